@@ -1,0 +1,1 @@
+"""Monte Carlo simulation of two-way relay mobile-edge computing."""

@@ -1,0 +1,42 @@
+"""The errors that mcsim explains in one line, and helpers that word them."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A setting or a file that mcsim cannot use. The command line exits with 2."""
+
+
+class RunError(RuntimeError):
+    """A run that failed on its way, with its committed trials kept. Exits with 1."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency that is not installed."""
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of a keyword."""
+    return "--" + name.replace("_", "-")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A closing clause that offers the nearest known word, or else all of them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(word.lower().replace("-", "_"), choices, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingExtraError(
+            f"this needs {package}: run `pip install {package}`, "
+            f'or `pip install ".[{extra}]"` in the mcsim checkout'
+        ) from error
