@@ -1,0 +1,63 @@
+"""The cells of a text table, and the numbers in them."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+WHITESPACE = " "
+
+_SPACED_SIGN = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.])")  # MATLAB prints 1 + 2i
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+# Decimal commas, typeset minus signs and Fortran exponents.
+_SPELLINGS = str.maketrans({",": ".", "\u2212": "-", "D": "e", "d": "e"})
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of one line. A quote never spans lines, so a stray one cannot swallow rows."""
+    if delimiter == WHITESPACE:
+        if "+ " in line or "- " in line:
+            line = _SPACED_SIGN.sub(r"\1", line)
+        if '"' in line:
+            return [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return line.split()
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(delimiter)
+
+
+def parse_number(cell: str) -> float | complex | None:
+    """The value of a cell, or None if it is not a number."""
+    if "_" in cell:  # Python alone reads 1_0 as ten
+        return None
+    text = cell.strip().strip("'").translate(_SPELLINGS)
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    text = text.removeprefix("(").removesuffix(")").strip()
+    if not text.endswith(("i", "j")) or not any(map(str.isdigit, text)):
+        return None
+    if " " in text:
+        text = re.sub(r"\s*([+-])\s*", r"\1", text)
+    try:
+        return complex(text[:-1].replace("+-", "-") + "j")
+    except ValueError:
+        return None
+
+
+def parse_reals(cells: Sequence[str]) -> np.ndarray | None:
+    """The quick way through a column of plain real numbers; None if it holds anything else."""
+    joined = "\n".join(cells)
+    if "_" in joined:
+        return None
+    if "," in joined:
+        cells = joined.replace(",", ".").split("\n")
+    try:
+        return np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        return None
