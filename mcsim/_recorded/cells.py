@@ -9,6 +9,7 @@ import numpy as np
 WHITESPACE = " "
 
 _SPACED_SIGN = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.])")  # MATLAB prints 1 + 2i
+_BARE_IMAGINARY_UNIT = re.compile(r"j(?<![\d.]j)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # Decimal commas, typeset minus signs and Fortran exponents.
 _SPELLINGS = str.maketrans({",": ".", "\u2212": "-", "D": "e", "d": "e"})
@@ -50,14 +51,17 @@ def parse_number(cell: str) -> float | complex | None:
         return None
 
 
-def parse_reals(cells: Sequence[str]) -> np.ndarray | None:
-    """The quick way through a column of plain real numbers; None if it holds anything else."""
+def parse_uniform(cells: Sequence[str]) -> np.ndarray | None:
+    """The quick way through cells that are all plain reals or all plain complex; else None."""
     joined = "\n".join(cells)
-    if "_" in joined:
+    plain = joined.replace(",", ".").replace("i", "j")
+    imaginary_parts = plain.count("j")
+    if "_" in plain or imaginary_parts not in (0, len(cells)):
         return None
-    if "," in joined:
-        cells = joined.replace(",", ".").split("\n")
+    if imaginary_parts and _BARE_IMAGINARY_UNIT.search(plain):
+        return None
+    kind = complex if imaginary_parts else float
     try:
-        return np.fromiter(map(float, cells), np.float64, len(cells))
+        return np.fromiter(map(kind, cells if plain == joined else plain.split("\n")), kind)
     except ValueError:
         return None

@@ -1,5 +1,6 @@
 """A check of a MATLAB v5 file's tags: SciPy trusts them, and a bad one can crash the process."""
 
+import math
 import os
 import struct
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {*range(1, 8), 9, 12, 13, 16, 17, 18}
 # Flags, dimensions and name come first; then the data, which a sparse matrix has in three parts.
 _PARTS_BY_CLASS = {4: 4, 5: 6} | dict.fromkeys(range(6, 16), 4)
+_CELL_AND_STRUCT_CLASSES = (1, 2, 3)
 _COMPLEX_FLAG = 0x800
 
 
@@ -31,6 +33,12 @@ def _check_matrix(file: BinaryIO, order: str, start: int, stop: int) -> None:
     expected = _PARTS_BY_CLASS.get(flags & 0xFF)
     if expected and len(parts) < expected + bool(flags & _COMPLEX_FLAG):
         raise ValueError(f"incomplete array at byte {start}")
+    if flags & 0xFF in _CELL_AND_STRUCT_CLASSES:  # SciPy fills these before it reads them
+        _, first, last = parts[1]
+        file.seek(first)
+        shape = [size for (size,) in struct.iter_unpack(order + "I", file.read(last - first))]
+        if math.prod(shape) > stop - start:
+            raise ValueError(f"impossible dimensions at byte {first}")
     for kind, first, last in parts:
         if kind == _MATRIX and not expected:
             _check_matrix(file, order, first, last)

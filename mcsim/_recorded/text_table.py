@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from mcsim._errors import InputError
-from mcsim._recorded.cells import parse_number, parse_reals, split_cells
+from mcsim._recorded.cells import parse_number, parse_uniform, split_cells
 from mcsim._recorded.columns import (
     Wanted,
     choose_columns,
@@ -137,7 +137,7 @@ def _parse(
         columns = []
         for chosen, position in enumerate(positions):
             cells = [row[position] for row in block]
-            column = parse_reals(cells)
+            column = parse_uniform(cells)
             if column is None:
                 numbers = list(map(parse_number, cells))
                 if None in numbers:
@@ -145,6 +145,8 @@ def _parse(
                     raise InputError(f"{locate(start + row, chosen)}: {_fault(cells[row])}")
                 complex_cells += sum(isinstance(number, complex) for number in numbers)
                 column = np.array(numbers)
+            elif np.iscomplexobj(column):
+                complex_cells += len(column)
             columns.append(column)
             joined = "".join(cells)
             for mark in ",.ij":
