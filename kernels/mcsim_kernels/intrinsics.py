@@ -1,0 +1,67 @@
+"""Single machine operations that Numba does not expose."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+_DOUBLE = ir.DoubleType()
+
+
+def _emit_fma(builder: Any, operands: Any) -> Any:
+    signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
+    fmuladd = builder.module.declare_intrinsic("llvm.fmuladd", [_DOUBLE], signature)
+    return builder.call(fmuladd, operands)
+
+
+def _emit_bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def fma(_typing: Any, x: Any, y: Any, z: Any) -> Any:
+    """x * y + z, rounded once on a CPU that can."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _emit_fma(builder, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@intrinsic
+def polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
+    """The sum of coefficients[n] * x**n by Estrin's scheme, whose steps can overlap."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        power = arguments[0]
+        terms = [builder.extract_value(arguments[1], n) for n in range(len(coefficients))]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            unpaired = terms[-1:] if len(terms) % 2 else []
+            terms = [_emit_fma(builder, (high, power, low)) for low, high in pairs] + unpaired
+            power = builder.fmul(power, power)
+        return terms[0]
+
+    return types.float64(types.float64, coefficients), emit
+
+
+@intrinsic
+def to_bits(_typing: Any, value: Any) -> Any:
+    return types.int64(types.float64), _emit_bitcast
+
+
+@intrinsic
+def from_bits(_typing: Any, bits: Any) -> Any:
+    return types.float64(types.int64), _emit_bitcast
+
+
+@intrinsic
+def fetch_and_increment(_typing: Any, counter: Any) -> Any:
+    """Atomically add 1 to counter[0], and return its old value."""
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", address, ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), emit

@@ -1,0 +1,46 @@
+"""A Numba pipeline that asks LLVM to vectorise loops but not to unroll them.
+
+Unrolled lane loops run no faster, and on some CPUs they take twice as long to compile.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
+
+
+def _keep_rolled(module: Any, back_edge: Any) -> None:
+    hints = [
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+        module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
+    ]
+    loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
+    loop.operands = (loop, *hints)  # LLVM knows a loop's hints by this reference to itself.
+    back_edge.set_metadata("llvm.loop", loop)
+
+
+class _Lower(Lower):
+    def lower_block(self, block: Any) -> None:
+        super().lower_block(block)
+        label = next(label for label, known in self.blocks.items() if known is block)
+        if any(target <= label for target in block.terminator.get_targets()):
+            _keep_rolled(self.module, self.builder.block.terminator)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(NativeLowering):
+    _name = "mcsim_rolled_lowering"
+    lowering_class = _Lower
+
+
+class RolledLoops(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_Lowering if step is NativeLowering else step, text) for step, text in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
