@@ -40,3 +40,9 @@ def require(module: str, extra: str) -> ModuleType:
             f"this needs {package}: run `pip install {package}`, "
             f'or `pip install ".[{extra}]"` in the mcsim checkout'
         ) from error
+
+
+def bad_value(name: str, value: object, reason: str) -> InputError:
+    """An error that names the flag, its value, and what is wrong or allowed."""
+    shown = " ".join(str(value).split()) or "''"
+    return InputError(f"{flag(name)} {shown if len(shown) <= 60 else shown[:57] + '...'}: {reason}")

@@ -12,7 +12,7 @@ import pickle
 import sys
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,11 +25,10 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
+from . import compile_listeners
+
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 _CODEGEN_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
-
-# Each is called before a kernel is compiled, so that the caller can explain the wait.
-compile_listeners: list[Callable[[], None]] = []
 
 
 def _fingerprint() -> str:

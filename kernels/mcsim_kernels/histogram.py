@@ -19,12 +19,18 @@ QUANTITIES = len(HISTOGRAMS)
 MAX_BYTES_PER_TRIAL = 5 * QUANTITIES
 
 
-def dense_histograms(workers: int) -> Integers:
-    """Zeroed bins (worker, quantity, bin) for all of float64. Only used pages take memory."""
-    pages = mmap.mmap(-1, workers * QUANTITIES * BINS * 8, flags=mmap.MAP_PRIVATE)
+def untouched_memory(size: int) -> Bytes:
+    """Zeroed bytes of which only the small pages that get used take memory."""
+    pages = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE)
     with contextlib.suppress(AttributeError, OSError):
         pages.madvise(mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(pages, np.int64).reshape(workers, QUANTITIES, BINS)
+    return np.frombuffer(pages, np.uint8, size)
+
+
+def dense_histograms(workers: int) -> Integers:
+    """Zeroed bins (worker, quantity, bin) that span all of float64."""
+    memory = untouched_memory(workers * QUANTITIES * BINS * 8)
+    return memory.view(np.int64).reshape(workers, QUANTITIES, BINS)
 
 
 @stage

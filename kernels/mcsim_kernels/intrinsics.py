@@ -4,6 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _DOUBLE = ir.DoubleType()
@@ -65,3 +66,18 @@ def fetch_and_increment(_typing: Any, counter: Any) -> Any:
         return builder.atomic_rmw("add", address, ir.IntType(64)(1), "monotonic")
 
     return types.int64(counter), emit
+
+
+@intrinsic
+def call_compiled(_typing: Any, address: Any, arguments: Any) -> Any:
+    """Call the Numba function at an address. It must take exactly these types and return None."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        convention, argument_types = context.call_conv, tuple(arguments)
+        function_type = convention.get_function_type(types.none, argument_types)
+        function = builder.inttoptr(values[0], function_type.as_pointer())
+        unpacked = cgutils.unpack_tuple(builder, values[1])
+        convention.call_function(builder, function, types.none, argument_types, unpacked)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, arguments), emit

@@ -11,9 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.registry import cpu_target
 
 from .cache import KernelCache
-from .intrinsics import fetch_and_increment
+from .intrinsics import call_compiled, fetch_and_increment
 from .layout import Integers
 from .rolled import RolledLoops
 
@@ -41,6 +42,14 @@ def entry(function: Function, name: str = "", parallel: bool = False) -> Functio
     return cast(Function, dispatcher)
 
 
+def target() -> tuple[str, str]:
+    """The CPU that kernels are compiled for, and its widest vector instructions."""
+    _, cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    levels = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "sve": "SVE", "neon": "NEON"}
+    found = (level for name, level in levels.items() if f"+{name}" in features.split(","))
+    return cpu, next(found, "the CPU model's own" if cpu != "generic" else "no extensions")
+
+
 # Numba's thread pools abort when two threads enter at once (workqueue) or after a fork (GNU
 # OpenMP). So one caller at a time uses the pool, and a forked child works on its own thread.
 _pool_lock = threading.Lock()
@@ -66,30 +75,47 @@ os.register_at_fork(
 os.register_at_fork(after_in_child=_forget_pool)
 
 
+def _work_in_threads(address: int, job: Any, count: int, workers: int, next_task: Integers) -> None:
+    for worker in numba.prange(workers):
+        call_compiled(address, (job, count, numba.int64(worker), next_task))
+
+
+_threaded = entry(_work_in_threads, parallel=True)
+
+
 class Tasks:
-    """Runs `task(job, index, worker)` for every index, on a number of threads."""
+    """Runs `task(job, index, worker)` for every index, on a number of threads.
+
+    The threads reach the task through its address. Naming it in the parallel loop would compile
+    all of it three times more.
+    """
 
     def __init__(self, name: str, task: Callable[[Any, int, int], None]) -> None:
-        def run(job: Any, count: int, workers: int, next_task: Integers) -> None:
-            for worker in numba.prange(workers):
-                # Taking tasks in turn keeps a thread that lost its core from holding up the rest.
+        def work(job: Any, count: int, worker: int, next_task: Integers) -> None:
+            # Taking tasks in turn keeps a thread that lost its core from holding up the rest.
+            index = fetch_and_increment(next_task)
+            while index < count:
+                task(job, index, worker)
                 index = fetch_and_increment(next_task)
-                while index < count:
-                    task(job, index, numba.int64(worker))
-                    index = fetch_and_increment(next_task)
 
-        self._serial = entry(run, name)
-        self._threaded = entry(run, f"{name}-threaded", parallel=True)
+        self.dispatcher: Any = entry(work, name)
 
     def __call__(self, job: Any, count: int, workers: int) -> None:
         next_task = np.zeros(1, np.int64)
         if workers == 1 or not _pool_is_usable:
-            self._serial(job, count, 1, next_task)
+            self.dispatcher(job, count, 0, next_task)
             return
+        address = self._address_for(job, count, 0, next_task)
         with _pool_lock:
             callers_threads = numba.get_num_threads()
             numba.set_num_threads(min(workers, numba.config.NUMBA_NUM_THREADS))
             try:
-                self._threaded(job, count, workers, next_task)
+                _threaded(address, job, count, workers, next_task)
             finally:
                 numba.set_num_threads(callers_threads)
+
+    def _address_for(self, *arguments: Any) -> int:
+        signature = tuple(map(numba.typeof, arguments))
+        self.dispatcher.compile(signature)
+        compiled = self.dispatcher.overloads[signature]
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

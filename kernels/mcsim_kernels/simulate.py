@@ -6,51 +6,16 @@ block, and writes only to its own part of the job's arrays.
 
 import math
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
-from numpy.typing import NDArray
 
-from . import exact, grid, histogram, tally
+from . import histogram, tally
 from .block import LANES, UNUSED, allocate, is_consecutive, load_draws
 from .jit import Tasks, stage
-from .layout import ALLOCATION, CHUNK, INFEASIBLE, NOT_CONVERGED, OPTIMAL, PROPOSED, Bytes, Floats, Integers, Record
+from .job import SOLVERS, Job
+from .layout import ALLOCATION, CHUNK, INFEASIBLE, NOT_CONVERGED, OPTIMAL, PROPOSED, Record
 from .system import SYSTEM_SIZE, System
-
-_SOLVERS = {"exact": exact, "grid": grid}
-_CACHE_LINE = 64
-_DEFERRED = ("deferred", np.uint64, (CHUNK + LANES,))
-
-
-class Job(NamedTuple):
-    systems: Floats  # (point, scheme, field)
-    schemes: Integers  # (scheme): codes, in rising order
-    fading: Floats  # (link, trial)
-    bounds: Integers  # (slice + 1): where the slices of trials start and end
-    # Per-trial results. The last two have no trials unless they are wanted.
-    energy: Floats  # (point, scheme, trial)
-    allocation: Floats  # (row, point, scheme, trial)
-    status: NDArray[np.int8]  # (point, scheme, trial)
-    # Tallies, which the job adds to. They have no points unless they are wanted.
-    counts: Integers  # (point, slice, scheme, count)
-    sums: Floats  # (point, slice, scheme, sum, 2)
-    extremes: Floats  # (point, slice, scheme, quantity, 2)
-    # Packed histograms, each at `starts` with room to grow, and `sizes` bytes long.
-    packed: Bytes
-    starts: Integers  # (point, slice, scheme)
-    sizes: Integers  # (point, slice, scheme)
-    # Scratch space for each worker.
-    blocks: Record
-    dense: Integers
-
-
-def new_blocks(solver: str, workers: int) -> Record:
-    """A block for each worker, aligned so that no vector straddles two cache lines."""
-    dtype = np.dtype([*_SOLVERS[solver].FIELDS, *tally.TALLY_FIELDS, _DEFERRED], align=True)
-    memory = np.zeros(workers * dtype.itemsize + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + workers * dtype.itemsize].view(dtype)
 
 
 @stage
@@ -137,7 +102,7 @@ def _compare_schemes(block: Record, job: Job, point: int, part: int) -> None:
 @cache
 def simulation(solver: str) -> Tasks:
     """The kernel for one solver. It runs points * slices tasks of a `Job`."""
-    solve = _SOLVERS[solver].solve
+    solve = SOLVERS[solver].solve
 
     @stage
     def task(job: Job, index: int, worker: int) -> None:

@@ -1,0 +1,75 @@
+"""Sources of fading draws. Generated and recorded channels share one interface."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mcsim_kernels.layout import Floats
+
+from ._errors import InputError
+from ._experiment import LINKS, Header
+
+
+class GeneratedChannels:
+    def __init__(self, fading: str, seed: int, reciprocal: bool) -> None:
+        self._law, _, shape = fading.partition(":")
+        self._shape = float(shape or 0)
+        self._seed = seed
+        self.reciprocal = reciprocal
+
+    def describe(self) -> str:
+        names = {
+            "rayleigh": "Rayleigh fading",
+            "rician": f"Rician fading with K = {self._shape:g}",
+            "nakagami": f"Nakagami fading with m = {self._shape:g}",
+            "none": "no fading",
+        }
+        return f"{names[self._law]}{', reciprocal' * self.reciprocal}, seed {self._seed}"
+
+    def draw(self, trials: range, threads: int) -> Floats:
+        """Power gains before the mean gain is applied, with shape (link, trial)."""
+        if self._law == "none":
+            return np.ones((len(LINKS), len(trials)))
+        from mcsim_kernels import fading
+
+        gains = np.empty((len(LINKS), len(trials)))
+        drawn = gains[:2] if self.reciprocal else gains
+        fading.draw(self._law, self._shape, self._seed, trials.start, drawn, threads)
+        if self.reciprocal:
+            gains[2:] = drawn
+        return gains
+
+
+class RecordedChannels:
+    def __init__(self, options: Mapping[str, Any], reciprocal: bool) -> None:
+        from ._recorded import open_recording
+
+        names = ("channels", "channel_variable", "channel_columns", "channel_values")
+        self._recording = open_recording(*(options.get(name) for name in names))  # type: ignore[arg-type]
+        self.rows, self.digest = self._recording.rows, self._recording.digest
+        self.reciprocal = reciprocal or self._recording.reciprocal
+
+    def describe(self) -> str:
+        is_forced = self.reciprocal and not self._recording.reciprocal
+        return self._recording.describe() + "; h1f and h2f serve both ways" * is_forced
+
+    def draw(self, trials: range, threads: int) -> Floats:
+        gains = np.require(self._recording.read(trials.start, trials.stop), float, "CW")
+        if self.reciprocal:
+            gains[2:] = gains[:2]
+        return gains
+
+
+Channels = GeneratedChannels | RecordedChannels
+
+
+def reopen_channels(header: Header) -> Channels:
+    """The source of a stored run's draws."""
+    experiment = header.experiment
+    if not header.channels:
+        return GeneratedChannels(experiment.fading, experiment.seed, experiment.reciprocal)
+    channels = RecordedChannels(header.channels, experiment.reciprocal)
+    if channels.digest != experiment.channels_sha256:
+        raise InputError(f"{header.channels['channels']} has changed since the run")
+    return channels

@@ -1,0 +1,58 @@
+import importlib.metadata
+import platform
+
+import click
+
+from .._cpus import local_ranks, thread_limits
+from .._version import __version__
+
+_PACKAGES = (
+    *("numba", "llvmlite", "numpy", "scipy", "h5py", "pint"),
+    *("matplotlib", "xarray", "pandas", "mpi4py", "cvxpy"),
+)
+
+
+def _version(package: str) -> str:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _warm_cache() -> None:
+    """Compile every kernel that a run or a merge can need, on one thread and on several."""
+    from .._options import SOLVERS
+    from .._run import run
+
+    for threads in (1, 2):
+        for solver in SOLVERS:
+            run(trials=10_000 if solver == "exact" else 1, solver=solver, threads=threads, quiet=True)
+        for law in ("rician:1", "nakagami:1"):
+            run(trials=1, fading=law, threads=threads, quiet=True)
+
+
+@click.command("info")
+@click.option("--warm", is_flag=True, help="Compile the kernels into the cache now.")
+def command(warm: bool) -> None:
+    """Show threads, SIMD level, versions and cache folder."""
+    from mcsim_kernels import cache, jit
+
+    from .._progress import Progress
+
+    if warm:
+        with Progress(is_quiet=False).explaining_compilation():
+            _warm_cache()
+    limits = thread_limits()
+    reasons = ", ".join(f"{name} {limit}" for name, limit in limits.items())
+    sharing = f"; one of {local_ranks()} local ranks" * (local_ranks() > 1)
+    cpu, simd = jit.target()
+    lines = {
+        "mcsim": __version__,
+        "threads": f"{min(limits.values())} ({reasons}{sharing})",
+        "SIMD": f"{simd} (compiling for {cpu})",
+        "cache": cache.folder() or "none: no folder is writable, so every run compiles",
+        "Python": platform.python_version(),
+        **{package: _version(package) for package in _PACKAGES},
+    }
+    for name, value in lines.items():
+        click.echo(f"{name:<11}{value}")

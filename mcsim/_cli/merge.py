@@ -1,0 +1,26 @@
+from pathlib import Path
+
+import click
+
+from .._options import checked
+from .._stop import EXIT_STOPPED, Stop, Stopped
+from .flags import PATH, option_flag
+
+
+@click.command("merge", params=[option_flag("overwrite")])
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
+@click.option("--out", metavar="FILE", required=True, help="The merged file.")
+def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
+    """Join the shards of a run into one file."""
+    with Stop() as stop:
+        from .._describe import counted
+        from .._merge import merge
+
+        try:
+            results = merge(files, checked("out", out), bool(overwrite), stop.poll)
+        except Stopped as reason:
+            click.echo(f"Stopped by {reason}. The shards are unharmed; merge again.", err=True)
+            return EXIT_STOPPED
+    click.echo(results.summary().brief_text())
+    click.echo(f"Wrote {out}: {results.trials:,} trials from {counted(len(files), 'file')}.")
+    return 0

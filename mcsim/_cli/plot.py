@@ -1,0 +1,46 @@
+import os
+from pathlib import Path
+
+import click
+
+from .._errors import bad_value, require
+from .._options import checked
+from .flags import PATH, Command, parse_where, selection_flags
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+@click.command("plot", cls=Command, params=selection_flags())
+@click.argument("file", type=PATH)
+@click.option("--out", metavar="FILE", help="A .png, .pdf or .svg file. [FILE's name, the kind, .png]")
+@click.option(
+    "--kind", default="energy", metavar="KIND",
+    help="energy, distribution, outage, split or convergence. [energy]",
+)
+@click.option("--x", metavar="NAME", help="The swept parameter on the x axis. [the first]")
+@click.option("--statistic", default="median", metavar="median|mean", help="For energy. [median]")
+def command(
+    file: Path,
+    out: str | None,
+    kind: str,
+    x: str | None,
+    statistic: str,
+    where: tuple[str, ...],
+    scheme: tuple[str, ...],
+) -> None:
+    """Draw a figure of a run."""
+    from .._results import load
+
+    target = checked("out", out or f"{file.stem}-{kind}.png")
+    if target.suffix.lower() not in _FORMATS:
+        raise bad_value("out", target, f"must end in one of {', '.join(_FORMATS)}")
+    results = load(file)
+    if os.path.exists(target) and file.is_file() and target.samefile(file):
+        raise bad_value("out", target, "must not be the result file")
+    require("matplotlib", "plot").use("agg")
+    axes = results.plot(kind, x=x, statistic=statistic, scheme=scheme or None, **parse_where(where))
+    try:
+        (axes.flat[0] if hasattr(axes, "flat") else axes).figure.savefig(target, dpi=200)
+    except OSError as error:
+        raise bad_value("out", target, f"must be writable ({error.strerror})") from None
+    click.echo(f"Wrote {target}" + ("" if results.finished else f" from {results._title()}"))

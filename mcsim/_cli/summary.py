@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import click
+
+from .._options import checked, one_of
+from .flags import PATH, Command, parse_where, selection_flags
+
+
+@click.command("summary", cls=Command, params=selection_flags())
+@click.argument("file", type=PATH)
+@click.option("--format", "form", metavar="table|csv|json", default="table", help="[table]")
+def command(file: Path, form: str, where: tuple[str, ...], scheme: tuple[str, ...]) -> None:
+    """Print the statistics of a run, finished or not."""
+    from .._results import load
+    from .._store.workspace import folder_of
+
+    form = checked("format", form, one_of("table", "csv", "json"))
+    results = load(file)
+    summary = results.summary(scheme=scheme or None, **parse_where(where))
+    if form == "table":
+        click.echo(repr(summary))
+    else:
+        click.echo(summary.to_csv() if form == "csv" else summary.to_json(), nl=False)
+        for note in summary.notes if results.finished else [results._title(), *summary.notes]:
+            click.echo(note, err=True)
+    if results.finished and any(folder_of(file).glob("*.checkpoint")):
+        click.echo(f"An unfinished run is to replace or extend it: see {file}.partial", err=True)

@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import click
+
+from .._options import MAX_TRIALS, checked, whole_number
+from .flags import PATH
+
+
+@click.command("verify")
+@click.argument("file", type=PATH)
+@click.option("--trials", default="1000", metavar="N", help="The size of the sample. [1000]")
+@click.option("--all", "everything", is_flag=True, help="Check every trial.")
+def command(file: Path, trials: str, everything: bool) -> int:
+    """Check a file's answers against the paper's equations.
+
+    Rebuilds constraints and energy, and bounds the distance from the optimum by a duality gap.
+    Exits 1 if any check fails.
+    """
+    from .._progress import Progress
+    from .._results import load
+    from .._verify import verify
+
+    sample = MAX_TRIALS if everything else checked("trials", trials, whole_number(1, MAX_TRIALS))
+    with Progress(is_quiet=False).explaining_compilation():
+        report = verify(load(file), sample)
+    click.echo(report.to_text())
+    return 0 if report.passed else 1

@@ -1,0 +1,62 @@
+"""Stop at a safe point on a signal or a time limit."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+EXIT_STOPPED = 75
+INTERRUPT, TIME_LIMIT = "Ctrl-C", "the time limit"
+_REASONS = {signal.SIGINT: INTERRUPT, signal.SIGTERM: "SIGTERM", signal.SIGUSR1: "SIGUSR1"}
+
+
+class Stopped(Exception):
+    """Raised at a safe point once a stop has been asked for. Its text is the reason."""
+
+
+class Stop:
+    """While entered, signals ask for a stop instead of ending the process."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic()
+        self.time_limit: float | None = None
+        self.reason = ""
+        self._handlers: dict[signal.Signals, Any] = {}
+
+    def __enter__(self) -> "Stop":
+        if threading.current_thread() is threading.main_thread():
+            self._handlers = {number: signal.signal(number, self._note) for number in _REASONS}
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _note(self, number: int, _frame: object) -> None:
+        self.reason = self.reason or _REASONS[signal.Signals(number)]
+
+    def poll(self) -> None:
+        if self.time_limit and time.monotonic() - self.began > self.time_limit:
+            self.reason = self.reason or TIME_LIMIT
+        if self.reason:
+            raise Stopped(self.reason)
+
+
+def abandonable(work: Callable[[], Result], poll: Callable[[], None]) -> Result:
+    """Do work that has no safe points, such as compiling, on a thread that a stop leaves behind."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([future], timeout=0.05).done:
+        poll()
+    return future.result()

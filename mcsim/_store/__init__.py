@@ -1,0 +1,1 @@
+"""Result files, and the progress of runs that are not finished. See docs/file-format.md."""

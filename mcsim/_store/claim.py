@@ -1,0 +1,119 @@
+"""One writer for each output, without the file locks that NFS and Lustre may lack.
+
+A process creates a file named after itself, and then looks for those of others. Of two that
+start together at least one sees the other. A claim is dead when its process is, which /proc
+tells on the same machine; a claim from another machine is dead when its heartbeat has stopped.
+"""
+
+import contextlib
+import hashlib
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+from .._errors import InputError, RunError
+
+_HEARTBEAT_SECONDS = 1.0
+STALE_SECONDS = 10.0
+_ATTEMPTS = 6
+
+
+def _machine() -> str:
+    """Tells apart machines, boots and containers; empty where there is no /proc."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+        namespace = os.readlink("/proc/self/ns/pid")
+    except OSError:
+        return ""
+    return hashlib.sha256((boot + namespace).encode()).hexdigest()[:12]
+
+
+def _start_time(process: int | str) -> str:
+    """Tells a live process from a later one with its number; empty if there is none."""
+    try:
+        fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return ""
+    return "" if not fields or fields[0] in "ZX" else fields[19]
+
+
+def _modified(path: Path) -> float:
+    # Opening makes NFS fetch the attributes afresh.
+    with path.open("rb") as file:
+        return os.fstat(file.fileno()).st_mtime
+
+
+class Claim:
+    def __init__(self, folder: Path, out: Path, poll: Callable[[], None]) -> None:
+        owner = (socket.gethostname(), os.getpid(), _machine(), _start_time("self"))
+        self._path = folder / ("+".join(map(str, (*owner, uuid.uuid4().hex[:8]))) + ".claim")
+        self._out, self._poll = out, poll
+        self._released = threading.Event()
+        try:
+            self._acquire()
+        except BaseException:
+            self.release()
+            raise
+        threading.Thread(target=self._beat, daemon=True).start()
+
+    def _acquire(self) -> None:
+        folder = self._path.parent
+        for _ in range(_ATTEMPTS):
+            folder.mkdir(exist_ok=True)
+            with contextlib.suppress(FileNotFoundError):  # A rival removed the empty folder.
+                self._path.touch()
+                rivals = [path for path in folder.glob("*+*+*+*+*.claim") if path != self._path]
+                rival = next(filter(self._is_alive, rivals), None)
+                if rival is None:
+                    return
+                self._path.unlink()
+            time.sleep(random.uniform(0.01, 0.1))
+        host, process = rival.name.split("+")[:2] if rival else ("?", "?")
+        raise InputError(
+            f"{self._out} is being written by another process ({process} on {host}); "
+            "to share a run use --mpi or --shard, or else choose another --out"
+        )
+
+    def _is_alive(self, rival: Path) -> bool:
+        """Whether the claim's process still runs. A dead claim is removed."""
+        process, machine, started = rival.name.split("+")[-4:-1]
+        if machine and machine == _machine():
+            is_alive = _start_time(process) == started
+        else:
+            is_alive = self._has_heartbeat(rival)
+        if not is_alive:
+            rival.unlink(missing_ok=True)
+        return is_alive
+
+    def _has_heartbeat(self, rival: Path) -> bool:
+        """Both times come from the file server, so the machines' clocks need not agree."""
+        with contextlib.suppress(FileNotFoundError):
+            last_beat, began = _modified(rival), time.monotonic()
+            patience = min(STALE_SECONDS - (_modified(self._path) - last_beat), STALE_SECONDS)
+            while time.monotonic() - began < patience:
+                self._poll()
+                time.sleep(0.05)
+                self._path.touch()
+                if _modified(rival) != last_beat:
+                    return True
+        return False
+
+    def _beat(self) -> None:
+        while not self._released.wait(_HEARTBEAT_SECONDS):
+            with contextlib.suppress(OSError):
+                os.utime(self._path)
+
+    def check(self) -> None:
+        if not self._path.exists():
+            raise RunError(f"{self._path.parent} was removed or taken over by another process")
+
+    def release(self) -> None:
+        self._released.set()
+        with contextlib.suppress(OSError):
+            self._path.unlink(missing_ok=True)
+            self._path.parent.rmdir()

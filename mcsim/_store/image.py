@@ -1,0 +1,87 @@
+"""Let HDF5 write into memory, and put its bytes on disk with plain system calls.
+
+HDF5 recovers badly from a failed write, and a kill in the middle of one can ruin a file. This
+way it never touches the disk, and it can be written around per-trial data that is there already.
+"""
+
+import errno
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+
+class Image(io.RawIOBase):
+    """A sparse file in memory, which holds only what was written."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._position = 0
+        self._extents: list[tuple[int, bytes]] = []
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def write(self, data: Any) -> int:
+        content = bytes(data)
+        self._extents.append((self._position, content))
+        self._position += len(content)
+        self.size = max(self.size, self._position)
+        return len(content)
+
+    def readinto(self, buffer: Any) -> int:
+        start, content = self._position, bytearray(len(buffer))
+        for offset, data in self._extents:
+            low, high = max(offset, start), min(offset + len(data), start + len(content))
+            if low < high:
+                content[low - start : high - start] = data[low - offset : high - offset]
+        memoryview(buffer).cast("B")[:] = content
+        self._position += len(content)
+        return len(content)
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+    def write_to(self, path: Path) -> None:
+        """Write the extents, leave the bytes between them as they are, and flush to disk."""
+        with open_for_update(path) as file:
+            for offset, data in self._extents:
+                write_at(file, data, offset)
+            file.truncate(self.size)
+            os.fsync(file.fileno())
+
+
+def open_for_update(path: Path) -> io.FileIO:
+    return io.FileIO(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+")
+
+
+def write_at(file: io.FileIO, data: Any, offset: int) -> None:
+    view = memoryview(data).cast("B")
+    while view:
+        written = os.pwrite(file.fileno(), view, offset)
+        view, offset = view[written:], offset + written
+
+
+def reserve(file: io.FileIO, start: int, stop: int) -> None:
+    """Claim disk space now, where the file system can, so that it cannot run out later."""
+    try:
+        os.posix_fallocate(file.fileno(), start, stop - start)
+    except (AttributeError, OSError) as error:
+        unsupported = (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS)
+        if isinstance(error, OSError) and error.errno not in unsupported:
+            raise
+        file.truncate(stop)
+
+
+def rename_durably(source: Path, target: Path) -> None:
+    source.replace(target)
+    folder = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # Some file systems cannot.
+            raise
+    finally:
+        os.close(folder)

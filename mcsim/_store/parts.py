@@ -1,0 +1,158 @@
+"""Parts: runs of consecutive trials with their tally, wherever they are stored."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._experiment import Experiment, Header
+from .._statistics import Statistics
+from .._tally import Tally
+from . import schema
+from .schema import Layout
+
+Row = tuple[int, ...]  # (point, scheme), or (link,)
+
+
+class StalePartError(InputError):
+    """A part whose file has gone or changed since it was found."""
+
+
+def identity(path: Path) -> tuple[int, ...] | None:
+    """Something that changes when the file does."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@dataclasses.dataclass(frozen=True)
+class FilePart:
+    """A finished result file. It is open only while it is being read."""
+
+    header: Header
+    trials: range
+    path: Path
+    statistics: Statistics
+    found_as: tuple[int, ...] | None
+
+    @classmethod
+    def read(cls, path: Path) -> "FilePart":
+        found_as = identity(path)
+        with schema.open_file(path) as file:
+            if "progress" in file.attrs:
+                raise InputError(f"{path} is a checkpoint; name the folder that holds it")
+            header, trials = schema.read_header(file)
+            for name, (shape, _) in header.experiment.trial_arrays().items():
+                if file[name].shape != (*shape, len(trials)):
+                    raise ValueError(f"{name} has shape {file[name].shape}")
+            return cls(header, trials, path.absolute(), schema.read_statistics(file), found_as)
+
+    @contextlib.contextmanager
+    def arrays(self) -> Iterator[Any]:
+        if identity(self.path) != self.found_as:
+            raise StalePartError(f"{self.path} has changed since it was loaded; load it again")
+        with schema.open_file(self.path) as file:
+            yield file
+
+    @property
+    def tally(self) -> Tally:
+        with self.arrays() as file:
+            return schema.read_tally(file)
+
+
+class RawArray:
+    """One per-trial array of a data file, indexed by a row and a slice of trials."""
+
+    def __init__(self, descriptor: int, experiment: Experiment, layout: Layout, name: str) -> None:
+        self._descriptor, self._capacity = descriptor, layout.capacity
+        self._offset = layout.offsets[name]
+        self._shape, self.dtype = experiment.trial_arrays()[name]
+
+    def position(self, row: Row, trial: int) -> int:
+        index = row[0] * self._shape[1] + row[1] if len(row) == 2 else row[0]
+        return self._offset + (int(index) * self._capacity + trial) * self.dtype.itemsize
+
+    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        *row, trials = key
+        size = (trials.stop - trials.start) * self.dtype.itemsize
+        content = os.pread(self._descriptor, size, self.position(tuple(row), trials.start))
+        return np.frombuffer(content, self.dtype)
+
+
+@dataclasses.dataclass(frozen=True)
+class OpenPart:
+    """The committed trials of an unfinished run, in a data file that may have room for more."""
+
+    header: Header
+    trials: range
+    tally: Tally
+    path: Path
+    layout: Layout
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path.with_suffix(".checkpoint")
+
+    @contextlib.contextmanager
+    def arrays(self) -> Iterator[Any]:
+        try:
+            stream = self.path.open("rb", buffering=0)
+        except OSError as error:
+            raise StalePartError(f"{self.path}: {error.strerror}; load the run again") from error
+        with stream:
+            arguments = stream.fileno(), self.header.experiment, self.layout
+            yield {name: RawArray(*arguments, name) for name in self.layout.offsets}
+
+
+@dataclasses.dataclass(frozen=True)
+class MemoryPart:
+    header: Header
+    trials: range
+    tally: Tally
+    values: Mapping[str, NDArray[Any]]
+
+    def arrays(self) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext(self.values)
+
+
+Part = FilePart | OpenPart | MemoryPart
+
+_TRIALS_PER_READ = 1 << 21
+
+
+def pieces(
+    parts: Sequence[Part], name: str, rows: Sequence[Row], trials: range
+) -> Iterator[tuple[int, int, NDArray[Any]]]:
+    """Read rows over a rising range of trials, in pieces of bounded size.
+
+    Yields a piece's place in `rows`, its start in `trials`, and its values.
+    """
+    for part in parts:
+        before, through = (len(range(trials.start, end, trials.step)) for end in _ends(part))
+        inside = trials[before:through]
+        if not inside:
+            continue
+        per_read = max(_TRIALS_PER_READ // trials.step, 1)
+        with part.arrays() as arrays:
+            array = arrays[name]
+            for place, row in enumerate(rows):
+                for start in range(0, len(inside), per_read):
+                    wanted = inside[start : start + per_read]
+                    local = slice(wanted[0] - part.trials.start, wanted[-1] + 1 - part.trials.start)
+                    yield place, before + start, array[(*row, local)][:: trials.step]
+
+
+def _ends(part: Part) -> tuple[int, int]:
+    return part.trials.start, part.trials.stop
+
+
+def in_order(parts: Sequence[Part]) -> list[Part]:
+    return sorted(parts, key=_ends)

@@ -1,0 +1,233 @@
+"""Format version 1: what goes where in a result file, for writing and for reading."""
+
+import contextlib
+import dataclasses
+import platform
+import sys
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mcsim_kernels.layout import COUNTS, HISTOGRAMS, STATUSES, SUMS
+
+from .._errors import InputError
+from .._experiment import LINKS, Experiment, Header
+from .._options import Shard
+from .._scenario import PARAMETERS
+from .._scenario_file import format_scenario_file
+from .._statistics import Statistics, unit_of
+from .._tally import Tally
+from .._text import why_unreadable
+from .._version import __version__
+from .image import Image
+
+FORMAT_VERSION = 1
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CELL = ("point", "scheme")
+_TALLY_AXES = {
+    "counts": {"count": COUNTS},
+    "sums": {"sum": SUMS, "term": ("rounded", "lost")},
+    "extremes": {"quantity": HISTOGRAMS, "end": ("least_positive", "greatest")},
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Where the per-trial arrays of a file with room for `capacity` trials lie."""
+
+    capacity: int
+    offsets: dict[str, int]
+    size: int
+
+
+def _new_file(image: Image) -> h5py.File:
+    return h5py.File(image, "w", libver=("v108", "v108"))
+
+
+def _allocate_trials(file: h5py.File, experiment: Experiment, trials: int) -> Layout:
+    """Comes first in a file, so that nothing else decides where the arrays lie."""
+    offsets, size = {}, 0
+    for name, (shape, dtype) in experiment.trial_arrays().items():
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        array = file.create_dataset(
+            name, (*shape, trials), dtype, dcpl=properties, fill_time="never"
+        )
+        offsets[name] = array.id.get_offset()
+        size = max(size, offsets[name] + array.nbytes)
+    return Layout(trials, offsets, size)
+
+
+def plan_layout(experiment: Experiment, trials: int) -> Layout:
+    with _new_file(Image()) as file:
+        return _allocate_trials(file, experiment, trials)
+
+
+def _add_labels(group: h5py.Group, name: str, labels: Sequence[str]) -> None:
+    group.create_dataset(name, data=list(labels), dtype=h5py.string_dtype()).make_scale(name)
+
+
+def _add_bare_dimension(group: h5py.Group, name: str, size: int) -> None:
+    """A dimension without values, which takes no space. The text is netCDF's own mark."""
+    mark = f"This is a netCDF dimension but not a netCDF variable.{size:10d}"
+    group.create_dataset(name, (size,), "f4").make_scale(mark)
+
+
+def _describe(array: h5py.Dataset, dimensions: Sequence[str], unit: str | None = None) -> None:
+    for axis, name in zip(array.dims, dimensions, strict=True):
+        axis.attach_scale(array.parent[name] if name in array.parent else array.file[name])
+    if unit is not None:
+        array.attrs["units"] = np.bytes_(unit or "1")
+
+
+def _versions() -> str:
+    names = [name for name in ("numpy", "numba", "h5py") if name in sys.modules]
+    libraries = [f"{name} {getattr(sys.modules[name], '__version__', '')}" for name in names]
+    return ", ".join([f"mcsim {__version__}", f"Python {platform.python_version()}", *libraries])
+
+
+def _write_header(file: h5py.File, header: Header, trials: range) -> None:
+    experiment = header.experiment
+    file.attrs.update(
+        format="mcsim",
+        format_version=FORMAT_VERSION,
+        seed=np.uint64(experiment.seed) if experiment.seed >= 2**63 else experiment.seed,
+        trials=len(trials),
+        first_trial=trials.start,
+        total_trials=header.total_trials,
+        solver=experiment.solver,
+        keep=experiment.keep,
+        settings=format_scenario_file(experiment.settings()),
+        versions=_versions(),
+        command=header.command,
+    )
+    optional = {
+        "shard": header.shard and str(header.shard),
+        "precision": header.precision,
+        "ended_by": header.ended_by,
+        "channels": format_scenario_file(header.channels),
+    }
+    file.attrs.update({name: value for name, value in optional.items() if value})
+    file.create_dataset("point", data=np.arange(experiment.shape[0])).make_scale("point")
+    _add_labels(file, "scheme", experiment.scheme)
+
+
+def _write_tally(file: h5py.File, tally: Tally) -> None:
+    group = file.create_group("summary/tallies")
+    for name, axes in _TALLY_AXES.items():
+        for axis, labels in axes.items():
+            _add_labels(group, axis, labels)
+        _describe(group.create_dataset(name, data=getattr(tally, name)), [*_CELL, *axes])
+    ends = np.cumsum([cell.size for cell in tally.histograms]).reshape(tally.counts.shape[:2])
+    _describe(group.create_dataset("histogram_ends", data=ends), _CELL)
+    # One spare byte, since netCDF takes a dimension of length 0 for an unlimited one.
+    packed = np.concatenate([*tally.histograms, np.zeros(1, np.uint8)])
+    _add_bare_dimension(group, "byte", packed.size)
+    _describe(group.create_dataset("histograms", data=packed), ["byte"])
+
+
+def checkpoint_image(header: Header, trials: range, tally: Tally, progress: dict[str, Any]) -> Image:
+    image = Image()
+    with _new_file(image) as file:
+        _write_header(file, header, trials)
+        _write_tally(file, tally)
+        file.attrs["progress"] = format_scenario_file(progress)
+    return image
+
+
+def result_image(header: Header, tally: Tally, statistics: Statistics) -> tuple[Image, Layout]:
+    """A finished file, all but the values of its per-trial arrays."""
+    experiment, trials, image = header.experiment, header.span, Image()
+    with _new_file(image) as file:
+        layout = _allocate_trials(file, experiment, len(trials))
+        _write_header(file, header, trials)
+        _add_labels(file, "link", LINKS)
+        for name, column in experiment.columns.items():
+            _describe(file.create_dataset(name, data=column), ["point"], PARAMETERS[name].unit)
+        if layout.offsets:
+            _add_bare_dimension(file, "trial", len(trials))
+        for name in layout.offsets:
+            leading = ["link"] if name == "fading" else _CELL
+            _describe(file[name], [*leading, "trial"], unit_of(name))
+        if "status" in file:
+            file["status"].attrs["flag_values"] = np.arange(len(STATUSES), dtype="i1")
+            file["status"].attrs["flag_meanings"] = np.bytes_(" ".join(STATUSES))
+        summary = file.create_group("summary", track_order=True)
+        for name, values in statistics.items():
+            _describe(summary.create_dataset(name, data=values), _CELL, unit_of(name))
+        _write_tally(file, tally)
+    return image, layout
+
+
+def _check_version(file: h5py.File, path: Path) -> None:
+    name = file.attrs.get("format")
+    if not isinstance(name, str) or name != "mcsim":
+        raise InputError(f"{path} is an HDF5 file, but not an mcsim result file")
+    version = int(file.attrs["format_version"])
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            f"mcsim {__version__} reads; upgrade mcsim"
+        )
+
+
+@contextlib.contextmanager
+def open_file(path: Path) -> Iterator[h5py.File]:
+    """Open a result file or a checkpoint, and turn whatever is wrong with it into an InputError.
+
+    Going through a Python file takes no HDF5 lock, and shares nothing with the user's h5py.
+    """
+    try:
+        stream = path.open("rb", buffering=0)
+    except OSError as error:
+        raise InputError(f"{path}: {why_unreadable(path, error)}") from error
+    with stream:
+        start = stream.read(len(_SIGNATURE))
+        if not start:
+            raise InputError(f"{path} is empty: truncated, or not an mcsim result file")
+        if not _SIGNATURE.startswith(start):
+            raise InputError(f"{path} is not an mcsim result file, nor HDF5 at all")
+        try:
+            with h5py.File(stream, "r") as file:
+                _check_version(file, path)
+                yield file
+        except InputError:
+            raise
+        except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            is_short = "truncated" in str(error) or stream.seek(0, 2) < 512
+            cause = "truncated; copy it again" if is_short else f"damaged: {error}"
+            raise InputError(f"{path} is {' '.join(cause.split())}") from error
+
+
+def read_header(file: h5py.File) -> tuple[Header, range]:
+    """The run's header, and the trials that the file holds."""
+    attrs = file.attrs
+    header = Header(
+        Experiment.from_settings(tomllib.loads(attrs["settings"])),
+        int(attrs["total_trials"]),
+        Shard(*map(int, attrs["shard"].split("/"))) if "shard" in attrs else None,
+        float(attrs["precision"]) if "precision" in attrs else None,
+        attrs.get("ended_by", ""),
+        attrs["command"],
+        tomllib.loads(attrs.get("channels", "")),
+    )
+    first = int(attrs["first_trial"])
+    return header, range(first, first + int(attrs["trials"]))
+
+
+def read_progress(file: h5py.File) -> dict[str, Any]:
+    return tomllib.loads(file.attrs["progress"])
+
+
+def read_tally(file: h5py.File) -> Tally:
+    group = file["summary/tallies"]
+    histograms = np.split(group["histograms"][:], group["histogram_ends"][:].ravel())[:-1]
+    return Tally(group["counts"][:], group["sums"][:], group["extremes"][:], histograms)
+
+
+def read_statistics(file: h5py.File) -> Statistics:
+    return {name: array[:] for name, array in file["summary"].items() if name != "tallies"}

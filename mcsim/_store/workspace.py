@@ -1,0 +1,141 @@
+"""OUT.partial: the folder that holds a run's progress until one rename makes it OUT."""
+
+import contextlib
+import os
+import resource
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError, RunError, bad_value
+from .._experiment import Experiment, Header
+from .._statistics import Statistics
+from .._tally import Tally
+from .._units import show
+from . import schema
+from .claim import Claim
+from .image import rename_durably
+from .parts import FilePart, OpenPart, Part, identity, pieces
+from .writer import DataFile, new_data_file, read_checkpoint
+
+SUFFIX = ".partial"
+_TALLY_BYTES_PER_CELL = 64_000
+
+
+def folder_of(out: Path) -> Path:
+    return Path(os.path.realpath(out) + SUFFIX)
+
+
+def read_parts(folder: Path) -> list[OpenPart]:
+    """The parts that have been committed, in order."""
+    parts = []
+    for path in folder.glob("*.checkpoint"):
+        # Without its data file, a checkpoint is what is left of a run that has just finished.
+        data = path.with_suffix(".data")
+        try:
+            part = read_checkpoint(path)
+            if data.stat().st_size < part.layout.size:
+                raise InputError(f"{data} is truncated")
+            parts.append(part)
+        except (InputError, FileNotFoundError):
+            if data.exists() and path.exists():
+                raise
+    return sorted(parts, key=lambda part: part.trials.start)
+
+
+def check_target(out: Path) -> None:
+    if os.path.exists(out) and not out.is_file():
+        raise bad_value("out", out, "must name a regular file, not a folder or a device")
+    if not os.path.isdir(out.parent):
+        raise bad_value("out", out, f"must be in a folder that exists, and {out.parent} is none")
+
+
+def tally_bytes(experiment: Experiment, trials: int) -> int:
+    """A generous estimate of a file's size without its per-trial arrays."""
+    points, schemes = experiment.shape
+    return 100_000 + points * schemes * min(_TALLY_BYTES_PER_CELL, 1000 + 10 * trials)
+
+
+class Workspace:
+    """Exclusive access to one output. Leaving it removes the folder if that is empty."""
+
+    def __init__(self, out: Path, poll: Callable[[], None]) -> None:
+        self.out, self.folder, self._poll = out, folder_of(out), poll
+        try:
+            self.claim = Claim(self.folder, out, poll)
+        except OSError as error:
+            place = self.folder if self.folder.is_file() else self.folder.parent
+            reason = f"must be writable, but {place} is not ({error.strerror})"
+            raise bad_value("out", out, reason) from None
+        self._found_as = identity(out)
+
+    def __enter__(self) -> "Workspace":
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.claim.release()
+
+    def keep_only(self, parts: Sequence[Part]) -> None:
+        """Remove every other part, and whatever a kill has left half made."""
+        kept = {part.path.stem for part in parts if isinstance(part, OpenPart)}
+        for suffix in ("checkpoint", "draft", "data"):
+            for path in self.folder.glob(f"*.{suffix}"):
+                if path.stem not in kept:
+                    path.unlink(missing_ok=True)
+
+    def check_space(self, needed: int, largest_file: int, hint: str) -> None:
+        free = shutil.disk_usage(self.folder).free
+        limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+        if needed > free:
+            problem = f"{show(needed, 'B', 3)} of disk, and {show(free, 'B', 3)} is free"
+        elif limit != resource.RLIM_INFINITY and largest_file > limit:
+            problem = f"{show(largest_file, 'B', 3)}, and the file-size limit is {show(limit, 'B', 3)}"
+        else:
+            return
+        raise InputError(f"{self.out} needs {problem}; {hint}")
+
+    def finish(
+        self, header: Header, parts: Sequence[Part], tally: Tally, statistics: Statistics
+    ) -> FilePart:
+        """Make the finished file, and only then put it in place. Safe to repeat after a kill."""
+        image, layout = schema.result_image(header, tally, statistics)
+        only = parts[0]
+        if len(parts) == 1 and isinstance(only, OpenPart) and only.layout == layout:
+            path = only.path
+        else:
+            path = self._join(header, parts, layout)
+        image.write_to(path)
+        self.claim.check()
+        if identity(self.out) != self._found_as:
+            raise RunError(
+                f"{self.out} was changed by something else during the run, so it is left alone; "
+                "move it away and run the same command again"
+            )
+        rename_durably(path, Path(os.path.realpath(self.out)))
+        self.keep_only([])
+        return FilePart(header, header.span, self.out.absolute(), statistics, identity(self.out))
+
+    def _join(self, header: Header, parts: Sequence[Part], layout: schema.Layout) -> Path:
+        experiment, span = header.experiment, header.span
+        path = new_data_file(self.folder, experiment, layout, span.start, self._poll)
+        try:
+            with contextlib.closing(DataFile(path, experiment, layout)) as data:
+                for name, (shape, _) in experiment.trial_arrays().items():
+                    rows = list(np.ndindex(shape))
+                    for place, start, values in pieces(parts, name, rows, span):
+                        self._poll()
+                        data.write(name, rows[place], start, values)
+        except BaseException:
+            path.unlink()
+            raise
+        return path
+
+
+@contextlib.contextmanager
+def explained_write_errors(out: Path | None, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {out}: {error.strerror or error}; {advice}") from error

@@ -1,0 +1,178 @@
+"""Write a part's trials and commit its progress, on a thread of its own."""
+
+import collections
+import contextlib
+import dataclasses
+import os
+import uuid
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._experiment import Experiment, Header
+from .._tally import Tally
+from . import schema
+from .image import open_for_update, rename_durably, reserve, write_at
+from .parts import MemoryPart, OpenPart, RawArray, Row
+from .schema import Layout
+
+# Writing one tile overlaps computing the next ones.
+TILES_IN_FLIGHT = 3
+_RESERVE_STEP = 256 << 20
+# A stop has to flush what is not on disk yet, so that is kept small.
+_MAX_UNFLUSHED = 256 << 20
+
+
+class DataFile:
+    """The per-trial arrays of a result file, at their final places in it."""
+
+    def __init__(self, path: Path, experiment: Experiment, layout: Layout) -> None:
+        self._file, self._size = open_for_update(path), layout.size
+        descriptor = self._file.fileno()
+        self._arrays = {
+            name: RawArray(descriptor, experiment, layout, name) for name in layout.offsets
+        }
+        self._unflushed = 0
+
+    def reserve(self, poll: Callable[[], None]) -> None:
+        for start in range(0, self._size, _RESERVE_STEP):
+            poll()
+            reserve(self._file, start, min(start + _RESERVE_STEP, self._size))
+
+    def write(self, name: str, row: Row, trial: int, values: NDArray[Any]) -> None:
+        array = self._arrays[name]
+        position = array.position(row, trial)
+        write_at(self._file, np.ascontiguousarray(values, array.dtype), position)
+        if hasattr(os, "posix_fadvise") and values.nbytes >= 1 << 16:
+            # On Linux this starts the write to disk without waiting for it.
+            os.posix_fadvise(self._file.fileno(), position, values.nbytes, os.POSIX_FADV_DONTNEED)
+        self._unflushed += values.nbytes
+        if self._unflushed > _MAX_UNFLUSHED:
+            self.flush()
+
+    def flush(self) -> None:
+        os.fsync(self._file.fileno())
+        self._unflushed = 0
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def new_data_file(
+    folder: Path, experiment: Experiment, layout: Layout, first: int, poll: Callable[[], None]
+) -> Path:
+    """Create a data file with its space reserved, or leave nothing behind."""
+    path = folder / f"{first}-{uuid.uuid4().hex[:8]}.data"
+    try:
+        with contextlib.closing(DataFile(path, experiment, layout)) as data:
+            data.reserve(poll)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+    return path
+
+
+def save_checkpoint(part: OpenPart) -> None:
+    progress = {"capacity": part.layout.capacity, "size": part.layout.size, **part.layout.offsets}
+    draft = part.path.with_suffix(".draft")
+    try:
+        draft.unlink(missing_ok=True)
+        schema.checkpoint_image(part.header, part.trials, part.tally, progress).write_to(draft)
+        rename_durably(draft, part.checkpoint)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_checkpoint(path: Path) -> OpenPart:
+    with schema.open_file(path) as file:
+        offsets = schema.read_progress(file)
+        layout = Layout(offsets.pop("capacity"), offsets, offsets.pop("size"))
+        header, trials = schema.read_header(file)
+        return OpenPart(header, trials, schema.read_tally(file), path.with_suffix(".data"), layout)
+
+
+class PartWriter:
+    """Work is queued in order, and none is done after a failure, so no commit covers a hole."""
+
+    def __init__(self, part: OpenPart) -> None:
+        self.part = part
+        self._data = DataFile(part.path, part.header.experiment, part.layout)
+        self._thread = ThreadPoolExecutor(1, "mcsim-writer")
+        self._tiles: collections.deque[Future[None]] = collections.deque()
+        self._commit: Future[None] | None = None
+        self._failure: BaseException | None = None
+
+    def _queue(self, work: Callable[[], None]) -> Future[None]:
+        def guarded() -> None:
+            try:
+                if self._failure is None:
+                    work()
+            except BaseException as error:
+                self._failure = error
+
+        self._raise_failure()
+        return self._thread.submit(guarded)
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
+
+    def write(self, arrays: dict[str, NDArray[Any]], point: int, trial: int) -> None:
+        def work() -> None:
+            for name, array in arrays.items():
+                for index in np.ndindex(array.shape[:-1]):
+                    row = index if name == "fading" else (point + index[0], index[1])
+                    self._data.write(name, row, trial - self.part.trials.start, array[index])
+
+        self._raise_failure()
+        if arrays:
+            self._tiles.append(self._queue(work))
+        if len(self._tiles) >= TILES_IN_FLIGHT:
+            self._tiles.popleft().result()
+
+    @property
+    def is_committing(self) -> bool:
+        return self._commit is not None and not self._commit.done()
+
+    def commit(self, end: int, tally: Callable[[], Tally]) -> None:
+        """The trials go to disk first. Their count and their tally then appear in one rename."""
+
+        def work() -> None:
+            trials = range(self.part.trials.start, end)
+            part = dataclasses.replace(self.part, trials=trials, tally=tally())
+            self._data.flush()
+            save_checkpoint(part)
+            self.part = part
+
+        self._commit = self._queue(work)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._data.close()
+        self._raise_failure()
+
+
+class MemoryWriter:
+    is_committing = False
+
+    def __init__(self, header: Header, trials: range) -> None:
+        arrays = header.experiment.trial_arrays().items()
+        values = {name: np.empty((*shape, len(trials)), dtype) for name, (shape, dtype) in arrays}
+        self.part = MemoryPart(header, trials[:0], Tally.empty(header.experiment.shape), values)
+
+    def write(self, arrays: dict[str, NDArray[Any]], point: int, trial: int) -> None:
+        start = trial - self.part.trials.start
+        for name, array in arrays.items():
+            rows = slice(None) if name == "fading" else slice(point, point + len(array))
+            self.part.values[name][rows, ..., start : start + array.shape[-1]] = array
+
+    def commit(self, end: int, tally: Callable[[], Tally]) -> None:
+        trials = range(self.part.trials.start, end)
+        self.part = dataclasses.replace(self.part, trials=trials, tally=tally())
+
+    def close(self) -> None:
+        """Nothing is pending."""

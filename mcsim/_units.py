@@ -1,0 +1,244 @@
+"""Read quantities as papers print them, one at a time or as lists and ranges.
+
+Text is split by a regular expression and never evaluated. Arithmetic is decimal, so that
+`600ms` and the third value of `0.4:1:0.1` are both exactly the float 0.6.
+
+Every function raises ValueError with a reason, to which the caller adds the setting's name.
+"""
+
+import difflib
+import math
+import numbers
+import re
+from decimal import Decimal
+from functools import cache
+from typing import Any, NamedTuple
+
+MAX_POINTS = 10_000
+
+_QUANTITY = re.compile(
+    r"(?P<number>[+-]?(?:(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?|inf(?:inity)?))"
+    r"\s*(?P<unit>[a-zµμ]+(?:\s*/\s*[a-z]+)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+# pint's own registry is slow to load, and takes bits for plain numbers and `b` for a barn.
+_DEFINITIONS = (
+    *("femto- = 1e-15 = f-", "pico- = 1e-12 = p-", "nano- = 1e-9 = n-"),
+    *("micro- = 1e-6 = u- = µ- = μ-", "milli- = 1e-3 = m-", "centi- = 1e-2 = c-"),
+    *("kilo- = 1e3 = k-", "mega- = 1e6 = M-", "giga- = 1e9 = G-", "tera- = 1e12 = T-"),
+    *("kibi- = 1024 = Ki-", "mebi- = 1048576 = Mi-", "gibi- = 1073741824 = Gi-"),
+    *("second = [time] = s = sec", "minute = 60 second = min", "hour = 3600 second = h"),
+    *("hertz = [frequency] = Hz", "watt = [power] = W", "meter = [length] = m = metre"),
+    *("bit = [information]", "byte = 8 bit = B", "cycle = [work]"),
+)
+
+# For each SI unit ("1" is a power ratio): what it measures, and the spellings to suggest.
+_KINDS = {
+    "s": ("a time", ("s", "ms", "us")),
+    "Hz": ("a frequency", ("Hz", "kHz", "MHz", "GHz")),
+    "W": ("a power", ("W", "mW", "dBm", "dBW")),
+    "W/Hz": ("a power density", ("W/Hz", "dBm/Hz", "dBW/Hz")),
+    "bit": ("a size", ("bit", "kbit", "Mbit", "B", "kB", "MB", "KiB")),
+    "m": ("a length", ("m", "km")),
+    "cycle/bit": ("cycles per bit", ("cycles/bit", "cycles/B")),
+    "1": ("a power ratio", ("dB",)),
+}
+
+# Each logarithmic unit's SI unit, and the exponent of ten at its 0 dB.
+_DECIBELS = {
+    "dB": ("1", 0),
+    "dBm": ("W", -3),
+    "dBW": ("W", 0),
+    "dBm/Hz": ("W/Hz", -3),
+    "dBW/Hz": ("W/Hz", 0),
+}
+
+
+class _Quantity(NamedTuple):
+    number: Decimal
+    unit: str  # as written; empty for a bare number
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(None, non_int_type=Decimal)
+    for definition in _DEFINITIONS:
+        registry.define(definition)
+    return registry
+
+
+def _split(value: object) -> _Quantity:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
+        raise ValueError("expected a number")
+    text = str(value).strip().replace("\N{MINUS SIGN}", "-")
+    match = _QUANTITY.fullmatch(" ".join(text.split()))
+    if not match:
+        raise ValueError(f"{text!r} is not a number" if text else "a value is missing")
+    return _Quantity(Decimal(match["number"]), (match["unit"] or "").replace(" ", ""))
+
+
+def _refuse_ambiguous(unit: str, si_unit: str) -> None:
+    if si_unit == "bit" and re.fullmatch(r"[kKMGT]?b", unit):
+        prefix = unit[:-1].replace("K", "k")
+        raise ValueError(f"{unit} is ambiguous; write {prefix}bit for bits or {prefix}B for bytes")
+    if si_unit == "bit" and unit == "KB":
+        raise ValueError("KB is ambiguous; write kB for 1000 bytes or KiB for 1024")
+    if si_unit in ("bit", "Hz") and re.fullmatch(r"m(Hz|bits?|B)", unit):
+        raise ValueError(f"{unit} is ambiguous, since m means milli; write M{unit[1:]} for mega")
+    if si_unit == "W" and unit == "dB":
+        raise ValueError("dB is ambiguous for a power; write dBm or dBW")
+
+
+def _scale(unit: str, si_unit: str) -> Decimal | None:
+    """One `unit` in SI units, or None if it is unknown or of another kind."""
+    import pint
+
+    if si_unit == "1":
+        return None
+    spelling = re.sub(r"^K(?=Hz|bit)", "k", unit)
+    if si_unit == "Hz":
+        spelling = re.sub(r"cycles?/s$", "Hz", spelling)
+    try:
+        return Decimal(_registry().Quantity(Decimal(1), spelling).m_as(si_unit))
+    except (pint.PintError, ValueError):
+        return None
+
+
+def _to_si(quantity: _Quantity, si_unit: str) -> Decimal:
+    number, unit = quantity
+    if not unit:
+        return number
+    if si_unit not in _KINDS:
+        raise ValueError(f"this is a plain number, which takes no unit such as {unit}")
+    _refuse_ambiguous(unit, si_unit)
+    if unit in _DECIBELS and _DECIBELS[unit][0] == si_unit:
+        exponent = number / 10 + _DECIBELS[unit][1]
+        return Decimal(10) ** min(exponent, Decimal(400))
+    scale = _scale(unit, si_unit)
+    if scale is not None:
+        return number * scale
+    kind, spellings = _KINDS[si_unit]
+    lowered = {spelling.lower(): spelling for spelling in spellings}
+    near = difflib.get_close_matches(unit.lower(), lowered, n=1, cutoff=0.85)
+    fix = f"did you mean {lowered[near[0]]}?" if near else f"use {', '.join(spellings)} or none"
+    raise ValueError(f"{unit} is not a unit of {kind.removeprefix('a ')}; {fix}")
+
+
+def parse_value(value: object, si_unit: str) -> float:
+    """One quantity in SI units. A bare number is SI already."""
+    return float(_to_si(_split(value), si_unit))
+
+
+def is_density(value: object) -> bool:
+    """Whether any of the values is written per hertz."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, str) and re.search(r"/\s*hz", item, re.I) for item in items)
+
+
+def _refuse_shared_unit(quantities: list[_Quantity], si_unit: str) -> None:
+    """Refuse `400,500,600ms`, whose bare numbers are SI but look as if they were not."""
+    marked = [quantity for quantity in quantities if quantity.unit]
+    if not marked:
+        return
+    anchor = abs(float(_to_si(marked[-1], si_unit)))
+    for number, unit in quantities:
+        if unit or not (number.is_finite() and 0 < anchor < math.inf):
+            continue
+        inherited = abs(float(_to_si(_Quantity(number, marked[-1].unit), si_unit)))
+        readings = (inherited, float(number))
+        gaps = [abs(math.log(x / anchor)) if 0 < x < math.inf else math.inf for x in readings]
+        if gaps[0] < gaps[1]:
+            raise ValueError(
+                f"{number} has no unit, so it is ambiguous beside {marked[-1].unit}; "
+                f"write the unit on every number, as in {number}{marked[-1].unit}"
+            )
+
+
+def _steps(start: Decimal, stop: Decimal, step: Decimal) -> list[Decimal]:
+    if not all(number.is_finite() for number in (start, stop, step)) or step == 0:
+        raise ValueError("a range needs finite ends and a step other than 0")
+    intervals = (stop - start) / step
+    if intervals < 0:
+        raise ValueError("the range is empty; in START:STOP:STEP the step must lead to STOP")
+    if intervals >= MAX_POINTS:
+        count = f"{intervals + 1:,.0f}" if intervals < 10**15 else f"{intervals:.1e}"
+        raise ValueError(f"the range has {count} points, and the limit is {MAX_POINTS:,}")
+    return [start + n * step for n in range(int(intervals) + 1)]
+
+
+def _parse_range(text: str, si_unit: str) -> list[Decimal]:
+    if text.count(":") != 2:
+        raise ValueError("a range is START:STOP:STEP")
+    start, stop, step = quantities = [_split(part) for part in text.split(":")]
+    if not any(quantity.unit in _DECIBELS for quantity in quantities):
+        _refuse_shared_unit(quantities, si_unit)
+        return _steps(*(_to_si(quantity, si_unit) for quantity in quantities))
+    if start.unit not in _DECIBELS or stop.unit != start.unit or step.unit not in ("", "dB", start.unit):
+        raise ValueError(
+            "a range in dB needs the same unit on both ends and a step in dB, "
+            "as in -70dB:-50dB:5dB or 0dBm:30dBm:5dB"
+        )
+    levels = _steps(start.number, stop.number, step.number)
+    return [_to_si(_Quantity(level, start.unit), si_unit) for level in levels]
+
+
+def is_axis(value: object) -> bool:
+    """Whether a value is a list or a range, and so a sweep axis."""
+    if isinstance(value, str):
+        return "," in value or ":" in value
+    return hasattr(value, "__iter__") and getattr(value, "ndim", 1) > 0
+
+
+def parse_values(value: Any, si_unit: str) -> tuple[float, ...]:
+    """The SI values of a quantity, a range, or a list of either."""
+    if isinstance(value, str):
+        if re.fullmatch(r"\s*\d{1,3}(,000)+\s*[^\d,:]*", value):
+            raise ValueError("a comma separates values; write the number without one")
+        items = value.split(",")
+    elif not is_axis(value):
+        items = [value.item() if hasattr(value, "item") else value]
+    elif isinstance(value, dict) or not hasattr(value, "__len__"):
+        raise ValueError("expected a number, a list or a range")
+    else:
+        items = value
+    if not 0 < len(items) <= MAX_POINTS:
+        raise ValueError(f"a list needs 1 to {MAX_POINTS:,} values")
+    values: list[Decimal] = []
+    singles = []
+    for item in items:
+        if isinstance(item, str) and ":" in item:
+            values += _parse_range(item, si_unit)
+        else:
+            singles.append(_split(item))
+            values.append(_to_si(singles[-1], si_unit))
+        if len(values) > MAX_POINTS:
+            raise ValueError(f"the limit is {MAX_POINTS:,} points")
+    _refuse_shared_unit(singles, si_unit)
+    return tuple(float(number) for number in values)
+
+
+_PREFIXES = dict(zip(range(-15, 15, 3), [*"fpnum", "", *"kMGT"], strict=True))
+
+
+def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
+    """The scale and the name of the multiple of `unit` that suits a magnitude."""
+    if unit not in ("s", "Hz", "W", "J", "bit", "B", "m") or not 0 < magnitude < math.inf:
+        return 1.0, "" if unit == "1" else unit
+    exponent = 3 * math.floor(math.log10(magnitude) / 3 + 1e-12)
+    is_short_deadline = unit == "s" and magnitude >= 0.1
+    if exponent not in _PREFIXES or is_short_deadline or (unit == "J" and exponent > 3):
+        return 1.0, unit
+    return 10.0**exponent, _PREFIXES[exponent] + unit
+
+
+def show(value: float, unit: str, digits: int = 10) -> str:
+    """A quantity as one would print it: 600 MHz, 0.7 s, -60 dB."""
+    if unit == "1" and 0 < value < math.inf:
+        return f"{10 * math.log10(value):.{min(digits, 6)}g} dB"
+    if unit == "W/Hz" and value > 0:
+        return f"{10 * math.log10(value) + 30:.{min(digits, 6)}g} dBm/Hz"
+    scale, name = prefixed(float(f"{value:.{digits}g}"), unit)
+    return f"{value / scale:.{digits}g} {name}".rstrip()

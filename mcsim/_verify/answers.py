@@ -1,0 +1,41 @@
+"""Hold claimed answers against the paper's equations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._solve import Allocation, Status
+from . import equations
+from .equations import Problem
+from .report import Report
+
+CONSTRAINT_LIMIT = 1e-10
+ENERGY_LIMIT = 1e-10
+GAP_LIMITS = {"exact": 1e-9, "grid": 1e-6}
+
+
+def check_answers(
+    report: Report, problem: Problem, claimed: Allocation, solver: str, place: Callable[[int], str]
+) -> None:
+    """Every draw must be optimal to within the limits, or be shown to have no finite optimum."""
+    variables = claimed.alpha.T, claimed.tau.T, claimed.power.T
+    is_served = claimed.status == Status.OPTIMAL
+
+    def add(name: str, limit: float, errors: Any, where: Any) -> None:
+        draws = np.flatnonzero(where)
+        report.add(name, limit, errors[draws], lambda index: place(draws[index]))
+
+    with np.errstate(all="ignore"):
+        rebuilt = equations.energy(problem, *variables)
+        gap = 1 - equations.lower_bound(problem, claimed.power.T) / claimed.energy
+        is_late = equations.least_time(problem) >= problem.parameters["deadline"] * (1 - 1e-12)
+        is_due = np.select(
+            [claimed.status == Status.INFEASIBLE, claimed.status == Status.OVERFLOW],
+            [is_late, equations.may_overflow(problem)],
+            False,
+        )
+        add("constraint excess", CONSTRAINT_LIMIT, equations.violation(problem, *variables), is_served)
+        add("energy against its allocation", ENERGY_LIMIT, abs(rebuilt / claimed.energy - 1), is_served)
+        add("duality gap", GAP_LIMITS[solver], gap, is_served)
+        add("unserved without cause", 0, ~is_due | (claimed.energy != np.inf), ~is_served)
