@@ -21,7 +21,8 @@ def main() -> None:
     scales = [(1 + t / 3) ** DEGREE for t in nodes]
     for _ in range(5):
         rows = [
-            [t**n / (f * s) for n in range(DEGREE + 1)] + [-(t**n) / s for n in range(1, DEGREE + 1)]
+            [t**n / (f * s) for n in range(DEGREE + 1)]
+            + [-(t**n) / s for n in range(1, DEGREE + 1)]
             for t, f, s in zip(nodes, values, scales, strict=True)
         ]
         matrix = mp.matrix(rows)

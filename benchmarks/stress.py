@@ -37,10 +37,12 @@ def random_problem(rng: np.random.Generator, draws: int) -> Problem:
     gains, scheme = snr * parameters["noise_power"], str(rng.choice(SCHEMES))
     with np.errstate(all="ignore"):
         limit = least_time(Problem(parameters, gains[:, :1], scheme))[0]
-    parameters["deadline"] = limit * (1 + 10 ** rng.uniform(*rng.choice([(-12, -3), (-3, 4), (-2, 1)])))
+    parameters["deadline"] = limit * (
+        1 + 10 ** rng.uniform(*rng.choice([(-12, -3), (-3, 4), (-2, 1), (0, 4)]))
+    )
     for name in ("user_peak_power", "relay_peak_power"):
         if rng.random() < 0.35:
-            parameters[name] = around(10 / 10**centre)
+            parameters[name] = around(100 / 10**centre)
     return Problem(parameters, gains, scheme)
 
 
@@ -53,7 +55,9 @@ def stress(seed: int, systems: int, draws: int, solver: str) -> tuple[Report, co
         place = partial("seed {}, system {}, draw {}".format, seed, system)
         check_answers(report, problem, solved, solver, place)
         report.add("NaN energy", 0, np.isnan(solved.energy), place)
-        statuses.update(dict(zip(mcsim.Status, np.bincount(solved.status, minlength=4), strict=True)))
+        statuses.update(
+            dict(zip(mcsim.Status, np.bincount(solved.status, minlength=4), strict=True))
+        )
     return report, statuses
 
 

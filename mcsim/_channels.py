@@ -45,8 +45,8 @@ class RecordedChannels:
     def __init__(self, options: Mapping[str, Any], reciprocal: bool) -> None:
         from ._recorded import open_recording
 
-        names = ("channels", "channel_variable", "channel_columns", "channel_values")
-        self._recording = open_recording(*(options.get(name) for name in names))  # type: ignore[arg-type]
+        choices = [options.get(f"channel_{name}") for name in ("variable", "columns", "values")]
+        self._recording = open_recording(options["channels"], *choices)
         self.rows, self.digest = self._recording.rows, self._recording.digest
         self.reciprocal = reciprocal or self._recording.reciprocal
 
@@ -55,7 +55,7 @@ class RecordedChannels:
         return self._recording.describe() + "; h1f and h2f serve both ways" * is_forced
 
     def draw(self, trials: range, threads: int) -> Floats:
-        gains = np.require(self._recording.read(trials.start, trials.stop), float, "CW")
+        gains = np.require(self._recording.read(trials.start, trials.stop), float, ["C", "W"])
         if self.reciprocal:
             gains[2:] = gains[:2]
         return gains

@@ -76,7 +76,10 @@ def _infeasibility_notes(experiment: Experiment, is_shown: np.ndarray) -> list[s
 def notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
     """What a reader of the shown points and schemes must know. The mean's caveats come last."""
     found = _infeasibility_notes(experiment, is_shown)
-    troubles = {"overflow": "needed more than float64 can hold", "not_converged": "did not converge"}
+    troubles = {
+        "overflow": "needed more than float64 can hold",
+        "not_converged": "did not converge",
+    }
     for status, trouble in troubles.items():
         if count := int(statistics[status][is_shown].sum()):
             found.append(f"{counted(count, 'draw')} {trouble}; they rank as infinite energy.")

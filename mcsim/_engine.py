@@ -119,16 +119,16 @@ class Engine:
             np.array(self._experiment.scheme_codes),
             fading,
             bounds,
-            *results_in(next(self._buffers), shape, self._experiment.keep == "all"),
-            *running.open(rows, int(np.diff(bounds).max())),
-            *self._scratch,
+            **results_in(next(self._buffers), shape, self._experiment.keep == "all"),
+            **running.open(rows, int(np.diff(bounds).max())),
+            **self._scratch,
         )
         self._kernel(job, len(points) * slices, self._threads)
         running.close(rows, job)
         return job
 
     def _kept_arrays(self, job: Job, first_point: int) -> dict[str, NDArray[Any]]:
-        arrays = {"energy": job.energy, "status": job.status}
+        arrays: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
         arrays |= zip(ALLOCATION, job.allocation, strict=True)
         if first_point == 0:
             arrays["fading"] = job.fading
@@ -142,16 +142,16 @@ class _SlicedTally:
         self.slices = slices
         points, schemes = start.counts.shape[:2]
         tallies = [start, *[Tally.empty((points, schemes))] * (slices - 1)]
-        self._arrays = [
-            np.stack([getattr(tally, name) for tally in tallies], axis=1)
+        self._arrays = {
+            name: np.stack([getattr(tally, name) for tally in tallies], axis=1)
             for name in ("counts", "sums", "extremes")
-        ]
+        }
         self._histograms = np.empty((points, slices, schemes), object)
         self._histograms.fill(NO_BYTES)
         for cell, packed in zip(np.ndindex(points, schemes), start.histograms, strict=True):
             self._histograms[cell[0], 0, cell[1]] = packed
 
-    def open(self, rows: slice, trials: int) -> tuple[Any, ...]:
+    def open(self, rows: slice, trials: int) -> dict[str, Any]:
         """A job's tallies, with room in each histogram for this many more trials."""
         cells = self._histograms[rows]
         sizes = np.array([cell.size for cell in cells.flat], np.int64)
@@ -160,8 +160,11 @@ class _SlicedTally:
         packed = histogram.untouched_memory(int(room.sum()))
         for start, cell in zip(starts, cells.flat, strict=True):
             packed[start : start + cell.size] = cell
-        tallies = (array[rows] for array in self._arrays)
-        return *tallies, packed, starts.reshape(cells.shape), sizes.reshape(cells.shape)
+        return {name: array[rows] for name, array in self._arrays.items()} | {
+            "packed": packed,
+            "starts": starts.reshape(cells.shape),
+            "sizes": sizes.reshape(cells.shape),
+        }
 
     def close(self, rows: slice, job: Job) -> None:
         cells = self._histograms[rows]
@@ -170,7 +173,7 @@ class _SlicedTally:
 
     def snapshot(self) -> Callable[[], Tally]:
         """The tally as it stands now, to be added up only if it is wanted."""
-        counts, sums, extremes = (array.copy() for array in self._arrays)
+        counts, sums, extremes = (array.copy() for array in self._arrays.values())
         histograms = self._histograms.copy()
         return lambda: combined(
             Tally(counts[:, n], sums[:, n], extremes[:, n], list(histograms[:, n].flat))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels import system
-from mcsim_kernels.layout import ALLOCATION, SCHEMES, Floats
+from mcsim_kernels.layout import ALLOCATION, SCHEMES, Flags, Floats
 
 from ._errors import InputError, bad_value, flag
 from ._options import Shard
@@ -73,7 +73,7 @@ class Experiment:
         return system.shortest_deadlines(self.columns)[:, self.scheme_codes]
 
     @property
-    def is_feasible(self) -> Floats:
+    def is_feasible(self) -> Flags:
         return system.is_feasible(self.columns["deadline"][:, None], self.shortest_deadline)
 
     def trial_arrays(self) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
@@ -98,7 +98,8 @@ class Experiment:
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Experiment":
-        fields = dict(settings, seed=int(settings["seed"]), scheme=tuple(settings["scheme"]))
+        fields = dict(settings)
+        fields.update(seed=int(settings["seed"]), scheme=tuple(settings["scheme"]))
         parameters = {name: fields.pop(name) for name in NAMES if name in fields}
         for name, value in parameters.items():
             parameters[name] = tuple(map(float, value)) if is_axis(value) else float(value)
@@ -172,7 +173,9 @@ class Header:
         """Why this run cannot carry on from the other."""
         found = self.experiment.differences(other.experiment)
         if self.shard != other.shard:
-            found.append(f"--shard {other.shard or 'not set'} there, {self.shard or 'not set'} here")
+            found.append(
+                f"--shard {other.shard or 'not set'} there, {self.shard or 'not set'} here"
+            )
         elif self.shard and self.total_trials != other.total_trials:
             found.append(
                 f"--trials {other.total_trials} there, {self.total_trials} here "

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ._errors import InputError
 from ._plan import gaps
-from ._results import Results, load
 from ._request import command_line
+from ._results import Results, load
 from ._statistics import summarise
 from ._stop import abandonable
 from ._store.parts import FilePart
@@ -74,7 +74,9 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
     experiment, trials = header.experiment, header.total_trials
     with Workspace(out, poll) as workspace, explained_write_errors(out, "the shards are unharmed"):
         if any(workspace.folder.glob("*.checkpoint")) and not overwrite:
-            raise InputError(f"--out {out} has an unfinished run; choose another, or add --overwrite")
+            raise InputError(
+                f"--out {out} has an unfinished run; choose another, or add --overwrite"
+            )
         workspace.keep_only([])
         size = trials * experiment.bytes_per_trial + tally_bytes(experiment, trials)
         workspace.check_space(size, size, "free some space, or choose another --out")

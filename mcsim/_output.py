@@ -58,7 +58,9 @@ class MemoryOutput:
 
 
 class FileOutput(MemoryOutput):
-    def __init__(self, header: Header, options: Options, out: Path, poll: Callable[[], None]) -> None:
+    def __init__(
+        self, header: Header, options: Options, out: Path, poll: Callable[[], None]
+    ) -> None:
         super().__init__(header, poll)
         self._out, self._options = out, options
         self._workspace: Workspace | None = None
@@ -103,7 +105,9 @@ class FileOutput(MemoryOutput):
     def writer(self, assignment: Assignment) -> PartWriter:
         if assignment.continues:
             part = assignment.continues
-            return PartWriter(OpenPart(self._header, part.trials, part.tally, part.path, part.layout))
+            return PartWriter(
+                OpenPart(self._header, part.trials, part.tally, part.path, part.layout)
+            )
         experiment, trials = self._header.experiment, assignment.trials
         layout = schema.plan_layout(experiment, len(trials))
         try:

@@ -37,7 +37,9 @@ def gather_settings(
         parameters, options = read_scenario_file(Path(scenario))
         parameters.setdefault("deadline", PAPER_DEADLINES)
     elif scenario is not None:
-        raise InputError(f"scenario must be a Scenario or the path of a TOML file, not {scenario!r}")
+        raise InputError(
+            f"scenario must be a Scenario or the path of a TOML file, not {scenario!r}"
+        )
     if not isinstance(sweep, Mapping | None):
         raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
 
@@ -100,15 +102,15 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
         trials, rows = options.trials or channels.rows, channels.rows
         if trials > rows:
             raise bad_value("trials", trials, f"{options.channels} has only {rows:,} rows")
-        draws = (0, "recorded", channels.reciprocal, channels.digest)
+        seed, fading, digest = 0, "recorded", channels.digest
     else:
         channels = GeneratedChannels(options.fading, options.seed, options.reciprocal)
         trials = options.trials or DEFAULT_TRIALS
-        draws = (options.seed, options.fading, options.reciprocal, "")
+        seed, fading, digest = options.seed, options.fading, ""
     if options.shard and options.shard.total > trials:
         raise bad_value("shard", options.shard, f"more shards than the {trials:,} trials")
-    seed, *fading = draws
-    experiment = Experiment(parameters, seed, options.solver, options.scheme, options.keep, *fading)
+    choices = options.solver, options.scheme, options.keep
+    experiment = Experiment(parameters, seed, *choices, fading, channels.reciprocal, digest)
     header = Header(
         experiment, trials, options.shard, options.precision, "", command_line(), source
     )

@@ -176,7 +176,9 @@ class Results:
         """The trials at these places. An unfinished MPI run has gaps between its parts."""
         ranges, before = [], 0
         for held in self._held:
-            first, last = (len(range(places.start, n, places.step)) for n in (before, before + len(held)))
+            first, last = (
+                len(range(places.start, n, places.step)) for n in (before, before + len(held))
+            )
             inside, shift = places[first:last], held.start - before
             ranges.append(range(inside.start + shift, inside.stop + shift, places.step))
             before += len(held)

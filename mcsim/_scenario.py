@@ -107,9 +107,7 @@ PARAMETERS: dict[str, Parameter] = {
 # Every name that can be set or swept, in the order that sweep axes take.
 NAMES = tuple(
     dict.fromkeys(
-        name
-        for parameter in PARAMETERS
-        for name in (parameter.removesuffix("_1"), parameter)
+        name for parameter in PARAMETERS for name in (parameter.removesuffix("_1"), parameter)
     )
 )
 

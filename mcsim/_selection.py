@@ -46,7 +46,7 @@ class Selection:
     def mask(self) -> np.ndarray:
         """Whether each point and scheme is chosen."""
         mask = np.zeros(self.experiment.shape, bool)
-        mask[np.ix_(self.point_grid.ravel(), self.schemes)] = True
+        mask[self.point_grid.reshape(-1, 1), self.schemes] = True
         return mask
 
 

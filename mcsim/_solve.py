@@ -46,9 +46,13 @@ def _real_array(values: ArrayLike, name: str) -> Floats:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise InputError(f"{name} must be an array of real numbers, with rows of one length") from None
+        raise InputError(
+            f"{name} must be an array of real numbers, with rows of one length"
+        ) from None
     if array.dtype.kind not in "fiu":
-        hint = "; for coefficients h, pass abs(h)**2" * (array.dtype.kind == "c" and name == "gains")
+        hint = "; for coefficients h, pass abs(h)**2" * (
+            array.dtype.kind == "c" and name == "gains"
+        )
         raise InputError(f"{name} must be real numbers, not {array.dtype}{hint}")
     return array.astype(np.float64, copy=False)
 
@@ -131,5 +135,5 @@ def lambertw(x: ArrayLike, *, shifted: bool = False) -> Any:
     array = _real_array(x, "x")
     out = np.empty(math.prod(array.shape))
     kernel = lambert.shifted_lambertw if shifted else lambert.lambertw
-    kernel(np.require(array.reshape(-1), requirements="CWA"), out)
+    kernel(np.require(array.reshape(-1), requirements=["C", "W", "A"]), out)
     return out.reshape(array.shape)[()]

@@ -59,7 +59,10 @@ class Summary(list[dict[str, Any]]):
     def to_json(self) -> str:
         """Strict JSON, in which an infinite or undefined value is null."""
         rows = [
-            {key: None if isinstance(x, float) and not math.isfinite(x) else x for key, x in row.items()}
+            {
+                key: None if isinstance(x, float) and not math.isfinite(x) else x
+                for key, x in row.items()
+            }
             for row in self
         ]
         return "[\n" + ",\n".join(json.dumps(row, allow_nan=False) for row in rows) + "\n]\n"

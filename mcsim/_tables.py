@@ -39,7 +39,9 @@ class Table:
 
         body = "".join(line(cells, "td") for cells in self.body)
         caption = f"<caption>{html.escape(self.title)}</caption>"
-        return f"<table>{caption}<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+        return (
+            f"<table>{caption}<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+        )
 
 
 def wrapped(notes: Iterable[str]) -> list[str]:
@@ -142,7 +144,7 @@ def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     ]
     titles = (
         f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy",
-        "Outage [95% interval], and over served draws: mean, saving on the better baseline, optimum",
+        "Outage [95% interval]; over served draws: mean, saving on the better baseline, optimum",
         f"Over served draws: mean split, mean slot times in {time_unit}, "
         f"median powers in {power_unit}",
     )

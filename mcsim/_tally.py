@@ -108,6 +108,8 @@ def _read_layer(numbers: Integers) -> tuple[Integers, Integers]:
 
 def _add_layers(layers: list[tuple[Integers, Integers]]) -> tuple[Integers, Integers]:
     nothing = np.empty(0, np.int64)
-    bins, counts = (np.concatenate(arrays) for arrays in zip((nothing, nothing), *layers, strict=True))
+    bins, counts = (
+        np.concatenate(arrays) for arrays in zip((nothing, nothing), *layers, strict=True)
+    )
     occupied, places = np.unique(bins, return_inverse=True)
     return occupied, np.bincount(places, counts).astype(np.int64)

@@ -176,7 +176,11 @@ def _parse_range(text: str, si_unit: str) -> list[Decimal]:
     if not any(quantity.unit in _DECIBELS for quantity in quantities):
         _refuse_shared_unit(quantities, si_unit)
         return _steps(*(_to_si(quantity, si_unit) for quantity in quantities))
-    if start.unit not in _DECIBELS or stop.unit != start.unit or step.unit not in ("", "dB", start.unit):
+    if (
+        start.unit not in _DECIBELS
+        or stop.unit != start.unit
+        or step.unit not in ("", "dB", start.unit)
+    ):
         raise ValueError(
             "a range in dB needs the same unit on both ends and a step in dB, "
             "as in -70dB:-50dB:5dB or 0dBm:30dBm:5dB"

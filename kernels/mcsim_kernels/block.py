@@ -56,7 +56,8 @@ def balanced_bits(system: System, rate: float) -> float:
     """The bits to broadcast at this rate, so that the users and the relay finish together."""
     work = system.r * system.total_bits
     balanced = work / (system.b / rate + system.a + 2.0 * system.r)
-    return system.max_shared if rate >= system.useful_rate else min(balanced, system.max_shared)
+    is_all = system.useful_rate <= rate < math.inf  # Exactly, whatever the rounding.
+    return system.max_shared if is_all else min(balanced, system.max_shared)
 
 
 @inline
@@ -172,7 +173,8 @@ def allocate(block: Record, system: System) -> None:
     for slot in range(3):
         peak = system.user_peak if slot < 2 else system.relay_peak
         for i in range(LANES):
-            power = min(transmit_power(block.rate[slot, i], block.gain[slot, i]), peak)
+            power = transmit_power(block.rate[slot, i], block.gain[slot, i])
+            power = min(power, peak) if power < math.inf else power  # Only rounding is cut.
             block.allocation[POWER + slot, i] = power
             block.energy[i] += power * block.allocation[TAU + slot, i]
     for i in range(LANES):

@@ -116,7 +116,7 @@ def _choose_regime(block: Record, system: System, offset: float) -> None:
         if both_bind:  # Regime 2, or 4 if the broadcast reaches its useful rate.
             earnings = (2.0 * system.r * block.threshold[i] + system.saving) * gain - system.b
             block.base[0, i], block.base[1, i] = block.level[0, i], block.level[1, i]
-            block.base[2, i] = max(earnings, 0.0) * per_time
+            block.base[2, i] = max(earnings, 0.0) * per_time if rate > 0.0 else 0.0
             block.slope[2, i] = 2.0 * system.r * per_time * gain
             block.weight[2, i] = weight
             block.offset[2, i] = offset

@@ -110,7 +110,7 @@ _LAWS = {"rayleigh": _rayleigh, "rician": _rician, "nakagami": _nakagami}
 
 
 @cache
-def _generator(law: str) -> Tasks:
+def generator(law: str) -> Tasks:
     fill = _LAWS[law]
 
     @stage
@@ -126,4 +126,4 @@ def _generator(law: str) -> Tasks:
 def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Fill fading[link, trial] with the gains of trials first, first + 1, and so on."""
     draws = Draws(int(np.uint64(seed).view(np.int64)), first, shape, fading)
-    _generator(law)(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)
+    generator(law)(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)

@@ -23,7 +23,7 @@ from .block import (
 from .elementary import clamp, exp, log, log1p, rough_geometric_mean
 from .jit import inline, stage
 from .lambert import fast_inverse_u, u
-from .layout import LOCAL, NOT_CONVERGED, OPTIMAL, RELAY, Record
+from .layout import LOCAL, NOT_CONVERGED, OPTIMAL, OVERFLOW, RELAY, Record
 from .system import System
 
 FIELDS = [
@@ -52,7 +52,11 @@ def solve(block: Record, system: System, scheme: int, _may_defer: bool) -> None:
         _search_grid(block, system, scheme)
         _refine(block, system, scheme)
     for i in range(LANES):
-        block.status[i] = OPTIMAL if block.status[i] == NOT_CONVERGED else block.status[i]
+        # A search that ends at the edge of float64 has its optimum beyond it.
+        at_edge = (block.rate[2, i] >= block.highest[i]) & (block.highest[i] < block.cap[2, i])
+        overflows = (at_edge & (block.shared[i] > 0.0)) | (block.theta[i] > 0.9 * MAX_LEVEL)
+        outcome = OVERFLOW if overflows else OPTIMAL
+        block.status[i] = outcome if block.status[i] == NOT_CONVERGED else block.status[i]
 
 
 @stage
@@ -82,7 +86,9 @@ def _search_grid(block: Record, system: System, scheme: int) -> None:
             block.position[i] = block.origin[i] + point * block.spacing[i]
         _evaluate(block, system, scheme)
         for i in range(LANES):
-            is_better = (block.energy[i] < block.best_energy[i]) | (block.best_energy[i] == math.inf)
+            is_better = (block.energy[i] < block.best_energy[i]) | (
+                block.best_energy[i] == math.inf
+            )
             block.best[i] = block.position[i] if is_better else block.best[i]
             block.best_energy[i] = block.energy[i] if is_better else block.best_energy[i]
 
@@ -204,6 +210,8 @@ def _fill_uplinks(block: Record, system: System, i: int) -> None:
         rate_1, rate_2 = cap_1, nats_2 / (time - nats_1 / cap_1)
     elif rate_2 > cap_2:
         rate_1, rate_2 = nats_1 / (time - nats_2 / cap_2), cap_2
-    fits = uplink_time(system, cap_1, cap_2) < time
-    block.rate[0, i] = rate_1 if fits else math.inf
-    block.rate[1, i] = rate_2 if fits else math.inf
+    # With both at their caps, the best candidate leaves them just their time, up to rounding.
+    rounding = 4e-16 * (system.deadline + relay_time(system, 0.0))
+    fits = (time > 0.0) & (uplink_time(system, cap_1, cap_2) < time + rounding)
+    block.rate[0, i] = min(abs(rate_1), cap_1) if fits else math.inf
+    block.rate[1, i] = min(abs(rate_2), cap_2) if fits else math.inf

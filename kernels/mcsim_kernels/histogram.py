@@ -52,7 +52,7 @@ def unpack(packed: Bytes, dense: Integers, spans: Integers) -> None:
     quantity = index = number = shift = 0
     first = BINS
     for byte in packed:
-        number |= (np.int64(byte) & 0x7F) << shift
+        number |= (int(byte) & 0x7F) << shift
         if byte & 0x80:
             shift += 7
             continue
@@ -68,7 +68,7 @@ def unpack(packed: Bytes, dense: Integers, spans: Integers) -> None:
         number = shift = 0
 
 
-@stage
+@inline
 def _append(packed: Bytes, size: int, number: int) -> int:
     while number >= 0x80:
         packed[size] = (number & 0x7F) | 0x80

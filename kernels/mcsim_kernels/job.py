@@ -36,31 +36,33 @@ class Job(NamedTuple):
     dense: Integers
 
 
-def new_scratch(solver: str, workers: int, is_tallied: bool) -> tuple[Record, Integers]:
-    """A job's `blocks` and `dense`. No vector of a block straddles two cache lines."""
+def new_scratch(solver: str, workers: int, is_tallied: bool) -> dict[str, Any]:
+    """A job's scratch space. No vector of a block straddles two cache lines."""
     deferred = ("deferred", np.uint64, (CHUNK + LANES,))
     dtype = np.dtype([*SOLVERS[solver].FIELDS, *tally.TALLY_FIELDS, deferred], align=True)
     memory = np.zeros(workers * dtype.itemsize + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
-    blocks = memory[start : start + workers * dtype.itemsize].view(dtype)
-    return blocks, histogram.dense_histograms(workers) if is_tallied else _nothing(3, np.int64)
+    return {
+        "blocks": memory[start : start + workers * dtype.itemsize].view(dtype),
+        "dense": histogram.dense_histograms(workers) if is_tallied else _nothing(3, np.int64),
+    }
 
 
 def bytes_per_solve(is_detailed: bool) -> int:
     return 8 + (8 * len(ALLOCATION) + 1) * is_detailed
 
 
-def results_in(memory: Bytes, shape: tuple[int, int, int], is_detailed: bool) -> tuple[Any, ...]:
-    """A job's `energy`, `allocation` and `status`, as views of the given memory."""
+def results_in(memory: Bytes, shape: tuple[int, int, int], is_detailed: bool) -> dict[str, Any]:
+    """A job's per-trial results, as views of the given memory."""
     detail_shape = shape if is_detailed else (*shape[:2], 0)
     solves, details = math.prod(shape), math.prod(detail_shape)
     ends = np.cumsum([8 * solves, 8 * len(ALLOCATION) * details, details])
     energy, allocation, status, _ = np.split(memory, ends)
-    return (
-        energy.view(np.float64).reshape(shape),
-        allocation.view(np.float64).reshape(len(ALLOCATION), *detail_shape),
-        status.view(np.int8).reshape(detail_shape),
-    )
+    return {
+        "energy": energy.view(np.float64).reshape(shape),
+        "allocation": allocation.view(np.float64).reshape(len(ALLOCATION), *detail_shape),
+        "status": status.view(np.int8).reshape(detail_shape),
+    }
 
 
 def _nothing(dimensions: int, dtype: type) -> NDArray[Any]:
@@ -73,15 +75,17 @@ def detailed_job(
     """A job that keeps every draw's allocation and tallies nothing."""
     shape = (systems.shape[0], len(schemes), fading.shape[1])
     memory = np.empty(math.prod(shape) * bytes_per_solve(True), np.uint8)
-    tallies = _nothing(4, np.int64), _nothing(5, np.float64), _nothing(5, np.float64)
-    histograms = _nothing(1, np.uint8), _nothing(3, np.int64), _nothing(3, np.int64)
     return Job(
         systems,
         np.array(schemes),
         fading,
         bounds,
-        *results_in(memory, shape, True),
-        *tallies,
-        *histograms,
-        *new_scratch(solver, workers, False),
+        **results_in(memory, shape, True),
+        counts=_nothing(4, np.int64),
+        sums=_nothing(5, np.float64),
+        extremes=_nothing(5, np.float64),
+        packed=_nothing(1, np.uint8),
+        starts=_nothing(3, np.int64),
+        sizes=_nothing(3, np.int64),
+        **new_scratch(solver, workers, False),
     )

@@ -1,6 +1,7 @@
-"""A Numba pipeline that asks LLVM to vectorise loops but not to unroll them.
+"""A Numba pipeline for functions that LLVM is to vectorise, but neither unroll nor inline.
 
-Unrolled lane loops run no faster, and on some CPUs they take twice as long to compile.
+Unrolled lane loops run no faster, and on some CPUs they take twice as long to compile. A function
+that is not inlined is optimised less often, and a profiler can tell it from its caller.
 """
 
 from typing import Any
@@ -23,6 +24,10 @@ def _keep_rolled(module: Any, back_edge: Any) -> None:
 
 
 class _Lower(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("noinline")
+
     def lower_block(self, block: Any) -> None:
         super().lower_block(block)
         label = next(label for label, known in self.blocks.items() if known is block)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .layout import Floats
+from .layout import Flags, Floats
 
 # A deadline within rounding of its limit leaves no time to transmit.
 _ROUNDING = 1 + 4 * np.finfo(float).eps
@@ -47,7 +47,7 @@ def shortest_deadlines(parameters: Mapping[str, Floats]) -> Floats:
     return np.column_stack([proposed, total_cycles / relay_cpu, local])
 
 
-def is_feasible(deadline: Floats, shortest: Floats) -> Floats:
+def is_feasible(deadline: Floats, shortest: Floats) -> Flags:
     return deadline > shortest * _ROUNDING
 
 

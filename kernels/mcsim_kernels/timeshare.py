@@ -34,7 +34,7 @@ TIMESHARE_FIELDS = [
     ("free_rate", *SLOT_ROWS),  # x, before its cap
     ("elasticity", *SLOT_ROWS),  # d ln(x + offset) / d ln p, or 0 at the cap
     ("last_step", *ROW),  # the relative change of price that is still to be applied
-    # Sums over the slots below their caps: time, and its derivatives in ln p.
+    # Sums over the slots below their caps: time, -p d(time)/dp and p^2 d2(time)/dp2.
     ("free_time", *ROW),
     ("decline", *ROW),
     ("curvature", *ROW),
@@ -159,13 +159,13 @@ def _add_slot(block: Record, slot: int, i: int) -> None:
     decay = (free_rate + offset - 1.0) / excess if abs(excess) > 1e-4 else 1.0 - 0.632 * free_rate
     push = min(block.slope[slot, i] * block.price[i], MAX_LEVEL)
     elasticity = push * decay * slowness * slowness
-    response = elasticity * (1.0 + speed)
+    response = min(elasticity * (1.0 + speed), 1.0)  # The bound matters only above the cap.
 
     block.elasticity[slot, i] = elasticity if is_free else 0.0
     block.free_time[i] += time if is_free else 0.0
     block.free_budget[i] -= 0.0 if is_free else time
     block.decline[i] += time * elasticity if is_free else 0.0
-    block.curvature[i] += time * elasticity * (2.0 * elasticity + response - 1.0) if is_free else 0.0
+    block.curvature[i] += time * elasticity * (2.0 * elasticity + response) if is_free else 0.0
     block.top_rate[i] = max(block.top_rate[i], free_rate if is_free else 0.0)
     block.response[i] = max(block.response[i], response if is_used else 0.0)
     distance_to_cap = 0.5 * abs(cap - free_rate) * slowness if is_used else TOLERANCE
@@ -192,10 +192,11 @@ def _step_price(block: Record, iteration: int) -> int:
         low = price if is_slow else block.low[i]
         high = block.high[i] if is_slow else price
         # The last step is Halley's in p rather than ln p, to match the series that applies it.
-        step = newton / max(1.0 + 0.5 * newton * (bend - 1.0 if is_close else bend), 0.25)
+        damping = 1.0 + 0.5 * newton * (bend if is_close else bend + 1.0)
+        step = newton / damping
         proposal = price * exp(clamp(step, -700.0, 700.0))
         bisection = clamp(rough_geometric_mean(low, high), price / reach, price * reach)
-        is_safe = (low < proposal) & (proposal < high) & (not must_bisect)
+        is_safe = (low < proposal) & (proposal < high) & (damping > 0.25) & (not must_bisect)
 
         block.low[i], block.high[i] = low, high
         block.price[i] = (proposal if is_safe else bisection) if goes_on else price

@@ -26,7 +26,12 @@ def _warm_cache() -> None:
 
     for threads in (1, 2):
         for solver in SOLVERS:
-            run(trials=10_000 if solver == "exact" else 1, solver=solver, threads=threads, quiet=True)
+            run(
+                trials=10_000 if solver == "exact" else 1,
+                solver=solver,
+                threads=threads,
+                quiet=True,
+            )
         for law in ("rician:1", "nakagami:1"):
             run(trials=1, fading=law, threads=threads, quiet=True)
 

@@ -12,9 +12,13 @@ _FORMATS = (".png", ".pdf", ".svg")
 
 @click.command("plot", cls=Command, params=selection_flags())
 @click.argument("file", type=PATH)
-@click.option("--out", metavar="FILE", help="A .png, .pdf or .svg file. [FILE's name, the kind, .png]")
 @click.option(
-    "--kind", default="energy", metavar="KIND",
+    "--out", metavar="FILE", help="A .png, .pdf or .svg file. [FILE's name, the kind, .png]"
+)
+@click.option(
+    "--kind",
+    default="energy",
+    metavar="KIND",
     help="energy, distribution, outage, split or convergence. [energy]",
 )
 @click.option("--x", metavar="NAME", help="The swept parameter on the x axis. [the first]")

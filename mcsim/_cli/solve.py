@@ -28,7 +28,9 @@ def _parse_gains(text: str) -> tuple[float, ...]:
     "solve",
     cls=Command,
     params=[
-        click.Option(["--gains"], metavar="A,B,C,D", required=True, help="|h|^2 of h1f,h2f,h1b,h2b."),
+        click.Option(
+            ["--gains"], metavar="A,B,C,D", required=True, help="|h|^2 of h1f,h2f,h1b,h2b."
+        ),
         option_flag("scheme"),
         option_flag("solver"),
         *parameter_flags(_NAMES, {}),
@@ -64,6 +66,10 @@ def command(gains: str, scheme: tuple[str, ...], solver: str | None, **flags: An
     for name, status in zip(schemes, statuses, strict=True):
         if not system.is_feasible(point["deadline"], limits[name]):
             limit = show(limits[name], "s", 6)
-            click.echo(f"{name} is infeasible: the shortest deadline that works is just above {limit}.")
+            click.echo(
+                f"{name} is infeasible: the shortest deadline that works is just above {limit}."
+            )
         elif status == Status.INFEASIBLE:
-            click.echo(f"{name} is in outage: a link is too weak to meet the deadline at any allowed power.")
+            click.echo(
+                f"{name} is in outage: a link is too weak for the deadline at any allowed power."
+            )

@@ -28,7 +28,7 @@ from .image import Image
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CELL = ("point", "scheme")
-_TALLY_AXES = {
+_TALLY_AXES: dict[str, dict[str, Sequence[str]]] = {
     "counts": {"count": COUNTS},
     "sums": {"sum": SUMS, "term": ("rounded", "lost")},
     "extremes": {"quantity": HISTOGRAMS, "end": ("least_positive", "greatest")},
@@ -130,7 +130,9 @@ def _write_tally(file: h5py.File, tally: Tally) -> None:
     _describe(group.create_dataset("histograms", data=packed), ["byte"])
 
 
-def checkpoint_image(header: Header, trials: range, tally: Tally, progress: dict[str, Any]) -> Image:
+def checkpoint_image(
+    header: Header, trials: range, tally: Tally, progress: dict[str, Any]
+) -> Image:
     image = Image()
     with _new_file(image) as file:
         _write_header(file, header, trials)

@@ -91,7 +91,9 @@ class Workspace:
         if needed > free:
             problem = f"{show(needed, 'B', 3)} of disk, and {show(free, 'B', 3)} is free"
         elif limit != resource.RLIM_INFINITY and largest_file > limit:
-            problem = f"{show(largest_file, 'B', 3)}, and the file-size limit is {show(limit, 'B', 3)}"
+            problem = (
+                f"{show(largest_file, 'B', 3)}, and the file-size limit is {show(limit, 'B', 3)}"
+            )
         else:
             return
         raise InputError(f"{self.out} needs {problem}; {hint}")

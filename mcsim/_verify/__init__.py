@@ -73,7 +73,7 @@ class _Verifier:
             return solved
         return dataclasses.replace(solved, energy=stored("energy"))
 
-    def _name(self, cell: Cell, places: range | None, index: int) -> str:
+    def _name(self, cell: Cell, places: range | None = None, index: int = 0) -> str:
         labels = self._experiment.labels.items()
         words = [f"{name} = {show_setting(name, column[cell[0]])}" for name, column in labels]
         words.append(self._experiment.scheme[cell[1]])
@@ -99,7 +99,7 @@ class _Verifier:
             for _, _, energy in pieces(results._parts, "energy", [cell], trials):
                 recount.add(energy)
         is_complete = is_stored or len(self._places) == results.trials
-        recount.check(self.report, is_complete, partial(self._name, cell, None))
+        recount.check(self.report, is_complete, self._name(cell))
 
     def _ask_cvxpy(
         self, problem: Problem, claimed: Allocation, solves: int, name: Callable[[int], str]
@@ -108,20 +108,24 @@ class _Verifier:
             rates = np.log1p(claimed.power.T * problem.snr)
         low, high = convex.TRUSTED_RATES
         is_trusted = (rates[:2] > low).all(axis=0) & (rates < high).all(axis=0)
-        is_trusted &= (problem.gains > 0).all(axis=0) & (0 < claimed.energy) & (claimed.energy < np.inf)
+        is_trusted &= (
+            (problem.gains > 0).all(axis=0) & (claimed.energy > 0) & (claimed.energy < np.inf)
+        )
         for draw in np.flatnonzero(is_trusted)[:solves]:
             single = dataclasses.replace(problem, gains=problem.gains[:, [draw]])
             error = abs(convex.optimum(single, claimed.energy[draw]) / claimed.energy[draw] - 1)
             if np.isfinite(error):
-                place = name(draw)
-                self.report.add("energy against CVXPY", _CONVEX_LIMIT, error, lambda _, at=place: at)  # type: ignore[misc]
+                self.report.add("energy against CVXPY", _CONVEX_LIMIT, error, name(draw))
 
 
 def verify(results: Results, sample: int) -> Report:
     """Check up to `sample` evenly spaced trials at every point and scheme."""
     verifier = _Verifier(results, sample)
     cells = [(int(point), int(scheme)) for point, scheme in np.ndindex(results._experiment.shape)]
-    stride, solves = math.ceil(len(cells) / _CONVEX_SOLVES) | 1, max(_CONVEX_SOLVES // len(cells), 1)
+    stride, solves = (
+        math.ceil(len(cells) / _CONVEX_SOLVES) | 1,
+        max(_CONVEX_SOLVES // len(cells), 1),
+    )
     for index, cell in enumerate(cells):
         verifier.check_cell(cell, solves if index % stride == 0 else 0)
     check_statistics(verifier.report, results)

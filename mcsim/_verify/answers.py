@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._solve import Allocation, Status
+from .._solve import Allocation, Status, solve_point
 from . import equations
 from .equations import Problem
 from .report import Report
@@ -13,6 +13,13 @@ from .report import Report
 CONSTRAINT_LIMIT = 1e-10
 ENERGY_LIMIT = 1e-10
 GAP_LIMITS = {"exact": 1e-9, "grid": 1e-6}
+
+
+def _exact_powers(problem: Problem) -> Any:
+    """Better hints at the multipliers. A poor hint can only weaken the bound."""
+    point = {**problem.parameters, "mean_gain_1": 1.0, "mean_gain_2": 1.0}
+    gains = np.ascontiguousarray(problem.gains)
+    return solve_point(point, gains, problem.scheme, "exact").power.T
 
 
 def check_answers(
@@ -28,14 +35,27 @@ def check_answers(
 
     with np.errstate(all="ignore"):
         rebuilt = equations.energy(problem, *variables)
-        gap = 1 - equations.lower_bound(problem, claimed.power.T) / claimed.energy
+        bound = equations.lower_bound(problem, claimed.power.T)
+        if solver != "exact":
+            bound = np.maximum(bound, equations.lower_bound(problem, _exact_powers(problem)))
+        gap = 1 - bound / claimed.energy
         is_late = equations.least_time(problem) >= problem.parameters["deadline"] * (1 - 1e-12)
         is_due = np.select(
             [claimed.status == Status.INFEASIBLE, claimed.status == Status.OVERFLOW],
             [is_late, equations.may_overflow(problem)],
             False,
         )
-        add("constraint excess", CONSTRAINT_LIMIT, equations.violation(problem, *variables), is_served)
-        add("energy against its allocation", ENERGY_LIMIT, abs(rebuilt / claimed.energy - 1), is_served)
+        add(
+            "constraint excess",
+            CONSTRAINT_LIMIT,
+            equations.violation(problem, *variables),
+            is_served,
+        )
+        add(
+            "energy against its allocation",
+            ENERGY_LIMIT,
+            abs(rebuilt / claimed.energy - 1),
+            is_served,
+        )
         add("duality gap", GAP_LIMITS[solver], gap, is_served)
         add("unserved without cause", 0, ~is_due | (claimed.energy != np.inf), ~is_served)

@@ -15,6 +15,7 @@ from scipy.special import lambertw
 Array = Any  # One value for each draw, or one for all.
 
 _LN2 = np.log(2)
+_ROUNDING = 8 * np.finfo(float).eps
 # No draw overflows if it can meet its deadline with every SNR below e to this power.
 _SAFE_RATE = 500.0
 
@@ -80,6 +81,7 @@ def violation(problem: Problem, alpha: Array, tau: Array, power: Array) -> Array
     # The shorter task's alpha resolves the broadcast bits best.
     shared = np.where(bits_1 <= bits_2, (1 - alpha[0]) * bits_1, (1 - alpha[1]) * bits_2)
     relay_time = problem.time_per_bit("relay") * (alpha[0] * bits_1 + alpha[1] * bits_2)
+    relay_time -= _ROUNDING * problem.time_per_bit("relay") * (bits_1 + bits_2)  # That of alpha.
     least, most = problem.shared_range
     shortest, longest = np.minimum(bits_1, bits_2), np.maximum(bits_1, bits_2)
     excesses = [
@@ -94,7 +96,10 @@ def violation(problem: Problem, alpha: Array, tau: Array, power: Array) -> Array
         *-alpha,
         *(alpha - 1),
         *(-tau / deadline),
-        *(np.where(x > peak, x / peak - 1, 0) for x, peak in zip(power, problem.peaks, strict=True)),
+        *(
+            np.where(x > peak, x / peak - 1, 0)
+            for x, peak in zip(power, problem.peaks, strict=True)
+        ),
         np.where((power >= 0).all(axis=0), 0, np.inf),
     ]
     return np.nan_to_num(np.max(excesses, axis=0), nan=np.inf, posinf=np.inf)
@@ -103,7 +108,11 @@ def violation(problem: Problem, alpha: Array, tau: Array, power: Array) -> Array
 def least_time(problem: Problem, highest_rate: float = np.inf) -> Array:
     """The shortest exchange, with every transmitter at its peak or at the given rate."""
     per_bit = problem.time_per_nat / np.minimum(problem.caps, highest_rate)
-    user, relay, total = problem.time_per_bit("user"), problem.time_per_bit("relay"), sum(problem.bits)
+    user, relay, total = (
+        problem.time_per_bit("user"),
+        problem.time_per_bit("relay"),
+        sum(problem.bits),
+    )
     shared = np.clip(relay * total / (per_bit[2] + user + 2 * relay), *problem.shared_range)
     users_time = np.where(shared > 0, (per_bit[2] + user) * shared, 0.0)
     relay_time = np.where(shared < problem.shared_range[1], 0.0, relay * (total - 2 * shared))
@@ -130,25 +139,28 @@ def _cost_per_bit(problem: Problem, slot: int, price: Array) -> Array:
     exact = 1 + lambertw((np.maximum(level, 1e-6) - 1) / np.e).real
     rate = np.minimum(np.where(level < 1e-6, series, exact), problem.caps[slot])
     cost = problem.time_per_nat * (np.expm1(rate) + level) / (snr * rate)
-    return np.where(rate > 0, cost, np.where(problem.caps[slot] > 0, problem.time_per_nat / snr, np.inf))
+    return np.where(
+        rate > 0, cost, np.where(problem.caps[slot] > 0, problem.time_per_nat / snr, np.inf)
+    )
 
 
-def _dual(problem: Problem, theta: Array, mu: Array) -> Array:
-    """The dual function, with mu on the users' deadline and theta - mu on the relay's.
+def _dual(problem: Problem, mu: Array, nu: Array) -> Array:
+    """The dual function, with mu on the users' deadline and nu on the relay's.
 
     It is raised by its own rounding error, which exceeds the gap just above the shortest deadline.
     """
-    nu, (bits_1, bits_2) = theta - mu, problem.bits
+    theta, (bits_1, bits_2) = mu + nu, problem.bits
     relay_cost = problem.energy_per_bit("relay") + nu * problem.time_per_bit("relay")
     user_cost = 2 * problem.energy_per_bit("user") + mu * problem.time_per_bit("user")
     broadcast_cost = _cost_per_bit(problem, 2, mu) + user_cost
     sharing = [
-        np.where(shared > 0, shared * broadcast_cost, 0.0) + (bits_1 + bits_2 - 2 * shared) * relay_cost
+        np.where(shared > 0, shared * broadcast_cost, 0.0)
+        + (bits_1 + bits_2 - 2 * shared) * relay_cost
         for shared in problem.shared_range
     ]
     uplinks = bits_1 * _cost_per_bit(problem, 0, theta) + bits_2 * _cost_per_bit(problem, 1, theta)
     lease = theta * problem.parameters["deadline"]
-    rounding = 8 * np.finfo(float).eps * (lease + (bits_1 + bits_2) * relay_cost)
+    rounding = _ROUNDING * (lease + (bits_1 + bits_2) * relay_cost)
     return uplinks + np.minimum(*sharing) - lease + rounding
 
 
@@ -162,19 +174,20 @@ def lower_bound(problem: Problem, power: Array) -> Array:
     uplink_price, broadcast_price = np.maximum(prices[0], prices[1]), prices[2]
     user, relay = problem.time_per_bit("user"), problem.time_per_bit("relay")
     saving = 2 * (problem.energy_per_bit("relay") - problem.energy_per_bit("user"))
-    time = problem.time_per_nat / rate[2] + user
-    profit = saving - power[2] * problem.time_per_nat / rate[2]
     pairs = [
-        (uplink_price, 0.0),
-        (uplink_price, broadcast_price),
-        (prices.max(axis=0),) * 2,
-        (profit / time,) * 2,
-        (uplink_price, (2 * relay * uplink_price + profit) / (time + 2 * relay)),
-        ((broadcast_price * (time + 2 * relay) - profit) / (2 * relay), broadcast_price),
+        (0.0, uplink_price),
+        (broadcast_price, uplink_price - broadcast_price),
+        (prices.max(axis=0), 0.0),
     ]
+    for broadcast_rate in filter(lambda x: np.isfinite(x).any(), (rate[2], problem.caps[2])):
+        # These pairs make one more broadcast bit break even.
+        airtime = problem.time_per_nat / broadcast_rate
+        time, profit = airtime + user, saving - airtime * np.expm1(broadcast_rate) / problem.snr[2]
+        matching = (2 * relay * uplink_price + profit) / (time + 2 * relay)
+        pairs.append((profit / time, 0.0))
+        pairs += [(mu, (mu * time - profit) / (2 * relay)) for mu in (matching, broadcast_price)]
     bound = np.zeros(rate.shape[1])
-    for theta, mu in pairs:
-        theta = np.maximum(theta, 0.0)
-        value = _dual(problem, theta, np.clip(mu, 0.0, theta))
+    for mu, nu in pairs:
+        value = _dual(problem, np.maximum(mu, 0.0), np.maximum(nu, 0.0))
         bound = np.maximum(bound, np.where(np.isfinite(value), value, 0.0))
     return bound

@@ -24,13 +24,14 @@ class Report:
         self.checks: dict[str, Check] = {}
         self.notes: list[str] = []
 
-    def add(self, name: str, limit: float, errors: Any, place: Callable[[int], str]) -> None:
-        """Record the errors of some cases. `place` names the case at an index. NaN fails."""
+    def add(self, name: str, limit: float, errors: Any, place: str | Callable[[int], str]) -> None:
+        """Record the errors of some cases. `place` names them, or the one at an index. NaN fails."""
         errors = np.nan_to_num(np.ravel(errors).astype(float), nan=np.inf, posinf=np.inf)
         if not errors.size:
             return
         worst, failures = int(errors.argmax()), int(np.count_nonzero(errors > limit))
-        self._include(name, Check(limit, errors.size, failures, errors[worst], place(worst)))
+        where = place if isinstance(place, str) else place(worst)
+        self._include(name, Check(limit, errors.size, failures, errors[worst], where))
 
     def absorb(self, other: "Report") -> None:
         for name, check in other.checks.items():
@@ -53,5 +54,7 @@ class Report:
             for name, c in self.checks.items()
         ]
         table = Table(self.title, ["check", "cases", "worst", "limit", "failed"], body, 1)
-        failures = [f"FAILED: {name}, worst at {c.place}." for name, c in self.checks.items() if c.failures]
+        failures = [
+            f"FAILED: {name}, worst at {c.place}." for name, c in self.checks.items() if c.failures
+        ]
         return "\n".join([table.to_text(), *self.notes, *(failures or ["Verified."])])

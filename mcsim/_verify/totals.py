@@ -1,6 +1,5 @@
 """Hold a file's statistics against its tallies, and its tallies against energies."""
 
-from collections.abc import Callable
 
 import numpy as np
 
@@ -22,7 +21,7 @@ def check_statistics(report: Report, results: Results) -> None:
         with np.errstate(all="ignore"):
             agree = (stored == values) | (np.isnan(stored) & np.isnan(values))
             errors = np.where(agree, 0.0, abs(stored / values - 1))
-        report.add("statistics against tallies", 1e-9, errors, lambda _, name=name: f"summary/{name}")  # type: ignore[misc]
+        report.add("statistics against tallies", 1e-9, errors, f"summary/{name}")
 
 
 class Recount:
@@ -41,7 +40,7 @@ class Recount:
         self._strays += int(counts[~is_known].sum())
         self._recounted += (served * ENERGY_SUM_SCALE).sum()
 
-    def check(self, report: Report, is_complete: bool, place: Callable[[int], str]) -> None:
+    def check(self, report: Report, is_complete: bool, place: str) -> None:
         """A sample must fit into the tally, and all trials must fill it."""
         surplus = np.abs(self._left) if is_complete else np.maximum(-self._left, 0)
         report.add("energies missing from histograms", 0, self._strays + surplus.sum(), place)
