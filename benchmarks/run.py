@@ -12,6 +12,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -91,6 +92,15 @@ def scaling() -> Iterator[Row]:
     yield _ratio("two threads against one", paired(partial(one, threads=2), one), 1.8)
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     ranks = [partial(_reported_time, mpiexec, "-n", n, *MCSIM, "run", "--mpi") for n in (2, 1)]
+    alone = partial(_reported_time, *MCSIM, "run")
+
+    def side_by_side() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda _: alone(), range(2))) / 2
+
+    yield _ratio(
+        "two unrelated runs at once, the machine's limit", paired(side_by_side, alone, 5), None
+    )
     yield _ratio("two MPI ranks against one", paired(*ranks, 5), 1.8)
 
 
@@ -158,7 +168,10 @@ def memory() -> Iterator[Row]:
 
 
 def cpus() -> Iterator[Row]:
-    script = "import measure, peers; print(*measure.paired(measure.per_solve, peers.clarabel_direct, 5)[:3])"
+    script = (
+        "import measure, peers\n"
+        "print(*measure.paired(measure.per_solve, peers.clarabel_direct, 5)[:3])"
+    )
     for name, environment in CPUS.items():
         output = child(sys.executable, "-c", script, PYTHONPATH=str(HERE), **environment).output
         ours, peer, ratio = map(float, output.splitlines()[-2].split())

@@ -26,7 +26,7 @@ from ._tally import NO_BYTES, Tally, combined
 
 _TILE_SECONDS = 0.25
 _ROUND_SECONDS = 2.5
-_TILE_BYTES_PER_THREAD = 8 << 20
+_BUFFER_BYTES_PER_THREAD = 36 << 20
 _MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
 _TASKS_PER_THREAD = 8
@@ -54,7 +54,7 @@ class Engine:
         self._least_tile = min(points, math.ceil(threads / self._slices))
         self._scratch = new_scratch(experiment.solver, threads, is_tallied=True)
         in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
-        tile_bytes = threads * _TILE_BYTES_PER_THREAD
+        tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // in_flight
         self._tile_solves = tile_bytes // bytes_per_solve(experiment.keep == "all")
         self._buffers = itertools.cycle([np.empty(tile_bytes, np.uint8) for _ in range(in_flight)])
         self._schemes = schemes

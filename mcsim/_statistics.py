@@ -1,6 +1,8 @@
 """Statistics and their 95% intervals, from a run's tallies. See docs/statistics.md."""
 
 import bisect
+import importlib
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +28,11 @@ Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
 _MISS = 0.025  # The chance of missing the truth on each side.
 _ACCURACY = 0.99e-3
+
+
+def preload() -> None:
+    """Start the slow import that the intervals need, so that it overlaps computing."""
+    threading.Thread(target=importlib.import_module, args=["scipy.special"], daemon=True).start()
 
 
 def unit_of(name: str) -> str:

@@ -40,7 +40,7 @@ def _share(nats, snrs, time):
     return [slot * time / sum(found) for slot in found]
 
 
-def primal_search(parameters, gains, scheme="proposed", steps=60):
+def primal_search(parameters, gains, scheme="proposed", steps=45):
     """The least energy without peak powers, by golden sections over the broadcast bits."""
     with mp.workdps(40):
         p = {name: mp.mpf(value) for name, value in parameters.items() if value is not None}

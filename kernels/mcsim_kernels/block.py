@@ -28,7 +28,7 @@ from .layout import (
 )
 from .system import System
 
-LANES = 64
+LANES = 128
 ROW = (np.float64, (LANES,))
 SLOT_ROWS = (np.float64, (3, LANES))
 INTEGER_ROW = (np.int64, (LANES,))

@@ -22,7 +22,7 @@ from .block import (
 )
 from .elementary import clamp, exp, log, log1p, rough_geometric_mean
 from .jit import inline, stage
-from .lambert import fast_inverse_u, u
+from .lambert import inverse_u_end, inverse_u_start, u
 from .layout import LOCAL, NOT_CONVERGED, OPTIMAL, OVERFLOW, RELAY, Record
 from .system import System
 
@@ -30,13 +30,13 @@ FIELDS = [
     *BLOCK_FIELDS,
     *[(name, *ROW) for name in ("lowest", "highest", "origin", "spacing", "position")],
     *[(name, *ROW) for name in ("left", "right", "best", "best_energy")],
-    *[(name, *ROW) for name in ("theta", "theta_low", "theta_high", "uplinks")],
+    *[(name, *ROW) for name in ("varphi", "theta", "theta_low", "theta_high", "uplinks")],
 ]
 
 GRID_POINTS = 12
 GRID_SPAN = 1e-13  # The grid starts this far below the draw's natural rate.
 REFINEMENTS = 38  # Golden sections, which leave 1e-7 of the rate.
-BISECTIONS = 24
+BISECTIONS = 22
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
@@ -156,24 +156,34 @@ def _choose_candidate(block: Record, system: System) -> None:
     side's stationary point picks the winner without a bisection for each of the others.
     """
     for i in range(LANES):
-        rate = block.rate[2, i]
-        time_per_bit = system.b / rate
-        varphi = 0.5 * (system.saving - transmit_power(rate, block.gain[2, i]) * time_per_bit)
+        time_per_bit = system.b / block.rate[2, i]
+        power = transmit_power(block.rate[2, i], block.gain[2, i])
+        varphi = block.varphi[i] = 0.5 * (system.saving - power * time_per_bit)
         omega = time_per_bit + system.a
-        theta = 2.0 * varphi / omega if varphi > 0.0 else -varphi / system.r
-        rate_1 = min(_rate_at(theta, block.gain[0, i]), block.cap[0, i])
-        rate_2 = min(_rate_at(theta, block.gain[1, i]), block.cap[1, i])
-        spare = system.deadline - uplink_time(system, rate_1, rate_2)
+        block.theta[i] = 2.0 * varphi / omega if varphi > 0.0 else -varphi / system.r
+    _set_uplink_rates(block)
+    # Uplinks at their caps need all of their time, so rounding must not leave them less.
+    deadline = system.deadline - 1e-15 * (system.deadline + relay_time(system, 0.0))
+    for i in range(LANES):
+        rate_1 = min(block.rate[0, i], block.cap[0, i])
+        rate_2 = min(block.rate[1, i], block.cap[1, i])
+        spare, rate = deadline - uplink_time(system, rate_1, rate_2), block.rate[2, i]
         balanced = balanced_bits(system, rate)
-        users_last = clamp(spare / omega, balanced, system.max_shared)
+        users_last = clamp(spare / (system.b / rate + system.a), balanced, system.max_shared)
         relay_last = clamp(0.5 * (system.total_bits - spare / system.r), 0.0, balanced)
-        shared = users_last if varphi > 0.0 else relay_last
+        shared = users_last if block.varphi[i] > 0.0 else relay_last
         block.shared[i] = shared if rate > 0.0 else 0.0
 
 
-@inline
-def _rate_at(theta: float, gain: float) -> float:
-    return fast_inverse_u(min(theta * gain, MAX_LEVEL))
+@stage
+def _set_uplink_rates(block: Record) -> None:
+    """The paper's Lambert W formula for the uplinks at the multiplier theta, before any cap."""
+    for slot in range(2):
+        for i in range(LANES):
+            level = min(block.theta[i] * block.gain[slot, i], MAX_LEVEL)
+            block.rate[slot, i] = inverse_u_start(level)
+        for i in range(LANES):
+            block.rate[slot, i] = inverse_u_end(block.rate[slot, i])
 
 
 @stage
@@ -188,9 +198,7 @@ def _split_uplinks(block: Record, system: System) -> None:
     for _ in range(BISECTIONS):
         for i in range(LANES):
             block.theta[i] = rough_geometric_mean(block.theta_low[i], block.theta_high[i])
-        for slot in range(2):
-            for i in range(LANES):
-                block.rate[slot, i] = _rate_at(block.theta[i], block.gain[slot, i])
+        _set_uplink_rates(block)
         for i in range(LANES):
             is_slow = uplink_time(system, block.rate[0, i], block.rate[1, i]) > block.uplinks[i]
             block.theta_low[i] = block.theta[i] if is_slow else block.theta_low[i]
@@ -210,8 +218,6 @@ def _fill_uplinks(block: Record, system: System, i: int) -> None:
         rate_1, rate_2 = cap_1, nats_2 / (time - nats_1 / cap_1)
     elif rate_2 > cap_2:
         rate_1, rate_2 = nats_1 / (time - nats_2 / cap_2), cap_2
-    # With both at their caps, the best candidate leaves them just their time, up to rounding.
-    rounding = 4e-16 * (system.deadline + relay_time(system, 0.0))
-    fits = (time > 0.0) & (uplink_time(system, cap_1, cap_2) < time + rounding)
+    fits = uplink_time(system, cap_1, cap_2) <= time
     block.rate[0, i] = min(abs(rate_1), cap_1) if fits else math.inf
     block.rate[1, i] = min(abs(rate_2), cap_2) if fits else math.inf

@@ -41,6 +41,7 @@ _Q = (
 )
 
 _U_SERIES = tuple((n - 1) / math.factorial(n) for n in range(2, 21))
+_W_SERIES = tuple((-n) ** (n - 1) / math.factorial(n) for n in range(2, 12))
 
 # 1 / e in two parts.
 _INV_E_HIGH = 0.36787944117144233
@@ -53,16 +54,17 @@ def u(x: float) -> float:
     return x * x * polynomial(x, _U_SERIES) if x < 1.0 else fma(exp(x), x - 1.0, 1.0)
 
 
+# U(y) is inverse_u_end(inverse_u_start(y)) within 1e-9, with no iteration; the error in an energy
+# is the square of that. Hot code gives each half a loop of its own: the CPU overlaps the
+# iterations of two short loops better than those of a long one.
 @inline
-def _fit(root_y: float) -> float:
-    t = fast_log1p(root_y)
+def inverse_u_start(y: float) -> float:
+    return fast_log1p(math.sqrt(y))
+
+
+@inline
+def inverse_u_end(t: float) -> float:
     return t * polynomial(t, _P) / polynomial(t, _Q)
-
-
-@inline
-def fast_inverse_u(y: float) -> float:
-    """U(y) within 1e-9, with no iteration. The energy's error is the square of that."""
-    return _fit(math.sqrt(y))
 
 
 @inline
@@ -73,18 +75,14 @@ def _polish(x: float, y: float) -> float:
     return x - (near_zero if x < 1.0 else fma(1.0 - y, decay, x - 1.0)) / x
 
 
-@inline
-def inverse_u(y: float) -> float:
-    """U(y) within a few ulp, for finite y >= 0."""
-    return math.sqrt(2.0 * y) if y < 1e-32 else _polish(fast_inverse_u(y), y)
-
-
 @entry
 def lambertw(x: Floats, out: Floats) -> None:
     """W(x) within a few ulp; NaN below -1/e."""
-    # Two short loops overlap their iterations better than a long one.
     for i in range(x.size):
-        out[i] = _fit(math.sqrt(math.e) * math.sqrt(_above_branch_point(x[i])))
+        # This is y = e (x + 1/e), with the root taken first so that it cannot overflow.
+        out[i] = fast_log1p(math.sqrt(math.e) * math.sqrt(_above_branch_point(x[i])))
+    for i in range(x.size):
+        out[i] = inverse_u_end(out[i])
     for i in range(x.size):
         out[i] = _refine_w(x[i], out[i])
 
@@ -105,8 +103,8 @@ def _refine_w(x: float, shifted: float) -> float:
     else:
         residual = fma(-x, decay, w)
     refined = w - residual / max(shifted, 1e-300)
-    if abs(x) < 1e-6:
-        refined = x * fma(x, fma(1.5, x, -1.0), 1.0)
+    if abs(x) < 0.01:
+        refined = fma(x * x, polynomial(x, _W_SERIES), x)
     if x == math.inf:
         refined = x
     return refined if x >= -_INV_E_HIGH else math.nan
@@ -116,4 +114,5 @@ def _refine_w(x: float, shifted: float) -> float:
 def shifted_lambertw(y: Floats, out: Floats) -> None:
     """U(y) within a few ulp; NaN below 0."""
     for i in range(y.size):
-        out[i] = y[i] if y[i] == math.inf else inverse_u(y[i])
+        polished = _polish(inverse_u_end(inverse_u_start(y[i])), y[i])
+        out[i] = math.sqrt(2.0 * y[i]) if y[i] < 1e-32 or y[i] == math.inf else polished

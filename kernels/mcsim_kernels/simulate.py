@@ -14,8 +14,10 @@ from . import histogram, tally
 from .block import LANES, UNUSED, allocate, is_consecutive, load_draws
 from .jit import Tasks, stage
 from .job import SOLVERS, Job
-from .layout import ALLOCATION, CHUNK, INFEASIBLE, NOT_CONVERGED, OPTIMAL, PROPOSED, Record
+from .layout import ALLOCATION, CHUNK, INFEASIBLE, NOT_CONVERGED, OPTIMAL, PROPOSED, Floats, Record
 from .system import SYSTEM_SIZE, System
+
+Cell = tuple[int, int, int]  # point, slice and scheme
 
 
 @stage
@@ -49,9 +51,8 @@ def _defer_unconverged(block: Record, waiting: int) -> int:
 
 
 @stage
-def _store_block(block: Record, job: Job, point: int, scheme: int, count: int) -> None:
+def _store_energies(block: Record, count: int, energy: Floats) -> None:
     """A deferred draw is stored too, and again once it is solved."""
-    energy = job.energy[point, scheme]
     if is_consecutive(block, count):
         first = block.trial[0]
         for i in range(LANES):
@@ -59,18 +60,21 @@ def _store_block(block: Record, job: Job, point: int, scheme: int, count: int) -
     else:
         for i in range(count):
             energy[block.trial[i]] = block.energy[i]
-    if job.status.size:
-        for i in range(count):
-            job.status[point, scheme, block.trial[i]] = block.status[i]
-        for row in range(len(ALLOCATION)):
-            values = job.allocation[row, point, scheme]
-            for i in range(count):
-                is_served = block.status[i] == OPTIMAL
-                values[block.trial[i]] = block.allocation[row, i] if is_served else math.nan
 
 
 @stage
-def _store_outage(job: Job, cell: tuple[int, int, int], start: int, stop: int) -> None:
+def _store_details(block: Record, count: int, job: Job, point: int, scheme: int) -> None:
+    for i in range(count):
+        job.status[point, scheme, block.trial[i]] = block.status[i]
+    for row in range(len(ALLOCATION)):
+        values = job.allocation[row, point, scheme]
+        for i in range(count):
+            is_served = block.status[i] == OPTIMAL
+            values[block.trial[i]] = block.allocation[row, i] if is_served else math.nan
+
+
+@stage
+def _store_outage(job: Job, cell: Cell, start: int, stop: int) -> None:
     point, _, scheme = cell
     for trial in range(start, stop):
         job.energy[point, scheme, trial] = math.inf
@@ -83,7 +87,7 @@ def _store_outage(job: Job, cell: tuple[int, int, int], start: int, stop: int) -
 
 
 @stage
-def _repack_histograms(block: Record, job: Job, cell: tuple[int, int, int], worker: int) -> None:
+def _repack_histograms(block: Record, job: Job, cell: Cell, worker: int) -> None:
     packed = job.packed[job.starts[cell] :]
     histogram.unpack(packed[: job.sizes[cell]], job.dense[worker], block.spans)
     job.sizes[cell] = histogram.drain(job.dense[worker], block.spans, packed)
@@ -105,36 +109,46 @@ def simulation(solver: str) -> Tasks:
     solve = SOLVERS[solver].solve
 
     @stage
+    def solve_chunk(
+        job: Job, system: System, cell: Cell, worker: int, first: int, stop: int
+    ) -> None:
+        """Go through the trials block by block, then through those that the solver deferred."""
+        point, _, scheme = cell
+        block, code, waiting = job.blocks[worker], job.schemes[scheme], 0
+        while first < stop or waiting:
+            is_fresh = first < stop
+            if is_fresh:
+                count = _take_trials(block, first, stop)
+                first += count
+            else:
+                count = _take_deferred(block, waiting)
+                waiting -= count
+            load_draws(block, system, code, job.fading, count)
+            solve(block, system, code, is_fresh)
+            if is_fresh:
+                waiting = _defer_unconverged(block, waiting)
+            allocate(block, system)
+            _store_energies(block, count, job.energy[point, scheme])
+            if job.status.size:
+                _store_details(block, count, job, point, scheme)
+            if job.counts.size:
+                tally.add_block(block, system, job.dense[worker])
+
+    @stage
     def task(job: Job, index: int, worker: int) -> None:
         point, part = divmod(index, job.bounds.size - 1)
         start, stop = job.bounds[part], job.bounds[part + 1]
         block, is_tallied = job.blocks[worker], job.counts.size > 0
         for scheme in range(job.schemes.size):
             system = System(*to_fixed_tuple(job.systems[point, scheme], SYSTEM_SIZE))
-            cell, code = (point, part, scheme), job.schemes[scheme]
+            cell = (point, part, scheme)
             if not system.feasible:
                 _store_outage(job, cell, start, stop)
                 continue
             histogram.clear_spans(block.spans)
-            for chunk in range(start, stop, CHUNK):
+            for first in range(start, stop, CHUNK):
                 tally.clear_lanes(block)
-                first, end, waiting = chunk, min(chunk + CHUNK, stop), 0
-                while first < end or waiting:
-                    is_fresh = first < end
-                    if is_fresh:
-                        count = _take_trials(block, first, end)
-                        first += count
-                    else:
-                        count = _take_deferred(block, waiting)
-                        waiting -= count
-                    load_draws(block, system, code, job.fading, count)
-                    solve(block, system, code, is_fresh)
-                    if is_fresh:
-                        waiting = _defer_unconverged(block, waiting)
-                    allocate(block, system)
-                    _store_block(block, job, point, scheme, count)
-                    if is_tallied:
-                        tally.add_block(block, system, job.dense[worker])
+                solve_chunk(job, system, cell, worker, first, min(first + CHUNK, stop))
                 if is_tallied:
                     tally.collect_lanes(block, job.counts[cell], job.sums[cell], job.extremes[cell])
             if is_tallied:

@@ -15,7 +15,7 @@ from .block import LANES, MAX_LEVEL, MAX_RATE, ROW, SLOT_ROWS
 from .elementary import clamp, exp, log1p, rough_exp, rough_geometric_mean, rough_log
 from .intrinsics import fma
 from .jit import inline, stage
-from .lambert import fast_inverse_u, u
+from .lambert import inverse_u_end, inverse_u_start, u
 from .layout import NOT_CONVERGED, OPTIMAL, OVERFLOW, Record
 
 TIMESHARE_FIELDS = [
@@ -33,6 +33,7 @@ TIMESHARE_FIELDS = [
     ("level", *SLOT_ROWS),  # base + slope * price
     ("free_rate", *SLOT_ROWS),  # x, before its cap
     ("elasticity", *SLOT_ROWS),  # d ln(x + offset) / d ln p, or 0 at the cap
+    ("step", *ROW),  # the next step in ln p, or NaN if the model offers none
     ("last_step", *ROW),  # the relative change of price that is still to be applied
     # Sums over the slots below their caps: time, -p d(time)/dp and p^2 d2(time)/dp2.
     ("free_time", *ROW),
@@ -41,7 +42,7 @@ TIMESHARE_FIELDS = [
     ("free_budget", *ROW),  # what the capped slots leave
     ("response", *ROW),  # the strongest response of a rate to ln p
     ("tolerance", *ROW),
-    ("top_rate", *ROW),
+    ("target", *ROW),  # scratch
 ]
 
 # A step this small is applied as a Taylor series, whose error is about its fourth power.
@@ -62,27 +63,30 @@ def invert_levels(block: Record, slot: int, offset: float) -> None:
     small = min(offset, _LARGE_OFFSET)
     floor, growth = (u(small), exp(small)) if offset > 0.0 else (0.0, 1.0)
     for i in range(LANES):
-        level, lane_offset = block.level[slot, i], block.offset[slot, i]
-        shifted = fma(growth, level, floor) if lane_offset > 0.0 else level
-        block.free_rate[slot, i] = fast_inverse_u(shifted) - lane_offset
+        level = block.level[slot, i]
+        shifted = fma(growth, level, floor) if block.offset[slot, i] > 0.0 else level
+        block.free_rate[slot, i] = inverse_u_start(shifted)
+    for i in range(LANES):
+        block.free_rate[slot, i] = inverse_u_end(block.free_rate[slot, i]) - block.offset[slot, i]
     if offset > _LARGE_OFFSET:
+        _invert_at_large_offset(block, slot, offset - 1.0)
+
+
+@stage
+def _invert_at_large_offset(block: Record, slot: int, scale: float) -> None:
+    """Where e^offset could overflow: Newton on x + log1p(x / scale) = log1p(level / scale)."""
+    for i in range(LANES):
+        block.target[i] = log1p(block.level[slot, i] / scale)
+        guess = block.target[i] * scale / (scale + 1.0)
+        block.free_rate[slot, i] = (
+            guess if block.offset[slot, i] > 0.0 else block.free_rate[slot, i]
+        )
+    for _ in range(3):
         for i in range(LANES):
-            rate = _rate_at_large_offset(block.level[slot, i], offset - 1.0)
-            is_offset = block.offset[slot, i] > 0.0
-            block.free_rate[slot, i] = rate if is_offset else block.free_rate[slot, i]
-
-
-@inline
-def _rate_at_large_offset(level: float, scale: float) -> float:
-    """Solve x + log1p(x / scale) = log1p(level / scale), where e^offset would overflow."""
-    target = log1p(level / scale)
-    first = _newton_at_large_offset(target * scale / (scale + 1.0), target, scale)
-    return _newton_at_large_offset(_newton_at_large_offset(first, target, scale), target, scale)
-
-
-@inline
-def _newton_at_large_offset(rate: float, target: float, scale: float) -> float:
-    return rate - (rate + log1p(rate / scale) - target) * (rate + scale) / (rate + scale + 1.0)
+            rate = block.free_rate[slot, i]
+            excess = rate + log1p(rate / scale) - block.target[i]
+            better = rate - excess * (rate + scale) / (rate + scale + 1.0)
+            block.free_rate[slot, i] = better if block.offset[slot, i] > 0.0 else rate
 
 
 @stage
@@ -101,8 +105,9 @@ def share_time(block: Record, slots: int, offset: float, may_defer: bool) -> Non
     _guess_price(block)
     for iteration in range(MAX_ITERATIONS):
         _measure_slots(block, slots, offset)
-        if _step_price(block, iteration) <= (_TOO_FEW_TO_GO_ON if may_defer else 0):
+        if _find_step(block) <= (_TOO_FEW_TO_GO_ON if may_defer else 0):
             break
+        _take_step(block, iteration)
     _apply_last_step(block, slots)
 
 
@@ -133,7 +138,7 @@ def _measure_slots(block: Record, slots: int, offset: float) -> None:
     """Evaluate the slots at the current price."""
     for i in range(LANES):
         block.free_time[i] = block.decline[i] = block.curvature[i] = 0.0
-        block.response[i] = block.top_rate[i] = 0.0
+        block.response[i] = 0.0
         block.free_budget[i] = block.budget[i]
         block.tolerance[i] = TOLERANCE
     for slot in range(slots):
@@ -166,45 +171,60 @@ def _add_slot(block: Record, slot: int, i: int) -> None:
     block.free_budget[i] -= 0.0 if is_free else time
     block.decline[i] += time * elasticity if is_free else 0.0
     block.curvature[i] += time * elasticity * (2.0 * elasticity + response) if is_free else 0.0
-    block.top_rate[i] = max(block.top_rate[i], free_rate if is_free else 0.0)
     block.response[i] = max(block.response[i], response if is_used else 0.0)
     distance_to_cap = 0.5 * abs(cap - free_rate) * slowness if is_used else TOLERANCE
     block.tolerance[i] = min(block.tolerance[i], max(distance_to_cap, _FINEST_TOLERANCE))
 
 
 @stage
-def _step_price(block: Record, iteration: int) -> int:
-    """One Halley step in ln p on 1 / time, which is nearly linear. Returns the lanes left."""
-    reach = exp(min(1.0 + iteration, 50.0))
-    must_bisect = iteration >= _BISECT_AFTER and iteration % 2 == 0
+def _find_step(block: Record) -> int:
+    """Halley's step on 1 / time, which is nearly linear in ln p. Returns the lanes that go on."""
     left = 0
     for i in range(LANES):
-        price, time, budget = block.price[i], block.free_time[i], block.free_budget[i]
-        per_decline = 1.0 / block.decline[i]
-        newton = (time - budget) / budget * time * per_decline
-        bend = 2.0 * block.decline[i] / time - block.curvature[i] * per_decline
-        is_slow = time > budget
+        time, budget, decline = block.free_time[i], block.free_budget[i], block.decline[i]
+        newton = (time - budget) / budget * (time / decline)
+        bend = 2.0 * decline / time - block.curvature[i] / decline
         is_active = block.status[i] == NOT_CONVERGED
         is_close = is_active & (block.response[i] * abs(newton) < block.tolerance[i])
-        overflows = is_active & is_slow & ((block.top_rate[i] > MAX_RATE) | (price >= MAX_LEVEL))
-        goes_on = is_active & ~is_close & ~overflows
 
-        low = price if is_slow else block.low[i]
-        high = block.high[i] if is_slow else price
-        # The last step is Halley's in p rather than ln p, to match the series that applies it.
+        # The last step is in p rather than ln p, to match the series that applies it.
         damping = 1.0 + 0.5 * newton * (bend if is_close else bend + 1.0)
         step = newton / damping
-        proposal = price * exp(clamp(step, -700.0, 700.0))
-        bisection = clamp(rough_geometric_mean(low, high), price / reach, price * reach)
-        is_safe = (low < proposal) & (proposal < high) & (damping > 0.25) & (not must_bisect)
-
-        block.low[i], block.high[i] = low, high
-        block.price[i] = (proposal if is_safe else bisection) if goes_on else price
+        block.step[i] = step if damping > 0.25 else math.nan
         block.last_step[i] = step if is_close else block.last_step[i]
-        status = OPTIMAL if is_close else block.status[i]
-        block.status[i] = OVERFLOW if overflows else status
-        left += goes_on
+        block.status[i] = OPTIMAL if is_close else block.status[i]
+        left += is_active & ~is_close
     return left
+
+
+@stage
+def _take_step(block: Record, iteration: int) -> None:
+    """Narrow the bracket, and bisect it where the step would leave it or progress is slow."""
+    reach = exp(min(1.0 + iteration, 50.0))
+    must_bisect = iteration >= _BISECT_AFTER and iteration % 2 == 0
+    for i in range(LANES):
+        price, is_slow = block.price[i], block.free_time[i] > block.free_budget[i]
+        low = price if is_slow else block.low[i]
+        high = block.high[i] if is_slow else price
+        proposal = price * exp(block.step[i])
+        is_safe = (abs(block.step[i]) < 700.0) & (low < proposal) & (proposal < high)
+        bisection = clamp(rough_geometric_mean(low, high), price * (1.0 / reach), price * reach)
+        moved = proposal if is_safe & (not must_bisect) else bisection
+        block.low[i], block.high[i] = low, high
+        is_active = block.status[i] == NOT_CONVERGED
+        block.price[i] = moved if is_active else price
+        is_at_edge = (
+            _is_too_fast(block, 0, i) | _is_too_fast(block, 1, i) | _is_too_fast(block, 2, i)
+        )
+        overflows = is_active & is_slow & (is_at_edge | (price >= MAX_LEVEL))
+        block.status[i] = OVERFLOW if overflows else block.status[i]
+
+
+@inline
+def _is_too_fast(block: Record, slot: int, i: int) -> bool:
+    return (block.weight[slot, i] > 0.0) & (
+        min(block.free_rate[slot, i], block.cap[slot, i]) > MAX_RATE
+    )
 
 
 @stage

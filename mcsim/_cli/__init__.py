@@ -1,6 +1,7 @@
 """The command line: a thin shell over the Python API, with one module for each command."""
 
 import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -69,6 +70,8 @@ def exit_code(arguments: list[str] | None = None) -> int:
 def main() -> NoReturn:
     # Idle BLAS threads would spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports create many objects and little garbage, and collecting them takes a tenth of the time.
+    gc.set_threshold(200_000)
     code = exit_code()
     if "numba" not in sys.modules and threading.active_count() == 1:
         sys.exit(code)

@@ -67,21 +67,24 @@ def plan_layout(experiment: Experiment, trials: int) -> Layout:
         return _allocate_trials(file, experiment, trials)
 
 
-def _add_labels(group: h5py.Group, name: str, labels: Sequence[str]) -> None:
-    group.create_dataset(name, data=list(labels), dtype=h5py.string_dtype()).make_scale(name)
+class _Dimensions(dict[str, h5py.Dataset]):
+    """A file's dimension scales by name."""
 
+    def add(self, group: h5py.Group, name: str, values: Any) -> None:
+        dtype = h5py.string_dtype() if isinstance(values[0], str) else None
+        self[name] = group.create_dataset(name, data=list(values), dtype=dtype)
+        self[name].make_scale(name)
 
-def _add_bare_dimension(group: h5py.Group, name: str, size: int) -> None:
-    """A dimension without values, which takes no space. The text is netCDF's own mark."""
-    mark = f"This is a netCDF dimension but not a netCDF variable.{size:10d}"
-    group.create_dataset(name, (size,), "f4").make_scale(mark)
+    def add_bare(self, group: h5py.Group, name: str, size: int) -> None:
+        """A dimension without values, which takes no space. The text is netCDF's own mark."""
+        self[name] = group.create_dataset(name, (size,), "f4")
+        self[name].make_scale(f"This is a netCDF dimension but not a netCDF variable.{size:10d}")
 
-
-def _describe(array: h5py.Dataset, dimensions: Sequence[str], unit: str | None = None) -> None:
-    for axis, name in zip(array.dims, dimensions, strict=True):
-        axis.attach_scale(array.parent[name] if name in array.parent else array.file[name])
-    if unit is not None:
-        array.attrs["units"] = np.bytes_(unit or "1")
+    def attach(self, array: h5py.Dataset, names: Sequence[str], unit: str | None = None) -> None:
+        for axis, name in enumerate(names):
+            h5py.h5ds.attach_scale(array.id, self[name].id, axis)
+        if unit is not None:
+            array.attrs["units"] = np.bytes_(unit or "1")
 
 
 def _versions() -> str:
@@ -90,7 +93,7 @@ def _versions() -> str:
     return ", ".join([f"mcsim {__version__}", f"Python {platform.python_version()}", *libraries])
 
 
-def _write_header(file: h5py.File, header: Header, trials: range) -> None:
+def _write_header(file: h5py.File, header: Header, trials: range) -> _Dimensions:
     experiment = header.experiment
     file.attrs.update(
         format="mcsim",
@@ -112,22 +115,24 @@ def _write_header(file: h5py.File, header: Header, trials: range) -> None:
         "channels": format_scenario_file(header.channels),
     }
     file.attrs.update({name: value for name, value in optional.items() if value})
-    file.create_dataset("point", data=np.arange(experiment.shape[0])).make_scale("point")
-    _add_labels(file, "scheme", experiment.scheme)
+    dimensions = _Dimensions()
+    dimensions.add(file, "point", range(experiment.shape[0]))
+    dimensions.add(file, "scheme", experiment.scheme)
+    return dimensions
 
 
-def _write_tally(file: h5py.File, tally: Tally) -> None:
+def _write_tally(file: h5py.File, dimensions: _Dimensions, tally: Tally) -> None:
     group = file.create_group("summary/tallies")
     for name, axes in _TALLY_AXES.items():
         for axis, labels in axes.items():
-            _add_labels(group, axis, labels)
-        _describe(group.create_dataset(name, data=getattr(tally, name)), [*_CELL, *axes])
+            dimensions.add(group, axis, labels)
+        dimensions.attach(group.create_dataset(name, data=getattr(tally, name)), [*_CELL, *axes])
     ends = np.cumsum([cell.size for cell in tally.histograms]).reshape(tally.counts.shape[:2])
-    _describe(group.create_dataset("histogram_ends", data=ends), _CELL)
+    dimensions.attach(group.create_dataset("histogram_ends", data=ends), _CELL)
     # One spare byte, since netCDF takes a dimension of length 0 for an unlimited one.
     packed = np.concatenate([*tally.histograms, np.zeros(1, np.uint8)])
-    _add_bare_dimension(group, "byte", packed.size)
-    _describe(group.create_dataset("histograms", data=packed), ["byte"])
+    dimensions.add_bare(group, "byte", packed.size)
+    dimensions.attach(group.create_dataset("histograms", data=packed), ["byte"])
 
 
 def checkpoint_image(
@@ -135,8 +140,7 @@ def checkpoint_image(
 ) -> Image:
     image = Image()
     with _new_file(image) as file:
-        _write_header(file, header, trials)
-        _write_tally(file, tally)
+        _write_tally(file, _write_header(file, header, trials), tally)
         file.attrs["progress"] = format_scenario_file(progress)
     return image
 
@@ -146,22 +150,24 @@ def result_image(header: Header, tally: Tally, statistics: Statistics) -> tuple[
     experiment, trials, image = header.experiment, header.span, Image()
     with _new_file(image) as file:
         layout = _allocate_trials(file, experiment, len(trials))
-        _write_header(file, header, trials)
-        _add_labels(file, "link", LINKS)
+        dimensions = _write_header(file, header, trials)
+        dimensions.add(file, "link", LINKS)
         for name, column in experiment.columns.items():
-            _describe(file.create_dataset(name, data=column), ["point"], PARAMETERS[name].unit)
+            dimensions.attach(
+                file.create_dataset(name, data=column), ["point"], PARAMETERS[name].unit
+            )
         if layout.offsets:
-            _add_bare_dimension(file, "trial", len(trials))
+            dimensions.add_bare(file, "trial", len(trials))
         for name in layout.offsets:
             leading = ["link"] if name == "fading" else _CELL
-            _describe(file[name], [*leading, "trial"], unit_of(name))
+            dimensions.attach(file[name], [*leading, "trial"], unit_of(name))
         if "status" in file:
             file["status"].attrs["flag_values"] = np.arange(len(STATUSES), dtype="i1")
             file["status"].attrs["flag_meanings"] = np.bytes_(" ".join(STATUSES))
         summary = file.create_group("summary", track_order=True)
         for name, values in statistics.items():
-            _describe(summary.create_dataset(name, data=values), _CELL, unit_of(name))
-        _write_tally(file, tally)
+            dimensions.attach(summary.create_dataset(name, data=values), _CELL, unit_of(name))
+        _write_tally(file, dimensions, tally)
     return image, layout
 
 

@@ -46,10 +46,16 @@ def read_parts(folder: Path) -> list[OpenPart]:
 
 
 def check_target(out: Path) -> None:
-    if os.path.exists(out) and not out.is_file():
-        raise bad_value("out", out, "must name a regular file, not a folder or a device")
-    if not os.path.isdir(out.parent):
-        raise bad_value("out", out, f"must be in a folder that exists, and {out.parent} is none")
+    try:
+        if not out.parent.is_dir():
+            raise bad_value(
+                "out", out, f"must be in a folder that exists, and {out.parent} is none"
+            )
+        if out.exists() and not out.is_file():
+            raise bad_value("out", out, "must name a regular file, not a folder or a device")
+        folder_of(out).exists()
+    except OSError as error:
+        raise bad_value("out", out, f"must be writable ({error.strerror})") from None
 
 
 def tally_bytes(experiment: Experiment, trials: int) -> int:

@@ -24,7 +24,7 @@ from .schema import Layout
 TILES_IN_FLIGHT = 3
 _RESERVE_STEP = 256 << 20
 # A stop has to flush what is not on disk yet, so that is kept small.
-_MAX_UNFLUSHED = 256 << 20
+_MAX_UNFLUSHED = 64 << 20
 
 
 class DataFile:
@@ -45,11 +45,7 @@ class DataFile:
 
     def write(self, name: str, row: Row, trial: int, values: NDArray[Any]) -> None:
         array = self._arrays[name]
-        position = array.position(row, trial)
-        write_at(self._file, np.ascontiguousarray(values, array.dtype), position)
-        if hasattr(os, "posix_fadvise") and values.nbytes >= 1 << 16:
-            # On Linux this starts the write to disk without waiting for it.
-            os.posix_fadvise(self._file.fileno(), position, values.nbytes, os.POSIX_FADV_DONTNEED)
+        write_at(self._file, np.ascontiguousarray(values, array.dtype), array.position(row, trial))
         self._unflushed += values.nbytes
         if self._unflushed > _MAX_UNFLUSHED:
             self.flush()

@@ -24,7 +24,7 @@ from . import convex
 from .answers import check_answers
 from .equations import Problem
 from .report import Report
-from .totals import Cell, Recount, check_statistics
+from .totals import Cell, Recount, check_columns, check_statistics
 
 _BATCH = 1 << 16
 _CONVEX_SOLVES = 30
@@ -129,4 +129,5 @@ def verify(results: Results, sample: int) -> Report:
     for index, cell in enumerate(cells):
         verifier.check_cell(cell, solves if index % stride == 0 else 0)
     check_statistics(verifier.report, results)
+    check_columns(verifier.report, results)
     return verifier.report

@@ -25,7 +25,7 @@ class Report:
         self.notes: list[str] = []
 
     def add(self, name: str, limit: float, errors: Any, place: str | Callable[[int], str]) -> None:
-        """Record the errors of some cases. `place` names them, or the one at an index. NaN fails."""
+        """Record the errors of some cases. `place` names them, or one by index. NaN fails."""
         errors = np.nan_to_num(np.ravel(errors).astype(float), nan=np.inf, posinf=np.inf)
         if not errors.size:
             return

@@ -1,12 +1,12 @@
 """Hold a file's statistics against its tallies, and its tallies against energies."""
 
-
 import numpy as np
 
 from mcsim_kernels.layout import BIN_SHIFTS, ENERGY_SUM_SCALE, Floats
 
 from .._results import Results
 from .._statistics import summarise
+from .._store.parts import FilePart
 from .._tally import Tally
 from .report import Report
 
@@ -22,6 +22,16 @@ def check_statistics(report: Report, results: Results) -> None:
             agree = (stored == values) | (np.isnan(stored) & np.isnan(values))
             errors = np.where(agree, 0.0, abs(stored / values - 1))
         report.add("statistics against tallies", 1e-9, errors, f"summary/{name}")
+
+
+def check_columns(report: Report, results: Results) -> None:
+    """The parameter columns that other tools read must be those of the run's settings."""
+    for part in results._parts:
+        if isinstance(part, FilePart):
+            with part.arrays() as file:
+                for name, column in results._experiment.columns.items():
+                    differs = ~np.isclose(file[name][:], column, rtol=1e-12, atol=0)
+                    report.add("parameters against settings", 0, differs, name)
 
 
 class Recount:

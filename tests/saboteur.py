@@ -1,0 +1,40 @@
+"""Run mcsim with short rounds and frequent commits, and die at the nth operation on a file.
+
+Usage: saboteur.py N COMMAND... With N = 0 it survives, and lists the operations on stdout.
+"""
+
+import os
+import signal
+import sys
+
+from mcsim import _engine, _orchestrator
+from mcsim._cli import exit_code
+from mcsim._store.writer import PartWriter
+
+_orchestrator.COMMIT_SECONDS = 0.0
+_engine._MAX_ROUND = 8192
+PartWriter.is_committing = False  # Every round is committed, however slow the disk.
+fatal, operations = int(sys.argv[1]), []
+
+
+def sabotage(name):
+    operation = getattr(os, name)
+
+    def counted(*arguments, **keywords):
+        for moment in ("before", "after"):
+            operations.append(f"{moment} {name}")
+            if len(operations) == fatal:
+                os.kill(os.getpid(), signal.SIGKILL)
+            if moment == "before":
+                result = operation(*arguments, **keywords)
+        return result
+
+    setattr(os, name, counted)
+
+
+for name in ("open", "posix_fallocate", "pwrite", "fsync", "replace", "unlink", "rmdir"):
+    if hasattr(os, name):
+        sabotage(name)
+code = exit_code(sys.argv[2:])
+print("operations:", *operations, sep="\n")
+sys.exit(code)

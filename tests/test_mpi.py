@@ -1,0 +1,103 @@
+import importlib.util
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+import mcsim
+from helpers import (
+    MCSIM,
+    assert_same_run,
+    committed,
+    ended,
+    execute,
+    need,
+    need_tools,
+    started,
+    succeed,
+    wait_until,
+)
+
+RUN = "run --trials 30002 --deadline 0.5,0.7 --keep all"
+SLOW = "run --trials 2e6 --deadline 0.7 --scheme proposed --solver grid"
+
+
+@pytest.fixture(autouse=True)
+def mpi():
+    need_tools("mpiexec")
+    need(importlib.util.find_spec("mpi4py"), "mpi4py is not installed")
+
+
+def launch(ranks, flags):
+    return ["mpiexec", "-n", ranks, *MCSIM, *flags.split()]
+
+
+def rank_processes(parent):
+    """The Python processes below a launcher."""
+    tasks = Path(f"/proc/{parent}/task").glob("*/children")
+    children = [int(word) for task in tasks for word in task.read_text().split()]
+    below = [process for child in children for process in rank_processes(child)]
+    return below if children else [parent]
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_ranks_equal_the_single_run(cli, ranks):
+    cli(f"{RUN} --out whole.h5")
+    outcome = succeed(*launch(ranks, f"{RUN} --mpi"))
+    assert outcome.err.count("Running") == outcome.out.count("Wrote") == 1
+    assert sorted(os.listdir()) == ["results.h5", "whole.h5"]
+    assert_same_run("results.h5", "whole.h5")
+
+
+def test_precision_and_fewer_trials_than_ranks(cli):
+    for flags in ("run --deadline 0.7 --precision 2%", "run --trials 2"):
+        cli(f"{flags} --out whole.h5 --overwrite")
+        succeed(*launch(3, f"{flags} --mpi --overwrite"))
+        assert_same_run("results.h5", "whole.h5")
+
+
+def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(cli):
+    flags = f"{SLOW} --trials 4e5"
+    with started(*launch(3, f"{flags} --mpi")) as job:
+        wait_until(lambda: len(list(Path().glob("*.partial/*.checkpoint"))) == 3)
+        wait_until(lambda: committed("results.h5"))
+        os.kill(rank_processes(job.pid)[-1], signal.SIGUSR1)
+        outcome = ended(job)
+    assert outcome.code == 75 and outcome.err.count("Stopped by SIGUSR1") == 1
+    so_far = mcsim.load("results.h5").to_pandas()
+    assert "Resuming" in succeed(*launch(2, f"{flags} --mpi")).err
+    cli(f"{flags} --out whole.h5")
+    assert_same_run("results.h5", "whole.h5")
+    expected = mcsim.load("whole.h5").to_pandas().energy[so_far.trial]
+    assert list(so_far.energy) == list(expected)
+
+
+def test_a_killed_rank_ends_the_job():
+    with started(*launch(2, f"{SLOW} --mpi")) as job:
+        wait_until(lambda: committed("results.h5"))
+        os.kill(rank_processes(job.pid)[-1], signal.SIGKILL)
+        assert ended(job).code not in (0, 75)
+    assert committed("results.h5")
+
+
+def test_a_rank_that_cannot_write_ends_the_job():
+    import resource
+
+    with started(*launch(2, f"{SLOW} --mpi")) as job:
+        wait_until(lambda: committed("results.h5"))
+        resource.prlimit(rank_processes(job.pid)[-1], resource.RLIMIT_FSIZE, (1000, 1000))
+        ended(job).assert_refused("File too large", code=1)
+
+
+@pytest.mark.parametrize("flags", ["--trials 0", "--out nowhere/r.h5", "--channels absent.csv"])
+def test_bad_input_is_reported_once(flags):
+    execute(*launch(3, f"run --mpi {flags}")).assert_refused(flags.split()[1])
+
+
+def test_ranks_without_the_flag_spoil_nothing(cli):
+    outcome = execute(*launch(3, f"{RUN} --trials 3e5"))
+    assert "Traceback" not in outcome.err and outcome.out.count("Wrote") <= 1
+    cli(f"{RUN} --trials 3e5")
+    cli(f"{RUN} --trials 3e5 --out whole.h5")
+    assert_same_run("results.h5", "whole.h5")

@@ -1,0 +1,210 @@
+import codecs
+import dataclasses
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mcsim
+from helpers import ROOT, assert_same_run
+from mcsim import InputError, Scenario
+
+
+def sweep(**axes):
+    return mcsim.run(trials=1, quiet=True, **axes).sweep
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "value"),
+    [
+        ("relay_cpu", "0.6GHz", 6e8),
+        ("relay_cpu", "2 Gcycles/s", 2e9),
+        ("deadline", "700 ms", 0.7),
+        ("deadline", "600ms", 0.6),
+        ("deadline", "250\N{NO-BREAK SPACE}\N{MICRO SIGN}s", 250e-6),
+        ("bandwidth", "180 kHz", 1.8e5),
+        ("task_bits_1", "180kbit", 1.8e5),
+        ("task_bits_1", "180 Kbits", 1.8e5),
+        ("task_bits_1", "22.5kB", 1.8e5),
+        ("task_bits_1", "1 KiB", 8192),
+        ("cycles_per_bit", "800 cycles/byte", 100),
+        ("noise_power", "-60dBm", 1e-9),
+        ("noise_power", "\N{MINUS SIGN}90 dBW", 1e-9),
+        ("mean_gain_1", "-60dB", 1e-6),
+        ("user_peak_power", "100mW", 0.1),
+        ("user_peak_power", "inf", np.inf),
+        ("distance", "0.2km", 200),
+        ("bandwidth", "2e6", 2e6),
+        ("bandwidth", np.float32(2e6), 2e6),
+    ],
+)
+def test_units(name, text, value):
+    assert getattr(Scenario(**{name: text}), name) == value
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"deadline": "1 GHz"}, "GHz is not a unit of time; use s, ms"),
+        ({"deadline": "700m"}, "not a unit of time"),
+        ({"bandwidth": "1 mhz"}, "did you mean MHz"),
+        ({"bandwidth": "1 mHz"}, "ambiguous.*MHz"),
+        ({"task_bits": "180kb"}, "kbit for bits or kB for bytes"),
+        ({"task_bits": "22KB"}, "kB for 1000 bytes or KiB"),
+        ({"noise_power": "-90dB"}, "dBm or dBW"),
+        ({"noise_power": -60}, "for decibels, add the unit"),
+        ({"mean_gain": "-60dBm"}, "not a unit of power ratio"),
+        ({"user_capacitance": "1 pF"}, "plain number"),
+        ({"deadline": "2*0.35"}, "not a number"),
+        ({"deadline": "open('made', 'w')"}, "--deadline"),
+        ({"deadline": np.nan}, "not a number"),
+        ({"deadline": np.inf}, "must be from"),
+        ({"deadline": "1e9999"}, "must be from"),
+        ({"deadline": True}, "expected a number"),
+        ({"deadline": [0.5, 0.7]}, "takes one value"),
+        ({"bandwith": 1e6}, "did you mean bandwidth"),
+        ({"distance": 100, "mean_gain": 1e-6}, "set the same thing"),
+        ({"task_bits": 1e5, "task_bits_2": 1e5}, "set the same thing"),
+        ({"relay_position": 1}, "--relay-position 1: must be"),
+    ],
+)
+def test_bad_parameters(settings, message):
+    with pytest.raises(InputError, match=message):
+        Scenario(**settings)
+    assert not Path("made").exists()
+
+
+def test_lists_and_ranges_are_exact():
+    assert sweep(deadline="0.4:0.8:0.1")["deadline"] == (0.4, 0.5, 0.6, 0.7, 0.8)
+    assert sweep(deadline="800ms:0.55:-100ms,2")["deadline"] == (0.8, 0.7, 0.6, 2)
+    assert sweep(deadline=["500 ms", 0.7])["deadline"] == (0.5, 0.7)
+    assert sweep(deadline=np.array([0.5, 0.7]))["deadline"] == (0.5, 0.7)
+    assert sweep(mean_gain="-70dB:-50dB:10dB") == {"mean_gain": (1e-7, 1e-6, 1e-5)}
+    assert sweep(user_peak_power="0dBm:20dBm:10")["user_peak_power"] == (1e-3, 1e-2, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("axes", "message"),
+    [
+        ({"deadline": "400,500,600ms"}, "as in 400ms"),
+        ({"deadline": "400:1200:100ms"}, "as in 400ms"),
+        ({"mean_gain": "-70:-50:5dB"}, "both ends"),
+        ({"task_bits": "180,000"}, "comma"),
+        ({"deadline": "0.5,500ms"}, "repeated"),
+        ({"deadline": []}, "1 to 10,000 values"),
+        ({"deadline": "1:200:1", "user_cpu": "1e8:2e10:1e8"}, "40,000 points"),
+    ],
+)
+def test_bad_axes(axes, message):
+    with pytest.raises(InputError, match=message):
+        sweep(**axes)
+
+
+def test_a_scenario_is_frozen_and_its_copies_follow():
+    scenario = Scenario(noise_power="-170dBm/Hz", distance=200, relay_position=0.25)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        scenario.deadline = 1
+    copy = dataclasses.replace(pickle.loads(pickle.dumps(scenario)), bandwidth=2e6, distance=40)
+    assert (copy.noise_power, copy.mean_gain_1) == pytest.approx((2e-14, 1e-6), rel=1e-15, abs=0)
+    assert copy.mean_gain_2 == pytest.approx(1e-3 / 30**3, rel=1e-15)
+
+
+def test_density_and_geometry_follow_a_sweep():
+    scenario = Scenario(noise_power="-150dBm/Hz", distance=100, path_loss_exponent=2)
+    axes = {"bandwidth": [1e6, 4e6], "relay_position": [0.2, 0.5]}
+    rows = mcsim.run(scenario, axes, trials=1, fading="none", quiet=True).summary(scheme="proposed")
+    for row in rows:
+        gains = [1e-3 / (100 * x) ** 2 for x in (row["relay_position"], 1 - row["relay_position"])]
+        point = Scenario(bandwidth=row["bandwidth"], noise_power=1e-18 * row["bandwidth"])
+        assert row["median"] == pytest.approx(mcsim.solve(point, gains * 2).energy[0], rel=1e-12)
+    assert len(rows) == 4
+
+
+def test_the_papers_file_is_the_default(cli):
+    cli(["run", ROOT / "data/paper.toml", "--trials", 100, "--out", "file.h5"])
+    cli("run --trials 100")
+    assert_same_run("file.h5", "results.h5")
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "data").glob("*.toml")))
+def test_a_result_gives_back_its_scenario(cli, name):
+    assert cli(["run", ROOT / "data" / name, "--trials", 150, "--seed", 2**64 - 1]).code == 0
+    Path("again.toml").write_text(cli("scenario results.h5").out)
+    assert cli("run again.toml --out again.h5").code == 0
+    assert_same_run("again.h5", "results.h5")
+
+
+def test_flags_override_the_file_and_the_run_says_what_it_understood(cli):
+    Path("s.toml").write_text(
+        'task-bits = "10kB"\nmean_gain = 1e-5\n[sweep]\ndeadline = [1, 2]\n[run]\ntrials = 50\n'
+    )
+    said = cli("run s.toml --task-bits-2 5kB --distance 20m --deadline 900ms --trials 7").err
+    for phrase in ("7 trials", "bits_1=80 kbit", "bits_2=40 kbit", "gain_1=-60 dB", "line=0.9 s"):
+        assert phrase in said
+
+
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [
+        (codecs.BOM_UTF8, "utf-8"),
+        (codecs.BOM_UTF16_LE, "utf-16-le"),
+        (codecs.BOM_UTF16_BE, "utf-16-be"),
+    ],
+)
+def test_a_file_saved_on_windows(mark, encoding):
+    original = ROOT / "data/peak_power.toml"
+    Path("s.toml").write_bytes(mark + original.read_text().replace("\n", "\r\n").encode(encoding))
+    runs = [mcsim.run(path, trials=9, quiet=True) for path in ("s.toml", original)]
+    assert runs[0].summary().to_json() == runs[1].summary().to_json()
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("bandwith = 1e6", "unknown key bandwith; did you mean bandwidth?"),
+        ("[swep]\ndeadline = 1", "did you mean sweep?"),
+        ("relay_cpu = 0.6GHz", "quotes"),
+        ('relay_cpu = "1 s"', "s.toml: relay_cpu 1 s: s is not a unit of frequency"),
+        ("trials = 1.5", "trials 1.5: must be a whole number"),
+        ("reciprocal = 'no'", "true or false"),
+        ("deadline = 1\n[sweep]\ndeadline = [1, 2]", "set twice"),
+        ("", "sets nothing"),
+    ],
+)
+def test_bad_files(cli, text, phrase):
+    Path("s.toml").write_text(text)
+    cli("run s.toml").assert_refused(phrase)
+
+
+class TestRecordedChannels:
+    @pytest.fixture(autouse=True)
+    def gains(self):
+        shutil.copy(ROOT / "data/channels.csv", "c.csv")
+        return np.loadtxt("c.csv", delimiter=",", skiprows=1)
+
+    @pytest.mark.parametrize(("settings", "scale"), [({}, 1), ({"mean_gain": 0.5}, 0.5)])
+    def test_every_row_is_a_draw(self, gains, settings, scale):
+        results = mcsim.run(Scenario(**settings), channels="c.csv", quiet=True)
+        expected = mcsim.solve(Scenario(), scale * gains).energy
+        np.testing.assert_allclose(results.to_pandas(scheme="proposed").energy, expected, 1e-14)
+
+    def test_shards_and_extension(self, cli):
+        cli("run --channels c.csv --out whole.h5")
+        for shard in range(3):
+            cli(f"run --channels c.csv --shard {shard}/3")
+        cli("merge results-0.h5 results-1.h5 results-2.h5 --out merged.h5")
+        assert_same_run("merged.h5", "whole.h5")
+        cli("run --channels c.csv --trials 50")
+        assert "Resuming from 50" in cli("run --channels c.csv").err
+        assert_same_run("results.h5", "whole.h5")
+
+    def test_refusals(self, cli, gains):
+        cli("run --channels c.csv --trials 1e4").assert_refused(f"only {len(gains)} rows")
+        cli("run --channels c.csv --fading none").assert_refused("replaces --fading")
+        cli("run --channels c.csv --out c.csv --overwrite").assert_refused("is the --channels file")
+        cli("run --channel-values db").assert_refused("needs --channels")
+        cli("run --channels c.csv --trials 50")
+        np.savetxt("c.csv", gains * 2, delimiter=",")
+        cli("run --channels c.csv").assert_refused("the gains of --channels")
