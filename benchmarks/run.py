@@ -1,6 +1,6 @@
 """Measure every speed and memory target beside its peer: `python benchmarks/run.py [GROUP...]`.
 
-Run it on an idle machine. It needs the test and mpi extras, 3 GB of disk and about ten minutes.
+Run it on an idle machine. It needs the test and mpi extras, 10 GB of disk and 20 minutes.
 """
 
 import os
@@ -9,8 +9,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -167,6 +169,30 @@ def memory() -> Iterator[Row]:
     yield "1,000 points, 1e6 trials, `--keep summary`", measured, "1 GB", run.peak_mb < 1000
 
 
+def _stop_delay(flags: str, after: float) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*MCSIM, "run", "--quiet", *flags.split()]
+        with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as run:
+            time.sleep(after)
+            run.terminate()
+            delay = seconds(run.wait)
+    assert run.returncode == 75
+    return delay
+
+
+def stopping() -> Iterator[Row]:
+    summary, wide = "--keep summary --trials 1e9", "--deadline 0.6001:1.6:0.0001"
+    cases = {
+        "`--keep all`": ("--keep all --trials 4e6", (1, 1.5, 2)),
+        "`grid`": (f"{summary} --solver grid", (2, 3, 5)),
+        "10,000 points": (f"{summary} {wide}", (2, 9, 45, 91)),
+        "10,000 points, `grid`": (f"{summary} {wide} --solver grid", (2, 9, 40)),
+    }
+    for name, (flags, moments) in cases.items():
+        worst = max(_stop_delay(flags, moment) for moment in moments)
+        yield f"from SIGTERM to exit, {name}", f"at worst {_time(worst)}", "2 s", worst < 2
+
+
 def cpus() -> Iterator[Row]:
     script = (
         "import measure, peers\n"
@@ -179,7 +205,10 @@ def cpus() -> Iterator[Row]:
         yield f"`exact` against Clarabel, {name}", measured, "", None
 
 
-GROUPS = {group.__name__: group for group in (solvers, functions, scaling, process, memory, cpus)}
+GROUPS = {
+    group.__name__: group
+    for group in (solvers, functions, scaling, process, memory, stopping, cpus)
+}
 
 
 def main() -> None:

@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from mcsim_kernels.layout import Floats
 
 from ._errors import InputError
-from ._experiment import LINKS, Header
+from ._experiment import Header
 
 
 class GeneratedChannels:
@@ -27,18 +25,17 @@ class GeneratedChannels:
         }
         return f"{names[self._law]}{', reciprocal' * self.reciprocal}, seed {self._seed}"
 
-    def draw(self, trials: range, threads: int) -> Floats:
-        """Power gains before the mean gain is applied, with shape (link, trial)."""
+    def draw(self, first: int, gains: Floats, threads: int) -> None:
+        """Fill gains[link, trial] from this trial on, with powers before the mean gain."""
         if self._law == "none":
-            return np.ones((len(LINKS), len(trials)))
+            gains[:] = 1.0
+            return
         from mcsim_kernels import fading
 
-        gains = np.empty((len(LINKS), len(trials)))
         drawn = gains[:2] if self.reciprocal else gains
-        fading.draw(self._law, self._shape, self._seed, trials.start, drawn, threads)
+        fading.draw(self._law, self._shape, self._seed, first, drawn, threads)
         if self.reciprocal:
             gains[2:] = drawn
-        return gains
 
 
 class RecordedChannels:
@@ -54,11 +51,10 @@ class RecordedChannels:
         is_forced = self.reciprocal and not self._recording.reciprocal
         return self._recording.describe() + "; h1f and h2f serve both ways" * is_forced
 
-    def draw(self, trials: range, threads: int) -> Floats:
-        gains = np.require(self._recording.read(trials.start, trials.stop), float, ["C", "W"])
+    def draw(self, first: int, gains: Floats, threads: int) -> None:
+        gains[:] = self._recording.read(first, first + gains.shape[1])
         if self.reciprocal:
             gains[2:] = gains[:2]
-        return gains
 
 
 Channels = GeneratedChannels | RecordedChannels

@@ -12,7 +12,13 @@ from ._results import Results, load
 from ._statistics import summarise
 from ._stop import abandonable
 from ._store.parts import FilePart
-from ._store.workspace import Workspace, check_target, explained_write_errors, tally_bytes
+from ._store.workspace import (
+    Workspace,
+    check_target,
+    explained_write_errors,
+    folder_of,
+    tally_bytes,
+)
 
 
 def array_indices(indices: Sequence[int]) -> str:
@@ -63,9 +69,13 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
     check_target(out)
     if out.exists() and not overwrite:
         raise InputError(f"--out {out} exists already; choose another, or add --overwrite")
-    shards = [(path, load(path)) for path in paths]
-    _check_same_run(shards)
-    _check_coverage(shards)
+    absent = [path for path in paths if not (path.exists() or folder_of(path).exists())]
+    shards = [(path, load(path)) for path in paths if path not in absent]
+    if shards:
+        _check_same_run(shards)
+        _check_coverage(shards)  # Says more than the names of absent files would.
+    if absent:
+        raise InputError(f"{absent[0]}: no such file")
     parts: list[FilePart] = sorted(
         (part for _, results in shards for part in results._parts if isinstance(part, FilePart)),
         key=lambda part: part.trials.start,

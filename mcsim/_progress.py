@@ -18,7 +18,7 @@ class Progress:
         self._is_quiet = is_quiet
         self._bar: Any = None
         self._has_explained = False
-        self._total = self._resumed = 0
+        self._total = self._resumed = self._computed = 0
         self._began = self._next_line = 0.0
 
     def say(self, line: str) -> None:
@@ -54,13 +54,14 @@ class Progress:
         done, seconds = self._resumed + computed, time.monotonic() - self._began
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
-        elif computed and self._total and seconds >= self._next_line:
+        elif computed > self._computed and self._total and seconds >= self._next_line:
             self._next_line = seconds + min(seconds, _LONGEST_SILENCE_SECONDS)
             left = datetime.timedelta(seconds=round((self._total - done) * seconds / computed))
             self.say(
                 f"{done:,} of {self._total:,} trials ({done / self._total:.0%}), "
                 f"{computed / seconds:,.0f} trials/s, {left} to go"
             )
+        self._computed = computed
 
     def close(self) -> None:
         self._total = 0

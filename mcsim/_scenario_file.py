@@ -17,7 +17,7 @@ _TABLES = ("scenario", "parameters", "sweep", "run")
 
 
 def _decode(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

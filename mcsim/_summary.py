@@ -27,7 +27,8 @@ class Summary(list[dict[str, Any]]):
     def __init__(self, selection: Selection, statistics: Statistics, title: str) -> None:
         experiment = selection.experiment
         varying = {name: x for name, x in experiment.columns.items() if np.any(x != x[0])}
-        labels = {name: x.tolist() for name, x in (experiment.labels | varying).items()}
+        columns = {"deadline": experiment.columns["deadline"]} | experiment.labels | varying
+        labels = {name: column.tolist() for name, column in columns.items()}
         values = {name: array.tolist() for name, array in statistics.items()}
         super().__init__(
             {
@@ -37,7 +38,7 @@ class Summary(list[dict[str, Any]]):
             }
             for point, scheme in selection.cells
         )
-        self._title, self._axes = title, list(experiment.axes)
+        self._title, self._axes = title, list(experiment.axes) or ["deadline"]
         self._notes = notes(experiment, statistics, selection.mask)
         self._mean_notes = mean_notes(experiment, statistics, selection.mask)
 

@@ -36,6 +36,7 @@ def test_merge_refusals(cli):
         return cli(f"merge {names} --out merged.h5")
 
     merge(files([9, 0, 1, 2, 6, 8])).assert_refused("sbatch --array=3-5,7")
+    merge(files(range(10))).assert_refused("sbatch --array=3-5,7")
     merge(files([0, 1, 1])).assert_refused("overlap")
     merge("results-2.h5 half.h5").assert_refused("overlap")
     merge("results-9.h5 half.h5").assert_refused("trials 50 to 89 are missing")

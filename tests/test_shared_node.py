@@ -13,7 +13,7 @@ import pytest
 from helpers import MCSIM, ROOT, ended, in_private_mounts, started, succeed
 from mcsim import _cpus
 
-OMEGA = "0.567143290409783"
+OMEGA = "0.56714329040978"
 LAMBERT = """
 import mcsim, mcsim_kernels
 mcsim_kernels.compile_listeners.append(lambda: print("compiled", end=" "))

@@ -189,8 +189,10 @@ def _set_uplink_rates(block: Record) -> None:
 @stage
 def _split_uplinks(block: Record, system: System) -> None:
     """Bisect theta until the uplinks fill the time that the broadcast and computing leave."""
+    # A search would otherwise favour the points where rounding overruns the deadline.
+    deadline = system.deadline * (1.0 - 5e-16)
     for i in range(LANES):
-        time = system.deadline - busy_time(system, block.shared[i], block.rate[2, i])
+        time = deadline - busy_time(system, block.shared[i], block.rate[2, i])
         level = u(clamp(system.b * system.total_bits / time, 0.0, MAX_RATE))
         block.uplinks[i] = time
         block.theta_low[i] = min(level / max(block.gain[0, i], block.gain[1, i]), MAX_LEVEL)

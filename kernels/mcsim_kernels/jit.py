@@ -4,6 +4,7 @@ There is no `fastmath`: it hides NaN and inf, and would let vector and scalar co
 differently. Fused multiply-adds are spelt out instead.
 """
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable
@@ -57,7 +58,8 @@ _pool_is_usable = True
 
 
 def _forget_pool() -> None:
-    global _pool_is_usable
+    global _pool_is_usable, _pool_lock
+    _pool_lock = threading.Lock()
     try:
         numba.threading_layer()
     except ValueError:  # The parent had started no pool.
@@ -73,6 +75,8 @@ os.register_at_fork(
     after_in_child=_compiler_lock._at_fork_reinit,
 )
 os.register_at_fork(after_in_child=_forget_pool)
+if multiprocessing.parent_process():  # The fork may have come before this import.
+    _forget_pool()
 
 
 def _work_in_threads(address: int, job: Any, count: int, workers: int, next_task: Integers) -> None:

@@ -1,5 +1,6 @@
 """The command line: a thin shell over the Python API, with one module for each command."""
 
+import atexit
 import contextlib
 import gc
 import importlib
@@ -78,6 +79,7 @@ def main() -> NoReturn:
     # Tearing Numba down is slow, and can crash under a compilation that a stop has left behind.
     if mpi := sys.modules.get("mpi4py.MPI"):
         mpi.Finalize()
+    atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()

@@ -45,7 +45,7 @@ def _report_stop(job: "Run", reason: str) -> None:
     from .._request import command_line
 
     click.echo(
-        f"Stopped by {reason}, with progress committed. To resume {job.options.out}, "
+        f"Stopped by {reason}. Progress is committed. To resume {job.options.out}, "
         f"run the same command again:\n  {command_line()}",
         err=True,
     )

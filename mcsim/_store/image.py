@@ -7,6 +7,7 @@ way it never touches the disk, and it can be written around per-trial data that 
 import errno
 import io
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ class Image(io.RawIOBase):
         self.size = 0
         self._position = 0
         self._extents: list[tuple[int, bytes]] = []
+        self._placed: list[tuple[int, Any]] = []
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self.size)[whence]
@@ -29,6 +31,12 @@ class Image(io.RawIOBase):
         self._position += len(content)
         self.size = max(self.size, self._position)
         return len(content)
+
+    def place(self, offset: int, arrays: Iterable[Any]) -> None:
+        """Put arrays one after another without copying them. They are never read back."""
+        for array in arrays:
+            self._placed.append((offset, array))
+            offset += array.nbytes
 
     def readinto(self, buffer: Any) -> int:
         start, content = self._position, bytearray(len(buffer))
@@ -47,7 +55,7 @@ class Image(io.RawIOBase):
     def write_to(self, path: Path) -> None:
         """Write the extents, leave the bytes between them as they are, and flush to disk."""
         with open_for_update(path) as file:
-            for offset, data in self._extents:
+            for offset, data in self._extents + self._placed:
                 write_at(file, data, offset)
             file.truncate(self.size)
             os.fsync(file.fileno())

@@ -48,15 +48,18 @@ def _new_file(image: Image) -> h5py.File:
     return h5py.File(image, "w", libver=("v108", "v108"))
 
 
+def _allocate(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any) -> h5py.Dataset:
+    """A contiguous dataset that has its place in the file, but whose bytes HDF5 leaves alone."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    return group.create_dataset(name, shape, dtype, dcpl=properties, fill_time="never")
+
+
 def _allocate_trials(file: h5py.File, experiment: Experiment, trials: int) -> Layout:
     """Comes first in a file, so that nothing else decides where the arrays lie."""
     offsets, size = {}, 0
     for name, (shape, dtype) in experiment.trial_arrays().items():
-        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        array = file.create_dataset(
-            name, (*shape, trials), dtype, dcpl=properties, fill_time="never"
-        )
+        array = _allocate(file, name, (*shape, trials), dtype)
         offsets[name] = array.id.get_offset()
         size = max(size, offsets[name] + array.nbytes)
     return Layout(trials, offsets, size)
@@ -121,7 +124,7 @@ def _write_header(file: h5py.File, header: Header, trials: range) -> _Dimensions
     return dimensions
 
 
-def _write_tally(file: h5py.File, dimensions: _Dimensions, tally: Tally) -> None:
+def _write_tally(file: h5py.File, image: Image, dimensions: _Dimensions, tally: Tally) -> None:
     group = file.create_group("summary/tallies")
     for name, axes in _TALLY_AXES.items():
         for axis, labels in axes.items():
@@ -130,9 +133,12 @@ def _write_tally(file: h5py.File, dimensions: _Dimensions, tally: Tally) -> None
     ends = np.cumsum([cell.size for cell in tally.histograms]).reshape(tally.counts.shape[:2])
     dimensions.attach(group.create_dataset("histogram_ends", data=ends), _CELL)
     # One spare byte, since netCDF takes a dimension of length 0 for an unlimited one.
-    packed = np.concatenate([*tally.histograms, np.zeros(1, np.uint8)])
-    dimensions.add_bare(group, "byte", packed.size)
-    dimensions.attach(group.create_dataset("histograms", data=packed), ["byte"])
+    size = int(ends.max()) + 1
+    dimensions.add_bare(group, "byte", size)
+    packed = _allocate(group, "histograms", (size,), np.uint8)
+    dimensions.attach(packed, ["byte"])
+    # The histograms of a large sweep are large, so they bypass HDF5, which would copy them.
+    image.place(packed.id.get_offset(), [*tally.histograms, np.zeros(1, np.uint8)])
 
 
 def checkpoint_image(
@@ -140,7 +146,7 @@ def checkpoint_image(
 ) -> Image:
     image = Image()
     with _new_file(image) as file:
-        _write_tally(file, _write_header(file, header, trials), tally)
+        _write_tally(file, image, _write_header(file, header, trials), tally)
         file.attrs["progress"] = format_scenario_file(progress)
     return image
 
@@ -167,7 +173,7 @@ def result_image(header: Header, tally: Tally, statistics: Statistics) -> tuple[
         summary = file.create_group("summary", track_order=True)
         for name, values in statistics.items():
             dimensions.attach(summary.create_dataset(name, data=values), _CELL, unit_of(name))
-        _write_tally(file, dimensions, tally)
+        _write_tally(file, image, dimensions, tally)
     return image, layout
 
 

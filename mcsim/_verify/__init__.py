@@ -46,13 +46,18 @@ class _Verifier:
     def _channels(self) -> Channels:
         return reopen_channels(self._results._header)
 
+    def _draw_again(self, trials: range) -> Floats:
+        fading = np.empty((len(LINKS), len(trials)))
+        self._channels.draw(trials.start, fading, 1)
+        return fading
+
     def _draws(self, places: range) -> Floats:
         if self._last_draws is None or self._last_draws[0] != places:
             if self._experiment.keep == "summary":
                 spans = self._results._trial_ranges(places)
                 if places.step > 1:
                     spans = [range(trial, trial + 1) for span in spans for trial in span]
-                fading = np.hstack([self._channels.draw(span, 1) for span in spans])
+                fading = np.hstack([self._draw_again(span) for span in spans])
             else:
                 fading = self._results._read("fading", [(n,) for n in range(len(LINKS))], places)
             self._last_draws = places, fading
