@@ -54,7 +54,7 @@ def one_of(*choices: str) -> Callable[[Any], str]:
 
 
 def _switch(value: Any) -> bool:
-    if value not in (True, False):
+    if getattr(value, "ndim", 0) or value not in (True, False):
         raise ValueError("must be true or false")
     return bool(value)
 

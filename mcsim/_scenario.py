@@ -33,8 +33,12 @@ def _declare(*declaration: Any) -> Any:
     return dataclasses.field(metadata={"parameter": Parameter(*declaration)})
 
 
-class Implied(float):
-    """A value that follows from the others or is a default, so nobody has asked for it."""
+class _Held(float):
+    """A value read from a Scenario. It yields to a new value that sets the same thing."""
+
+
+class _Implied(_Held):
+    """A default, or a value that follows from the others: nobody has asked for it."""
 
 
 # What the command line and scenario files sweep unless they name a deadline.
@@ -87,11 +91,14 @@ class Scenario:
     reference_gain: float | None = _declare("G_0", "1", 1e-3, 0.0, 1e12, "Mean gain at 1 m")
 
     def __init__(self, **parameters: float | str | None) -> None:
+        # `dataclasses.replace` passes the old values along with the new.
+        held = {name: x for name, x in parameters.items() if isinstance(x, _Held)}
+        new = {name: x for name, x in parameters.items() if name not in held}
         given = {}
-        for name, value in canonical(parameters).items():
+        for name, value in override(canonical(held), new).items():
             if _units.is_axis(value):
                 raise bad_value(name, value, "a Scenario takes one value; sweep lists in run()")
-            given[name] = parse(name, value)[0]
+            given[name] = _Held(parse(name, value)[0])
         resolved = resolve(expand_pairs(given))
         for name in PARAMETERS:
             object.__setattr__(self, name, resolved.get(name))
@@ -129,13 +136,20 @@ def _rivals(name: str) -> tuple[str, ...]:
     return PAIRS.get(name, ())
 
 
+def _is_implied(name: str, values: Mapping[str, Any]) -> bool:
+    """Whether the value would come about by itself, which a borrowed one may not."""
+    has_rival = any(type(values.get(rival)) is _Held for rival in _rivals(name))
+    value = values[name]
+    return isinstance(value, _Implied) and (has_rival or value == declaration(name).default)
+
+
 def canonical(values: Mapping[str, Any]) -> dict[str, Any]:
     """Check names against each other, drop what is not given, and recognise a noise density."""
     given = {}
     for name, value in values.items():
         if name not in NAMES:
             raise InputError(f"{name} is not a parameter; {suggestion(str(name), NAMES)}")
-        if value is not None and not isinstance(value, Implied):
+        if value is not None and not _is_implied(name, values):
             given[name] = value
     if "noise_density" not in given and _units.is_density(given.get("noise_power")):
         given["noise_density"] = given.pop("noise_power")
@@ -183,7 +197,7 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     if not any(name in given for name in GEOMETRY):
         unused.update(GEOMETRY)
     defaults = {
-        name: Implied(parameter.default)
+        name: _Implied(parameter.default)
         for name, parameter in PARAMETERS.items()
         if parameter.default is not None and name not in unused
     }
@@ -194,12 +208,12 @@ def resolve(given: Mapping[str, float]) -> dict[str, float]:
     """All parameters of one point, with those that follow from a density or a geometry."""
     values = with_defaults(given)
     if "noise_density" in values:
-        values["noise_power"] = Implied(values["noise_density"] * values["bandwidth"])
+        values["noise_power"] = _Implied(values["noise_density"] * values["bandwidth"])
     if "distance" in values:
         position = values["relay_position"]
         for name, fraction in zip(PAIRS["mean_gain"], (position, 1 - position), strict=True):
             loss = (values["distance"] * fraction) ** values["path_loss_exponent"]
-            values[name] = Implied(values["reference_gain"] / loss)
+            values[name] = _Implied(values["reference_gain"] / loss)
             if not PARAMETERS[name].admits(values[name]):
                 raise InputError(
                     f"the geometry gives a {name} of {values[name]:g}, "

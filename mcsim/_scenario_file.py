@@ -17,7 +17,10 @@ _TABLES = ("scenario", "parameters", "sweep", "run")
 
 
 def _decode(path: Path) -> dict[str, Any]:
-    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
+    try:
+        text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
+    except InputError as error:
+        raise InputError(f"scenario file {error}") from None
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -11,7 +11,7 @@ from mcsim_kernels.layout import Integers
 from ._errors import InputError, suggestion
 from ._experiment import Experiment, show_setting
 from ._options import MAX_TRIALS, checked, parse_schemes, whole_number
-from ._scenario import parse
+from ._scenario import PAIRS, canonical, parse
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,11 +66,12 @@ def _positions(name: str, axis: tuple[float, ...], wanted: Any) -> list[int]:
 def select(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Selection:
     axes = experiment.axes
     positions = {name: list(range(len(axis))) for name, axis in axes.items()}
-    for name, wanted in where.items():
+    for name, wanted in canonical(where).items():
         if name in axes:
             positions[name] = _positions(name, axes[name], wanted)
-        elif name in experiment.parameters:
-            _positions(name, (experiment.columns[name][0],), wanted)
+        elif all(member in experiment.parameters for member in PAIRS.get(name, [name])):
+            for member in PAIRS.get(name, [name]):
+                _positions(name, (experiment.columns[member][0],), wanted)
         else:
             fix = suggestion(name, axes) if axes else "it sweeps nothing"
             raise InputError(f"{name} is not an axis of this run; {fix}")

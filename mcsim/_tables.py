@@ -127,7 +127,13 @@ def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     power_scale, power_unit = _unit(rows, [f"{name}_median" for name in powers], "W")
 
     def energy(name: str) -> Callable[[Row], str]:
-        return _with_interval(name, lambda value: _number(value / scale))
+        def cell(row: Row) -> str:
+            # Enough digits to tell the ends of a narrow interval apart.
+            width = (row[f"{name}_high"] - row[f"{name}_low"]) / row[name] if row[name] else 1.0
+            digits = 4 + (0 < width < 1e-3) + (0 < width < 1e-4)
+            return _with_interval(name, lambda value: _number(value / scale, digits))(row)
+
+        return cell
 
     quantiles = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
     outcomes = [

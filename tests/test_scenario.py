@@ -111,6 +111,14 @@ def test_a_scenario_is_frozen_and_its_copies_follow():
     assert copy.mean_gain_2 == pytest.approx(1e-3 / 30**3, rel=1e-15)
 
 
+def test_values_borrowed_from_another_scenario_count():
+    other = Scenario(noise_power="-170dBm/Hz", task_bits=1e5)
+    borrowed = Scenario(relay_cpu=other.user_cpu, noise_power=other.noise_power)
+    assert (borrowed.relay_cpu, borrowed.noise_power) == (3e8, other.noise_power)
+    changed = dataclasses.replace(other, task_bits=2e5, noise_power=1e-9)
+    assert changed == Scenario(task_bits=2e5)
+
+
 def test_density_and_geometry_follow_a_sweep():
     scenario = Scenario(noise_power="-150dBm/Hz", distance=100, path_loss_exponent=2)
     axes = {"bandwidth": [1e6, 4e6], "relay_position": [0.2, 0.5]}
