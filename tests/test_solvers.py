@@ -165,6 +165,16 @@ def test_stress_over_many_decades(solver, count, draws):
     assert statuses[Status.OPTIMAL] > count * draws / 2 and not statuses[Status.NOT_CONVERGED]
 
 
+@pytest.mark.parametrize(
+    ("solver", "seed", "count"),
+    [("exact", 644, 20), ("grid", 56, 22)],
+    ids=["a rate of one less its offset", "a multiplier beyond float64"],
+)
+def test_rare_corners(solver, seed, count):
+    report, _ = stress.stress(seed, count, 2000, solver)
+    assert report.passed, report.to_text()
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_draw_does_not_depend_on_its_neighbours(solver):
     for scenario, draw in systems(7, 4) + systems(8, 4, is_capped=True):

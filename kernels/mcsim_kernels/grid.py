@@ -53,7 +53,9 @@ def solve(block: Record, system: System, scheme: int, _may_defer: bool) -> None:
         _refine(block, system, scheme)
     for i in range(LANES):
         # A search that ends at the edge of float64 has its optimum beyond it.
-        at_edge = (block.rate[2, i] >= block.highest[i]) & (block.highest[i] < block.cap[2, i])
+        rate = block.rate[2, i]
+        at_edge = (rate >= block.highest[i]) & (block.highest[i] < block.cap[2, i])
+        at_edge |= rate * transmit_power(rate, block.gain[2, i]) > MAX_LEVEL  # about mu
         overflows = (at_edge & (block.shared[i] > 0.0)) | (block.theta[i] > 0.9 * MAX_LEVEL)
         outcome = OVERFLOW if overflows else OPTIMAL
         block.status[i] = outcome if block.status[i] == NOT_CONVERGED else block.status[i]

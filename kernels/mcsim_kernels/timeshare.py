@@ -13,7 +13,7 @@ import math
 
 from .block import LANES, MAX_LEVEL, MAX_RATE, ROW, SLOT_ROWS
 from .elementary import clamp, exp, log1p, rough_exp, rough_geometric_mean, rough_log
-from .intrinsics import fma
+from .intrinsics import fma, polynomial
 from .jit import inline, stage
 from .lambert import inverse_u_end, inverse_u_start, u
 from .layout import NOT_CONVERGED, OPTIMAL, OVERFLOW, Record
@@ -54,6 +54,8 @@ _BISECT_AFTER = 8
 _TOO_FEW_TO_START = LANES // 2
 _TOO_FEW_TO_GO_ON = LANES // 6
 _LARGE_OFFSET = 8.0
+# e^-x within 5e-5 from 0 to 1, in powers of x - 1/2.
+_DECAY_SERIES = tuple(math.exp(-0.5) * (-1) ** n / math.factorial(n) for n in range(6))
 
 
 @stage
@@ -159,9 +161,10 @@ def _add_slot(block: Record, slot: int, i: int) -> None:
     slowness = 1.0 / speed if is_used else 0.0
     time = block.weight[slot, i] * slowness
 
-    # The defining equation gives e^-x without an exponential, except where it reads 0 / 0.
+    # The defining equation gives e^-x without an exponential. It reads 0 / 0 at x = 1 - offset.
     excess = block.level[slot, i] + offset - 1.0
-    decay = (free_rate + offset - 1.0) / excess if abs(excess) > 1e-4 else 1.0 - 0.632 * free_rate
+    decay = (free_rate + offset - 1.0) / excess
+    decay = decay if abs(excess) > 1e-4 else polynomial(free_rate - 0.5, _DECAY_SERIES)
     push = min(block.slope[slot, i] * block.price[i], MAX_LEVEL)
     elasticity = push * decay * slowness * slowness
     response = min(elasticity * (1.0 + speed), 1.0)  # The bound matters only above the cap.
