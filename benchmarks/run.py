@@ -7,6 +7,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import compileall
 import re
 import shutil
 import subprocess
@@ -22,6 +23,7 @@ import numpy as np
 import scipy.special
 
 import mcsim
+import mcsim_kernels
 import peers
 from measure import MCSIM, PEAKS, Pair, child, paired, per_solve, seconds
 
@@ -120,6 +122,9 @@ print(written - began, time.perf_counter() - began)
 
 
 def process() -> Iterator[Row]:
+    # As pip does on installing. A checkout has no bytecode under PYTHONDONTWRITEBYTECODE.
+    for package in (mcsim, mcsim_kernels):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     parts = []
 
     def budget() -> float:
