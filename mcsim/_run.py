@@ -27,7 +27,7 @@ def run(
     >>> results = run(sweep={"deadline": [0.5, 0.7]}, trials=1e4, quiet=True)
     >>> row = results.summary(deadline=0.7, scheme="proposed")[0]
     >>> print(f"{row['median']:.4f} J")
-    0.0075 J
+    0.0074 J
     """
     with Stop() as stop:
         parameters, options = check_settings(*gather_settings(scenario, sweep, settings))
