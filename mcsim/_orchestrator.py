@@ -16,7 +16,7 @@ from ._plan import Assignment, assign, next_check
 from ._progress import Progress
 from ._request import open_request
 from ._results import Results
-from ._statistics import median_precision, preload, summarise
+from ._statistics import median_precision, summarise
 from ._stop import Stop, Stopped, abandonable
 from ._store.parts import Part, in_order
 from ._store.workspace import explained_write_errors
@@ -103,7 +103,6 @@ class Run:
             engine = Engine(self.header.experiment, self._channels, self.threads)
             with self._progress.explaining_compilation():
                 engine.compile()
-            preload()
             return engine
 
         return abandonable(load, self.team.poll)

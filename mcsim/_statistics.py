@@ -1,8 +1,5 @@
 """Statistics and their 95% intervals, from a run's tallies. See docs/statistics.md."""
 
-import bisect
-import importlib
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -20,19 +17,14 @@ from mcsim_kernels.layout import (
 )
 
 from ._experiment import Experiment
+from ._intervals import clopper_pearson, quantile_ranks, student_margin
 from ._tails import Tail, tails
 from ._tally import Tally, bin_edges
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
-_MISS = 0.025  # The chance of missing the truth on each side.
 _ACCURACY = 0.99e-3
-
-
-def preload() -> None:
-    """Start the slow import that the intervals need, so that it overlaps computing."""
-    threading.Thread(target=importlib.import_module, args=["scipy.special"], daemon=True).start()
 
 
 def unit_of(name: str) -> str:
@@ -42,17 +34,6 @@ def unit_of(name: str) -> str:
     if name.startswith("tau") or name == "shortest_deadline":
         return "s"
     return "W" if name.startswith("power") else "1"
-
-
-def _interval_ranks(trials: int, probability: float) -> tuple[int, int]:
-    """The ranks from 0 that enclose a quantile; -1 and `trials` stand for no bound."""
-    from scipy.special import betainc
-
-    def at_most(count: int) -> float:
-        return float(betainc(trials - count, count + 1, 1 - probability))
-
-    low = bisect.bisect_right(range(trials), _MISS, key=at_most) - 1
-    return low, bisect.bisect_left(range(trials), 1 - _MISS, key=at_most)
 
 
 def _order_statistics(
@@ -84,7 +65,7 @@ def energy_quantiles(tally: Tally, trials: int, poll: Callable[[], None]) -> Sta
     """Quantiles of energy with their intervals, and the median powers over served draws."""
     positions = np.array(list(QUANTILES.values())) * (trials - 1)
     below = np.floor(positions).astype(np.int64)
-    bounds = np.array([_interval_ranks(trials, q) for q in QUANTILES.values()]).T
+    bounds = np.array([quantile_ranks(trials, q) for q in QUANTILES.values()]).T
     ranks = np.stack([below, below + 1, *bounds])
     served = tally.count("optimal")
     energies = np.full((*served.shape, *ranks.shape), np.inf)
@@ -110,30 +91,19 @@ def energy_quantiles(tally: Tally, trials: int, poll: Callable[[], None]) -> Sta
 
 
 def _outage(tally: Tally, trials: int) -> Statistics:
-    """The Clopper-Pearson interval, which also holds at zero events."""
-    from scipy.special import betaincinv
-
     events = tally.count("infeasible")
-    low = betaincinv(events, trials - events + 1, _MISS)
-    high = betaincinv(events + 1, trials - events, 1 - _MISS)
-    return {
-        "outage": events / trials,
-        "outage_low": np.where(events == 0, 0.0, low),
-        "outage_high": np.where(events == trials, 1.0, high),
-    }
+    low, high = clopper_pearson(events, trials)
+    return {"outage": events / trials, "outage_low": low, "outage_high": high}
 
 
 def _mean(tally: Tally, has_variance: NDArray[np.bool_]) -> Statistics:
-    from scipy.special import stdtrit
-
     served = tally.count("optimal")
     mean = tally.total("energy") / served / ENERGY_SUM_SCALE
     spread = np.maximum(tally.total("energy_squared") / served - mean**2, 0.0)
     spread[tally.extremes[..., 0, 0] == tally.extremes[..., 0, 1]] = 0.0
-    margin = stdtrit(served - 1, 1 - _MISS) * np.sqrt(spread / (served - 1))
     # An overflowed draw is served, at an energy that outweighs all others.
     overflowed = tally.count("overflow") > 0
-    margin = np.where(has_variance & ~overflowed, margin, np.nan)
+    margin = student_margin(spread, served, has_variance & ~overflowed)
     mean = np.where(overflowed, np.inf, mean)
     return {"mean": mean, "mean_low": np.maximum(mean - margin, 0.0), "mean_high": mean + margin}
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import mcsim
+from mcsim._intervals import clopper_pearson, quantile_ranks
 
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
 
@@ -83,6 +84,21 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
             [row[f"{name}_low"] <= truth[name] <= row[f"{name}_high"] for row in rows]
         )
         assert 0.92 <= covered <= 0.985, name
+
+
+@pytest.mark.parametrize("probability", [0.05, 0.5, 0.95, 0.99])
+def test_interval_ranks_are_the_binomial_quantiles(probability):
+    for trials in [*range(400), *(10**power + 1 for power in range(3, 13))]:
+        low, high = quantile_ranks(trials, probability)
+        at_most = stats.binom.cdf([low, low + 1, high - 1, high], trials, probability)
+        assert at_most[0] <= 0.025 < at_most[1] and at_most[2] < 0.975 <= at_most[3], trials
+
+
+@pytest.mark.parametrize("trials", [1, 2, 50, 10_000])
+def test_outage_intervals_match_scipy(trials):
+    events = np.array([0, 1, trials // 3, trials - 1, trials])
+    expected = [stats.binomtest(count, trials).proportion_ci() for count in events]
+    np.testing.assert_allclose(np.transpose(clopper_pearson(events, trials)), expected, rtol=1e-6)
 
 
 def test_no_outage_still_has_an_upper_bound():

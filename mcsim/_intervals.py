@@ -1,0 +1,53 @@
+"""95% confidence intervals. See docs/statistics.md.
+
+Importing `scipy.special` takes a tenth as long as the default run, so it waits until it is needed.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim_kernels.layout import Floats, Integers
+
+_MISS = 0.025  # The chance of missing the truth on each side.
+
+
+def quantile_ranks(trials: int, probability: float) -> tuple[int, int]:
+    """The ranks from 0 that enclose a quantile; -1 and `trials` stand for no bound."""
+    # The count of draws below the quantile is binomial, and within this reach but for 1e-12.
+    mean = trials * probability
+    reach = 7 * math.sqrt(mean * (1 - probability)) + 20
+    least, most = max(int(mean - reach), 0), min(int(mean + reach), trials)
+    # Each count's probability is the one before times a ratio. The array is reused: it can be long.
+    weights = np.arange(least, most + 1, dtype=float)
+    weights[1:] = (trials + 1 - weights[1:]) / weights[1:] * (probability / (1 - probability))
+    weights[0] = 1.0
+    at_most = np.cumsum(np.cumprod(weights, out=weights), out=weights)
+    low = np.searchsorted(at_most, _MISS * at_most[-1], side="right") - 1
+    high = np.searchsorted(at_most, (1 - _MISS) * at_most[-1])
+    return least + int(low), least + int(high)
+
+
+def clopper_pearson(events: Integers, trials: int) -> tuple[Floats, Floats]:
+    """The interval of a probability, which also holds at zero events."""
+    log_certainty = math.log(_MISS) / trials if trials else -math.inf
+    low = np.where(events == trials, math.exp(log_certainty), 0.0)
+    high = np.where(events == 0, -math.expm1(log_certainty), 1.0)
+    if (is_mixed := (events > 0) & (events < trials)).any():
+        from scipy.special import betaincinv
+
+        some = events[is_mixed]
+        low[is_mixed] = betaincinv(some, trials - some + 1, _MISS)
+        high[is_mixed] = betaincinv(some + 1, trials - some, 1 - _MISS)
+    return low, high
+
+
+def student_margin(spread: Floats, counts: Integers, where: NDArray[np.bool_]) -> Floats:
+    """Half the interval of a mean, from the mean squared deviation. NaN outside `where`."""
+    if not where.any():
+        return np.full(where.shape, np.nan)
+    from scipy.special import stdtrit
+
+    margin = stdtrit(counts - 1, 1 - _MISS) * np.sqrt(spread / (counts - 1))
+    return np.where(where, margin, np.nan)
