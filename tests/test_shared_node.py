@@ -74,6 +74,27 @@ def test_info():
     assert all(re.search(f"^{name} +\\S", out, re.M) for name in ("SIMD", "cache", "numba"))
 
 
+DRAW_LAWS = """
+import sys, numpy
+from mcsim_kernels import fading
+for law in sys.argv[2:]:
+    gains = numpy.zeros((4, 5000))
+    fading.draw(law, 3.0, 0, 0, gains, int(sys.argv[1]))
+    print(gains.var())
+"""
+
+
+def test_kernels_cached_by_separate_processes_stay_distinct(tmp_path):
+    def variances(threads, *laws):
+        command = sys.executable, "-c", DRAW_LAWS, threads, *laws
+        return succeed(*command, NUMBA_CACHE_DIR=str(tmp_path)).out.split()
+
+    laws = "rayleigh", "rician", "nakagami"
+    alone = [variances("1", law)[0] for law in laws]
+    assert len(set(alone)) == len(laws)
+    assert variances("1", *laws) == variances("2", *laws) == alone
+
+
 def test_a_warmed_cache_serves_every_run():
     succeed(*MCSIM, "info", "--warm")
     for flags in (

@@ -26,19 +26,29 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 
 
+def _jit(function: Function, **options: Any) -> Any:
+    # Numba tells closures apart by a counter that restarts in each process. Two cached kernels
+    # could then share a symbol, and one would run in place of the other. So a closure is named
+    # after the kernels that it captures, and may capture nothing else.
+    for cell in function.__closure__ or ():
+        captured = cell.cell_contents
+        function.__qualname__ += f".{captured.__module__}.{captured.py_func.__qualname__}"
+    return numba.njit(function, **options)
+
+
 def inline(function: Function) -> Function:
     """A function of one lane, which dissolves into the vector loop that calls it."""
-    return cast(Function, numba.njit(function, forceinline=True, **_INNER_OPTIONS))
+    return cast(Function, _jit(function, forceinline=True, **_INNER_OPTIONS))
 
 
 def stage(function: Function) -> Function:
     """A function with loops of its own, which only other kernels call."""
-    return cast(Function, numba.njit(function, pipeline_class=RolledLoops, **_INNER_OPTIONS))
+    return cast(Function, _jit(function, pipeline_class=RolledLoops, **_INNER_OPTIONS))
 
 
 def entry(function: Function, name: str = "", parallel: bool = False) -> Function:
     """A function that Python calls: cached on disk, and run without the GIL."""
-    dispatcher = numba.njit(function, nogil=True, parallel=parallel, **_OPTIONS)
+    dispatcher = _jit(function, nogil=True, parallel=parallel, **_OPTIONS)
     dispatcher._cache = KernelCache(name or function.__name__)
     return cast(Function, dispatcher)
 
