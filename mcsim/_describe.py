@@ -53,6 +53,8 @@ def describe_extent(header: Header, trials: int, statistics: Statistics | None) 
     if not header.precision:
         return extent
     reached, wanted = f"{median_precision(statistics) * 100:.2g}%", f"{header.precision * 100:g}%"
+    if not np.isfinite(statistics["median"]).any():
+        return f"{extent}, with no finite median for --precision {wanted} to judge"
     if header.ended_by == "precision":
         return f"{extent}, ended by --precision {wanted} (reached {reached})"
     return f"{extent}, ended by the --trials cap before --precision {wanted} (reached {reached})"

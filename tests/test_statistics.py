@@ -156,3 +156,7 @@ def test_precision_ends_a_run_reproducibly(cli):
     assert widest("b.h5") > 0.01
     cli(f"{flags} --threads 1 --out b.h5")
     assert mcsim.load("b.h5").to_pandas().equals(mcsim.load("a.h5").to_pandas())
+
+
+def test_precision_claims_nothing_without_a_finite_median(cli):
+    assert "1,000 trials, with no finite median" in cli("run --precision 1% --deadline 0.1").out
