@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba._dispatcher import compute_fingerprint
 from numba.core.registry import cpu_target
 
 from .cache import KernelCache
@@ -113,6 +114,7 @@ class Tasks:
                 index = fetch_and_increment(next_task)
 
         self.dispatcher: Any = entry(work, name)
+        self._addresses: dict[bytes, int] = {}
 
     def __call__(self, job: Any, count: int, workers: int) -> None:
         next_task = np.zeros(1, np.int64)
@@ -129,7 +131,12 @@ class Tasks:
                 numba.set_num_threads(callers_threads)
 
     def _address_for(self, *arguments: Any) -> int:
-        signature = tuple(map(numba.typeof, arguments))
-        self.dispatcher.compile(signature)
-        compiled = self.dispatcher.overloads[signature]
-        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+        # Typing a job takes a millisecond, in which all threads would wait.
+        fingerprint = compute_fingerprint(arguments)
+        if fingerprint not in self._addresses:
+            signature = tuple(map(numba.typeof, arguments))
+            self.dispatcher.compile(signature)
+            compiled = self.dispatcher.overloads[signature]
+            symbol = compiled.fndesc.llvm_func_name
+            self._addresses[fingerprint] = int(compiled.library.get_pointer_to_function(symbol))
+        return self._addresses[fingerprint]

@@ -1,6 +1,7 @@
 """The arrays that a simulation kernel reads and fills, and how to lay them out."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,10 +37,15 @@ class Job(NamedTuple):
     dense: Integers
 
 
+@cache  # Numba recognises a record type quickly only if it is the same object.
+def _block_type(solver: str) -> np.dtype:
+    deferred = ("deferred", np.uint64, (CHUNK + LANES,))
+    return np.dtype([*SOLVERS[solver].FIELDS, *tally.TALLY_FIELDS, deferred], align=True)
+
+
 def new_scratch(solver: str, workers: int, is_tallied: bool) -> dict[str, Any]:
     """A job's scratch space. No vector of a block straddles two cache lines."""
-    deferred = ("deferred", np.uint64, (CHUNK + LANES,))
-    dtype = np.dtype([*SOLVERS[solver].FIELDS, *tally.TALLY_FIELDS, deferred], align=True)
+    dtype = _block_type(solver)
     memory = np.zeros(workers * dtype.itemsize + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
     return {
