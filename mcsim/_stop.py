@@ -11,6 +11,7 @@ Result = TypeVar("Result")
 
 EXIT_STOPPED = 75
 INTERRUPT, TIME_LIMIT = "Ctrl-C", "the time limit"
+_ABANDONABLE = "mcsim-abandonable"
 _REASONS = {signal.SIGINT: INTERRUPT, signal.SIGTERM: "SIGTERM", signal.SIGUSR1: "SIGUSR1"}
 
 
@@ -56,7 +57,11 @@ def abandonable(work: Callable[[], Result], poll: Callable[[], None]) -> Result:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=run, name=_ABANDONABLE, daemon=True).start()
     while not wait([future], timeout=0.05).done:
         poll()
     return future.result()
+
+
+def abandoned_threads() -> list[threading.Thread]:
+    return [thread for thread in threading.enumerate() if thread.name == _ABANDONABLE]

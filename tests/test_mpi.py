@@ -1,6 +1,7 @@
 import importlib.util
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -71,6 +72,25 @@ def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(cli):
     assert_same_run("results.h5", "whole.h5")
     expected = mcsim.load("whole.h5").to_pandas().energy[so_far.trial]
     assert list(so_far.energy) == list(expected)
+
+
+SLOW_TO_EXIT = """
+import atexit, os, time
+from mcsim._cli import main
+if os.environ.get("PMI_RANK", os.environ.get("PMIX_RANK")) == "0":
+    atexit.register(lambda: time.sleep(1) or print("the last rank ends"))
+main()
+"""
+
+
+def test_the_launcher_sees_every_rank_end_normally():
+    command = "mpiexec", "-n", 2, sys.executable, "-c", SLOW_TO_EXIT, *RUN.split(), "--mpi"
+    assert "the last rank ends" in succeed(*command).out
+
+
+def test_a_stop_while_compiling_is_resumable(tmp_path):
+    command = launch(2, f"{RUN} --mpi --time-limit 2s")
+    assert execute(*command, NUMBA_CACHE_DIR=str(tmp_path / "cache")).code == 75
 
 
 def test_a_killed_rank_ends_the_job():

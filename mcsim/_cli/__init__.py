@@ -6,12 +6,12 @@ import gc
 import importlib
 import os
 import sys
-import threading
 from typing import Any, NoReturn
 
 import click
 
 from .._errors import InputError, MissingExtraError, RunError, suggestion
+from .._stop import abandoned_threads
 from .._version import __version__
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
@@ -74,11 +74,14 @@ def main() -> NoReturn:
     # Imports create many objects and little garbage, and collecting them takes a tenth of the time.
     gc.set_threshold(200_000)
     code = exit_code()
-    if "numba" not in sys.modules and threading.active_count() == 1:
+    if "mpi4py.MPI" in sys.modules:
+        # MPICH signs off in a C exit handler. If a rank skips it, the launcher kills the others.
+        for thread in abandoned_threads():
+            thread.join()
+        sys.exit(code)
+    if "numba" not in sys.modules and not abandoned_threads():
         sys.exit(code)
     # Tearing Numba down is slow, and can crash under a compilation that a stop has left behind.
-    if mpi := sys.modules.get("mpi4py.MPI"):
-        mpi.Finalize()
     atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
