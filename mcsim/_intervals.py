@@ -6,9 +6,8 @@ Importing `scipy.special` takes a tenth as long as the default run, so it waits 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcsim_kernels.layout import Floats, Integers
+from mcsim_kernels.layout import Flags, Floats, Integers
 
 _MISS = 0.025  # The chance of missing the truth on each side.
 
@@ -43,7 +42,7 @@ def clopper_pearson(events: Integers, trials: int) -> tuple[Floats, Floats]:
     return low, high
 
 
-def student_margin(spread: Floats, counts: Integers, where: NDArray[np.bool_]) -> Floats:
+def student_margin(spread: Floats, counts: Integers, where: Flags) -> Floats:
     """Half the interval of a mean, from the mean squared deviation. NaN outside `where`."""
     if not where.any():
         return np.full(where.shape, np.nan)

@@ -19,6 +19,7 @@ from ._options import checked, one_of
 from ._scenario import Scenario
 
 MAX_GAIN = 1e30
+UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
 _DRAWS_PER_TASK = {"exact": 4 * layout.CHUNK, "grid": 256}
 
 
@@ -111,9 +112,8 @@ def solve(
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {type(scenario).__name__}")
-    point = vars(scenario) | {"mean_gain_1": 1.0, "mean_gain_2": 1.0}
     return solve_point(
-        point,
+        vars(scenario) | UNIT_MEAN_GAINS,
         check_gains(gains),
         checked("scheme", scheme, one_of(*layout.SCHEMES)),
         checked("solver", solver),

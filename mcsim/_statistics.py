@@ -12,6 +12,7 @@ from mcsim_kernels.layout import (
     HISTOGRAMS,
     POWER,
     STATUSES,
+    Flags,
     Floats,
     Integers,
 )
@@ -96,7 +97,7 @@ def _outage(tally: Tally, trials: int) -> Statistics:
     return {"outage": events / trials, "outage_low": low, "outage_high": high}
 
 
-def _mean(tally: Tally, has_variance: NDArray[np.bool_]) -> Statistics:
+def _mean(tally: Tally, has_variance: Flags) -> Statistics:
     served = tally.count("optimal")
     mean = tally.total("energy") / served / ENERGY_SUM_SCALE
     spread = np.maximum(tally.total("energy_squared") / served - mean**2, 0.0)

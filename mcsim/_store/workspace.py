@@ -53,7 +53,7 @@ def check_target(out: Path) -> None:
             )
         if out.exists() and not out.is_file():
             raise bad_value("out", out, "must name a regular file, not a folder or a device")
-        folder_of(out).exists()
+        folder_of(out).exists()  # Raises if the suffix makes the name too long.
     except OSError as error:
         raise bad_value("out", out, f"must be writable ({error.strerror})") from None
 

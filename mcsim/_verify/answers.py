@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._solve import Allocation, Status, solve_point
+from .._solve import UNIT_MEAN_GAINS, Allocation, Status, solve_point
 from . import equations
 from .equations import Problem
 from .report import Report
@@ -17,7 +17,7 @@ GAP_LIMITS = {"exact": 1e-9, "grid": 1e-6}
 
 def _exact_powers(problem: Problem) -> Any:
     """Better hints at the multipliers. A poor hint can only weaken the bound."""
-    point = {**problem.parameters, "mean_gain_1": 1.0, "mean_gain_2": 1.0}
+    point = {**problem.parameters, **UNIT_MEAN_GAINS}
     gains = np.ascontiguousarray(problem.gains)
     return solve_point(point, gains, problem.scheme, "exact").power.T
 
