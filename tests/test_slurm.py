@@ -107,7 +107,8 @@ def test_an_mpi_job_requeues_and_resumes(cli):
     wait_until(lambda: committed("results.h5"))
     succeed("scancel", "--signal=USR1", job)
     wait_until(lambda: "PENDING" in succeed("squeue", "-ho", "%T").out or is_idle())
-    succeed("scontrol", "update", f"JobId={job}", "StartTime=now")  # Skips Slurm's cooling off.
+    # Shortens Slurm's cooling off. A start within the second of the requeue would be killed.
+    succeed("scontrol", "update", f"JobId={job}", "StartTime=now+3seconds")
     wait_until(is_idle)
     for phrase in ("2 ranks of 1 thread", "Stopped by SIGUSR1", "Resuming from", "Wrote"):
         assert phrase in logs()
