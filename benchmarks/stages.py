@@ -20,16 +20,17 @@ def _output(*command: object) -> str:
 def _stage_name(symbol: str) -> str:
     """The module and function in a mangled Numba symbol."""
     rest, words = symbol.removeprefix("_ZN"), []
-    while len(words) < 3 and (length := re.match(r"\d+", rest)):
+    while len(words) < 4 and (length := re.match(r"\d+", rest)):
         end = length.end() + int(length[0])
         words.append(rest[length.end() : end])
         rest = rest[end:]
-    return ".".join(words[1:]) if words[:1] == ["mcsim_kernels"] else ""
+    return ".".join(words[2:]) if words[:1] == ["mcsim_kernels"] else ""
 
 
 def _map_kernels(folder: Path) -> dict[str, collections.Counter]:
     """Tell perf where the stages lie, and count their packed and scalar arithmetic."""
-    from mcsim_kernels import fading, simulate
+    from mcsim_kernels.driver import simulate
+    from mcsim_kernels.random import fading
 
     arithmetic: dict[str, collections.Counter] = collections.defaultdict(collections.Counter)
     with open(f"/tmp/perf-{os.getpid()}.map", "w") as symbols:

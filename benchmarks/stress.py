@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 import mcsim
-from mcsim._verify.answers import check_answers
-from mcsim._verify.equations import Problem, least_time
-from mcsim._verify.report import Report
+from mcsim._analysis.verify.answers import check_answers
+from mcsim._analysis.verify.equations import Problem, least_time
+from mcsim._analysis.verify.report import Report
 
 SCHEMES = ("proposed", "proposed", "relay", "local")
 

@@ -7,14 +7,14 @@ for many fading draws, and `load` opens the result file of a run.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._errors import InputError, RunError
-from ._version import __version__
+from mcsim._base.errors import InputError, RunError
+from mcsim._base.version import __version__
 
 if TYPE_CHECKING:
-    from ._results import Results, load
-    from ._run import run
-    from ._scenario import Scenario
-    from ._solve import Allocation, Status, lambertw, solve
+    from mcsim._analysis.results import Results, load
+    from mcsim._api.run import run
+    from mcsim._model.scenario import Scenario
+    from mcsim._model.solve import Allocation, Status, lambertw, solve
 
 __all__ = [
     "Allocation",
@@ -31,10 +31,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Scenario": "_scenario",
-    "run": "_run",
-    **dict.fromkeys(("Results", "load"), "_results"),
-    **dict.fromkeys(("Allocation", "Status", "lambertw", "solve"), "_solve"),
+    "Scenario": "_model.scenario",
+    "run": "_api.run",
+    **dict.fromkeys(("Results", "load"), "_analysis.results"),
+    **dict.fromkeys(("Allocation", "Status", "lambertw", "solve"), "_model.solve"),
 }
 
 

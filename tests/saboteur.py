@@ -7,12 +7,12 @@ import os
 import signal
 import sys
 
-from mcsim import _engine, _orchestrator
 from mcsim._cli import exit_code
+from mcsim._running import engine, orchestrator
 from mcsim._store.writer import PartWriter
 
-_orchestrator.COMMIT_SECONDS = 0.0
-_engine._MAX_ROUND = 8192
+orchestrator.COMMIT_SECONDS = 0.0
+engine._MAX_ROUND = 8192
 PartWriter.is_committing = False  # Every round is committed, however slow the disk.
 fatal, operations = int(sys.argv[1]), []
 

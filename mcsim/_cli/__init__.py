@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 
 import click
 
-from .._errors import InputError, MissingExtraError, RunError, suggestion
-from .._stop import abandoned_threads
-from .._version import __version__
+from mcsim._base.errors import InputError, MissingExtraError, RunError, suggestion
+from mcsim._base.version import __version__
+from mcsim._running.stopping import abandoned_threads
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 _COMMANDS = ("run", "summary", "plot", "solve", "verify", "merge", "scenario", "info")
@@ -41,7 +41,7 @@ def cli() -> None:
 
 
 def _fail(message: str, code: int) -> int:
-    from .._team import is_follower
+    from mcsim._running.processes import is_follower
 
     # All ranks of an MPI run meet the same error, and one line is enough.
     if not (is_follower() and ("--mpi" in sys.argv or "mpi4py.MPI" in sys.modules)):

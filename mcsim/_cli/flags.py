@@ -6,12 +6,11 @@ from typing import Any
 
 import click
 
+from mcsim._base.errors import InputError, bad_value, flag
+from mcsim._base.units import show
+from mcsim._experiment.options import OPTIONS
+from mcsim._model.scenario import GEOMETRY, NAMES, PAIRS, declaration
 from mcsim_kernels.layout import SCHEMES
-
-from .._errors import InputError, bad_value, flag
-from .._options import OPTIONS
-from .._scenario import GEOMETRY, NAMES, PAIRS, declaration
-from .._units import show
 
 PATH = click.Path(path_type=Path, readable=False)
 

@@ -3,8 +3,8 @@ import platform
 
 import click
 
-from .._cpus import local_ranks, thread_limits
-from .._version import __version__
+from mcsim._base.cpus import local_ranks, thread_limits
+from mcsim._base.version import __version__
 
 _PACKAGES = (
     *("numba", "llvmlite", "numpy", "scipy", "h5py", "pint"),
@@ -21,8 +21,8 @@ def _version(package: str) -> str:
 
 def _warm_cache() -> None:
     """Compile every kernel that a run or a merge can need, on one thread and on several."""
-    from .._options import SOLVERS
-    from .._run import run
+    from mcsim._api.run import run
+    from mcsim._experiment.options import SOLVERS
 
     for threads in (1, 2):
         for solver in SOLVERS:
@@ -40,9 +40,8 @@ def _warm_cache() -> None:
 @click.option("--warm", is_flag=True, help="Compile the kernels into the cache now.")
 def command(warm: bool) -> None:
     """Show threads, SIMD level, versions and cache folder."""
-    from mcsim_kernels import cache, jit
-
-    from .._progress import Progress
+    from mcsim._running.progress import Progress
+    from mcsim_kernels.compiler import cache, jit
 
     if warm:
         with Progress(is_quiet=False).explaining_compilation():

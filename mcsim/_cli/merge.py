@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from .._options import checked
-from .._stop import EXIT_STOPPED, Stop, Stopped
-from .flags import PATH, option_flag
+from mcsim._cli.flags import PATH, option_flag
+from mcsim._experiment.options import checked
+from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
 
 
 @click.command("merge", params=[option_flag("overwrite")])
@@ -13,8 +13,8 @@ from .flags import PATH, option_flag
 def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
     """Join the shards of a run into one file."""
     with Stop() as stop:
-        from .._describe import counted
-        from .._merge import merge
+        from mcsim._analysis.notes import counted
+        from mcsim._running.merge import merge
 
         try:
             results = merge(files, checked("out", out), bool(overwrite), stop.poll)

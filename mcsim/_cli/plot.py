@@ -3,9 +3,9 @@ from pathlib import Path
 
 import click
 
-from .._errors import bad_value, require
-from .._options import checked
-from .flags import PATH, Command, parse_where, selection_flags
+from mcsim._base.errors import bad_value, require
+from mcsim._cli.flags import PATH, Command, parse_where, selection_flags
+from mcsim._experiment.options import checked
 
 _FORMATS = (".png", ".pdf", ".svg")
 
@@ -33,7 +33,7 @@ def command(
     scheme: tuple[str, ...],
 ) -> None:
     """Draw a figure of a run."""
-    from .._results import load
+    from mcsim._analysis.results import load
 
     target = checked("out", out or f"{file.stem}-{kind}.png")
     if target.suffix.lower() not in _FORMATS:

@@ -3,13 +3,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._options import OPTIONS
-from .._scenario import NAMES, PAPER_DEADLINES, Scenario
-from .._stop import EXIT_STOPPED, Stop, Stopped
-from .flags import PATH, Command, given, option_flag, parameter_flags
+from mcsim._cli.flags import PATH, Command, given, option_flag, parameter_flags
+from mcsim._experiment.options import OPTIONS
+from mcsim._model.scenario import NAMES, PAPER_DEADLINES, Scenario
+from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
 
 if TYPE_CHECKING:
-    from .._orchestrator import Run
+    from mcsim._running.orchestrator import Run
 
 _FLAGS = [*map(option_flag, OPTIONS), *parameter_flags(NAMES, {"deadline": PAPER_DEADLINES})]
 
@@ -24,8 +24,8 @@ def command(scenario: Path | None, **flags: Any) -> int:
     """
     # The signal handlers come first, before the slow imports.
     with Stop() as stop:
-        from .._orchestrator import Run
-        from .._request import check_settings, gather_settings
+        from mcsim._experiment.request import check_settings, gather_settings
+        from mcsim._running.orchestrator import Run
 
         keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
         parameters, options = gather_settings(scenario or Scenario(), None, keywords)
@@ -42,7 +42,7 @@ def command(scenario: Path | None, **flags: Any) -> int:
 
 
 def _report_stop(job: "Run", reason: str) -> None:
-    from .._request import command_line
+    from mcsim._experiment.request import command_line
 
     click.echo(
         f"Stopped by {reason}. Progress is committed. To resume {job.options.out}, "
@@ -52,7 +52,7 @@ def _report_stop(job: "Run", reason: str) -> None:
 
 
 def _report_results(job: "Run") -> None:
-    from .._describe import describe_extent
+    from mcsim._analysis.notes import describe_extent
 
     results = job.results
     if results is None:

@@ -2,13 +2,13 @@ from pathlib import Path
 
 import click
 
-from .flags import PATH
+from mcsim._cli.flags import PATH
 
 
 @click.command("scenario")
 @click.argument("file", type=PATH)
 def command(file: Path) -> None:
     """Print a scenario file that reproduces a result file."""
-    from .._results import load
+    from mcsim._analysis.results import load
 
     click.echo(load(file).to_toml(), nl=False)

@@ -2,17 +2,17 @@ from typing import Any
 
 import click
 
-from .._errors import bad_value
-from .._options import checked
-from .._scenario import GEOMETRY, MEAN_GAINS, NAMES, Scenario
-from .._units import parse_values, show
-from .flags import Command, given, option_flag, parameter_flags
+from mcsim._base.errors import bad_value
+from mcsim._base.units import parse_values, show
+from mcsim._cli.flags import Command, given, option_flag, parameter_flags
+from mcsim._experiment.options import checked
+from mcsim._model.scenario import GEOMETRY, MEAN_GAINS, NAMES, Scenario
 
 _NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
 
 
 def _parse_gains(text: str) -> tuple[float, ...]:
-    from .._solve import MAX_GAIN
+    from mcsim._model.solve import MAX_GAIN
 
     allowed = f"must be four power gains h1f,h2f,h1b,h2b, each from 0 to {MAX_GAIN:g} or in dB"
     try:
@@ -40,13 +40,12 @@ def command(gains: str, scheme: tuple[str, ...], solver: str | None, **flags: An
     """Print the optimal allocation for one draw."""
     import numpy as np
 
-    from mcsim_kernels import system
+    from mcsim._analysis.tables import Table
+    from mcsim._model.solve import Status, solve
+    from mcsim._running.progress import Progress
+    from mcsim._stats.statistics import unit_of
     from mcsim_kernels.layout import ALLOCATION, SCHEMES
-
-    from .._progress import Progress
-    from .._solve import Status, solve
-    from .._statistics import unit_of
-    from .._tables import Table
+    from mcsim_kernels.relay import system
 
     scenario, draw = Scenario(**given(flags)), _parse_gains(gains)
     schemes, solver = checked("scheme", scheme or SCHEMES), checked("solver", solver or "exact")

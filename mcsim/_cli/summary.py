@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from .._options import checked, one_of
-from .flags import PATH, Command, parse_where, selection_flags
+from mcsim._cli.flags import PATH, Command, parse_where, selection_flags
+from mcsim._experiment.options import checked, one_of
 
 
 @click.command("summary", cls=Command, params=selection_flags())
@@ -11,8 +11,8 @@ from .flags import PATH, Command, parse_where, selection_flags
 @click.option("--format", "form", metavar="table|csv|json", default="table", help="[table]")
 def command(file: Path, form: str, where: tuple[str, ...], scheme: tuple[str, ...]) -> None:
     """Print the statistics of a run, finished or not."""
-    from .._results import load
-    from .._store.workspace import folder_of
+    from mcsim._analysis.results import load
+    from mcsim._store.workspace import folder_of
 
     form = checked("format", form, one_of("table", "csv", "json"))
     results = load(file)

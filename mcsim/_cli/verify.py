@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from .._options import MAX_TRIALS, checked, whole_number
-from .flags import PATH
+from mcsim._cli.flags import PATH
+from mcsim._experiment.options import MAX_TRIALS, checked, whole_number
 
 
 @click.command("verify")
@@ -16,9 +16,9 @@ def command(file: Path, trials: str, everything: bool) -> int:
     Rebuilds constraints and energy, and bounds the distance from the optimum by a duality gap.
     Exits 1 if any check fails.
     """
-    from .._progress import Progress
-    from .._results import load
-    from .._verify import verify
+    from mcsim._analysis.results import load
+    from mcsim._analysis.verify import verify
+    from mcsim._running.progress import Progress
 
     sample = MAX_TRIALS if everything else checked("trials", trials, whole_number(1, MAX_TRIALS))
     with Progress(is_quiet=False).explaining_compilation():

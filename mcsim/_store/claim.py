@@ -16,7 +16,7 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from .._errors import InputError, RunError
+from mcsim._base.errors import InputError, RunError
 
 _HEARTBEAT_SECONDS = 1.0
 STALE_SECONDS = 10.0

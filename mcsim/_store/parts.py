@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._experiment import Experiment, Header
-from .._statistics import Statistics
-from .._tally import Tally
-from . import schema
-from .schema import Layout
+from mcsim._base.errors import InputError
+from mcsim._experiment.experiment import Experiment, Header
+from mcsim._stats.statistics import Statistics
+from mcsim._stats.tally import Tally
+from mcsim._store import schema
+from mcsim._store.schema import Layout
 
 Row = tuple[int, ...]  # (point, scheme), or (link,)
 

@@ -12,18 +12,17 @@ from typing import Any
 import h5py
 import numpy as np
 
+from mcsim._base.errors import InputError
+from mcsim._base.text import why_unreadable
+from mcsim._base.version import __version__
+from mcsim._experiment.experiment import LINKS, Experiment, Header
+from mcsim._experiment.options import Shard
+from mcsim._experiment.scenario_file import format_scenario_file
+from mcsim._model.scenario import PARAMETERS
+from mcsim._stats.statistics import Statistics, unit_of
+from mcsim._stats.tally import Tally
+from mcsim._store.memory_file import Image
 from mcsim_kernels.layout import COUNTS, HISTOGRAMS, STATUSES, SUMS
-
-from .._errors import InputError
-from .._experiment import LINKS, Experiment, Header
-from .._options import Shard
-from .._scenario import PARAMETERS
-from .._scenario_file import format_scenario_file
-from .._statistics import Statistics, unit_of
-from .._tally import Tally
-from .._text import why_unreadable
-from .._version import __version__
-from .image import Image
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, RunError, bad_value
-from .._experiment import Experiment, Header
-from .._statistics import Statistics
-from .._tally import Tally
-from .._units import show
-from . import schema
-from .claim import Claim
-from .image import rename_durably
-from .parts import FilePart, OpenPart, Part, identity, pieces
-from .writer import DataFile, new_data_file, read_checkpoint
+from mcsim._base.errors import InputError, RunError, bad_value
+from mcsim._base.units import show
+from mcsim._experiment.experiment import Experiment, Header
+from mcsim._stats.statistics import Statistics
+from mcsim._stats.tally import Tally
+from mcsim._store import schema
+from mcsim._store.claim import Claim
+from mcsim._store.memory_file import rename_durably
+from mcsim._store.parts import FilePart, OpenPart, Part, identity, pieces
+from mcsim._store.writer import DataFile, new_data_file, read_checkpoint
 
 SUFFIX = ".partial"
 _TALLY_BYTES_PER_CELL = 64_000

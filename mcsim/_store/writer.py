@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._experiment import Experiment, Header
-from .._tally import Tally
-from . import schema
-from .image import open_for_update, rename_durably, reserve, write_at
-from .parts import MemoryPart, OpenPart, RawArray, Row
-from .schema import Layout
+from mcsim._experiment.experiment import Experiment, Header
+from mcsim._stats.tally import Tally
+from mcsim._store import schema
+from mcsim._store.memory_file import open_for_update, rename_durably, reserve, write_at
+from mcsim._store.parts import MemoryPart, OpenPart, RawArray, Row
+from mcsim._store.schema import Layout
 
 # Writing one tile overlaps computing the next ones.
 TILES_IN_FLIGHT = 3

@@ -1,0 +1,1 @@
+"""JIT options, the cache and intrinsics: all use of Numba's internals."""

@@ -1,0 +1,123 @@
+"""The disk cache of compiled kernels.
+
+Numba's own cache stamps a function with its own file alone, so it misses an edit to a callee,
+and it fails on a damaged file. Here a kernel's file is named after every kernel source, the
+compiler and the CPU, carries a checksum, and appears by an atomic rename.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+
+from mcsim_kernels import compile_listeners
+
+_CHECKSUM_SIZE = hashlib.sha256().digest_size
+_CODEGEN_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
+
+
+def _fingerprint() -> str:
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    settings = [getattr(numba.config, name, None) for name in _CODEGEN_SETTINGS]
+    tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, settings)
+    digest.update(repr(tools).encode())
+    return digest.hexdigest()
+
+
+# Taken at import, so that it describes the code that this process runs.
+_FINGERPRINT = _fingerprint()
+
+
+def _candidate_folders() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR, "mcsim")
+    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if os.path.isabs(home_cache):
+        yield Path(home_cache, "mcsim")
+    with contextlib.suppress(OSError):
+        yield Path(tempfile.gettempdir(), f"mcsim-cache-{os.getuid()}")
+
+
+def _is_trusted(folder: Path) -> bool:
+    """Cached kernels are code, so they are read only from where strangers cannot write."""
+    status = folder.stat()
+    return status.st_uid in (os.getuid(), 0) and not status.st_mode & 0o002
+
+
+@cache
+def folder() -> Path | None:
+    """Where new kernels are saved, or None if nowhere is writable."""
+    for candidate in _candidate_folders():
+        with contextlib.suppress(OSError):
+            candidate.mkdir(mode=0o755, parents=True, exist_ok=True)
+            if _is_trusted(candidate) and os.access(candidate, os.W_OK):
+                return candidate
+    return None
+
+
+def _read(name: str) -> bytes | None:
+    """The first intact copy, looking no further than the folder that a new one would go to."""
+    for candidate in _candidate_folders():
+        with contextlib.suppress(OSError):
+            content = (candidate / name).read_bytes()
+            checksum, payload = content[:_CHECKSUM_SIZE], content[_CHECKSUM_SIZE:]
+            if _is_trusted(candidate) and hashlib.sha256(payload).digest() == checksum:
+                return payload
+        if candidate == folder():
+            break
+    return None
+
+
+def _write(name: str, payload: bytes) -> None:
+    target = folder()
+    if target is None:
+        return
+    draft = target / f"{uuid.uuid4().hex}.tmp"
+    try:
+        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+        draft.replace(target / name)
+    except OSError:
+        # A full disk costs the next run a compilation, and this one nothing.
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+class KernelCache(NullCache):
+    """What a Numba dispatcher asks before it compiles, and tells afterwards."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        key = repr((_FINGERPRINT, signature, codegen.magic_tuple()))
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        payload = _read(self._file_name(signature, context.codegen()))
+        if payload is None:
+            for listener in compile_listeners:
+                listener()
+            return None
+        # Machine code needs the runtime alone. Numba's cache would load the whole compiler.
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        _write(self._file_name(signature, result.codegen), serialize.dumps(result._reduce()))

@@ -1,0 +1,1 @@
+"""The threaded loop over points, schemes and blocks, and its tallies."""

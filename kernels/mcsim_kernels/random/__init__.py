@@ -1,0 +1,1 @@
+"""Philox and the fading laws."""

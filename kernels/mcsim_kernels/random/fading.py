@@ -1,0 +1,129 @@
+"""Fading power gains of unit mean, from a counter-based generator.
+
+A gain is a function of the seed, the trial and the link alone, so any split of the trials gives
+the same draws. The generator is Philox4x32-10 (Salmon et al., "Parallel random numbers: as easy
+as 1, 2, 3", SC 2011), with the seed as its key and (trial, link, attempt) as its counter.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim_kernels.compiler.intrinsics import from_bits
+from mcsim_kernels.compiler.jit import Tasks, inline, stage
+from mcsim_kernels.layout import Floats
+from mcsim_kernels.maths.elementary import exp, log, sin
+
+_LOW_WORD = 0xFFFFFFFF
+_MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
+_KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
+_ONE_BITS = 1023 << 52
+TRIALS_PER_TASK = 8192
+
+
+class Draws(NamedTuple):
+    seed: int  # as a signed 64-bit integer
+    first_trial: int
+    shape: float  # the law's parameter
+    fading: Floats  # (link, trial), to be filled
+
+
+@inline
+def _high_word(value: int) -> int:
+    return (value >> 32) & _LOW_WORD
+
+
+@inline
+def philox(seed: int, trial: int, link: int, attempt: int) -> tuple[int, int, int, int]:
+    """Four random 32-bit words."""
+    key_0, key_1 = seed & _LOW_WORD, _high_word(seed)
+    word_0, word_1, word_2, word_3 = trial & _LOW_WORD, _high_word(trial), link, attempt
+    for _ in range(10):
+        product_0, product_1 = _MULTIPLIERS[0] * word_0, _MULTIPLIERS[1] * word_2
+        word_0 = ((product_1 >> 32) ^ word_1 ^ key_0) & _LOW_WORD
+        word_2 = ((product_0 >> 32) ^ word_3 ^ key_1) & _LOW_WORD
+        word_1, word_3 = product_1, product_0
+        key_0, key_1 = key_0 + _KEY_STEPS[0], key_1 + _KEY_STEPS[1]
+    return word_0, word_1 & _LOW_WORD, word_2, word_3 & _LOW_WORD
+
+
+@inline
+def _to_uniform(high: int, low: int) -> float:
+    """The top 52 bits of two words, as the midpoint of their step in (0, 1)."""
+    return (from_bits(_ONE_BITS | (high << 20) | (low >> 12)) - 1.0) + 2.0**-53
+
+
+@inline
+def _uniforms(seed: int, trial: int, link: int, attempt: int) -> tuple[float, float]:
+    word_0, word_1, word_2, word_3 = philox(seed, trial, link & _LOW_WORD, attempt & _LOW_WORD)
+    return _to_uniform(word_0, word_1), _to_uniform(word_2, word_3)
+
+
+@stage
+def _rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = _uniforms(seed, first + i, link, 0)[0]
+    for i in range(out.size):
+        out[i] = -log(out[i])
+
+
+@stage
+def _rician(seed: int, first: int, link: int, k_factor: float, out: Floats) -> None:
+    direct = math.sqrt(k_factor)
+    for i in range(out.size):
+        size, phase = _uniforms(seed, first + i, link, 0)
+        scattered, half_sine = math.sqrt(-log(size)), sin(0.5 * math.pi * phase)
+        # The law of cosines, in a form that cannot round below zero.
+        gap = direct - scattered
+        out[i] = (gap * gap + 4.0 * direct * scattered * half_sine * half_sine) / (k_factor + 1.0)
+
+
+@inline
+def _try_gamma(seed: int, trial: int, link: int, attempt: int, shape: float) -> float:
+    """One attempt of Marsaglia and Tsang's method (ACM TOMS 26, 2000); 0 if it is rejected."""
+    size, phase = _uniforms(seed, trial, link, 2 * attempt)
+    test, boost = _uniforms(seed, trial, link, 2 * attempt + 1)
+    normal = math.sqrt(-2.0 * log(size)) * sin(math.pi * (phase - 0.5))
+    # The method needs a shape of at least 1. Gamma(m) is Gamma(m + 1) times uniform^(1 / m).
+    mode = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0
+    root = max(1.0 + normal / math.sqrt(9.0 * mode), 1e-100)
+    cube = root * root * root
+    is_accepted = log(test) < 0.5 * normal * normal + mode * (1.0 - cube + log(cube))
+    scale = exp(log(boost) / shape) if shape < 1.0 else 1.0
+    return mode * cube * scale if is_accepted else 0.0
+
+
+@stage
+def _nakagami(seed: int, first: int, link: int, shape: float, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = _try_gamma(seed, first + i, link, 0, shape) / shape
+    for i in range(out.size):
+        attempt = 0
+        while out[i] == 0.0:
+            attempt += 1
+            out[i] = _try_gamma(seed, first + i, link, attempt, shape) / shape
+
+
+_LAWS = {"rayleigh": _rayleigh, "rician": _rician, "nakagami": _nakagami}
+
+
+@cache
+def generator(law: str) -> Tasks:
+    fill = _LAWS[law]
+
+    @stage
+    def task(draws: Draws, index: int, _worker: int) -> None:
+        start = index * TRIALS_PER_TASK
+        for link in range(draws.fading.shape[0]):
+            out = draws.fading[link, start : start + TRIALS_PER_TASK]
+            fill(draws.seed, draws.first_trial + start, link, draws.shape, out)
+
+    return Tasks(law, task)
+
+
+def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
+    """Fill fading[link, trial] with the gains of trials first, first + 1, and so on."""
+    draws = Draws(int(np.uint64(seed).view(np.int64)), first, shape, fading)
+    generator(law)(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)

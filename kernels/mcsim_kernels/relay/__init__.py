@@ -1,0 +1,1 @@
+"""The system and its solvers: the only place that knows the paper."""

@@ -1,0 +1,227 @@
+"""The paper's algorithm, corrected: a search over the relay's power. See docs/solvers.md.
+
+P_r is searched through the broadcast rate x = ln(1 + P_r g), which scales the grid to the draw.
+A position on the grid is ln(x - lowest), where `lowest` is the least rate that is feasible.
+"""
+
+import math
+
+from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.layout import LOCAL, NOT_CONVERGED, OPTIMAL, OVERFLOW, RELAY, Record
+from mcsim_kernels.maths.elementary import clamp, exp, log, log1p, rough_geometric_mean
+from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
+from mcsim_kernels.relay.block import (
+    BLOCK_FIELDS,
+    LANES,
+    MAX_LEVEL,
+    MAX_RATE,
+    ROW,
+    balanced_bits,
+    broadcast_time,
+    busy_time,
+    computing_energy,
+    relay_time,
+    transmit_power,
+    uplink_time,
+)
+from mcsim_kernels.relay.system import System
+
+FIELDS = [
+    *BLOCK_FIELDS,
+    *[(name, *ROW) for name in ("lowest", "highest", "origin", "spacing", "position")],
+    *[(name, *ROW) for name in ("left", "right", "best", "best_energy")],
+    *[(name, *ROW) for name in ("varphi", "theta", "theta_low", "theta_high", "uplinks")],
+]
+
+GRID_POINTS = 12
+GRID_SPAN = 1e-13  # The grid starts this far below the draw's natural rate.
+REFINEMENTS = 38  # Golden sections, which leave 1e-7 of the rate.
+BISECTIONS = 22
+_GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+@stage
+def solve(block: Record, system: System, scheme: int, _may_defer: bool) -> None:
+    """Set the rates, shared bits and status of every lane that is not in outage."""
+    if scheme == RELAY:
+        for i in range(LANES):
+            block.shared[i] = block.rate[2, i] = 0.0
+        _split_uplinks(block, system)
+    else:
+        _scale_grid(block, system, scheme)
+        _search_grid(block, system, scheme)
+        _refine(block, system, scheme)
+    for i in range(LANES):
+        # A search that ends at the edge of float64 has its optimum beyond it.
+        rate = block.rate[2, i]
+        at_edge = (rate >= block.highest[i]) & (block.highest[i] < block.cap[2, i])
+        at_edge |= rate * transmit_power(rate, block.gain[2, i]) > MAX_LEVEL  # about mu
+        overflows = (at_edge & (block.shared[i] > 0.0)) | (block.theta[i] > 0.9 * MAX_LEVEL)
+        outcome = OVERFLOW if overflows else OPTIMAL
+        block.status[i] = outcome if block.status[i] == NOT_CONVERGED else block.status[i]
+
+
+@stage
+def _scale_grid(block: Record, system: System, scheme: int) -> None:
+    natural_rate = system.b * system.max_shared / system.deadline
+    for i in range(LANES):
+        spare = system.deadline - uplink_time(system, block.cap[0, i], block.cap[1, i])
+        needed = max(relay_time(system, 0.0) - spare, 0.0) / (2.0 * system.r)
+        needed = system.max_shared if scheme == LOCAL else needed
+        finite_rate = min(log1p(MAX_LEVEL * min(block.gain[2, i], 1.0)), MAX_RATE)
+        highest = min(block.cap[2, i], finite_rate)
+        lowest = clamp(system.b * needed / (spare - system.a * needed), 0.0, highest)
+        width = max(highest - lowest, 1e-280)
+        block.lowest[i], block.highest[i] = lowest, highest
+        block.origin[i] = log(GRID_SPAN * min(natural_rate, width))
+        # The last point lies just beyond the highest rate, so that it is clamped to it.
+        block.spacing[i] = (log(width) + 1e-9 - block.origin[i]) / (GRID_POINTS - 1)
+
+
+@stage
+def _search_grid(block: Record, system: System, scheme: int) -> None:
+    """Keep the best point. Ties go left, since energy is flat on the right where m = 0 wins."""
+    for i in range(LANES):
+        block.best_energy[i] = math.inf
+    for point in range(GRID_POINTS):
+        for i in range(LANES):
+            block.position[i] = block.origin[i] + point * block.spacing[i]
+        _evaluate(block, system, scheme)
+        for i in range(LANES):
+            is_better = (block.energy[i] < block.best_energy[i]) | (
+                block.best_energy[i] == math.inf
+            )
+            block.best[i] = block.position[i] if is_better else block.best[i]
+            block.best_energy[i] = block.energy[i] if is_better else block.best_energy[i]
+
+
+@stage
+def _refine(block: Record, system: System, scheme: int) -> None:
+    """Golden-section search between the best point's neighbours; leaves the best evaluated."""
+    for i in range(LANES):
+        last = block.origin[i] + (GRID_POINTS - 1) * block.spacing[i]
+        block.left[i] = block.best[i] - block.spacing[i]
+        block.right[i] = min(block.best[i] + block.spacing[i], last)
+    for refinement in range(REFINEMENTS + 1):
+        fraction = _GOLDEN if refinement < REFINEMENTS else 0.0
+        for i in range(LANES):
+            to_left, to_right = block.left[i] - block.best[i], block.right[i] - block.best[i]
+            wider_side = to_left if -to_left > to_right else to_right
+            block.position[i] = block.best[i] + fraction * wider_side
+        _evaluate(block, system, scheme)
+        for i in range(LANES):
+            _narrow(block, i)
+
+
+@inline
+def _narrow(block: Record, i: int) -> None:
+    position, best, energy = block.position[i], block.best[i], block.energy[i]
+    is_left = position < best
+    wins_tie = is_left & (energy == block.best_energy[i]) & (energy < math.inf)
+    is_better = (energy < block.best_energy[i]) | wins_tie
+    loser = best if is_better else position
+    loser_is_left = is_left != is_better
+    block.left[i] = loser if loser_is_left else block.left[i]
+    block.right[i] = block.right[i] if loser_is_left else loser
+    block.best[i] = position if is_better else best
+    block.best_energy[i] = energy if is_better else block.best_energy[i]
+
+
+@stage
+def _evaluate(block: Record, system: System, scheme: int) -> None:
+    """The least energy at the relay power that `position` stands for."""
+    for i in range(LANES):
+        block.rate[2, i] = min(block.lowest[i] + exp(block.position[i]), block.highest[i])
+        block.shared[i] = system.max_shared
+    if scheme != LOCAL:
+        _choose_candidate(block, system)
+    _split_uplinks(block, system)
+    for i in range(LANES):
+        rate_1, rate_2, rate = block.rate[0, i], block.rate[1, i], block.rate[2, i]
+        shared = block.shared[i]
+        broadcast = broadcast_time(system, shared, rate) * transmit_power(rate, block.gain[2, i])
+        energy = (
+            system.b * system.bits_1 / rate_1 * transmit_power(rate_1, block.gain[0, i])
+            + system.b * system.bits_2 / rate_2 * transmit_power(rate_2, block.gain[1, i])
+            + broadcast
+            + computing_energy(system, shared)
+        )
+        block.energy[i] = energy if energy < math.inf else math.inf
+
+
+@stage
+def _choose_candidate(block: Record, system: System) -> None:
+    """Pick alpha_1, as shared bits, from the paper's five candidates.
+
+    They are the two ends, the balance point 1 - phi, and a stationary point on either side of
+    it. Energy is convex in alpha_1, so the sign of varphi picks the side, and clamping that
+    side's stationary point picks the winner without a bisection for each of the others.
+    """
+    for i in range(LANES):
+        time_per_bit = system.b / block.rate[2, i]
+        power = transmit_power(block.rate[2, i], block.gain[2, i])
+        varphi = block.varphi[i] = 0.5 * (system.saving - power * time_per_bit)
+        omega = time_per_bit + system.a
+        block.theta[i] = 2.0 * varphi / omega if varphi > 0.0 else -varphi / system.r
+    _set_uplink_rates(block)
+    # Uplinks at their caps need all of their time, so rounding must not leave them less.
+    deadline = system.deadline - 1e-15 * (system.deadline + relay_time(system, 0.0))
+    for i in range(LANES):
+        rate_1 = min(block.rate[0, i], block.cap[0, i])
+        rate_2 = min(block.rate[1, i], block.cap[1, i])
+        spare, rate = deadline - uplink_time(system, rate_1, rate_2), block.rate[2, i]
+        balanced = balanced_bits(system, rate)
+        users_last = clamp(spare / (system.b / rate + system.a), balanced, system.max_shared)
+        relay_last = clamp(0.5 * (system.total_bits - spare / system.r), 0.0, balanced)
+        shared = users_last if block.varphi[i] > 0.0 else relay_last
+        block.shared[i] = shared if rate > 0.0 else 0.0
+
+
+@stage
+def _set_uplink_rates(block: Record) -> None:
+    """The paper's Lambert W formula for the uplinks at the multiplier theta, before any cap."""
+    for slot in range(2):
+        for i in range(LANES):
+            level = min(block.theta[i] * block.gain[slot, i], MAX_LEVEL)
+            block.rate[slot, i] = inverse_u_start(level)
+        for i in range(LANES):
+            block.rate[slot, i] = inverse_u_end(block.rate[slot, i])
+
+
+@stage
+def _split_uplinks(block: Record, system: System) -> None:
+    """Bisect theta until the uplinks fill the time that the broadcast and computing leave."""
+    # A search would otherwise favour the points where rounding overruns the deadline.
+    deadline = system.deadline * (1.0 - 5e-16)
+    for i in range(LANES):
+        time = deadline - busy_time(system, block.shared[i], block.rate[2, i])
+        level = u(clamp(system.b * system.total_bits / time, 0.0, MAX_RATE))
+        block.uplinks[i] = time
+        block.theta_low[i] = min(level / max(block.gain[0, i], block.gain[1, i]), MAX_LEVEL)
+        block.theta_high[i] = min(level / min(block.gain[0, i], block.gain[1, i]), MAX_LEVEL)
+    for _ in range(BISECTIONS):
+        for i in range(LANES):
+            block.theta[i] = rough_geometric_mean(block.theta_low[i], block.theta_high[i])
+        _set_uplink_rates(block)
+        for i in range(LANES):
+            is_slow = uplink_time(system, block.rate[0, i], block.rate[1, i]) > block.uplinks[i]
+            block.theta_low[i] = block.theta[i] if is_slow else block.theta_low[i]
+            block.theta_high[i] = block.theta_high[i] if is_slow else block.theta[i]
+    for i in range(LANES):
+        _fill_uplinks(block, system, i)
+
+
+@inline
+def _fill_uplinks(block: Record, system: System, i: int) -> None:
+    """Stretch both slots to fill their time exactly; a capped one takes what it needs first."""
+    time, cap_1, cap_2 = block.uplinks[i], block.cap[0, i], block.cap[1, i]
+    nats_1, nats_2 = system.b * system.bits_1, system.b * system.bits_2
+    speed_up = uplink_time(system, block.rate[0, i], block.rate[1, i]) / time
+    rate_1, rate_2 = block.rate[0, i] * speed_up, block.rate[1, i] * speed_up
+    if rate_1 > cap_1:
+        rate_1, rate_2 = cap_1, nats_2 / (time - nats_1 / cap_1)
+    elif rate_2 > cap_2:
+        rate_1, rate_2 = nats_1 / (time - nats_2 / cap_2), cap_2
+    fits = uplink_time(system, cap_1, cap_2) <= time
+    block.rate[0, i] = min(abs(rate_1), cap_1) if fits else math.inf
+    block.rate[1, i] = min(abs(rate_2), cap_2) if fits else math.inf

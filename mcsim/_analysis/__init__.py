@@ -1,0 +1,1 @@
+"""Read a run: tables, frames, figures and verification."""

@@ -1,0 +1,54 @@
+"""Stored trials as a pandas DataFrame."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcsim._base.errors import InputError, require
+from mcsim._base.units import show
+from mcsim._experiment.experiment import LINKS
+from mcsim._experiment.selection import Selection
+from mcsim._model.scenario import declaration
+from mcsim._stats.statistics import unit_of
+from mcsim_kernels.layout import STATUSES
+
+if TYPE_CHECKING:
+    from mcsim._analysis.results import Results
+
+
+def trial_numbers(results: "Results", places: range) -> Any:
+    """A pandas index of the trials at these places, which takes no memory unless it has gaps."""
+    pandas = require("pandas", "analysis")
+    first, *rest = map(pandas.RangeIndex, results._trial_ranges(places) or [range(0)])
+    return first.append(rest) if rest else first
+
+
+def to_pandas(results: "Results", names: list[str], selection: Selection, places: range) -> Any:
+    pandas = require("pandas", "analysis")
+    experiment, cells = selection.experiment, selection.cells
+    size = 8 * len(cells) * len(places) * (len(experiment.axes) + len(names) + len(LINKS))
+    if size > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise InputError(
+            f"this table would take {show(size, 'B', 3)}, which is more than the memory; "
+            "choose points, a scheme or trials, or use to_xarray()"
+        )
+    points, schemes = (np.array(column) for column in zip(*cells, strict=True))
+    columns = {name: np.repeat(x[points], len(places)) for name, x in experiment.labels.items()}
+    codes = np.repeat(schemes.astype(np.int8), len(places))
+    columns["scheme"] = pandas.Categorical.from_codes(codes, experiment.scheme)
+    columns["scheme"] = columns["scheme"].remove_unused_categories()  # type: ignore[attr-defined]
+    columns["trial"] = np.tile(trial_numbers(results, places), len(cells))
+    for name in sorted(names, key=lambda name: name == "fading"):
+        if name == "fading":
+            fading = results._read(name, [(link,) for link in range(len(LINKS))], places)
+            for link, values in zip(LINKS, fading, strict=True):
+                columns[f"fading_{link}"] = np.tile(values, len(cells))
+        else:
+            columns[name] = results._read(name, cells, places).ravel()
+    if "status" in columns:
+        columns["status"] = pandas.Categorical.from_codes(columns["status"], STATUSES)
+    frame = pandas.DataFrame(columns, copy=False)
+    frame.attrs["units"] = {name: declaration(name).unit or "1" for name in experiment.axes}
+    frame.attrs["units"] |= {name: unit_of(name) for name in names if name in frame}
+    return frame

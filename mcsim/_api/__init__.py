@@ -1,0 +1,1 @@
+"""The calls that join running to analysis."""

@@ -1,0 +1,1 @@
+"""Errors, units, text, and what the operating system grants."""

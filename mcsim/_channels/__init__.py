@@ -1,0 +1,1 @@
+"""Where draws come from: a fading law, or a recording."""

@@ -1,0 +1,207 @@
+"""The arrays in .npy, .npz, HDF5 and MATLAB files, by name."""
+
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcsim._base.errors import InputError
+from mcsim._channels.recorded.mat5_tags import check_tags
+from mcsim._channels.recorded.source import Array
+
+# A string stands for a variable that holds no numbers, and says what it is.
+Variables = dict[str, Array | str]
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_OTHER_FORMATS = {
+    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"\xfd7zXZ": "an xz archive; unpack it first",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"PAR1": "a Parquet file; save it as CSV or .npy",
+    b"\x80\x04\x95": "a pickle, which mcsim never loads; save it with numpy.save",
+    b"\x80\x05\x95": "a pickle, which mcsim never loads; save it with numpy.save",
+}
+_BINARY_SUFFIXES = {
+    ".npy": "a NumPy .npy file",
+    ".npz": "a NumPy .npz file",
+    ".h5": "an HDF5 file",
+    ".hdf5": "an HDF5 file",
+    ".mat": "a MATLAB v5 or v7.3 file (as save -v7 writes)",
+}
+
+
+def read_variables(path: Path) -> Variables | None:
+    """What a binary file holds, told by its content. None means that it may be text."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    is_matlab = head.startswith((b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"))
+    load: Callable[[Path], Variables]
+    if head.startswith(b"\x93NUMPY"):
+        kind, load = ".npy", _npy_variables
+    elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        kind, load = ".npz", _npz_variables
+    elif any(head.startswith(_HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
+        kind, load = "MATLAB v7.3" if is_matlab else "HDF5", _hdf5_variables
+    elif is_matlab or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        kind, load = "MATLAB", _mat5_variables
+    else:
+        for signature, description in _OTHER_FORMATS.items():
+            if head.startswith(signature):
+                raise InputError(f"this is {description}")
+        if expected := _BINARY_SUFFIXES.get(path.suffix.lower()):
+            raise InputError(f"this is not {expected}, or its start is damaged")
+        return None
+    with _explaining_damage(kind):
+        return load(path)
+
+
+@contextmanager
+def _explaining_damage(kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise nearly every type on damaged bytes
+        detail = " ".join(str(error).split())[:160] or type(error).__name__
+        raise InputError(f"the {kind} file is truncated or damaged ({detail})") from error
+
+
+@dataclass(frozen=True)
+class _NpyArray:
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        # Mapped pages count as resident memory, so a map lasts for one block only.
+        return np.array(np.load(self.path, mmap_mode="r", allow_pickle=False)[key])
+
+
+def _holds_objects(error: ValueError) -> bool:
+    return "object" in str(error).lower() and "header" not in str(error).lower()
+
+
+def _npy_variables(path: Path) -> Variables:
+    try:
+        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if _holds_objects(error):
+            return {"": "pickled objects"}
+        raise
+    if path.stat().st_size > mapped.offset + mapped.nbytes:
+        raise InputError(
+            "the .npy file has data after its array, as when several are saved to one file; "
+            "join them and save one array"
+        )
+    return {"": _NpyArray(path, mapped.shape, mapped.dtype)}
+
+
+def _npz_variables(path: Path) -> Variables:
+    variables: Variables = {}
+    with zipfile.ZipFile(path) as archive:
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError("this is a spreadsheet; save it as CSV")
+        for member in archive.namelist():
+            if not member.endswith(".npy"):
+                raise InputError(f"this is a zip archive that holds {member!r}; unpack it first")
+            name = member.removesuffix(".npy")
+            with archive.open(member) as file:
+                try:
+                    variables[name] = np.lib.format.read_array(file, allow_pickle=False)
+                except ValueError as error:
+                    if not _holds_objects(error):
+                        raise
+                    variables[name] = "pickled objects"
+                file.read()  # the checksum is verified at the end of a member
+    return variables
+
+
+@contextmanager
+def _open_hdf5(path: Path) -> Iterator[Any]:
+    import h5py
+
+    # Through a Python file, HDF5 takes no lock.
+    with path.open("rb") as raw, h5py.File(raw, "r") as file:
+        yield file
+
+
+@dataclass(frozen=True)
+class _Hdf5Array:
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    axes_reversed: bool
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        if self.axes_reversed and isinstance(key, tuple):
+            key = key[::-1]
+        with _explaining_damage("HDF5"), _open_hdf5(self.path) as file:
+            block = file[self.name][key]
+        if block.dtype.names and self.dtype.kind == "c":
+            parts, block = block, np.empty(block.shape, self.dtype)
+            block.real, block.imag = (parts[field] for field in parts.dtype.names)
+        return block.T if self.axes_reversed else block
+
+
+def _hdf5_variables(path: Path) -> Variables:
+    import h5py
+
+    variables: Variables = {}
+
+    def note(name: str, item: Any) -> None:
+        if not isinstance(item, h5py.Dataset) or name.startswith("#"):  # MATLAB's own groups
+            return
+        matlab_class = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
+        if item.shape is None or "MATLAB_empty" in item.attrs:
+            variables[name] = "empty"
+        elif matlab_class and not matlab_class.startswith(_MATLAB_NUMBERS):
+            variables[name] = f"MATLAB {matlab_class}"
+        elif item.is_virtual or item.external:
+            variables[name] = "a link to other files"
+        elif "pandas_type" in item.parent.attrs:  # its blocks do not keep the column order
+            variables[name] = "part of a pandas frame"
+        else:
+            is_complex = tuple(map(str.lower, item.dtype.names or ())) in _COMPLEX_FIELDS
+            dtype = np.dtype(complex) if is_complex else item.dtype
+            axes_reversed = is_matlab or bool(matlab_class)
+            shape = item.shape[::-1] if axes_reversed else item.shape
+            variables[name] = _Hdf5Array(path, name, shape, dtype, axes_reversed)
+
+    with path.open("rb") as raw:
+        is_matlab = raw.read(6) == b"MATLAB"
+    with _open_hdf5(path) as file:
+        file.visititems(note)
+    return variables
+
+
+def _mat5_variables(path: Path) -> Variables:
+    import scipy.io
+
+    variables: Variables = {}
+
+    def note(name: str, value: Any) -> None:
+        if type(value) is not np.ndarray:
+            variables[name] = "a sparse matrix or MATLAB object"
+        elif value.dtype.names and value.size == 1:
+            for field in value.dtype.names:
+                note(f"{name}/{field}", value[field].item())
+        elif value.dtype.hasobject:
+            variables[name] = "a MATLAB cell or struct array"
+        else:
+            variables[name] = value
+
+    with path.open("rb") as file:
+        check_tags(file)
+        for name, value in scipy.io.loadmat(file).items():
+            if not name.startswith("__"):
+                note(name, value)
+    return variables

@@ -1,0 +1,220 @@
+"""The chosen columns of a CSV, TSV or whitespace-separated file, as numbers."""
+
+import re
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+
+from mcsim._base.errors import InputError
+from mcsim._channels.recorded.cells import parse_number, parse_uniform, split_cells
+from mcsim._channels.recorded.columns import (
+    Wanted,
+    choose_columns,
+    count,
+    has_draws_across,
+    is_row_counter,
+    labels_of,
+    link_named,
+)
+from mcsim._channels.recorded.layout import Layout, find_layout, is_blank, is_comment
+from mcsim._channels.recorded.source import Source
+
+Locate = Callable[[int, int], str]
+
+_ROWS_AT_ONCE = 512
+_NUMBER_STARTS = frozenset("0123456789-(")
+_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
+_SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average|avg|median|std|min|max)\W*", re.I)
+
+
+def text_source(text: str, wanted: Wanted, values: str | None) -> Source:
+    lines = text.split("\n")
+    layout = find_layout(lines)
+    line_numbers = array("q", _data_line_numbers(lines, layout))
+    if not line_numbers:
+        raise InputError("found a header but no rows of numbers")
+    notes = _skipped_lines(lines, layout, len(line_numbers))
+    names = _names_with_row_labels(layout, [lines[number - 1] for number in line_numbers[:100]])
+    rows: Iterator[Sequence[str]] = _rows(lines, line_numbers, layout, len(names))
+    head = list(islice(rows, 100))
+
+    labelled = sum(link_named(row[0]) is not None for row in head) == len(head) > 1
+    across = labelled or (
+        layout.header is None and has_draws_across(len(line_numbers), len(names), wanted)
+    )
+    if across:
+        head += rows
+        names = [row[0].strip() if labelled else "" for row in head]
+        rows = islice(zip(*head, strict=True), labelled, None)
+        head = list(islice(rows, 100))
+        notes.insert(0, f"{len(names)} x N, transposed")
+
+    has_index = _starts_with_index(head, names, layout)
+    positions = choose_columns(names, wanted, has_index)
+    if has_index and 0 in positions and layout.header is not None and not names[0]:
+        raise InputError(
+            "--channel-columns asks for column 0, which is the unnamed index; "
+            "the data start at position 1"
+        )
+    labels = labels_of(names, positions)
+    locate: Locate = partial(_locate, line_numbers, labels)
+    if across:
+        locate = partial(_locate_across, [line_numbers[at] for at in positions], labelled)
+    columns = _parse(chain(head, rows), positions, locate, layout.delimiter, values)
+    if not across:
+        _refuse_summary_row(lines, line_numbers, layout)
+        if line_numbers[-1] == len(lines) and len(names) - 1 in positions:
+            _refuse_cut_number(columns, positions.index(len(names) - 1), locate)
+    return Source(columns.shape[1], labels, partial(_read, columns), locate, notes)
+
+
+def _data_line_numbers(lines: Sequence[str], layout: Layout) -> Iterator[int]:
+    for number, line in enumerate(islice(lines, layout.body, None), layout.body + 1):
+        if line[:1] in _NUMBER_STARTS or not (is_blank(line) or is_comment(line, layout.delimiter)):
+            yield number
+
+
+def _skipped_lines(lines: Sequence[str], layout: Layout, rows: int) -> list[str]:
+    skipped = sum(map(bool, map(str.strip, lines))) - rows - (layout.header is not None)
+    return [f"skipped {count(skipped, 'line')} of title, comments or empty cells"] * (skipped > 0)
+
+
+def _names_with_row_labels(layout: Layout, lines: Sequence[str]) -> list[str]:
+    """R writes row labels with no name above them, which leaves the header one cell short."""
+    rows = [split_cells(line, layout.delimiter) for line in lines]
+    if all(len(row) == len(layout.names) + 1 and row[-1].strip() for row in rows):
+        labels = [row[0].strip() for row in rows]
+        is_counting = labels in ([str(first + n) for n in range(len(rows))] for first in (0, 1))
+        if is_counting or all(parse_number(label) is None for label in labels):
+            return ["", *layout.names]
+    return layout.names
+
+
+def _rows(
+    lines: Sequence[str], line_numbers: Sequence[int], layout: Layout, width: int
+) -> Iterator[list[str]]:
+    for row, number in enumerate(line_numbers):
+        cells = split_cells(lines[number - 1], layout.delimiter)
+        if len(cells) != width:
+            if len(cells) < width or "".join(cells[width:]).strip():
+                model = "the other rows have" if layout.header is None else "the header has"
+                raise InputError(
+                    f"line {number} (data row {row + 1}) has {count(len(cells), 'column')} but "
+                    f"{model} {width}: {lines[number - 1][:100]!r}; correct it, or start it "
+                    "with # if it is not data"
+                )
+            del cells[width:]
+        yield cells
+
+
+def _starts_with_index(head: Sequence[Sequence[str]], names: Sequence[str], layout: Layout) -> bool:
+    if len(names) < 2 or link_named(names[0]):
+        return False
+    first, second = ([parse_number(row[at]) for row in head] for at in (0, 1))
+    if all(value is None for value in first):
+        return len(names) not in (2, 4)  # else it is better reported as a column of bad cells
+    if layout.header is not None and not names[0] and names[-1]:
+        return True
+    return is_row_counter(np.array(first, complex), np.array(second, complex))
+
+
+def _parse(
+    rows: Iterator[Sequence[str]],
+    positions: Sequence[int],
+    locate: Locate,
+    delimiter: str,
+    values: str | None,
+) -> np.ndarray:
+    """The chosen columns, one a row, checked for spellings that could be read two ways."""
+    blocks: list[np.ndarray] = []
+    first_with: dict[str, str] = {}
+    commas_are_decimal = delimiter == ";"
+    start = complex_cells = 0
+    while block := list(islice(rows, _ROWS_AT_ONCE)):
+        columns = []
+        for chosen, position in enumerate(positions):
+            cells = [row[position] for row in block]
+            column = parse_uniform(cells)
+            if column is None:
+                numbers = list(map(parse_number, cells))
+                if None in numbers:
+                    row = numbers.index(None)
+                    raise InputError(f"{locate(start + row, chosen)}: {_fault(cells[row])}")
+                complex_cells += sum(isinstance(number, complex) for number in numbers)
+                column = np.array(numbers)
+            elif np.iscomplexobj(column):
+                complex_cells += len(column)
+            columns.append(column)
+            joined = "".join(cells)
+            for mark in ",.ij":
+                if mark not in first_with and mark in joined:
+                    row = next(row for row, cell in enumerate(cells) if mark in cell)
+                    first_with[mark] = f"{cells[row].strip()!r} at {locate(start + row, chosen)}"
+            if not commas_are_decimal and "," in joined:
+                commas_are_decimal = any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
+        blocks.append(np.array(columns))
+        start += len(block)
+
+    if "," in first_with and "." in first_with:
+        raise InputError(
+            f"{first_with[',']} has a comma but {first_with['.']} has a point; "
+            "use one decimal mark and no thousands separators"
+        )
+    if "," in first_with and not commas_are_decimal:
+        raise InputError(
+            f"the comma in {first_with[',']} may mark decimals or thousands; "
+            "use decimal points and no thousands separators"
+        )
+    # One stray letter must not turn a file of power gains into coefficients.
+    if values != "amplitude" and 0 < complex_cells <= start * len(positions) / 2:
+        raise InputError(
+            f"{first_with.get('j') or first_with['i']} is complex but many values are real; "
+            "correct it, or give --channel-values amplitude if all are coefficients"
+        )
+    return np.concatenate(blocks, axis=1)
+
+
+def _fault(cell: str) -> str:
+    if not cell.strip():
+        return "the cell is empty; fill it in or remove the row"
+    return (
+        f"{cell.strip()[:60]!r} is not a number; correct it, "
+        "or start the line with # if it is not data"
+    )
+
+
+def _refuse_summary_row(lines: Sequence[str], line_numbers: Sequence[int], layout: Layout) -> None:
+    """A spreadsheet's closing total would pass for a draw, its label being in an unread column."""
+    first, last = (
+        split_cells(lines[line_numbers[at] - 1], layout.delimiter)[0].strip() for at in (0, -1)
+    )
+    if _SUMMARY.fullmatch(last) and not _SUMMARY.fullmatch(first):
+        raise InputError(
+            f"line {line_numbers[-1]} is labelled {last!r}, so it looks like a summary and not "
+            "a draw; remove it or start it with #"
+        )
+
+
+def _refuse_cut_number(columns: np.ndarray, chosen: int, locate: Locate) -> None:
+    """A file that breaks off inside 1.5e-07 still ends in a number, but a far larger one."""
+    sizes = np.abs(columns[chosen])
+    if len(sizes) > 10 and sizes[-1] / 100 > sizes[:-1].max() > 0:
+        raise InputError(
+            f"{locate(len(sizes) - 1, chosen)}: the file seems cut off inside its last number, "
+            f"{columns[chosen, -1]:g}; if that is right, add a line break after it"
+        )
+
+
+def _read(columns: np.ndarray, start: int, stop: int) -> list[np.ndarray]:
+    return list(columns[:, start:stop])
+
+
+def _locate(line_numbers: Sequence[int], labels: Sequence[str], row: int, chosen: int) -> str:
+    return f"line {line_numbers[row]} (data row {row + 1}), column {labels[chosen]}"
+
+
+def _locate_across(line_numbers: Sequence[int], labelled: bool, row: int, chosen: int) -> str:
+    return f"line {line_numbers[chosen]}, column {row + labelled}"

@@ -1,0 +1,1 @@
+"""Options, sweeps and scenario files: all that decides the results."""

@@ -1,0 +1,85 @@
+"""Read and write scenario files: TOML whose keys are the flags of `run`."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mcsim._base.errors import InputError, suggestion
+from mcsim._base.text import read_text
+from mcsim._experiment.options import OPTIONS, checked
+from mcsim._model.scenario import NAMES, canonical, parse
+
+# Tables only group keys for the reader.
+_TABLES = ("scenario", "parameters", "sweep", "run")
+
+
+def _decode(path: Path) -> dict[str, Any]:
+    try:
+        text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
+    except InputError as error:
+        raise InputError(f"scenario file {error}") from None
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        lines = text.split("\n")
+        line = (lines[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]).strip()
+        hint = 'text, units and ranges need straight quotes, as in relay_cpu = "0.6 GHz"'
+        if "overwrite a value" in str(error) or "twice" in str(error):
+            hint = "it is set twice"
+        raise InputError(f"{path} is not valid TOML: {error}, in {line[:60]!r}; {hint}") from None
+
+
+def _flatten(document: dict[str, Any]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for key, content in document.items():
+        is_table = isinstance(content, dict)
+        if is_table and key not in _TABLES:
+            raise InputError(f"unknown table [{key}]; {suggestion(key, _TABLES)}")
+        for written, value in content.items() if is_table else [(key, content)]:
+            name = written.replace("-", "_")
+            if name not in NAMES and name not in OPTIONS:
+                raise InputError(f"unknown key {written}; {suggestion(name, [*NAMES, *OPTIONS])}")
+            if name in settings:
+                raise InputError(f"{written} is set twice")
+            settings[name] = value
+    if not settings:
+        raise InputError("the file sets nothing")
+    return settings
+
+
+def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A file's parameters and options as written, once every one has been checked."""
+    document = _decode(path)
+    try:
+        settings = _flatten(document)
+        parameters = canonical({name: settings[name] for name in settings if name in NAMES})
+        options = {name: settings[name] for name in settings if name in OPTIONS}
+        for name, value in parameters.items():
+            parse(name, value)
+        for name, value in options.items():
+            checked(name, value)
+    except InputError as error:
+        as_keys = re.sub(r"--([a-z][\w-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
+        raise InputError(f"{path}: {as_keys}") from None
+    if "channels" in options:
+        options["channels"] = path.parent / checked("channels", options["channels"])
+    return parameters, options
+
+
+def _to_toml(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_to_toml, value))}]"
+    if isinstance(value, float):
+        short = f"{value:g}"
+        return short if float(short) == value else repr(value)
+    # TOML's integers end at 2^63.
+    is_huge = isinstance(value, int) and value >= 2**63
+    return json.dumps(str(value) if is_huge else value, ensure_ascii=False)
+
+
+def format_scenario_file(settings: Mapping[str, Any]) -> str:
+    return "".join(f"{name} = {_to_toml(value)}\n" for name, value in settings.items())

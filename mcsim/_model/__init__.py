@@ -1,0 +1,1 @@
+"""The parameters of a system, and its optimum for given gains."""

@@ -1,5 +1,0 @@
-"""Recorded channels: files that hold one draw of the links a row."""
-
-from mcsim._recorded.recording import Recording, open_recording
-
-__all__ = ["Recording", "open_recording"]

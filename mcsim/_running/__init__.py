@@ -1,0 +1,1 @@
+"""Plan, compute, commit, resume and merge."""

@@ -1,0 +1,143 @@
+"""Run the kernels over a span of trials, in memory that does not grow with it.
+
+Trials go in rounds. A round draws its fading once, and solves it at every point, a tile of
+points at a time. A tile is short, so that a stop is noticed soon. Tallies count whole rounds
+only, so that every point has always seen the same trials.
+"""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim._channels.sources import Channels
+from mcsim._experiment.experiment import LINKS, Experiment
+from mcsim._running.sliced_tally import SlicedTally
+from mcsim._stats.tally import Tally
+from mcsim._store.writer import TILES_IN_FLIGHT
+from mcsim_kernels.driver import simulate
+from mcsim_kernels.driver.job import Job, bytes_per_solve, new_scratch, results_in
+from mcsim_kernels.layout import ALLOCATION, CHUNK, Floats
+from mcsim_kernels.relay import system
+from mcsim_kernels.relay.block import LANES
+
+_TILE_SECONDS = 0.25
+_ROUND_SECONDS = 2.5
+_BUFFER_BYTES_PER_THREAD = 30 << 20
+_MAX_SLICE = 32 * CHUNK
+_MAX_ROUND = 1 << 22
+_TASKS_PER_THREAD = 8
+# A cautious guess of one thread's seconds per solve, until the first round has measured it.
+_FIRST_GUESS = {"exact": 2e-7, "grid": 5e-5}
+# In a shorter round, repacking the histograms or idle lanes would take most of the time.
+_MIN_ROUND = {"exact": CHUNK, "grid": LANES}
+
+
+class Sink(Protocol):
+    def write(self, arrays: dict[str, NDArray[Any]], point: int, trial: int) -> None:
+        """Store arrays that start at this point and trial.
+
+        Returns once all but the last TILES_IN_FLIGHT - 1 calls' arrays may be reused.
+        """
+
+
+class Engine:
+    def __init__(self, experiment: Experiment, channels: Channels, threads: int) -> None:
+        self._experiment, self._channels, self._threads = experiment, channels, threads
+        self._systems = system.pack(experiment.columns, experiment.scheme_codes)
+        self._kernel = simulate.simulation(experiment.solver)
+        self._seconds_per_solve = _FIRST_GUESS[experiment.solver]
+        points, self._schemes = experiment.shape
+        # With few points, each one's trials are sliced so that every thread has work.
+        self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
+        self._least_tile = min(points, math.ceil(threads / self._slices))
+        self._scratch = new_scratch(experiment.solver, threads, is_tallied=True)
+        in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
+        tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // in_flight
+        self._tile_solves = tile_bytes // bytes_per_solve(experiment.keep == "all")
+        self._buffers = itertools.cycle([np.empty(tile_bytes, np.uint8) for _ in range(in_flight)])
+        self._max_round = min(_MAX_SLICE * self._slices, _MAX_ROUND)
+        draws = [np.empty(len(LINKS) * self._max_round) for _ in range(in_flight)]
+        self._draw_buffers = itertools.cycle(draws)
+
+    def compile(self) -> None:
+        """Load or compile what this run needs, and no more."""
+        fading = self._draw(range(0))
+        self._solve_tile(SlicedTally(Tally.empty(self._experiment.shape), 1), range(0), fading)
+
+    def rounds(
+        self, trials: range, tally: Tally, sink: Sink, poll: Callable[[], None]
+    ) -> Iterator[tuple[int, Callable[[], Tally]]]:
+        """Add trials to a tally. Yields after each round where it ended, and the tally so far."""
+        running = SlicedTally(tally, self._slices)
+        points = self._experiment.shape[0]
+        start = trials.start
+        while start < trials.stop:
+            span = range(start, min(start + self._round_length(), trials.stop))
+            fading = self._draw(span)
+            tile, paces = self._tile_length(len(span)), []
+            for first in range(0, points, tile):
+                poll()
+                began = time.perf_counter()
+                job = self._solve_tile(running, range(first, min(first + tile, points)), fading)
+                paces.append((time.perf_counter() - began) * self._threads / job.energy.size)
+                sink.write(self._kept_arrays(job, first), first, start)
+            # The slowest tile sets the pace, since the average hides infeasible points.
+            self._seconds_per_solve = max(paces)
+            start = span.stop
+            yield start, running.snapshot()
+
+    def _draw(self, trials: range) -> Floats:
+        memory = next(self._draw_buffers)[: len(LINKS) * len(trials)]
+        fading = memory.reshape(len(LINKS), len(trials))
+        self._channels.draw(trials.start, fading, self._threads)
+        return fading
+
+    def _round_length(self) -> int:
+        points, solves_per_second = self._experiment.shape[0], 1 / self._seconds_per_solve
+        length = min(
+            _TILE_SECONDS * solves_per_second * self._slices / self._schemes,
+            _ROUND_SECONDS * solves_per_second * self._threads / (points * self._schemes),
+            self._tile_solves / (self._least_tile * self._schemes),
+            self._max_round,
+        )
+        unit = CHUNK if length >= CHUNK else _MIN_ROUND[self._experiment.solver]
+        return max(int(length) // unit, 1) * unit
+
+    def _tile_length(self, trials: int) -> int:
+        in_time = _TILE_SECONDS * self._threads / self._seconds_per_solve
+        solves_per_point = max(trials, _MIN_ROUND[self._experiment.solver]) * self._schemes
+        groups = min(in_time, self._tile_solves) // solves_per_point // self._least_tile
+        return max(int(groups), 1) * self._least_tile
+
+    def _solve_tile(self, running: SlicedTally, points: range, fading: Floats) -> Job:
+        trials, slices = fading.shape[1], running.slices
+        is_slow = self._experiment.solver == "grid"
+        unit = 1 if is_slow and trials < CHUNK * slices else CHUNK
+        edges = np.arange(slices + 1) * math.ceil(trials / unit) // slices * unit
+        bounds = np.minimum(edges, trials)
+        rows = slice(points.start, points.stop)
+        shape = (len(points), self._schemes, trials)
+        job = Job(
+            self._systems[rows],
+            np.array(self._experiment.scheme_codes),
+            fading,
+            bounds,
+            **results_in(next(self._buffers), shape, self._experiment.keep == "all"),
+            **running.open(rows, int(np.diff(bounds).max())),
+            **self._scratch,
+        )
+        self._kernel(job, len(points) * slices, self._threads)
+        running.close(rows, job)
+        return job
+
+    def _kept_arrays(self, job: Job, first_point: int) -> dict[str, NDArray[Any]]:
+        arrays: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
+        arrays |= zip(ALLOCATION, job.allocation, strict=True)
+        if first_point == 0:
+            arrays["fading"] = job.fading
+        return {name: arrays[name] for name in self._experiment.trial_arrays() if name in arrays}

@@ -1,0 +1,161 @@
+"""Carry a request through: resume, share out, compute, commit and finish."""
+
+import contextlib
+import dataclasses
+import time
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from mcsim._analysis.notes import describe_request
+from mcsim._analysis.results import Results
+from mcsim._base.cpus import default_threads
+from mcsim._channels.sources import Channels
+from mcsim._experiment.experiment import Header
+from mcsim._experiment.options import Options
+from mcsim._experiment.request import open_request
+from mcsim._running.output import FileOutput, MemoryOutput
+from mcsim._running.plan import Assignment, assign, next_check
+from mcsim._running.processes import join
+from mcsim._running.progress import Progress
+from mcsim._running.stopping import Stop, Stopped, abandonable
+from mcsim._stats.statistics import median_precision, summarise
+from mcsim._stats.tally import combined
+from mcsim._store.parts import Part, in_order
+from mcsim._store.workspace import explained_write_errors
+
+if TYPE_CHECKING:
+    from mcsim._running.engine import Engine
+
+COMMIT_SECONDS = 2.0
+
+
+class Run:
+    """One invocation. Every MPI rank makes the same calls; the leader alone holds the results."""
+
+    header: Header
+    _channels: Channels
+    _output: MemoryOutput
+
+    def __init__(self, parameters: dict[str, Any], options: Options, stop: Stop) -> None:
+        stop.time_limit = options.time_limit
+        self._parameters, self.options = parameters, options
+        self.team = join(options.mpi, stop)
+        self.threads = options.threads or default_threads()
+        self.results: Results | None = None
+        self.computed = 0  # trials, by this invocation
+        self.seconds = 0.0  # spent on them, without start-up and compiling
+        self._progress = Progress(options.quiet or self.team.rank > 0)
+        self._goal = 0
+
+    def execute(self) -> None:
+        """Set `results`, or raise Stopped with all whole rounds committed."""
+        advice = "what was committed is kept, and the same command resumes from it"
+        with contextlib.ExitStack() as exits, explained_write_errors(self.options.out, advice):
+            exits.callback(self._progress.close)
+            self.team.each(self._open_request)
+            is_done = self.team.lead(lambda: self._open_output(exits))
+            while not is_done:
+                self._compute(self.team.lead(self._plan))
+                is_done = self.team.lead(self._conclude)
+
+    def _open_request(self) -> None:
+        poll, out = self.team.poll, self.options.out
+        self.header, self._channels = abandonable(
+            lambda: open_request(self._parameters, self.options), poll
+        )
+        if out:
+            self._output = FileOutput(self.header, self.options, out, poll)
+        else:
+            self._output = MemoryOutput(self.header, poll)
+
+    def _open_output(self, exits: contextlib.ExitStack) -> bool:
+        self._output.open(exits)
+        if self._output.complete:
+            self.results = Results.of_file(self._output.complete)
+        return self.results is not None
+
+    @property
+    def _span(self) -> range:
+        """The trials to reach before the run is finished or its precision tested."""
+        return range(self.header.span.start, self._goal)
+
+    def _plan(self) -> tuple[list[list[Assignment]], int, int]:
+        """Each rank's work, the trials that exist, and the trials to reach."""
+        header, parts, is_first = self.header, self._output.parts, not self._goal
+        reached = max((part.trials.stop for part in parts), default=0)
+        goal = next_check(max(reached, self._goal + 1)) if header.precision else header.span.stop
+        self._goal = min(goal, header.span.stop)
+        shares = assign(self._span, parts, self.team.size)
+        self._output.check_space(self._span, [task for share in shares for task in share])
+        existing = sum(len(part.trials) for part in parts)
+        if is_first:
+            workers = self.team.size, self.threads
+            self._progress.say(describe_request(header, self._channels.describe(), *workers))
+            if existing:
+                self._progress.say(f"Resuming from {existing:,} trials.")
+        return shares, existing, len(self._span)
+
+    @cached_property
+    def _engine(self) -> "Engine":
+        def load() -> "Engine":
+            from mcsim._running.engine import Engine
+
+            engine = Engine(self.header.experiment, self._channels, self.threads)
+            with self._progress.explaining_compilation():
+                engine.compile()
+            return engine
+
+        return abandonable(load, self.team.poll)
+
+    def _compute(self, plan: tuple[list[list[Assignment]], int, int]) -> None:
+        shares, existing, goal = plan
+        share = shares[self.team.rank]
+        self.team.each(lambda: bool(share and self._engine))
+        began = time.monotonic()
+        self.team.own_trials, self.team.on_progress = 0, self._progress.update
+        self._progress.start(existing, goal)
+        results = self.team.each(lambda: [self._compute_part(task) for task in share])
+        self._progress.close()
+        self.seconds += time.monotonic() - began
+        self.computed += goal - existing
+        parts = [*self._output.parts, *(part for parts in results for part in parts)]
+        # A part that was continued takes the place of its shorter self.
+        self._output.parts = in_order(list({part.trials.start: part for part in parts}.values()))
+
+    def _compute_part(self, assignment: Assignment) -> Part:
+        trials = assignment.trials
+        with contextlib.closing(self._output.writer(assignment)) as writer:
+            before, committed_at, pending = self.team.own_trials, time.monotonic(), None
+            rounds = self._engine.rounds(trials, writer.part.tally, writer, self.team.poll)
+            try:
+                for pending in rounds:
+                    self.team.own_trials = before + pending[0] - trials.start
+                    is_due = time.monotonic() - committed_at >= COMMIT_SECONDS
+                    if is_due and not writer.is_committing:
+                        self._output.check()
+                        writer.commit(*pending)
+                        committed_at, pending = time.monotonic(), None
+            except Stopped:
+                if pending:
+                    writer.commit(*pending)
+                raise
+            if pending:
+                writer.commit(*pending)
+        return writer.part
+
+    def _conclude(self) -> bool:
+        """Finish the run, unless it is to a precision that is not reached yet."""
+        header, poll = self.header, self.team.poll
+        tally = combined(part.tally for part in self._output.parts)
+        tally = abandonable(tally.flattened, poll)
+        statistics = summarise(header.experiment, tally, poll)
+        is_precise = bool(header.precision and median_precision(statistics) <= header.precision)
+        if self._goal < header.span.stop and not is_precise:
+            return False
+        header = dataclasses.replace(
+            header,
+            total_trials=self._goal if is_precise else header.total_trials,
+            ended_by="precision" if is_precise else "trials",
+        )
+        self.results = self._output.finish(header, tally, statistics)
+        return True

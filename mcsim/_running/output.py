@@ -1,0 +1,132 @@
+"""Where a run's trials go: to a file by way of its workspace, or to memory."""
+
+import contextlib
+import errno
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from mcsim._analysis.results import Results
+from mcsim._base.errors import InputError
+from mcsim._base.units import show
+from mcsim._experiment.experiment import Header
+from mcsim._experiment.options import Options
+from mcsim._running.plan import Assignment
+from mcsim._running.resume import finished_file, is_enough, usable_parts
+from mcsim._stats.statistics import Statistics
+from mcsim._stats.tally import Tally
+from mcsim._store import schema
+from mcsim._store.parts import FilePart, OpenPart, Part
+from mcsim._store.workspace import Workspace, check_target, folder_of, read_parts, tally_bytes
+from mcsim._store.writer import MemoryWriter, PartWriter, new_data_file, save_checkpoint
+
+
+def _hint(header: Header) -> str:
+    if header.experiment.keep == "summary":
+        return "free some space, or choose another --out"
+    return "--keep summary stores the statistics alone"
+
+
+class MemoryOutput:
+    """`open`, `check_space` and `finish` are for the leader; `writer` is for every process."""
+
+    def __init__(self, header: Header, poll: Callable[[], None]) -> None:
+        self._header, self._poll = header, poll
+        self.parts: list[Part] = []
+        self.complete: FilePart | None = None  # A file that leaves nothing to do.
+
+    def open(self, exits: contextlib.ExitStack) -> None:
+        """Find the parts that exist, and hold the output until `exits` closes."""
+
+    def check_space(self, span: range, assignments: Sequence[Assignment]) -> None:
+        needed = len(span) * self._header.experiment.bytes_per_trial
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if needed > memory:
+            raise InputError(
+                f"the results need {show(needed, 'B', 3)} of memory, and there is "
+                f'{show(memory, "B", 3)}; give out="FILE.h5", or keep="summary"'
+            )
+
+    def writer(self, assignment: Assignment) -> MemoryWriter | PartWriter:
+        return MemoryWriter(self._header, assignment.trials)
+
+    def check(self) -> None:
+        """Raise if the output is no longer this run's."""
+
+    def finish(self, header: Header, tally: Tally, statistics: Statistics) -> Results:
+        return Results(header, self.parts, statistics)
+
+
+class FileOutput(MemoryOutput):
+    def __init__(
+        self, header: Header, options: Options, out: Path, poll: Callable[[], None]
+    ) -> None:
+        super().__init__(header, poll)
+        self._out, self._options = out, options
+        self._workspace: Workspace | None = None
+
+    def open(self, exits: contextlib.ExitStack) -> None:
+        out, header, overwrite = self._out, self._header, self._options.overwrite
+        check_target(out)
+        channels = self._options.channels
+        if channels and out.exists() and out.samefile(channels):
+            raise InputError(f"--out {out} is the --channels file; choose another")
+        found = finished_file(out, header, overwrite)
+        # A finished file needs no claim, so it may lie in a read-only folder.
+        if not is_enough(found, header) or folder_of(out).exists():
+            self._workspace = workspace = exits.enter_context(Workspace(out, self._poll))
+            found = finished_file(out, header, overwrite)
+            if found and is_enough(found, header):
+                workspace.keep_only(self._parts_beyond(found))
+            else:
+                self.parts = usable_parts(workspace.folder, header, found, overwrite)
+                workspace.keep_only(self.parts)
+        self.complete = found if is_enough(found, header) else None
+
+    def _parts_beyond(self, found: FilePart) -> list[OpenPart]:
+        """Progress that the finished file does not hold, and that is so worth keeping."""
+        return [
+            part
+            for part in read_parts(folder_of(self._out))
+            if part.header.differences(found.header) or part.trials.stop > found.trials.stop
+        ]
+
+    def check_space(self, span: range, assignments: Sequence[Assignment]) -> None:
+        assert self._workspace
+        experiment = self._header.experiment
+        new = [len(task.trials) for task in assignments if not task.continues]
+        summary = tally_bytes(experiment, len(span))
+        file_size = len(span) * experiment.bytes_per_trial + summary
+        needed = sum(new) * experiment.bytes_per_trial + 2 * summary * max(len(assignments), 1)
+        is_joined = len(self.parts) + len(new) > 1
+        needed += file_size if is_joined else summary
+        self._workspace.check_space(needed, file_size, _hint(self._header))
+
+    def writer(self, assignment: Assignment) -> PartWriter:
+        if assignment.continues:
+            part = assignment.continues
+            return PartWriter(
+                OpenPart(self._header, part.trials, part.tally, part.path, part.layout)
+            )
+        experiment, trials = self._header.experiment, assignment.trials
+        layout = schema.plan_layout(experiment, len(trials))
+        try:
+            path = new_data_file(folder_of(self._out), experiment, layout, trials.start, self._poll)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise InputError(
+                f"{self._out} needs {show(layout.size, 'B', 3)} of disk, which cannot be reserved "
+                f"({error.strerror}); {_hint(self._header)}"
+            ) from None
+        part = OpenPart(self._header, trials[:0], Tally.empty(experiment.shape), path, layout)
+        save_checkpoint(part)
+        return PartWriter(part)
+
+    def check(self) -> None:
+        if self._workspace:
+            self._workspace.claim.check()
+
+    def finish(self, header: Header, tally: Tally, statistics: Statistics) -> Results:
+        assert self._workspace
+        return Results.of_file(self._workspace.finish(header, self.parts, tally, statistics))

@@ -1,0 +1,61 @@
+"""Find what an earlier run has left at an output, and whether this run may build on it."""
+
+from pathlib import Path
+
+from mcsim._base.errors import InputError
+from mcsim._experiment.experiment import Header
+from mcsim._stats.statistics import median_precision
+from mcsim._store.parts import FilePart, OpenPart, Part
+from mcsim._store.workspace import read_parts
+
+_WAY_OUT = "choose another --out, or add --overwrite"
+
+
+def _conflict(header: Header, earlier: Header, last_trial: int) -> str:
+    differences = header.differences(earlier)
+    if not differences and last_trial > header.span.stop:
+        differences = [f"--trials: {last_trial:,} done there, only {header.span.stop:,} here"]
+    return "; ".join(differences)
+
+
+def finished_file(out: Path, header: Header, overwrite: bool) -> FilePart | None:
+    """The file at `out`, if this run is to keep it or to extend it."""
+    if overwrite or not out.exists():
+        return None
+    try:
+        found = FilePart.read(out)
+    except InputError as error:
+        raise InputError(f"--out exists already, and {error}; {_WAY_OUT}") from None
+    if conflict := _conflict(header, found.header, found.trials.stop):
+        raise InputError(f"{out} holds a run with other settings ({conflict}); {_WAY_OUT}")
+    return found
+
+
+def is_enough(found: FilePart | None, header: Header) -> bool:
+    """Whether the file leaves nothing to do."""
+    if found is None:
+        return False
+    is_precise = header.precision and median_precision(found.statistics) <= header.precision
+    return found.trials == header.span or bool(is_precise)
+
+
+def usable_parts(
+    folder: Path, header: Header, found: FilePart | None, overwrite: bool
+) -> list[Part]:
+    """Everything that this run need not compute again."""
+    try:
+        committed: list[OpenPart] = [part for part in read_parts(folder) if part.trials]
+        for part in committed:
+            if conflict := _conflict(header, part.header, part.trials.stop):
+                raise InputError(
+                    f"{folder} holds an unfinished run with other settings ({conflict})"
+                )
+    except InputError as error:
+        if not overwrite:
+            raise InputError(f"{error}; {_WAY_OUT}") from None
+        committed = []
+    if found is None:
+        return list(committed)
+    beyond = [part for part in committed if part.trials.stop > found.trials.stop]
+    overlaps = any(part.trials.start < found.trials.stop for part in beyond)
+    return list(committed) if overlaps else [found, *beyond]

@@ -1,0 +1,56 @@
+"""A run's tally while the kernels add to it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mcsim._stats.tally import NO_BYTES, Tally, combined
+from mcsim_kernels.driver import histogram
+from mcsim_kernels.driver.job import Job
+
+
+class SlicedTally:
+    """One tally for each slice of trials, so that no two tasks add to the same one."""
+
+    def __init__(self, start: Tally, slices: int) -> None:
+        self.slices = slices
+        points, schemes = start.counts.shape[:2]
+        tallies = [start, *[Tally.empty((points, schemes))] * (slices - 1)]
+        self._arrays = {
+            name: np.stack([getattr(tally, name) for tally in tallies], axis=1)
+            for name in ("counts", "sums", "extremes")
+        }
+        self._histograms = np.empty((points, slices, schemes), object)
+        self._histograms.fill(NO_BYTES)
+        for cell, packed in zip(np.ndindex(points, schemes), start.histograms, strict=True):
+            self._histograms[cell[0], 0, cell[1]] = packed
+
+    def open(self, rows: slice, trials: int) -> dict[str, Any]:
+        """A job's tallies, with room in each histogram for this many more trials."""
+        cells = self._histograms[rows]
+        sizes = np.array([cell.size for cell in cells.flat], np.int64)
+        room = sizes + histogram.MAX_BYTES_PER_TRIAL * (trials + 1)
+        starts = np.cumsum(room) - room
+        packed = histogram.untouched_memory(int(room.sum()))
+        for start, cell in zip(starts, cells.flat, strict=True):
+            packed[start : start + cell.size] = cell
+        return {name: array[rows] for name, array in self._arrays.items()} | {
+            "packed": packed,
+            "starts": starts.reshape(cells.shape),
+            "sizes": sizes.reshape(cells.shape),
+        }
+
+    def close(self, rows: slice, job: Job) -> None:
+        cells = self._histograms[rows]
+        for cell, start in np.ndenumerate(job.starts):
+            cells[cell] = job.packed[start : start + job.sizes[cell]].copy()
+
+    def snapshot(self) -> Callable[[], Tally]:
+        """The tally as it stands now, to be added up only if it is wanted."""
+        counts, sums, extremes = (array.copy() for array in self._arrays.values())
+        histograms = self._histograms.copy()
+        return lambda: combined(
+            Tally(counts[:, n], sums[:, n], extremes[:, n], list(histograms[:, n].flat))
+            for n in range(self.slices)
+        )

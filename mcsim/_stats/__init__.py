@@ -1,0 +1,1 @@
+"""Mergeable tallies, and the statistics that follow from them."""

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcsim
+from mcsim_kernels.compiler.jit import entry
+from mcsim_kernels.random.fading import philox
+
+LAWS = {
+    "rayleigh": stats.expon(),
+    "rician:0": stats.expon(),
+    "rician:4": stats.ncx2(2, 8, scale=1 / 10),
+    "rician:20dB": stats.ncx2(2, 200, scale=1 / 202),
+    "nakagami:0.5": stats.gamma(0.5, scale=2),
+    "nakagami:1": stats.expon(),
+    "nakagami:3.5": stats.gamma(3.5, scale=1 / 3.5),
+}
+
+
+def fading(**settings):
+    return mcsim.run(scheme="relay", quiet=True, **settings).to_xarray().fading.values
+
+
+def test_philox_gives_the_published_known_answers():
+    words = entry(lambda *counter: philox(*counter), "test-philox")
+    assert words(0, 0, 0, 0) == (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)
+    assert words(-1, -1, 2**32 - 1, 2**32 - 1) == (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_distribution_and_independence(law):
+    gains = fading(fading=law, trials=200_000, seed=5)
+    assert stats.kstest(gains.ravel(), LAWS[law].cdf).pvalue > 0.01
+    deep_fades = int((gains < LAWS[law].ppf(1e-4)).sum())
+    assert stats.binomtest(deep_fades, gains.size, 1e-4).pvalue > 0.001
+    with_next_trial = np.vstack([gains[:, :-1], gains[:, 1:]])
+    assert np.abs(np.corrcoef(with_next_trial) - np.eye(8)).max() < 0.01
+
+
+@pytest.mark.parametrize("law", ["rayleigh", "rician:4", "nakagami:0.5", "nakagami:3.5"])
+def test_draws_depend_on_seed_and_trial_alone(law):
+    whole = fading(fading=law, trials=30_001, threads=1)
+    shards = [fading(fading=law, trials=30_001, threads=2, shard=(n, 3)) for n in range(3)]
+    np.testing.assert_array_equal(np.hstack(shards), whole)
+    assert not np.isin(fading(fading=law, trials=100, seed=2**64 - 1), whole).any()
+
+
+def test_reciprocal_and_none():
+    gains = fading(trials=100, reciprocal=True)
+    np.testing.assert_array_equal(gains, np.tile(fading(trials=100)[:2], (2, 1)))
+    assert np.all(fading(trials=100, fading="none") == 1)

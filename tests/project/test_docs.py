@@ -1,0 +1,80 @@
+"""Examples in `sh` and `python` fences run, in order, and the docs agree with the declarations."""
+
+import csv
+import doctest
+import importlib
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+from helpers import ROOT, succeed
+from mcsim._base.errors import flag
+from mcsim._base.units import show
+from mcsim._experiment.options import OPTIONS
+from mcsim._model.scenario import PARAMETERS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+def test_examples_run(page):
+    shutil.copytree(ROOT / "data", "data")
+    for language, code in examples(page):
+        if language == "toml":
+            Path("my.toml").write_text(code)
+        else:
+            succeed(*(["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]), code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("module", ["_model.scenario", "_model.solve", "_api.run"])
+def test_docstring_examples(module):
+    result = doctest.testmod(importlib.import_module(f"mcsim.{module}"))
+    assert result.attempted and not result.failed
+
+
+def test_the_notebook_runs():
+    notebook = nbformat.read(ROOT / "examples/quickstart.ipynb", 4)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MPLBACKEND")
+        nbclient.execute(notebook, timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def parameter_table():
+    return "".join(
+        f"| `{name}` | {p.symbol} | {show(p.default, p.unit) if p.default is not None else ''} "
+        f"| {p.allowed} | {p.help} |\n"
+        for name, p in PARAMETERS.items()
+    )
+
+
+def test_the_reference_lists_every_declaration():
+    text = (ROOT / "docs/scenarios.md").read_text()
+    assert parameter_table() in text, f"the table should read:\n{parameter_table()}"
+    assert [name for name in OPTIONS if f"`{flag(name)}" not in text] == []
+
+
+def test_the_readmes_table_is_what_its_command_gives(cli):
+    cli("run --keep summary")
+    fresh = list(csv.reader(cli("summary results.h5 --format csv").out.splitlines()))
+    stored = list(csv.reader((ROOT / "data/paper_summary.csv").read_text().splitlines()))
+    assert stored[0] == fresh[0]
+    for expected, row in zip(stored[1:], fresh[1:], strict=True):
+        numbers = [[float(cell) for cell in line[2:]] for line in (row, expected)]
+        assert numbers[0] == pytest.approx(numbers[1], rel=1e-5, nan_ok=True)
