@@ -15,6 +15,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(VENV)/.test $(VENV)/.mpi
 	$(BIN)/python benchmarks/run.py $(ARGS)
@@ -32,7 +33,7 @@ $(VENV)/.test: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.lint: $(VENV)/.test
-	$(BIN)/pip install --quiet "ruff==0.17.*" "mypy==2.5.*"
+	$(BIN)/pip install --quiet "ruff==0.17.*" "mypy==2.5.*" "import-linter==2.*"
 	@touch $@
 
 # The mpich wheel brings a working mpiexec. On a cluster, use the site's MPI instead.

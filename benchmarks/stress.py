@@ -14,8 +14,10 @@ import mcsim
 from mcsim._analysis.verify.answers import check_answers
 from mcsim._analysis.verify.equations import Problem, least_time
 from mcsim._analysis.verify.report import Report
+from mcsim._model.schemes import SCHEMES as BUILT_IN
 
 SCHEMES = ("proposed", "proposed", "relay", "local")
+NAMES = {BUILT_IN[name].shares: name for name in SCHEMES}
 
 
 def random_problem(rng: np.random.Generator, draws: int) -> Problem:
@@ -34,7 +36,7 @@ def random_problem(rng: np.random.Generator, draws: int) -> Problem:
     parameters |= {"user_peak_power": np.inf, "relay_peak_power": np.inf}
     centre, width = rng.uniform(-12, 12), rng.choice([0.5, 3.0, 24.0])
     snr = 10 ** rng.uniform(max(centre - width, -12), min(centre + width, 12), (4, draws))
-    gains, scheme = snr * parameters["noise_power"], str(rng.choice(SCHEMES))
+    gains, scheme = snr * parameters["noise_power"], BUILT_IN[rng.choice(SCHEMES)].shares
     with np.errstate(all="ignore"):
         limit = least_time(Problem(parameters, gains[:, :1], scheme))[0]
     parameters["deadline"] = limit * (
@@ -51,7 +53,7 @@ def stress(seed: int, systems: int, draws: int, solver: str) -> tuple[Report, co
     for system in range(systems):
         problem = random_problem(np.random.default_rng([seed, system]), draws)
         scenario = mcsim.Scenario(**problem.parameters)
-        solved = mcsim.solve(scenario, problem.gains.T, problem.scheme, solver, threads=1)
+        solved = mcsim.solve(scenario, problem.gains.T, NAMES[problem.shares], solver, threads=1)
         place = partial("seed {}, system {}, draw {}".format, seed, system)
         check_answers(report, problem, solved, solver, place)
         report.add("NaN energy", 0, np.isnan(solved.energy), place)

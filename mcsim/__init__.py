@@ -12,30 +12,19 @@ from mcsim._base.version import __version__
 
 if TYPE_CHECKING:
     from mcsim._analysis.results import Results, load
+    from mcsim._analysis.summary import Summary
     from mcsim._api.run import run
     from mcsim._model.scenario import Scenario
     from mcsim._model.solve import Allocation, Status, lambertw, solve
 
-__all__ = [
-    "Allocation",
-    "InputError",
-    "Results",
-    "RunError",
-    "Scenario",
-    "Status",
-    "__version__",
-    "lambertw",
-    "load",
-    "run",
-    "solve",
-]
-
 _HOMES = {
     "Scenario": "_model.scenario",
+    "Summary": "_analysis.summary",
     "run": "_api.run",
     **dict.fromkeys(("Results", "load"), "_analysis.results"),
     **dict.fromkeys(("Allocation", "Status", "lambertw", "solve"), "_model.solve"),
 }
+__all__ = ["InputError", "RunError", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,34 +1,32 @@
 """Stored trials as a pandas DataFrame."""
 
-import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mcsim._base.errors import InputError, require
 from mcsim._base.units import show
-from mcsim._experiment.experiment import LINKS
 from mcsim._experiment.selection import Selection
+from mcsim._model.links import LINKS
 from mcsim._model.scenario import declaration
 from mcsim._stats.statistics import unit_of
-from mcsim_kernels.layout import STATUSES
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.relay.outputs import STATUSES
+from mcsim_kernels.system_calls import physical_memory
 
-if TYPE_CHECKING:
-    from mcsim._analysis.results import Results
 
-
-def trial_numbers(results: "Results", places: range) -> Any:
+def trial_numbers(run: StoredRun, places: range) -> Any:
     """A pandas index of the trials at these places, which takes no memory unless it has gaps."""
     pandas = require("pandas", "analysis")
-    first, *rest = map(pandas.RangeIndex, results._trial_ranges(places) or [range(0)])
+    first, *rest = map(pandas.RangeIndex, run.trial_ranges(places) or [range(0)])
     return first.append(rest) if rest else first
 
 
-def to_pandas(results: "Results", names: list[str], selection: Selection, places: range) -> Any:
+def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: range) -> Any:
     pandas = require("pandas", "analysis")
     experiment, cells = selection.experiment, selection.cells
     size = 8 * len(cells) * len(places) * (len(experiment.axes) + len(names) + len(LINKS))
-    if size > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    if size > physical_memory():
         raise InputError(
             f"this table would take {show(size, 'B', 3)}, which is more than the memory; "
             "choose points, a scheme or trials, or use to_xarray()"
@@ -38,14 +36,14 @@ def to_pandas(results: "Results", names: list[str], selection: Selection, places
     codes = np.repeat(schemes.astype(np.int8), len(places))
     columns["scheme"] = pandas.Categorical.from_codes(codes, experiment.scheme)
     columns["scheme"] = columns["scheme"].remove_unused_categories()  # type: ignore[attr-defined]
-    columns["trial"] = np.tile(trial_numbers(results, places), len(cells))
+    columns["trial"] = np.tile(trial_numbers(run, places), len(cells))
     for name in sorted(names, key=lambda name: name == "fading"):
         if name == "fading":
-            fading = results._read(name, [(link,) for link in range(len(LINKS))], places)
+            fading = run.read(name, [(link,) for link in range(len(LINKS))], places)
             for link, values in zip(LINKS, fading, strict=True):
                 columns[f"fading_{link}"] = np.tile(values, len(cells))
         else:
-            columns[name] = results._read(name, cells, places).ravel()
+            columns[name] = run.read(name, cells, places).ravel()
     if "status" in columns:
         columns["status"] = pandas.Categorical.from_codes(columns["status"], STATUSES)
     frame = pandas.DataFrame(columns, copy=False)

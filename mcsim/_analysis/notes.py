@@ -1,59 +1,34 @@
-"""Runs and their results in plain sentences."""
-
-import textwrap
+"""What must be read with a run's numbers."""
 
 import numpy as np
 
+from mcsim._base.text import counted
 from mcsim._base.units import show
-from mcsim._experiment.experiment import Experiment, Header, show_setting
+from mcsim._experiment.experiment import Experiment
 from mcsim._stats.statistics import Statistics, median_precision
 from mcsim._stats.tails import EXPLANATIONS, Tail, tails
-
-_WIDTH = 100
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+from mcsim._store.stored_run import StoredRun
 
 
-def describe_parameters(experiment: Experiment) -> str:
-    """The axes a line each, then the fixed parameters, with those that follow from them."""
-    lines = [f"{name} = {show_setting(name, axis)}" for name, axis in experiment.axes.items()]
-    fixed = [
-        f"{name}={show_setting(name, column[0])}".replace(" ", "\N{NO-BREAK SPACE}")
-        for name, column in experiment.columns.items()
-        if name not in experiment.axes and np.all(column == column[0])
-    ]
-    lines += textwrap.wrap(", ".join(fixed), _WIDTH - 2, break_on_hyphens=False)
-    return textwrap.indent("\n".join(lines), "  ").replace("\N{NO-BREAK SPACE}", " ")
+def title(run: StoredRun) -> str:
+    return f"{run.path.name if run.path else 'in memory'}: {describe_extent(run)}"
 
 
-def describe_request(header: Header, draws: str, ranks: int, threads: int) -> str:
-    """What a run has understood."""
-    experiment, trials = header.experiment, counted(len(header.span), "trial")
-    if header.precision:
-        trials = f"to {header.precision * 100:g}%, in at most {trials}"
-    if header.shard:
-        trials = f"shard {header.shard}: {trials} of {header.total_trials:,}"
-    workers = f"{counted(ranks, 'rank')} of " * (ranks > 1) + counted(threads, "thread")
-    return (
-        f"Running {trials} at {counted(experiment.shape[0], 'point')} on {workers}: "
-        f"{experiment.solver} solver, keeping {experiment.keep}\n"
-        f"  {draws}\n{describe_parameters(experiment)}"
-    )
-
-
-def describe_extent(header: Header, trials: int, statistics: Statistics | None) -> str:
+def describe_extent(run: StoredRun) -> str:
     """How many trials there are, and what ended the run or how far it is."""
+    header, trials = run.header, run.trials
     shard = f"shard {header.shard}, " if header.shard else ""
-    if not header.ended_by or statistics is None:
+    if not run.finished:
         goal = f"{'at most ' * bool(header.precision)}{counted(len(header.span), 'trial')}"
         return f"{shard}unfinished, at {trials:,} of {goal} ({trials / len(header.span):.1%})"
     extent = shard + counted(trials, "trial")
     if not header.precision:
         return extent
-    reached, wanted = f"{median_precision(statistics) * 100:.2g}%", f"{header.precision * 100:g}%"
-    if not np.isfinite(statistics["median"]).any():
+    reached, wanted = (
+        f"{median_precision(run.statistics) * 100:.2g}%",
+        f"{header.precision * 100:g}%",
+    )
+    if not np.isfinite(run.statistics["median"]).any():
         return f"{extent}, with no finite median for --precision {wanted} to judge"
     if header.ended_by == "precision":
         return f"{extent}, ended by --precision {wanted} (reached {reached})"

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim._analysis import tables
 from mcsim._analysis.notes import mean_notes, notes
-from mcsim._base.errors import require
+from mcsim._base.errors import public, require
 from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
 
@@ -21,8 +21,16 @@ if TYPE_CHECKING:
 _MOST_ROWS = 60
 
 
+@public
 class Summary(list[dict[str, Any]]):
-    """A list with one dict of statistics for each point and scheme. It prints as tables."""
+    """A list with one dict of statistics for each point and scheme. It prints as tables.
+
+    Values are in SI units.
+
+    >>> summary = mcsim.run(trials=100, quiet=True).summary()
+    >>> [row["scheme"] for row in summary], summary[0]["trials"]
+    (['proposed', 'relay', 'local'], 100)
+    """
 
     def __init__(self, selection: Selection, statistics: Statistics, title: str) -> None:
         experiment = selection.experiment

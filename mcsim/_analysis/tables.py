@@ -10,6 +10,7 @@ from typing import Any
 
 from mcsim._base.units import prefixed
 from mcsim._experiment.experiment import show_setting
+from mcsim_kernels.relay.outputs import OUTPUTS
 
 Row = dict[str, Any]
 Column = tuple[str, Callable[[Row], str]]
@@ -122,9 +123,6 @@ def brief(rows: Sequence[Row], axes: Sequence[str]) -> Table:
 
 def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     scale, unit = _unit(rows, ["median"], "J")
-    times, powers = [f"tau_{n}" for n in "1234"], ["power_1", "power_2", "power_relay"]
-    time_scale, time_unit = _unit(rows, [f"{name}_mean" for name in times], "s")
-    power_scale, power_unit = _unit(rows, [f"{name}_median" for name in powers], "W")
 
     def energy(name: str) -> Callable[[Row], str]:
         def cell(row: Row) -> str:
@@ -143,16 +141,16 @@ def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
         ("split", _share("split")),
         *_trouble_columns(rows),
     ]
-    allocation = [
-        *[(name, _value(f"{name}_mean", 1.0, 3)) for name in ("alpha_1", "alpha_2")],
-        *[(name, _value(f"{name}_mean", time_scale, 3)) for name in times],
-        *[(name, _value(f"{name}_median", power_scale, 3)) for name in powers],
-    ]
+    allocation, contents = [], []
+    for output in OUTPUTS:
+        names = {name: f"{name}_{output.statistic}" for name in output.columns}
+        size, multiple = _unit(rows, list(names.values()), output.unit)
+        allocation += [(name, _value(column, size, 3)) for name, column in names.items()]
+        contents.append(f"{output.statistic} {output.name}" + f" in {multiple}" * bool(multiple))
     titles = (
         f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy",
         "Outage [95% interval]; over served draws: mean, saving on the better baseline, optimum",
-        f"Over served draws: mean split, mean slot times in {time_unit}, "
-        f"median powers in {power_unit}",
+        f"Over served draws: {', '.join(contents)}",
     )
     columns = [[(label, energy(name)) for label, name in quantiles.items()], outcomes, allocation]
     return [_table(title, rows, axes, cells) for title, cells in zip(titles, columns, strict=True)]

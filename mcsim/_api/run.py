@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcsim._analysis.results import Results, load
-from mcsim._base.errors import RunError
+from mcsim._base.errors import RunError, public
+from mcsim._experiment.options import OPTIONS
 from mcsim._experiment.request import ScenarioLike, check_settings, gather_settings
+from mcsim._model.scenario import PARAMETER_HELP, keyword_help
 from mcsim._running.orchestrator import Run
 from mcsim._running.stopping import EXIT_STOPPED, INTERRUPT, TIME_LIMIT, Stop, Stopped
 from mcsim._store.workspace import folder_of
 
 
+@public
 def run(
     scenario: ScenarioLike = None, sweep: Mapping[str, Any] | None = None, **settings: Any
 ) -> Results:
@@ -24,21 +27,32 @@ def run(
     `time_limit` the call returns the unfinished results. Ctrl-C raises KeyboardInterrupt, and
     SIGTERM and SIGUSR1 raise SystemExit(75).
 
-    >>> results = run(sweep={"deadline": [0.5, 0.7]}, trials=1e4, quiet=True)
+    >>> results = mcsim.run(sweep={"deadline": [0.5, 0.7]}, trials=1e4, quiet=True)
     >>> row = results.summary(deadline=0.7, scheme="proposed")[0]
     >>> print(f"{row['median']:.4f} J")
     0.0074 J
     """
     with Stop() as stop:
-        parameters, options = check_settings(*gather_settings(scenario, sweep, settings))
-        job = Run(parameters, options, stop)
-        try:
-            job.execute()
-        except Stopped as stopped:
-            if str(stopped) != TIME_LIMIT or not options.out:
-                is_interrupt = str(stopped) == INTERRUPT
-                raise (KeyboardInterrupt() if is_interrupt else SystemExit(EXIT_STOPPED)) from None
-            if not folder_of(options.out).exists():
-                raise RunError("the time limit passed before the first trial") from None
-            return load(folder_of(options.out))
-    return job.results or load(str(options.out))
+        job = carry_out(*gather_settings(scenario, sweep, settings), stop)
+    out = job.options.out
+    if not job.stopped_by:
+        return Results(job.results) if job.results else load(str(out))
+    if job.stopped_by != TIME_LIMIT or not out:
+        raise KeyboardInterrupt() if job.stopped_by == INTERRUPT else SystemExit(EXIT_STOPPED)
+    if not folder_of(out).exists():
+        raise RunError("the time limit passed before the first trial")
+    return load(folder_of(out))
+
+
+_KEYWORDS = {name: option["help"] for name, option in OPTIONS.items()} | PARAMETER_HELP
+run.__doc__ = f"{run.__doc__}{keyword_help(_KEYWORDS)}"
+
+
+def carry_out(parameters: dict[str, Any], options: dict[str, Any], stop: Stop) -> Run:
+    """Run until the end or a stop. `mcsim.run` and the command both come here."""
+    job = Run(*check_settings(parameters, options), stop)
+    try:
+        job.execute()
+    except Stopped as reason:
+        job.stopped_by = str(reason)
+    return job

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from mcsim_kernels.system_calls import cpu_affinity
+
 _LOCAL_RANK_VARIABLES = (
     "OMPI_COMM_WORLD_LOCAL_SIZE",
     "MPI_LOCALNRANKS",
@@ -17,13 +19,6 @@ def environment_count(name: str) -> int:
     """The number in an environment variable, or 0."""
     text = os.environ.get(name, "")
     return int(text) if text.isdecimal() else 0
-
-
-def _affinity(process: int) -> int:
-    try:
-        return len(os.sched_getaffinity(process))
-    except (AttributeError, OSError):
-        return os.cpu_count() or 1
 
 
 def _quotas(root: Path, membership: Path) -> Iterator[float]:
@@ -69,9 +64,9 @@ def local_ranks() -> int:
 def thread_limits() -> dict[str, int]:
     """This process's share of each limit that applies."""
     ranks = local_ranks()
-    own = _affinity(0)
+    own = cpu_affinity(0)
     # Ranks that are bound to their own CPUs have been divided already; their launcher has not.
-    shared = max(own, _affinity(os.getppid())) // ranks
+    shared = max(own, cpu_affinity(os.getppid())) // ranks
     limits = {"CPU affinity": min(own, shared)}
     if quota := cgroup_quota():
         limits["cgroup quota"] = int(quota / ranks)

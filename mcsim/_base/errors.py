@@ -4,14 +4,36 @@ import difflib
 import importlib
 from collections.abc import Iterable
 from types import ModuleType
+from typing import TypeVar
+
+Definition = TypeVar("Definition")
 
 
+def public(definition: Definition) -> Definition:
+    """Show a class or a function as `mcsim.X`, wherever it is defined."""
+    definition.__module__ = "mcsim"
+    return definition
+
+
+@public
 class InputError(ValueError):
-    """A setting or a file that mcsim cannot use. The command line exits with 2."""
+    """A setting or a file that mcsim cannot use. The command line exits with 2.
+
+    >>> mcsim.Scenario(deadline=-1)
+    Traceback (most recent call last):
+    mcsim.InputError: --deadline -1: must be from 1e-12 to 1e+12 s
+    """
 
 
+@public
 class RunError(RuntimeError):
-    """A run that failed on its way, with its committed trials kept. Exits with 1."""
+    """A run that failed on its way, with its committed trials kept. Exits with 1.
+
+    >>> try:
+    ...     results = mcsim.run(trials=100, out="r.h5", quiet=True)
+    ... except mcsim.RunError as error:  # A full disk, say. The same call resumes.
+    ...     print(error)
+    """
 
 
 class MissingExtraError(ImportError):

@@ -74,3 +74,7 @@ def _refuse_guessed_settings(path: Path, text: str) -> None:
                 f"{path}: line {line} ({setting[0].strip()}) is in an unknown code page; "
                 "save the file as UTF-8"
             )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

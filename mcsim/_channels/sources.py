@@ -3,32 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mcsim._base.errors import InputError
-from mcsim._experiment.experiment import Header
-from mcsim_kernels.layout import Floats
+from mcsim._channels.laws import LAWS, split_fading
+from mcsim_kernels.array_types import Floats
 
 
 class GeneratedChannels:
     def __init__(self, fading: str, seed: int, reciprocal: bool) -> None:
-        self._law, _, shape = fading.partition(":")
-        self._shape = float(shape or 0)
+        self._law, self._shape = split_fading(fading)
         self._seed = seed
         self.reciprocal = reciprocal
 
     def describe(self) -> str:
-        names = {
-            "rayleigh": "Rayleigh fading",
-            "rician": f"Rician fading with K = {self._shape:g}",
-            "nakagami": f"Nakagami fading with m = {self._shape:g}",
-            "none": "no fading",
-        }
-        return f"{names[self._law]}{', reciprocal' * self.reciprocal}, seed {self._seed}"
+        title = LAWS[self._law].title.format(self._shape)
+        return f"{title}{', reciprocal' * self.reciprocal}, seed {self._seed}"
 
     def draw(self, first: int, gains: Floats, threads: int) -> None:
         """Fill gains[link, trial] from this trial on, with powers before the mean gain."""
-        if self._law == "none":
-            gains[:] = 1.0
-            return
         from mcsim_kernels.random import fading
 
         drawn = gains[:2] if self.reciprocal else gains
@@ -39,7 +29,7 @@ class GeneratedChannels:
 
 class RecordedChannels:
     def __init__(self, options: Mapping[str, Any], reciprocal: bool) -> None:
-        from mcsim._channels.recorded import open_recording
+        from mcsim._channels.recorded.recording import open_recording
 
         choices = [options.get(f"channel_{name}") for name in ("variable", "columns", "values")]
         self._recording = open_recording(options["channels"], *choices)
@@ -57,14 +47,3 @@ class RecordedChannels:
 
 
 Channels = GeneratedChannels | RecordedChannels
-
-
-def reopen_channels(header: Header) -> Channels:
-    """The source of a stored run's draws."""
-    experiment = header.experiment
-    if not header.channels:
-        return GeneratedChannels(experiment.fading, experiment.seed, experiment.reciprocal)
-    channels = RecordedChannels(header.channels, experiment.reciprocal)
-    if channels.digest != experiment.channels_sha256:
-        raise InputError(f"{header.channels['channels']} has changed since the run")
-    return channels

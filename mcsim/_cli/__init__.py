@@ -12,7 +12,7 @@ import click
 
 from mcsim._base.errors import InputError, MissingExtraError, RunError, suggestion
 from mcsim._base.version import __version__
-from mcsim._running.stopping import abandoned_threads
+from mcsim._running.stopping import background_threads
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 _COMMANDS = ("run", "summary", "plot", "solve", "verify", "merge", "scenario", "info")
@@ -76,10 +76,10 @@ def main() -> NoReturn:
     code = exit_code()
     if "mpi4py.MPI" in sys.modules:
         # MPICH signs off in a C exit handler. If a rank skips it, the launcher kills the others.
-        for thread in abandoned_threads():
+        for thread in background_threads():
             thread.join()
         sys.exit(code)
-    if "numba" not in sys.modules and not abandoned_threads():
+    if "numba" not in sys.modules and not background_threads():
         sys.exit(code)
     # Tearing Numba down is slow, and can crash under a compilation that a stop has left behind.
     atexit._run_exitfuncs()

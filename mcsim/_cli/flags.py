@@ -7,16 +7,25 @@ from typing import Any
 import click
 
 from mcsim._base.errors import InputError, bad_value, flag
-from mcsim._base.units import show
 from mcsim._experiment.options import OPTIONS
-from mcsim._model.scenario import GEOMETRY, NAMES, PAIRS, declaration
-from mcsim_kernels.layout import SCHEMES
+from mcsim._model.scenario import NAMES, parameter_help
+from mcsim._model.schemes import SCHEMES
 
 PATH = click.Path(path_type=Path, readable=False)
 
 
 class Command(click.Command):
-    """Lets `--scheme` take several words, which click alone cannot."""
+    """Lets `--scheme` take several words, and groups flags in the help."""
+
+    def __init__(self, *arguments: Any, groups: Any = None, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._groups = groups or {}
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {option.name: option.get_help_record(ctx) for option in self.get_params(ctx)}
+        for heading, names in [*self._groups.items(), ("Options", records)]:
+            with formatter.section(heading):
+                formatter.write_dl([*filter(None, [records.pop(name) for name in list(names)])])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         joined: list[str] = []
@@ -35,17 +44,8 @@ def option_flag(name: str) -> click.Option:
 
 
 def parameter_flags(names: Iterable[str], defaults: dict[str, str]) -> list[click.Option]:
-    flags = []
-    for name in names:
-        parameter = declaration(name)
-        text = f"{parameter.help}."
-        if name in PAIRS:
-            text = f"Both {' and '.join(map(flag, PAIRS[name]))}, as one axis."
-        elif parameter.default is not None:
-            default = defaults.get(name) or show(parameter.default, parameter.unit)
-            text += f" [{'with geometry: ' * (name in GEOMETRY)}{default}]"
-        flags.append(click.Option([flag(name)], metavar="X", help=text))
-    return flags
+    texts = {name: parameter_help(name, defaults.get(name, "")) for name in names}
+    return [click.Option([flag(name)], metavar="X", help=text) for name, text in texts.items()]
 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,8 @@ import click
 
 from mcsim._base.cpus import local_ranks, thread_limits
 from mcsim._base.version import __version__
+from mcsim._channels.laws import LAWS
+from mcsim._model.schemes import SOLVERS
 
 _PACKAGES = (
     *("numba", "llvmlite", "numpy", "scipy", "h5py", "pint"),
@@ -22,18 +24,12 @@ def _version(package: str) -> str:
 def _warm_cache() -> None:
     """Compile every kernel that a run or a merge can need, on one thread and on several."""
     from mcsim._api.run import run
-    from mcsim._experiment.options import SOLVERS
 
     for threads in (1, 2):
-        for solver in SOLVERS:
-            run(
-                trials=10_000 if solver == "exact" else 1,
-                solver=solver,
-                threads=threads,
-                quiet=True,
-            )
-        for law in ("rician:1", "nakagami:1"):
-            run(trials=1, fading=law, threads=threads, quiet=True)
+        for name, solver in SOLVERS.items():
+            run(trials=3 * solver.least_draws, solver=name, threads=threads, quiet=True)
+        for name, law in LAWS.items():
+            run(trials=1, fading=name + ":1" * bool(law.symbol), threads=threads, quiet=True)
 
 
 @click.command("info")

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from mcsim._base.text import counted
 from mcsim._cli.flags import PATH, option_flag
 from mcsim._experiment.options import checked
 from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
@@ -13,11 +14,11 @@ from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
 def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
     """Join the shards of a run into one file."""
     with Stop() as stop:
-        from mcsim._analysis.notes import counted
+        from mcsim._analysis.results import Results
         from mcsim._running.merge import merge
 
         try:
-            results = merge(files, checked("out", out), bool(overwrite), stop.poll)
+            results = Results(merge(files, checked("out", out), bool(overwrite), stop.poll))
         except Stopped as reason:
             click.echo(f"Stopped by {reason}. The shards are unharmed; merge again.", err=True)
             return EXIT_STOPPED

@@ -33,6 +33,7 @@ def command(
     scheme: tuple[str, ...],
 ) -> None:
     """Draw a figure of a run."""
+    from mcsim._analysis.notes import title
     from mcsim._analysis.results import load
 
     target = checked("out", out or f"{file.stem}-{kind}.png")
@@ -47,4 +48,4 @@ def command(
         (axes.flat[0] if hasattr(axes, "flat") else axes).figure.savefig(target, dpi=200)
     except OSError as error:
         raise bad_value("out", target, f"must be writable ({error.strerror})") from None
-    click.echo(f"Wrote {target}" + ("" if results.finished else f" from {results._title()}"))
+    click.echo(f"Wrote {target}" + ("" if results.finished else f" from {title(results.stored)}"))

@@ -1,20 +1,25 @@
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from mcsim._cli.flags import PATH, Command, given, option_flag, parameter_flags
 from mcsim._experiment.options import OPTIONS
-from mcsim._model.scenario import NAMES, PAPER_DEADLINES, Scenario
-from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
+from mcsim._model.scenario import NAMES, PAPER_DEADLINES
+from mcsim._running.stopping import EXIT_STOPPED, Stop
 
-if TYPE_CHECKING:
-    from mcsim._running.orchestrator import Run
-
+_GROUPS = {
+    "The experiment": ("trials", "seed", "scheme", "solver", "precision"),
+    "Channels": ("fading", "reciprocal", *(name for name in OPTIONS if "channel" in name)),
+    "Output": ("out", "keep", "overwrite", "quiet"),
+    "Threads and clusters": ("threads", "shard", "mpi", "time_limit"),
+    "Parameters": NAMES,
+}
 _FLAGS = [*map(option_flag, OPTIONS), *parameter_flags(NAMES, {"deadline": PAPER_DEADLINES})]
 
 
-@click.command("run", cls=Command, params=list(_FLAGS))
+@click.command("run", cls=Command, params=list(_FLAGS), groups=_GROUPS)
 @click.argument("scenario", metavar="[SCENARIO.toml]", required=False, type=PATH)
 def command(scenario: Path | None, **flags: Any) -> int:
     """Run an experiment, or resume or extend one.
@@ -24,47 +29,33 @@ def command(scenario: Path | None, **flags: Any) -> int:
     """
     # The signal handlers come first, before the slow imports.
     with Stop() as stop:
-        from mcsim._experiment.request import check_settings, gather_settings
-        from mcsim._running.orchestrator import Run
+        from mcsim._api.run import carry_out
+        from mcsim._experiment.request import gather_settings
 
         keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
-        parameters, options = gather_settings(scenario or Scenario(), None, keywords)
+        parameters, options = gather_settings(scenario, None, keywords)
         options.setdefault("out", "results-{shard}.h5" if "shard" in options else "results.h5")
-        job = Run(*check_settings(parameters, options), stop)
-        try:
-            job.execute()
-        except Stopped as reason:
-            if job.team.rank == 0:
-                _report_stop(job, str(reason))
-            return EXIT_STOPPED
-        _report_results(job)
-    return 0
+        job = carry_out(parameters, options, stop)
+        if job.processes.rank == 0:
+            click.echo(_report(job), err=bool(job.stopped_by))
+    return EXIT_STOPPED if job.stopped_by else 0
 
 
-def _report_stop(job: "Run", reason: str) -> None:
+def _report(job: Any) -> str:
+    from mcsim._analysis.notes import describe_extent
+    from mcsim._analysis.results import Results
     from mcsim._experiment.request import command_line
 
-    click.echo(
-        f"Stopped by {reason}. Progress is committed. To resume {job.options.out}, "
-        f"run the same command again:\n  {command_line()}",
-        err=True,
-    )
-
-
-def _report_results(job: "Run") -> None:
-    from mcsim._analysis.notes import describe_extent
-
-    results = job.results
-    if results is None:
-        return
-    click.echo(results.summary().brief_text())
-    extent = describe_extent(results._header, results.trials, results._statistics)
+    if job.stopped_by:
+        return (
+            f"Stopped by {job.stopped_by}. Progress is committed. To resume {job.options.out}, "
+            f"run the same command again:\n  {command_line()}"
+        )
+    table, extent = Results(job.results).summary().brief_text(), describe_extent(job.results)
     if not job.computed:
-        click.echo(f"{job.options.out} is complete, with nothing to compute: {extent}.")
-        return
-    points, schemes = job.header.experiment.shape
+        return f"{table}\n{job.options.out} is complete, with nothing to compute: {extent}."
     rate = job.computed / job.seconds
-    click.echo(
-        f"Wrote {job.options.out}: {extent}. Computing took {job.seconds:.2f} s: "
-        f"{rate:,.0f} trials/s, {rate * points * schemes:,.0f} solves/s."
+    return (
+        f"{table}\nWrote {job.options.out}: {extent}. Computing took {job.seconds:.2f} s: "
+        f"{rate:,.0f} trials/s, {rate * math.prod(job.header.experiment.shape):,.0f} solves/s."
     )

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
+from mcsim._base.parsers import MAX_TRIALS, parsed, whole_number
 from mcsim._cli.flags import PATH
-from mcsim._experiment.options import MAX_TRIALS, checked, whole_number
 
 
 @click.command("verify")
@@ -20,8 +20,8 @@ def command(file: Path, trials: str, everything: bool) -> int:
     from mcsim._analysis.verify import verify
     from mcsim._running.progress import Progress
 
-    sample = MAX_TRIALS if everything else checked("trials", trials, whole_number(1, MAX_TRIALS))
+    sample = MAX_TRIALS if everything else parsed("trials", trials, whole_number(1, MAX_TRIALS))
     with Progress(is_quiet=False).explaining_compilation():
-        report = verify(load(file), sample)
+        report = verify(load(file).stored, sample)
     click.echo(report.to_text())
     return 0 if report.passed else 1

@@ -11,7 +11,8 @@ import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, flag
 from mcsim._base.units import MAX_POINTS, is_axis, show
-from mcsim._experiment.options import Shard
+from mcsim._experiment.options import KEPT, Shard
+from mcsim._model.links import LINKS
 from mcsim._model.scenario import (
     NAMES,
     PARAMETERS,
@@ -21,15 +22,9 @@ from mcsim._model.scenario import (
     resolve,
     with_defaults,
 )
-from mcsim_kernels.layout import ALLOCATION, SCHEMES, Flags, Floats
+from mcsim._model.schemes import SCHEMES
+from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.relay import system
-
-LINKS = ("h1f", "h2f", "h1b", "h2b")
-KEPT = {
-    "summary": (),
-    "energy": ("fading", "energy"),
-    "all": ("fading", "energy", *ALLOCATION, "status"),
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,8 +50,8 @@ class Experiment:
         return math.prod(map(len, self.axes.values())), len(self.scheme)
 
     @property
-    def scheme_codes(self) -> list[int]:
-        return [SCHEMES.index(scheme) for scheme in self.scheme]
+    def shares(self) -> system.Shares:
+        return [SCHEMES[scheme].shares for scheme in self.scheme]
 
     @cached_property
     def columns(self) -> dict[str, Floats]:
@@ -77,7 +72,7 @@ class Experiment:
     @cached_property
     def shortest_deadline(self) -> Floats:
         """What the deadline must exceed at each point and scheme, whatever the channel."""
-        return system.shortest_deadlines(self.columns)[:, self.scheme_codes]
+        return system.shortest_deadlines(self.columns, self.shares)
 
     @property
     def is_feasible(self) -> Flags:
@@ -110,7 +105,8 @@ class Experiment:
         parameters = {name: fields.pop(name) for name in NAMES if name in fields}
         for name, value in parameters.items():
             parameters[name] = tuple(map(float, value)) if is_axis(value) else float(value)
-        return cls(parameters, **fields)
+        # A file from before a parameter existed has that parameter's default.
+        return cls(_completed(parameters), **fields)
 
     def differences(self, other: "Experiment") -> list[str]:
         """How the other differs, as in `--seed 1 there, 0 here`."""
@@ -156,7 +152,11 @@ def parse_parameters(given: Mapping[str, Any]) -> dict[str, float | tuple[float,
             f"the sweep has {math.prod(sizes.values()):,} points ({grid}), "
             f"and the limit is {MAX_POINTS:,}"
         )
-    complete = with_defaults(parsed)
+    return _completed(parsed)
+
+
+def _completed(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    complete = with_defaults(parameters)
     return {name: complete[name] for name in NAMES if name in complete}
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import shlex
 import sys
 from collections.abc import Mapping
@@ -106,6 +107,9 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
         source = {"channels": str(options.channels.absolute())} | {
             name: value for name, value in source.items() if value is not None
         }
+        if re.search("[\\ud800-\\udfff]", "".join(map(str, source.values()))):
+            reason = "its path is not UTF-8, so a result cannot record it; rename it or its folder"
+            raise bad_value("channels", ascii(str(options.channels)), reason)
         channels = RecordedChannels(source, options.reciprocal)
         trials, rows = options.trials or channels.rows, channels.rows
         if trials > rows:
@@ -131,3 +135,14 @@ def command_line() -> str:
     is_module = script.name == "__main__.py"
     program = ["python", "-m", script.parent.name] if is_module else [script.name]
     return os.fsencode(shlex.join([*program, *sys.argv[1:]])).decode(errors="replace")
+
+
+def reopen_channels(header: Header) -> Channels:
+    """The source of a stored run's draws."""
+    experiment = header.experiment
+    if not header.channels:
+        return GeneratedChannels(experiment.fading, experiment.seed, experiment.reciprocal)
+    channels = RecordedChannels(header.channels, experiment.reciprocal)
+    if channels.digest != experiment.channels_sha256:
+        raise InputError(f"{header.channels['channels']} has changed since the run")
+    return channels

@@ -1,11 +1,12 @@
 """Read and write scenario files: TOML whose keys are the flags of `run`."""
 
-import json
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.text import read_text
@@ -70,16 +71,7 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     return parameters, options
 
 
-def _to_toml(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_to_toml, value))}]"
-    if isinstance(value, float):
-        short = f"{value:g}"
-        return short if float(short) == value else repr(value)
-    # TOML's integers end at 2^63.
-    is_huge = isinstance(value, int) and value >= 2**63
-    return json.dumps(str(value) if is_huge else value, ensure_ascii=False)
-
-
 def format_scenario_file(settings: Mapping[str, Any]) -> str:
-    return "".join(f"{name} = {_to_toml(value)}\n" for name, value in settings.items())
+    # TOML's integers end at 2^63.
+    huge = {name: str(x) for name, x in settings.items() if isinstance(x, int) and x >= 2**63}
+    return tomli_w.dumps({**settings, **huge})

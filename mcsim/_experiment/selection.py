@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError, suggestion
+from mcsim._base.parsers import MAX_TRIALS, parsed, whole_number
 from mcsim._experiment.experiment import Experiment, show_setting
-from mcsim._experiment.options import MAX_TRIALS, checked, parse_schemes, whole_number
 from mcsim._model.scenario import PAIRS, canonical, parse
-from mcsim_kernels.layout import Integers
+from mcsim._model.schemes import parse_schemes
+from mcsim_kernels.array_types import Integers
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,7 +75,7 @@ def select(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Sel
         else:
             fix = suggestion(name, axes) if axes else "it sweeps nothing"
             raise InputError(f"{name} is not an axis of this run; {fix}")
-    names = experiment.scheme if scheme is None else checked("scheme", scheme, parse_schemes)
+    names = experiment.scheme if scheme is None else parsed("scheme", scheme, parse_schemes)
     for name in names:
         if name not in experiment.scheme:
             raise InputError(f"this run has no scheme {name}, only {', '.join(experiment.scheme)}")
@@ -88,7 +89,7 @@ def select_trials(trials: Any, count: int) -> range:
     if isinstance(trials, range):
         trials = slice(trials.start, trials.stop, trials.step)
     if not isinstance(trials, slice):
-        return range(count)[: checked("trials", trials, whole_number(0, MAX_TRIALS))]
+        return range(count)[: parsed("trials", trials, whole_number(0, MAX_TRIALS))]
     ends = [end if end is None else int(end) for end in (trials.start, trials.stop, trials.step)]
     if ends[2] is not None and ends[2] < 1:
         raise InputError("a slice of trials needs a positive step")

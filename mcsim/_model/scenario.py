@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcsim._base import units
-from mcsim._base.errors import InputError, bad_value, flag, suggestion
+from mcsim._base.errors import InputError, bad_value, flag, public, suggestion
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,11 +33,11 @@ def _declare(*declaration: Any) -> Any:
     return dataclasses.field(metadata={"parameter": Parameter(*declaration)})
 
 
-class _Held(float):
+class _ReadFromScenario(float):
     """A value read from a Scenario. It yields to a new value that sets the same thing."""
 
 
-class _Implied(_Held):
+class _Implied(_ReadFromScenario):
     """A default, or a value that follows from the others: nobody has asked for it."""
 
 
@@ -50,6 +50,7 @@ MEAN_GAINS = ("mean_gain", *PAIRS["mean_gain"])
 _ALTERNATIVES = [(MEAN_GAINS, GEOMETRY), (("noise_power",), ("noise_density",))]
 
 
+@public
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
 class Scenario:
     """One system: frozen, validated, and in SI units. The defaults are the paper's.
@@ -57,7 +58,7 @@ class Scenario:
     Give parameters by keyword, as SI numbers or as text with units. `task_bits` and `mean_gain`
     set both users. `dataclasses.replace` makes a changed copy.
 
-    >>> Scenario(deadline="700 ms", relay_cpu="0.8 GHz").relay_cpu
+    >>> mcsim.Scenario(deadline="700 ms", relay_cpu="0.8 GHz").relay_cpu
     800000000.0
     """
 
@@ -92,13 +93,13 @@ class Scenario:
 
     def __init__(self, **parameters: float | str | None) -> None:
         # `dataclasses.replace` passes the old values along with the new.
-        held = {name: x for name, x in parameters.items() if isinstance(x, _Held)}
+        held = {name: x for name, x in parameters.items() if isinstance(x, _ReadFromScenario)}
         new = {name: x for name, x in parameters.items() if name not in held}
         given = {}
         for name, value in override(canonical(held), new).items():
             if units.is_axis(value):
                 raise bad_value(name, value, "a Scenario takes one value; sweep lists in run()")
-            given[name] = _Held(parse(name, value)[0])
+            given[name] = _ReadFromScenario(parse(name, value)[0])
         resolved = resolve(expand_pairs(given))
         for name in PARAMETERS:
             object.__setattr__(self, name, resolved.get(name))
@@ -138,7 +139,7 @@ def _rivals(name: str) -> tuple[str, ...]:
 
 def _is_implied(name: str, values: Mapping[str, Any]) -> bool:
     """Whether the value would come about by itself, which a borrowed one may not."""
-    has_rival = any(type(values.get(rival)) is _Held for rival in _rivals(name))
+    has_rival = any(type(values.get(rival)) is _ReadFromScenario for rival in _rivals(name))
     value = values[name]
     return isinstance(value, _Implied) and (has_rival or value == declaration(name).default)
 
@@ -220,3 +221,23 @@ def resolve(given: Mapping[str, float]) -> dict[str, float]:
                     f"which must be from {PARAMETERS[name].allowed}"
                 )
     return values
+
+
+def parameter_help(name: str, default: str = "") -> str:
+    """One line with the meaning, the SI unit and the default."""
+    parameter = declaration(name)
+    text = f"Both {' and '.join(PAIRS[name])}, as one axis" if name in PAIRS else parameter.help
+    text += "." if parameter.unit in ("", "1") else f", in {parameter.unit}."
+    if parameter.default is None:
+        return text
+    default = default or units.show(parameter.default, parameter.unit)
+    return f"{text} [{'with geometry: ' * (name in GEOMETRY)}{default}]"
+
+
+def keyword_help(lines: Mapping[str, str]) -> str:
+    """A table to end a docstring with."""
+    return "\n    Keywords:\n" + "".join(f"    {name:<22}{text}\n" for name, text in lines.items())
+
+
+PARAMETER_HELP = {name: parameter_help(name) for name in NAMES}
+Scenario.__doc__ = f"{Scenario.__doc__}{keyword_help(PARAMETER_HELP)}"

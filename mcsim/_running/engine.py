@@ -9,21 +9,24 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._channels.sources import Channels
-from mcsim._experiment.experiment import LINKS, Experiment
+from mcsim._experiment.experiment import Experiment
+from mcsim._model.links import LINKS
+from mcsim._model.schemes import OPTIMUM, SOLVERS
 from mcsim._running.sliced_tally import SlicedTally
 from mcsim._stats.tally import Tally
-from mcsim._store.writer import TILES_IN_FLIGHT
+from mcsim._store.writer import TILES_IN_FLIGHT, TrialWriter
+from mcsim_kernels.array_types import Floats
 from mcsim_kernels.driver import simulate
 from mcsim_kernels.driver.job import Job, bytes_per_solve, new_scratch, results_in
-from mcsim_kernels.layout import ALLOCATION, CHUNK, Floats
+from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.relay import system
-from mcsim_kernels.relay.block import LANES
+from mcsim_kernels.relay.outputs import COLUMNS
 
 _TILE_SECONDS = 0.25
 _ROUND_SECONDS = 2.5
@@ -31,26 +34,15 @@ _BUFFER_BYTES_PER_THREAD = 30 << 20
 _MAX_SLICE = 32 * CHUNK
 _MAX_ROUND = 1 << 22
 _TASKS_PER_THREAD = 8
-# A cautious guess of one thread's seconds per solve, until the first round has measured it.
-_FIRST_GUESS = {"exact": 2e-7, "grid": 5e-5}
-# In a shorter round, repacking the histograms or idle lanes would take most of the time.
-_MIN_ROUND = {"exact": CHUNK, "grid": LANES}
-
-
-class Sink(Protocol):
-    def write(self, arrays: dict[str, NDArray[Any]], point: int, trial: int) -> None:
-        """Store arrays that start at this point and trial.
-
-        Returns once all but the last TILES_IN_FLIGHT - 1 calls' arrays may be reused.
-        """
 
 
 class Engine:
     def __init__(self, experiment: Experiment, channels: Channels, threads: int) -> None:
         self._experiment, self._channels, self._threads = experiment, channels, threads
-        self._systems = system.pack(experiment.columns, experiment.scheme_codes)
+        self._systems = system.pack(experiment.columns, experiment.shares)
         self._kernel = simulate.simulation(experiment.solver)
-        self._seconds_per_solve = _FIRST_GUESS[experiment.solver]
+        self._seconds_per_solve = SOLVERS[experiment.solver].seconds
+        self._least_draws = SOLVERS[experiment.solver].least_draws
         points, self._schemes = experiment.shape
         # With few points, each one's trials are sliced so that every thread has work.
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
@@ -70,7 +62,7 @@ class Engine:
         self._solve_tile(SlicedTally(Tally.empty(self._experiment.shape), 1), range(0), fading)
 
     def rounds(
-        self, trials: range, tally: Tally, sink: Sink, poll: Callable[[], None]
+        self, trials: range, tally: Tally, writer: TrialWriter, poll: Callable[[], None]
     ) -> Iterator[tuple[int, Callable[[], Tally]]]:
         """Add trials to a tally. Yields after each round where it ended, and the tally so far."""
         running = SlicedTally(tally, self._slices)
@@ -85,7 +77,7 @@ class Engine:
                 began = time.perf_counter()
                 job = self._solve_tile(running, range(first, min(first + tile, points)), fading)
                 paces.append((time.perf_counter() - began) * self._threads / job.energy.size)
-                sink.write(self._kept_arrays(job, first), first, start)
+                writer.write(self._kept_arrays(job, first), first, start)
             # The slowest tile sets the pace, since the average hides infeasible points.
             self._seconds_per_solve = max(paces)
             start = span.stop
@@ -105,18 +97,18 @@ class Engine:
             self._tile_solves / (self._least_tile * self._schemes),
             self._max_round,
         )
-        unit = CHUNK if length >= CHUNK else _MIN_ROUND[self._experiment.solver]
+        unit = CHUNK if length >= CHUNK else self._least_draws
         return max(int(length) // unit, 1) * unit
 
     def _tile_length(self, trials: int) -> int:
         in_time = _TILE_SECONDS * self._threads / self._seconds_per_solve
-        solves_per_point = max(trials, _MIN_ROUND[self._experiment.solver]) * self._schemes
+        solves_per_point = max(trials, self._least_draws) * self._schemes
         groups = min(in_time, self._tile_solves) // solves_per_point // self._least_tile
         return max(int(groups), 1) * self._least_tile
 
     def _solve_tile(self, running: SlicedTally, points: range, fading: Floats) -> Job:
         trials, slices = fading.shape[1], running.slices
-        is_slow = self._experiment.solver == "grid"
+        is_slow = self._least_draws < CHUNK
         unit = 1 if is_slow and trials < CHUNK * slices else CHUNK
         edges = np.arange(slices + 1) * math.ceil(trials / unit) // slices * unit
         bounds = np.minimum(edges, trials)
@@ -124,7 +116,7 @@ class Engine:
         shape = (len(points), self._schemes, trials)
         job = Job(
             self._systems[rows],
-            np.array(self._experiment.scheme_codes),
+            self._experiment.scheme[0] == OPTIMUM and self._schemes > 1,
             fading,
             bounds,
             **results_in(next(self._buffers), shape, self._experiment.keep == "all"),
@@ -137,7 +129,7 @@ class Engine:
 
     def _kept_arrays(self, job: Job, first_point: int) -> dict[str, NDArray[Any]]:
         arrays: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
-        arrays |= zip(ALLOCATION, job.allocation, strict=True)
+        arrays |= zip(COLUMNS, job.allocation, strict=True)
         if first_point == 0:
             arrays["fading"] = job.fading
         return {name: arrays[name] for name in self._experiment.trial_arrays() if name in arrays}

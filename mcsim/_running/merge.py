@@ -5,13 +5,13 @@ import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from mcsim._analysis.results import Results, load
 from mcsim._base.errors import InputError
 from mcsim._experiment.request import command_line
 from mcsim._running.plan import gaps
-from mcsim._running.stopping import abandonable
+from mcsim._running.stopping import wait_or_stop
 from mcsim._stats.statistics import summarise
 from mcsim._store.parts import FilePart
+from mcsim._store.stored_run import StoredRun, open_run
 from mcsim._store.workspace import (
     Workspace,
     check_target,
@@ -28,10 +28,10 @@ def array_indices(indices: Sequence[int]) -> str:
     return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
-def _check_same_run(shards: Sequence[tuple[Path, Results]]) -> None:
-    first_path, first = shards[0][0], shards[0][1]._header
+def _check_same_run(shards: Sequence[tuple[Path, StoredRun]]) -> None:
+    first_path, first = shards[0][0], shards[0][1].header
     for path, results in shards:
-        header = results._header
+        header = results.header
         found = first.experiment.differences(header.experiment)
         if first.total_trials != header.total_trials:
             found.append(f"--trials {header.total_trials} there, {first.total_trials} here")
@@ -39,21 +39,21 @@ def _check_same_run(shards: Sequence[tuple[Path, Results]]) -> None:
             raise InputError(f"{path} has other settings than {first_path}: {'; '.join(found)}")
 
 
-def _check_coverage(shards: Sequence[tuple[Path, Results]]) -> None:
+def _check_coverage(shards: Sequence[tuple[Path, StoredRun]]) -> None:
     """The finished shards must hold every trial once."""
     finished = sorted(
-        ((path, results._header.span) for path, results in shards if results.finished),
+        ((path, results.header.span) for path, results in shards if results.finished),
         key=lambda shard: shard[1].start,
     )
     for (path, span), (next_path, next_span) in itertools.pairwise(finished):
         if next_span.start < span.stop:
             raise InputError(f"{path} and {next_path} overlap: both hold trial {next_span.start}")
-    headers = [results._header for _, results in shards]
+    headers = [results.header for _, results in shards]
     missing = gaps(range(headers[0].total_trials), [span for _, span in finished])
     problems = [f"{path} is unfinished" for path, results in shards if not results.finished][:3]
     splits = {header.shard.total if header.shard else 1 for header in headers}
     if missing and len(splits) == 1 and headers[0].shard:
-        present = {r._header.shard.number for _, r in shards if r.finished and r._header.shard}
+        present = {r.header.shard.number for _, r in shards if r.finished and r.header.shard}
         absent = array_indices([n for n in range(headers[0].shard.total) if n not in present])
         problems.append(
             f"shards of {headers[0].shard.total} are missing; run them with sbatch --array={absent}"
@@ -64,20 +64,20 @@ def _check_coverage(shards: Sequence[tuple[Path, Results]]) -> None:
         raise InputError("; ".join(problems))
 
 
-def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], None]) -> Results:
+def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], None]) -> StoredRun:
     """Stream the shards, in any order, into a file equal to that of one unbroken run."""
     check_target(out)
     if out.exists() and not overwrite:
         raise InputError(f"--out {out} exists already; choose another, or add --overwrite")
     absent = [path for path in paths if not (path.exists() or folder_of(path).exists())]
-    shards = [(path, load(path)) for path in paths if path not in absent]
+    shards = [(path, open_run(path)) for path in paths if path not in absent]
     if shards:
         _check_same_run(shards)
         _check_coverage(shards)  # Says more than the names of absent files would.
     if absent:
         raise InputError(f"{absent[0]}: no such file")
     parts: list[FilePart] = sorted(
-        (part for _, results in shards for part in results._parts if isinstance(part, FilePart)),
+        (part for _, results in shards for part in results.parts if isinstance(part, FilePart)),
         key=lambda part: part.trials.start,
     )
     header = dataclasses.replace(parts[0].header, shard=None, command=command_line())
@@ -92,6 +92,6 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
         workspace.check_space(size, size, "free some space, or choose another --out")
         tally = parts[0].tally
         for part in parts[1:]:
-            tally = abandonable((tally + part.tally).flattened, poll)
+            tally = wait_or_stop((tally + part.tally).flattened, poll)
         statistics = summarise(experiment, tally, poll)
-        return Results.of_file(workspace.finish(header, parts, tally, statistics))
+        return StoredRun.of_file(workspace.finish(header, parts, tally, statistics))

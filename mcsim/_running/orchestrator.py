@@ -6,21 +6,21 @@ import time
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from mcsim._analysis.notes import describe_request
-from mcsim._analysis.results import Results
 from mcsim._base.cpus import default_threads
 from mcsim._channels.sources import Channels
+from mcsim._experiment.describe import describe_request
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
 from mcsim._running.output import FileOutput, MemoryOutput
 from mcsim._running.plan import Assignment, assign, next_check
-from mcsim._running.processes import join
+from mcsim._running.processes import start_processes
 from mcsim._running.progress import Progress
-from mcsim._running.stopping import Stop, Stopped, abandonable
+from mcsim._running.stopping import Stop, Stopped, wait_or_stop
 from mcsim._stats.statistics import median_precision, summarise
 from mcsim._stats.tally import combined
 from mcsim._store.parts import Part, in_order
+from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
 
 if TYPE_CHECKING:
@@ -39,12 +39,13 @@ class Run:
     def __init__(self, parameters: dict[str, Any], options: Options, stop: Stop) -> None:
         stop.time_limit = options.time_limit
         self._parameters, self.options = parameters, options
-        self.team = join(options.mpi, stop)
+        self.processes = start_processes(options.mpi, stop)
         self.threads = options.threads or default_threads()
-        self.results: Results | None = None
+        self.results: StoredRun | None = None
+        self.stopped_by = ""
         self.computed = 0  # trials, by this invocation
         self.seconds = 0.0  # spent on them, without start-up and compiling
-        self._progress = Progress(options.quiet or self.team.rank > 0)
+        self._progress = Progress(options.quiet or self.processes.rank > 0)
         self._goal = 0
 
     def execute(self) -> None:
@@ -52,15 +53,15 @@ class Run:
         advice = "what was committed is kept, and the same command resumes from it"
         with contextlib.ExitStack() as exits, explained_write_errors(self.options.out, advice):
             exits.callback(self._progress.close)
-            self.team.each(self._open_request)
-            is_done = self.team.lead(lambda: self._open_output(exits))
+            self.processes.each(self._open_request)
+            is_done = self.processes.lead(lambda: self._open_output(exits))
             while not is_done:
-                self._compute(self.team.lead(self._plan))
-                is_done = self.team.lead(self._conclude)
+                self._compute(self.processes.lead(self._plan))
+                is_done = self.processes.lead(self._conclude)
 
     def _open_request(self) -> None:
-        poll, out = self.team.poll, self.options.out
-        self.header, self._channels = abandonable(
+        poll, out = self.processes.poll, self.options.out
+        self.header, self._channels = wait_or_stop(
             lambda: open_request(self._parameters, self.options), poll
         )
         if out:
@@ -71,7 +72,7 @@ class Run:
     def _open_output(self, exits: contextlib.ExitStack) -> bool:
         self._output.open(exits)
         if self._output.complete:
-            self.results = Results.of_file(self._output.complete)
+            self.results = StoredRun.of_file(self._output.complete)
         return self.results is not None
 
     @property
@@ -85,11 +86,11 @@ class Run:
         reached = max((part.trials.stop for part in parts), default=0)
         goal = next_check(max(reached, self._goal + 1)) if header.precision else header.span.stop
         self._goal = min(goal, header.span.stop)
-        shares = assign(self._span, parts, self.team.size)
+        shares = assign(self._span, parts, self.processes.size)
         self._output.check_space(self._span, [task for share in shares for task in share])
         existing = sum(len(part.trials) for part in parts)
         if is_first:
-            workers = self.team.size, self.threads
+            workers = self.processes.size, self.threads
             self._progress.say(describe_request(header, self._channels.describe(), *workers))
             if existing:
                 self._progress.say(f"Resuming from {existing:,} trials.")
@@ -105,16 +106,16 @@ class Run:
                 engine.compile()
             return engine
 
-        return abandonable(load, self.team.poll)
+        return wait_or_stop(load, self.processes.poll)
 
     def _compute(self, plan: tuple[list[list[Assignment]], int, int]) -> None:
         shares, existing, goal = plan
-        share = shares[self.team.rank]
-        self.team.each(lambda: bool(share and self._engine))
+        share = shares[self.processes.rank]
+        self.processes.each(lambda: bool(share and self._engine))
         began = time.monotonic()
-        self.team.own_trials, self.team.on_progress = 0, self._progress.update
+        self.processes.own_trials, self.processes.on_progress = 0, self._progress.update
         self._progress.start(existing, goal)
-        results = self.team.each(lambda: [self._compute_part(task) for task in share])
+        results = self.processes.each(lambda: [self._compute_part(task) for task in share])
         self._progress.close()
         self.seconds += time.monotonic() - began
         self.computed += goal - existing
@@ -125,11 +126,11 @@ class Run:
     def _compute_part(self, assignment: Assignment) -> Part:
         trials = assignment.trials
         with contextlib.closing(self._output.writer(assignment)) as writer:
-            before, committed_at, pending = self.team.own_trials, time.monotonic(), None
-            rounds = self._engine.rounds(trials, writer.part.tally, writer, self.team.poll)
+            before, committed_at, pending = self.processes.own_trials, time.monotonic(), None
+            rounds = self._engine.rounds(trials, writer.part.tally, writer, self.processes.poll)
             try:
                 for pending in rounds:
-                    self.team.own_trials = before + pending[0] - trials.start
+                    self.processes.own_trials = before + pending[0] - trials.start
                     is_due = time.monotonic() - committed_at >= COMMIT_SECONDS
                     if is_due and not writer.is_committing:
                         self._output.check()
@@ -145,9 +146,9 @@ class Run:
 
     def _conclude(self) -> bool:
         """Finish the run, unless it is to a precision that is not reached yet."""
-        header, poll = self.header, self.team.poll
+        header, poll = self.header, self.processes.poll
         tally = combined(part.tally for part in self._output.parts)
-        tally = abandonable(tally.flattened, poll)
+        tally = wait_or_stop(tally.flattened, poll)
         statistics = summarise(header.experiment, tally, poll)
         is_precise = bool(header.precision and median_precision(statistics) <= header.precision)
         if self._goal < header.span.stop and not is_precise:

@@ -2,11 +2,9 @@
 
 import contextlib
 import errno
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from mcsim._analysis.results import Results
 from mcsim._base.errors import InputError
 from mcsim._base.units import show
 from mcsim._experiment.experiment import Header
@@ -17,8 +15,16 @@ from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
 from mcsim._store.parts import FilePart, OpenPart, Part
+from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import Workspace, check_target, folder_of, read_parts, tally_bytes
-from mcsim._store.writer import MemoryWriter, PartWriter, new_data_file, save_checkpoint
+from mcsim._store.writer import (
+    MemoryWriter,
+    PartWriter,
+    TrialWriter,
+    new_data_file,
+    save_checkpoint,
+)
+from mcsim_kernels.system_calls import physical_memory
 
 
 def _hint(header: Header) -> str:
@@ -40,21 +46,21 @@ class MemoryOutput:
 
     def check_space(self, span: range, assignments: Sequence[Assignment]) -> None:
         needed = len(span) * self._header.experiment.bytes_per_trial
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        memory = physical_memory()
         if needed > memory:
             raise InputError(
                 f"the results need {show(needed, 'B', 3)} of memory, and there is "
                 f'{show(memory, "B", 3)}; give out="FILE.h5", or keep="summary"'
             )
 
-    def writer(self, assignment: Assignment) -> MemoryWriter | PartWriter:
+    def writer(self, assignment: Assignment) -> TrialWriter:
         return MemoryWriter(self._header, assignment.trials)
 
     def check(self) -> None:
         """Raise if the output is no longer this run's."""
 
-    def finish(self, header: Header, tally: Tally, statistics: Statistics) -> Results:
-        return Results(header, self.parts, statistics)
+    def finish(self, header: Header, tally: Tally, statistics: Statistics) -> StoredRun:
+        return StoredRun(header, self.parts, statistics)
 
 
 class FileOutput(MemoryOutput):
@@ -127,6 +133,6 @@ class FileOutput(MemoryOutput):
         if self._workspace:
             self._workspace.claim.check()
 
-    def finish(self, header: Header, tally: Tally, statistics: Statistics) -> Results:
+    def finish(self, header: Header, tally: Tally, statistics: Statistics) -> StoredRun:
         assert self._workspace
-        return Results.of_file(self._workspace.finish(header, self.parts, tally, statistics))
+        return StoredRun.of_file(self._workspace.finish(header, self.parts, tally, statistics))

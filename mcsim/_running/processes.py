@@ -16,7 +16,7 @@ _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
 
-class Solo:
+class SingleProcess:
     rank, size = 0, 1
 
     def __init__(self, stop: Stop) -> None:
@@ -38,7 +38,7 @@ class Solo:
         return work()
 
 
-class Ranks(Solo):
+class MpiProcesses(SingleProcess):
     """While they work, ranks keep one non-blocking sum in flight, which no rank ever waits for.
 
     It carries their progress, their wish to stop, and how many are still at work.
@@ -104,17 +104,17 @@ class Ranks(Solo):
         return result
 
 
-def join(is_mpi: bool, stop: Stop) -> Solo:
+def start_processes(is_mpi: bool, stop: Stop) -> SingleProcess:
     if not is_mpi:
-        return Solo(stop)
-    team = Ranks(stop)
+        return SingleProcess(stop)
+    processes = MpiProcesses(stop)
     launched = max(environment_count(name) for name in _SIZE_VARIABLES)
-    if team.size == 1 < launched:
+    if processes.size == 1 < launched:
         raise InputError(
             f"--mpi: {launched} tasks were started, but MPI sees each alone; "
             "use the launcher of mpi4py's own MPI library, or srun --mpi=pmi2 or --mpi=pmix"
         )
-    return team
+    return processes
 
 
 def is_follower() -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from mcsim._stats.tally import NO_BYTES, Tally, combined
 from mcsim_kernels.driver import histogram
 from mcsim_kernels.driver.job import Job
+from mcsim_kernels.system_calls import untouched_memory
 
 
 class SlicedTally:
@@ -32,7 +33,7 @@ class SlicedTally:
         sizes = np.array([cell.size for cell in cells.flat], np.int64)
         room = sizes + histogram.MAX_BYTES_PER_TRIAL * (trials + 1)
         starts = np.cumsum(room) - room
-        packed = histogram.untouched_memory(int(room.sum()))
+        packed = np.frombuffer(untouched_memory(int(room.sum())), np.uint8)
         for start, cell in zip(starts, cells.flat, strict=True):
             packed[start : start + cell.size] = cell
         return {name: array[rows] for name, array in self._arrays.items()} | {

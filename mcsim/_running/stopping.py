@@ -7,12 +7,14 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
+from mcsim_kernels.system_calls import STOP_SIGNALS
+
 Result = TypeVar("Result")
 
 EXIT_STOPPED = 75
 INTERRUPT, TIME_LIMIT = "Ctrl-C", "the time limit"
-_ABANDONABLE = "mcsim-abandonable"
-_REASONS = {signal.SIGINT: INTERRUPT, signal.SIGTERM: "SIGTERM", signal.SIGUSR1: "SIGUSR1"}
+_THREAD_NAME = "mcsim-background"
+_REASONS = {number: number.name for number in STOP_SIGNALS} | {signal.SIGINT: INTERRUPT}
 
 
 class Stopped(Exception):
@@ -47,7 +49,7 @@ class Stop:
             raise Stopped(self.reason)
 
 
-def abandonable(work: Callable[[], Result], poll: Callable[[], None]) -> Result:
+def wait_or_stop(work: Callable[[], Result], poll: Callable[[], None]) -> Result:
     """Do work that has no safe points, such as compiling, on a thread that a stop leaves behind."""
     future: Future[Result] = Future()
 
@@ -57,11 +59,11 @@ def abandonable(work: Callable[[], Result], poll: Callable[[], None]) -> Result:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name=_ABANDONABLE, daemon=True).start()
+    threading.Thread(target=run, name=_THREAD_NAME, daemon=True).start()
     while not wait([future], timeout=0.05).done:
         poll()
     return future.result()
 
 
-def abandoned_threads() -> list[threading.Thread]:
-    return [thread for thread in threading.enumerate() if thread.name == _ABANDONABLE]
+def background_threads() -> list[threading.Thread]:
+    return [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]

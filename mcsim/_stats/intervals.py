@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mcsim_kernels.layout import Flags, Floats, Integers
+from mcsim_kernels.array_types import Flags, Floats, Integers
 
 _MISS = 0.025  # The chance of missing the truth on each side.
 

@@ -10,16 +10,9 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._stats.intervals import clopper_pearson, quantile_ranks, student_margin
 from mcsim._stats.tails import Tail, tails
 from mcsim._stats.tally import Tally, bin_edges
-from mcsim_kernels.layout import (
-    ALLOCATION,
-    ENERGY_SUM_SCALE,
-    HISTOGRAMS,
-    POWER,
-    STATUSES,
-    Flags,
-    Floats,
-    Integers,
-)
+from mcsim_kernels.array_types import Flags, Floats, Integers
+from mcsim_kernels.driver.tally_format import AVERAGED, ENERGY_SUM_SCALE, HISTOGRAMS
+from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
 
@@ -31,9 +24,8 @@ def unit_of(name: str) -> str:
     """The SI unit of a statistic or of a per-trial array."""
     if name.partition("_")[0] in (*QUANTILES, "mean", "energy"):
         return "J"
-    if name.startswith("tau") or name == "shortest_deadline":
-        return "s"
-    return "W" if name.startswith("power") else "1"
+    output = COLUMNS.get(name) or COLUMNS.get(name.rpartition("_")[0])
+    return output.unit if output else "s" if name == "shortest_deadline" else "1"
 
 
 def _order_statistics(
@@ -117,7 +109,7 @@ def _allocation(tally: Tally) -> Statistics:
         "all_relay": relay / served,
         "all_local": local / served,
         "split": (served - relay - local) / served,
-        **{f"{name}_mean": tally.total(name) / served for name in ALLOCATION[:POWER]},
+        **{f"{name}_mean": tally.total(name) / served for name in AVERAGED},
     }
 
 
@@ -132,7 +124,7 @@ def summarise(
         quantiles = energy_quantiles(tally, trials, poll)
         if trials == 0:
             quantiles = {name: np.full(all_counts.shape, np.nan) for name in quantiles}
-        powers = {name: quantiles.pop(name) for name in list(quantiles) if "power" in name}
+        powers = {f"{name}_median": quantiles.pop(f"{name}_median") for name in HISTOGRAMS[1:]}
         return {
             "trials": all_counts,
             **_outage(tally, trials),

@@ -4,8 +4,9 @@ import enum
 
 import numpy as np
 
+from mcsim._channels.laws import LAWS, split_fading
 from mcsim._experiment.experiment import Experiment
-from mcsim_kernels.layout import LOCAL, RELAY, Integers
+from mcsim_kernels.array_types import Integers
 from mcsim_kernels.relay import system
 
 
@@ -39,11 +40,11 @@ EXPLANATIONS = {
 
 def _fading_tail(fading: str) -> Tail:
     """The tail of 1/gain."""
-    law, _, shape = fading.partition(":")
-    if law == "recorded":
+    name, shape = split_fading(fading)
+    if name not in LAWS:
         return Tail.UNKNOWN
-    if law == "nakagami" and float(shape) > 1:
-        return Tail.FINITE_VARIANCE if float(shape) > 2 else Tail.FINITE_MEAN
+    if (diversity := LAWS[name].diversity(shape)) > 1:
+        return Tail.FINITE_VARIANCE if diversity > 2 else Tail.FINITE_MEAN
     return Tail.DEEP_FADES
 
 
@@ -51,13 +52,13 @@ def tails(experiment: Experiment) -> Integers:
     """The `Tail` at each point and scheme."""
     if experiment.fading == "none":
         return np.full(experiment.shape, Tail.FINITE_VARIANCE)
-    columns, codes = experiment.columns, np.array(experiment.scheme_codes)
-    systems = system.System(*np.moveaxis(system.pack(columns, experiment.scheme_codes), -1, 0))
+    columns = experiment.columns
+    systems = system.System(*np.moveaxis(system.pack(columns, experiment.shares), -1, 0))
     users_capped, relay_capped = np.isfinite(systems.user_peak), np.isfinite(systems.relay_peak)
-    relay_only = system.shortest_deadlines(columns)[:, RELAY]
-    relay_suffices = system.is_feasible(columns["deadline"], relay_only)[:, None]
-    may_broadcast = codes != RELAY
-    must_broadcast = may_broadcast & ((codes == LOCAL) | ~relay_suffices)
+    relay_only = system.shortest_deadlines(columns, [(0, 0)])
+    relay_suffices = system.is_feasible(columns["deadline"][:, None], relay_only)
+    may_broadcast = systems.most_shared > 0
+    must_broadcast = may_broadcast & ((systems.least_shared > 0) | ~relay_suffices)
 
     is_bounded = users_capped & (relay_capped | ~may_broadcast)
     # A capped slot can leave an uncapped one an arbitrarily short time.

@@ -6,7 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from mcsim_kernels.layout import BIN_SHIFTS, COUNTS, HISTOGRAMS, SUMS, Bytes, Floats, Integers
+from mcsim_kernels.array_types import Bytes, Floats, Integers
+from mcsim_kernels.driver.tally_format import BIN_SHIFTS, COUNTS, HISTOGRAMS, SUMS
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
 

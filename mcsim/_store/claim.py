@@ -6,7 +6,6 @@ tells on the same machine; a claim from another machine is dead when its heartbe
 """
 
 import contextlib
-import hashlib
 import os
 import random
 import socket
@@ -17,29 +16,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mcsim._base.errors import InputError, RunError
+from mcsim_kernels.system_calls import machine_id, process_start_time
 
 _HEARTBEAT_SECONDS = 1.0
 STALE_SECONDS = 10.0
 _ATTEMPTS = 6
-
-
-def _machine() -> str:
-    """Tells apart machines, boots and containers; empty where there is no /proc."""
-    try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
-        namespace = os.readlink("/proc/self/ns/pid")
-    except OSError:
-        return ""
-    return hashlib.sha256((boot + namespace).encode()).hexdigest()[:12]
-
-
-def _start_time(process: int | str) -> str:
-    """Tells a live process from a later one with its number; empty if there is none."""
-    try:
-        fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
-    except OSError:
-        return ""
-    return "" if not fields or fields[0] in "ZX" else fields[19]
 
 
 def _modified(path: Path) -> float:
@@ -50,7 +31,7 @@ def _modified(path: Path) -> float:
 
 class Claim:
     def __init__(self, folder: Path, out: Path, poll: Callable[[], None]) -> None:
-        owner = (socket.gethostname(), os.getpid(), _machine(), _start_time("self"))
+        owner = (socket.gethostname(), os.getpid(), machine_id(), process_start_time("self"))
         self._path = folder / ("+".join(map(str, (*owner, uuid.uuid4().hex[:8]))) + ".claim")
         self._out, self._poll = out, poll
         self._released = threading.Event()
@@ -82,8 +63,8 @@ class Claim:
     def _is_alive(self, rival: Path) -> bool:
         """Whether the claim's process still runs. A dead claim is removed."""
         process, machine, started = rival.name.split("+")[-4:-1]
-        if machine and machine == _machine():
-            is_alive = _start_time(process) == started
+        if machine and machine == machine_id():
+            is_alive = process_start_time(process) == started
         else:
             is_alive = self._has_heartbeat(rival)
         if not is_alive:

@@ -4,15 +4,16 @@ HDF5 recovers badly from a failed write, and a kill in the middle of one can rui
 way it never touches the disk, and it can be written around per-trial data that is there already.
 """
 
-import errno
 import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from mcsim_kernels.system_calls import open_for_update, write_at
 
-class Image(io.RawIOBase):
+
+class MemoryFile(io.RawIOBase):
     """A sparse file in memory, which holds only what was written."""
 
     def __init__(self) -> None:
@@ -59,37 +60,3 @@ class Image(io.RawIOBase):
                 write_at(file, data, offset)
             file.truncate(self.size)
             os.fsync(file.fileno())
-
-
-def open_for_update(path: Path) -> io.FileIO:
-    return io.FileIO(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+")
-
-
-def write_at(file: io.FileIO, data: Any, offset: int) -> None:
-    view = memoryview(data).cast("B")
-    while view:
-        written = os.pwrite(file.fileno(), view, offset)
-        view, offset = view[written:], offset + written
-
-
-def reserve(file: io.FileIO, start: int, stop: int) -> None:
-    """Claim disk space now, where the file system can, so that it cannot run out later."""
-    try:
-        os.posix_fallocate(file.fileno(), start, stop - start)
-    except (AttributeError, OSError) as error:
-        unsupported = (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS)
-        if isinstance(error, OSError) and error.errno not in unsupported:
-            raise
-        file.truncate(stop)
-
-
-def rename_durably(source: Path, target: Path) -> None:
-    source.replace(target)
-    folder = os.open(target.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # Some file systems cannot.
-            raise
-    finally:
-        os.close(folder)

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,8 @@ from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim._store.schema import Layout
+from mcsim._store.schema import ArrayOffsets
+from mcsim_kernels.system_calls import read_at
 
 Row = tuple[int, ...]  # (point, scheme), or (link,)
 
@@ -71,8 +71,8 @@ class FilePart:
 class RawArray:
     """One per-trial array of a data file, indexed by a row and a slice of trials."""
 
-    def __init__(self, descriptor: int, experiment: Experiment, layout: Layout, name: str) -> None:
-        self._descriptor, self._capacity = descriptor, layout.capacity
+    def __init__(self, file: Any, experiment: Experiment, layout: ArrayOffsets, name: str) -> None:
+        self._file, self._capacity = file, layout.capacity
         self._offset = layout.offsets[name]
         self._shape, self.dtype = experiment.trial_arrays()[name]
 
@@ -83,7 +83,7 @@ class RawArray:
     def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
         *row, trials = key
         size = (trials.stop - trials.start) * self.dtype.itemsize
-        content = os.pread(self._descriptor, size, self.position(tuple(row), trials.start))
+        content = read_at(self._file, size, self.position(tuple(row), trials.start))
         return np.frombuffer(content, self.dtype)
 
 
@@ -95,7 +95,7 @@ class OpenPart:
     trials: range
     tally: Tally
     path: Path
-    layout: Layout
+    layout: ArrayOffsets
 
     @property
     def checkpoint(self) -> Path:
@@ -108,7 +108,7 @@ class OpenPart:
         except OSError as error:
             raise StalePartError(f"{self.path}: {error.strerror}; load the run again") from error
         with stream:
-            arguments = stream.fileno(), self.header.experiment, self.layout
+            arguments = stream, self.header.experiment, self.layout
             yield {name: RawArray(*arguments, name) for name in self.layout.offsets}
 
 

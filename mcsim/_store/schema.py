@@ -15,14 +15,16 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._base.text import why_unreadable
 from mcsim._base.version import __version__
-from mcsim._experiment.experiment import LINKS, Experiment, Header
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.options import Shard
 from mcsim._experiment.scenario_file import format_scenario_file
+from mcsim._model.links import LINKS
 from mcsim._model.scenario import PARAMETERS
 from mcsim._stats.statistics import Statistics, unit_of
 from mcsim._stats.tally import Tally
-from mcsim._store.memory_file import Image
-from mcsim_kernels.layout import COUNTS, HISTOGRAMS, STATUSES, SUMS
+from mcsim._store.memory_file import MemoryFile
+from mcsim_kernels.driver.tally_format import COUNTS, HISTOGRAMS, SUMS
+from mcsim_kernels.relay.outputs import STATUSES
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -35,7 +37,7 @@ _TALLY_AXES: dict[str, dict[str, Sequence[str]]] = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class ArrayOffsets:
     """Where the per-trial arrays of a file with room for `capacity` trials lie."""
 
     capacity: int
@@ -43,8 +45,8 @@ class Layout:
     size: int
 
 
-def _new_file(image: Image) -> h5py.File:
-    return h5py.File(image, "w", libver=("v108", "v108"))
+def _new_file(unsaved: MemoryFile) -> h5py.File:
+    return h5py.File(unsaved, "w", libver=("v108", "v108"))
 
 
 def _allocate(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any) -> h5py.Dataset:
@@ -54,18 +56,18 @@ def _allocate(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any) 
     return group.create_dataset(name, shape, dtype, dcpl=properties, fill_time="never")
 
 
-def _allocate_trials(file: h5py.File, experiment: Experiment, trials: int) -> Layout:
+def _allocate_trials(file: h5py.File, experiment: Experiment, trials: int) -> ArrayOffsets:
     """Comes first in a file, so that nothing else decides where the arrays lie."""
     offsets, size = {}, 0
     for name, (shape, dtype) in experiment.trial_arrays().items():
         array = _allocate(file, name, (*shape, trials), dtype)
         offsets[name] = array.id.get_offset()
         size = max(size, offsets[name] + array.nbytes)
-    return Layout(trials, offsets, size)
+    return ArrayOffsets(trials, offsets, size)
 
 
-def plan_layout(experiment: Experiment, trials: int) -> Layout:
-    with _new_file(Image()) as file:
+def plan_layout(experiment: Experiment, trials: int) -> ArrayOffsets:
+    with _new_file(MemoryFile()) as file:
         return _allocate_trials(file, experiment, trials)
 
 
@@ -123,7 +125,9 @@ def _write_header(file: h5py.File, header: Header, trials: range) -> _Dimensions
     return dimensions
 
 
-def _write_tally(file: h5py.File, image: Image, dimensions: _Dimensions, tally: Tally) -> None:
+def _write_tally(
+    file: h5py.File, unsaved: MemoryFile, dimensions: _Dimensions, tally: Tally
+) -> None:
     group = file.create_group("summary/tallies")
     for name, axes in _TALLY_AXES.items():
         for axis, labels in axes.items():
@@ -137,23 +141,25 @@ def _write_tally(file: h5py.File, image: Image, dimensions: _Dimensions, tally: 
     packed = _allocate(group, "histograms", (size,), np.uint8)
     dimensions.attach(packed, ["byte"])
     # The histograms of a large sweep are large, so they bypass HDF5, which would copy them.
-    image.place(packed.id.get_offset(), [*tally.histograms, np.zeros(1, np.uint8)])
+    unsaved.place(packed.id.get_offset(), [*tally.histograms, np.zeros(1, np.uint8)])
 
 
-def checkpoint_image(
+def checkpoint_file(
     header: Header, trials: range, tally: Tally, progress: dict[str, Any]
-) -> Image:
-    image = Image()
-    with _new_file(image) as file:
-        _write_tally(file, image, _write_header(file, header, trials), tally)
+) -> MemoryFile:
+    unsaved = MemoryFile()
+    with _new_file(unsaved) as file:
+        _write_tally(file, unsaved, _write_header(file, header, trials), tally)
         file.attrs["progress"] = format_scenario_file(progress)
-    return image
+    return unsaved
 
 
-def result_image(header: Header, tally: Tally, statistics: Statistics) -> tuple[Image, Layout]:
+def result_file(
+    header: Header, tally: Tally, statistics: Statistics
+) -> tuple[MemoryFile, ArrayOffsets]:
     """A finished file, all but the values of its per-trial arrays."""
-    experiment, trials, image = header.experiment, header.span, Image()
-    with _new_file(image) as file:
+    experiment, trials, unsaved = header.experiment, header.span, MemoryFile()
+    with _new_file(unsaved) as file:
         layout = _allocate_trials(file, experiment, len(trials))
         dimensions = _write_header(file, header, trials)
         dimensions.add(file, "link", LINKS)
@@ -172,8 +178,8 @@ def result_image(header: Header, tally: Tally, statistics: Statistics) -> tuple[
         summary = file.create_group("summary", track_order=True)
         for name, values in statistics.items():
             dimensions.attach(summary.create_dataset(name, data=values), _CELL, unit_of(name))
-        _write_tally(file, image, dimensions, tally)
-    return image, layout
+        _write_tally(file, unsaved, dimensions, tally)
+    return unsaved, layout
 
 
 def _check_version(file: h5py.File, path: Path) -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import resource
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -16,9 +15,9 @@ from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
 from mcsim._store.claim import Claim
-from mcsim._store.memory_file import rename_durably
 from mcsim._store.parts import FilePart, OpenPart, Part, identity, pieces
 from mcsim._store.writer import DataFile, new_data_file, read_checkpoint
+from mcsim_kernels.system_calls import file_size_limit, rename_durably
 
 SUFFIX = ".partial"
 _TALLY_BYTES_PER_CELL = 64_000
@@ -93,10 +92,10 @@ class Workspace:
 
     def check_space(self, needed: int, largest_file: int, hint: str) -> None:
         free = shutil.disk_usage(self.folder).free
-        limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+        limit = file_size_limit()
         if needed > free:
             problem = f"{show(needed, 'B', 3)} of disk, and {show(free, 'B', 3)} is free"
-        elif limit != resource.RLIM_INFINITY and largest_file > limit:
+        elif largest_file > limit:
             problem = (
                 f"{show(largest_file, 'B', 3)}, and the file-size limit is {show(limit, 'B', 3)}"
             )
@@ -108,13 +107,13 @@ class Workspace:
         self, header: Header, parts: Sequence[Part], tally: Tally, statistics: Statistics
     ) -> FilePart:
         """Make the finished file, and only then put it in place. Safe to repeat after a kill."""
-        image, layout = schema.result_image(header, tally, statistics)
+        unsaved, layout = schema.result_file(header, tally, statistics)
         only = parts[0]
         if len(parts) == 1 and isinstance(only, OpenPart) and only.layout == layout:
             path = only.path
         else:
             path = self._join(header, parts, layout)
-        image.write_to(path)
+        unsaved.write_to(path)
         self.claim.check()
         if identity(self.out) != self._found_as:
             raise RunError(
@@ -125,7 +124,7 @@ class Workspace:
         self.keep_only([])
         return FilePart(header, header.span, self.out.absolute(), statistics, identity(self.out))
 
-    def _join(self, header: Header, parts: Sequence[Part], layout: schema.Layout) -> Path:
+    def _join(self, header: Header, parts: Sequence[Part], layout: schema.ArrayOffsets) -> Path:
         experiment, span = header.experiment, header.span
         path = new_data_file(self.folder, experiment, layout, span.start, self._poll)
         try:

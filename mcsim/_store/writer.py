@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim._store.memory_file import open_for_update, rename_durably, reserve, write_at
 from mcsim._store.parts import MemoryPart, OpenPart, RawArray, Row
-from mcsim._store.schema import Layout
+from mcsim._store.schema import ArrayOffsets
+from mcsim_kernels.system_calls import open_for_update, rename_durably, reserve, write_at
 
 # Writing one tile overlaps computing the next ones.
 TILES_IN_FLIGHT = 3
@@ -30,11 +30,10 @@ _MAX_UNFLUSHED = 64 << 20
 class DataFile:
     """The per-trial arrays of a result file, at their final places in it."""
 
-    def __init__(self, path: Path, experiment: Experiment, layout: Layout) -> None:
+    def __init__(self, path: Path, experiment: Experiment, layout: ArrayOffsets) -> None:
         self._file, self._size = open_for_update(path), layout.size
-        descriptor = self._file.fileno()
         self._arrays = {
-            name: RawArray(descriptor, experiment, layout, name) for name in layout.offsets
+            name: RawArray(self._file, experiment, layout, name) for name in layout.offsets
         }
         self._unflushed = 0
 
@@ -59,7 +58,7 @@ class DataFile:
 
 
 def new_data_file(
-    folder: Path, experiment: Experiment, layout: Layout, first: int, poll: Callable[[], None]
+    folder: Path, experiment: Experiment, layout: ArrayOffsets, first: int, poll: Callable[[], None]
 ) -> Path:
     """Create a data file with its space reserved, or leave nothing behind."""
     path = folder / f"{first}-{uuid.uuid4().hex[:8]}.data"
@@ -77,7 +76,7 @@ def save_checkpoint(part: OpenPart) -> None:
     draft = part.path.with_suffix(".draft")
     try:
         draft.unlink(missing_ok=True)
-        schema.checkpoint_image(part.header, part.trials, part.tally, progress).write_to(draft)
+        schema.checkpoint_file(part.header, part.trials, part.tally, progress).write_to(draft)
         rename_durably(draft, part.checkpoint)
     finally:
         draft.unlink(missing_ok=True)
@@ -86,7 +85,7 @@ def save_checkpoint(part: OpenPart) -> None:
 def read_checkpoint(path: Path) -> OpenPart:
     with schema.open_file(path) as file:
         offsets = schema.read_progress(file)
-        layout = Layout(offsets.pop("capacity"), offsets, offsets.pop("size"))
+        layout = ArrayOffsets(offsets.pop("capacity"), offsets, offsets.pop("size"))
         header, trials = schema.read_header(file)
         return OpenPart(header, trials, schema.read_tally(file), path.with_suffix(".data"), layout)
 
@@ -118,6 +117,11 @@ class PartWriter:
             raise self._failure
 
     def write(self, arrays: dict[str, NDArray[Any]], point: int, trial: int) -> None:
+        """Store arrays that start at this point and trial.
+
+        Returns once all but the last TILES_IN_FLIGHT - 1 calls' arrays may be reused.
+        """
+
         def work() -> None:
             for name, array in arrays.items():
                 for index in np.ndindex(array.shape[:-1]):
@@ -172,3 +176,6 @@ class MemoryWriter:
 
     def close(self) -> None:
         """Nothing is pending."""
+
+
+TrialWriter = MemoryWriter | PartWriter

@@ -46,7 +46,7 @@ def test_an_altered_file_fails(cli, keep, name, index, factor, check):
 
 def test_the_bound_exposes_a_feasible_allocation_that_is_not_optimal():
     scenario, gains = mcsim.Scenario(), np.random.default_rng(0).exponential(1e-6, (200, 4))
-    problem = equations.Problem(vars(scenario), gains.T, "proposed")
+    problem = equations.Problem(vars(scenario), gains.T, (0, 1))
     optimum, local = (mcsim.solve(scenario, gains, scheme) for scheme in ("proposed", "local"))
     with np.errstate(all="ignore"):
         bound = equations.lower_bound(problem, local.power.T)

@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 from mcsim._base.errors import InputError
-from mcsim._channels.recorded import open_recording
+from mcsim._channels.recorded.recording import open_recording
 
 LINKS = ("h1f", "h2f", "h1b", "h2b")
 COEFFICIENTS = np.random.default_rng(1).normal(size=(50, 4, 2)) @ [1e-3, 1e-3j]

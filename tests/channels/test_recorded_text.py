@@ -8,7 +8,7 @@ import pytest
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import read_text
-from mcsim._channels.recorded import open_recording
+from mcsim._channels.recorded.recording import open_recording
 
 SAMPLE = Path(__file__).parents[2] / "data" / "channels.csv"
 CLEAN = SAMPLE.read_text()

@@ -46,7 +46,7 @@ print(mcsim.lambertw(1.0))
 )
 def test_default_threads(monkeypatch, environment, own_cpus, quota, threads):
     monkeypatch.setattr(os, "environ", environment)
-    monkeypatch.setattr(cpus, "_affinity", lambda process: 16 if process else own_cpus)
+    monkeypatch.setattr(cpus, "cpu_affinity", lambda process: 16 if process else own_cpus)
     monkeypatch.setattr(cpus, "cgroup_quota", lambda: quota)
     assert cpus.default_threads() == threads
 

@@ -26,6 +26,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from mcsim_kernels import compile_listeners
+from mcsim_kernels.system_calls import user_id
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 _CODEGEN_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
@@ -52,13 +53,13 @@ def _candidate_folders() -> Iterator[Path]:
     if os.path.isabs(home_cache):
         yield Path(home_cache, "mcsim")
     with contextlib.suppress(OSError):
-        yield Path(tempfile.gettempdir(), f"mcsim-cache-{os.getuid()}")
+        yield Path(tempfile.gettempdir(), f"mcsim-cache-{user_id()}")
 
 
 def _is_trusted(folder: Path) -> bool:
     """Cached kernels are code, so they are read only from where strangers cannot write."""
     status = folder.stat()
-    return status.st_uid in (os.getuid(), 0) and not status.st_mode & 0o002
+    return status.st_uid in (user_id(), 0) and not status.st_mode & 0o002
 
 
 @cache

@@ -6,8 +6,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.unsafe import ndarray
 
 _DOUBLE = ir.DoubleType()
+to_fixed_tuple = ndarray.to_fixed_tuple
 
 
 def _emit_fma(builder: Any, operands: Any) -> Any:

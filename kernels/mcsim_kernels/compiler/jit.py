@@ -5,7 +5,6 @@ differently. Fused multiply-adds are spelt out instead.
 """
 
 import multiprocessing
-import os
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -15,10 +14,11 @@ import numpy as np
 from numba._dispatcher import compute_fingerprint
 from numba.core.registry import cpu_target
 
+from mcsim_kernels.array_types import Integers
 from mcsim_kernels.compiler.cache import KernelCache
 from mcsim_kernels.compiler.intrinsics import call_compiled, fetch_and_increment
 from mcsim_kernels.compiler.rolled import RolledLoops
-from mcsim_kernels.layout import Integers
+from mcsim_kernels.system_calls import at_fork
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -80,12 +80,12 @@ def _forget_pool() -> None:
 
 # A child that was forked while another thread compiled would find the compiler locked for ever.
 _compiler_lock = numba.core.compiler_lock.global_compiler_lock._lock
-os.register_at_fork(
+at_fork(
     before=_compiler_lock.acquire,
     after_in_parent=_compiler_lock.release,
     after_in_child=_compiler_lock._at_fork_reinit,
 )
-os.register_at_fork(after_in_child=_forget_pool)
+at_fork(after_in_child=_forget_pool)
 if multiprocessing.parent_process():  # The fork may have come before this import.
     _forget_pool()
 

@@ -5,13 +5,12 @@ counts n values in the next bin; an odd one, 2n + 1, skips n bins; 0 ends the hi
 is one histogram for each of `HISTOGRAMS`, and joining layers adds them.
 """
 
-import contextlib
-import mmap
-
 import numpy as np
 
+from mcsim_kernels.array_types import Bytes, Integers
 from mcsim_kernels.compiler.jit import entry, inline, stage
-from mcsim_kernels.layout import BIN_SHIFTS, HISTOGRAMS, Bytes, Integers
+from mcsim_kernels.driver.tally_format import BIN_SHIFTS, HISTOGRAMS
+from mcsim_kernels.system_calls import untouched_memory
 
 BINS = 1 << (63 - min(BIN_SHIFTS))
 QUANTITIES = len(HISTOGRAMS)
@@ -19,18 +18,10 @@ QUANTITIES = len(HISTOGRAMS)
 MAX_BYTES_PER_TRIAL = 5 * QUANTITIES
 
 
-def untouched_memory(size: int) -> Bytes:
-    """Zeroed bytes of which only the small pages that get used take memory."""
-    pages = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE)
-    with contextlib.suppress(AttributeError, OSError):
-        pages.madvise(mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(pages, np.uint8, size)
-
-
 def dense_histograms(workers: int) -> Integers:
     """Zeroed bins (worker, quantity, bin) that span all of float64."""
     memory = untouched_memory(workers * QUANTITIES * BINS * 8)
-    return memory.view(np.int64).reshape(workers, QUANTITIES, BINS)
+    return np.frombuffer(memory, np.int64).reshape(workers, QUANTITIES, BINS)
 
 
 @stage

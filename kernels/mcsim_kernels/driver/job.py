@@ -1,5 +1,6 @@
 """The arrays that a simulation kernel reads and fills, and how to lay them out."""
 
+import importlib
 import math
 from functools import cache
 from typing import Any, NamedTuple
@@ -7,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim_kernels.array_types import Bytes, Floats, Integers, Record
 from mcsim_kernels.driver import histogram, tally
-from mcsim_kernels.layout import ALLOCATION, CHUNK, Bytes, Floats, Integers, Record
-from mcsim_kernels.relay import exact, grid
+from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.relay.block import LANES
+from mcsim_kernels.relay.outputs import COLUMN_COUNT, OUTPUTS
 
-SOLVERS = {"exact": exact, "grid": grid}
 _CACHE_LINE = 64
 
 
 class Job(NamedTuple):
     systems: Floats  # (point, scheme, field)
-    schemes: Integers  # (scheme): codes, in rising order
+    compares: bool  # whether the first scheme is the optimum, with others to compare it to
     fading: Floats  # (link, trial)
     bounds: Integers  # (slice + 1): where the slices of trials start and end
     # Per-trial results. The last two have no trials unless they are wanted.
@@ -38,10 +39,18 @@ class Job(NamedTuple):
     dense: Integers
 
 
+def solver_module(name: str) -> Any:
+    return importlib.import_module(f"mcsim_kernels.relay.{name}")
+
+
 @cache  # Numba recognises a record type quickly only if it is the same object.
 def _block_type(solver: str) -> np.dtype:
     deferred = ("deferred", np.uint64, (CHUNK + LANES,))
-    return np.dtype([*SOLVERS[solver].FIELDS, *tally.TALLY_FIELDS, deferred], align=True)
+    packed = np.dtype([*solver_module(solver).FIELDS, *tally.TALLY_FIELDS, deferred])
+    fields: Any = packed.fields
+    # A second name for all the outputs' rows, which the driver handles alike.
+    outputs = (np.float64, (COLUMN_COUNT, LANES)), fields[OUTPUTS[0].name][1]
+    return np.dtype(fields | {"outputs": outputs})
 
 
 def new_scratch(solver: str, workers: int, is_tallied: bool) -> dict[str, Any]:
@@ -56,18 +65,18 @@ def new_scratch(solver: str, workers: int, is_tallied: bool) -> dict[str, Any]:
 
 
 def bytes_per_solve(is_detailed: bool) -> int:
-    return 8 + (8 * len(ALLOCATION) + 1) * is_detailed
+    return 8 + (8 * COLUMN_COUNT + 1) * is_detailed
 
 
 def results_in(memory: Bytes, shape: tuple[int, int, int], is_detailed: bool) -> dict[str, Any]:
     """A job's per-trial results, as views of the given memory."""
     detail_shape = shape if is_detailed else (*shape[:2], 0)
     solves, details = math.prod(shape), math.prod(detail_shape)
-    ends = np.cumsum([8 * solves, 8 * len(ALLOCATION) * details, details])
+    ends = np.cumsum([8 * solves, 8 * COLUMN_COUNT * details, details])
     energy, allocation, status, _ = np.split(memory, ends)
     return {
         "energy": energy.view(np.float64).reshape(shape),
-        "allocation": allocation.view(np.float64).reshape(len(ALLOCATION), *detail_shape),
+        "allocation": allocation.view(np.float64).reshape(COLUMN_COUNT, *detail_shape),
         "status": status.view(np.int8).reshape(detail_shape),
     }
 
@@ -77,14 +86,14 @@ def _nothing(dimensions: int, dtype: type) -> NDArray[Any]:
 
 
 def detailed_job(
-    solver: str, systems: Floats, schemes: list[int], fading: Floats, bounds: Integers, workers: int
+    solver: str, systems: Floats, fading: Floats, bounds: Integers, workers: int
 ) -> Job:
     """A job that keeps every draw's allocation and tallies nothing."""
-    shape = (systems.shape[0], len(schemes), fading.shape[1])
+    shape = (*systems.shape[:2], fading.shape[1])
     memory = np.empty(math.prod(shape) * bytes_per_solve(True), np.uint8)
     return Job(
         systems,
-        np.array(schemes),
+        False,
         fading,
         bounds,
         **results_in(memory, shape, True),

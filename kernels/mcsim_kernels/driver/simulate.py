@@ -8,22 +8,15 @@ import math
 from functools import cache
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from mcsim_kernels.array_types import Floats, Record
+from mcsim_kernels.compiler.intrinsics import to_fixed_tuple
 from mcsim_kernels.compiler.jit import Tasks, stage
 from mcsim_kernels.driver import histogram, tally
-from mcsim_kernels.driver.job import SOLVERS, Job
-from mcsim_kernels.layout import (
-    ALLOCATION,
-    CHUNK,
-    INFEASIBLE,
-    NOT_CONVERGED,
-    OPTIMAL,
-    PROPOSED,
-    Floats,
-    Record,
-)
+from mcsim_kernels.driver.job import Job, solver_module
+from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.relay.block import LANES, UNUSED, allocate, is_consecutive, load_draws
+from mcsim_kernels.relay.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.relay.system import SYSTEM_SIZE, System
 
 Cell = tuple[int, int, int]  # point, slice and scheme
@@ -75,11 +68,11 @@ def _store_energies(block: Record, count: int, energy: Floats) -> None:
 def _store_details(block: Record, count: int, job: Job, point: int, scheme: int) -> None:
     for i in range(count):
         job.status[point, scheme, block.trial[i]] = block.status[i]
-    for row in range(len(ALLOCATION)):
+    for row in range(COLUMN_COUNT):
         values = job.allocation[row, point, scheme]
         for i in range(count):
             is_served = block.status[i] == OPTIMAL
-            values[block.trial[i]] = block.allocation[row, i] if is_served else math.nan
+            values[block.trial[i]] = block.outputs[row, i] if is_served else math.nan
 
 
 @stage
@@ -89,7 +82,7 @@ def _store_outage(job: Job, cell: Cell, start: int, stop: int) -> None:
         job.energy[point, scheme, trial] = math.inf
     for trial in range(start, stop if job.status.size else start):
         job.status[point, scheme, trial] = INFEASIBLE
-        for row in range(len(ALLOCATION)):
+        for row in range(COLUMN_COUNT):
             job.allocation[row, point, scheme, trial] = math.nan
     if job.counts.size:
         job.counts[cell][INFEASIBLE] += stop - start
@@ -102,20 +95,10 @@ def _repack_histograms(block: Record, job: Job, cell: Cell, worker: int) -> None
     job.sizes[cell] = histogram.drain(job.dense[worker], block.spans, packed)
 
 
-@stage
-def _compare_schemes(block: Record, job: Job, point: int, part: int) -> None:
-    if job.schemes[0] == PROPOSED and job.schemes.size > 1:
-        start, stop = job.bounds[part], job.bounds[part + 1]
-        energy, cell = job.energy[point], (point, part, 0)
-        first, second = energy[1, start:stop], energy[job.schemes.size - 1, start:stop]
-        proposed = energy[0, start:stop]
-        tally.add_savings(block, proposed, first, second, job.counts[cell], job.sums[cell])
-
-
 @cache
 def simulation(solver: str) -> Tasks:
     """The kernel for one solver. It runs points * slices tasks of a `Job`."""
-    solve = SOLVERS[solver].solve
+    solve = solver_module(solver).solve
 
     @stage
     def solve_chunk(
@@ -123,7 +106,7 @@ def simulation(solver: str) -> Tasks:
     ) -> None:
         """Go through the trials block by block, then through those that the solver deferred."""
         point, _, scheme = cell
-        block, code, waiting = job.blocks[worker], job.schemes[scheme], 0
+        block, waiting = job.blocks[worker], 0
         while first < stop or waiting:
             is_fresh = first < stop
             if is_fresh:
@@ -132,8 +115,8 @@ def simulation(solver: str) -> Tasks:
             else:
                 count = _take_deferred(block, waiting)
                 waiting -= count
-            load_draws(block, system, code, job.fading, count)
-            solve(block, system, code, is_fresh)
+            load_draws(block, system, job.fading, count)
+            solve(block, system, is_fresh)
             if is_fresh:
                 waiting = _defer_unconverged(block, waiting)
             allocate(block, system)
@@ -148,7 +131,7 @@ def simulation(solver: str) -> Tasks:
         point, part = divmod(index, job.bounds.size - 1)
         start, stop = job.bounds[part], job.bounds[part + 1]
         block, is_tallied = job.blocks[worker], job.counts.size > 0
-        for scheme in range(job.schemes.size):
+        for scheme in range(job.systems.shape[1]):
             system = System(*to_fixed_tuple(job.systems[point, scheme], SYSTEM_SIZE))
             cell = (point, part, scheme)
             if not system.feasible:
@@ -162,7 +145,9 @@ def simulation(solver: str) -> Tasks:
                     tally.collect_lanes(block, job.counts[cell], job.sums[cell], job.extremes[cell])
             if is_tallied:
                 _repack_histograms(block, job, cell, worker)
-        if is_tallied:
-            _compare_schemes(block, job, point, part)
+        if job.compares:
+            cell = (point, part, 0)
+            energy = job.energy[point]
+            tally.add_savings(block, energy, start, stop, job.counts[cell], job.sums[cell])
 
     return Tasks(solver, task)

@@ -7,12 +7,14 @@ import math
 
 import numpy as np
 
+from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.intrinsics import to_bits
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.driver.histogram import QUANTITIES, widen_span
-from mcsim_kernels.layout import (
+from mcsim_kernels.driver.tally_format import (
     ALL_LOCAL,
     ALL_RELAY,
+    AVERAGED,
     BIN_SHIFTS,
     CHUNK,
     COMPARED,
@@ -20,17 +22,16 @@ from mcsim_kernels.layout import (
     ENERGY,
     ENERGY_SQUARED,
     ENERGY_SUM_SCALE,
-    OPTIMAL,
-    POWER,
+    HISTOGRAMS,
     SAVING,
-    STATUSES,
     SUMS,
-    Floats,
-    Integers,
-    Record,
 )
 from mcsim_kernels.relay.block import LANES
+from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL, STATUSES
 from mcsim_kernels.relay.system import System
+
+_AVERAGED_ROWS = np.array([list(COLUMNS).index(name) for name in AVERAGED])
+_BINNED_ROWS = np.array([list(COLUMNS).index(name) for name in HISTOGRAMS[1:]])
 
 TALLY_FIELDS = [
     ("counts", np.int64, (len(COUNTS), LANES)),
@@ -55,19 +56,22 @@ def add_block(block: Record, system: System, dense: Integers) -> None:
     for status in range(len(STATUSES)):
         for i in range(LANES):
             block.counts[status, i] += block.status[i] == status
-    for row in range(POWER):
+    for total, row in enumerate(_AVERAGED_ROWS):
         for i in range(LANES):
-            block.sums[row, i] += block.allocation[row, i] if block.status[i] == OPTIMAL else 0.0
-    for slot in range(3):
-        shift = BIN_SHIFTS[1 + slot]
+            block.sums[total, i] += block.outputs[row, i] if block.status[i] == OPTIMAL else 0.0
+    for quantity in range(1, QUANTITIES):
+        row, shift = _BINNED_ROWS[quantity - 1], BIN_SHIFTS[quantity]
         for i in range(LANES):
-            power = block.allocation[POWER + slot, i] if block.status[i] == OPTIMAL else 0.0
-            _bin_value(block, 1 + slot, i, power, shift)
+            value = block.outputs[row, i] if block.status[i] == OPTIMAL else 0.0
+            _bin_value(block, quantity, i, value, shift)
     for i in range(LANES):
-        dense[0, block.bin[0, i]] += 1
-        dense[1, block.bin[1, i]] += 1
-        dense[2, block.bin[2, i]] += 1
-        dense[3, block.bin[3, i]] += 1
+        _count_lane(block, dense, i)
+
+
+@inline
+def _count_lane(block: Record, dense: Integers, i: int) -> None:
+    for quantity in range(QUANTITIES):
+        dense[quantity, block.bin[quantity, i]] += 1
 
 
 @inline
@@ -124,22 +128,25 @@ def collect_lanes(block: Record, counts: Integers, sums: Floats, extremes: Float
 
 @stage
 def add_savings(
-    block: Record, proposed: Floats, first: Floats, second: Floats, counts: Integers, sums: Floats
+    block: Record, energy: Floats, start: int, stop: int, counts: Integers, sums: Floats
 ) -> None:
-    """Tally the fraction saved over the better of two baselines, where one serves the draw."""
-    for chunk in range(0, proposed.size, CHUNK):
+    """Tally what the first scheme saves on the best of the others, where one serves the draw."""
+    for chunk in range(start, stop, CHUNK):
         for i in range(LANES):
             block.sums[SAVING, i] = 0.0
-        compared = 0
-        for start in range(chunk, min(chunk + CHUNK, proposed.size), LANES):
-            energy, energy_1, energy_2 = proposed[start:], first[start:], second[start:]
-            for i in range(min(LANES, energy.size)):
-                baseline = min(energy_1[i], energy_2[i])
-                is_compared = max(energy[i], baseline) < math.inf
-                block.sums[SAVING, i] += 1.0 - energy[i] / baseline if is_compared else 0.0
+        for first in range(chunk, min(chunk + CHUNK, stop), LANES):
+            count, optimum = min(LANES, stop - first), energy[0, first:]
+            for scheme in range(1, len(energy)):
+                other = energy[scheme, first:]
+                for i in range(count):
+                    block.energy[i] = min(block.energy[i], other[i]) if scheme > 1 else other[i]
+            compared = 0
+            for i in range(count):
+                is_compared = max(optimum[i], block.energy[i]) < math.inf
+                block.sums[SAVING, i] += 1.0 - optimum[i] / block.energy[i] if is_compared else 0.0
                 compared += is_compared
+            counts[COMPARED] += compared
         total = 0.0
         for i in range(LANES):
             total += block.sums[SAVING, i]
         _add_exactly(sums[SAVING], total)
-        counts[COMPARED] += compared

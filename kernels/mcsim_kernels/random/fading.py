@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import from_bits
 from mcsim_kernels.compiler.jit import Tasks, inline, stage
-from mcsim_kernels.layout import Floats
 from mcsim_kernels.maths.elementary import exp, log, sin
 
 _LOW_WORD = 0xFFFFFFFF
@@ -62,7 +62,7 @@ def _uniforms(seed: int, trial: int, link: int, attempt: int) -> tuple[float, fl
 
 
 @stage
-def _rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
+def rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
     for i in range(out.size):
         out[i] = _uniforms(seed, first + i, link, 0)[0]
     for i in range(out.size):
@@ -70,7 +70,7 @@ def _rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> N
 
 
 @stage
-def _rician(seed: int, first: int, link: int, k_factor: float, out: Floats) -> None:
+def rician(seed: int, first: int, link: int, k_factor: float, out: Floats) -> None:
     direct = math.sqrt(k_factor)
     for i in range(out.size):
         size, phase = _uniforms(seed, first + i, link, 0)
@@ -96,7 +96,7 @@ def _try_gamma(seed: int, trial: int, link: int, attempt: int, shape: float) -> 
 
 
 @stage
-def _nakagami(seed: int, first: int, link: int, shape: float, out: Floats) -> None:
+def nakagami(seed: int, first: int, link: int, shape: float, out: Floats) -> None:
     for i in range(out.size):
         out[i] = _try_gamma(seed, first + i, link, 0, shape) / shape
     for i in range(out.size):
@@ -106,12 +106,16 @@ def _nakagami(seed: int, first: int, link: int, shape: float, out: Floats) -> No
             out[i] = _try_gamma(seed, first + i, link, attempt, shape) / shape
 
 
-_LAWS = {"rayleigh": _rayleigh, "rician": _rician, "nakagami": _nakagami}
+@stage
+def none(_seed: int, _first: int, _link: int, _shape: float, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = 1.0
 
 
 @cache
 def generator(law: str) -> Tasks:
-    fill = _LAWS[law]
+    """The threaded kernel of a law, which is the stage of its name above."""
+    fill = globals()[law]
 
     @stage
     def task(draws: Draws, index: int, _worker: int) -> None:

@@ -10,22 +10,10 @@ import math
 
 import numpy as np
 
+from mcsim_kernels.array_types import Floats, Record
 from mcsim_kernels.compiler.jit import inline, stage
-from mcsim_kernels.layout import (
-    ALLOCATION,
-    ALPHA,
-    INFEASIBLE,
-    LOCAL,
-    NOT_CONVERGED,
-    OPTIMAL,
-    OVERFLOW,
-    POWER,
-    RELAY,
-    TAU,
-    Floats,
-    Record,
-)
-from mcsim_kernels.maths.elementary import expm1, log1p
+from mcsim_kernels.maths.elementary import clamp, expm1, log1p
+from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL, OUTPUTS, OVERFLOW
 from mcsim_kernels.relay.system import System
 
 LANES = 128
@@ -41,7 +29,7 @@ BLOCK_FIELDS = [
     ("shared", *ROW),  # m: the bits broadcast
     ("status", *INTEGER_ROW),
     ("energy", *ROW),
-    ("allocation", np.float64, (len(ALLOCATION), LANES)),
+    *[(output.name, np.float64, (len(output.columns), LANES)) for output in OUTPUTS],
 ]
 
 UNUSED = -1  # The status of the lanes beyond the last draw.
@@ -89,7 +77,7 @@ def computing_energy(system: System, shared: float) -> float:
 
 
 @stage
-def load_draws(block: Record, system: System, scheme: int, fading: Floats, count: int) -> None:
+def load_draws(block: Record, system: System, fading: Floats, count: int) -> None:
     """Take the draws of the first `count` of `block.trial`, and mark those in outage."""
     if is_consecutive(block, count):
         first = block.trial[0]
@@ -100,9 +88,9 @@ def load_draws(block: Record, system: System, scheme: int, fading: Floats, count
             _load_draw(block, system, i, fading, block.trial[i])
     _cap_rates(block, system)
     if min(system.user_peak, system.relay_peak) < math.inf:
-        _mark_late_draws(block, system, scheme)
+        _mark_late_draws(block, system)
     else:
-        _mark_dead_links(block, system, scheme)
+        _mark_dead_links(block, system)
     for i in range(count, LANES):
         block.status[i] = UNUSED
 
@@ -135,20 +123,20 @@ def _cap_rates(block: Record, system: System) -> None:
 
 
 @stage
-def _mark_late_draws(block: Record, system: System, scheme: int) -> None:
+def _mark_late_draws(block: Record, system: System) -> None:
     """A draw is in outage if it misses the deadline with every slot at its cap."""
     for i in range(LANES):
         cap = block.cap[2, i]
-        shared = system.max_shared if scheme == LOCAL else balanced_bits(system, cap)
-        busy = busy_time(system, 0.0 if scheme == RELAY else shared, cap)
+        shared = clamp(balanced_bits(system, cap), system.least_shared, system.most_shared)
+        busy = busy_time(system, shared, cap)
         least_time = uplink_time(system, block.cap[0, i], block.cap[1, i]) + busy
         block.status[i] = NOT_CONVERGED if least_time < system.deadline else INFEASIBLE
 
 
 @stage
-def _mark_dead_links(block: Record, system: System, scheme: int) -> None:
+def _mark_dead_links(block: Record, system: System) -> None:
     """At unlimited power, only a gain of zero on a link that must be used is an outage."""
-    must_broadcast = scheme == LOCAL or system.deadline <= relay_time(system, 0.0)
+    must_broadcast = system.least_shared > 0.0 or system.deadline <= relay_time(system, 0.0)
     for i in range(LANES):
         weakest = min(block.gain[0, i], block.gain[1, i])
         weakest = min(weakest, block.gain[2, i]) if must_broadcast else weakest
@@ -162,21 +150,21 @@ def allocate(block: Record, system: System) -> None:
         shared = block.shared[i]
         block.rate[2, i] = block.rate[2, i] if shared > 0.0 else 0.0
         broadcast = broadcast_time(system, shared, block.rate[2, i])
-        block.allocation[ALPHA, i] = 1.0 - shared / system.bits_1
-        block.allocation[ALPHA + 1, i] = 1.0 - shared / system.bits_2
-        block.allocation[TAU, i] = system.b * system.bits_1 / block.rate[0, i]
-        block.allocation[TAU + 1, i] = system.b * system.bits_2 / block.rate[1, i]
-        block.allocation[TAU + 2, i] = broadcast
+        block.alpha[0, i] = 1.0 - shared / system.bits_1
+        block.alpha[1, i] = 1.0 - shared / system.bits_2
+        block.tau[0, i] = system.b * system.bits_1 / block.rate[0, i]
+        block.tau[1, i] = system.b * system.bits_2 / block.rate[1, i]
+        block.tau[2, i] = broadcast
         computing = max(system.a * shared, relay_time(system, shared) - broadcast)
-        block.allocation[TAU + 3, i] = computing
+        block.tau[3, i] = computing
         block.energy[i] = computing_energy(system, shared)
     for slot in range(3):
         peak = system.user_peak if slot < 2 else system.relay_peak
         for i in range(LANES):
             power = transmit_power(block.rate[slot, i], block.gain[slot, i])
             power = min(power, peak) if power < math.inf else power  # Only rounding is cut.
-            block.allocation[POWER + slot, i] = power
-            block.energy[i] += power * block.allocation[TAU + slot, i]
+            block.power[slot, i] = power
+            block.energy[i] += power * block.tau[slot, i]
     for i in range(LANES):
         overflowed = (block.status[i] == OPTIMAL) & (not block.energy[i] < math.inf)
         block.status[i] = OVERFLOW if overflowed else block.status[i]

@@ -2,8 +2,8 @@
 
 import math
 
+from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.jit import inline, stage
-from mcsim_kernels.layout import LOCAL, NOT_CONVERGED, OPTIMAL, PROPOSED, RELAY, Record
 from mcsim_kernels.maths.elementary import clamp, expm1
 from mcsim_kernels.relay.block import (
     BLOCK_FIELDS,
@@ -15,6 +15,7 @@ from mcsim_kernels.relay.block import (
     relay_time,
     uplink_time,
 )
+from mcsim_kernels.relay.outputs import NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.relay.system import System
 from mcsim_kernels.relay.timeshare import TIMESHARE_FIELDS, invert_levels, share_time
 
@@ -22,20 +23,20 @@ FIELDS = [*BLOCK_FIELDS, *TIMESHARE_FIELDS, ("threshold", *ROW)]
 
 
 @stage
-def solve(block: Record, system: System, scheme: int, may_defer: bool) -> None:
+def solve(block: Record, system: System, may_defer: bool) -> None:
     """Set the rates, shared bits and status of every lane that is not in outage."""
     offset = system.b / (system.a + 2.0 * system.r)
+    is_free = system.least_shared < system.most_shared
     _pose_uplinks(block, system)
-    if scheme == PROPOSED:
+    if is_free:
         _find_threshold(block, system)
         _choose_regime(block, system, offset)
     else:
-        shared = system.max_shared if scheme == LOCAL else 0.0
         for i in range(LANES):
-            _pose_fixed_split(block, system, i, shared)
-    slots = 2 if scheme == RELAY else 3
-    share_time(block, slots, offset if scheme == PROPOSED else 0.0, may_defer)
-    if scheme == PROPOSED:
+            _pose_fixed_split(block, system, i, system.most_shared)
+    slots = 3 if system.most_shared > 0.0 else 2
+    share_time(block, slots, offset if is_free else 0.0, may_defer)
+    if is_free:
         for i in range(LANES):
             balanced = balanced_bits(system, block.rate[2, i])
             block.shared[i] = balanced if block.offset[2, i] > 0.0 else block.shared[i]

@@ -6,8 +6,8 @@ A position on the grid is ln(x - lowest), where `lowest` is the least rate that 
 
 import math
 
+from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.jit import inline, stage
-from mcsim_kernels.layout import LOCAL, NOT_CONVERGED, OPTIMAL, OVERFLOW, RELAY, Record
 from mcsim_kernels.maths.elementary import clamp, exp, log, log1p, rough_geometric_mean
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
 from mcsim_kernels.relay.block import (
@@ -24,6 +24,7 @@ from mcsim_kernels.relay.block import (
     transmit_power,
     uplink_time,
 )
+from mcsim_kernels.relay.outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
 from mcsim_kernels.relay.system import System
 
 FIELDS = [
@@ -41,16 +42,16 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 @stage
-def solve(block: Record, system: System, scheme: int, _may_defer: bool) -> None:
+def solve(block: Record, system: System, _may_defer: bool) -> None:
     """Set the rates, shared bits and status of every lane that is not in outage."""
-    if scheme == RELAY:
+    if system.most_shared == 0.0:
         for i in range(LANES):
             block.shared[i] = block.rate[2, i] = 0.0
         _split_uplinks(block, system)
     else:
-        _scale_grid(block, system, scheme)
-        _search_grid(block, system, scheme)
-        _refine(block, system, scheme)
+        _scale_grid(block, system)
+        _search_grid(block, system)
+        _refine(block, system)
     for i in range(LANES):
         # A search that ends at the edge of float64 has its optimum beyond it.
         rate = block.rate[2, i]
@@ -62,12 +63,12 @@ def solve(block: Record, system: System, scheme: int, _may_defer: bool) -> None:
 
 
 @stage
-def _scale_grid(block: Record, system: System, scheme: int) -> None:
+def _scale_grid(block: Record, system: System) -> None:
     natural_rate = system.b * system.max_shared / system.deadline
     for i in range(LANES):
         spare = system.deadline - uplink_time(system, block.cap[0, i], block.cap[1, i])
         needed = max(relay_time(system, 0.0) - spare, 0.0) / (2.0 * system.r)
-        needed = system.max_shared if scheme == LOCAL else needed
+        needed = max(needed, system.least_shared)
         finite_rate = min(log1p(MAX_LEVEL * min(block.gain[2, i], 1.0)), MAX_RATE)
         highest = min(block.cap[2, i], finite_rate)
         lowest = clamp(system.b * needed / (spare - system.a * needed), 0.0, highest)
@@ -79,14 +80,14 @@ def _scale_grid(block: Record, system: System, scheme: int) -> None:
 
 
 @stage
-def _search_grid(block: Record, system: System, scheme: int) -> None:
+def _search_grid(block: Record, system: System) -> None:
     """Keep the best point. Ties go left, since energy is flat on the right where m = 0 wins."""
     for i in range(LANES):
         block.best_energy[i] = math.inf
     for point in range(GRID_POINTS):
         for i in range(LANES):
             block.position[i] = block.origin[i] + point * block.spacing[i]
-        _evaluate(block, system, scheme)
+        _evaluate(block, system)
         for i in range(LANES):
             is_better = (block.energy[i] < block.best_energy[i]) | (
                 block.best_energy[i] == math.inf
@@ -96,7 +97,7 @@ def _search_grid(block: Record, system: System, scheme: int) -> None:
 
 
 @stage
-def _refine(block: Record, system: System, scheme: int) -> None:
+def _refine(block: Record, system: System) -> None:
     """Golden-section search between the best point's neighbours; leaves the best evaluated."""
     for i in range(LANES):
         last = block.origin[i] + (GRID_POINTS - 1) * block.spacing[i]
@@ -108,7 +109,7 @@ def _refine(block: Record, system: System, scheme: int) -> None:
             to_left, to_right = block.left[i] - block.best[i], block.right[i] - block.best[i]
             wider_side = to_left if -to_left > to_right else to_right
             block.position[i] = block.best[i] + fraction * wider_side
-        _evaluate(block, system, scheme)
+        _evaluate(block, system)
         for i in range(LANES):
             _narrow(block, i)
 
@@ -128,12 +129,12 @@ def _narrow(block: Record, i: int) -> None:
 
 
 @stage
-def _evaluate(block: Record, system: System, scheme: int) -> None:
+def _evaluate(block: Record, system: System) -> None:
     """The least energy at the relay power that `position` stands for."""
     for i in range(LANES):
         block.rate[2, i] = min(block.lowest[i] + exp(block.position[i]), block.highest[i])
         block.shared[i] = system.max_shared
-    if scheme != LOCAL:
+    if system.least_shared == 0.0:
         _choose_candidate(block, system)
     _split_uplinks(block, system)
     for i in range(LANES):

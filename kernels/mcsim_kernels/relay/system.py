@@ -1,12 +1,12 @@
 """The constants of one system, in the notation of docs/model.md. Imports no Numba."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mcsim_kernels.layout import Flags, Floats
+from mcsim_kernels.array_types import Flags, Floats
 
 # A deadline within rounding of its limit leaves no time to transmit.
 _ROUNDING = 1 + 4 * np.finfo(float).eps
@@ -21,6 +21,8 @@ class System(NamedTuple):
     bits_2: float
     total_bits: float  # S
     max_shared: float  # M: the most bits that can be broadcast
+    least_shared: float  # the scheme's range of m
+    most_shared: float
     user_energy: float  # a user's computing energy per bit
     relay_energy: float  # the relay's computing energy per bit
     saving: float  # D: computing energy saved per bit broadcast
@@ -33,25 +35,24 @@ class System(NamedTuple):
 
 
 SYSTEM_SIZE = len(System._fields)
+Shares = Sequence[tuple[float, float]]  # each scheme's least and greatest m / M
 
 
-def shortest_deadlines(parameters: Mapping[str, Floats]) -> Floats:
-    """The computing time that a deadline must exceed, with shape (point, scheme code)."""
-    cycles = parameters["cycles_per_bit"]
-    user_cpu, relay_cpu = parameters["user_cpu"], parameters["relay_cpu"]
-    bits_1, bits_2 = parameters["task_bits_1"], parameters["task_bits_2"]
-    total_cycles = cycles * (bits_1 + bits_2)
-    leftover = cycles * np.abs(bits_1 - bits_2) / relay_cpu
-    proposed = np.maximum(total_cycles / (relay_cpu + 2 * user_cpu), leftover)
-    local = np.maximum(cycles * np.minimum(bits_1, bits_2) / user_cpu, leftover)
-    return np.column_stack([proposed, total_cycles / relay_cpu, local])
+def shortest_deadlines(parameters: Mapping[str, Floats], shares: Shares) -> Floats:
+    """The computing time that a deadline must exceed, with shape (point, scheme)."""
+    names = ("cycles_per_bit", "user_cpu", "relay_cpu", "task_bits_1", "task_bits_2")
+    cycles, user_cpu, relay_cpu, bits_1, bits_2 = (parameters[name][:, None] for name in names)
+    least, most = (np.minimum(bits_1, bits_2) * share for share in np.transpose(shares))
+    left = np.abs(bits_1 - bits_2) + 2 * (np.minimum(bits_1, bits_2) - most)
+    balanced = cycles * (bits_1 + bits_2) / (relay_cpu + 2 * user_cpu)
+    return np.maximum(balanced, np.maximum(cycles * least / user_cpu, cycles * left / relay_cpu))
 
 
 def is_feasible(deadline: Floats, shortest: Floats) -> Flags:
     return deadline > shortest * _ROUNDING
 
 
-def pack(parameters: Mapping[str, Floats], schemes: list[int]) -> Floats:
+def pack(parameters: Mapping[str, Floats], shares: Shares) -> Floats:
     """Turn columns of SI parameters into `System` rows, with shape (point, scheme, field)."""
     cycles, deadline = parameters["cycles_per_bit"], parameters["deadline"]
     bits_1, bits_2 = parameters["task_bits_1"], parameters["task_bits_2"]
@@ -81,9 +82,9 @@ def pack(parameters: Mapping[str, Floats], schemes: list[int]) -> Floats:
         "user_peak": parameters["user_peak_power"],
         "relay_peak": parameters["relay_peak_power"],
     }
-    systems = np.empty((len(deadline), len(schemes), SYSTEM_SIZE))
-    for name, column in fields.items():
-        systems[:, :, System._fields.index(name)] = column[:, None]
-    shortest = shortest_deadlines(parameters)[:, schemes]
-    systems[:, :, System._fields.index("feasible")] = is_feasible(deadline[:, None], shortest)
-    return systems
+    columns = {name: column[:, None] for name, column in fields.items()}
+    columns["least_shared"], columns["most_shared"] = (
+        max_shared[:, None] * share for share in np.transpose(shares)
+    )
+    columns["feasible"] = is_feasible(deadline[:, None], shortest_deadlines(parameters, shares))
+    return np.stack(np.broadcast_arrays(*(columns[name] for name in System._fields)), axis=-1)

@@ -11,9 +11,9 @@ The offset is zero except for the broadcast when both deadlines bind. See docs/s
 
 import math
 
+from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, polynomial
 from mcsim_kernels.compiler.jit import inline, stage
-from mcsim_kernels.layout import NOT_CONVERGED, OPTIMAL, OVERFLOW, Record
 from mcsim_kernels.maths.elementary import (
     clamp,
     exp,
@@ -24,6 +24,7 @@ from mcsim_kernels.maths.elementary import (
 )
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
 from mcsim_kernels.relay.block import LANES, MAX_LEVEL, MAX_RATE, ROW, SLOT_ROWS
+from mcsim_kernels.relay.outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
 
 TIMESHARE_FIELDS = [
     # The problem.

@@ -1,25 +1,23 @@
 """Figures of a run. See docs/notebooks.md."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mcsim._base.errors import bad_value, require
-from mcsim._experiment.options import checked, one_of
+from mcsim._base.parsers import one_of, parsed
 from mcsim._experiment.selection import Selection
-
-if TYPE_CHECKING:
-    from mcsim._analysis.results import Results
+from mcsim._store.stored_run import StoredRun
 
 KINDS = ("energy", "distribution", "outage", "split", "convergence")
 
 
 def plot(
-    results: "Results", selection: Selection, kind: str, x: str | None, statistic: str, ax: Any
+    run: StoredRun, selection: Selection, kind: str, x: str | None, statistic: str, ax: Any
 ) -> Any:
-    kind = checked("kind", kind, one_of(*KINDS))
-    statistic = checked("statistic", statistic, one_of("median", "mean"))
+    kind = parsed("kind", kind, one_of(*KINDS))
+    statistic = parsed("statistic", statistic, one_of("median", "mean"))
     if statistic == "mean" and kind != "energy":
         raise bad_value("statistic", statistic, "applies to --kind energy alone")
-    if not results.trials:
+    if not run.trials:
         raise bad_value("kind", kind, "needs trials, and this run has committed none yet")
     require("matplotlib", "plot")
     from mcsim._analysis.plots import along_axis, at_points, split
@@ -29,10 +27,10 @@ def plot(
         if x is not None:
             raise bad_value("x", x, f"does not apply to --kind {kind}; choose points with --where")
         draw_points = at_points.distribution if kind == "distribution" else at_points.convergence
-        axes = draw_points(results, selection, ax)
+        axes = draw_points(run, selection, ax)
     elif kind == "energy":
-        axes = along_axis.energy(results, selection, choose_x(selection, x), statistic, ax)
+        axes = along_axis.energy(run, selection, choose_x(selection, x), statistic, ax)
     else:
         draw = split.split if kind == "split" else along_axis.outage
-        axes = draw(results, selection, choose_x(selection, x), ax)
+        axes = draw(run, selection, choose_x(selection, x), ax)
     return axes.flat[0] if axes.size == 1 else axes

@@ -1,6 +1,6 @@
 """Energy and outage against a swept parameter."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,18 +8,16 @@ from mcsim._analysis.plots.chart import Chart, Curve, draw_band, draw_line, set_
 from mcsim._base.units import prefixed
 from mcsim._experiment.selection import Selection
 from mcsim._stats.tails import Tail, tails
-
-if TYPE_CHECKING:
-    from mcsim._analysis.results import Results
+from mcsim._store.stored_run import StoredRun
 
 # A value this many times the typical one is left above the frame, and marked there.
 _OFF_SCALE = 40.0
 
 
 def energy(
-    results: "Results", selection: Selection, x: str | None, statistic: str, ax: Any
+    run: StoredRun, selection: Selection, x: str | None, statistic: str, ax: Any
 ) -> np.ndarray:
-    chart, table = Chart(selection, x, ax), results._statistics
+    chart, table = Chart(selection, x, ax), run.statistics
     names = ("median", "p05", "p95") if statistic == "median" else ("mean", "mean_low", "mean_high")
     shown = np.concatenate([table[statistic][curve.cells] for curve in chart.curves()])
     finite = shown[np.isfinite(shown)]
@@ -28,7 +26,7 @@ def energy(
     centre, low, high = (table[name] / scale for name in names)
 
     reason = "over 50% unserved" if statistic == "median" else "no finite mean"
-    strips = chart.mark_ranges(results, ~np.isfinite(centre), reason)
+    strips = chart.mark_ranges(run, ~np.isfinite(centre), reason)
     drawn = (centre,) if chart.has_lines else (centre, low, high)
     values = np.concatenate([y[curve.cells] for curve in chart.curves() for y in drawn])
     values = values[(values > 0) & (values <= _OFF_SCALE * typical / scale)]
@@ -50,7 +48,7 @@ def energy(
         note = "Bands run from the 5% to the 95% quantile"
         note += ", and are open where over 5% are unserved." if is_open else "."
         return chart.finish(f"Median energy ({unit})", "" if chart.has_lines else note)
-    worst = tails(results._experiment)[selection.mask].max()
+    worst = tails(run.experiment)[selection.mask].max()
     truth = "may not exist" if worst == Tail.UNKNOWN else "is infinite"
     note = f"Without a band, the true mean {truth}: the sample mean does not settle."
     has_band = np.isfinite(low[selection.mask]).any() and not chart.has_lines
@@ -77,9 +75,9 @@ def _mark_off_scale(curve: Curve, y: np.ndarray, top: float, unit: str) -> None:
         )
 
 
-def outage(results: "Results", selection: Selection, x: str | None, ax: Any) -> np.ndarray:
-    chart, table = Chart(selection, x, ax), results._statistics
-    strips = chart.mark_ranges(results, np.zeros(selection.mask.shape, bool), "")
+def outage(run: StoredRun, selection: Selection, x: str | None, ax: Any) -> np.ndarray:
+    chart, table = Chart(selection, x, ax), run.statistics
+    strips = chart.mark_ranges(run, np.zeros(selection.mask.shape, bool), "")
     seen = np.where(table["outage"] > 0, table["outage_low"], table["outage_high"])[selection.mask]
     set_log_limits(chart.axes, min(seen.min(), 0.1), 1.0, strips)
     for curve in chart.curves():

@@ -1,6 +1,6 @@
 """Figures with one panel for each point."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,7 @@ from mcsim._analysis.plots.panels import MAX_PANELS, Slice, finish, grid_shape, 
 from mcsim._base.units import prefixed
 from mcsim._experiment.selection import Selection
 from mcsim._stats.tally import bin_edges
-
-if TYPE_CHECKING:
-    from mcsim._analysis.results import Results
+from mcsim._store.stored_run import StoredRun
 
 MAX_RUNNING_TRIALS = 10**7
 
@@ -26,33 +24,31 @@ def _point_panels(
     return axes, parts, note
 
 
-def _energy_unit(results: "Results", point: int, schemes: list[int]) -> tuple[float, str]:
-    return prefixed(float(results._statistics["p05"][point, schemes].min()), "J")
+def _energy_unit(run: StoredRun, point: int, schemes: list[int]) -> tuple[float, str]:
+    return prefixed(float(run.statistics["p05"][point, schemes].min()), "J")
 
 
 def _say(ax: Any, text: str) -> None:
     ax.text(0.03, 0.03, text, transform=ax.transAxes, fontsize=8, color="0.3")
 
 
-def distribution(results: "Results", selection: Selection, ax: Any) -> np.ndarray:
+def distribution(run: StoredRun, selection: Selection, ax: Any) -> np.ndarray:
     """The chance of exceeding each energy, on log scales, where a heavy tail is a straight line."""
     axes, parts, note = _point_panels(selection, ax, sharey=True)
     for panel, part in zip(axes, parts, strict=True):
         point, unserved = int(part.points[0]), []
-        scale, unit = _energy_unit(results, point, selection.schemes)
+        scale, unit = _energy_unit(run, point, selection.schemes)
         for scheme, name in zip(selection.schemes, selection.scheme_names, strict=True):
-            bins, counts = results._tally.bins(point, scheme)[0]
+            bins, counts = run.tally.bins(point, scheme)[0]
             if not bins.size:
                 unserved.append(name)
                 continue
             low, high = bin_edges(0, bins)
             energy = np.append(low, high[-1]) / scale
-            left = results.trials - np.append(0, np.cumsum(counts))
+            left = run.trials - np.append(0, np.cumsum(counts))
             look = style.SCHEME_STYLES[name] | {"marker": "", "label": style.SCHEME_LABELS[name]}
-            panel.plot(
-                energy, np.maximum(left, 0.5) / results.trials, drawstyle="steps-pre", **look
-            )
-        panel.set(ylim=(0.7 / results.trials, 1.5), yscale="log", xlabel=f"Energy $e$ ({unit})")
+            panel.plot(energy, np.maximum(left, 0.5) / run.trials, drawstyle="steps-pre", **look)
+        panel.set(ylim=(0.7 / run.trials, 1.5), yscale="log", xlabel=f"Energy $e$ ({unit})")
         if panel.lines:
             panel.set_xscale("log")
             style.plain_log_ticks(panel.xaxis)
@@ -63,19 +59,19 @@ def distribution(results: "Results", selection: Selection, ax: Any) -> np.ndarra
     return axes
 
 
-def convergence(results: "Results", selection: Selection, ax: Any) -> np.ndarray:
+def convergence(run: StoredRun, selection: Selection, ax: Any) -> np.ndarray:
     """The first scheme's running mean against its running median."""
-    results._require("energy")
+    run.require("energy")
     axes, parts, note = _point_panels(selection, ax, sharey=False)
-    scheme, trials = selection.schemes[0], min(results.trials, MAX_RUNNING_TRIALS)
+    scheme, trials = selection.schemes[0], min(run.trials, MAX_RUNNING_TRIALS)
     first = min(10, trials)
     dense, sparse = (
         np.unique(np.geomspace(first, trials, n).round().astype(int)) for n in (600, 50)
     )
     for panel, part in zip(axes, parts, strict=True):
         point = int(part.points[0])
-        scale, unit = _energy_unit(results, point, [scheme])
-        energy = results._read("energy", [(point, scheme)], range(trials))[0] / scale
+        scale, unit = _energy_unit(run, point, [scheme])
+        energy = run.read("energy", [(point, scheme)], range(trials))[0] / scale
         is_served = np.isfinite(energy)
         with np.errstate(all="ignore"):
             mean = (

@@ -1,16 +1,14 @@
 """Curves against a swept parameter, with marks where they have no value."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim._analysis.plots import style
 from mcsim._analysis.plots.panels import MAX_PANELS, XAxis, finish, grid_shape, make_axes, slices
 from mcsim._experiment.selection import Selection
-
-if TYPE_CHECKING:
-    from mcsim._analysis.results import Results
+from mcsim._store.stored_run import StoredRun
 
 _STRIP_HEIGHT = 0.055
 
@@ -53,9 +51,9 @@ class Chart:
                 look, label = style.SCHEME_STYLES[name], style.SCHEME_LABELS[name]
                 yield Curve(ax, at, (part.points, scheme), label, look)
 
-    def mark_ranges(self, results: "Results", is_missing: np.ndarray, reason: str) -> int:
+    def mark_ranges(self, run: StoredRun, is_missing: np.ndarray, reason: str) -> int:
         """Mark where a curve has no value, in strips along the bottom. Returns their number."""
-        experiment, levels = results._experiment, dict.fromkeys(self.axes, 0)
+        experiment, levels = run.experiment, dict.fromkeys(self.axes, 0)
         for curve in self.curves():
             is_late, edges = ~experiment.is_feasible[curve.cells], self.x.edges()
             mask = is_late | is_missing[curve.cells]

@@ -6,14 +6,13 @@ import matplotlib
 import numpy as np
 
 from mcsim._model.scenario import PAIRS, declaration
+from mcsim._model.schemes import SCHEMES
 
-# Blue, vermilion and green from Okabe and Ito's palette for colour-blind readers.
 SCHEME_STYLES: dict[str, dict[str, Any]] = {
-    "proposed": {"color": "#0072B2", "linestyle": "-", "marker": "o", "zorder": 4},
-    "relay": {"color": "#D55E00", "linestyle": "--", "marker": "s", "zorder": 3},
-    "local": {"color": "#009E73", "linestyle": ":", "marker": "^", "zorder": 5},
+    name: {"color": s.colour, "linestyle": s.line, "marker": s.marker}
+    for name, s in SCHEMES.items()
 }
-SCHEME_LABELS = {"proposed": "Proposed", "relay": "Relay computing", "local": "Local computing"}
+SCHEME_LABELS = {name: scheme.label for name, scheme in SCHEMES.items()}
 MAX_LINES = 8
 _LINES, _MARKERS = ("-", "--", ":", "-."), "os^Dv<>P"
 

@@ -12,18 +12,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mcsim._analysis.results import Results
+from mcsim._analysis.notes import title
 from mcsim._analysis.verify import convex
 from mcsim._analysis.verify.answers import check_answers
 from mcsim._analysis.verify.equations import Problem
 from mcsim._analysis.verify.report import Report
 from mcsim._analysis.verify.totals import Cell, Recount, check_columns, check_statistics
 from mcsim._base.cpus import default_threads
-from mcsim._channels.sources import Channels, reopen_channels
-from mcsim._experiment.experiment import LINKS, show_setting
-from mcsim._model.solve import Allocation, solve_point
+from mcsim._channels.sources import Channels
+from mcsim._experiment.experiment import show_setting
+from mcsim._experiment.request import reopen_channels
+from mcsim._model.links import LINKS
+from mcsim._model.solve import Allocation, allocation_of, solve_point
 from mcsim._store.parts import pieces
-from mcsim_kernels.layout import ALLOCATION, POWER, TAU, Floats
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Floats
+from mcsim_kernels.relay.outputs import COLUMNS
 
 _BATCH = 1 << 16
 _CONVEX_SOLVES = 30
@@ -31,19 +35,19 @@ _CONVEX_LIMIT = 1e-4
 
 
 class _Verifier:
-    def __init__(self, results: Results, sample: int) -> None:
-        self._results, self._experiment = results, results._experiment
-        self._places = range(0, results.trials, max(results.trials // sample, 1))[:sample]
+    def __init__(self, run: StoredRun, sample: int) -> None:
+        self._run, self._experiment = run, run.experiment
+        self._places = range(0, run.trials, max(run.trials // sample, 1))[:sample]
         self._batches = [self._places[n : n + _BATCH] for n in range(0, len(self._places), _BATCH)]
         self._has_cvxpy = importlib.util.find_spec("cvxpy") is not None
         self._last_draws: tuple[range, Floats] | None = None
-        self.report = Report(f"{results._title()}; checking {len(self._places):,} at every point")
+        self.report = Report(f"{title(run)}; checking {len(self._places):,} at every point")
         if not self._has_cvxpy:
             self.report.notes.append("Install cvxpy (the verify extra) for a second opinion.")
 
     @cached_property
     def _channels(self) -> Channels:
-        return reopen_channels(self._results._header)
+        return reopen_channels(self._run.header)
 
     def _draw_again(self, trials: range) -> Floats:
         fading = np.empty((len(LINKS), len(trials)))
@@ -53,26 +57,25 @@ class _Verifier:
     def _draws(self, places: range) -> Floats:
         if self._last_draws is None or self._last_draws[0] != places:
             if self._experiment.keep == "summary":
-                spans = self._results._trial_ranges(places)
+                spans = self._run.trial_ranges(places)
                 if places.step > 1:
                     spans = [range(trial, trial + 1) for span in spans for trial in span]
                 fading = np.hstack([self._draw_again(span) for span in spans])
             else:
-                fading = self._results._read("fading", [(n,) for n in range(len(LINKS))], places)
+                fading = self._run.read("fading", [(n,) for n in range(len(LINKS))], places)
             self._last_draws = places, fading
         return self._last_draws[1]
 
     def _claims(self, cell: Cell, point: dict[str, float], places: range) -> Allocation:
         def stored(name: str) -> np.ndarray:
-            return self._results._read(name, [cell], places)[0]
+            return self._run.read(name, [cell], places)[0]
 
         experiment = self._experiment
         if experiment.keep == "all":
-            rows = np.column_stack([stored(name) for name in ALLOCATION])
-            alpha, tau, power = np.split(rows, [TAU, POWER], axis=1)
-            return Allocation(stored("energy"), alpha, tau, power, stored("status"))
-        scheme, fading = experiment.scheme[cell[1]], self._draws(places)
-        solved = solve_point(point, fading, scheme, experiment.solver, default_threads())
+            columns = np.array([stored(name) for name in COLUMNS])
+            return allocation_of(stored("energy"), columns, stored("status"))
+        shares, fading = experiment.shares[cell[1]], self._draws(places)
+        solved = solve_point(point, fading, shares, experiment.solver, default_threads())
         if experiment.keep == "summary":
             return solved
         return dataclasses.replace(solved, energy=stored("energy"))
@@ -82,16 +85,16 @@ class _Verifier:
         words = [f"{name} = {show_setting(name, column[cell[0]])}" for name, column in labels]
         words.append(self._experiment.scheme[cell[1]])
         if places:
-            words.append(f"trial {self._results._trial_ranges(places[index : index + 1])[0].start}")
+            words.append(f"trial {self._run.trial_ranges(places[index : index + 1])[0].start}")
         return ", ".join(words)
 
     def check_cell(self, cell: Cell, convex_solves: int) -> None:
-        results, experiment = self._results, self._experiment
+        run, experiment = self._run, self._experiment
         point = {name: float(column[cell[0]]) for name, column in experiment.columns.items()}
         mean_gains = np.array([[point["mean_gain_1"]], [point["mean_gain_2"]]] * 2)
-        recount, is_stored = Recount(results._tally, cell), experiment.keep != "summary"
+        recount, is_stored = Recount(run.tally, cell), experiment.keep != "summary"
         for places in self._batches:
-            problem = Problem(point, mean_gains * self._draws(places), experiment.scheme[cell[1]])
+            problem = Problem(point, mean_gains * self._draws(places), experiment.shares[cell[1]])
             claimed, name = self._claims(cell, point, places), partial(self._name, cell, places)
             check_answers(self.report, problem, claimed, experiment.solver, name)
             if self._has_cvxpy and places == self._batches[0]:
@@ -99,10 +102,10 @@ class _Verifier:
             if not is_stored:
                 recount.add(claimed.energy)
         # Every stored energy is read, so that one altered outside the sample is noticed too.
-        for trials in results._held if is_stored else []:
-            for _, _, energy in pieces(results._parts, "energy", [cell], trials):
+        for trials in run.spans if is_stored else []:
+            for _, _, energy in pieces(run.parts, "energy", [cell], trials):
                 recount.add(energy)
-        is_complete = is_stored or len(self._places) == results.trials
+        is_complete = is_stored or len(self._places) == run.trials
         recount.check(self.report, is_complete, self._name(cell))
 
     def _ask_cvxpy(
@@ -122,16 +125,16 @@ class _Verifier:
                 self.report.add("energy against CVXPY", _CONVEX_LIMIT, error, name(draw))
 
 
-def verify(results: Results, sample: int) -> Report:
+def verify(run: StoredRun, sample: int) -> Report:
     """Check up to `sample` evenly spaced trials at every point and scheme."""
-    verifier = _Verifier(results, sample)
-    cells = [(int(point), int(scheme)) for point, scheme in np.ndindex(results._experiment.shape)]
+    verifier = _Verifier(run, sample)
+    cells = [(int(point), int(scheme)) for point, scheme in np.ndindex(run.experiment.shape)]
     stride, solves = (
         math.ceil(len(cells) / _CONVEX_SOLVES) | 1,
         max(_CONVEX_SOLVES // len(cells), 1),
     )
     for index, cell in enumerate(cells):
         verifier.check_cell(cell, solves if index % stride == 0 else 0)
-    check_statistics(verifier.report, results)
-    check_columns(verifier.report, results)
+    check_statistics(verifier.report, run)
+    check_columns(verifier.report, run)
     return verifier.report

@@ -8,18 +8,18 @@ import numpy as np
 from mcsim._analysis.verify import equations
 from mcsim._analysis.verify.equations import Problem
 from mcsim._analysis.verify.report import Report
+from mcsim._model.schemes import SOLVERS
 from mcsim._model.solve import UNIT_MEAN_GAINS, Allocation, Status, solve_point
 
 CONSTRAINT_LIMIT = 1e-10
 ENERGY_LIMIT = 1e-10
-GAP_LIMITS = {"exact": 1e-9, "grid": 1e-6}
 
 
 def _exact_powers(problem: Problem) -> Any:
     """Better hints at the multipliers. A poor hint can only weaken the bound."""
     point = {**problem.parameters, **UNIT_MEAN_GAINS}
     gains = np.ascontiguousarray(problem.gains)
-    return solve_point(point, gains, problem.scheme, "exact").power.T
+    return solve_point(point, gains, problem.shares, "exact").power.T
 
 
 def check_answers(
@@ -57,5 +57,5 @@ def check_answers(
             abs(rebuilt / claimed.energy - 1),
             is_served,
         )
-        add("duality gap", GAP_LIMITS[solver], gap, is_served)
+        add("duality gap", SOLVERS[solver].gap, gap, is_served)
         add("unserved without cause", 0, ~is_due | (claimed.energy != np.inf), ~is_served)

@@ -26,7 +26,7 @@ class Problem:
 
     parameters: Mapping[str, Array]
     gains: Array
-    scheme: str
+    shares: tuple[float, float]  # the scheme's least and greatest m / M
 
     @cached_property
     def snr(self) -> Array:
@@ -52,7 +52,7 @@ class Problem:
     def shared_range(self) -> tuple[Array, Array]:
         """The least and the most bits that the scheme may broadcast."""
         most = np.minimum(*self.bits)
-        return most * (self.scheme == "local"), most * (self.scheme != "relay")
+        return most * self.shares[0], most * self.shares[1]
 
     @property
     def time_per_nat(self) -> Array:

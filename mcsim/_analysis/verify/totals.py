@@ -2,33 +2,34 @@
 
 import numpy as np
 
-from mcsim._analysis.results import Results
 from mcsim._analysis.verify.report import Report
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import Tally
 from mcsim._store.parts import FilePart
-from mcsim_kernels.layout import BIN_SHIFTS, ENERGY_SUM_SCALE, Floats
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Floats
+from mcsim_kernels.driver.tally_format import BIN_SHIFTS, ENERGY_SUM_SCALE
 
 Cell = tuple[int, int]
 _SUM_LIMIT = 1e-12
 
 
-def check_statistics(report: Report, results: Results) -> None:
-    expected = summarise(results._experiment, results._tally)
+def check_statistics(report: Report, run: StoredRun) -> None:
+    expected = summarise(run.experiment, run.tally)
     for name, values in expected.items():
-        stored = results._statistics.get(name, np.nan)
+        stored = run.statistics.get(name, np.nan)
         with np.errstate(all="ignore"):
             agree = (stored == values) | (np.isnan(stored) & np.isnan(values))
             errors = np.where(agree, 0.0, abs(stored / values - 1))
         report.add("statistics against tallies", 1e-9, errors, f"summary/{name}")
 
 
-def check_columns(report: Report, results: Results) -> None:
+def check_columns(report: Report, run: StoredRun) -> None:
     """The parameter columns that other tools read must be those of the run's settings."""
-    for part in results._parts:
+    for part in run.parts:
         if isinstance(part, FilePart):
             with part.arrays() as file:
-                for name, column in results._experiment.columns.items():
+                for name, column in run.experiment.columns.items():
                     differs = ~np.isclose(file[name][:], column, rtol=1e-12, atol=0)
                     report.add("parameters against settings", 0, differs, name)
 

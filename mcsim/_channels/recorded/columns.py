@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcsim._base.errors import InputError
+from mcsim._base.text import counted
+from mcsim._model.links import LINKS
 
-LINKS = ("h1f", "h2f", "h1b", "h2b")
 Wanted = Sequence[str | int] | None
 
 _LINK = re.compile(r"(?<![a-z0-9])h[_ ]?([12])(?:[_ -]?([fb]))?(?![a-z0-9])", re.IGNORECASE)
@@ -71,7 +72,7 @@ def choose_columns(names: Sequence[str], wanted: Wanted, first_is_index: bool = 
         return candidates
     index_remark = ", the first of them an index" if skipped else ""
     raise InputError(
-        f"found {count(len(names), 'column')} ({_list_columns(names)}){index_remark}; choose "
+        f"found {counted(len(names), 'column')} ({_list_columns(names)}){index_remark}; choose "
         "h1f,h2f,h1b,h2b, or two columns for reciprocal links, with --channel-columns"
     )
 
@@ -83,10 +84,6 @@ def labels_of(names: Sequence[str], positions: Sequence[int]) -> list[str]:
 def listing(items: Sequence[str]) -> str:
     rest = len(items) - _MOST_LISTED
     return ", ".join(items[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _position(names: Sequence[str], column: str) -> int:

@@ -2,7 +2,7 @@
 
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,53 +17,12 @@ from mcsim._channels.recorded.source import Array
 # A string stands for a variable that holds no numbers, and says what it is.
 Variables = dict[str, Array | str]
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
-_OTHER_FORMATS = {
-    b"\x1f\x8b": "a gzip archive; unpack it first",
-    b"\xfd7zXZ": "an xz archive; unpack it first",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-    b"PAR1": "a Parquet file; save it as CSV or .npy",
-    b"\x80\x04\x95": "a pickle, which mcsim never loads; save it with numpy.save",
-    b"\x80\x05\x95": "a pickle, which mcsim never loads; save it with numpy.save",
-}
-_BINARY_SUFFIXES = {
-    ".npy": "a NumPy .npy file",
-    ".npz": "a NumPy .npz file",
-    ".h5": "an HDF5 file",
-    ".hdf5": "an HDF5 file",
-    ".mat": "a MATLAB v5 or v7.3 file (as save -v7 writes)",
-}
-
-
-def read_variables(path: Path) -> Variables | None:
-    """What a binary file holds, told by its content. None means that it may be text."""
-    with path.open("rb") as file:
-        head = file.read(4096)
-    is_matlab = head.startswith((b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"))
-    load: Callable[[Path], Variables]
-    if head.startswith(b"\x93NUMPY"):
-        kind, load = ".npy", _npy_variables
-    elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        kind, load = ".npz", _npz_variables
-    elif any(head.startswith(_HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
-        kind, load = "MATLAB v7.3" if is_matlab else "HDF5", _hdf5_variables
-    elif is_matlab or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        kind, load = "MATLAB", _mat5_variables
-    else:
-        for signature, description in _OTHER_FORMATS.items():
-            if head.startswith(signature):
-                raise InputError(f"this is {description}")
-        if expected := _BINARY_SUFFIXES.get(path.suffix.lower()):
-            raise InputError(f"this is not {expected}, or its start is damaged")
-        return None
-    with _explaining_damage(kind):
-        return load(path)
 
 
 @contextmanager
-def _explaining_damage(kind: str) -> Iterator[None]:
+def explaining_damage(kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -89,7 +48,7 @@ def _holds_objects(error: ValueError) -> bool:
     return "object" in str(error).lower() and "header" not in str(error).lower()
 
 
-def _npy_variables(path: Path) -> Variables:
+def npy_variables(path: Path) -> Variables:
     try:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     except ValueError as error:
@@ -104,7 +63,7 @@ def _npy_variables(path: Path) -> Variables:
     return {"": _NpyArray(path, mapped.shape, mapped.dtype)}
 
 
-def _npz_variables(path: Path) -> Variables:
+def npz_variables(path: Path) -> Variables:
     variables: Variables = {}
     with zipfile.ZipFile(path) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
@@ -144,7 +103,7 @@ class _Hdf5Array:
     def __getitem__(self, key: Any) -> np.ndarray:
         if self.axes_reversed and isinstance(key, tuple):
             key = key[::-1]
-        with _explaining_damage("HDF5"), _open_hdf5(self.path) as file:
+        with explaining_damage("HDF5"), _open_hdf5(self.path) as file:
             block = file[self.name][key]
         if block.dtype.names and self.dtype.kind == "c":
             parts, block = block, np.empty(block.shape, self.dtype)
@@ -152,7 +111,7 @@ class _Hdf5Array:
         return block.T if self.axes_reversed else block
 
 
-def _hdf5_variables(path: Path) -> Variables:
+def hdf5_variables(path: Path) -> Variables:
     import h5py
 
     variables: Variables = {}
@@ -183,7 +142,7 @@ def _hdf5_variables(path: Path) -> Variables:
     return variables
 
 
-def _mat5_variables(path: Path) -> Variables:
+def mat5_variables(path: Path) -> Variables:
     import scipy.io
 
     variables: Variables = {}

@@ -11,13 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from mcsim._base.errors import InputError, suggestion
-from mcsim._base.text import read_text, why_unreadable
-from mcsim._channels.recorded.arrays import array_source
-from mcsim._channels.recorded.columns import LINKS, Wanted, count
-from mcsim._channels.recorded.containers import read_variables
+from mcsim._base.text import counted, why_unreadable
+from mcsim._channels.recorded.columns import Wanted
+from mcsim._channels.recorded.readers import open_source
 from mcsim._channels.recorded.source import Source
-from mcsim._channels.recorded.text_table import text_source
 from mcsim._channels.recorded.values import MEANINGS, VALUE_KINDS, choose_meaning, read_gains
+from mcsim._model.links import LINKS
 
 _BLOCK_ROWS = 1 << 16
 
@@ -62,7 +61,7 @@ class Recording:
             f"{link} {10 * math.log10(gain) if gain else -math.inf:.1f} dB"
             for link, gain in zip(LINKS, self.mean_gains, strict=True)
         )
-        return f"{count(self.rows, 'row')} from {self._shown_path}: {choices}; mean gains {means}"
+        return f"{counted(self.rows, 'row')} from {self._shown_path}: {choices}; mean gains {means}"
 
     def _check_unchanged(self) -> None:
         if not self._path.exists() or _stamp_of(self._path) != self._stamp:
@@ -83,24 +82,10 @@ def open_recording(
     path = Path(path)
     with _naming(path):
         stamp = _stamp_of(path)
-        source = _open_source(path, variable, columns, values)
+        source = open_source(path, variable, columns, values)
         if not source.rows:
             raise InputError("the file holds no rows")
         return Recording(path, stamp, source, choose_meaning(source, values))
-
-
-def _open_source(path: Path, variable: str | None, wanted: Wanted, values: str | None) -> Source:
-    if not path.stat().st_size:
-        raise InputError("the file is empty")
-    variables = read_variables(path.absolute())
-    if variables is not None:
-        return array_source(variables, variable, wanted)
-    if variable is not None:
-        raise InputError(
-            "a text table has no variables; leave out --channel-variable, "
-            "and choose columns with --channel-columns"
-        )
-    return text_source(read_text(path), wanted, values)
 
 
 def _stamp_of(path: Path) -> tuple[int, ...]:

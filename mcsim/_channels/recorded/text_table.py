@@ -9,18 +9,18 @@ from itertools import chain, islice
 import numpy as np
 
 from mcsim._base.errors import InputError
+from mcsim._base.text import counted
 from mcsim._channels.recorded.cells import parse_number, parse_uniform, split_cells
 from mcsim._channels.recorded.columns import (
     Wanted,
     choose_columns,
-    count,
     has_draws_across,
     is_row_counter,
     labels_of,
     link_named,
 )
-from mcsim._channels.recorded.layout import Layout, find_layout, is_blank, is_comment
 from mcsim._channels.recorded.source import Source
+from mcsim._channels.recorded.table_shape import TableShape, find_table_shape, is_blank, is_comment
 
 Locate = Callable[[int, int], str]
 
@@ -32,18 +32,18 @@ _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average|avg|median|std|min
 
 def text_source(text: str, wanted: Wanted, values: str | None) -> Source:
     lines = text.split("\n")
-    layout = find_layout(lines)
-    line_numbers = array("q", _data_line_numbers(lines, layout))
+    table = find_table_shape(lines)
+    line_numbers = array("q", _data_line_numbers(lines, table))
     if not line_numbers:
         raise InputError("found a header but no rows of numbers")
-    notes = _skipped_lines(lines, layout, len(line_numbers))
-    names = _names_with_row_labels(layout, [lines[number - 1] for number in line_numbers[:100]])
-    rows: Iterator[Sequence[str]] = _rows(lines, line_numbers, layout, len(names))
+    notes = _skipped_lines(lines, table, len(line_numbers))
+    names = _names_with_row_labels(table, [lines[number - 1] for number in line_numbers[:100]])
+    rows: Iterator[Sequence[str]] = _rows(lines, line_numbers, table, len(names))
     head = list(islice(rows, 100))
 
     labelled = sum(link_named(row[0]) is not None for row in head) == len(head) > 1
     across = labelled or (
-        layout.header is None and has_draws_across(len(line_numbers), len(names), wanted)
+        table.header is None and has_draws_across(len(line_numbers), len(names), wanted)
     )
     if across:
         head += rows
@@ -52,9 +52,9 @@ def text_source(text: str, wanted: Wanted, values: str | None) -> Source:
         head = list(islice(rows, 100))
         notes.insert(0, f"{len(names)} x N, transposed")
 
-    has_index = _starts_with_index(head, names, layout)
+    has_index = _starts_with_index(head, names, table)
     positions = choose_columns(names, wanted, has_index)
-    if has_index and 0 in positions and layout.header is not None and not names[0]:
+    if has_index and 0 in positions and table.header is not None and not names[0]:
         raise InputError(
             "--channel-columns asks for column 0, which is the unnamed index; "
             "the data start at position 1"
@@ -63,46 +63,46 @@ def text_source(text: str, wanted: Wanted, values: str | None) -> Source:
     locate: Locate = partial(_locate, line_numbers, labels)
     if across:
         locate = partial(_locate_across, [line_numbers[at] for at in positions], labelled)
-    columns = _parse(chain(head, rows), positions, locate, layout.delimiter, values)
+    columns = _parse(chain(head, rows), positions, locate, table.delimiter, values)
     if not across:
-        _refuse_summary_row(lines, line_numbers, layout)
+        _refuse_summary_row(lines, line_numbers, table)
         if line_numbers[-1] == len(lines) and len(names) - 1 in positions:
             _refuse_cut_number(columns, positions.index(len(names) - 1), locate)
     return Source(columns.shape[1], labels, partial(_read, columns), locate, notes)
 
 
-def _data_line_numbers(lines: Sequence[str], layout: Layout) -> Iterator[int]:
-    for number, line in enumerate(islice(lines, layout.body, None), layout.body + 1):
-        if line[:1] in _NUMBER_STARTS or not (is_blank(line) or is_comment(line, layout.delimiter)):
+def _data_line_numbers(lines: Sequence[str], table: TableShape) -> Iterator[int]:
+    for number, line in enumerate(islice(lines, table.body, None), table.body + 1):
+        if line[:1] in _NUMBER_STARTS or not (is_blank(line) or is_comment(line, table.delimiter)):
             yield number
 
 
-def _skipped_lines(lines: Sequence[str], layout: Layout, rows: int) -> list[str]:
-    skipped = sum(map(bool, map(str.strip, lines))) - rows - (layout.header is not None)
-    return [f"skipped {count(skipped, 'line')} of title, comments or empty cells"] * (skipped > 0)
+def _skipped_lines(lines: Sequence[str], table: TableShape, rows: int) -> list[str]:
+    skipped = sum(map(bool, map(str.strip, lines))) - rows - (table.header is not None)
+    return [f"skipped {counted(skipped, 'line')} of title, comments or empty cells"] * (skipped > 0)
 
 
-def _names_with_row_labels(layout: Layout, lines: Sequence[str]) -> list[str]:
+def _names_with_row_labels(table: TableShape, lines: Sequence[str]) -> list[str]:
     """R writes row labels with no name above them, which leaves the header one cell short."""
-    rows = [split_cells(line, layout.delimiter) for line in lines]
-    if all(len(row) == len(layout.names) + 1 and row[-1].strip() for row in rows):
+    rows = [split_cells(line, table.delimiter) for line in lines]
+    if all(len(row) == len(table.names) + 1 and row[-1].strip() for row in rows):
         labels = [row[0].strip() for row in rows]
         is_counting = labels in ([str(first + n) for n in range(len(rows))] for first in (0, 1))
         if is_counting or all(parse_number(label) is None for label in labels):
-            return ["", *layout.names]
-    return layout.names
+            return ["", *table.names]
+    return table.names
 
 
 def _rows(
-    lines: Sequence[str], line_numbers: Sequence[int], layout: Layout, width: int
+    lines: Sequence[str], line_numbers: Sequence[int], table: TableShape, width: int
 ) -> Iterator[list[str]]:
     for row, number in enumerate(line_numbers):
-        cells = split_cells(lines[number - 1], layout.delimiter)
+        cells = split_cells(lines[number - 1], table.delimiter)
         if len(cells) != width:
             if len(cells) < width or "".join(cells[width:]).strip():
-                model = "the other rows have" if layout.header is None else "the header has"
+                model = "the other rows have" if table.header is None else "the header has"
                 raise InputError(
-                    f"line {number} (data row {row + 1}) has {count(len(cells), 'column')} but "
+                    f"line {number} (data row {row + 1}) has {counted(len(cells), 'column')} but "
                     f"{model} {width}: {lines[number - 1][:100]!r}; correct it, or start it "
                     "with # if it is not data"
                 )
@@ -110,13 +110,15 @@ def _rows(
         yield cells
 
 
-def _starts_with_index(head: Sequence[Sequence[str]], names: Sequence[str], layout: Layout) -> bool:
+def _starts_with_index(
+    head: Sequence[Sequence[str]], names: Sequence[str], table: TableShape
+) -> bool:
     if len(names) < 2 or link_named(names[0]):
         return False
     first, second = ([parse_number(row[at]) for row in head] for at in (0, 1))
     if all(value is None for value in first):
         return len(names) not in (2, 4)  # else it is better reported as a column of bad cells
-    if layout.header is not None and not names[0] and names[-1]:
+    if table.header is not None and not names[0] and names[-1]:
         return True
     return is_row_counter(np.array(first, complex), np.array(second, complex))
 
@@ -186,10 +188,12 @@ def _fault(cell: str) -> str:
     )
 
 
-def _refuse_summary_row(lines: Sequence[str], line_numbers: Sequence[int], layout: Layout) -> None:
+def _refuse_summary_row(
+    lines: Sequence[str], line_numbers: Sequence[int], table: TableShape
+) -> None:
     """A spreadsheet's closing total would pass for a draw, its label being in an unread column."""
     first, last = (
-        split_cells(lines[line_numbers[at] - 1], layout.delimiter)[0].strip() for at in (0, -1)
+        split_cells(lines[line_numbers[at] - 1], table.delimiter)[0].strip() for at in (0, -1)
     )
     if _SUMMARY.fullmatch(last) and not _SUMMARY.fullmatch(first):
         raise InputError(

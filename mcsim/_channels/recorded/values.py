@@ -6,8 +6,8 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._channels.recorded.source import Source
+from mcsim._model.links import MAX_GAIN
 
-LARGEST_GAIN = 1e30
 VALUE_KINDS = ("power", "amplitude", "db")
 MEANINGS = {
     "power": "power gains",
@@ -60,7 +60,7 @@ def read_gains(source: Source, meaning: str, start: int, stop: int) -> np.ndarra
                 if np.iscomplexobj(column):
                     gain += column.imag.astype(np.float64) ** 2
         gains += 0.0  # -0.0 would change the digest
-        is_valid = (gains >= 0) & (gains <= LARGEST_GAIN)
+        is_valid = (gains >= 0) & (gains <= MAX_GAIN)
     if not is_valid.all():
         row, chosen = map(int, np.argwhere(~is_valid.T)[0])
         fault = _fault(stored[chosen][row], gains[chosen, row], meaning)
@@ -76,4 +76,4 @@ def _fault(value: np.number, gain: float, meaning: str) -> str:
             f"{value:g} is negative, which a power gain cannot be; for decibels give "
             "--channel-values db, and for signed coefficients --channel-values amplitude"
         )
-    return f"{value:g}, read among {MEANINGS[meaning]}, is a gain above {LARGEST_GAIN:g}"
+    return f"{value:g}, read among {MEANINGS[meaning]}, is a gain above {MAX_GAIN:g}"

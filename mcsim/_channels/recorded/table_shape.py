@@ -20,7 +20,7 @@ _SPLIT_DECIMALS = re.compile(r"(-?\d+,\d+(e[+-]?\d+)?(,|$))+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableShape:
     delimiter: str
     names: list[str]
     """One for each column, "" where there is none."""
@@ -47,7 +47,7 @@ def is_comment(line: str, delimiter: str) -> bool:
     return not (others and all(_DAMAGED_NUMBER.fullmatch(cell.strip()) for cell in others))
 
 
-def find_layout(lines: Sequence[str]) -> Layout:
+def find_table_shape(lines: Sequence[str]) -> TableShape:
     filled = (at for at, line in enumerate(lines) if not is_blank(line))
     uncommented = (at for at in filled if not lines[at].lstrip().startswith(("#", "%")))
     sample = [lines[at] for at in islice(uncommented, _SAMPLED_LINES)]
@@ -69,15 +69,15 @@ def find_layout(lines: Sequence[str]) -> Layout:
 
     if found := _find_header(lines, above, delimiter, width):
         header, names = found
-        return Layout(delimiter, names, header + 1, header)
+        return TableShape(delimiter, names, header + 1, header)
     for at in (*above[-1:], first_sound):
         if labels := _numbered_header(lines[at], at, rows, delimiter):
-            return Layout(delimiter, labels, at + 1, at)
+            return TableShape(delimiter, labels, at + 1, at)
     if delimiter == ",":
         _refuse_split_decimals(lines[first_sound], first_sound, sample)
     # With no header to end the title, whatever resembles data is data and gets checked as such.
     suspects = (at for at in above if _resembles_data(lines[at], delimiter, width))
-    return Layout(delimiter, [""] * width, next(suspects, first_sound), None)
+    return TableShape(delimiter, [""] * width, next(suspects, first_sound), None)
 
 
 def _share_of_numbers(sample: Sequence[str], delimiter: str) -> float:

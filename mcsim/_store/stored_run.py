@@ -1,0 +1,126 @@
+"""A run as it lies in a file, a folder of parts, or memory."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim._base.errors import InputError, suggestion
+from mcsim._experiment.experiment import Header
+from mcsim._experiment.options import KEPT
+from mcsim._stats.statistics import Statistics, summarise
+from mcsim._stats.tally import Tally, combined
+from mcsim._store.parts import FilePart, Part, Row, StalePartError, pieces
+from mcsim._store.workspace import SUFFIX, folder_of, read_parts
+
+
+class StoredRun:
+    """The header, the statistics and the trials of a run. It holds no file open."""
+
+    def __init__(
+        self,
+        header: Header,
+        parts: Sequence[Part],
+        statistics: Statistics | None = None,
+        path: Path | None = None,
+    ) -> None:
+        self.header, self.parts, self.path = header, list(parts), path
+        self.experiment, self.finished = header.experiment, bool(header.ended_by)
+        self.spans = [part.trials for part in parts]
+        self.trials = sum(map(len, self.spans))
+        if statistics is not None:
+            self.statistics = statistics
+
+    @classmethod
+    def of_file(cls, part: FilePart) -> "StoredRun":
+        return cls(part.header, [part], part.statistics, part.path)
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        return summarise(self.experiment, self.tally)
+
+    @cached_property
+    def tally(self) -> Tally:
+        return combined(part.tally for part in self.parts)
+
+    def require(self, name: str) -> None:
+        """Raise unless this per-trial array was kept."""
+        if name not in KEPT["all"]:
+            raise InputError(f"{name} is not a per-trial variable; {suggestion(name, KEPT['all'])}")
+        if name not in KEPT[self.experiment.keep]:
+            level = "energy" if name in KEPT["energy"] else "all"
+            raise InputError(
+                f"each trial's {name} needs --keep {level}, "
+                f"and this run has --keep {self.experiment.keep}"
+            )
+
+    def trial_ranges(self, places: range) -> list[range]:
+        """The trials at these places. An unfinished MPI run has gaps between its parts."""
+        ranges, before = [], 0
+        for held in self.spans:
+            first, last = (
+                len(range(places.start, n, places.step)) for n in (before, before + len(held))
+            )
+            inside, shift = places[first:last], held.start - before
+            ranges.append(range(inside.start + shift, inside.stop + shift, places.step))
+            before += len(held)
+        return [trials for trials in ranges if trials]
+
+    def read(self, name: str, rows: Sequence[Row], places: range) -> NDArray[Any]:
+        """values[row, place] of one per-trial array."""
+        try:
+            return self._read_parts(name, rows, places)
+        except StalePartError:
+            # The run may have finished or been extended, which leaves these trials as they were.
+            fresh = open_run(str(self.path))
+            holds_all = fresh.finished and all(
+                fresh.spans[0].start <= held.start and held.stop <= fresh.spans[0].stop
+                for held in self.spans
+            )
+            if fresh.experiment != self.experiment or not holds_all:
+                raise
+            self.parts = fresh.parts
+            return self._read_parts(name, rows, places)
+
+    def _read_parts(self, name: str, rows: Sequence[Row], places: range) -> NDArray[Any]:
+        values = np.empty((len(rows), len(places)), self.experiment.trial_arrays()[name][1])
+        before = 0
+        for trials in self.trial_ranges(places):
+            for row, start, piece in pieces(self.parts, name, rows, trials):
+                values[row, before + start : before + start + piece.size] = piece
+            before += len(trials)
+        return values
+
+
+def _load_unfinished(folder: Path) -> StoredRun | None:
+    committed = read_parts(folder)
+    if not committed:
+        return None
+    header = max((part.header for part in committed), key=lambda header: header.total_trials)
+    out = folder.absolute().with_name(folder.name.removesuffix(SUFFIX))
+    parts: list[Part] = list(committed)
+    if out.is_file():
+        # An extension starts from the finished file beside it.
+        try:
+            found = FilePart.read(out)
+            is_extended = found.trials.stop <= committed[0].trials.start
+            if is_extended and not header.differences(found.header):
+                parts.insert(0, found)
+        except InputError:
+            pass
+    return StoredRun(header, parts, path=out)
+
+
+def open_run(path: str | os.PathLike[str]) -> StoredRun:
+    file = Path(path).expanduser()
+    folder = file if file.name.endswith(SUFFIX) else folder_of(file)
+    if not file.is_file() and folder.is_dir():
+        if results := _load_unfinished(folder):
+            return results
+        if not file.is_file():
+            raise InputError(f"{path} is unfinished, with no trial committed yet")
+    return StoredRun.of_file(FilePart.read(file))
