@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._analysis.frames import trial_numbers
 from mcsim._base.errors import require
 from mcsim._experiment.selection import Selection
 from mcsim._model.links import LINKS
@@ -14,6 +13,7 @@ from mcsim._stats.statistics import unit_of
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Integers
 from mcsim_kernels.relay.outputs import STATUSES
+from .frames import trial_numbers
 
 require("xarray", "analysis")
 import xarray  # noqa: E402

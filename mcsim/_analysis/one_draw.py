@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mcsim._analysis.tables import Table
 from mcsim._base.units import show
 from mcsim._model.scenario import Scenario
 from mcsim._model.schemes import SCHEMES
@@ -12,6 +11,7 @@ from mcsim._model.solve import Allocation, Status
 from mcsim._stats.statistics import unit_of
 from mcsim_kernels.relay import system
 from mcsim_kernels.relay.outputs import COLUMNS, OUTPUTS, STATUSES
+from .tables import Table
 
 
 def describe_draw(scenario: Scenario, optima: Mapping[str, Allocation]) -> str:

@@ -5,14 +5,14 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mcsim._analysis.notes import title
-from mcsim._analysis.summary import Summary
 from mcsim._base.errors import public
 from mcsim._experiment.describe import describe_parameters
 from mcsim._experiment.options import KEPT
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.selection import select, select_trials
 from mcsim._store.stored_run import StoredRun, open_run
+from .notes import title
+from .summary import Summary
 
 if TYPE_CHECKING:
     import pandas
@@ -71,7 +71,7 @@ class Results:
         self, *, variables: Any = None, scheme: Any = None, trials: Any = None, **where: Any
     ) -> "pandas.DataFrame":
         """The stored trials, with one row for each point, scheme and trial."""
-        from mcsim._analysis.frames import to_pandas
+        from .frames import to_pandas
 
         return to_pandas(self.stored, *self._choose(variables, scheme, trials, where))
 
@@ -79,7 +79,7 @@ class Results:
         self, *, variables: Any = None, scheme: Any = None, trials: Any = None, **where: Any
     ) -> "xarray.Dataset":
         """The stored trials, with a dimension for each axis. Values are read when they are used."""
-        from mcsim._analysis.lazy import to_xarray
+        from .lazy import to_xarray
 
         return to_xarray(self.stored, *self._choose(variables, scheme, trials, where))
 
@@ -98,7 +98,7 @@ class Results:
         `kind` is energy, distribution, outage, split or convergence. `x` names the axis to plot
         along. `statistic` is median or mean. `ax` gives axes to draw on, one for each panel.
         """
-        from mcsim._analysis.plots import plot
+        from .plots import plot
 
         return plot(
             self.stored, select(self.stored.experiment, scheme, where), kind, x, statistic, ax

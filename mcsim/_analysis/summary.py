@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcsim._analysis import tables
-from mcsim._analysis.notes import mean_notes, notes
 from mcsim._base.errors import public, require
 from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
+from .notes import mean_notes, notes
 
 if TYPE_CHECKING:
     import pandas

@@ -92,11 +92,8 @@ def _share(name: str) -> Callable[[Row], str]:
 
 
 def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
-    def count(name: str) -> Callable[[Row], str]:
-        return lambda row: f"{row[name]:,}"
-
     troubles = [name for name in ("overflow", "not_converged") if any(row[name] for row in rows)]
-    return [(name.replace("_", " "), count(name)) for name in troubles]
+    return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in troubles]
 
 
 def _table(title: str, rows: Sequence[Row], axes: Sequence[str], columns: list[Column]) -> Table:

@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from mcsim._base.errors import bad_value
+from .errors import bad_value
 
 MAX_TRIALS = 10**12
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from mcsim._base.errors import InputError
+from .errors import InputError
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mcsim._channels.laws import LAWS, split_fading
 from mcsim_kernels.array_types import Floats
+from .laws import LAWS, split_fading
 
 
 class GeneratedChannels:

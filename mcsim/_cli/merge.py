@@ -3,9 +3,9 @@ from pathlib import Path
 import click
 
 from mcsim._base.text import counted
-from mcsim._cli.flags import PATH, option_flag
 from mcsim._experiment.options import checked
 from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
+from .flags import PATH, option_flag
 
 
 @click.command("merge", params=[option_flag("overwrite")])

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from mcsim._cli.flags import PATH, Command, given, option_flag, parameter_flags
 from mcsim._experiment.options import OPTIONS
 from mcsim._model.scenario import NAMES, PAPER_DEADLINES
 from mcsim._running.stopping import EXIT_STOPPED, Stop
+from .flags import PATH, Command, given, option_flag, parameter_flags
 
 _GROUPS = {
     "The experiment": ("trials", "seed", "scheme", "solver", "precision"),

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from mcsim._cli.flags import PATH
+from .flags import PATH
 
 
 @click.command("scenario")

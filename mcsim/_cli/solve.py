@@ -2,27 +2,19 @@ from typing import Any
 
 import click
 
-from mcsim._cli.flags import Command, given, option_flag, parameter_flags
 from mcsim._experiment.options import checked
 from mcsim._model.links import parse_gains
 from mcsim._model.scenario import GEOMETRY, MEAN_GAINS, NAMES, Scenario
 from mcsim._model.schemes import DEFAULT_SCHEMES
+from .flags import Command, given, option_flag, parameter_flags
 
 _NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
 
+_FLAGS = [option_flag("scheme"), option_flag("solver"), *parameter_flags(_NAMES, {})]
 
-@click.command(
-    "solve",
-    cls=Command,
-    params=[
-        click.Option(
-            ["--gains"], metavar="A,B,C,D", required=True, help="|h|^2 of h1f,h2f,h1b,h2b."
-        ),
-        option_flag("scheme"),
-        option_flag("solver"),
-        *parameter_flags(_NAMES, {}),
-    ],
-)
+
+@click.command("solve", cls=Command, params=list(_FLAGS))
+@click.option("--gains", metavar="A,B,C,D", required=True, help="|h|^2 of h1f,h2f,h1b,h2b.")
 def command(gains: str, scheme: tuple[str, ...], solver: str | None, **flags: Any) -> None:
     """Print the optimal allocation for one draw."""
     from mcsim._analysis.one_draw import describe_draw

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from mcsim._base.parsers import one_of, parsed
-from mcsim._cli.flags import PATH, Command, parse_where, selection_flags
+from .flags import PATH, Command, parse_where, selection_flags
 
 
 @click.command("summary", cls=Command, params=selection_flags())

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from mcsim._base.parsers import MAX_TRIALS, parsed, whole_number
-from mcsim._cli.flags import PATH
+from .flags import PATH
 
 
 @click.command("verify")

@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from mcsim._base.text import counted
-from mcsim._experiment.experiment import Experiment, Header, show_setting
+from .experiment import Experiment, Header, show_setting
 
 _WIDTH = 100
 

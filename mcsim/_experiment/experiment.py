@@ -11,7 +11,6 @@ import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, flag
 from mcsim._base.units import MAX_POINTS, is_axis, show
-from mcsim._experiment.options import KEPT, Shard
 from mcsim._model.links import LINKS
 from mcsim._model.scenario import (
     NAMES,
@@ -25,6 +24,7 @@ from mcsim._model.scenario import (
 from mcsim._model.schemes import SCHEMES
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.relay import system
+from .options import KEPT, Shard
 
 
 @dataclasses.dataclass(frozen=True)

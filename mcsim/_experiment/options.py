@@ -8,17 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcsim._base.parsers import (
-    MAX_TRIALS,
-    any_name,
-    comma_list,
-    file_path,
-    one_of,
-    parsed,
-    switch,
-    thread_count,
-    whole_number,
-)
+from mcsim._base import parsers
 from mcsim._channels.laws import SPELLINGS, parse_fading
 from mcsim._channels.recorded.values import VALUE_KINDS
 from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEMES, SOLVERS, parse_schemes
@@ -81,47 +71,59 @@ def _option(parse: Callable[[Any], Any], default: Any, metavar: str, help: str) 
 @dataclasses.dataclass(frozen=True)
 class Options:
     trials: int | None = _option(
-        whole_number(1, MAX_TRIALS), None, "N", "Fading draws. [1e6, or all recorded rows]"
+        parsers.whole_number(1, parsers.MAX_TRIALS),
+        None,
+        "N",
+        "Fading draws. [1e6, or all recorded rows]",
     )
-    seed: int = _option(whole_number(0, 2**64 - 1), 0, "N", "Seed of the draws. [0]")
-    out: Path | None = _option(file_path, None, "FILE", "Result file. [results.h5]")
+    seed: int = _option(parsers.whole_number(0, 2**64 - 1), 0, "N", "Seed of the draws. [0]")
+    out: Path | None = _option(parsers.file_path, None, "FILE", "Result file. [results.h5]")
     solver: str = _option(
-        one_of(*SOLVERS), "exact", "exact|grid", "The exact solution or the paper's search. [exact]"
+        parsers.one_of(*SOLVERS),
+        "exact",
+        "exact|grid",
+        "The exact solution or the paper's search. [exact]",
     )
     scheme: tuple[str, ...] = _option(
         parse_schemes, DEFAULT_SCHEMES, "NAME...", f"Any of {', '.join(SCHEMES)}. [all]"
     )
     keep: str = _option(
-        one_of(*KEPT),
+        parsers.one_of(*KEPT),
         "energy",
         "summary|energy|all",
         "Store statistics alone, each trial's energy too, or its whole allocation. [energy]",
     )
     threads: int | None = _option(
-        thread_count, None, "N", "Threads. [the CPUs granted to this process]"
+        parsers.thread_count, None, "N", "Threads. [the CPUs granted to this process]"
     )
-    overwrite: bool = _option(switch, False, "", "Replace the file once the new one is complete.")
-    quiet: bool = _option(switch, False, "", "Show no settings and no progress.")
+    overwrite: bool = _option(
+        parsers.switch, False, "", "Replace the file once the new one is complete."
+    )
+    quiet: bool = _option(parsers.switch, False, "", "Show no settings and no progress.")
     precision: float | None = _option(
         _precision, None, "0.1%", "Stop once every median is this certain; --trials is the cap."
     )
     shard: Shard | None = _option(_shard, None, "I/N", "Compute share I of N, counted from 0.")
-    mpi: bool = _option(switch, False, "", "Share the run among the ranks of mpiexec or srun.")
+    mpi: bool = _option(
+        parsers.switch, False, "", "Share the run among the ranks of mpiexec or srun."
+    )
     time_limit: float | None = _option(_duration, None, "55m", "Commit and stop after this long.")
     fading: str = _option(parse_fading, "rayleigh", "LAW", f"{SPELLINGS}. [rayleigh]")
-    reciprocal: bool = _option(switch, False, "", "Equal forward and backward channels.")
-    channels: Path | None = _option(file_path, None, "FILE", "Recorded channels, one draw a row.")
+    reciprocal: bool = _option(parsers.switch, False, "", "Equal forward and backward channels.")
+    channels: Path | None = _option(
+        parsers.file_path, None, "FILE", "Recorded channels, one draw a row."
+    )
     channel_variable: str | None = _option(
-        any_name, None, "NAME", "The array to read in that file."
+        parsers.any_name, None, "NAME", "The array to read in that file."
     )
     channel_columns: tuple[str, ...] | None = _option(
-        comma_list,
+        parsers.comma_list,
         None,
         "A,B,C,D",
         "Its columns for h1f, h2f, h1b, h2b: names, or positions from 0.",
     )
     channel_values: str | None = _option(
-        one_of(*VALUE_KINDS), None, "power|amplitude|db", "What it holds. [power]"
+        parsers.one_of(*VALUE_KINDS), None, "power|amplitude|db", "What it holds. [power]"
     )
 
 
@@ -130,7 +132,7 @@ OPTIONS = {field.name: field.metadata for field in dataclasses.fields(Options)}
 
 def checked(name: str, value: Any) -> Any:
     """Parse one option by its declaration."""
-    return parsed(name, value, OPTIONS[name]["parse"])
+    return parsers.parsed(name, value, OPTIONS[name]["parse"])
 
 
 def parse_options(values: Mapping[str, Any]) -> Options:

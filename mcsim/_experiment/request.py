@@ -12,9 +12,6 @@ from typing import Any
 from mcsim._base.errors import InputError, bad_value, flag, suggestion
 from mcsim._base.units import is_axis
 from mcsim._channels.sources import Channels, GeneratedChannels, RecordedChannels
-from mcsim._experiment.experiment import Experiment, Header, parse_parameters
-from mcsim._experiment.options import OPTIONS, Options, parse_options
-from mcsim._experiment.scenario_file import read_scenario_file
 from mcsim._model.scenario import (
     GEOMETRY,
     NAMES,
@@ -24,6 +21,9 @@ from mcsim._model.scenario import (
     given_values,
     override,
 )
+from .experiment import Experiment, Header, parse_parameters
+from .options import OPTIONS, Options, parse_options
+from .scenario_file import read_scenario_file
 
 DEFAULT_TRIALS = 10**6
 _CHANNEL_OPTIONS = ("channel_variable", "channel_columns", "channel_values")

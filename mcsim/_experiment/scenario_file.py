@@ -10,8 +10,8 @@ import tomli_w
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.text import read_text
-from mcsim._experiment.options import OPTIONS, checked
 from mcsim._model.scenario import NAMES, canonical, parse
+from .options import OPTIONS, checked
 
 # Tables only group keys for the reader.
 _TABLES = ("scenario", "parameters", "sweep", "run")

@@ -8,10 +8,10 @@ import numpy as np
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.parsers import MAX_TRIALS, parsed, whole_number
-from mcsim._experiment.experiment import Experiment, show_setting
 from mcsim._model.scenario import PAIRS, canonical, parse
 from mcsim._model.schemes import parse_schemes
 from mcsim_kernels.array_types import Integers
+from .experiment import Experiment, show_setting
 
 
 @dataclasses.dataclass(frozen=True)

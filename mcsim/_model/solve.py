@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from mcsim._base.cpus import default_threads
 from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import one_of, parsed, thread_count
-from mcsim._model.links import check_gains, real_array
-from mcsim._model.scenario import Scenario
-from mcsim._model.schemes import SCHEMES, SOLVERS
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.relay import outputs, system
-from mcsim_kernels.relay.outputs import OUTPUTS
+from mcsim_kernels.relay import system
+from mcsim_kernels.relay.outputs import OUTPUTS, STATUSES
+from .links import check_gains, real_array
+from .scenario import Scenario
+from .schemes import SCHEMES, SOLVERS
 
 UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
 
@@ -30,10 +30,7 @@ class Status(enum.IntEnum):
     'INFEASIBLE'
     """
 
-    OPTIMAL = outputs.OPTIMAL
-    INFEASIBLE = outputs.INFEASIBLE
-    OVERFLOW = outputs.OVERFLOW
-    NOT_CONVERGED = outputs.NOT_CONVERGED
+    OPTIMAL, INFEASIBLE, OVERFLOW, NOT_CONVERGED = range(len(STATUSES))
 
 
 @public

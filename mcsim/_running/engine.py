@@ -18,7 +18,6 @@ from mcsim._channels.sources import Channels
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.links import LINKS
 from mcsim._model.schemes import OPTIMUM, SOLVERS
-from mcsim._running.sliced_tally import SlicedTally
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import TILES_IN_FLIGHT, TrialWriter
 from mcsim_kernels.array_types import Floats
@@ -27,6 +26,7 @@ from mcsim_kernels.driver.job import Job, bytes_per_solve, new_scratch, results_
 from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.relay import system
 from mcsim_kernels.relay.outputs import COLUMNS
+from .sliced_tally import SlicedTally
 
 _TILE_SECONDS = 0.25
 _ROUND_SECONDS = 2.5

@@ -7,8 +7,6 @@ from pathlib import Path
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.request import command_line
-from mcsim._running.plan import gaps
-from mcsim._running.stopping import wait_or_stop
 from mcsim._stats.statistics import summarise
 from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun, open_run
@@ -19,6 +17,8 @@ from mcsim._store.workspace import (
     folder_of,
     tally_bytes,
 )
+from .plan import gaps
+from .stopping import wait_or_stop
 
 
 def array_indices(indices: Sequence[int]) -> str:

@@ -12,19 +12,19 @@ from mcsim._experiment.describe import describe_request
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
-from mcsim._running.output import FileOutput, MemoryOutput
-from mcsim._running.plan import Assignment, assign, next_check
-from mcsim._running.processes import start_processes
-from mcsim._running.progress import Progress
-from mcsim._running.stopping import Stop, Stopped, wait_or_stop
 from mcsim._stats.statistics import median_precision, summarise
 from mcsim._stats.tally import combined
 from mcsim._store.parts import Part, in_order
 from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
+from .output import FileOutput, MemoryOutput
+from .plan import Assignment, assign, next_check
+from .processes import start_processes
+from .progress import Progress
+from .stopping import Stop, Stopped, wait_or_stop
 
 if TYPE_CHECKING:
-    from mcsim._running.engine import Engine
+    from .engine import Engine
 
 COMMIT_SECONDS = 2.0
 
@@ -99,7 +99,7 @@ class Run:
     @cached_property
     def _engine(self) -> "Engine":
         def load() -> "Engine":
-            from mcsim._running.engine import Engine
+            from .engine import Engine
 
             engine = Engine(self.header.experiment, self._channels, self.threads)
             with self._progress.explaining_compilation():

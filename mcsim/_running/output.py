@@ -9,8 +9,6 @@ from mcsim._base.errors import InputError
 from mcsim._base.units import show
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
-from mcsim._running.plan import Assignment
-from mcsim._running.resume import finished_file, is_enough, usable_parts
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
@@ -25,6 +23,8 @@ from mcsim._store.writer import (
     save_checkpoint,
 )
 from mcsim_kernels.system_calls import physical_memory
+from .plan import Assignment
+from .resume import finished_file, is_enough, usable_parts
 
 
 def _hint(header: Header) -> str:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._experiment.experiment import Experiment
-from mcsim._stats.intervals import clopper_pearson, quantile_ranks, student_margin
-from mcsim._stats.tails import Tail, tails
-from mcsim._stats.tally import Tally, bin_edges
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from mcsim_kernels.driver.tally_format import AVERAGED, ENERGY_SUM_SCALE, HISTOGRAMS
 from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
+from .intervals import clopper_pearson, quantile_ranks, student_margin
+from .tails import Tail, tails
+from .tally import Tally, bin_edges
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
 

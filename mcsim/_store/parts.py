@@ -14,8 +14,8 @@ from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim._store.schema import ArrayOffsets
 from mcsim_kernels.system_calls import read_at
+from .schema import ArrayOffsets
 
 Row = tuple[int, ...]  # (point, scheme), or (link,)
 

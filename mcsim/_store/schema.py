@@ -22,9 +22,9 @@ from mcsim._model.links import LINKS
 from mcsim._model.scenario import PARAMETERS
 from mcsim._stats.statistics import Statistics, unit_of
 from mcsim._stats.tally import Tally
-from mcsim._store.memory_file import MemoryFile
 from mcsim_kernels.driver.tally_format import COUNTS, HISTOGRAMS, SUMS
 from mcsim_kernels.relay.outputs import STATUSES
+from .memory_file import MemoryFile
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -14,8 +14,8 @@ from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import KEPT
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
-from mcsim._store.parts import FilePart, Part, Row, StalePartError, pieces
-from mcsim._store.workspace import SUFFIX, folder_of, read_parts
+from .parts import FilePart, Part, Row, StalePartError, pieces
+from .workspace import SUFFIX, folder_of, read_parts
 
 
 class StoredRun:

@@ -14,10 +14,10 @@ from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim._store.claim import Claim
-from mcsim._store.parts import FilePart, OpenPart, Part, identity, pieces
-from mcsim._store.writer import DataFile, new_data_file, read_checkpoint
 from mcsim_kernels.system_calls import file_size_limit, rename_durably
+from .claim import Claim
+from .parts import FilePart, OpenPart, Part, identity, pieces
+from .writer import DataFile, new_data_file, read_checkpoint
 
 SUFFIX = ".partial"
 _TALLY_BYTES_PER_CELL = 64_000

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim._store.parts import MemoryPart, OpenPart, RawArray, Row
-from mcsim._store.schema import ArrayOffsets
 from mcsim_kernels.system_calls import open_for_update, rename_durably, reserve, write_at
+from .parts import MemoryPart, OpenPart, RawArray, Row
+from .schema import ArrayOffsets
 
 # Writing one tile overlaps computing the next ones.
 TILES_IN_FLIGHT = 3

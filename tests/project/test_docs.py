@@ -2,7 +2,6 @@
 
 import csv
 import doctest
-import importlib
 import re
 import shutil
 import sys
@@ -12,6 +11,7 @@ import nbclient
 import nbformat
 import pytest
 
+import mcsim
 from helpers import ROOT, succeed
 from mcsim._base.errors import flag
 from mcsim._base.units import show
@@ -41,10 +41,12 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("module", ["_model.scenario", "_model.solve", "_api.run"])
-def test_docstring_examples(module):
-    result = doctest.testmod(importlib.import_module(f"mcsim.{module}"))
-    assert result.attempted and not result.failed
+@pytest.mark.parametrize("name", sorted(set(mcsim.__all__) - {"__version__"}))
+def test_every_public_name_has_an_example_that_runs(name):
+    public = getattr(mcsim, name)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {"mcsim": mcsim}, name, None, 0)
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted and not result.failed and public.__module__ == "mcsim"
 
 
 def test_the_notebook_runs():

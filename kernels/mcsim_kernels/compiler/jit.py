@@ -15,10 +15,10 @@ from numba._dispatcher import compute_fingerprint
 from numba.core.registry import cpu_target
 
 from mcsim_kernels.array_types import Integers
-from mcsim_kernels.compiler.cache import KernelCache
-from mcsim_kernels.compiler.intrinsics import call_compiled, fetch_and_increment
-from mcsim_kernels.compiler.rolled import RolledLoops
 from mcsim_kernels.system_calls import at_fork
+from .cache import KernelCache
+from .intrinsics import call_compiled, fetch_and_increment
+from .rolled import RolledLoops
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from mcsim_kernels.array_types import Bytes, Integers
 from mcsim_kernels.compiler.jit import entry, inline, stage
-from mcsim_kernels.driver.tally_format import BIN_SHIFTS, HISTOGRAMS
 from mcsim_kernels.system_calls import untouched_memory
+from .tally_format import BIN_SHIFTS, HISTOGRAMS
 
 BINS = 1 << (63 - min(BIN_SHIFTS))
 QUANTITIES = len(HISTOGRAMS)

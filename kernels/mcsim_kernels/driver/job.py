@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from mcsim_kernels.array_types import Bytes, Floats, Integers, Record
 from mcsim_kernels.driver import histogram, tally
-from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.relay.block import LANES
 from mcsim_kernels.relay.outputs import COLUMN_COUNT, OUTPUTS
+from .tally_format import CHUNK
 
 _CACHE_LINE = 64
 

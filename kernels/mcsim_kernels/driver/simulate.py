@@ -13,11 +13,11 @@ from mcsim_kernels.array_types import Floats, Record
 from mcsim_kernels.compiler.intrinsics import to_fixed_tuple
 from mcsim_kernels.compiler.jit import Tasks, stage
 from mcsim_kernels.driver import histogram, tally
-from mcsim_kernels.driver.job import Job, solver_module
-from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.relay.block import LANES, UNUSED, allocate, is_consecutive, load_draws
 from mcsim_kernels.relay.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.relay.system import SYSTEM_SIZE, System
+from .job import Job, solver_module
+from .tally_format import CHUNK
 
 Cell = tuple[int, int, int]  # point, slice and scheme
 

@@ -10,8 +10,11 @@ import numpy as np
 from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.intrinsics import to_bits
 from mcsim_kernels.compiler.jit import inline, stage
-from mcsim_kernels.driver.histogram import QUANTITIES, widen_span
-from mcsim_kernels.driver.tally_format import (
+from mcsim_kernels.relay.block import LANES
+from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL, STATUSES
+from mcsim_kernels.relay.system import System
+from .histogram import QUANTITIES, widen_span
+from .tally_format import (
     ALL_LOCAL,
     ALL_RELAY,
     AVERAGED,
@@ -26,9 +29,6 @@ from mcsim_kernels.driver.tally_format import (
     SAVING,
     SUMS,
 )
-from mcsim_kernels.relay.block import LANES
-from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL, STATUSES
-from mcsim_kernels.relay.system import System
 
 _AVERAGED_ROWS = np.array([list(COLUMNS).index(name) for name in AVERAGED])
 _BINNED_ROWS = np.array([list(COLUMNS).index(name) for name in HISTOGRAMS[1:]])
@@ -65,13 +65,8 @@ def add_block(block: Record, system: System, dense: Integers) -> None:
             value = block.outputs[row, i] if block.status[i] == OPTIMAL else 0.0
             _bin_value(block, quantity, i, value, shift)
     for i in range(LANES):
-        _count_lane(block, dense, i)
-
-
-@inline
-def _count_lane(block: Record, dense: Integers, i: int) -> None:
-    for quantity in range(QUANTITIES):
-        dense[quantity, block.bin[quantity, i]] += 1
+        for quantity in range(QUANTITIES):
+            dense[quantity, block.bin[quantity, i]] += 1
 
 
 @inline
@@ -97,8 +92,11 @@ def clear_lanes(block: Record) -> None:
 
 
 @inline
-def _add_exactly(total: Floats, value: float) -> None:
+def _add_exactly(total: Floats, lanes: Floats) -> None:
     """Add to total[0], and keep what the rounding loses in total[1]."""
+    value = 0.0
+    for i in range(LANES):
+        value += lanes[i]
     rounded = total[0] + value
     taken = rounded - total[0]
     total[1] += (total[0] - (rounded - taken)) + (value - taken)
@@ -112,10 +110,7 @@ def collect_lanes(block: Record, counts: Integers, sums: Floats, extremes: Float
         for i in range(LANES):
             counts[row] += block.counts[row, i]
     for row in range(len(SUMS)):
-        total = 0.0
-        for i in range(LANES):
-            total += block.sums[row, i]
-        _add_exactly(sums[row], total)
+        _add_exactly(sums[row], block.sums[row])
     for quantity in range(QUANTITIES):
         least, greatest = extremes[quantity, 0], extremes[quantity, 1]
         for i in range(LANES):
@@ -146,7 +141,4 @@ def add_savings(
                 block.sums[SAVING, i] += 1.0 - optimum[i] / block.energy[i] if is_compared else 0.0
                 compared += is_compared
             counts[COMPARED] += compared
-        total = 0.0
-        for i in range(LANES):
-            total += block.sums[SAVING, i]
-        _add_exactly(sums[SAVING], total)
+        _add_exactly(sums[SAVING], block.sums[SAVING])

@@ -9,7 +9,7 @@ import math
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import fma, polynomial
 from mcsim_kernels.compiler.jit import entry, inline
-from mcsim_kernels.maths.elementary import exp, fast_log1p
+from .elementary import exp, fast_log1p
 
 # U(y) = t P(t) / Q(t) with t = ln(1 + sqrt y), which is nearly linear at both ends.
 # benchmarks/fit_lambert.py derives the coefficients.

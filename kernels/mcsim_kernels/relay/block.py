@@ -13,8 +13,8 @@ import numpy as np
 from mcsim_kernels.array_types import Floats, Record
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, expm1, log1p
-from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL, OUTPUTS, OVERFLOW
-from mcsim_kernels.relay.system import System
+from .outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL, OUTPUTS, OVERFLOW
+from .system import System
 
 LANES = 128
 ROW = (np.float64, (LANES,))

@@ -5,7 +5,7 @@ import math
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, expm1
-from mcsim_kernels.relay.block import (
+from .block import (
     BLOCK_FIELDS,
     LANES,
     MAX_LEVEL,
@@ -15,9 +15,9 @@ from mcsim_kernels.relay.block import (
     relay_time,
     uplink_time,
 )
-from mcsim_kernels.relay.outputs import NOT_CONVERGED, OPTIMAL
-from mcsim_kernels.relay.system import System
-from mcsim_kernels.relay.timeshare import TIMESHARE_FIELDS, invert_levels, share_time
+from .outputs import NOT_CONVERGED, OPTIMAL
+from .system import System
+from .timeshare import TIMESHARE_FIELDS, invert_levels, share_time
 
 FIELDS = [*BLOCK_FIELDS, *TIMESHARE_FIELDS, ("threshold", *ROW)]
 

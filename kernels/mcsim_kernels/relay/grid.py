@@ -10,7 +10,7 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, exp, log, log1p, rough_geometric_mean
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
-from mcsim_kernels.relay.block import (
+from .block import (
     BLOCK_FIELDS,
     LANES,
     MAX_LEVEL,
@@ -24,8 +24,8 @@ from mcsim_kernels.relay.block import (
     transmit_power,
     uplink_time,
 )
-from mcsim_kernels.relay.outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
-from mcsim_kernels.relay.system import System
+from .outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
+from .system import System
 
 FIELDS = [
     *BLOCK_FIELDS,

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,37 +55,17 @@ def is_feasible(deadline: Floats, shortest: Floats) -> Flags:
 
 def pack(parameters: Mapping[str, Floats], shares: Shares) -> Floats:
     """Turn columns of SI parameters into `System` rows, with shape (point, scheme, field)."""
-    cycles, deadline = parameters["cycles_per_bit"], parameters["deadline"]
-    bits_1, bits_2 = parameters["task_bits_1"], parameters["task_bits_2"]
-    b = math.log(2) / parameters["bandwidth"]
-    a, r = cycles / parameters["user_cpu"], cycles / parameters["relay_cpu"]
-    user_energy = cycles * parameters["user_capacitance"] * parameters["user_cpu"] ** 2
-    relay_energy = cycles * parameters["relay_capacitance"] * parameters["relay_cpu"] ** 2
-    max_shared = np.minimum(bits_1, bits_2)
-    hidden_time = np.maximum(r * np.abs(bits_1 - bits_2) - a * max_shared, 0.0)
+    p: Any = SimpleNamespace(**{name: column[:, None] for name, column in parameters.items()})
+    cycles, bits = p.cycles_per_bit, (p.task_bits_1, p.task_bits_2)
+    b, a, r = math.log(2) / p.bandwidth, cycles / p.user_cpu, cycles / p.relay_cpu
+    users = cycles * p.user_capacitance * p.user_cpu**2
+    relay = cycles * p.relay_capacitance * p.relay_cpu**2
+    most = np.minimum(*bits)
     with np.errstate(divide="ignore"):
-        useful_rate = b * max_shared / hidden_time
-    fields = {
-        "deadline": deadline,
-        "b": b,
-        "a": a,
-        "r": r,
-        "bits_1": bits_1,
-        "bits_2": bits_2,
-        "total_bits": bits_1 + bits_2,
-        "max_shared": max_shared,
-        "user_energy": user_energy,
-        "relay_energy": relay_energy,
-        "saving": 2 * (relay_energy - user_energy),
-        "useful_rate": useful_rate,
-        "snr_1": parameters["mean_gain_1"] / parameters["noise_power"],
-        "snr_2": parameters["mean_gain_2"] / parameters["noise_power"],
-        "user_peak": parameters["user_peak_power"],
-        "relay_peak": parameters["relay_peak_power"],
-    }
-    columns = {name: column[:, None] for name, column in fields.items()}
-    columns["least_shared"], columns["most_shared"] = (
-        max_shared[:, None] * share for share in np.transpose(shares)
-    )
-    columns["feasible"] = is_feasible(deadline[:, None], shortest_deadlines(parameters, shares))
-    return np.stack(np.broadcast_arrays(*(columns[name] for name in System._fields)), axis=-1)
+        useful_rate = b * most / np.maximum(r * np.abs(bits[0] - bits[1]) - a * most, 0.0)
+    sizes = *bits, bits[0] + bits[1], most, *(most * share for share in np.transpose(shares))
+    costs = users, relay, 2 * (relay - users), useful_rate
+    snr = p.mean_gain_1 / p.noise_power, p.mean_gain_2 / p.noise_power
+    feasible = is_feasible(p.deadline, shortest_deadlines(parameters, shares))
+    radios = *snr, p.user_peak_power, p.relay_peak_power
+    return np.stack(np.broadcast_arrays(p.deadline, b, a, r, *sizes, *costs, *radios, feasible), -1)

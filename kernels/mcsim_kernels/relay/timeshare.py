@@ -23,8 +23,8 @@ from mcsim_kernels.maths.elementary import (
     rough_log,
 )
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
-from mcsim_kernels.relay.block import LANES, MAX_LEVEL, MAX_RATE, ROW, SLOT_ROWS
-from mcsim_kernels.relay.outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
+from .block import LANES, MAX_LEVEL, MAX_RATE, ROW, SLOT_ROWS
+from .outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
 
 TIMESHARE_FIELDS = [
     # The problem.

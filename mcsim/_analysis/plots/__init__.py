@@ -21,7 +21,7 @@ def plot(
         raise bad_value("kind", kind, "needs trials, and this run has committed none yet")
     require("matplotlib", "plot")
     from mcsim._analysis.plots import along_axis, at_points, split
-    from mcsim._analysis.plots.panels import choose_x
+    from .panels import choose_x
 
     if kind in ("distribution", "convergence"):
         if x is not None:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._analysis.plots.chart import Chart, Curve, draw_band, draw_line, set_log_limits
 from mcsim._base.units import prefixed
 from mcsim._experiment.selection import Selection
 from mcsim._stats.tails import Tail, tails
 from mcsim._store.stored_run import StoredRun
+from .chart import Chart, Curve, draw_band, draw_line, set_log_limits
 
 # A value this many times the typical one is left above the frame, and marked there.
 _OFF_SCALE = 40.0

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from mcsim._analysis.plots import style
-from mcsim._analysis.plots.panels import MAX_PANELS, Slice, finish, grid_shape, make_axes, slices
 from mcsim._base.units import prefixed
 from mcsim._experiment.selection import Selection
 from mcsim._stats.tally import bin_edges
 from mcsim._store.stored_run import StoredRun
+from .panels import MAX_PANELS, Slice, finish, grid_shape, make_axes, slices
 
 MAX_RUNNING_TRIALS = 10**7
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._analysis.plots import style
-from mcsim._analysis.plots.panels import MAX_PANELS, XAxis, finish, grid_shape, make_axes, slices
 from mcsim._experiment.selection import Selection
 from mcsim._store.stored_run import StoredRun
+from .panels import MAX_PANELS, XAxis, finish, grid_shape, make_axes, slices
 
 _STRIP_HEIGHT = 0.055
 

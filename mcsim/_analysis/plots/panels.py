@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._analysis.plots.style import parameter_label, parameter_words, tidy
 from mcsim._base.errors import InputError, bad_value
 from mcsim._base.units import prefixed
 from mcsim._experiment.experiment import show_setting
 from mcsim._experiment.selection import Selection
 from mcsim._model.scenario import declaration
+from .style import parameter_label, parameter_words, tidy
 
 MAX_PANELS = 12
 

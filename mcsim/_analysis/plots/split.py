@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from mcsim._analysis.plots import style
-from mcsim._analysis.plots.chart import Curve, draw_line, draw_strips
-from mcsim._analysis.plots.panels import Slice, XAxis, finish, make_axes, slices
 from mcsim._base.units import prefixed
 from mcsim._experiment.selection import Selection
 from mcsim._store.stored_run import StoredRun
+from .chart import Curve, draw_line, draw_strips
+from .panels import Slice, XAxis, finish, make_axes, slices
 
 _SLOTS = {
     "tau_1": (r"$\tau_1$: user 1 sends", "#0072B2", ""),

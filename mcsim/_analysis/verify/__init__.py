@@ -14,10 +14,6 @@ import numpy as np
 
 from mcsim._analysis.notes import title
 from mcsim._analysis.verify import convex
-from mcsim._analysis.verify.answers import check_answers
-from mcsim._analysis.verify.equations import Problem
-from mcsim._analysis.verify.report import Report
-from mcsim._analysis.verify.totals import Cell, Recount, check_columns, check_statistics
 from mcsim._base.cpus import default_threads
 from mcsim._channels.sources import Channels
 from mcsim._experiment.experiment import show_setting
@@ -28,6 +24,10 @@ from mcsim._store.parts import pieces
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.relay.outputs import COLUMNS
+from .answers import check_answers
+from .equations import Problem
+from .report import Report
+from .totals import Cell, Recount, check_columns, check_statistics
 
 _BATCH = 1 << 16
 _CONVEX_SOLVES = 30

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mcsim._analysis.verify import equations
-from mcsim._analysis.verify.equations import Problem
-from mcsim._analysis.verify.report import Report
 from mcsim._model.schemes import SOLVERS
 from mcsim._model.solve import UNIT_MEAN_GAINS, Allocation, Status, solve_point
+from .equations import Problem
+from .report import Report
 
 CONSTRAINT_LIMIT = 1e-10
 ENERGY_LIMIT = 1e-10

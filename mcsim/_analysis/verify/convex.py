@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from mcsim._analysis.verify.equations import Problem
 from mcsim._base.errors import require
+from .equations import Problem
 
 # Beyond these rates an interior-point solver is the less accurate party.
 TRUSTED_RATES = (0.05, 10.0)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mcsim._analysis.verify.report import Report
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import Tally
 from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.driver.tally_format import BIN_SHIFTS, ENERGY_SUM_SCALE
+from .report import Report
 
 Cell = tuple[int, int]
 _SUM_LIMIT = 1e-12

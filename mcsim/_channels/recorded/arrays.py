@@ -7,23 +7,15 @@ from functools import partial
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._channels.recorded.columns import (
-    Wanted,
-    choose_columns,
-    has_draws_across,
-    is_row_counter,
-    labels_of,
-    link_named,
-    listing,
-)
-from mcsim._channels.recorded.containers import Variables
-from mcsim._channels.recorded.source import Array, Source
+from . import columns
+from .containers import Variables
+from .source import Array, Source
 
 _NUMERIC_KINDS = "iufc"
 _CELLS_AT_ONCE = 1 << 20
 
 
-def array_source(variables: Variables, variable: str | None, wanted: Wanted) -> Source:
+def array_source(variables: Variables, variable: str | None, wanted: columns.Wanted) -> Source:
     if not variables:
         raise InputError("the file holds no arrays")
     name = _only_candidate(variables, wanted) if variable is None else _find(variables, variable)
@@ -54,7 +46,7 @@ def _find(variables: Variables, variable: str) -> str:
     )
 
 
-def _only_candidate(variables: Variables, wanted: Wanted) -> str:
+def _only_candidate(variables: Variables, wanted: columns.Wanted) -> str:
     """The one table, or group of link vectors, that the file offers."""
     if len(variables) == 1:
         return next(iter(variables))
@@ -65,7 +57,7 @@ def _only_candidate(variables: Variables, wanted: Wanted) -> str:
         candidates = [group for group in groups if asked <= set(map(str.casefold, groups[group]))]
     if not candidates:
         candidates = [
-            group for group in groups if sum(map(bool, map(link_named, groups[group]))) > 1
+            group for group in groups if sum(map(bool, map(columns.link_named, groups[group]))) > 1
         ]
         candidates += [
             name
@@ -80,29 +72,29 @@ def _only_candidate(variables: Variables, wanted: Wanted) -> str:
     return candidates[0]
 
 
-def _matrix(name: str, array: Array, wanted: Wanted) -> Source:
+def _matrix(name: str, array: Array, wanted: columns.Wanted) -> Source:
     rows, width = array.shape
     # The `fading` of a result file is 4 x N even when N is 2 or 4.
-    across = has_draws_across(rows, width, wanted) or (name == "fading" and rows == 4)
+    across = columns.has_draws_across(rows, width, wanted) or (name == "fading" and rows == 4)
     if across:
         rows, width = width, rows
-    first_is_index = width > 1 and is_row_counter(
+    first_is_index = width > 1 and columns.is_row_counter(
         *_read_matrix(array, across, (0, 1), 0, min(rows, 100))
     )
     names = [""] * width
     try:
-        positions = choose_columns(names, wanted, first_is_index)
+        positions = columns.choose_columns(names, wanted, first_is_index)
     except InputError as error:
         raise InputError(f"{name or 'the array'} ({_summary(array)}): {error}") from None
-    labels = labels_of(names, positions)
+    labels = columns.labels_of(names, positions)
     notes = [f"variable {name}"] * bool(name) + [f"{width} x N, transposed"] * across
     read = partial(_read_matrix, array, across, positions)
     return Source(rows, labels, read, partial(_locate, name, labels, across), notes)
 
 
-def _field_source(name: str, array: Array, wanted: Wanted) -> Source:
+def _field_source(name: str, array: Array, wanted: columns.Wanted) -> Source:
     names = array.dtype.names or ()
-    fields = labels_of(names, choose_columns(names, wanted))
+    fields = columns.labels_of(names, columns.choose_columns(names, wanted))
     for field in fields:
         if array.dtype[field].kind not in _NUMERIC_KINDS:
             raise InputError(f"field {field} holds {array.dtype[field]}, not one number a row")
@@ -110,15 +102,16 @@ def _field_source(name: str, array: Array, wanted: Wanted) -> Source:
     return Source(array.shape[0], fields, read, locate, [f"variable {name}"] * bool(name))
 
 
-def _vector_source(group: str, vectors: dict[str, Array], wanted: Wanted) -> Source:
+def _vector_source(group: str, vectors: dict[str, Array], wanted: columns.Wanted) -> Source:
     names = list(vectors)
-    if wanted is None and not any(map(link_named, names)):
+    if wanted is None and not any(map(columns.link_named, names)):
         raise InputError(
-            f"{group} holds the vectors {listing(names)}; give their order with --channel-columns"
+            f"{group} holds the vectors {columns.listing(names)}; "
+            "give their order with --channel-columns"
         )
     if wanted is None:  # scalars and other vectors beside the links are not columns
-        names = [name for name in names if link_named(name)]
-    labels = labels_of(names, choose_columns(names, wanted))
+        names = [name for name in names if columns.link_named(name)]
+    labels = columns.labels_of(names, columns.choose_columns(names, wanted))
     lengths = {label: math.prod(vectors[label].shape) for label in labels}
     if len(set(lengths.values())) > 1:
         found = ", ".join(f"{label} has {length}" for label, length in lengths.items())
@@ -193,4 +186,4 @@ def _summary(array: Array | str) -> str:
 def _contents(variables: Variables) -> str:
     # Tables come first, so that a long list is not cut off before them.
     ordered = sorted(variables.items(), key=lambda item: -len(getattr(item[1], "shape", ())))
-    return listing([f"{name} ({_summary(array)})" for name, array in ordered])
+    return columns.listing([f"{name} ({_summary(array)})" for name, array in ordered])

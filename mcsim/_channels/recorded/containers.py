@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._channels.recorded.mat5_tags import check_tags
-from mcsim._channels.recorded.source import Array
+from .mat5_tags import check_tags
+from .source import Array
 
 # A string stands for a variable that holds no numbers, and says what it is.
 Variables = dict[str, Array | str]

@@ -6,18 +6,11 @@ from typing import NamedTuple
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import read_text
-from mcsim._channels.recorded.arrays import array_source
-from mcsim._channels.recorded.columns import Wanted
-from mcsim._channels.recorded.containers import (
-    Variables,
-    explaining_damage,
-    hdf5_variables,
-    mat5_variables,
-    npy_variables,
-    npz_variables,
-)
-from mcsim._channels.recorded.source import Source
-from mcsim._channels.recorded.text_table import text_source
+from . import containers
+from .arrays import array_source
+from .columns import Wanted
+from .source import Source
+from .text_table import text_source
 
 
 class Reader(NamedTuple):
@@ -25,17 +18,23 @@ class Reader(NamedTuple):
     expected: str  # what a file with one of the suffixes must be
     suffixes: tuple[str, ...]
     marks: tuple[tuple[int, bytes], ...]  # any of these, at its offset, tells the format
-    variables: Callable[[Path], Variables]
+    variables: Callable[[Path], containers.Variables]
 
 
 _HDF5_MARKS = tuple((offset, b"\x89HDF\r\n\x1a\n") for offset in (0, 512, 1024, 2048))
 _ZIP_MARKS = (0, b"PK\x03\x04"), (0, b"PK\x05\x06")
 _MAT_MARKS = (0, b"MATLAB 5.0"), (0, b"MATLAB 7.3"), (124, b"\x00\x01IM"), (124, b"\x01\x00MI")
 READERS = (
-    Reader(".npy", "a NumPy .npy file", (".npy",), ((0, b"\x93NUMPY"),), npy_variables),
-    Reader(".npz", "a NumPy .npz file", (".npz",), _ZIP_MARKS, npz_variables),
-    Reader("HDF5", "an HDF5 file", (".h5", ".hdf5"), _HDF5_MARKS, hdf5_variables),
-    Reader("MATLAB", "a MATLAB v5 or v7.3 file (save -v7)", (".mat",), _MAT_MARKS, mat5_variables),
+    Reader(".npy", "a NumPy .npy file", (".npy",), ((0, b"\x93NUMPY"),), containers.npy_variables),
+    Reader(".npz", "a NumPy .npz file", (".npz",), _ZIP_MARKS, containers.npz_variables),
+    Reader("HDF5", "an HDF5 file", (".h5", ".hdf5"), _HDF5_MARKS, containers.hdf5_variables),
+    Reader(
+        "MATLAB",
+        "a MATLAB v5 or v7.3 file (save -v7)",
+        (".mat",),
+        _MAT_MARKS,
+        containers.mat5_variables,
+    ),
 )
 _OTHER_FORMATS = {
     b"\x1f\x8b": "a gzip archive; unpack it first",
@@ -55,7 +54,7 @@ def open_source(path: Path, variable: str | None, wanted: Wanted, values: str | 
         raise InputError("the file is empty")
     for reader in READERS:
         if any(head.startswith(mark, offset) for offset, mark in reader.marks):
-            with explaining_damage(reader.kind):
+            with containers.explaining_damage(reader.kind):
                 variables = reader.variables(path.absolute())
             return array_source(variables, variable, wanted)
     for signature, description in _OTHER_FORMATS.items():

@@ -12,11 +12,11 @@ import numpy as np
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.text import counted, why_unreadable
-from mcsim._channels.recorded.columns import Wanted
-from mcsim._channels.recorded.readers import open_source
-from mcsim._channels.recorded.source import Source
-from mcsim._channels.recorded.values import MEANINGS, VALUE_KINDS, choose_meaning, read_gains
 from mcsim._model.links import LINKS
+from .columns import Wanted
+from .readers import open_source
+from .source import Source
+from .values import MEANINGS, VALUE_KINDS, choose_meaning, read_gains
 
 _BLOCK_ROWS = 1 << 16
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from mcsim._base.errors import InputError
-from mcsim._channels.recorded.cells import WHITESPACE, parse_number, split_cells
-from mcsim._channels.recorded.columns import link_named
+from .cells import WHITESPACE, parse_number, split_cells
+from .columns import link_named
 
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _SAMPLED_LINES = 300

@@ -10,17 +10,10 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
-from mcsim._channels.recorded.cells import parse_number, parse_uniform, split_cells
-from mcsim._channels.recorded.columns import (
-    Wanted,
-    choose_columns,
-    has_draws_across,
-    is_row_counter,
-    labels_of,
-    link_named,
-)
-from mcsim._channels.recorded.source import Source
-from mcsim._channels.recorded.table_shape import TableShape, find_table_shape, is_blank, is_comment
+from .cells import parse_number, parse_uniform, split_cells
+from .columns import Wanted, choose_columns, has_draws_across, is_row_counter, labels_of, link_named
+from .source import Source
+from .table_shape import TableShape, find_table_shape, is_blank, is_comment
 
 Locate = Callable[[int, int], str]
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._channels.recorded.source import Source
 from mcsim._model.links import MAX_GAIN
+from .source import Source
 
 VALUE_KINDS = ("power", "amplitude", "db")
 MEANINGS = {
