@@ -83,26 +83,11 @@ class Results:
 
         return to_xarray(self.stored, *self._choose(variables, scheme, trials, where))
 
-    def plot(
-        self,
-        kind: str = "energy",
-        *,
-        x: str | None = None,
-        statistic: str = "median",
-        ax: Any = None,
-        scheme: Any = None,
-        **where: Any,
-    ) -> Any:
-        """Draw a figure, and return its matplotlib axes: one, or an array for several panels.
-
-        `kind` is energy, distribution, outage, split or convergence. `x` names the axis to plot
-        along. `statistic` is median or mean. `ax` gives axes to draw on, one for each panel.
-        """
+    def plot(self, kind: str = "energy", **keywords: Any) -> Any:
+        """Draw a figure, and return its matplotlib axes. The keywords are those of `mcsim.plot`."""
         from .plots import plot
 
-        return plot(
-            self.stored, select(self.stored.experiment, scheme, where), kind, x, statistic, ax
-        )
+        return plot([self.stored], kind, **keywords)
 
     def to_toml(self) -> str:
         """A scenario file that reproduces these results."""

@@ -64,6 +64,11 @@ class Tally:
             flat.append(layers)
         return dataclasses.replace(self, histograms=flat)
 
+    def energy_bins(self, point: int, scheme: int) -> tuple[Floats, Floats, Integers]:
+        """The lower edges of the occupied bins in rising order, their upper edges and counts."""
+        bins, counts = self.bins(point, scheme)[0]
+        return *bin_edges(0, bins), counts
+
     def bins(self, point: int, scheme: int) -> list[tuple[Integers, Integers]]:
         """For each quantity, the occupied bins in rising order, and their counts."""
         return _unpack(self.histograms[point * self.counts.shape[1] + scheme])

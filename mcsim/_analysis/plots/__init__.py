@@ -1,18 +1,28 @@
 """Figures of a run. See docs/notebooks.md."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mcsim._base.errors import bad_value, require
 from mcsim._base.parsers import one_of, parsed
-from mcsim._experiment.selection import Selection
+from mcsim._experiment.selection import Selection, select
 from mcsim._store.stored_run import StoredRun
 
 KINDS = ("energy", "distribution", "outage", "split", "convergence")
 
 
 def plot(
-    run: StoredRun, selection: Selection, kind: str, x: str | None, statistic: str, ax: Any
+    runs: Sequence[StoredRun],
+    kind: str = "energy",
+    *,
+    x: str | None = None,
+    statistic: str = "median",
+    ax: Any = None,
+    scheme: Any = None,
+    **where: Any,
 ) -> Any:
+    (run,) = runs
+    selection = select(run.experiment, scheme, where)
     kind = parsed("kind", kind, one_of(*KINDS))
     statistic = parsed("statistic", statistic, one_of("median", "mean"))
     if statistic == "mean" and kind != "energy":

@@ -7,7 +7,6 @@ import numpy as np
 from mcsim._analysis.plots import style
 from mcsim._base.units import prefixed
 from mcsim._experiment.selection import Selection
-from mcsim._stats.tally import bin_edges
 from mcsim._store.stored_run import StoredRun
 from .panels import MAX_PANELS, Slice, finish, grid_shape, make_axes, slices
 
@@ -39,11 +38,10 @@ def distribution(run: StoredRun, selection: Selection, ax: Any) -> np.ndarray:
         point, unserved = int(part.points[0]), []
         scale, unit = _energy_unit(run, point, selection.schemes)
         for scheme, name in zip(selection.schemes, selection.scheme_names, strict=True):
-            bins, counts = run.tally.bins(point, scheme)[0]
-            if not bins.size:
+            low, high, counts = run.tally.energy_bins(point, scheme)
+            if not counts.size:
                 unserved.append(name)
                 continue
-            low, high = bin_edges(0, bins)
             energy = np.append(low, high[-1]) / scale
             left = run.trials - np.append(0, np.cumsum(counts))
             look = style.SCHEME_STYLES[name] | {"marker": "", "label": style.SCHEME_LABELS[name]}
