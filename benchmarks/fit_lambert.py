@@ -1,4 +1,4 @@
-"""Derive the rational fit in mcsim_kernels.lambert: `python benchmarks/fit_lambert.py`."""
+"""Derive the rational fit in mcsim_kernels.maths.lambert: `python benchmarks/fit_lambert.py`."""
 
 import mpmath as mp
 

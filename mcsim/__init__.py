@@ -11,18 +11,28 @@ from mcsim._base.errors import InputError, RunError
 from mcsim._base.version import __version__
 
 if TYPE_CHECKING:
-    from mcsim._analysis.results import Results, load
-    from mcsim._analysis.summary import Summary
-    from mcsim._api.run import run
-    from mcsim._model.scenario import Scenario
-    from mcsim._model.solve import Allocation, Status, lambertw, solve
+    from ._analysis.outages import Outages
+    from ._analysis.results import Results, load
+    from ._analysis.summary import Summary
+    from ._api.outage import outage
+    from ._api.run import run
+    from ._model.allocation import Allocation, Status
+    from ._model.lambert import lambertw
+    from ._model.policy import Scheme
+    from ._model.scenario import Scenario
+    from ._model.solve import evaluate, solve
 
 _HOMES = {
     "Scenario": "_model.scenario",
-    "Summary": "_analysis.summary",
+    "Scheme": "_model.policy",
+    **dict.fromkeys(("solve", "evaluate"), "_model.solve"),
+    **dict.fromkeys(("Allocation", "Status"), "_model.allocation"),
+    "lambertw": "_model.lambert",
     "run": "_api.run",
+    "outage": "_api.outage",
+    "Outages": "_analysis.outages",
     **dict.fromkeys(("Results", "load"), "_analysis.results"),
-    **dict.fromkeys(("Allocation", "Status", "lambertw", "solve"), "_model.solve"),
+    "Summary": "_analysis.summary",
 }
 __all__ = ["InputError", "RunError", "__version__", *_HOMES]
 

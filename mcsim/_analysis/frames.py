@@ -8,7 +8,7 @@ from mcsim._base.errors import InputError, require
 from mcsim._base.units import show
 from mcsim._experiment.selection import Selection
 from mcsim._model.links import LINKS
-from mcsim._model.scenario import declaration
+from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import unit_of
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.relay.outputs import STATUSES
@@ -33,6 +33,9 @@ def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: ra
         )
     points, schemes = (np.array(column) for column in zip(*cells, strict=True))
     columns = {name: np.repeat(x[points], len(places)) for name, x in experiment.labels.items()}
+    for name in columns:
+        if choices := declaration(name).choices:
+            columns[name] = pandas.Categorical.from_codes(columns[name].astype(np.int8), choices)
     codes = np.repeat(schemes.astype(np.int8), len(places))
     columns["scheme"] = pandas.Categorical.from_codes(codes, experiment.scheme)
     columns["scheme"] = columns["scheme"].remove_unused_categories()  # type: ignore[attr-defined]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mcsim._base.errors import require
 from mcsim._experiment.selection import Selection
 from mcsim._model.links import LINKS
-from mcsim._model.scenario import declaration
+from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import unit_of
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Integers
@@ -46,7 +46,11 @@ def to_xarray(
     experiment, axes = selection.experiment, selection.axes
     cells = np.reshape(selection.cells, (*selection.point_grid.shape, len(selection.schemes), 2))
     coordinates: dict[str, Any] = {
-        name: (name, values, {"units": declaration(name).unit or "1"})
+        name: (
+            name,
+            list(declaration(name).public(tuple(values))),
+            {"units": declaration(name).unit or "1"},
+        )
         for name, values in axes.items()
     }
     coordinates |= {"scheme": selection.scheme_names, "trial": trial_numbers(run, places)}
@@ -61,6 +65,11 @@ def to_xarray(
             attributes["flag_meanings"] = " ".join(STATUSES)
         lazy = indexing.LazilyIndexedArray(_TrialArray(run, name, rows, places))
         variables[name] = xarray.Variable([*dimensions, "trial"], lazy, attributes)
-    fixed = {name: x for name, x in experiment.parameters.items() if name not in axes}
+    fixed = {
+        name: declaration(name).public(x)
+        for name, x in experiment.parameters.items()
+        if name not in axes
+    }
     settings = {"seed": experiment.seed, "solver": experiment.solver, "fading": experiment.fading}
+    settings["shadowing"] = experiment.shadowing
     return xarray.Dataset(variables, coordinates, fixed | settings)

@@ -1,13 +1,19 @@
 """What must be read with a run's numbers."""
 
+import math
+
 import numpy as np
 
 from mcsim._base.text import counted
 from mcsim._base.units import show
+from mcsim._channels.laws import LAWS, split_fading
+from mcsim._channels.sources import RECORDED
 from mcsim._experiment.experiment import Experiment
-from mcsim._stats.statistics import Statistics, median_precision
-from mcsim._stats.tails import EXPLANATIONS, Tail, tails
+from mcsim._model.links import LINKS
+from mcsim._stats.statistics import Statistics, may_have_median, median_precision
+from mcsim._stats.tails import Tail, tails
 from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Flags
 
 
 def title(run: StoredRun) -> str:
@@ -28,14 +34,16 @@ def describe_extent(run: StoredRun) -> str:
         f"{median_precision(run.statistics) * 100:.2g}%",
         f"{header.precision * 100:g}%",
     )
-    if not np.isfinite(run.statistics["median"]).any():
+    if not may_have_median(run.statistics).any():
         return f"{extent}, with no finite median for --precision {wanted} to judge"
+    if header.ended_by == "precision" and median_precision(run.statistics) > header.precision:
+        return f"{extent}, short of --precision {wanted} (reached {reached}); run it again to go on"
     if header.ended_by == "precision":
         return f"{extent}, ended by --precision {wanted} (reached {reached})"
     return f"{extent}, ended by the --trials cap before --precision {wanted} (reached {reached})"
 
 
-def _infeasibility_notes(experiment: Experiment, is_shown: np.ndarray) -> list[str]:
+def infeasibility_notes(experiment: Experiment, is_shown: np.ndarray) -> list[str]:
     notes = []
     for index, scheme in enumerate(experiment.scheme):
         is_late = is_shown[:, index] & ~experiment.is_feasible[:, index]
@@ -52,7 +60,7 @@ def _infeasibility_notes(experiment: Experiment, is_shown: np.ndarray) -> list[s
 
 def notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
     """What a reader of the shown points and schemes must know. The mean's caveats come last."""
-    found = _infeasibility_notes(experiment, is_shown)
+    found = infeasibility_notes(experiment, is_shown)
     troubles = {
         "overflow": "needed more than float64 can hold",
         "not_converged": "did not converge",
@@ -63,15 +71,58 @@ def notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) 
     return found
 
 
+_EXPLANATIONS = {
+    Tail.FINITE_MEAN: (
+        "Under this fading the mean energy exists but its variance is infinite, "
+        "so the sample mean has no interval."
+    ),
+    Tail.DEEP_FADES: "The true mean energy is infinite, because energy grows like 1/gain in a deep fade",
+    Tail.EDGE_OF_OUTAGE: (
+        "The true mean energy is infinite, because next to an outage the transmitter with no "
+        "peak power spends without bound, so the sample mean has no interval."
+    ),
+    Tail.UNKNOWN: "The true mean energy may not exist, because {} is unknown, so the sample mean has no interval.",
+}
+
+
+def _effect_of_deep_fades(experiment: Experiment, statistics: Statistics, cells: Flags) -> str:
+    """What the infinite mean does to this run's sample mean."""
+    name, shape = split_fading(experiment.fading)
+    if len(LINKS) * LAWS[name].deep_fades(shape) * statistics["trials"].max() < 1:
+        return (
+            ". Fades that deep are so rare here that a run of this length is unlikely to hold one: "
+            "the sample mean describes the other draws, and has no interval."
+        )
+    with np.errstate(all="ignore"):
+        # If P(energy > e) is c / e, the mean gains c ln 10 for each tenfold trials.
+        climb = math.log(10) * (statistics["p99"] - statistics["p95"]) / 80 / statistics["mean"]
+    if LAWS[name].diversity(shape) == 1 and 0 < (most := climb[cells].max()) < 1e-3:
+        return (
+            f". Here the sample mean gains only about {100 * most:.1g}% for each tenfold trials, "
+            "but it has no interval."
+        )
+    return ", so the sample mean climbs with the trial count and has no interval."
+
+
 def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
     """Why some means have no interval."""
     has_mean = is_shown & ~np.isnan(statistics["mean"])
     kinds, found = tails(experiment), []
-    for tail, explanation in EXPLANATIONS.items():
-        applies = has_mean & (kinds == Tail(tail))
+    unknown = (
+        "the law of recorded channels" if experiment.fading == RECORDED else "a policy's worst case"
+    )
+    for tail, explanation in _EXPLANATIONS.items():
+        applies = has_mean & (kinds == tail)
         if applies.any():
             schemes = np.array(experiment.scheme)[applies.any(axis=0)]
             is_general = np.array_equal(applies, has_mean)
             scope = "" if is_general else f"For {', '.join(schemes)}, where there is no interval: "
-            found.append(scope + explanation)
+            if tail == Tail.DEEP_FADES:
+                explanation += _effect_of_deep_fades(experiment, statistics, applies)
+            found.append(scope + explanation.format(unknown))
+    if np.isnan(statistics["transmit_energy_1_mean"][has_mean]).any():
+        found.append(
+            "Trials from format version 1 lack the nodes' mean transmit energies, and do not count "
+            "towards saved_by_proposed."
+        )
     return found

@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import public
+from mcsim._channels.sources import RECORDED
 from mcsim._experiment.describe import describe_parameters
 from mcsim._experiment.options import KEPT
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.selection import select, select_trials
+from mcsim._model.parameters import declaration
 from mcsim._store.stored_run import StoredRun, open_run
 from .notes import title
+from .run_scenario import run_scenario
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -50,14 +53,21 @@ class Results:
         return self.stored.finished
 
     @property
-    def sweep(self) -> dict[str, tuple[float, ...]]:
+    def sweep(self) -> dict[str, tuple[Any, ...]]:
         """The values of each axis, in SI units."""
-        return dict(self.stored.experiment.axes)
+        return {
+            name: declaration(name).public(x) for name, x in self.stored.experiment.axes.items()
+        }
 
     @property
     def schemes(self) -> tuple[str, ...]:
         """The names of the schemes."""
         return self.stored.experiment.scheme
+
+    @property
+    def scenario(self) -> Any:
+        """The run's Scenario. In a sweep, call it to choose a point: `scenario(deadline=0.7)`."""
+        return run_scenario(self.stored.experiment)
 
     def summary(self, *, scheme: Any = None, **where: Any) -> Summary:
         """The statistics: a list with one dict for each point and scheme, in SI units."""
@@ -90,17 +100,26 @@ class Results:
         return plot([self.stored], kind, **keywords)
 
     def to_toml(self) -> str:
-        """A scenario file that reproduces these results."""
-        header = self.stored.header
+        """A scenario file that gives this run again."""
+        header, remarks = self.stored.header, []
         settings = self.stored.experiment.settings() | {"trials": header.total_trials}
         del settings["channels_sha256"]
-        if header.channels:
-            del settings["fading"], settings["seed"]
+        if policies := settings.pop("policies"):
+            remarks.append(f"Give {', '.join(policies)} with --scheme: a file never loads code.")
+        if settings["fading"] == RECORDED and "channels" in header.channels:
+            del settings["fading"]
+        elif settings["fading"] == RECORDED:
+            remarks.append("The channels were an array: give it again, as channels=.")
         if header.shard:
             settings["shard"] = str(header.shard)
-        if header.precision:
+        if header.precision and self.finished:
+            # Where such a run ends also depends on the trials that it began with.
+            remarks.append(f"The run was to precision = {header.precision}, and took these trials.")
+        elif header.precision:
             settings["precision"] = header.precision
-        return format_scenario_file(settings | header.channels)
+        return "".join(f"# {line}\n" for line in remarks) + format_scenario_file(
+            settings | header.channels
+        )
 
     def __repr__(self) -> str:
         experiment = self.stored.experiment
@@ -108,6 +127,7 @@ class Results:
             f"<mcsim.Results {title(self.stored)}>\n"
             f"  schemes: {', '.join(experiment.scheme)}; solver: {experiment.solver}; "
             f"fading: {experiment.fading}{', reciprocal' * experiment.reciprocal}; "
+            f"{f'shadowing: {experiment.shadowing:g} dB; ' * bool(experiment.shadowing)}"
             f"seed: {experiment.seed}\n"
             f"{describe_parameters(experiment)}\n"
             f"  kept for each trial: {', '.join(KEPT[experiment.keep]) or 'nothing'}\n"

@@ -10,11 +10,12 @@ from typing import Any
 
 from mcsim._base.units import prefixed
 from mcsim._experiment.experiment import show_setting
-from mcsim_kernels.relay.outputs import OUTPUTS
+from mcsim_kernels.relay.outputs import OUTPUTS, Output
 
 Row = dict[str, Any]
 Column = tuple[str, Callable[[Row], str]]
 _NOTHING = "-"
+_QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,16 +56,26 @@ def _number(value: float, digits: int = 4) -> str:
     if value == 0 or math.isinf(value):
         return f"{value:g}"
     if not 1e-3 <= abs(value) < 1e6:
-        return f"{value:.2e}"
+        return f"{value:.{digits - 1 if digits > 4 else 2}e}"
     exponent = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:.{max(digits - 1 - exponent, 0)}f}"
 
 
-def _percent(fraction: float) -> str:
+def _digits(low: float, high: float, least: int) -> int:
+    """Enough significant digits to tell two values apart, and to show how far apart they are."""
+    if not 0 < low < high < math.inf:
+        return least
+    return min(
+        max(least, 2 + math.floor(math.log10(high)) - math.floor(math.log10(high - low))), 16
+    )
+
+
+def _percent(fraction: float, digits: int = 3) -> str:
     """Rounding never makes a rare event look impossible, or a likely one certain."""
     if math.isnan(fraction):
         return _NOTHING
-    digits = 3 if not 0.999 < fraction < 1 else 3 + math.ceil(-math.log10(1 - fraction)) - 1
+    if 0.999 < fraction < 1:
+        digits = max(digits, 2 + math.ceil(-math.log10(1 - fraction)))
     return f"{100 * fraction:.{digits}g}%"
 
 
@@ -78,11 +89,15 @@ def _value(name: str, scale: float, digits: int = 4) -> Callable[[Row], str]:
     return lambda row: _number(row[name] / scale, digits)
 
 
-def _with_interval(name: str, form: Callable[[float], str]) -> Callable[[Row], str]:
+def _with_interval(
+    name: str, form: Callable[[float, int], str], scale: float = 1.0, least: int = 3
+) -> Callable[[Row], str]:
     def cell(row: Row) -> str:
-        low, high = row[f"{name}_low"], row[f"{name}_high"]
+        value, low, high = (row[name + end] / scale for end in ("", "_low", "_high"))
         has_interval = math.isfinite(low) and not math.isnan(high) and row["trials"]
-        return form(row[name]) + (f" [{form(low)}, {form(high)}]" if has_interval else "")
+        digits = _digits(low, high, least)
+        ends = f" [{form(low, digits)}, {form(high, digits)}]" if has_interval else ""
+        return form(value, digits) + ends
 
     return cell
 
@@ -108,46 +123,76 @@ def _table(title: str, rows: Sequence[Row], axes: Sequence[str], columns: list[C
 
 def brief(rows: Sequence[Row], axes: Sequence[str]) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
-    columns = [
-        ("median", _value("median", scale)),
-        ("5%", _value("p05", scale)),
-        ("95%", _value("p95", scale)),
-        ("outage", _share("outage")),
-        *_trouble_columns(rows),
-    ]
+
+    def quantile(name: str) -> Callable[[Row], str]:
+        def cell(row: Row) -> str:
+            return _number(row[name] / scale, _digits(row["p05"], row["median"], 4))
+
+        return cell
+
+    columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
+    columns += [("outage", _share("outage")), *_trouble_columns(rows)]
     return _table(f"Energy in {unit}", rows, axes, columns)
+
+
+def _saved_column(rows: Sequence[Row]) -> list[Column]:
+    is_known = any(row["saved_by_proposed_trials"] for row in rows)
+    return [("saved by proposed", _with_interval("saved_by_proposed", _percent))] * is_known
+
+
+def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Output]) -> Table:
+    columns, contents = [], []
+    for output in outputs:
+        names = {name: f"{name}_{output.statistic}" for name in output.columns}
+        size, multiple = _unit(rows, list(names.values()), output.unit)
+        columns += [(name.replace("_energy", ""), _value(x, size, 3)) for name, x in names.items()]
+        words = f"{output.statistic} {output.name.replace('_', ' ')}"
+        contents.append(words + f" in {multiple}" * bool(multiple))
+    return _table(f"Over served draws: {', '.join(contents)}", rows, axes, columns)
 
 
 def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     scale, unit = _unit(rows, ["median"], "J")
-
-    def energy(name: str) -> Callable[[Row], str]:
-        def cell(row: Row) -> str:
-            # Enough digits to tell the ends of a narrow interval apart.
-            width = (row[f"{name}_high"] - row[f"{name}_low"]) / row[name] if row[name] else 1.0
-            digits = 4 + (0 < width < 1e-3) + (0 < width < 1e-4)
-            return _with_interval(name, lambda value: _number(value / scale, digits))(row)
-
-        return cell
-
-    quantiles = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
+    quantiles = [
+        (label, _with_interval(name, _number, scale, 4)) for label, name in _QUANTILES.items()
+    ]
     outcomes = [
         ("outage", _with_interval("outage", _percent)),
-        (f"mean ({unit})", energy("mean")),
+        (f"mean ({unit})", _with_interval("mean", _number, scale, 4)),
+        *_saved_column(rows),
         *[(name.replace("_", "-"), _share(name)) for name in ("saving", "all_relay", "all_local")],
         ("split", _share("split")),
         *_trouble_columns(rows),
     ]
-    allocation, contents = [], []
-    for output in OUTPUTS:
-        names = {name: f"{name}_{output.statistic}" for name in output.columns}
-        size, multiple = _unit(rows, list(names.values()), output.unit)
-        allocation += [(name, _value(column, size, 3)) for name, column in names.items()]
-        contents.append(f"{output.statistic} {output.name}" + f" in {multiple}" * bool(multiple))
     titles = (
         f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy",
-        "Outage [95% interval]; over served draws: mean, saving on the better baseline, optimum",
-        f"Over served draws: {', '.join(contents)}",
+        "Outage [95% interval]; over served draws: mean, savings, and where the computing is done",
     )
-    columns = [[(label, energy(name)) for label, name in quantiles.items()], outcomes, allocation]
-    return [_table(title, rows, axes, cells) for title, cells in zip(titles, columns, strict=True)]
+    return [
+        _table(titles[0], rows, axes, quantiles),
+        _table(titles[1], rows, axes, outcomes),
+        *(_output_table(rows, axes, OUTPUTS[n : n + 3]) for n in range(0, len(OUTPUTS), 3)),
+    ]
+
+
+def for_a_paper(rows: Sequence[Row], axes: Sequence[str]) -> Table:
+    scale, unit = _unit(rows, ["median"], "J")
+    columns = [
+        (f"median ({unit})", _with_interval("median", _number, scale, 4)),
+        ("outage", _with_interval("outage", _percent)),
+        *_saved_column(rows),
+        *_trouble_columns(rows),
+    ]
+    return _table("Brackets hold 95% intervals.", rows, axes, columns)
+
+
+def outages(rows: Sequence[Row], axes: Sequence[str]) -> Table:
+    def probability(value: float, digits: int) -> str:
+        return f"{value:g}" if value in (0, 1) else f"{value:.{digits - 1}e}"
+
+    columns: list[Column] = [
+        ("outage", _with_interval("outage", probability)),
+        ("trials", "{trials:,}".format_map),
+        ("ended by", "{ended_by}".format_map),
+    ]
+    return _table("Outage [95% interval]", rows, axes, columns)

@@ -2,9 +2,12 @@
 
 import difflib
 import importlib
+import os
+import sys
+import warnings
 from collections.abc import Iterable
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Definition = TypeVar("Definition")
 
@@ -38,6 +41,19 @@ class RunError(RuntimeError):
 
 class MissingExtraError(ImportError):
     """An optional dependency that is not installed."""
+
+
+class InputWarning(UserWarning):
+    """Input that is taken as it stands, but was probably not meant."""
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's own line."""
+    frame: Any = sys._getframe()
+    level, package = 1, os.path.dirname(os.path.dirname(__file__)) + os.sep
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, level)
 
 
 def flag(name: str) -> str:

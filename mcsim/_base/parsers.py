@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from .errors import bad_value
+from .units import number_text, own_decimals
 
 MAX_TRIALS = 10**12
 
 
 def whole_number(low: int, high: int) -> Callable[[Any], int]:
+    @own_decimals
     def parse(value: Any) -> int:
         try:
-            number = Decimal(str(value))
+            number = Decimal(number_text(value))
             if low <= number <= high and number == number.to_integral_value():
                 return int(number)
         except InvalidOperation:
@@ -54,7 +56,7 @@ def file_path(value: Any) -> Path:
 
 
 def comma_list(value: Any) -> tuple[str, ...]:
-    items = value if isinstance(value, list | tuple | range) else [value]
+    items = value if hasattr(value, "__len__") and not isinstance(value, str) else [value]
     return tuple(word.strip() for item in items for word in str(item).split(","))
 
 

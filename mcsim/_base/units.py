@@ -6,19 +6,22 @@ Text is split by a regular expression and never evaluated. Arithmetic is decimal
 Every function raises ValueError with a reason, to which the caller adds the setting's name.
 """
 
+import decimal
 import difflib
 import math
 import numbers
 import re
+from collections.abc import Callable
 from decimal import Decimal
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 MAX_POINTS = 10_000
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _QUANTITY = re.compile(
     r"(?P<number>[+-]?(?:(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?|inf(?:inity)?))"
-    r"\s*(?P<unit>[a-zµμ]+(?:\s*/\s*[a-z]+)?)?",
+    r"\s*(?P<unit>[a-zµμ]+(?:\s*/\s*[a-z]+)?|%)?",
     re.IGNORECASE | re.ASCII,
 )
 
@@ -30,7 +33,7 @@ _DEFINITIONS = (
     *("kibi- = 1024 = Ki-", "mebi- = 1048576 = Mi-", "gibi- = 1073741824 = Gi-"),
     *("second = [time] = s = sec", "minute = 60 second = min", "hour = 3600 second = h"),
     *("hertz = [frequency] = Hz", "watt = [power] = W", "meter = [length] = m = metre"),
-    *("bit = [information]", "byte = 8 bit = B", "cycle = [work]"),
+    *("joule = [energy] = J", "bit = [information]", "byte = 8 bit = B", "cycle = [work]"),
 )
 
 # For each SI unit ("1" is a power ratio): what it measures, and the spellings to suggest.
@@ -40,6 +43,7 @@ _KINDS = {
     "W": ("a power", ("W", "mW", "dBm", "dBW")),
     "W/Hz": ("a power density", ("W/Hz", "dBm/Hz", "dBW/Hz")),
     "bit": ("a size", ("bit", "kbit", "Mbit", "B", "kB", "MB", "KiB")),
+    "J": ("an energy", ("J", "mJ", "uJ")),
     "m": ("a length", ("m", "km")),
     "cycle/bit": ("cycles per bit", ("cycles/bit", "cycles/B")),
     "1": ("a power ratio", ("dB",)),
@@ -60,6 +64,40 @@ class _Quantity(NamedTuple):
     unit: str  # as written; empty for a bare number
 
 
+def own_decimals(function: Function) -> Function:
+    """Keep the caller's decimal context, and the default one too, out of a function."""
+    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
+    context = decimal.Context(28, decimal.ROUND_HALF_EVEN, -999_999, 999_999, 1, 0, [], traps)
+
+    @wraps(function)
+    def shielded(*arguments: Any) -> Any:
+        with decimal.localcontext(context):
+            return function(*arguments)
+
+    return cast(Function, shielded)
+
+
+def as_typed(value: Any) -> Any:
+    """Spell a pint quantity of any registry as text, since pint takes a cycle for 2 pi."""
+    if isinstance(value, list | tuple):
+        return [as_typed(item) for item in value]
+    if not (hasattr(value, "magnitude") and hasattr(value, "units")):
+        return value
+    unit = re.sub(r"turn|revolution", "cycle", f"{value.units:~C}")
+    if is_axis(value.magnitude):
+        return [f"{number_text(number)} {unit}" for number in value.magnitude]
+    return f"{number_text(value.magnitude)} {unit}"
+
+
+def number_text(value: Any) -> str:
+    """The digits of a number, whatever NumPy's print options."""
+    if getattr(getattr(value, "dtype", None), "kind", "") == "f" and not value.ndim:
+        import numpy as np
+
+        return np.format_float_scientific(value[()], trim="-")
+    return str(value)
+
+
 @cache
 def _registry() -> Any:
     import pint
@@ -70,10 +108,10 @@ def _registry() -> Any:
     return registry
 
 
-def _split(value: object) -> _Quantity:
+def split_quantity(value: object) -> _Quantity:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
         raise ValueError("expected a number")
-    text = str(value).strip().replace("\N{MINUS SIGN}", "-")
+    text = number_text(value).strip().replace("\N{MINUS SIGN}", "-")
     match = _QUANTITY.fullmatch(" ".join(text.split()))
     if not match:
         raise ValueError(f"{text!r} is not a number" if text else "a value is missing")
@@ -111,6 +149,8 @@ def _to_si(quantity: _Quantity, si_unit: str) -> Decimal:
     number, unit = quantity
     if not unit:
         return number
+    if (unit, si_unit) == ("%", ""):
+        return number / 100
     if si_unit not in _KINDS:
         raise ValueError(f"this is a plain number, which takes no unit such as {unit}")
     _refuse_ambiguous(unit, si_unit)
@@ -127,9 +167,10 @@ def _to_si(quantity: _Quantity, si_unit: str) -> Decimal:
     raise ValueError(f"{unit} is not a unit of {kind.removeprefix('a ')}; {fix}")
 
 
+@own_decimals
 def parse_value(value: object, si_unit: str) -> float:
     """One quantity in SI units. A bare number is SI already."""
-    return float(_to_si(_split(value), si_unit))
+    return float(_to_si(split_quantity(as_typed(value)), si_unit))
 
 
 def is_density(value: object) -> bool:
@@ -162,7 +203,10 @@ def _steps(start: Decimal, stop: Decimal, step: Decimal) -> list[Decimal]:
         raise ValueError("a range needs finite ends and a step other than 0")
     intervals = (stop - start) / step
     if intervals < 0:
-        raise ValueError("the range is empty; in START:STOP:STEP the step must lead to STOP")
+        raise ValueError(
+            "the range is empty; in START:STOP:STEP, which is not MATLAB's order, "
+            "the step must lead to STOP"
+        )
     if intervals >= MAX_POINTS:
         count = f"{intervals + 1:,.0f}" if intervals < 10**15 else f"{intervals:.1e}"
         raise ValueError(f"the range has {count} points, and the limit is {MAX_POINTS:,}")
@@ -172,7 +216,7 @@ def _steps(start: Decimal, stop: Decimal, step: Decimal) -> list[Decimal]:
 def _parse_range(text: str, si_unit: str) -> list[Decimal]:
     if text.count(":") != 2:
         raise ValueError("a range is START:STOP:STEP")
-    start, stop, step = quantities = [_split(part) for part in text.split(":")]
+    start, stop, step = quantities = [split_quantity(part) for part in text.split(":")]
     if not any(quantity.unit in _DECIBELS for quantity in quantities):
         _refuse_shared_unit(quantities, si_unit)
         return _steps(*(_to_si(quantity, si_unit) for quantity in quantities))
@@ -196,8 +240,10 @@ def is_axis(value: object) -> bool:
     return hasattr(value, "__iter__") and getattr(value, "ndim", 1) > 0
 
 
+@own_decimals
 def parse_values(value: Any, si_unit: str) -> tuple[float, ...]:
     """The SI values of a quantity, a range, or a list of either."""
+    value = as_typed(value)
     if isinstance(value, str):
         if re.fullmatch(r"\s*\d{1,3}(,000)+\s*[^\d,:]*", value):
             raise ValueError("a comma separates values; write the number without one")
@@ -216,7 +262,7 @@ def parse_values(value: Any, si_unit: str) -> tuple[float, ...]:
         if isinstance(item, str) and ":" in item:
             values += _parse_range(item, si_unit)
         else:
-            singles.append(_split(item))
+            singles.append(split_quantity(item))
             values.append(_to_si(singles[-1], si_unit))
         if len(values) > MAX_POINTS:
             raise ValueError(f"the limit is {MAX_POINTS:,} points")

@@ -4,22 +4,65 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mcsim._base.units import parse_value
+from mcsim_kernels.array_types import Floats
 
 
 class Law(NamedTuple):
+    """Its functions take the law's parameter first."""
+
     title: str
-    # P(gain < x) falls like x to this power in a deep fade, given the law's parameter.
+    # P(gain < x) falls like x to this power in a deep fade.
     diversity: Callable[[float], float]
+    # For importance sampling: the gain's density, and a gain with about 1e-16 below it.
+    density: Callable[[float, Floats], Floats] | None = None
+    lowest: Callable[[float], float] = lambda _: 1e-16
+    deep_fades: Callable[[float], float] = lambda _: 1.0  # the chance of a fade that deep
     symbol: str = ""  # of its parameter, if it has one
     unit: str = ""
     least: float = 0.0
 
 
+def _rician_density(k: float, gain: Floats) -> Floats:
+    from scipy.special import i0e
+
+    scaled = np.sqrt((k + 1) * gain)
+    return (k + 1) * np.exp(-((scaled - math.sqrt(k)) ** 2)) * i0e(2 * math.sqrt(k) * scaled)
+
+
+def _rician_lowest(k: float) -> float:
+    if k > 50:  # The amplitude is then nearly normal.
+        return (math.sqrt(k) - 5.8) ** 2 / (k + 1)
+    return min(1e-16 * math.exp(k), 0.2) / (k + 1)
+
+
+def _nakagami_density(m: float, gain: Floats) -> Floats:
+    return np.exp(m * math.log(m) - math.lgamma(m) + (m - 1) * np.log(gain) - m * gain)
+
+
+def _nakagami_lowest(m: float) -> float:
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(m, 1e-16) / m)
+
+
 LAWS = {
-    "rayleigh": Law("Rayleigh fading", lambda _: 1.0),
-    "rician": Law("Rician fading with K = {:g}", lambda _: 1.0, "K", "1"),
-    "nakagami": Law("Nakagami fading with m = {:g}", lambda m: m, "M", least=0.5),
+    "rayleigh": Law("Rayleigh fading", lambda _: 1.0, lambda _, gain: np.exp(-gain)),
+    "rician": Law(
+        "Rician fading with K = {:g}",
+        *(lambda _: 1.0, _rician_density, _rician_lowest),
+        deep_fades=lambda k: math.exp(-k) / (k + 1),
+        symbol="K",
+        unit="1",
+    ),
+    "nakagami": Law(
+        "Nakagami fading with m = {:g}",
+        *(lambda m: m, _nakagami_density, _nakagami_lowest),
+        symbol="M",
+        least=0.5,
+    ),
     "none": Law("no fading", lambda _: math.inf),
 }
 SPELLINGS = ", ".join(f"{name}:{law.symbol}".rstrip(":") for name, law in LAWS.items())
@@ -33,6 +76,8 @@ def split_fading(fading: str) -> tuple[str, float]:
 def parse_fading(value: Any) -> str:
     name, colon, text = str(value).strip().partition(":")
     law = LAWS.get(name := name.lower())
+    if name == "recorded":
+        raise ValueError("give the recorded channels with --channels, or channels=")
     if law is None or (not text if law.symbol else colon):
         raise ValueError(f"must be one of {SPELLINGS}")
     if not law.symbol:

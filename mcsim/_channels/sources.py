@@ -1,49 +1,75 @@
-"""Sources of fading draws. Generated and recorded channels share one interface."""
+"""The draws of a run: generated or recorded fading, with shadowing on top."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mcsim._model.links import LINKS
 from mcsim_kernels.array_types import Floats
 from .laws import LAWS, split_fading
 
+if TYPE_CHECKING:
+    from .recorded.recording import Recording
 
-class GeneratedChannels:
-    def __init__(self, fading: str, seed: int, reciprocal: bool) -> None:
+RECORDED = "recorded"  # in place of a fading law
+_PILOT_STRETCHES = 32
+
+
+def open_recorded(options: Mapping[str, Any]) -> "Recording":
+    from .recorded.recording import open_recording
+
+    choices = [options.get(f"channel_{name}") for name in ("variable", "columns", "values")]
+    return open_recording(options["channels"], *choices)
+
+
+class Channels:
+    def __init__(
+        self,
+        fading: str,
+        seed: int,
+        reciprocal: bool,
+        shadowing: float = 0.0,
+        recording: "Recording | None" = None,
+    ) -> None:
         self._law, self._shape = split_fading(fading)
-        self._seed = seed
-        self.reciprocal = reciprocal
+        self._seed, self._shadowing, self.recording = seed, shadowing, recording
+        self.reciprocal = reciprocal or bool(recording and recording.reciprocal)
 
     def describe(self) -> str:
+        shadowing = f", {self._shadowing:g} dB shadowing" * bool(self._shadowing)
+        seed = f", seed {self._seed}"
+        if self.recording:
+            is_forced = self.reciprocal and not self.recording.reciprocal
+            forced = "; h1f and h2f serve both ways" * is_forced
+            return self.recording.describe() + forced + (shadowing and shadowing + seed)
         title = LAWS[self._law].title.format(self._shape)
-        return f"{title}{', reciprocal' * self.reciprocal}, seed {self._seed}"
+        return f"{title}{', reciprocal' * self.reciprocal}{shadowing}{seed}"
 
     def draw(self, first: int, gains: Floats, threads: int) -> None:
         """Fill gains[link, trial] from this trial on, with powers before the mean gain."""
         from mcsim_kernels.random import fading
 
         drawn = gains[:2] if self.reciprocal else gains
-        fading.draw(self._law, self._shape, self._seed, first, drawn, threads)
-        if self.reciprocal:
-            gains[2:] = drawn
-
-
-class RecordedChannels:
-    def __init__(self, options: Mapping[str, Any], reciprocal: bool) -> None:
-        from mcsim._channels.recorded.recording import open_recording
-
-        choices = [options.get(f"channel_{name}") for name in ("variable", "columns", "values")]
-        self._recording = open_recording(options["channels"], *choices)
-        self.rows, self.digest = self._recording.rows, self._recording.digest
-        self.reciprocal = reciprocal or self._recording.reciprocal
-
-    def describe(self) -> str:
-        is_forced = self.reciprocal and not self._recording.reciprocal
-        return self._recording.describe() + "; h1f and h2f serve both ways" * is_forced
-
-    def draw(self, first: int, gains: Floats, threads: int) -> None:
-        gains[:] = self._recording.read(first, first + gains.shape[1])
+        if self.recording:
+            gains[:] = self.recording.read(first, first + gains.shape[1])
+        else:
+            fading.draw(self._law, self._shape, self._seed, first, drawn, threads)
         if self.reciprocal:
             gains[2:] = gains[:2]
+        if self._shadowing:
+            fading.shadow(self._shadowing, self._seed, first, gains, threads)
 
-
-Channels = GeneratedChannels | RecordedChannels
+    def pilot(self, trials: int) -> Floats:
+        """A few draws that stand for all, whichever of them a run or a shard covers."""
+        rows = self.recording.rows if self.recording else trials
+        length, starts = min(rows, trials), [0]
+        if rows > trials:  # A recording may drift, so its pilot is spread over it.
+            length = trials // _PILOT_STRETCHES
+            starts = [
+                (rows - length) * n // (_PILOT_STRETCHES - 1) for n in range(_PILOT_STRETCHES)
+            ]
+        stretches = np.empty((len(starts), len(LINKS), length))
+        for start, gains in zip(starts, stretches, strict=True):
+            self.draw(start, gains, 1)
+        return np.hstack(list(stretches))

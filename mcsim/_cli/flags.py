@@ -1,17 +1,23 @@
 """Flags that several commands share, made from the declarations."""
 
+import os
+import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from mcsim._base.errors import InputError, bad_value, flag
+from mcsim._base.errors import InputError, InputWarning, bad_value, flag, warn
 from mcsim._experiment.options import OPTIONS
-from mcsim._model.scenario import NAMES, parameter_help
-from mcsim._model.schemes import SCHEMES
+from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, declaration, parameter_help
+from mcsim._model.policy import names_code
+from mcsim._model.schemes import is_built_in
 
 PATH = click.Path(path_type=Path, readable=False)
+# The parameters of commands that take gains as they are.
+GAINLESS_NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
 
 
 class Command(click.Command):
@@ -28,16 +34,72 @@ class Command(click.Command):
                 formatter.write_dl([*filter(None, [records.pop(name) for name in list(names)])])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _print_warnings(ctx, args)
+        options = {name: option for option in self.params for name in option.opts}
         joined: list[str] = []
         for word in args:
-            if joined[-2:-1] == ["--scheme"] and word in SCHEMES:
+            before = joined[-2] if len(joined) > 1 and not joined[-1].startswith("--") else ""
+            if before == "--scheme" and self._is_scheme(word):
                 joined.append("--scheme")
+            elif before[2:].replace("-", "_") in (*NAMES, "gains", "tau"):
+                _refuse_stray_value(before, joined[-1], word)
             joined.append(word)
+        names = [word.partition("=")[0] for word in joined if word.startswith("--")]
+        for name in dict.fromkeys(name for name in names if names.count(name) > 1):
+            if name == "--channels":
+                raise InputError(
+                    "--channels is given twice, and takes one file; join the files, or pass one "
+                    "array of all four links to mcsim.run(channels=...)"
+                )
+            option: Any = options.get(name)
+            if option and not (option.multiple or option.is_flag):
+                is_parameter = name[2:].replace("-", "_") in NAMES
+                hint = f"; to sweep, write {name} A,B" * is_parameter
+                warn(f"{name} is given more than once, and only the last is used{hint}")
         return super().parse_args(ctx, joined)
 
+    def _is_scheme(self, word: str) -> bool:
+        """Whether a further word after --scheme is a scheme, and not a file or a flag."""
+        if is_built_in(word) or names_code(word):
+            return True
+        reads_a_run = any(option.name == "where" for option in self.params)
+        is_file = os.path.exists(word) or os.path.exists(f"{word}.partial") or "." in word
+        return reads_a_run and not is_file and not word.startswith("-")
 
-def option_flag(name: str) -> click.Option:
-    metavar, text = OPTIONS[name]["metavar"], OPTIONS[name]["help"]
+
+def _refuse_stray_value(name: str, value: str, word: str) -> None:
+    is_number = re.match(r"[+-]?\.?\d|inf$", word) or value.endswith(",") or word[:1] == ","
+    is_unit = re.fullmatch(r"[a-zA-Z]?(s|Hz|W|bits?|B|m)|dB\S*|%", word)
+    is_choice = word in declaration("dvfs").choices
+    if (
+        (is_number or is_unit or is_choice)
+        and not word.endswith(".toml")
+        and not os.path.exists(word)
+    ):
+        meant = value + word if is_unit else f"{value.rstrip(',')},{word.lstrip(',')}"
+        raise InputError(f"{name} {value} {word}: a value is one word; did you mean {meant}?")
+
+
+def _print_warnings(ctx: click.Context, args: list[str]) -> None:
+    """Until the command ends, a warning is one plain line, said once."""
+    ctx.with_resource(warnings.catch_warnings())
+    show_others, said = warnings.showwarning, set()
+
+    def show(message: Any, category: Any, *details: Any, **keywords: Any) -> None:
+        from mcsim._running.processes import is_follower
+
+        if not issubclass(category, InputWarning):
+            show_others(message, category, *details, **keywords)
+        elif str(message) not in said and not ("--mpi" in args and is_follower()):
+            said.add(str(message))
+            click.echo(f"warning: {message}", err=True)
+
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = show
+
+
+def option_flag(name: str, text: str = "") -> click.Option:
+    metavar, text = OPTIONS[name]["metavar"], text or OPTIONS[name]["help"]
     if not metavar:
         return click.Option([flag(name)], is_flag=True, default=None, help=text)
     return click.Option([flag(name)], metavar=metavar, help=text, multiple=name == "scheme")
@@ -55,7 +117,10 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 def selection_flags() -> list[click.Parameter]:
     text = "Only these points, as in deadline=0.7 or deadline=0.5,0.7. May be repeated."
     where = click.Option(["--where"], metavar="NAME=X", multiple=True, help=text)
-    return [where, option_flag("scheme")]
+    scheme = click.Option(
+        ["--scheme"], metavar="NAME...", multiple=True, help="Only these schemes."
+    )
+    return [where, scheme]
 
 
 def parse_where(conditions: Iterable[str]) -> dict[str, str]:
@@ -69,3 +134,13 @@ def parse_where(conditions: Iterable[str]) -> dict[str, str]:
             raise InputError(f"--where names {name} twice; give its values as a list")
         where[name] = value
     return where
+
+
+def print_rows(rows: Any, form: str) -> None:
+    """With a format for programs, the notes go to stderr."""
+    if form == "table":
+        click.echo(repr(rows))
+        return
+    click.echo(getattr(rows, f"to_{form}")(), nl=False)
+    for note in rows.notes:
+        click.echo(note, err=True)

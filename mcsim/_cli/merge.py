@@ -2,13 +2,14 @@ from pathlib import Path
 
 import click
 
+from mcsim._base.slips import warn_of_other_format
 from mcsim._base.text import counted
 from mcsim._experiment.options import checked
 from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
-from .flags import PATH, option_flag
+from .flags import PATH, Command, option_flag
 
 
-@click.command("merge", params=[option_flag("overwrite")])
+@click.command("merge", cls=Command, params=[option_flag("overwrite")])
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @click.option("--out", metavar="FILE", required=True, help="The merged file.")
 def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
@@ -17,6 +18,7 @@ def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
         from mcsim._analysis.results import Results
         from mcsim._running.merge import merge
 
+        warn_of_other_format(checked("out", out))
         try:
             results = Results(merge(files, checked("out", out), bool(overwrite), stop.poll))
         except Stopped as reason:

@@ -5,13 +5,18 @@ from typing import Any
 import click
 
 from mcsim._experiment.options import OPTIONS
-from mcsim._model.scenario import NAMES, PAPER_DEADLINES
+from mcsim._model.parameters import NAMES, PAPER_DEADLINES
 from mcsim._running.stopping import EXIT_STOPPED, Stop
 from .flags import PATH, Command, given, option_flag, parameter_flags
 
 _GROUPS = {
     "The experiment": ("trials", "seed", "scheme", "solver", "precision"),
-    "Channels": ("fading", "reciprocal", *(name for name in OPTIONS if "channel" in name)),
+    "Channels": (
+        "fading",
+        "shadowing",
+        "reciprocal",
+        *(name for name in OPTIONS if "channel" in name),
+    ),
     "Output": ("out", "keep", "overwrite", "quiet"),
     "Threads and clusters": ("threads", "shard", "mpi", "time_limit"),
     "Parameters": NAMES,

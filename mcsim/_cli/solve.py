@@ -2,15 +2,13 @@ from typing import Any
 
 import click
 
-from mcsim._experiment.options import checked
+from mcsim._base.parsers import comma_list, parsed
 from mcsim._model.links import parse_gains
-from mcsim._model.scenario import GEOMETRY, MEAN_GAINS, NAMES, Scenario
-from mcsim._model.schemes import DEFAULT_SCHEMES
-from .flags import Command, given, option_flag, parameter_flags
+from mcsim._model.scenario import Scenario
+from mcsim._model.schemes import DEFAULT_SCHEMES, in_scheme_order, parse_scheme
+from .flags import GAINLESS_NAMES, Command, given, option_flag, parameter_flags
 
-_NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
-
-_FLAGS = [option_flag("scheme"), option_flag("solver"), *parameter_flags(_NAMES, {})]
+_FLAGS = [option_flag("scheme"), option_flag("solver"), *parameter_flags(GAINLESS_NAMES, {})]
 
 
 @click.command("solve", cls=Command, params=list(_FLAGS))
@@ -22,7 +20,9 @@ def command(gains: str, scheme: tuple[str, ...], solver: str | None, **flags: An
     from mcsim._running.progress import Progress
 
     scenario, draw = Scenario(**given(flags)), parse_gains(gains)
-    schemes = checked("scheme", scheme or DEFAULT_SCHEMES)
+    schemes = in_scheme_order(
+        parsed("scheme", word, parse_scheme) for word in comma_list(scheme or DEFAULT_SCHEMES)
+    )
     with Progress(is_quiet=False).explaining_compilation():
         optima = {name: solve(scenario, draw, name, solver or "exact") for name in schemes}
     click.echo(describe_draw(scenario, optima))

@@ -3,26 +3,23 @@ from pathlib import Path
 import click
 
 from mcsim._base.parsers import one_of, parsed
-from .flags import PATH, Command, parse_where, selection_flags
+from .flags import PATH, Command, parse_where, print_rows, selection_flags
 
 
 @click.command("summary", cls=Command, params=selection_flags())
 @click.argument("file", type=PATH)
-@click.option("--format", "form", metavar="table|csv|json", default="table", help="[table]")
+@click.option("--format", "form", metavar="table|csv|json|latex", default="table", help="[table]")
 def command(file: Path, form: str, where: tuple[str, ...], scheme: tuple[str, ...]) -> None:
     """Print the statistics of a run, finished or not."""
     from mcsim._analysis.notes import title
     from mcsim._analysis.results import load
     from mcsim._store.workspace import folder_of
 
-    form = parsed("format", form, one_of("table", "csv", "json"))
+    form = parsed("format", form, one_of("table", "csv", "json", "latex"))
     results = load(file)
     summary = results.summary(scheme=scheme or None, **parse_where(where))
-    if form == "table":
-        click.echo(repr(summary))
-    else:
-        click.echo(summary.to_csv() if form == "csv" else summary.to_json(), nl=False)
-        for note in summary.notes if results.finished else [title(results.stored), *summary.notes]:
-            click.echo(note, err=True)
+    if form != "table" and not results.finished:
+        click.echo(title(results.stored), err=True)
+    print_rows(summary, form)
     if results.finished and any(folder_of(file).glob("*.checkpoint")):
         click.echo(f"An unfinished run is to replace or extend it: see {file}.partial", err=True)

@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 
 from mcsim._base.text import counted
+from mcsim._model.parameters import BEYOND_THE_PAPER, declaration
 from .experiment import Experiment, Header, show_setting
 
 _WIDTH = 100
@@ -15,8 +16,9 @@ def describe_parameters(experiment: Experiment) -> str:
     lines = [f"{name} = {show_setting(name, axis)}" for name, axis in experiment.axes.items()]
     fixed = [
         f"{name}={show_setting(name, column[0])}".replace(" ", "\N{NO-BREAK SPACE}")
-        for name, column in experiment.columns.items()
+        for name, column in experiment.distinct_columns.items()
         if name not in experiment.axes and np.all(column == column[0])
+        if name not in BEYOND_THE_PAPER or column[0] != declaration(name).default
     ]
     lines += textwrap.wrap(", ".join(fixed), _WIDTH - 2, break_on_hyphens=False)
     return textwrap.indent("\n".join(lines), "  ").replace("\N{NO-BREAK SPACE}", " ")

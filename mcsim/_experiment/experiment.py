@@ -1,7 +1,6 @@
 """What a run computes: the points, the draws, the schemes and what is kept."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -10,21 +9,19 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, flag
-from mcsim._base.units import MAX_POINTS, is_axis, show
+from mcsim._base.units import MAX_POINTS, is_axis
 from mcsim._model.links import LINKS
-from mcsim._model.scenario import (
-    NAMES,
-    PARAMETERS,
-    declaration,
-    expand_pairs,
-    parse,
-    resolve,
-    with_defaults,
-)
-from mcsim._model.schemes import SCHEMES
-from mcsim_kernels.array_types import Flags, Floats
+from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, declaration, parse
+from mcsim._model.schemes import scheme_of
+from mcsim._model.settings import expand_pairs, resolve, with_defaults
+from mcsim._model.systems import unwired_systems
+from mcsim_kernels.array_types import Flags, Floats, Record
 from mcsim_kernels.relay import system
+from mcsim_kernels.relay.system import Shares
 from .options import KEPT, Shard
+
+# Values this close differ only by how they were worked out, as with np.linspace and a range.
+SAME_VALUE = 1e-13
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +36,8 @@ class Experiment:
     fading: str  # a law as --fading takes it, or "recorded"
     reciprocal: bool
     channels_sha256: str = ""
+    shadowing: float = 0.0  # in dB
+    policies: dict[str, str] = dataclasses.field(default_factory=dict)  # a hash for each name
 
     @cached_property
     def axes(self) -> dict[str, tuple[float, ...]]:
@@ -49,19 +48,40 @@ class Experiment:
         """The number of points and of schemes."""
         return math.prod(map(len, self.axes.values())), len(self.scheme)
 
+    @cached_property
+    def points(self) -> list[dict[str, float]]:
+        """Every parameter in use, at each point."""
+        return [resolve(self.point(index)) for index in range(self.shape[0])]
+
+    @cached_property
+    def systems(self) -> Record:
+        """The kernels' constants, with shape (point, scheme)."""
+        return unwired_systems(self.points, self.scheme)
+
     @property
-    def shares(self) -> system.Shares:
-        return [SCHEMES[scheme].shares for scheme in self.scheme]
+    def shares(self) -> list[Shares]:
+        return [scheme_of(scheme).shares for scheme in self.scheme]
+
+    def point(self, index: int) -> dict[str, float]:
+        """The parameters as they were set, at one point. The last axis varies fastest."""
+        fixed: dict[str, Any] = self.parameters
+        return fixed | {name: float(column[index]) for name, column in self.labels.items()}
 
     @cached_property
     def columns(self) -> dict[str, Floats]:
-        """Every parameter in use, at each point. The last axis varies fastest."""
-        points = [
-            resolve(expand_pairs(self.parameters | dict(zip(self.axes, values, strict=True))))
-            for values in itertools.product(*self.axes.values())
-        ]
-        names = [name for name in PARAMETERS if name in points[0]]
-        return {name: np.array([point[name] for point in points]) for name in names}
+        """Every parameter in use, at each point."""
+        points = self.points
+        columns = {name: np.array([point[name] for point in points]) for name in points[0]}
+        for pair in READABLE_PAIRS:
+            if np.array_equal(*(columns[member] for member in PAIRS[pair])):
+                columns[pair] = columns[PAIRS[pair][0]]
+        return {name: columns[name] for name in NAMES if name in columns}
+
+    @cached_property
+    def distinct_columns(self) -> dict[str, Floats]:
+        """The columns, with one for both users where that says it all."""
+        hidden = [x for pair in READABLE_PAIRS if pair in self.columns for x in PAIRS[pair]]
+        return {name: column for name, column in self.columns.items() if name not in hidden}
 
     @cached_property
     def labels(self) -> dict[str, Floats]:
@@ -72,7 +92,7 @@ class Experiment:
     @cached_property
     def shortest_deadline(self) -> Floats:
         """What the deadline must exceed at each point and scheme, whatever the channel."""
-        return system.shortest_deadlines(self.columns, self.shares)
+        return np.array(self.systems["shortest_deadline"])
 
     @property
     def is_feasible(self) -> Flags:
@@ -96,7 +116,8 @@ class Experiment:
     def settings(self) -> dict[str, Any]:
         """The parameters and the other fields, in one mapping of plain values."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return fields.pop("parameters") | fields
+        parameters = fields.pop("parameters")
+        return {name: declaration(name).public(x) for name, x in parameters.items()} | fields
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Experiment":
@@ -104,23 +125,46 @@ class Experiment:
         fields.update(seed=int(settings["seed"]), scheme=tuple(settings["scheme"]))
         parameters = {name: fields.pop(name) for name in NAMES if name in fields}
         for name, value in parameters.items():
-            parameters[name] = tuple(map(float, value)) if is_axis(value) else float(value)
+            values = parse(name, value)
+            parameters[name] = values if is_axis(value) else values[0]
         # A file from before a parameter existed has that parameter's default.
         return cls(_completed(parameters), **fields)
 
     def differences(self, other: "Experiment") -> list[str]:
-        """How the other differs, as in `--seed 1 there, 0 here`."""
-        here, there = self.settings(), other.settings()
+        """How the other differs by more than rounding, as in `--seed 1 there, 0 here`."""
+        here, there = (vars(side) | side.parameters for side in (self, other))
+        fields = [field.name for field in dataclasses.fields(self) if field.name != "parameters"]
         found = []
-        for name in {**here, **there}:
-            if here.get(name) == there.get(name):
+        for name in (*NAMES, *fields):
+            mine, theirs = here.get(name), there.get(name)
+            if mine == theirs or (name in NAMES and _is_same_but_for_rounding(mine, theirs)):
                 continue
             if name == "channels_sha256":
                 found.append("the gains of --channels")
+            elif name == "policies":
+                changed = [x for x, code in self.policies.items() if theirs.get(x, code) != code]
+                found += [f"the source of the policy {x} has changed" for x in changed]
             else:
-                shown = [show_setting(name, values.get(name)) for values in (there, here)]
-                found.append(f"{flag(name)} {shown[0]} there, {shown[1]} here")
+                found.append(f"{flag(name)} {_show_difference(name, theirs, mine)}")
         return found
+
+
+def _is_same_but_for_rounding(one: Any, other: Any) -> bool:
+    if one is None or other is None or np.shape(one) != np.shape(other):
+        return False
+    return bool(np.allclose(one, other, rtol=SAME_VALUE, atol=0))
+
+
+def _show_difference(name: str, theirs: Any, mine: Any) -> str:
+    place, shown = "", [show_setting(name, value) for value in (theirs, mine)]
+    if shown[0] == shown[1] and isinstance(mine, tuple):
+        pairs = enumerate(zip(theirs, mine, strict=True))
+        index = next(n for n, pair in pairs if not _is_same_but_for_rounding(*pair))
+        place, theirs, mine = f"has as value {index + 1} ", theirs[index], mine[index]
+        shown = [show_setting(name, value) for value in (theirs, mine)]
+    if shown[0] == shown[1]:
+        shown = [repr(theirs), repr(mine)]
+    return f"{place}{shown[0]} there, {shown[1]} here"
 
 
 def show_setting(name: str, value: Any, digits: int = 10) -> str:
@@ -128,12 +172,12 @@ def show_setting(name: str, value: Any, digits: int = 10) -> str:
         return "not set"
     if name not in NAMES:
         return ",".join(value) if isinstance(value, tuple) else str(value)
-    unit = declaration(name).unit
+    parameter = declaration(name)
     if not isinstance(value, tuple):
-        return show(value, unit, digits)
+        return value if isinstance(value, str) else parameter.show(value, digits)
     if len(value) <= 4:
-        return f"[{', '.join(show(number, unit) for number in value)}]"
-    first, second, last = (show(value[index], unit) for index in (0, 1, -1))
+        return f"[{', '.join(map(parameter.show, value))}]"
+    first, second, last = (parameter.show(value[index]) for index in (0, 1, -1))
     return f"[{first}, {second}, ... {last}: {len(value)} values]"
 
 
@@ -144,7 +188,7 @@ def parse_parameters(given: Mapping[str, Any]) -> dict[str, float | tuple[float,
         values = parse(name, value)
         if len(set(values)) < len(values):
             raise bad_value(name, value, "a value is repeated; give each once")
-        parsed |= {name: values} if is_axis(value) else expand_pairs({name: values[0]})
+        parsed[name] = values if is_axis(value) else values[0]
     sizes = {name: len(axis) for name, axis in parsed.items() if isinstance(axis, tuple)}
     if math.prod(sizes.values()) > MAX_POINTS:
         grid = " x ".join(f"{size:,} of {flag(name)}" for name, size in sizes.items())
@@ -156,7 +200,14 @@ def parse_parameters(given: Mapping[str, Any]) -> dict[str, float | tuple[float,
 
 
 def _completed(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    complete = with_defaults(parameters)
+    fixed = {name: value for name, value in parameters.items() if not isinstance(value, tuple)}
+    axes = {name: value for name, value in parameters.items() if name not in fixed}
+    complete = with_defaults(expand_pairs(fixed) | axes)
+    for pair in READABLE_PAIRS:
+        first, second = PAIRS[pair]
+        if isinstance(complete.get(first), float) and complete[first] == complete.get(second):
+            complete[pair] = complete.pop(first)
+            del complete[second]
     return {name: complete[name] for name in NAMES if name in complete}
 
 

@@ -1,5 +1,6 @@
 """The options of a run. Each is declared once, for the flag, the TOML key and the keyword."""
 
+import contextlib
 import dataclasses
 import math
 import re
@@ -9,9 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim._base import parsers
+from mcsim._base.units import as_typed, number_text, own_decimals, parse_value
 from mcsim._channels.laws import SPELLINGS, parse_fading
 from mcsim._channels.recorded.values import VALUE_KINDS
-from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEMES, SOLVERS, parse_schemes
+from mcsim._model.policy import Scheme, parse_schemes
+from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, SOLVERS
 from mcsim_kernels.relay.outputs import COLUMNS
 
 KEPT = {
@@ -32,8 +35,9 @@ class Shard(NamedTuple):
         return range(trials * self.number // self.total, trials * (self.number + 1) // self.total)
 
 
+@own_decimals
 def _precision(value: Any) -> float:
-    text = str(value).strip()
+    text = number_text(as_typed(value)).strip()
     try:
         fraction = float(Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
     except ArithmeticError:
@@ -52,15 +56,32 @@ def _shard(value: Any) -> Shard:
 
 
 def _duration(value: Any) -> float:
-    text = str(value).strip()
-    number = r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*"
-    units = rf"(?:{number}d\s*)?(?:{number}h\s*)?(?:{number}m(?:in)?\s*)?(?:{number}s?)?"
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text) or re.fullmatch(units, text)
+    text = number_text(as_typed(value)).strip()
+    number = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*"
+    spellings = (
+        r"(\d+)-(\d+)(?::(\d\d?))?(?::(\d\d?))?",  # Slurm's days-hours[:minutes[:seconds]]
+        r"()(?:(\d+):)?(\d+):(\d\d)",  # and its [hours:]minutes:seconds
+        rf"(?:{number}d\s*)?(?:{number}hr?\s*)?(?:{number}m(?:in)?\s*)?(?:{number}s?)?",
+    )
+    match = next(filter(None, (re.fullmatch(spelling, text) for spelling in spellings)), None)
     parts = zip(match.groups(), (86400, 3600, 60, 1), strict=True) if match else ()
     seconds = sum(float(part or 0) * scale for part, scale in parts)
     if seconds <= 0:
-        raise ValueError("must be a positive time, as in 90s, 55m, 1h30m or 01:30:00")
+        raise ValueError("must be a positive time, as in 90s, 55m, 1h30m, 30:00 or 1-12")
     return seconds
+
+
+def _shadowing(value: Any) -> float:
+    text = number_text(as_typed(value)).strip()
+    with contextlib.suppress(ValueError):
+        if 0 <= (level := parse_value(text.removesuffix("dB"), "")) <= 30:
+            return abs(level)
+    raise ValueError("must be a standard deviation from 0dB to 30dB, as in 8dB")
+
+
+def _channels(value: Any) -> Any:
+    is_array = hasattr(value, "__array__") or isinstance(value, list | tuple)
+    return value if is_array else parsers.file_path(value)
 
 
 def _option(parse: Callable[[Any], Any], default: Any, metavar: str, help: str) -> Any:
@@ -84,8 +105,11 @@ class Options:
         "exact|grid",
         "The exact solution or the paper's search. [exact]",
     )
-    scheme: tuple[str, ...] = _option(
-        parse_schemes, DEFAULT_SCHEMES, "NAME...", f"Any of {', '.join(SCHEMES)}. [all]"
+    scheme: dict[str, Scheme | None] | None = _option(
+        parse_schemes,
+        None,
+        "NAME...",
+        f"Any of {SCHEME_SPELLINGS} and FILE.py:NAME. [{' '.join(DEFAULT_SCHEMES)}]",
     )
     keep: str = _option(
         parsers.one_of(*KEPT),
@@ -110,11 +134,12 @@ class Options:
     time_limit: float | None = _option(_duration, None, "55m", "Commit and stop after this long.")
     fading: str = _option(parse_fading, "rayleigh", "LAW", f"{SPELLINGS}. [rayleigh]")
     reciprocal: bool = _option(parsers.switch, False, "", "Equal forward and backward channels.")
-    channels: Path | None = _option(
-        parsers.file_path, None, "FILE", "Recorded channels, one draw a row."
+    shadowing: float = _option(
+        _shadowing, 0.0, "8dB", "Log-normal shadowing of each user: its standard deviation. [0dB]"
     )
+    channels: Any = _option(_channels, None, "FILE", "Recorded channels, one draw a row.")
     channel_variable: str | None = _option(
-        parsers.any_name, None, "NAME", "The array to read in that file."
+        parsers.any_name, None, "NAME", "The array to read in that file, or a slice of it."
     )
     channel_columns: tuple[str, ...] | None = _option(
         parsers.comma_list,
@@ -123,7 +148,7 @@ class Options:
         "Its columns for h1f, h2f, h1b, h2b: names, or positions from 0.",
     )
     channel_values: str | None = _option(
-        parsers.one_of(*VALUE_KINDS), None, "power|amplitude|db", "What it holds. [power]"
+        parsers.one_of(*VALUE_KINDS), None, "|".join(VALUE_KINDS), "What it holds. [power]"
     )
 
 
@@ -137,3 +162,21 @@ def checked(name: str, value: Any) -> Any:
 
 def parse_options(values: Mapping[str, Any]) -> Options:
     return Options(**{name: checked(name, value) for name, value in values.items()})
+
+
+_OF_OUTAGE_TOO = (
+    "seed",
+    "scheme",
+    "solver",
+    "fading",
+    "shadowing",
+    "reciprocal",
+    "threads",
+    "quiet",
+)
+OUTAGE_OPTIONS = {
+    "energy_budget": "Also count a draw that costs more than this, in J.",
+    "precision": "Stop once each outage is this certain. [1%]",
+    "trials": "The cap on draws. [1e8]",
+    **{name: OPTIONS[name]["help"] for name in _OF_OUTAGE_TOO},
+}

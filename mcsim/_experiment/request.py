@@ -9,21 +9,26 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mcsim._base.errors import InputError, bad_value, flag, suggestion
-from mcsim._base.units import is_axis
-from mcsim._channels.sources import Channels, GeneratedChannels, RecordedChannels
-from mcsim._model.scenario import (
+from mcsim._base.errors import InputError, bad_value, flag, suggestion, warn
+from mcsim._base.slips import warn_of_other_format
+from mcsim._base.units import as_typed, is_axis
+from mcsim._channels.sources import RECORDED, Channels, open_recorded
+from mcsim._model.fingerprint import fingerprint
+from mcsim._model.parameters import (
     GEOMETRY,
+    MEAN_GAINS,
     NAMES,
     PAIRS,
     PAPER_DEADLINES,
-    Scenario,
-    given_values,
-    override,
+    doubt,
+    parse,
 )
+from mcsim._model.scenario import Scenario, given_values
+from mcsim._model.schemes import DEFAULT_SCHEMES, check_grid_covers
+from mcsim._model.settings import canonical, override
 from .experiment import Experiment, Header, parse_parameters
 from .options import OPTIONS, Options, parse_options
-from .scenario_file import read_scenario_file
+from .scenario_file import check_file_schemes, read_scenario_file
 
 DEFAULT_TRIALS = 10**6
 _CHANNEL_OPTIONS = ("channel_variable", "channel_columns", "channel_values")
@@ -44,6 +49,9 @@ def gather_settings(
         parameters = given_values(scenario)
     elif isinstance(scenario, str | os.PathLike):
         parameters, options = read_scenario_file(Path(scenario))
+        if "scheme" in options and keywords.get("scheme") is None:
+            check_file_schemes(scenario, options["scheme"])
+        _doubt(parameters, options)
         parameters.setdefault("deadline", PAPER_DEADLINES)
     elif scenario is not None:
         raise InputError(
@@ -52,24 +60,35 @@ def gather_settings(
     if not isinstance(sweep, Mapping | None):
         raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
 
-    given = {name: value for name, value in keywords.items() if value is not None}
-    axes = {name: x if is_axis(x) else [x] for name, x in (sweep or {}).items()}
-    parameters = override(parameters, {name: given[name] for name in given if name in NAMES})
+    given = {name: x for name, x in keywords.items() if x is not None and name in OPTIONS}
+    changes = canonical({name: x for name, x in keywords.items() if name in NAMES})
+    axes = canonical({name: as_typed(x) for name, x in (sweep or {}).items()})
+    axes = {name: x if is_axis(x) else [x] for name, x in axes.items()}
+    for name in changes.keys() & axes:
+        warn(f"{name} is both a keyword and in the sweep; the sweep is used")
+    _doubt(changes | axes, options | given)
+    parameters = override(parameters, changes)
     # The two sources of draws replace each other.
     if "channels" in given:
         options.pop("fading", None)
     if "fading" in given:
         for name in ("channels", *_CHANNEL_OPTIONS):
             options.pop(name, None)
-    options |= {name: given[name] for name in given if name in OPTIONS}
-    return override(parameters, axes), options
+    return override(parameters, axes), options | given
+
+
+def _doubt(parameters: Mapping[str, Any], options: Mapping[str, Any]) -> None:
+    for name, value in parameters.items():
+        # Beside recorded channels, a mean gain is a factor that may well exceed 1.
+        if name not in MEAN_GAINS or "channels" not in options:
+            doubt(name, value, parse(name, value))
 
 
 def _check_combinations(options: Options, given: Mapping[str, Any]) -> None:
     for name in _CHANNEL_OPTIONS:
-        if name in given and not options.channels:
+        if name in given and options.channels is None:
             raise InputError(f"{flag(name)} needs --channels FILE")
-    if options.channels and "fading" in given:
+    if options.channels is not None and "fading" in given:
         raise InputError("--channels replaces --fading; give one of them")
     if options.shard and options.precision:
         raise InputError("--precision needs all trials in one run, so not --shard; use --mpi")
@@ -92,37 +111,57 @@ def check_settings(
     """Everything that can be checked without opening a file."""
     options = parse_options(given)
     _check_combinations(options, given)
-    if options.channels and not any(name in parameters for name in (*GEOMETRY, "mean_gain")):
+    if options.out:
+        warn_of_other_format(options.out)
+    if isinstance(limit := given.get("time_limit"), str) and limit.strip().isdecimal():
+        warn(f"--time-limit {limit} is in seconds; for Slurm's minutes, write {limit.strip()}m")
+    if options.channels is not None and parameters.keys().isdisjoint((*GEOMETRY, "mean_gain")):
         # Recorded gains are used as they are, unless a mean gain is asked for.
         parameters = dict.fromkeys(PAIRS["mean_gain"], 1.0) | dict(parameters)
     return parse_parameters(parameters), _fill_in_shard(options)
 
 
+def _recorded_source(options: Options) -> dict[str, Any]:
+    """The options that find recorded channels again. An array cannot be found again."""
+    is_file = isinstance(options.channels, Path)
+    source = {name: getattr(options, name) for name in _CHANNEL_OPTIONS}
+    source = {"channels": str(options.channels.absolute()) if is_file else None} | source
+    if re.search("[\\ud800-\\udfff]", "".join(map(str, source.values()))):
+        reason = "its path is not UTF-8, so a result cannot record it; rename it or its folder"
+        raise bad_value("channels", ascii(str(options.channels)), reason)
+    return {name: value for name, value in source.items() if value is not None}
+
+
 def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, Channels]:
     """The run's header and its source of draws. Reads the recorded channels, if any."""
-    channels: Channels
-    source: dict[str, Any] = {}
-    if options.channels:
-        source = {name: getattr(options, name) for name in _CHANNEL_OPTIONS}
-        source = {"channels": str(options.channels.absolute())} | {
-            name: value for name, value in source.items() if value is not None
-        }
-        if re.search("[\\ud800-\\udfff]", "".join(map(str, source.values()))):
-            reason = "its path is not UTF-8, so a result cannot record it; rename it or its folder"
-            raise bad_value("channels", ascii(str(options.channels)), reason)
-        channels = RecordedChannels(source, options.reciprocal)
-        trials, rows = options.trials or channels.rows, channels.rows
-        if trials > rows:
-            raise bad_value("trials", trials, f"{options.channels} has only {rows:,} rows")
-        seed, fading, digest = 0, "recorded", channels.digest
-    else:
-        channels = GeneratedChannels(options.fading, options.seed, options.reciprocal)
-        trials = options.trials or DEFAULT_TRIALS
-        seed, fading, digest = options.seed, options.fading, ""
+    source, seed, fading = {}, options.seed, options.fading
+    recording, trials = None, options.trials or DEFAULT_TRIALS
+    if options.channels is not None:
+        source = _recorded_source(options)
+        recording = open_recorded({"channels": options.channels} | source)
+        seed, fading = seed if options.shadowing else 0, RECORDED
+        if (trials := options.trials or recording.rows) > recording.rows:
+            name = options.channels if "channels" in source else "the array"
+            raise bad_value("trials", trials, f"{name} has only {recording.rows:,} rows")
     if options.shard and options.shard.total > trials:
         raise bad_value("shard", options.shard, f"more shards than the {trials:,} trials")
-    choices = options.solver, options.scheme, options.keep
-    experiment = Experiment(parameters, seed, *choices, fading, channels.reciprocal, digest)
+    channels = Channels(fading, seed, options.reciprocal, options.shadowing, recording)
+    schemes = options.scheme or dict.fromkeys(DEFAULT_SCHEMES)
+    experiment = Experiment(
+        parameters,
+        seed,
+        options.solver,
+        tuple(schemes),
+        options.keep,
+        fading,
+        channels.reciprocal,
+        recording.digest if recording else "",
+        options.shadowing,
+        {name: fingerprint(scheme.policy) for name, scheme in schemes.items() if scheme},
+    )
+    columns = experiment.columns  # Checks every point.
+    if options.solver == "grid":
+        check_grid_covers(columns, schemes)
     header = Header(
         experiment, trials, options.shard, options.precision, "", command_line(), source
     )
@@ -139,10 +178,11 @@ def command_line() -> str:
 
 def reopen_channels(header: Header) -> Channels:
     """The source of a stored run's draws."""
-    experiment = header.experiment
-    if not header.channels:
-        return GeneratedChannels(experiment.fading, experiment.seed, experiment.reciprocal)
-    channels = RecordedChannels(header.channels, experiment.reciprocal)
-    if channels.digest != experiment.channels_sha256:
-        raise InputError(f"{header.channels['channels']} has changed since the run")
-    return channels
+    run, recording = header.experiment, None
+    if run.fading == RECORDED:
+        if "channels" not in header.channels:
+            raise InputError("the run's channels were an array, which --keep summary did not store")
+        recording = open_recorded(header.channels)
+        if recording.digest != run.channels_sha256:
+            raise InputError(f"{header.channels['channels']} has changed since the run")
+    return Channels(run.fading, run.seed, run.reciprocal, run.shadowing, recording)

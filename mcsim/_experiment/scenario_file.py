@@ -9,8 +9,12 @@ from typing import Any
 import tomli_w
 
 from mcsim._base.errors import InputError, suggestion
+from mcsim._base.parsers import comma_list
 from mcsim._base.text import read_text
-from mcsim._model.scenario import NAMES, canonical, parse
+from mcsim._channels.sources import RECORDED
+from mcsim._model.parameters import NAMES, parse
+from mcsim._model.schemes import SCHEME_SPELLINGS, is_built_in
+from mcsim._model.settings import canonical
 from .options import OPTIONS, checked
 
 # Tables only group keys for the reader.
@@ -62,10 +66,14 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         for name, value in parameters.items():
             parse(name, value)
         for name, value in options.items():
-            checked(name, value)
+            # A scheme may name code, which a file must not get loaded. Both can be overridden.
+            if name != "scheme" and (name, value) != ("fading", RECORDED):
+                checked(name, value)
     except InputError as error:
         as_keys = re.sub(r"--([a-z][\w-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
         raise InputError(f"{path}: {as_keys}") from None
+    if isinstance(options.get("channels"), list):
+        raise InputError(f"{path}: channels must name one file")
     if "channels" in options:
         options["channels"] = path.parent / checked("channels", options["channels"])
     return parameters, options
@@ -75,3 +83,12 @@ def format_scenario_file(settings: Mapping[str, Any]) -> str:
     # TOML's integers end at 2^63.
     huge = {name: str(x) for name, x in settings.items() if isinstance(x, int) and x >= 2**63}
     return tomli_w.dumps({**settings, **huge})
+
+
+def check_file_schemes(path: Any, value: Any) -> None:
+    for word in comma_list(value):
+        if not is_built_in(word):
+            raise InputError(
+                f"{path}: scheme {word} is none of {SCHEME_SPELLINGS}; a scenario file never "
+                "loads code, so give a policy with --scheme FILE.py:NAME or scheme="
+            )

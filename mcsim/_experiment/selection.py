@@ -1,17 +1,20 @@
 """Choose points, schemes and trials of a run."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from mcsim._base.errors import InputError, suggestion
-from mcsim._base.parsers import MAX_TRIALS, parsed, whole_number
-from mcsim._model.scenario import PAIRS, canonical, parse
-from mcsim._model.schemes import parse_schemes
-from mcsim_kernels.array_types import Integers
-from .experiment import Experiment, show_setting
+from mcsim._base.errors import InputError, suggestion, warn
+from mcsim._base.parsers import MAX_TRIALS, comma_list, parsed, whole_number
+from mcsim._model.parameters import PAIRS, parse
+from mcsim._model.policy import Scheme
+from mcsim._model.schemes import in_scheme_order, is_built_in, parse_scheme
+from mcsim._model.settings import canonical
+from mcsim_kernels.array_types import Flags, Floats, Integers
+from .experiment import SAME_VALUE, Experiment, show_setting
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,35 +53,69 @@ class Selection:
         return mask
 
 
-def _positions(name: str, axis: tuple[float, ...], wanted: Any) -> list[int]:
-    positions = []
-    for value in parse(name, wanted):
-        near = np.flatnonzero(np.isclose(axis, value, rtol=1e-6, atol=0))
-        if not near.size:
-            raise InputError(
-                f"no point has {name} = {show_setting(name, value)}; "
-                f"the run has {show_setting(name, axis if len(axis) > 1 else axis[0])}"
-            )
-        positions.append(int(min(near, key=lambda index: axis[index] != value)))
-    return list(dict.fromkeys(positions))
+def _nearest(name: str, values: Floats, wanted: float) -> float:
+    """The run's own value for a wanted one. A typed value may lack some of its digits."""
+    near = values[np.isclose(values, wanted, rtol=1e-6, atol=0)]
+    if not near.size:
+        known = tuple(dict.fromkeys(values.tolist()))
+        raise InputError(
+            f"no point has {name} = {show_setting(name, wanted)}; "
+            f"the run has {show_setting(name, known if len(known) > 1 else known[0])}"
+        )
+    nearest = wanted if wanted in near else float(near[np.argmin(abs(near - wanted))])
+    if not math.isclose(nearest, wanted, rel_tol=SAME_VALUE):
+        warn(f"no point has {name} = {wanted!r}, so the nearest is taken: {nearest!r}")
+    return nearest
+
+
+def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
+    """For each wanted value, the points that have it."""
+    members = [name] if name in experiment.columns else PAIRS.get(name, [name])
+    if members[0] not in experiment.columns:
+        fix = suggestion(name, experiment.axes) if experiment.axes else "it sweeps nothing"
+        raise InputError(f"{name} is not an axis of this run; {fix}")
+    first, last = (experiment.columns[members[index]] for index in (0, -1))
+    is_alike = np.isclose(first, last, rtol=SAME_VALUE, atol=0)
+    if not is_alike.any():
+        raise InputError(f"the users never have the same {name}; choose {' and '.join(members)}")
+    return [is_alike & (first == _nearest(name, first[is_alike], x)) for x in parse(name, wanted)]
+
+
+def _scheme_names(experiment: Experiment, scheme: Any) -> tuple[str, ...]:
+    known, names = experiment.scheme, []
+    for item in (scheme if isinstance(scheme, list | tuple) else [scheme]) or [""]:
+        item = item.name if isinstance(item, Scheme) else item
+        for word in [item] if isinstance(item, str) and item in known else comma_list(item):
+            names.append(parsed("scheme", word, parse_scheme) if is_built_in(word) else word)
+            if names[-1] not in known:
+                raise InputError(f"this run has no scheme {names[-1]}, only {', '.join(known)}")
+    return in_scheme_order(names)
 
 
 def select(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Selection:
-    axes = experiment.axes
-    positions = {name: list(range(len(axis))) for name, axis in axes.items()}
+    """Choose by any parameter, swept or not, as long as the choice is a grid."""
+    shape = [len(axis) for axis in experiment.axes.values()]
+    places = dict(
+        zip(experiment.axes, np.indices(shape).reshape(len(shape), math.prod(shape)), strict=True)
+    )
+    positions = {name: list(range(len(axis))) for name, axis in experiment.axes.items()}
+    is_chosen = np.ones(experiment.shape[0], bool)
     for name, wanted in canonical(where).items():
-        if name in axes:
-            positions[name] = _positions(name, axes[name], wanted)
-        elif all(member in experiment.parameters for member in PAIRS.get(name, [name])):
-            for member in PAIRS.get(name, [name]):
-                _positions(name, (experiment.columns[member][0],), wanted)
-        else:
-            fix = suggestion(name, axes) if axes else "it sweeps nothing"
-            raise InputError(f"{name} is not an axis of this run; {fix}")
-    names = experiment.scheme if scheme is None else parsed("scheme", scheme, parse_schemes)
-    for name in names:
-        if name not in experiment.scheme:
-            raise InputError(f"this run has no scheme {name}, only {', '.join(experiment.scheme)}")
+        matches = _matching_points(experiment, name, wanted)
+        is_chosen &= np.any(matches, axis=0)
+        if name in places:  # An axis takes the order of the values that were asked for.
+            positions[name] = list(dict.fromkeys(int(places[name][x][0]) for x in matches))
+    for name, place in places.items():
+        present = set(place[is_chosen].tolist())
+        positions[name] = [position for position in positions[name] if position in present]
+    if not is_chosen.any():
+        raise InputError(f"no point has all of these: {', '.join(where)}")
+    if math.prod(map(len, positions.values())) != is_chosen.sum():
+        raise InputError(
+            f"the points with this {' and '.join(where)} form no grid; "
+            f"choose one value, or choose by {' and '.join(experiment.axes)}"
+        )
+    names = experiment.scheme if scheme is None else _scheme_names(experiment, scheme)
     return Selection(experiment, positions, [experiment.scheme.index(name) for name in names])
 
 
@@ -90,6 +127,8 @@ def select_trials(trials: Any, count: int) -> range:
         trials = slice(trials.start, trials.stop, trials.step)
     if not isinstance(trials, slice):
         return range(count)[: parsed("trials", trials, whole_number(0, MAX_TRIALS))]
+    if any(end is not None and end != int(end) for end in (trials.start, trials.stop, trials.step)):
+        raise InputError(f"a slice of trials needs whole numbers, not {trials}")
     ends = [end if end is None else int(end) for end in (trials.start, trials.stop, trials.step)]
     if ends[2] is not None and ends[2] < 1:
         raise InputError("a slice of trials needs a positive step")

@@ -1,14 +1,19 @@
 """The four links, and arrays of their power gains."""
 
+import re
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim._base.errors import InputError, bad_value
+from mcsim._base.slips import warn_of_slips
 from mcsim._base.units import parse_values
 from mcsim_kernels.array_types import Floats
 
 LINKS = ("h1f", "h2f", "h1b", "h2b")
 MAX_GAIN = 1e30
+_LINK = re.compile(r"(?<![a-z])h[_ ]?([12])[_ -]?([fb])", re.IGNORECASE)
 
 
 def real_array(values: ArrayLike, name: str) -> Floats:
@@ -26,20 +31,44 @@ def real_array(values: ArrayLike, name: str) -> Floats:
     return array.astype(np.float64, copy=False)
 
 
+def _by_name(gains: Any) -> Any:
+    """Put labelled gains, such as a DataFrame's columns, in the order of the links."""
+    if hasattr(gains, "coords") and "link" in gains.dims and "link" in gains.coords:
+        gains = {str(link): gains.sel(link=link) for link in gains["link"].values}
+    fields = getattr(getattr(gains, "dtype", None), "names", None)
+    labels = fields or getattr(gains, "columns", None)
+    labels = gains.keys() if labels is None and hasattr(gains, "keys") else labels
+    found = [(_LINK.search(str(label)), label) for label in ([] if labels is None else labels)]
+    named = [(f"h{match[1]}{match[2]}".lower(), label) for match, label in found if match]
+    if not named:
+        return gains
+    exact = [pair for pair in named if pair[0] == str(pair[1]).lower()]
+    named = exact if len(exact) == len(LINKS) else named
+    if sorted(link for link, _ in named) != sorted(LINKS):
+        shown = ", ".join(str(label) for _, label in found[:12])
+        raise InputError(f"gains must name each of {', '.join(LINKS)} once, but has {shown}")
+    return np.transpose(real_array([gains[dict(named)[link]] for link in LINKS], "gains"))
+
+
 def check_gains(gains: ArrayLike) -> Floats:
-    """Gains as a new array of shape (link, draw)."""
-    array = real_array(gains, "gains")
+    """Gains of shape (draw, link)."""
+    is_plain = type(gains) is list or (type(gains) is np.ndarray and not gains.dtype.names)
+    array = real_array(gains if is_plain else _by_name(gains), "gains")
     if array.ndim not in (1, 2) or array.shape[-1] != len(LINKS):
         links = ", ".join(LINKS)
         raise InputError(f"gains must have shape (n, 4) or (4,), for {links}, not {array.shape}")
-    array = np.atleast_2d(array)
-    if array.size and not (array.min() >= 0 and array.max() <= MAX_GAIN):
+    array = array.reshape(-1, len(LINKS))
+    if len(array) == 1:  # For one draw, Python is several times faster than NumPy's reductions.
+        is_valid = all(0 <= gain <= MAX_GAIN for gain in array.tolist()[0])
+    else:
+        is_valid = not array.size or (array.min() >= 0 and array.max() <= MAX_GAIN)
+    if not is_valid:
         draw, link = np.argwhere(~((array >= 0) & (array <= MAX_GAIN)))[0]
         raise InputError(
             f"gains must be from 0 to {MAX_GAIN:g}, "
             f"but {LINKS[link]} of draw {draw} is {array[draw, link]:g}"
         )
-    return np.array(array.T, order="C")
+    return array
 
 
 def parse_gains(text: str) -> tuple[float, ...]:
@@ -50,4 +79,5 @@ def parse_gains(text: str) -> tuple[float, ...]:
         raise bad_value("gains", text, f"{error}; {allowed}") from None
     if len(gains) != 4 or not all(0 <= gain <= MAX_GAIN for gain in gains):
         raise bad_value("gains", text, allowed)
+    warn_of_slips("gains", "1", text, gains)
     return gains

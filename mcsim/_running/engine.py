@@ -18,36 +18,40 @@ from mcsim._channels.sources import Channels
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.links import LINKS
 from mcsim._model.schemes import OPTIMUM, SOLVERS
+from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import TILES_IN_FLIGHT, TrialWriter
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.driver import simulate
-from mcsim_kernels.driver.job import Job, bytes_per_solve, new_scratch, results_in
+from mcsim_kernels.driver.histogram import dense_bins
+from mcsim_kernels.driver.job import Job, bytes_per_solve, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
-from mcsim_kernels.relay import system
 from mcsim_kernels.relay.outputs import COLUMNS
+from .kernel_calls import KernelCalls, Policies
 from .sliced_tally import SlicedTally
 
 _TILE_SECONDS = 0.25
 _ROUND_SECONDS = 2.5
 _BUFFER_BYTES_PER_THREAD = 30 << 20
-_MAX_SLICE = 32 * CHUNK
+_MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
 _TASKS_PER_THREAD = 8
 
 
 class Engine:
-    def __init__(self, experiment: Experiment, channels: Channels, threads: int) -> None:
+    def __init__(
+        self, experiment: Experiment, channels: Channels, policies: Policies, threads: int
+    ) -> None:
         self._experiment, self._channels, self._threads = experiment, channels, threads
-        self._systems = system.pack(experiment.columns, experiment.shares)
-        self._kernel = simulate.simulation(experiment.solver)
+        self._calls = KernelCalls(experiment, policies, threads)
         self._seconds_per_solve = SOLVERS[experiment.solver].seconds
         self._least_draws = SOLVERS[experiment.solver].least_draws
+        if experiment.policies:  # A policy can be as slow as any solver.
+            self._seconds_per_solve = max(solver.seconds for solver in SOLVERS.values())
         points, self._schemes = experiment.shape
         # With few points, each one's trials are sliced so that every thread has work.
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
         self._least_tile = min(points, math.ceil(threads / self._slices))
-        self._scratch = new_scratch(experiment.solver, threads, is_tallied=True)
+        self._dense, self._origins = dense_bins(threads), np.empty(0)
         in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
         tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // in_flight
         self._tile_solves = tile_bytes // bytes_per_solve(experiment.keep == "all")
@@ -57,15 +61,33 @@ class Engine:
         self._draw_buffers = itertools.cycle(draws)
 
     def compile(self) -> None:
-        """Load or compile what this run needs, and no more."""
-        fading = self._draw(range(0))
-        self._solve_tile(SlicedTally(Tally.empty(self._experiment.shape), 1), range(0), fading)
+        """Load or compile the rest of what this run needs."""
+        running = SlicedTally(Tally.empty(self._experiment.shape), 1)
+        self._solve_tile(running, range(0), self._draw(range(0)), 0, lambda: None)
+
+    def _find_origins(self, poll: Callable[[], None]) -> Floats:
+        if not self._origins.size:
+            fading, found = self._channels.pilot(PILOT_TRIALS), []
+            points, bounds = range(self._experiment.shape[0]), np.array([0, fading.shape[1]])
+            tile = self._tile_length(fading.shape[1])
+            for first in points[::tile]:
+                poll()
+                some = points[first : first + tile]
+                arrays = results_in(
+                    next(self._buffers), (len(some), self._schemes, bounds[1]), False
+                )
+                found.append(
+                    origins_of(self._calls.solve(some, fading, None, bounds, arrays, poll).energy)
+                )
+            self._origins = np.concatenate(found)
+        return self._origins
 
     def rounds(
         self, trials: range, tally: Tally, writer: TrialWriter, poll: Callable[[], None]
     ) -> Iterator[tuple[int, Callable[[], Tally]]]:
         """Add trials to a tally. Yields after each round where it ended, and the tally so far."""
-        running = SlicedTally(tally, self._slices)
+        origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
+        running = SlicedTally(tally.with_origins(origins), self._slices)
         points = self._experiment.shape[0]
         start = trials.start
         while start < trials.stop:
@@ -75,7 +97,9 @@ class Engine:
             for first in range(0, points, tile):
                 poll()
                 began = time.perf_counter()
-                job = self._solve_tile(running, range(first, min(first + tile, points)), fading)
+                job = self._solve_tile(
+                    running, range(first, min(first + tile, points)), fading, start, poll
+                )
                 paces.append((time.perf_counter() - began) * self._threads / job.energy.size)
                 writer.write(self._kept_arrays(job, first), first, start)
             # The slowest tile sets the pace, since the average hides infeasible points.
@@ -106,7 +130,14 @@ class Engine:
         groups = min(in_time, self._tile_solves) // solves_per_point // self._least_tile
         return max(int(groups), 1) * self._least_tile
 
-    def _solve_tile(self, running: SlicedTally, points: range, fading: Floats) -> Job:
+    def _solve_tile(
+        self,
+        running: SlicedTally,
+        points: range,
+        fading: Floats,
+        first: int,
+        poll: Callable[[], None],
+    ) -> Job:
         trials, slices = fading.shape[1], running.slices
         is_slow = self._least_draws < CHUNK
         unit = 1 if is_slow and trials < CHUNK * slices else CHUNK
@@ -114,22 +145,19 @@ class Engine:
         bounds = np.minimum(edges, trials)
         rows = slice(points.start, points.stop)
         shape = (len(points), self._schemes, trials)
-        job = Job(
-            self._systems[rows],
-            self._experiment.scheme[0] == OPTIMUM and self._schemes > 1,
-            fading,
-            bounds,
-            **results_in(next(self._buffers), shape, self._experiment.keep == "all"),
-            **running.open(rows, int(np.diff(bounds).max())),
-            **self._scratch,
-        )
-        self._kernel(job, len(points) * slices, self._threads)
+        arrays = results_in(next(self._buffers), shape, self._experiment.keep == "all")
+        arrays |= running.open(rows, int(np.diff(bounds).max()))
+        arrays |= {
+            "dense": self._dense,
+            "compares": self._experiment.scheme[0] == OPTIMUM and shape[1] > 1,
+        }
+        job = self._calls.solve(points, fading, first, bounds, arrays, poll)
         running.close(rows, job)
         return job
 
     def _kept_arrays(self, job: Job, first_point: int) -> dict[str, NDArray[Any]]:
         arrays: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
-        arrays |= zip(COLUMNS, job.allocation, strict=True)
+        arrays |= zip(COLUMNS, job.outputs, strict=True)
         if first_point == 0:
             arrays["fading"] = job.fading
         return {name: arrays[name] for name in self._experiment.trial_arrays() if name in arrays}

@@ -19,8 +19,10 @@ from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
 from .output import FileOutput, MemoryOutput
 from .plan import Assignment, assign, next_check
+from .policies import PolicyError
 from .processes import start_processes
 from .progress import Progress
+from .resume import as_stored
 from .stopping import Stop, Stopped, wait_or_stop
 
 if TYPE_CHECKING:
@@ -54,20 +56,22 @@ class Run:
         with contextlib.ExitStack() as exits, explained_write_errors(self.options.out, advice):
             exits.callback(self._progress.close)
             self.processes.each(self._open_request)
+            self.header = self.processes.lead(lambda: as_stored(self.header, self.options))
+            poll, out = self.processes.poll, self.options.out
+            self._output = (
+                FileOutput(self.header, self.options, out, poll)
+                if out
+                else MemoryOutput(self.header, poll)
+            )
             is_done = self.processes.lead(lambda: self._open_output(exits))
             while not is_done:
                 self._compute(self.processes.lead(self._plan))
                 is_done = self.processes.lead(self._conclude)
 
     def _open_request(self) -> None:
-        poll, out = self.processes.poll, self.options.out
         self.header, self._channels = wait_or_stop(
-            lambda: open_request(self._parameters, self.options), poll
+            lambda: open_request(self._parameters, self.options), self.processes.poll
         )
-        if out:
-            self._output = FileOutput(self.header, self.options, out, poll)
-        else:
-            self._output = MemoryOutput(self.header, poll)
 
     def _open_output(self, exits: contextlib.ExitStack) -> bool:
         self._output.open(exits)
@@ -101,8 +105,9 @@ class Run:
         def load() -> "Engine":
             from .engine import Engine
 
-            engine = Engine(self.header.experiment, self._channels, self.threads)
+            experiment, policies = self.header.experiment, self.options.scheme or {}
             with self._progress.explaining_compilation():
+                engine = Engine(experiment, self._channels, policies, self.threads)
                 engine.compile()
             return engine
 
@@ -136,7 +141,7 @@ class Run:
                         self._output.check()
                         writer.commit(*pending)
                         committed_at, pending = time.monotonic(), None
-            except Stopped:
+            except (Stopped, PolicyError):
                 if pending:
                     writer.commit(*pending)
                 raise

@@ -75,7 +75,7 @@ class FileOutput(MemoryOutput):
         out, header, overwrite = self._out, self._header, self._options.overwrite
         check_target(out)
         channels = self._options.channels
-        if channels and out.exists() and out.samefile(channels):
+        if isinstance(channels, Path) and out.exists() and out.samefile(channels):
             raise InputError(f"--out {out} is the --channels file; choose another")
         found = finished_file(out, header, overwrite)
         # A finished file needs no claim, so it may lie in a read-only folder.

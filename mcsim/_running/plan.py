@@ -44,7 +44,11 @@ def _divide(missing: list[range], workers: int) -> list[list[range]]:
 
 def assign(span: range, parts: Sequence[Part], workers: int) -> list[list[Assignment]]:
     """Each worker's share of the missing trials. Space that is reserved already is used first."""
-    ending_at = {part.trials.stop: part for part in parts if isinstance(part, OpenPart)}
+    ending_at = {
+        part.trials.stop: part
+        for part in parts
+        if isinstance(part, OpenPart) and part.has_all_arrays
+    }
 
     def place(trials: range) -> list[Assignment]:
         part = ending_at.get(trials.start)

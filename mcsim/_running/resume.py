@@ -1,12 +1,16 @@
 """Find what an earlier run has left at an output, and whether this run may build on it."""
 
+import contextlib
+import dataclasses
 from pathlib import Path
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.experiment import Header
+from mcsim._experiment.options import Options
 from mcsim._stats.statistics import median_precision
 from mcsim._store.parts import FilePart, OpenPart, Part
-from mcsim._store.workspace import read_parts
+from mcsim._store.stored_run import open_run
+from mcsim._store.workspace import folder_of, read_parts
 
 _WAY_OUT = "choose another --out, or add --overwrite"
 
@@ -59,3 +63,13 @@ def usable_parts(
     beyond = [part for part in committed if part.trials.stop > found.trials.stop]
     overlaps = any(part.trials.start < found.trials.stop for part in beyond)
     return list(committed) if overlaps else [found, *beyond]
+
+
+def as_stored(header: Header, options: Options) -> Header:
+    """A run carries on with the values that it began with, where only rounding differs."""
+    if options.out:
+        with contextlib.suppress(InputError, OSError):
+            earlier = open_run(folder_of(options.out) if options.overwrite else options.out)
+            if not header.experiment.differences(earlier.experiment):
+                return dataclasses.replace(header, experiment=earlier.experiment)
+    return header

@@ -15,7 +15,7 @@ class SlicedTally:
     """One tally for each slice of trials, so that no two tasks add to the same one."""
 
     def __init__(self, start: Tally, slices: int) -> None:
-        self.slices = slices
+        self.slices, self._origins = slices, start.origins
         points, schemes = start.counts.shape[:2]
         tallies = [start, *[Tally.empty((points, schemes))] * (slices - 1)]
         self._arrays = {
@@ -37,6 +37,7 @@ class SlicedTally:
         for start, cell in zip(starts, cells.flat, strict=True):
             packed[start : start + cell.size] = cell
         return {name: array[rows] for name, array in self._arrays.items()} | {
+            "origins": self._origins[rows],
             "packed": packed,
             "starts": starts.reshape(cells.shape),
             "sizes": sizes.reshape(cells.shape),
@@ -52,6 +53,8 @@ class SlicedTally:
         counts, sums, extremes = (array.copy() for array in self._arrays.values())
         histograms = self._histograms.copy()
         return lambda: combined(
-            Tally(counts[:, n], sums[:, n], extremes[:, n], list(histograms[:, n].flat))
+            Tally(
+                counts[:, n], sums[:, n], extremes[:, n], self._origins, list(histograms[:, n].flat)
+            )
             for n in range(self.slices)
         )

@@ -10,6 +10,8 @@ import numpy as np
 from mcsim_kernels.array_types import Flags, Floats, Integers
 
 _MISS = 0.025  # The chance of missing the truth on each side.
+# A kind of draw that no trial has shown may still be as likely as this over their number.
+UNSEEN = -math.log(_MISS)
 
 
 def quantile_ranks(trials: int, probability: float) -> tuple[int, int]:
@@ -50,3 +52,24 @@ def student_margin(spread: Floats, counts: Integers, where: Flags) -> Floats:
 
     margin = stdtrit(counts - 1, 1 - _MISS) * np.sqrt(spread / (counts - 1))
     return np.where(where, margin, np.nan)
+
+
+def weighted_interval(
+    total: Floats, squares: Floats, heaviest: Floats, trials: Integers
+) -> tuple[Floats, Floats]:
+    """The interval of a probability, from the sum of the events' weights and of their squares.
+
+    This is Fay and Feuer's gamma interval. It holds with few events or none, because its upper
+    end allows for one more of the heaviest weight.
+    """
+    from scipy.special import gammaincinv
+
+    def end(mean: Floats, variance: Floats, level: float) -> Floats:
+        return np.asarray(gammaincinv(mean**2 / variance, level) * variance / mean / trials)
+
+    with np.errstate(all="ignore"):
+        variance = np.maximum(squares - total**2 / trials, heaviest**2 * (total > 0))
+        low = np.where(total > 0, end(total, variance, _MISS), 0.0)
+        return np.minimum(low, 1.0), np.minimum(
+            end(total + heaviest, variance + heaviest**2, 1 - _MISS), 1.0
+        )

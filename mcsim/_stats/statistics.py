@@ -7,17 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._experiment.experiment import Experiment
-from mcsim_kernels.array_types import Flags, Floats, Integers
-from mcsim_kernels.driver.tally_format import AVERAGED, ENERGY_SUM_SCALE, HISTOGRAMS
+from mcsim_kernels.array_types import Flags
+from mcsim_kernels.driver.tally_format import AVERAGED, QUANTITIES
 from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
-from .intervals import clopper_pearson, quantile_ranks, student_margin
-from .tails import Tail, tails
-from .tally import Tally, bin_edges
+from .intervals import UNSEEN, clopper_pearson, student_margin
+from .quantiles import QUANTILES, quantiles
+from .tails import Tail, is_random, tails, upper_margin
+from .tally import SQUARES_ROUNDING, Tally
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
-
-QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
-_ACCURACY = 0.99e-3
 
 
 def unit_of(name: str) -> str:
@@ -28,76 +26,44 @@ def unit_of(name: str) -> str:
     return output.unit if output else "s" if name == "shortest_deadline" else "1"
 
 
-def _order_statistics(
-    quantity: int, histogram: tuple[Integers, Integers], extremes: Floats, ranks: Integers
-) -> Floats:
-    """The positive values at these ranks, within 0.1%: 0 below them all and inf above."""
-    bins, counts = histogram
-    if not bins.size:
-        return np.where(ranks < 0, 0.0, np.inf)
-    ends = np.cumsum(counts)
-    place = np.minimum(np.searchsorted(ends, ranks, side="right"), bins.size - 1)
-    low, high = bin_edges(quantity, bins[place])
-    low, high = np.maximum(low, extremes[0]), np.minimum(high, extremes[1])
-    within = np.clip((ranks - (ends - counts)[place] + 0.5) / counts[place], 0, 1)
-    values = low + within * (high - low)
-    # Stay within 0.1% of anything in the bin.
-    values = np.clip(values, high * (1 - _ACCURACY), low * (1 + _ACCURACY))
-    conditions = [ranks < 0, ranks == 0, ranks == ends[-1] - 1, ranks >= ends[-1]]
-    conditions[1] &= ranks < ends[-1]
-    return np.select(conditions, [0.0, *extremes, np.inf], values)
-
-
-def _interpolate(below: Floats, above: Floats, fraction: Any) -> Floats:
-    """NumPy's default quantile, except that it is infinite next to an infinite value."""
-    return np.where((fraction == 0) | (below == above), below, below + fraction * (above - below))
-
-
-def energy_quantiles(tally: Tally, trials: int, poll: Callable[[], None]) -> Statistics:
-    """Quantiles of energy with their intervals, and the median powers over served draws."""
-    positions = np.array(list(QUANTILES.values())) * (trials - 1)
-    below = np.floor(positions).astype(np.int64)
-    bounds = np.array([quantile_ranks(trials, q) for q in QUANTILES.values()]).T
-    ranks = np.stack([below, below + 1, *bounds])
-    served = tally.count("optimal")
-    energies = np.full((*served.shape, *ranks.shape), np.inf)
-    energies[..., ranks < 0] = 0.0
-    powers = np.full((*served.shape, len(HISTOGRAMS) - 1, 2), np.nan)
-    for point, scheme in np.argwhere(served):
-        poll()
-        cell = point, scheme
-        middle = np.array([served[cell] - 1, served[cell]]) // 2
-        for quantity, histogram in enumerate(tally.bins(*cell)):
-            zeros = served[cell] - histogram[1].sum()
-            wanted = (middle if quantity else ranks) - zeros
-            values = _order_statistics(quantity, histogram, tally.extremes[cell][quantity], wanted)
-            (powers[cell][quantity - 1] if quantity else energies[cell])[:] = values
-    statistics = {}
-    for index, name in enumerate(QUANTILES):
-        lower, upper, low, high = np.moveaxis(energies[..., index], -1, 0)
-        statistics[name] = _interpolate(lower, upper, positions[index] - below[index])
-        statistics[f"{name}_low"], statistics[f"{name}_high"] = low, high
-    for index, name in enumerate(HISTOGRAMS[1:]):
-        statistics[f"{name}_median"] = (powers[..., index, :] / 2).sum(axis=-1)
-    return statistics
-
-
 def _outage(tally: Tally, trials: int) -> Statistics:
     events = tally.count("infeasible")
     low, high = clopper_pearson(events, trials)
     return {"outage": events / trials, "outage_low": low, "outage_high": high}
 
 
-def _mean(tally: Tally, has_variance: Flags) -> Statistics:
-    served = tally.count("optimal")
-    mean = tally.total("energy") / served / ENERGY_SUM_SCALE
-    spread = np.maximum(tally.total("energy_squared") / served - mean**2, 0.0)
-    spread[tally.extremes[..., 0, 0] == tally.extremes[..., 0, 1]] = 0.0
+def _mean(experiment: Experiment, tally: Tally) -> Statistics:
+    served, (least, greatest) = (
+        tally.count("optimal"),
+        np.moveaxis(tally.extremes[..., 0, :], -1, 0),
+    )
+    mean, squares = tally.mean("energy", served), tally.mean("excess_squared", served)
+    spread = squares * (1 + SQUARES_ROUNDING) - (mean - np.nan_to_num(tally.origins)) ** 2
+    spread = np.clip(spread, 0.0, np.maximum(greatest - least, 0.0) ** 2 / 4)
     # An overflowed draw is served, at an energy that outweighs all others.
     overflowed = tally.count("overflow") > 0
-    margin = student_margin(spread, served, has_variance & ~overflowed)
+    margin = student_margin(
+        spread, served, (tails(experiment) == Tail.FINITE_VARIANCE) & ~overflowed
+    )
+    above = upper_margin(experiment, margin, served, least, greatest)
     mean = np.where(overflowed, np.inf, mean)
-    return {"mean": mean, "mean_low": np.maximum(mean - margin, 0.0), "mean_high": mean + margin}
+    return {"mean": mean, "mean_low": np.maximum(mean - margin, 0.0), "mean_high": mean + above}
+
+
+def _saved(experiment: Experiment, tally: Tally) -> Statistics:
+    """A fraction is bounded, so its interval can allow for draws too rare to have been seen."""
+    pairs = tally.count("paired")
+    mean = np.maximum(tally.mean("saved", pairs), 0.0)  # Rounding alone can take it below.
+    spread = np.maximum(tally.mean("saved_squared", pairs) - mean**2, 0.0)
+    margin, unseen = student_margin(spread, pairs, pairs > 1), UNSEEN / pairs
+    if not is_random(experiment):
+        margin = unseen = np.zeros(pairs.shape)
+    return {
+        "saved_by_proposed": mean,
+        "saved_by_proposed_low": np.maximum(mean - np.maximum(margin, unseen * mean), 0.0),
+        "saved_by_proposed_high": np.minimum(mean + np.maximum(margin, unseen * (1 - mean)), 1.0),
+        "saved_by_proposed_trials": pairs,
+    }
 
 
 def _allocation(tally: Tally) -> Statistics:
@@ -109,7 +75,6 @@ def _allocation(tally: Tally) -> Statistics:
         "all_relay": relay / served,
         "all_local": local / served,
         "split": (served - relay - local) / served,
-        **{f"{name}_mean": tally.total(name) / served for name in AVERAGED},
     }
 
 
@@ -121,24 +86,36 @@ def summarise(
     all_counts = np.sum(list(counts.values()), axis=0)
     trials = int(all_counts.flat[0])
     with np.errstate(all="ignore"):
-        quantiles = energy_quantiles(tally, trials, poll)
-        if trials == 0:
-            quantiles = {name: np.full(all_counts.shape, np.nan) for name in quantiles}
-        powers = {f"{name}_median": quantiles.pop(f"{name}_median") for name in HISTOGRAMS[1:]}
+        ranked = quantiles(tally, trials, poll)
+        medians = {f"{name}_median": ranked.pop(f"{name}_median") for name in QUANTITIES[1:]}
+        means = {f"{name}_mean": tally.mean(name, counts["optimal"]) for name in AVERAGED}
+        # Columns are only ever added at the end, for programs that read them by position.
         return {
             "trials": all_counts,
             **_outage(tally, trials),
-            **quantiles,
-            **_mean(tally, tails(experiment) == Tail.FINITE_VARIANCE),
+            **ranked,
+            **_mean(experiment, tally),
             **_allocation(tally),
-            **powers,
+            **{name: means.pop(name) for name in list(means) if name.startswith(("alpha", "tau"))},
+            **medians,
             **counts,
             "shortest_deadline": experiment.shortest_deadline,
+            **_saved(experiment, tally),
+            **means,
         }
 
 
+def may_have_median(statistics: Statistics) -> Flags:
+    """False only where more than half of the draws are unserved, by six standard deviations."""
+    trials = statistics["trials"]
+    is_unserved = trials / 2 - statistics["optimal"] > 3 * np.sqrt(trials)
+    return np.asarray(~is_unserved & ((statistics["optimal"] > 0) | (trials < 1)))
+
+
 def median_precision(statistics: Statistics) -> float:
-    """The widest relative distance from a finite median to an end of its interval."""
-    is_finite = np.isfinite(statistics["median"])
-    median, low, high = (statistics[f"median{end}"][is_finite] for end in ("", "_low", "_high"))
-    return float(np.max(np.maximum(high - median, median - low) / median, initial=0.0))
+    """The widest relative distance from a median that may be finite to an end of its interval."""
+    counts = may_have_median(statistics)
+    median, low, high = (statistics[f"median{end}"][counts] for end in ("", "_low", "_high"))
+    with np.errstate(all="ignore"):
+        distance = np.where(low == high, 0.0, np.maximum(high - median, median - low) / median)
+    return float(np.max(np.where(np.isfinite(high), distance, np.inf), initial=0.0))

@@ -1,15 +1,31 @@
 """Mergeable tallies of a run, from which all of its statistics follow."""
 
 import dataclasses
+import sys
 from collections.abc import Callable, Iterable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Bytes, Floats, Integers
-from mcsim_kernels.driver.tally_format import BIN_SHIFTS, COUNTS, HISTOGRAMS, SUMS
+from mcsim_kernels.driver.tally_format import (
+    BIN_SHIFTS,
+    COUNTS,
+    HISTOGRAMS,
+    QUANTITIES,
+    SUM_SCALES,
+    SUMS,
+)
+from .packing import Bins, add_bins, pack, unpack
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
+
+
+_EXCESS = HISTOGRAMS.index("excess")
+_SQUARES = SUMS.index("excess_squared")
+# What a sum of squares may be off by, as a fraction of the terms that cancel in it.
+SQUARES_ROUNDING = 16 * sys.float_info.epsilon
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,22 +33,27 @@ class Tally:
     counts: Integers  # (point, scheme, count)
     sums: Floats  # (point, scheme, sum, 2): the rounded sum, and what rounding lost
     extremes: Floats  # (point, scheme, quantity, 2): the least positive and the greatest value
+    # (point, scheme): an energy above this is binned by its excess over it. NaN if there is none
+    # yet, which counts as 0 for the squares.
+    origins: Floats
     histograms: list[Bytes]  # packed layers for each point and scheme, in C order
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> "Tally":
-        extremes = np.zeros((*shape, len(HISTOGRAMS), 2))
+        extremes = np.zeros((*shape, len(QUANTITIES), 2))
         extremes[..., 0] = np.inf
         counts = np.zeros((*shape, len(COUNTS)), np.int64)
-        sums = np.zeros((*shape, len(SUMS), 2))
-        return cls(counts, sums, extremes, [NO_BYTES] * (shape[0] * shape[1]))
+        sums, origins = np.zeros((*shape, len(SUMS), 2)), np.full(shape, np.nan)
+        return cls(counts, sums, extremes, origins, [NO_BYTES] * (shape[0] * shape[1]))
 
     def __add__(self, other: "Tally") -> "Tally":
+        origins = np.where(np.isnan(self.origins), other.origins, self.origins)
+        self, other = self.with_origins(origins), other.with_origins(origins)
         mine, theirs = self.sums[..., 0], other.sums[..., 0]
-        with np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
             rounded = mine + theirs
             taken = rounded - mine
-            lost = (mine - (rounded - taken)) + (theirs - taken)
+            lost = np.where(np.isinf(rounded), 0.0, (mine - (rounded - taken)) + (theirs - taken))
         sums = np.stack([rounded, lost + self.sums[..., 1] + other.sums[..., 1]], axis=-1)
         least = np.minimum(self.extremes[..., 0], other.extremes[..., 0])
         greatest = np.maximum(self.extremes[..., 1], other.extremes[..., 1])
@@ -41,20 +62,45 @@ class Tally:
             self.counts + other.counts,
             sums,
             np.stack([least, greatest], axis=-1),
+            origins,
             [np.concatenate(pair) for pair in layers],
         )
+
+    def with_origins(self, origins: Floats) -> "Tally":
+        """The same draws about other origins. What that costs in precision widens the intervals."""
+        has_moved = (origins != self.origins) & ~np.isnan(origins)
+        if not has_moved.any():
+            return self
+        served, old = self.count("optimal"), np.nan_to_num(self.origins)
+        sums, histograms = self.sums.copy(), list(self.histograms)
+        with np.errstate(all="ignore"):
+            shift, total = origins - old, self.total("energy")
+            terms = self.total("excess_squared"), shift * (served * (old + origins) - 2 * total)
+            squares = sum(terms) + SQUARES_ROUNDING * (terms[0] + 2 * abs(shift) * total)
+        sums[has_moved, _SQUARES, 0], sums[has_moved, _SQUARES, 1] = squares[has_moved], 0.0
+        for point, scheme in np.argwhere(has_moved & ~np.isnan(self.origins)):
+            low, _, counts = self.energy_bins(point, scheme)
+            _, *powers, _ = self.bins(point, scheme)
+            energies = add_bins([(low.view(np.int64) >> BIN_SHIFTS[0], counts)])
+            histograms[point * served.shape[1] + scheme] = pack([energies, *powers, add_bins([])])
+        return Tally(self.counts, sums, self.extremes, origins, histograms)
 
     def count(self, name: str) -> Integers:
         return self.counts[..., COUNTS.index(name)]
 
     def total(self, name: str) -> Floats:
-        return np.asarray(self.sums[..., SUMS.index(name), :].sum(axis=-1))
+        return self.mean(name, np.ones(1))
+
+    def mean(self, name: str, counts: Any) -> Floats:
+        """A sum over so many draws, divided before it is scaled back, which could overflow."""
+        index = SUMS.index(name)
+        return np.asarray(self.sums[..., index, :].sum(axis=-1) / counts / SUM_SCALES[index])
 
     def flattened(self, poll: Callable[[], None] = lambda: None) -> "Tally":
         """The same tally with one layer in each histogram, which is as small as it gets."""
         from mcsim_kernels.driver import histogram
 
-        dense, spans = histogram.dense_histograms(1)[0], np.zeros((len(HISTOGRAMS), 2), np.int64)
+        dense, spans = histogram.dense_bins(1)[0], np.zeros((len(HISTOGRAMS), 2), np.int64)
         flat = []
         for layers in self.histograms:
             poll()
@@ -64,14 +110,27 @@ class Tally:
             flat.append(layers)
         return dataclasses.replace(self, histograms=flat)
 
-    def energy_bins(self, point: int, scheme: int) -> tuple[Floats, Floats, Integers]:
-        """The lower edges of the occupied bins in rising order, their upper edges and counts."""
-        bins, counts = self.bins(point, scheme)[0]
-        return *bin_edges(0, bins), counts
+    def bins(self, point: int, scheme: int) -> list[Bins]:
+        """For each histogram, the occupied bins in rising order, and their counts."""
+        return unpack(self.histograms[point * self.counts.shape[1] + scheme], len(HISTOGRAMS))
 
-    def bins(self, point: int, scheme: int) -> list[tuple[Integers, Integers]]:
-        """For each quantity, the occupied bins in rising order, and their counts."""
-        return _unpack(self.histograms[point * self.counts.shape[1] + scheme])
+    def energy_bins(
+        self, point: int, scheme: int, bins: list[Bins] | None = None
+    ) -> tuple[Floats, Floats, Integers]:
+        """The lower edges of the occupied bins in rising order, their upper edges and counts.
+
+        Bins overlap where trials that were binned by energy are joined with others.
+        """
+        bins = bins or self.bins(point, scheme)
+        (coarse, coarse_counts), (fine, fine_counts) = bins[0], bins[_EXCESS]
+        edges = zip(bin_edges(0, coarse), bin_edges(_EXCESS, fine), strict=True)
+        with np.errstate(all="ignore"):
+            low, high = (np.append(x, y + self.origins[point, scheme]) for x, y in edges)
+        counts = np.append(coarse_counts, fine_counts)
+        if coarse.size and fine.size and low[coarse.size - 1] > low[coarse.size]:
+            order = np.argsort(low, kind="stable")
+            return low[order], high[order], counts[order]
+        return low, high, counts
 
 
 def combined(tallies: Iterable[Tally]) -> Tally:
@@ -81,41 +140,3 @@ def combined(tallies: Iterable[Tally]) -> Tally:
 def bin_edges(quantity: int, bins: Integers) -> tuple[Floats, Floats]:
     shift = BIN_SHIFTS[quantity]
     return (bins << shift).view(np.float64), ((bins + 1) << shift).view(np.float64)
-
-
-def _decode_integers(packed: Bytes) -> Integers:
-    last_bytes = np.flatnonzero(packed < 0x80)
-    numbers = packed[last_bytes].astype(np.int64)
-    longer = np.flatnonzero(packed[last_bytes - 1] >= 0x80)
-    positions = last_bytes[longer] - 1
-    while longer.size:
-        numbers[longer] = (numbers[longer] << 7) | (packed[positions] & 0x7F)
-        goes_on = (positions > 0) & (packed[positions - 1] >= 0x80)
-        longer, positions = longer[goes_on], positions[goes_on] - 1
-    return numbers
-
-
-def _unpack(packed: Bytes) -> list[tuple[Integers, Integers]]:
-    """Read the format of mcsim_kernels.histogram with NumPy, so that readers need no Numba."""
-    numbers = _decode_integers(packed)
-    streams = np.split(numbers, np.flatnonzero(numbers == 0) + 1)[:-1]
-    histograms = []
-    for quantity in range(len(HISTOGRAMS)):
-        layers = [_read_layer(stream[:-1]) for stream in streams[quantity :: len(HISTOGRAMS)]]
-        histograms.append(layers[0] if len(layers) == 1 else _add_layers(layers))
-    return histograms
-
-
-def _read_layer(numbers: Integers) -> tuple[Integers, Integers]:
-    is_count = (numbers & 1) == 0
-    bins = np.cumsum(np.where(is_count, 1, numbers >> 1)) - 1
-    return bins[is_count], numbers[is_count] >> 1
-
-
-def _add_layers(layers: list[tuple[Integers, Integers]]) -> tuple[Integers, Integers]:
-    nothing = np.empty(0, np.int64)
-    bins, counts = (
-        np.concatenate(arrays) for arrays in zip((nothing, nothing), *layers, strict=True)
-    )
-    occupied, places = np.unique(bins, return_inverse=True)
-    return occupied, np.bincount(places, counts).astype(np.int64)

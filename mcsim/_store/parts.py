@@ -16,6 +16,7 @@ from mcsim._stats.tally import Tally
 from mcsim._store import schema
 from mcsim_kernels.system_calls import read_at
 from .schema import ArrayOffsets
+from .version_1 import ADDED_ARRAYS, AddedArray
 
 Row = tuple[int, ...]  # (point, scheme), or (link,)
 
@@ -51,7 +52,8 @@ class FilePart:
                 raise InputError(f"{path} is a checkpoint; name the folder that holds it")
             header, trials = schema.read_header(file)
             for name, (shape, _) in header.experiment.trial_arrays().items():
-                if file[name].shape != (*shape, len(trials)):
+                is_added = name in ADDED_ARRAYS and schema.is_version_1(file)
+                if not is_added and file[name].shape != (*shape, len(trials)):
                     raise ValueError(f"{name} has shape {file[name].shape}")
             return cls(header, trials, path.absolute(), schema.read_statistics(file), found_as)
 
@@ -98,6 +100,11 @@ class OpenPart:
     layout: ArrayOffsets
 
     @property
+    def has_all_arrays(self) -> bool:
+        """One of an older format may lack some, and is then not added to."""
+        return self.layout.offsets.keys() == self.header.experiment.trial_arrays().keys()
+
+    @property
     def checkpoint(self) -> Path:
         return self.path.with_suffix(".checkpoint")
 
@@ -142,7 +149,8 @@ def pieces(
             continue
         per_read = max(_TRIALS_PER_READ // trials.step, 1)
         with part.arrays() as arrays:
-            array = arrays[name]
+            is_added = name in ADDED_ARRAYS and name not in arrays
+            array = AddedArray(arrays, part.header.experiment, name) if is_added else arrays[name]
             for place, row in enumerate(rows):
                 for start in range(0, len(inside), per_read):
                     wanted = inside[start : start + per_read]

@@ -1,4 +1,4 @@
-"""Format version 1: what goes where in a result file, for writing and for reading."""
+"""Format version 2: what goes where in a result file, for writing and for reading."""
 
 import contextlib
 import dataclasses
@@ -19,20 +19,22 @@ from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.options import Shard
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._model.links import LINKS
-from mcsim._model.scenario import PARAMETERS
+from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import Statistics, unit_of
 from mcsim._stats.tally import Tally
-from mcsim_kernels.driver.tally_format import COUNTS, HISTOGRAMS, SUMS
+from mcsim_kernels.driver.tally_format import COUNTS, QUANTITIES, SUMS
 from mcsim_kernels.relay.outputs import STATUSES
+from . import version_1
 from .memory_file import MemoryFile
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CELL = ("point", "scheme")
 _TALLY_AXES: dict[str, dict[str, Sequence[str]]] = {
     "counts": {"count": COUNTS},
     "sums": {"sum": SUMS, "term": ("rounded", "lost")},
-    "extremes": {"quantity": HISTOGRAMS, "end": ("least_positive", "greatest")},
+    "extremes": {"quantity": QUANTITIES, "end": ("least_positive", "greatest")},
+    "origins": {},
 }
 
 
@@ -89,6 +91,11 @@ class _Dimensions(dict[str, h5py.Dataset]):
             h5py.h5ds.attach_scale(array.id, self[name].id, axis)
         if unit is not None:
             array.attrs["units"] = np.bytes_(unit or "1")
+
+
+def _add_flags(array: h5py.Dataset, meanings: Sequence[str]) -> None:
+    array.attrs["flag_values"] = np.arange(len(meanings), dtype=array.dtype)
+    array.attrs["flag_meanings"] = np.bytes_(" ".join(meanings))
 
 
 def _versions() -> str:
@@ -165,16 +172,17 @@ def result_file(
         dimensions.add(file, "link", LINKS)
         for name, column in experiment.columns.items():
             dimensions.attach(
-                file.create_dataset(name, data=column), ["point"], PARAMETERS[name].unit
+                file.create_dataset(name, data=column), ["point"], declaration(name).unit
             )
+            if choices := declaration(name).choices:
+                _add_flags(file[name], choices)
         if layout.offsets:
             dimensions.add_bare(file, "trial", len(trials))
         for name in layout.offsets:
             leading = ["link"] if name == "fading" else _CELL
             dimensions.attach(file[name], [*leading, "trial"], unit_of(name))
         if "status" in file:
-            file["status"].attrs["flag_values"] = np.arange(len(STATUSES), dtype="i1")
-            file["status"].attrs["flag_meanings"] = np.bytes_(" ".join(STATUSES))
+            _add_flags(file["status"], STATUSES)
         summary = file.create_group("summary", track_order=True)
         for name, values in statistics.items():
             dimensions.attach(summary.create_dataset(name, data=values), _CELL, unit_of(name))
@@ -245,8 +253,31 @@ def read_progress(file: h5py.File) -> dict[str, Any]:
 def read_tally(file: h5py.File) -> Tally:
     group = file["summary/tallies"]
     histograms = np.split(group["histograms"][:], group["histogram_ends"][:].ravel())[:-1]
-    return Tally(group["counts"][:], group["sums"][:], group["extremes"][:], histograms)
+    if is_version_1(file):
+        return version_1.upgraded_tally(group, histograms, read_header(file)[0].experiment)
+    counts, sums, extremes, origins = (group[name][:] for name in _TALLY_AXES)
+    return Tally(counts, sums, extremes, origins, histograms)
 
 
 def read_statistics(file: h5py.File) -> Statistics:
-    return {name: array[:] for name, array in file["summary"].items() if name != "tallies"}
+    found = {
+        name: array[:] for name, array in file["summary"].items() if _is_statistic(file, array)
+    }
+    if is_version_1(file):
+        return version_1.upgraded_statistics(
+            found, read_header(file)[0].experiment, read_tally(file)
+        )
+    return found
+
+
+def _is_statistic(file: h5py.File, item: Any) -> bool:
+    """A user may have added groups and datasets of their own."""
+    return (
+        isinstance(item, h5py.Dataset)
+        and item.shape == file["summary/trials"].shape
+        and "units" in item.attrs
+    )
+
+
+def is_version_1(file: h5py.File) -> bool:
+    return int(file.attrs["format_version"]) == 1

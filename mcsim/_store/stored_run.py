@@ -14,7 +14,7 @@ from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import KEPT
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
-from .parts import FilePart, Part, Row, StalePartError, pieces
+from .parts import FilePart, Part, Row, StalePartError, identity, pieces
 from .workspace import SUFFIX, folder_of, read_parts
 
 
@@ -100,7 +100,8 @@ def _load_unfinished(folder: Path) -> StoredRun | None:
     committed = read_parts(folder)
     if not committed:
         return None
-    header = max((part.header for part in committed), key=lambda header: header.total_trials)
+    # An earlier attempt may have asked for another number of trials, or another precision.
+    header = max(committed, key=lambda part: (identity(part.checkpoint) or (0,))[-1]).header
     out = folder.absolute().with_name(folder.name.removesuffix(SUFFIX))
     parts: list[Part] = list(committed)
     if out.is_file():

@@ -6,15 +6,13 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.unsafe import ndarray
-
-_DOUBLE = ir.DoubleType()
-to_fixed_tuple = ndarray.to_fixed_tuple
 
 
 def _emit_fma(builder: Any, operands: Any) -> Any:
-    signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
-    fmuladd = builder.module.declare_intrinsic("llvm.fmuladd", [_DOUBLE], signature)
+    real = operands[0].type
+    fmuladd = builder.module.declare_intrinsic(
+        "llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3)
+    )
     return builder.call(fmuladd, operands)
 
 
@@ -29,7 +27,8 @@ def fma(_typing: Any, x: Any, y: Any, z: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _emit_fma(builder, arguments)
 
-    return types.float64(types.float64, types.float64, types.float64), emit
+    real = types.float32 if x == y == z == types.float32 else types.float64
+    return real(real, real, real), emit
 
 
 @intrinsic
@@ -46,7 +45,7 @@ def polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
             power = builder.fmul(power, power)
         return terms[0]
 
-    return types.float64(types.float64, coefficients), emit
+    return coefficients[0](coefficients[0], coefficients), emit
 
 
 @intrinsic
@@ -57,6 +56,31 @@ def to_bits(_typing: Any, value: Any) -> Any:
 @intrinsic
 def from_bits(_typing: Any, bits: Any) -> Any:
     return types.float64(types.int64), _emit_bitcast
+
+
+@intrinsic
+def single_to_bits(_typing: Any, value: Any) -> Any:
+    return types.int32(types.float32), _emit_bitcast
+
+
+@intrinsic
+def single_from_bits(_typing: Any, bits: Any) -> Any:
+    return types.float32(types.int32), _emit_bitcast
+
+
+def _comparing(operator: str) -> Any:
+    def choose(_typing: Any, x: Any, y: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(operator, *values), *values)
+
+        real = types.float32 if x == y == types.float32 else types.float64
+        return real(real, real), emit
+
+    return intrinsic(choose)
+
+
+# The lesser and the greater of two floats in one instruction; the second if either is NaN.
+lesser, greater = _comparing("<"), _comparing(">")
 
 
 @intrinsic
@@ -83,3 +107,11 @@ def call_compiled(_typing: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, arguments), emit
+
+
+@intrinsic
+def trailing_zeros(_typing: Any, value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit

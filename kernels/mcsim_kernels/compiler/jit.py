@@ -44,7 +44,9 @@ def inline(function: Function) -> Function:
 
 def stage(function: Function) -> Function:
     """A function with loops of its own, which only other kernels call."""
-    return cast(Function, _jit(function, pipeline_class=RolledLoops, **_INNER_OPTIONS))
+    return cast(
+        Function, _jit(function, pipeline_class=RolledLoops, forceinline=False, **_INNER_OPTIONS)
+    )
 
 
 def entry(function: Function, name: str = "", parallel: bool = False) -> Function:
@@ -52,6 +54,22 @@ def entry(function: Function, name: str = "", parallel: bool = False) -> Functio
     dispatcher = _jit(function, nogil=True, parallel=parallel, **_OPTIONS)
     dispatcher._cache = KernelCache(name or function.__name__)
     return cast(Function, dispatcher)
+
+
+def part(function: Function) -> Function:
+    """A stage that is cached on its own and called by its address, so that a run compiles only
+    the parts that it needs, and each of them once."""
+    dispatcher = _jit(function, pipeline_class=RolledLoops, _nrt=False, **_OPTIONS)
+    dispatcher._cache = KernelCache(function.__module__.rpartition(".")[2])
+    return cast(Function, dispatcher)
+
+
+def address_of(function: Any, *arguments: Any) -> int:
+    """Load or compile a part or an entry for arguments like these, to use with `call_compiled`."""
+    signature = tuple(map(numba.typeof, arguments))
+    function.compile(signature)
+    compiled = function.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 def target() -> tuple[str, str]:
@@ -83,7 +101,7 @@ _compiler_lock = numba.core.compiler_lock.global_compiler_lock._lock
 at_fork(
     before=_compiler_lock.acquire,
     after_in_parent=_compiler_lock.release,
-    after_in_child=_compiler_lock._at_fork_reinit,
+    after_in_child=lambda: _compiler_lock._at_fork_reinit(),
 )
 at_fork(after_in_child=_forget_pool)
 if multiprocessing.parent_process():  # The fork may have come before this import.
@@ -134,9 +152,5 @@ class Tasks:
         # Typing a job takes a millisecond, in which all threads would wait.
         fingerprint = compute_fingerprint(arguments)
         if fingerprint not in self._addresses:
-            signature = tuple(map(numba.typeof, arguments))
-            self.dispatcher.compile(signature)
-            compiled = self.dispatcher.overloads[signature]
-            symbol = compiled.fndesc.llvm_func_name
-            self._addresses[fingerprint] = int(compiled.library.get_pointer_to_function(symbol))
+            self._addresses[fingerprint] = address_of(self.dispatcher, *arguments)
         return self._addresses[fingerprint]

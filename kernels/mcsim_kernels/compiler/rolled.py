@@ -7,6 +7,7 @@ that is not inlined is optimised less often, and a profiler can tell it from its
 from typing import Any
 
 from llvmlite import ir
+from numba import types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
@@ -27,6 +28,13 @@ class _Lower(Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
         self.function.attributes.add("noinline")
+        # Records never overlap, and may be read anywhere. Knowing so spares checks and masks.
+        values = list(self.call_conv.get_arguments(self.function))
+        for kind in self.fndesc.argtypes:
+            if isinstance(kind, types.Record):
+                values[0].add_attribute("noalias")
+                values[0].attributes.dereferenceable = kind.size
+            del values[: len(self.context.get_arg_packer([kind]).argument_types)]
 
     def lower_block(self, block: Any) -> None:
         super().lower_block(block)

@@ -1,153 +1,177 @@
-"""Solve and tally draws at several points, with either solver, on any number of threads.
+"""Solve and tally draws at several points, on any number of threads.
 
 A task is one point and one slice of the draws. It runs every scheme over the slice, block by
 block, and writes only to its own part of the job's arrays.
 """
 
 import math
-from functools import cache
+from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.compiler.intrinsics import to_fixed_tuple
-from mcsim_kernels.compiler.jit import Tasks, stage
-from mcsim_kernels.driver import histogram, tally
-from mcsim_kernels.relay.block import LANES, UNUSED, allocate, is_consecutive, load_draws
-from mcsim_kernels.relay.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
-from mcsim_kernels.relay.system import SYSTEM_SIZE, System
-from .job import Job, solver_module
+from mcsim_kernels.compiler.intrinsics import call_compiled, lesser, trailing_zeros
+from mcsim_kernels.compiler.jit import Tasks, inline, stage
+from mcsim_kernels.relay.block import LANES, UNUSED, count_unsolved
+from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.relay.system import ROUNDING
+from . import histogram, tally
+from .job import Job
 from .tally_format import CHUNK
 
-Cell = tuple[int, int, int]  # point, slice and scheme
+
+@inline
+def _is_consecutive(scratch: Record, count: int) -> bool:
+    """Whether the block is a full run of trials, which can be moved as vectors. Trials rise."""
+    return count == LANES and scratch.trial[LANES - 1] - scratch.trial[0] == LANES - 1
 
 
 @stage
-def _take_trials(block: Record, first: int, stop: int) -> int:
+def _load(block: Record, scratch: Record, system: Record, fading: Floats, count: int) -> None:
+    """Take the draws of the first `count` of `scratch.trial`. The other lanes repeat the last."""
+    if _is_consecutive(scratch, count):
+        first = scratch.trial[0]
+        for i in range(LANES):
+            _load_draw(block, system, i, fading, first + np.uint64(i))
+    else:
+        for i in range(LANES):
+            _load_draw(block, system, i, fading, scratch.trial[min(i, count - 1)])
     for i in range(LANES):
-        block.trial[i] = first + i
-    return min(LANES, stop - first)
+        block.status[i] = NOT_CONVERGED if i < count else UNUSED
+        block.shared[i] = system.most_shared
+
+
+@inline
+def _load_draw(block: Record, system: Record, i: int, fading: Floats, trial: np.uint64) -> None:
+    block.gain[0, i] = system.snr[0] * fading[0, trial]
+    block.gain[1, i] = system.snr[1] * fading[1, trial]
+    block.gain[2, i] = lesser(system.snr[0] * fading[2, trial], system.snr[1] * fading[3, trial])
 
 
 @stage
-def _take_deferred(block: Record, waiting: int) -> int:
-    count = min(LANES, waiting)
+def _load_decisions(
+    block: Record, scratch: Record, system: Record, decisions: Floats, count: int
+) -> None:
     for i in range(count):
-        block.trial[i] = block.deferred[waiting - count + i]
-    return count
+        block.shared[i] = decisions[0, scratch.trial[i]] * system.max_shared
+    for slot in range(len(decisions) - 1):
+        for i in range(count):
+            block.tau[slot, i] = decisions[1 + slot, scratch.trial[i]]
 
 
 @stage
-def _defer_unconverged(block: Record, waiting: int) -> int:
+def _defer_unsolved(block: Record, scratch: Record, waiting: int) -> int:
     """Queue the lanes that the solver left, and return the length of the queue."""
-    left = 0
-    for i in range(LANES):
-        left += block.status[i] == NOT_CONVERGED
-    if left:
-        for i in range(LANES):
-            block.deferred[np.uint64(waiting)] = block.trial[i]
-            waiting += block.status[i] == NOT_CONVERGED
-        for i in range(LANES):
-            block.status[i] = UNUSED if block.status[i] == NOT_CONVERGED else block.status[i]
+    for start in range(0, LANES if count_unsolved(block) else 0, 64):
+        unsolved = 0
+        for offset in range(64):
+            unsolved |= np.int64(block.status[np.uint64(start + offset)] == NOT_CONVERGED) << offset
+        while unsolved:
+            i = start + trailing_zeros(unsolved)
+            scratch.deferred[waiting], block.status[i] = scratch.trial[i], UNUSED
+            waiting, unsolved = waiting + 1, unsolved & (unsolved - 1)
     return waiting
 
 
 @stage
-def _store_energies(block: Record, count: int, energy: Floats) -> None:
+def _store_energies(block: Record, scratch: Record, count: int, energy: Floats) -> None:
     """A deferred draw is stored too, and again once it is solved."""
-    if is_consecutive(block, count):
-        first = block.trial[0]
+    if _is_consecutive(scratch, count):
+        first = scratch.trial[0]
         for i in range(LANES):
             energy[first + np.uint64(i)] = block.energy[i]
     else:
         for i in range(count):
-            energy[block.trial[i]] = block.energy[i]
+            energy[scratch.trial[i]] = block.energy[i]
 
 
 @stage
-def _store_details(block: Record, count: int, job: Job, point: int, scheme: int) -> None:
+def _store_details(
+    block: Record, scratch: Record, count: int, outputs: Floats, status: Any, cell: int
+) -> None:
+    point, scheme = divmod(cell, status.shape[1])
+    statuses = status[point, scheme]
     for i in range(count):
-        job.status[point, scheme, block.trial[i]] = block.status[i]
-    for row in range(COLUMN_COUNT):
-        values = job.allocation[row, point, scheme]
+        statuses[scratch.trial[i]] = block.status[i]
+    for row in range(len(outputs)):
+        values = outputs[row, point, scheme]
         for i in range(count):
-            is_served = block.status[i] == OPTIMAL
-            values[block.trial[i]] = block.outputs[row, i] if is_served else math.nan
+            values[scratch.trial[i]] = (
+                block.outputs[row, i] if block.status[i] == OPTIMAL else math.nan
+            )
 
 
-@stage
-def _store_outage(job: Job, cell: Cell, start: int, stop: int) -> None:
+@inline
+def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, stop: int) -> None:
+    """Go through the trials block by block, then through those that the solver deferred."""
     point, _, scheme = cell
-    for trial in range(start, stop):
-        job.energy[point, scheme, trial] = math.inf
+    block, scratch, system = job.blocks[worker], job.scratch[worker], job.systems[point, scheme]
+    waiting = 0
+    while first < stop or waiting:
+        is_fresh = first < stop
+        count = min(LANES, stop - first if is_fresh else waiting)
+        if is_fresh:
+            for i in range(LANES):
+                scratch.trial[i] = first + i
+            first += count
+        else:
+            waiting -= count
+            for i in range(count):
+                scratch.trial[i] = scratch.deferred[waiting + i]
+        _load(block, scratch, system, job.fading, count)
+        if system.decisions >= 0:
+            _load_decisions(block, scratch, system, job.decisions[system.decisions], count)
+        call_compiled(job.solve_block, (block, system, is_fresh))
+        if is_fresh:
+            waiting = _defer_unsolved(block, scratch, waiting)
+        _store_energies(block, scratch, count, job.energy[point, scheme])
+        if job.status.size:
+            _store_details(
+                block, scratch, count, job.outputs, job.status, point * job.status.shape[1] + scheme
+            )
+        if job.counts.size:
+            origin = job.origins[point, scheme]
+            tally.add_block(scratch, block, system, origin, job.counts[cell], job.dense[worker])
+
+
+@inline
+def _store_outage(job: Job, cell: tuple[int, int, int], start: int, stop: int) -> None:
+    point, _, scheme = cell
+    energy = job.energy[point, scheme, start:stop]
+    for trial in range(energy.size):
+        energy[trial] = math.inf
     for trial in range(start, stop if job.status.size else start):
         job.status[point, scheme, trial] = INFEASIBLE
-        for row in range(COLUMN_COUNT):
-            job.allocation[row, point, scheme, trial] = math.nan
+        for row in range(len(job.outputs)):
+            job.outputs[row, point, scheme, trial] = math.nan
     if job.counts.size:
         job.counts[cell][INFEASIBLE] += stop - start
 
 
-@stage
-def _repack_histograms(block: Record, job: Job, cell: Cell, worker: int) -> None:
-    packed = job.packed[job.starts[cell] :]
-    histogram.unpack(packed[: job.sizes[cell]], job.dense[worker], block.spans)
-    job.sizes[cell] = histogram.drain(job.dense[worker], block.spans, packed)
-
-
-@cache
-def simulation(solver: str) -> Tasks:
-    """The kernel for one solver. It runs points * slices tasks of a `Job`."""
-    solve = solver_module(solver).solve
-
-    @stage
-    def solve_chunk(
-        job: Job, system: System, cell: Cell, worker: int, first: int, stop: int
-    ) -> None:
-        """Go through the trials block by block, then through those that the solver deferred."""
-        point, _, scheme = cell
-        block, waiting = job.blocks[worker], 0
-        while first < stop or waiting:
-            is_fresh = first < stop
-            if is_fresh:
-                count = _take_trials(block, first, stop)
-                first += count
-            else:
-                count = _take_deferred(block, waiting)
-                waiting -= count
-            load_draws(block, system, job.fading, count)
-            solve(block, system, is_fresh)
-            if is_fresh:
-                waiting = _defer_unconverged(block, waiting)
-            allocate(block, system)
-            _store_energies(block, count, job.energy[point, scheme])
-            if job.status.size:
-                _store_details(block, count, job, point, scheme)
-            if job.counts.size:
-                tally.add_block(block, system, job.dense[worker])
-
-    @stage
-    def task(job: Job, index: int, worker: int) -> None:
-        point, part = divmod(index, job.bounds.size - 1)
-        start, stop = job.bounds[part], job.bounds[part + 1]
-        block, is_tallied = job.blocks[worker], job.counts.size > 0
-        for scheme in range(job.systems.shape[1]):
-            system = System(*to_fixed_tuple(job.systems[point, scheme], SYSTEM_SIZE))
-            cell = (point, part, scheme)
-            if not system.feasible:
-                _store_outage(job, cell, start, stop)
-                continue
-            histogram.clear_spans(block.spans)
-            for first in range(start, stop, CHUNK):
-                tally.clear_lanes(block)
-                solve_chunk(job, system, cell, worker, first, min(first + CHUNK, stop))
-                if is_tallied:
-                    tally.collect_lanes(block, job.counts[cell], job.sums[cell], job.extremes[cell])
+@inline
+def _task(job: Job, index: int, worker: int) -> None:
+    point, part = divmod(index, job.bounds.size - 1)
+    start, stop = job.bounds[part], job.bounds[part + 1]
+    scratch, is_tallied = job.scratch[worker], job.counts.size > 0
+    for scheme in range(job.systems.shape[1]):
+        system, cell = job.systems[point, scheme], (point, part, scheme)
+        if system.deadline <= system.shortest_deadline * ROUNDING:
+            _store_outage(job, cell, start, stop)
+            continue
+        tally.start_cell(scratch)
+        for first in range(start, stop, CHUNK):
+            _solve_chunk(job, cell, worker, first, min(first + CHUNK, stop))
             if is_tallied:
-                _repack_histograms(block, job, cell, worker)
-        if job.compares:
-            cell = (point, part, 0)
-            energy = job.energy[point]
-            tally.add_savings(block, energy, start, stop, job.counts[cell], job.sums[cell])
+                tally.collect_sums(scratch, job.sums[cell])
+        if is_tallied:
+            tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
+            packed = job.packed[job.starts[cell] :]
+            histogram.unpack(packed[: job.sizes[cell]], job.dense[worker], scratch.spans)
+            job.sizes[cell] = histogram.drain(job.dense[worker], scratch.spans, packed)
+    if job.compares:
+        tally.add_savings(
+            scratch, job.energy[point], start, stop, job.counts[point, part], job.sums[point, part]
+        )
 
-    return Tasks(solver, task)
+
+simulate = Tasks("simulate", _task)  # It runs points * slices tasks of a `Job`.

@@ -1,6 +1,6 @@
 """Counts, sums, extremes and histograms of solved blocks.
 
-Each lane keeps its own running totals, so that adding a block is a vector operation.
+Sums are kept in a few lanes, so that adding a block is a vector operation.
 """
 
 import math
@@ -8,137 +8,193 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers, Record
-from mcsim_kernels.compiler.intrinsics import to_bits
+from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, to_bits
 from mcsim_kernels.compiler.jit import inline, stage
-from mcsim_kernels.relay.block import LANES
+from mcsim_kernels.driver import tally_format as form
+from mcsim_kernels.relay.block import LANES, rows
 from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL, STATUSES
-from mcsim_kernels.relay.system import System
-from .histogram import QUANTITIES, widen_span
-from .tally_format import (
-    ALL_LOCAL,
-    ALL_RELAY,
-    AVERAGED,
-    BIN_SHIFTS,
-    CHUNK,
-    COMPARED,
-    COUNTS,
-    ENERGY,
-    ENERGY_SQUARED,
-    ENERGY_SUM_SCALE,
-    HISTOGRAMS,
-    SAVING,
-    SUMS,
-)
+from .histogram import STARTS, clear_spans, widen_span
 
-_AVERAGED_ROWS = np.array([list(COLUMNS).index(name) for name in AVERAGED])
-_BINNED_ROWS = np.array([list(COLUMNS).index(name) for name in HISTOGRAMS[1:]])
+_SUM_LANES = LANES // 4
+_QUANTITY_COUNT = len(form.QUANTITIES)
+_EXCESS = _QUANTITY_COUNT
+_AVERAGED_ROWS = np.array([list(COLUMNS).index(name) for name in form.AVERAGED])
+_BINNED_ROWS = np.array([0, *(list(COLUMNS).index(name) for name in form.QUANTITIES[1:])])
+_SCALES, _SHIFTS, _STARTS = map(np.array, (form.SUM_SCALES, form.BIN_SHIFTS, STARTS))
+_NO_LEAST = np.uint64(2**64 - 1)
 
 TALLY_FIELDS = [
-    ("counts", np.int64, (len(COUNTS), LANES)),
-    ("sums", np.float64, (len(SUMS), LANES)),
-    ("least", np.float64, (QUANTITIES, LANES)),
-    ("greatest", np.float64, (QUANTITIES, LANES)),
-    ("bin", np.uint64, (QUANTITIES, LANES)),
-    ("spans", np.int64, (QUANTITIES, 2)),
+    *rows("bin", count=_QUANTITY_COUNT, kind=np.uint64),
+    *rows("terms", count=2),
+    ("saved", np.float64, (form.CHUNK,)),
+    ("least_saved", np.float64, (form.CHUNK,)),
+    ("sums", np.float64, (len(form.SUMS), _SUM_LANES)),
+    # As bit patterns, which order as the values do. The least is less 1, so that 0 wraps to the top.
+    ("least", np.uint64, (len(form.HISTOGRAMS),)),
+    ("greatest", np.uint64, (len(form.HISTOGRAMS),)),
+    ("spans", np.int64, (len(form.HISTOGRAMS), 2)),
 ]
 
 
+@inline
+def _add_row(scratch: Record, total: int, values: Floats) -> None:
+    scale = _SCALES[total]
+    for i in range(_SUM_LANES):
+        pairs = (
+            values[i] + values[i + _SUM_LANES],
+            values[i + 2 * _SUM_LANES] + values[i + 3 * _SUM_LANES],
+        )
+        scratch.sums[total, i] = fma(pairs[0] + pairs[1], scale, scratch.sums[total, i])
+
+
 @stage
-def add_block(block: Record, system: System, dense: Integers) -> None:
+def add_block(
+    scratch: Record, block: Record, system: Record, origin: float, counts: Integers, dense: Integers
+) -> None:
+    """Zeros, and so the unserved draws, go to bin 0, which is not kept."""
+    served = at_relay = at_users = 0
+    for i in range(LANES):
+        is_served = block.status[i] == OPTIMAL
+        served += is_served
+        at_relay += is_served & (block.shared[i] == 0.0)
+        at_users += is_served & (block.shared[i] == system.max_shared)
+    counts[OPTIMAL] += served
+    counts[form.ALL_RELAY] += at_relay
+    counts[form.ALL_LOCAL] += at_users
+    for status in range(OPTIMAL + 1, len(STATUSES) if served < LANES else 0):
+        count = 0
+        for i in range(LANES):
+            count += block.status[i] == status
+        counts[status] += count
+    _bin_energies(scratch, block, origin)
+    _add_row(scratch, form.ENERGY, scratch.terms[0])
+    _add_row(scratch, form.EXCESS_SQUARED, scratch.terms[1])
+    for total in range(len(_AVERAGED_ROWS)):
+        _add_row(scratch, total, block.outputs[_AVERAGED_ROWS[total]])
+    for quantity in range(_QUANTITY_COUNT):
+        if quantity == 0 or _bin_output(scratch, block, quantity):
+            for i in range(LANES // 4):
+                for offset in range(4):
+                    dense[scratch.bin[quantity, 4 * i + offset]] += 1
+
+
+@inline
+def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
+    least, greatest, least_excess = scratch.least[0], scratch.greatest[0], scratch.least[_EXCESS]
     for i in range(LANES):
         is_served = block.status[i] == OPTIMAL
         energy = block.energy[i] if is_served else 0.0
-        block.counts[ALL_RELAY, i] += is_served & (block.shared[i] == 0.0)
-        block.counts[ALL_LOCAL, i] += is_served & (block.shared[i] == system.max_shared)
-        block.sums[ENERGY, i] += energy * ENERGY_SUM_SCALE
-        block.sums[ENERGY_SQUARED, i] += energy * energy
-        _bin_value(block, 0, i, energy, BIN_SHIFTS[0])
-    for status in range(len(STATUSES)):
-        for i in range(LANES):
-            block.counts[status, i] += block.status[i] == status
-    for total, row in enumerate(_AVERAGED_ROWS):
-        for i in range(LANES):
-            block.sums[total, i] += block.outputs[row, i] if block.status[i] == OPTIMAL else 0.0
-    for quantity in range(1, QUANTITIES):
-        row, shift = _BINNED_ROWS[quantity - 1], BIN_SHIFTS[quantity]
-        for i in range(LANES):
-            value = block.outputs[row, i] if block.status[i] == OPTIMAL else 0.0
-            _bin_value(block, quantity, i, value, shift)
-    for i in range(LANES):
-        for quantity in range(QUANTITIES):
-            dense[quantity, block.bin[quantity, i]] += 1
+        excess = block.energy[i] - origin if is_served else 0.0
+        scratch.terms[0, i], scratch.terms[1, i] = energy, excess * excess
+        bits, excess_bits = np.uint64(to_bits(energy)), np.uint64(to_bits(excess))
+        fine = (excess_bits >> np.uint64(form.BIN_SHIFTS[_EXCESS])) + np.uint64(STARTS[_EXCESS])
+        scratch.bin[0, i] = fine if excess > 0.0 else bits >> np.uint64(form.BIN_SHIFTS[0])
+        least, greatest = min(least, bits - np.uint64(1)), max(greatest, bits)
+        least_excess = min(least_excess, excess_bits - np.uint64(1))
+    scratch.least[0], scratch.greatest[0], scratch.least[_EXCESS] = least, greatest, least_excess
 
 
 @inline
-def _bin_value(block: Record, quantity: int, i: int, value: float, shift: int) -> None:
-    """Zeros, and so the unserved draws, go to bin 0, which is not kept."""
-    index = to_bits(abs(value)) >> shift
-    block.bin[quantity, i] = index
-    block.least[quantity, i] = min(block.least[quantity, i], value if index > 0 else math.inf)
-    block.greatest[quantity, i] = max(block.greatest[quantity, i], value)
-
-
-@stage
-def clear_lanes(block: Record) -> None:
-    for row in range(len(COUNTS)):
-        for i in range(LANES):
-            block.counts[row, i] = 0
-    for row in range(len(SUMS)):
-        for i in range(LANES):
-            block.sums[row, i] = 0.0
-    for quantity in range(QUANTITIES):
-        for i in range(LANES):
-            block.least[quantity, i], block.greatest[quantity, i] = math.inf, 0.0
-
-
-@inline
-def _add_exactly(total: Floats, lanes: Floats) -> None:
-    """Add to total[0], and keep what the rounding loses in total[1]."""
-    value = 0.0
+def _bin_output(scratch: Record, block: Record, quantity: int) -> bool:
+    """Returns whether any value is positive."""
+    row, shift, start = (
+        _BINNED_ROWS[quantity],
+        np.uint64(_SHIFTS[quantity]),
+        np.uint64(_STARTS[quantity]),
+    )
+    least, greatest = _NO_LEAST, np.uint64(0)
     for i in range(LANES):
-        value += lanes[i]
-    rounded = total[0] + value
-    taken = rounded - total[0]
-    total[1] += (total[0] - (rounded - taken)) + (value - taken)
-    total[0] = rounded
+        bits = np.uint64(to_bits(abs(block.outputs[row, i])))
+        scratch.bin[quantity, i] = (bits >> shift) + start
+        least, greatest = min(least, bits - np.uint64(1)), max(greatest, bits)
+    scratch.least[quantity] = min(scratch.least[quantity], least)
+    scratch.greatest[quantity] = max(scratch.greatest[quantity], greatest)
+    return bool(greatest)
 
 
 @stage
-def collect_lanes(block: Record, counts: Integers, sums: Floats, extremes: Floats) -> None:
-    """Add the lanes' totals to those of one point and scheme."""
-    for row in range(len(COUNTS)):
-        for i in range(LANES):
-            counts[row] += block.counts[row, i]
-    for row in range(len(SUMS)):
-        _add_exactly(sums[row], block.sums[row])
-    for quantity in range(QUANTITIES):
-        least, greatest = extremes[quantity, 0], extremes[quantity, 1]
-        for i in range(LANES):
-            least = min(least, block.least[quantity, i])
-            greatest = max(greatest, block.greatest[quantity, i])
-        extremes[quantity, 0], extremes[quantity, 1] = least, greatest
-        shift = BIN_SHIFTS[quantity]
-        widen_span(block.spans, quantity, to_bits(least) >> shift, to_bits(greatest) >> shift)
+def start_cell(scratch: Record) -> None:
+    clear_spans(scratch.spans)
+    for histogram in range(len(form.HISTOGRAMS)):
+        scratch.least[histogram], scratch.greatest[histogram] = _NO_LEAST, 0
+
+
+@stage
+def collect_sums(scratch: Record, sums: Floats) -> None:
+    """Move the lanes' sums to sums[:, 0], and keep what the rounding loses in sums[:, 1]."""
+    for row in range(len(form.SUMS)):
+        value = 0.0
+        for i in range(_SUM_LANES):
+            value += scratch.sums[row, i]
+            scratch.sums[row, i] = 0.0
+        rounded = sums[row, 0] + value
+        taken = rounded - sums[row, 0]
+        lost = (sums[row, 0] - (rounded - taken)) + (value - taken)
+        sums[row, 0], sums[row, 1] = (
+            rounded,
+            sums[row, 1] + (lost if abs(rounded) < math.inf else 0.0),
+        )
+
+
+@stage
+def collect_extremes(scratch: Record, origin: float, extremes: Floats) -> None:
+    """Widen a cell's extremes, and the spans of the dense bins, by what has been added."""
+    highest = from_bits(np.int64(scratch.greatest[0]))
+    scratch.greatest[_EXCESS] = to_bits(max(highest - origin, 0.0))
+    for histogram in range(len(form.HISTOGRAMS)):
+        least, greatest = scratch.least[histogram] + np.uint64(1), scratch.greatest[histogram]
+        if not np.uint64(0) < least <= greatest:
+            continue
+        if histogram < _QUANTITY_COUNT:
+            extremes[histogram, 0] = min(extremes[histogram, 0], from_bits(np.int64(least)))
+            extremes[histogram, 1] = max(extremes[histogram, 1], from_bits(np.int64(greatest)))
+        last = to_bits(min(highest, origin)) if histogram == 0 else np.int64(greatest)
+        widen_span(
+            scratch.spans,
+            histogram,
+            np.int64(least) >> _SHIFTS[histogram],
+            last >> _SHIFTS[histogram],
+        )
 
 
 @stage
 def add_savings(
-    block: Record, energy: Floats, start: int, stop: int, counts: Integers, sums: Floats
+    scratch: Record, energy: Floats, start: int, stop: int, counts: Integers, sums: Floats
 ) -> None:
-    """Tally what the first scheme saves on the best of the others, where one serves the draw."""
-    for chunk in range(start, stop, CHUNK):
+    """Tally what the first scheme saves on each other one and on their best, where both serve."""
+    for chunk in range(start, stop, form.CHUNK):
+        size = min(form.CHUNK, stop - chunk)
+        optimum = energy[0, chunk:]
+        for i in range(form.CHUNK):
+            scratch.least_saved[i] = math.inf
+        for scheme in range(1, len(energy)):
+            other = energy[scheme, chunk:]
+            for i in range(size):
+                is_paired = greater(optimum[i], other[i]) < math.inf
+                saved = 1.0 - optimum[i] / other[i] if other[i] > 0.0 else 0.0
+                scratch.saved[i] = saved = saved if is_paired else math.inf
+                scratch.least_saved[i] = lesser(saved, scratch.least_saved[i])
+            for i in range(size, form.CHUNK):
+                scratch.saved[i] = math.inf
+            counts[scheme, form.PAIRED] += _add_fractions(scratch, form.SAVED, True)
+            collect_sums(scratch, sums[scheme])
+        for i in range(form.CHUNK):
+            scratch.saved[i] = scratch.least_saved[i]
+        counts[0, form.COMPARED] += _add_fractions(scratch, form.SAVING, False)
+        collect_sums(scratch, sums[0])
+
+
+@stage
+def _add_fractions(scratch: Record, total: int, with_squares: bool) -> int:
+    """Add up the finite values of `saved`, and count them."""
+    count = 0
+    for first in range(0, form.CHUNK, LANES):
         for i in range(LANES):
-            block.sums[SAVING, i] = 0.0
-        for first in range(chunk, min(chunk + CHUNK, stop), LANES):
-            count, optimum = min(LANES, stop - first), energy[0, first:]
-            for scheme in range(1, len(energy)):
-                other = energy[scheme, first:]
-                for i in range(count):
-                    block.energy[i] = min(block.energy[i], other[i]) if scheme > 1 else other[i]
-            compared = 0
-            for i in range(count):
-                is_compared = max(optimum[i], block.energy[i]) < math.inf
-                block.sums[SAVING, i] += 1.0 - optimum[i] / block.energy[i] if is_compared else 0.0
-                compared += is_compared
-            counts[COMPARED] += compared
-        _add_exactly(sums[SAVING], block.sums[SAVING])
+            saved = scratch.saved[np.uint64(first + i)]
+            count += saved < math.inf
+            scratch.terms[0, i] = saved = saved if saved < math.inf else 0.0
+            scratch.terms[1, i] = saved * saved
+        _add_row(scratch, total, scratch.terms[0])
+        if with_squares:
+            _add_row(scratch, total + 1, scratch.terms[1])
+    return count

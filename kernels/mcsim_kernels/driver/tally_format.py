@@ -2,19 +2,25 @@
 
 from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
 
-COUNTS = (*STATUSES, "all_relay", "all_local", "compared")
-ALL_RELAY, ALL_LOCAL, COMPARED = 4, 5, 6
+# `compared` counts the draws in `saving`, and `paired` those in `saved`.
+COUNTS = (*STATUSES, "all_relay", "all_local", "compared", "paired")
+ALL_RELAY, ALL_LOCAL, COMPARED, PAIRED = range(len(STATUSES), len(COUNTS))
 AVERAGED = tuple(name for name, output in COLUMNS.items() if output.statistic == "mean")
-SUMS = (*AVERAGED, "energy", "energy_squared", "saving")
-ENERGY, ENERGY_SQUARED, SAVING = range(len(AVERAGED), len(SUMS))
-HISTOGRAMS = ("energy", *(name for name in COLUMNS if name not in AVERAGED))
-
+# The excess is the energy less the tally's origin, so that its square keeps the variance.
+SUMS = (*AVERAGED, "energy", "excess_squared", "saving", "saved", "saved_squared")
+ENERGY, EXCESS_SQUARED, SAVING, SAVED, SAVED_SQUARED = range(len(AVERAGED), len(SUMS))
 # Energies are summed at this scale, so that 1e12 finite ones cannot overflow.
 ENERGY_SUM_SCALE = 2.0**-40
+SUM_SCALES = tuple(
+    ENERGY_SUM_SCALE if name.endswith("energy") or "energy_" in name else 1.0 for name in SUMS
+)
 
+# These have extremes and a histogram. An energy above the origin is binned by its excess instead.
+QUANTITIES = ("energy", *(name for name in COLUMNS if name not in AVERAGED))
+HISTOGRAMS = (*QUANTITIES, "excess")
 # A value's bin is its float64 bit pattern shifted right, which keeps 10 bits of an energy's
-# mantissa and 9 of a power's.
-BIN_SHIFTS = (42, *[43] * (len(HISTOGRAMS) - 1))
+# mantissa, 9 of a power's and 12 of an excess's.
+BIN_SHIFTS = (42, *[43] * (len(QUANTITIES) - 1), 40)
 
 # Sums are rounded once per chunk of trials, so work that is split at multiples of a chunk
 # gives the same sums however it is split.

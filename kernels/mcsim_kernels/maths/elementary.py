@@ -6,7 +6,7 @@ None checks its domain.
 
 import math
 
-from mcsim_kernels.compiler.intrinsics import fma, from_bits, polynomial, to_bits
+from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, polynomial, to_bits
 from mcsim_kernels.compiler.jit import inline
 
 _MANTISSA_BITS = 52
@@ -25,6 +25,7 @@ _LOG2_E = 1 / math.log(2)
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(2, 14))
 _ATANH_SERIES = tuple(2 / n for n in range(3, 23, 2))
 _SHORT_ATANH_SERIES = _ATANH_SERIES[:5]
+_CUBE_ROOT_SERIES = (1.0, 1 / 3, 2 / 9, 14 / 81, 35 / 243)  # of (1 - x)^(-1/3)
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
 
 
@@ -110,5 +111,13 @@ def rough_geometric_mean(x: float, y: float) -> float:
 
 
 @inline
+def inverse_cube_root(x: float) -> float:
+    """x^(-1/3) for 1e-300 <= x <= 1e300, within 1e-15."""
+    root = rough_exp(rough_log(x) * (-1.0 / 3.0))
+    root *= polynomial(1.0 - x * root * root * root, _CUBE_ROOT_SERIES)
+    return root * polynomial(1.0 - x * root * root * root, _CUBE_ROOT_SERIES)
+
+
+@inline
 def clamp(x: float, low: float, high: float) -> float:
-    return min(max(x, low), high)
+    return lesser(greater(x, low), high)

@@ -9,11 +9,9 @@ import math
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import from_bits
-from mcsim_kernels.compiler.jit import Tasks, inline, stage
+from mcsim_kernels.compiler.jit import Tasks, entry, inline, stage
 from mcsim_kernels.maths.elementary import exp, log, sin
 
 _LOW_WORD = 0xFFFFFFFF
@@ -21,6 +19,8 @@ _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _ONE_BITS = 1023 << 52
 TRIALS_PER_TASK = 8192
+# Other draws take the counter's link from beyond the four links, and so leave their fading alone.
+SHADOWING, MIXTURE = 4, 8
 
 
 class Draws(NamedTuple):
@@ -61,6 +61,11 @@ def _uniforms(seed: int, trial: int, link: int, attempt: int) -> tuple[float, fl
     return _to_uniform(word_0, word_1), _to_uniform(word_2, word_3)
 
 
+@inline
+def _normal(size: float, phase: float) -> float:
+    return math.sqrt(-2.0 * log(size)) * sin(math.pi * (phase - 0.5))
+
+
 @stage
 def rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
     for i in range(out.size):
@@ -85,7 +90,7 @@ def _try_gamma(seed: int, trial: int, link: int, attempt: int, shape: float) -> 
     """One attempt of Marsaglia and Tsang's method (ACM TOMS 26, 2000); 0 if it is rejected."""
     size, phase = _uniforms(seed, trial, link, 2 * attempt)
     test, boost = _uniforms(seed, trial, link, 2 * attempt + 1)
-    normal = math.sqrt(-2.0 * log(size)) * sin(math.pi * (phase - 0.5))
+    normal = _normal(size, phase)
     # The method needs a shape of at least 1. Gamma(m) is Gamma(m + 1) times uniform^(1 / m).
     mode = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0
     root = max(1.0 + normal / math.sqrt(9.0 * mode), 1e-100)
@@ -112,6 +117,13 @@ def none(_seed: int, _first: int, _link: int, _shape: float, out: Floats) -> Non
         out[i] = 1.0
 
 
+@stage
+def mixture(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
+    """Not a law, but uniform numbers with which importance sampling replaces some of its draws."""
+    for i in range(out.size):
+        out[i] = _uniforms(seed, first + i, MIXTURE + link, 0)[0]
+
+
 @cache
 def generator(law: str) -> Tasks:
     """The threaded kernel of a law, which is the stage of its name above."""
@@ -129,5 +141,38 @@ def generator(law: str) -> Tasks:
 
 def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Fill fading[link, trial] with the gains of trials first, first + 1, and so on."""
-    draws = Draws(int(np.uint64(seed).view(np.int64)), first, shape, fading)
-    generator(law)(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)
+    _fill(generator(law), shape, seed, first, fading, threads)
+
+
+@stage
+def _shadow_task(draws: Draws, index: int, _worker: int) -> None:
+    start = index * TRIALS_PER_TASK
+    for user in range(2):
+        forward = draws.fading[user, start : start + TRIALS_PER_TASK]
+        backward = draws.fading[2 + user, start : start + TRIALS_PER_TASK]
+        for i in range(forward.size):
+            size, phase = _uniforms(draws.seed, draws.first_trial + start + i, SHADOWING + user, 0)
+            factor = exp(draws.shape * _normal(size, phase))
+            forward[i] *= factor
+            backward[i] *= factor
+
+
+_shadowing = Tasks("shadowing", _shadow_task)
+
+
+def shadow(decibels: float, seed: int, first: int, fading: Floats, threads: int) -> None:
+    """Multiply both of each user's links by one log-normal factor with a median of 1."""
+    _fill(_shadowing, decibels * math.log(10) / 10, seed, first, fading, threads)
+
+
+def _fill(tasks: Tasks, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
+    draws = Draws(seed - 2**64 * (seed >= 2**63), first, shape, fading)
+    tasks(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)
+
+
+@entry
+def deepen(gains: Floats, depths: Floats, span: float) -> None:
+    """Replace each gain whose depth is below 1 by e^(-span * depth)."""
+    for row in range(len(gains)):
+        for i in range(gains.shape[1]):
+            gains[row, i] = exp(-span * depths[row, i]) if depths[row, i] < 1.0 else gains[row, i]

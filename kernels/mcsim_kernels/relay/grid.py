@@ -7,31 +7,31 @@ A position on the grid is ln(x - lowest), where `lowest` is the least rate that 
 import math
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import clamp, exp, log, log1p, rough_geometric_mean
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
 from .block import (
-    BLOCK_FIELDS,
     LANES,
     MAX_LEVEL,
     MAX_RATE,
-    ROW,
     balanced_bits,
     broadcast_time,
     busy_time,
-    computing_energy,
+    chooses_split,
+    left_bits,
     relay_time,
-    transmit_power,
+    rows,
+    snr_at,
     uplink_time,
+    useful_rate,
 )
 from .outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
-from .system import System
 
-FIELDS = [
-    *BLOCK_FIELDS,
-    *[(name, *ROW) for name in ("lowest", "highest", "origin", "spacing", "position")],
-    *[(name, *ROW) for name in ("left", "right", "best", "best_energy")],
-    *[(name, *ROW) for name in ("varphi", "theta", "theta_low", "theta_high", "uplinks")],
+GRID_FIELDS = [
+    *rows("rate", count=3),
+    *rows("lowest", "highest", "origin", "spacing", "position"),
+    *rows("left", "right", "best", "best_energy"),
+    *rows("varphi", "theta", "theta_low", "theta_high", "uplinks"),
 ]
 
 GRID_POINTS = 12
@@ -41,12 +41,14 @@ BISECTIONS = 22
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
-@stage
-def solve(block: Record, system: System, _may_defer: bool) -> None:
-    """Set the rates, shared bits and status of every lane that is not in outage."""
-    if system.most_shared == 0.0:
+@part
+def solve(block: Record, system: Record, _may_defer: bool) -> None:
+    """If the solver is not to choose m, it is 0 in all lanes or M in all."""
+    for i in range(LANES):
+        block.cap[2, i] = min(block.cap[2, i], useful_rate(system, system.max_shared))
+    if block.shared[0] == 0.0:
         for i in range(LANES):
-            block.shared[i] = block.rate[2, i] = 0.0
+            block.rate[2, i] = 0.0
         _split_uplinks(block, system)
     else:
         _scale_grid(block, system)
@@ -56,19 +58,29 @@ def solve(block: Record, system: System, _may_defer: bool) -> None:
         # A search that ends at the edge of float64 has its optimum beyond it.
         rate = block.rate[2, i]
         at_edge = (rate >= block.highest[i]) & (block.highest[i] < block.cap[2, i])
-        at_edge |= rate * transmit_power(rate, block.gain[2, i]) > MAX_LEVEL  # about mu
+        at_edge |= rate * _power(rate, block.gain[2, i]) > MAX_LEVEL  # about mu
         overflows = (at_edge & (block.shared[i] > 0.0)) | (block.theta[i] > 0.9 * MAX_LEVEL)
         outcome = OVERFLOW if overflows else OPTIMAL
         block.status[i] = outcome if block.status[i] == NOT_CONVERGED else block.status[i]
+    for slot in range(3):
+        for i in range(LANES):
+            bits = system.bits[min(slot, 1)] if slot < 2 else block.shared[i]
+            block.tau[slot, i] = broadcast_time(system, bits, block.rate[slot, i])
+            block.snr[slot, i] = snr_at(block.rate[slot, i]) if bits > 0.0 else 0.0
+
+
+@inline
+def _power(rate: float, gain: float) -> float:
+    return snr_at(rate) / gain if rate > 0.0 else 0.0
 
 
 @stage
-def _scale_grid(block: Record, system: System) -> None:
+def _scale_grid(block: Record, system: Record) -> None:
     natural_rate = system.b * system.max_shared / system.deadline
     for i in range(LANES):
         spare = system.deadline - uplink_time(system, block.cap[0, i], block.cap[1, i])
         needed = max(relay_time(system, 0.0) - spare, 0.0) / (2.0 * system.r)
-        needed = max(needed, system.least_shared)
+        needed = needed if chooses_split(system) else system.max_shared
         finite_rate = min(log1p(MAX_LEVEL * min(block.gain[2, i], 1.0)), MAX_RATE)
         highest = min(block.cap[2, i], finite_rate)
         lowest = clamp(system.b * needed / (spare - system.a * needed), 0.0, highest)
@@ -80,7 +92,7 @@ def _scale_grid(block: Record, system: System) -> None:
 
 
 @stage
-def _search_grid(block: Record, system: System) -> None:
+def _search_grid(block: Record, system: Record) -> None:
     """Keep the best point. Ties go left, since energy is flat on the right where m = 0 wins."""
     for i in range(LANES):
         block.best_energy[i] = math.inf
@@ -97,7 +109,7 @@ def _search_grid(block: Record, system: System) -> None:
 
 
 @stage
-def _refine(block: Record, system: System) -> None:
+def _refine(block: Record, system: Record) -> None:
     """Golden-section search between the best point's neighbours; leaves the best evaluated."""
     for i in range(LANES):
         last = block.origin[i] + (GRID_POINTS - 1) * block.spacing[i]
@@ -129,29 +141,29 @@ def _narrow(block: Record, i: int) -> None:
 
 
 @stage
-def _evaluate(block: Record, system: System) -> None:
+def _evaluate(block: Record, system: Record) -> None:
     """The least energy at the relay power that `position` stands for."""
     for i in range(LANES):
         block.rate[2, i] = min(block.lowest[i] + exp(block.position[i]), block.highest[i])
         block.shared[i] = system.max_shared
-    if system.least_shared == 0.0:
+    if chooses_split(system):
         _choose_candidate(block, system)
     _split_uplinks(block, system)
     for i in range(LANES):
         rate_1, rate_2, rate = block.rate[0, i], block.rate[1, i], block.rate[2, i]
         shared = block.shared[i]
-        broadcast = broadcast_time(system, shared, rate) * transmit_power(rate, block.gain[2, i])
+        broadcast = broadcast_time(system, shared, rate) * _power(rate, block.gain[2, i])
         energy = (
-            system.b * system.bits_1 / rate_1 * transmit_power(rate_1, block.gain[0, i])
-            + system.b * system.bits_2 / rate_2 * transmit_power(rate_2, block.gain[1, i])
+            system.b * system.bits[0] / rate_1 * _power(rate_1, block.gain[0, i])
+            + system.b * system.bits[1] / rate_2 * _power(rate_2, block.gain[1, i])
             + broadcast
-            + computing_energy(system, shared)
+            + (shared * system.user_energy + left_bits(system, shared) * system.relay_energy)
         )
         block.energy[i] = energy if energy < math.inf else math.inf
 
 
 @stage
-def _choose_candidate(block: Record, system: System) -> None:
+def _choose_candidate(block: Record, system: Record) -> None:
     """Pick alpha_1, as shared bits, from the paper's five candidates.
 
     They are the two ends, the balance point 1 - phi, and a stationary point on either side of
@@ -160,7 +172,7 @@ def _choose_candidate(block: Record, system: System) -> None:
     """
     for i in range(LANES):
         time_per_bit = system.b / block.rate[2, i]
-        power = transmit_power(block.rate[2, i], block.gain[2, i])
+        power = _power(block.rate[2, i], block.gain[2, i])
         varphi = block.varphi[i] = 0.5 * (system.saving - power * time_per_bit)
         omega = time_per_bit + system.a
         block.theta[i] = 2.0 * varphi / omega if varphi > 0.0 else -varphi / system.r
@@ -190,7 +202,7 @@ def _set_uplink_rates(block: Record) -> None:
 
 
 @stage
-def _split_uplinks(block: Record, system: System) -> None:
+def _split_uplinks(block: Record, system: Record) -> None:
     """Bisect theta until the uplinks fill the time that the broadcast and computing leave."""
     # A search would otherwise favour the points where rounding overruns the deadline.
     deadline = system.deadline * (1.0 - 5e-16)
@@ -213,10 +225,10 @@ def _split_uplinks(block: Record, system: System) -> None:
 
 
 @inline
-def _fill_uplinks(block: Record, system: System, i: int) -> None:
+def _fill_uplinks(block: Record, system: Record, i: int) -> None:
     """Stretch both slots to fill their time exactly; a capped one takes what it needs first."""
     time, cap_1, cap_2 = block.uplinks[i], block.cap[0, i], block.cap[1, i]
-    nats_1, nats_2 = system.b * system.bits_1, system.b * system.bits_2
+    nats_1, nats_2 = system.b * system.bits[0], system.b * system.bits[1]
     speed_up = uplink_time(system, block.rate[0, i], block.rate[1, i]) / time
     rate_1, rate_2 = block.rate[0, i] * speed_up, block.rate[1, i] * speed_up
     if rate_1 > cap_1:

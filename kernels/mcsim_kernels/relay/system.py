@@ -1,71 +1,100 @@
-"""The constants of one system, in the notation of docs/model.md. Imports no Numba."""
+"""The constants of one system and scheme, in the notation of docs/model.md. Imports no Numba."""
 
 import math
-from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+import sys
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from mcsim_kernels.array_types import Flags, Floats
-
 # A deadline within rounding of its limit leaves no time to transmit.
-_ROUNDING = 1 + 4 * np.finfo(float).eps
+ROUNDING = 1 + 4 * sys.float_info.epsilon
+USERS_DVFS, RELAY_DVFS = 1, 2  # The bits of the parameter dvfs.
+Shares = tuple[float, float]  # a scheme's least and greatest m / M
+
+# Where a field has three values, they are those of user 1, user 2 and the relay.
+_CONSTANTS = [
+    ("deadline", float),  # T
+    ("b", float),  # ln 2 / B: the time of one bit at 1 nat/s/Hz
+    ("a", float),  # the slower user's least computing time per bit
+    ("r", float),  # the relay's
+    ("bits", float, 2),
+    ("total_bits", float),  # S
+    ("max_shared", float),  # M: the most bits that can be broadcast
+    ("least_shared", float),  # the scheme's range of m
+    ("most_shared", float),
+    ("cycles_per_bit", float),
+    ("cpu", float, 3),  # the speed, or with DVFS its limit
+    ("switching", float, 3),  # k eta: the energy per bit and squared speed
+    ("is_adjustable", float, 3),  # 1 with DVFS, else 0
+    ("user_energy", float),  # the cost of a bit to both users at full speed
+    ("relay_energy", float),  # and to the relay
+    ("saving", float),  # D: the cost of computing that one broadcast bit saves
+    ("user_stretch", float),  # With DVFS, a CPU's time per bit is this over the cube root of
+    ("relay_stretch", float),  # the price of time, down to its least. Without, this is 0.
+    ("snr", float, 2),  # mean gain over noise power, for each user's links
+    ("peak", float, 3),
+    ("weight", float, 3),
+    ("circuit", float, 3),
+    ("loss", float),  # 1 / efficiency
+    ("shortest_deadline", float),
+]
+# The caller fills these in: see `methods`.
+_WIRING = [(name, np.int64) for name in ("solver", "inner_solver", "fallback", "decisions")]
+# `decisions` is the place of a policy's among those of a job, or else one of these.
+NO_DECISIONS, SOLVERS_DECIDE = -1, -2
+SYSTEM = np.dtype([*_CONSTANTS, *_WIRING])  # type: ignore[arg-type]
 
 
-class System(NamedTuple):
-    deadline: float  # T
-    b: float  # ln 2 / B: the time of one bit at 1 nat/s/Hz
-    a: float  # a user's computing time per bit
-    r: float  # the relay's computing time per bit
-    bits_1: float
-    bits_2: float
-    total_bits: float  # S
-    max_shared: float  # M: the most bits that can be broadcast
-    least_shared: float  # the scheme's range of m
-    most_shared: float
-    user_energy: float  # a user's computing energy per bit
-    relay_energy: float  # the relay's computing energy per bit
-    saving: float  # D: computing energy saved per bit broadcast
-    useful_rate: float  # above this broadcast rate the relay's computing hides the gain
-    snr_1: float  # mean gain over noise power, for each user's links
-    snr_2: float
-    user_peak: float
-    relay_peak: float
-    feasible: float  # 1 if the scheme can meet the deadline at unlimited power, else 0
+def is_feasible(deadline: Any, shortest: Any) -> Any:
+    return deadline > shortest * ROUNDING
 
 
-SYSTEM_SIZE = len(System._fields)
-Shares = Sequence[tuple[float, float]]  # each scheme's least and greatest m / M
+def has_shortcut(p: Mapping[str, float]) -> bool:
+    """Whether the system is the paper's but for its constants."""
+    has_weights = p["user_weight_1"] and p["user_weight_2"] and p["relay_weight"]
+    return bool(
+        has_weights and not (p["dvfs"] or p["user_circuit_power"] or p["relay_circuit_power"])
+    )
 
 
-def shortest_deadlines(parameters: Mapping[str, Floats], shares: Shares) -> Floats:
-    """The computing time that a deadline must exceed, with shape (point, scheme)."""
-    names = ("cycles_per_bit", "user_cpu", "relay_cpu", "task_bits_1", "task_bits_2")
-    cycles, user_cpu, relay_cpu, bits_1, bits_2 = (parameters[name][:, None] for name in names)
-    least, most = (np.minimum(bits_1, bits_2) * share for share in np.transpose(shares))
-    left = np.abs(bits_1 - bits_2) + 2 * (np.minimum(bits_1, bits_2) - most)
-    balanced = cycles * (bits_1 + bits_2) / (relay_cpu + 2 * user_cpu)
-    return np.maximum(balanced, np.maximum(cycles * least / user_cpu, cycles * left / relay_cpu))
+def constants(p: Mapping[str, float], shares: Shares, is_binary: bool = False) -> tuple[Any, ...]:
+    """The values of `SYSTEM`, up to its wiring, from SI parameters."""
+    k, bits_1, bits_2 = p["cycles_per_bit"], p["task_bits_1"], p["task_bits_2"]
+    cpu_1, cpu_2, relay_cpu = p["user_cpu_1"], p["user_cpu_2"], p["relay_cpu"]
+    eta = p["user_capacitance_1"], p["user_capacitance_2"], p["relay_capacitance"]
+    weight = p["user_weight_1"], p["user_weight_2"], p["relay_weight"]
+    users_adjust, relay_adjusts = (
+        bool(int(p["dvfs"]) & USERS_DVFS),
+        bool(int(p["dvfs"]) & RELAY_DVFS),
+    )
+    slower = min(cpu_1, cpu_2)
+    if users_adjust:
+        cpu_1 = cpu_2 = slower
+    a, r = k / slower, k / relay_cpu
+    users = k * (weight[0] * eta[0] * cpu_1**2 + weight[1] * eta[1] * cpu_2**2)
+    relay = k * weight[2] * eta[2] * relay_cpu**2
 
+    def computing_time(shared: float) -> float:
+        return max(k * shared / slower, k * (excess + 2 * (most - shared)) / relay_cpu)
 
-def is_feasible(deadline: Floats, shortest: Floats) -> Flags:
-    return deadline > shortest * _ROUNDING
-
-
-def pack(parameters: Mapping[str, Floats], shares: Shares) -> Floats:
-    """Turn columns of SI parameters into `System` rows, with shape (point, scheme, field)."""
-    p: Any = SimpleNamespace(**{name: column[:, None] for name, column in parameters.items()})
-    cycles, bits = p.cycles_per_bit, (p.task_bits_1, p.task_bits_2)
-    b, a, r = math.log(2) / p.bandwidth, cycles / p.user_cpu, cycles / p.relay_cpu
-    users = cycles * p.user_capacitance * p.user_cpu**2
-    relay = cycles * p.relay_capacitance * p.relay_cpu**2
-    most = np.minimum(*bits)
-    with np.errstate(divide="ignore"):
-        useful_rate = b * most / np.maximum(r * np.abs(bits[0] - bits[1]) - a * most, 0.0)
-    sizes = *bits, bits[0] + bits[1], most, *(most * share for share in np.transpose(shares))
-    costs = users, relay, 2 * (relay - users), useful_rate
-    snr = p.mean_gain_1 / p.noise_power, p.mean_gain_2 / p.noise_power
-    feasible = is_feasible(p.deadline, shortest_deadlines(parameters, shares))
-    radios = *snr, p.user_peak_power, p.relay_peak_power
-    return np.stack(np.broadcast_arrays(p.deadline, b, a, r, *sizes, *costs, *radios, feasible), -1)
+    total, most, excess = bits_1 + bits_2, min(bits_1, bits_2), abs(bits_1 - bits_2)
+    low, high = most * shares[0], most * shares[1]
+    is_balanced = slower * total / (relay_cpu + 2 * slower) < high and low < high and not is_binary
+    at_ends = min(computing_time(low), computing_time(high))
+    return (
+        *(p["deadline"], math.log(2) / p["bandwidth"], a, r),
+        *((bits_1, bits_2), total, most, low, high, k),
+        (cpu_1, cpu_2, relay_cpu),
+        (k * eta[0], k * eta[1], k * eta[2]),
+        (users_adjust, users_adjust, relay_adjusts),
+        *(users, relay, 2 * relay - users),
+        math.cbrt(2 * users * a * a) if users_adjust else 0.0,
+        math.cbrt(2 * relay * r * r) if relay_adjusts else 0.0,
+        (p["mean_gain_1"] / p["noise_power"], p["mean_gain_2"] / p["noise_power"]),
+        (p["user_peak_power_1"], p["user_peak_power_2"], p["relay_peak_power"]),
+        weight,
+        (p["user_circuit_power"], p["user_circuit_power"], p["relay_circuit_power"]),
+        1 / p["amplifier_efficiency"],
+        k * total / (relay_cpu + 2 * slower) if is_balanced else at_ends,
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 from mcsim._base.errors import bad_value, require
 from mcsim._base.parsers import one_of, parsed
-from mcsim._experiment.selection import Selection, select
+from mcsim._experiment.selection import select
 from mcsim._store.stored_run import StoredRun
 
 KINDS = ("energy", "distribution", "outage", "split", "convergence")

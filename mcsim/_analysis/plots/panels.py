@@ -12,7 +12,7 @@ from mcsim._base.errors import InputError, bad_value
 from mcsim._base.units import prefixed
 from mcsim._experiment.experiment import show_setting
 from mcsim._experiment.selection import Selection
-from mcsim._model.scenario import declaration
+from mcsim._model.parameters import declaration
 from .style import parameter_label, parameter_words, tidy
 
 MAX_PANELS = 12

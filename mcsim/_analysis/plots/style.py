@@ -5,7 +5,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 
-from mcsim._model.scenario import PAIRS, declaration
+from mcsim._model.parameters import PAIRS, declaration
 from mcsim._model.schemes import SCHEMES
 
 SCHEME_STYLES: dict[str, dict[str, Any]] = {

@@ -18,8 +18,9 @@ from mcsim._base.cpus import default_threads
 from mcsim._channels.sources import Channels
 from mcsim._experiment.experiment import show_setting
 from mcsim._experiment.request import reopen_channels
+from mcsim._model.allocation import Allocation, allocation_of
 from mcsim._model.links import LINKS
-from mcsim._model.solve import Allocation, allocation_of, solve_point
+from mcsim._model.solve import solve_point
 from mcsim._store.parts import pieces
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
@@ -74,8 +75,8 @@ class _Verifier:
         if experiment.keep == "all":
             columns = np.array([stored(name) for name in COLUMNS])
             return allocation_of(stored("energy"), columns, stored("status"))
-        shares, fading = experiment.shares[cell[1]], self._draws(places)
-        solved = solve_point(point, fading, shares, experiment.solver, default_threads())
+        scheme, fading = experiment.scheme[cell[1]], self._draws(places)
+        solved = solve_point(point, fading, scheme, experiment.solver, default_threads())
         if experiment.keep == "summary":
             return solved
         return dataclasses.replace(solved, energy=stored("energy"))

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from mcsim._analysis.verify import equations
+from mcsim._model.allocation import Allocation, Status
 from mcsim._model.schemes import SOLVERS
-from mcsim._model.solve import UNIT_MEAN_GAINS, Allocation, Status, solve_point
+from mcsim._model.solve import solve_point
+from mcsim._model.systems import UNIT_MEAN_GAINS
 from .equations import Problem
 from .report import Report
 
@@ -19,7 +21,9 @@ def _exact_powers(problem: Problem) -> Any:
     """Better hints at the multipliers. A poor hint can only weaken the bound."""
     point = {**problem.parameters, **UNIT_MEAN_GAINS}
     gains = np.ascontiguousarray(problem.gains)
-    return solve_point(point, gains, problem.shares, "exact").power.T
+    return solve_point(
+        point, gains, {(0, 0): "relay", (1, 1): "local"}.get(problem.shares, "proposed"), "exact"
+    ).power.T
 
 
 def check_answers(

@@ -1,0 +1,204 @@
+"""The dual of the general model: each stage's best setting at given prices. See docs/solvers.md.
+
+mu is the price of a second before the users' deadline, and nu before the relay's. As time gets
+scarcer they rise along a path, on each piece of which one price fixes all else. A lane's `piece`
+says where it searches, and `measure` how its price fares there.
+"""
+
+import math
+
+import numpy as np
+
+from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.intrinsics import greater, lesser
+from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.maths.elementary import clamp, expm1, inverse_cube_root
+from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start
+from .block import LANES, MAX_LEVEL, MAX_RATE, left_bits, relay_time, rows
+
+START = 0  # mu = 0, and nu makes the first broadcast bit break even
+EVEN = 1  # nu = 0, and mu is to make a broadcast bit break even
+BALANCED = 2  # nu makes a broadcast bit break even, and m lets all finish together
+SHARED = 3  # m is fixed, and nu lets the relay finish with the users
+BROADCAST = 4  # m is fixed, and mu is to let the users finish with the relay at full speed
+RELAY = 5  # m and mu are fixed, and the price is that of the uplinks and the relay
+
+LEAST_PRICE = 1e-200  # It stands for 0, and keeps every time finite.
+_FASTEST = MAX_RATE + 2.0
+
+DUAL_FIELDS = [
+    *rows("piece", kind=np.int64),
+    *rows("price", "mu", "nu", "theta"),
+    *rows("level", "rate", "slowness", count=3),  # slowness is 1 / rate
+    *rows("yield_", count=3),  # SNR per watt of cost
+    *rows("elasticity", count=3),  # -d ln(time) / d ln(price), or 0 at a cap
+    *rows("user_elasticity", "relay_elasticity"),
+    *rows("stretched"),  # the time per bit of the CPU whose price is searched, before its limit
+    *rows("user_pace", "relay_pace", "split"),  # the CPUs' times per bit, and m
+    *rows("push"),  # d theta / d ln(price)
+    # The root is where `demand`, which falls by `decline` in ln(price), meets `budget`.
+    *rows("demand", "budget", "decline"),
+]
+
+
+@stage
+def prepare(block: Record, system: Record) -> None:
+    for slot in range(3):
+        scale = 1.0 / (system.loss * system.weight[slot])
+        for i in range(LANES):
+            # The energy of a radio without weight is free, so that it sends at its cap.
+            block.yield_[slot, i] = block.gain[slot, i] * scale if scale < math.inf else math.inf
+    for i in range(LANES):
+        block.split[i] = block.shared[i]
+        block.mu[i] = LEAST_PRICE
+        block.user_pace[i] = system.a
+
+
+@stage
+def measure(block: Record, system: Record) -> None:
+    """Set every stage by each lane's price."""
+    for i in range(LANES):
+        is_relay = block.piece[i] == RELAY
+        block.mu[i] = block.mu[i] if is_relay else block.price[i]
+        block.push[i] = 0.0 if is_relay else block.price[i]
+        block.theta[i] = block.mu[i]
+    _set_radio(block, system, 2)
+    _set_users(block, system)
+    _set_relay(block, system)
+    for slot in range(2):
+        _set_radio(block, system, slot)
+    _add_up(block, system)
+
+
+@stage
+def _set_radio(block: Record, system: Record, slot: int) -> None:
+    """The best rate at the price `theta`, and its response to `push`."""
+    idling = system.weight[slot] * system.circuit[slot]
+    for i in range(LANES):
+        level = clamp(block.yield_[slot, i] * (block.theta[i] + idling), 1e-280, MAX_LEVEL)
+        block.level[slot, i], block.rate[slot, i] = level, inverse_u_start(level)
+    for i in range(LANES):
+        block.rate[slot, i] = inverse_u_end(block.rate[slot, i])
+    for i in range(LANES):
+        cap, excess = lesser(block.cap[slot, i], _FASTEST), block.level[slot, i] - 1.0
+        is_free, rate = block.rate[slot, i] < cap, lesser(block.rate[slot, i], cap)
+        slowness = 1.0 / rate
+        # The defining equation gives e^-x without an exponential. It reads 0 / 0 at x = 1.
+        decay = (rate - 1.0) / excess if abs(excess) > 1e-4 else 1.0 / math.e
+        response = block.yield_[slot, i] * block.push[i] * decay * slowness * slowness
+        block.rate[slot, i], block.slowness[slot, i] = rate, slowness
+        block.elasticity[slot, i] = response if is_free else 0.0
+
+
+@inline
+def _set_users(block: Record, system: Record) -> None:
+    for i in range(LANES):
+        is_relay = block.piece[i] == RELAY
+        stretch = system.relay_stretch if is_relay else system.user_stretch
+        block.stretched[i] = time = stretch * inverse_cube_root(block.price[i])
+        block.user_pace[i] = block.user_pace[i] if is_relay else greater(time, system.a)
+        block.user_elasticity[i] = 1.0 / 3.0 if (time > system.a) & ~is_relay else 0.0
+
+
+@inline
+def sharing_time(block: Record, system: Record, i: int) -> float:
+    """The time to broadcast and compute one shared bit."""
+    return system.b * block.slowness[2, i] + block.user_pace[i]
+
+
+@inline
+def _sharing_decline(block: Record, system: Record, i: int) -> float:
+    airtime = system.b * block.slowness[2, i]
+    return airtime * block.elasticity[2, i] + block.user_pace[i] * block.user_elasticity[i]
+
+
+@inline
+def balanced_split(block: Record, system: Record, i: int) -> float:
+    return system.total_bits / (sharing_time(block, system, i) / block.relay_pace[i] + 2.0)
+
+
+@stage
+def _set_relay(block: Record, system: Record) -> None:
+    """nu, and so the relay's speed and theta, as the lane's piece has them."""
+    idling = system.weight[2] * system.circuit[2]
+    for i in range(LANES):  # The cost of a shared bit, less that of the users at full speed.
+        mu, pace = block.mu[i], block.user_pace[i]
+        radiated = expm1(block.rate[2, i]) / block.yield_[2, i]
+        sending = system.b * block.slowness[2, i] * (radiated + idling + mu)
+        block.budget[i] = lesser(sending + mu * pace * (1.5 if pace > system.a else 1.0), 1e305)
+    # At this price and this cost for two bits, the relay reaches its full speed.
+    is_adjustable, per_time = system.relay_stretch > 0.0, 0.5 / system.r
+    full_price = 2.0 * system.relay_energy / system.r if is_adjustable else 0.0
+    full_cost = 6.0 * system.relay_energy if is_adjustable else 0.0
+    for i in range(LANES):
+        piece, time, is_slowed = (
+            block.piece[i],
+            sharing_time(block, system, i),
+            block.user_pace[i] > system.a,
+        )
+        cost = block.budget[i] + (0.0 if is_slowed else system.user_energy)
+        saving = 2.0 * system.relay_energy if is_slowed else system.saving
+        breaks_even = (piece == START) | (piece == BALANCED)
+        even_pace = system.r * math.sqrt(full_cost / cost) if breaks_even else math.inf
+        even_price = (block.budget[i] - saving) * per_time if breaks_even else 0.0
+        most = system.max_shared if piece == BALANCED else block.split[i]
+        last_pace = math.inf if piece == START else most * time / left_bits(system, most)
+        pace = block.stretched[i] if piece == RELAY else lesser(even_pace, last_pace)
+        is_free = is_adjustable & (pace > system.r)
+        pace = lesser(pace, 1e150) if is_free else system.r
+
+        marginal = block.mu[i] * time  # d cost / d ln mu
+        is_even = even_pace < last_pace
+        elasticity = (0.5 * marginal if is_even else _sharing_decline(block, system, i)) / (
+            cost if is_even else time
+        )
+        speed = system.r / pace
+        nu = full_price * speed * speed * speed if is_free else greater(even_price, full_price)
+        rise = 3.0 * nu * elasticity if is_free else marginal * per_time if nu > full_price else 0.0
+        nu = block.price[i] if piece == RELAY else lesser(nu, MAX_LEVEL)
+        block.nu[i], block.relay_pace[i], block.demand[i] = nu, pace, saving
+        block.relay_elasticity[i] = (
+            (1.0 / 3.0 if piece == RELAY else elasticity) if is_free else 0.0
+        )
+        block.theta[i] = nu if piece == RELAY else block.mu[i] + nu
+        block.push[i] = nu if piece == RELAY else block.mu[i] + lesser(rise, MAX_LEVEL)
+
+
+@inline
+def _add_up(block: Record, system: Record) -> None:
+    """Time at a cap is taken out of both sides, which leaves an equation that is nearly a power."""
+    for i in range(LANES):
+        piece, time, pace = block.piece[i], sharing_time(block, system, i), block.relay_pace[i]
+        decline, stretching = _sharing_decline(block, system, i), block.relay_elasticity[i]
+        fixed = system.b * block.slowness[2, i] if block.elasticity[2, i] == 0.0 else 0.0
+        fixed += system.a if block.user_elasticity[i] == 0.0 else 0.0
+        share = 1.0 / (time + 2.0 * pace)
+        balanced = system.total_bits * (pace * share)
+        is_between = (piece == BALANCED) & (balanced < system.max_shared)
+        split = (
+            balanced if is_between else system.max_shared if piece == BALANCED else block.split[i]
+        )
+        block.split[i] = split
+
+        busy, busy_decline, busy_fixed = split * time, split * decline, split * fixed
+        if is_between:
+            busy_decline = split * (
+                2.0 * (pace * share) * decline + time * (time * share) * stretching
+            )
+            least = system.total_bits * system.r * fixed / (fixed + 2.0 * system.r)
+            busy_fixed = 0.0 if stretching > 0.0 else least
+        if piece == RELAY:
+            busy = left_bits(system, split) * pace
+            busy_decline, busy_fixed = busy * stretching, 0.0 if stretching > 0.0 else busy
+        bits = system.b if piece != BROADCAST else 0.0
+        first = bits * system.bits[0] * block.slowness[0, i]
+        second = bits * system.bits[1] * block.slowness[1, i]
+        capped = first if block.elasticity[0, i] == 0.0 else 0.0
+        capped += busy_fixed + (second if block.elasticity[1, i] == 0.0 else 0.0)
+        allowed = relay_time(system, split) if piece == BROADCAST else system.deadline
+        busy_decline += first * block.elasticity[0, i] + second * block.elasticity[1, i]
+        if piece == EVEN:  # The saving is to meet the cost, both of which are in place already.
+            block.decline[i] = block.demand[i] * (block.mu[i] * time / block.budget[i])
+        else:
+            block.demand[i] = first + second + busy - capped
+            block.budget[i], block.decline[i] = allowed - capped, busy_decline

@@ -1,0 +1,143 @@
+"""Find the price at which each unsolved lane's demand meets its budget, inside a bracket."""
+
+import math
+
+import numpy as np
+
+from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
+from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.maths.elementary import clamp, exp, rough_exp, rough_geometric_mean, rough_log
+from .block import LANES, MAX_LEVEL, MAX_RATE, left_bits, relay_time, rows
+from .dual import BALANCED, BROADCAST, EVEN, LEAST_PRICE, RELAY, measure
+from .outputs import OVERFLOW
+
+ROOT_FIELDS = [
+    *rows("is_searching", kind=np.int64),
+    *rows("guess", "low", "high"),
+    *rows("step"),  # Newton's next step in ln(price)
+    *rows("last_step", "last_span"),  # the step that was taken, and 1 / elasticity before it
+]
+
+_TOLERANCE = 1e-11
+_ROUNDING = 4e-16
+_MAX_ITERATIONS = 300
+_BISECT_AFTER = 10
+_TOO_FEW_TO_GO_ON = LANES // 8
+
+
+@stage
+def find_prices(block: Record, system: Record, may_defer: bool) -> None:
+    """Search from `guess`. A lane that has not converged is still searching afterwards.
+
+    A lane that has converged keeps its price, so that further rounds for its neighbours
+    reproduce its state exactly. With `may_defer`, the last few lanes are not waited for.
+    """
+    # Circuit power or free energy makes haste worthwhile, so that the price may be 0.
+    is_hasty = max(system.circuit[0], system.circuit[2]) > 0.0
+    is_hasty |= min(system.weight[0], system.weight[1], system.weight[2]) == 0.0
+    may_idle = is_hasty and min(system.user_stretch, system.relay_stretch) == 0.0
+    for i in range(LANES):
+        first = LEAST_PRICE if may_idle else block.guess[i]
+        block.price[i] = first if block.is_searching[i] else block.price[i]
+        block.low[i], block.high[i] = 0.1 * LEAST_PRICE, 10.0 * MAX_LEVEL
+        block.last_step[i] = math.nan
+    for iteration in range(-may_idle, _MAX_ITERATIONS):
+        measure(block, system)
+        if _check(block, system) <= (_TOO_FEW_TO_GO_ON if may_defer else 0):
+            break
+        if iteration >= 0:
+            _take_step(block, iteration)
+        else:
+            for i in range(LANES):
+                block.price[i] = block.guess[i] if block.is_searching[i] else block.price[i]
+
+
+@inline
+def _check(block: Record, system: Record) -> int:
+    """End the search where the step is small enough or cannot be taken. Returns the lanes left."""
+    left = 0
+    for i in range(LANES):
+        excess, piece, price = block.demand[i] - block.budget[i], block.piece[i], block.price[i]
+        step = excess / block.decline[i]
+        # theta can be far more sensitive than the price that it follows from.
+        reach = greater(block.push[i], block.theta[i])
+        is_close = abs(step) * reach < _TOLERANCE * block.theta[i]
+        is_close &= piece != BROADCAST  # Its last step is never applied.
+        scale = block.budget[i] if piece == EVEN else system.deadline
+        scale = relay_time(system, block.split[i]) if piece == BROADCAST else scale
+        is_close |= (abs(excess) <= _ROUNDING * scale) | (abs(step) < _ROUNDING)
+        is_close |= block.high[i] <= block.low[i] * (1.0 + 2.0 * _ROUNDING)
+        is_idle = (price <= LEAST_PRICE) & (excess <= 0.0)
+        is_beyond = (block.theta[i] >= MAX_LEVEL) & (excess > 0.0) & (piece != BROADCAST)
+
+        is_searching = block.is_searching[i] != 0
+        is_applied = is_close & ~is_idle & (abs(step) < 1e-9) & (piece != EVEN)
+        block.step[i] = (step if is_applied else 0.0) if is_searching else block.step[i]
+        overflows = is_searching & is_beyond & (piece != EVEN)
+        block.status[i] = OVERFLOW if overflows else block.status[i]
+        block.is_searching[i] = is_searching & ~(is_close | is_idle | is_beyond)
+        left += block.is_searching[i]
+    return left
+
+
+@inline
+def _take_step(block: Record, iteration: int) -> None:
+    """Step as if demand^-power were linear in ln(price), or bisect where that goes astray.
+
+    The power is 0 at low rates and for CPUs, and 1 at high rates. The last step measures it.
+    """
+    reach = exp(min(3.0 + 2.0 * iteration, 60.0))
+    must_bisect = iteration >= _BISECT_AFTER and iteration % 2 == 0
+    for i in range(LANES):
+        demand, budget, price = block.demand[i], block.budget[i], block.price[i]
+        span, ratio = demand / block.decline[i], demand / budget
+        power = (span - block.last_span[i]) / block.last_step[i]
+        power = clamp(power, -span, 1.0) if abs(power) < 1e9 else clamp(1.0 - 3.0 / span, 0.0, 1.0)
+        damping = greater(fma(0.5 * (1.0 - power), ratio - 1.0, 1.0), 0.25)
+        step = (ratio - 1.0) / damping
+        if (power < 0.25) & ((ratio > 4.0) | (ratio < 0.25)):
+            step = rough_log(ratio) if power > -0.25 else step
+        block.last_span[i], block.last_step[i] = span, step * span if ratio > 0.0 else math.nan
+    for i in range(LANES):
+        price, is_slow, step = block.price[i], block.demand[i] > block.budget[i], block.last_step[i]
+        low = price if is_slow else block.low[i]
+        high = block.high[i] if is_slow else price
+        proposal = price * exp(step)
+        is_safe = (abs(step) < 200.0) & (low < proposal) & (proposal < high) & (not must_bisect)
+        middle = rough_geometric_mean(low, high) if high > 2.0 * low else 0.5 * (low + high)
+        moved = proposal if is_safe else clamp(middle, price * (1.0 / reach), price * reach)
+        block.low[i], block.high[i] = low, high
+        block.last_step[i] = step if is_safe else math.nan
+        moved = clamp(moved, LEAST_PRICE, MAX_LEVEL)
+        block.price[i] = moved if block.is_searching[i] else price
+
+
+@stage
+def guess_prices(block: Record, system: Record) -> None:
+    """The price if all slots had one rate and one gain, or if the CPU took most of the time."""
+    for i in range(LANES):
+        piece, split = block.piece[i], block.split[i]
+        has_uplinks, has_broadcast = piece != BROADCAST, piece != RELAY
+        bits_1, bits_2 = (system.bits[0], system.bits[1]) if has_uplinks else (0.0, 0.0)
+        bits_3 = split if has_broadcast else 0.0
+        total = bits_1 + bits_2 + bits_3
+        log_yield = (
+            bits_1 * rough_log(block.yield_[0, i])
+            + bits_2 * rough_log(block.yield_[1, i])
+            + bits_3 * rough_log(block.yield_[2, i])
+        ) / total
+        time = system.deadline if has_uplinks else relay_time(system, split)
+        cycles = split if has_broadcast else left_bits(system, split)
+        spare = time - cycles * (system.a if has_broadcast else system.r)
+        rate = lesser(
+            system.b * total / greater(spare, 1e-3 * time * (piece == BALANCED)), MAX_RATE
+        )
+        # u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2).
+        factor = rate * rate * (3.0 + rate) / (6.0 + rate * (4.0 + rate))
+        radios = factor * rough_exp(clamp(rate - log_yield, -700.0, 700.0))
+        stretch = cycles * (system.user_stretch if has_broadcast else system.relay_stretch) / time
+        price = greater(radios, 2.0 * stretch * stretch * stretch)
+        if piece == EVEN:
+            price = abs(system.saving) / (system.a + 0.3 * system.b)
+        block.guess[i] = lesser(price, 1e100) if price > 1e-100 else 1.0

@@ -1,0 +1,111 @@
+"""Rows of statistics, one for each point and scheme, and their export."""
+
+import csv
+import html
+import io
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from mcsim._base.errors import InputError, require
+from mcsim._experiment.selection import Selection
+from mcsim._model.parameters import declaration
+from mcsim._stats.statistics import Statistics
+from .latex import to_latex
+from .tables import Table, wrapped
+
+if TYPE_CHECKING:
+    import pandas
+
+MOST_ROWS = 60
+FileName = str | os.PathLike[str] | None
+
+
+class Rows(list[dict[str, Any]]):
+    """A list of dicts that prints as tables. `notes` must be read with the numbers."""
+
+    def __init__(self, selection: Selection, statistics: Statistics, title: str) -> None:
+        experiment = selection.experiment
+        varying = {name: x for name, x in experiment.distinct_columns.items() if np.any(x != x[0])}
+        columns = {"deadline": experiment.columns["deadline"]} | experiment.labels | varying
+        labels = {name: declaration(name).public(tuple(x.tolist())) for name, x in columns.items()}
+        values = {name: array.tolist() for name, array in statistics.items()}
+        super().__init__(
+            {
+                **{name: column[point] for name, column in labels.items()},
+                "scheme": experiment.scheme[scheme],
+                **{name: table[point][scheme] for name, table in values.items()},
+            }
+            for point, scheme in selection.cells
+        )
+        self.title, self.axes = title, list(experiment.axes) or ["deadline"]
+        self.notes: list[str] = []
+
+    def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
+        raise NotImplementedError
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        return require("pandas", "analysis").DataFrame(list(self))
+
+    def to_csv(self, path: FileName = None) -> str:
+        """The text, which is also written to `path` if there is one."""
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(self[0]), lineterminator="\n")
+        writer.writeheader()
+        for row in self:  # The apostrophe keeps a spreadsheet from taking a name for a formula.
+            writer.writerow(row | {"scheme": "'" * (row["scheme"][0] in "=+-@") + row["scheme"]})
+        return _saved(text.getvalue(), path)
+
+    def to_json(self, path: FileName = None) -> str:
+        """Strict JSON, in which an infinite or undefined value is null. `path` is as for CSV."""
+        rows = [
+            {
+                key: None if isinstance(x, float) and not math.isfinite(x) else x
+                for key, x in row.items()
+            }
+            for row in self
+        ]
+        lines = ",\n".join(json.dumps(row, allow_nan=False) for row in rows)
+        return _saved(f"[\n{lines}\n]\n", path)
+
+    def to_latex(self, path: FileName = None) -> str:
+        """A `tabular` of the main columns, which needs no package. `path` is as for CSV."""
+        return _saved(to_latex(self._paper_table(), [self.title, *self.notes]), path)
+
+    def _paper_table(self) -> Table:
+        return self.tables(self)[0]
+
+    def _cut_note(self) -> list[str]:
+        hidden = len(self) - MOST_ROWS
+        return [f"... and {hidden:,} more rows, which the summary has."] * (hidden > 0)
+
+    def __repr__(self) -> str:
+        texts = [table.to_text() for table in self.tables(self)]
+        return "\n\n".join([self.title, *texts, "\n".join(wrapped(self.notes))]).rstrip()
+
+    def _repr_html_(self) -> str:
+        body = "".join(table.to_html() for table in self.tables(self[:MOST_ROWS]))
+        return paragraphs([self.title]) + body + paragraphs(self._cut_note() + self.notes)
+
+
+def paragraphs(lines: list[str]) -> str:
+    return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+
+
+def _saved(text: str, path: FileName) -> str:
+    if path is None:
+        return text
+    file = Path(path).expanduser()
+    try:
+        if file.is_file() and h5py.is_hdf5(file):
+            raise InputError(f"{path} is an HDF5 file, which a table must not replace")
+        file.write_bytes(text.encode())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    return text

@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mcsim._base.parsers import one_of, parsed
+from mcsim._experiment.options import OPTIONS, OUTAGE_OPTIONS
+from mcsim._model.parameters import NAMES, PAPER_DEADLINES
+from .flags import PATH, Command, given, option_flag, parameter_flags, print_rows
+
+_FORMATS = ("table", "csv", "json", "latex")
+_GROUPS = {"The estimate": OUTAGE_OPTIONS, "Parameters": NAMES}
+_FLAGS = [
+    click.Option(["--energy-budget"], metavar="50mJ", help=OUTAGE_OPTIONS["energy_budget"]),
+    *(option_flag(name, text) for name, text in OUTAGE_OPTIONS.items() if name in OPTIONS),
+    click.Option(["--channels"], hidden=True),  # So that it is refused with the reason.
+    *parameter_flags(NAMES, {"deadline": PAPER_DEADLINES}),
+]
+
+
+@click.command("outage", cls=Command, params=list(_FLAGS), groups=_GROUPS)
+@click.argument("scenario", metavar="[SCENARIO.toml]", required=False, type=PATH)
+@click.option("--format", "form", metavar="|".join(_FORMATS), default="table", help="[table]")
+@click.option("--out", metavar="FIGURE", help="Also draw a .png, .pdf or .svg file.")
+@click.option("--style", default="screen", metavar="screen|ieee", help="Of that figure. [screen]")
+def command(scenario: Path | None, form: str, out: str | None, style: str, **flags: Any) -> None:
+    """Estimate rare outages by importance sampling."""
+    from mcsim._analysis import plots
+    from mcsim._api.outage import outage
+
+    form, style = (
+        parsed("format", form, one_of(*_FORMATS)),
+        parsed("style", style, one_of("screen", "ieee")),
+    )
+    figure = out and plots.check_figure_path(out)
+    outages = outage(scenario, **({} if scenario else {"deadline": PAPER_DEADLINES}) | given(flags))
+    print_rows(outages.summary(), form)
+    if figure:
+        plots.save_figure(outages.plot(style=style), figure)
+        click.echo(f"Wrote {figure}", err=True)

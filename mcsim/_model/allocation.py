@@ -1,0 +1,68 @@
+"""What a solver returns."""
+
+import dataclasses
+import enum
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim._base.errors import public
+from mcsim_kernels.array_types import Floats
+from mcsim_kernels.relay.outputs import OUTPUTS, STATUSES
+
+_NOT_GIVEN: Any = None  # A caller may make an Allocation of the paper's variables alone.
+
+
+@public
+class Status(enum.IntEnum):
+    """How the solver ended for one draw.
+
+    >>> mcsim.Status(mcsim.solve(mcsim.Scenario(deadline=0.1), [1e-6] * 4).status[0]).name
+    'INFEASIBLE'
+    """
+
+    OPTIMAL, INFEASIBLE, OVERFLOW, NOT_CONVERGED = range(len(STATUSES))
+
+
+@public
+@dataclasses.dataclass(frozen=True, eq=False)
+class Allocation:
+    """The optimum of n draws. A draw that is not optimal has energy inf and NaN elsewhere.
+
+    energy            (n,) in J: the weighted sum of all nodes' energies
+    alpha             (n, 2): the fraction of each task that the relay computes
+    tau               (n, 4): slot times in s
+    power             (n, 3): P_1, P_2 and P_r in W
+    status            (n,): values of `Status`
+    cpu               (n, 3): the speeds of user 1, user 2 and the relay in Hz
+    transmit_energy   (n, 3) in J, unweighted, with the amplifier's loss and the circuit power
+    computing_energy  (n, 3) in J, unweighted
+
+    >>> mcsim.solve(mcsim.Scenario(), [[1e-6] * 4] * 5).tau.shape
+    (5, 4)
+    """
+
+    energy: Floats
+    alpha: Floats
+    tau: Floats
+    power: Floats
+    status: NDArray[np.int8]
+    cpu: Floats = _NOT_GIVEN
+    transmit_energy: Floats = _NOT_GIVEN
+    computing_energy: Floats = _NOT_GIVEN
+
+
+_ENDS = list(itertools.accumulate(len(output.columns) for output in OUTPUTS))
+_PLACES = {x.name: slice(end - len(x.columns), end) for x, end in zip(OUTPUTS, _ENDS, strict=True)}
+
+
+def allocation_of(energy: Floats, columns: Floats, status: NDArray[np.int8]) -> Allocation:
+    """`columns` has one row for each column of the outputs."""
+    allocation, table = object.__new__(Allocation), columns.T
+    fields = vars(allocation)  # Through __init__, a frozen class takes several times as long.
+    fields["energy"], fields["status"] = energy, status
+    for name, place in _PLACES.items():
+        fields[name] = table[:, place]
+    return allocation

@@ -1,0 +1,141 @@
+"""The system's parameters. Each is one record, from which its flag, key and column follow."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from mcsim._base import units
+from mcsim._base.errors import bad_value
+from mcsim._base.parsers import comma_list, one_of, parsed
+from mcsim._base.slips import likely_meaning, warn_of_slips
+
+
+class Parameter(NamedTuple):
+    symbol: str
+    unit: str  # "1" is a power ratio, which may be given in dB
+    default: float | None
+    low: float
+    high: float
+    help: str
+    choices: tuple[str, ...] = ()  # The words of a choice, whose value is the word's position.
+
+    @property
+    def allowed(self) -> str:
+        unit = "" if self.unit in ("", "1") else f" {self.unit}"
+        limits = f"{self.low:g} to {min(self.high, 1e30):.10g}{unit}"
+        return ", ".join(self.choices) or limits + ", or inf" * (self.high == math.inf)
+
+    def admits(self, value: float) -> bool:
+        return self.low <= value <= min(self.high, 1e30) or value == self.high
+
+    def public(self, value: Any) -> Any:
+        """A value or an axis as users see it: a choice is its word."""
+        if isinstance(value, tuple):
+            return tuple(map(self.public, value))
+        return self.choices[int(value)] if self.choices else value
+
+    def show(self, value: float, digits: int = 10) -> str:
+        return self.public(value) if self.choices else units.show(value, self.unit, digits)
+
+
+def _each_user(name: str, symbol: str, *limits: Any, help: str) -> dict[str, Parameter]:
+    unit, default, low, high = limits
+    return {
+        f"{name}_{n}": Parameter(f"{symbol}_{n}", unit, default, low, high, help.format(n))
+        for n in (1, 2)
+    }
+
+
+_ETA, _INF = "J/(cycle Hz^2)", math.inf
+_DVFS = ("none", "users", "relay", "all")
+PARAMETERS = {
+    "deadline": Parameter("T", "s", 0.7, 1e-12, 1e12, "Deadline for the whole exchange"),
+    "bandwidth": Parameter("B", "Hz", 1e6, 1.0, 1e15, "Bandwidth"),
+    "noise_power": Parameter("sigma^2", "W", 1e-9, 1e-30, 1e15, "Noise power"),
+    "noise_density": Parameter("N_0", "W/Hz", None, 1e-30, 1.0, "Noise power per hertz"),
+    **_each_user("task_bits", "L", "bit", 1.8e5, 1.0, 1e18, help="User {}'s task length"),
+    "cycles_per_bit": Parameter("k", "cycle/bit", 1e3, 1e-3, 1e12, "CPU cycles per bit"),
+    **_each_user("user_cpu", "F", "Hz", 3e8, 1.0, 1e18, help="User {}'s CPU speed"),
+    "relay_cpu": Parameter("F_r", "Hz", 6e8, 1.0, 1e18, "Relay's CPU speed"),
+    **_each_user("user_capacitance", "eta", _ETA, 1e-28, 0.0, 1.0, help="User {}'s capacitance"),
+    "relay_capacitance": Parameter("eta_r", _ETA, 1e-28, 0.0, 1.0, "Relay's capacitance"),
+    **_each_user("mean_gain", "G", "1", 1e-6, 0.0, 1e12, help="Mean gain of user {}'s links"),
+    **_each_user("user_peak_power", "P", "W", _INF, 0.0, _INF, help="User {}'s peak power"),
+    "relay_peak_power": Parameter("P_r", "W", _INF, 0.0, _INF, "Relay's peak power"),
+    "distance": Parameter("d", "m", 20.0, 1e-6, 1e12, "Distance between the users"),
+    "relay_position": Parameter(
+        "p", "", 0.5, 1e-6, 1 - 1e-6, "Relay's position, between user 1 at 0 and user 2 at 1"
+    ),
+    "path_loss_exponent": Parameter("n", "", 3.0, 0.0, 10.0, "Path-loss exponent"),
+    "reference_gain": Parameter("G_0", "1", 1e-3, 0.0, 1e12, "Mean gain at 1 m"),
+    **_each_user("user_weight", "w", "", 1.0, 0.0, 1e12, help="Weight of user {}'s energy"),
+    "relay_weight": Parameter("w_r", "", 1.0, 0.0, 1e12, "Weight of the relay's energy"),
+    "user_circuit_power": Parameter("C_u", "W", 0.0, 0.0, 1e12, "A user's circuit power"),
+    "relay_circuit_power": Parameter("C_r", "W", 0.0, 0.0, 1e12, "Relay's circuit power"),
+    "amplifier_efficiency": Parameter("epsilon", "", 1.0, 1e-6, 1.0, "Amplifiers' efficiency"),
+    "dvfs": Parameter("", "", 0.0, 0.0, 3.0, "The CPUs that may run below their speed", _DVFS),
+}
+
+# These names set both users' parameters together.
+PAIRS = {name[:-2]: (name, f"{name[:-1]}2") for name in PARAMETERS if name.endswith("_1")}
+# These pairs can also be read, wherever the users are alike.
+READABLE_PAIRS = ("user_cpu", "user_capacitance", "user_peak_power")
+# Every name that can be set or swept, in the order that sweep axes take.
+NAMES = tuple(dict.fromkeys(x for name in PARAMETERS for x in (name.removesuffix("_1"), name)))
+# Giving any of these switches geometry on, and the rest then take their defaults.
+GEOMETRY = ("distance", "relay_position", "path_loss_exponent", "reference_gain")
+MEAN_GAINS = ("mean_gain", *PAIRS["mean_gain"])
+# The paper has none of these, so they are shown only where they are set.
+BEYOND_THE_PAPER = NAMES[NAMES.index("user_weight") :]
+# What the command line and scenario files sweep unless they name a deadline.
+PAPER_DEADLINES = "0.4:1.2:0.1"
+
+
+def declaration(name: str) -> Parameter:
+    return PARAMETERS[PAIRS[name][0] if name in PAIRS else name]
+
+
+def parse(name: str, value: object) -> tuple[float, ...]:
+    """The validated SI values of one parameter."""
+    parameter = declaration(name)
+    if parameter.choices:
+        choose = one_of(*parameter.choices)
+        words = parsed(name, value, lambda value: [*map(choose, comma_list(value) or [""])])
+        return tuple(float(parameter.choices.index(word)) for word in words)
+    try:
+        values = units.parse_values(value, parameter.unit)
+    except ValueError as error:
+        raise bad_value(name, value, str(error)) from None
+    for number in values:
+        if not parameter.admits(number):
+            reason = f"{number:g} is out of range; " if len(values) > 1 else ""
+            hint = likely_meaning(name, parameter.unit, value, number)
+            reason += f"must be from {parameter.allowed}{'; ' * bool(hint)}{hint}"
+            raise bad_value(name, value, reason)
+    return values
+
+
+def doubt(name: str, written: Any, values: tuple[float, ...]) -> None:
+    """Warn if what `parse` has accepted was probably not meant."""
+    if not declaration(name).choices:
+        warn_of_slips(name, declaration(name).unit, written, values)
+
+
+def parameter_help(name: str, default: str = "") -> str:
+    """One line with the meaning, the SI unit and the default."""
+    parameter = declaration(name)
+    text = f"Both {' and '.join(PAIRS[name])}, as one axis" if name in PAIRS else parameter.help
+    text += f": {parameter.allowed}" * bool(parameter.choices)
+    text += "." if parameter.unit in ("", "1") else f", in {parameter.unit}."
+    if parameter.default is None:
+        return text
+    default = default or parameter.show(parameter.default)
+    return f"{text} [{'with geometry: ' * (name in GEOMETRY)}{default}]"
+
+
+def keyword_help(lines: Mapping[str, str]) -> str:
+    """A table to end a docstring with."""
+    return "\n    Keywords:\n" + "".join(f"    {name:<22}{text}\n" for name, text in lines.items())
+
+
+PARAMETER_HELP = {name: parameter_help(name) for name in NAMES}
