@@ -69,6 +69,55 @@ def test_one_table_needs_no_options(save, array):
     np.testing.assert_array_equal(recording.read(7, 19), GAINS[7:19].T)
 
 
+@pytest.mark.parametrize("shape", [(50, 4, 1), (1, 50, 4), (50, 1, 1, 4)])
+def test_axes_of_length_one_are_dropped(save, npy, shape):
+    assert open_recording(save(h=GAINS.reshape(shape), rate=1e3)).digest == DIGEST
+    assert open_recording(npy(GAINS.reshape(shape))).digest == DIGEST
+    assert open_recording(save(h=GAINS, other=np.ones(shape))).digest == DIGEST
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("H[:,1,:]", np.s_[:, 1, :]),
+        ("H[ 5:40:3, -1 ]", np.s_[5:40:3, -1]),
+        ("H[:, :2, 3]", np.s_[:, :2, 3]),
+        ("H[...,0:1,:]", np.s_[:, 0]),
+    ],
+)
+def test_slices(save, npy, text, key):
+    cube = np.stack([GAINS, 2 * GAINS, 3 * GAINS], axis=1)
+    expected = np.tile(cube[key], 4 // cube[key].shape[1]).T
+    for recording in open_recording(save(H=cube), text), open_recording(npy(cube), text[1:]):
+        np.testing.assert_array_equal(recording.read(0, recording.rows), expected)
+        np.testing.assert_array_equal(recording.read(3, 8), expected[:, 3:8])
+
+
+def test_parts_on_an_axis(save):
+    path = save(H=np.stack([COEFFICIENTS.real, COEFFICIENTS.imag], axis=2))
+    assert open_recording(path, "H[:,:,0]+jH[:,:,1]").digest == DIGEST
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("H", r'take a slice, as in --channel-variable "H\[:,0,:\]"'),
+        ("H[:,3,:]", "index 3 is outside 5 x 3 x 4"),
+        ("H[:,0,:,0]", "more entries than axes"),
+        ("H[:,0+1,:]", "each entry must be an index"),
+        ("H[:,,:]", "each entry must be an index"),
+        ("H[::0,0]", "must be positive"),
+        ("H[3:3,0]", "is empty"),
+        ("H[0,0,0]", "not a table"),
+        ("H(:,1,:)", "square brackets"),
+        ("G[:,1,:]", "G is not an array here"),
+    ],
+)
+def test_bad_slices(save, text, cause):
+    with pytest.raises(InputError, match=cause):
+        open_recording(save(H=np.ones((5, 3, 4))), text)
+
+
 def test_square_table_has_one_draw_a_row(save):
     np.testing.assert_array_equal(open_recording(save(h=GAINS[:4])).read(0, 4), GAINS[:4].T)
 

@@ -82,6 +82,18 @@ SAME = {
         f"{HEADER.split(',')[link]},{savetxt(GAINS.T[[link]], delimiter=',')}"
         for link in (3, 1, 0, 2)
     ),
+    "units row": f"time,{HEADER}\ns,lin,lin,lin,lin\n" + table("", "{n},{row}"),
+    "bracketed units": f"{HEADER}\n[-],[-],[-],[-]\n{BARE}",
+    "joined": table(HEADER, "{row}", ROWS[:7]) + table(HEADER, "{row}", ROWS[7:]),
+    "joined with marks, titles and units": "".join(
+        table(f"\ufeffSite B\n{HEADER}\nlin,lin,lin,lin", "{row}", rows)
+        for rows in (ROWS[:7], ROWS[7:])
+    ),
+    "joined pandas labels": "".join(
+        table(",0,1,2,3", "{n},{row}", rows) for rows in (ROWS[:7], ROWS[7:])
+    ),
+    "directions in words": table("h1_fwd,h1_bwd,h2_fwd,h2_bwd", "{0},{2},{1},{3}"),
+    "uplink and downlink": table("h1 DL,h2 DL,h1 UL,h2 UL", "{2},{3},{0},{1}"),
     "fortran exponents": BARE.replace("e", "D"),
 }
 
@@ -123,15 +135,21 @@ REFUSED = [
     (CLEAN + "1,2,3,4,5\n", "line 202 .* has 5 columns but the header has 4"),
     (CLEAN + "1,2,3,4i\n", "'4i' at line 202 .* is complex but many values are real"),
     (CLEAN + '1,2,3,"4,5"\n', "'4,5' at line 202 .* has a comma"),
-    (CLEAN + CLEAN, "line 202 .* 'h1f' is not a number"),
+    (CLEAN + "h2f,h1f,h1b,h2b\n" + BARE, "line 202 .* 'h2f' is not a number"),
+    (f"# {CLEAN}# h2f,h1f,h1b,h2b\n{BARE}", "line 202 names the columns in another order"),
+    (f"{HEADER}\nx1e-6,x1e-6,x1e-6,dB\n{BARE}", "line 2 .* 'x1e-6' is not a number"),
+    ("1 2\n1.0e-06 *\n3 4\n", "the factor on line 2 covers only some rows"),
+    ("H =\n1.0e-06 *\n1 2 3 4\nH =\n5 6 7 8\n", "line 4 .* has 2 columns"),
     (CLEAN[:-5], "line 201 .* cut off"),
     (table("n," + HEADER, "{n},{row}") + "Total,1,1,1,1\n", "line 202 is labelled 'Total'"),
     (table("", "{n},{0},{1},{2}"), "the first of them an index.*--channel-columns"),
     (table("h1f,h2f,h1b,h3b", "{row}"), "0: h1f, 1: h2f, 2: h1b, 3: h3b"),
     (table("h1f,h1b", "{0},{1}"), "--channel-columns"),
-    (table("h1_re,h1_im,h2_re,h2_im", "{row}"), "parts of complex numbers"),
+    (table("h1_mag,h1_phase,h2_mag,h2_phase", "{row}"), "parts of complex numbers"),
     (table("h1f_dB,h2f_dB", "{0},{1}"), "confirm with --channel-values db"),
     (table("", "{0},{1}").replace(".", ","), "commas both between columns and in numbers"),
+    ("1,2,3,4\n" + BARE, r"line 1 .* may be column labels .* --channel-variable"),
+    ("1,2\n" + "65,70\n" * 8, "line 1 .* may be column labels"),
     ("0,1,2,3\n" + BARE, "line 1 .* may be column labels or a draw"),
     ("1,234\t5,678\n2,345\t6,789\n", "'1,234' at line 1 .* decimals or thousands"),
     (HEADER + "\n", "no rows of numbers"),
@@ -168,6 +186,23 @@ def test_real_values_follow_the_option(load, values, gains):
     recording = load("-20,10\n", values=values)
     assert recording.reciprocal
     np.testing.assert_allclose(all_gains(recording), [gains * 2], rtol=1e-15)
+
+
+def test_rows_are_chosen_by_a_slice(load):
+    np.testing.assert_array_equal(all_gains(load("1,2,3,4\n" + BARE, variable="[1:]")), GAINS)
+    assert all_gains(load("1,2,3,4\n" + BARE, variable="[:]"))[0].tolist() == [1, 2, 3, 4]
+    totalled = table("n," + HEADER, "{n},{row}") + "Total,1,1,1,1\n"
+    np.testing.assert_array_equal(all_gains(load(totalled, variable="[:-1]")), GAINS)
+    for variable, cause in ("H", "no variables"), ("[:,1]", "no variables"), ("[5:5]", "no rows"):
+        with pytest.raises(InputError, match=cause):
+            load(CLEAN, variable=variable)
+
+
+@pytest.mark.parametrize("row", ["0.25   1.5", "0.25   1.5   0.25   1.5"])
+def test_printed_factor_is_applied(load, row):
+    recording = load(f"H =\n\n   1.0e-06 *\n\n   {row}\n   {row}\n")
+    np.testing.assert_allclose(all_gains(recording), [[0.25e-6, 1.5e-6] * 2] * 2, rtol=1e-15)
+    assert "printed factor 1e-06" in recording.describe()
 
 
 def test_columns_are_names_or_positions(load):

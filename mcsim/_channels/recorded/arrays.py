@@ -1,124 +1,120 @@
-"""Which variable of a container holds the channels, and how its columns are read."""
+"""The chosen columns of a matrix, a structured array or a set of vectors."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mcsim._base.errors import InputError
-from . import columns
-from .containers import Variables
-from .source import Array, Source
+from .columns import choose_columns, has_draws_across, is_row_counter, labels_of
+from .names import link_named
+from .slices import split_slice, squeezed
+from .source import NUMERIC_KINDS, Array, Source, Wanted
 
-_NUMERIC_KINDS = "iufc"
 _CELLS_AT_ONCE = 1 << 20
+_LEADING_ROWS = 100
 
 
-def array_source(variables: Variables, variable: str | None, wanted: columns.Wanted) -> Source:
-    if not variables:
-        raise InputError("the file holds no arrays")
-    name = _only_candidate(variables, wanted) if variable is None else _find(variables, variable)
-    if name not in variables:
-        return _vector_source(name, _vectors_in(variables, name), wanted)
-    array = variables[name]
-    subject = f"variable {name}" if name else "the array"
-    if isinstance(array, str) or not _is_table(array):
+@dataclass(frozen=True)
+class _Field:
+    records: Array
+    name: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.records.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.records.dtype[self.name]
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return self.records[key][self.name]
+
+
+def table_source(name: str, array: Array | str, wanted: Wanted) -> Source:
+    subject = f"{f'variable {name}' if name else 'the array'} ({summary(array)})"
+    if isinstance(array, str) or not is_table(table := squeezed(array)):
+        axes = len(getattr(array, "shape", ()))
+        example = f"{split_slice(name)[0]}[:,{'0,' * (axes - 2)}:]"
         raise InputError(
-            f"{subject} ({_summary(array)}) is not a table of numbers; "
-            "it must be N x 4, or N x 2 for reciprocal links"
+            f"{subject} is not a table of numbers; it must be N x 4, or N x 2 for reciprocal links"
+            + f'; take a slice, as in --channel-variable "{example}"' * (axes > 2)
         )
-    if 0 in array.shape:
-        raise InputError(f"{subject} ({_summary(array)}) is empty")
-    return _field_source(name, array, wanted) if array.dtype.names else _matrix(name, array, wanted)
+    if 0 in table.shape:
+        raise InputError(f"{subject} is empty")
+    if fields := table.dtype.names:
+        return vector_source(name, fields, [_Field(table, field) for field in fields], wanted)
+    try:
+        return _matrix_source(name, table, wanted)
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
-def _find(variables: Variables, variable: str) -> str:
-    """The variable, group or struct that the user names."""
-    if "" in variables:
-        raise InputError("a .npy file holds one unnamed array; leave out --channel-variable")
-    known = {*variables, *(_group_of(name) for name in variables)}
-    for spelling in (variable.strip("/"), variable.replace(".", "/")):
-        if spelling in variables or (spelling in known and _vectors_in(variables, spelling)):
-            return spelling
-    raise InputError(
-        f"--channel-variable {variable} is not an array here; the file holds {_contents(variables)}"
+def vector_source(
+    group: str, names: Sequence[str], vectors: Sequence[Array], wanted: Wanted
+) -> Source:
+    """A table that keeps each column apart."""
+    first_is_index = (
+        len(names) > 1
+        and not link_named(names[0])
+        and all(is_vector(vector) and 0 not in vector.shape for vector in vectors[:2])
+        and is_row_counter(*_read_vectors(vectors[:2], 0, _LEADING_ROWS))
     )
+    choice = choose_columns(names, wanted, first_is_index)
+    labels, chosen = labels_of(names, choice.positions), [vectors[at] for at in choice.positions]
+    for label, vector in zip(labels, chosen, strict=True):
+        if vector.dtype.kind not in NUMERIC_KINDS:
+            raise InputError(
+                f"column {label} holds {vector.dtype}, not one number a row; "
+                "convert it, or choose others with --channel-columns"
+            )
+    lengths = [math.prod(vector.shape) for vector in chosen]
+    if len(set(lengths)) > 1:
+        found = ", ".join(map("{} has {}".format, labels, lengths))
+        raise InputError(f"the vectors differ in length: {found}")
+    read, locate = partial(_read_vectors, chosen), partial(_locate, group, labels, False)
+    return choice.source(names, lengths[0], read, locate, variable=group)
 
 
-def _only_candidate(variables: Variables, wanted: columns.Wanted) -> str:
-    """The one table, or group of link vectors, that the file offers."""
-    if len(variables) == 1:
-        return next(iter(variables))
-    groups = {group: _vectors_in(variables, group) for group in set(map(_group_of, variables))}
-    candidates = []
-    if wanted:
-        asked = {str(column).strip().casefold() for column in wanted}
-        candidates = [group for group in groups if asked <= set(map(str.casefold, groups[group]))]
-    if not candidates:
-        candidates = [
-            group for group in groups if sum(map(bool, map(columns.link_named, groups[group]))) > 1
-        ]
-        candidates += [
-            name
-            for name, array in variables.items()
-            if not isinstance(array, str) and _is_table(array) and not _is_vector(array)
-        ]
-    if len(candidates) != 1:
-        raise InputError(
-            f"the file holds {_contents(variables)}; choose a table with --channel-variable, "
-            "or vectors with --channel-columns"
-        )
-    return candidates[0]
+def is_table(array: Array) -> bool:
+    if array.dtype.names:
+        return len(array.shape) == 1
+    return len(array.shape) == 2 and array.dtype.kind in NUMERIC_KINDS
 
 
-def _matrix(name: str, array: Array, wanted: columns.Wanted) -> Source:
+def is_vector(array: Array) -> bool:
+    is_flat = len(array.shape) == 1 or (len(array.shape) == 2 and 1 in array.shape)
+    return is_flat and array.dtype.kind in NUMERIC_KINDS
+
+
+def summary(array: Array | str) -> str:
+    if isinstance(array, str):
+        return array
+    if array.dtype.kind in "SUO":
+        return "objects" if array.dtype.hasobject else "text"
+    size = " x ".join(map(str, array.shape)) or "one"
+    return f"{size} {'records' if array.dtype.names else array.dtype.name}"
+
+
+def _matrix_source(name: str, array: Array, wanted: Wanted) -> Source:
     rows, width = array.shape
     # The `fading` of a result file is 4 x N even when N is 2 or 4.
-    across = columns.has_draws_across(rows, width, wanted) or (name == "fading" and rows == 4)
+    is_fading = split_slice(name)[0] == "fading" and rows == 4
+    across = has_draws_across(rows, width, wanted) or is_fading
     if across:
         rows, width = width, rows
-    first_is_index = width > 1 and columns.is_row_counter(
-        *_read_matrix(array, across, (0, 1), 0, min(rows, 100))
+    first_is_index = width > 1 and is_row_counter(
+        *_read_matrix(array, across, (0, 1), 0, min(rows, _LEADING_ROWS))
     )
     names = [""] * width
-    try:
-        positions = columns.choose_columns(names, wanted, first_is_index)
-    except InputError as error:
-        raise InputError(f"{name or 'the array'} ({_summary(array)}): {error}") from None
-    labels = columns.labels_of(names, positions)
-    notes = [f"variable {name}"] * bool(name) + [f"{width} x N, transposed"] * across
-    read = partial(_read_matrix, array, across, positions)
-    return Source(rows, labels, read, partial(_locate, name, labels, across), notes)
-
-
-def _field_source(name: str, array: Array, wanted: columns.Wanted) -> Source:
-    names = array.dtype.names or ()
-    fields = columns.labels_of(names, columns.choose_columns(names, wanted))
-    for field in fields:
-        if array.dtype[field].kind not in _NUMERIC_KINDS:
-            raise InputError(f"field {field} holds {array.dtype[field]}, not one number a row")
-    read, locate = partial(_read_fields, array, fields), partial(_locate, name, fields, False)
-    return Source(array.shape[0], fields, read, locate, [f"variable {name}"] * bool(name))
-
-
-def _vector_source(group: str, vectors: dict[str, Array], wanted: columns.Wanted) -> Source:
-    names = list(vectors)
-    if wanted is None and not any(map(columns.link_named, names)):
-        raise InputError(
-            f"{group} holds the vectors {columns.listing(names)}; "
-            "give their order with --channel-columns"
-        )
-    if wanted is None:  # scalars and other vectors beside the links are not columns
-        names = [name for name in names if columns.link_named(name)]
-    labels = columns.labels_of(names, columns.choose_columns(names, wanted))
-    lengths = {label: math.prod(vectors[label].shape) for label in labels}
-    if len(set(lengths.values())) > 1:
-        found = ", ".join(f"{label} has {length}" for label, length in lengths.items())
-        raise InputError(f"the vectors differ in length: {found}")
-    read = partial(_read_vectors, [vectors[label] for label in labels])
-    locate = partial(_locate, group, labels, False)
-    return Source(lengths[labels[0]], labels, read, locate, [f"variable {group}"] * bool(group))
+    choice = choose_columns(names, wanted, first_is_index)
+    read = partial(_read_matrix, array, across, choice.positions)
+    locate = partial(_locate, name, labels_of(names, choice.positions), across)
+    return choice.source(names, rows, read, locate, [f"{width} x N, transposed"] * across, name)
 
 
 def _read_matrix(
@@ -134,11 +130,6 @@ def _read_matrix(
     return list(np.concatenate(blocks).T)
 
 
-def _read_fields(array: Array, fields: Sequence[str], start: int, stop: int) -> list[np.ndarray]:
-    block = array[start:stop]
-    return [block[field] for field in fields]
-
-
 def _read_vectors(vectors: Sequence[Array], start: int, stop: int) -> list[np.ndarray]:
     return [
         vector[tuple(slice(start, stop) if n > 1 else slice(None) for n in vector.shape)].ravel()
@@ -149,41 +140,3 @@ def _read_vectors(vectors: Sequence[Array], start: int, stop: int) -> list[np.nd
 def _locate(name: str, labels: Sequence[str], across: bool, row: int, chosen: int) -> str:
     cell = (labels[chosen], row) if across else (row, labels[chosen])
     return f"{name}{', ' if name else ''}row {cell[0]}, column {cell[1]} (counted from 0)"
-
-
-def _is_table(array: Array) -> bool:
-    if array.dtype.names:
-        return len(array.shape) == 1
-    return len(array.shape) == 2 and array.dtype.kind in _NUMERIC_KINDS
-
-
-def _is_vector(array: Array) -> bool:
-    is_flat = len(array.shape) == 1 or (len(array.shape) == 2 and 1 in array.shape)
-    return is_flat and array.dtype.kind in _NUMERIC_KINDS
-
-
-def _group_of(name: str) -> str:
-    return name.rpartition("/")[0]
-
-
-def _vectors_in(variables: Variables, group: str) -> dict[str, Array]:
-    return {
-        name.rpartition("/")[2]: array
-        for name, array in variables.items()
-        if _group_of(name) == group and not isinstance(array, str) and _is_vector(array)
-    }
-
-
-def _summary(array: Array | str) -> str:
-    if isinstance(array, str):
-        return array
-    if array.dtype.kind in "SUO":
-        return "text"
-    size = " x ".join(map(str, array.shape)) or "one"
-    return f"{size} {'records' if array.dtype.names else array.dtype.name}"
-
-
-def _contents(variables: Variables) -> str:
-    # Tables come first, so that a long list is not cut off before them.
-    ordered = sorted(variables.items(), key=lambda item: -len(getattr(item[1], "shape", ())))
-    return columns.listing([f"{name} ({_summary(array)})" for name, array in ordered])

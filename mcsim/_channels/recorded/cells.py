@@ -9,6 +9,7 @@ import numpy as np
 WHITESPACE = " "
 
 _SPACED_SIGN = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.])")  # MATLAB prints 1 + 2i
+_SIGN = re.compile(r"([+-])")
 _BARE_IMAGINARY_UNIT = re.compile(r"j(?<![\d.]j)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # Decimal commas, typeset minus signs and Fortran exponents.
@@ -44,7 +45,7 @@ def parse_number(cell: str) -> float | complex | None:
     if not text.endswith(("i", "j")) or not any(map(str.isdigit, text)):
         return None
     if " " in text:
-        text = re.sub(r"\s*([+-])\s*", r"\1", text)
+        text = "".join(part.strip() for part in _SIGN.split(text))
     try:
         return complex(text[:-1].replace("+-", "-") + "j")
     except ValueError:

@@ -1,28 +1,49 @@
 """Which columns of a table are the links, and which way the table lies."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
 from mcsim._model.links import LINKS
+from .names import JOIN, contradict_order, link_named, names_index, pair_parts, topics
+from .source import Locate, Read, Source, Wanted, join_parts
 
-Wanted = Sequence[str | int] | None
+# The position of a column, or those of a real and an imaginary part.
+Column = tuple[int, ...]
 
-_LINK = re.compile(r"(?<![a-z0-9])h[_ ]?([12])(?:[_ -]?([fb]))?(?![a-z0-9])", re.IGNORECASE)
-_COMPLEX_PART = re.compile(r"(?<![a-z])(re|im|real|imag|phase|angle)(?![a-z])|^[iq]$", re.I)
-_INDEX_NAME = re.compile(
-    r"#|unnamed: 0|index|idx|id|no\.?|row|trial|draw|sample|t|time\w*(\W.*)?|date\w*", re.I
-)
 _MOST_LISTED = 20
+_LONGEST_LISTED = 100
 
 
-def link_named(name: str) -> str | None:
-    """The link in a name such as `H1F`, `h_1f`, `h1f (dB)` or, for reciprocal links, `h1`."""
-    found = _LINK.findall(name)
-    return "h" + "".join(found[0]).lower() if len(found) == 1 else None
+@dataclass(frozen=True)
+class Choice:
+    """The columns for h1f, h2f, h1b and h2b, or for the first two."""
+
+    columns: Sequence[Column]
+    by_position: bool = False
+
+    @property
+    def positions(self) -> list[int]:
+        return [position for column in self.columns for position in column]
+
+    def source(
+        self,
+        names: Sequence[str],
+        rows: int,
+        read: Read,
+        locate: Locate,
+        notes: Sequence[str] = (),
+        variable: str = "",
+    ) -> Source:
+        """`read` and `locate` work on the stored columns, in the order of `positions`."""
+        labels = [JOIN.join(labels_of(names, column)) for column in self.columns]
+        if len(self.positions) > len(self.columns):
+            read, locate = partial(_read_pairs, read), partial(_locate_pair, locate)
+        return Source(rows, labels, read, locate, notes, variable, self.by_position)
 
 
 def is_row_counter(first: np.ndarray, second: np.ndarray) -> bool:
@@ -43,37 +64,36 @@ def has_draws_across(rows: int, width: int, wanted: Wanted) -> bool:
     return rows > 1 and width > 100 * rows
 
 
-def choose_columns(names: Sequence[str], wanted: Wanted, first_is_index: bool = False) -> list[int]:
-    """The positions of h1f, h2f, h1b and h2b, or of the first two. Unnamed columns are ""."""
+def choose_columns(names: Sequence[str], wanted: Wanted, first_is_index: bool = False) -> Choice:
+    """By the flag, else by the names, else in order. Unnamed columns are ""."""
     if wanted is not None:
-        if len(wanted) not in (2, 4):
-            raise InputError(
-                "--channel-columns takes four columns (h1f,h2f,h1b,h2b), or two for "
-                f"reciprocal links, not {len(wanted)}"
-            )
-        return [_position(names, str(column).strip()) for column in wanted]
-
+        return _asked_columns(names, wanted)
     lowered = [name.lower() for name in names]
     if all(lowered.count(link) == 1 for link in LINKS):
-        return [lowered.index(link) for link in LINKS]
-    if any(_COMPLEX_PART.search(name) for name in names[first_is_index:]):
-        raise InputError(
-            f"the columns ({_list_columns(names)}) look like parts of complex numbers; save each "
-            "link as one column of a+bi, or choose columns of gains with --channel-columns"
-        )
-    skipped = int(first_is_index or bool(_INDEX_NAME.fullmatch(names[0])))
-    candidates = list(range(skipped, len(names)))
-    links = [link_named(name) for name in names]
-    for scheme in (LINKS, LINKS[:2], ("h1", "h2")):
+        return Choice([(lowered.index(link),) for link in LINKS])
+
+    skipped = int(first_is_index or names_index(names[0]))
+    pairs = pair_parts(names)
+    is_paired = {at for _, *parts in pairs for at in parts}
+    singles: list[tuple[str, Column]] = [
+        (name, (at,)) for at, name in enumerate(names) if at >= skipped and at not in is_paired
+    ]
+    joined: list[tuple[str, Column]] = [(stem, (real, imag)) for stem, real, imag in pairs]
+    has_stray_parts = any("part" in topics(name) or name in ("I", "Q") for name, _ in singles)
+    for offered in (joined, singles * (not has_stray_parts)):
         # A pair among further columns may be half of four links, so it is not taken unasked.
-        if all(links.count(link) == 1 for link in scheme) and len(scheme) in (4, len(candidates)):
-            return [links.index(link) for link in scheme]
-    if len(candidates) in (2, 4) and not set(links) & set(LINKS):
-        return candidates
-    index_remark = ", the first of them an index" if skipped else ""
+        if choice := _evident_columns(offered, is_whole=len(offered) == len(joined + singles)):
+            return choice
+
+    found = f"found {counted(len(names), 'column')} ({_list_columns(names)})"
+    if pairs or has_stray_parts:
+        raise InputError(
+            f"{found}, which look like parts of complex numbers; choose the links with "
+            f"--channel-columns, each as one column or as REAL{JOIN}IMAGINARY"
+        )
     raise InputError(
-        f"found {counted(len(names), 'column')} ({_list_columns(names)}){index_remark}; choose "
-        "h1f,h2f,h1b,h2b, or two columns for reciprocal links, with --channel-columns"
+        f"{found}{', the first of them an index' * skipped}; choose h1f,h2f,h1b,h2b, "
+        "or two columns for reciprocal links, with --channel-columns"
     )
 
 
@@ -83,27 +103,81 @@ def labels_of(names: Sequence[str], positions: Sequence[int]) -> list[str]:
 
 def listing(items: Sequence[str]) -> str:
     rest = len(items) - _MOST_LISTED
-    return ", ".join(items[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    shown = ", ".join(item[:_LONGEST_LISTED] for item in items[:_MOST_LISTED])
+    return shown + (f" and {rest} more" if rest > 0 else "")
 
 
-def _position(names: Sequence[str], column: str) -> int:
-    if column.isdecimal() and int(column) < len(names):
-        return int(column)
+def _evident_columns(offered: Sequence[tuple[str, Column]], is_whole: bool) -> Choice | None:
+    names, columns = [name for name, _ in offered], [column for _, column in offered]
+    links = [link_named(name) for name in names]
+    fits = is_whole and len(offered) in (2, 4)
+    for scheme in (LINKS, LINKS[:2], LINKS[2:], ("h1", "h2")):
+        is_enough = len(scheme) == 4 or (fits and len(offered) == 2)
+        if is_enough and all(links.count(link) == 1 for link in scheme):
+            return Choice([columns[links.index(link)] for link in scheme])
+    order = LINKS[: len(offered)]
+    if not fits or contradict_order(names, order):
+        return None
+    if all(link and due.startswith(link) for link, due in zip(links, order, strict=True)):
+        return Choice(columns)
+    return None if all(links) or set(links) & set(LINKS) else Choice(columns, by_position=True)
+
+
+def _asked_columns(names: Sequence[str], wanted: Sequence[str | int]) -> Choice:
+    if len(wanted) not in (2, 4):
+        raise InputError(
+            "--channel-columns takes four columns (h1f,h2f,h1b,h2b), or two for "
+            f"reciprocal links, not {len(wanted)}"
+        )
+    columns = [_asked_column(names, str(column).strip()) for column in wanted]
+    if len(set(map(len, columns))) > 1:
+        raise InputError(f"--channel-columns takes REAL{JOIN}IMAGINARY for every link or for none")
+    return Choice(columns)
+
+
+def _asked_column(names: Sequence[str], column: str) -> Column:
+    if (position := _position(names, column)) is not None:
+        return (position,)
+    real, imaginary = (_position(names, part.strip()) for part in column.partition(JOIN)[::2])
+    if real is not None and imaginary is not None:
+        return real, imaginary
+    pairs = [(real, imag) for stem, real, imag in pair_parts(names) if stem == column.lower()]
+    if len(pairs) == 1:
+        return pairs[0]
+    raise InputError(
+        f"--channel-columns asks for {column[:_LONGEST_LISTED]!r}, "
+        f"but the columns are {_list_columns(names)}"
+    )
+
+
+def _position(names: Sequence[str], column: str) -> int | None:
+    if column.isdecimal() and float(column) < len(names):
+        return int(float(column))
     for spelling in (str, str.casefold):
-        matches = [at for at, name in enumerate(names) if spelling(name) == spelling(column)]
-        if column and len(matches) == 1:
+        asked = spelling(column)
+        matches = [at for at, name in enumerate(names) if name and spelling(name) == asked]
+        if len(matches) == 1:
             return matches[0]
-        if column and matches:
+        if matches:
             raise InputError(
                 f"{len(matches)} columns are named {column!r}; give --channel-columns "
                 f"as positions ({_list_columns(names)})"
             )
-    raise InputError(
-        f"--channel-columns asks for {column!r}, but the columns are {_list_columns(names)}"
-    )
+    return None
 
 
 def _list_columns(names: Sequence[str]) -> str:
     if len(names) > 1 and not any(names):
         return f"0 to {len(names) - 1}"
     return listing([f"{at}: {name}" if name else str(at) for at, name in enumerate(names)])
+
+
+def _read_pairs(read: Read, start: int, stop: int) -> list[np.ndarray]:
+    parts = read(start, stop)
+    if any(map(np.iscomplexobj, parts)):
+        raise InputError("a real or imaginary part is itself complex; see --channel-columns")
+    return list(map(join_parts, parts[::2], parts[1::2]))
+
+
+def _locate_pair(locate: Locate, row: int, chosen: int) -> str:
+    return f"{locate(row, 2 * chosen)}, with its imaginary part"

@@ -12,10 +12,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from .mat5_tags import check_tags
-from .source import Array
-
-# A string stands for a variable that holds no numbers, and says what it is.
-Variables = dict[str, Array | str]
+from .source import Variables
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")

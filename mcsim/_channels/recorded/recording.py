@@ -1,4 +1,4 @@
-"""A checked file of channel draws that is read in blocks."""
+"""Checked channel draws, from a file or an array, that are read in blocks."""
 
 import hashlib
 import math
@@ -9,24 +9,52 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.text import counted, why_unreadable
 from mcsim._model.links import LINKS
-from .columns import Wanted
+from .evidence import choose_meaning
+from .in_memory import memory_source
 from .readers import open_source
-from .source import Source
-from .values import MEANINGS, VALUE_KINDS, choose_meaning, read_gains
+from .source import Flags, Source, Wanted
+from .values import MEANINGS, VALUE_KINDS, read_gains
 
 _BLOCK_ROWS = 1 << 16
+_IMPLAUSIBLE_GAIN = 100
+
+
+class _Origin:
+    """Names the file or the array in messages, and notices when a file changes."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.name = "the channels array" if path is None else str(path)
+        self._path = path and path.absolute()
+        with self.naming():
+            self._stamp = self._path and _stamp_of(self._path)
+
+    def check_unchanged(self) -> None:
+        if self._path and (not self._path.exists() or _stamp_of(self._path) != self._stamp):
+            raise InputError("the file changed or was removed after it was opened")
+
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        """Start each message with the name, and keep it to one line."""
+        try:
+            yield
+        except OSError as error:
+            cause = why_unreadable(self._path, error) if self._path else str(error)
+            raise InputError(f"{self.name}: {cause}") from error
+        except InputError as error:
+            cause = " ".join(str(error).removeprefix(f"{self._path}: ").splitlines())
+            raise InputError(f"{self.name}: {cause}") from error
 
 
 class Recording:
-    """Power gains from a file, in link order h1f, h2f, h1b, h2b. Made by `open_recording`."""
+    """Power gains in link order h1f, h2f, h1b, h2b. Made by `open_recording`."""
 
-    def __init__(self, path: Path, stamp: tuple[int, ...], source: Source, meaning: str) -> None:
-        self._shown_path, self._path, self._stamp = path, path.absolute(), stamp
-        self._source, self._meaning = source, meaning
+    def __init__(self, origin: _Origin, source: Source, meaning: str) -> None:
+        self._origin, self._source, self._meaning = origin, source, meaning
         self.rows = source.rows
         self.reciprocal = len(source.labels) == 2
         digest, totals = hashlib.sha256(), np.zeros(len(LINKS))
@@ -42,13 +70,13 @@ class Recording:
         if not 0 <= start <= stop <= self.rows:
             raise IndexError(f"rows {start} to {stop} are not within the {self.rows} recorded")
         gains = np.empty((len(LINKS), stop - start))
-        with _naming(self._shown_path):
-            self._check_unchanged()
+        with self._origin.naming():
+            self._origin.check_unchanged()
             for first in range(start, stop, _BLOCK_ROWS):
                 last = min(first + _BLOCK_ROWS, stop)
                 block = read_gains(self._source, self._meaning, first, last)
                 gains[: len(block), first - start : last - start] = block
-            self._check_unchanged()
+            self._origin.check_unchanged()
         if self.reciprocal:
             gains[2:] = gains[:2]
         return gains
@@ -56,36 +84,37 @@ class Recording:
     def describe(self) -> str:
         """One line that lets a user check how the file was understood."""
         columns = "columns " + ", ".join(self._source.labels) + " (reciprocal)" * self.reciprocal
-        choices = "; ".join([*self._source.notes, f"{columns} as {MEANINGS[self._meaning]}"])
+        notes = [f"variable {self._source.variable}"] * bool(self._source.variable)
+        notes += [*self._source.notes, f"{columns} as {MEANINGS[self._meaning]}"]
         means = ", ".join(
             f"{link} {10 * math.log10(gain) if gain else -math.inf:.1f} dB"
             for link, gain in zip(LINKS, self.mean_gains, strict=True)
         )
-        return f"{counted(self.rows, 'row')} from {self._shown_path}: {choices}; mean gains {means}"
-
-    def _check_unchanged(self) -> None:
-        if not self._path.exists() or _stamp_of(self._path) != self._stamp:
-            raise InputError("the file changed or was removed after it was opened")
+        if self._meaning in ("db", "loss-db") and min(self.mean_gains) > _IMPLAUSIBLE_GAIN:
+            other = "db" if self._meaning == "loss-db" else "loss-db"
+            means += f" (if the sign is wrong, give --channel-values {other})"
+        origin = f"{counted(self.rows, 'row')} from {self._origin.name}"
+        return f"{origin}: {'; '.join(notes)}; mean gains {means}"
 
 
 def open_recording(
-    path: str | os.PathLike[str],
+    source: str | os.PathLike[str] | ArrayLike,
     variable: str | None = None,
     columns: Wanted = None,
     values: str | None = None,
 ) -> Recording:
-    """Open a channel file and check every chosen value in it."""
+    """Open a channel file, or copy an array, and check every chosen value in it."""
     if values is not None and (values := values.lower()) not in VALUE_KINDS:
         raise InputError(f"--channel-values {values} is unknown; {suggestion(values, VALUE_KINDS)}")
-    if isinstance(columns, str):
-        columns = columns.split(",")
-    path = Path(path)
-    with _naming(path):
-        stamp = _stamp_of(path)
-        source = open_source(path, variable, columns, values)
-        if not source.rows:
-            raise InputError("the file holds no rows")
-        return Recording(path, stamp, source, choose_meaning(source, values))
+    flags = Flags(variable, columns.split(",") if isinstance(columns, str) else columns, values)
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    origin = _Origin(path)
+    with origin.naming():
+        chosen = memory_source(source, flags) if path is None else open_source(path, flags)
+        if not chosen.rows:
+            raise InputError("found no rows")
+        meaning = choose_meaning(chosen, flags)
+    return Recording(origin, chosen, meaning)
 
 
 def _stamp_of(path: Path) -> tuple[int, ...]:
@@ -94,15 +123,3 @@ def _stamp_of(path: Path) -> tuple[int, ...]:
         kind = "a directory" if path.is_dir() else "a pipe or device"
         raise InputError(f"this is {kind}, and --channels needs a file")
     return status.st_size, status.st_mtime_ns, status.st_ino
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Start each message with the file's name, and keep it to one line."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: {why_unreadable(path, error)}") from error
-    except InputError as error:
-        cause = " ".join(str(error).removeprefix(f"{path}: ").splitlines())
-        raise InputError(f"{path}: {cause}") from error

@@ -1,10 +1,16 @@
-"""What every file format is reduced to: two or four columns that can be read in blocks."""
+"""What every reader is asked for, and what it gives: two or four columns, read in blocks."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+
+Wanted = Sequence[str | int] | None
+Read = Callable[[int, int], Sequence[np.ndarray]]
+Locate = Callable[[int, int], str]
+
+NUMERIC_KINDS = "iufc"
 
 
 class Array(Protocol):
@@ -19,15 +25,37 @@ class Array(Protocol):
     def __getitem__(self, key: Any, /) -> np.ndarray: ...
 
 
+# A string stands for a variable that holds no numbers, and says what it is.
+Variables = dict[str, Array | str]
+
+
+@dataclass(frozen=True)
+class Flags:
+    """--channel-variable, --channel-columns and --channel-values."""
+
+    variable: str | None
+    columns: Wanted
+    values: str | None
+
+
 @dataclass(frozen=True)
 class Source:
     """The chosen columns of a file, with their values as stored."""
 
     rows: int
     labels: Sequence[str]
-    read: Callable[[int, int], Sequence[np.ndarray]]
+    read: Read
     """Rows start to stop, as one vector for each label."""
-    locate: Callable[[int, int], str]
+    locate: Locate
     """Where a user finds the cell at a row and a chosen column."""
     notes: Sequence[str] = ()
     """What the reader decided or passed over, for the user to check."""
+    variable: str = ""
+    by_position: bool = False
+    """Neither a flag nor a name says that these columns are the links."""
+
+
+def join_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    joined = real.astype(complex)
+    joined.imag = imaginary
+    return joined

@@ -8,7 +8,7 @@ from itertools import islice
 
 from mcsim._base.errors import InputError
 from .cells import WHITESPACE, parse_number, split_cells
-from .columns import link_named
+from .names import link_named, topics
 
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _SAMPLED_LINES = 300
@@ -27,6 +27,10 @@ class TableShape:
     body: int
     """The index of the first line after the title and the header."""
     header: int | None
+    units: Sequence[str] = ()
+    """The cells of a row of units under the header."""
+    may_be_numbered: bool = False
+    """The body starts with a line such as 1,2,3,4, which may label the columns."""
 
 
 def is_blank(line: str) -> bool:
@@ -69,15 +73,27 @@ def find_table_shape(lines: Sequence[str]) -> TableShape:
 
     if found := _find_header(lines, above, delimiter, width):
         header, names = found
+        below = next((at for at in above if at > header), None)
+        if below is not None and (units := _units(lines[below], delimiter)):
+            return TableShape(delimiter, names, below + 1, header, units)
         return TableShape(delimiter, names, header + 1, header)
     for at in (*above[-1:], first_sound):
-        if labels := _numbered_header(lines[at], at, rows, delimiter):
-            return TableShape(delimiter, labels, at + 1, at)
+        # Pandas labels unnamed columns 0, 1, 2, ..., after an empty cell if it writes its index.
+        first, *labels = split_cells(lines[at], delimiter) or [""]
+        if len(labels) > 1 and not first.strip() and _counts(labels):
+            return TableShape(delimiter, [""] * (len(labels) + 1), at + 1, at)
     if delimiter == ",":
         _refuse_split_decimals(lines[first_sound], first_sound, sample)
     # With no header to end the title, whatever resembles data is data and gets checked as such.
     suspects = (at for at in above if _resembles_data(lines[at], delimiter, width))
-    return TableShape(delimiter, [""] * width, next(suspects, first_sound), None)
+    body = next(suspects, first_sound)
+    may_be_numbered = _may_be_labels(split_cells(lines[body], delimiter), rows)
+    return TableShape(delimiter, [""] * width, body, None, may_be_numbered=may_be_numbered)
+
+
+def words_of(line: str) -> list[str]:
+    """The words of a header or a title, whatever separates them."""
+    return _TOKEN.findall(line.lstrip("#% "))
 
 
 def _share_of_numbers(sample: Sequence[str], delimiter: str) -> float:
@@ -142,21 +158,29 @@ def _links_in(names: Sequence[str]) -> int:
     return sum(link_named(name) is not None for name in names)
 
 
-def _numbered_header(
-    line: str, at: int, rows: Sequence[Sequence[str]], delimiter: str
-) -> list[str] | None:
-    """Pandas labels unnamed columns 0, 1, 2, ..., after an empty cell if it writes its index."""
+def _units(line: str, delimiter: str) -> list[str]:
+    """The cells of a line such as `s,dB,dB` or `[-],[-]`. A digit could be a scale, or data."""
     cells = [cell.strip() for cell in split_cells(line, delimiter)]
-    counting = list(map(str, range(len(cells))))
-    if len(cells) > 2 and cells == ["", *counting[:-1]]:
-        return [""] * len(cells)
-    has_fractions = any(not cell.strip().isdecimal() for row in rows[1:] for cell in row)
-    if len(cells) > 1 and cells == counting and has_fractions:
-        raise InputError(
-            f"line {at + 1} ({line.strip()[:60]}) may be column labels or a draw; "
-            "delete it if it is labels, or write its 0 as 0.0 if it is a draw"
-        )
-    return None
+    if is_comment(line, delimiter) or any(map(str.isdigit, line)):
+        return []
+    has_unit = any(topics(cell) & {"db", "linear", "amplitude", "power"} for cell in cells)
+    return cells if has_unit or all(cell[0] in "([" for cell in cells if cell) else []
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    labels = [cell.strip() for cell in cells[: _used_width(cells)]]
+    countings = ([str(first + n) for n in range(len(labels))] for first in (0, 1))
+    return len(labels) > 1 and labels in countings
+
+
+def _may_be_labels(cells: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Whether a line counts from 0 or 1, above rows that are not small whole numbers as well."""
+    if not _counts(cells):
+        return False
+    first = next((at for at, row in enumerate(rows) if row == cells), 0)
+    below = [cell for row in rows[first + 1 :] for cell in map(str.strip, row) if cell.strip("0")]
+    unlike = sum(not cell.isdecimal() or (len(cell) > 1 and len(rows) > 5) for cell in below)
+    return unlike > len(below) / 2
 
 
 def _refuse_split_decimals(line: str, at: int, sample: Sequence[str]) -> None:

@@ -1,35 +1,31 @@
 """The chosen columns of a CSV, TSV or whitespace-separated file, as numbers."""
 
 import re
-from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
+from pathlib import Path
 
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._base.text import counted
+from mcsim._base.text import counted, read_text
 from .cells import parse_number, parse_uniform, split_cells
-from .columns import Wanted, choose_columns, has_draws_across, is_row_counter, labels_of, link_named
-from .source import Source
-from .table_shape import TableShape, find_table_shape, is_blank, is_comment
-
-Locate = Callable[[int, int], str]
+from .columns import choose_columns, has_draws_across, is_row_counter, labels_of
+from .names import link_named
+from .source import Flags, Locate, Source
+from .table_shape import TableShape
+from .text_rows import find_rows
 
 _ROWS_AT_ONCE = 512
-_NUMBER_STARTS = frozenset("0123456789-(")
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average|avg|median|std|min|max)\W*", re.I)
 
 
-def text_source(text: str, wanted: Wanted, values: str | None) -> Source:
-    lines = text.split("\n")
-    table = find_table_shape(lines)
-    line_numbers = array("q", _data_line_numbers(lines, table))
-    if not line_numbers:
-        raise InputError("found a header but no rows of numbers")
-    notes = _skipped_lines(lines, table, len(line_numbers))
+def text_source(path: Path, flags: Flags) -> Source:
+    lines, wanted = read_text(path).split("\n"), flags.columns
+    found = find_rows(lines, flags.variable)
+    table, line_numbers, notes = found.table, found.line_numbers, found.notes
     names = _names_with_row_labels(table, [lines[number - 1] for number in line_numbers[:100]])
     rows: Iterator[Sequence[str]] = _rows(lines, line_numbers, table, len(names))
     head = list(islice(rows, 100))
@@ -46,7 +42,8 @@ def text_source(text: str, wanted: Wanted, values: str | None) -> Source:
         notes.insert(0, f"{len(names)} x N, transposed")
 
     has_index = _starts_with_index(head, names, table)
-    positions = choose_columns(names, wanted, has_index)
+    choice = choose_columns(names, wanted, has_index)
+    positions = choice.positions
     if has_index and 0 in positions and table.header is not None and not names[0]:
         raise InputError(
             "--channel-columns asks for column 0, which is the unnamed index; "
@@ -56,23 +53,17 @@ def text_source(text: str, wanted: Wanted, values: str | None) -> Source:
     locate: Locate = partial(_locate, line_numbers, labels)
     if across:
         locate = partial(_locate_across, [line_numbers[at] for at in positions], labelled)
-    columns = _parse(chain(head, rows), positions, locate, table.delimiter, values)
+    columns = _parse(chain(head, rows), positions, locate, table.delimiter, flags.values)
+    if found.factor is not None:
+        columns *= found.factor
     if not across:
         _refuse_summary_row(lines, line_numbers, table)
         if line_numbers[-1] == len(lines) and len(names) - 1 in positions:
             _refuse_cut_number(columns, positions.index(len(names) - 1), locate)
-    return Source(columns.shape[1], labels, partial(_read, columns), locate, notes)
-
-
-def _data_line_numbers(lines: Sequence[str], table: TableShape) -> Iterator[int]:
-    for number, line in enumerate(islice(lines, table.body, None), table.body + 1):
-        if line[:1] in _NUMBER_STARTS or not (is_blank(line) or is_comment(line, table.delimiter)):
-            yield number
-
-
-def _skipped_lines(lines: Sequence[str], table: TableShape, rows: int) -> list[str]:
-    skipped = sum(map(bool, map(str.strip, lines))) - rows - (table.header is not None)
-    return [f"skipped {counted(skipped, 'line')} of title, comments or empty cells"] * (skipped > 0)
+        # The units of a column are evidence, as its name is.
+        for at, unit in zip(range(len(names))[-len(table.units) :], table.units, strict=False):
+            names[at] = f"{names[at]} {unit}".strip()
+    return choice.source(names, columns.shape[1], partial(_read, columns), locate, notes)
 
 
 def _names_with_row_labels(table: TableShape, lines: Sequence[str]) -> list[str]:
@@ -83,7 +74,7 @@ def _names_with_row_labels(table: TableShape, lines: Sequence[str]) -> list[str]
         is_counting = labels in ([str(first + n) for n in range(len(rows))] for first in (0, 1))
         if is_counting or all(parse_number(label) is None for label in labels):
             return ["", *table.names]
-    return table.names
+    return list(table.names)
 
 
 def _rows(
@@ -111,7 +102,7 @@ def _starts_with_index(
     first, second = ([parse_number(row[at]) for row in head] for at in (0, 1))
     if all(value is None for value in first):
         return len(names) not in (2, 4)  # else it is better reported as a column of bad cells
-    if table.header is not None and not names[0] and names[-1]:
+    if table.header is not None and not names[0] and (names[-1] or not any(names)):
         return True
     return is_row_counter(np.array(first, complex), np.array(second, complex))
 
@@ -147,7 +138,9 @@ def _parse(
             for mark in ",.ij":
                 if mark not in first_with and mark in joined:
                     row = next(row for row, cell in enumerate(cells) if mark in cell)
-                    first_with[mark] = f"{cells[row].strip()!r} at {locate(start + row, chosen)}"
+                    first_with[mark] = (
+                        f"{cells[row].strip()[:60]!r} at {locate(start + row, chosen)}"
+                    )
             if not commas_are_decimal and "," in joined:
                 commas_are_decimal = any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
         blocks.append(np.array(columns))
@@ -191,7 +184,7 @@ def _refuse_summary_row(
     if _SUMMARY.fullmatch(last) and not _SUMMARY.fullmatch(first):
         raise InputError(
             f"line {line_numbers[-1]} is labelled {last!r}, so it looks like a summary and not "
-            "a draw; remove it or start it with #"
+            'a draw; remove it, or skip it with --channel-variable "[:-1]"'
         )
 
 

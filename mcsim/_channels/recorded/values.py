@@ -1,49 +1,20 @@
 """Stored values to checked linear power gains."""
 
-import re
-
 import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._model.links import MAX_GAIN
 from .source import Source
 
-VALUE_KINDS = ("power", "amplitude", "db")
+VALUE_KINDS = ("power", "amplitude", "db", "loss-db")
 MEANINGS = {
     "power": "power gains",
     "amplitude": "amplitudes",
     "db": "power gains in dB",
+    "loss-db": "path losses in dB",
     "complex": "complex coefficients",
 }
-_UNIT_IN_NAME = {
-    "db": re.compile(r"(?<![a-z])dbm?(?![a-z])", re.IGNORECASE),
-    "amplitude": re.compile(r"(?<![a-z])(amp|amplitude|mag|magnitude)(?![a-z])", re.IGNORECASE),
-}
-
-
-def choose_meaning(source: Source, values: str | None) -> str:
-    """How the values are taken, as a key of MEANINGS."""
-    is_complex = [np.iscomplexobj(column) for column in source.read(0, 1)]
-    if any(is_complex):
-        if values in ("power", "db"):
-            raise InputError(
-                f"the values are complex coefficients, so --channel-values {values} does not "
-                "apply; leave it out"
-            )
-        if values is None and not all(is_complex):
-            raise InputError(
-                f"column {source.labels[is_complex.index(True)]} is complex but column "
-                f"{source.labels[is_complex.index(False)]} is real; if all are coefficients, "
-                "give --channel-values amplitude"
-            )
-        return "complex"
-    for kind, unit in _UNIT_IN_NAME.items():
-        if values is None and (label := next(filter(unit.search, source.labels), None)):
-            raise InputError(
-                f"the name of column {label!r} suggests {MEANINGS[kind]}; "
-                f"confirm with --channel-values {kind}, or overrule with --channel-values power"
-            )
-    return values or "power"
+_MAX_LOSS_DB = 1000  # beyond this a linear loss would pass for a gain of zero
 
 
 def read_gains(source: Source, meaning: str, start: int, stop: int) -> np.ndarray:
@@ -55,6 +26,8 @@ def read_gains(source: Source, meaning: str, start: int, stop: int) -> np.ndarra
             gain[:] = column.real
             if meaning == "db":
                 gain[:] = np.where(np.isfinite(gain), 10.0 ** (gain / 10), np.nan)
+            elif meaning == "loss-db":
+                gain[:] = np.where(gain <= _MAX_LOSS_DB, 10.0 ** (-gain / 10), np.nan)
             elif meaning != "power":
                 gain *= gain
                 if np.iscomplexobj(column):
@@ -71,9 +44,12 @@ def read_gains(source: Source, meaning: str, start: int, stop: int) -> np.ndarra
 def _fault(value: np.number, gain: float, meaning: str) -> str:
     if not np.isfinite(value):
         return f"{value} is not a finite number; correct it or remove the row"
+    if np.isnan(gain):
+        return f"{value:g} is no path loss in dB; save a linear loss as its inverse, the gain"
     if gain < 0:
         return (
             f"{value:g} is negative, which a power gain cannot be; for decibels give "
-            "--channel-values db, and for signed coefficients --channel-values amplitude"
+            "--channel-values db, for real coefficients --channel-values amplitude, and for "
+            "real and imaginary parts --channel-columns 0+j1,2+j3"
         )
     return f"{value:g}, read among {MEANINGS[meaning]}, is a gain above {MAX_GAIN:g}"

@@ -1,0 +1,124 @@
+"""What the chosen columns hold. Where names or numbers speak against power gains, ask."""
+
+import numpy as np
+
+from mcsim._base.errors import InputError
+from .names import JOIN, topics
+from .source import Flags, Source
+from .values import MEANINGS, read_gains
+
+_SAMPLED_ROWS = 1 << 16
+_USUAL_LOSS_DB = 20, 300
+_FEWEST_ROWS = 6  # to tell a column by its numbers alone
+_LARGEST_PLAIN_GAIN = 0.1  # without normalising, a radio link stays below this
+_WIDEST_SPREAD = 1e4
+
+
+def choose_meaning(source: Source, flags: Flags) -> str:
+    """How the values are taken, as a key of MEANINGS."""
+    stored = list(source.read(0, min(source.rows, _SAMPLED_ROWS)))
+    is_complex = [np.iscomplexobj(column) for column in stored]
+    if any(is_complex):
+        _check_complex(source, is_complex, flags.values)
+        return "complex"
+    meaning, sample = flags.values or "power", np.array(stored, float)
+    if source.by_position:
+        _refuse_other_columns(source, sample)
+    if flags.variable is None:
+        _refuse_other_variable(source, sample)
+    if flags.values is None:
+        _refuse_other_units(source, sample)
+    if source.by_position:
+        _refuse_unlike_columns(source, read_gains(source, meaning, 0, sample.shape[1]))
+    return meaning
+
+
+def _check_complex(source: Source, is_complex: list[bool], values: str | None) -> None:
+    if values not in (None, "amplitude"):
+        raise InputError(
+            f"the values are complex coefficients, so --channel-values {values} does not "
+            "apply; leave it out"
+        )
+    if values is None and not all(is_complex):
+        raise InputError(
+            f"column {source.labels[is_complex.index(True)]} is complex but column "
+            f"{source.labels[is_complex.index(False)]} is real; if all are coefficients, "
+            "give --channel-values amplitude"
+        )
+
+
+def _could_be_other(numbers: np.ndarray) -> bool:
+    """Tiny or all-negative numbers are gains, even if named after where they were measured."""
+    return bool(np.any(numbers >= _LARGEST_PLAIN_GAIN))
+
+
+def _refuse_other_variable(source: Source, sample: np.ndarray) -> None:
+    name = source.variable.rpartition("/")[2]
+    if source.by_position and "other" in topics(name) and _could_be_other(sample):
+        raise InputError(
+            f"the name of variable {source.variable} suggests something other than gains; "
+            "choose or confirm the channels with --channel-variable"
+        )
+
+
+def _refuse_other_columns(source: Source, sample: np.ndarray) -> None:
+    is_whole = [bool(np.all((c >= 0) & (c == c.round()))) for c in sample]
+    has_fractions = np.mean(sample != sample.round(), axis=1).max() > 0.5
+    are_axes = [label.lower() for label in source.labels] == ["x", "y"]
+    for label, column, whole in zip(source.labels, sample, is_whole, strict=True):
+        if (are_axes or "other" in topics(label)) and _could_be_other(column):
+            raise _not_a_link(label, "is named as something other than a gain")
+        if whole and has_fractions and len(column) >= _FEWEST_ROWS and len(set(column)) > 1:
+            raise _not_a_link(label, "holds only whole numbers, as an index or a label does")
+
+
+def _refuse_unlike_columns(source: Source, gains: np.ndarray) -> None:
+    typical = np.median(gains, axis=1)
+    largest = typical.max()
+    if gains.shape[1] < _FEWEST_ROWS or largest < _LARGEST_PLAIN_GAIN:
+        return
+    smallest = typical[typical > 0].min()
+    if largest > _WIDEST_SPREAD * smallest:
+        cause = f"would be gains near {largest:.2g}, beside others near {smallest:.2g}"
+        raise _not_a_link(source.labels[int(typical.argmax())], cause)
+
+
+def _not_a_link(label: str, cause: str) -> InputError:
+    return InputError(
+        f"column {label[:60]} {cause}; each link needs a column of its own and each draw a row, "
+        "so rearrange the table, or choose or confirm the columns with --channel-columns"
+    )
+
+
+def _refuse_other_units(source: Source, sample: np.ndarray) -> None:
+    low, high = _USUAL_LOSS_DB
+    is_like_loss = bool(np.all((sample >= low) & (sample <= high)))
+    # Fractions are linear gains, whether called `pathloss` or tagged with an SNR as `H_10dB` is.
+    is_linear = bool(np.all(sample >= 0) and np.mean((sample > 0) & (sample < 1)) > 0.1)
+    is_negative = bool(np.mean(sample < 0) > 0.5)
+    named = [("column", label) for label in source.labels] + [("variable", source.variable)]
+    for noun, name in named:
+        said, subject = topics(name), f"the name of {noun} {name[:60]!r} suggests"
+        if is_linear:
+            said -= {"loss", "db"} if noun == "variable" else {"loss"}
+        if said & {"loss", "db"} and is_like_loss:
+            raise _confirm(subject, "loss-db")
+        if "loss" in said:
+            raise _confirm(subject, "db" if is_negative else "loss-db")
+        if kind := next((kind for kind in ("db", "amplitude") if kind in said), None):
+            raise _confirm(subject, kind)
+        if "part" in said and np.any(sample < 0):
+            raise InputError(
+                f"{subject} one part of complex numbers; give both as REAL{JOIN}IMAGINARY in "
+                f"--channel-{'columns' if noun == 'column' else noun}, or overrule with "
+                "--channel-values"
+            )
+    if is_like_loss:
+        raise _confirm(f"values from {sample.min():.3g} to {sample.max():.3g} suggest", "loss-db")
+
+
+def _confirm(subject: str, kind: str) -> InputError:
+    return InputError(
+        f"{subject} {MEANINGS[kind]}; confirm with --channel-values {kind}, "
+        "or overrule with --channel-values power"
+    )

@@ -1,0 +1,160 @@
+"""Which variable of a container holds the channels."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcsim._base.errors import InputError
+from .arrays import is_table, is_vector, summary, table_source, vector_source
+from .columns import listing
+from .names import JOIN, link_named, pair_parts, topics
+from .slices import sliced, split_slice, squeezed
+from .source import Array, Flags, Source, Variables, Wanted, join_parts
+
+# The vectors of each group or struct, by their short names.
+Groups = dict[str, dict[str, Array]]
+
+_NUMBERED_CHANNEL = re.compile(r"h_?[0-9]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Complex:
+    real: Array
+    imaginary: Array
+    dtype = np.dtype(complex)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.real.shape
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return join_parts(self.real[key], self.imaginary[key])
+
+
+def variable_source(variables: Variables, flags: Flags) -> Source:
+    if not variables:
+        raise InputError("found no arrays")
+    groups: Groups = {}
+    for name, array in variables.items():
+        if not isinstance(array, str) and is_vector(vector := squeezed(array)):
+            group, _, short = name.rpartition("/")
+            groups.setdefault(group, {})[short] = vector
+    text = flags.variable
+    if text is None:
+        text = _only_candidate(variables, groups, flags.columns)
+    for group in _spellings(text):
+        if group in groups and group not in variables:
+            return _group_source(group, groups[group], flags.columns)
+    return table_source(*_find(variables, text), flags.columns)
+
+
+def _spellings(name: str) -> tuple[str, ...]:
+    return name, name.strip("/"), name.replace(".", "/")
+
+
+def _find(variables: Variables, text: str) -> tuple[str, Array | str]:
+    """The array meant by NAME, NAME[SLICE], or two of those as the parts of complex numbers."""
+    for name in _spellings(text):
+        if name in variables:
+            return name, variables[name]
+    name, inside = split_slice(text)
+    if JOIN in text:
+        found = [_find(variables, part.strip())[1] for part in text.split(JOIN, 1)]
+        if text.count(JOIN) > 1 or (joined := _joined(*found)) is None:
+            raise InputError(
+                f"--channel-variable {text} needs two real arrays of one shape, "
+                f"not {summary(found[0])} and {summary(found[1])}"
+            )
+        return text, joined
+    if inside is not None:
+        is_unnamed = "" in variables or (not name and len(variables) == 1)
+        name, array = next(iter(variables.items())) if is_unnamed else _find(variables, name)
+        return f"{name}[{inside}]", array if isinstance(array, str) else sliced(array, inside)
+    if "" in variables:
+        raise InputError(
+            "there is one unnamed array; leave out --channel-variable, "
+            'or give it a slice such as "[:,0,:]"'
+        )
+    for stem, real, imaginary in _pairs(variables):
+        if stem in _spellings(text.lower()):
+            return _find(variables, real + JOIN + imaginary)
+    hint = "; a slice takes square brackets and counts from 0" * ("(" in text)
+    raise InputError(
+        f"--channel-variable {text} is not an array here; found {_contents(variables)}{hint}"
+    )
+
+
+def _joined(real: Array | str, imaginary: Array | str) -> Array | None:
+    if isinstance(real, str) or isinstance(imaginary, str) or real.shape != imaginary.shape:
+        return None
+    return (
+        _Complex(real, imaginary) if {real.dtype.kind, imaginary.dtype.kind} <= {*"iuf"} else None
+    )
+
+
+def _pairs(variables: Variables) -> list[tuple[str, str, str]]:
+    names = list(variables)
+    return [
+        (stem, names[real], names[imaginary])
+        for stem, real, imaginary in pair_parts(names)
+        if _joined(variables[names[real]], variables[names[imaginary]])
+    ]
+
+
+def _only_candidate(variables: Variables, groups: Groups, wanted: Wanted) -> str:
+    """The one table, or group of link vectors, on offer."""
+    if len(variables) == 1:
+        return next(iter(variables))
+    arrays = {name: array for name, array in variables.items() if not isinstance(array, str)}
+    for _, real, imaginary in _pairs(variables):
+        if real in arrays and imaginary in arrays:
+            arrays[real + JOIN + imaginary] = _Complex(arrays.pop(real), arrays.pop(imaginary))
+    asked = {part.strip().casefold() for c in wanted or () for part in str(c).split(JOIN)}
+    candidates = [g for g in groups if asked and asked <= set(map(str.casefold, groups[g]))]
+    if not candidates:
+        candidates = [g for g in groups if sum(map(bool, map(link_named, groups[g]))) > 1]
+        tables = [
+            name
+            for name, array in arrays.items()
+            if is_table(squeezed(array)) and not is_vector(squeezed(array))
+        ]
+        plain = [name for name in tables if is_table(arrays[name])]
+        candidates = candidates + plain or tables  # spare axes make a table second choice
+    if len(candidates) != 1 or _is_outranked(candidates[0], arrays):
+        raise InputError(
+            f"found {_contents(variables)}; choose a table with --channel-variable, "
+            "or vectors with --channel-columns"
+        )
+    return candidates[0]
+
+
+def _is_outranked(table: str, arrays: dict[str, Array]) -> bool:
+    """Whether other arrays, enough for two links, are named as channels and the table is not."""
+    if table not in arrays or arrays[table].dtype.names or "channel" in topics(table):
+        return False
+    sizes = [math.prod(array.shape) for name, array in arrays.items() if "channel" in topics(name)]
+    return sum(size for size in sizes if size > 4) >= 2 * max(arrays[table].shape)
+
+
+def _group_source(group: str, vectors: dict[str, Array], wanted: Wanted) -> Source:
+    names = list(vectors)
+    if wanted is None:  # scalars and other vectors beside the links are not columns
+        stems = {names[at]: stem for stem, *parts in pair_parts(names) for at in parts}
+        links = [name for name in names if link_named(stems.get(name, name))]
+        # Vectors have no order, so h3 and h4 can neither be placed nor be left out unasked.
+        if not links or len(set(filter(_NUMBERED_CHANNEL.fullmatch, names)) - set(links)) > 1:
+            raise InputError(
+                f"found the vectors {listing(names)}{f' in {group}' * bool(group)}; "
+                "give their order with --channel-columns"
+            )
+        names = links
+    return vector_source(group, names, [vectors[name] for name in names], wanted)
+
+
+def _contents(variables: Variables) -> str:
+    # Tables come first, so that a long list is not cut off before them.
+    ordered = sorted(variables.items(), key=lambda item: -len(getattr(item[1], "shape", ())))
+    return listing([f"{name} ({summary(array)})" for name, array in ordered])
