@@ -84,7 +84,7 @@ SAME = {
     ),
     "units row": f"time,{HEADER}\ns,lin,lin,lin,lin\n" + table("", "{n},{row}"),
     "bracketed units": f"{HEADER}\n[-],[-],[-],[-]\n{BARE}",
-    "joined": table(HEADER, "{row}", ROWS[:7]) + table(HEADER, "{row}", ROWS[7:]),
+    "joined": table(HEADER, "{row}", ROWS[:7]) + table(HEADER.upper(), "{row}", ROWS[7:]),
     "joined with marks, titles and units": "".join(
         table(f"\ufeffSite B\n{HEADER}\nlin,lin,lin,lin", "{row}", rows)
         for rows in (ROWS[:7], ROWS[7:])
@@ -135,7 +135,7 @@ REFUSED = [
     (CLEAN + "1,2,3,4,5\n", "line 202 .* has 5 columns but the header has 4"),
     (CLEAN + "1,2,3,4i\n", "'4i' at line 202 .* is complex but many values are real"),
     (CLEAN + '1,2,3,"4,5"\n', "'4,5' at line 202 .* has a comma"),
-    (CLEAN + "h2f,h1f,h1b,h2b\n" + BARE, "line 202 .* 'h2f' is not a number"),
+    (CLEAN + "h2f,h1f,h1b,h2b\n" + BARE, "line 202 names the columns in another order"),
     (f"# {CLEAN}# h2f,h1f,h1b,h2b\n{BARE}", "line 202 names the columns in another order"),
     (f"{HEADER}\nx1e-6,x1e-6,x1e-6,dB\n{BARE}", "line 2 .* 'x1e-6' is not a number"),
     ("1 2\n1.0e-06 *\n3 4\n", "the factor on line 2 covers only some rows"),

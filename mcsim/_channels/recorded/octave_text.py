@@ -60,7 +60,7 @@ def octave_variables(path: Path) -> Variables:
     for entry in entries:
         for name, value in _values(entry, entries, ""):
             found.setdefault(name, []).append(value)
-    if not text.rstrip(" \t").endswith("\n"):  # or its last number may be short of digits
+    if not text.endswith(("\n", " ", ")")):  # its last number may be short of digits
         raise InputError("the Octave file seems cut off; if it is whole, end it with a line break")
     return {name: _stacked(values) for name, values in found.items()}
 

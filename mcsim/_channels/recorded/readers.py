@@ -84,5 +84,8 @@ def open_source(path: Path, flags: Flags) -> Source:
                 raise InputError(f"this is {description}")
         for other in READERS:
             if path.suffix.lower() in other.suffixes:
-                raise InputError(f"this is not {other.expected}, or its start is damaged")
+                raise InputError(
+                    f"this is not {other.expected}, or its start is damaged; "
+                    "a text table needs another suffix"
+                )
     return reader.open(path.absolute(), flags)

@@ -64,18 +64,24 @@ def _find_factor(lines: Sequence[str]) -> tuple[int, float | None]:
 
 
 def _data_line_numbers(lines: Sequence[str], table: TableShape, repeats: set[str]) -> Iterator[int]:
-    header = [] if table.header is None else words_of(lines[table.header])
+    header = [] if table.header is None else words_of(lines[table.header].casefold())
     sorted_header = sorted(header)
     for number, line in enumerate(islice(lines, table.body, None), table.body + 1):
         if line in repeats:
             continue
-        if line[:1] in _NUMBER_STARTS or not (is_blank(line) or is_comment(line, table.delimiter)):
+        if line.lstrip()[:1] in _NUMBER_STARTS:
             yield number
-        elif (words := words_of(line)) != header and sorted(words) == sorted_header:
-            raise InputError(
-                f"line {number} names the columns in another order than the header; "
-                "give the joined files one order"
-            )
+        elif not is_blank(line):
+            words = words_of(line.casefold())
+            if words != header and sorted(words) == sorted_header:
+                raise InputError(
+                    f"line {number} names the columns in another order than the header; "
+                    "give the joined files one order"
+                )
+            # A header with no name in it, such as pandas writes, could equal a draw.
+            is_header = bool(repeats) and any(table.names) and words == header
+            if not is_header and not is_comment(line, table.delimiter):
+                yield number
 
 
 def _row_slice(variable: str, rows: int) -> slice:
