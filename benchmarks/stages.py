@@ -1,15 +1,22 @@
 """Where a solve's time goes, and whether its loops are vectorised: `python benchmarks/stages.py`.
 
-Needs Linux `perf` and binutils, on x86-64.
+Needs Linux `perf` and binutils, on x86-64. An argument gives keywords of `run`, as JSON.
 """
 
 import collections
+import gc
+import json
 import os
 import re
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
+import numba
+from numba.core.registry import CPUDispatcher
+
+from mcsim_kernels.compiler.cache import KernelCache
 from measure import per_solve
 
 
@@ -29,35 +36,32 @@ def _stage_name(symbol: str) -> str:
 
 def _map_kernels(folder: Path) -> dict[str, collections.Counter]:
     """Tell perf where the stages lie, and count their packed and scalar arithmetic."""
-    from mcsim_kernels.driver import simulate
-    from mcsim_kernels.random import fading
-
+    dispatchers = [x for x in gc.get_objects() if type(x) is CPUDispatcher]
+    dispatchers = [x for x in dispatchers if isinstance(x._cache, KernelCache)]
     arithmetic: dict[str, collections.Counter] = collections.defaultdict(collections.Counter)
     with open(f"/tmp/perf-{os.getpid()}.map", "w") as symbols:
-        for tasks in (simulate.simulation("exact"), fading.generator("rayleigh")):
-            (compiled,) = tasks.dispatcher.overloads.values()
+        for compiled in (x for dispatcher in dispatchers for x in dispatcher.overloads.values()):
             (folder / "kernel.o").write_bytes(compiled.library.serialize_using_object_code()[2][0])
-            for _, size, symbol in re.findall(
-                r"(\w+) (\w+) [TW] (\S+)", _output("nm", "-S", folder / "kernel.o")
-            ):
+            listing = _output("nm", "-S", folder / "kernel.o")
+            for _, size, symbol in re.findall(r"(\w+) (\w+) [TW] (\S+)", listing):
                 if name := _stage_name(symbol):
                     address = compiled.library.get_pointer_to_function(symbol)
                     print(f"{address:x} {size} {name}", file=symbols)
                     code = _output("objdump", f"--disassemble={symbol}", folder / "kernel.o")
-                    arithmetic[name].update(
-                        re.findall(r"\tv?(?:add|sub|mul|div|sqrt|fn?m\w+)([ps])d ", code)
-                    )
+                    found = re.findall(r"\tv?(?:add|sub|mul|div|sqrt|fn?m\w+)([ps])[sd] ", code)
+                    arithmetic[name] = collections.Counter(found)
     return arithmetic
 
 
 def main() -> None:
+    settings = json.loads(sys.argv[1]) if sys.argv[1:] else {}
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["NUMBA_CACHE_DIR"] = folder  # Only a fresh compilation keeps its object code.
-        per_solve()
+        numba.config.CACHE_DIR = folder  # Only a fresh compilation keeps its object code.
+        per_solve(**settings)
         arithmetic, data = _map_kernels(Path(folder)), f"{folder}/perf.data"
         perf = subprocess.Popen(["perf", "record", "-qo", data, f"-p{os.getpid()}", "sleep", "10"])
         while perf.poll() is None:
-            per_solve()
+            per_solve(**settings)
         report = _output("perf", "report", "-i", data, "--stdio", "--sort", "symbol")
         os.remove(f"/tmp/perf-{os.getpid()}.map")
     shares: collections.Counter = collections.Counter()

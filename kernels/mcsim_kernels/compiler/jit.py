@@ -1,28 +1,22 @@
-"""How kernels are compiled and threaded. Every Numba option is set here.
+"""How kernels are compiled. Every Numba option is set here.
 
 There is no `fastmath`: it hides NaN and inf, and would let vector and scalar code round
 differently. Fused multiply-adds are spelt out instead.
 """
 
-import multiprocessing
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba._dispatcher import compute_fingerprint
 from numba.core.registry import cpu_target
 
-from mcsim_kernels.array_types import Integers
 from mcsim_kernels.system_calls import at_fork
 from .cache import KernelCache
-from .intrinsics import call_compiled, fetch_and_increment
-from .rolled import RolledLoops
+from .pipeline import Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 # Inner functions allocate nothing, so they can do without reference counts.
 _INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 
@@ -44,14 +38,12 @@ def inline(function: Function) -> Function:
 
 def stage(function: Function) -> Function:
     """A function with loops of its own, which only other kernels call."""
-    return cast(
-        Function, _jit(function, pipeline_class=RolledLoops, forceinline=False, **_INNER_OPTIONS)
-    )
+    return cast(Function, _jit(function, forceinline=False, **_INNER_OPTIONS))
 
 
-def entry(function: Function, name: str = "", parallel: bool = False) -> Function:
+def entry(function: Function, name: str = "") -> Function:
     """A function that Python calls: cached on disk, and run without the GIL."""
-    dispatcher = _jit(function, nogil=True, parallel=parallel, **_OPTIONS)
+    dispatcher = _jit(function, nogil=True, **_OPTIONS)
     dispatcher._cache = KernelCache(name or function.__name__)
     return cast(Function, dispatcher)
 
@@ -59,13 +51,13 @@ def entry(function: Function, name: str = "", parallel: bool = False) -> Functio
 def part(function: Function) -> Function:
     """A stage that is cached on its own and called by its address, so that a run compiles only
     the parts that it needs, and each of them once."""
-    dispatcher = _jit(function, pipeline_class=RolledLoops, _nrt=False, **_OPTIONS)
+    dispatcher = _jit(function, _nrt=False, **_OPTIONS)
     dispatcher._cache = KernelCache(function.__module__.rpartition(".")[2])
     return cast(Function, dispatcher)
 
 
 def address_of(function: Any, *arguments: Any) -> int:
-    """Load or compile a part or an entry for arguments like these, to use with `call_compiled`."""
+    """Load or compile a part for arguments like these, to use with `call_compiled`."""
     signature = tuple(map(numba.typeof, arguments))
     function.compile(signature)
     compiled = function.overloads[signature]
@@ -80,22 +72,6 @@ def target() -> tuple[str, str]:
     return cpu, next(found, "the CPU model's own" if cpu != "generic" else "no extensions")
 
 
-# Numba's thread pools abort when two threads enter at once (workqueue) or after a fork (GNU
-# OpenMP). So one caller at a time uses the pool, and a forked child works on its own thread.
-_pool_lock = threading.Lock()
-_pool_is_usable = True
-
-
-def _forget_pool() -> None:
-    global _pool_is_usable, _pool_lock
-    _pool_lock = threading.Lock()
-    try:
-        numba.threading_layer()
-    except ValueError:  # The parent had started no pool.
-        return
-    _pool_is_usable = False
-
-
 # A child that was forked while another thread compiled would find the compiler locked for ever.
 _compiler_lock = numba.core.compiler_lock.global_compiler_lock._lock
 at_fork(
@@ -103,54 +79,3 @@ at_fork(
     after_in_parent=_compiler_lock.release,
     after_in_child=lambda: _compiler_lock._at_fork_reinit(),
 )
-at_fork(after_in_child=_forget_pool)
-if multiprocessing.parent_process():  # The fork may have come before this import.
-    _forget_pool()
-
-
-def _work_in_threads(address: int, job: Any, count: int, workers: int, next_task: Integers) -> None:
-    for worker in numba.prange(workers):
-        call_compiled(address, (job, count, numba.int64(worker), next_task))
-
-
-_threaded = entry(_work_in_threads, parallel=True)
-
-
-class Tasks:
-    """Runs `task(job, index, worker)` for every index, on a number of threads.
-
-    The threads reach the task through its address. Naming it in the parallel loop would compile
-    all of it three times more.
-    """
-
-    def __init__(self, name: str, task: Callable[[Any, int, int], None]) -> None:
-        def work(job: Any, count: int, worker: int, next_task: Integers) -> None:
-            # Taking tasks in turn keeps a thread that lost its core from holding up the rest.
-            index = fetch_and_increment(next_task)
-            while index < count:
-                task(job, index, worker)
-                index = fetch_and_increment(next_task)
-
-        self.dispatcher: Any = entry(work, name)
-        self._addresses: dict[bytes, int] = {}
-
-    def __call__(self, job: Any, count: int, workers: int) -> None:
-        next_task = np.zeros(1, np.int64)
-        if workers == 1 or not _pool_is_usable:
-            self.dispatcher(job, count, 0, next_task)
-            return
-        address = self._address_for(job, count, 0, next_task)
-        with _pool_lock:
-            callers_threads = numba.get_num_threads()
-            numba.set_num_threads(min(workers, numba.config.NUMBA_NUM_THREADS))
-            try:
-                _threaded(address, job, count, workers, next_task)
-            finally:
-                numba.set_num_threads(callers_threads)
-
-    def _address_for(self, *arguments: Any) -> int:
-        # Typing a job takes a millisecond, in which all threads would wait.
-        fingerprint = compute_fingerprint(arguments)
-        if fingerprint not in self._addresses:
-            self._addresses[fingerprint] = address_of(self.dispatcher, *arguments)
-        return self._addresses[fingerprint]

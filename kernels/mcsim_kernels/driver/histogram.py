@@ -28,7 +28,7 @@ def dense_bins(workers: int) -> Integers:
     return np.frombuffer(untouched_memory(workers * STARTS[-1] * 8), np.int64).reshape(workers, -1)
 
 
-@inline
+@stage
 def clear_spans(spans: Integers) -> None:
     """spans[histogram] holds the first and the last bin that may be in use."""
     for histogram in range(HISTOGRAM_COUNT):

@@ -11,7 +11,8 @@ import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
 from mcsim_kernels.compiler.intrinsics import call_compiled, lesser, trailing_zeros
-from mcsim_kernels.compiler.jit import Tasks, inline, stage
+from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.relay.block import LANES, UNUSED, count_unsolved
 from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.relay.system import ROUNDING
@@ -101,7 +102,7 @@ def _store_details(
             )
 
 
-@inline
+@stage
 def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, stop: int) -> None:
     """Go through the trials block by block, then through those that the solver deferred."""
     point, _, scheme = cell
@@ -134,7 +135,7 @@ def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, 
             tally.add_block(scratch, block, system, origin, job.counts[cell], job.dense[worker])
 
 
-@inline
+@stage
 def _store_outage(job: Job, cell: tuple[int, int, int], start: int, stop: int) -> None:
     point, _, scheme = cell
     energy = job.energy[point, scheme, start:stop]
@@ -148,7 +149,7 @@ def _store_outage(job: Job, cell: tuple[int, int, int], start: int, stop: int) -
         job.counts[cell][INFEASIBLE] += stop - start
 
 
-@inline
+@stage
 def _task(job: Job, index: int, worker: int) -> None:
     point, part = divmod(index, job.bounds.size - 1)
     start, stop = job.bounds[part], job.bounds[part + 1]

@@ -78,7 +78,7 @@ def add_block(
                     dense[scratch.bin[quantity, 4 * i + offset]] += 1
 
 
-@inline
+@stage
 def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
     least, greatest, least_excess = scratch.least[0], scratch.greatest[0], scratch.least[_EXCESS]
     for i in range(LANES):
@@ -94,7 +94,7 @@ def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
     scratch.least[0], scratch.greatest[0], scratch.least[_EXCESS] = least, greatest, least_excess
 
 
-@inline
+@stage
 def _bin_output(scratch: Record, block: Record, quantity: int) -> bool:
     """Returns whether any value is positive."""
     row, shift, start = (

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import from_bits
-from mcsim_kernels.compiler.jit import Tasks, entry, inline, stage
+from mcsim_kernels.compiler.jit import entry, inline, stage
+from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.maths.elementary import exp, log, sin
 
 _LOW_WORD = 0xFFFFFFFF

@@ -99,7 +99,7 @@ def chooses_split(system: Record) -> bool:
     return system.least_shared < system.most_shared and system.decisions == NO_DECISIONS
 
 
-@inline
+@stage
 def count_unsolved(block: Record) -> int:
     count = 0
     for i in range(LANES):
@@ -155,7 +155,7 @@ def allocate(block: Record, system: Record) -> None:
         _clear_unserved(block, unserved)
 
 
-@inline
+@stage
 def _compute(block: Record, system: Record) -> None:
     for i in range(LANES):
         shared = block.shared[i]
@@ -184,7 +184,7 @@ def _compute(block: Record, system: Record) -> None:
                 block.computing_energy[node, i] = switching * limit * limit * bits
 
 
-@inline
+@stage
 def _clear_unserved(block: Record, count: int) -> None:
     for i in range(LANES):
         overflowed = (block.status[i] == OPTIMAL) & (not block.energy[i] < math.inf)

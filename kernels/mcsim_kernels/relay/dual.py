@@ -90,7 +90,7 @@ def _set_radio(block: Record, system: Record, slot: int) -> None:
         block.elasticity[slot, i] = response if is_free else 0.0
 
 
-@inline
+@stage
 def _set_users(block: Record, system: Record) -> None:
     for i in range(LANES):
         is_relay = block.piece[i] == RELAY
@@ -164,7 +164,7 @@ def _set_relay(block: Record, system: Record) -> None:
         block.push[i] = nu if piece == RELAY else block.mu[i] + lesser(rise, MAX_LEVEL)
 
 
-@inline
+@stage
 def _add_up(block: Record, system: Record) -> None:
     """Time at a cap is taken out of both sides, which leaves an equation that is nearly a power."""
     for i in range(LANES):

@@ -119,7 +119,7 @@ def _choose_split(block: Record, system: Record) -> None:
                 block.fewest_bits[i], block.most_bits[i], block.is_settled[i] = low, high, is_close
 
 
-@inline
+@stage
 def _add_costs(block: Record, system: Record) -> None:
     for i in range(LANES):
         shared, length = block.shared[i], block.length[i]
@@ -140,7 +140,7 @@ def _add_costs(block: Record, system: Record) -> None:
             block.cost[i] += block.length[i] * drawn
 
 
-@inline
+@stage
 def _narrow(block: Record, is_first: bool, fraction: float) -> None:
     """Drop the worse side, and probe the wider one that is left. Longer slots win a tie."""
     for i in range(LANES):

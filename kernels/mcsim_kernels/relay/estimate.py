@@ -171,7 +171,7 @@ def share_time(block: Record, slots: int, steps: int) -> None:
             block.speed[slot, i] = fma(speed * move, ONE + bend, speed)
 
 
-@inline
+@stage
 def _measure(block: Record, slots: int) -> None:
     for i in range(LANES):
         block.free_time[i] = block.fall[i] = block.curvature[i] = ZERO

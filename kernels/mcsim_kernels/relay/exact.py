@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import greater, lesser
-from mcsim_kernels.compiler.jit import inline, part
+from mcsim_kernels.compiler.jit import inline, part, stage
 from .block import LANES, balanced_bits, chooses_split, relay_time, rows, snr_at
 from .dual import (
     BALANCED,
@@ -47,7 +47,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
     _finish(block, system)
 
 
-@inline
+@stage
 def _choose_piece(block: Record, system: Record) -> None:
     for i in range(LANES):
         block.piece[i] = (
@@ -80,7 +80,7 @@ def _spare_time(block: Record, system: Record, i: int) -> float:
     return system.deadline - system.b * (first + second)
 
 
-@inline
+@stage
 def _go_on(block: Record, system: Record) -> None:
     for i in range(LANES):
         # A lane that is still searching is deferred, or has not converged.
@@ -106,7 +106,7 @@ def _go_on(block: Record, system: Record) -> None:
         block.is_searching[i] = is_open & (following != piece)
 
 
-@inline
+@stage
 def _finish(block: Record, system: Record) -> None:
     """Apply the last step to the times themselves, so that they fill the deadline."""
     for i in range(LANES):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
-from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.maths.elementary import clamp, exp, rough_exp, rough_geometric_mean, rough_log
 from .block import LANES, MAX_LEVEL, MAX_RATE, left_bits, relay_time, rows
 from .dual import BALANCED, BROADCAST, EVEN, LEAST_PRICE, RELAY, measure
@@ -53,7 +53,7 @@ def find_prices(block: Record, system: Record, may_defer: bool) -> None:
                 block.price[i] = block.guess[i] if block.is_searching[i] else block.price[i]
 
 
-@inline
+@stage
 def _check(block: Record, system: Record) -> int:
     """End the search where the step is small enough or cannot be taken. Returns the lanes left."""
     left = 0
@@ -81,7 +81,7 @@ def _check(block: Record, system: Record) -> int:
     return left
 
 
-@inline
+@stage
 def _take_step(block: Record, iteration: int) -> None:
     """Step as if demand^-power were linear in ln(price), or bisect where that goes astray.
 

@@ -19,13 +19,13 @@ from .outputs import NOT_CONVERGED, OPTIMAL
 SHORTCUT_FIELDS = [
     *ESTIMATE_FIELDS,
     # A slot takes nats / (x + offset), where u(x) + offset * expm1(x) = floor + worth * theta.
-    *rows("worth", "nats", count=3),
+    *rows("worth", "nats", "top_rate", count=3),
     *rows("offset", "floor", "time_left", "bits_shared"),
-    *rows("trial_rate", "trial_snr", "trial_time", count=3),
+    *rows("trial_rate", "trial_speed", "trial_snr", "trial_time", count=3),
     # To first order, x + offset is to grow by the fraction gradient * theta + intercept.
     *rows("gradient", "intercept", count=3),
     *rows("free_share", count=3),  # the slot's time, or 0 at its cap
-    *rows("top_rate", "price_64", "price_step"),
+    *rows("price_64", "price_step"),
     *rows("is_sound", kind=np.int64),
 ]
 
@@ -64,33 +64,34 @@ def _attempt(block: Record, system: Record, steps: int) -> None:
     _accept(block, system, is_free)
 
 
-@inline
+@stage
 def _pose(block: Record, system: Record) -> None:
     per_deadline, per_b = 1.0 / system.deadline, 1.0 / system.b
     for slot in range(3):
         scale = 1.0 / (system.loss * system.weight[slot])
         for i in range(LANES):
             block.worth[slot, i] = block.gain[slot, i] * scale
+            block.top_rate[slot, i] = block.cap[slot, i]
     for i in range(LANES):
         shared = block.shared[i]
         computing = system.a * shared if shared > 0.0 else relay_time(system, 0.0)
         block.bits_shared[i], block.time_left[i] = shared, system.deadline - computing
         block.nats[2, i], block.offset[i], block.floor[i] = system.b * shared, 0.0, 0.0
         block.nats[0, i], block.nats[1, i] = system.b * system.bits[0], system.b * system.bits[1]
-        block.top_rate[i] = lesser(block.cap[2, i], useful_rate(system, shared))
+        block.top_rate[2, i] = lesser(block.cap[2, i], useful_rate(system, shared))
         per_worth = 1.0 / block.worth[0, i]
         block.slope[0, i], block.slope[1, i] = 1.0, block.worth[1, i] * per_worth
         block.slope[2, i] = block.worth[2, i] * per_worth
         block.margin[i] = fma(system.saving * per_b, block.worth[2, i], -1.0)
         block.allowance[i] = block.time_left[i] * per_deadline
         block.limit[0, i], block.limit[1, i] = block.cap[0, i], block.cap[1, i]
-        block.limit[2, i] = block.top_rate[i]
+        block.limit[2, i] = block.top_rate[2, i]
         block.load[0, i] = system.b * system.bits[0] * per_deadline
         block.load[1, i] = system.b * system.bits[1] * per_deadline
         block.load[2, i] = system.b * shared * per_deadline
 
 
-@inline
+@stage
 def _pose_regime(block: Record, system: Record) -> None:
     first, second = estimate.offsets(system)
     fixed, load, part = estimate.balanced_terms(system)
@@ -121,33 +122,41 @@ def _pose_regime(block: Record, system: Record) -> None:
         block.speed[2, i] = even_speed if block.regime[i] == FILLING else block.speed[2, i]
 
 
+@inline
+def _linearise_slot(
+    block: Record, slot: int, i: int, offset: float, floor: float, cap: float
+) -> None:
+    rate, snr = block.trial_rate[slot, i], block.trial_snr[slot, i]
+    speed = rate + offset
+    steepness = fma(speed, snr, speed)  # d level / dx
+    scale = 1.0 / (speed * steepness)
+    time = block.nats[slot, i] * steepness * scale
+    block.trial_speed[slot, i], block.trial_time[slot, i] = speed, time
+    block.free_share[slot, i] = time if rate < cap else 0.0
+    block.gradient[slot, i] = block.worth[slot, i] * scale
+    block.intercept[slot, i] = (floor - fma(speed, snr, rate - snr)) * scale
+
+
 @stage
 def _linearise(block: Record, slots: int) -> None:
+    for i in range(LANES):
+        block.trial_rate[0, i] = lesser(block.speed[0, i], block.cap[0, i])
+        block.trial_rate[1, i] = lesser(block.speed[1, i], block.cap[1, i])
+        rate = lesser(block.speed[2, i] - block.offset[i], block.top_rate[2, i])
+        block.trial_rate[2, i] = rate if block.nats[2, i] > 0.0 else 1.0  # Any will do if unused.
     for slot in range(slots):
         for i in range(LANES):
-            offset, cap = (
-                (0.0, block.cap[slot, i]) if slot < 2 else (block.offset[i], block.top_rate[i])
-            )
-            rate = lesser(block.speed[slot, i] - offset, cap)
-            rate = rate if block.nats[slot, i] > 0.0 else 0.0
-            block.trial_rate[slot, i], block.trial_snr[slot, i] = rate, expm1(rate)
+            block.trial_snr[slot, i] = expm1(block.trial_rate[slot, i])
+    for slot in range(2):
         for i in range(LANES):
-            offset, cap = (
-                (0.0, block.cap[slot, i]) if slot < 2 else (block.offset[i], block.top_rate[i])
-            )
-            rate, snr = block.trial_rate[slot, i], block.trial_snr[slot, i]
-            speed, is_used = rate + offset, block.nats[slot, i] > 0.0
-            steepness = fma(speed, snr, speed)  # d level / dx
-            scale = 1.0 / (speed * steepness)
-            shortfall = (block.floor[i] if slot == 2 else 0.0) - fma(speed, snr, rate - snr)
-            time = block.nats[slot, i] * steepness * scale if is_used else 0.0
-            block.trial_time[slot, i], block.free_share[slot, i] = time, time if rate < cap else 0.0
-            block.gradient[slot, i] = block.worth[slot, i] * scale if is_used else 0.0
-            block.intercept[slot, i] = shortfall * scale if is_used else 0.0
-    for slot in range(slots, 3):
+            _linearise_slot(block, slot, i, 0.0, 0.0, block.cap[slot, i])
+    if slots == 3:
         for i in range(LANES):
-            block.trial_time[slot, i] = block.free_share[slot, i] = block.trial_snr[slot, i] = 0.0
-            block.gradient[slot, i] = block.intercept[slot, i] = block.trial_rate[slot, i] = 0.0
+            _linearise_slot(block, 2, i, block.offset[i], block.floor[i], block.top_rate[2, i])
+    else:
+        for i in range(LANES):
+            block.trial_time[2, i] = block.free_share[2, i] = block.trial_speed[2, i] = 0.0
+            block.gradient[2, i] = block.intercept[2, i] = 0.0
 
 
 @inline
@@ -162,16 +171,15 @@ def _even_price(block: Record, system: Record, i: int) -> float:
 
 
 @inline
-def _second_order(block: Record, slot: int, i: int, price: float) -> float:
-    """What the slot's time grows by, beyond the first order. 0 at a cap."""
+def _time_saved(block: Record, slot: int, i: int, price: float) -> float:
+    """The fraction by which the slot's time shrinks at this price, to second order."""
     change = fma(block.gradient[slot, i], price, block.intercept[slot, i])
-    speed = block.trial_rate[slot, i] + (block.offset[i] if slot == 2 else 0.0)
-    return fma(0.5, speed, 1.5) * change * change if block.free_share[slot, i] > 0.0 else 0.0
+    return change * (1.0 - fma(0.5, block.trial_speed[slot, i], 1.5) * change)
 
 
-@inline
+@stage
 def _find_price(block: Record, system: Record, is_free: bool) -> None:
-    """theta to first order, and its second-order step, with which the times fill the deadline."""
+    """theta to first order, and the further step with which the times fill the deadline."""
     for i in range(LANES):
         first, second, third = (
             block.free_share[0, i],
@@ -188,57 +196,54 @@ def _find_price(block: Record, system: Record, is_free: bool) -> None:
             block.intercept[0, i],
             fma(second, block.intercept[1, i], third * block.intercept[2, i]),
         )
-        time = block.trial_time[0, i] + block.trial_time[1, i] + block.trial_time[2, i]
-        per_fall = 1.0 / fall
-        price = (time - block.time_left[i] - given) * per_fall
-        excess = fma(
-            first, _second_order(block, 0, i, price), second * _second_order(block, 1, i, price)
+        excess = (
+            block.trial_time[0, i]
+            + block.trial_time[1, i]
+            + block.trial_time[2, i]
+            - block.time_left[i]
         )
-        excess = fma(third, _second_order(block, 2, i, price), excess)
+        per_fall = 1.0 / fall
+        price = (excess - given) * per_fall
+        excess -= fma(
+            first, _time_saved(block, 0, i, price), second * _time_saved(block, 1, i, price)
+        )
+        excess -= third * _time_saved(block, 2, i, price)
         block.price_64[i], block.price_step[i] = price, excess * per_fall
         block.is_sound[i] = block.status[i] == NOT_CONVERGED
-    if is_free:
-        for i in range(LANES):
-            if block.regime[i] == FILLING:
-                block.price_64[i], block.price_step[i] = _even_price(block, system, i), 0.0
+    for i in range(LANES if is_free else 0):
+        even, fills = _even_price(block, system, i), block.regime[i] == FILLING
+        block.price_64[i] = even if fills else block.price_64[i]
+        block.price_step[i] = 0.0 if fills else block.price_step[i]
 
 
 @stage
 def _correct(block: Record, slots: int) -> None:
     for slot in range(slots):
         for i in range(LANES):
-            offset, cap = (
-                (0.0, block.cap[slot, i]) if slot < 2 else (block.offset[i], block.top_rate[i])
-            )
-            rate, snr, price = (
+            rate, snr, time = (
                 block.trial_rate[slot, i],
                 block.trial_snr[slot, i],
-                block.price_64[i],
+                block.trial_time[slot, i],
             )
-            speed, is_free = rate + offset, block.free_share[slot, i] > 0.0
+            speed, is_free = block.trial_speed[slot, i], block.free_share[slot, i] > 0.0
+            price, step = block.price_64[i], block.gradient[slot, i] * block.price_step[i]
             change = fma(block.gradient[slot, i], price, block.intercept[slot, i])
-            wish = fma(block.gradient[slot, i], block.price_step[i], change)
-            saved = wish - fma(0.5, speed, 1.5) * change * change
-            time = block.trial_time[slot, i]
+            saved = _time_saved(block, slot, i, price) + step
+            saved = saved if is_free else 0.0
             rise = speed * saved / (1.0 - saved)
-            is_small = (abs(change) + abs(saved)) * (1.0 + speed) < 2.0 * _LARGEST_CORRECTION
-            is_inside = is_small & (rate + rise > 0.0) & (rate + rise <= cap)
+            is_small = (abs(change) + abs(step)) * (1.0 + speed) < _LARGEST_CORRECTION
             # At a cap, the slot must want to go faster.
-            is_sound = (is_inside if is_free else (wish >= 0.0) & (rate > 0.0)) & (
-                speed > _LEAST_SPEED
-            )
+            is_sound = (is_small if is_free else change + step >= 0.0) & (speed > _LEAST_SPEED)
+            is_sound &= (rate + rise > 0.0) & (rate + rise <= block.top_rate[slot, i])
             block.is_sound[i] &= is_sound | (block.nats[slot, i] == 0.0)
-            if is_free:
-                block.trial_rate[slot, i], block.trial_time[slot, i] = (
-                    rate + rise,
-                    fma(-time, saved, time),
-                )
-                block.trial_snr[slot, i] = fma(
-                    fma(snr, rise, rise), polynomial(rise, _SNR_SERIES), snr
-                )
+            block.trial_rate[slot, i], block.trial_time[slot, i] = (
+                rate + rise,
+                fma(-time, saved, time),
+            )
+            block.trial_snr[slot, i] = fma(fma(snr, rise, rise), polynomial(rise, _SNR_SERIES), snr)
 
 
-@inline
+@stage
 def _accept(block: Record, system: Record, is_free: bool) -> None:
     """Keep the lanes whose m is the best too: one more broadcast bit must not pay."""
     if is_free:

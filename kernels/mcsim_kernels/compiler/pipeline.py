@@ -1,0 +1,180 @@
+"""A Numba pipeline that compiles kernels in half the time, and to better vector code.
+
+- Loops are vectorised but not unrolled, and a stage is not inlined. Unrolled lane loops run no
+  faster and take a third longer to compile, and a profiler can tell a stage from its caller.
+- A function that only kernels call is optimised and turned into machine code once, with its
+  outermost caller, and not again at every level in between.
+- A row of a record is indexed directly, so a negative index does not count from its end.
+"""
+
+import copy
+import gc
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import ir as numba_ir
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering, NopythonTypeInference
+
+_DATA = 4  # The place of the address in Numba's struct for an array.
+
+
+def _keep_rolled(module: Any, back_edge: Any) -> None:
+    hints = [
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+        module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
+    ]
+    loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
+    loop.operands = (loop, *hints)  # LLVM knows a loop's hints by this reference to itself.
+    back_edge.set_metadata("llvm.loop", loop)
+
+
+def _leave_to_callers(library: Any) -> None:
+    library._optimize_functions = lambda module: setattr(
+        module, "data_layout", library.codegen._data_layout
+    )
+    library._codegen = copy.copy(library.codegen)
+    library._codegen.set_env = lambda name, environment: None  # There is no code to give it to.
+    library._optimize_final_module = lambda: None
+    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+
+
+class _Lower(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        if self.flags.no_cpython_wrapper:
+            _leave_to_callers(self.library)
+        if self.flags.forceinline:
+            return
+        self.function.attributes.add("noinline")
+        # Records never overlap, and may be read anywhere. Knowing so spares checks and masks.
+        values = list(self.call_conv.get_arguments(self.function))
+        for kind in self.fndesc.argtypes:
+            if isinstance(kind, types.Record):
+                values[0].add_attribute("noalias")
+                values[0].attributes.dereferenceable = kind.size
+            del values[: len(self.context.get_arg_packer([kind]).argument_types)]
+
+    def lower_block(self, block: Any) -> None:
+        super().lower_block(block)
+        label = next(label for label, known in self.blocks.items() if known is block)
+        is_loop = any(target <= label for target in block.terminator.get_targets())
+        if is_loop and not self.flags.forceinline:
+            _keep_rolled(self.module, self.builder.block.terminator)
+
+    def lower_expr(self, kind: Any, expression: Any) -> Any:
+        if expression.op == "getattr" and isinstance(kind, types.NestedArray):
+            return self._rows(kind, expression.value.name, expression.attr)
+        if expression.op in ("getitem", "static_getitem"):
+            index = expression.index if expression.op == "getitem" else expression.index_var
+            if place := self._element(expression.value, index):
+                return self.builder.load(place)
+        return super().lower_expr(kind, expression)
+
+    def lower_inst(self, statement: Any) -> None:
+        if isinstance(statement, numba_ir.SetItem | numba_ir.StaticSetItem):
+            index = getattr(statement, "index_var", statement.index)
+            if place := self._element(statement.target, index):
+                name, kind = statement.value.name, self.typeof(statement.target.name).dtype
+                value = self.context.cast(self.builder, self.loadvar(name), self.typeof(name), kind)
+                self.builder.store(value, place)
+                return
+        super().lower_inst(statement)
+
+    def _rows(self, kind: Any, record: str, field: str) -> Any:
+        """A field that is an array, of which all but the address is constant."""
+        array, size = (
+            self.context.get_value_type(kind),
+            self.context.get_abi_sizeof(self.context.get_data_type(kind.dtype)),
+        )
+        offset = ir.IntType(64)(self.typeof(record).offset(field))
+        start = self.builder.bitcast(self.loadvar(record), ir.IntType(8).as_pointer())
+        data = self.builder.bitcast(
+            self.builder.gep(start, [offset], inbounds=True), array.elements[_DATA]
+        )
+        known = None, None, math.prod(kind.shape), size, None, list(kind.shape), list(kind.strides)
+        return self.builder.insert_value(array(known), data, _DATA)
+
+    def _element(self, array: Any, index: Any) -> Any:
+        """The address of one number in such a field. None for any other indexing."""
+        kind = self.typeof(array.name)
+        if index is None or not isinstance(kind, types.NestedArray):
+            return None
+        index_kind = self.typeof(index.name)
+        is_tuple = isinstance(index_kind, types.BaseTuple)
+        kinds = list(index_kind) if is_tuple else [index_kind]
+        if len(kinds) != kind.ndim or not all(isinstance(x, types.Integer) for x in kinds):
+            return None
+        value, place = (
+            self.loadvar(index.name),
+            self.builder.extract_value(self.loadvar(array.name), _DATA),
+        )
+        for axis, integer in enumerate(kinds):
+            number = self.builder.extract_value(value, axis) if is_tuple else value
+            number = self.context.cast(self.builder, number, integer, types.intp)
+            if axis < kind.ndim - 1:
+                number = self.builder.mul(
+                    number, number.type(math.prod(kind.shape[axis + 1 :])), flags=["nsw"]
+                )
+            place = self.builder.gep(place, [number], inbounds=True)
+        return place
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(NativeLowering):
+    _name = "mcsim_lowering"
+    lowering_class = _Lower
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Typing(NopythonTypeInference):
+    """Numba resolves each operator afresh in every round of its inference."""
+
+    _name = "mcsim_typing"
+
+    def run_pass(self, state: Any) -> Any:
+        context = state.typingctx
+        if "resolve_function_type" in vars(context):  # A caller is being typed already.
+            return super().run_pass(state)
+        resolve = context.resolve_function_type
+
+        def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
+            key = function, tuple(arguments), tuple(dict(keywords).items())
+            if _SIGNATURES.get(key) is None:
+                _SIGNATURES[key] = resolve(function, arguments, keywords)
+            return _SIGNATURES[key]
+
+        context.resolve_function_type = remembered
+        try:
+            return super().run_pass(state)
+        finally:
+            del context.resolve_function_type
+
+
+_SIGNATURES: dict[Any, Any] = {}
+_REPLACED = {NativeLowering: _Lowering, NopythonTypeInference: _Typing}
+# Kernels have no array expressions, closures to inline or functions marked for inlining.
+_UNNEEDED = ("InlineClosureLikes", "NopythonRewrites", "InlineInlinables", "InlineOverloads")
+
+
+class Pipeline(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        steps = [step for step in pipeline.passes if step[0].__name__ not in _UNNEEDED]
+        pipeline.passes = [(_REPLACED.get(step, step), text) for step, text in steps]
+        pipeline.finalize()
+        return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        # The compiler makes millions of objects, and looking for garbage takes a fifth of its time.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
