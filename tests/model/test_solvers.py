@@ -11,6 +11,7 @@ import oracles
 import stress
 from helpers import SCHEMES, random_system
 from mcsim import Status
+from systems_at_random import agrees_and_is_served, assert_close
 
 SOLVERS = ("exact", "grid")
 EVEN = [1e-6] * 4
@@ -32,25 +33,30 @@ def regime(s, allocation):
     return 1 + 2 * (alpha.min() == 0) + bool(np.isclose(users, relay, rtol=1e-9))
 
 
+@pytest.mark.slow
 def test_exact_matches_a_primal_search_in_all_five_regimes():
     seen = collections.Counter()
     for scenario, draw in systems(1, 400):
         gains = draw(1)[0]
         allocation = mcsim.solve(scenario, gains)
         kind = int(regime(scenario, allocation))
-        if seen[kind] < 4:
+        if allocation.status[0] == Status.OPTIMAL and seen[kind] < 4:
             seen[kind] += 1
             expected = oracles.primal_search(vars(scenario), gains)
-            assert allocation.energy[0] == pytest.approx(expected, rel=1e-11, abs=0), kind
+            assert_close(allocation.energy[0], expected, 1e-11, kind)
     assert seen == dict.fromkeys(range(5), 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["relay", "local"])
 def test_baselines_match_a_primal_search(scheme):
+    served = 0
     for scenario, draw in systems(2, 60):
         gains = draw(1)[0]
         expected = oracles.primal_search(vars(scenario), gains, scheme)
-        assert mcsim.solve(scenario, gains, scheme).energy[0] == pytest.approx(expected, 1e-11, 0)
+        found = mcsim.solve(scenario, gains, scheme).energy[0]
+        served += agrees_and_is_served(found, expected, 1e-11)
+    assert served >= 20
 
 
 @pytest.mark.parametrize("deadline", [4.0, 400.0])
@@ -61,9 +67,10 @@ def test_fast_cpus_on_a_narrow_band(deadline):
     )
     gains = [1e-3, 2e-4, 1e-3, 3e-3]
     expected = oracles.primal_search(vars(scenario), gains)
-    assert mcsim.solve(scenario, gains).energy[0] == pytest.approx(expected, rel=1e-11, abs=0)
+    assert_close(mcsim.solve(scenario, gains).energy[0], expected, 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_peak_powers_match_cvxpy(scheme):
     outcomes = collections.Counter()
@@ -81,7 +88,7 @@ def test_peak_powers_match_cvxpy(scheme):
             continue
         for solver in SOLVERS:
             allocation = mcsim.solve(scenario, gains, scheme, solver)
-            assert allocation.energy[0] == pytest.approx(expected, rel=2e-6, abs=0)
+            agrees_and_is_served(allocation.energy[0], expected, 2e-6)
         peaks = [scenario.user_peak_power] * 2 + [scenario.relay_peak_power]
         is_at_peak = np.isclose(allocation.power[0], peaks, rtol=1e-6).any()
         outcomes["outage" if np.isinf(expected) else "at peak" if is_at_peak else "free"] += 1
@@ -92,6 +99,7 @@ def test_peak_powers_match_cvxpy(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_grid_is_just_above_exact_even_in_deep_fades(scheme, is_capped):
     paper = [(mcsim.Scenario(deadline=T), systems(0, 1)[0][1]) for T in (0.32, 0.4, 0.61, 1.0)]
+    served_draws = 0
     for scenario, draw in systems(4, 60, is_capped) + paper:
         gains = draw(128)
         gains[np.arange(32), np.arange(32) % 4] *= 1e-8
@@ -100,6 +108,8 @@ def test_grid_is_just_above_exact_even_in_deep_fades(scheme, is_capped):
         served = exact.status == Status.OPTIMAL
         excess = grid.energy[served] / exact.energy[served] - 1
         assert np.all((excess > -1e-12) & (excess < 1e-6))
+        served_draws += served.sum()
+    assert served_draws > 500
 
 
 @pytest.mark.parametrize("is_capped", [False, True])
@@ -142,6 +152,7 @@ def test_allocations_meet_the_papers_equations(scheme, solver, is_capped):
 
 @pytest.mark.parametrize("is_capped", [False, True])
 def test_more_freedom_never_costs_energy(is_capped):
+    served = collections.Counter()
     for scenario, draw in systems(6, 60, is_capped):
         gains = draw(500)
         energy = {scheme: mcsim.solve(scenario, gains, scheme).energy for scheme in SCHEMES}
@@ -151,11 +162,13 @@ def test_more_freedom_never_costs_energy(is_capped):
         later = dataclasses.replace(scenario, deadline=scenario.deadline * 1.01)
         for scheme in SCHEMES:
             limit = energy[scheme] * (1 + 1e-14)
+            served[scheme] += np.isfinite(limit).sum()
             assert np.all(mcsim.solve(later, gains, scheme).energy <= limit)
             for link in np.eye(4):
                 assert np.all(
                     mcsim.solve(scenario, gains * (1 + link / 10), scheme).energy <= limit
                 )
+    assert min(served.values()) > 2000, served
 
 
 @pytest.mark.parametrize(("solver", "count", "draws"), [("exact", 300, 500), ("grid", 100, 128)])
@@ -171,12 +184,13 @@ def test_stress_over_many_decades(solver, count, draws):
     ids=["a rate of one less its offset", "a multiplier beyond float64"],
 )
 def test_rare_corners(solver, seed, count):
-    report, _ = stress.stress(seed, count, 2000, solver)
-    assert report.passed, report.to_text()
+    report, statuses = stress.stress(seed, count, 2000, solver)
+    assert report.passed and statuses[Status.OPTIMAL] > 2000, report.to_text()
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_draw_does_not_depend_on_its_neighbours(solver):
+    served = 0
     for scenario, draw in systems(7, 4) + systems(8, 4, is_capped=True):
         gains = draw(1100)
         together = mcsim.solve(scenario, gains, solver=solver, threads=2)
@@ -184,6 +198,8 @@ def test_a_draw_does_not_depend_on_its_neighbours(solver):
         np.testing.assert_array_equal(backwards.tau[::-1], together.tau)
         alone = [mcsim.solve(scenario, row, solver=solver).energy[0] for row in gains[:20]]
         np.testing.assert_array_equal(alone, together.energy[:20])
+        served += np.isfinite(alone).sum()
+    assert served > 80
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
