@@ -11,51 +11,90 @@ from functools import partial
 import numpy as np
 
 import mcsim
-from mcsim._analysis.verify.answers import check_answers
-from mcsim._analysis.verify.equations import Problem, least_time
+from mcsim._analysis.verify.answers import Answers, convex_parts, problem_of
+from mcsim._analysis.verify.problem import least_time
 from mcsim._analysis.verify.report import Report
-from mcsim._model.schemes import SCHEMES as BUILT_IN
+from mcsim._model.scenario import numbers
+from mcsim._model.schemes import SOLVERS
 
-SCHEMES = ("proposed", "proposed", "relay", "local")
-NAMES = {BUILT_IN[name].shares: name for name in SCHEMES}
+_PAPER_SCHEMES = ("proposed", "proposed", "relay", "local")
+MODELS = {
+    "paper": _PAPER_SCHEMES,
+    "general": (*_PAPER_SCHEMES, "proposed", "proposed", "binary", "fixed", "equal-time"),
+}
+_NODES = ("user_{}_1", "user_{}_2", "relay_{}")
 
 
-def random_problem(rng: np.random.Generator, draws: int) -> Problem:
-    """Three decades either side of the paper's system, and SNRs per watt of 1e-12 to 1e12."""
+def _around(rng: np.random.Generator, value: float, decades: float = 3.0) -> float:
+    return value * 10 ** rng.uniform(-decades, decades)
 
-    def around(value: float, decades: float = 3.0) -> float:
-        return value * 10 ** rng.uniform(-decades, decades)
 
-    spread = rng.choice([0.5, 1.5, 3.0])
-    paper = vars(mcsim.Scenario())
+def _generalise(rng: np.random.Generator, p: dict, spread: float, watts: float) -> None:
+    """Switch each feature of the general model on or off. `watts` is a typical power."""
+    p["dvfs"] = str(rng.choice(["none", "users", "relay", "all"]))
+    for name in ("cpu", "capacitance", "peak_power"):
+        both = p.pop(f"user_{name}")
+        other = _around(rng, both, spread) if rng.random() < 0.7 else both
+        p[f"user_{name}_1"], p[f"user_{name}_2"] = rng.permutation([both, other])
+    for node in _NODES:
+        if rng.random() < 0.15:
+            p[node.format("peak_power")] = rng.choice([np.inf, _around(rng, watts)])
+        if rng.random() < 0.1:
+            p[node.format("capacitance")] = 0.0
+        if rng.random() < 0.6:
+            p[node.format("weight")] = _around(rng, 1.0, spread)
+        if rng.random() < 0.2 and p[node.format("peak_power")] < np.inf:
+            p[node.format("weight")] = 0.0
+    for name in ("user_circuit_power", "relay_circuit_power"):
+        if rng.random() < 0.5:
+            p[name] = _around(rng, watts / 100, 2 * spread)
+    if rng.random() < 0.5:
+        p["amplifier_efficiency"] = 10 ** rng.uniform(-2, 0)
+
+
+def random_case(
+    rng: np.random.Generator, draws: int, model: str
+) -> tuple[mcsim.Scenario, np.ndarray, str]:
+    """A system up to three decades either side of the paper's, its gains, and a scheme.
+
+    SNRs per watt run from 1e-12 to 1e12.
+    """
+    spread, paper = rng.choice([0.5, 1.5, 3.0]), mcsim.Scenario()
     names = ("bandwidth", "noise_power", "task_bits_1", "task_bits_2", "cycles_per_bit")
     names += ("user_cpu", "relay_cpu", "user_capacitance", "relay_capacitance")
-    parameters = {name: around(paper[name], spread) for name in names}
+    p = {name: _around(rng, getattr(paper, name), spread) for name in names}
     if rng.random() < 0.3:
-        parameters["task_bits_2"] = parameters["task_bits_1"]
-    parameters |= {"user_peak_power": np.inf, "relay_peak_power": np.inf}
+        p["task_bits_2"] = p["task_bits_1"]
     centre, width = rng.uniform(-12, 12), rng.choice([0.5, 3.0, 24.0])
     snr = 10 ** rng.uniform(max(centre - width, -12), min(centre + width, 12), (4, draws))
-    gains, scheme = snr * parameters["noise_power"], BUILT_IN[rng.choice(SCHEMES)].shares
-    with np.errstate(all="ignore"):
-        limit = least_time(Problem(parameters, gains[:, :1], scheme))[0]
-    parameters["deadline"] = limit * (
-        1 + 10 ** rng.uniform(*rng.choice([(-12, -3), (-3, 4), (-2, 1), (0, 4)]))
-    )
+    gains, scheme = snr * p["noise_power"], str(rng.choice(MODELS[model]))
+    slack = 10 ** rng.uniform(*rng.choice([(-12, -3), (-3, 4), (-2, 1), (0, 4)]))
+    watts = 100 / 10**centre
     for name in ("user_peak_power", "relay_peak_power"):
-        if rng.random() < 0.35:
-            parameters[name] = around(100 / 10**centre)
-    return Problem(parameters, gains, scheme)
+        p[name] = _around(rng, watts) if rng.random() < 0.35 else np.inf
+    highest_rate = np.inf
+    if model == "general":
+        _generalise(rng, p, spread, watts)
+        # Most deadlines leave time to transmit, or few draws would reach the rarer regimes.
+        highest_rate = rng.choice([np.inf, 30.0, 5.0, 1.0])
+    if scheme == "fixed":
+        scheme += f":{rng.choice([rng.random(), 10 ** rng.uniform(-9, 0), 0.999]):.6g}"
+    point = numbers(mcsim.Scenario(**p)) | {node.format("peak_power"): np.inf for node in _NODES}
+    problems = [problem_of(point, gains[:, :1], part) for part in convex_parts(scheme)]
+    with np.errstate(all="ignore"):
+        limit = min(least_time(problem, highest_rate)[0] for problem in problems)
+    return mcsim.Scenario(**p, deadline=min(limit * (1 + slack), 1e12)), gains, scheme
 
 
-def stress(seed: int, systems: int, draws: int, solver: str) -> tuple[Report, collections.Counter]:
+def stress(
+    seed: int, systems: int, draws: int, solver: str, model: str = "paper"
+) -> tuple[Report, collections.Counter]:
     report, statuses = Report(f"{solver} solver"), collections.Counter()
     for system in range(systems):
-        problem = random_problem(np.random.default_rng([seed, system]), draws)
-        scenario = mcsim.Scenario(**problem.parameters)
-        solved = mcsim.solve(scenario, problem.gains.T, NAMES[problem.shares], solver, threads=1)
-        place = partial("seed {}, system {}, draw {}".format, seed, system)
-        check_answers(report, problem, solved, solver, place)
+        scenario, gains, scheme = random_case(np.random.default_rng([seed, system]), draws, model)
+        solved = mcsim.solve(scenario, gains.T, scheme, solver, threads=1)
+        place = partial("seed {}, system {}, {}, draw {}".format, seed, system, scheme)
+        Answers(report, numbers(scenario), gains, place).check_optimum(scheme, solved, solver)
         report.add("NaN energy", 0, np.isnan(solved.energy), place)
         statuses.update(
             dict(zip(mcsim.Status, np.bincount(solved.status, minlength=4), strict=True))
@@ -63,21 +102,28 @@ def stress(seed: int, systems: int, draws: int, solver: str) -> tuple[Report, co
     return report, statuses
 
 
-def in_parallel(total: int, solver: str, seed: int) -> Iterator[tuple[Report, collections.Counter]]:
-    draws, systems = 2000, 50
-    seeds = range(seed, seed + max(total // (draws * systems), 1))
+def in_parallel(
+    draws: float, model: str, solver: str, seed: int
+) -> Iterator[tuple[Report, collections.Counter]]:
+    each, systems = 2000, 50
+    seeds = range(seed, seed + max(int(draws) // (each * systems), 1))
+    work = partial(stress, systems=systems, draws=each, solver=solver, model=model)
     with ProcessPoolExecutor() as pool:
-        yield from pool.map(partial(stress, systems=systems, draws=draws, solver=solver), seeds)
+        yield from pool.map(work, seeds)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=float, default=1e8)
-    parser.add_argument("--solver", default="exact")
+    parser.add_argument("--model", choices=MODELS, default="paper")
+    parser.add_argument("--solver", choices=SOLVERS, default="exact")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    began, report, statuses = time.monotonic(), Report(arguments.solver), collections.Counter()
-    for part, counts in in_parallel(int(arguments.draws), arguments.solver, arguments.seed):
+    if (arguments.model, arguments.solver) == ("general", "grid"):
+        parser.error("--solver grid covers only --model paper")
+    report = Report(f"{arguments.model} model, {arguments.solver} solver")
+    began, statuses = time.monotonic(), collections.Counter()
+    for part, counts in in_parallel(**vars(arguments)):
         report.absorb(part)
         statuses.update(counts)
     print(report.to_text())

@@ -11,10 +11,10 @@ from .flags import PATH
 @click.option("--trials", default="1000", metavar="N", help="The size of the sample. [1000]")
 @click.option("--all", "everything", is_flag=True, help="Check every trial.")
 def command(file: Path, trials: str, everything: bool) -> int:
-    """Check a file's answers against the paper's equations.
+    """Check a file's answers against the model's equations.
 
     Rebuilds constraints and energy, and bounds the distance from the optimum by a duality gap.
-    Exits 1 if any check fails.
+    A policy's code is never loaded. Exits 1 if any check fails.
     """
     from mcsim._analysis.results import load
     from mcsim._analysis.verify import verify

@@ -1,16 +1,55 @@
 import ast
+import dataclasses
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
 import mcsim
+import oracles
 from helpers import ROOT
-from mcsim._analysis.verify import equations
+from mcsim._analysis.verify.answers import Answers, claim_of, problem_of
+from mcsim._analysis.verify.dual import lower_bound
+from mcsim._analysis.verify.report import Report
+from mcsim._analysis.verify.sample import spread
+from mcsim._model.scenario import numbers
+from systems_at_random import EVERY_SCHEME, REGIMES, general_systems, regimes
 
 FLAGS = "--deadline 0.300001,0.5,0.7 --task-bits-2 1.7e5 --quiet"
+GENERAL = (
+    "--deadline 0.45,0.9 --task-bits-2 1.4e5 --user-cpu-2 0.5GHz --user-capacitance-1 2e-28 "
+    "--user-peak-power-1 30mW --relay-peak-power 0.1W --user-weight-2 3 --user-circuit-power 2mW "
+    f"--amplifier-efficiency 0.4 --quiet --scheme {' '.join(EVERY_SCHEME)}"
+)
+POLICY = """
+from pathlib import Path
+import numpy as np
+
+Path("loaded").touch()
+
+def mine(scenario, gains):
+    return np.full(len(gains), 0.6), np.full((len(gains), 3), scenario.deadline / 8)
+"""
 
 
+def failures(outcome):
+    assert outcome.code == 1, outcome
+    return "\n".join(line for line in outcome.out.splitlines() if line.startswith("FAILED"))
+
+
+def alter(name, index, factor):
+    with h5py.File("results.h5", "r+") as file:
+        file[name][index] *= factor
+
+
+def failed_checks(scenario, gains, scheme, allocation):
+    report = Report(scheme)
+    Answers(report, numbers(scenario), gains.T, str).check_optimum(scheme, allocation, "exact")
+    return {name: check.failures for name, check in report.checks.items() if check.failures}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", ["summary", "energy", "all"])
 @pytest.mark.parametrize("flags", ["", "--solver grid", "--user-peak-power 30mW --shard 1/2"])
 def test_a_true_file_passes(cli, keep, flags):
@@ -37,26 +76,148 @@ def test_a_true_file_passes(cli, keep, flags):
 )
 def test_an_altered_file_fails(cli, keep, name, index, factor, check):
     cli(f"run {FLAGS} --trials 2000 --keep {keep}")
-    with h5py.File("results.h5", "r+") as file:
-        file[name][index] *= factor
-    outcome = cli("verify results.h5 --trials 20")
-    assert outcome.code == 1
-    assert any(check in line for line in outcome.out.splitlines() if line.startswith("FAILED"))
+    alter(name, index, factor)
+    assert check in failures(cli("verify results.h5 --trials 20"))
 
 
-def test_the_bound_exposes_a_feasible_allocation_that_is_not_optimal():
-    scenario, gains = mcsim.Scenario(), np.random.default_rng(0).exponential(1e-6, (200, 4))
-    problem = equations.Problem(vars(scenario), gains.T, (0, 1))
-    optimum, local = (mcsim.solve(scenario, gains, scheme) for scheme in ("proposed", "local"))
-    with np.errstate(all="ignore"):
-        bound = equations.lower_bound(problem, local.power.T)
-        assert np.all(
-            equations.violation(problem, local.alpha.T, local.tau.T, local.power.T) < 1e-12
-        )
-    assert np.all(bound <= optimum.energy * (1 + 1e-12)) and np.all(bound < local.energy * 0.9999)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--keep summary --dvfs all",
+        "--keep energy --dvfs users --relay-weight 0",
+        "--keep all --dvfs relay --relay-circuit-power 20mW",
+        "--keep all --dvfs all --relay-capacitance 0",
+    ],
+)
+def test_a_true_file_of_the_general_model_passes(cli, flags):
+    assert cli(f"run {GENERAL} --trials 300 {flags}").code == 0
+    outcome = cli("verify results.h5")
+    assert outcome.code == 0, outcome.out
+    assert "duality gap" in outcome.out and "CVXPY" in outcome.out
 
 
-def test_the_equations_import_nothing_of_mcsim():
-    tree = ast.parse((ROOT / "mcsim/_analysis/verify/equations.py").read_text())
+@pytest.mark.parametrize(
+    ("name", "factor", "check"),
+    [
+        ("cpu_1", 1 - 1e-8, "constraint excess"),
+        ("cpu_2", 1 + 1e-8, "nodes against the allocation"),
+        ("cpu_relay", 1 + 1e-8, "energy against its allocation"),
+        ("transmit_energy_relay", 1 + 1e-8, "nodes against the allocation"),
+        ("computing_energy_2", 1 - 1e-8, "nodes against the allocation"),
+        ("computing_energy_relay", np.nan, "nodes against the allocation"),
+    ],
+)
+def test_an_altered_node_fails(cli, name, factor, check):
+    cli("run --deadline 0.7 --dvfs all --scheme proposed --trials 20 --keep all --quiet")
+    alter(name, np.s_[0, 0, 0], factor)
+    assert f"{check}, worst at proposed, trial 0" in failures(cli("verify results.h5 --trials 1"))
+
+
+def test_the_sample_spreads_over_the_whole_run(cli):
+    for trials in (1, 999, 1000, 1001, 1500, 1999, 2001, 200_003):
+        for size in (1, 7, 1000, 150_000):
+            places = [place for batch in spread(trials, size) for place in batch]
+            gaps = np.diff([*places, trials])
+            assert (len(places), places[0]) == (min(size, trials), 0)
+            assert gaps.min() >= 1 and np.ptp(gaps) <= 1
+    cli("run --deadline 0.7 --scheme proposed --trials 1999 --keep all --quiet")
+    alter("tau_1", np.s_[0, 0, -2:], 0.99)
+    assert "trial 199" in failures(cli("verify results.h5"))
+
+
+@pytest.mark.slow
+def test_the_bound_is_tight_and_not_above_the_optimum_in_every_regime():
+    seen = set()
+    for scenario, gains in general_systems(21, 200, 20):
+        allocation = mcsim.solve(scenario, gains)
+        with np.errstate(all="ignore"):
+            problem = problem_of(numbers(scenario), gains.T, "proposed")
+            bound = lower_bound(problem, claim_of(allocation))
+        for draw, regime in enumerate(regimes(scenario, allocation)):
+            if regime and regime not in seen:
+                seen.add(regime)
+                expected = oracles.primal_search(vars(scenario), gains[draw])
+                assert -1e-10 < bound[draw] / expected - 1 < 1e-12, regime
+    assert seen == REGIMES
+
+
+@pytest.mark.parametrize("scheme", ["proposed", "fixed:0.3", "equal-time"])
+def test_no_hint_lifts_the_bound_above_the_optimum(scheme):
+    rng, ratios = np.random.default_rng(22), []
+    for scenario, gains in general_systems(22, 100, 50):
+        best = mcsim.solve(scenario, gains, scheme)
+        power, cpu = 10 ** rng.normal(0, rng.choice([0.01, 1]), (2, *best.cpu.shape))
+        hint = dataclasses.replace(best, power=best.power * power, cpu=best.cpu * cpu)
+        with np.errstate(all="ignore"):
+            bound = lower_bound(problem_of(numbers(scenario), gains.T, scheme), claim_of(hint))
+        ratios += list((bound / best.energy)[np.isfinite(best.energy)])
+    assert len(ratios) > 2000 and np.median(ratios) > 0.9 and max(ratios) < 1 + 1e-12
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_an_allocation_that_is_feasible_but_not_optimal_fails(scheme):
+    scenario = mcsim.Scenario(deadline=0.9, dvfs="all", user_weight_1=2, user_circuit_power=1e-3)
+    gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
+    hasty = mcsim.solve(dataclasses.replace(scenario, deadline=0.8999), gains, scheme)
+    assert failed_checks(scenario, gains, scheme, hasty) == {"duality gap": 200}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "other", "check"),
+    [
+        ("proposed", "local", "duality gap"),
+        ("binary", "relay", "duality gap"),
+        ("binary", "local", "duality gap"),
+        ("binary", "proposed", "constraint excess"),
+        ("fixed:0.3", "fixed:0.3000001", "constraint excess"),
+        ("equal-time", "proposed", "constraint excess"),
+    ],
+)
+def test_another_schemes_answers_fail(scheme, other, check):
+    scenario = mcsim.Scenario(deadline=0.7, dvfs="relay", relay_weight=0.5)
+    gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
+    assert check in failed_checks(scenario, gains, scheme, mcsim.solve(scenario, gains, other))
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_an_outage_or_overflow_needs_its_cause(scheme):
+    scenario = mcsim.Scenario(deadline=0.8, user_cpu_2=1e9, user_peak_power_1=0.02)
+    gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
+    true = mcsim.solve(scenario, gains, scheme)
+    outages = np.count_nonzero(true.status)
+    assert 0 < outages < 200 and not failed_checks(scenario, gains, scheme, true)
+    causeless = {"INFEASIBLE": 200 - outages, "OVERFLOW": 200, "NOT_CONVERGED": 200}
+    for name, count in causeless.items():
+        status = np.full(200, mcsim.Status[name])
+        false = dataclasses.replace(true, energy=np.full(200, np.inf), status=status)
+        assert failed_checks(scenario, gains, scheme, false) == {"unserved without cause": count}
+
+
+@pytest.mark.parametrize(
+    ("keep", "name", "factor", "check"),
+    [
+        ("summary", "summary/median_high", 0.5, "policy's quantiles below the optimum's"),
+        ("energy", "energy", 0.5, "policy below the optimum"),
+        ("all", "power_1", 0.999, "constraint excess"),
+        ("all", "energy", 1 + 1e-8, "energy against its allocation"),
+    ],
+)
+def test_a_policy_is_checked_without_its_code(cli, keep, name, factor, check):
+    Path("policy.py").write_text(POLICY)
+    flags = "--deadline 0.7 --dvfs all --user-peak-power 0.1W --trials 300 --quiet"
+    assert cli(f"run {flags} --keep {keep} --scheme policy.py:mine").code == 0
+    Path("loaded").unlink()
+    outcome = cli("verify results.h5")
+    assert outcome.code == 0 and "mine is a policy" in outcome.out and "Not checked" in outcome.out
+    alter(name, np.s_[:], factor)
+    assert check in failures(cli("verify results.h5"))
+    assert not Path("loaded").exists()
+
+
+@pytest.mark.parametrize("module", ["problem", "equations", "dual"])
+def test_the_mathematics_imports_nothing_else_of_mcsim(module):
+    tree = ast.parse((ROOT / f"mcsim/_analysis/verify/{module}.py").read_text())
     imports = [ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Import | ast.ImportFrom)]
-    assert imports and not any("mcsim" in line or "from ." in line for line in imports)
+    others = [line for line in imports if not line.startswith(("from .problem", "from .equations"))]
+    assert others and not any("mcsim" in line or "from ." in line for line in others)

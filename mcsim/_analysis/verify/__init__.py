@@ -1,85 +1,65 @@
 """Check a run's answers. See docs/verification.md.
 
 Where a file lacks draws or allocations, the kernels supply them again, but only as claims:
-whether they hold is decided by `equations`, which shares nothing with the kernels.
+whether they hold is decided by `equations` and `dual`, which share nothing with the kernels.
 """
 
 import dataclasses
 import importlib.util
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsim._analysis.notes import title
 from mcsim._analysis.verify import convex
 from mcsim._base.cpus import default_threads
-from mcsim._channels.sources import Channels
 from mcsim._experiment.experiment import show_setting
-from mcsim._experiment.request import reopen_channels
-from mcsim._model.allocation import Allocation, allocation_of
-from mcsim._model.links import LINKS
-from mcsim._model.solve import solve_point
+from mcsim._model.solve import Allocation, allocation_of, solve_point
+from mcsim._stats.statistics import QUANTILES
 from mcsim._store.parts import pieces
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.relay.outputs import COLUMNS
-from .answers import check_answers
-from .equations import Problem
+from .answers import ENERGY_LIMIT, Answers, claim_of, convex_parts, problem_of
 from .report import Report
+from .sample import Sample
 from .totals import Cell, Recount, check_columns, check_statistics
 
-_BATCH = 1 << 16
 _CONVEX_SOLVES = 30
 _CONVEX_LIMIT = 1e-4
+# What cannot be checked of a policy without its code, by what the run kept.
+_UNCHECKED = {
+    "all": "that these are its decisions, that times it left open are the best, and its outages",
+    "energy": "its decisions, their constraints and their cost; --keep all stores them",
+    "summary": "any single trial; --keep all stores them",
+}
+
+
+class _Batch(NamedTuple):
+    places: range
+    point: dict[str, float]
+    gains: Floats
+    name: Callable[[int], str]
+    answers: Answers
 
 
 class _Verifier:
-    def __init__(self, run: StoredRun, sample: int) -> None:
-        self._run, self._experiment = run, run.experiment
-        self._places = range(0, run.trials, max(run.trials // sample, 1))[:sample]
-        self._batches = [self._places[n : n + _BATCH] for n in range(0, len(self._places), _BATCH)]
+    def __init__(self, run: StoredRun, size: int) -> None:
+        self._run, self._experiment, self._sample = run, run.experiment, Sample(run, size)
         self._has_cvxpy = importlib.util.find_spec("cvxpy") is not None
-        self._last_draws: tuple[range, Floats] | None = None
-        self.report = Report(f"{title(run)}; checking {len(self._places):,} at every point")
+        self.report = Report(f"{title(run)}; checking {self._sample.size:,} at every point")
         if not self._has_cvxpy:
             self.report.notes.append("Install cvxpy (the verify extra) for a second opinion.")
-
-    @cached_property
-    def _channels(self) -> Channels:
-        return reopen_channels(self._run.header)
-
-    def _draw_again(self, trials: range) -> Floats:
-        fading = np.empty((len(LINKS), len(trials)))
-        self._channels.draw(trials.start, fading, 1)
-        return fading
-
-    def _draws(self, places: range) -> Floats:
-        if self._last_draws is None or self._last_draws[0] != places:
-            if self._experiment.keep == "summary":
-                spans = self._run.trial_ranges(places)
-                if places.step > 1:
-                    spans = [range(trial, trial + 1) for span in spans for trial in span]
-                fading = np.hstack([self._draw_again(span) for span in spans])
-            else:
-                fading = self._run.read("fading", [(n,) for n in range(len(LINKS))], places)
-            self._last_draws = places, fading
-        return self._last_draws[1]
-
-    def _claims(self, cell: Cell, point: dict[str, float], places: range) -> Allocation:
-        def stored(name: str) -> np.ndarray:
-            return self._run.read(name, [cell], places)[0]
-
-        experiment = self._experiment
-        if experiment.keep == "all":
-            columns = np.array([stored(name) for name in COLUMNS])
-            return allocation_of(stored("energy"), columns, stored("status"))
-        scheme, fading = experiment.scheme[cell[1]], self._draws(places)
-        solved = solve_point(point, fading, scheme, experiment.solver, default_threads())
-        if experiment.keep == "summary":
-            return solved
-        return dataclasses.replace(solved, energy=stored("energy"))
+        for name in self._experiment.policies:
+            unchecked = _UNCHECKED[self._experiment.keep]
+            if self._experiment.keep == "summary" and not self._sample.is_whole:
+                unchecked += ". With --all, its quantiles are held against the optimum's"
+            self.report.notes.append(
+                f"{name} is a policy, whose code is never loaded. Not checked: {unchecked}."
+            )
 
     def _name(self, cell: Cell, places: range | None = None, index: int = 0) -> str:
         labels = self._experiment.labels.items()
@@ -89,51 +69,100 @@ class _Verifier:
             words.append(f"trial {self._run.trial_ranges(places[index : index + 1])[0].start}")
         return ", ".join(words)
 
+    def _batches(self, cell: Cell) -> Iterator[_Batch]:
+        point = {name: float(column[cell[0]]) for name, column in self._experiment.columns.items()}
+        mean_gains = np.array([[point["mean_gain_1"]], [point["mean_gain_2"]]] * 2)
+        for places in self._sample.batches:
+            gains, name = (
+                mean_gains * self._sample.fading(places),
+                partial(self._name, cell, places),
+            )
+            yield _Batch(places, point, gains, name, Answers(self.report, point, gains, name))
+
+    def _stored(self, name: str, cell: Cell, batch: _Batch) -> np.ndarray:
+        return self._run.read(name, [cell], batch.places)[0]
+
+    def _claims(self, cell: Cell, batch: _Batch) -> Allocation:
+        experiment, stored = self._experiment, partial(self._stored, cell=cell, batch=batch)
+        if experiment.keep == "all":
+            columns = np.array([stored(name) for name in COLUMNS])
+            return allocation_of(stored("energy"), columns, stored("status"))
+        scheme, fading = experiment.scheme[cell[1]], self._sample.fading(batch.places)
+        solved = solve_point(batch.point, fading, scheme, experiment.solver, default_threads())
+        if experiment.keep == "summary":
+            return solved
+        return dataclasses.replace(solved, energy=stored("energy"))
+
     def check_cell(self, cell: Cell, convex_solves: int) -> None:
         run, experiment = self._run, self._experiment
-        point = {name: float(column[cell[0]]) for name, column in experiment.columns.items()}
-        mean_gains = np.array([[point["mean_gain_1"]], [point["mean_gain_2"]]] * 2)
         recount, is_stored = Recount(run.tally, cell), experiment.keep != "summary"
-        for places in self._batches:
-            problem = Problem(point, mean_gains * self._draws(places), experiment.shares[cell[1]])
-            claimed, name = self._claims(cell, point, places), partial(self._name, cell, places)
-            check_answers(self.report, problem, claimed, experiment.solver, name)
-            if self._has_cvxpy and places == self._batches[0]:
-                self._ask_cvxpy(problem, claimed, convex_solves, name)
-            if not is_stored:
-                recount.add(claimed.energy)
+        if experiment.scheme[cell[1]] not in experiment.policies:
+            for energy in self._certified(cell, convex_solves * self._has_cvxpy):
+                if not is_stored:
+                    recount.add(energy)
+        elif is_stored:
+            self._check_policy(cell)
+        else:
+            self._check_policy_quantiles(cell)
+            return
         # Every stored energy is read, so that one altered outside the sample is noticed too.
         for trials in run.spans if is_stored else []:
             for _, _, energy in pieces(run.parts, "energy", [cell], trials):
                 recount.add(energy)
-        is_complete = is_stored or len(self._places) == run.trials
-        recount.check(self.report, is_complete, self._name(cell))
+        recount.check(self.report, is_stored or self._sample.is_whole, self._name(cell))
 
-    def _ask_cvxpy(
-        self, problem: Problem, claimed: Allocation, solves: int, name: Callable[[int], str]
-    ) -> None:
-        with np.errstate(all="ignore"):
-            rates = np.log1p(claimed.power.T * problem.snr)
-        low, high = convex.TRUSTED_RATES
-        is_trusted = (rates[:2] > low).all(axis=0) & (rates < high).all(axis=0)
-        is_trusted &= (
-            (problem.gains > 0).all(axis=0) & (claimed.energy > 0) & (claimed.energy < np.inf)
+    def _certified(self, cell: Cell, convex_solves: int) -> Iterator[Floats]:
+        """Check a built-in scheme, and yield each batch's energies."""
+        scheme = self._experiment.scheme[cell[1]]
+        for batch in self._batches(cell):
+            claimed = self._claims(cell, batch)
+            batch.answers.check_optimum(scheme, claimed, self._experiment.solver)
+            if convex_solves:
+                convex_solves -= self._ask_cvxpy(batch, scheme, claimed, convex_solves)
+            yield claimed.energy
+
+    def _check_policy(self, cell: Cell) -> None:
+        for batch in self._batches(cell):
+            batch.answers.check_floor(self._stored("energy", cell, batch))
+            if self._experiment.keep == "all":
+                scheme = self._experiment.scheme[cell[1]]
+                batch.answers.check_allocation(scheme, self._claims(cell, batch))
+
+    def _check_policy_quantiles(self, cell: Cell) -> None:
+        """If a share of a policy's trials cost at most some energy, as many optima must."""
+        if not self._sample.is_whole:
+            return
+        ends = np.array([self._run.statistics[f"{name}_high"][cell] for name in QUANTILES])
+        wanted = np.floor(np.array(list(QUANTILES.values())) * self._run.trials)
+        found = sum(
+            (batch.answers.floor()[:, None] <= ends * (1 + ENERGY_LIMIT)).sum(axis=0)
+            for batch in self._batches(cell)
         )
-        for draw in np.flatnonzero(is_trusted)[:solves]:
-            single = dataclasses.replace(problem, gains=problem.gains[:, [draw]])
-            error = abs(convex.optimum(single, claimed.energy[draw]) / claimed.energy[draw] - 1)
-            if np.isfinite(error):
-                self.report.add("energy against CVXPY", _CONVEX_LIMIT, error, name(draw))
+        self.report.add(
+            "policy's quantiles below the optimum's", 0, found < wanted, self._name(cell)
+        )
+
+    def _ask_cvxpy(self, batch: _Batch, scheme: str, claimed: Allocation, most: int) -> int:
+        """Returns the number of draws that it asked about."""
+        problems = [problem_of(batch.point, batch.gains, part) for part in convex_parts(scheme)]
+        draws = np.flatnonzero(convex.is_trusted(problems[0], claim_of(claimed)))[:most]
+        for draw in draws:
+            energy = claimed.energy[draw]
+            best = np.min([convex.optimum(each.of_draws([draw]), energy) for each in problems])
+            if np.isfinite(best):
+                error = abs(best / energy - 1)
+                self.report.add("energy against CVXPY", _CONVEX_LIMIT, error, batch.name(draw))
+        return len(draws)
 
 
 def verify(run: StoredRun, sample: int) -> Report:
-    """Check up to `sample` evenly spaced trials at every point and scheme."""
+    """Check up to `sample` trials, spread over the run, at every point and scheme."""
     verifier = _Verifier(run, sample)
     cells = [(int(point), int(scheme)) for point, scheme in np.ndindex(run.experiment.shape)]
-    stride, solves = (
-        math.ceil(len(cells) / _CONVEX_SOLVES) | 1,
-        max(_CONVEX_SOLVES // len(cells), 1),
-    )
+    # A stride that shares no factor with the number of schemes reaches all of them.
+    stride, solves = math.ceil(len(cells) / _CONVEX_SOLVES), max(_CONVEX_SOLVES // len(cells), 1)
+    while math.gcd(stride, run.experiment.shape[1]) > 1:
+        stride += 1
     for index, cell in enumerate(cells):
         verifier.check_cell(cell, solves if index % stride == 0 else 0)
     check_statistics(verifier.report, run)

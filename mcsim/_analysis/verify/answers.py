@@ -1,65 +1,112 @@
-"""Hold claimed answers against the paper's equations."""
+"""Hold claimed answers against the model's equations and its dual."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mcsim._analysis.verify import equations
-from mcsim._model.allocation import Allocation, Status
-from mcsim._model.schemes import SOLVERS
-from mcsim._model.solve import solve_point
-from mcsim._model.systems import UNIT_MEAN_GAINS
-from .equations import Problem
+from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
+from mcsim._model.solve import UNIT_MEAN_GAINS, Allocation, Status, solve_point
+from .dual import lower_bound
+from .equations import Audit, Claim, excess
+from .problem import Array, Problem, least_time
 from .report import Report
 
 CONSTRAINT_LIMIT = 1e-10
 ENERGY_LIMIT = 1e-10
+# A deadline or a decision this close to a limit may count as being on either side of it.
+_MARGIN = 1e-12
+# No draw overflows if it can meet its deadline with every SNR below e to this power.
+_SAFE_RATE = 500.0
 
 
-def _exact_powers(problem: Problem) -> Any:
-    """Better hints at the multipliers. A poor hint can only weaken the bound."""
-    point = {**problem.parameters, **UNIT_MEAN_GAINS}
-    gains = np.ascontiguousarray(problem.gains)
-    return solve_point(
-        point, gains, {(0, 0): "relay", (1, 1): "local"}.get(problem.shares, "proposed"), "exact"
-    ).power.T
+def claim_of(allocation: Allocation) -> Claim:
+    return Claim(*(getattr(allocation, name).T for name in Claim._fields))
 
 
-def check_answers(
-    report: Report, problem: Problem, claimed: Allocation, solver: str, place: Callable[[int], str]
-) -> None:
-    """Every draw must be optimal to within the limits, or be shown to have no finite optimum."""
-    variables = claimed.alpha.T, claimed.tau.T, claimed.power.T
-    is_served = claimed.status == Status.OPTIMAL
+def problem_of(point: Mapping[str, float], gains: Array, scheme: str) -> Problem:
+    record = scheme_of(scheme)
+    return Problem(point, gains, record.shares, record.method == "equal-time")
 
-    def add(name: str, limit: float, errors: Any, where: Any) -> None:
-        draws = np.flatnonzero(where)
-        report.add(name, limit, errors[draws], lambda index: place(draws[index]))
 
-    with np.errstate(all="ignore"):
-        rebuilt = equations.energy(problem, *variables)
-        bound = equations.lower_bound(problem, claimed.power.T)
-        if solver != "exact":
-            bound = np.maximum(bound, equations.lower_bound(problem, _exact_powers(problem)))
-        gap = 1 - bound / claimed.energy
-        is_late = equations.least_time(problem) >= problem.parameters["deadline"] * (1 - 1e-12)
-        is_due = np.select(
-            [claimed.status == Status.INFEASIBLE, claimed.status == Status.OVERFLOW],
-            [is_late, equations.may_overflow(problem)],
+def convex_parts(scheme: str) -> tuple[str, ...]:
+    """The schemes, each a convex problem, of which this one takes the best."""
+    return ("relay", "local") if scheme_of(scheme).method == "binary" else (scheme,)
+
+
+class Answers:
+    """The checks of one point's draws. `gains` is |h|^2, and `place` names a draw by index."""
+
+    def __init__(
+        self, report: Report, point: Mapping[str, float], gains: Array, place: Callable[[int], str]
+    ) -> None:
+        self._report, self._place = report, place
+        self._point, self._gains = {**point, **UNIT_MEAN_GAINS}, np.ascontiguousarray(gains)
+
+    def _add(self, name: str, limit: float, errors: Array, where: Array = True) -> None:
+        draws = np.flatnonzero(np.broadcast_to(where, errors.shape))
+        self._report.add(name, limit, errors[draws], lambda index: self._place(draws[index]))
+
+    def _problem(self, scheme: str) -> Problem:
+        return problem_of(self._point, self._gains, scheme)
+
+    def _hint(self, scheme: str) -> Allocation:
+        """A poor hint at the multipliers can only weaken a bound."""
+        return solve_point(self._point, self._gains, scheme, "exact", 1)
+
+    def _lateness(self, scheme: str, highest_rate: float = np.inf) -> Array:
+        times = [least_time(self._problem(part), highest_rate) for part in convex_parts(scheme)]
+        return np.min(times, axis=0) / self._point["deadline"] - 1
+
+    def _has_cause(self, scheme: str, status: Array) -> Array:
+        """Whether a draw is shown to be in outage, or to overflow, as its status says."""
+        if (status == Status.OPTIMAL).all():
+            return np.zeros(status.shape, bool)
+        lateness = self._lateness(scheme)
+        may_overflow = (lateness < _MARGIN) & (self._lateness(scheme, _SAFE_RATE) > -_MARGIN)
+        return np.select(
+            [status == Status.INFEASIBLE, status == Status.OVERFLOW],
+            [lateness >= -_MARGIN, may_overflow],
             False,
         )
-        add(
-            "constraint excess",
-            CONSTRAINT_LIMIT,
-            equations.violation(problem, *variables),
-            is_served,
-        )
-        add(
-            "energy against its allocation",
-            ENERGY_LIMIT,
-            abs(rebuilt / claimed.energy - 1),
-            is_served,
-        )
-        add("duality gap", SOLVERS[solver].gap, gap, is_served)
-        add("unserved without cause", 0, ~is_due | (claimed.energy != np.inf), ~is_served)
+
+    def _bound(self, scheme: str, hint: Allocation) -> Array:
+        bound = lower_bound(self._problem(scheme), claim_of(hint))
+        return np.where(self._has_cause(scheme, hint.status), np.inf, bound)
+
+    @np.errstate(all="ignore")
+    def check_allocation(self, scheme: str, claimed: Allocation) -> None:
+        """What is served must meet the constraints and cost what it says."""
+        is_served = claimed.status == Status.OPTIMAL
+        audit = Audit(self._problem(scheme), claim_of(claimed))
+        violations = [
+            Audit(self._problem(part), claim_of(claimed)).violation()
+            for part in convex_parts(scheme)
+        ]
+        self._add("constraint excess", CONSTRAINT_LIMIT, np.min(violations, axis=0), is_served)
+        self._add("energy against its allocation", ENERGY_LIMIT, audit.cost_error(), is_served)
+        self._add("nodes against the allocation", ENERGY_LIMIT, audit.node_error(), is_served)
+        self._add("energy against its status", 0, is_served == (claimed.energy == np.inf))
+
+    @np.errstate(all="ignore")
+    def check_optimum(self, scheme: str, claimed: Allocation, solver: str) -> None:
+        """Every draw must be optimal to within the limits, or be shown to have no optimum."""
+        self.check_allocation(scheme, claimed)
+        is_served = claimed.status == Status.OPTIMAL
+        if solver == "exact" and convex_parts(scheme) == (scheme,):
+            bound = lower_bound(self._problem(scheme), claim_of(claimed))
+        else:
+            bound = np.min([self._bound(x, self._hint(x)) for x in convex_parts(scheme)], axis=0)
+        gap = excess(claimed.energy, bound, claimed.energy)
+        self._add("duality gap", SOLVERS[solver].gap, gap, is_served)
+        self._add("unserved without cause", 0, ~self._has_cause(scheme, claimed.status), ~is_served)
+
+    @np.errstate(all="ignore")
+    def floor(self) -> Array:
+        """What no decision can cost less than, even one that oversteps its limits by a hair."""
+        bound = lower_bound(self._problem(OPTIMUM), claim_of(self._hint(OPTIMUM)), -4 * _MARGIN)
+        return np.where(self._lateness(OPTIMUM) > 4 * _MARGIN, np.inf, bound)
+
+    @np.errstate(all="ignore")
+    def check_floor(self, energy: Array) -> None:
+        floor = self.floor()
+        self._add("policy below the optimum", ENERGY_LIMIT, excess(floor, energy, floor))

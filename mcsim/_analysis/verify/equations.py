@@ -1,193 +1,111 @@
-"""The paper's equations and the Lagrangian dual, in NumPy and SciPy alone.
+"""The model's constraints and costs. An allocation that meets them bounds the optimum above."""
 
-Nothing here is shared with the kernels. An allocation that meets the constraints bounds the
-optimum from above, and any multipliers bound it from below, wherever either came from.
-"""
-
-import dataclasses
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import lambertw
 
-Array = Any  # One value for each draw, or one for all.
-
-_LN2 = np.log(2)
-_ROUNDING = 8 * np.finfo(float).eps
-# No draw overflows if it can meet its deadline with every SNR below e to this power.
-_SAFE_RATE = 500.0
+from .problem import ROUNDING, Array, Problem
 
 
-@dataclasses.dataclass(frozen=True)
-class Problem:
-    """Draws of one scheme. `gains` is |h|^2 with shape (link, draw)."""
+class Claim(NamedTuple):
+    """An allocation and its costs, with one row for each variable."""
 
-    parameters: Mapping[str, Array]
-    gains: Array
-    shares: tuple[float, float]  # the scheme's least and greatest m / M
+    energy: Array
+    alpha: Array
+    tau: Array
+    power: Array
+    cpu: Array
+    transmit_energy: Array
+    computing_energy: Array
+
+    def of_draws(self, draws: Array) -> "Claim":
+        return Claim(*(values[..., draws] for values in self))
+
+
+def excess(value: Array, limit: Array, scale: Array) -> Array:
+    """How far a value is above its limit, in units of a scale that may be 0. NaN stays NaN."""
+    return np.where(value <= limit, 0.0, (value - limit) / np.abs(scale))
+
+
+def _distance(value: Array, low: Array, high: Array) -> Array:
+    """The relative distance from an interval."""
+    return np.maximum(excess(low, value, low), excess(value, high, high))
+
+
+class Audit:
+    """A claim held against the equations. Each measure is relative, and NaN if a value is."""
+
+    def __init__(self, problem: Problem, claim: Claim) -> None:
+        self._problem, self._claim = problem, claim
+        self._carried = claim.tau[:3] * np.log1p(claim.power * problem.snr) / problem.time_per_nat
+        self._handed = (1 - claim.alpha) * np.array(problem.bits)[:, None]
+        # The shorter task's alpha resolves the broadcast bits best.
+        self._shared = self._handed[np.argmin(problem.bits)]
 
     @cached_property
-    def snr(self) -> Array:
-        """SNR per watt of the three slots."""
-        forward_1, forward_2, *back = self.gains / self.parameters["noise_power"]
-        return np.array([forward_1, forward_2, np.minimum(*back)])
+    def _cycles(self) -> Array:
+        """The fewest and the most cycles of each node that the rounding of alpha allows."""
+        problem = self._problem
+        blur = ROUNDING * min(problem.bits) * (self._carried[2] > 0)
+        low, high = np.clip([self._shared - blur, self._shared + blur], *problem.shared_range)
+        blur = ROUNDING * sum(problem.bits) * (problem.bits[0] != problem.bits[1])
+        fewest = [low, low, np.maximum(problem.relay_bits(high) - blur, 0.0)]
+        most = [high, high, problem.relay_bits(low) + blur]
+        return problem.parameters["cycles_per_bit"] * np.array([fewest, most])
 
     @cached_property
-    def peaks(self) -> list[Array]:
-        return [self.parameters[f"{node}_peak_power"] for node in ("user", "user", "relay")]
+    def _last_slot(self) -> Array:
+        """The least and the most that tau_4 can be, for these cycles and speeds."""
+        times = np.where(self._cycles > 0, self._cycles / self._claim.cpu, 0.0)
+        return np.maximum(times[:, :2].max(axis=1), times[:, 2] - self._claim.tau[2])
 
     @cached_property
-    def caps(self) -> Array:
-        """The three slots' rates at peak power, in nats/s/Hz."""
-        pairs = zip(self.snr, self.peaks, strict=True)
-        return np.array([np.where(snr > 0, np.log1p(snr * peak), 0.0) for snr, peak in pairs])
+    def _transmit_energy(self) -> Array:
+        drawn = self._claim.power / self._problem.parameters["amplifier_efficiency"]
+        return self._claim.tau[:3] * (drawn + self._problem.per_node("circuit_power"))
 
-    @property
-    def bits(self) -> tuple[Array, Array]:
-        return self.parameters["task_bits_1"], self.parameters["task_bits_2"]
+    @cached_property
+    def _computing_energy(self) -> Array:
+        return self._problem.per_node("capacitance") * self._claim.cpu**2 * self._cycles
 
-    @property
-    def shared_range(self) -> tuple[Array, Array]:
-        """The least and the most bits that the scheme may broadcast."""
-        most = np.minimum(*self.bits)
-        return most * self.shares[0], most * self.shares[1]
+    def violation(self) -> Array:
+        """The largest excess over any of the constraints."""
+        problem, claim, shared = self._problem, self._claim, self._shared
+        deadline, (least, most) = problem.parameters["deadline"], problem.shared_range
+        peaks, limits = problem.per_node("peak_power"), problem.per_node("cpu")
+        excesses = [
+            *(1 - self._carried[:2] / np.array(problem.bits)[:, None]),
+            (shared - self._carried[2]) / min(problem.bits),
+            np.abs(self._handed[0] - self._handed[1]) / max(problem.bits),
+            np.maximum(least - shared, shared - most) / min(problem.bits),
+            (self._last_slot[0] - claim.tau[3]) / deadline,
+            claim.tau.sum(axis=0) / deadline - 1,
+            *-claim.alpha,
+            *(claim.alpha - 1),
+            *(-claim.tau / deadline),
+            *excess(claim.power, peaks, peaks),
+            *_distance(claim.cpu, np.where(problem.has_dvfs, 0.0, limits), limits),
+            np.where((claim.power >= 0).all(axis=0), 0, np.inf),
+        ]
+        if problem.has_equal_slots:
+            excesses.append(np.ptp(claim.tau[:3], axis=0) / claim.tau[0])
+        return np.max(excesses, axis=0)
 
-    @property
-    def time_per_nat(self) -> Array:
-        return _LN2 / self.parameters["bandwidth"]
+    def cost_error(self) -> Array:
+        weights = self._problem.per_node("weight")
+        low, high = (weights * (self._transmit_energy + self._computing_energy)).sum(axis=1)
+        return _distance(self._claim.energy, low, high)
 
-    def time_per_bit(self, node: str) -> Array:
-        return self.parameters["cycles_per_bit"] / self.parameters[f"{node}_cpu"]
-
-    def energy_per_bit(self, node: str) -> Array:
-        p = self.parameters
-        return p["cycles_per_bit"] * p[f"{node}_capacitance"] * p[f"{node}_cpu"] ** 2
-
-
-def energy(problem: Problem, alpha: Array, tau: Array, power: Array) -> Array:
-    """E_1 + E_2 + E_3 + 2 C_u + C_r. The arguments have one row for each variable."""
-    bits_1, bits_2 = problem.bits
-    users = ((1 - alpha[0]) * bits_1 + (1 - alpha[1]) * bits_2) * problem.energy_per_bit("user")
-    relay = (alpha[0] * bits_1 + alpha[1] * bits_2) * problem.energy_per_bit("relay")
-    return (tau[:3] * power).sum(axis=0) + users + relay
-
-
-def violation(problem: Problem, alpha: Array, tau: Array, power: Array) -> Array:
-    """The largest relative excess over any of the constraints; inf if a value is NaN."""
-    deadline, (bits_1, bits_2) = problem.parameters["deadline"], problem.bits
-    carried = tau[:3] * np.log1p(power * problem.snr) / problem.time_per_nat
-    # The shorter task's alpha resolves the broadcast bits best.
-    shared = np.where(bits_1 <= bits_2, (1 - alpha[0]) * bits_1, (1 - alpha[1]) * bits_2)
-    relay_time = problem.time_per_bit("relay") * (alpha[0] * bits_1 + alpha[1] * bits_2)
-    relay_time -= _ROUNDING * problem.time_per_bit("relay") * (bits_1 + bits_2)  # That of alpha.
-    least, most = problem.shared_range
-    shortest, longest = np.minimum(bits_1, bits_2), np.maximum(bits_1, bits_2)
-    excesses = [
-        1 - carried[0] / bits_1,
-        1 - carried[1] / bits_2,
-        (shared - carried[2]) / shortest,
-        np.abs((1 - alpha[0]) * bits_1 - (1 - alpha[1]) * bits_2) / longest,
-        np.maximum(least - shared, shared - most) / shortest,
-        (problem.time_per_bit("user") * shared - tau[3]) / deadline,
-        (relay_time - tau[2] - tau[3]) / deadline,
-        tau.sum(axis=0) / deadline - 1,
-        *-alpha,
-        *(alpha - 1),
-        *(-tau / deadline),
-        *(
-            np.where(x > peak, x / peak - 1, 0)
-            for x, peak in zip(power, problem.peaks, strict=True)
-        ),
-        np.where((power >= 0).all(axis=0), 0, np.inf),
-    ]
-    return np.nan_to_num(np.max(excesses, axis=0), nan=np.inf, posinf=np.inf)
-
-
-def least_time(problem: Problem, highest_rate: float = np.inf) -> Array:
-    """The shortest exchange, with every transmitter at its peak or at the given rate."""
-    per_bit = problem.time_per_nat / np.minimum(problem.caps, highest_rate)
-    user, relay, total = (
-        problem.time_per_bit("user"),
-        problem.time_per_bit("relay"),
-        sum(problem.bits),
-    )
-    shared = np.clip(relay * total / (per_bit[2] + user + 2 * relay), *problem.shared_range)
-    users_time = np.where(shared > 0, (per_bit[2] + user) * shared, 0.0)
-    relay_time = np.where(shared < problem.shared_range[1], 0.0, relay * (total - 2 * shared))
-    busy = np.maximum(users_time, np.where(shared > 0, relay_time, relay * total))
-    return per_bit[0] * problem.bits[0] + per_bit[1] * problem.bits[1] + busy
-
-
-def may_overflow(problem: Problem) -> Array:
-    return least_time(problem, _SAFE_RATE) > problem.parameters["deadline"] * (1 - 1e-12)
-
-
-def _price_at(rate: Array) -> Array:
-    """SNR times the price of time at which a rate is optimal: e^x (x - 1) + 1."""
-    series = rate**2 * (1 / 2 + rate * (1 / 3 + rate * (1 / 8 + rate / 30)))
-    return np.where(rate < 1e-3, series, rate * np.exp(rate) - np.expm1(rate))
-
-
-def _cost_per_bit(problem: Problem, slot: int, price: Array) -> Array:
-    """The least of energy + price * time with which a slot can carry one bit."""
-    snr = problem.snr[slot]
-    level = price * snr
-    root = np.sqrt(2 * level)
-    series = root * (1 - root / 3 + 11 / 72 * root**2)
-    exact = 1 + lambertw((np.maximum(level, 1e-6) - 1) / np.e).real
-    rate = np.minimum(np.where(level < 1e-6, series, exact), problem.caps[slot])
-    cost = problem.time_per_nat * (np.expm1(rate) + level) / (snr * rate)
-    return np.where(
-        rate > 0, cost, np.where(problem.caps[slot] > 0, problem.time_per_nat / snr, np.inf)
-    )
-
-
-def _dual(problem: Problem, mu: Array, nu: Array) -> Array:
-    """The dual function, with mu on the users' deadline and nu on the relay's.
-
-    It is raised by its own rounding error, which exceeds the gap just above the shortest deadline.
-    """
-    theta, (bits_1, bits_2) = mu + nu, problem.bits
-    relay_cost = problem.energy_per_bit("relay") + nu * problem.time_per_bit("relay")
-    user_cost = 2 * problem.energy_per_bit("user") + mu * problem.time_per_bit("user")
-    broadcast_cost = _cost_per_bit(problem, 2, mu) + user_cost
-    sharing = [
-        np.where(shared > 0, shared * broadcast_cost, 0.0)
-        + (bits_1 + bits_2 - 2 * shared) * relay_cost
-        for shared in problem.shared_range
-    ]
-    uplinks = bits_1 * _cost_per_bit(problem, 0, theta) + bits_2 * _cost_per_bit(problem, 1, theta)
-    lease = theta * problem.parameters["deadline"]
-    rounding = _ROUNDING * (lease + (bits_1 + bits_2) * relay_cost)
-    return uplinks + np.minimum(*sharing) - lease + rounding
-
-
-def lower_bound(problem: Problem, power: Array) -> Array:
-    """A bound below the optimum, from the multipliers that these powers suggest.
-
-    Each way in which the two deadlines can bind suggests a pair, and the best pair counts.
-    """
-    rate = np.log1p(power * problem.snr)
-    prices = np.nan_to_num(_price_at(rate) / problem.snr)
-    uplink_price, broadcast_price = np.maximum(prices[0], prices[1]), prices[2]
-    user, relay = problem.time_per_bit("user"), problem.time_per_bit("relay")
-    saving = 2 * (problem.energy_per_bit("relay") - problem.energy_per_bit("user"))
-    pairs = [
-        (0.0, uplink_price),
-        (broadcast_price, uplink_price - broadcast_price),
-        (prices.max(axis=0), 0.0),
-    ]
-    for broadcast_rate in filter(lambda x: np.isfinite(x).any(), (rate[2], problem.caps[2])):
-        # These pairs make one more broadcast bit break even.
-        airtime = problem.time_per_nat / broadcast_rate
-        time, profit = airtime + user, saving - airtime * np.expm1(broadcast_rate) / problem.snr[2]
-        matching = (2 * relay * uplink_price + profit) / (time + 2 * relay)
-        pairs.append((profit / time, 0.0))
-        pairs += [(mu, (mu * time - profit) / (2 * relay)) for mu in (matching, broadcast_price)]
-    bound = np.zeros(rate.shape[1])
-    for mu, nu in pairs:
-        value = _dual(problem, np.maximum(mu, 0.0), np.maximum(nu, 0.0))
-        bound = np.maximum(bound, np.where(np.isfinite(value), value, 0.0))
-    return bound
+    def node_error(self) -> Array:
+        """The largest error in a node's energies, or in how its computing is reported."""
+        problem, claim = self._problem, self._claim
+        is_idle = problem.has_dvfs & (self._cycles[1] == 0)
+        errors = [
+            *_distance(claim.transmit_energy, self._transmit_energy, self._transmit_energy),
+            *_distance(claim.computing_energy, *self._computing_energy),
+            *(claim.cpu * is_idle / problem.per_node("cpu")),
+            problem.has_dvfs[0] * _distance(claim.cpu[0], claim.cpu[1], claim.cpu[1]),
+            excess(claim.tau[3], self._last_slot[1], problem.parameters["deadline"]),
+        ]
+        return np.max(errors, axis=0)

@@ -1,0 +1,162 @@
+"""The Lagrangian dual. Any multipliers bound the optimum below, wherever they came from.
+
+mu prices the users' deadline and nu the relay's. A radio's price is what a second of its slot
+costs besides the radiated power: its share of the deadlines' prices, and its circuit power.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import lambertw
+
+from .equations import Claim
+from .problem import ROUNDING, Array, Problem
+
+_TIGHT = 1e-14  # No better multipliers are sought for a gap below this.
+
+Line = tuple[Array, Array, Array]  # (a, b, c) stands for a mu + b nu = c.
+
+
+class _Prices(NamedTuple):
+    mu: Array
+    nu: Array
+    radios: Array
+
+
+def _level_at(rate: Array) -> Array:
+    """e^x (x - 1) + 1: the price at which a rate is best, over the cost of one unit of SNR."""
+    series = rate**2 * (1 / 2 + rate * (1 / 3 + rate * (1 / 8 + rate / 30)))
+    return np.where(rate < 1e-3, series, rate * np.exp(rate) - np.expm1(rate))
+
+
+def _best_rate(level: Array, caps: Array) -> Array:
+    root = np.sqrt(2 * level)
+    rate = np.where(level < 1e-6, root * (1 - root / 3 + 11 / 72 * root**2), np.inf)
+    is_hard = (level >= 1e-6) & (level < np.inf)
+    rate[is_hard] = 1 + lambertw((level[is_hard] - 1) / np.e).real
+    return np.minimum(rate, caps)
+
+
+def _crossings(lines: list[Line]) -> Iterator[tuple[Array, Array]]:
+    for (a, b, c), (d, e, f) in itertools.combinations(lines, 2):
+        determinant = a * e - b * d
+        if np.any(determinant):
+            mu, nu = (c * e - b * f) / determinant, (a * f - c * d) / determinant
+            yield np.maximum(mu, 0.0), np.maximum(nu, 0.0)
+
+
+class _Dual:
+    """Costs are in a unit for each draw, since the prices of a cost near 1e300 would overflow."""
+
+    def __init__(self, problem: Problem, unit: Array) -> None:
+        self._problem, p = problem, problem.parameters
+        weights, self._cycles = problem.per_node("weight") / unit, p["cycles_per_bit"]
+        self._per_snr = np.where(weights > 0, weights / problem.snr / p["amplifier_efficiency"], 0)
+        self._circuits = weights * problem.per_node("circuit_power")
+        # The two users are one CPU, as slow as the slower one.
+        heat = weights * problem.per_node("capacitance")
+        per_bit = self._cycles * heat * problem.per_node("cpu") ** 2
+        self._heat = np.array([heat[0] + heat[1], heat[2]])
+        self._top, self._has_dvfs = np.array(problem.top_speeds)[:, None], problem.has_dvfs[1:]
+        self._fixed_energy = np.array([per_bit[0] + per_bit[1], per_bit[2]])
+
+    def _sending(self, rate: Array) -> tuple[Array, Array]:
+        """Each radio's time per bit, and what it radiates for one."""
+        per_nat = self._problem.time_per_nat
+        growth = np.where(rate > 0, np.expm1(rate) / rate, 1.0)
+        return per_nat / rate, per_nat * self._per_snr * growth
+
+    def _computing(self, speed: Array) -> tuple[Array, Array]:
+        """The time and the energy per bit of the users' CPUs and of the relay's."""
+        energy = np.where(self._has_dvfs, self._cycles * self._heat * speed**2, self._fixed_energy)
+        return self._cycles / speed, energy
+
+    def value(self, prices: _Prices) -> tuple[Array, Array]:
+        """The dual function, and the sum of its terms' sizes."""
+        problem, deadlines = self._problem, np.array([prices.mu, prices.nu])
+        level = np.where(self._per_snr > 0, prices.radios / self._per_snr, np.inf)
+        time, energy = self._sending(_best_rate(level, problem.caps))
+        radios = energy + np.where(prices.radios > 0, prices.radios * time, 0.0)
+        radios = np.where(problem.caps > 0, radios, np.inf)
+        speed = np.fmin(np.cbrt(deadlines) / np.cbrt(2 * self._heat), self._top)
+        time, energy = self._computing(np.where(self._has_dvfs, speed, self._top))
+        users, relay = energy + np.where(deadlines > 0, deadlines * time, 0.0)
+        sharing = [
+            (shared * (radios[2] + users) if shared else 0.0) + problem.relay_bits(shared) * relay
+            for shared in problem.shared_range
+        ]
+        costs = problem.bits[0] * radios[0] + problem.bits[1] * radios[1] + np.minimum(*sharing)
+        lease = (prices.mu + prices.nu) * problem.parameters["deadline"]
+        return np.where((prices.radios >= 0).all(axis=0), costs - lease, np.nan), costs + lease
+
+    def candidates(self, hint: Claim) -> Iterator[_Prices]:
+        """The multipliers that are best if the hint is optimal.
+
+        A rate or a speed gives its stage's price, or the least price if it is at its limit. A
+        split between the ends must break even. Each of these is a line in the plane of mu and nu,
+        and the best multipliers are where two of the lines cross.
+        """
+        rate = np.log1p(hint.power * self._problem.snr)
+        speed = np.array([hint.cpu[:2].min(axis=0), hint.cpu[2]])
+        radios = np.nan_to_num(self._per_snr * _level_at(rate))
+        mu, nu = 2 * self._heat * speed**3 * self._has_dvfs
+        airtime, radiated = (values[2] for values in self._sending(rate))
+        (users, relay), energy = self._computing(speed)
+        profit = 2 * energy[1] - energy[0] - radiated
+
+        def break_even(a: Array, b: Array, c: Array) -> Line:
+            """For a broadcast whose price is a mu + b nu + c."""
+            return users + a * airtime, b * airtime - 2 * relay, profit - c * airtime
+
+        cpus: list[Line] = [(0, 1, nu), (1, 0, mu)]
+        if not self._problem.has_equal_slots:
+            slots = np.maximum(radios - self._circuits, 0.0)
+            lines = [(1, 1, slots[:2].max(axis=0)), (1, 0, np.maximum(mu, slots[2]))]
+            lines += [cpus[0], break_even(1, 0, self._circuits[2]), cpus[1]]
+            for mu, nu in _crossings(lines):
+                yield _Prices(mu, nu, np.array([mu + nu, mu + nu, mu]) + self._circuits)
+            return
+
+        # Equal slots may divide 3 mu + 2 nu and the circuit powers among them in any way.
+        circuits = self._circuits.sum(axis=0)
+        uplink_times = np.array(self._problem.bits)[:, None] / self._problem.caps[:2]
+        slower = np.arange(3)[:, None] == uplink_times.argmax(axis=0)
+
+        def divided(mu: Array, nu: Array, known: Array, taker: Array) -> _Prices:
+            rest = 3 * mu + 2 * nu + circuits - np.where(taker, 0.0, known).sum(axis=0)
+            return _Prices(mu, nu, np.where(taker, rest, known))
+
+        # With no radio at its peak, the sum is known, and the dearest takes up the rounding.
+        lines = [(3, 2, radios.sum(axis=0) - circuits), *cpus, break_even(0, 0, radios[2])]
+        for crossing in _crossings(lines):
+            yield divided(*crossing, radios, np.arange(3)[:, None] == radios.argmax(axis=0))
+        # Otherwise the slower uplink is at its peak and takes the rest, or the broadcast, or both.
+        for crossing in _crossings(lines[1:]):
+            yield divided(*crossing, radios, slower)
+        for crossing in _crossings([*cpus, break_even(3, 2, circuits - radios[0] - radios[1])]):
+            yield divided(*crossing, radios, np.arange(3)[:, None] == 2)
+        broadcast = (profit - users * mu + 2 * relay * nu) / airtime
+        yield divided(mu, nu, np.array([*radios[:2], broadcast]), slower)
+
+
+def lower_bound(problem: Problem, hint: Claim, allowance: float = ROUNDING) -> Array:
+    """A bound below the optimum, which is tight if the hint is optimal.
+
+    It is raised by `allowance` times the size of its terms. By default that is its own rounding
+    error, which exceeds the gap just above the shortest deadline.
+    """
+    bound, is_open = np.zeros(hint.energy.shape), np.isfinite(hint.energy)
+    unit = np.sqrt(np.where(is_open & (hint.energy > 1), hint.energy, 1.0))
+    for prices in _Dual(problem, unit).candidates(hint):
+        draws = np.flatnonzero(is_open)
+        if not draws.size:
+            break
+        dual = _Dual(problem.of_draws(draws), unit[draws])
+        value, size = dual.value(_Prices(*(values[..., draws] for values in prices)))
+        found = (value + allowance * size) * unit[draws]
+        bound[draws] = np.maximum(bound[draws], np.where(np.isfinite(found), found, 0.0))
+        reach = (value + ROUNDING * size) * unit[draws]
+        is_open[draws] = ~np.isfinite(found) | (reach < hint.energy[draws] * (1 - _TIGHT))
+    return bound

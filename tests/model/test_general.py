@@ -1,0 +1,199 @@
+"""The general model against independent oracles, and the properties that any optimum has."""
+
+import collections
+import dataclasses
+
+import numpy as np
+import pytest
+
+import mcsim
+import oracles
+import stress
+from mcsim import Status
+from oracles import NODES, per_node
+from systems_at_random import (
+    EVERY_SCHEME,
+    REGIMES,
+    agrees_and_is_served,
+    assert_close,
+    cycles,
+    general_systems,
+    regimes,
+)
+
+# Two solves, each of which may be off by half of this.
+SLACK = 1 + 2e-10
+
+
+@pytest.fixture(scope="module")
+def by_regime():
+    """For each regime, draws of different systems and mcsim's energies."""
+    cases = collections.defaultdict(list)
+    for scenario, gains in general_systems(1, 400, 8):
+        allocation = mcsim.solve(scenario, gains)
+        for regime, draw in {x: n for n, x in enumerate(regimes(scenario, allocation))}.items():
+            cases[regime].append((scenario, gains[draw], allocation.energy[draw]))
+    return cases
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("regime", sorted(REGIMES), ids=str)
+def test_every_regime_matches_both_oracles(by_regime, regime):
+    second_opinions = 0
+    for scenario, gains, energy in by_regime[regime][:6]:
+        context = scenario, gains
+        assert_close(energy, oracles.primal_search(vars(scenario), gains), 1e-10, context)
+        if not np.isnan(expected := oracles.conic(vars(scenario), gains)):
+            assert_close(energy, expected, 2e-6, context)
+            second_opinions += 1
+    assert second_opinions >= 5
+
+
+@pytest.mark.slow
+def test_there_is_no_tenth_regime_and_outages_are_real(by_regime):
+    assert set(by_regime) == REGIMES | {None}
+    for scenario, gains, _ in by_regime[None][:20]:
+        assert oracles.primal_search(vars(scenario), gains) == np.inf
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"dvfs": "all"},
+        {"dvfs": "all", "deadline": 0.33},
+        {"dvfs": "all", "deadline": 300.0, "user_circuit_power": 0.1},
+        {"dvfs": "all", "relay_capacitance": 0.0},
+        {"dvfs": "all", "user_capacitance": 0.0},
+        {"dvfs": "users", "user_capacitance_1": 0.0, "user_cpu_2": 1e8},
+        {"dvfs": "all", "relay_weight": 0.0, "relay_peak_power": 0.01, "deadline": 0.6},
+        {"dvfs": "relay", "user_weight": 0.0, "user_peak_power": 0.02},
+        {"user_weight_2": 0.0, "user_peak_power_2": 0.1, "relay_circuit_power": 0.05},
+        {"user_peak_power_1": 0.004, "user_cpu_2": 2e9, "amplifier_efficiency": 0.05},
+    ],
+    ids=str,
+)
+def test_corners_of_the_model(settings):
+    scenario, served = mcsim.Scenario(**settings), 0
+    for gains in ([1e-6, 2e-6, 1e-6, 5e-7], [3e-6, 1e-7, 4e-9, 1e-5], [1e-6, 1e-6, 0.0, 1e-6]):
+        expected = oracles.primal_search(vars(scenario), gains)
+        served += agrees_and_is_served(mcsim.solve(scenario, gains).energy[0], expected, 1e-10)
+    assert served
+
+
+def assert_equal_costs(pairs):
+    found, expected = np.concatenate(pairs, axis=1)
+    np.testing.assert_allclose(found, expected, rtol=SLACK - 1)
+    assert np.isfinite(expected).mean() > 0.3
+
+
+def assert_never_dearer(pairs):
+    freer, tighter = np.concatenate(pairs, axis=1)
+    assert np.all(freer <= tighter * SLACK)
+    assert np.mean((freer < tighter * (1 - 1e-6)) & np.isfinite(tighter)) > 0.1
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_swapping_the_users_changes_nothing(scheme):
+    pairs = []
+    for scenario, gains in general_systems(2, 60, 100):
+        old = vars(scenario)
+        stems = [name[:-2] for name in old if name.endswith("_1")]
+        swapped = {f"{stem}_{n}": float(old[f"{stem}_{3 - n}"]) for stem in stems for n in (1, 2)}
+        one = mcsim.solve(scenario, gains, scheme)
+        other = mcsim.solve(
+            dataclasses.replace(scenario, **swapped), gains[:, [1, 0, 3, 2]], scheme
+        )
+        np.testing.assert_array_equal(one.status, other.status)
+        np.testing.assert_allclose(one.alpha, other.alpha[:, ::-1], atol=1e-6)
+        pairs.append([one.energy, other.energy])
+    assert_equal_costs(pairs)
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_scaling_all_weights_scales_the_cost(scheme):
+    pairs = []
+    for index, (scenario, gains) in enumerate(general_systems(3, 60, 100)):
+        factor, names = 10 ** (index / 10 - 3), [node.format("weight") for node in NODES]
+        scaled = dataclasses.replace(scenario, **{x: factor * getattr(scenario, x) for x in names})
+        energies = [mcsim.solve(each, gains, scheme).energy for each in (scaled, scenario)]
+        pairs.append([energies[0], factor * energies[1]])
+    assert_equal_costs(pairs)
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_dvfs_never_costs_more(scheme):
+    pairs = []
+    for scenario, gains in general_systems(4, 40, 100):
+        none, users, relay, both = (
+            mcsim.solve(dataclasses.replace(scenario, dvfs=dvfs), gains, scheme).energy
+            for dvfs in ("none", "users", "relay", "all")
+        )
+        np.testing.assert_array_equal(np.isinf(both), np.isinf(none))
+        pairs += [[users, none], [relay, none], [both, users], [both, relay]]
+    assert_never_dearer(pairs)
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_a_longer_deadline_never_costs_more(scheme):
+    pairs = []
+    for scenario, gains in general_systems(5, 60, 100):
+        later = dataclasses.replace(scenario, deadline=1.02 * scenario.deadline)
+        pairs.append([mcsim.solve(each, gains, scheme).energy for each in (later, scenario)])
+    assert_never_dearer(pairs)
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_the_weighted_parts_add_up_to_the_cost(scheme):
+    pairs = []
+    for scenario, gains in general_systems(6, 60, 100):
+        a = mcsim.solve(scenario, gains, scheme)
+        parts = (a.transmit_energy + a.computing_energy) @ per_node(vars(scenario), "weight")
+        pairs.append([np.where(a.status == Status.OPTIMAL, parts, np.inf), a.energy])
+        for values in (a.cpu, a.transmit_energy, a.computing_energy):
+            assert np.isnan(values[a.status != Status.OPTIMAL]).all()
+    assert_equal_costs(pairs)
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_what_costs_nothing_is_reported_by_convention(scheme):
+    seen = collections.Counter()
+    for scenario, gains in general_systems(7, 150, 20):
+        a, p = mcsim.solve(scenario, gains, scheme), vars(scenario)
+        served = a.status == Status.OPTIMAL
+        cpu, power, is_busy = a.cpu[served], a.power[served], cycles(scenario, a)[served] > 0
+        limits, weights = per_node(p, "cpu"), np.array(per_node(p, "weight"))
+        heat = weights * per_node(p, "capacitance")
+        for node, word in enumerate(["users", "users", "relay"]):
+            group = [0, 1] if word == "users" else [2]
+            if scenario.dvfs not in (word, "all"):
+                assert np.all(cpu[:, node] == limits[node])
+            elif not heat[group].any():
+                top = min(limits[n] for n in group)
+                np.testing.assert_allclose(cpu[:, node], top * is_busy[:, node], rtol=1e-12)
+                seen["free CPU"] += len(cpu)
+            if not weights[node]:
+                sent = power[is_busy[:, 0] | (node < 2), node]
+                np.testing.assert_allclose(sent, per_node(p, "peak_power")[node], rtol=1e-12)
+                seen["free radio"] += len(sent)
+    assert seen["free CPU"] > 20 and seen["free radio"] > 20, seen
+
+
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
+def test_a_draw_does_not_depend_on_its_neighbours(scheme):
+    served = 0
+    for scenario, gains in general_systems(8, 12, 300):
+        together = mcsim.solve(scenario, gains, scheme)
+        backwards = mcsim.solve(scenario, gains[::-1], scheme)
+        np.testing.assert_array_equal(backwards.tau[::-1], together.tau)
+        alone = [mcsim.solve(scenario, row, scheme).energy[0] for row in gains[:10]]
+        np.testing.assert_array_equal(alone, together.energy[:10])
+        served += np.isfinite(alone).sum()
+    assert served > 30
+
+
+@pytest.mark.slow
+def test_stress_over_many_decades():
+    report, statuses = stress.stress(0, 600, 250, "exact", "general")
+    assert report.passed, report.to_text()
+    assert statuses[Status.OPTIMAL] > 600 * 250 / 2 and not statuses[Status.NOT_CONVERGED]
