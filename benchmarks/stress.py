@@ -47,7 +47,7 @@ def _generalise(rng: np.random.Generator, p: dict, spread: float, watts: float) 
             p[node.format("weight")] = 0.0
     for name in ("user_circuit_power", "relay_circuit_power"):
         if rng.random() < 0.5:
-            p[name] = _around(rng, watts / 100, 2 * spread)
+            p[name] = min(_around(rng, watts / 100, 2 * spread), 1e12)
     if rng.random() < 0.5:
         p["amplifier_efficiency"] = 10 ** rng.uniform(-2, 0)
 

@@ -17,8 +17,9 @@ from mcsim._analysis.notes import title
 from mcsim._analysis.verify import convex
 from mcsim._base.cpus import default_threads
 from mcsim._experiment.experiment import show_setting
-from mcsim._model.solve import Allocation, allocation_of, solve_point
-from mcsim._stats.statistics import QUANTILES
+from mcsim._model.allocation import Allocation, allocation_of
+from mcsim._model.solve import solve_point
+from mcsim._stats.quantiles import QUANTILES
 from mcsim._store.parts import pieces
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats

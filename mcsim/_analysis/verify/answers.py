@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from mcsim._model.allocation import Allocation, Status
 from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
-from mcsim._model.solve import UNIT_MEAN_GAINS, Allocation, Status, solve_point
+from mcsim._model.solve import solve_point
+from mcsim._model.systems import UNIT_MEAN_GAINS
 from .dual import lower_bound
 from .equations import Audit, Claim, excess
 from .problem import Array, Problem, least_time
