@@ -129,7 +129,7 @@ def test_the_sample_spreads_over_the_whole_run(cli):
 @pytest.mark.slow
 def test_the_bound_is_tight_and_not_above_the_optimum_in_every_regime():
     seen = set()
-    for scenario, gains in general_systems(21, 200, 20):
+    for scenario, gains in general_systems(1, 400, 8):
         allocation = mcsim.solve(scenario, gains)
         with np.errstate(all="ignore"):
             problem = problem_of(numbers(scenario), gains.T, "proposed")

@@ -172,11 +172,12 @@ def test_what_costs_nothing_is_reported_by_convention(scheme):
                 top = min(limits[n] for n in group)
                 np.testing.assert_allclose(cpu[:, node], top * is_busy[:, node], rtol=1e-12)
                 seen["free CPU"] += len(cpu)
-            if not weights[node]:
+            # In a slot whose length is given, a radio sends no faster than it must.
+            if not weights[node] and scheme != "equal-time":
                 sent = power[is_busy[:, 0] | (node < 2), node]
                 np.testing.assert_allclose(sent, per_node(p, "peak_power")[node], rtol=1e-12)
                 seen["free radio"] += len(sent)
-    assert seen["free CPU"] > 20 and seen["free radio"] > 20, seen
+    assert len(seen) == 1 + (scheme != "equal-time") and min(seen.values()) > 20, seen
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)

@@ -25,6 +25,21 @@ class _Prices(NamedTuple):
     radios: Array
 
 
+class _Reading(NamedTuple):
+    """What an allocation's rates and speeds say about the multipliers."""
+
+    prices: _Prices  # the least at which each stage runs as fast as it does
+    airtime: Array  # the time per bit of the broadcast,
+    users: Array  # of the users' CPUs,
+    relay: Array  # and of the relay's
+    profit: Array  # the energy saved by one more broadcast bit
+
+    def break_even(self, a: Array, b: Array, c: Array) -> Line:
+        """Where that bit's time costs its profit, if the broadcast's price is a mu + b nu + c."""
+        airtime = self.airtime
+        return self.users + a * airtime, b * airtime - 2 * self.relay, self.profit - c * airtime
+
+
 def _level_at(rate: Array) -> Array:
     """e^x (x - 1) + 1: the price at which a rate is best, over the cost of one unit of SNR."""
     series = rate**2 * (1 / 2 + rate * (1 / 3 + rate * (1 / 8 + rate / 30)))
@@ -91,54 +106,59 @@ class _Dual:
         lease = (prices.mu + prices.nu) * problem.parameters["deadline"]
         return np.where((prices.radios >= 0).all(axis=0), costs - lease, np.nan), costs + lease
 
+    def _read(self, hint: Claim) -> _Reading:
+        rate = np.log1p(hint.power * self._problem.snr)
+        speed = np.array([hint.cpu[:2].min(axis=0), hint.cpu[2]])
+        mu, nu = 2 * self._heat * speed**3 * self._has_dvfs
+        prices = _Prices(mu, nu, np.nan_to_num(self._per_snr * _level_at(rate)))
+        # A link may be so weak that the few bits worth sending at its peak were left out.
+        airtime, radiated = self._sending(np.where(rate > 0, rate, self._problem.caps))
+        times, energies = self._computing(np.where(speed > 0, speed, self._top))
+        return _Reading(prices, airtime[2], *times, 2 * energies[1] - energies[0] - radiated[2])
+
     def candidates(self, hint: Claim) -> Iterator[_Prices]:
-        """The multipliers that are best if the hint is optimal.
+        """Multipliers, of which some are the best if the hint is optimal.
 
         A rate or a speed gives its stage's price, or the least price if it is at its limit. A
         split between the ends must break even. Each of these is a line in the plane of mu and nu,
         and the best multipliers are where two of the lines cross.
         """
-        rate = np.log1p(hint.power * self._problem.snr)
-        speed = np.array([hint.cpu[:2].min(axis=0), hint.cpu[2]])
-        radios = np.nan_to_num(self._per_snr * _level_at(rate))
-        mu, nu = 2 * self._heat * speed**3 * self._has_dvfs
-        airtime, radiated = (values[2] for values in self._sending(rate))
-        (users, relay), energy = self._computing(speed)
-        profit = 2 * energy[1] - energy[0] - radiated
+        search = self._for_equal_slots if self._problem.has_equal_slots else self._for_free_slots
+        return search(self._read(hint))
 
-        def break_even(a: Array, b: Array, c: Array) -> Line:
-            """For a broadcast whose price is a mu + b nu + c."""
-            return users + a * airtime, b * airtime - 2 * relay, profit - c * airtime
+    def _for_free_slots(self, read: _Reading) -> Iterator[_Prices]:
+        mu, nu, radios = read.prices
+        slots = np.maximum(radios - self._circuits, 0.0)
+        lines = [(1, 1, slots[:2].max(axis=0)), (1, 0, np.maximum(mu, slots[2])), (0, 1, nu)]
+        # The last line is for a broadcast whose price is lost in the rounding of its circuit power.
+        lines += [read.break_even(1, 0, self._circuits[2]), (1, 0, mu)]
+        for mu, nu in _crossings(lines):
+            yield _Prices(mu, nu, np.array([mu + nu, mu + nu, mu]) + self._circuits)
 
-        cpus: list[Line] = [(0, 1, nu), (1, 0, mu)]
-        if not self._problem.has_equal_slots:
-            slots = np.maximum(radios - self._circuits, 0.0)
-            lines = [(1, 1, slots[:2].max(axis=0)), (1, 0, np.maximum(mu, slots[2]))]
-            lines += [cpus[0], break_even(1, 0, self._circuits[2]), cpus[1]]
-            for mu, nu in _crossings(lines):
-                yield _Prices(mu, nu, np.array([mu + nu, mu + nu, mu]) + self._circuits)
-            return
-
-        # Equal slots may divide 3 mu + 2 nu and the circuit powers among them in any way.
-        circuits = self._circuits.sum(axis=0)
+    def _for_equal_slots(self, read: _Reading) -> Iterator[_Prices]:
+        """Equal slots may divide 3 mu + 2 nu and the circuit powers among them in any way."""
+        radios, circuits = read.prices.radios, self._circuits.sum(axis=0)
+        cpus: list[Line] = [(0, 1, read.prices.nu), (1, 0, read.prices.mu)]
         uplink_times = np.array(self._problem.bits)[:, None] / self._problem.caps[:2]
-        slower = np.arange(3)[:, None] == uplink_times.argmax(axis=0)
 
-        def divided(mu: Array, nu: Array, known: Array, taker: Array) -> _Prices:
-            rest = 3 * mu + 2 * nu + circuits - np.where(taker, 0.0, known).sum(axis=0)
-            return _Prices(mu, nu, np.where(taker, rest, known))
+        def divided(mu: Array, nu: Array, broadcast: Array, taker: Array = None) -> _Prices:
+            """One radio takes the rest. If that is only rounding, it should be the dearest."""
+            known = np.array([radios[0], radios[1], broadcast])
+            takes = np.arange(3)[:, None] == (known.argmax(axis=0) if taker is None else taker)
+            rest = 3 * mu + 2 * nu + circuits - np.where(takes, 0.0, known).sum(axis=0)
+            return _Prices(mu, nu, np.where(takes, rest, known))
 
-        # With no radio at its peak, the sum is known, and the dearest takes up the rounding.
-        lines = [(3, 2, radios.sum(axis=0) - circuits), *cpus, break_even(0, 0, radios[2])]
-        for crossing in _crossings(lines):
-            yield divided(*crossing, radios, np.arange(3)[:, None] == radios.argmax(axis=0))
-        # Otherwise the slower uplink is at its peak and takes the rest, or the broadcast, or both.
-        for crossing in _crossings(lines[1:]):
-            yield divided(*crossing, radios, slower)
-        for crossing in _crossings([*cpus, break_even(3, 2, circuits - radios[0] - radios[1])]):
-            yield divided(*crossing, radios, np.arange(3)[:, None] == 2)
-        broadcast = (profit - users * mu + 2 * relay * nu) / airtime
-        yield divided(mu, nu, np.array([*radios[:2], broadcast]), slower)
+        total, even = (3, 2, radios.sum(axis=0) - circuits), read.break_even(0, 0, radios[2])
+        for mu, nu in _crossings([total, *cpus, even]):  # No radio is at its peak.
+            yield divided(mu, nu, radios[2])
+        for mu, nu in _crossings([*cpus, even]):  # The slower uplink is.
+            yield divided(mu, nu, radios[2], uplink_times.argmax(axis=0))
+        even = read.break_even(3, 2, circuits - radios[0] - radios[1])
+        for mu, nu in _crossings([*cpus, even]):  # The broadcast is, or both are.
+            yield divided(mu, nu, radios[2], 2)
+            price = (read.profit - read.users * mu + 2 * read.relay * nu) / read.airtime
+            yield divided(mu, nu, price)
+            yield divided(mu, nu, price, uplink_times.argmax(axis=0))
 
 
 def lower_bound(problem: Problem, hint: Claim, allowance: float = ROUNDING) -> Array:
