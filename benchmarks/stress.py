@@ -15,7 +15,7 @@ from mcsim._analysis.verify.answers import Answers, convex_parts, problem_of
 from mcsim._analysis.verify.problem import least_time
 from mcsim._analysis.verify.report import Report
 from mcsim._model.scenario import numbers
-from mcsim._model.schemes import SOLVERS
+from mcsim._model.schemes import SOLVERS, scheme_of
 
 _PAPER_SCHEMES = ("proposed", "proposed", "relay", "local")
 MODELS = {
@@ -92,7 +92,10 @@ def stress(
     report, statuses = Report(f"{solver} solver"), collections.Counter()
     for system in range(systems):
         scenario, gains, scheme = random_case(np.random.default_rng([seed, system]), draws, model)
-        solved = mcsim.solve(scenario, gains.T, scheme, solver, threads=1)
+        if scheme.startswith("fixed:") and system % 2:  # The same problem, on a policy's path.
+            solved = mcsim.evaluate(scenario, gains.T, scheme_of(scheme).shares[0], threads=1)
+        else:
+            solved = mcsim.solve(scenario, gains.T, scheme, solver, threads=1)
         place = partial("seed {}, system {}, {}, draw {}".format, seed, system, scheme)
         Answers(report, numbers(scenario), gains, place).check_optimum(scheme, solved, solver)
         report.add("NaN energy", 0, np.isnan(solved.energy), place)

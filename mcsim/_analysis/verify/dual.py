@@ -106,15 +106,14 @@ class _Dual:
         lease = (prices.mu + prices.nu) * problem.parameters["deadline"]
         return np.where((prices.radios >= 0).all(axis=0), costs - lease, np.nan), costs + lease
 
-    def _read(self, hint: Claim) -> _Reading:
-        rate = np.log1p(hint.power * self._problem.snr)
-        speed = np.array([hint.cpu[:2].min(axis=0), hint.cpu[2]])
+    def _read(self, rate: Array, speed: Array) -> _Reading:
         mu, nu = 2 * self._heat * speed**3 * self._has_dvfs
         prices = _Prices(mu, nu, np.nan_to_num(self._per_snr * _level_at(rate)))
-        # A link may be so weak that the few bits worth sending at its peak were left out.
-        airtime, radiated = self._sending(np.where(rate > 0, rate, self._problem.caps))
-        times, energies = self._computing(np.where(speed > 0, speed, self._top))
-        return _Reading(prices, airtime[2], *times, 2 * energies[1] - energies[0] - radiated[2])
+        airtime, radiated = self._sending(rate)
+        times, energies = self._computing(speed)
+        users, relay = np.where(speed > 0, times, 0.0)
+        profit = 2 * energies[1] - energies[0] - radiated[2]
+        return _Reading(prices, airtime[2], users, relay, profit)
 
     def candidates(self, hint: Claim) -> Iterator[_Prices]:
         """Multipliers, of which some are the best if the hint is optimal.
@@ -123,8 +122,12 @@ class _Dual:
         split between the ends must break even. Each of these is a line in the plane of mu and nu,
         and the best multipliers are where two of the lines cross.
         """
+        rate = np.log1p(hint.power * self._problem.snr)
+        speed = np.array([hint.cpu[:2].min(axis=0), hint.cpu[2]])
         search = self._for_equal_slots if self._problem.has_equal_slots else self._for_free_slots
-        return search(self._read(hint))
+        yield from search(self._read(rate, speed))
+        # A link may be so weak that the few bits worth sending at its peak are lost in rounding.
+        yield from search(self._read(np.array([*rate[:2], self._problem.caps[2]]), speed))
 
     def _for_free_slots(self, read: _Reading) -> Iterator[_Prices]:
         mu, nu, radios = read.prices
@@ -139,26 +142,24 @@ class _Dual:
         """Equal slots may divide 3 mu + 2 nu and the circuit powers among them in any way."""
         radios, circuits = read.prices.radios, self._circuits.sum(axis=0)
         cpus: list[Line] = [(0, 1, read.prices.nu), (1, 0, read.prices.mu)]
-        uplink_times = np.array(self._problem.bits)[:, None] / self._problem.caps[:2]
+        slower = (np.array(self._problem.bits)[:, None] / self._problem.caps[:2]).argmax(axis=0)
 
-        def divided(mu: Array, nu: Array, broadcast: Array, taker: Array = None) -> _Prices:
-            """One radio takes the rest. If that is only rounding, it should be the dearest."""
-            known = np.array([radios[0], radios[1], broadcast])
-            takes = np.arange(3)[:, None] == (known.argmax(axis=0) if taker is None else taker)
+        def divided(mu: Array, nu: Array, broadcast: Array, taker: Array) -> _Prices:
+            """One radio takes the rest. If that is only rounding, it should be a dear one."""
+            known, takes = np.array([*radios[:2], broadcast]), np.arange(3)[:, None] == taker
             rest = 3 * mu + 2 * nu + circuits - np.where(takes, 0.0, known).sum(axis=0)
             return _Prices(mu, nu, np.where(takes, rest, known))
 
         total, even = (3, 2, radios.sum(axis=0) - circuits), read.break_even(0, 0, radios[2])
         for mu, nu in _crossings([total, *cpus, even]):  # No radio is at its peak.
-            yield divided(mu, nu, radios[2])
+            yield divided(mu, nu, radios[2], radios.argmax(axis=0))
         for mu, nu in _crossings([*cpus, even]):  # The slower uplink is.
-            yield divided(mu, nu, radios[2], uplink_times.argmax(axis=0))
+            yield divided(mu, nu, radios[2], slower)
         even = read.break_even(3, 2, circuits - radios[0] - radios[1])
         for mu, nu in _crossings([*cpus, even]):  # The broadcast is, or both are.
-            yield divided(mu, nu, radios[2], 2)
             price = (read.profit - read.users * mu + 2 * read.relay * nu) / read.airtime
-            yield divided(mu, nu, price)
-            yield divided(mu, nu, price, uplink_times.argmax(axis=0))
+            for taker in (2, radios[:2].argmax(axis=0), slower):
+                yield divided(mu, nu, price, taker)
 
 
 def lower_bound(problem: Problem, hint: Claim, allowance: float = ROUNDING) -> Array:
