@@ -27,7 +27,7 @@ LEAST_PRICE = 1e-200  # It stands for 0, and keeps every time finite.
 _FASTEST = MAX_RATE + 2.0
 
 DUAL_FIELDS = [
-    *rows("piece", kind=np.int64),
+    *rows("piece", "is_between", kind=np.int64),  # the latter: m is balanced, and below M
     *rows("price", "mu", "nu", "theta"),
     *rows("level", "rate", "slowness", count=3),  # slowness is 1 / rate
     *rows("yield_", count=3),  # SNR per watt of cost
@@ -147,6 +147,8 @@ def _set_relay(block: Record, system: Record) -> None:
         is_free = is_adjustable & (pace > system.r)
         pace = lesser(pace, 1e150) if is_free else system.r
 
+        block.is_between[i] = (piece == BALANCED) & (pace < last_pace)
+
         marginal = block.mu[i] * time  # d cost / d ln mu
         is_even = even_pace < last_pace
         elasticity = (0.5 * marginal if is_even else _sharing_decline(block, system, i)) / (
@@ -173,8 +175,8 @@ def _add_up(block: Record, system: Record) -> None:
         fixed = system.b * block.slowness[2, i] if block.elasticity[2, i] == 0.0 else 0.0
         fixed += system.a if block.user_elasticity[i] == 0.0 else 0.0
         share = 1.0 / (time + 2.0 * pace)
-        balanced = system.total_bits * (pace * share)
-        is_between = (piece == BALANCED) & (balanced < system.max_shared)
+        balanced = lesser(system.total_bits * (pace * share), system.max_shared)
+        is_between = block.is_between[i] != 0
         split = (
             balanced if is_between else system.max_shared if piece == BALANCED else block.split[i]
         )

@@ -97,7 +97,7 @@ def _go_on(block: Record, system: Record) -> None:
                 following, split = BALANCED, 0.75 * balanced_bits(system, block.cap[2, i])
         elif piece == BROADCAST:
             following = RELAY
-        elif (piece == SHARED) | ((piece == BALANCED) & (split == system.max_shared)):
+        elif (piece == SHARED) | ((piece == BALANCED) & (block.is_between[i] == 0)):
             if split * time < relay_time(system, split):
                 following = BROADCAST  # The relay is late even at full speed.
             elif (block.price[i] <= LEAST_PRICE) & (block.nu[i] > 0.0):
@@ -124,7 +124,7 @@ def _finish(block: Record, system: Record) -> None:
             block.rate[slot, i] = rate = lesser(rate, block.cap[slot, i])
             block.slowness[slot, i] = 1.0 / rate
     for i in range(LANES):
-        is_between = (block.piece[i] == BALANCED) & (block.split[i] < system.max_shared)
+        is_between = block.is_between[i] != 0
         balanced = lesser(balanced_split(block, system, i), system.max_shared)
         if block.is_open[i]:
             block.shared[i] = balanced if is_between else block.split[i]

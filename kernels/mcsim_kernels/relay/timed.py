@@ -28,7 +28,9 @@ def take_times(block: Record, system: Record) -> None:
         shared, uplinks = block.shared[i], block.tau[0, i] + block.tau[1, i]
         block.user_time[i], block.relay_time[i] = paces(system, shared, uplinks, block.tau[2, i])
         busy = greater(block.tau[2, i] + system.a * shared, relay_time(system, shared))
-        is_late = (block.status[i] != UNUSED) & (not uplinks + busy <= system.deadline * _SLACK)
+        is_late = (block.status[i] == NOT_CONVERGED) & (
+            not uplinks + busy <= system.deadline * _SLACK
+        )
         block.status[i] = INFEASIBLE if is_late else block.status[i]
     for slot in range(3):
         for i in range(LANES):
@@ -37,7 +39,7 @@ def take_times(block: Record, system: Record) -> None:
             block.snr[slot, i] = snr_at(rate)
             is_too_fast = (rate > block.cap[slot, i] * _SLACK) | (rate == math.inf)
             block.status[i] = (
-                INFEASIBLE if is_too_fast & (block.status[i] != UNUSED) else block.status[i]
+                INFEASIBLE if is_too_fast & (block.status[i] == NOT_CONVERGED) else block.status[i]
             )
     for i in range(LANES):
         block.status[i] = OPTIMAL if block.status[i] == NOT_CONVERGED else block.status[i]
