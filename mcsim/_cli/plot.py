@@ -4,35 +4,39 @@ from typing import Any
 
 import click
 
-from mcsim._analysis.plots import KINDS
+from mcsim._analysis.plots import KINDS, STYLES, check_figure_path, save_figure
 from mcsim._base.errors import bad_value, require
-from mcsim._experiment.options import checked
 from .flags import PATH, Command, given, parse_where, selection_flags
 
-_FORMATS = (".png", ".pdf", ".svg")
+_STATISTICS = " ".join(
+    f"For {name}: {' or '.join(kind.statistics)}."
+    for name, kind in KINDS.items()
+    if kind.statistics
+)
 
 
 @click.command("plot", cls=Command, params=selection_flags())
-@click.argument("file", type=PATH)
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
 @click.option("--out", metavar="FILE", help="A .png, .pdf or .svg file. [FILE-KIND.png]")
-@click.option("--kind", default="energy", metavar="|".join(KINDS), help="[energy]")
+@click.option("--kind", default="energy", metavar="KIND", help=f"{', '.join(KINDS)}. [energy]")
+@click.option("--label", "labels", metavar="TEXT", multiple=True, help="Once a file. [its name]")
+@click.option("--style", metavar="|".join(STYLES), help="ieee is one column wide. [screen]")
 @click.option("--x", metavar="NAME", help="The swept parameter on the x axis. [the first]")
-@click.option("--statistic", default="median", metavar="median|mean", help="For energy. [median]")
-def command(file: Path, out: str | None, kind: str, where: tuple[str, ...], **flags: Any) -> None:
-    """Draw a figure of a run."""
+@click.option("--y", metavar="NAME", help="The swept parameter on a map's y axis. [the next]")
+@click.option("--statistic", metavar="NAME", help=f"{_STATISTICS} [the first]")
+def command(
+    files: tuple[Path, ...], out: str | None, kind: str, where: tuple[str, ...], **flags: Any
+) -> None:
+    """Draw a figure of one run, or of several."""
     from mcsim._analysis.notes import title
     from mcsim._analysis.results import load
+    from mcsim._api.plot import plot
 
-    target = checked("out", out or f"{file.stem}-{kind}.png")
-    if target.suffix.lower() not in _FORMATS:
-        raise bad_value("out", target, f"must end in one of {', '.join(_FORMATS)}")
-    results = load(file)
-    if os.path.exists(target) and file.is_file() and target.samefile(file):
+    target = check_figure_path(out or f"{files[0].stem}-{kind}.png")
+    runs = [load(file) for file in files]
+    if os.path.exists(target) and any(file.is_file() and target.samefile(file) for file in files):
         raise bad_value("out", target, "must not be the result file")
     require("matplotlib", "plot").use("agg")
-    axes = results.plot(kind, **given(flags), **parse_where(where))
-    try:
-        (axes.flat[0] if hasattr(axes, "flat") else axes).figure.savefig(target, dpi=200)
-    except OSError as error:
-        raise bad_value("out", target, f"must be writable ({error.strerror})") from None
-    click.echo(f"Wrote {target}" + ("" if results.finished else f" from {title(results.stored)}"))
+    save_figure(plot(runs, kind, **given(flags), **parse_where(where)), target)
+    unfinished = "; ".join(title(run.stored) for run in runs if not run.finished)
+    click.echo(f"Wrote {target}" + f" from {unfinished}" * bool(unfinished))

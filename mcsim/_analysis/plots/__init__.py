@@ -1,46 +1,51 @@
-"""Figures of a run. See docs/notebooks.md."""
+"""Figures of runs. See docs/figures.md. Matplotlib is imported only once there is one to draw."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from mcsim._base.errors import bad_value, require
-from mcsim._base.parsers import one_of, parsed
+from mcsim._base.errors import InputError
+from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.selection import select
+from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
+from .files import check_figure_path, save_figure
+from .kinds import KINDS, draw
+from .sources import Source, sources_of
+from .styles import STYLES
 
-KINDS = ("energy", "distribution", "outage", "split", "convergence")
+__all__ = ["KINDS", "STYLES", "check_figure_path", "plot", "plot_outage", "save_figure"]
 
 
 def plot(
     runs: Sequence[StoredRun],
     kind: str = "energy",
     *,
+    labels: Any = None,
     x: str | None = None,
-    statistic: str = "median",
+    y: str | None = None,
+    statistic: str | None = None,
+    style: str = "screen",
     ax: Any = None,
     scheme: Any = None,
     **where: Any,
 ) -> Any:
-    (run,) = runs
-    selection = select(run.experiment, scheme, where)
-    kind = parsed("kind", kind, one_of(*KINDS))
-    statistic = parsed("statistic", statistic, one_of("median", "mean"))
-    if statistic == "mean" and kind != "energy":
-        raise bad_value("statistic", statistic, "applies to --kind energy alone")
-    if not run.trials:
-        raise bad_value("kind", kind, "needs trials, and this run has committed none yet")
-    require("matplotlib", "plot")
-    from mcsim._analysis.plots import along_axis, at_points, split
-    from .panels import choose_x
+    """The figure that `mcsim.plot` describes."""
+    if "label" in where:
+        raise InputError("label is not a keyword; did you mean labels?")
+    sources = sources_of(runs, labels, scheme, where)
+    return draw(kind, sources, {"x": x, "y": y}, statistic, style, ax)
 
-    if kind in ("distribution", "convergence"):
-        if x is not None:
-            raise bad_value("x", x, f"does not apply to --kind {kind}; choose points with --where")
-        draw_points = at_points.distribution if kind == "distribution" else at_points.convergence
-        axes = draw_points(run, selection, ax)
-    elif kind == "energy":
-        axes = along_axis.energy(run, selection, choose_x(selection, x), statistic, ax)
-    else:
-        draw = split.split if kind == "split" else along_axis.outage
-        axes = draw(run, selection, choose_x(selection, x), ax)
-    return axes.flat[0] if axes.size == 1 else axes
+
+def plot_outage(
+    experiment: Experiment,
+    statistics: Statistics,
+    *,
+    x: str | None = None,
+    style: str = "screen",
+    ax: Any = None,
+    scheme: Any = None,
+    **where: Any,
+) -> Any:
+    """The `outage` figure, from `outage`, `outage_low` and `outage_high` alone."""
+    source = Source("", select(experiment, scheme, where), statistics)
+    return draw("outage", [source], {"x": x}, None, style, ax)

@@ -1,129 +1,113 @@
-"""Curves against a swept parameter, with marks where they have no value."""
+"""Curves against a swept parameter, with strips where they have no value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.transforms import ScaledTranslation
 
-from mcsim._analysis.plots import style
-from mcsim._experiment.selection import Selection
-from mcsim._store.stored_run import StoredRun
-from .panels import MAX_PANELS, XAxis, finish, grid_shape, make_axes, slices
+from mcsim_kernels.array_types import Flags, Floats
+from .curves import Arrangement, Curve, Look
+from .feasibility import infeasible_spans
+from .kinds import Request
+from .panel import Panel
+from .parameter_axis import NameAxis, ParameterAxis
+from .sheet import finish, open_panels
+from .strips import Strip, merged, stretches
 
-_STRIP_HEIGHT = 0.055
+_MOST_MARKERS = 15
 
 
-class Curve(NamedTuple):
-    ax: Any
-    x: np.ndarray
-    cells: tuple[np.ndarray, int]  # points and scheme
-    name: str
-    style: dict[str, Any]
+class Trace(NamedTuple):
+    """A curve at its place in a panel."""
+
+    panel: Panel
+    curve: Curve
+    x: Floats
+    look: Look
+    place: int  # among the panel's curves
+    count: int
 
 
 class Chart:
-    """One curve for each scheme in each panel, or for each slice if there is one scheme."""
+    def __init__(
+        self,
+        request: Request,
+        arrangement: Arrangement,
+        panels: list[Panel] | None = None,
+        in_cells: bool = False,
+    ) -> None:
+        self._note, self._is_swept = arrangement.note, bool(request.along)
+        self.panels = panels or open_panels(request, [title for title, _ in arrangement.panels])
+        self.traces: list[Trace] = []
+        self._strips: dict[Panel, list[Strip]] = {}
+        everything = [curve for _, curves in arrangement.panels for curve in curves]
+        for panel, (_, curves) in zip(self.panels, arrangement.panels, strict=True):
+            panel.legend_title = arrangement.legend_title or panel.legend_title
+            if request.along:
+                (name,) = request.along
+                values = np.concatenate([_values(curve, name) for curve in everything])
+                axis = panel.use("x", ParameterAxis(name, values, in_cells))
+                places = [axis.place(_values(curve, name)) for curve in curves]
+            else:
+                start = panel.use("x", NameAxis([curve.short_name for curve in curves])).start
+                places = [np.array([start + place], float) for place in range(len(curves))]
+            for place, (curve, x) in enumerate(zip(curves, places, strict=True)):
+                look = panel.distinct(curve.look)
+                self.traces.append(Trace(panel, curve, x, look, place, len(curves)))
 
-    def __init__(self, selection: Selection, x: str | None, ax: Any) -> None:
-        self.x, self._selection, self._is_own = XAxis(selection, x), selection, ax is None
-        self._slices, self._note = slices(selection, x, MAX_PANELS)
-        self.has_lines = len(selection.schemes) == 1 < len(self._slices) <= style.MAX_LINES
-        panels = self._slices[:1] if self.has_lines else self._slices
-        self.axes = make_axes(ax, grid_shape(panels), len(panels))
-        for panel in self.axes:
-            self.x.apply(panel)
+    def explain(self, trace: Trace, gaps: Mapping[str, Flags], is_named: bool = True) -> None:
+        """Add a strip where the curve is infeasible, and one for each other reason that applies."""
+        axis, x, curve = trace.panel.axes["x"], trace.x, trace.curve
 
-    def curves(self) -> Iterator[Curve]:
-        selection, x = self._selection, self.x.positions
-        for index, part in enumerate(self._slices):
-            if self.has_lines:
-                look = style.line_style(index, len(self._slices))
-                name = ", ".join(part.values.values())
-                yield Curve(self.axes[0], x, (part.points, selection.schemes[0]), name, look)
-                continue
-            ax = self.axes[index]
-            ax.set_title(part.title, fontsize=9)
-            names = selection.scheme_names
-            if self.x.name is None:  # One point: the schemes stand side by side.
-                ax.set(xticks=range(len(names)), xticklabels=names, xlim=(-0.6, len(names) - 0.4))
-            for place, (scheme, name) in enumerate(zip(selection.schemes, names, strict=True)):
-                at = x + place * (self.x.name is None)
-                look, label = style.SCHEME_STYLES[name], style.SCHEME_LABELS[name]
-                yield Curve(ax, at, (part.points, scheme), label, look)
+        def around(mask: Flags) -> Floats:
+            return np.reshape([axis.around(*x[ends]) for ends in stretches(mask)], (-1, 2))
 
-    def mark_ranges(self, run: StoredRun, is_missing: np.ndarray, reason: str) -> int:
-        """Mark where a curve has no value, in strips along the bottom. Returns their number."""
-        experiment, levels = run.experiment, dict.fromkeys(self.axes, 0)
-        for curve in self.curves():
-            is_late, edges = ~experiment.is_feasible[curve.cells], self.x.edges()
-            mask = is_late | is_missing[curve.cells]
-            if not mask.any():
-                continue
-            is_only_late = np.array_equal(mask, is_late)
-            text = "infeasible" if is_only_late else reason
-            if self.x.name is None:
-                draw_strips(curve, curve.x[0] + np.array([-0.45, 0.45]), mask, 0, text)
-                continue
-            if self.x.name == "deadline" and is_only_late and not is_late.all():
-                edges[is_late.sum()] = experiment.shortest_deadline[curve.cells][0] / self.x.scale
-            name = curve.name.removesuffix(" computing")
-            draw_strips(curve, edges, mask, levels[curve.ax], f"{name}: {text}")
-            levels[curve.ax] += 1
-        return max(*levels.values(), int(self.x.name is None))
-
-    def finish(self, y_label: str, *notes: str) -> np.ndarray:
-        scheme = style.SCHEME_LABELS[self._selection.scheme_names[0]]
-        key = f"{', '.join(self._slices[0].values)} ({scheme.lower()})" * self.has_lines
-        finish(self.axes, self._is_own, y_label, [*notes, self._note], key)
-        return self.axes
-
-
-def draw_strips(curve: Curve, edges: np.ndarray, mask: np.ndarray, level: int, text: str) -> None:
-    ax, bottom = curve.ax, level * _STRIP_HEIGHT
-    spans = edges[np.flatnonzero(np.diff(mask, prepend=False, append=False))].reshape(-1, 2)
-    for start, stop in spans:
-        look = {"color": curve.style["color"], "alpha": 0.25, "linewidth": 0}
-        ax.axvspan(start, stop, bottom + 0.004, bottom + _STRIP_HEIGHT, **look)
-    if len(spans):
-        # The label starts at the strip's outer end, so that a short strip's stays in the frame.
-        is_right = bool(mask[-1] and not mask[0])
-        ax.annotate(
-            text,
-            (spans[-1, 1] if is_right else spans[0, 0], bottom + _STRIP_HEIGHT / 2),
-            xycoords=ax.get_xaxis_transform(),
-            xytext=(-3 if is_right else 3, 0),
-            textcoords="offset points",
-            ha="right" if is_right else "left",
-            va="center",
-            fontsize=7,
-            annotation_clip=False,
-        ).set_in_layout(False)
-
-
-def draw_line(curve: Curve, values: np.ndarray, **changes: Any) -> None:
-    look = {"markersize": 5, "markerfacecolor": "none", "markevery": max(len(values) // 15, 1)}
-    curve.ax.plot(curve.x, values, **{"label": curve.name, **look, **curve.style, **changes})
-
-
-def draw_band(curve: Curve, low: np.ndarray, high: np.ndarray) -> None:
-    colour = curve.style["color"]
-    if np.isfinite(low).sum() == 1:
-        curve.ax.vlines(curve.x, low, high, colors=colour, linewidth=10, alpha=0.25)
-        return
-    curve.ax.fill_between(curve.x, low, high, color=colour, alpha=0.11, linewidth=0)
-    for edge in (low, high):
-        curve.ax.plot(
-            curve.x, edge, color=colour, linestyle=curve.style["linestyle"], linewidth=0.5
+        is_explained = ~curve.of(curve.source.experiment.is_feasible)
+        late = around(is_explained) if axis.in_cells else infeasible_spans(curve, axis)
+        spans = {"infeasible": late}
+        for reason, mask in gaps.items():
+            spans[reason], is_explained = around(mask & ~is_explained), is_explained | mask
+        name, colour = curve.short_name * is_named, trace.look["color"] if is_named else "0.4"
+        self._strips.setdefault(trace.panel, []).extend(
+            Strip(name, reason, found, colour, trace.panel.calls)
+            for reason, found in spans.items()
+            if found.size
         )
 
+    def add_strips(self) -> None:
+        for panel, strips in self._strips.items():
+            curves = sum(trace.panel is panel for trace in self.traces)
+            panel.strips += merged(strips, curves) if panel.calls == 1 else strips
 
-def set_log_limits(axes: np.ndarray, low: float, high: float, strips: int) -> float:
-    """Leave a margin, and room for the strips. Returns the top."""
-    span = max(np.log(high / low), 0.2)
-    top = high * np.exp(0.06 * span)
-    room = min(strips * _STRIP_HEIGHT, 0.6)
-    for ax in axes:
-        ax.set_ylim(low * np.exp(-span * (0.06 + 1.12 * room / (1 - room))), top)
-        ax.set_yscale("log")
-        style.plain_log_ticks(ax.yaxis)
-    return float(top)
+    def finish(self, notes: Iterable[str], warnings: Iterable[str]) -> np.ndarray:
+        self.add_strips()
+        return finish(self.panels, notes, [*warnings, self._note])
+
+
+def _values(curve: Curve, name: str) -> Floats:
+    return curve.source.values(name)[curve.points]
+
+
+def marked(mask: Flags) -> list[int]:
+    """The places that get a marker: a few, and both ends of every stretch."""
+    some = np.arange(0, mask.size, -(-mask.size // _MOST_MARKERS))
+    return [int(place) for place in np.union1d(some[mask[some]], stretches(mask))]
+
+
+def draw_line(trace: Trace, y: Floats, shows: str) -> None:
+    look = {"markerfacecolor": "none", "markevery": marked(~np.isnan(y)) or None, "zorder": 3}
+    (line,) = trace.panel.ax.plot(trace.x, y, label=trace.curve.name, **look, **trace.look)
+    trace.panel.add_entry(line, trace.curve.name, shows)
+
+
+def draw_bars(trace: Trace, low: Floats, high: Floats, is_aside: bool = True) -> None:
+    """Thin bars behind the curve. Those of different curves may step aside for each other."""
+    ax, places = trace.panel.ax, marked(~np.isnan(low + high))
+    is_aside &= isinstance(trace.panel.axes["x"], ParameterAxis)
+    points = (trace.place - (trace.count - 1) / 2) * 2.5 * is_aside
+    shift = ScaledTranslation(points / 72, 0, ax.figure.figure.dpi_scale_trans)
+    look: dict[str, Any] = {"color": trace.look["color"], "alpha": 0.6, "zorder": 1.8}
+    x, ends = np.repeat(trace.x[places], 3), np.stack([low, high, np.nan * low], 1)[places].ravel()
+    thin = {"linewidth": 0.7, "marker": "_", "markersize": 3, "markeredgewidth": 0.7}
+    ax.plot(x, ends, transform=ax.transData + shift, gid="bars", **thin, **look)

@@ -1,0 +1,77 @@
+"""One legend for all the panels, in which every entry has a label of its own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.lines import Line2D
+
+from .panel import Panel
+from .parameter_axis import length_of
+from .text import font_size, small_size, width_of, wrapped
+
+# In units of the font's size.
+_HANDLE, _PAD, _GAP = 2.5, 0.4, 0.9
+
+
+def _entries(panels: Sequence[Panel]) -> tuple[list[Any], list[str]]:
+    entries = {entry[1:]: entry for panel in panels for entry in panel.entries}.values()
+    is_mixed = len({entry.shows for entry in entries if entry.shows}) > 1
+    labels = [e.label + f" ({e.shows})" * (is_mixed and bool(e.shows)) for e in entries]
+    handles = {}
+    for entry, label in zip(entries, labels, strict=True):
+        # Curves of different calls are different curves, while a key to a mark is the same.
+        is_repeated = entry.shows and labels.count(label) > 1
+        handles[f"{label} ({entry.call})" if is_repeated else label] = entry.handle
+    return list(handles.values()), list(handles)
+
+
+def _title(panels: Sequence[Panel]) -> str:
+    return "; ".join(dict.fromkeys(panel.legend_title for panel in panels if panel.legend_title))
+
+
+def _add(owner: Any, handles: list[Any], labels: list[str], title: str, **keywords: Any) -> Any:
+    spacing = {"handlelength": _HANDLE, "handletextpad": _PAD, "columnspacing": _GAP}
+    # Some versions of matplotlib drop a label that starts with an underscore.
+    legend = owner.legend(handles, ["?"] * len(labels), title=title or None, **spacing, **keywords)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+    return legend
+
+
+def legend_above(figure: Any, panels: Sequence[Panel]) -> Any:
+    """In as few rows as fit the figure's width."""
+    for old in list(figure.legends):
+        old.remove()
+    handles, labels = _entries(panels)
+    if not handles:
+        return None
+    size = font_size("legend.fontsize")
+    room, extra = 0.97 * 72 * figure.get_figwidth() - size, (_HANDLE + _PAD + _GAP) * size
+    labels = [wrapped(label, room - extra, size) for label in labels]
+    widths = [width_of(label, size) + extra for label in labels]
+    for rows in range(1, len(labels) + 1):
+        columns = -(-len(labels) // rows)
+        short, longer = divmod(len(labels), columns)  # Matplotlib fills the columns evenly.
+        starts = [column * short + min(column, longer) for column in range(columns + 1)]
+        total = sum(max(widths[starts[i] : starts[i + 1]]) for i in range(columns))
+        if total - _GAP * size <= room:
+            break
+    place = {"loc": "outside upper center", "ncols": columns, "frameon": False}
+    title = wrapped(_title(panels), room, size)
+    return _add(figure, handles, labels, title, borderpad=0.1, labelspacing=0.3, **place)
+
+
+def legend_inside(panels: Sequence[Panel]) -> None:
+    """A caller's figure has no room outside its axes, so the warnings go into the legend."""
+    ax, size = panels[0].ax, font_size("legend.fontsize")
+    room = max(0.85 * length_of(ax, "x") - (_HANDLE + _PAD) * size, 6 * size)
+    handles, labels = _entries(panels)
+    labels = [wrapped(label, room, size) for label in labels]
+    warning = " ".join(dict.fromkeys(text for panel in panels for text in panel.warnings))
+    if warning:
+        handles.append(Line2D([], [], linestyle=""))
+        labels.append(wrapped(warning, min(room, 30 * small_size()), small_size()))
+    if handles:
+        legend = _add(ax, handles, labels, _title(panels))
+        if warning:
+            legend.get_texts()[-1].set_fontsize(small_size())

@@ -1,0 +1,64 @@
+"""Which means over served draws a figure can show without misleading, and what it must say."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from mcsim._model.schemes import OPTIMUM
+from mcsim._stats.tails import Tail, tails
+from mcsim_kernels.array_types import Flags, Floats, Integers
+from .curves import Curve
+from .panel import Panel
+from .text import percent
+
+
+class Means(NamedTuple):
+    gaps: dict[str, Flags]  # the reasons for leaving points out
+    is_shown: Flags
+    unserved: Floats  # the share of draws that a shown mean omits; 0 elsewhere
+    tail: Integers
+    flatters: bool
+
+
+def judge(curve: Curve) -> Means:
+    source, table = curve.source, curve.source.statistics
+    tail, served = tails(source.experiment), table["optimal"]
+    unserved = (table["trials"] - served) / table["trials"]
+    # Next to an outage one draw can cost 1e90 J, and the sample mean is then that draw's.
+    is_wild = np.isinf(table["mean"]) | ((tail == Tail.EDGE_OF_OUTAGE) & (unserved > 0))
+    # The optimum serves the dearest draws too, which can lift its mean above another scheme's.
+    flatters = np.zeros(served.shape, bool)
+    if OPTIMUM in source.selection.scheme_names:
+        best = [source.experiment.scheme.index(OPTIMUM)]
+        is_below = (table["mean"] < table["mean"][:, best]) & (served < served[:, best])
+        flatters = is_below & ~is_wild[:, best] & ~is_wild
+    shares = curve.of(unserved)[curve.of(flatters)]
+    extent = dict.fromkeys(map(percent, (shares.min(), shares.max()) if shares.size else ()))
+    gaps = {
+        "no draw served": curve.of(np.isnan(table["mean"])),
+        "no finite mean": curve.of(is_wild),
+        f"left out, {' to '.join(extent)} unserved": curve.of(flatters),
+    }
+    is_shown = ~np.any(list(gaps.values()), axis=0)
+    return Means(gaps, is_shown, curve.of(unserved) * is_shown, curve.of(tail), bool(shares.size))
+
+
+def add_key(panel: Panel, judged: Sequence[Means], marker: str) -> None:
+    """Say in the legend what a filled marker means."""
+    if most := max(means.unserved.max() for means in judged):
+        handle = Line2D([], [], linestyle="", marker=marker, color="0.2")
+        panel.add_entry(handle, f"Filled: omits unserved draws (up to {percent(most)})")
+
+
+def warnings(judged: Sequence[Means], subject: str) -> list[str]:
+    shown = np.concatenate([means.tail[means.is_shown] for means in judged])
+    truth = "may not exist" if shown.max(initial=0) == Tail.UNKNOWN else "is infinite"
+    scope = "The" if (shown > Tail.FINITE_MEAN).all() else "For some of these, the"
+    return [
+        f"{scope} true {subject} {truth}, so the sample mean does not settle."
+        * bool((shown > Tail.FINITE_MEAN).any()),
+        "A mean is left out where omitting unserved draws puts it below the optimum's."
+        * any(means.flatters for means in judged),
+    ]

@@ -1,0 +1,134 @@
+"""One axes, with all that any call has drawn in it."""
+
+import itertools
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mcsim._base.errors import InputError
+from mcsim_kernels.array_types import Floats
+from .curves import Look, dashes
+from .memory import recall
+from .parameter_axis import NameAxis, ParameterAxis, length_of
+from .strips import Strip, draw_strips, row_height
+from .text import font_size, small_size, wrapped
+from .value_axis import ValueAxis
+
+Axis = TypeVar("Axis", ParameterAxis, NameAxis, ValueAxis)
+
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
+
+
+class Entry(NamedTuple):
+    """A line of the legend."""
+
+    handle: Any
+    label: str
+    shows: str = ""  # tells it from an entry of the same label, if that shows something else
+    call: int = 0
+
+
+class Panel:
+    def __init__(self, ax: Any) -> None:
+        self.ax, self.calls, self.title, self.legend_title = ax, 0, "", ""
+        self.axes: dict[str, Any] = {}  # for "x" and "y"
+        self.entries: list[Entry] = []
+        self.notes: list[str] = []  # say what is drawn
+        self.warnings: list[str] = []  # must be read with it, even in a caller's figure
+        self.strips: list[Strip] = []
+        self._lines: dict[tuple[int, Any], Any] = {}  # what each call got for a line style
+        self._peaks: list[tuple[Floats, Floats, Any]] = []
+        self._remarks: dict[str, list[str]] = {}
+        self._marks: list[Any] = []
+
+    def use(self, way: str, wanted: Axis) -> Axis:
+        """The axis to draw by: the one that is there already, here or where it is shared."""
+        siblings = getattr(self.ax, f"get_shared_{way}_axes")().get_siblings(self.ax)
+        panels = filter(None, (recall(ax, Panel) for ax in [self.ax, *siblings]))
+        found = next((panel.axes[way] for panel in panels if way in panel.axes), wanted)
+        if found.quantity != wanted.quantity:
+            raise InputError(
+                f"ax already has {found.quantity!r} along {way}, "
+                f"and this figure has {wanted.quantity!r}; give it axes of its own"
+            )
+        if found is not wanted:
+            found.absorb(wanted)
+        self.axes[way] = found
+        return found
+
+    def add_entry(self, handle: Any, label: str, shows: str = "") -> None:
+        self.entries.append(Entry(handle, label, shows, self.calls))
+
+    def distinct(self, look: Look) -> Look:
+        """The look, with a line that no earlier call has used here."""
+        key = self.calls, look["linestyle"]
+        if key not in self._lines:
+            lines = itertools.chain([look["linestyle"]], dashes())
+            self._lines[key] = next(line for line in lines if line not in self._lines.values())
+        return look | {"linestyle": self._lines[key]}
+
+    def say(self, text: str, side: str) -> None:
+        """Write in a bottom corner, below what is there."""
+        self._remarks.setdefault(side, []).append(text)
+
+    def watch(self, x: Floats, values: Floats, colour: Any) -> None:
+        """Have any of these SI values that lie above the frame marked at its top."""
+        self._peaks.append((x, values, colour))
+
+    def make_room(self) -> None:
+        if self.strips:
+            share = len(self.strips) * row_height() / length_of(self.ax, "y")
+            self.axes["y"].room = max(self.axes["y"].room, min(share, 0.6))
+
+    def label(self) -> None:
+        for way, axis in self.axes.items():
+            axis.apply(self.ax, way)
+        if self.title:
+            size = font_size("axes.titlesize")
+            self.ax.set_title(wrapped(self.title, length_of(self.ax, "x"), size), fontsize=size)
+
+    def mark(self) -> None:
+        """Draw what depends on the limits, which a later call may have moved."""
+        for artist in self._marks:
+            if artist.axes:
+                artist.remove()
+        room = self.axes["y"].room if self.strips else 0.0
+        strips = [strip._replace(name=self._told_apart(strip)) for strip in self.strips]
+        self._marks = draw_strips(self.ax, strips, room) + self._mark_peaks()
+        for side, texts in self._remarks.items():
+            text = wrapped("\n".join(texts), 0.7 * length_of(self.ax, "x"), small_size())
+            place = {"x": 0.02 if side == "left" else 0.98, "y": 0.03, "ha": side, "va": "bottom"}
+            look = {"transform": self.ax.transAxes, "fontsize": small_size(), "bbox": _BACKING}
+            self._marks.append(self.ax.text(s=text, **place, **look))
+
+    def _told_apart(self, strip: Strip) -> str:
+        """Numbered as in the legend, if several calls have drawn a curve of this name."""
+        calls = {entry.call for entry in self.entries if entry.label.startswith(strip.name)}
+        return f"{strip.name} ({strip.call})".strip() if len(calls) > 1 else strip.name
+
+    def _mark_peaks(self) -> list[Any]:
+        marks, beyond, ax = [], [], self.ax
+        for x, values, colour in self._peaks:
+            is_above = values > ax.get_ylim()[1] * self.axes["y"].size
+            if is_above.any():
+                look = {"marker": 6, "linestyle": "", "color": colour, "markersize": 7}
+                top = np.ones(is_above.sum())
+                marks += ax.plot(x[is_above], top, transform=ax.get_xaxis_transform(), **look)
+                beyond += zip(values[is_above], x[is_above], strict=True)
+        if beyond:
+            value, place = max(beyond)
+            side = 1 if place < np.mean(ax.get_xlim()) else -1
+            text = ax.annotate(
+                f"{'up to ' * (len(beyond) > 1)}{value:.2g} J",
+                (place, 1),
+                xycoords=ax.get_xaxis_transform(),
+                xytext=(6 * side, -9),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+                va="top",
+                fontsize=small_size(),
+                bbox=_BACKING,
+                zorder=10,
+            )
+            marks.append(text)
+        return marks

@@ -1,0 +1,129 @@
+"""The figure around the panels: its size, its legend and its notes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+from mcsim._base.errors import InputError
+from mcsim._base.text import counted
+from .files import embed_outline_fonts
+from .kinds import Request
+from .legend import legend_above, legend_inside
+from .memory import Frame, recall, remember
+from .panel import Panel
+from .parameter_axis import length_of
+from .strips import row_height
+from .text import font_size, wrapped
+
+
+def open_panels(
+    request: Request, titles: Sequence[str], columns: int = 0, sharey: Any = True
+) -> list[Panel]:
+    """The caller's axes, or those of a new figure."""
+    count = len(titles)
+    if request.ax is None:
+        axes = _new_axes(request, count, columns or min(count, request.style.columns), sharey)
+    else:
+        axes = np.ravel(np.asarray(request.ax, dtype=object))
+        if axes.size != count or not all(hasattr(ax, "xaxis") for ax in axes):
+            raise InputError(
+                f"this figure has {counted(count, 'panel')}, so ax must be {count} matplotlib axes"
+                + "; or choose fewer points, as in plot(deadline=0.7)" * (count > axes.size)
+            )
+    embed_outline_fonts(axes[0].figure.figure)
+    panels = [recall(ax, Panel) or remember(ax, Panel(ax)) for ax in axes]
+    for panel, title in zip(panels, titles, strict=True):
+        # A title that is not true of every curve must go.
+        if panel.calls and panel.title != title:
+            panel.ax.set_title("")
+        panel.title = title if not panel.calls or panel.title == title else ""
+        panel.calls += 1
+        _restyle(panel.ax, request)
+    return panels
+
+
+def _new_axes(request: Request, count: int, columns: int, sharey: Any) -> np.ndarray:
+    from matplotlib import pyplot
+
+    style, rows = request.style, math.ceil(count / columns)
+    width = style.single[0] if columns == 1 else style.width
+    height = max(rows * style.row_height, style.single[1] if columns == 1 else 0)
+    figure = pyplot.figure(figsize=(width, height), layout="constrained")
+    remember(figure, Frame(style, height))
+    axes = figure.subplots(rows, columns, sharey=sharey, squeeze=False).ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def _restyle(ax: Any, request: Request) -> None:
+    ax.grid(True, color="0.9", linewidth=0.5)
+    ax.set_axisbelow(True)
+    if family := request.style.settings.get("font.family"):
+        set_fonts(ax, family)
+
+
+def set_fonts(ax: Any, family: Any) -> None:
+    """A caller's axes are older than the style, and ticks are made when it no longer holds."""
+    fonts = {"family": family, "math_fontfamily": matplotlib.rcParams["mathtext.fontset"]}
+    ax.tick_params(which="both", labelfontfamily=family, labelsize=font_size("xtick.labelsize"))
+    for axis in (ax.xaxis, ax.yaxis):
+        ticks = [tick.label1 for tick in axis.get_major_ticks(1)]
+        for text in (axis.label, axis.get_offset_text(), ax.title, *ticks):
+            text.set(size=font_size("axes.labelsize"), **fonts)
+
+
+def finish(panels: Sequence[Panel], notes: Iterable[str], warnings: Iterable[str]) -> np.ndarray:
+    """Label the panels, and add the legend and the notes. Returns the axes."""
+    panels[0].notes += filter(None, notes)
+    panels[0].warnings += filter(None, warnings)
+    figure = panels[0].ax.figure
+    frame = recall(figure, Frame)
+    everything = [*filter(None, (recall(ax, Panel) for ax in figure.axes))]
+    for panel in panels:
+        panel.label()
+    if frame:
+        _surround(figure, frame, everything)
+    if figure.figure.get_layout_engine():
+        figure.figure.get_layout_engine().execute(figure.figure)
+
+    # An axis that is shared changes the panels that share it.
+    used = [axis for panel in panels for axis in panel.axes.values()]
+    changed = [p for p in everything if p in panels or any(a in used for a in p.axes.values())]
+    changed += [panel for panel in panels if panel not in changed]
+    for panel in changed:
+        panel.make_room()
+    for panel in changed:
+        panel.label()
+        _fit_labels(panel.ax, bool(frame))
+        panel.mark()
+    if not frame:
+        legend_inside(panels)
+    return np.array([panel.ax for panel in panels], dtype=object)
+
+
+def _fit_labels(ax: Any, is_own: bool) -> None:
+    is_inner = is_own and ax.get_subplotspec().colspan.start > 0
+    if is_inner and len(ax.get_shared_y_axes().get_siblings(ax)) > 1:
+        ax.set_ylabel("")
+    for way, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        room = length_of(ax, way) + axis.label.get_size()
+        axis.label.set_text(wrapped(axis.label.get_text(), room, axis.label.get_size()))
+
+
+def _surround(figure: Any, frame: Frame, panels: list[Panel]) -> None:
+    """Put the legend above and the notes below, and grow so that the panels keep their size."""
+    size = font_size("figure.labelsize")
+    texts = [text for panel in panels for text in panel.notes + panel.warnings]
+    text = wrapped(" ".join(dict.fromkeys(texts)), 0.94 * 72 * figure.get_figwidth(), size)
+    added = [legend_above(figure, panels)]
+    if text or figure.get_supxlabel():
+        added.append(figure.supxlabel(text, fontsize=size, color="0.25"))
+    inches = sum(part.get_window_extent().height for part in added if part) / figure.dpi
+    rows = panels[0].ax.get_subplotspec().get_gridspec().nrows
+    strips = max(max(len(panel.strips) for panel in panels) - 2, 0) * row_height()
+    titles = max(panel.ax.get_title().count("\n") for panel in panels) * 1.3 * size
+    figure.set_figheight(frame.height + inches + rows * (strips + titles) / 72)

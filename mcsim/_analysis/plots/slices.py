@@ -1,0 +1,71 @@
+"""Cut the chosen points into slices, each of which becomes a panel or a curve."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcsim_kernels.array_types import Integers
+from .parameters import parameter_words, value_texts
+from .sources import Source
+
+_Key = tuple[float, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Slice:
+    """The chosen points at one value of every parameter that is not along an axis."""
+
+    values: dict[str, str]  # as they are to be shown
+    points: dict[Source, Integers]  # in rising order along the axes, for the runs that have any
+
+    @property
+    def title(self) -> str:
+        return "\n".join(f"{name} = {value}" for name, value in self.values.items())
+
+
+def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[list[Slice], str]:
+    """About `most` slices, evenly spread, and a note if that leaves some out."""
+    swept = dict.fromkeys(name for source in sources for name in source.experiment.axes)
+    others = [name for name in swept if name not in along]
+    groups: dict[_Key, dict[Source, list[int]]] = {}
+    for source in sources:
+        columns = [source.values(name) for name in others]
+        for point in source.selection.point_grid.flat:
+            key = tuple(float(f"{column[point]:.14g}") for column in columns)
+            groups.setdefault(key, {}).setdefault(source, []).append(point)
+    axes = [list(dict.fromkeys(values)) for values in zip(*groups, strict=True)]
+    keys = list(groups) if len(groups) <= most else [k for k in _spread(axes, most) if k in groups]
+    for source in sources:  # No run is left out altogether.
+        if not any(source in groups[key] for key in keys):
+            keys.append(next(key for key in groups if source in groups[key]))
+
+    texts = [value_texts(name, axis) for name, axis in zip(others, axes, strict=True)]
+    found = [
+        Slice(
+            {parameter_words(name): texts[i][key[i]] for i, name in enumerate(others)},
+            {source: _sorted(source, points, along) for source, points in groups[key].items()},
+        )
+        for key in keys
+    ]
+    names = " and ".join(name for name, axis in zip(others, axes, strict=True) if len(axis) > 1)
+    note = f"Shown are {len(found)} of {len(groups)} settings of {names}; --where chooses others."
+    return found, note if len(found) < len(groups) else ""
+
+
+def _spread(axes: list[list[float]], most: int) -> list[_Key]:
+    counts = [len(axis) for axis in axes]
+    while math.prod(counts) > max(most, 1):
+        counts[counts.index(max(counts))] -= 1
+    chosen = [
+        [axis[place] for place in np.linspace(0, len(axis) - 1, count).round().astype(int)]
+        for axis, count in zip(axes, counts, strict=True)
+    ]
+    return list(itertools.product(*chosen))
+
+
+def _sorted(source: Source, points: list[int], along: Sequence[str]) -> Integers:
+    order = np.lexsort([points, *(source.values(name)[points] for name in along)])
+    return np.array(points)[order]

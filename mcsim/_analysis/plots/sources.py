@@ -1,0 +1,107 @@
+"""The runs that a figure shows, with their labels and their chosen points and schemes."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcsim._base.errors import InputError
+from mcsim._base.text import counted
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.selection import Selection, select
+from mcsim._model.scenario import PAIRS
+from mcsim._stats.statistics import Statistics
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Floats
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Source:
+    label: str  # empty for a lone run that was given none
+    selection: Selection
+    statistics: Statistics
+    stored: StoredRun | None = None
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.selection.experiment
+
+    @property
+    def run(self) -> StoredRun:
+        assert self.stored, "only the outage figure is drawn without a run"
+        return self.stored
+
+    def named(self, text: str) -> str:
+        return ": ".join(filter(None, [self.label, text]))
+
+    def values(self, name: str) -> Floats:
+        """A parameter at each point. Another run may sweep it, while this one holds it fixed."""
+        experiment = self.experiment
+        if name in experiment.axes:
+            return experiment.labels[name]
+        columns = [experiment.columns.get(member, [np.nan]) for member in PAIRS.get(name, [name])]
+        found = np.unique(np.concatenate(columns))
+        if found.size > 1 or np.isnan(found[0]):
+            raise InputError(
+                self.named(f"this run neither sweeps {name}, as another does, nor has one value")
+                + " of it; draw them apart"
+            )
+        return np.full(experiment.shape[0], found[0])
+
+
+def sources_of(
+    runs: Sequence[StoredRun], labels: Any, scheme: Any, where: Mapping[str, Any]
+) -> list[Source]:
+    if not runs:
+        raise InputError("there is nothing to plot; give at least one run")
+    sources = []
+    for run, label, names in zip(runs, _labels(runs, labels), _schemes(runs, scheme), strict=True):
+        try:
+            selection = select(run.experiment, names, where)
+            if not run.trials:
+                raise InputError("a figure needs trials, and this run has committed none yet")
+        except InputError as error:
+            raise InputError(f"{label}: {error}" if label else str(error)) from None
+        sources.append(Source(label, selection, run.statistics, run))
+    return sources
+
+
+def _labels(runs: Sequence[StoredRun], given: Any) -> list[str]:
+    if given is None:
+        return _default_labels(runs) if len(runs) > 1 else [""]
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    labels = [str(label) for label in (given if is_many else [given])]
+    if len(labels) != len(runs):
+        found = f"{counted(len(labels), 'label')} for {counted(len(runs), 'run')}"
+        raise InputError(f"--label: got {found}; give one for each, in the same order")
+    if len(set(labels)) < len(labels):
+        raise InputError("--label: two runs have the same label; give each its own")
+    return labels
+
+
+def _default_labels(runs: Sequence[StoredRun]) -> list[str]:
+    """The shortest names that tell the runs apart."""
+    numbers = [f"Run {number}" for number in range(1, len(runs) + 1)]
+    pairs = list(zip(runs, numbers, strict=True))
+    stems = [run.path.stem if run.path else number for run, number in pairs]
+    paths = ["/".join(run.path.parts[-2:]) if run.path else number for run, number in pairs]
+    return next(names for names in (stems, paths, numbers) if len(set(names)) == len(runs))
+
+
+def _schemes(runs: Sequence[StoredRun], scheme: Any) -> list[Any]:
+    """What each run has of the chosen schemes. What no run has is left for `select` to refuse."""
+    if scheme is None or len(runs) == 1:
+        return [scheme] * len(runs)
+    items = scheme if isinstance(scheme, list | tuple) else [scheme]
+    words = [w for item in items for w in (item.split(",") if isinstance(item, str) else [item])]
+    held = [[word for word in words if _has_scheme(run, word)] for run in runs]
+    unknown = [word for word in words if not any(word in some for some in held)]
+    return [some + unknown or words for some in held]
+
+
+def _has_scheme(run: StoredRun, word: Any) -> bool:
+    try:
+        return bool(select(run.experiment, [word], {}).schemes)
+    except InputError:
+        return False

@@ -1,0 +1,79 @@
+"""Keep a user's words as they are, and make text fit. Widths are in points."""
+
+import re
+
+import matplotlib
+from matplotlib.cbook import is_math_text
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+# An escaped dollar is one character.
+_CHARACTER = re.compile(r"\\\$|.")
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def font_size(setting: str) -> float:
+    settings: dict[str, float] = matplotlib.rcParams  # type: ignore[assignment]
+    return FontProperties(size=settings[setting]).get_size_in_points()
+
+
+def small_size() -> float:
+    """For the words inside a panel."""
+    return font_size("figure.labelsize") - 1
+
+
+def width_of(text: str, size: float) -> float:
+    font, measure = FontProperties(size=size), text_to_path.get_text_width_height_descent
+    widths = [measure(line, font, is_math_text(line))[0] for line in text.splitlines() if line]
+    return max(widths, default=0.0)
+
+
+def wrapped(text: str, width: float, size: float) -> str:
+    """Break between words, and inside a word that is too long by itself."""
+    if width_of(text, size) <= width:
+        return text
+    lines: list[str] = []
+    for paragraph in text.splitlines():
+        line = ""
+        for word in paragraph.split(" "):
+            if line and width_of(f"{line} {word}", size) > width:
+                lines.append(line)
+                line = ""
+            line = f"{line} {word}" if line else word
+            while width_of(line, size) > width and not is_math_text(line):
+                lines.append(_fitting_start(line, width, size))
+                line = line.removeprefix(lines[-1])
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def shortened(text: str, width: float, size: float) -> str:
+    """One line, without its middle if need be: a label's start and a scheme's end both matter."""
+    text = " ".join(text.split())
+    if width_of(text, size) <= width:
+        return text
+    characters = _CHARACTER.findall(text)
+    for kept in range(min(len(characters) // 2, int(width / size) + 3), 0, -1):
+        text = "".join([*characters[:kept], "\N{HORIZONTAL ELLIPSIS}", *characters[-kept:]])
+        if width_of(text, size) <= width:
+            break
+    return text
+
+
+def _fitting_start(word: str, width: float, size: float) -> str:
+    start, *rest = _CHARACTER.findall(word)
+    for character in rest:
+        if width_of(start + character, size) > width:
+            break
+        start += character
+    return str(start)
+
+
+def percent(fraction: float) -> str:
+    """Two digits, or as many as keep it from reading as all."""
+    texts = (f"{100 * fraction:.{digits}g}" for digits in range(2, 16))
+    return next((text for text in texts if float(text) < 100), "100") + "%"

@@ -1,0 +1,105 @@
+"""An axis for energies or probabilities, whose unit stays once it is chosen."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+
+from mcsim._base.units import prefixed
+from mcsim_kernels.array_types import Floats
+
+_LEAP, _REACH = 40.0, 1e6
+_MARGIN = 0.06
+
+
+@dataclasses.dataclass(eq=False)
+class ValueAxis:
+    quantity: str  # Only axes of one quantity can hold each other's curves.
+    titles: list[str]
+    low: float  # in SI units; NaN while there is nothing to show
+    high: float
+    size: float = 1.0
+    unit: str = ""
+    is_log: bool = True
+    room: float = 0.0  # the share of the axis that strips take
+
+    @classmethod
+    def of_energy(cls, title: str, low: float, high: float, is_log: bool = True) -> "ValueAxis":
+        size, unit = prefixed(min(high, 30 * low) if is_log else high, "J")
+        return cls("Energy", [title], low, high, size, unit, is_log)
+
+    def absorb(self, other: "ValueAxis") -> None:
+        self.titles = list(dict.fromkeys(self.titles + other.titles))
+        self.low, self.high = np.fmin(self.low, other.low), np.fmax(self.high, other.high)
+
+    def place(self, values: Floats) -> Floats:
+        """What is infinite, or would become so, lies far beyond the frame."""
+        return np.minimum(values, 1e290 if self.is_log else 1e3 * self.high) / self.size
+
+    def limits(self) -> tuple[float, float]:
+        low, high = (1.0, 10.0) if np.isnan(self.low) else (self.low, self.high)
+        room = (1 + 2 * _MARGIN) * self.room / (1 - self.room)
+        if not self.is_log:
+            low, high = low / self.size, high / self.size
+            return low - room * (high - low), high + _MARGIN * (high - low)
+        low, high = math.log(low) - math.log(self.size), math.log(high) - math.log(self.size)
+        if high - low < 1e-11:  # What differs by less is rounding.
+            low, high = low - 0.1, high + 0.1
+        span = high - low
+        return math.exp(low - span * (_MARGIN + room)), math.exp(min(high + span * _MARGIN, 700))
+
+    def apply(self, ax: Any, way: str) -> None:
+        axis, (low, high) = getattr(ax, f"{way}axis"), self.limits()
+        ax.set(**{f"{way}lim": (low, high)})
+        title = self.titles[0] if len(self.titles) == 1 else self.quantity
+        is_empty = np.isnan(self.low)
+        axis.set_label_text(title + f" ({self.unit})" * bool(self.unit and not is_empty))
+        if self.is_log:
+            set_log_scale(ax, way)
+        else:
+            ticks = ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, high)
+            axis.set_ticks(ticks[(ticks >= 0) & (ticks <= high)])
+        if is_empty:
+            axis.set_ticks([])
+            axis.set_ticks([], minor=True)
+
+
+def set_log_scale(ax: Any, way: str) -> None:
+    """On a short axis, 5, 10 and 20 read better than powers of ten."""
+    ax.set(**{f"{way}scale": "log"})
+    axis = getattr(ax, f"{way}axis")
+    low, high = axis.get_view_interval()
+    is_plain = 1e-3 < low < high < 1e6
+    axis.set_minor_formatter(ticker.NullFormatter())
+    if high < 3 * low:
+        # All digits are written out: at thermal noise, energies differ in the seventh.
+        count = 7 if way == "y" else 5 if high > 1.01 * low else 3
+        formatter = ticker.ScalarFormatter(useOffset=False, useMathText=not is_plain)
+        axis.set(
+            major_locator=ticker.MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=count // 2 + 1)
+        )
+        axis.set(major_formatter=formatter, minor_locator=ticker.NullLocator())
+    elif high < (300 if way == "y" and is_plain else 50) * low:
+        steps = (1, 2, 5) if high > 8 * low else (1, 2, 3, 5, 7)
+        axis.set_major_locator(ticker.LogLocator(subs=steps))
+        powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}") if is_plain else powers)
+
+
+def range_to_show(curves: Iterable[Floats], leap: float = _LEAP) -> tuple[float, float]:
+    """The least value, and the greatest that would not flatten the rest. NaN if there is none.
+
+    Near the shortest deadline an energy can be 1e100 times the others.
+    """
+    kept = [found for values in curves if (found := values[(values > 0) & (values < np.inf)]).size]
+    if not kept:
+        return math.nan, math.nan
+    values = np.sort(np.concatenate(kept))
+    middles = np.array([np.quantile(found, 0.5, method="lower") for found in kept])
+    typical = middles[middles / _REACH <= middles.min()].max()
+    above = values[(values >= typical) & (values / _REACH <= typical)]
+    is_leap = np.append(above[1:] / leap > above[:-1], True)
+    return float(values[0]), float(above[np.argmax(is_leap)])

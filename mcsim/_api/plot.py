@@ -1,0 +1,66 @@
+"""`mcsim.plot`: one figure of one run, or of several."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from mcsim._analysis import plots
+from mcsim._analysis.results import Results, load
+from mcsim._base.errors import InputError, public
+
+RunLike = Results | str | os.PathLike[str]
+
+
+@public
+def plot(
+    results_or_paths: RunLike | Iterable[RunLike],
+    kind: str = "energy",
+    *,
+    labels: str | Iterable[str] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    statistic: str | None = None,
+    style: str = "screen",
+    ax: Any = None,
+    scheme: Any = None,
+    **where: Any,
+) -> Any:
+    """Draw a figure, and return its matplotlib axes: one, or an array for several panels.
+
+    `results_or_paths` is a `Results` or the path of a result file, or a list of either.
+
+    >>> slow, fast = (
+    ...     mcsim.run(deadline=[0.7, 0.9], relay_cpu=speed, trials=1000, quiet=True)
+    ...     for speed in ("0.6 GHz", "1 GHz")
+    ... )
+    >>> ax = mcsim.plot([slow, fast], labels=["slow", "fast"], scheme="proposed", style="ieee")
+    >>> ax.get_ylabel()
+    'Median energy (mJ)'
+    >>> ax.figure.savefig("energy.pdf")
+
+    Keywords:
+    kind         energy, outage, split or breakdown against a swept parameter; distribution, cdf
+                 or convergence at each point; or map over two swept parameters. [energy]
+    labels       One for each run, shown as it is written. [the files' names]
+    x            The swept parameter on the x axis. [the first]
+    y            The swept parameter on a map's y axis. [the next]
+    statistic    For energy, median or mean. For map, saving or best. [the first of each]
+    style        screen, or ieee for one column of a paper. [screen]
+    ax           Axes to draw in, one for each panel. What mcsim drew there stays, and sets the
+                 units. [a new figure]
+    scheme       A name or a list: only these schemes. [all]
+    a parameter  Only these points, as in deadline=0.7 or deadline=[0.5, "700 ms"]. [all]
+    """
+    given: Any = results_or_paths
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    runs = [_results(item).stored for item in (given if is_many else [given])]
+    choices = {"x": x, "y": y, "statistic": statistic, "scheme": scheme}
+    return plots.plot(runs, kind, labels=labels, style=style, ax=ax, **choices, **where)
+
+
+def _results(item: object) -> Results:
+    if isinstance(item, Results):
+        return item
+    if isinstance(item, str | os.PathLike):
+        return load(item)
+    raise InputError(f"plot takes Results or paths of result files, not {type(item).__name__}")
