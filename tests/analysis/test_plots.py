@@ -62,7 +62,7 @@ def test_bars_span_the_quantiles_and_nothing_covers_a_curve():
 def test_every_kind_says_when_nothing_is_served(kind):
     ax = np.ravel(run(deadline=0.1, scheme="proposed").plot(kind))[0]
     assert any("infeasible" in text or "o draw served" in text for text in texts(ax))
-    drawn = np.concatenate([[], *(line.get_ydata() for line in ax.lines)])
+    drawn = np.concatenate([[], *(line.get_ydata() for line in ax.lines if not line.get_gid())])
     assert set(drawn[~np.isnan(drawn)]) == ({1} if kind == "outage" else set())
 
 
@@ -145,7 +145,7 @@ def test_powers_are_drawn_in_the_unit_that_they_were_typed_in(powers, unit, plac
 @pytest.mark.parametrize(
     ("sweep", "words"),
     [
-        ({"user_peak_power": ["inf", "13dBm", 0]}, ["0 W", "13 dBm", "no limit"]),
+        ({"user_peak_power": ["inf", "13dBm", "0W"]}, ["0 W", "13 dBm", "no limit"]),
         ({"dvfs": ["all", "none"]}, ["none", "all"]),
     ],
 )

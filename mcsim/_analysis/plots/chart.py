@@ -26,7 +26,7 @@ class Trace(NamedTuple):
     x: Floats
     look: Look
     place: int  # among the panel's curves
-    count: int
+    total: int
 
 
 class Chart:
@@ -105,7 +105,7 @@ def draw_bars(trace: Trace, low: Floats, high: Floats, is_aside: bool = True) ->
     """Thin bars behind the curve. Those of different curves may step aside for each other."""
     ax, places = trace.panel.ax, marked(~np.isnan(low + high))
     is_aside &= isinstance(trace.panel.axes["x"], ParameterAxis)
-    points = (trace.place - (trace.count - 1) / 2) * 2.5 * is_aside
+    points = (trace.place - (trace.total - 1) / 2) * 2.5 * is_aside
     shift = ScaledTranslation(points / 72, 0, ax.figure.figure.dpi_scale_trans)
     look: dict[str, Any] = {"color": trace.look["color"], "alpha": 0.6, "zorder": 1.8}
     x, ends = np.repeat(trace.x[places], 3), np.stack([low, high, np.nan * low], 1)[places].ravel()

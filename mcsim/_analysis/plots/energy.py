@@ -53,7 +53,7 @@ def _draw(
     chart: Chart, shows: str, title: str, values: Sequence[Floats], ends: tuple[str, str]
 ) -> bool:
     """Draw the curves, and say whether they have bars."""
-    is_roomy = max(trace.count for trace in chart.traces) <= _MOST_WITH_BARS
+    is_roomy = max(trace.total for trace in chart.traces) <= _MOST_WITH_BARS
     bars = [
         np.where(np.isnan(y) | (not is_roomy), np.nan, [trace.curve.statistic(e) for e in ends])
         for trace, y in zip(chart.traces, values, strict=True)

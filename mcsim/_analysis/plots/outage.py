@@ -34,7 +34,7 @@ def outage(request: Request) -> np.ndarray:
         if places := marked((value == 0) & (high > 0)):
             look = _BOUND | {"color": trace.look["color"], "gid": "bound"}
             # Curves that share a bound would hide each other's arrowheads.
-            size = 5 + 2.5 * min(trace.count - 1 - trace.place, 3)
+            size = 5 + 2.5 * min(trace.total - 1 - trace.place, 3)
             trace.panel.ax.plot(trace.x[places], high[places], markersize=size, **look)
             has_bounds = True
     if has_bounds:

@@ -43,7 +43,7 @@ class Panel:
 
     def use(self, way: str, wanted: Axis) -> Axis:
         """The axis to draw by: the one that is there already, here or where it is shared."""
-        siblings = getattr(self.ax, f"get_shared_{way}_axes")().get_siblings(self.ax)
+        siblings: list[Any] = getattr(self.ax, f"get_shared_{way}_axes")().get_siblings(self.ax)
         panels = filter(None, (recall(ax, Panel) for ax in [self.ax, *siblings]))
         found = next((panel.axes[way] for panel in panels if way in panel.axes), wanted)
         if found.quantity != wanted.quantity:
@@ -107,7 +107,7 @@ class Panel:
         return f"{strip.name} ({strip.call})".strip() if len(calls) > 1 else strip.name
 
     def _mark_peaks(self) -> list[Any]:
-        marks, beyond, ax = [], [], self.ax
+        ax, marks, beyond = self.ax, [], list[tuple[float, float]]()
         for x, values, colour in self._peaks:
             is_above = values > ax.get_ylim()[1] * self.axes["y"].size
             if is_above.any():

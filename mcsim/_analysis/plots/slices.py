@@ -35,7 +35,7 @@ def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[
         columns = [source.values(name) for name in others]
         for point in source.selection.point_grid.flat:
             key = tuple(float(f"{column[point]:.14g}") for column in columns)
-            groups.setdefault(key, {}).setdefault(source, []).append(point)
+            groups.setdefault(key, {}).setdefault(source, []).append(int(point))
     axes = [list(dict.fromkeys(values)) for values in zip(*groups, strict=True)]
     keys = list(groups) if len(groups) <= most else [k for k in _spread(axes, most) if k in groups]
     for source in sources:  # No run is left out altogether.
@@ -67,5 +67,5 @@ def _spread(axes: list[list[float]], most: int) -> list[_Key]:
 
 
 def _sorted(source: Source, points: list[int], along: Sequence[str]) -> Integers:
-    order = np.lexsort([points, *(source.values(name)[points] for name in along)])
+    order = np.lexsort([np.array(points), *(source.values(name)[points] for name in along)])
     return np.array(points)[order]

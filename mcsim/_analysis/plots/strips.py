@@ -19,7 +19,8 @@ class Strip(NamedTuple):
 
 def stretches(mask: Flags) -> Integers:
     """The first and the last place of each unbroken stretch."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return np.stack([changes[::2], changes[1::2] - 1], axis=1)
 
 
 def merged(strips: list[Strip], curves: int) -> list[Strip]:

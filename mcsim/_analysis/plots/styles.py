@@ -26,6 +26,7 @@ _SCREEN = {
 _IEEE = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
+    "figure.dpi": 200,
     "font.size": 8,
     **dict.fromkeys(("axes.labelsize", "axes.titlesize", "xtick.labelsize", "ytick.labelsize"), 8),
     **dict.fromkeys(("legend.fontsize", "legend.title_fontsize"), 8),

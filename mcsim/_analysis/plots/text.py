@@ -1,8 +1,11 @@
 """Keep a user's words as they are, and make text fit. Widths are in points."""
 
+import bisect
+import itertools
 import re
 
 import matplotlib
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.cbook import is_math_text
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
@@ -27,9 +30,13 @@ def small_size() -> float:
 
 
 def width_of(text: str, size: float) -> float:
-    font, measure = FontProperties(size=size), text_to_path.get_text_width_height_descent
-    widths = [measure(line, font, is_math_text(line))[0] for line in text.splitlines() if line]
-    return max(widths, default=0.0)
+    """Enough both for a PDF and for pixels, to which each letter's width is rounded."""
+    font, dpi, widths = FontProperties(size=size), matplotlib.rcParams["figure.dpi"], [0.0]
+    for line in filter(None, text.splitlines()):
+        for renderer, unit in ((text_to_path, 1), (RendererAgg(1, 1, dpi), 72 / dpi)):
+            extent = renderer.get_text_width_height_descent(line, font, is_math_text(line))
+            widths.append(extent[0] * unit)
+    return max(widths)
 
 
 def wrapped(text: str, width: float, size: float) -> str:
@@ -65,12 +72,8 @@ def shortened(text: str, width: float, size: float) -> str:
 
 
 def _fitting_start(word: str, width: float, size: float) -> str:
-    start, *rest = _CHARACTER.findall(word)
-    for character in rest:
-        if width_of(start + character, size) > width:
-            break
-        start += character
-    return str(start)
+    starts: list[str] = list(itertools.accumulate(_CHARACTER.findall(word)))
+    return starts[bisect.bisect(starts, width, 1, key=lambda start: width_of(start, size)) - 1]
 
 
 def percent(fraction: float) -> str:

@@ -61,7 +61,7 @@ class ValueAxis:
             set_log_scale(ax, way)
         else:
             ticks = ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, high)
-            axis.set_ticks(ticks[(ticks >= 0) & (ticks <= high)])
+            axis.set_ticks([tick for tick in ticks if 0 <= tick <= high])
         if is_empty:
             axis.set_ticks([])
             axis.set_ticks([], minor=True)
