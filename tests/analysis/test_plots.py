@@ -204,8 +204,8 @@ def test_the_best_scheme_is_not_named_where_two_are_level():
     results = run(deadline=[0.5, 1.2], relay_cpu=[3e8, 9e8], scheme="proposed,relay,binary")
     assert legend(results.plot("map", statistic="best")) == [
         "Half or more unserved by each",
-        "Binary",
-        "Relay computing or Binary",
+        "Binary offloading",
+        "Relay computing or Binary offloading",
     ]
 
 
@@ -218,7 +218,8 @@ def test_rare_and_impossible_outages():
     experiment = run(deadline=[0.5, 0.7, 0.9, 1.1], scheme="relay").stored.experiment
     values = np.array([[1, 1, 1], [1e-12, 0.9e-12, 1.1e-12], [0, 0, 1e-13], [0, 0, 0]])
     table = dict(zip(["outage", "outage_low", "outage_high"], values.T[..., None], strict=True))
-    ax = plots.plot_outage(experiment, table | {"trials": np.full((4, 1), 1000)})
+    ax = plots.plot_outage(experiment, table, energy_budget=0.05)
+    assert ax.get_ylabel() == "P(outage or energy > 50 mJ)"
     np.testing.assert_array_equal(points(ax, "Relay computing")[1], [1, 1e-12, np.nan, np.nan])
     assert marks(ax, "bound")[0].get_xydata().tolist() == [[0.9, 1e-13]]
     ((start, stop),) = strips(ax, "Relay: never in outage")

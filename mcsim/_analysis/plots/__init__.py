@@ -40,6 +40,7 @@ def plot_outage(
     experiment: Experiment,
     statistics: Statistics,
     *,
+    energy_budget: float | None = None,
     x: str | None = None,
     style: str = "screen",
     ax: Any = None,
@@ -47,5 +48,5 @@ def plot_outage(
     **where: Any,
 ) -> Any:
     """The `outage` figure, from `outage`, `outage_low` and `outage_high` alone."""
-    source = Source("", select(experiment, scheme, where), statistics)
+    source = Source("", select(experiment, scheme, where), statistics, energy_budget=energy_budget)
     return draw("outage", [source], {"x": x}, None, style, ax)

@@ -32,6 +32,7 @@ def _sample(curve: Curve) -> _Sample:
     low, high, counts = run.tally.energy_bins(point, curve.scheme)
     # The outer bins end at the extremes, so that a constant energy is a step.
     edges = np.clip(np.stack([low, high], 1).ravel(), *run.tally.extremes[point, curve.scheme, 0])
+    edges = np.maximum.accumulate(edges)  # Bins overlap in a run that extends an older file.
     below = np.stack([np.cumsum(counts) - counts, np.cumsum(counts)], 1).ravel()
     return _Sample(edges, below / run.trials, (run.trials - below) / run.trials)
 

@@ -80,6 +80,6 @@ def _resolved(traces: Sequence[Trace], low: float, high: float) -> tuple[float, 
     widest = 0.0
     for _, curve, *_ in traces:
         edges, tops, _ = curve.source.run.tally.energy_bins(int(curve.points[-1]), curve.scheme)
-        widest = max(widest, *(tops - edges)[:1], 0.0)
+        widest = max(widest, (tops - edges)[edges <= high].max(initial=0.0))
     spare = max(min(5 * widest, 0.02 * low) - (high - low), 0) / 2
     return low - spare, high + spare

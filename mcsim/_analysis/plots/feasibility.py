@@ -1,10 +1,11 @@
 """Where along a parameter a scheme cannot meet its deadline, also between the swept values."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from mcsim._model.scenario import PAIRS, declaration
+from mcsim._model.parameters import declaration
 from mcsim_kernels.array_types import Flags, Floats
 from .curves import Curve
 from .parameter_axis import ParameterAxis
@@ -24,10 +25,8 @@ def infeasible_spans(curve: Curve, axis: ParameterAxis) -> Floats:
     if not is_late.any() or np.ptp(slack) == 0:
         return ends.reshape(1, 2)[: int(is_late[0])]
 
-    fixed = experiment.parameters | {
-        name: float(values[curve.points[0]]) for name, values in experiment.labels.items()
-    }
-    fixed = {name: x for name, x in fixed.items() if name not in PAIRS.get(axis.name, ())}
+    # Only a run that sweeps the parameter gets this far.
+    fixed: dict[str, Any] = experiment.point(int(curve.points[0]))
 
     def is_late_at(positions: Floats) -> Flags:
         values = np.clip(axis.unit.to_si(positions), parameter.low, parameter.high)

@@ -112,9 +112,9 @@ def _saving(one: _Map) -> tuple[Floats, Floats]:
     """In percent, and the share of the draws that it omits."""
     table, cells = one.source.statistics, (one.points, one.schemes[0])
     is_overall = one.source.experiment.scheme[one.schemes[0]] == OPTIMUM
-    name, count = ("saving", "saving_trials") if is_overall else ("saved_by_proposed", "optimal")
-    saving, compared = table[name][cells], table[count][cells]
-    if np.isnan(saving[compared > 0]).any():
+    name = "saving" if is_overall else "saved_by_proposed"
+    saving, compared = table[name][cells], table[f"{name}_trials"][cells]
+    if not is_overall and np.isnan(saving[table["optimal"][cells] > 0]).any():
         raise InputError(
             one.source.named("this file from an older mcsim holds no saving against one scheme; ")
             + "leave out --scheme, or run it again with --overwrite"

@@ -3,11 +3,13 @@
 import numpy as np
 from matplotlib.lines import Line2D
 
+from mcsim._base.units import show
 from .chart import Chart, draw_bars, draw_line, marked
 from .curves import arrange
 from .kinds import Request
 from .value_axis import ValueAxis
 
+_TITLE = "Outage probability"
 _BOUND = {"linestyle": "", "marker": 11}  # an arrowhead that hangs from its value
 
 
@@ -20,8 +22,9 @@ def outage(request: Request) -> np.ndarray:
     seen = np.concatenate([table[table > 0] for table in tables])
     least, most = (seen.min(), seen.max()) if seen.size else (np.nan, np.nan)
     most = np.minimum(np.maximum(most, 10 * least), 1.0)  # The axis spans a decade or more.
-    title = "Outage probability"
-    wanted = ValueAxis(title, [title], np.minimum(least, most / 10), most)
+    budget = request.sources[0].energy_budget
+    title = _TITLE if budget is None else f"P(outage or energy > {show(budget, 'J', 4)})"
+    wanted = ValueAxis(_TITLE, [title], np.minimum(least, most / 10), most)
     has_bars = has_bounds = False
     for trace, (value, low, high) in zip(chart.traces, tables, strict=True):
         trace.panel.use("y", wanted)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._model.scenario import declaration
+from mcsim._model.parameters import declaration
 from mcsim_kernels.array_types import Floats
 from .parameters import parameter_label, parameter_words, unit_for, value_texts
 from .text import font_size, width_of, wrapped

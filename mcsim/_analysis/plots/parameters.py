@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim._base.units import prefixed
 from mcsim._experiment.experiment import show_setting
-from mcsim._model.scenario import PAIRS, declaration
+from mcsim._model.parameters import PAIRS, declaration
 from mcsim_kernels.array_types import Floats
 
 # Each SI unit's level, and the SI value at 0 dB.

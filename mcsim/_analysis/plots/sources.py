@@ -10,7 +10,7 @@ from mcsim._base.errors import InputError
 from mcsim._base.text import counted
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.selection import Selection, select
-from mcsim._model.scenario import PAIRS
+from mcsim._model.parameters import PAIRS
 from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
@@ -22,6 +22,7 @@ class Source:
     selection: Selection
     statistics: Statistics
     stored: StoredRun | None = None
+    energy_budget: float | None = None  # A draw that costs more was counted as an outage.
 
     @property
     def experiment(self) -> Experiment:
@@ -94,7 +95,10 @@ def _schemes(runs: Sequence[StoredRun], scheme: Any) -> list[Any]:
     if scheme is None or len(runs) == 1:
         return [scheme] * len(runs)
     items = scheme if isinstance(scheme, list | tuple) else [scheme]
-    words = [w for item in items for w in (item.split(",") if isinstance(item, str) else [item])]
+    words = []
+    for item in items:
+        is_list = isinstance(item, str) and not any(item in run.experiment.scheme for run in runs)
+        words += item.split(",") if is_list else [item]
     held = [[word for word in words if _has_scheme(run, word)] for run in runs]
     unknown = [word for word in words if not any(word in some for some in held)]
     return [some + unknown or words for some in held]
