@@ -163,7 +163,22 @@ def test_ticks_stay_readable_at_thermal_noise(kind, way):
     assert_legible(ax.figure)
     numbers = [float(label.get_text()) for label in tick_labels(getattr(ax, f"{way}axis"))]
     assert len(numbers) > 1
-    np.testing.assert_allclose(read(ax, way, numbers), column(results, "median", "local")[0], 1e-2)
+    np.testing.assert_allclose(read(ax, way, numbers), column(results, "median", "local")[0], 1e-3)
+
+
+def test_the_cdf_resolves_energies_at_thermal_noise():
+    results = run(noise_power="-174dBm/Hz", scheme="local", deadline="0.8:1.1:0.1", trials=2000)
+    ax = results.plot("cdf")
+    for deadline in results.sweep["deadline"]:
+        shares = np.linspace(0.05, 0.95, 19)
+        energies = np.quantile(results.to_pandas(deadline=deadline).energy, shares)
+        drawn = np.interp(energies, *points(ax, f"{deadline:g} s"))
+        np.testing.assert_allclose(drawn, shares, atol=2e-3)
+
+
+def test_a_tiny_value_keeps_its_digits_under_a_bar():
+    ax = run(relay_capacitance=[2e-28], scheme="relay").plot("breakdown", x="relay_capacitance")
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["2e\N{MINUS SIGN}28"]
 
 
 def test_a_second_axis_gives_panels_or_lines():
@@ -192,6 +207,12 @@ def test_every_scheme_differs_from_the_others_in_greyscale():
     assert len(lines) == 10
     for one, other in itertools.combinations(lines, 2):
         assert one.get_marker() != other.get_marker()
+
+
+@pytest.mark.parametrize("kind", ["energy", "cdf"])
+def test_an_energy_of_zero_is_not_taken_for_an_outage(kind):
+    ax = run(user_weight=0, relay_capacitance=0, scheme="relay", **CAPPED).plot(kind)
+    assert texts(ax)[0].startswith("Relay: 0 J")
 
 
 def test_weighted_energy_is_called_so():

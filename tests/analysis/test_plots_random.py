@@ -20,7 +20,7 @@ WORDS = {
     "deadline": "Deadline",
     "bandwidth": "Bandwidth",
     "relay_cpu": "Relay CPU speed",
-    "task_bits_1": "Task length 1",
+    "task_bits_1": "User 1's task length",
     "mean_gain": "Mean gain",
     "user_peak_power": "User peak power",
 }
@@ -179,7 +179,9 @@ def check_breakdown(case):
 
 def close_to_ticks(ax, way, values):
     axis = getattr(ax, f"{way}axis")
-    numbers = [float(label.get_text()) for label in axis.get_ticklabels()]
+    numbers = [
+        float(label.get_text().replace("\N{MINUS SIGN}", "-")) for label in axis.get_ticklabels()
+    ]
     close(in_si(numbers, unit_of(ax, way)), np.array(values)[axis.get_ticklocs()])
 
 

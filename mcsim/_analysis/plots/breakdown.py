@@ -22,8 +22,9 @@ _PARTS = {
     for node, (name, colour) in _NODES.items()
 }
 _EDGE = {"edgecolor": "0.1", "linewidth": 0.4}
-# On a linear axis, a bar this many times the next would flatten the rest.
-_LEAP = 4.0
+# On a linear axis, a bar this many times the typical one would flatten the rest.
+_REACH = 10.0
+_MOST_OUTLINED = 40
 
 
 def breakdown(request: Request) -> np.ndarray:
@@ -36,8 +37,8 @@ def breakdown(request: Request) -> np.ndarray:
     judged = [means.judge(curve) for curve in curves]
     parts = [_parts(curve, verdict) for curve, verdict in zip(curves, judged, strict=True)]
     totals = [values.sum(axis=0) for values in parts]
-    low, high = range_to_show(totals if request.along else [np.concatenate(totals)], _LEAP)
-    high = min(high, _LEAP**3 * low)
+    low, high = range_to_show(totals if request.along else [np.concatenate(totals)], _REACH, _REACH)
+    high = min(high, _REACH**2 * low)
     is_weighted = has_weights(request.sources)
     title = f"Mean {'unweighted ' * is_weighted}energy"
     wanted = ValueAxis.of_energy(title, 0 * high, high, is_log=False)
@@ -71,8 +72,9 @@ def _draw(trace: Trace, values: Floats, verdict: means.Means) -> None:
     ax, x = trace.panel.ax, trace.x[verdict.is_shown]
     tops = trace.panel.axes["y"].place(np.cumsum(values[:, verdict.is_shown], axis=0))
     bottoms = np.vstack([0 * x, tops[:-1]])
+    edge = _EDGE if trace.x.size <= _MOST_OUTLINED else _EDGE | {"linewidth": 0}
     for (label, look), bottom, top in zip(_PARTS.values(), bottoms, tops, strict=True):
-        ax.bar(x, top - bottom, 0.7, bottom, label=label, **look, **_EDGE)
+        ax.bar(x, top - bottom, 0.7, bottom, label=label, **look, **edge)
     trace.panel.watch(trace.x, values.sum(axis=0), "0.1")
     is_partial = verdict.unserved[verdict.is_shown] > 0
     if is_partial.any():

@@ -101,13 +101,17 @@ def draw_line(trace: Trace, y: Floats, shows: str) -> None:
     trace.panel.add_entry(line, trace.curve.name, shows)
 
 
+def shifted(ax: Any, right: float, up: float) -> Any:
+    """Data coordinates, moved by so many points."""
+    return ax.transData + ScaledTranslation(right / 72, up / 72, ax.figure.figure.dpi_scale_trans)
+
+
 def draw_bars(trace: Trace, low: Floats, high: Floats, is_aside: bool = True) -> None:
     """Thin bars behind the curve. Those of different curves may step aside for each other."""
     ax, places = trace.panel.ax, marked(~np.isnan(low + high))
     is_aside &= isinstance(trace.panel.axes["x"], ParameterAxis)
     points = (trace.place - (trace.total - 1) / 2) * 2.5 * is_aside
-    shift = ScaledTranslation(points / 72, 0, ax.figure.figure.dpi_scale_trans)
     look: dict[str, Any] = {"color": trace.look["color"], "alpha": 0.6, "zorder": 1.8}
     x, ends = np.repeat(trace.x[places], 3), np.stack([low, high, np.nan * low], 1)[places].ravel()
     thin = {"linewidth": 0.7, "marker": "_", "markersize": 3, "markeredgewidth": 0.7}
-    ax.plot(x, ends, transform=ax.transData + shift, gid="bars", **thin, **look)
+    ax.plot(x, ends, transform=shifted(ax, points, 0), gid="bars", **thin, **look)

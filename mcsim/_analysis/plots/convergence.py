@@ -56,6 +56,6 @@ def _draw(panel: Panel, curve: Curve) -> None:
         panel.add_entry(line, name, "convergence")
         panel.watch(counts[-1:].astype(float), values[-1:], look["color"])
     if np.isnan(low):
-        panel.say("No draw served", "left")
+        panel.say("0 J if served" if curve.statistic("optimal")[0] else "No draw served", "left")
     elif np.isnan(running[1][1][-1]):
         panel.say("No median: half or more unserved", "right")

@@ -14,7 +14,7 @@ from .weights import weighted
 
 
 class _Sample(NamedTuple):
-    energy: Floats  # both edges of every occupied bin; empty if no draw is served
+    energy: Floats  # both edges of every occupied bin; empty if there is none
     below: Floats  # the share of all draws below each edge
     above: Floats
 
@@ -32,8 +32,10 @@ def _sample(curve: Curve) -> _Sample:
     low, high, counts = run.tally.energy_bins(point, curve.scheme)
     # The outer bins end at the extremes, so that a constant energy is a step.
     edges = np.clip(np.stack([low, high], 1).ravel(), *run.tally.extremes[point, curve.scheme, 0])
-    edges = np.maximum.accumulate(edges)  # Bins overlap in a run that extends an older file.
-    below = np.stack([np.cumsum(counts) - counts, np.cumsum(counts)], 1).ravel()
+    edges = np.minimum.accumulate(edges[::-1])[::-1]  # A coarse bin ends where fine ones begin.
+    # Counted from the top, since draws that cost nothing are in no bin.
+    ends = curve.statistic("optimal")[0] - counts.sum() + np.cumsum(counts)
+    below = np.stack([ends - counts, ends], 1).ravel()
     return _Sample(edges, below / run.trials, (run.trials - below) / run.trials)
 
 
@@ -76,7 +78,8 @@ def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray
         panel.legend_title = arrangement.legend_title or panel.legend_title
         for place, (curve, sample) in enumerate(zip(curves, samples, strict=True)):
             if not sample.energy.size:
-                panel.say(f"{curve.short_name}: no draw served", view.free_corner)
+                reason = "0 J if served" if curve.statistic("optimal")[0] else "no draw served"
+                panel.say(f"{curve.short_name}: {reason}", view.free_corner)
                 continue
             # Beyond the dearest served draw the curve stays level.
             energy, chance = np.append(sample.energy, np.inf), view.height(sample)

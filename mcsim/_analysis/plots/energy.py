@@ -16,6 +16,7 @@ from .weights import weighted
 _MOST_WITH_BARS = 4
 # Bars may stretch the axis by this factor beyond the curves, and then leave the frame.
 _BAR_REACH = 10
+_ZERO = "0 J"  # Weights of 0 allow it, and a logarithmic axis has no place for it.
 
 
 def energy(request: Request) -> np.ndarray:
@@ -26,8 +27,8 @@ def energy(request: Request) -> np.ndarray:
 def _medians(request: Request, chart: Chart) -> np.ndarray:
     values = [trace.curve.statistic("median") for trace in chart.traces]
     for trace, median in zip(chart.traces, values, strict=True):
-        chart.explain(trace, {"half or more unserved": ~np.isfinite(median)})
-    values = [np.where(np.isfinite(median), median, np.nan) for median in values]
+        chart.explain(trace, {"half or more unserved": ~np.isfinite(median), _ZERO: median == 0})
+    values = [np.where(np.isfinite(median) & (median > 0), median, np.nan) for median in values]
     title = f"Median {weighted(request.sources)}"
     has_bars = _draw(chart, "median", title, values, ("p05", "p95"))
     return chart.finish(["Bars run from the 5% to the 95% quantile." * has_bars], [])
@@ -36,8 +37,9 @@ def _medians(request: Request, chart: Chart) -> np.ndarray:
 def _means(request: Request, chart: Chart) -> np.ndarray:
     judged, values = [means.judge(trace.curve) for trace in chart.traces], []
     for trace, verdict in zip(chart.traces, judged, strict=True):
-        chart.explain(trace, verdict.gaps)
-        values.append(np.where(verdict.is_shown, trace.curve.statistic("mean"), np.nan))
+        mean = trace.curve.statistic("mean")
+        chart.explain(trace, verdict.gaps | {_ZERO: mean == 0})
+        values.append(np.where(verdict.is_shown & (mean > 0), mean, np.nan))
     title = f"Mean {weighted(request.sources)} of served draws"
     has_bars = _draw(chart, "mean", title, values, ("mean_low", "mean_high"))
     for trace, verdict, mean in zip(chart.traces, judged, values, strict=True):
@@ -79,7 +81,8 @@ def _resolved(traces: Sequence[Trace], low: float, high: float) -> tuple[float, 
         return low, high
     widest = 0.0
     for _, curve, *_ in traces:
-        edges, tops, _ = curve.source.run.tally.energy_bins(int(curve.points[-1]), curve.scheme)
-        widest = max(widest, (tops - edges)[edges <= high].max(initial=0.0))
+        edges, tops, counts = curve.source.run.tally.energy_bins(curve.points[-1], curve.scheme)
+        if counts.size:
+            widest = max(widest, (tops - edges)[np.searchsorted(counts.cumsum(), counts.sum() / 2)])
     spare = max(min(5 * widest, 0.02 * low) - (high - low), 0) / 2
     return low - spare, high + spare

@@ -125,7 +125,8 @@ def _saving(one: _Map) -> tuple[Floats, Floats]:
 def _draw_savings(request: Request, maps: Sequence[_Map], tiles: Sequence[_Tiles]) -> str:
     savings, omitted = zip(*(_saving(one) for one in maps), strict=True)
     # A saving of rounding error must not fill the scale.
-    scale = Normalize(0, max(1e-9, *(np.nan_to_num(saving).max() for saving in savings)))
+    greatest = max(np.nan_to_num(saving).max() for saving in savings)
+    scale = Normalize(0, greatest if greatest > 1e-9 else 1)
     for one, tile, saving, share in zip(maps, tiles, savings, omitted, strict=True):
         ax, table = tile.panel.ax, one.source.statistics
         mesh = ax.pcolormesh(tile.x, tile.y, saving, norm=scale, cmap="viridis")

@@ -4,13 +4,14 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from mcsim._base.units import show
-from .chart import Chart, draw_bars, draw_line, marked
-from .curves import arrange
+from mcsim_kernels.array_types import Floats
+from .chart import Chart, Trace, draw_bars, draw_line, marked, shifted
+from .curves import Look, arrange
 from .kinds import Request
 from .value_axis import ValueAxis
 
 _TITLE = "Outage probability"
-_BOUND = {"linestyle": "", "marker": 11}  # an arrowhead that hangs from its value
+_BOUND: Look = {"linestyle": "", "marker": 11, "color": "0.2", "markersize": 4}
 
 
 def outage(request: Request) -> np.ndarray:
@@ -20,7 +21,7 @@ def outage(request: Request) -> np.ndarray:
         for trace in chart.traces
     ]
     seen = np.concatenate([table[table > 0] for table in tables])
-    least, most = (seen.min(), seen.max()) if seen.size else (np.nan, np.nan)
+    least, most = (seen.min() / 1.5, seen.max()) if seen.size else (np.nan, np.nan)
     most = np.minimum(np.maximum(most, 10 * least), 1.0)  # The axis spans a decade or more.
     budget = request.sources[0].energy_budget
     title = _TITLE if budget is None else f"P(outage or energy > {show(budget, 'J', 4)})"
@@ -35,12 +36,16 @@ def outage(request: Request) -> np.ndarray:
             draw_bars(trace, ends[0], ends[1], is_aside=False)
             has_bars = True
         if places := marked((value == 0) & (high > 0)):
-            look = _BOUND | {"color": trace.look["color"], "gid": "bound"}
-            # Curves that share a bound would hide each other's arrowheads.
-            size = 5 + 2.5 * min(trace.total - 1 - trace.place, 3)
-            trace.panel.ax.plot(trace.x[places], high[places], markersize=size, **look)
+            _draw_bounds(trace, trace.x[places], high[places])
             has_bounds = True
     if has_bounds:
-        key = Line2D([], [], color="0.2", **_BOUND)  # type: ignore[arg-type]
+        key = Line2D([], [], **_BOUND)
         chart.panels[-1].add_entry(key, "Upper bound, where none occurred")
     return chart.finish(["Bars are 95% intervals." * has_bars], [])
+
+
+def _draw_bounds(trace: Trace, x: Floats, bounds: Floats) -> None:
+    """The curve's own marker, with an arrowhead below it."""
+    ax, look = trace.panel.ax, trace.look | {"linestyle": "", "markerfacecolor": "none"}
+    ax.plot(x, bounds, gid="bound", **look)
+    ax.plot(x, bounds, transform=shifted(ax, 0, -4), **_BOUND)

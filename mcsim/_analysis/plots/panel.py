@@ -11,7 +11,7 @@ from .curves import Look, dashes
 from .memory import recall
 from .parameter_axis import NameAxis, ParameterAxis, length_of
 from .strips import Strip, draw_strips, row_height
-from .text import font_size, small_size, wrapped
+from .text import font_size, small_size, width_of, wrapped
 from .value_axis import ValueAxis
 
 Axis = TypeVar("Axis", ParameterAxis, NameAxis, ValueAxis)
@@ -84,8 +84,10 @@ class Panel:
         for way, axis in self.axes.items():
             axis.apply(self.ax, way)
         if self.title:
-            size = font_size("axes.titlesize")
-            self.ax.set_title(wrapped(self.title, length_of(self.ax, "x"), size), fontsize=size)
+            size, room = font_size("axes.titlesize"), length_of(self.ax, "x")
+            line = self.title.replace("\n", ", ")
+            title = line if width_of(line, size) < room else wrapped(self.title, room, size)
+            self.ax.set_title(title, fontsize=size)
 
     def mark(self) -> None:
         """Draw what depends on the limits, which a later call may have moved."""

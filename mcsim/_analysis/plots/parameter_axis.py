@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import Formatter
 
 from mcsim._base.errors import InputError
 from mcsim._model.parameters import declaration
 from mcsim_kernels.array_types import Floats
-from .parameters import parameter_label, parameter_words, unit_for, value_texts
+from .parameters import distinct_texts, parameter_label, parameter_words, unit_for, value_texts
 from .text import font_size, width_of, wrapped
 from .value_axis import set_log_scale
 
@@ -80,9 +81,8 @@ class ParameterAxis:
         if self.in_cells:
             texts = list(value_texts(self.name, self.values).values())
             if self._has_numbers:
-                texts = [f"{number:.6g}" for number in self.unit.from_si(self.values).round(9) + 0]
-                texts = texts if len(set(texts)) == len(texts) else list(map(str, self.values))
-            self._label_cells(ax, way, texts)
+                texts = distinct_texts(self.unit.number, self.values)
+            self._label_cells(ax, way, [Formatter.fix_minus(text) for text in texts])
 
     def _label_cells(self, ax: Any, way: str, texts: list[str]) -> None:
         """Label as many cells as there is room for."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from mcsim_kernels.array_types import Floats
 
 # Each SI unit's level, and the SI value at 0 dB.
 _LEVELS = {"1": ("dB", 1.0), "W": ("dBm", 1e-3), "W/Hz": ("dBm/Hz", 1e-3)}
-_WORDS = {"cpu": "CPU speed", "Task bits": "Task length", "Dvfs": "DVFS"}
+_WORDS = {"cpu": "CPU speed", "task bits": "task length", "dvfs": "DVFS"}
 
 
 class Unit(NamedTuple):
@@ -24,6 +24,11 @@ class Unit(NamedTuple):
 
     def from_si(self, values: Floats) -> Floats:
         return 10 * np.log10(values / self.size) if self.is_level else values / self.size
+
+    def number(self, value: float, digits: int) -> str:
+        shown = self.from_si(np.array(value))
+        # Rounding would otherwise write 0 dBm as -1e-15.
+        return f"{shown.round(12) + 0 if self.is_level else shown:.{digits}g}"
 
     def to_si(self, values: Floats) -> Floats:
         return self.size * (10 ** (values / 10) if self.is_level else values)
@@ -43,27 +48,32 @@ def unit_for(name: str, values: Iterable[float]) -> Unit:
 
 
 def value_texts(name: str, values: Iterable[float]) -> dict[float, str]:
-    """Each value with its unit, in as few digits as tell them apart."""
+    """Each value with its unit."""
     values = list(values)
     unit = unit_for(name, values)
 
     def text(value: float, digits: int) -> str:
         if unit.is_level and 0 < value < math.inf:
-            return f"{unit.from_si(np.array(value)).round(9) + 0:.{digits}g} {unit.name}"
+            return f"{unit.number(value, digits)} {unit.name}"
         return "no limit" if value == math.inf else show_setting(name, value, digits)
 
+    return dict(zip(values, distinct_texts(text, values), strict=True))
+
+
+def distinct_texts(text: Callable[[float, int], str], values: Collection[float]) -> list[str]:
+    """In as few digits as tell the values apart."""
     for digits in range(4, 17):
-        texts = {value: text(value, digits) for value in values}
-        if len(set(texts.values())) == len(texts):
+        texts = [text(value, digits) for value in values]
+        if len(set(texts)) == len(texts):
             break
     return texts
 
 
 def parameter_words(name: str) -> str:
-    words = name.replace("_", " ").capitalize()
+    words = re.sub(r"(?:user_)?(.*)_([12])$", r"user \2's \1", name).replace("_", " ")
     for short, full in _WORDS.items():
         words = words.replace(short, full)
-    return words
+    return words[0].upper() + words[1:]
 
 
 def parameter_label(name: str, unit: str) -> str:
@@ -72,5 +82,9 @@ def parameter_label(name: str, unit: str) -> str:
         symbol = symbol.removesuffix("1").rstrip("_")
     symbol = re.sub(r"\b(sigma|eta|epsilon)(?![a-z])", r"\\\1", symbol)
     symbol = re.sub(r"_(\w+)", r"_{\1}", symbol) + r"^{\max}" * ("peak_power" in name)
-    parts = parameter_words(name), symbol and f"${symbol}$", unit and f"({unit})"
+    parts = (
+        parameter_words(name),
+        symbol and f"${symbol}$",
+        unit and f"({unit})".replace("^2", "\N{SUPERSCRIPT TWO}"),
+    )
     return " ".join(filter(None, parts))

@@ -34,7 +34,7 @@ def split(request: Request) -> np.ndarray:
     panels = open_panels(request, titles + [""] * count, count, "row")
     upper, lower = (Chart(request, arrangement, row) for row in (panels[:count], panels[count:]))
 
-    title = "Share computed at the relay"
+    title = "Share computed\nat the relay"
     shares = ValueAxis(title, [title], -0.05, 1.0, is_log=False)
     for trace in upper.traces:
         trace.panel.use("y", shares)

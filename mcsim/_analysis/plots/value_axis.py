@@ -11,7 +11,7 @@ from matplotlib import ticker
 from mcsim._base.units import prefixed
 from mcsim_kernels.array_types import Floats
 
-_LEAP, _REACH = 40.0, 1e6
+_APART = 1e6  # A whole curve this far above another leaves the frame.
 _MARGIN = 0.06
 
 
@@ -60,7 +60,7 @@ class ValueAxis:
         if self.is_log:
             set_log_scale(ax, way)
         else:
-            ticks = ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, high)
+            ticks = ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, high)
             axis.set_ticks([tick for tick in ticks if 0 <= tick <= high])
         if is_empty:
             axis.set_ticks([])
@@ -82,24 +82,27 @@ def set_log_scale(ax: Any, way: str) -> None:
             major_locator=ticker.MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=count // 2 + 1)
         )
         axis.set(major_formatter=formatter, minor_locator=ticker.NullLocator())
-    elif high < (300 if way == "y" and is_plain else 50) * low:
+    elif high < (300 if is_plain and (way == "y" or high < 2000) else 50) * low:
         steps = (1, 2, 5) if high > 8 * low else (1, 2, 3, 5, 7)
         axis.set_major_locator(ticker.LogLocator(subs=steps))
         powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}") if is_plain else powers)
 
 
-def range_to_show(curves: Iterable[Floats], leap: float = _LEAP) -> tuple[float, float]:
+def range_to_show(
+    curves: Iterable[Floats], leap: float = 100.0, reach: float = 1e4
+) -> tuple[float, float]:
     """The least value, and the greatest that would not flatten the rest. NaN if there is none.
 
-    Near the shortest deadline an energy can be 1e100 times the others.
+    Near the shortest deadline an energy can be 1e100 times the others. So the range stops before
+    a value `leap` times the one below it, or `reach` times the middle of the highest curve.
     """
     kept = [found for values in curves if (found := values[(values > 0) & (values < np.inf)]).size]
     if not kept:
         return math.nan, math.nan
     values = np.sort(np.concatenate(kept))
     middles = np.array([np.quantile(found, 0.5, method="lower") for found in kept])
-    typical = middles[middles / _REACH <= middles.min()].max()
-    above = values[(values >= typical) & (values / _REACH <= typical)]
+    typical = middles[middles / _APART <= middles.min()].max()
+    above = values[(values >= typical) & (values / reach <= typical)]
     is_leap = np.append(above[1:] / leap > above[:-1], True)
     return float(values[0]), float(above[np.argmax(is_leap)])
