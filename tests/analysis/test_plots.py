@@ -101,6 +101,7 @@ def test_a_mean_that_one_draw_decides_is_left_out():
     assert np.isnan(points(ax, "Local computing")[1]).all()
 
 
+@pytest.mark.slow
 def test_a_tail_up_to_the_largest_float_levels_off_at_the_outage():
     results = run(user_peak_power="20dBm", trials=1e5)
     ax = results.plot("distribution")
@@ -181,6 +182,7 @@ def test_a_tiny_value_keeps_its_digits_under_a_bar():
     assert [label.get_text() for label in ax.get_xticklabels()] == ["2e\N{MINUS SIGN}28"]
 
 
+@pytest.mark.slow
 def test_a_second_axis_gives_panels_or_lines():
     results = run(deadline=[0.7, 0.8, 0.9], relay_cpu=[6e8, 9e8])
     assert results.plot().shape == (2,) and results.plot(x="relay_cpu").shape == (3,)

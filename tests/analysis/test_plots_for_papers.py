@@ -74,6 +74,13 @@ def test_axes_hold_one_quantity_until_they_are_cleared():
     assert results.plot("outage", ax=ax).get_ylabel() == "Outage probability"
 
 
+def test_an_inset_has_its_own_legend():
+    ax = run(scheme="proposed").plot()
+    inset = run(scheme="local").plot("outage", ax=ax.inset_axes([0.5, 0.5, 0.45, 0.45]))
+    assert legend(ax) == ["Proposed"]
+    assert inset.get_legend().get_texts()[0].get_text() == "Local computing"
+
+
 def test_runs_may_differ_in_points_and_schemes():
     first, second = run(out="a.h5"), run(deadline=0.8, scheme="proposed", noise_power=1e-5)
     ax = plot(["a.h5", second], scheme="proposed,local")
@@ -171,6 +178,7 @@ def test_the_command_writes_each_format(cli, name, start):
     assert Path(name).read_bytes().startswith(start)
 
 
+@pytest.mark.slow
 def test_the_command_takes_several_files(cli):
     run(out="a.h5"), run(out="b.h5", dvfs="all")
     line = "plot a.h5 b.h5 --label fixed --label DVFS --style ieee --scheme proposed"

@@ -78,7 +78,7 @@ def scheme_looks(names: Iterable[str]) -> dict[str, Look]:
 
 
 def _graded_looks(count: int) -> list[Look]:
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.75, count))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.65, count))
     looks = zip(colours, dashes(), itertools.cycle(_MARKERS))
     return [{"color": tuple(c), "linestyle": line, "marker": marker} for c, line, marker in looks]
 

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize, to_rgb
@@ -145,7 +144,8 @@ def _draw_savings(request: Request, maps: Sequence[_Map], tiles: Sequence[_Tiles
         label = f"Mean {weighted(request.sources)} saved by the optimum (%)"
         bar = axes[0].figure.colorbar(mesh, ax=axes, aspect=25, pad=0.03)
         bar.set_label(label if len(maps) > 2 else label.replace(" by the", "\nby the"))
-        set_fonts(bar.ax, matplotlib.rcParams["font.family"])
+        if request.style.is_for_print:
+            set_fonts(bar.ax)
     most = max(share.max() for share in omitted)
     return (
         f"Savings omit draws that only the optimum serves, or none (up to {percent(most)})."

@@ -33,7 +33,8 @@ def open_panels(
                 f"this figure has {counted(count, 'panel')}, so ax must be {count} matplotlib axes"
                 + "; or choose fewer points, as in plot(deadline=0.7)" * (count > axes.size)
             )
-    embed_outline_fonts(axes[0].figure.figure)
+    if request.ax is None or request.style.is_for_print:
+        embed_outline_fonts(axes[0].figure.figure)
     panels = [recall(ax, Panel) or remember(ax, Panel(ax)) for ax in axes]
     for panel, title in zip(panels, titles, strict=True):
         # A title that is not true of every curve must go.
@@ -62,12 +63,13 @@ def _new_axes(request: Request, count: int, columns: int, sharey: Any) -> np.nda
 def _restyle(ax: Any, request: Request) -> None:
     ax.grid(True, color="0.9", linewidth=0.5)
     ax.set_axisbelow(True)
-    if family := request.style.settings.get("font.family"):
-        set_fonts(ax, family)
+    if request.style.is_for_print:
+        set_fonts(ax)
 
 
-def set_fonts(ax: Any, family: Any) -> None:
+def set_fonts(ax: Any) -> None:
     """A caller's axes are older than the style, and ticks are made when it no longer holds."""
+    family = matplotlib.rcParams["font.family"]
     fonts = {"family": family, "math_fontfamily": matplotlib.rcParams["mathtext.fontset"]}
     ax.tick_params(which="both", labelfontfamily=family, labelsize=font_size("xtick.labelsize"))
     for axis in (ax.xaxis, ax.yaxis):
@@ -81,7 +83,8 @@ def finish(panels: Sequence[Panel], notes: Iterable[str], warnings: Iterable[str
     panels[0].notes += filter(None, notes)
     panels[0].warnings += filter(None, warnings)
     figure = panels[0].ax.figure
-    frame = recall(figure, Frame)
+    # An inset in one of mcsim's figures is the caller's.
+    frame = recall(figure, Frame) if all(p.ax.get_subplotspec() for p in panels) else None
     everything = [*filter(None, (recall(ax, Panel) for ax in figure.axes))]
     for panel in panels:
         panel.label()
@@ -123,7 +126,7 @@ def _surround(figure: Any, frame: Frame, panels: list[Panel]) -> None:
     if text or figure.get_supxlabel():
         added.append(figure.supxlabel(text, fontsize=size, color="0.25"))
     inches = sum(part.get_window_extent().height for part in added if part) / figure.dpi
-    rows = panels[0].ax.get_subplotspec().get_gridspec().nrows
+    rows = figure.axes[0].get_subplotspec().get_gridspec().nrows
     strips = max(max(len(panel.strips) for panel in panels) - 2, 0) * row_height()
     titles = max(panel.ax.get_title().count("\n") for panel in panels) * 1.3 * size
     figure.set_figheight(frame.height + inches + rows * (strips + titles) / 72)

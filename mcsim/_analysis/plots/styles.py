@@ -11,6 +11,7 @@ class Style(NamedTuple):
     most_panels: int
     dpi: int
     settings: dict[str, Any]  # matplotlib's, in force while the figure is drawn
+    is_for_print: bool = False  # Its fonts then replace those of a caller's axes.
 
 
 # Labels are escaped for matplotlib's own typesetting, which TeX would read differently.
@@ -39,5 +40,5 @@ _IEEE = {
 }
 STYLES = {
     "screen": Style((6.0, 3.7), 7.2, 2.5, 2, 6, 200, _TEXT | _SCREEN),
-    "ieee": Style((3.5, 2.3), 3.5, 1.7, 1, 3, 600, _TEXT | _IEEE),
+    "ieee": Style((3.5, 2.3), 3.5, 1.7, 1, 3, 600, _TEXT | _IEEE, is_for_print=True),
 }
