@@ -13,7 +13,7 @@ from .value_axis import ValueAxis, range_to_show
 from .weights import weighted
 
 # More curves than this have no room for bars.
-_MOST_WITH_BARS = 4
+_MOST_WITH_BARS = 3
 # Bars may stretch the axis by this factor beyond the curves, and then leave the frame.
 _BAR_REACH = 10
 _ZERO = "0 J"  # Weights of 0 allow it, and a logarithmic axis has no place for it.

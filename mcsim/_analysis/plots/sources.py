@@ -95,7 +95,7 @@ def _schemes(runs: Sequence[StoredRun], scheme: Any) -> list[Any]:
     if scheme is None or len(runs) == 1:
         return [scheme] * len(runs)
     items = scheme if isinstance(scheme, list | tuple) else [scheme]
-    words = []
+    words: list[Any] = []
     for item in items:
         is_list = isinstance(item, str) and not any(item in run.experiment.scheme for run in runs)
         words += item.split(",") if is_list else [item]
