@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# Other systems' Pythons are large, and Wine's folder links to /, so they stay out of the tree.
+ENVIRONMENTS ?= $(or $(TMPDIR),/tmp)/mcsim-environments-$(shell id -u)
+CHECKOUT := PYTHONPATH="$(CURDIR):$(CURDIR)/kernels"
+PYTEST := $(CHECKOUT) $(BIN)/python -m pytest
+export PYTHON
 
-.PHONY: run test lint benchmark
+.PHONY: run test quick lint benchmark windows arm oldest
 
 run: $(VENV)/.run
 	$(BIN)/python -m mcsim run --trials 1e6 $(ARGS)
@@ -10,6 +15,25 @@ run: $(VENV)/.run
 test: $(VENV)/.test
 	$(BIN)/python -m mcsim info --warm
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+quick: $(VENV)/.test
+	$(BIN)/python -m mcsim info --warm
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+# The quick tests, with every dependency at its lower bound.
+oldest:
+	.ci/set-up-oldest "$(ENVIRONMENTS)/oldest"
+	"$(ENVIRONMENTS)/oldest/venv/bin/pip" install --quiet --no-deps --editable .
+	"$(ENVIRONMENTS)/oldest/venv/bin/python" -m pytest -m "not slow" $(ARGS)
+
+windows: $(VENV)/.test
+	.ci/set-up-windows "$(ENVIRONMENTS)/windows"
+	MCSIM_OTHER_PYTHON="$(ENVIRONMENTS)/windows/python" $(PYTEST) \
+	    tests/systems/test_same_bits.py tests/systems/test_windows.py $(ARGS)
+
+arm: $(VENV)/.test
+	.ci/set-up-arm "$(ENVIRONMENTS)/arm"
+	MCSIM_OTHER_PYTHON="$(ENVIRONMENTS)/arm/python" $(PYTEST) tests/systems/test_same_bits.py $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

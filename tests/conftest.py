@@ -11,6 +11,10 @@ from mcsim._cli import exit_code
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 os.environ["MPLBACKEND"] = "agg"
 
+# `make windows` and `make arm` set up that Python, and name the files that are for it.
+if "MCSIM_OTHER_PYTHON" not in os.environ:
+    collect_ignore = ["systems/test_same_bits.py", "systems/test_windows.py"]
+
 
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):

@@ -1,77 +1,225 @@
-"""Every call that only some operating systems have. Imports neither NumPy nor Numba."""
+"""Every call that only some operating systems have. Imports neither NumPy nor Numba.
+
+Each function asks whether a call exists, not which system this is. psutil answers where there is
+no /proc or sysconf, and is imported only then.
+"""
 
 import contextlib
+import ctypes
 import errno
 import hashlib
+import importlib
 import io
 import math
 import mmap
 import os
-import resource
+import platform
+import shlex
 import signal
+import stat
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
-at_fork = os.register_at_fork
-user_id = os.getuid
+_STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK")
+STOP_SIGNALS = tuple(signal.Signals[name] for name in _STOP_NAMES if hasattr(signal, name))
+at_fork: Callable[..., None] = getattr(os, "register_at_fork", lambda **_hooks: None)
+
+_UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, errno.ENOSYS)
+_IN_USE = (5, 32)  # Windows's "access denied" and "sharing violation".
+_IN_USE_SECONDS = 5.0
+_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+_seeking = threading.Lock()
 
 
-def read_at(file: Any, size: int, offset: int) -> bytes:
-    return os.pread(file.fileno(), size, offset)
+@cache
+def _optional_module(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return None
+
+
+# Files
 
 
 def open_for_update(path: Path) -> io.FileIO:
-    return io.FileIO(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+")
+    # In text mode, merely opening a file cuts off a last byte of 26.
+    flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
+    return io.FileIO(os.open(path, flags, 0o666), "r+")
+
+
+def _at_offset(call: str, file: Any, argument: Any, offset: int) -> Any:
+    if positioned := getattr(os, f"p{call}", None):
+        return positioned(file.fileno(), argument, offset)
+    with _seeking:
+        file.seek(offset)
+        return getattr(os, call)(file.fileno(), argument)
+
+
+def read_at(file: Any, size: int, offset: int) -> bytes:
+    content: bytes = _at_offset("read", file, size, offset)
+    return content
 
 
 def write_at(file: io.FileIO, data: Any, offset: int) -> None:
     view = memoryview(data).cast("B")
     while view:
-        written = os.pwrite(file.fileno(), view, offset)
+        written = _at_offset("write", file, view, offset)
         view, offset = view[written:], offset + written
 
 
-def reserve(file: io.FileIO, start: int, stop: int) -> None:
-    """Claim disk space now, where the file system can, so that it cannot run out later."""
+@cache
+def _fallocate() -> Any:
+    """Not posix_fallocate: where the file system cannot allocate, glibc's writes every block."""
     try:
-        os.posix_fallocate(file.fileno(), start, stop - start)
-    except (AttributeError, OSError) as error:
-        unsupported = (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS)
-        if isinstance(error, OSError) and error.errno not in unsupported:
-            raise
-        file.truncate(stop)
+        call = ctypes.CDLL(None, use_errno=True).fallocate
+    except (AttributeError, OSError, TypeError):
+        return None
+    call.argtypes = ctypes.c_int, ctypes.c_int, ctypes.c_int64, ctypes.c_int64
+    return call
+
+
+def reserve(file: io.FileIO, start: int, stop: int) -> None:
+    """Grow a file, and claim its disk space now where the file system can."""
+    while allocate := _fallocate():
+        if allocate(file.fileno(), 0, start, stop - start) == 0:
+            return
+        code = ctypes.get_errno()
+        if code in _UNSUPPORTED:
+            break
+        if code != errno.EINTR:
+            raise OSError(code, os.strerror(code))
+    file.truncate(stop)
+
+
+def flush_to_disk(descriptor: int) -> None:
+    fcntl = _optional_module("fcntl")
+    # Where this exists, fsync stops at the drive's cache. Network drives refuse it.
+    if hasattr(fcntl, "F_FULLFSYNC"):
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            if error.errno not in (*_UNSUPPORTED, errno.ENOTTY):
+                raise
+    os.fsync(descriptor)
+
+
+def _once_closed(change: Callable[[], object]) -> None:
+    """Windows moves no file that is open. Virus scanners and readers soon let go."""
+    give_up = time.monotonic() + _IN_USE_SECONDS
+    while True:
+        try:
+            change()
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+            if time.monotonic() > give_up:
+                reason = "it is open in another program, or read-only"
+                raise PermissionError(errno.EACCES, reason, error.filename) from error
+        time.sleep(0.02)
+
+
+def remove(path: Path) -> None:
+    _once_closed(lambda: path.unlink(missing_ok=True))
 
 
 def rename_durably(source: Path, target: Path) -> None:
-    source.replace(target)
-    folder = os.open(target.parent, os.O_RDONLY)
+    _once_closed(lambda: source.replace(target))
+    if not hasattr(os, "O_DIRECTORY"):
+        return
+    folder = os.open(target.parent, os.O_RDONLY | os.O_DIRECTORY)
     try:
-        os.fsync(folder)
+        flush_to_disk(folder)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # Some file systems cannot.
+        if error.errno not in _UNSUPPORTED:
             raise
     finally:
         os.close(folder)
 
 
+def replace_keeping_access(source: Path, target: Path) -> None:
+    """Rename durably, with the owner, the mode and the access lists of what is replaced."""
+    if not target.exists():
+        return rename_durably(source, target)
+    status = target.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    # Not every user or file system may set each of these.
+    for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+        with contextlib.suppress(AttributeError, OSError):
+            os.chown(source, *owner)
+    with contextlib.suppress(AttributeError, OSError):
+        for name in os.listxattr(target):
+            with contextlib.suppress(OSError):
+                os.setxattr(source, name, os.getxattr(target, name))
+    with contextlib.suppress(OSError):
+        source.chmod(mode | stat.S_IWUSR)  # After a kill, it is written again.
+    rename_durably(source, target)
+    with contextlib.suppress(OSError):
+        target.chmod(mode)
+
+
+def user_id() -> int:
+    return os.getuid() if hasattr(os, "getuid") else 0
+
+
+def others_can_write(status: os.stat_result) -> bool:
+    """Whether anyone but this user and root can. Without user ids, modes do not tell."""
+    if not hasattr(os, "getuid"):
+        return False
+    is_open = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return bool(is_open) or status.st_uid not in (user_id(), 0)
+
+
+# Processes
+
+
+def join_command(words: Sequence[str]) -> str:
+    """A command line as this system's shell reads it."""
+    return shlex.join(words) if hasattr(os, "fork") else subprocess.list2cmdline(words)
+
+
 def machine_id() -> str:
-    """Tells apart machines, boots and containers; empty where there is no /proc."""
+    """Tells apart machines, boots and containers."""
     try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
-        namespace = os.readlink("/proc/self/ns/pid")
+        boot = (_PROC / "sys/kernel/random/boot_id").read_text()
+        boot += os.readlink(_PROC / "self/ns/pid")
     except OSError:
-        return ""
-    return hashlib.sha256((boot + namespace).encode()).hexdigest()[:12]
+        if (_PROC / "self/stat").exists():
+            return ""  # Containers cannot be told apart.
+        import psutil
+
+        # The boot time wavers. A rare change of id only means a wait for the heartbeat.
+        boot = f"{platform.node()} {psutil.boot_time() // 100}"
+    return hashlib.sha256(boot.encode()).hexdigest()[:12]
 
 
-def process_start_time(process: int | str) -> str:
+def process_start_time(process: int) -> str:
     """Tells a live process from a later one with its number; empty if there is none."""
+    if (_PROC / "self/stat").exists():
+        try:
+            fields = (_PROC / f"{process}/stat").read_text().rpartition(")")[2].split()
+        except OSError:
+            return ""
+        return "" if not fields or fields[0] in "ZX" else fields[19]
+    import psutil
+
     try:
-        fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
-    except OSError:
+        found = psutil.Process(process)
+        return "" if found.status() == psutil.STATUS_ZOMBIE else f"{found.create_time():.0f}"
+    except psutil.AccessDenied:
+        return "hidden"
+    except psutil.NoSuchProcess:
         return ""
-    return "" if not fields or fields[0] in "ZX" else fields[19]
+
+
+# Limits
 
 
 def cpu_affinity(process: int) -> int:
@@ -81,18 +229,52 @@ def cpu_affinity(process: int) -> int:
         return os.cpu_count() or 1
 
 
+def _cgroup_limits(controller: str, old_files: Sequence[str]) -> Iterator[list[int]]:
+    """The numbers set for this process's cgroup and for each above it, in versions 1 and 2."""
+    with contextlib.suppress(OSError, ValueError):
+        for line in (_PROC / "self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and controller not in controllers.split(","):
+                continue
+            names = [f"{controller}.{name}" for name in (old_files if controllers else ["max"])]
+            path = Path(group.lstrip("/"))
+            for folder in (path, *path.parents):
+                with contextlib.suppress(OSError, ValueError):  # No such file, or "max".
+                    texts = [(_CGROUPS / controllers / folder / name).read_text() for name in names]
+                    numbers = list(map(int, " ".join(texts).split()))
+                    if numbers and min(numbers) > 0:
+                        yield numbers
+
+
+def cgroup_quota() -> float | None:
+    """How many CPUs' worth of time this process may use."""
+    limits = _cgroup_limits("cpu", ["cfs_quota_us", "cfs_period_us"])
+    return min((quota / period for quota, period in limits), default=None)
+
+
 def physical_memory() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    """The bytes that this process may use: the machine's, or its cgroup's limit if that is less."""
+    try:
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        import psutil
+
+        installed = psutil.virtual_memory().total
+    return min([installed, *(limit[0] for limit in _cgroup_limits("memory", ["limit_in_bytes"]))])
 
 
 def file_size_limit() -> float:
+    resource = _optional_module("resource")
+    if resource is None:
+        return math.inf
     limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
     return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 def untouched_memory(size: int) -> memoryview:
     """Zeroed bytes of which only the small pages that get used take memory."""
-    pages = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE)
+    private = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
+    pages = mmap.mmap(-1, max(size, 1), **private)
     with contextlib.suppress(AttributeError, OSError):
         pages.madvise(mmap.MADV_NOHUGEPAGE)
     return memoryview(pages)[:size]

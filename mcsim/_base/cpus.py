@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import platform
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mcsim_kernels.system_calls import cpu_affinity
+from mcsim_kernels.system_calls import cgroup_quota, cpu_affinity
 
 _LOCAL_RANK_VARIABLES = (
     "OMPI_COMM_WORLD_LOCAL_SIZE",
@@ -16,34 +18,42 @@ _LOCAL_RANK_VARIABLES = (
 
 
 def environment_count(name: str) -> int:
-    """The number in an environment variable, or 0."""
-    text = os.environ.get(name, "")
+    """The number in an environment variable, or the first of a list of them, or 0."""
+    text = os.environ.get(name, "").partition(",")[0].strip()
     return int(text) if text.isdecimal() else 0
 
 
-def _quotas(root: Path, membership: Path) -> Iterator[float]:
-    """The CPU quota of this process's cgroup and of each above it, in versions 1 and 2."""
-    for line in membership.read_text().splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-        path = Path(group.lstrip("/"))
-        for folder in (path, *path.parents):
-            with contextlib.suppress(OSError, ValueError):
-                text = " ".join((root / controllers / folder / name).read_text() for name in names)
-                quota, period = map(int, text.split())
-                if quota > 0:
-                    yield quota / period
+def _listed_slots(hosts: Iterable[Sequence[str]]) -> int:
+    """This node's slots in a list of (host, slots), or the first node's if it has another name."""
+    slots: Counter[str] = Counter()
+    with contextlib.suppress(ValueError):
+        for host, count in hosts:
+            slots[host.partition(".")[0]] += int(count)
+    return slots[platform.node().partition(".")[0]] or next(iter(slots.values()), 0)
 
 
-def cgroup_quota(
-    root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
-) -> float | None:
+def _host_file(variable: str) -> list[list[str]]:
     try:
-        return min(_quotas(root, membership), default=None)
-    except (OSError, ValueError):
-        return None
+        lines = Path(os.environ[variable]).read_text().splitlines()
+    except (KeyError, OSError, ValueError):
+        return []
+    return [line.split() for line in lines if line.strip()]
+
+
+def _node_allocations() -> dict[str, int]:
+    """The CPUs that each scheduler has granted the job on this node, or 0."""
+    lsf = os.environ.get("LSB_MCPU_HOSTS", "").split()
+    # PBS lists a host once for each process, which has NCPUS. Torque lists it for each CPU.
+    pbs = _listed_slots((line[0], "1") for line in _host_file("PBS_NODEFILE"))
+    per_process = environment_count("NCPUS") if "PBS_JOBID" in os.environ else 0
+    return {
+        "Slurm": environment_count("SLURM_CPUS_ON_NODE"),
+        "PBS": environment_count("PBS_NUM_PPN") or max(pbs, 1) * per_process or pbs,
+        "LSF": _listed_slots(zip(lsf[::2], lsf[1::2], strict=False))
+        or environment_count("LSB_DJOB_NUMPROC"),
+        "Grid Engine": _listed_slots(line[:2] for line in _host_file("PE_HOSTFILE"))
+        or environment_count("NSLOTS"),
+    }
 
 
 def local_ranks() -> int:
@@ -72,10 +82,12 @@ def thread_limits() -> dict[str, int]:
         limits["cgroup quota"] = int(quota / ranks)
     if per_task := environment_count("SLURM_CPUS_PER_TASK"):
         limits["Slurm CPUs per task"] = per_task
-    if on_node := environment_count("SLURM_CPUS_ON_NODE"):
-        limits["Slurm CPUs on node"] = on_node // ranks
-    if pool := environment_count("NUMBA_NUM_THREADS"):
-        limits["NUMBA_NUM_THREADS"] = pool
+    for scheduler, on_node in _node_allocations().items():
+        if on_node:
+            limits[f"{scheduler} CPUs on node"] = on_node // ranks
+    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        if pool := environment_count(name):
+            limits[name] = pool
     return {name: max(limit, 1) for name, limit in limits.items()}
 
 

@@ -4,15 +4,16 @@ import atexit
 import contextlib
 import gc
 import importlib
+import io
 import os
 import sys
 from typing import Any, NoReturn
 
 import click
 
-from mcsim._base.errors import InputError, MissingExtraError, RunError, suggestion
+from mcsim._base.errors import InputError, RunError, suggestion
 from mcsim._base.version import __version__
-from mcsim._running.stopping import background_threads
+from mcsim._running.stopping import background_threads, ignore_stop_signals
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 _COMMANDS = ("run", "summary", "plot", "solve", "verify", "merge", "scenario", "info")
@@ -58,13 +59,13 @@ def exit_code(arguments: list[str] | None = None) -> int:
         return EXIT_BAD_INPUT
     except click.UsageError as error:
         return _fail(error.format_message(), EXIT_BAD_INPUT)
-    except (InputError, MissingExtraError) as error:
+    except (InputError, ImportError) as error:
         return _fail(str(error), EXIT_BAD_INPUT)
     except (RunError, OSError) as error:
         return _fail(str(error), EXIT_FAILED)
     except MemoryError:
         return _fail("out of memory; what was committed is kept", EXIT_FAILED)
-    except click.Abort:
+    except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", EXIT_INTERRUPTED)
 
 
@@ -73,7 +74,11 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports create many objects and little garbage, and collecting them takes a tenth of the time.
     gc.set_threshold(200_000)
+    # A name that the console or the pipe cannot spell must not fail a finished run.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     code = exit_code()
+    ignore_stop_signals()
     if "mpi4py.MPI" in sys.modules:
         # MPICH signs off in a C exit handler. If a rank skips it, the launcher kills the others.
         for thread in background_threads():
@@ -83,7 +88,7 @@ def main() -> NoReturn:
         sys.exit(code)
     # Tearing Numba down is slow, and can crash under a compilation that a stop has left behind.
     atexit._run_exitfuncs()
-    for stream in (sys.stdout, sys.stderr):
+    for stream in filter(None, (sys.stdout, sys.stderr)):
         with contextlib.suppress(OSError):
             stream.flush()
     os._exit(code)

@@ -93,7 +93,8 @@ class MpiProcesses(SingleProcess):
         errors = [error for error, _ in reports if error is not None]
         if errors:
             failures = [error for error in errors if not isinstance(error, Stopped)]
-            raise failures[0] if failures else Stopped(max(reason for _, reason in reports))
+            reason = max(reason for _, reason in reports)
+            raise failures[0] if failures else self._stop.stopped(reason)
         return result
 
     def each(self, work: Callable[[], Result]) -> list[Result]:

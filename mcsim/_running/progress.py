@@ -15,7 +15,7 @@ _LONGEST_SILENCE_SECONDS = 300.0
 
 class Progress:
     def __init__(self, is_quiet: bool) -> None:
-        self._is_quiet = is_quiet
+        self._is_quiet = is_quiet or sys.stderr is None  # A program without a console.
         self._bar: Any = None
         self._has_explained = False
         self._total = self._resumed = self._computed = 0

@@ -22,12 +22,19 @@ class Stopped(Exception):
 
 
 class Stop:
-    """While entered, signals ask for a stop instead of ending the process."""
+    """While entered, signals ask for a stop instead of ending the process.
 
-    def __init__(self) -> None:
+    A signal that came after the last poll is raised on leaving, as KeyboardInterrupt or
+    SystemExit(75). With `ends_process` it is dropped, as the work is done and nothing follows.
+    """
+
+    def __init__(self, ends_process: bool = False) -> None:
         self.began = time.monotonic()
         self.time_limit: float | None = None
         self.reason = ""
+        self._ends_process = ends_process
+        self._signalled = ""  # by the first signal, which may come after the time limit
+        self._is_answered = False
         self._handlers: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> "Stop":
@@ -36,17 +43,31 @@ class Stop:
         return self
 
     def __exit__(self, *_error: object) -> None:
-        for number, handler in self._handlers.items():
+        # SIGINT comes last, since its own handler can raise in the middle of this loop.
+        for number, handler in reversed(self._handlers.items()):
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if self._signalled and not self._is_answered and not self._ends_process:
+            raise KeyboardInterrupt() if self._signalled == INTERRUPT else SystemExit(EXIT_STOPPED)
 
     def _note(self, number: int, _frame: object) -> None:
-        self.reason = self.reason or _REASONS[signal.Signals(number)]
+        self._signalled = self._signalled or _REASONS[signal.Signals(number)]
+        self.reason = self.reason or self._signalled
+
+    def stopped(self, reason: str) -> Stopped:
+        """What to raise for a reason. If that is a signal, whoever catches it answers for it."""
+        self._is_answered = reason != TIME_LIMIT
+        return Stopped(reason)
 
     def poll(self) -> None:
         if self.time_limit and time.monotonic() - self.began > self.time_limit:
             self.reason = self.reason or TIME_LIMIT
         if self.reason:
-            raise Stopped(self.reason)
+            raise self.stopped(self.reason)
+
+
+def ignore_stop_signals() -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
 
 
 def wait_or_stop(work: Callable[[], Result], poll: Callable[[], None]) -> Result:

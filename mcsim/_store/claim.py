@@ -1,7 +1,7 @@
 """One writer for each output, without the file locks that NFS and Lustre may lack.
 
 A process creates a file named after itself, and then looks for those of others. Of two that
-start together at least one sees the other. A claim is dead when its process is, which /proc
+start together at least one sees the other. A claim is dead when its process is, which the system
 tells on the same machine; a claim from another machine is dead when its heartbeat has stopped.
 """
 
@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mcsim._base.errors import InputError, RunError
-from mcsim_kernels.system_calls import machine_id, process_start_time
+from mcsim_kernels.system_calls import machine_id, process_start_time, remove
 
 _HEARTBEAT_SECONDS = 1.0
 STALE_SECONDS = 10.0
@@ -31,7 +31,8 @@ def _modified(path: Path) -> float:
 
 class Claim:
     def __init__(self, folder: Path, out: Path, poll: Callable[[], None]) -> None:
-        owner = (socket.gethostname(), os.getpid(), machine_id(), process_start_time("self"))
+        process = os.getpid()
+        owner = (socket.gethostname(), process, machine_id(), process_start_time(process))
         self._path = folder / ("+".join(map(str, (*owner, uuid.uuid4().hex[:8]))) + ".claim")
         self._out, self._poll = out, poll
         self._released = threading.Event()
@@ -52,7 +53,7 @@ class Claim:
                 rival = next(filter(self._is_alive, rivals), None)
                 if rival is None:
                     return
-                self._path.unlink()
+                remove(self._path)
             time.sleep(random.uniform(0.01, 0.1))
         host, process = rival.name.split("+")[:2] if rival else ("?", "?")
         raise InputError(
@@ -63,12 +64,12 @@ class Claim:
     def _is_alive(self, rival: Path) -> bool:
         """Whether the claim's process still runs. A dead claim is removed."""
         process, machine, started = rival.name.split("+")[-4:-1]
-        if machine and machine == machine_id():
-            is_alive = process_start_time(process) == started
-        else:
-            is_alive = self._has_heartbeat(rival)
+        is_local = machine and machine == machine_id() and process.isdecimal()
+        found = process_start_time(int(process)) if is_local else None
+        # Another start time may be a later process's, or come from a clock that was set.
+        is_alive = found == started or (found != "" and self._has_heartbeat(rival))
         if not is_alive:
-            rival.unlink(missing_ok=True)
+            remove(rival)
         return is_alive
 
     def _has_heartbeat(self, rival: Path) -> bool:
@@ -96,5 +97,5 @@ class Claim:
     def release(self) -> None:
         self._released.set()
         with contextlib.suppress(OSError):
-            self._path.unlink(missing_ok=True)
+            remove(self._path)
             self._path.parent.rmdir()

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mcsim_kernels.system_calls import open_for_update, write_at
+from mcsim_kernels.system_calls import flush_to_disk, open_for_update, write_at
 
 
 class MemoryFile(io.RawIOBase):
@@ -59,4 +59,4 @@ class MemoryFile(io.RawIOBase):
             for offset, data in self._extents + self._placed:
                 write_at(file, data, offset)
             file.truncate(self.size)
-            os.fsync(file.fileno())
+            flush_to_disk(file.fileno())

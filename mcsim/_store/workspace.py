@@ -14,7 +14,8 @@ from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim_kernels.system_calls import file_size_limit, rename_durably
+from mcsim_kernels.system_calls import file_size_limit, remove, replace_keeping_access
+from .additions import carry_additions
 from .claim import Claim
 from .parts import FilePart, OpenPart, Part, identity, pieces
 from .writer import DataFile, new_data_file, read_checkpoint
@@ -75,6 +76,10 @@ class Workspace:
             reason = f"must be writable, but {place} is not ({error.strerror})"
             raise bad_value("out", out, reason) from None
         self._found_as = identity(out)
+        # The progress and the copies of a private file are private too.
+        with contextlib.suppress(OSError):
+            if not out.stat().st_mode & 0o077:
+                self.folder.chmod(self.folder.stat().st_mode & ~0o077)
 
     def __enter__(self) -> "Workspace":
         return self
@@ -88,7 +93,7 @@ class Workspace:
         for suffix in ("checkpoint", "draft", "data"):
             for path in self.folder.glob(f"*.{suffix}"):
                 if path.stem not in kept:
-                    path.unlink(missing_ok=True)
+                    remove(path)
 
     def check_space(self, needed: int, largest_file: int, hint: str) -> None:
         free = shutil.disk_usage(self.folder).free
@@ -108,36 +113,39 @@ class Workspace:
     ) -> FilePart:
         """Make the finished file, and only then put it in place. Safe to repeat after a kill."""
         unsaved, layout = schema.result_file(header, tally, statistics)
-        only = parts[0]
-        if len(parts) == 1 and isinstance(only, OpenPart) and only.layout == layout:
-            path = only.path
-        else:
-            path = self._join(header, parts, layout)
-        unsaved.write_to(path)
-        self.claim.check()
-        if identity(self.out) != self._found_as:
-            raise RunError(
-                f"{self.out} was changed by something else during the run, so it is left alone; "
-                "move it away and run the same command again"
-            )
-        rename_durably(path, Path(os.path.realpath(self.out)))
+        first = parts[0]
+        with contextlib.ExitStack() as on_failure:
+            if len(parts) == 1 and isinstance(first, OpenPart) and first.layout == layout:
+                path = first.path
+            else:
+                experiment, start = header.experiment, header.span.start
+                path = new_data_file(self.folder, experiment, layout, start, self._poll)
+                on_failure.callback(remove, path)
+                self._join(path, header, parts, layout)
+            unsaved.write_to(path)
+            if isinstance(first, FilePart) and first.found_as == self._found_as:
+                pristine, _ = schema.result_file(first.header, tally, statistics)
+                carry_additions(first, pristine, path, self._poll)
+            self.claim.check()
+            if identity(self.out) != self._found_as:
+                raise RunError(
+                    f"{self.out} was changed by something else during the run, so it is left "
+                    "alone; move it away and run the same command again"
+                )
+            replace_keeping_access(path, Path(os.path.realpath(self.out)))
+            on_failure.pop_all()
         self.keep_only([])
         return FilePart(header, header.span, self.out.absolute(), statistics, identity(self.out))
 
-    def _join(self, header: Header, parts: Sequence[Part], layout: schema.ArrayOffsets) -> Path:
-        experiment, span = header.experiment, header.span
-        path = new_data_file(self.folder, experiment, layout, span.start, self._poll)
-        try:
-            with contextlib.closing(DataFile(path, experiment, layout)) as data:
-                for name, (shape, _) in experiment.trial_arrays().items():
-                    rows = list(np.ndindex(shape))
-                    for place, start, values in pieces(parts, name, rows, span):
-                        self._poll()
-                        data.write(name, rows[place], start, values)
-        except BaseException:
-            path.unlink()
-            raise
-        return path
+    def _join(
+        self, path: Path, header: Header, parts: Sequence[Part], layout: schema.ArrayOffsets
+    ) -> None:
+        with contextlib.closing(DataFile(path, header.experiment, layout)) as data:
+            for name, (shape, _) in header.experiment.trial_arrays().items():
+                rows = list(np.ndindex(shape))
+                for place, start, values in pieces(parts, name, rows, header.span):
+                    self._poll()
+                    data.write(name, rows[place], start, values)
 
 
 @contextlib.contextmanager

@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import dataclasses
-import os
 import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,7 +15,14 @@ from numpy.typing import NDArray
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim_kernels.system_calls import open_for_update, rename_durably, reserve, write_at
+from mcsim_kernels.system_calls import (
+    flush_to_disk,
+    open_for_update,
+    remove,
+    rename_durably,
+    reserve,
+    write_at,
+)
 from .parts import MemoryPart, OpenPart, RawArray, Row
 from .schema import ArrayOffsets
 
@@ -50,7 +56,7 @@ class DataFile:
             self.flush()
 
     def flush(self) -> None:
-        os.fsync(self._file.fileno())
+        flush_to_disk(self._file.fileno())
         self._unflushed = 0
 
     def close(self) -> None:
@@ -66,7 +72,7 @@ def new_data_file(
         with contextlib.closing(DataFile(path, experiment, layout)) as data:
             data.reserve(poll)
     except BaseException:
-        path.unlink(missing_ok=True)
+        remove(path)
         raise
     return path
 
@@ -75,11 +81,11 @@ def save_checkpoint(part: OpenPart) -> None:
     progress = {"capacity": part.layout.capacity, "size": part.layout.size, **part.layout.offsets}
     draft = part.path.with_suffix(".draft")
     try:
-        draft.unlink(missing_ok=True)
+        remove(draft)
         schema.checkpoint_file(part.header, part.trials, part.tally, progress).write_to(draft)
         rename_durably(draft, part.checkpoint)
     finally:
-        draft.unlink(missing_ok=True)
+        remove(draft)
 
 
 def read_checkpoint(path: Path) -> OpenPart:

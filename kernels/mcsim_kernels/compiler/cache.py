@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator
 from functools import cache
@@ -26,9 +27,10 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from mcsim_kernels import compile_listeners
-from mcsim_kernels.system_calls import user_id
+from mcsim_kernels.system_calls import others_can_write, user_id
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
+_UNUSED_SECONDS = 30 * 24 * 3600
 _CODEGEN_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 
 
@@ -56,10 +58,9 @@ def _candidate_folders() -> Iterator[Path]:
         yield Path(tempfile.gettempdir(), f"mcsim-cache-{user_id()}")
 
 
-def _is_trusted(folder: Path) -> bool:
-    """Cached kernels are code, so they are read only from where strangers cannot write."""
-    status = folder.stat()
-    return status.st_uid in (user_id(), 0) and not status.st_mode & 0o002
+def _is_trusted(path: Path) -> bool:
+    """Cached kernels are code, so they are read only from where nobody else can write."""
+    return not others_can_write(path.stat())
 
 
 @cache
@@ -76,22 +77,35 @@ def folder() -> Path | None:
 def _read(name: str) -> bytes | None:
     """The first intact copy, looking no further than the folder that a new one would go to."""
     for candidate in _candidate_folders():
-        with contextlib.suppress(OSError):
-            content = (candidate / name).read_bytes()
-            checksum, payload = content[:_CHECKSUM_SIZE], content[_CHECKSUM_SIZE:]
-            if _is_trusted(candidate) and hashlib.sha256(payload).digest() == checksum:
-                return payload
+        with contextlib.suppress(OSError), (candidate / name).open("rb") as file:
+            if _is_trusted(candidate) and not others_can_write(os.fstat(file.fileno())):
+                checksum, payload = file.read(_CHECKSUM_SIZE), file.read()
+                if hashlib.sha256(payload).digest() == checksum:
+                    with contextlib.suppress(OSError):
+                        os.utime(candidate / name)  # Many file systems do not record reading.
+                    return payload
         if candidate == folder():
             break
     return None
+
+
+def _drop_unused(target: Path) -> None:
+    """Go by last use, since other versions and other types of CPU share the folder."""
+    for path in (*target.glob("*.kernel"), *target.glob("*.tmp")):
+        with contextlib.suppress(OSError):
+            status = path.stat()
+            if time.time() - max(status.st_atime, status.st_mtime) > _UNUSED_SECONDS:
+                path.unlink()
 
 
 def _write(name: str, payload: bytes) -> None:
     target = folder()
     if target is None:
         return
+    _drop_unused(target)
     draft = target / f"{uuid.uuid4().hex}.tmp"
     try:
+        draft.touch(0o644)  # Whatever the umask allows, the group may not write.
         draft.write_bytes(hashlib.sha256(payload).digest() + payload)
         draft.replace(target / name)
     except OSError:

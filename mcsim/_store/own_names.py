@@ -1,0 +1,38 @@
+"""Tell what mcsim wrote into a result file from what its user has added."""
+
+import h5py
+
+# Later versions only add names, which the user of a version 1 file was free to take.
+_VERSION_1_OBJECTS = """
+    point scheme link trial fading energy status summary tallies
+    alpha_1 alpha_2 tau_1 tau_2 tau_3 tau_4 power_1 power_2 power_relay
+    deadline bandwidth noise_power noise_density task_bits_1 task_bits_2 cycles_per_bit user_cpu
+    relay_cpu user_capacitance relay_capacitance mean_gain_1 mean_gain_2 user_peak_power
+    relay_peak_power distance relay_position path_loss_exponent reference_gain
+    trials optimal infeasible not_converged overflow all_local all_relay split shortest_deadline
+    median median_low median_high mean mean_low mean_high outage outage_low outage_high
+    p05 p05_low p05_high p95 p95_low p95_high p99 p99_low p99_high saving saving_trials
+    alpha_1_mean alpha_2_mean tau_1_mean tau_2_mean tau_3_mean tau_4_mean
+    power_1_median power_2_median power_relay_median
+    byte count counts end extremes histogram_ends histograms quantity sum sums term
+"""
+_VERSION_1_ATTRIBUTES = """
+    format format_version seed trials first_trial total_trials solver keep settings versions
+    command shard precision ended_by channels units flag_values flag_meanings CLASS NAME
+"""
+
+
+class OwnNames:
+    """The names of `pristine`, a file as mcsim writes it today, that this version had too."""
+
+    def __init__(self, pristine: h5py.File, version: int) -> None:
+        self._pristine, self._version = pristine, version
+
+    def _existed(self, name: str, in_version_1: str) -> bool:
+        return self._version > 1 or name in in_version_1.split()
+
+    def has_object(self, path: str) -> bool:
+        return path in self._pristine and self._existed(path.split("/")[-1], _VERSION_1_OBJECTS)
+
+    def has_attribute(self, path: str, name: str) -> bool:
+        return name in self._pristine[path].attrs and self._existed(name, _VERSION_1_ATTRIBUTES)
