@@ -57,7 +57,7 @@ $(VENV)/.test: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.lint: $(VENV)/.test
-	$(BIN)/pip install --quiet "ruff==0.17.*" "mypy==2.5.*" "import-linter==2.*"
+	$(BIN)/pip install --quiet --editable ".[lint]"
 	@touch $@
 
 # The mpich wheel brings a working mpiexec. On a cluster, use the site's MPI instead.

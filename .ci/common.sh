@@ -17,12 +17,12 @@ debian_packages() {
 }
 
 # Enter the folder $1, call `build` there with a requirements.txt made by requirements.py from the
-# other arguments, and remember it. Nothing is built again until the script or that list changes.
+# other arguments, and remember it. Nothing is built again until the scripts or that list change.
 set_up() {
     local folder=$1 requirements recipe
     shift
     requirements=$("$python" "$ci/requirements.py" "$@")
-    recipe=$(echo "$requirements" | cat - "$0" | sha256sum)
+    recipe=$(echo "$requirements" | cat - "$0" "$ci"/*.py | sha256sum)
     mkdir -p "$folder"
     cd "$folder"
     if [ ! -O . ] || [ ! -O .. ]; then

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import h5py
@@ -13,6 +14,8 @@ import numpy as np
 import pytest
 
 import mcsim
+from mcsim._running import stopping
+from mcsim._store import writer
 
 ROOT = Path(__file__).resolve().parent.parent
 MCSIM = [sys.executable, "-m", "mcsim"]
@@ -54,6 +57,7 @@ def started(*command, **environment):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        errors="backslashreplace",
         start_new_session=True,
     )
     with process:
@@ -101,6 +105,31 @@ def committed(path):
         return 0
 
 
+@contextlib.contextmanager
+def at_trial(trial, action):
+    """Do something when the writer of a file is given this trial of its part, or a later one."""
+    write = writer.PartWriter.write
+
+    def intercepted(self, arrays, point, first):
+        if first - self.part.trials.start >= trial:
+            action()
+        write(self, arrays, point, first)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writer.PartWriter, "write", intercepted)
+        yield
+
+
+@contextlib.contextmanager
+def an_hour_passing_midway():
+    """The clock of time limits stands still until a run to a file has computed some trials."""
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stopping, "time", clock)
+        with at_trial(1, lambda: setattr(clock, "monotonic", lambda: 3600.0)):
+            yield
+
+
 def assert_same_run(path, reference):
     """Per-trial data, counts and histograms bit for bit, and sums to 1e-12."""
     with h5py.File(path) as file, h5py.File(reference) as expected:
@@ -108,6 +137,7 @@ def assert_same_run(path, reference):
         file.visit(names.append)
         expected.visit(expected_names.append)
         assert names == expected_names
+        assert expected["summary/optimal"][:].any(), "infinite energies would all be equal"
         for key in ("trials", "first_trial", "total_trials", "settings"):
             assert file.attrs[key] == expected.attrs[key]
         for name in names:

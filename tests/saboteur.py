@@ -9,16 +9,16 @@ import sys
 
 from mcsim._cli import exit_code
 from mcsim._running import engine, orchestrator
-from mcsim._store.writer import PartWriter
+from mcsim._store import writer
 
 orchestrator.COMMIT_SECONDS = 0.0
 engine._MAX_ROUND = 8192
-PartWriter.is_committing = False  # Every round is committed, however slow the disk.
+writer.PartWriter.is_committing = False  # Every round is committed, however slow the disk.
 fatal, operations = int(sys.argv[1]), []
 
 
-def sabotage(name):
-    operation = getattr(os, name)
+def sabotage(module, name):
+    operation = getattr(module, name)
 
     def counted(*arguments, **keywords):
         for moment in ("before", "after"):
@@ -29,12 +29,12 @@ def sabotage(name):
                 result = operation(*arguments, **keywords)
         return result
 
-    setattr(os, name, counted)
+    setattr(module, name, counted)
 
 
-for name in ("open", "posix_fallocate", "pwrite", "fsync", "replace", "unlink", "rmdir"):
-    if hasattr(os, name):
-        sabotage(name)
+for name in ("open", "pwrite", "fsync", "chmod", "replace", "unlink", "rmdir"):
+    sabotage(os, name)
+sabotage(writer, "reserve")
 code = exit_code(sys.argv[2:])
 print("operations:", *operations, sep="\n")
 sys.exit(code)

@@ -6,12 +6,14 @@ import platform
 import re
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
-from helpers import MCSIM, ROOT, ended, in_private_mounts, started, succeed
-from mcsim._base import cpus
+from helpers import MCSIM, ROOT, ended, execute, in_private_mounts, started, succeed
+
+pytestmark = pytest.mark.slow
 
 OMEGA = "0.56714329040978"
 LAMBERT = """
@@ -21,57 +23,25 @@ print(mcsim.lambertw(1.0))
 """
 
 
-@pytest.mark.parametrize(
-    ("environment", "own_cpus", "quota", "threads"),
-    [
-        ({}, 16, None, 16),
-        ({}, 16, 2.5, 2),
-        ({}, 16, 0.5, 1),
-        ({"SLURM_CPUS_PER_TASK": "3", "SLURM_CPUS_ON_NODE": "12"}, 16, None, 3),
-        ({"MPI_LOCALNRANKS": "4"}, 16, None, 4),
-        ({"MPI_LOCALNRANKS": "4"}, 16, 8, 2),
-        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "4"}, 4, None, 4),
-        (
-            {
-                "SLURM_CPUS_ON_NODE": "6",
-                "SLURM_STEP_TASKS_PER_NODE": "2(x2),3",
-                "SLURM_NODEID": "2",
-            },
-            16,
-            None,
-            2,
-        ),
-        ({"SLURM_CPUS_PER_TASK": "many"}, 16, None, 16),
-    ],
-)
-def test_default_threads(monkeypatch, environment, own_cpus, quota, threads):
-    monkeypatch.setattr(os, "environ", environment)
-    monkeypatch.setattr(cpus, "cpu_affinity", lambda process: 16 if process else own_cpus)
-    monkeypatch.setattr(cpus, "cgroup_quota", lambda: quota)
-    assert cpus.default_threads() == threads
-
-
-@pytest.mark.parametrize(
-    ("membership", "files"),
-    [
-        ("0::/job/step\n", {"job/cpu.max": "300000 100000\n", "job/step/cpu.max": "max 100000\n"}),
-        (
-            "2:cpu,cpuacct:/a\n",
-            {"cpu,cpuacct/cpu.cfs_quota_us": "3000", "cpu,cpuacct/cpu.cfs_period_us": "1000"},
-        ),
-    ],
-)
-def test_cgroup_quota(tmp_path, membership, files):
-    for name, text in (files | {"cgroup": membership}).items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(text)
-    assert cpus.cgroup_quota(tmp_path, tmp_path / "cgroup") == 3
-
-
 def test_info():
     out = succeed(*MCSIM, "info", SLURM_CPUS_PER_TASK="1").out
     assert re.search(r"threads +1 \(.*Slurm CPUs per task 1", out)
     assert all(re.search(f"^{name} +\\S", out, re.M) for name in ("SIMD", "cache", "numba"))
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_NUM_THREADS": "0"}])
+def test_a_setting_that_stops_numba_is_named(setting):
+    for command in ("run --trials 10", "solve --gains 1,1,1,1", "info"):
+        execute(*MCSIM, *command.split(), **setting).assert_refused(*setting, "unset")
+    last_line = execute(sys.executable, "-c", LAMBERT, **setting).err.splitlines()[-1]
+    assert last_line.startswith(f"ImportError: {next(iter(setting))}")
+    assert not os.listdir()
+
+
+def test_the_threads_flag_overrides_the_environment():
+    command = *MCSIM, "run", "--trials", 9000, "--overwrite"
+    assert "on 1 thread" in succeed(*command, OMP_NUM_THREADS="1").err
+    assert "on 2 threads" in succeed(*command, "--threads", 2, OMP_NUM_THREADS="1", NSLOTS="1").err
 
 
 DRAW_LAWS = """
@@ -137,10 +107,31 @@ class TestCache:
             assert self.evaluate().startswith(start)
             assert self.evaluate(NUMBA_CPU_NAME="generic").startswith(start)
 
+    @pytest.mark.parametrize("opened", ["cache/mcsim", "cache/mcsim/*"])
+    def test_what_a_group_can_write_is_not_run(self, tmp_path, opened):
+        elsewhere = {"XDG_CACHE_HOME": str(tmp_path / "home")}
+        succeed("sh", "-c", 'umask 002; exec "$@"', "sh", sys.executable, "-c", LAMBERT)
+        assert self.evaluate(**elsewhere).startswith(OMEGA)
+        succeed("sh", "-c", f"chmod g+w {opened}")
+        assert self.evaluate(**elsewhere).startswith(f"compiled {OMEGA}")
+        assert self.evaluate(**elsewhere).startswith(OMEGA)
+
+    def test_kernels_go_after_a_month_without_use(self):
+        self.evaluate()
+        (in_use,) = Path("cache/mcsim").iterdir()
+        ages = {in_use.name: 90, "old.kernel": 31, "killed.tmp": 31, "other.kernel": 29, "mine": 90}
+        for name, days in ages.items():
+            Path("cache/mcsim", name).touch()
+            os.utime(Path("cache/mcsim", name), (time.time() - days * 86400,) * 2)
+        assert self.evaluate().startswith(OMEGA) and in_use.stat().st_mtime > time.time() - 86400
+        self.evaluate(NUMBA_CPU_NAME="generic")
+        assert set(ages) - set(os.listdir("cache/mcsim")) == {"old.kernel", "killed.tmp"}
+
     def test_an_edit_to_a_callee_is_noticed(self, tmp_path):
         shutil.copytree(ROOT / "kernels/mcsim_kernels", "mcsim_kernels")
         assert OMEGA in self.evaluate()
         callee = Path("mcsim_kernels/maths/elementary.py")
+        assert "fraction, scale, scale)" in callee.read_text()
         callee.write_text(callee.read_text().replace("fraction, scale, scale)", "0.0, 0.0, 1.0)"))
         edited = self.evaluate()
         assert edited.startswith("compiled") and OMEGA not in edited
@@ -175,6 +166,7 @@ if __name__ == "__main__":
     for method in ("fork", "spawn"):
         with multiprocessing.get_context(method).Pool(2) as pool:
             totals += pool.map(total, range(4))
+    assert numpy.isfinite(totals).all()
     print(len(totals), len(set(totals + [total(0)])))
 """
 

@@ -11,7 +11,14 @@ import pytest
 import xarray
 
 import mcsim
-from helpers import ROOT, assert_same_run, in_private_mounts, need_tools, succeed
+from helpers import (
+    ROOT,
+    an_hour_passing_midway,
+    assert_same_run,
+    execute,
+    in_private_mounts,
+    need_tools,
+)
 from mcsim._store import schema
 
 RUN = "run --deadline 0.5,0.7 --trials"
@@ -48,13 +55,14 @@ def test_attributes_groups_datasets_and_links_are_kept(cli):
         notes["outside"] = h5py.ExternalLink("other.h5", "/x")
         file["summary/mine"] = np.ones((2, 3))
     names = ["-g/notes", "-d/summary/mine", "-a/author", "-a/energy/tags", "-a/summary/figure"]
-    dump = "h5dump", "--no-compact-subset", *names, "-a/summary/median/nothing", "results.h5"
-    before = succeed("sh", "-c", '"$@" 2>/dev/null; true', "sh", *dump).out
+    dump = "h5dump", *names, "-a/summary/median/nothing", "results.h5"
+    # It prints all, and then fails on the links that lead nowhere.
+    before = execute(*dump).out
     assert all(word in before for word in ('"text"', "4999", "/nowhere", '"bc"', "NULL"))
     listing = contents("results.h5")
     extend(cli)
     extend(cli, 200)
-    assert succeed("sh", "-c", '"$@" 2>/dev/null; true', "sh", *dump).out == before
+    assert execute(*dump).out == before
     assert contents("results.h5") == listing
 
     with h5py.File("results.h5", "r+") as file:
@@ -148,8 +156,9 @@ def test_the_mode_and_the_group_are_kept(cli, mode):
 def test_the_progress_of_a_private_file_is_private(cli):
     cli(f"{RUN} 100 --keep summary")
     os.chmod("results.h5", 0o600)
-    assert cli(f"{RUN} 1e11 --keep summary --time-limit 0.5s").code == 75
-    assert all(not path.stat().st_mode & 0o077 for path in Path().iterdir())
+    with an_hour_passing_midway():
+        assert cli(f"{RUN} 1e11 --keep summary --time-limit 59m").code == 75
+    assert stat.S_IMODE(os.stat("results.h5.partial").st_mode) == 0o700
 
 
 @pytest.mark.slow

@@ -6,10 +6,13 @@ import sys
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
 from helpers import ROOT, assert_same_run, committed, execute, started, succeed, wait_until
+
+pytestmark = pytest.mark.slow
 
 SABOTEUR = [sys.executable, ROOT / "tests/saboteur.py"]
 RUN = "run --deadline 0.5,0.7 --keep all --threads 1 --trials"
@@ -20,6 +23,9 @@ def prepare(cli, history):
     Path("results.h5").unlink(missing_ok=True)
     if history:
         cli(history)
+        with h5py.File("results.h5", "r+") as file:
+            file["energy"].attrs["note"] = "mine"
+        Path("results.h5").chmod(0o600)
 
 
 def fatal_moments(operations, rng, count):
@@ -65,6 +71,9 @@ def test_kills_at_file_operations(cli, history, flags):
             assert f"Resuming from {before:,} trials" in outcome.err
         assert_same_run("results.h5", "whole.h5")
         assert not Path("results.h5.partial").exists()
+        with h5py.File("results.h5") as file:
+            assert ("note" in file["energy"].attrs) == bool(history and not flags)
+        assert not history or Path("results.h5").stat().st_mode & 0o777 == 0o600
     assert kills >= 12 and resumes >= 3
 
 

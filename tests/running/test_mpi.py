@@ -20,6 +20,8 @@ from helpers import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
+
 RUN = "run --trials 30002 --deadline 0.5,0.7 --keep all"
 SLOW = "run --trials 2e6 --deadline 0.7 --scheme proposed --solver grid"
 
@@ -88,9 +90,31 @@ def test_the_launcher_sees_every_rank_end_normally():
     assert "the last rank ends" in succeed(*command).out
 
 
-def test_a_stop_while_compiling_is_resumable(tmp_path):
-    command = launch(2, f"{RUN} --mpi --time-limit 2s")
-    assert execute(*command, NUMBA_CACHE_DIR=str(tmp_path / "cache")).code == 75
+def test_a_stop_while_compiling_is_resumable(cli, tmp_path):
+    with started(*launch(2, f"{RUN} --mpi"), NUMBA_CACHE_DIR=str(tmp_path / "cache")) as job:
+        next(line for line in job.stderr if "Compiling" in line)
+        os.kill(rank_processes(job.pid)[-1], signal.SIGUSR1)
+        assert ended(job).code == 75
+    succeed(*launch(2, f"{RUN} --mpi"))
+    cli(f"{RUN} --out whole.h5")
+    assert_same_run("results.h5", "whole.h5")
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGUSR1, 75), (signal.SIGTERM, 1)])
+def test_open_mpi_passes_on_the_exit_code_after_sigusr1_alone(number, code):
+    need_tools("mpiexec.openmpi")
+    launcher = "mpiexec.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", 2
+    settings = {"MPI4PY_LIBMPI": "libmpi.so.40", "OMPI_MCA_btl": "self,vader"}
+    settings |= {"OMPI_MCA_oob_tcp_if_include": "lo", "OMPI_MCA_pml": "ob1"}
+    flags = "run --mpi --trials 1e11 --keep summary"
+    with started(*launcher, *MCSIM, *flags.split(), **settings) as job:
+        wait_until(lambda: committed("results.h5") or job.poll() is not None)
+        before = committed("results.h5")
+        job.send_signal(number)
+        outcome = ended(job)
+    assert outcome.code == code and "2 ranks" in outcome.err, outcome
+    assert committed("results.h5") >= before > 0
+    assert code != 75 or "Stopped by SIGUSR1" in outcome.err
 
 
 def test_a_killed_rank_ends_the_job():

@@ -1,10 +1,8 @@
-import contextlib
 import errno
 import os
 import signal
 import sys
 import threading
-import time
 from pathlib import Path
 
 import h5py
@@ -14,7 +12,9 @@ import pytest
 import mcsim
 from helpers import (
     MCSIM,
+    an_hour_passing_midway,
     assert_same_run,
+    at_trial,
     committed,
     ended,
     execute,
@@ -24,6 +24,7 @@ from helpers import (
 )
 from mcsim._running import engine, orchestrator
 from mcsim._store import claim, writer
+from mcsim_kernels.compiler import cache as kernel_cache
 
 ENDLESS = "run --trials 1e11 --keep summary --threads 1"
 SMALL = "run --deadline 0.5,0.7 --trials 40000"
@@ -35,23 +36,8 @@ def frequent_commits(monkeypatch):
     monkeypatch.setattr(engine, "_MAX_ROUND", 4096)
 
 
-@contextlib.contextmanager
-def at_trial(trial, action):
-    """Do something when the writer is first given this trial or a later one."""
-    write = writer.DataFile.write
-
-    def intercepted(self, name, row, first, values):
-        if first >= trial:
-            action()
-        write(self, name, row, first, values)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(writer.DataFile, "write", intercepted)
-        yield
-
-
 def send(number):
-    return lambda: (os.kill(os.getpid(), number), time.sleep(0.02))
+    return lambda: signal.raise_signal(number)
 
 
 @pytest.mark.parametrize(
@@ -62,6 +48,7 @@ def send(number):
         (signal.SIGUSR1, "--deadline 0.601:1.6:0.001"),
     ],
 )
+@pytest.mark.slow
 def test_a_signal_commits_and_says_how_to_resume(cli, number, flags):
     with started(*MCSIM, *f"{ENDLESS} {flags}".split()) as process:
         wait_until(lambda: committed("results.h5"))
@@ -76,20 +63,25 @@ def test_a_signal_commits_and_says_how_to_resume(cli, number, flags):
     assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.slow
 def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with started(*MCSIM, *ENDLESS.split(), **cache) as process:
         next(line for line in process.stderr if "Compiling" in line)
         process.terminate()
         assert ended(process).code == 75
-    assert not list(tmp_path.rglob("exact-*.kernel"))
+    mcsim.run(trials=1, quiet=True)
+    assert list(kernel_cache.folder().glob("exact*.kernel"))
+    assert not list(tmp_path.rglob("exact*.kernel"))
 
 
 def test_time_limit(cli):
-    outcome = cli(f"{ENDLESS} --time-limit 1s")
-    assert outcome.code == 75 and "time limit" in outcome.err
-    results = mcsim.run(trials=1e11, keep="summary", out="api.h5", time_limit=1, quiet=True)
-    assert not results.finished and results.trials == results.summary()[0]["trials"]
+    with an_hour_passing_midway():
+        outcome = cli(f"{ENDLESS} --time-limit 59m")
+    assert outcome.code == 75 and "time limit" in outcome.err and committed("results.h5")
+    with an_hour_passing_midway():
+        results = mcsim.run(trials=1e11, keep="summary", out="api.h5", time_limit="59m", quiet=True)
+    assert not results.finished and 0 < results.trials == results.summary()[0]["trials"]
 
 
 def test_an_unfinished_run_loads_and_guards_its_settings(cli, frequent_commits):
@@ -135,6 +127,7 @@ def test_a_file_that_appears_during_the_run_is_left_alone(cli):
     assert "Resuming from 40,000" in cli(SMALL).err
 
 
+@pytest.mark.slow
 def test_a_second_process_is_refused(cli):
     with started(*MCSIM, *ENDLESS.split()) as process:
         process.stderr.readline()
@@ -144,7 +137,6 @@ def test_a_second_process_is_refused(cli):
 
 
 def test_a_claim_from_another_machine_lives_by_its_heartbeat(cli, monkeypatch):
-    monkeypatch.setattr(claim, "STALE_SECONDS", 1.5)
     foreign = Path("results.h5.partial/node7+123+elsewhere+1+token.claim")
     foreign.parent.mkdir()
     foreign.touch()
@@ -160,6 +152,7 @@ def test_a_claim_from_another_machine_lives_by_its_heartbeat(cli, monkeypatch):
     died.set()
     heart.join()
     outcome.assert_refused("123 on node7")
+    monkeypatch.setattr(claim, "STALE_SECONDS", 0.2)
     assert cli(SMALL).code == 0 and not foreign.parent.exists()
 
 
@@ -175,10 +168,15 @@ def test_no_file_lock_is_needed(cli):
 
 
 def test_a_write_failure_loses_nothing_committed(cli, frequent_commits):
-    def fail():
-        raise OSError(errno.EIO, "Input/output error")
+    write = writer.DataFile.write
 
-    with at_trial(20000, fail):
+    def fail_midway(self, name, row, first, values):
+        if first >= 20000:
+            raise OSError(errno.EIO, "Input/output error")
+        write(self, name, row, first, values)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writer.DataFile, "write", fail_midway)
         cli(SMALL).assert_refused("Input/output error", "resumes", code=1)
     assert 0 < committed("results.h5") <= 20480
     assert "Resuming" in cli(SMALL).err
@@ -186,6 +184,7 @@ def test_a_write_failure_loses_nothing_committed(cli, frequent_commits):
     assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.slow
 def test_too_little_disk_is_refused_at_the_start():
     script = (
         "mkdir d; mount -t tmpfs -o size=20m none d; trap 'ls -A d' EXIT; mcsim run --out d/r.h5"
@@ -195,11 +194,13 @@ def test_too_little_disk_is_refused_at_the_start():
     assert not outcome.out
 
 
+@pytest.mark.slow
 def test_a_read_only_folder_is_refused():
     script = "mkdir d; mount -t tmpfs -o ro none d; mcsim run --out d/r.h5"
     in_private_mounts(script).assert_refused("--out d/r.h5", "writable")
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_midway_loses_nothing_committed(cli):
     script = f"""
         mkdir d; mount -t tmpfs -o size=30m none d; cd d
@@ -216,6 +217,7 @@ def test_a_disk_that_fills_midway_loses_nothing_committed(cli):
     assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.slow
 def test_a_file_size_limit_is_refused_at_the_start():
     outcome = execute("sh", "-c", "ulimit -f 20000; mcsim run")
     outcome.assert_refused("file-size limit", "--keep summary")
@@ -223,6 +225,7 @@ def test_a_file_size_limit_is_refused_at_the_start():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process")
+@pytest.mark.slow
 def test_a_file_size_limit_midway_loses_nothing_committed():
     import resource
 

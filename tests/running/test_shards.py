@@ -3,7 +3,7 @@ import os
 import pytest
 
 import mcsim
-from helpers import assert_same_run
+from helpers import an_hour_passing_midway, assert_same_run
 from mcsim._running.plan import assign
 
 
@@ -48,8 +48,8 @@ def test_merge_refusals(cli):
 
 
 def test_merge_refuses_an_unfinished_shard(cli):
-    cli("run --trials 10 --keep summary")  # Loads the kernels, so that the limit is not spent so.
-    cli("run --trials 1e11 --keep summary --shard 1/2 --time-limit 1s")
+    with an_hour_passing_midway():
+        cli("run --trials 1e11 --keep summary --shard 1/2 --time-limit 59m")
     outcome = cli("merge results-1.h5 --out merged.h5")
     outcome.assert_refused("results-1.h5 is unfinished", "--array=0-1")
 

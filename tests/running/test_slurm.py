@@ -20,6 +20,8 @@ from helpers import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = ROOT / "examples"
 SLOW = "--deadline 0.7 --scheme proposed --solver grid --trials 8e5"
 
@@ -46,7 +48,7 @@ def configuration(folder):
         "SlurmctldPidFile": folder / "controller.pid",
         "SlurmdPidFile": folder / "node.pid",
         "ProctrackType": "proctrack/linuxproc",
-        "TaskPlugin": "task/none",
+        "TaskPlugin": "task/affinity",
         "MpiDefault": "none",
         "MailProg": "/bin/true",
         "SelectType": "select/cons_tres",
@@ -114,3 +116,12 @@ def test_an_mpi_job_requeues_and_resumes(cli):
         assert phrase in logs()
     cli(f"run {SLOW} --out whole.h5")
     assert_same_run("results.h5", "whole.h5")
+
+
+def test_the_ranks_of_an_mpi_job_get_the_cpus_that_it_asked_for():
+    need(importlib.util.find_spec("mpi4py"), "mpi4py is not installed")
+    # Many sites bind tasks by default, and a task is then confined to the CPUs that srun asked for.
+    request = "--ntasks=1", "--cpus-per-task=2"
+    succeed("sbatch", *request, EXAMPLES / "mpi.sbatch", "--trials", 1000, SLURM_CPU_BIND="threads")
+    wait_until(is_idle)
+    assert "2 threads" in logs() and "Wrote" in logs()
