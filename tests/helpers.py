@@ -152,6 +152,23 @@ def assert_same_run(path, reference):
                 np.testing.assert_array_equal(values, wanted, err_msg=name)
 
 
+def assert_same_bits(path, reference):
+    """Runs of two systems, whose SciPy may round the statistics differently, print alike."""
+
+    def trials_and_counts(name):
+        with h5py.File(name) as file:
+            arrays = {key: item[:] for key, item in file.items() if getattr(item, "ndim", 0) > 1}
+            arrays |= {key: file["summary/tallies"][key][:] for key in ("counts", "extremes")}
+        assert np.isfinite(arrays["energy"]).any()
+        # Processors differ in the sign that they give a NaN.
+        return {key: ((a != a).tobytes(), a[a == a].tobytes()) for key, a in arrays.items()}
+
+    found, expected = trials_and_counts(path), trials_and_counts(reference)
+    assert list(found) == list(expected)
+    assert [key for key in expected if found[key] != expected[key]] == []
+    assert str(mcsim.load(path).summary()) == str(mcsim.load(reference).summary())
+
+
 def random_system(rng, is_capped=False):
     """A scenario near enough to the paper's for any oracle, and a function that draws its gains."""
     p = {

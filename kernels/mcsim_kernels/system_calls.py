@@ -185,14 +185,20 @@ def join_command(words: Sequence[str]) -> str:
     return shlex.join(words) if hasattr(os, "fork") else subprocess.list2cmdline(words)
 
 
+def _has_proc() -> bool:
+    # Where paths have drives, this one could be any folder.
+    return _PROC.is_absolute() and (_PROC / "self/stat").exists()
+
+
 def machine_id() -> str:
-    """Tells apart machines, boots and containers."""
-    try:
-        boot = (_PROC / "sys/kernel/random/boot_id").read_text()
-        boot += os.readlink(_PROC / "self/ns/pid")
-    except OSError:
-        if (_PROC / "self/stat").exists():
-            return ""  # Containers cannot be told apart.
+    """Tells apart machines, boots and containers; empty if that cannot be done."""
+    if _has_proc():
+        try:
+            boot = (_PROC / "sys/kernel/random/boot_id").read_text()
+            boot += os.readlink(_PROC / "self/ns/pid")
+        except OSError:
+            return ""
+    else:
         import psutil
 
         # The boot time wavers. A rare change of id only means a wait for the heartbeat.
@@ -202,7 +208,7 @@ def machine_id() -> str:
 
 def process_start_time(process: int) -> str:
     """Tells a live process from a later one with its number; empty if there is none."""
-    if (_PROC / "self/stat").exists():
+    if _has_proc():
         try:
             fields = (_PROC / f"{process}/stat").read_text().rpartition(")")[2].split()
         except OSError:

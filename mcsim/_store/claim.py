@@ -64,7 +64,7 @@ class Claim:
     def _is_alive(self, rival: Path) -> bool:
         """Whether the claim's process still runs. A dead claim is removed."""
         process, machine, started = rival.name.split("+")[-4:-1]
-        is_local = machine and machine == machine_id() and process.isdecimal()
+        is_local = machine and started and machine == machine_id() and process.isdecimal()
         found = process_start_time(int(process)) if is_local else None
         # Another start time may be a later process's, or come from a clock that was set.
         is_alive = found == started or (found != "" and self._has_heartbeat(rival))

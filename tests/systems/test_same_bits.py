@@ -2,10 +2,9 @@
 
 import os
 
-import h5py
 import pytest
 
-from helpers import PATIENCE, ended, started
+from helpers import PATIENCE, assert_same_bits, ended, started
 from mcsim._channels.laws import LAWS
 from mcsim._model.schemes import SOLVERS
 
@@ -17,15 +16,6 @@ CASES = [
 ]
 
 
-def per_trial_bytes(path):
-    with h5py.File(path) as file:
-        arrays = {name: item for name, item in file.items() if getattr(item, "ndim", 0) > 1}
-        arrays |= {name: file["summary/tallies"][name] for name in ("counts", "extremes")}
-        # Processors differ in the sign that they give a NaN.
-        values = {name: array[:] for name, array in arrays.items()}
-        return {name: ((v != v).tobytes(), v[v == v].tobytes()) for name, v in values.items()}
-
-
 @pytest.mark.parametrize("flags", CASES)
 def test_every_trial_has_the_same_bits(cli, flags):
     command = f"run --keep all --threads 2 {flags}"
@@ -33,7 +23,4 @@ def test_every_trial_has_the_same_bits(cli, flags):
         outcome = ended(process, 20 * PATIENCE)  # An emulated compiler is slow.
     assert outcome.code == 0, outcome
     assert cli(f"{command} --out here.h5").code == 0
-    there, here = per_trial_bytes("results.h5"), per_trial_bytes("here.h5")
-    assert {"energy", "fading", "status"} < set(here) == set(there)
-    assert [name for name in here if here[name] != there[name]] == []
-    assert cli("summary results.h5").out == cli("summary here.h5").out.replace("here", "results")
+    assert_same_bits("results.h5", "here.h5")

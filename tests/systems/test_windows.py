@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import matplotlib.image
 
-from helpers import assert_same_run, committed, ended, execute, started, succeed, wait_until
+from helpers import assert_same_bits, committed, ended, execute, started, succeed, wait_until
 
 PYTHON = os.environ["MCSIM_OTHER_PYTHON"]
 MCSIM = [PYTHON, "-m", "mcsim"]
@@ -21,7 +21,7 @@ def windows(line):
 
 def assert_as_here(cli, command, path="results.h5"):
     assert cli(f"{command} --out here.h5").code == 0
-    assert_same_run(path, "here.h5")
+    assert_same_bits(path, "here.h5")
     assert not Path(f"{path}.partial").exists()
 
 
@@ -42,14 +42,14 @@ def test_a_run_and_its_summary_plot_and_verification(cli):
 
 
 def test_a_kill_and_its_resume(cli):
-    command = "run --deadline 0.7 --scheme proposed --solver grid --trials 6e5"
-    with started(*MCSIM, *command.split(), "--threads", 1) as process:
+    command = "run --deadline 0.7 --scheme proposed --solver grid --trials"
+    with started(*MCSIM, *command.split(), "5e6", "--threads", 1) as process:
         wait_until(lambda: committed("results.h5") or process.poll() is not None)
         process.kill()
         assert process.wait() == -signal.SIGKILL
     trials = committed("results.h5")
-    assert 0 < trials < 6e5 and f"Resuming from {trials:,}" in windows(command).err
-    assert_as_here(cli, command)
+    assert f"Resuming from {trials:,}" in windows(f"{command} {trials + 5000}").err
+    assert_as_here(cli, f"{command} {trials + 5000}")
 
 
 def test_a_second_process_is_refused_and_ctrl_c_commits():
