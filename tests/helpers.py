@@ -166,7 +166,7 @@ def assert_same_bits(path, reference):
     found, expected = trials_and_counts(path), trials_and_counts(reference)
     assert list(found) == list(expected)
     assert [key for key in expected if found[key] != expected[key]] == []
-    assert str(mcsim.load(path).summary()) == str(mcsim.load(reference).summary())
+    assert mcsim.load(path).summary().brief_text() == mcsim.load(reference).summary().brief_text()
 
 
 def random_system(rng, is_capped=False):
