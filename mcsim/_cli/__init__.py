@@ -16,7 +16,10 @@ from mcsim._base.version import __version__
 from mcsim._running.stopping import background_threads, ignore_stop_signals
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
-_COMMANDS = ("run", "summary", "plot", "solve", "verify", "merge", "scenario", "info")
+_COMMANDS = (
+    *("run", "summary", "plot", "outage", "solve", "evaluate"),
+    *("verify", "merge", "scenario", "info"),
+)
 
 
 class _Commands(click.Group):
