@@ -1,5 +1,6 @@
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -146,7 +147,7 @@ def assert_same_run(path, reference):
             values, wanted = file[name][:], expected[name][:]
             if name.endswith("tallies/sums"):
                 np.testing.assert_allclose(values.sum(-1), wanted.sum(-1), rtol=1e-12, atol=0)
-            elif name.startswith("summary") and ("mean" in name or name.endswith("saving")):
+            elif name.startswith("summary") and re.search("mean|saving$|saved_by", name):
                 np.testing.assert_allclose(values, wanted, rtol=1e-12, atol=0, err_msg=name)
             else:
                 np.testing.assert_array_equal(values, wanted, err_msg=name)

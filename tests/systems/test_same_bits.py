@@ -21,7 +21,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("flags", CASES)
+@pytest.mark.parametrize("flags", CASES, ids=lambda flags: flags[:50])
 def test_every_trial_has_the_same_bits(cli, flags):
     command = f"run --keep all --threads 2 {flags}"
     with started(os.environ["MCSIM_OTHER_PYTHON"], "-m", "mcsim", *command.split()) as process:
