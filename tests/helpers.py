@@ -1,11 +1,13 @@
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import h5py
@@ -13,6 +15,8 @@ import numpy as np
 import pytest
 
 import mcsim
+from mcsim._running import stopping
+from mcsim._store import writer
 
 ROOT = Path(__file__).resolve().parent.parent
 MCSIM = [sys.executable, "-m", "mcsim"]
@@ -54,6 +58,7 @@ def started(*command, **environment):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        errors="backslashreplace",
         start_new_session=True,
     )
     with process:
@@ -101,6 +106,31 @@ def committed(path):
         return 0
 
 
+@contextlib.contextmanager
+def at_trial(trial, action):
+    """Do something when the writer of a file is given this trial of its part, or a later one."""
+    write = writer.PartWriter.write
+
+    def intercepted(self, arrays, point, first):
+        if first - self.part.trials.start >= trial:
+            action()
+        write(self, arrays, point, first)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writer.PartWriter, "write", intercepted)
+        yield
+
+
+@contextlib.contextmanager
+def an_hour_passing_midway():
+    """The clock of time limits stands still until a run to a file has computed some trials."""
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stopping, "time", clock)
+        with at_trial(1, lambda: setattr(clock, "monotonic", lambda: 3600.0)):
+            yield
+
+
 def assert_same_run(path, reference):
     """Per-trial data, counts and histograms bit for bit, and sums to 1e-12."""
     with h5py.File(path) as file, h5py.File(reference) as expected:
@@ -108,6 +138,7 @@ def assert_same_run(path, reference):
         file.visit(names.append)
         expected.visit(expected_names.append)
         assert names == expected_names
+        assert expected["summary/optimal"][:].any(), "infinite energies would all be equal"
         for key in ("trials", "first_trial", "total_trials", "settings"):
             assert file.attrs[key] == expected.attrs[key]
         for name in names:
@@ -116,10 +147,27 @@ def assert_same_run(path, reference):
             values, wanted = file[name][:], expected[name][:]
             if name.endswith("tallies/sums"):
                 np.testing.assert_allclose(values.sum(-1), wanted.sum(-1), rtol=1e-12, atol=0)
-            elif name.startswith("summary") and ("mean" in name or name.endswith("saving")):
+            elif name.startswith("summary") and re.search("mean|saving$|saved_by", name):
                 np.testing.assert_allclose(values, wanted, rtol=1e-12, atol=0, err_msg=name)
             else:
                 np.testing.assert_array_equal(values, wanted, err_msg=name)
+
+
+def assert_same_bits(path, reference):
+    """Runs of two systems, whose SciPy may round the statistics differently, print alike."""
+
+    def trials_and_counts(name):
+        with h5py.File(name) as file:
+            arrays = {key: item[:] for key, item in file.items() if getattr(item, "ndim", 0) > 1}
+            arrays |= {key: file["summary/tallies"][key][:] for key in ("counts", "extremes")}
+        assert np.isfinite(arrays["energy"]).any()
+        # Processors differ in the sign that they give a NaN.
+        return {key: ((a != a).tobytes(), a[a == a].tobytes()) for key, a in arrays.items()}
+
+    found, expected = trials_and_counts(path), trials_and_counts(reference)
+    assert list(found) == list(expected)
+    assert [key for key in expected if found[key] != expected[key]] == []
+    assert mcsim.load(path).summary().brief_text() == mcsim.load(reference).summary().brief_text()
 
 
 def random_system(rng, is_capped=False):
