@@ -114,6 +114,22 @@ def test_an_altered_node_fails(cli, name, factor, check):
     assert f"{check}, worst at proposed, trial 0" in failures(cli("verify results.h5 --trials 1"))
 
 
+def test_a_stored_energy_may_differ_by_what_the_deadlines_last_digit_is_worth():
+    """So close to the shortest deadline, two versions of the solver differ by over 1e-10."""
+    scenario = mcsim.Scenario(deadline=0.600001, task_bits=180, cycles_per_bit=1e6, bandwidth=1e8)
+    gains = np.full((1, 4), 1e-15)
+    solved = mcsim.solve(scenario, gains, "local")
+    for factor, is_solved_again, passes in [
+        (1 - 5e-10, True, True),
+        (1 - 5e-10, False, False),
+        (1 - 1e-7, True, False),
+    ]:
+        report, claimed = Report(""), dataclasses.replace(solved, energy=solved.energy * factor)
+        answers = Answers(report, numbers(scenario), gains.T, str)
+        answers.check_optimum("local", claimed, "exact", is_solved_again)
+        assert report.passed == passes, report.to_text()
+
+
 def test_the_sample_spreads_over_the_whole_run(cli):
     for trials in (1, 999, 1000, 1001, 1500, 1999, 2001, 200_003):
         for size in (1, 7, 1000, 150_000):
@@ -133,7 +149,7 @@ def test_the_bound_is_tight_and_not_above_the_optimum_in_every_regime():
         allocation = mcsim.solve(scenario, gains)
         with np.errstate(all="ignore"):
             problem = problem_of(numbers(scenario), gains.T, "proposed")
-            bound = lower_bound(problem, claim_of(allocation))
+            bound = lower_bound(problem, claim_of(allocation)).highest
         for draw, regime in enumerate(regimes(scenario, allocation)):
             if regime and regime not in seen:
                 seen.add(regime)
@@ -151,7 +167,7 @@ def test_no_hint_lifts_the_bound_above_the_optimum(scheme):
         hint = dataclasses.replace(best, power=best.power * power, cpu=best.cpu * cpu)
         with np.errstate(all="ignore"):
             bound = lower_bound(problem_of(numbers(scenario), gains.T, scheme), claim_of(hint))
-        ratios += list((bound / best.energy)[np.isfinite(best.energy)])
+        ratios += list((bound.highest / best.energy)[np.isfinite(best.energy)])
     assert len(ratios) > 2000 and np.median(ratios) > 0.9 and max(ratios) < 1 + 1e-12
 
 

@@ -114,10 +114,12 @@ class _Verifier:
 
     def _certified(self, cell: Cell, convex_solves: int) -> Iterator[Floats]:
         """Check a built-in scheme, and yield each batch's energies."""
-        scheme = self._experiment.scheme[cell[1]]
+        experiment, scheme = self._experiment, self._experiment.scheme[cell[1]]
         for batch in self._batches(cell):
             claimed = self._claims(cell, batch)
-            batch.answers.check_optimum(scheme, claimed, self._experiment.solver)
+            batch.answers.check_optimum(
+                scheme, claimed, experiment.solver, experiment.keep == "energy"
+            )
             if convex_solves:
                 convex_solves -= self._ask_cvxpy(batch, scheme, claimed, convex_solves)
             yield claimed.energy

@@ -8,9 +8,9 @@ from mcsim._model.allocation import Allocation, Status
 from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
 from mcsim._model.solve import solve_point
 from mcsim._model.systems import UNIT_MEAN_GAINS
-from .dual import lower_bound
+from .dual import Bound, lower_bound
 from .equations import Audit, Claim, excess
-from .problem import Array, Problem, least_time
+from .problem import ROUNDING, Array, Problem, least_time
 from .report import Report
 
 CONSTRAINT_LIMIT = 1e-10
@@ -71,42 +71,54 @@ class Answers:
             False,
         )
 
-    def _bound(self, scheme: str, hint: Allocation) -> Array:
-        bound = lower_bound(self._problem(scheme), claim_of(hint))
-        return np.where(self._has_cause(scheme, hint.status), np.inf, bound)
+    def _bound(self, scheme: str) -> Bound:
+        """The lowest of the parts' bounds, each at the exact solver's multipliers."""
+        values, roundings = [], []
+        for part in convex_parts(scheme):
+            hint = self._hint(part)
+            bound = lower_bound(self._problem(part), claim_of(hint))
+            values.append(np.where(self._has_cause(part, hint.status), np.inf, bound.value))
+            roundings.append(bound.rounding)
+        lowest = np.argmin(np.add(values, roundings), axis=0)
+        return Bound(np.choose(lowest, values), np.choose(lowest, roundings))
 
     @np.errstate(all="ignore")
-    def check_allocation(self, scheme: str, claimed: Allocation) -> None:
-        """What is served must meet the constraints and cost what it says."""
+    def check_allocation(self, scheme: str, claimed: Allocation, leeway: Array = 0.0) -> None:
+        """What is served must meet the constraints, and cost what it says, give or take leeway."""
         is_served = claimed.status == Status.OPTIMAL
-        audit = Audit(self._problem(scheme), claim_of(claimed))
-        violations = [
-            Audit(self._problem(part), claim_of(claimed)).violation()
-            for part in convex_parts(scheme)
-        ]
-        self._add("constraint excess", CONSTRAINT_LIMIT, np.min(violations, axis=0), is_served)
-        self._add("energy against its allocation", ENERGY_LIMIT, audit.cost_error(), is_served)
+        parts = [Audit(self._problem(part), claim_of(claimed)) for part in convex_parts(scheme)]
+        audit = parts[0] if len(parts) == 1 else Audit(self._problem(scheme), claim_of(claimed))
+        violation = np.min([part.violation() for part in parts], axis=0)
+        self._add("constraint excess", CONSTRAINT_LIMIT, violation, is_served)
+        cost_error = audit.cost_error(leeway)
+        self._add("energy against its allocation", ENERGY_LIMIT, cost_error, is_served)
         self._add("nodes against the allocation", ENERGY_LIMIT, audit.node_error(), is_served)
         self._add("energy against its status", 0, is_served == (claimed.energy == np.inf))
 
     @np.errstate(all="ignore")
-    def check_optimum(self, scheme: str, claimed: Allocation, solver: str) -> None:
-        """Every draw must be optimal to within the limits, or be shown to have no optimum."""
-        self.check_allocation(scheme, claimed)
+    def check_optimum(
+        self, scheme: str, claimed: Allocation, solver: str, is_solved_again: bool = False
+    ) -> None:
+        """Every draw must be optimal to within the limits, or be shown to have no optimum.
+
+        An allocation that is solved again for a stored energy may have been rounded otherwise.
+        """
         is_served = claimed.status == Status.OPTIMAL
         if solver == "exact" and convex_parts(scheme) == (scheme,):
             bound = lower_bound(self._problem(scheme), claim_of(claimed))
         else:
-            bound = np.min([self._bound(x, self._hint(x)) for x in convex_parts(scheme)], axis=0)
-        gap = excess(claimed.energy, bound, claimed.energy)
+            bound = self._bound(scheme)
+        self.check_allocation(scheme, claimed, bound.rounding if is_solved_again else 0.0)
+        gap = excess(claimed.energy, bound.highest, claimed.energy)
         self._add("duality gap", SOLVERS[solver].gap, gap, is_served)
         self._add("unserved without cause", 0, ~self._has_cause(scheme, claimed.status), ~is_served)
 
     @np.errstate(all="ignore")
     def floor(self) -> Array:
         """What no decision can cost less than, even one that oversteps its limits by a hair."""
-        bound = lower_bound(self._problem(OPTIMUM), claim_of(self._hint(OPTIMUM)), -4 * _MARGIN)
-        return np.where(self._lateness(OPTIMUM) > 4 * _MARGIN, np.inf, bound)
+        bound = lower_bound(self._problem(OPTIMUM), claim_of(self._hint(OPTIMUM)))
+        floor = bound.value - bound.rounding * (4 * _MARGIN / ROUNDING)
+        return np.where(self._lateness(OPTIMUM) > 4 * _MARGIN, np.inf, floor)
 
     @np.errstate(all="ignore")
     def check_floor(self, energy: Array) -> None:

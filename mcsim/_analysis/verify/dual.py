@@ -19,6 +19,20 @@ _TIGHT = 1e-14  # No better multipliers are sought for a gap below this.
 Line = tuple[Array, Array, Array]  # (a, b, c) stands for a mu + b nu = c.
 
 
+class Bound(NamedTuple):
+    """Its rounding error is about what the deadline's last digit is worth.
+
+    Just above the shortest deadline, that is more than the gap that is allowed.
+    """
+
+    value: Array
+    rounding: Array
+
+    @property
+    def highest(self) -> Array:
+        return self.value + self.rounding
+
+
 class _Prices(NamedTuple):
     mu: Array
     nu: Array
@@ -162,13 +176,9 @@ class _Dual:
                 yield divided(mu, nu, price, taker)
 
 
-def lower_bound(problem: Problem, hint: Claim, allowance: float = ROUNDING) -> Array:
-    """A bound below the optimum, which is tight if the hint is optimal.
-
-    It is raised by `allowance` times the size of its terms. By default that is its own rounding
-    error, which exceeds the gap just above the shortest deadline.
-    """
-    bound, is_open = np.zeros(hint.energy.shape), np.isfinite(hint.energy)
+def lower_bound(problem: Problem, hint: Claim) -> Bound:
+    """A bound below the optimum, which is tight if the hint is optimal."""
+    best, is_open = Bound(*np.zeros((2, hint.energy.size))), np.isfinite(hint.energy)
     unit = np.sqrt(np.where(is_open & (hint.energy > 1), hint.energy, 1.0))
     for prices in _Dual(problem, unit).candidates(hint):
         draws = np.flatnonzero(is_open)
@@ -176,8 +186,9 @@ def lower_bound(problem: Problem, hint: Claim, allowance: float = ROUNDING) -> A
             break
         dual = _Dual(problem.of_draws(draws), unit[draws])
         value, size = dual.value(_Prices(*(values[..., draws] for values in prices)))
-        found = (value + allowance * size) * unit[draws]
-        bound[draws] = np.maximum(bound[draws], np.where(np.isfinite(found), found, 0.0))
-        reach = (value + ROUNDING * size) * unit[draws]
-        is_open[draws] = ~np.isfinite(found) | (reach < hint.energy[draws] * (1 - _TIGHT))
-    return bound
+        found = Bound(value * unit[draws], ROUNDING * size * unit[draws])
+        is_better = np.isfinite(found.highest) & (found.highest > best.highest[draws])
+        for kept, new in zip(best, found, strict=True):
+            kept[draws[is_better]] = new[is_better]
+        is_open &= best.highest < hint.energy * (1 - _TIGHT)
+    return best

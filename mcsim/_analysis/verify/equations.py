@@ -19,9 +19,6 @@ class Claim(NamedTuple):
     transmit_energy: Array
     computing_energy: Array
 
-    def of_draws(self, draws: Array) -> "Claim":
-        return Claim(*(values[..., draws] for values in self))
-
 
 def excess(value: Array, limit: Array, scale: Array) -> Array:
     """How far a value is above its limit, in units of a scale that may be 0. NaN stays NaN."""
@@ -92,10 +89,10 @@ class Audit:
             excesses.append(np.ptp(claim.tau[:3], axis=0) / claim.tau[0])
         return np.max(excesses, axis=0)
 
-    def cost_error(self) -> Array:
+    def cost_error(self, leeway: Array) -> Array:
         weights = self._problem.per_node("weight")
         low, high = (weights * (self._transmit_energy + self._computing_energy)).sum(axis=1)
-        return _distance(self._claim.energy, low, high)
+        return _distance(self._claim.energy, low - leeway, high + leeway)
 
     def node_error(self) -> Array:
         """The largest error in a node's energies, or in how its computing is reported."""
