@@ -31,5 +31,7 @@ def rational_fit() -> tuple[np.ndarray, np.ndarray]:
 
 
 if __name__ == "__main__":
-    for name, values in zip(("_LOG_SERIES", "_P", "_Q"), (log_series(), *rational_fit()), strict=True):
+    for name, values in zip(
+        ("_LOG_SERIES", "_P", "_Q"), (log_series(), *rational_fit()), strict=True
+    ):
         print(f"{name} = _singles(({', '.join(f'{value:.8g}' for value in values)}))")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._analysis.results import Results, load
     from ._analysis.summary import Summary
     from ._api.outage import outage
+    from ._api.plot import plot
     from ._api.run import run
     from ._model.allocation import Allocation, Status
     from ._model.lambert import lambertw
@@ -29,6 +30,7 @@ _HOMES = {
     **dict.fromkeys(("Allocation", "Status"), "_model.allocation"),
     "lambertw": "_model.lambert",
     "run": "_api.run",
+    "plot": "_api.plot",
     "outage": "_api.outage",
     "Outages": "_analysis.outages",
     **dict.fromkeys(("Results", "load"), "_analysis.results"),

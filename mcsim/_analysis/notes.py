@@ -76,12 +76,17 @@ _EXPLANATIONS = {
         "Under this fading the mean energy exists but its variance is infinite, "
         "so the sample mean has no interval."
     ),
-    Tail.DEEP_FADES: "The true mean energy is infinite, because energy grows like 1/gain in a deep fade",
+    Tail.DEEP_FADES: (
+        "The true mean energy is infinite, because energy grows like 1/gain in a deep fade"
+    ),
     Tail.EDGE_OF_OUTAGE: (
         "The true mean energy is infinite, because next to an outage the transmitter with no "
         "peak power spends without bound, so the sample mean has no interval."
     ),
-    Tail.UNKNOWN: "The true mean energy may not exist, because {} is unknown, so the sample mean has no interval.",
+    Tail.UNKNOWN: (
+        "The true mean energy may not exist, because {} is unknown, "
+        "so the sample mean has no interval."
+    ),
 }
 
 

@@ -44,7 +44,8 @@ class Outages:
 
     def summary(self, *, scheme: Any = None, **where: Any) -> OutageTable:
         """One dict for each point and scheme: `outage`, `outage_low`, `outage_high`, `trials`, and
-        `ended_by`, which is precision, trials (the cap) or exact. Points are chosen as in `Results`."""
+        `ended_by`, which is precision, trials (the cap) or exact. Points are chosen as in `Results`.
+        """
         selection = select(self._header.experiment, scheme, where)
         rows = OutageTable(selection, self._statistics | {"ended_by": self._ends}, self._title())
         if capped := int((self._ends[selection.mask] == "trials").sum()):
@@ -65,7 +66,8 @@ class Outages:
 
     def _title(self) -> str:
         budget = "" if self._budget is None else f", or costs more than {show(self._budget, 'J')}"
-        return f"The chance that a draw cannot meet the deadline{budget}, to {(self._header.precision or 0) * 100:g}%"
+        precision = f"{(self._header.precision or 0) * 100:g}%"
+        return f"The chance that a draw cannot meet the deadline{budget}, to {precision}"
 
     def __repr__(self) -> str:
         return repr(self.summary())

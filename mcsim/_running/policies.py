@@ -54,7 +54,7 @@ def decide(
     place: str,
     poll: Callable[[], None],
 ) -> Floats:
-    """The decisions for fading[link, trial], with shape (row, trial). `first` is the first trial."""
+    """The decisions for fading[link, trial], from trial `first` on, with shape (row, trial)."""
     decisions: list[Floats] = []
     for start in range(0, fading.shape[1], _DRAWS_PER_CALL):
         poll()

@@ -16,7 +16,7 @@ from helpers import ROOT, succeed
 from mcsim._base.errors import flag
 from mcsim._base.units import show
 from mcsim._experiment.options import OPTIONS
-from mcsim._model.scenario import PARAMETERS
+from mcsim._model.parameters import PARAMETERS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

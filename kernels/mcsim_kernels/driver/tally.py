@@ -29,7 +29,7 @@ TALLY_FIELDS = [
     ("saved", np.float64, (form.CHUNK,)),
     ("least_saved", np.float64, (form.CHUNK,)),
     ("sums", np.float64, (len(form.SUMS), _SUM_LANES)),
-    # As bit patterns, which order as the values do. The least is less 1, so that 0 wraps to the top.
+    # As bit patterns, which order as the values do. The least is less 1, so that 0 is the last.
     ("least", np.uint64, (len(form.HISTOGRAMS),)),
     ("greatest", np.uint64, (len(form.HISTOGRAMS),)),
     ("spans", np.int64, (len(form.HISTOGRAMS), 2)),
