@@ -100,7 +100,9 @@ class Engine:
                 job = self._solve_tile(
                     running, range(first, min(first + tile, points)), fading, start, poll
                 )
-                paces.append((time.perf_counter() - began) * self._threads / job.energy.size)
+                paces.append(
+                    (time.perf_counter() - began) * self._threads / (job.systems.size * len(span))
+                )
                 writer.write(self._kept_arrays(job, first), first, start)
             # The slowest tile sets the pace, since the average hides infeasible points.
             self._seconds_per_solve = max(paces)
@@ -115,10 +117,11 @@ class Engine:
 
     def _round_length(self) -> int:
         points, solves_per_second = self._experiment.shape[0], 1 / self._seconds_per_solve
+        rows = self._threads if self._experiment.keep == "summary" else self._least_tile
         length = min(
             _TILE_SECONDS * solves_per_second * self._slices / self._schemes,
             _ROUND_SECONDS * solves_per_second * self._threads / (points * self._schemes),
-            self._tile_solves / (self._least_tile * self._schemes),
+            self._tile_solves / (rows * self._schemes),
             self._max_round,
         )
         unit = CHUNK if length >= CHUNK else self._least_draws
@@ -144,8 +147,10 @@ class Engine:
         edges = np.arange(slices + 1) * math.ceil(trials / unit) // slices * unit
         bounds = np.minimum(edges, trials)
         rows = slice(points.start, points.stop)
-        shape = (len(points), self._schemes, trials)
-        arrays = results_in(next(self._buffers), shape, self._experiment.keep == "all")
+        keep = self._experiment.keep
+        shape = (self._threads if keep == "summary" else len(points), self._schemes, trials)
+        arrays = results_in(next(self._buffers), shape, keep == "all")
+        arrays["keeps_energy"] = keep != "summary"
         arrays |= running.open(rows, int(np.diff(bounds).max()))
         arrays |= {
             "dense": self._dense,

@@ -115,3 +115,20 @@ def trailing_zeros(_typing: Any, value: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(0))
 
     return types.int64(types.int64), emit
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element of a flat array into the cache. It may lie beyond the end."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        place = builder.gep(
+            context.make_array(array)(context, builder, values[0]).data, [values[1]]
+        )
+        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        signature = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(place, pointer), word(0), word(2), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit

@@ -26,7 +26,12 @@ _DATA = 4  # The place of the address in Numba's struct for an array.
 def _keep_rolled(module: Any, back_edge: Any) -> None:
     hints = [
         module.add_metadata(["llvm.loop.unroll.disable"]),
-        module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
+        module.add_metadata(
+            [
+                "llvm.loop.interleave.count",
+                ir.IntType(32)(int(__import__("os").environ.get("IC", 1))),
+            ]
+        ),
     ]
     loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
     loop.operands = (loop, *hints)  # LLVM knows a loop's hints by this reference to itself.
@@ -56,7 +61,7 @@ class _Lower(Lower):
         for kind in self.fndesc.argtypes:
             if isinstance(kind, types.Record):
                 values[0].add_attribute("noalias")
-                values[0].attributes.dereferenceable = kind.size
+                values[0].attributes.dereferenceable, values[0].attributes.align = kind.size, 8
             del values[: len(self.context.get_arg_packer([kind]).argument_types)]
 
     def lower_block(self, block: Any) -> None:

@@ -28,6 +28,7 @@ class Job(NamedTuple):
     blocks: Record
     scratch: Record
     dense: Integers = np.empty((0, 0), np.int64)
+    keeps_energy: bool = True  # If not, `energy` is scratch space too, for workers and not points.
     # Tallies, which the job adds to. They have no points unless they are wanted.
     compares: bool = False  # whether the first scheme is the optimum, to compare the others with
     origins: Floats = np.empty((0,) * 2)  # (point, scheme)

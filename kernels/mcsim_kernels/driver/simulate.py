@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.compiler.intrinsics import call_compiled, lesser, trailing_zeros
+from mcsim_kernels.compiler.intrinsics import call_compiled, lesser, prefetch, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.relay.block import LANES, UNUSED, count_unsolved
@@ -40,6 +40,14 @@ def _load(block: Record, scratch: Record, system: Record, fading: Floats, count:
     for i in range(LANES):
         block.status[i] = NOT_CONVERGED if i < count else UNUSED
         block.shared[i] = system.most_shared
+
+
+@inline
+def _fetch_ahead(fading: Floats, link: int, first: int) -> None:
+    """The processor cannot foresee short bursts of reading, nor keep up with all four at once."""
+    for line in range(0, LANES, 8):
+        prefetch(fading, link * fading.shape[1] + first + line)
+        prefetch(fading, (link + 1) * fading.shape[1] + first + line)
 
 
 @inline
@@ -102,6 +110,11 @@ def _store_details(
             )
 
 
+@inline
+def _energy_row(job: Job, point: int, worker: int) -> int:
+    return point if job.keeps_energy else worker
+
+
 @stage
 def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, stop: int) -> None:
     """Go through the trials block by block, then through those that the solver deferred."""
@@ -122,10 +135,15 @@ def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, 
         _load(block, scratch, system, job.fading, count)
         if system.decisions >= 0:
             _load_decisions(block, scratch, system, job.decisions[system.decisions], count)
+        _fetch_ahead(job.fading, 0, first)
         call_compiled(job.solve_block, (block, system, is_fresh))
+        _fetch_ahead(job.fading, 2, first)
         if is_fresh:
             waiting = _defer_unsolved(block, scratch, waiting)
-        _store_energies(block, scratch, count, job.energy[point, scheme])
+        if job.keeps_energy or job.compares:
+            _store_energies(
+                block, scratch, count, job.energy[_energy_row(job, point, worker), scheme]
+            )
         if job.status.size:
             _store_details(
                 block, scratch, count, job.outputs, job.status, point * job.status.shape[1] + scheme
@@ -136,9 +154,9 @@ def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, 
 
 
 @stage
-def _store_outage(job: Job, cell: tuple[int, int, int], start: int, stop: int) -> None:
+def _store_outage(job: Job, cell: tuple[int, int, int], worker: int, start: int, stop: int) -> None:
     point, _, scheme = cell
-    energy = job.energy[point, scheme, start:stop]
+    energy = job.energy[_energy_row(job, point, worker), scheme, start:stop]
     for trial in range(energy.size):
         energy[trial] = math.inf
     for trial in range(start, stop if job.status.size else start):
@@ -157,7 +175,7 @@ def _task(job: Job, index: int, worker: int) -> None:
     for scheme in range(job.systems.shape[1]):
         system, cell = job.systems[point, scheme], (point, part, scheme)
         if system.deadline <= system.shortest_deadline * ROUNDING:
-            _store_outage(job, cell, start, stop)
+            _store_outage(job, cell, worker, start, stop)
             continue
         tally.start_cell(scratch)
         for first in range(start, stop, CHUNK):
@@ -165,13 +183,19 @@ def _task(job: Job, index: int, worker: int) -> None:
             if is_tallied:
                 tally.collect_sums(scratch, job.sums[cell])
         if is_tallied:
+            tally.count_bins(scratch, job.dense[worker])
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
             packed = job.packed[job.starts[cell] :]
             histogram.unpack(packed[: job.sizes[cell]], job.dense[worker], scratch.spans)
             job.sizes[cell] = histogram.drain(job.dense[worker], scratch.spans, packed)
     if job.compares:
         tally.add_savings(
-            scratch, job.energy[point], start, stop, job.counts[point, part], job.sums[point, part]
+            scratch,
+            job.energy[_energy_row(job, point, worker)],
+            start,
+            stop,
+            job.counts[point, part],
+            job.sums[point, part],
         )
 
 

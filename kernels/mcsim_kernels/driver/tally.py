@@ -21,10 +21,12 @@ _EXCESS = _QUANTITY_COUNT
 _AVERAGED_ROWS = np.array([list(COLUMNS).index(name) for name in form.AVERAGED])
 _BINNED_ROWS = np.array([0, *(list(COLUMNS).index(name) for name in form.QUANTITIES[1:])])
 _SCALES, _SHIFTS, _STARTS = map(np.array, (form.SUM_SCALES, form.BIN_SHIFTS, STARTS))
+_MOST_WAITING = 34 * LANES
 _NO_LEAST = np.uint64(2**64 - 1)
 
 TALLY_FIELDS = [
-    *rows("bin", count=_QUANTITY_COUNT, kind=np.uint64),
+    # Bins wait here and are counted together, since counting sweeps all else out of the cache.
+    ("bins", np.uint32, (_QUANTITY_COUNT, _MOST_WAITING)),
     *rows("terms", count=2),
     ("saved", np.float64, (form.CHUNK,)),
     ("least_saved", np.float64, (form.CHUNK,)),
@@ -32,19 +34,67 @@ TALLY_FIELDS = [
     # As bit patterns, which order as the values do. The least is less 1, so that 0 is the last.
     ("least", np.uint64, (len(form.HISTOGRAMS),)),
     ("greatest", np.uint64, (len(form.HISTOGRAMS),)),
+    ("waiting", np.int64, (_QUANTITY_COUNT,)),
     ("spans", np.int64, (len(form.HISTOGRAMS), 2)),
 ]
 
 
 @inline
-def _add_row(scratch: Record, total: int, values: Floats) -> None:
-    scale = _SCALES[total]
-    for i in range(_SUM_LANES):
-        pairs = (
-            values[i] + values[i + _SUM_LANES],
-            values[i + 2 * _SUM_LANES] + values[i + 3 * _SUM_LANES],
-        )
-        scratch.sums[total, i] = fma(pairs[0] + pairs[1], scale, scratch.sums[total, i])
+def _add_lanes(
+    scratch: Record, total: int, i: int, values: tuple[float, ...], scale: float
+) -> None:
+    value = (values[0] + values[1]) + (values[2] + values[3])
+    scratch.sums[total, i] = fma(value, scale, scratch.sums[total, i])
+
+
+@stage
+def _add_terms(scratch: Record, first: int, count: int) -> None:
+    """Add rows of `terms` to the sums from `first` on."""
+    for row in range(count):
+        terms, scale = scratch.terms, _SCALES[first + row]
+        for i in range(_SUM_LANES):
+            j = i + 2 * _SUM_LANES
+            values = (
+                terms[row, i],
+                terms[row, i + _SUM_LANES],
+                terms[row, j],
+                terms[row, j + _SUM_LANES],
+            )
+            _add_lanes(scratch, first + row, i, values, scale)
+
+
+@stage
+def _add_outputs(scratch: Record, block: Record) -> None:
+    for total in range(len(_AVERAGED_ROWS)):
+        outputs, row, scale = block.outputs, _AVERAGED_ROWS[total], _SCALES[total]
+        for i in range(_SUM_LANES):
+            j = i + 2 * _SUM_LANES
+            values = (
+                outputs[row, i],
+                outputs[row, i + _SUM_LANES],
+                outputs[row, j],
+                outputs[row, j + _SUM_LANES],
+            )
+            _add_lanes(scratch, total, i, values, scale)
+
+
+@stage
+def count_bins(scratch: Record, dense: Integers) -> None:
+    for quantity in range(_QUANTITY_COUNT):
+        bins = scratch.bins
+        for quarter in range(scratch.waiting[quantity] // 4):
+            i = 4 * quarter
+            places = (
+                bins[quantity, i],
+                bins[quantity, i + 1],
+                bins[quantity, i + 2],
+                bins[quantity, i + 3],
+            )
+            dense[places[0]] += 1
+            dense[places[1]] += 1
+            dense[places[2]] += 1
+            dense[places[3]] += 1
+        scratch.waiting[quantity] = 0
 
 
 @stage
@@ -67,19 +117,18 @@ def add_block(
             count += block.status[i] == status
         counts[status] += count
     _bin_energies(scratch, block, origin)
-    _add_row(scratch, form.ENERGY, scratch.terms[0])
-    _add_row(scratch, form.EXCESS_SQUARED, scratch.terms[1])
-    for total in range(len(_AVERAGED_ROWS)):
-        _add_row(scratch, total, block.outputs[_AVERAGED_ROWS[total]])
-    for quantity in range(_QUANTITY_COUNT):
-        if quantity == 0 or _bin_output(scratch, block, quantity):
-            for i in range(LANES // 4):
-                for offset in range(4):
-                    dense[scratch.bin[quantity, 4 * i + offset]] += 1
+    _add_terms(scratch, form.ENERGY, 2)
+    _add_outputs(scratch, block)
+    for quantity in range(1, _QUANTITY_COUNT):
+        _bin_output(scratch, block, quantity)
+    if scratch.waiting[0] == _MOST_WAITING:
+        count_bins(scratch, dense)
 
 
 @stage
 def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
+    first = scratch.waiting[0]
+    scratch.waiting[0] += LANES
     least, greatest, least_excess = scratch.least[0], scratch.greatest[0], scratch.least[_EXCESS]
     for i in range(LANES):
         is_served = block.status[i] == OPTIMAL
@@ -88,15 +137,15 @@ def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
         scratch.terms[0, i], scratch.terms[1, i] = energy, excess * excess
         bits, excess_bits = np.uint64(to_bits(energy)), np.uint64(to_bits(excess))
         fine = (excess_bits >> np.uint64(form.BIN_SHIFTS[_EXCESS])) + np.uint64(STARTS[_EXCESS])
-        scratch.bin[0, i] = fine if excess > 0.0 else bits >> np.uint64(form.BIN_SHIFTS[0])
+        scratch.bins[0, first + i] = fine if excess > 0.0 else bits >> np.uint64(form.BIN_SHIFTS[0])
         least, greatest = min(least, bits - np.uint64(1)), max(greatest, bits)
         least_excess = min(least_excess, excess_bits - np.uint64(1))
     scratch.least[0], scratch.greatest[0], scratch.least[_EXCESS] = least, greatest, least_excess
 
 
 @stage
-def _bin_output(scratch: Record, block: Record, quantity: int) -> bool:
-    """Returns whether any value is positive."""
+def _bin_output(scratch: Record, block: Record, quantity: int) -> None:
+    first = scratch.waiting[quantity]
     row, shift, start = (
         _BINNED_ROWS[quantity],
         np.uint64(_SHIFTS[quantity]),
@@ -105,11 +154,11 @@ def _bin_output(scratch: Record, block: Record, quantity: int) -> bool:
     least, greatest = _NO_LEAST, np.uint64(0)
     for i in range(LANES):
         bits = np.uint64(to_bits(abs(block.outputs[row, i])))
-        scratch.bin[quantity, i] = (bits >> shift) + start
+        scratch.bins[quantity, first + i] = (bits >> shift) + start
         least, greatest = min(least, bits - np.uint64(1)), max(greatest, bits)
     scratch.least[quantity] = min(scratch.least[quantity], least)
     scratch.greatest[quantity] = max(scratch.greatest[quantity], greatest)
-    return bool(greatest)
+    scratch.waiting[quantity] += LANES if greatest else 0
 
 
 @stage
@@ -194,7 +243,5 @@ def _add_fractions(scratch: Record, total: int, with_squares: bool) -> int:
             count += saved < math.inf
             scratch.terms[0, i] = saved = saved if saved < math.inf else 0.0
             scratch.terms[1, i] = saved * saved
-        _add_row(scratch, total, scratch.terms[0])
-        if with_squares:
-            _add_row(scratch, total + 1, scratch.terms[1])
+        _add_terms(scratch, total, 1 + with_squares)
     return count

@@ -5,7 +5,8 @@ import numpy as np
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import part, stage
-from .block import LANES, UNUSED, allocate, mark_outages, rows
+from .allocation import allocate
+from .block import LANES, UNUSED, mark_outages, rows
 from .outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 
 BINARY_FIELDS = [

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
+from mcsim_kernels.compiler.intrinsics import greater, lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import expm1, log1p
-from .outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL, OUTPUTS, OVERFLOW
+from .outputs import INFEASIBLE, NOT_CONVERGED, OUTPUTS
 from .system import NO_DECISIONS, ROUNDING
 
 LANES = 128
@@ -110,92 +110,38 @@ def count_unsolved(block: Record) -> int:
 @stage
 def mark_outages(block: Record, system: Record) -> None:
     """Set the caps. A draw is in outage if it misses the deadline with every slot at its cap."""
-    for slot in range(3):
-        if system.peak[slot] < math.inf:
-            for i in range(LANES):
-                block.cap[slot, i] = log1p(system.peak[slot] * block.gain[slot, i])
-        else:
-            for i in range(LANES):
-                block.cap[slot, i] = math.inf if block.gain[slot, i] > 0.0 else 0.0
     limited = 0
     for i in range(LANES):
-        limited += lesser(lesser(block.cap[0, i], block.cap[1, i]), block.cap[2, i]) < math.inf
+        first, second, third = block.gain[0, i], block.gain[1, i], block.gain[2, i]
+        limited += lesser(lesser(first, second), third) == 0.0
+        block.cap[0, i] = block.cap[1, i] = block.cap[2, i] = math.inf
+    for slot in range(3):
+        peak = system.peak[slot]
+        for i in range(LANES if limited or peak < math.inf else 0):
+            gain = block.gain[slot, i]
+            cap = log1p(peak * gain) if peak < math.inf else math.inf
+            block.cap[slot, i] = cap if gain > 0.0 else 0.0
+    if (
+        limited
+        or min(system.peak[0], system.peak[1], system.peak[2]) < math.inf
+        or system.decisions != NO_DECISIONS
+    ):
+        _mark_late_draws(block, system)
+
+
+@stage
+def _mark_late_draws(block: Record, system: Record) -> None:
     is_free = chooses_split(system)
-    if limited or system.decisions != NO_DECISIONS:
-        for i in range(LANES):
-            cap = block.cap[2, i]
-            shared = balanced_bits(system, cap) if is_free else block.shared[i]
-            uplinks = uplink_time(system, block.cap[0, i], block.cap[1, i])
-            is_late = not uplinks + busy_time(system, shared, cap) < system.deadline
-            if cap > 0.0 and is_free:  # The caller has checked the computing time of the best m.
-                is_late &= lesser(lesser(block.cap[0, i], block.cap[1, i]), cap) < math.inf
-            elif system.decisions != NO_DECISIONS or is_free:
-                is_late |= busy_time(system, shared, math.inf) * ROUNDING >= system.deadline
-            block.status[i] = (
-                INFEASIBLE if is_late & (block.status[i] != UNUSED) else block.status[i]
-            )
-
-
-@stage
-def allocate(block: Record, system: Record) -> None:
-    """Work out the cost and every output. The outputs of a draw that is not served are 0."""
-    _compute(block, system)
-    for node in range(3):
-        peak, circuit, weight = system.peak[node], system.circuit[node], system.weight[node]
-        for i in range(LANES):
-            power = block.snr[node, i] / block.gain[node, i] if block.snr[node, i] > 0.0 else 0.0
-            power = lesser(power, peak) if power < math.inf else power  # Only rounding is cut.
-            energy = block.tau[node, i] * fma(power, system.loss, circuit)
-            block.power[node, i], block.transmit_energy[node, i] = power, energy
-            block.energy[i] = fma(weight, energy + block.computing_energy[node, i], block.energy[i])
-    unserved = 0
     for i in range(LANES):
-        unserved += (block.status[i] != OPTIMAL) | (not block.energy[i] < math.inf)
-    if unserved:
-        _clear_unserved(block, unserved)
-
-
-@stage
-def _compute(block: Record, system: Record) -> None:
-    for i in range(LANES):
-        shared = block.shared[i]
-        users = (block.user_time[i] if system.user_stretch > 0.0 else system.a) * shared
-        relay = block.relay_time[i] if system.relay_stretch > 0.0 else system.r
-        block.tau[3, i] = greater(users, relay * left_bits(system, shared) - block.tau[2, i])
-        block.alpha[0, i] = 1.0 - shared / system.bits[0]
-        block.alpha[1, i] = 1.0 - shared / system.bits[1]
-        block.energy[i] = 0.0
-    for node in range(3):
-        limit, switching = system.cpu[node], system.switching[node]
-        at_start, per_shared = (0.0, 1.0) if node < 2 else (system.total_bits, -2.0)
-        if system.is_adjustable[node]:
-            is_slowed = (system.user_stretch if node < 2 else system.relay_stretch) > 0.0
-            for i in range(LANES):
-                bits = fma(per_shared, block.shared[i], at_start)
-                time = block.user_time[i] if node < 2 else block.relay_time[i]
-                speed = lesser(system.cycles_per_bit / time, limit) if is_slowed else limit
-                speed = speed if bits > 0.0 else 0.0
-                block.cpu[node, i] = speed
-                block.computing_energy[node, i] = switching * speed * speed * bits
-        else:
-            for i in range(LANES):
-                bits = fma(per_shared, block.shared[i], at_start)
-                block.cpu[node, i] = limit
-                block.computing_energy[node, i] = switching * limit * limit * bits
-
-
-@stage
-def _clear_unserved(block: Record, count: int) -> None:
-    for i in range(LANES):
-        overflowed = (block.status[i] == OPTIMAL) & (not block.energy[i] < math.inf)
-        block.status[i] = OVERFLOW if overflowed else block.status[i]
-        block.energy[i] = block.energy[i] if block.status[i] == OPTIMAL else math.inf
-    if count > LANES // 8:
-        for row in range(COLUMN_COUNT):
-            for i in range(LANES):
-                block.outputs[row, i] = block.outputs[row, i] if block.status[i] == OPTIMAL else 0.0
-    else:
-        for i in range(LANES):
-            if block.status[i] != OPTIMAL:
-                for row in range(COLUMN_COUNT):
-                    block.outputs[row, i] = 0.0
+        cap = block.cap[2, i]
+        shared = balanced_bits(system, cap) if is_free else block.shared[i]
+        uplinks = uplink_time(system, block.cap[0, i], block.cap[1, i])
+        is_late = not uplinks + busy_time(system, shared, cap) < system.deadline
+        is_limited = lesser(lesser(block.cap[0, i], block.cap[1, i]), cap) < math.inf
+        # The caller has checked the computing time of the scheme's own m, and of no other.
+        has_other_split = (system.decisions != NO_DECISIONS) | (is_free & (cap == 0.0))
+        is_too_much = has_other_split & (
+            busy_time(system, shared, math.inf) * ROUNDING >= system.deadline
+        )
+        is_outage = ((is_late & is_limited) | is_too_much) & (block.status[i] != UNUSED)
+        block.status[i] = INFEASIBLE if is_outage else block.status[i]

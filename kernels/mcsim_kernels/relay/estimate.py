@@ -23,15 +23,17 @@ from .block import LANES, relay_time, rows
 
 # m is none or as given; m fills the users' deadline; m is balanced; m = M.
 FIXED, FILLING, BOTH_BIND, ALL_SHARED = map(np.float32, range(4))
-_LARGEST_STEP, _LEAST_PART = np.float32(6), np.float32(1e-4)
+_LARGEST_STEP, _LEAST_PART, _NEVER = map(np.float32, (6, 1e-4, np.inf))
 
 ESTIMATE_FIELDS = [
-    *rows("load", "base", "slope", "limit", count=3, kind=np.float32),
-    *rows("speed", "response", count=3, kind=np.float32),  # U, and d ln U / d ln p
+    *rows("base", "limit", "speed", count=3, kind=np.float32),  # The speed is U.
+    *rows("second_slope", "third_slope", "third_load", "allowance", kind=np.float32),
     *rows("margin", "regime", "even_rate", kind=np.float32),  # margin is D g_3 / b - 1
-    *rows("allowance", "base_time", "estimate", "change", kind=np.float32),
-    # Sums over the slots below their limits: time, -p d(time)/dp and p^2 d2(time)/dp2.
-    *rows("free_time", "fall", "curvature", "free_allowance", kind=np.float32),
+    *rows("base_time", "estimate", kind=np.float32),
+    *rows("rise", count=3, kind=np.float32),  # d speed / d ln p
+    # Of the slots below their limits: the time, -p d(time)/dp and p^2 d2(time)/dp2, and the
+    # fraction by which that time is too long.
+    *rows("free_time", "fall", "curvature", "overrun", kind=np.float32),
 ]
 
 
@@ -57,13 +59,10 @@ def _shift(offset: float) -> tuple[Any, Any]:
     return np.float32(u(min(offset, 100.0))), np.float32(growth)
 
 
-@stage
-def _invert(block: Record, slot: int) -> None:
-    """Turn levels into speeds."""
-    for i in range(LANES):
-        block.speed[slot, i] = single.inverse_u_start(block.speed[slot, i])
-    for i in range(LANES):
-        block.speed[slot, i] = single.inverse_u_end(block.speed[slot, i])
+@inline
+def _loads(system: Record) -> tuple[Any, Any]:
+    scale = system.b / system.deadline
+    return np.float32(scale * system.bits[0]), np.float32(scale * system.bits[1])
 
 
 @stage
@@ -74,22 +73,22 @@ def choose_regime(block: Record, system: Record) -> None:
     offset, per_offset = np.float32(first), np.float32(1.0 / first)
     first_bit = np.float32(-0.5 * system.b / system.r)
     for i in range(LANES):
-        block.speed[2, i] = fma(growth * offset, greater(block.margin[i], ZERO), floor)
-    _invert(block, 2)
+        level = fma(growth * offset, greater(block.margin[i], ZERO), floor)
+        block.speed[2, i] = single.inverse_u_start(level)
     for i in range(LANES):
-        margin = block.margin[i]
-        rate = lesser(greater(block.speed[2, i] - offset, ZERO), block.limit[2, i])
+        margin, speed = block.margin[i], single.inverse_u_end(block.speed[2, i])
+        rate = lesser(greater(speed - offset, ZERO), block.limit[2, i])
         even = (fma(margin, rate, rate) - single.expm1(rate)) / fma(rate, per_offset, ONE)
-        level = greater(even, ZERO) if margin > ZERO else margin * first_bit
-        threshold = level / block.slope[2, i]
-        block.even_rate[i], block.base[2, i] = rate if margin > ZERO else ZERO, level
-        block.base[0, i] = block.speed[0, i] = threshold
-        block.base[1, i] = block.speed[1, i] = threshold * block.slope[1, i]
-    _invert(block, 0)
-    _invert(block, 1)
+        block.base[2, i] = greater(even, ZERO) if margin > ZERO else margin * first_bit
+        block.even_rate[i] = rate if margin > ZERO else ZERO
+    for i in range(LANES):
+        block.base[0, i] = threshold = block.base[2, i] / block.third_slope[i]
+        block.base[1, i] = level = threshold * block.second_slope[i]
+        block.speed[0, i] = single.inverse_u_start(threshold)
+        block.speed[1, i] = single.inverse_u_start(level)
 
     fixed, load, share = balanced_terms(system)
-    per_deadline = 1.0 / system.deadline
+    per_deadline, (first_load, second_load) = 1.0 / system.deadline, _loads(system)
     floor, growth = _shift(second)
     offset, part = np.float32(second), np.float32(share)
     both_load, both_allowance = (
@@ -101,95 +100,130 @@ def choose_regime(block: Record, system: Record) -> None:
     none_allowance = np.float32(1.0 - relay_time(system, 0.0) * per_deadline)
     for i in range(LANES):
         rate = block.even_rate[i]
-        uplinks = block.load[0, i] / lesser(block.speed[0, i], block.limit[0, i])
-        uplinks += block.load[1, i] / lesser(block.speed[1, i], block.limit[1, i])
+        uplinks = first_load / lesser(single.inverse_u_end(block.speed[0, i]), block.limit[0, i])
+        uplinks += second_load / lesser(single.inverse_u_end(block.speed[1, i]), block.limit[1, i])
         time = uplinks + both_load / (rate + offset)
         both_bind, shares = time > both_allowance, rate > ZERO
         fills = ~both_bind & shares & ((all_allowance - uplinks) * rate < all_load)
         regime = BOTH_BIND if both_bind else FILLING if fills else ALL_SHARED if shares else FIXED
         level = greater(fma(part, block.base[2, i], offset * block.margin[i]), ZERO)
-        block.regime[i], block.base_time[i] = regime, time if both_bind else np.float32(np.inf)
-        block.base[0, i] = block.base[0, i] if both_bind | fills else ZERO
-        block.base[1, i] = block.base[1, i] if both_bind | fills else ZERO
+        block.regime[i], block.base_time[i] = regime, time if both_bind else _NEVER
+        block.base[0, i] *= ONE if both_bind | fills else ZERO
+        block.base[1, i] *= ONE if both_bind | fills else ZERO
         block.base[2, i] = fma(growth, level, floor) if both_bind else ZERO
-        block.slope[2, i] *= part if both_bind else ONE
+        block.third_slope[i] *= part if both_bind else ONE
         block.limit[2, i] += offset if both_bind else ZERO
-        block.load[2, i] = both_load if both_bind else all_load if shares else ZERO
+        block.third_load[i] = both_load if both_bind else all_load if shares else ZERO
         block.allowance[i] = (
             both_allowance if both_bind else all_allowance if shares else none_allowance
         )
-    _guess(block)
     for i in range(LANES):
-        block.slope[2, i] *= growth if block.regime[i] == BOTH_BIND else ONE
-        block.estimate[i] = ZERO if block.regime[i] == FILLING else block.estimate[i]
+        price = _guess(block, first_load, second_load, i)
+        # Above a threshold, the base supplies a part of the level.
+        gap = (ONE - block.allowance[i] / block.base_time[i]) * (
+            TWO + _mean_rate(block, first_load, second_load, i)
+        )
+        price *= lesser(greater(gap / fma(HALF, gap, ONE), _LEAST_PART), ONE)
+        block.third_slope[i] *= growth if block.regime[i] == BOTH_BIND else ONE
+        block.estimate[i] = ZERO if block.regime[i] == FILLING else price
 
 
-@stage
-def _guess(block: Record) -> None:
+@inline
+def _mean_rate(block: Record, first_load: float, second_load: float, i: int) -> float:
+    return (first_load + second_load + block.third_load[i]) / block.allowance[i]
+
+
+@inline
+def _guess(block: Record, first_load: float, second_load: float, i: int) -> float:
     """The price if all slots had the mean rate, and the geometric mean of their slopes."""
-    for i in range(LANES):
-        total = block.load[0, i] + block.load[1, i] + block.load[2, i]
-        third = block.load[2, i] * single.rough_log(block.slope[2, i])
-        log_slope = fma(block.load[1, i], single.rough_log(block.slope[1, i]), third) / total
-        rate = total / block.allowance[i]
-        # u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2), of which the base supplies a part.
-        gap = (ONE - block.allowance[i] / block.base_time[i]) * (TWO + rate)
-        part = lesser(greater(gap / fma(HALF, gap, ONE), _LEAST_PART), ONE)
-        factor = part * rate * rate * (THREE + rate) / fma(rate, FOUR + rate, SIX)
-        block.estimate[i] = factor * single.rough_exp(rate - log_slope)
+    third = block.third_load[i] * single.rough_log(block.third_slope[i])
+    log_slope = fma(second_load, single.rough_log(block.second_slope[i]), third)
+    rate = _mean_rate(block, first_load, second_load, i)
+    growth = single.rough_exp(rate - log_slope / (first_load + second_load + block.third_load[i]))
+    # u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2).
+    return growth * rate * rate * (THREE + rate) / fma(rate, FOUR + rate, SIX)
 
 
 @stage
-def keep_split(block: Record) -> None:
+def keep_split(block: Record, system: Record) -> None:
+    first_load, second_load = _loads(system)
     for i in range(LANES):
         block.base[0, i] = block.base[1, i] = block.base[2, i] = ZERO
-        block.regime[i], block.base_time[i] = FIXED, np.float32(np.inf)
-    _guess(block)
+        block.estimate[i] = _guess(block, first_load, second_load, i)
 
 
 @stage
-def share_time(block: Record, slots: int, steps: int) -> None:
+def share_time(block: Record, system: Record, has_broadcast: bool, steps: int) -> None:
     """Take Halley's steps on 1 / time, which is nearly linear in ln p, and leave the speeds."""
-    for step in range(steps):
-        if step:
+    loads = _loads(system)
+    for steps_left in range(steps - 1, -1, -1):
+        for i in range(LANES):
+            price = block.estimate[i]
+            block.speed[0, i] = single.inverse_u_start(block.base[0, i] + price)
+            block.speed[1, i] = single.inverse_u_start(
+                fma(block.second_slope[i], price, block.base[1, i])
+            )
+        if has_broadcast:
             for i in range(LANES):
-                block.estimate[i] *= single.expm1(block.change[i]) + ONE
-        _measure(block, slots)
-        for i in range(LANES):
-            time, allowance, fall = block.free_time[i], block.free_allowance[i], block.fall[i]
-            span = time / fall
-            newton = (time - allowance) / allowance * span
-            bend = (TWO * fall - block.curvature[i] * span) / time + ONE
-            change = newton / greater(fma(HALF * newton, bend, ONE), HALF)
-            change = lesser(greater(change, -_LARGEST_STEP), _LARGEST_STEP)
-            block.change[i] = change if allowance > ZERO else _LARGEST_STEP
-    for slot in range(slots):
-        for i in range(LANES):
-            speed, change = block.speed[slot, i], block.change[i]
-            move = block.response[slot, i] * change
-            bend = HALF * (change - move * (ONE + speed))
-            block.speed[slot, i] = fma(speed * move, ONE + bend, speed)
+                level = fma(block.third_slope[i], block.estimate[i], block.base[2, i])
+                block.speed[2, i] = single.inverse_u_start(level)
+            for i in range(LANES):
+                _add_up(block, loads, i, True)
+        else:
+            for i in range(LANES):
+                _add_up(block, loads, i, False)
+        if steps_left:
+            for i in range(LANES):
+                _take_step(block, i)
+    for i in range(LANES):  # The last step is small, and is applied to the speeds as a series.
+        change = block.overrun[i] * block.free_time[i] / block.fall[i]
+        change = lesser(greater(change, -ONE), ONE)  # NaN too, where the price is settled.
+        block.speed[0, i] = fma(block.rise[0, i], change, block.speed[0, i])
+        block.speed[1, i] = fma(block.rise[1, i], change, block.speed[1, i])
+        block.speed[2, i] = fma(block.rise[2, i], change, block.speed[2, i])
 
 
-@stage
-def _measure(block: Record, slots: int) -> None:
-    for i in range(LANES):
-        block.free_time[i] = block.fall[i] = block.curvature[i] = ZERO
-        block.free_allowance[i] = block.allowance[i]
-    for slot in range(slots):
-        for i in range(LANES):
-            push = block.slope[slot, i] * block.estimate[i]
-            level = block.base[slot, i] + push
-            block.speed[slot, i], block.response[slot, i] = level, push / level
-        _invert(block, slot)
-        for i in range(LANES):
-            speed, limit, load = block.speed[slot, i], block.limit[slot, i], block.load[slot, i]
-            response = block.response[slot, i] * (THREE + speed) / fma(speed, FOUR + speed, SIX)
-            is_free, is_used = speed < limit, load > ZERO
-            time = load / lesser(speed, limit) if is_used else ZERO
-            fall = time * response if is_free & is_used else ZERO
-            block.response[slot, i] = response
-            block.free_time[i] += time if is_free else ZERO
-            block.free_allowance[i] -= ZERO if is_free else time
-            block.fall[i] += fall
-            block.curvature[i] += fall * response * (THREE + speed) if is_free & is_used else ZERO
+@inline
+def _measure(block: Record, slot: int, i: int, load: float, push: float) -> tuple[Any, ...]:
+    """The slot's time, and its terms of `free_time`, `fall` and `curvature`."""
+    speed, limit = single.inverse_u_end(block.speed[slot, i]), block.limit[slot, i]
+    # This is d ln U / d ln p, by the same form of u(x) as in the guess.
+    response = (
+        push * (THREE + speed) / ((block.base[slot, i] + push) * fma(speed, FOUR + speed, SIX))
+    )
+    block.speed[slot, i], block.rise[slot, i] = speed, speed * response
+    time = load / lesser(speed, limit)
+    free_time = time if speed < limit else ZERO
+    return (
+        time,
+        free_time,
+        free_time * response,
+        free_time * response * (response * (THREE + speed)),
+    )
+
+
+@inline
+def _add_up(block: Record, loads: tuple[Any, Any], i: int, has_broadcast: bool) -> None:
+    price, load, third = block.estimate[i], block.third_load[i], (ZERO, ZERO, ZERO, ZERO)
+    first = _measure(block, 0, i, loads[0], price)
+    second = _measure(block, 1, i, loads[1], price * block.second_slope[i])
+    if has_broadcast:
+        measured = _measure(block, 2, i, load, price * block.third_slope[i])
+        third = measured if load > ZERO else third
+    excess = first[0] + second[0] + third[0] - block.allowance[i]
+    block.free_time[i] = free_time = first[1] + second[1] + third[1]
+    block.fall[i], block.curvature[i] = (
+        first[2] + second[2] + third[2],
+        first[3] + second[3] + third[3],
+    )
+    block.overrun[i] = excess / greater(free_time - excess, _LEAST_PART * free_time)
+
+
+@inline
+def _take_step(block: Record, i: int) -> None:
+    per_fall, time, price = ONE / block.fall[i], block.free_time[i], block.estimate[i]
+    change = block.overrun[i] * time * per_fall
+    bend = TWO * block.fall[i] / time + (ONE - block.curvature[i] * per_fall)
+    change /= greater(fma(HALF * change, bend, ONE), HALF)
+    change = lesser(greater(change, -_LARGEST_STEP), _LARGEST_STEP)
+    block.estimate[i] = fma(single.expm1(change), price, price)

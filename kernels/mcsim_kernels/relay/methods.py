@@ -11,7 +11,8 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import address_of, part
 from . import binary, equal_time, exact, grid, shortcut, timed
-from .block import BLOCK_FIELDS, LANES, allocate, mark_outages
+from .allocation import allocate
+from .block import BLOCK_FIELDS, LANES, mark_outages
 from .outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
 from .system import NO_DECISIONS, SOLVERS_DECIDE, SYSTEM, has_shortcut
 
