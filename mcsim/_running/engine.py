@@ -35,6 +35,7 @@ _BUFFER_BYTES_PER_THREAD = 30 << 20
 _MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
 _TASKS_PER_THREAD = 8
+_MOST_IN_A_BIN = 2**32 - 1
 
 
 class Engine:
@@ -51,7 +52,7 @@ class Engine:
         # With few points, each one's trials are sliced so that every thread has work.
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
         self._least_tile = min(points, math.ceil(threads / self._slices))
-        self._dense, self._origins = dense_bins(threads), np.empty(0)
+        self._dense, self._origins = dense_bins(threads, np.uint32), np.empty(0)
         in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
         tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // in_flight
         self._tile_solves = tile_bytes // bytes_per_solve(experiment.keep == "all")
@@ -89,9 +90,11 @@ class Engine:
         origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
         running = SlicedTally(tally.with_origins(origins), self._slices)
         points = self._experiment.shape[0]
-        start = trials.start
+        start = began_at = trials.start
         while start < trials.stop:
             span = range(start, min(start + self._round_length(), trials.stop))
+            if span.stop - began_at > _MOST_IN_A_BIN:
+                running, began_at = SlicedTally(running.snapshot()(), self._slices), start
             fading = self._draw(span)
             tile, paces = self._tile_length(len(span)), []
             for first in range(0, points, tile):

@@ -1,6 +1,7 @@
 """A run's tally while the kernels add to it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,17 @@ class SlicedTally:
     """One tally for each slice of trials, so that no two tasks add to the same one."""
 
     def __init__(self, start: Tally, slices: int) -> None:
-        self.slices, self._origins = slices, start.origins
+        """The trials of `start` are kept aside, since the kernels' bins could not hold them all."""
+        self.slices = slices
+        self._start = start.flattened() if start.counts.any() else start
         points, schemes = start.counts.shape[:2]
-        tallies = [start, *[Tally.empty((points, schemes))] * (slices - 1)]
+        empty = Tally.empty((points, schemes))
         self._arrays = {
-            name: np.stack([getattr(tally, name) for tally in tallies], axis=1)
+            name: np.stack([getattr(empty, name)] * slices, axis=1)
             for name in ("counts", "sums", "extremes")
         }
         self._histograms = np.empty((points, slices, schemes), object)
         self._histograms.fill(NO_BYTES)
-        for cell, packed in zip(np.ndindex(points, schemes), start.histograms, strict=True):
-            self._histograms[cell[0], 0, cell[1]] = packed
 
     def open(self, rows: slice, trials: int) -> dict[str, Any]:
         """A job's tallies, with room in each histogram for this many more trials."""
@@ -37,7 +38,7 @@ class SlicedTally:
         for start, cell in zip(starts, cells.flat, strict=True):
             packed[start : start + cell.size] = cell
         return {name: array[rows] for name, array in self._arrays.items()} | {
-            "origins": self._origins[rows],
+            "origins": self._start.origins[rows],
             "packed": packed,
             "starts": starts.reshape(cells.shape),
             "sizes": sizes.reshape(cells.shape),
@@ -52,9 +53,11 @@ class SlicedTally:
         """The tally as it stands now, to be added up only if it is wanted."""
         counts, sums, extremes = (array.copy() for array in self._arrays.values())
         histograms = self._histograms.copy()
-        return lambda: combined(
+        start = self._start
+        parts = (
             Tally(
-                counts[:, n], sums[:, n], extremes[:, n], self._origins, list(histograms[:, n].flat)
+                counts[:, n], sums[:, n], extremes[:, n], start.origins, list(histograms[:, n].flat)
             )
             for n in range(self.slices)
         )
+        return partial(combined, [start, *parts])

@@ -29,7 +29,7 @@ def _keep_rolled(module: Any, back_edge: Any) -> None:
         module.add_metadata(
             [
                 "llvm.loop.interleave.count",
-                ir.IntType(32)(int(__import__("os").environ.get("IC", 1))),
+                ir.IntType(32)(1),
             ]
         ),
     ]

@@ -6,8 +6,10 @@ is one histogram for each of `HISTOGRAMS`, and joining layers adds them.
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim_kernels.array_types import Bytes, Integers
 from mcsim_kernels.compiler.intrinsics import trailing_zeros
@@ -23,9 +25,10 @@ MAX_BYTES_PER_TRIAL = 5 * len(QUANTITIES)
 _GROUP = 64  # Empty bins are passed over this many at a time.
 
 
-def dense_bins(workers: int) -> Integers:
+def dense_bins(workers: int, kind: type = np.int64) -> NDArray[Any]:
     """Zeroed bins for each worker, which take memory only where they are used."""
-    return np.frombuffer(untouched_memory(workers * STARTS[-1] * 8), np.int64).reshape(workers, -1)
+    memory = untouched_memory(workers * STARTS[-1] * np.dtype(kind).itemsize)
+    return np.frombuffer(memory, kind).reshape(workers, -1)
 
 
 @stage
@@ -93,7 +96,9 @@ def drain(dense: Integers, spans: Integers, packed: Bytes) -> int:
                 occupied |= np.int64(bins[np.uint64(group + offset)] != 0) << offset
             while occupied:
                 index = group + trailing_zeros(occupied)
-                size = _append_bin(packed, size, index - following, bins[np.uint64(index)])
+                size = _append_bin(
+                    packed, size, index - following, np.int64(bins[np.uint64(index)])
+                )
                 bins[np.uint64(index)], following, occupied = (
                     0,
                     index + 1,

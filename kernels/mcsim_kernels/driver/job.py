@@ -27,7 +27,7 @@ class Job(NamedTuple):
     # Scratch space for each worker.
     blocks: Record
     scratch: Record
-    dense: Integers = np.empty((0, 0), np.int64)
+    dense: NDArray[np.uint32] = np.empty((0, 0), np.uint32)  # Small bins stay in the cache.
     keeps_energy: bool = True  # If not, `energy` is scratch space too, for workers and not points.
     # Tallies, which the job adds to. They have no points unless they are wanted.
     compares: bool = False  # whether the first scheme is the optimum, to compare the others with

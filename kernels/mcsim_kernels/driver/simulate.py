@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.compiler.intrinsics import call_compiled, lesser, prefetch, trailing_zeros
+from mcsim_kernels.compiler.intrinsics import call_compiled, lesser, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.relay.block import LANES, UNUSED, count_unsolved
@@ -40,14 +40,6 @@ def _load(block: Record, scratch: Record, system: Record, fading: Floats, count:
     for i in range(LANES):
         block.status[i] = NOT_CONVERGED if i < count else UNUSED
         block.shared[i] = system.most_shared
-
-
-@inline
-def _fetch_ahead(fading: Floats, link: int, first: int) -> None:
-    """The processor cannot foresee short bursts of reading, nor keep up with all four at once."""
-    for line in range(0, LANES, 8):
-        prefetch(fading, link * fading.shape[1] + first + line)
-        prefetch(fading, (link + 1) * fading.shape[1] + first + line)
 
 
 @inline
@@ -135,9 +127,7 @@ def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, 
         _load(block, scratch, system, job.fading, count)
         if system.decisions >= 0:
             _load_decisions(block, scratch, system, job.decisions[system.decisions], count)
-        _fetch_ahead(job.fading, 0, first)
         call_compiled(job.solve_block, (block, system, is_fresh))
-        _fetch_ahead(job.fading, 2, first)
         if is_fresh:
             waiting = _defer_unsolved(block, scratch, waiting)
         if job.keeps_energy or job.compares:
@@ -150,7 +140,7 @@ def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, 
             )
         if job.counts.size:
             origin = job.origins[point, scheme]
-            tally.add_block(scratch, block, system, origin, job.counts[cell], job.dense[worker])
+            tally.add_block(scratch, block, system, origin, job.counts[cell])
 
 
 @stage
@@ -181,9 +171,9 @@ def _task(job: Job, index: int, worker: int) -> None:
         for first in range(start, stop, CHUNK):
             _solve_chunk(job, cell, worker, first, min(first + CHUNK, stop))
             if is_tallied:
+                tally.count_bins(scratch, job.dense[worker], job.fading, first + CHUNK)
                 tally.collect_sums(scratch, job.sums[cell])
         if is_tallied:
-            tally.count_bins(scratch, job.dense[worker])
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
             packed = job.packed[job.starts[cell] :]
             histogram.unpack(packed[: job.sizes[cell]], job.dense[worker], scratch.spans)

@@ -4,11 +4,12 @@ Sums are kept in a few lanes, so that adding a block is a vector operation.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers, Record
-from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, to_bits
+from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, prefetch, to_bits
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.driver import tally_format as form
 from mcsim_kernels.relay.block import LANES, rows
@@ -21,7 +22,7 @@ _EXCESS = _QUANTITY_COUNT
 _AVERAGED_ROWS = np.array([list(COLUMNS).index(name) for name in form.AVERAGED])
 _BINNED_ROWS = np.array([0, *(list(COLUMNS).index(name) for name in form.QUANTITIES[1:])])
 _SCALES, _SHIFTS, _STARTS = map(np.array, (form.SUM_SCALES, form.BIN_SHIFTS, STARTS))
-_MOST_WAITING = 34 * LANES
+_MOST_WAITING = 2 * form.CHUNK + LANES  # Every draw of a chunk may be deferred, and come again.
 _NO_LEAST = np.uint64(2**64 - 1)
 
 TALLY_FIELDS = [
@@ -79,7 +80,9 @@ def _add_outputs(scratch: Record, block: Record) -> None:
 
 
 @stage
-def count_bins(scratch: Record, dense: Integers) -> None:
+def count_bins(scratch: Record, dense: Any, fading: Floats, ahead: int) -> None:
+    """Count the waiting bins. The draws from `ahead` on are fetched meanwhile, at a pace that
+    memory can keep up with."""
     for quantity in range(_QUANTITY_COUNT):
         bins = scratch.bins
         for quarter in range(scratch.waiting[quantity] // 4):
@@ -90,6 +93,9 @@ def count_bins(scratch: Record, dense: Integers) -> None:
                 bins[quantity, i + 2],
                 bins[quantity, i + 3],
             )
+            if quantity < 2:
+                link = 2 * quantity + (quarter & 1)
+                prefetch(fading, link * fading.shape[1] + ahead + (i & -8))
             dense[places[0]] += 1
             dense[places[1]] += 1
             dense[places[2]] += 1
@@ -99,7 +105,7 @@ def count_bins(scratch: Record, dense: Integers) -> None:
 
 @stage
 def add_block(
-    scratch: Record, block: Record, system: Record, origin: float, counts: Integers, dense: Integers
+    scratch: Record, block: Record, system: Record, origin: float, counts: Integers
 ) -> None:
     """Zeros, and so the unserved draws, go to bin 0, which is not kept."""
     served = at_relay = at_users = 0
@@ -121,8 +127,6 @@ def add_block(
     _add_outputs(scratch, block)
     for quantity in range(1, _QUANTITY_COUNT):
         _bin_output(scratch, block, quantity)
-    if scratch.waiting[0] == _MOST_WAITING:
-        count_bins(scratch, dense)
 
 
 @stage
