@@ -146,16 +146,23 @@ def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads:
 
 
 @stage
+def _shadow_links(
+    seed: int, first: int, user: int, spread: float, forward: Floats, backward: Floats
+) -> None:
+    for i in range(forward.size):
+        size, phase = _uniforms(seed, first + i, SHADOWING + user, 0)
+        factor = exp(spread * _normal(size, phase))
+        forward[i] *= factor
+        backward[i] *= factor
+
+
+@stage
 def _shadow_task(draws: Draws, index: int, _worker: int) -> None:
     start = index * TRIALS_PER_TASK
     for user in range(2):
         forward = draws.fading[user, start : start + TRIALS_PER_TASK]
         backward = draws.fading[2 + user, start : start + TRIALS_PER_TASK]
-        for i in range(forward.size):
-            size, phase = _uniforms(draws.seed, draws.first_trial + start + i, SHADOWING + user, 0)
-            factor = exp(draws.shape * _normal(size, phase))
-            forward[i] *= factor
-            backward[i] *= factor
+        _shadow_links(draws.seed, draws.first_trial + start, user, draws.shape, forward, backward)
 
 
 _shadowing = Tasks("shadowing", _shadow_task)

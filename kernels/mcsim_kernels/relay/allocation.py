@@ -26,16 +26,6 @@ def _allocate_node(
 
 
 @inline
-def _speed(system: Record, node: int, stretch: float, time: float, bits: float) -> float:
-    speed = (
-        lesser(system.cycles_per_bit / time, system.cpu[node])
-        if stretch > 0.0
-        else system.cpu[node]
-    )
-    return 0.0 if (system.is_adjustable[node] > 0.0) & (bits == 0.0) else speed
-
-
-@inline
 def _allocate_lane(block: Record, system: Record, i: int, has_dvfs: bool) -> bool:
     """Returns whether the lane is served."""
     shared, left = block.shared[i], left_bits(system, block.shared[i])
@@ -45,13 +35,8 @@ def _allocate_lane(block: Record, system: Record, i: int, has_dvfs: bool) -> boo
         (system.cpu[0], system.cpu[1], system.cpu[2]),
     )
     if has_dvfs:
-        user_time = block.user_time[i] if system.user_stretch > 0.0 else user_time
-        relay_time = block.relay_time[i] if system.relay_stretch > 0.0 else relay_time
-        speeds = (
-            _speed(system, 0, system.user_stretch, user_time, shared),
-            _speed(system, 1, system.user_stretch, user_time, shared),
-            _speed(system, 2, system.relay_stretch, relay_time, left),
-        )
+        user_time, relay_time = block.user_time[i], block.relay_time[i]
+        speeds = block.cpu[0, i], block.cpu[1, i], block.cpu[2, i]
     block.tau[3, i] = greater(user_time * shared, relay_time * left - block.tau[2, i])
     block.alpha[0, i], block.alpha[1, i] = (
         1.0 - shared / system.bits[0],
@@ -64,10 +49,31 @@ def _allocate_lane(block: Record, system: Record, i: int, has_dvfs: bool) -> boo
 
 
 @stage
+def _set_speeds(block: Record, system: Record) -> None:
+    """With DVFS an idle CPU stands still, and one whose energy is free runs at its limit."""
+    for i in range(LANES if system.user_stretch == 0.0 else 0):
+        block.user_time[i] = system.a
+    for i in range(LANES if system.relay_stretch == 0.0 else 0):
+        block.relay_time[i] = system.r
+    limits, a, r = (system.cpu[0], system.cpu[1], system.cpu[2]), system.a, system.r
+    users_rest, relay_rests = system.is_adjustable[0] > 0.0, system.is_adjustable[2] > 0.0
+    for i in range(LANES):
+        users = 0.0 if users_rest & (block.shared[i] == 0.0) else a / block.user_time[i]
+        relay = (
+            0.0
+            if relay_rests & (left_bits(system, block.shared[i]) == 0.0)
+            else r / block.relay_time[i]
+        )
+        block.cpu[0, i], block.cpu[1, i] = limits[0] * users, limits[1] * users
+        block.cpu[2, i] = limits[2] * relay
+
+
+@stage
 def allocate(block: Record, system: Record) -> None:
     """Work out the cost and every output. The outputs of a draw that is not served are 0."""
     served = 0
     if system.is_adjustable[0] or system.is_adjustable[2]:
+        _set_speeds(block, system)
         for i in range(LANES):
             served += _allocate_lane(block, system, i, True)
     else:

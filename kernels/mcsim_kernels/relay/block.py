@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import greater, lesser
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import expm1, log1p
 from .outputs import INFEASIBLE, NOT_CONVERGED, OUTPUTS
@@ -67,7 +67,9 @@ def useful_rate(system: Record, shared: float) -> float:
 def balanced_bits(system: Record, rate: float) -> float:
     """The bits to broadcast at this rate, so that the users and the relay finish together."""
     balanced = system.r * system.total_bits / (system.b / rate + system.a + 2.0 * system.r)
-    is_all = useful_rate(system, system.max_shared) <= rate < math.inf  # Whatever the rounding.
+    is_all = (useful_rate(system, system.max_shared) <= rate) & (
+        rate < math.inf
+    )  # Even if rounded.
     return system.max_shared if is_all else lesser(balanced, system.max_shared)
 
 
@@ -86,6 +88,12 @@ def busy_time(system: Record, shared: float, rate: float) -> float:
 @inline
 def uplink_time(system: Record, rate_1: float, rate_2: float) -> float:
     return system.b * (system.bits[0] / rate_1 + system.bits[1] / rate_2)
+
+
+@inline
+def slot_bits(block: Record, system: Record, slot: int, i: int) -> float:
+    """A sum and not a choice, which the compiler would make between addresses, one lane at a time."""
+    return fma(np.float64(slot == 2), block.shared[i], system.bits[min(slot, 1)] * (slot < 2))
 
 
 @inline

@@ -57,13 +57,8 @@ def prepare(block: Record, system: Record) -> None:
 @stage
 def measure(block: Record, system: Record) -> None:
     """Set every stage by each lane's price."""
-    for i in range(LANES):
-        is_relay = block.piece[i] == RELAY
-        block.mu[i] = block.mu[i] if is_relay else block.price[i]
-        block.push[i] = 0.0 if is_relay else block.price[i]
-        block.theta[i] = block.mu[i]
-    _set_radio(block, system, 2)
     _set_users(block, system)
+    _set_radio(block, system, 2)
     _set_relay(block, system)
     for slot in range(2):
         _set_radio(block, system, slot)
@@ -92,11 +87,19 @@ def _set_radio(block: Record, system: Record, slot: int) -> None:
 
 @stage
 def _set_users(block: Record, system: Record) -> None:
+    """mu, which is also the broadcast's price, and the users' speed."""
+    users, relay = system.user_stretch, system.relay_stretch
     for i in range(LANES):
-        is_relay = block.piece[i] == RELAY
-        stretch = system.relay_stretch if is_relay else system.user_stretch
-        block.stretched[i] = time = stretch * inverse_cube_root(block.price[i])
-        block.user_pace[i] = block.user_pace[i] if is_relay else greater(time, system.a)
+        price, mu, pace, is_relay = (
+            block.price[i],
+            block.mu[i],
+            block.user_pace[i],
+            block.piece[i] == RELAY,
+        )
+        block.mu[i] = block.theta[i] = mu if is_relay else price
+        block.push[i] = 0.0 if is_relay else price
+        block.stretched[i] = time = (relay if is_relay else users) * inverse_cube_root(price)
+        block.user_pace[i] = pace if is_relay else greater(time, system.a)
         block.user_elasticity[i] = 1.0 / 3.0 if (time > system.a) & ~is_relay else 0.0
 
 
@@ -130,40 +133,49 @@ def _set_relay(block: Record, system: Record) -> None:
     is_adjustable, per_time = system.relay_stretch > 0.0, 0.5 / system.r
     full_price = 2.0 * system.relay_energy / system.r if is_adjustable else 0.0
     full_cost = 6.0 * system.relay_energy if is_adjustable else 0.0
-    for i in range(LANES):
-        piece, time, is_slowed = (
-            block.piece[i],
-            sharing_time(block, system, i),
-            block.user_pace[i] > system.a,
-        )
-        cost = block.budget[i] + (0.0 if is_slowed else system.user_energy)
-        saving = 2.0 * system.relay_energy if is_slowed else system.saving
-        breaks_even = (piece == START) | (piece == BALANCED)
-        even_pace = system.r * math.sqrt(full_cost / cost) if breaks_even else math.inf
-        even_price = (block.budget[i] - saving) * per_time if breaks_even else 0.0
-        most = system.max_shared if piece == BALANCED else block.split[i]
+    user_energy, full_saving, twice_relay = (
+        system.user_energy,
+        system.saving,
+        2.0 * system.relay_energy,
+    )
+    most_bits = system.max_shared
+    for i in range(LANES):  # The relay's time per bit: to break even, or to end with the users.
+        piece, is_slowed, split = block.piece[i], block.user_pace[i] > system.a, block.split[i]
+        time, stretched = sharing_time(block, system, i), block.stretched[i]
+        cost = block.budget[i] + (0.0 if is_slowed else user_energy)
+        breaks_even, per_cost = (piece == START) | (piece == BALANCED), 1.0 / cost
+        even_pace = system.r * math.sqrt(full_cost * per_cost) if breaks_even else math.inf
+        most = most_bits if piece == BALANCED else split
         last_pace = math.inf if piece == START else most * time / left_bits(system, most)
-        pace = block.stretched[i] if piece == RELAY else lesser(even_pace, last_pace)
+        pace = stretched if piece == RELAY else lesser(even_pace, last_pace)
         is_free = is_adjustable & (pace > system.r)
-        pace = lesser(pace, 1e150) if is_free else system.r
-
+        block.relay_pace[i] = pace = lesser(pace, 1e150) if is_free else system.r
         block.is_between[i] = (piece == BALANCED) & (pace < last_pace)
+        block.demand[i] = twice_relay if is_slowed else full_saving
 
-        marginal = block.mu[i] * time  # d cost / d ln mu
-        is_even = even_pace < last_pace
-        elasticity = (0.5 * marginal if is_even else _sharing_decline(block, system, i)) / (
-            cost if is_even else time
+        when_even, when_last = (
+            0.5 * block.mu[i] * time * per_cost,
+            _sharing_decline(block, system, i) / time,
         )
-        speed = system.r / pace
-        nu = full_price * speed * speed * speed if is_free else greater(even_price, full_price)
-        rise = 3.0 * nu * elasticity if is_free else marginal * per_time if nu > full_price else 0.0
-        nu = block.price[i] if piece == RELAY else lesser(nu, MAX_LEVEL)
-        block.nu[i], block.relay_pace[i], block.demand[i] = nu, pace, saving
-        block.relay_elasticity[i] = (
-            (1.0 / 3.0 if piece == RELAY else elasticity) if is_free else 0.0
+        elasticity = (
+            1.0 / 3.0 if piece == RELAY else when_even if even_pace < last_pace else when_last
         )
-        block.theta[i] = nu if piece == RELAY else block.mu[i] + nu
-        block.push[i] = nu if piece == RELAY else block.mu[i] + lesser(rise, MAX_LEVEL)
+        block.relay_elasticity[i] = elasticity if is_free else 0.0
+    for i in range(LANES):
+        piece, mu, price, pace = block.piece[i], block.mu[i], block.price[i], block.relay_pace[i]
+        even_price = (block.budget[i] - block.demand[i]) * per_time
+        even_price = even_price if (piece == START) | (piece == BALANCED) else 0.0
+        speed, even_rise = system.r / pace, mu * sharing_time(block, system, i) * per_time
+        nu = (
+            full_price * speed * speed * speed
+            if pace > system.r
+            else greater(even_price, full_price)
+        )
+        free_rise = 3.0 * nu * block.relay_elasticity[i]
+        rise = free_rise if pace > system.r else even_rise if nu > full_price else 0.0
+        block.nu[i] = nu = price if piece == RELAY else lesser(nu, MAX_LEVEL)
+        block.theta[i] = nu if piece == RELAY else mu + nu
+        block.push[i] = nu if piece == RELAY else mu + lesser(rise, MAX_LEVEL)
 
 
 @stage

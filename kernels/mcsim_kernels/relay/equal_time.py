@@ -10,7 +10,7 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import clamp, exp, expm1, log
-from .block import LANES, MAX_RATE, left_bits, relay_time, rows
+from .block import LANES, MAX_RATE, left_bits, relay_time, rows, slot_bits
 from .outputs import INFEASIBLE, NOT_CONVERGED, OVERFLOW
 from .timed import paces, take_times
 
@@ -130,7 +130,7 @@ def _add_costs(block: Record, system: Record) -> None:
         block.cost[i] += system.relay_energy * relay * relay * left_bits(system, shared)
     for slot in range(3):
         for i in range(LANES):
-            bits = system.bits[min(slot, 1)] if slot < 2 else block.shared[i]
+            bits = slot_bits(block, system, slot, i)
             power = (
                 expm1(system.b * bits / block.length[i]) / block.gain[slot, i]
                 if bits > 0.0

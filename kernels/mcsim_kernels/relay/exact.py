@@ -9,7 +9,7 @@ import numpy as np
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import greater, lesser
 from mcsim_kernels.compiler.jit import inline, part, stage
-from .block import LANES, balanced_bits, chooses_split, relay_time, rows, snr_at
+from .block import LANES, balanced_bits, chooses_split, relay_time, rows, slot_bits, snr_at
 from .dual import (
     BALANCED,
     BROADCAST,
@@ -49,29 +49,38 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
 
 @stage
 def _choose_piece(block: Record, system: Record) -> None:
+    is_free, most_bits = chooses_split(system), system.max_shared
     for i in range(LANES):
-        block.piece[i] = (
-            START if chooses_split(system) else SHARED if block.shared[i] > 0.0 else RELAY
+        piece = SHARED if block.shared[i] > 0.0 else RELAY
+        block.piece[i], block.price[i], block.step[i] = (
+            START if is_free else piece,
+            LEAST_PRICE,
+            0.0,
         )
-        block.price[i], block.step[i] = LEAST_PRICE, 0.0
         block.is_searching[i] = block.is_open[i] = block.status[i] == NOT_CONVERGED
-    if not chooses_split(system):
+    if not is_free:
         return
     measure(block, system)
     for i in range(LANES):
-        pace = block.relay_pace[i]
-        filling = 0.5 * (system.total_bits - _spare_time(block, system, i) / pace)
-        most = lesser(balanced_split(block, system, i), system.max_shared)
-        quickest = balanced_bits(system, block.cap[2, i])
-        is_dead, is_worthwhile = block.cap[2, i] == 0.0, block.nu[i] == 0.0
-        if is_dead | (~is_worthwhile & (filling <= 0.0)):
-            block.piece[i], block.split[i] = RELAY, 0.0
-        elif is_worthwhile:
-            block.piece[i], block.split[i] = EVEN, system.max_shared
-        elif filling <= most:  # The relay's deadline alone binds, and m fills it.
-            block.is_searching[i], block.split[i] = 0, filling
-        else:
-            block.piece[i], block.split[i] = BALANCED, 0.75 * quickest  # For the first guess.
+        filling = 0.5 * (system.total_bits - _spare_time(block, system, i) / block.relay_pace[i])
+        most = lesser(balanced_split(block, system, i), most_bits)
+        guess, is_worthwhile = _likely_split(block, system, i), block.nu[i] == 0.0
+        is_none = (block.cap[2, i] == 0.0) | (~is_worthwhile & (filling <= 0.0))
+        # Then the relay's deadline alone binds, and m fills it.
+        is_found = ~is_none & ~is_worthwhile & (filling <= most)
+        block.piece[i] = (
+            RELAY if is_none else EVEN if is_worthwhile else START if is_found else BALANCED
+        )
+        block.split[i] = (
+            0.0 if is_none else most_bits if is_worthwhile else filling if is_found else guess
+        )
+        block.is_searching[i] &= ~is_found
+
+
+@inline
+def _likely_split(block: Record, system: Record, i: int) -> float:
+    """For the first guess of a price at which both deadlines bind."""
+    return 0.75 * balanced_bits(system, block.cap[2, i])
 
 
 @inline
@@ -82,27 +91,35 @@ def _spare_time(block: Record, system: Record, i: int) -> float:
 
 @stage
 def _go_on(block: Record, system: Record) -> None:
+    most_bits = system.max_shared
     for i in range(LANES):
         # A lane that is still searching is deferred, or has not converged.
-        is_open = (block.is_open[i] != 0) & (block.is_searching[i] == 0)
-        block.is_open[i] = is_open = is_open & (block.status[i] == NOT_CONVERGED)
+        is_open = (
+            (block.is_open[i] != 0)
+            & (block.is_searching[i] == 0)
+            & (block.status[i] == NOT_CONVERGED)
+        )
         piece, split, time = block.piece[i], block.split[i], sharing_time(block, system, i)
-        following = piece
-        if piece == EVEN:
-            # If the users' deadline alone binds, m fills it.
-            split = lesser(_spare_time(block, system, i) / time, system.max_shared)
-            if split == system.max_shared:
-                following = SHARED
-            elif split < balanced_split(block, system, i):
-                following, split = BALANCED, 0.75 * balanced_bits(system, block.cap[2, i])
-        elif piece == BROADCAST:
-            following = RELAY
-        elif (piece == SHARED) | ((piece == BALANCED) & (block.is_between[i] == 0)):
-            if split * time < relay_time(system, split):
-                following = BROADCAST  # The relay is late even at full speed.
-            elif (block.price[i] <= LEAST_PRICE) & (block.nu[i] > 0.0):
-                following = RELAY  # The users have time to spare, and the relay can use it.
-        block.piece[i], block.split[i] = following if is_open else piece, split
+        filling, guess = (
+            lesser(_spare_time(block, system, i) / time, most_bits),
+            _likely_split(block, system, i),
+        )
+        is_short = filling < lesser(balanced_split(block, system, i), most_bits)
+        is_fixed = (piece == SHARED) | ((piece == BALANCED) & (block.is_between[i] == 0))
+        is_idle = (block.price[i] <= LEAST_PRICE) & (block.nu[i] > 0.0)
+
+        following = RELAY if piece == BROADCAST else piece
+        # The users have time to spare, and the relay can use it.
+        following = RELAY if is_fixed & is_idle else following
+        # The relay is late even at full speed.
+        following = (
+            BROADCAST if is_fixed & (split * time < relay_time(system, split)) else following
+        )
+        # If the users' deadline alone binds, m fills it.
+        after_even = SHARED if filling == most_bits else BALANCED if is_short else EVEN
+        following = after_even if piece == EVEN else following
+        block.split[i] = (guess if is_short else filling) if piece == EVEN else split
+        block.is_open[i], block.piece[i] = is_open, following if is_open else piece
         block.is_searching[i] = is_open & (following != piece)
 
 
@@ -124,15 +141,16 @@ def _finish(block: Record, system: Record) -> None:
             block.rate[slot, i] = rate = lesser(rate, block.cap[slot, i])
             block.slowness[slot, i] = 1.0 / rate
     for i in range(LANES):
-        is_between = block.is_between[i] != 0
+        is_between, split = block.is_between[i] != 0, block.split[i]
         balanced = lesser(balanced_split(block, system, i), system.max_shared)
+        shared = balanced if is_between else split
         if block.is_open[i]:
-            block.shared[i] = balanced if is_between else block.split[i]
+            block.shared[i] = shared
             block.user_time[i], block.relay_time[i] = block.user_pace[i], block.relay_pace[i]
             block.status[i] = OPTIMAL
     for slot in range(3):
         for i in range(LANES):
-            bits = system.bits[min(slot, 1)] if slot < 2 else block.shared[i]
+            bits = slot_bits(block, system, slot, i)
             time, snr = system.b * bits * block.slowness[slot, i], snr_at(block.rate[slot, i])
             if block.is_open[i]:
                 block.tau[slot, i], block.snr[slot, i] = (time, snr) if bits > 0.0 else (0.0, 0.0)

@@ -21,6 +21,7 @@ from .block import (
     left_bits,
     relay_time,
     rows,
+    slot_bits,
     snr_at,
     uplink_time,
     useful_rate,
@@ -64,7 +65,7 @@ def solve(block: Record, system: Record, _may_defer: bool) -> None:
         block.status[i] = outcome if block.status[i] == NOT_CONVERGED else block.status[i]
     for slot in range(3):
         for i in range(LANES):
-            bits = system.bits[min(slot, 1)] if slot < 2 else block.shared[i]
+            bits = slot_bits(block, system, slot, i)
             block.tau[slot, i] = broadcast_time(system, bits, block.rate[slot, i])
             block.snr[slot, i] = snr_at(block.rate[slot, i]) if bits > 0.0 else 0.0
 

@@ -116,10 +116,11 @@ def _take_step(block: Record, iteration: int) -> None:
 @stage
 def guess_prices(block: Record, system: Record) -> None:
     """The price if all slots had one rate and one gain, or if the CPU took most of the time."""
+    a, r, users, relay = system.a, system.r, system.user_stretch, system.relay_stretch
     for i in range(LANES):
         piece, split = block.piece[i], block.split[i]
         has_uplinks, has_broadcast = piece != BROADCAST, piece != RELAY
-        bits_1, bits_2 = (system.bits[0], system.bits[1]) if has_uplinks else (0.0, 0.0)
+        bits_1, bits_2 = system.bits[0] * has_uplinks, system.bits[1] * has_uplinks
         bits_3 = split if has_broadcast else 0.0
         total = bits_1 + bits_2 + bits_3
         log_yield = (
@@ -129,14 +130,14 @@ def guess_prices(block: Record, system: Record) -> None:
         ) / total
         time = system.deadline if has_uplinks else relay_time(system, split)
         cycles = split if has_broadcast else left_bits(system, split)
-        spare = time - cycles * (system.a if has_broadcast else system.r)
+        spare = time - cycles * (a if has_broadcast else r)
         rate = lesser(
             system.b * total / greater(spare, 1e-3 * time * (piece == BALANCED)), MAX_RATE
         )
         # u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2).
         factor = rate * rate * (3.0 + rate) / (6.0 + rate * (4.0 + rate))
         radios = factor * rough_exp(clamp(rate - log_yield, -700.0, 700.0))
-        stretch = cycles * (system.user_stretch if has_broadcast else system.relay_stretch) / time
+        stretch = cycles * (users if has_broadcast else relay) / time
         price = greater(radios, 2.0 * stretch * stretch * stretch)
         if piece == EVEN:
             price = abs(system.saving) / (system.a + 0.3 * system.b)

@@ -23,7 +23,6 @@ _CONSTANTS = [
     ("max_shared", float),  # M: the most bits that can be broadcast
     ("least_shared", float),  # the scheme's range of m
     ("most_shared", float),
-    ("cycles_per_bit", float),
     ("cpu", float, 3),  # the speed, or with DVFS its limit
     ("switching", float, 3),  # k eta: the energy per bit and squared speed
     ("is_adjustable", float, 3),  # 1 with DVFS, else 0
@@ -84,7 +83,7 @@ def constants(p: Mapping[str, float], shares: Shares, is_binary: bool = False) -
     at_ends = min(computing_time(low), computing_time(high))
     return (
         *(p["deadline"], math.log(2) / p["bandwidth"], a, r),
-        *((bits_1, bits_2), total, most, low, high, k),
+        *((bits_1, bits_2), total, most, low, high),
         (cpu_1, cpu_2, relay_cpu),
         (k * eta[0], k * eta[1], k * eta[2]),
         (users_adjust, users_adjust, relay_adjusts),

@@ -6,7 +6,7 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import greater
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import clamp
-from .block import LANES, UNUSED, left_bits, relay_time, snr_at
+from .block import LANES, UNUSED, left_bits, relay_time, slot_bits, snr_at
 from .outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 
 # A decision this close to a limit meets it, so that rounding alone makes none infeasible.
@@ -34,7 +34,7 @@ def take_times(block: Record, system: Record) -> None:
         block.status[i] = INFEASIBLE if is_late else block.status[i]
     for slot in range(3):
         for i in range(LANES):
-            bits = system.bits[min(slot, 1)] if slot < 2 else block.shared[i]
+            bits = slot_bits(block, system, slot, i)
             rate = system.b * bits / block.tau[slot, i] if bits > 0.0 else 0.0
             block.snr[slot, i] = snr_at(rate)
             is_too_fast = (rate > block.cap[slot, i] * _SLACK) | (rate == math.inf)
