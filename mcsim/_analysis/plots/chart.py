@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.transforms import ScaledTranslation
 
 from mcsim_kernels.array_types import Flags, Floats
-from .curves import Arrangement, Curve, Look
+from .curves import Arrangement, Curve, Look, tint
 from .feasibility import infeasible_spans
 from .kinds import Request
 from .panel import Panel
@@ -111,7 +111,7 @@ def draw_bars(trace: Trace, low: Floats, high: Floats, is_aside: bool = True) ->
     ax, places = trace.panel.ax, marked(~np.isnan(low + high))
     is_aside &= isinstance(trace.panel.axes["x"], ParameterAxis)
     points = (trace.place - (trace.total - 1) / 2) * 2.5 * is_aside
-    look: dict[str, Any] = {"color": trace.look["color"], "alpha": 0.6, "zorder": 1.8}
+    look: dict[str, Any] = {"color": tint(trace.look["color"], 0.6), "zorder": 1.8}
     x, ends = np.repeat(trace.x[places], 3), np.stack([low, high, np.nan * low], 1)[places].ravel()
     thin = {"linewidth": 0.7, "marker": "_", "markersize": 3, "markeredgewidth": 0.7}
     ax.plot(x, ends, transform=shifted(ax, points, 0), gid="bars", **thin, **look)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
 from mcsim._model.schemes import SCHEMES, scheme_of
@@ -55,6 +56,11 @@ def dashes() -> Iterator[Any]:
     yield from ("-", "--", ":", "-.")
     for dots in itertools.count():
         yield from ((0, (length, 1.5, *(1, 1.5) * dots)) for length in (8, 2.2))
+
+
+def tint(colour: Any, strength: float) -> tuple[float, ...]:
+    """Mixed with white, since EPS files and some publishers have no transparency."""
+    return tuple(1 - strength * (1 - part) for part in to_rgb(colour))
 
 
 def scheme_label(source: Source, scheme: int) -> str:

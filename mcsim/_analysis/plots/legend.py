@@ -6,8 +6,7 @@ from typing import Any
 from matplotlib.lines import Line2D
 
 from .panel import Panel
-from .parameter_axis import length_of
-from .text import font_size, small_size, width_of, wrapped
+from .text import font_size, length_of, small_size, width_of, wrapped
 
 # In units of the font's size.
 _HANDLE, _PAD, _GAP = 2.5, 0.4, 0.9

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from mcsim._base.errors import InputError, bad_value
 from mcsim._model.schemes import OPTIMUM
 from mcsim_kernels.array_types import Flags, Floats, Integers
-from .curves import most_panels, scheme_label, scheme_looks
+from .curves import most_panels, scheme_label, scheme_looks, tint
 from .kinds import Request
 from .panel import Panel
 from .parameter_axis import ParameterAxis
@@ -173,8 +173,8 @@ def _draw_best(request: Request, maps: Sequence[_Map], tiles: Sequence[_Tiles]) 
             label = literal(" or ".join(scheme_label(one.source, scheme) for scheme in schemes))
             if schemes and label not in fills:
                 colours = [to_rgb(looks[one.source.experiment.scheme[s]]["color"]) for s in schemes]
-                tint = 0.5 + 0.5 * np.mean(colours, axis=0)
-                fills[label] = {"facecolor": tint, "hatch": next(hatches), "edgecolor": "0.15"}
+                mixed = tint(np.mean(colours, axis=0), 0.5)
+                fills[label] = {"facecolor": mixed, "hatch": next(hatches), "edgecolor": "0.15"}
             name = label or "Half or more unserved by each"
             tile.fill((leaders == row).all(axis=-1), name, fills.get(label, _NOTHING))
             has_ties |= len(schemes) > 1

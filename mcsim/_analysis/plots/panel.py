@@ -9,14 +9,14 @@ from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Floats
 from .curves import Look, dashes
 from .memory import recall
-from .parameter_axis import NameAxis, ParameterAxis, length_of
+from .parameter_axis import NameAxis, ParameterAxis
 from .strips import Strip, draw_strips, row_height
-from .text import font_size, small_size, width_of, wrapped
+from .text import font_size, length_of, small_size, width_of, wrapped
 from .value_axis import ValueAxis
 
 Axis = TypeVar("Axis", ParameterAxis, NameAxis, ValueAxis)
 
-_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
 
 
 class Entry(NamedTuple):

@@ -10,7 +10,7 @@ from mcsim._base.errors import InputError
 from mcsim._model.parameters import declaration
 from mcsim_kernels.array_types import Floats
 from .parameters import distinct_texts, parameter_label, parameter_words, unit_for, value_texts
-from .text import font_size, width_of, wrapped
+from .text import font_size, length_of, width_of, wrapped
 from .value_axis import set_log_scale
 
 
@@ -116,8 +116,3 @@ class NameAxis:
         slant = {"rotation": 0, "ha": "center"} if fits else {"rotation": 40, "ha": "right"}
         ax.set_xticks(range(len(names)), names, rotation_mode="anchor", **slant)
         ax.set_xlim(-0.5, len(names) - 0.5)
-
-
-def length_of(ax: Any, way: str) -> float:
-    """In points."""
-    return float((ax.bbox.width if way == "x" else ax.bbox.height) * 72 / ax.figure.dpi)

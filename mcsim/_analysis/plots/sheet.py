@@ -14,9 +14,8 @@ from .kinds import Request
 from .legend import legend_above, legend_inside
 from .memory import Frame, recall, remember
 from .panel import Panel
-from .parameter_axis import length_of
 from .strips import row_height
-from .text import font_size, wrapped
+from .text import font_size, length_of, wrapped
 
 
 def open_panels(

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim_kernels.array_types import Flags, Floats, Integers
-from .parameter_axis import length_of
-from .text import shortened, small_size, width_of
+from .curves import tint
+from .text import length_of, shortened, small_size, width_of
 
 
 class Strip(NamedTuple):
@@ -48,7 +48,7 @@ def draw_strips(ax: Any, strips: list[Strip], room: float) -> list[Any]:
     height = min(natural, room / len(strips))
     size, artists = small_size() * height / natural, []
     for row, strip in enumerate(strips):
-        look = {"color": strip.colour, "alpha": 0.25, "linewidth": 0}
+        look = {"color": tint(strip.colour, 0.25), "linewidth": 0}
         for start, stop in strip.spans:
             artists.append(
                 ax.axvspan(start, stop, (row + 0.08) * height, (row + 1) * height, **look)

@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import re
+from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_agg import RendererAgg
@@ -27,6 +28,10 @@ def font_size(setting: str) -> float:
 def small_size() -> float:
     """For the words inside a panel."""
     return font_size("figure.labelsize") - 1
+
+
+def length_of(ax: Any, way: str) -> float:
+    return float((ax.bbox.width if way == "x" else ax.bbox.height) * 72 / ax.figure.dpi)
 
 
 def width_of(text: str, size: float) -> float:

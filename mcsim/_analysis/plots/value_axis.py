@@ -10,6 +10,7 @@ from matplotlib import ticker
 
 from mcsim._base.units import prefixed
 from mcsim_kernels.array_types import Floats
+from .text import font_size, length_of
 
 _APART = 1e6  # A whole curve this far above another leaves the frame.
 _MARGIN = 0.06
@@ -76,7 +77,8 @@ def set_log_scale(ax: Any, way: str) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
     if high < 3 * low:
         # All digits are written out: at thermal noise, energies differ in the seventh.
-        count = 7 if way == "y" else 5 if high > 1.01 * low else 3
+        fitting = int(np.clip(length_of(ax, way) / (2.2 * font_size("ytick.labelsize")), 3, 7))
+        count = fitting if way == "y" else 5 if high > 1.01 * low else 3
         formatter = ticker.ScalarFormatter(useOffset=False, useMathText=not is_plain)
         axis.set(
             major_locator=ticker.MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=count // 2 + 1)
