@@ -8,7 +8,6 @@ import numpy as np
 from PIL import Image
 
 import mcsim
-from mcsim._api.plot import plot
 
 HERE = Path(__file__).parent
 DEADLINES = "0.4:1.2:0.1"
@@ -45,7 +44,7 @@ def main() -> None:
         "split": (paper, {"kind": "split"}),
     }
     for name, (results, keywords) in figures.items():
-        save(plot(results, style="ieee", **keywords), HERE / f"{name}.png")
+        save(mcsim.plot(results, style="ieee", **keywords), HERE / f"{name}.png")
 
 
 if __name__ == "__main__":

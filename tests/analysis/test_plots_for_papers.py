@@ -14,8 +14,8 @@ from matplotlib.text import Text
 import mcsim
 from figure_reading import assert_legible, curve, legend, points, read, texts
 from helpers import need_tools, succeed
+from mcsim import plot
 from mcsim._analysis.plots import KINDS
-from mcsim._api.plot import plot
 
 pytestmark = pytest.mark.filterwarnings("error")
 DEADLINES = [0.5, 0.7, 0.9]
