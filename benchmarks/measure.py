@@ -1,12 +1,15 @@
 """Timing in this process and in child processes."""
 
+import compileall
+import contextlib
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import mcsim
@@ -77,3 +80,36 @@ def child(*command: object, **environment: str) -> Child:
         ).stdout
     os.sync()
     return Child(*map(float, output.splitlines()[-1].split()), output)
+
+
+_SERVER = """
+import sys, measure
+for line in sys.stdin:
+    print(eval(line, vars(measure)), flush=True)
+"""
+
+
+@contextlib.contextmanager
+def release(commit: str) -> Iterator[tuple[Callable[..., float], str]]:
+    """`per_solve` of an earlier commit, in a process of its own, and that commit's PYTHONPATH."""
+    here = Path(__file__).resolve().parent
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "-C", here.parent, "archive", commit], capture_output=True, check=True
+        )
+        subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
+        compileall.compile_dir(folder, quiet=2)
+        paths = os.pathsep.join([folder, f"{folder}/kernels", str(here)])
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen(
+            [sys.executable, "-c", _SERVER],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": paths},
+            **pipes,
+        ) as server:
+
+            def timed(**settings: object) -> float:
+                print(f"per_solve(**{settings!r})", file=server.stdin, flush=True)
+                return float(server.stdout.readline())
+
+            yield timed, paths

@@ -25,9 +25,10 @@ import scipy.special
 import mcsim
 import mcsim_kernels
 import peers
-from measure import MCSIM, PEAKS, Pair, child, paired, per_solve, seconds
+from measure import MCSIM, PEAKS, Pair, child, paired, per_solve, release, seconds
 
 Row = tuple[str, str, str, bool | None]  # what, measured, target, whether it is met
+LAST_RELEASE = "6b805c8"  # 1.0.0
 HERE = Path(__file__).resolve().parent
 CPUS = {
     "AVX2 only": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"},
@@ -59,8 +60,16 @@ def _at_most(what: str, pair: Pair, target: float | None) -> Row:
 
 
 def solvers() -> Iterator[Row]:
-    yield _ratio("`exact` against Clarabel", paired(per_solve, peers.clarabel_direct, 15), 1000)
+    yield _ratio("`exact` against Clarabel", paired(per_solve, peers.clarabel_direct, 15), 2000)
     yield _ratio("`exact` against CVXPY", paired(per_solve, peers.cvxpy_parametrised, 5), None)
+    yield _ratio("`exact` against ECOS", paired(per_solve, peers.ecos_direct, 5), None)
+    yield _ratio(
+        "`exact` against a batched Newton solver in NumPy",
+        paired(per_solve, peers.numpy_newton, 5),
+        None,
+    )
+    pair = paired(partial(per_solve, **peers.GENERAL), peers.clarabel_general)
+    yield _ratio("the general model against Clarabel", pair, 1000)
     for label, settings in (("", {}), (", peak powers of 100 mW", PEAKS)):
         single = partial(per_solve, 2e6, **settings)
         costs = {T: min(single(T) for _ in range(3)) for T in np.arange(7, 31) / 20}
@@ -71,6 +80,70 @@ def solvers() -> Iterator[Row]:
     yield _at_most("the sweep with peak powers, against the sweep", pair, 2.5)
     grid = partial(per_solve, 4096, solver="grid")
     yield _ratio("`grid` against Clarabel", paired(grid, peers.clarabel_direct), 3)
+
+
+def models() -> Iterator[Row]:
+    constant = mcsim.Scheme("constant", lambda _, gains: np.full(len(gains), 0.5))
+    cases = {
+        "a policy of a constant share": ({"scheme": constant}, 2),
+        "`binary`": ({"scheme": "binary"}, None),
+        "`equal-time`": ({"scheme": "equal-time", "trials": 1e5}, None),
+        "`--dvfs all`": ({"dvfs": "all"}, None),
+        "circuit power alone": ({"user_circuit_power": 1e-3}, None),
+    }
+    for name, (settings, target) in cases.items():
+        pair = paired(partial(per_solve, **settings), per_solve, 5)
+        yield _at_most(f"{name}, against `proposed`", pair, target)
+
+
+def previous() -> Iterator[Row]:
+    with release(LAST_RELEASE) as (theirs, paths):
+        three = {"scheme": ["proposed", "relay", "local"]}
+        pair = paired(partial(per_solve, **three), partial(theirs, **three), 15)
+        yield _ratio("a draw at one point for three schemes, against 1.0.0", pair, 1.6)
+        pair = paired(partial(per_solve, **peers.GENERAL), theirs)
+        yield _at_most("the general model, against the paper's in 1.0.0", pair, 3)
+        runs = [partial(child, *MCSIM, "run"), partial(child, *MCSIM, "run", PYTHONPATH=paths)]
+
+        def first_run(run: partial) -> float:
+            with tempfile.TemporaryDirectory() as cache:
+                return run(NUMBA_CACHE_DIR=cache).seconds
+
+        pair = paired(lambda: runs[0]().seconds, lambda: runs[1]().seconds, 15)
+        yield _ratio("default run, whole process, against 1.0.0", pair, 1)
+        pair = paired(*(partial(first_run, run) for run in runs), 3)
+        yield _ratio("first run with an empty cache, against 1.0.0", pair, 1)
+
+
+def calls() -> Iterator[Row]:
+    draws = list(np.random.default_rng(0).exponential(1e-6, (500, 4)))
+    deadlines = peers.DEADLINES.tolist()
+
+    def per_call(is_new: bool) -> float:
+        began = time.perf_counter()
+        for deadline in deadlines:
+            scenario = mcsim.Scenario(deadline=deadline)
+            for gains in draws:
+                mcsim.solve(mcsim.Scenario(deadline=deadline) if is_new else scenario, gains)
+        return (time.perf_counter() - began) / (len(deadlines) * len(draws))
+
+    for what, is_new, target in (("one draw a call", False, 3), ("with a new `Scenario`", True, 1)):
+        pair = paired(partial(per_call, is_new), peers.clarabel_direct)
+        yield _ratio(f"{what}, against Clarabel", pair, target)
+
+
+def outages() -> Iterator[Row]:
+    cases = {"rayleigh": (0.7, 1e6), "rician:20": (0.7, 0.1), "nakagami:3": (0.5, 2.0)}
+    for law, (deadline, peak) in cases.items():
+        settings = {"deadline": deadline, "user_peak_power": peak, "relay_peak_power": peak}
+        search = partial(
+            mcsim.outage, fading=law, scheme="proposed", threads=1, quiet=True, **settings
+        )
+        pair = paired(partial(seconds, search), lambda: 2e7 * per_solve(), 5)
+        what = (
+            f"an outage of {search().summary()[0]['outage']:.1e} to 1% ({law}), against 2e7 solves"
+        )
+        yield _at_most(what, pair, 1)
 
 
 def functions() -> Iterator[Row]:
@@ -93,7 +166,7 @@ def _reported_time(*command: object) -> float:
 
 def scaling() -> Iterator[Row]:
     one = partial(per_solve, 5e6)
-    yield _ratio("two threads against one", paired(partial(one, threads=2), one), 1.8)
+    yield _ratio("two threads against one", paired(partial(one, threads=2), one, 15), 1.85)
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     ranks = [partial(_reported_time, mpiexec, "-n", n, *MCSIM, "run", "--mpi") for n in (2, 1)]
     alone = partial(_reported_time, *MCSIM, "run")
@@ -144,13 +217,6 @@ def process() -> Iterator[Row]:
         None,
     )
 
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (child(*MCSIM, "run", NUMBA_CACHE_DIR=cache) for _ in range(2))
-        kernels = len(list(Path(cache).rglob("*.kernel")))
-    compiling = cold.seconds - warm.seconds
-    is_met = compiling < 20 and "Compiling" in cold.output
-    yield "first run, empty cache", f"{_time(compiling)} for {kernels} kernels", "20 s", is_met
-
     with tempfile.TemporaryDirectory() as folder:
         mcsim.run(trials=1000, out=f"{folder}/r.h5", quiet=True)
         commands = (["--help"], ["summary", f"{folder}/r.h5"])
@@ -196,6 +262,21 @@ def stopping() -> Iterator[Row]:
     for name, (flags, moments) in cases.items():
         worst = max(_stop_delay(flags, moment) for moment in moments)
         yield f"from SIGTERM to exit, {name}", f"at worst {_time(worst)}", "2 s", worst < 2
+    delay = float(child(sys.executable, "-c", _INTERRUPTED_SOLVE).output.split()[0])
+    yield "from Ctrl-C to the end of a `grid` solve of 1e6 draws", _time(delay), "1 s", delay < 1
+
+
+_INTERRUPTED_SOLVE = """
+import numpy, os, signal, threading, time, mcsim
+gains = numpy.random.default_rng(0).exponential(1e-6, (10**6, 4))
+mcsim.solve(mcsim.Scenario(), gains[:999], solver="grid")
+threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+began = time.perf_counter()
+try:
+    mcsim.solve(mcsim.Scenario(), gains, solver="grid")
+except KeyboardInterrupt:
+    print(time.perf_counter() - began - 1)
+"""
 
 
 def cpus() -> Iterator[Row]:
@@ -206,13 +287,27 @@ def cpus() -> Iterator[Row]:
     for name, environment in CPUS.items():
         output = child(sys.executable, "-c", script, PYTHONPATH=str(HERE), **environment).output
         ours, peer, ratio = map(float, output.splitlines()[-2].split())
+        target = 1200 if "AVX2" in name else 0
         measured = f"{_times(ratio)}x: {_time(ours)} against {_time(peer)}"
-        yield f"`exact` against Clarabel, {name}", measured, "", None
+        verdict = (f"{target:,}x", ratio >= target) if target else ("", None)
+        yield f"`exact` against Clarabel, {name}", measured, *verdict
 
 
 GROUPS = {
     group.__name__: group
-    for group in (solvers, functions, scaling, process, memory, stopping, cpus)
+    for group in (
+        solvers,
+        models,
+        previous,
+        calls,
+        outages,
+        functions,
+        scaling,
+        process,
+        memory,
+        stopping,
+        cpus,
+    )
 }
 
 

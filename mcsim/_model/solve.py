@@ -20,7 +20,7 @@ from .scenario import Scenario, cache_of, numbers
 from .schemes import OPTIMUM, SCHEMES, SOLVERS, check_grid_covers, parse_scheme
 from .systems import UNIT_MEAN_GAINS, wired_system
 
-_TASKS_PER_CALL = 16  # for each thread. Between calls, Ctrl-C is noticed.
+_TASKS_PER_CALL = 48  # for each thread. Between calls, Ctrl-C is noticed.
 _NO_DECISIONS = np.empty((0, 0))
 _own = threading.local()
 

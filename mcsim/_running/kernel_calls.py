@@ -53,7 +53,8 @@ class KernelCalls:
         poll: Callable[[], None],
     ) -> Job:
         """Fill the job's `arrays`. `first` is the first trial; without one, a policy may fail."""
-        systems, decisions = self._systems[list(points)], []
+        systems = self._systems[list(points)]
+        decisions: list[Floats] = []
         for (row, point), (scheme, policy) in itertools.product(
             enumerate(points), self._policies.items()
         ):

@@ -51,7 +51,7 @@ def unpack(packed: Bytes, dense: Integers, spans: Integers) -> None:
     histogram = index = number = shift = start = 0
     first, size = STARTS[-1], STARTS[1]
     for byte in packed:
-        number |= (np.int64(byte) & 0x7F) << shift
+        number |= (int(byte) & 0x7F) << shift
         if byte & 0x80:
             shift += 7
             continue
@@ -93,12 +93,10 @@ def drain(dense: Integers, spans: Integers, packed: Bytes) -> int:
         for group in range(spans[histogram, 0] & -_GROUP, spans[histogram, 1] + 1, _GROUP):
             occupied = 0
             for offset in range(_GROUP):
-                occupied |= np.int64(bins[np.uint64(group + offset)] != 0) << offset
+                occupied |= int(bins[np.uint64(group + offset)] != 0) << offset
             while occupied:
                 index = group + trailing_zeros(occupied)
-                size = _append_bin(
-                    packed, size, index - following, np.int64(bins[np.uint64(index)])
-                )
+                size = _append_bin(packed, size, index - following, int(bins[np.uint64(index)]))
                 bins[np.uint64(index)], following, occupied = (
                     0,
                     index + 1,

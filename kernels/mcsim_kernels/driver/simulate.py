@@ -5,7 +5,6 @@ block, and writes only to its own part of the job's arrays.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,8 @@ from mcsim_kernels.relay.system import ROUNDING
 from . import histogram, tally
 from .job import Job
 from .tally_format import CHUNK
+
+Cell = tuple[int, int, int]  # point, slice and scheme
 
 
 @inline
@@ -66,7 +67,7 @@ def _defer_unsolved(block: Record, scratch: Record, waiting: int) -> int:
     for start in range(0, LANES if count_unsolved(block) else 0, 64):
         unsolved = 0
         for offset in range(64):
-            unsolved |= np.int64(block.status[np.uint64(start + offset)] == NOT_CONVERGED) << offset
+            unsolved |= int(block.status[start + offset] == NOT_CONVERGED) << offset
         while unsolved:
             i = start + trailing_zeros(unsolved)
             scratch.deferred[waiting], block.status[i] = scratch.trial[i], UNUSED
@@ -87,19 +88,26 @@ def _store_energies(block: Record, scratch: Record, count: int, energy: Floats) 
 
 
 @stage
-def _store_details(
-    block: Record, scratch: Record, count: int, outputs: Floats, status: Any, cell: int
-) -> None:
-    point, scheme = divmod(cell, status.shape[1])
-    statuses = status[point, scheme]
-    for i in range(count):
-        statuses[scratch.trial[i]] = block.status[i]
-    for row in range(len(outputs)):
-        values = outputs[row, point, scheme]
+def _store_details(block: Record, scratch: Record, count: int, job: Job, cell: Cell) -> None:
+    point, _, scheme = cell
+    statuses, first = job.status[point, scheme], scratch.trial[0]
+    if not _is_consecutive(scratch, count):
         for i in range(count):
-            values[scratch.trial[i]] = (
-                block.outputs[row, i] if block.status[i] == OPTIMAL else math.nan
-            )
+            statuses[scratch.trial[i]] = block.status[i]
+            for row in range(len(job.outputs)):
+                job.outputs[row, point, scheme, scratch.trial[i]] = _output(block, row, i)
+        return
+    for i in range(LANES):
+        statuses[first + np.uint64(i)] = block.status[i]
+    for row in range(len(job.outputs)):
+        values = job.outputs[row, point, scheme]
+        for i in range(LANES):
+            values[first + np.uint64(i)] = _output(block, row, i)
+
+
+@inline
+def _output(block: Record, row: int, i: int) -> float:
+    return block.outputs[row, i] if block.status[i] == OPTIMAL else math.nan
 
 
 @inline
@@ -108,7 +116,7 @@ def _energy_row(job: Job, point: int, worker: int) -> int:
 
 
 @stage
-def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, stop: int) -> None:
+def _solve_chunk(job: Job, cell: Cell, worker: int, first: int, stop: int) -> None:
     """Go through the trials block by block, then through those that the solver deferred."""
     point, _, scheme = cell
     block, scratch, system = job.blocks[worker], job.scratch[worker], job.systems[point, scheme]
@@ -135,16 +143,14 @@ def _solve_chunk(job: Job, cell: tuple[int, int, int], worker: int, first: int, 
                 block, scratch, count, job.energy[_energy_row(job, point, worker), scheme]
             )
         if job.status.size:
-            _store_details(
-                block, scratch, count, job.outputs, job.status, point * job.status.shape[1] + scheme
-            )
+            _store_details(block, scratch, count, job, cell)
         if job.counts.size:
             origin = job.origins[point, scheme]
             tally.add_block(scratch, block, system, origin, job.counts[cell])
 
 
 @stage
-def _store_outage(job: Job, cell: tuple[int, int, int], worker: int, start: int, stop: int) -> None:
+def _store_outage(job: Job, cell: Cell, worker: int, start: int, stop: int) -> None:
     point, _, scheme = cell
     energy = job.energy[_energy_row(job, point, worker), scheme, start:stop]
     for trial in range(energy.size):

@@ -9,6 +9,8 @@ import math
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import from_bits
 from mcsim_kernels.compiler.jit import entry, inline, stage
@@ -119,6 +121,15 @@ def none(_seed: int, _first: int, _link: int, _shape: float, out: Floats) -> Non
 
 
 @stage
+def shadowing(seed: int, first: int, user: int, spread: float, out: Floats) -> None:
+    for i in range(out.size):
+        size, phase = _uniforms(seed, first + i, SHADOWING + user, 0)
+        out[i] = spread * _normal(size, phase)
+    for i in range(out.size):
+        out[i] = exp(out[i])
+
+
+@stage
 def mixture(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
     """Not a law, but uniform numbers with which importance sampling replaces some of its draws."""
     for i in range(out.size):
@@ -142,40 +153,16 @@ def generator(law: str) -> Tasks:
 
 def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Fill fading[link, trial] with the gains of trials first, first + 1, and so on."""
-    _fill(generator(law), shape, seed, first, fading, threads)
-
-
-@stage
-def _shadow_links(
-    seed: int, first: int, user: int, spread: float, forward: Floats, backward: Floats
-) -> None:
-    for i in range(forward.size):
-        size, phase = _uniforms(seed, first + i, SHADOWING + user, 0)
-        factor = exp(spread * _normal(size, phase))
-        forward[i] *= factor
-        backward[i] *= factor
-
-
-@stage
-def _shadow_task(draws: Draws, index: int, _worker: int) -> None:
-    start = index * TRIALS_PER_TASK
-    for user in range(2):
-        forward = draws.fading[user, start : start + TRIALS_PER_TASK]
-        backward = draws.fading[2 + user, start : start + TRIALS_PER_TASK]
-        _shadow_links(draws.seed, draws.first_trial + start, user, draws.shape, forward, backward)
-
-
-_shadowing = Tasks("shadowing", _shadow_task)
+    draws = Draws(seed - 2**64 * (seed >= 2**63), first, shape, fading)
+    generator(law)(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)
 
 
 def shadow(decibels: float, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Multiply both of each user's links by one log-normal factor with a median of 1."""
-    _fill(_shadowing, decibels * math.log(10) / 10, seed, first, fading, threads)
-
-
-def _fill(tasks: Tasks, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
-    draws = Draws(seed - 2**64 * (seed >= 2**63), first, shape, fading)
-    tasks(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)
+    factors = np.empty((2, fading.shape[1]))
+    draw("shadowing", decibels * math.log(10) / 10, seed, first, factors, threads)
+    fading[:2] *= factors
+    fading[2:] *= factors
 
 
 @entry

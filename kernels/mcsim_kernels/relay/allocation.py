@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
@@ -97,7 +95,7 @@ def _clear_unserved(block: Record, count: int) -> None:
     for start in range(0, LANES, 64):
         lanes = 0
         for offset in range(64):
-            lanes |= np.int64(block.status[start + offset] != OPTIMAL) << offset
+            lanes |= int(block.status[start + offset] != OPTIMAL) << offset
         while lanes:
             for row in range(COLUMN_COUNT):
                 block.outputs[row, start + trailing_zeros(lanes)] = 0.0

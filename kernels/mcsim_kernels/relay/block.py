@@ -92,7 +92,7 @@ def uplink_time(system: Record, rate_1: float, rate_2: float) -> float:
 
 @inline
 def slot_bits(block: Record, system: Record, slot: int, i: int) -> float:
-    """A sum and not a choice, which the compiler would make between addresses, one lane at a time."""
+    """A sum, since the compiler would make a choice between addresses, one lane at a time."""
     return fma(np.float64(slot == 2), block.shared[i], system.bits[min(slot, 1)] * (slot < 2))
 
 

@@ -2,7 +2,7 @@
 
 mu is the price of a second before the users' deadline, and nu before the relay's. As time gets
 scarcer they rise along a path, on each piece of which one price fixes all else. A lane's `piece`
-says where it searches, and `measure` how its price fares there.
+says where it searches, and `add_up` how its price fares there.
 """
 
 import math
@@ -47,7 +47,7 @@ def prepare(block: Record, system: Record) -> None:
         scale = 1.0 / (system.loss * system.weight[slot])
         for i in range(LANES):
             # The energy of a radio without weight is free, so that it sends at its cap.
-            block.yield_[slot, i] = block.gain[slot, i] * scale if scale < math.inf else math.inf
+            block.yield_[slot, i] = lesser(block.gain[slot, i] * scale, math.inf)
     for i in range(LANES):
         block.split[i] = block.shared[i]
         block.mu[i] = LEAST_PRICE
@@ -55,14 +55,13 @@ def prepare(block: Record, system: Record) -> None:
 
 
 @stage
-def measure(block: Record, system: Record) -> None:
+def set_stages(block: Record, system: Record) -> None:
     """Set every stage by each lane's price."""
     _set_users(block, system)
     _set_radio(block, system, 2)
     _set_relay(block, system)
     for slot in range(2):
         _set_radio(block, system, slot)
-    _add_up(block, system)
 
 
 @stage
@@ -179,7 +178,7 @@ def _set_relay(block: Record, system: Record) -> None:
 
 
 @stage
-def _add_up(block: Record, system: Record) -> None:
+def add_up(block: Record, system: Record) -> None:
     """Time at a cap is taken out of both sides, which leaves an equation that is nearly a power."""
     for i in range(LANES):
         piece, time, pace = block.piece[i], sharing_time(block, system, i), block.relay_pace[i]

@@ -20,8 +20,8 @@ from .dual import (
     SHARED,
     START,
     balanced_split,
-    measure,
     prepare,
+    set_stages,
     sharing_time,
 )
 from .outputs import NOT_CONVERGED, OPTIMAL
@@ -60,7 +60,7 @@ def _choose_piece(block: Record, system: Record) -> None:
         block.is_searching[i] = block.is_open[i] = block.status[i] == NOT_CONVERGED
     if not is_free:
         return
-    measure(block, system)
+    set_stages(block, system)
     for i in range(LANES):
         filling = 0.5 * (system.total_bits - _spare_time(block, system, i) / block.relay_pace[i])
         most = lesser(balanced_split(block, system, i), most_bits)
@@ -80,7 +80,7 @@ def _choose_piece(block: Record, system: Record) -> None:
 @inline
 def _likely_split(block: Record, system: Record, i: int) -> float:
     """For the first guess of a price at which both deadlines bind."""
-    return 0.75 * balanced_bits(system, block.cap[2, i])
+    return 0.9 * balanced_bits(system, block.cap[2, i])
 
 
 @inline

@@ -6,20 +6,23 @@ import numpy as np
 
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
-from mcsim_kernels.compiler.jit import stage
+from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, exp, rough_exp, rough_geometric_mean, rough_log
 from .block import LANES, MAX_LEVEL, MAX_RATE, left_bits, relay_time, rows
-from .dual import BALANCED, BROADCAST, EVEN, LEAST_PRICE, RELAY, measure
+from .dual import BALANCED, BROADCAST, EVEN, LEAST_PRICE, RELAY, add_up, set_stages, sharing_time
 from .outputs import OVERFLOW
 
 ROOT_FIELDS = [
     *rows("is_searching", kind=np.int64),
-    *rows("guess", "low", "high"),
+    *rows("guess", "low", "high", "tolerance"),
     *rows("step"),  # Newton's next step in ln(price)
     *rows("last_step", "last_span"),  # the step that was taken, and 1 / elasticity before it
 ]
 
-_TOLERANCE = 1e-11
+# The last step is applied to first order, which leaves its square. Next to a limit it could
+# overshoot, so there it must be negligible.
+_TOLERANCE, _TOLERANCE_AT_LIMITS = 3e-6, 1e-11
+_NEAR = 1.0 + 1e-5
 _ROUNDING = 4e-16
 _MAX_ITERATIONS = 300
 _BISECT_AFTER = 10
@@ -37,32 +40,60 @@ def find_prices(block: Record, system: Record, may_defer: bool) -> None:
     is_hasty = max(system.circuit[0], system.circuit[2]) > 0.0
     is_hasty |= min(system.weight[0], system.weight[1], system.weight[2]) == 0.0
     may_idle = is_hasty and min(system.user_stretch, system.relay_stretch) == 0.0
+    highest_start = LEAST_PRICE if may_idle else math.inf
     for i in range(LANES):
-        first = LEAST_PRICE if may_idle else block.guess[i]
-        block.price[i] = first if block.is_searching[i] else block.price[i]
+        if block.is_searching[i]:
+            block.price[i] = lesser(block.guess[i], highest_start)
         block.low[i], block.high[i] = 0.1 * LEAST_PRICE, 10.0 * MAX_LEVEL
-        block.last_step[i] = math.nan
+        block.last_step[i], block.tolerance[i] = math.nan, _TOLERANCE_AT_LIMITS
     for iteration in range(-may_idle, _MAX_ITERATIONS):
-        measure(block, system)
-        if _check(block, system) <= (_TOO_FEW_TO_GO_ON if may_defer else 0):
+        set_stages(block, system)
+        add_up(block, system)
+        if _check(block, system, iteration >= 2) <= (_TOO_FEW_TO_GO_ON if may_defer else 0):
             break
         if iteration >= 0:
             _take_step(block, iteration)
         else:
             for i in range(LANES):
-                block.price[i] = block.guess[i] if block.is_searching[i] else block.price[i]
+                if block.is_searching[i]:
+                    block.price[i] = block.guess[i]
+
+
+@inline
+def _is_near(value: float, limit: float) -> bool:
+    return (value < limit) & (value * _NEAR > limit)
+
+
+@inline
+def _is_near_a_limit(block: Record, system: Record, i: int) -> bool:
+    split, is_between = block.split[i], block.is_between[i] != 0
+    users, relay = split * sharing_time(block, system, i), relay_time(system, split)
+    return (
+        (block.piece[i] == EVEN)
+        | _is_near(block.rate[0, i], block.cap[0, i])
+        | _is_near(block.rate[1, i], block.cap[1, i])
+        | _is_near(block.rate[2, i], block.cap[2, i])
+        | _is_near(system.a, block.user_pace[i])
+        | _is_near(system.r, block.relay_pace[i])
+        | (is_between & (split * _NEAR > system.max_shared))
+        | (~is_between & (users < relay * _NEAR) & (relay < users * _NEAR))
+    )
 
 
 @stage
-def _check(block: Record, system: Record) -> int:
+def _check(block: Record, system: Record, may_be_close: bool) -> int:
     """End the search where the step is small enough or cannot be taken. Returns the lanes left."""
+    for i in range(LANES if may_be_close else 0):
+        block.tolerance[i] = (
+            _TOLERANCE_AT_LIMITS if _is_near_a_limit(block, system, i) else _TOLERANCE
+        )
     left = 0
     for i in range(LANES):
         excess, piece, price = block.demand[i] - block.budget[i], block.piece[i], block.price[i]
         step = excess / block.decline[i]
         # theta can be far more sensitive than the price that it follows from.
         reach = greater(block.push[i], block.theta[i])
-        is_close = abs(step) * reach < _TOLERANCE * block.theta[i]
+        is_close = abs(step) * reach < block.tolerance[i] * block.theta[i]
         is_close &= piece != BROADCAST  # Its last step is never applied.
         scale = block.budget[i] if piece == EVEN else system.deadline
         scale = relay_time(system, block.split[i]) if piece == BROADCAST else scale
@@ -72,7 +103,7 @@ def _check(block: Record, system: Record) -> int:
         is_beyond = (block.theta[i] >= MAX_LEVEL) & (excess > 0.0) & (piece != BROADCAST)
 
         is_searching = block.is_searching[i] != 0
-        is_applied = is_close & ~is_idle & (abs(step) < 1e-9) & (piece != EVEN)
+        is_applied = is_close & ~is_idle & (abs(step) < _TOLERANCE) & (piece != EVEN)
         block.step[i] = (step if is_applied else 0.0) if is_searching else block.step[i]
         overflows = is_searching & is_beyond & (piece != EVEN)
         block.status[i] = OVERFLOW if overflows else block.status[i]
@@ -138,7 +169,7 @@ def guess_prices(block: Record, system: Record) -> None:
         factor = rate * rate * (3.0 + rate) / (6.0 + rate * (4.0 + rate))
         radios = factor * rough_exp(clamp(rate - log_yield, -700.0, 700.0))
         stretch = cycles * (users if has_broadcast else relay) / time
-        price = greater(radios, 2.0 * stretch * stretch * stretch)
+        price = radios + 3.0 * stretch * stretch * stretch
         if piece == EVEN:
             price = abs(system.saving) / (system.a + 0.3 * system.b)
         block.guess[i] = lesser(price, 1e100) if price > 1e-100 else 1.0

@@ -42,7 +42,7 @@ _CONSTANTS = [
 _WIRING = [(name, np.int64) for name in ("solver", "inner_solver", "fallback", "decisions")]
 # `decisions` is the place of a policy's among those of a job, or else one of these.
 NO_DECISIONS, SOLVERS_DECIDE = -1, -2
-SYSTEM = np.dtype([*_CONSTANTS, *_WIRING])  # type: ignore[arg-type]
+SYSTEM = np.dtype([*_CONSTANTS, *_WIRING])
 
 
 def is_feasible(deadline: Any, shortest: Any) -> Any:
