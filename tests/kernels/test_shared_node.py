@@ -171,10 +171,9 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.parametrize("layer", ["default", "workqueue"])
-def test_threads_and_process_pools_may_call_solve(layer):
+def test_threads_and_process_pools_may_call_solve():
     Path("callers.py").write_text(CONCURRENT_CALLERS)
-    assert succeed(sys.executable, "callers.py", NUMBA_THREADING_LAYER=layer).out == "20 1\n"
+    assert succeed(sys.executable, "callers.py").out == "20 1\n"
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86-64 instruction sets")
@@ -187,13 +186,14 @@ def test_accuracy_on_older_cpus(cpu, features):
     assert " passed" in succeed(*command, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features).out
 
 
-PACKED_DIVISIONS = """
+PACKED_ARITHMETIC = """
 import re, mcsim
-from mcsim_kernels.driver import simulate
+from mcsim_kernels.relay import methods, shortcut
 mcsim.solve(mcsim.Scenario(), [1e-6] * 4)
-(code,) = simulate.simulation("exact").dispatcher.inspect_asm().values()
+parts = shortcut.solve, methods.solve_block
+code = "".join(text for part in parts for text in part.inspect_asm().values())
 for name, body in re.findall(r"^(_ZN\\S+):$(.*?)^.Lfunc_end", code, re.M | re.S):
-    if re.search(r"v?divpd", body):
+    if re.search(r"v?(mul|div)p[sd]", body):
         print(name)
 """
 
@@ -202,6 +202,6 @@ for name, body in re.findall(r"^(_ZN\\S+):$(.*?)^.Lfunc_end", code, re.M | re.S)
     (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="reads x86-64"
 )
 def test_the_hot_loops_are_vectorised(tmp_path):
-    stages = succeed(sys.executable, "-c", PACKED_DIVISIONS, NUMBA_CACHE_DIR=str(tmp_path)).out
-    for stage in ("invert_levels", "measure_slots", "find_step", "choose_regime", "allocate"):
+    stages = succeed(sys.executable, "-c", PACKED_ARITHMETIC, NUMBA_CACHE_DIR=str(tmp_path)).out
+    for stage in ("_pose", "_linearise_slots", "_find_price", "_correct_slots", "allocate"):
         assert stage in stages

@@ -71,8 +71,8 @@ def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
         process.terminate()
         assert ended(process).code == 75
     mcsim.run(trials=1, quiet=True)
-    assert list(kernel_cache.folder().glob("exact*.kernel"))
-    assert not list(tmp_path.rglob("exact*.kernel"))
+    assert list(kernel_cache.folder().glob("simulate-*.kernel"))
+    assert not list(tmp_path.rglob("simulate-*.kernel"))
 
 
 def test_time_limit(cli):
@@ -84,6 +84,7 @@ def test_time_limit(cli):
     assert not results.finished and 0 < results.trials == results.summary()[0]["trials"]
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_loads_and_guards_its_settings(cli, frequent_commits):
     settings = {"deadline": [0.5, 0.7], "quiet": True}
     with at_trial(8192, send(signal.SIGINT)), pytest.raises(KeyboardInterrupt):
