@@ -138,7 +138,7 @@ def evaluate(
 
     >>> scenario, gains = mcsim.Scenario(deadline=0.7), [1e-6] * 4
     >>> print(f"{mcsim.evaluate(scenario, gains, 0.5).energy[0]:.6f} J")
-    0.008565 J
+    0.008572 J
     >>> mcsim.evaluate(scenario, gains, 0.5, [0.2, 0.2, 0.2]).energy
     array([inf])
     """

@@ -26,6 +26,8 @@ UNUSED = -1  # The status of the lanes beyond the last draw.
 # A rate above this needs an SNR of 1e295, and counts as an overflow.
 MAX_RATE = 680.0
 MAX_LEVEL = 1e300
+# A user's decision this close to a limit meets it, so that rounding alone makes none infeasible.
+SLACK = 1.0 + 1e-12
 
 
 def rows(*names: str, count: int = 0, kind: type = np.float64) -> list[tuple[Any, ...]]:
@@ -71,6 +73,12 @@ def balanced_bits(system: Record, rate: float) -> float:
         rate < math.inf
     )  # Even if rounded.
     return system.max_shared if is_all else lesser(balanced, system.max_shared)
+
+
+@inline
+def rounded_up(system: Record, shared: float) -> float:
+    """An m on which the relay's deadline binds. A slow relay would feel its last digit."""
+    return lesser(shared * ROUNDING, system.max_shared)
 
 
 @inline
@@ -140,11 +148,12 @@ def mark_outages(block: Record, system: Record) -> None:
 @stage
 def _mark_late_draws(block: Record, system: Record) -> None:
     is_free = chooses_split(system)
+    deadline = system.deadline * (SLACK if system.decisions >= 0 else 1.0)
     for i in range(LANES):
         cap = block.cap[2, i]
         shared = balanced_bits(system, cap) if is_free else block.shared[i]
         uplinks = uplink_time(system, block.cap[0, i], block.cap[1, i])
-        is_late = not uplinks + busy_time(system, shared, cap) < system.deadline
+        is_late = not uplinks + busy_time(system, shared, cap) < deadline
         is_limited = lesser(lesser(block.cap[0, i], block.cap[1, i]), cap) < math.inf
         # The caller has checked the computing time of the scheme's own m, and of no other.
         has_other_split = (system.decisions != NO_DECISIONS) | (is_free & (cap == 0.0))

@@ -10,7 +10,7 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import clamp, exp, expm1, log
-from .block import LANES, MAX_RATE, left_bits, relay_time, rows, slot_bits
+from .block import LANES, MAX_RATE, left_bits, relay_time, rounded_up, rows, slot_bits
 from .outputs import INFEASIBLE, NOT_CONVERGED, OVERFLOW
 from .timed import paces, take_times
 
@@ -92,7 +92,7 @@ def _choose_split(block: Record, system: Record) -> None:
         most = lesser(lesser(block.cap[2, i], MAX_RATE) * length / system.b, system.max_shared)
         most = greater(lesser(most, (system.deadline - 3.0 * length) / system.a), 0.0)
         fewest = 0.5 * (system.total_bits - (system.deadline - 2.0 * length) / system.r)
-        fewest = clamp(fewest, 0.0, most)
+        fewest = clamp(rounded_up(system, fewest), 0.0, most)
         is_fewest = not _marginal_cost(block, system, i, fewest)[0] < 0.0
         is_most = _marginal_cost(block, system, i, most)[0] <= 0.0
         block.shared[i] = (

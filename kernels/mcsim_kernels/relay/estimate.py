@@ -103,13 +103,13 @@ def choose_regime(block: Record, system: Record) -> None:
         uplinks = first_load / lesser(single.inverse_u_end(block.speed[0, i]), block.limit[0, i])
         uplinks += second_load / lesser(single.inverse_u_end(block.speed[1, i]), block.limit[1, i])
         time = uplinks + both_load / (rate + offset)
-        both_bind, shares = time > both_allowance, rate > ZERO
+        both_bind, shares = (time > both_allowance) & (block.third_slope[i] > ZERO), rate > ZERO
         fills = ~both_bind & shares & ((all_allowance - uplinks) * rate < all_load)
         regime = BOTH_BIND if both_bind else FILLING if fills else ALL_SHARED if shares else FIXED
         level = greater(fma(part, block.base[2, i], offset * block.margin[i]), ZERO)
         block.regime[i], block.base_time[i] = regime, time if both_bind else _NEVER
-        block.base[0, i] *= ONE if both_bind | fills else ZERO
-        block.base[1, i] *= ONE if both_bind | fills else ZERO
+        block.base[0, i] = block.base[0, i] if both_bind | fills else ZERO
+        block.base[1, i] = block.base[1, i] if both_bind | fills else ZERO
         block.base[2, i] = fma(growth, level, floor) if both_bind else ZERO
         block.third_slope[i] *= part if both_bind else ONE
         block.limit[2, i] += offset if both_bind else ZERO

@@ -9,7 +9,16 @@ import numpy as np
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import greater, lesser
 from mcsim_kernels.compiler.jit import inline, part, stage
-from .block import LANES, balanced_bits, chooses_split, relay_time, rows, slot_bits, snr_at
+from .block import (
+    LANES,
+    balanced_bits,
+    chooses_split,
+    relay_time,
+    rounded_up,
+    rows,
+    slot_bits,
+    snr_at,
+)
 from .dual import (
     BALANCED,
     BROADCAST,
@@ -71,6 +80,7 @@ def _choose_piece(block: Record, system: Record) -> None:
         block.piece[i] = (
             RELAY if is_none else EVEN if is_worthwhile else START if is_found else BALANCED
         )
+        filling = rounded_up(system, filling)
         block.split[i] = (
             0.0 if is_none else most_bits if is_worthwhile else filling if is_found else guess
         )
@@ -142,7 +152,7 @@ def _finish(block: Record, system: Record) -> None:
             block.slowness[slot, i] = 1.0 / rate
     for i in range(LANES):
         is_between, split = block.is_between[i] != 0, block.split[i]
-        balanced = lesser(balanced_split(block, system, i), system.max_shared)
+        balanced = rounded_up(system, balanced_split(block, system, i))
         shared = balanced if is_between else split
         if block.is_open[i]:
             block.shared[i] = shared

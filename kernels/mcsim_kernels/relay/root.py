@@ -8,7 +8,7 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, exp, rough_exp, rough_geometric_mean, rough_log
-from .block import LANES, MAX_LEVEL, MAX_RATE, left_bits, relay_time, rows
+from .block import LANES, MAX_LEVEL, MAX_RATE, SLACK, left_bits, relay_time, rows
 from .dual import BALANCED, BROADCAST, EVEN, LEAST_PRICE, RELAY, add_up, set_stages, sharing_time
 from .outputs import OVERFLOW
 
@@ -99,6 +99,8 @@ def _check(block: Record, system: Record, may_be_close: bool) -> int:
         scale = relay_time(system, block.split[i]) if piece == BROADCAST else scale
         is_close |= (abs(excess) <= _ROUNDING * scale) | (abs(step) < _ROUNDING)
         is_close |= block.high[i] <= block.low[i] * (1.0 + 2.0 * _ROUNDING)
+        # With every stage at its limit, a decision may still be late by its slack.
+        is_close |= (block.decline[i] == 0.0) & (excess > 0.0) & (excess <= (SLACK - 1.0) * scale)
         is_idle = (price <= LEAST_PRICE) & (excess <= 0.0)
         is_beyond = (block.theta[i] >= MAX_LEVEL) & (excess > 0.0) & (piece != BROADCAST)
 

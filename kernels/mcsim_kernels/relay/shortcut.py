@@ -12,7 +12,7 @@ from mcsim_kernels.compiler.intrinsics import call_compiled, fma, greater, lesse
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import expm1
 from . import estimate
-from .block import LANES, chooses_split, count_unsolved, relay_time, rows, useful_rate
+from .block import LANES, chooses_split, count_unsolved, relay_time, rounded_up, rows, useful_rate
 from .estimate import ALL_SHARED, BOTH_BIND, ESTIMATE_FIELDS, FILLING, FIXED
 from .outputs import NOT_CONVERGED, OPTIMAL
 
@@ -268,7 +268,7 @@ def _check_regimes(block: Record, system: Record) -> None:
             fma(system.a, rate, system.b),
         )  # both times the rate
         balanced = system.r * system.total_bits * rate / fma(2.0 * system.r, rate, per_bit)
-        balanced = most if rate >= all_rate else lesser(balanced, most)
+        balanced = most if rate >= all_rate else rounded_up(system, balanced)
         filling = (
             (system.deadline - block.trial_time[0, i] - block.trial_time[1, i]) * rate / per_bit
         )

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,12 @@ def has_shortcut(p: Mapping[str, float]) -> bool:
     )
 
 
+def _cube_root(x: float) -> float:
+    """One exact Newton step gives the same bits on every system, which libm's own root does not."""
+    root = Fraction(math.cbrt(x))
+    return float((2 * root + Fraction(x) / root**2) / 3) if root else 0.0
+
+
 def constants(p: Mapping[str, float], shares: Shares, is_binary: bool = False) -> tuple[Any, ...]:
     """The values of `SYSTEM`, up to its wiring, from SI parameters."""
     k, bits_1, bits_2 = p["cycles_per_bit"], p["task_bits_1"], p["task_bits_2"]
@@ -88,8 +95,8 @@ def constants(p: Mapping[str, float], shares: Shares, is_binary: bool = False) -
         (k * eta[0], k * eta[1], k * eta[2]),
         (users_adjust, users_adjust, relay_adjusts),
         *(users, relay, 2 * relay - users),
-        math.cbrt(2 * users * a * a) if users_adjust else 0.0,
-        math.cbrt(2 * relay * r * r) if relay_adjusts else 0.0,
+        _cube_root(2 * users * a * a) if users_adjust else 0.0,
+        _cube_root(2 * relay * r * r) if relay_adjusts else 0.0,
         (p["mean_gain_1"] / p["noise_power"], p["mean_gain_2"] / p["noise_power"]),
         (p["user_peak_power_1"], p["user_peak_power_2"], p["relay_peak_power"]),
         weight,

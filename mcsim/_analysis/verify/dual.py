@@ -142,6 +142,8 @@ class _Dual:
         yield from search(self._read(rate, speed))
         # A link may be so weak that the few bits worth sending at its peak are lost in rounding.
         yield from search(self._read(np.array([*rate[:2], self._problem.caps[2]]), speed))
+        # The speed for a handful of bits is known to few digits, and may really be the limit.
+        yield from search(self._read(rate, np.where(speed > 0.999 * self._top, self._top, speed)))
 
     def _for_free_slots(self, read: _Reading) -> Iterator[_Prices]:
         mu, nu, radios = read.prices
