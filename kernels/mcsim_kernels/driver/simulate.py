@@ -116,7 +116,7 @@ def _energy_row(job: Job, point: int, worker: int) -> int:
 
 
 @stage
-def _solve_chunk(job: Job, cell: Cell, worker: int, first: int, stop: int) -> None:
+def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, stop: int) -> None:
     """Go through the trials block by block, then through those that the solver deferred."""
     point, _, scheme = cell
     block, scratch, system = job.blocks[worker], job.scratch[worker], job.systems[point, scheme]
@@ -138,10 +138,8 @@ def _solve_chunk(job: Job, cell: Cell, worker: int, first: int, stop: int) -> No
         call_compiled(job.solve_block, (block, system, is_fresh))
         if is_fresh:
             waiting = _defer_unsolved(block, scratch, waiting)
-        if job.keeps_energy or job.compares:
-            _store_energies(
-                block, scratch, count, job.energy[_energy_row(job, point, worker), scheme]
-            )
+        if energy.size:
+            _store_energies(block, scratch, count, energy)
         if job.status.size:
             _store_details(block, scratch, count, job, cell)
         if job.counts.size:
@@ -173,11 +171,13 @@ def _task(job: Job, index: int, worker: int) -> None:
         if system.deadline <= system.shortest_deadline * ROUNDING:
             _store_outage(job, cell, worker, start, stop)
             continue
+        energy = job.energy[_energy_row(job, point, worker), scheme]
+        energy = energy if job.keeps_energy or job.compares else energy[:0]
         tally.start_cell(scratch)
         for first in range(start, stop, CHUNK):
-            _solve_chunk(job, cell, worker, first, min(first + CHUNK, stop))
+            _solve_chunk(job, cell, worker, energy, first, min(first + CHUNK, stop))
             if is_tallied:
-                tally.count_bins(scratch, job.dense[worker], job.fading, first + CHUNK)
+                tally.count_bins(scratch, job.dense[worker], job.fading, energy, first + CHUNK)
                 tally.collect_sums(scratch, job.sums[cell])
         if is_tallied:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])

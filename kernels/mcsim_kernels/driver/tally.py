@@ -80,9 +80,9 @@ def _add_outputs(scratch: Record, block: Record) -> None:
 
 
 @stage
-def count_bins(scratch: Record, dense: Any, fading: Floats, ahead: int) -> None:
-    """Count the waiting bins. The draws from `ahead` on are fetched meanwhile, at a pace that
-    memory can keep up with."""
+def count_bins(scratch: Record, dense: Any, fading: Floats, energy: Floats, ahead: int) -> None:
+    """Count the waiting bins. The draws from `ahead` on, and the places of their energies, are
+    fetched meanwhile, at a pace that memory can keep up with."""
     for quantity in range(_QUANTITY_COUNT):
         bins = scratch.bins
         for quarter in range(scratch.waiting[quantity] // 4):
@@ -96,6 +96,8 @@ def count_bins(scratch: Record, dense: Any, fading: Floats, ahead: int) -> None:
             if quantity < 2:
                 link = 2 * quantity + (quarter & 1)
                 prefetch(fading, link * fading.shape[1] + ahead + (i & -8))
+            elif quantity == 2 and energy.size:
+                prefetch(energy, ahead + i)
             dense[places[0]] += 1
             dense[places[1]] += 1
             dense[places[2]] += 1

@@ -65,14 +65,18 @@ def rough_exp(x: float) -> float:
 
 
 @inline
-def inverse_u_start(y: float) -> float:
-    """ln(1 + sqrt y)."""
-    root = math.sqrt(y)
-    value = ONE + root
+def log1p(x: float) -> float:
+    """ln(1 + x) for x >= 0, within 1e-5."""
+    value = ONE + x
     doublings = np.int32(np.int32(single_to_bits(value) - _SQRT_HALF_BITS) & -(1 << _MANTISSA_BITS))
     mantissa = single_from_bits(np.int32(single_to_bits(value) - doublings))
-    rest = mantissa - ONE if doublings else root
+    rest = mantissa - ONE if doublings else x
     return fma(np.float32(doublings), _LN2_PER_BIT, rest * polynomial(rest, _LOG_SERIES))
+
+
+@inline
+def inverse_u_start(y: float) -> float:
+    return log1p(math.sqrt(y))
 
 
 @inline

@@ -19,17 +19,18 @@ from mcsim_kernels.maths import single
 from mcsim_kernels.maths.elementary import exp
 from mcsim_kernels.maths.lambert import u
 from mcsim_kernels.maths.single import FOUR, HALF, ONE, SIX, THREE, TWO, ZERO
-from .block import LANES, relay_time, rows
+from .block import LANES, chooses_split, relay_time, rows
 
 # m is none or as given; m fills the users' deadline; m is balanced; m = M.
 FIXED, FILLING, BOTH_BIND, ALL_SHARED = map(np.float32, range(4))
+_LARGE_OFFSET = 4.0
 _LARGEST_STEP, _LEAST_PART, _NEVER = map(np.float32, (6, 1e-4, np.inf))
 
 ESTIMATE_FIELDS = [
     *rows("base", "limit", "speed", count=3, kind=np.float32),  # The speed is U.
     *rows("second_slope", "third_slope", "third_load", "allowance", kind=np.float32),
     *rows("margin", "regime", "even_rate", kind=np.float32),  # margin is D g_3 / b - 1
-    *rows("base_time", "estimate", kind=np.float32),
+    *rows("base_time", "estimate", "third_level", kind=np.float32),
     *rows("rise", count=3, kind=np.float32),  # d speed / d ln p
     # Of the slots below their limits: the time, -p d(time)/dp and p^2 d2(time)/dp2, and the
     # fraction by which that time is too long.
@@ -54,9 +55,34 @@ def balanced_terms(system: Record) -> tuple[float, float, float]:
 
 @inline
 def _shift(offset: float) -> tuple[Any, Any]:
-    """u(x) + offset * expm1(x) = y is solved by x + offset = U(floor + growth * y)."""
-    growth = exp(min(offset, 100.0))
-    return np.float32(u(min(offset, 100.0))), np.float32(growth)
+    """u(x) + offset * expm1(x) = y is solved by `_set_third_speed` from floor + growth * y."""
+    if offset > _LARGE_OFFSET:
+        return ONE, np.float32(1.0 / (offset - 1.0))
+    return np.float32(u(offset)), np.float32(exp(offset))
+
+
+@stage
+def _set_third_speed(block: Record, offset: float) -> None:
+    """The speed is U(level). With a large offset, where e^offset could overflow, it is
+    x + offset with e^x (1 + x / (offset - 1)) = level."""
+    for i in range(LANES):
+        block.speed[2, i] = single.inverse_u_start(block.third_level[i])
+    for i in range(LANES):
+        block.speed[2, i] = single.inverse_u_end(block.speed[2, i])
+    if offset > _LARGE_OFFSET:
+        scale = np.float32(offset - 1.0)
+        for i in range(LANES):
+            target = single.log1p(block.third_level[i] - ONE)
+            rate = _newton(_newton(target * scale / (scale + ONE), target, scale), target, scale)
+            if block.regime[i] == BOTH_BIND:
+                block.speed[2, i] = rate + scale + ONE
+
+
+@inline
+def _newton(rate: float, target: float, scale: Any) -> float:
+    return rate - (rate + single.log1p(rate / scale) - target) * (rate + scale) / (
+        rate + scale + ONE
+    )
 
 
 @inline
@@ -73,10 +99,11 @@ def choose_regime(block: Record, system: Record) -> None:
     offset, per_offset = np.float32(first), np.float32(1.0 / first)
     first_bit = np.float32(-0.5 * system.b / system.r)
     for i in range(LANES):
-        level = fma(growth * offset, greater(block.margin[i], ZERO), floor)
-        block.speed[2, i] = single.inverse_u_start(level)
+        block.third_level[i] = fma(growth * offset, greater(block.margin[i], ZERO), floor)
+        block.regime[i] = BOTH_BIND  # At the threshold they do.
+    _set_third_speed(block, first)
     for i in range(LANES):
-        margin, speed = block.margin[i], single.inverse_u_end(block.speed[2, i])
+        margin, speed = block.margin[i], block.speed[2, i]
         rate = lesser(greater(speed - offset, ZERO), block.limit[2, i])
         even = (fma(margin, rate, rate) - single.expm1(rate)) / fma(rate, per_offset, ONE)
         block.base[2, i] = greater(even, ZERO) if margin > ZERO else margin * first_bit
@@ -165,8 +192,10 @@ def share_time(block: Record, system: Record, has_broadcast: bool, steps: int) -
             )
         if has_broadcast:
             for i in range(LANES):
-                level = fma(block.third_slope[i], block.estimate[i], block.base[2, i])
-                block.speed[2, i] = single.inverse_u_start(level)
+                block.third_level[i] = fma(
+                    block.third_slope[i], block.estimate[i], block.base[2, i]
+                )
+            _set_third_speed(block, offsets(system)[1] if chooses_split(system) else 0.0)
             for i in range(LANES):
                 _add_up(block, loads, i, True)
         else:
@@ -186,7 +215,8 @@ def share_time(block: Record, system: Record, has_broadcast: bool, steps: int) -
 @inline
 def _measure(block: Record, slot: int, i: int, load: float, push: float) -> tuple[Any, ...]:
     """The slot's time, and its terms of `free_time`, `fall` and `curvature`."""
-    speed, limit = single.inverse_u_end(block.speed[slot, i]), block.limit[slot, i]
+    speed = single.inverse_u_end(block.speed[slot, i]) if slot < 2 else block.speed[slot, i]
+    limit = block.limit[slot, i]
     # This is d ln U / d ln p, by the same form of u(x) as in the guess.
     response = (
         push * (THREE + speed) / ((block.base[slot, i] + push) * fma(speed, FOUR + speed, SIX))

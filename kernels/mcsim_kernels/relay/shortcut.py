@@ -279,7 +279,7 @@ def _check_regimes(block: Record, system: Record) -> None:
         )
         if regime == FILLING:
             shared, fault = filling, greater(balanced - filling, filling - most)
-            fault = greater(fault, fma(-1e-8, profit, abs(loss)))
+            fault = greater(fault, fma(-5e-8, profit, abs(loss)))
         if regime == BOTH_BIND:
             shared, fault = balanced, -loss
         if regime == ALL_SHARED:
