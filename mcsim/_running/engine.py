@@ -48,6 +48,7 @@ class Engine:
         self._least_draws = SOLVERS[experiment.solver].least_draws
         if experiment.policies:  # A policy can be as slow as any solver.
             self._seconds_per_solve = max(solver.seconds for solver in SOLVERS.values())
+            self._least_draws = min(solver.least_draws for solver in SOLVERS.values())
         points, self._schemes = experiment.shape
         # With few points, each one's trials are sliced so that every thread has work.
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))

@@ -148,7 +148,9 @@ class _Typing(NopythonTypeInference):
         resolve = context.resolve_function_type
 
         def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
-            key = function, tuple(arguments), tuple(dict(keywords).items())
+            if keywords or not all(isinstance(x, types.Type) for x in arguments):
+                return resolve(function, arguments, keywords)
+            key = function, tuple(arguments)
             if _SIGNATURES.get(key) is None:
                 _SIGNATURES[key] = resolve(function, arguments, keywords)
             return _SIGNATURES[key]
