@@ -46,7 +46,7 @@ class Engine:
         self._calls = KernelCalls(experiment, policies, threads)
         self._seconds_per_solve = SOLVERS[experiment.solver].seconds
         self._least_draws = SOLVERS[experiment.solver].least_draws
-        if experiment.policies:  # A policy can be as slow as any solver.
+        if experiment.policies or "equal-time" in experiment.scheme:  # These can be far slower.
             self._seconds_per_solve = max(solver.seconds for solver in SOLVERS.values())
             self._least_draws = min(solver.least_draws for solver in SOLVERS.values())
         points, self._schemes = experiment.shape
@@ -54,7 +54,8 @@ class Engine:
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
         self._least_tile = min(points, math.ceil(threads / self._slices))
         self._dense, self._origins = dense_bins(threads, np.uint32), np.empty(0)
-        in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
+        self._keeps_no_energy = experiment.keep == "summary"
+        in_flight = 1 if self._keeps_no_energy else TILES_IN_FLIGHT
         tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // in_flight
         self._tile_solves = tile_bytes // bytes_per_solve(experiment.keep == "all")
         self._buffers = itertools.cycle([np.empty(tile_bytes, np.uint8) for _ in range(in_flight)])
@@ -71,7 +72,9 @@ class Engine:
         if not self._origins.size:
             fading, found = self._channels.pilot(PILOT_TRIALS), []
             points, bounds = range(self._experiment.shape[0]), np.array([0, fading.shape[1]])
-            tile = self._tile_length(fading.shape[1])
+            tile = min(
+                self._tile_length(bounds[1]), self._tile_solves // (PILOT_TRIALS * self._schemes)
+            )
             for first in points[::tile]:
                 poll()
                 some = points[first : first + tile]
@@ -121,11 +124,10 @@ class Engine:
 
     def _round_length(self) -> int:
         points, solves_per_second = self._experiment.shape[0], 1 / self._seconds_per_solve
-        rows = self._threads if self._experiment.keep == "summary" else self._least_tile
         length = min(
             _TILE_SECONDS * solves_per_second * self._slices / self._schemes,
             _ROUND_SECONDS * solves_per_second * self._threads / (points * self._schemes),
-            self._tile_solves / (rows * self._schemes),
+            self._tile_solves / (self._least_tile * self._schemes),
             self._max_round,
         )
         unit = CHUNK if length >= CHUNK else self._least_draws
@@ -134,7 +136,14 @@ class Engine:
     def _tile_length(self, trials: int) -> int:
         in_time = _TILE_SECONDS * self._threads / self._seconds_per_solve
         solves_per_point = max(trials, self._least_draws) * self._schemes
-        groups = min(in_time, self._tile_solves) // solves_per_point // self._least_tile
+        has_scratch = (
+            self._keeps_no_energy and self._threads * solves_per_point <= self._tile_solves
+        )
+        groups = (
+            min(in_time, math.inf if has_scratch else self._tile_solves)
+            // solves_per_point
+            // self._least_tile
+        )
         return max(int(groups), 1) * self._least_tile
 
     def _solve_tile(
@@ -151,10 +160,11 @@ class Engine:
         edges = np.arange(slices + 1) * math.ceil(trials / unit) // slices * unit
         bounds = np.minimum(edges, trials)
         rows = slice(points.start, points.stop)
-        keep = self._experiment.keep
-        shape = (self._threads if keep == "summary" else len(points), self._schemes, trials)
-        arrays = results_in(next(self._buffers), shape, keep == "all")
-        arrays["keeps_energy"] = keep != "summary"
+        # Energies that are not kept need a row for each thread, and not for each point.
+        is_scratch = self._keeps_no_energy and self._threads <= len(points)
+        shape = (self._threads if is_scratch else len(points), self._schemes, trials)
+        arrays = results_in(next(self._buffers), shape, self._experiment.keep == "all")
+        arrays["keeps_energy"] = not is_scratch
         arrays |= running.open(rows, int(np.diff(bounds).max()))
         arrays |= {
             "dense": self._dense,

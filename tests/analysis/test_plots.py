@@ -247,3 +247,10 @@ def test_rare_and_impossible_outages():
     assert marks(ax, "bound")[0].get_xydata().tolist() == [[0.9, 1e-13]]
     ((start, stop),) = strips(ax, "Relay: never in outage")
     assert 0.9 < start < 1.1 < stop and ax.get_ylim()[0] < 1e-13
+
+
+def test_no_line_leads_from_an_infeasible_point():
+    peaks = {"user_peak_power": 0.1, "relay_peak_power": 0.1}
+    results = mcsim.run(deadline=[0.5, 0.7, 0.8], scheme="relay", trials=2000, quiet=True, **peaks)
+    joined = [line for line in results.plot("outage").lines if line.get_linestyle() == "--"]
+    assert [list(np.isnan(line.get_ydata())) for line in joined] == [[True, False, False]]

@@ -95,9 +95,13 @@ def marked(mask: Flags) -> list[int]:
     return [int(place) for place in np.union1d(some[mask[some]], stretches(mask))]
 
 
-def draw_line(trace: Trace, y: Floats, shows: str) -> None:
+def draw_line(trace: Trace, y: Floats, shows: str, is_apart: Flags | None = None) -> None:
+    """The points that are apart keep their markers, and no line leads to them."""
     look = {"markerfacecolor": "none", "markevery": marked(~np.isnan(y)) or None, "zorder": 3}
     (line,) = trace.panel.ax.plot(trace.x, y, label=trace.curve.name, **look, **trace.look)
+    if is_apart is not None and is_apart.any():
+        line.set_linestyle("")
+        (line,) = trace.panel.ax.plot(trace.x, np.where(is_apart, np.nan, y), **look, **trace.look)
     trace.panel.add_entry(line, trace.curve.name, shows)
 
 

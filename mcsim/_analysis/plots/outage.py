@@ -30,7 +30,9 @@ def outage(request: Request) -> np.ndarray:
     for trace, (value, low, high) in zip(chart.traces, tables, strict=True):
         trace.panel.use("y", wanted)
         chart.explain(trace, {"never in outage": high == 0})
-        draw_line(trace, np.where(value > 0, value, np.nan), "outage")
+        # A line to an infeasible point would show a low outage where it is still certain.
+        is_late = ~trace.curve.of(trace.curve.source.experiment.is_feasible)
+        draw_line(trace, np.where(value > 0, value, np.nan), "outage", is_late)
         if (is_seen := (value > 0) & (low < high)).any():
             ends = np.where(is_seen, [np.maximum(low, 1e-3 * least), high], np.nan)
             draw_bars(trace, ends[0], ends[1], is_aside=False)
