@@ -10,6 +10,9 @@ import mcsim
 import oracles
 import stress
 from mcsim import Status
+from mcsim._analysis.verify.answers import Answers
+from mcsim._analysis.verify.report import Report
+from mcsim._model.scenario import numbers
 from oracles import NODES, per_node
 from systems_at_random import (
     EVERY_SCHEME,
@@ -198,3 +201,16 @@ def test_stress_over_many_decades():
     report, statuses = stress.stress(0, 600, 250, "exact", "general")
     assert report.passed, report.to_text()
     assert statuses[Status.OPTIMAL] > 600 * 250 / 2 and not statuses[Status.NOT_CONVERGED]
+
+
+@pytest.mark.parametrize(
+    ("seed", "system"), [(995, 17), (786, 20), (117, 26), (1101, 38), (1090, 43)]
+)
+def test_the_bound_is_tight_for_equal_slots_that_share_a_handful_of_bits(seed, system):
+    scenario, gains, scheme = stress.random_case(
+        np.random.default_rng([seed, system]), 2000, "general"
+    )
+    report, solved = Report(""), mcsim.solve(scenario, gains.T, scheme)
+    Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "exact")
+    assert scheme == "equal-time" and np.isfinite(solved.energy).any()
+    assert report.passed, report.to_text()

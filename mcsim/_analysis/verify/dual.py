@@ -15,6 +15,7 @@ from .equations import Claim
 from .problem import ROUNDING, Array, Problem
 
 _TIGHT = 1e-14  # No better multipliers are sought for a gap below this.
+_REFINEMENTS = 3
 
 Line = tuple[Array, Array, Array]  # (a, b, c) stands for a mu + b nu = c.
 
@@ -102,6 +103,10 @@ class _Dual:
         energy = np.where(self._has_dvfs, self._cycles * self._heat * speed**2, self._fixed_energy)
         return self._cycles / speed, energy
 
+    def _best_speed(self, prices: _Prices) -> Array:
+        speed = np.fmin(np.cbrt([prices.mu, prices.nu]) / np.cbrt(2 * self._heat), self._top)
+        return np.where(self._has_dvfs, speed, self._top)
+
     def value(self, prices: _Prices) -> tuple[Array, Array]:
         """The dual function, and the sum of its terms' sizes."""
         problem, deadlines = self._problem, np.array([prices.mu, prices.nu])
@@ -109,8 +114,7 @@ class _Dual:
         time, energy = self._sending(_best_rate(level, problem.caps))
         radios = energy + np.where(prices.radios > 0, prices.radios * time, 0.0)
         radios = np.where(problem.caps > 0, radios, np.inf)
-        speed = np.fmin(np.cbrt(deadlines) / np.cbrt(2 * self._heat), self._top)
-        time, energy = self._computing(np.where(self._has_dvfs, speed, self._top))
+        time, energy = self._computing(self._best_speed(prices))
         users, relay = energy + np.where(deadlines > 0, deadlines * time, 0.0)
         sharing = [
             (shared * (radios[2] + users) if shared else 0.0) + problem.relay_bits(shared) * relay
@@ -142,8 +146,15 @@ class _Dual:
         yield from search(self._read(rate, speed))
         # A link may be so weak that the few bits worth sending at its peak are lost in rounding.
         yield from search(self._read(np.array([*rate[:2], self._problem.caps[2]]), speed))
-        # The speed for a handful of bits is known to few digits, and may really be the limit.
+        # The speed for a handful of bits is known to few digits or none. It may really be the
+        # limit, or the one that other multipliers imply.
         yield from search(self._read(rate, np.where(speed > 0.999 * self._top, self._top, speed)))
+        if self._problem.has_equal_slots:
+            for index, prices in enumerate(search(self._read(rate, speed))):
+                for _ in range(_REFINEMENTS):
+                    refined = list(search(self._read(rate, self._best_speed(prices))))
+                    yield from refined
+                    prices = refined[index % len(refined)]
 
     def _for_free_slots(self, read: _Reading) -> Iterator[_Prices]:
         mu, nu, radios = read.prices
