@@ -36,7 +36,7 @@ def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: ra
     for name in columns:
         if choices := declaration(name).choices:
             columns[name] = pandas.Categorical.from_codes(columns[name].astype(np.int8), choices)
-    codes = np.repeat(schemes.astype(np.int8), len(places))
+    codes = np.repeat(schemes.astype(np.min_scalar_type(-len(experiment.scheme))), len(places))
     columns["scheme"] = pandas.Categorical.from_codes(codes, experiment.scheme)
     columns["scheme"] = columns["scheme"].remove_unused_categories()  # type: ignore[attr-defined]
     columns["trial"] = np.tile(trial_numbers(run, places), len(cells))

@@ -83,6 +83,10 @@ _EXPLANATIONS = {
         "The true mean energy is infinite, because next to an outage the transmitter with no "
         "peak power spends without bound, so the sample mean has no interval."
     ),
+    Tail.CUT_OFF: (
+        "The mean energy exists, because an outage removes the deepest fades of reciprocal links, "
+        "but rare draws dominate it, so the sample mean has no interval."
+    ),
     Tail.UNKNOWN: (
         "The true mean energy may not exist, because {} is unknown, "
         "so the sample mean has no interval."

@@ -50,7 +50,7 @@ class OnlyScenario(Scenario):
     def __call__(self, **where: Any) -> Scenario:
         parameters = {name: parse(name, value)[0] for name, value in given_values(self).items()}
         experiment = Experiment(
-            dict(parameters), 0, "exact", DEFAULT_SCHEMES, "summary", "none", False
+            dict(parameters), 0, "exact", DEFAULT_SCHEMES, "summary", "none", reciprocal=False
         )
         return SweptScenario(experiment)(**where)
 
@@ -63,4 +63,4 @@ class OnlyScenario(Scenario):
 def run_scenario(experiment: Experiment) -> Any:
     if experiment.shape[0] > 1:
         return SweptScenario(experiment)
-    return OnlyScenario(**given_values(scenario_of(experiment.point(0))))
+    return scenario_of(experiment.point(0), OnlyScenario)

@@ -44,7 +44,12 @@ def run(
     return load(folder_of(out))
 
 
-_KEYWORDS = {name: option["help"] for name, option in OPTIONS.items()} | PARAMETER_HELP
+_KEYWORDS = {name: x["help"] + " [False]" * (not x["metavar"]) for name, x in OPTIONS.items()}
+_KEYWORDS |= {
+    "out": "Result file. [none: the results stay in memory]",
+    "channels": "Recorded channels: a file, or an array with one draw a row. [none]",
+    **PARAMETER_HELP,
+}
 run.__doc__ = f"{run.__doc__}{keyword_help(_KEYWORDS)}"
 
 

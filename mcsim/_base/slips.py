@@ -8,7 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from .errors import bad_value, warn
-from .units import own_decimals, parse_values, show, split_quantity
+from .units import (
+    as_typed,
+    is_axis,
+    number_text,
+    own_decimals,
+    parse_value,
+    parse_values,
+    show,
+    split_quantity,
+)
 
 _OTHER_FORMATS = "csv tsv txt json tex toml xlsx mat npy npz parquet pkl png pdf svg"
 _LEAST_USUAL_FREQUENCY = 1000.0
@@ -18,9 +27,24 @@ def _unit_of(text: str) -> str:
     return split_quantity(text).unit
 
 
+def usual_range(unit: str, low: float, high: float) -> tuple[float, float]:
+    """The part of a valid range in which no bare number is doubted."""
+    return (
+        max(low, _LEAST_USUAL_FREQUENCY) if unit == "Hz" else low,
+        min(high, 1.0) if unit == "1" else high,
+    )
+
+
+def _as_text(written: Any) -> str:
+    """A value or a list as it would be typed."""
+    if isinstance(written, str):
+        return written
+    return ",".join(map(number_text, written)) if is_axis(written) else number_text(written)
+
+
 def likely_meaning(name: str, unit: str, written: Any, number: float) -> str:
     """What one SI value of a parameter was probably meant to be, or nothing."""
-    text = str(written)
+    text = _as_text(as_typed(written))
     has_unit = bool(re.search(r"[a-df-z%]", text.replace("inf", ""), re.IGNORECASE))
     if re.fullmatch(r"\s*0,\d+\s*[^\d,:]*", text) and number == 0:
         return f"a comma separates values, so did you mean {text.replace(',', '.')}?"
@@ -61,14 +85,14 @@ def _range_slip(text: str, unit: str) -> str:
     return f"this is one point, since a range is START:STOP:STEP and bare numbers are SI{question}"
 
 
-def _list_slip(text: str, unit: str) -> str:
+def _list_slip(text: str, unit: str, is_one_word: bool) -> str:
     items = [item.strip() for item in text.split(",")]
     if len(items) < 2 or ":" in text:
         return ""
     written = [float(split_quantity(item).number) for item in items]
-    values, last_unit = parse_values(text, unit), _unit_of(items[-1])
+    values, last_unit = tuple(parse_value(item, unit) for item in items), _unit_of(items[-1])
     spellings = []
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+\s*[^\d,]*", text.strip()):
+    if is_one_word and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+\s*[^\d,]*", text.strip()):
         is_a_sweep = written in (sorted(written), sorted(written, reverse=True))
         is_lopsided = len(items) == 2 and written[1] > 10 * written[0]
         if is_lopsided or not is_a_sweep or ",0" in text:
@@ -88,11 +112,13 @@ def warn_of_slips(name: str, unit: str, written: Any, values: Sequence[float]) -
     """Warn once of a valid setting that looks like a slip."""
     items = written if isinstance(written, list | tuple) else [written]
     texts = [item for item in items if isinstance(item, str)]
-    slips = [_list_slip(text, unit) for text in texts]
+    slips = [_list_slip(_as_text(items), unit, isinstance(written, str))] if texts else []
     slips += [_range_slip(part, unit) for text in texts for part in text.split(",") if ":" in part]
-    slips += [likely_meaning(name, unit, written, x) for x in (min(values), max(values)) if x]
+    low, high = usual_range(unit, 0.0, math.inf)
+    ends = [x for x in (min(values), max(values)) if x and (texts or not low <= x <= high)]
+    slips += [likely_meaning(name, unit, written, x) for x in ends]
     if slip := next(filter(None, slips), ""):
-        warn(str(bad_value(name, written, slip)))
+        warn(str(bad_value(name, _as_text(written), slip)))
 
 
 def warn_of_other_format(out: Path) -> None:

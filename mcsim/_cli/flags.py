@@ -18,6 +18,9 @@ from mcsim._model.schemes import is_built_in
 PATH = click.Path(path_type=Path, readable=False)
 # The parameters of commands that take gains as they are.
 GAINLESS_NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
+_LISTS = (*NAMES, "gains", "tau")
+_QUANTITIES = (*_LISTS, "time_limit", "shadowing", "precision", "energy_budget")
+_UNIT = r"[a-zA-Z]?(s|Hz|W|J|bits?|B|m)|min|h|dB\S*|%"
 
 
 class Command(click.Command):
@@ -35,28 +38,29 @@ class Command(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         _print_warnings(ctx, args)
-        options = {name: option for option in self.params for name in option.opts}
-        joined: list[str] = []
+        words: list[str] = []
         for word in args:
-            before = joined[-2] if len(joined) > 1 and not joined[-1].startswith("--") else ""
+            before, value = _last_setting(words)
             if before == "--scheme" and self._is_scheme(word):
-                joined.append("--scheme")
-            elif before[2:].replace("-", "_") in (*NAMES, "gains", "tau"):
-                _refuse_stray_value(before, joined[-1], word)
-            joined.append(word)
-        names = [word.partition("=")[0] for word in joined if word.startswith("--")]
-        for name in dict.fromkeys(name for name in names if names.count(name) > 1):
+                words.append("--scheme")
+            elif before:
+                _refuse_stray_value(before, value, word)
+            words.append(word)
+        self._check_repeats([word.partition("=")[0] for word in words if word.startswith("--")])
+        return super().parse_args(ctx, words)
+
+    def _check_repeats(self, flags: list[str]) -> None:
+        for option in self.params:
+            name = option.opts[0]
+            if flags.count(name) < 2 or option.multiple or getattr(option, "is_flag", False):
+                continue
             if name == "--channels":
                 raise InputError(
                     "--channels is given twice, and takes one file; join the files, or pass one "
                     "array of all four links to mcsim.run(channels=...)"
                 )
-            option: Any = options.get(name)
-            if option and not (option.multiple or option.is_flag):
-                is_parameter = name[2:].replace("-", "_") in NAMES
-                hint = f"; to sweep, write {name} A,B" * is_parameter
-                warn(f"{name} is given more than once, and only the last is used{hint}")
-        return super().parse_args(ctx, joined)
+            hint = f"; to sweep, write {name} A,B" * (option.name in NAMES)
+            warn(f"{name} is given more than once, and only the last is used{hint}")
 
     def _is_scheme(self, word: str) -> bool:
         """Whether a further word after --scheme is a scheme, and not a file or a flag."""
@@ -67,15 +71,21 @@ class Command(click.Command):
         return reads_a_run and not is_file and not word.startswith("-")
 
 
+def _last_setting(words: list[str]) -> tuple[str, str]:
+    """The flag and the value that the words end with, if they do."""
+    if words and words[-1].startswith("--"):
+        name, equals, value = words[-1].partition("=")
+        return (name, value) if equals else ("", "")
+    return (words[-2], words[-1]) if len(words) > 1 and words[-2].startswith("--") else ("", "")
+
+
 def _refuse_stray_value(name: str, value: str, word: str) -> None:
+    """Refuse a word that continues a value, and would otherwise be taken for a file."""
+    setting = name[2:].replace("-", "_")
     is_number = re.match(r"[+-]?\.?\d|inf$", word) or value.endswith(",") or word[:1] == ","
-    is_unit = re.fullmatch(r"[a-zA-Z]?(s|Hz|W|bits?|B|m)|dB\S*|%", word)
-    is_choice = word in declaration("dvfs").choices
-    if (
-        (is_number or is_unit or is_choice)
-        and not word.endswith(".toml")
-        and not os.path.exists(word)
-    ):
+    is_item = setting in _LISTS and (is_number or word in declaration("dvfs").choices)
+    is_unit = setting in _QUANTITIES and re.fullmatch(_UNIT, word)
+    if (is_item or is_unit) and not word.endswith(".toml") and not os.path.exists(word):
         meant = value + word if is_unit else f"{value.rstrip(',')},{word.lstrip(',')}"
         raise InputError(f"{name} {value} {word}: a value is one word; did you mean {meant}?")
 

@@ -14,7 +14,7 @@ from .flags import PATH, Command, option_flag
 @click.option("--out", metavar="FILE", required=True, help="The merged file.")
 def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
     """Join the shards of a run into one file."""
-    with Stop() as stop:
+    with Stop(ends_process=True) as stop:
         from mcsim._analysis.results import Results
         from mcsim._running.merge import merge
 

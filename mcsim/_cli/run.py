@@ -33,7 +33,7 @@ def command(scenario: Path | None, **flags: Any) -> int:
     (0.5,0.7) or a range (0.4:1.2:0.1), which is a sweep axis. Bare numbers are SI.
     """
     # The signal handlers come first, before the slow imports.
-    with Stop() as stop:
+    with Stop(ends_process=True) as stop:
         from mcsim._api.run import carry_out
         from mcsim._experiment.request import gather_settings
 

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from .flags import PATH
+from .flags import PATH, Command
 
 
-@click.command("scenario")
+@click.command("scenario", cls=Command)
 @click.argument("file", type=PATH)
 def command(file: Path) -> None:
     """Print a scenario file that reproduces a result file."""

@@ -80,7 +80,7 @@ def _shadowing(value: Any) -> float:
 
 
 def _channels(value: Any) -> Any:
-    is_array = hasattr(value, "__array__") or isinstance(value, list | tuple)
+    is_array = hasattr(value, "__array__") or isinstance(value, list | tuple | Mapping)
     return value if is_array else parsers.file_path(value)
 
 
@@ -125,27 +125,43 @@ class Options:
     )
     quiet: bool = _option(parsers.switch, False, "", "Show no settings and no progress.")
     precision: float | None = _option(
-        _precision, None, "0.1%", "Stop once every median is this certain; --trials is the cap."
+        _precision,
+        None,
+        "0.1%",
+        "Stop once every median is this certain; --trials is the cap. [off]",
     )
-    shard: Shard | None = _option(_shard, None, "I/N", "Compute share I of N, counted from 0.")
+    shard: Shard | None = _option(
+        _shard, None, "I/N", "Compute share I of N, counted from 0. [0/1]"
+    )
     mpi: bool = _option(
         parsers.switch, False, "", "Share the run among the ranks of mpiexec or srun."
     )
-    time_limit: float | None = _option(_duration, None, "55m", "Commit and stop after this long.")
+    time_limit: float | None = _option(
+        _duration,
+        None,
+        "55m",
+        "Commit and stop after this long: in s, with a unit, or as in Slurm. [none]",
+    )
     fading: str = _option(parse_fading, "rayleigh", "LAW", f"{SPELLINGS}. [rayleigh]")
     reciprocal: bool = _option(parsers.switch, False, "", "Equal forward and backward channels.")
     shadowing: float = _option(
-        _shadowing, 0.0, "8dB", "Log-normal shadowing of each user: its standard deviation. [0dB]"
+        _shadowing,
+        0.0,
+        "8dB",
+        "Standard deviation of each user's log-normal shadowing, in dB. [0dB]",
     )
-    channels: Any = _option(_channels, None, "FILE", "Recorded channels, one draw a row.")
+    channels: Any = _option(_channels, None, "FILE", "Recorded channels, one draw a row. [none]")
     channel_variable: str | None = _option(
-        parsers.any_name, None, "NAME", "The array to read in that file, or a slice of it."
+        parsers.any_name,
+        None,
+        "NAME",
+        "The array to read in that file, or a slice of it. [found by name and shape]",
     )
     channel_columns: tuple[str, ...] | None = _option(
         parsers.comma_list,
         None,
         "A,B,C,D",
-        "Its columns for h1f, h2f, h1b, h2b: names, or positions from 0.",
+        "Its columns for h1f, h2f, h1b, h2b: names, or positions from 0. [found by name, or in order]",
     )
     channel_values: str | None = _option(
         parsers.one_of(*VALUE_KINDS), None, "|".join(VALUE_KINDS), "What it holds. [power]"

@@ -11,7 +11,7 @@ from typing import Any
 
 from mcsim._base.errors import InputError, bad_value, flag, suggestion, warn
 from mcsim._base.slips import warn_of_other_format
-from mcsim._base.units import as_typed, is_axis
+from mcsim._base.units import is_axis
 from mcsim._channels.sources import RECORDED, Channels, open_recorded
 from mcsim._model.fingerprint import fingerprint
 from mcsim._model.parameters import (
@@ -25,7 +25,7 @@ from mcsim._model.parameters import (
 )
 from mcsim._model.scenario import Scenario, given_values
 from mcsim._model.schemes import DEFAULT_SCHEMES, check_grid_covers
-from mcsim._model.settings import canonical, override
+from mcsim._model.settings import canonical, is_copy, override
 from .experiment import Experiment, Header, parse_parameters
 from .options import OPTIONS, Options, parse_options
 from .scenario_file import check_file_schemes, read_scenario_file
@@ -43,45 +43,48 @@ def gather_settings(
     for name in keywords:
         if name not in NAMES and name not in OPTIONS:
             raise InputError(f"{name} is not a setting; {suggestion(name, [*NAMES, *OPTIONS])}")
-    parameters: dict[str, Any] = {}
-    options: dict[str, Any] = {}
-    if isinstance(scenario, Scenario):
-        parameters = given_values(scenario)
-    elif isinstance(scenario, str | os.PathLike):
-        parameters, options = read_scenario_file(Path(scenario))
-        if "scheme" in options and keywords.get("scheme") is None:
-            check_file_schemes(scenario, options["scheme"])
-        _doubt(parameters, options)
-        parameters.setdefault("deadline", PAPER_DEADLINES)
-    elif scenario is not None:
-        raise InputError(
-            f"scenario must be a Scenario or the path of a TOML file, not {scenario!r}"
-        )
     if not isinstance(sweep, Mapping | None):
         raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
-
+    base, options = _read_scenario(scenario, keywords.get("scheme") is None)
     given = {name: x for name, x in keywords.items() if x is not None and name in OPTIONS}
-    changes = canonical({name: x for name, x in keywords.items() if name in NAMES})
-    axes = canonical({name: as_typed(x) for name, x in (sweep or {}).items()})
-    axes = {name: x if is_axis(x) else [x] for name, x in axes.items()}
-    for name in changes.keys() & axes:
-        warn(f"{name} is both a keyword and in the sweep; the sweep is used")
-    _doubt(changes | axes, options | given)
-    parameters = override(parameters, changes)
     # The two sources of draws replace each other.
     if "channels" in given:
         options.pop("fading", None)
     if "fading" in given:
         for name in ("channels", *_CHANNEL_OPTIONS):
             options.pop(name, None)
-    return override(parameters, axes), options | given
+    options |= given
 
-
-def _doubt(parameters: Mapping[str, Any], options: Mapping[str, Any]) -> None:
+    changes = {name: x for name, x in keywords.items() if name in NAMES}
+    axes = {name: x if is_axis(x) else [x] for name, x in canonical(sweep or {}).items()}
+    for name in axes if not is_copy(changes) else ():
+        if changes.get(name) is not None:
+            warn(f"{name} is both a keyword and in the sweep; the sweep is used")
+    parameters = override(override(base, changes), axes)
+    seen = base.values() if isinstance(scenario, Scenario) else ()  # It has warned of its own.
     for name, value in parameters.items():
         # Beside recorded channels, a mean gain is a factor that may well exceed 1.
-        if name not in MEAN_GAINS or "channels" not in options:
+        is_factor = name in MEAN_GAINS and "channels" in options
+        if not is_factor and not any(value is other for other in seen):
             doubt(name, value, parse(name, value))
+    return parameters, options
+
+
+def _read_scenario(
+    scenario: ScenarioLike, needs_schemes: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    if scenario is None:
+        return {}, {}
+    if isinstance(scenario, Scenario):
+        return given_values(scenario), {}
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(
+            f"scenario must be a Scenario or the path of a TOML file, not {scenario!r}"
+        )
+    parameters, options = read_scenario_file(Path(scenario))
+    if "scheme" in options and needs_schemes:
+        check_file_schemes(scenario, options["scheme"])
+    return {"deadline": PAPER_DEADLINES} | parameters, options
 
 
 def _check_combinations(options: Options, given: Mapping[str, Any]) -> None:
@@ -181,7 +184,10 @@ def reopen_channels(header: Header) -> Channels:
     run, recording = header.experiment, None
     if run.fading == RECORDED:
         if "channels" not in header.channels:
-            raise InputError("the run's channels were an array, which --keep summary did not store")
+            raise InputError(
+                "the run's channels were an array, which --keep summary does not store; "
+                'run it again with keep="energy", or from a file'
+            )
         recording = open_recorded(header.channels)
         if recording.digest != run.channels_sha256:
             raise InputError(f"{header.channels['channels']} has changed since the run")

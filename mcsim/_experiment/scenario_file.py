@@ -72,7 +72,7 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     except InputError as error:
         as_keys = re.sub(r"--([a-z][\w-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
         raise InputError(f"{path}: {as_keys}") from None
-    if isinstance(options.get("channels"), list):
+    if isinstance(options.get("channels"), list | dict):
         raise InputError(f"{path}: channels must name one file")
     if "channels" in options:
         options["channels"] = path.parent / checked("channels", options["channels"])
@@ -82,7 +82,11 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 def format_scenario_file(settings: Mapping[str, Any]) -> str:
     # TOML's integers end at 2^63.
     huge = {name: str(x) for name, x in settings.items() if isinstance(x, int) and x >= 2**63}
-    return tomli_w.dumps({**settings, **huge})
+    text = tomli_w.dumps({**settings, **huge})
+    # An invisible character in a file's name would not survive an editor, nor `_decode`.
+    return re.sub(
+        r"[^\n -~]", lambda x: x[0] if x[0].isprintable() else f"\\U{ord(x[0]):08x}", text
+    )
 
 
 def check_file_schemes(path: Any, value: Any) -> None:

@@ -102,6 +102,8 @@ def parse(name: str, value: object) -> tuple[float, ...]:
         choose = one_of(*parameter.choices)
         words = parsed(name, value, lambda value: [*map(choose, comma_list(value) or [""])])
         return tuple(float(parameter.choices.index(word)) for word in words)
+    if type(value) is float and parameter.admits(value):
+        return (value,)
     try:
         values = units.parse_values(value, parameter.unit)
     except ValueError as error:
@@ -126,9 +128,9 @@ def parameter_help(name: str, default: str = "") -> str:
     parameter = declaration(name)
     text = f"Both {' and '.join(PAIRS[name])}, as one axis" if name in PAIRS else parameter.help
     text += f": {parameter.allowed}" * bool(parameter.choices)
-    text += "." if parameter.unit in ("", "1") else f", in {parameter.unit}."
+    text += {"": ".", "1": ", as a ratio or in dB."}.get(parameter.unit, f", in {parameter.unit}.")
     if parameter.default is None:
-        return text
+        return f"{text} [none]"
     default = default or parameter.show(parameter.default)
     return f"{text} [{'with geometry: ' * (name in GEOMETRY)}{default}]"
 

@@ -1,11 +1,12 @@
 """`Scenario`: the parameters of one system."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import bad_value, public
+from mcsim._base.slips import usual_range
 from mcsim._base.units import is_axis
 from .parameters import (
     NAMES,
@@ -18,11 +19,18 @@ from .parameters import (
     keyword_help,
     parse,
 )
-from .settings import RIVALS, canonical, override, resolve
+from .settings import RIVALS, override, resolve
 
 _FIELDS = tuple(name for name in NAMES if name in PARAMETERS or name in READABLE_PAIRS)
 _UNSET = dict.fromkeys(_FIELDS)
 _CHOICES = {name: parameter for name, parameter in PARAMETERS.items() if parameter.choices}
+_READABLE = [(name, *PAIRS[name]) for name in READABLE_PAIRS]
+# A plain number in this range needs no parsing, and gets no warning.
+_USUAL = {
+    name: usual_range(p.unit, p.low, min(p.high, 1e30))
+    for name, p in zip(NAMES, map(declaration, NAMES), strict=True)
+    if not p.choices
+}
 
 
 @public
@@ -39,33 +47,38 @@ class Scenario:
     """
 
     __slots__ = ("__dict__", "__weakref__", "_cache", "_given", "_numbers")
-    # `dataclasses.replace` passes `_origin` along, which tells the old values from the new.
-    __annotations__ = dict.fromkeys(_FIELDS, float) | {"_origin": dataclasses.InitVar}
-    _origin = property(lambda self: self)
+    if not TYPE_CHECKING:
+        # `dataclasses.replace` passes `_origin` along, which tells the old values from the new.
+        __annotations__ = dict.fromkeys(_FIELDS, float) | {"_origin": dataclasses.InitVar}
+        _origin = property(lambda self: self)
 
     def __init__(self, **parameters: Any) -> None:
         origin = parameters.pop("_origin", None)
-        settings = _changed(origin, parameters) if origin else canonical(parameters)
-        given = {name: _parse_one(name, value) for name, value in settings.items()}
-        values = resolve(given)
+        kept, changes = _changes(origin, parameters) if origin else ({}, parameters)
+        given = override(kept, changes)
+        for name, value in given.items():
+            if value is not kept.get(name):
+                given[name] = _parse_one(name, value)
+        self._fill(given)
+
+    def _fill(self, given: dict[str, float]) -> None:
+        values, fields = resolve(given), vars(self)
         object.__setattr__(self, "_given", given)
         object.__setattr__(self, "_numbers", values)
         object.__setattr__(self, "_cache", {})
-        fields = vars(self)
         fields.update(_UNSET)
         fields.update(values)
-        for name in READABLE_PAIRS:
-            first, second = PAIRS[name]
+        for name, first, second in _READABLE:
             fields[name] = values[first] if values[first] == values[second] else None
         for name, parameter in _CHOICES.items():
-            fields[name] = parameter.public(values[name])
+            fields[name] = parameter.choices[int(values[name])]
 
     if TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any: ...
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **given_values(self)), ()
+        return scenario_of, (self._given, type(self))
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in given_values(self).items())
@@ -76,9 +89,11 @@ Scenario.__doc__ = f"{Scenario.__doc__}{keyword_help(PARAMETER_HELP)}"
 
 
 def _parse_one(name: str, value: Any) -> float:
-    parameter = declaration(name)
-    if isinstance(value, float) and parameter.admits(value) and not parameter.choices:
-        return float(value)  # Scenarios are made inside other people's loops.
+    # Scenarios are made inside other people's loops.
+    if (isinstance(value, float) or type(value) is int) and name in _USUAL:
+        low, high = _USUAL[name]
+        if low <= value <= high or value == declaration(name).high == math.inf:
+            return float(value)
     if is_axis(value):
         raise bad_value(name, value, "a Scenario takes one value; sweep lists in run()")
     values = parse(name, value)
@@ -86,17 +101,20 @@ def _parse_one(name: str, value: Any) -> float:
     return values[0]
 
 
-def _changed(origin: Scenario, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings of a copy, given all of its fields."""
+def _changes(origin: Scenario, fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings that a copy keeps and those that are new, given all of its fields."""
     old = vars(origin)
     changes = {name: x for name, x in fields.items() if name not in old or x is not old[name]}
-    kept = given_values(origin)
-    for name in [name for name in kept if changes.get(name, True) is None]:
-        del kept[name]
-        # What followed from a setting that is taken away keeps its value.
-        followers = [x for x in RIVALS[name] if old.get(x) is not None and name not in PAIRS]
-        kept |= {x: old[x] for x in followers if kept.keys().isdisjoint(RIVALS[x])}
-    return override(kept, changes)
+    kept = dict(origin._given)
+    for name in [name for name, value in changes.items() if value is None]:
+        for pair, members in PAIRS.items():
+            if name in members and pair in kept:
+                kept |= dict.fromkeys(members, kept.pop(pair))
+        if kept.pop(name, None) is not None and name not in PAIRS:
+            # What followed from a setting that is taken away keeps its value.
+            followers = [x for x in RIVALS[name] if old.get(x) is not None]
+            kept |= {x: old[x] for x in followers if kept.keys().isdisjoint(RIVALS[x])}
+    return kept, changes
 
 
 def given_values(scenario: Scenario) -> dict[str, Any]:
@@ -114,6 +132,8 @@ def cache_of(scenario: Scenario) -> dict[Any, Any]:
     return scenario._cache
 
 
-def scenario_of(values: Mapping[str, float]) -> Scenario:
-    """The Scenario of values that have been parsed already."""
-    return Scenario(**{name: declaration(name).public(x) for name, x in values.items()})
+def scenario_of(values: Mapping[str, float], kind: type[Scenario] = Scenario) -> Scenario:
+    """The Scenario of values that have been parsed already, and so are not warned of again."""
+    scenario = object.__new__(kind)
+    scenario._fill(dict(values))
+    return scenario

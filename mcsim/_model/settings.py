@@ -25,6 +25,9 @@ for _one, _other in [*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)]:
 
 _DEFAULTS = {name: p.default for name, p in PARAMETERS.items() if p.default is not None}
 _PLAIN_DEFAULTS = {name: value for name, value in _DEFAULTS.items() if name not in GEOMETRY}
+# Giving one of these switches another parameter off, even with its default.
+_SOURCES = ("noise_density", *GEOMETRY)
+_ONLY_TOGETHER_IN_A_COPY = {*_SOURCES, *PAIRS["mean_gain"]}
 _PEAK_OF = {
     "user_weight_1": "user_peak_power_1",
     "user_weight_2": "user_peak_power_2",
@@ -33,14 +36,21 @@ _PEAK_OF = {
 _LEAST_WEIGHT = 1e-12
 
 
+def is_copy(values: Mapping[str, Any]) -> bool:
+    """Whether these are all the fields of a Scenario, as `vars` or `asdict` gives them."""
+    return values.keys() >= _ONLY_TOGETHER_IN_A_COPY
+
+
 def canonical(values: Mapping[str, Any]) -> dict[str, Any]:
     """Check names against each other, drop what is not given, and recognise a noise density."""
-    for name in values:
+    given = {}
+    for name, value in values.items():
         if name not in RIVALS:
             raise InputError(f"{name} is not a parameter; {suggestion(str(name), NAMES)}")
-    given = {name: as_typed(value) for name, value in values.items() if value is not None}
-    if "noise_density" in values and all(name in values for name in GEOMETRY + MEAN_GAINS[1:]):
-        given = _settings_of_a_copy(given)
+        if value is not None:
+            given[name] = value if type(value) is float else as_typed(value)
+    if is_copy(values):
+        given = _without_followers(_without_repeated_pairs(given))
     if "noise_power" in given and "noise_density" not in given and is_density(given["noise_power"]):
         given["noise_density"] = given.pop("noise_power")
     for name in given:
@@ -50,43 +60,73 @@ def canonical(values: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _settings_of_a_copy(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """All the fields of a Scenario, as `vars` or `asdict` gives them, less those that follow."""
+def _differ(value: Any, other: Any) -> bool:
+    return (
+        not isinstance(value, float | str) or not isinstance(other, float | str) or value != other
+    )
 
-    def differ(value: Any, other: Any) -> bool:
-        return not isinstance(value, float | str) or value != other
 
+def _without_repeated_pairs(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Where a copy has a value for both users and one for each, keep whichever was changed."""
     kept = dict(fields)
     for pair, members in PAIRS.items():
-        if pair in kept and all(member in kept for member in members):
-            first, second = (kept[member] for member in members)
-            if pair in READABLE_PAIRS and differ(first, second):
-                del kept[pair]
-                continue
-            if pair in READABLE_PAIRS and differ(kept[pair], first):
-                warn(f"{pair} overrides {' and '.join(members)}; to use them, give {pair}=None")
+        if not kept.keys() >= {pair, *members}:
+            continue
+        if pair in READABLE_PAIRS and _members_win(pair, *(kept[x] for x in (pair, *members))):
+            del kept[pair]
+        else:
             del kept[members[0]], kept[members[1]]
-    sources = [name for name in ("noise_density", *GEOMETRY) if name in kept]
+    return kept
+
+
+def _members_win(pair: str, both: Any, first: Any, second: Any) -> bool:
+    """A value that is the default's own object has not been touched."""
+    default, members = declaration(pair).default, " and ".join(PAIRS[pair])
+    if first is second is default or not (_differ(both, first) or _differ(both, second)):
+        return False
+    if both is default or not (_differ(both, first) and _differ(both, second)):
+        return True
+    if _differ(first, second):
+        warn(f"{members} override {pair}; to use it, give them as None")
+        return True
+    warn(f"{pair} overrides {members}; to use them, give {pair}=None")
+    return False
+
+
+def _without_followers(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy's fields, less those that follow from a density or a geometry."""
+    kept = dict(fields)
+    sources = [name for name in _SOURCES if name in kept]
     derived = {rival: kept.pop(rival) for x in sources for rival in RIVALS[x] if rival in kept}
     inputs = {name: kept[name] for name in (*sources, "bandwidth") if name in kept}
     if derived and not any(map(is_axis, inputs.values())):
         expected = resolve({name: parse(name, value)[0] for name, value in inputs.items()})
-        for name in (name for name in derived if differ(derived[name], expected.get(name))):
-            warn(f"{name} follows from {', '.join(RIVALS[name])}, so its own value is not used")
-    defaults = {name: declaration(name).default for name in kept if name not in sources}
-    return {name: value for name, value in kept.items() if differ(value, defaults.get(name))}
+        for name in (name for name in derived if _differ(derived[name], expected.get(name))):
+            source = "noise_density" if name == "noise_power" else "the geometry"
+            warn(f"{name} follows from {source}, so its own value is not used")
+    return kept
 
 
 def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Apply changes, dropping whatever in the base they replace in another way."""
-    merged, changes = dict(base), canonical(changes)
+    given = canonical(changes)
+    if is_copy(changes):  # It replaces all of the base, and nobody has asked for its defaults.
+        return {
+            name: value
+            for name, value in given.items()
+            if name in _SOURCES
+            or _differ(value, declaration(name).public(declaration(name).default))
+        }
+    if not base:
+        return given
+    merged = dict(base)
     for pair in PAIRS.keys() & merged:
-        if any(member in changes for member in PAIRS[pair]):
+        if any(member in given for member in PAIRS[pair]):
             merged.update(dict.fromkeys(PAIRS[pair], merged.pop(pair)))
-    for name in changes:
+    for name in given:
         for rival in RIVALS[name]:
             merged.pop(rival, None)
-    return merged | changes
+    return merged | given
 
 
 def expand_pairs(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -119,9 +159,18 @@ def resolve(given: Mapping[str, float]) -> dict[str, float]:
                     f"which must be from {PARAMETERS[name].allowed}"
                 )
     for weight, peak in _PEAK_OF.items():
-        if 0 < values[weight] < _LEAST_WEIGHT:
-            raise bad_value(weight, values[weight], f"must be 0, or at least {_LEAST_WEIGHT:g}")
-        if values[weight] == 0 and values[peak] == math.inf:
-            reason = f"a node whose energy is free would send at infinite power; give {flag(peak)}"
-            raise bad_value(weight, 0, reason)
+        if values[weight] < _LEAST_WEIGHT:
+            _check_free_node(given, weight, values[weight], peak, values[peak])
     return values
+
+
+def _check_free_node(
+    given: Mapping[str, float], name: str, weight: float, peak_name: str, peak: float
+) -> None:
+    if name not in given:  # It was set for both users.
+        name, peak_name = "user_weight", "user_peak_power"
+    if weight:
+        raise bad_value(name, weight, f"must be 0, or at least {_LEAST_WEIGHT:g}")
+    if peak == math.inf:
+        reason = f"a node whose energy is free would send at infinite power; give {flag(peak_name)}"
+        raise bad_value(name, 0, reason)

@@ -21,6 +21,5 @@ def origins_of(energy: Floats) -> Floats:
     with np.errstate(all="ignore"):
         gap = np.maximum((fifth - least) / 4, least * 2.0**-40)
         step = np.ldexp(0.5, np.frexp(gap)[1])
-        return np.where(
-            (least > 0) & (least < np.inf), np.floor(least / step - 0.01).clip(0) * step, 0.0
-        )
+        origins = np.floor(least / step - 0.01).clip(0) * step
+    return np.where(np.isfinite(origins), origins, 0.0)  # No draw is served, or one costs nothing.

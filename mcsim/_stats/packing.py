@@ -7,40 +7,74 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mcsim_kernels.array_types import Bytes, Integers
+from mcsim_kernels.array_types import Bytes, Floats, Integers
 
 Bins = tuple[Integers, Integers]  # the occupied bins in rising order, and their counts
 
 
-def _decode_integers(packed: Bytes) -> Integers:
-    last_bytes = np.flatnonzero(packed < 0x80)
-    numbers = packed[last_bytes].astype(np.int64)
-    longer = np.flatnonzero(packed[last_bytes - 1] >= 0x80)
-    positions = last_bytes[longer] - 1
+def _entries(packed: Bytes) -> tuple[Integers, Integers]:
+    """For each byte: the bins that it moves on, and the values that it counts.
+
+    An integer stands at its first byte. Nearly all have one or two, so most work is in 16 bits.
+    """
+    padded = np.append(packed, np.uint8(0))
+    goes_on = padded >= 0x80
+    is_first = ~np.roll(goes_on, 1)[:-1]
+    digits = (padded & 0x7F).astype(np.uint16)
+    halves = ((digits[:-1] >> 1) + digits[1:] * goes_on[:-1] * np.uint16(0x40)) * is_first
+    is_skip = (packed & 1).view(bool)
+    skips = halves * is_skip
+    steps = (skips + (is_first & ~is_skip)).astype(np.int64)
+    counts = (halves - skips).astype(np.int64)
+    longer, place = np.flatnonzero(is_first & goes_on[:-1] & goes_on[1:]), 2
     while longer.size:
-        numbers[longer] = (numbers[longer] << 7) | (packed[positions] & 0x7F)
-        goes_on = (positions > 0) & (packed[positions - 1] >= 0x80)
-        longer, positions = longer[goes_on], positions[goes_on] - 1
-    return numbers
+        more = digits[longer + place].astype(np.int64) << (7 * place - 1)
+        steps[longer] += more * is_skip[longer]
+        counts[longer] += more * ~is_skip[longer]
+        longer, place = longer[goes_on[longer + place]], place + 1
+    return steps, counts
 
 
 def unpack(packed: Bytes, histograms: int) -> list[Bins]:
     """The sums over all layers, each of which holds so many histograms."""
-    numbers = _decode_integers(packed)
-    streams = np.split(numbers, np.flatnonzero(numbers == 0) + 1)[:-1]
-    found = []
-    for histogram in range(histograms):
-        layers = [_read_layer(stream[:-1]) for stream in streams[histogram::histograms]]
-        found.append(layers[0] if len(layers) == 1 else add_bins(layers))
-    return found
+    ends = np.flatnonzero(packed == 0) + 1
+    streams = []
+    for steps, counts in zip(*(np.split(x, ends)[:-1] for x in _entries(packed)), strict=True):
+        occupied = np.flatnonzero(counts)
+        streams.append((np.cumsum(steps)[occupied] - 1, counts[occupied]))
+    layers = [streams[histogram::histograms] for histogram in range(histograms)]
+    return [each[0] if len(each) == 1 else add_bins(each) for each in layers]
 
 
-def _read_layer(numbers: Integers) -> Bins:
-    skips = np.flatnonzero(numbers & 1)
-    steps = np.ones(numbers.size, np.int64)
-    steps[skips] = numbers[skips] >> 1
-    is_count = (numbers & 1) == 0
-    return np.cumsum(steps)[is_count] - 1, numbers[is_count] >> 1
+class Ranking:
+    """Finds the bins of a few ranks in packed histograms, without listing all of their bins."""
+
+    def __init__(self, packed: Bytes, histograms: int) -> None:
+        ends = np.flatnonzero(packed == 0)
+        if ends.size == histograms:
+            steps, counts = _entries(packed)
+        else:
+            added = unpack(packed, histograms)
+            steps = np.concatenate([np.append(np.diff(x, prepend=-1), 1) for x, _ in added])
+            counts = np.concatenate([np.append(x, 0) for _, x in added])
+            ends = np.cumsum([x.size + 1 for x, _ in added]) - 1
+        # Both run on through all the histograms.
+        self._reached, self._counted = np.cumsum(steps, out=steps), np.cumsum(counts, out=counts)
+        self._bins_before = np.append(0, self._reached[ends])
+        self._values_before = np.append(0, self._counted[ends])
+        self.totals = np.diff(self._values_before)
+
+    def find(self, histograms: Integers, ranks: Integers) -> tuple[Integers, Floats]:
+        """Each rank's bin, and how far into it that is. Meaningless beyond a histogram's values."""
+        places, within = locate(self._counted, ranks + self._values_before[histograms])
+        return self._reached[places] - self._bins_before[histograms] - 1, within
+
+
+def locate(counted: Integers, ranks: Integers) -> tuple[Integers, Floats]:
+    """Where running counts pass each rank from 0, and how far into that step."""
+    places = np.minimum(np.searchsorted(counted, ranks, side="right"), counted.size - 1)
+    before = counted[places - 1] * (places > 0)
+    return places, (ranks - before + 0.5) / np.maximum(counted[places] - before, 1)
 
 
 def add_bins(layers: list[Bins]) -> Bins:

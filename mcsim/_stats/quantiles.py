@@ -2,51 +2,76 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.driver.tally_format import QUANTITIES
 from .intervals import quantile_ranks
-from .tally import Tally, bin_edges
+from .packing import locate
+from .tally import EXCESS, Tally, bin_edges
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
 _ACCURACY = 0.99e-3
-# A bin that was moved from the excess to the energy can reach this far beyond its new one.
-_OVERHANG = 1 + 2.0**-12
 _ULPS = 4 * sys.float_info.epsilon  # Taking an excess, and adding the origin back, both round.
 
 
-def _order_statistics(
-    low: Floats, high: Floats, counts: Integers, extremes: Floats, ranks: Integers
-) -> Floats:
-    """The positive values at these ranks: estimates within 0.1%, lower bounds and upper bounds.
+class _Places(NamedTuple):
+    """Where wanted ranks lie. Each has shape (point, scheme, rank)."""
 
-    All three are 0 below the values and inf above them.
+    ranks: Integers  # among the positive values, which alone are binned
+    totals: Integers  # of those values
+    low: Floats  # the edges of the rank's bin
+    high: Floats
+    within: Floats  # how far into the bin's count the rank is
+    ceiling: Floats  # the most that its value can be: the upper edge, unless bins overlap
+
+
+def _find_places(
+    tally: Tally, quantities: Integers, ranks: Integers, poll: Callable[[], None]
+) -> _Places:
+    """`ranks` count among all draws, and `quantities` says of what each is a rank."""
+    served, is_energy = tally.count("optimal"), quantities == 0
+    ranks, within = ranks.copy(), np.zeros(ranks.shape)
+    totals, histograms, bins = np.zeros((3, *ranks.shape), np.int64)
+    for point, scheme in np.argwhere(served).tolist():
+        poll()
+        cell, ranking = (point, scheme), tally.ranking(point, scheme)
+        totals[cell] = ranking.totals[quantities] + ranking.totals[EXCESS] * is_energy
+        ranks[cell] -= served[cell] - totals[cell]
+        is_excess = is_energy & (ranks[cell] >= ranking.totals[0])
+        histograms[cell] = np.where(is_excess, EXCESS, quantities)
+        inner = ranks[cell] - ranking.totals[0] * is_excess
+        bins[cell], within[cell] = ranking.find(histograms[cell], inner)
+    low, high = bin_edges(histograms, bins, tally.origins[..., None])
+    ceiling = high.copy()
+    for point, scheme in np.argwhere(tally.is_mixed & (totals[..., 0] > 0)).tolist():
+        poll()
+        key, (lows, highs, counts) = (point, scheme, is_energy), tally.energy_bins(point, scheme)
+        places, within[key] = locate(np.cumsum(counts), ranks[key])
+        low[key], high[key] = lows[places], highs[places]
+        order = np.argsort(highs, kind="stable")
+        ceiling[key] = highs[order[locate(np.cumsum(counts[order]), ranks[key])[0]]]
+    return _Places(ranks, totals, low, high, within, ceiling)
+
+
+def _order_statistics(places: _Places, least: Floats, greatest: Floats) -> Floats:
+    """The values at the ranks: estimates within 0.1%, lower bounds and upper bounds.
+
+    All three are 0 below the positive values and inf above them.
     """
-    if not counts.size:
-        return np.array([np.where(ranks < 0, 0.0, np.inf)] * 3)
-    ends = np.cumsum(counts)
-    place = np.minimum(np.searchsorted(ends, ranks, side="right"), counts.size - 1)
-    bottom, top = np.maximum(low[place], extremes[0]), np.minimum(high[place], extremes[1])
-    within = np.clip((ranks - ends[place] + counts[place] + 0.5) / counts[place], 0, 1)
+    bottom, top = np.maximum(places.low, least), np.minimum(places.high, greatest)
+    values = bottom + places.within * (top - bottom)
     # Stay within 0.1% of anything in the bin.
-    values = np.clip(
-        bottom + within * (top - bottom), top * (1 - _ACCURACY), bottom * (1 + _ACCURACY)
+    values = np.clip(values, top * (1 - _ACCURACY), bottom * (1 + _ACCURACY))
+    lower, upper = np.clip([bottom * (1 - _ULPS), places.ceiling * (1 + _ULPS)], least, greatest)
+    ranks, last = places.ranks, places.totals - 1
+    return np.select(
+        [ranks < 0, ranks > last, ranks == 0, ranks == last],
+        [0.0, np.inf, least, greatest],
+        np.array([np.clip(values, lower, upper), lower, upper]),
     )
-    if np.any(high[1:] < high[:-1]):  # Bins overlap, so the upper edges have an order of their own.
-        order = np.argsort(high, kind="stable")
-        top = high[
-            order[
-                np.minimum(
-                    np.searchsorted(np.cumsum(counts[order]), ranks, "right"), counts.size - 1
-                )
-            ]
-        ]
-    bounds = np.clip([bottom * (1 - _ULPS), top * (1 + _ULPS)], *extremes)
-    conditions = [ranks < 0, ranks >= ends[-1], ranks == 0, ranks == ends[-1] - 1]
-    return np.select(conditions, [0.0, np.inf, *extremes], [np.clip(values, *bounds), *bounds])
 
 
 def _interpolate(below: Floats, above: Floats, fraction: Any) -> Floats:
@@ -59,33 +84,20 @@ def quantiles(tally: Tally, trials: int, poll: Callable[[], None]) -> dict[str, 
     positions = np.array(list(QUANTILES.values())) * (trials - 1)
     below = np.floor(positions).astype(np.int64)
     bounds = np.array([quantile_ranks(trials, q) for q in QUANTILES.values()]).T
-    ranks = np.stack([below, below + 1, *bounds])
-    served = tally.count("optimal")
-    energies = np.full((*served.shape, *ranks.shape), np.inf)
-    energies[..., ranks < 0] = 0.0
-    medians = np.full((*served.shape, len(QUANTITIES)), np.nan)
-    for point, scheme in np.argwhere(served):
-        poll()
-        cell, bins = (point, scheme), tally.bins(point, scheme)
-        low, high, counts = tally.energy_bins(point, scheme, bins)
-        if not np.isnan(tally.origins[cell]):
-            high = np.where(high - low > low * 2.0**-11.5, high * _OVERHANG, high)
-        zeros = served[cell] - counts.sum()
-        values, lower, upper = _order_statistics(
-            low, high, counts, tally.extremes[cell][0], ranks - zeros
-        )
-        energies[cell] = *values[:2], lower[2], upper[3]
-        for quantity in range(1, len(QUANTITIES)):
-            occupied, counts = bins[quantity]
-            middle = np.array([served[cell] - 1, served[cell]]) // 2 - (served[cell] - counts.sum())
-            edges, extremes = bin_edges(quantity, occupied), tally.extremes[cell][quantity]
-            medians[cell][quantity] = (
-                _order_statistics(*edges, counts, extremes, middle)[0] / 2
-            ).sum()
+    served, others = tally.count("optimal")[..., None], np.arange(1, len(QUANTITIES))
+    # Four ranks for each quantile of the energy, then the middle two of each other quantity.
+    of_energy = np.concatenate([below, below + 1, *bounds]) + np.zeros_like(served)
+    middles = np.tile((served - [1, 0]) // 2, others.size)
+    quantities = np.append(np.zeros(of_energy.shape[-1], np.int64), others.repeat(2))
+    places = _find_places(tally, quantities, np.concatenate([of_energy, middles], -1), poll)
+    values = _order_statistics(places, *np.moveaxis(tally.extremes[:, :, quantities], -1, 0))
+    energies = values[..., quantities == 0].reshape(*values.shape[:-1], -1, len(QUANTILES))
     found = {}
     for index, name in enumerate(QUANTILES):
-        lower, upper, low, high = np.moveaxis(energies[..., index], -1, 0)
-        found[name] = _interpolate(lower, upper, positions[index] - below[index])
-        found[f"{name}_low"], found[f"{name}_high"] = low, high
-    found |= {f"{name}_median": medians[..., n] for n, name in enumerate(QUANTITIES) if n}
-    return found if trials else {name: np.full(served.shape, np.nan) for name in found}
+        estimates, lower, upper = np.moveaxis(energies[..., index], -1, 1)
+        found[name] = _interpolate(estimates[0], estimates[1], positions[index] - below[index])
+        found[f"{name}_low"], found[f"{name}_high"] = lower[2], upper[3]
+    for quantity in others:
+        median = (values[0][..., quantities == quantity] / 2).sum(axis=-1)
+        found[f"{QUANTITIES[quantity]}_median"] = np.where(served[..., 0], median, np.nan)
+    return found if trials else {name: np.full(served.shape[:-1], np.nan) for name in found}

@@ -12,8 +12,9 @@ from mcsim_kernels.driver.tally_format import AVERAGED, QUANTITIES
 from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
 from .intervals import UNSEEN, clopper_pearson, student_margin
 from .quantiles import QUANTILES, quantiles
-from .tails import Tail, is_random, tails, upper_margin
+from .tails import Tail, is_random, tails
 from .tally import SQUARES_ROUNDING, Tally
+from .unseen import may_cost_nothing, mean_margins
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
 
@@ -33,21 +34,19 @@ def _outage(tally: Tally, trials: int) -> Statistics:
 
 
 def _mean(experiment: Experiment, tally: Tally) -> Statistics:
-    served, (least, greatest) = (
-        tally.count("optimal"),
-        np.moveaxis(tally.extremes[..., 0, :], -1, 0),
-    )
+    served, greatest = tally.count("optimal"), tally.extremes[..., 0, 1]
+    # The extremes leave out the draws that cost nothing.
+    least = np.where(may_cost_nothing(experiment), 0.0, tally.extremes[..., 0, 0])
     mean, squares = tally.mean("energy", served), tally.mean("excess_squared", served)
     spread = squares * (1 + SQUARES_ROUNDING) - (mean - np.nan_to_num(tally.origins)) ** 2
-    spread = np.clip(spread, 0.0, np.maximum(greatest - least, 0.0) ** 2 / 4)
+    spread = np.clip(spread, 0.0, (greatest - least) ** 2 / 4)
     # An overflowed draw is served, at an energy that outweighs all others.
     overflowed = tally.count("overflow") > 0
-    margin = student_margin(
-        spread, served, (tails(experiment) == Tail.FINITE_VARIANCE) & ~overflowed
-    )
-    above = upper_margin(experiment, margin, served, least, greatest)
+    has_interval = (tails(experiment) == Tail.FINITE_VARIANCE) & ~overflowed
+    margin = student_margin(spread, served, has_interval)
+    below, above = mean_margins(experiment, mean, margin, served, (least, greatest))
     mean = np.where(overflowed, np.inf, mean)
-    return {"mean": mean, "mean_low": np.maximum(mean - margin, 0.0), "mean_high": mean + above}
+    return {"mean": mean, "mean_low": np.maximum(mean - below, 0.0), "mean_high": mean + above}
 
 
 def _saved(experiment: Experiment, tally: Tally) -> Statistics:
@@ -60,8 +59,8 @@ def _saved(experiment: Experiment, tally: Tally) -> Statistics:
         margin = unseen = np.zeros(pairs.shape)
     return {
         "saved_by_proposed": mean,
-        "saved_by_proposed_low": np.maximum(mean - np.maximum(margin, unseen * mean), 0.0),
-        "saved_by_proposed_high": np.minimum(mean + np.maximum(margin, unseen * (1 - mean)), 1.0),
+        "saved_by_proposed_low": np.maximum(mean - np.hypot(margin, unseen * mean), 0.0),
+        "saved_by_proposed_high": np.minimum(mean + np.hypot(margin, unseen * (1 - mean)), 1.0),
         "saved_by_proposed_trials": pairs,
     }
 

@@ -8,24 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from mcsim_kernels.array_types import Bytes, Floats, Integers
-from mcsim_kernels.driver.tally_format import (
-    BIN_SHIFTS,
-    COUNTS,
-    HISTOGRAMS,
-    QUANTITIES,
-    SUM_SCALES,
-    SUMS,
-)
-from .packing import Bins, add_bins, pack, unpack
+from mcsim_kernels.array_types import Bytes, Flags, Floats, Integers
+from mcsim_kernels.driver import tally_format
+from mcsim_kernels.driver.tally_format import BIN_SHIFTS, HISTOGRAMS, QUANTITIES, SUM_SCALES, SUMS
+from .packing import Bins, Ranking, add_bins, pack, unpack
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
-
-
-_EXCESS = HISTOGRAMS.index("excess")
-_SQUARES = SUMS.index("excess_squared")
+# `rebinned` counts the served draws that were binned without this tally's origin.
+COUNTS = (*tally_format.COUNTS, "rebinned")
 # What a sum of squares may be off by, as a fraction of the terms that cancel in it.
 SQUARES_ROUNDING = 16 * sys.float_info.epsilon
+EXCESS = HISTOGRAMS.index("excess")
+
+_SQUARES = SUMS.index("excess_squared")
+# A draw is rebinned by its old bin's lower edge, so it can lie this far beyond its new bin.
+_OVERHANG = 1 + 2.0 ** (BIN_SHIFTS[EXCESS] - 52)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,14 +44,16 @@ class Tally:
         return cls(counts, sums, extremes, origins, [NO_BYTES] * (shape[0] * shape[1]))
 
     def __add__(self, other: "Tally") -> "Tally":
-        origins = np.where(np.isnan(self.origins), other.origins, self.origins)
+        # Where the origins differ, the side with more finely binned draws keeps its own.
+        ours, others = (x.count("optimal") - x.count("rebinned") for x in (self, other))
+        origins = np.where(np.isnan(self.origins) | (others > ours), other.origins, self.origins)
         self, other = self.with_origins(origins), other.with_origins(origins)
         mine, theirs = self.sums[..., 0], other.sums[..., 0]
         with np.errstate(all="ignore"):
             rounded = mine + theirs
             taken = rounded - mine
             lost = np.where(np.isinf(rounded), 0.0, (mine - (rounded - taken)) + (theirs - taken))
-        sums = np.stack([rounded, lost + self.sums[..., 1] + other.sums[..., 1]], axis=-1)
+            sums = np.stack([rounded, lost + self.sums[..., 1] + other.sums[..., 1]], axis=-1)
         least = np.minimum(self.extremes[..., 0], other.extremes[..., 0])
         greatest = np.maximum(self.extremes[..., 1], other.extremes[..., 1])
         layers = zip(self.histograms, other.histograms, strict=True)
@@ -72,18 +71,23 @@ class Tally:
         if not has_moved.any():
             return self
         served, old = self.count("optimal"), np.nan_to_num(self.origins)
-        sums, histograms = self.sums.copy(), list(self.histograms)
+        counts, sums, histograms = self.counts.copy(), self.sums.copy(), list(self.histograms)
+        counts[has_moved, COUNTS.index("rebinned")] = served[has_moved]
         with np.errstate(all="ignore"):
             shift, total = origins - old, self.total("energy")
             terms = self.total("excess_squared"), shift * (served * (old + origins) - 2 * total)
-            squares = sum(terms) + SQUARES_ROUNDING * (terms[0] + 2 * abs(shift) * total)
+            cancelling = terms[0] + abs(shift) * (served * (old + origins) + 2 * total)
+            squares = sum(terms) + SQUARES_ROUNDING * cancelling
+        # Squares that have overflowed stay infinite.
+        squares = np.where(np.isnan(squares), np.inf, squares)
         sums[has_moved, _SQUARES, 0], sums[has_moved, _SQUARES, 1] = squares[has_moved], 0.0
         for point, scheme in np.argwhere(has_moved & ~np.isnan(self.origins)):
-            low, _, counts = self.energy_bins(point, scheme)
-            _, *powers, _ = self.bins(point, scheme)
-            energies = add_bins([(low.view(np.int64) >> BIN_SHIFTS[0], counts)])
-            histograms[point * served.shape[1] + scheme] = pack([energies, *powers, add_bins([])])
-        return Tally(self.counts, sums, self.extremes, origins, histograms)
+            bins = self.bins(point, scheme)
+            low, _, sizes = self.energy_bins(point, scheme, bins)
+            energies = add_bins([(low.view(np.int64) >> BIN_SHIFTS[0], sizes)])
+            layer = pack([energies, *bins[1:EXCESS], add_bins([])])
+            histograms[point * served.shape[1] + scheme] = layer
+        return Tally(counts, sums, self.extremes, origins, histograms)
 
     def count(self, name: str) -> Integers:
         return self.counts[..., COUNTS.index(name)]
@@ -114,29 +118,37 @@ class Tally:
         """For each histogram, the occupied bins in rising order, and their counts."""
         return unpack(self.histograms[point * self.counts.shape[1] + scheme], len(HISTOGRAMS))
 
+    def ranking(self, point: int, scheme: int) -> Ranking:
+        return Ranking(self.histograms[point * self.counts.shape[1] + scheme], len(HISTOGRAMS))
+
+    @property
+    def is_mixed(self) -> Flags:
+        """Where bins of the energy may reach above the origin, and overlap those of the excess."""
+        return np.asarray((self.count("rebinned") > 0) & ~np.isnan(self.origins))
+
     def energy_bins(
         self, point: int, scheme: int, bins: list[Bins] | None = None
     ) -> tuple[Floats, Floats, Integers]:
-        """The lower edges of the occupied bins in rising order, their upper edges and counts.
-
-        Bins overlap where trials that were binned by energy are joined with others.
-        """
-        bins = bins or self.bins(point, scheme)
-        (coarse, coarse_counts), (fine, fine_counts) = bins[0], bins[_EXCESS]
-        edges = zip(bin_edges(0, coarse), bin_edges(_EXCESS, fine), strict=True)
+        """The lower edges of the occupied bins in rising order, their upper edges and counts."""
+        bins, origin = bins or self.bins(point, scheme), self.origins[point, scheme]
+        is_mixed = self.is_mixed[point, scheme]
+        low, high = bin_edges(0, bins[0][0], np.nan if is_mixed else origin)
+        fine_low, fine_high = bin_edges(EXCESS, bins[EXCESS][0], origin)
         with np.errstate(all="ignore"):
-            low, high = (np.append(x, y + self.origins[point, scheme]) for x, y in edges)
-        counts = np.append(coarse_counts, fine_counts)
-        if coarse.size and fine.size and low[coarse.size - 1] > low[coarse.size]:
-            order = np.argsort(low, kind="stable")
-            return low[order], high[order], counts[order]
-        return low, high, counts
+            high = np.append(high * _OVERHANG if is_mixed else high, fine_high)
+        low, counts = np.append(low, fine_low), np.append(bins[0][1], bins[EXCESS][1])
+        order = np.argsort(low, kind="stable") if is_mixed else slice(None)
+        return low[order], high[order], counts[order]
 
 
 def combined(tallies: Iterable[Tally]) -> Tally:
     return reduce(Tally.__add__, tallies)
 
 
-def bin_edges(quantity: int, bins: Integers) -> tuple[Floats, Floats]:
-    shift = BIN_SHIFTS[quantity]
-    return (bins << shift).view(np.float64), ((bins + 1) << shift).view(np.float64)
+def bin_edges(histogram: Any, bins: Integers, origin: Any) -> tuple[Floats, Floats]:
+    """The values between which bins lie. Those of the energy end at the origin, if there is one."""
+    shift = np.array(BIN_SHIFTS)[histogram]
+    low, high = (bins << shift).view(np.float64), ((bins + 1) << shift).view(np.float64)
+    base = np.where(histogram == EXCESS, origin, 0.0)
+    with np.errstate(all="ignore"):
+        return low + base, np.fmin(high + base, np.where(histogram == 0, origin, np.inf))

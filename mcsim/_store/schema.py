@@ -21,8 +21,8 @@ from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import Statistics, unit_of
-from mcsim._stats.tally import Tally
-from mcsim_kernels.driver.tally_format import COUNTS, QUANTITIES, SUMS
+from mcsim._stats.tally import COUNTS, Tally
+from mcsim_kernels.driver.tally_format import QUANTITIES, SUMS
 from mcsim_kernels.relay.outputs import STATUSES
 from . import version_1
 from .memory_file import MemoryFile

@@ -9,16 +9,17 @@ import numpy as np
 
 from mcsim._experiment.experiment import Experiment
 from mcsim._stats.statistics import Statistics, summarise
-from mcsim._stats.tally import Tally
+from mcsim._stats.tally import COUNTS, Tally
 from mcsim_kernels.array_types import Bytes, Floats, Record
 from mcsim_kernels.driver.tally_format import SUM_SCALES, SUMS
 from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL
 
 ADDED_ARRAYS = tuple(name for name, x in COLUMNS.items() if x.name not in ("alpha", "tau", "power"))
 _NODES = {"1": 0, "2": 1, "relay": 2}
-_HISTOGRAMS_PER_LAYER = 4
+_LAYER_ENDS = slice(3, None, 4)  # among the ends of histograms, of which a layer had four
 
 
+@np.errstate(all="ignore")
 def _derived(name: str, systems: Record, values: Callable[[str], Floats], draws: Any) -> Floats:
     """An added output, or its sum over so many draws, from the stored ones."""
     kind, _, node = name.rpartition("_")
@@ -51,20 +52,17 @@ def upgraded_tally(group: Any, histograms: list[Bytes], experiment: Experiment) 
     tally = Tally.empty(experiment.shape)
     counts, sums = group["counts"][:], group["sums"][:]
     tally.counts[..., : counts.shape[-1]] = counts
+    served = tally.counts[..., COUNTS.index("rebinned")] = tally.count("optimal")
     for index, name in enumerate(group["sum"].asstr()):
-        tally.sums[..., SUMS.index(name.replace("energy_squared", "excess_squared")), :] = sums[
-            ..., index, :
-        ]
-    served = tally.count("optimal")
+        place = SUMS.index("excess_squared" if name == "energy_squared" else name)
+        tally.sums[..., place, :] = sums[..., index, :]
     for name in ADDED_ARRAYS:
         total = np.where(served, np.nan, 0.0)
         if not name.startswith("transmit"):
             total = _derived(name, experiment.systems, tally.total, served)
         tally.sums[..., SUMS.index(name), 0] = total * SUM_SCALES[SUMS.index(name)]
     # Each layer gains an empty histogram of the excess.
-    layers = [
-        np.insert(x, np.flatnonzero(x == 0)[3::_HISTOGRAMS_PER_LAYER] + 1, 0) for x in histograms
-    ]
+    layers = [np.insert(x, np.flatnonzero(x == 0)[_LAYER_ENDS] + 1, 0) for x in histograms]
     return dataclasses.replace(tally, extremes=group["extremes"][:], histograms=layers)
 
 
