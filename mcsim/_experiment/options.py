@@ -161,7 +161,7 @@ class Options:
         parsers.comma_list,
         None,
         "A,B,C,D",
-        "Its columns for h1f, h2f, h1b, h2b: names, or positions from 0. [found by name, or in order]",
+        "Its columns for h1f, h2f, h1b, h2b: names, or positions from 0. [by name or order]",
     )
     channel_values: str | None = _option(
         parsers.one_of(*VALUE_KINDS), None, "|".join(VALUE_KINDS), "What it holds. [power]"

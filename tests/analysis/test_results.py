@@ -1,4 +1,6 @@
+import dataclasses
 import os
+import pickle
 import shutil
 import sys
 from pathlib import Path
@@ -8,7 +10,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from helpers import ROOT, need_tools, succeed
+from helpers import need_tools, succeed
 from mcsim import InputError
 from mcsim._store import parts
 
@@ -26,6 +28,7 @@ def results():
 
 
 def test_memory_and_file_agree(results):
+    assert np.isfinite(results.to_xarray().energy).any()
     assert run().to_xarray().identical(results.to_xarray())
 
 
@@ -77,7 +80,7 @@ def test_no_file_stays_open_and_a_replaced_one_is_noticed(results):
 def test_reprs(results):
     assert "r.h5: 300 trials" in repr(results) and "[600 MHz, 900 MHz]" in repr(results)
     assert results._repr_html_().count("<tr>") == 19
-    assert results.summary()._repr_html_().count("<table>") == 3
+    assert results.summary()._repr_html_().count("<table>") == 4
     assert results.summary().to_pandas().shape[0] == 18
 
 
@@ -111,14 +114,14 @@ def test_bad_files_say_which_kind_they_are(cli, results):
     for name in ("newer.h5", "short.h5", "stub.h5", "damaged.h5"):
         shutil.copy("r.h5", name)
     with h5py.File("newer.h5", "r+") as newer, h5py.File("damaged.h5", "r+") as damaged:
-        newer.attrs["format_version"] = 2
+        newer.attrs["format_version"] = 3
         del damaged["energy"]
     os.truncate("short.h5", os.path.getsize("short.h5") - 1000)
     os.truncate("stub.h5", 20)
     phrases = {
         "text": "not an mcsim result file",
         "foreign": "not an mcsim result file",
-        "newer": "format version 2",
+        "newer": "format version 3",
         "short": "truncated",
         "stub": "truncated",
         "damaged": "damaged",
@@ -131,7 +134,7 @@ def test_bad_files_say_which_kind_they_are(cli, results):
 WITHOUT_MCSIM = """
 import sys, h5py, xarray
 with h5py.File("r.h5") as file:
-    assert file.attrs["format_version"] == 1 and file["deadline"].attrs["units"] == b"s"
+    assert file.attrs["format_version"] == 2 and file["deadline"].attrs["units"] == b"s"
     kept = "energy" in file
     if kept:
         assert [axis[0].name for axis in file["energy"].dims] == ["/point", "/scheme", "/trial"]
@@ -151,6 +154,7 @@ assert "mcsim" not in sys.modules
 @pytest.mark.parametrize(
     "settings", [{}, {"keep": "energy"}, {"keep": "summary", "sweep": {"deadline": [0.1]}}]
 )
+@pytest.mark.slow
 def test_other_tools_read_the_file(settings):
     run(out="r.h5", **settings)
     succeed(sys.executable, "-c", WITHOUT_MCSIM)
@@ -162,15 +166,32 @@ def test_h5dump_reads_the_file(results):
     assert "SUPERBLOCK_VERSION 2" in header and "( 6, 3, 300 )" in header
 
 
-def test_a_version_1_file_opens_whole(cli):
-    """The fixture is never rewritten: every later release must read it, and carry it on."""
-    shutil.copy(ROOT / "tests/data/version_1.h5", "old.h5")
-    old = mcsim.load("old.h5")
-    assert (old.trials, old.sweep, len(old.summary())) == (16, {"deadline": (0.5, 0.7)}, 6)
-    assert cli("verify old.h5 --all").code == 0
-    Path("old.toml").write_text(old.to_toml())
-    fresh = mcsim.run("old.toml", quiet=True).to_xarray()
-    for name, values in old.to_xarray().items():
-        np.testing.assert_allclose(values, fresh[name], rtol=1e-7, atol=1e-12, err_msg=name)
-    assert "Resuming from 16" in cli("run old.toml --trials 32 --out old.h5").err
-    assert cli("verify old.h5 --all").code == 0
+def test_the_scenario_of_a_run_of_one_point():
+    scenario = mcsim.Scenario(deadline=0.8, dvfs="relay", distance=30, user_cpu_2=4e8)
+    mcsim.run(scenario, trials=1, out="r.h5", quiet=True)
+    found = mcsim.load("r.h5").scenario
+    assert found == scenario == found() == found(deadline="800ms") and hash(found) == hash(scenario)
+    assert pickle.loads(pickle.dumps(found)) == scenario
+    assert dataclasses.replace(found, distance=20) == dataclasses.replace(scenario, distance=20)
+    assert mcsim.solve(found, [1e-6] * 4).energy == mcsim.solve(scenario, [1e-6] * 4).energy < 1
+    with pytest.raises(InputError, match="no point has deadline = 0.7 s"):
+        found(deadline=0.7)
+
+
+def test_the_scenario_of_a_chosen_point(results):
+    assert results.scenario(deadline=0.5, relay_cpu="0.9GHz") == mcsim.Scenario(
+        deadline=0.5, relay_cpu=9e8
+    )
+    assert (results.scenario.bandwidth, results.scenario.user_cpu) == (1e6, 3e8)
+    with pytest.raises(InputError, match=r"sweeps relay_cpu; choose one point"):
+        results.scenario(deadline=0.5)
+    with pytest.raises(InputError, match="deadline varies"):
+        _ = results.scenario.deadline
+    with pytest.raises(InputError, match="choose one point"):
+        mcsim.run(results.scenario)
+
+
+def test_a_frame_of_many_schemes():
+    schemes = [f"fixed:{n / 200:g}" for n in range(200)]
+    frame = mcsim.run(scheme=schemes, trials=1, quiet=True).to_pandas()
+    assert list(frame.scheme) == schemes

@@ -31,6 +31,29 @@ from mcsim._running import progress
         ("--deadline 0.5:1", ["START:STOP:STEP"]),
         ("--deadline 0:1:1e-12", ["1,000,000,000,001 points", "10,000"]),
         ("--deadlin 1", ["--deadlin", "--deadline"]),
+        ("--deadline 0.5 0.7", ["did you mean 0.5,0.7?"]),
+        ("--deadline=0.5 0.7", ["did you mean 0.5,0.7?"]),
+        ("--deadline 0.5, 0.7", ["did you mean 0.5,0.7?"]),
+        ("--mean-gain -70dB -60dB", ["did you mean -70dB,-60dB?"]),
+        ("--dvfs none all", ["did you mean none,all?"]),
+        ("--deadline 700 ms", ["did you mean 700ms?"]),
+        ("--shadowing 8 dB", ["did you mean 8dB?"]),
+        ("--deadline 0,7", ["did you mean 0.7?"]),
+        ("--relay-cpu 0.6", ["did you mean 0.6GHz?"]),
+        ("--channels a.csv --channels=b.csv", ["--channels is given twice"]),
+        ("--relay-weight -1", ["--relay-weight -1", "from 0"]),
+        ("--relay-weight 0", ["--relay-weight 0", "give --relay-peak-power"]),
+        ("--user-weight 1,0", ["--user-weight 0", "give --user-peak-power"]),
+        ("--user-weight-2 0 --user-peak-power-1 1", ["--user-weight-2 0", "--user-peak-power-2"]),
+        ("--amplifier-efficiency 1.01", ["--amplifier-efficiency 1.01", "to 1"]),
+        ("--amplifier-efficiency 35", ["did you mean 35%?"]),
+        ("--user-circuit-power -1mW", ["--user-circuit-power -1mW"]),
+        ("--dvfs on", ["--dvfs on", "none, users, relay, all"]),
+        ("--shadowing -8dB", ["--shadowing -8dB", "from 0dB"]),
+        ("--solver grid --dvfs none,all", ["paper's algorithm", "--dvfs all"]),
+        ("--solver grid --user-cpu-1 1GHz", ["paper's algorithm", "differ in --user-cpu"]),
+        ("--solver grid --relay-circuit-power 1mW", ["--relay-circuit-power 1 mW"]),
+        ("--solver grid --scheme equal-time", ["paper's algorithm", "--scheme equal-time"]),
         ("--scheme best", ["--scheme best", "proposed, relay, local"]),
         ("--solver fast", ["--solver fast", "exact, grid"]),
         ("--keep most", ["--keep most"]),
@@ -62,6 +85,7 @@ def test_bad_gains(cli, gains):
 def test_solve(cli):
     out = cli("solve --gains 1e-6,-60dB,1e-6,1e-6 --deadline 500ms --scheme proposed relay").out
     expected = mcsim.solve(mcsim.Scenario(deadline=0.5), [1e-6] * 4).energy[0]
+    assert np.isfinite(expected)
     assert f"{expected * 1e3:.6g} mJ" in out and "local" not in out
     assert "relay is infeasible: the shortest deadline that works is just above 0.6 s" in out
     assert "outage" in cli("solve --gains 0,1,1,1").out
@@ -91,10 +115,12 @@ def test_axes_form_a_grid_and_pairs_are_one_axis(cli):
         assert list(file["scheme"].asstr()) == ["relay", "local"]
         scenario = mcsim.Scenario(deadline=0.9, task_bits=1e5)
         expected = mcsim.solve(scenario, 1e-6 * file["fading"][:].T, "local").energy
+        assert np.isfinite(expected).all()
         np.testing.assert_allclose(file["energy"][4, 1], expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize(("solver", "trials"), [("exact", 70_000), ("grid", 1500)])
+@pytest.mark.slow
 def test_threads_and_run_length_change_no_bit(cli, solver, trials):
     flags = f"--solver {solver} --keep all --deadline 0.5,0.7"
     for threads in (1, 2, 5):
@@ -137,6 +163,7 @@ def test_a_log_gets_plain_lines(cli, monkeypatch):
     assert "of 3,000,000 trials" in log and "\r" not in log
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar():
     ours, theirs = pty.openpty()
     size = {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
@@ -147,6 +174,7 @@ def test_a_terminal_gets_a_bar():
     assert b"%|" in os.read(ours, 1 << 16)
 
 
+@pytest.mark.slow
 def test_readers_import_nothing_heavy(cli):
     cli("run --trials 100")
     mcsim.run(trials=1e9, keep="summary", out="open.h5", time_limit=1, quiet=True)

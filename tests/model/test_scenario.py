@@ -1,15 +1,24 @@
 import codecs
+import copy
 import dataclasses
 import pickle
+import pydoc
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas
+import pint
 import pytest
 
 import mcsim
 from helpers import ROOT, assert_same_run
 from mcsim import InputError, Scenario
+from mcsim._experiment.options import OPTIONS
+from mcsim._model.parameters import NAMES, declaration
+
+pytestmark = pytest.mark.filterwarnings("error::mcsim._base.errors.InputWarning")
 
 
 def sweep(**axes):
@@ -106,9 +115,9 @@ def test_a_scenario_is_frozen_and_its_copies_follow():
     scenario = Scenario(noise_power="-170dBm/Hz", distance=200, relay_position=0.25)
     with pytest.raises(dataclasses.FrozenInstanceError):
         scenario.deadline = 1
-    copy = dataclasses.replace(pickle.loads(pickle.dumps(scenario)), bandwidth=2e6, distance=40)
-    assert (copy.noise_power, copy.mean_gain_1) == pytest.approx((2e-14, 1e-6), rel=1e-15, abs=0)
-    assert copy.mean_gain_2 == pytest.approx(1e-3 / 30**3, rel=1e-15)
+    moved = dataclasses.replace(pickle.loads(pickle.dumps(scenario)), bandwidth=2e6, distance=40)
+    assert (moved.noise_power, moved.mean_gain_1) == pytest.approx((2e-14, 1e-6), rel=1e-15, abs=0)
+    assert moved.mean_gain_2 == pytest.approx(1e-3 / 30**3, rel=1e-15)
 
 
 def test_values_borrowed_from_another_scenario_count():
@@ -119,6 +128,104 @@ def test_values_borrowed_from_another_scenario_count():
     assert changed == Scenario(task_bits=2e5)
 
 
+SCENARIOS = [
+    {},
+    {"user_cpu": 4e8, "user_capacitance": 2e-28, "user_peak_power": 0.1, "task_bits": 1e5},
+    {"user_cpu_2": 4e8, "user_weight_1": 2, "dvfs": "users", "amplifier_efficiency": "35%"},
+    {"noise_power": "-174dBm/Hz", "distance": 20},
+]
+
+
+@pytest.mark.parametrize("settings", SCENARIOS)
+def test_every_kind_of_copy_is_equal(settings):
+    scenario = Scenario(**settings)
+    fields = dataclasses.asdict(scenario)
+    assert fields == vars(scenario) and list(fields) == [x.name for x in dataclasses.fields(scenario)]
+    assert {type(value) for value in fields.values()} == {float, str, type(None)}
+    copies = [copy.copy(scenario), copy.deepcopy(scenario), pickle.loads(pickle.dumps(scenario))]
+    copies += [Scenario(**fields), dataclasses.replace(scenario), eval(repr(scenario))]
+    assert copies == [scenario] * 6 and {*map(hash, copies)} == {hash(scenario)}
+
+
+@pytest.mark.parametrize("name", ["user_cpu", "user_capacitance", "user_peak_power"])
+def test_a_value_for_both_users_can_be_read_and_changed(name):
+    def values(scenario):
+        return tuple(getattr(scenario, name + end) for end in ("", "_1", "_2"))
+
+    default, one, other = (declaration(name).default, *{"user_cpu": (4e8, 5e8)}.get(name, (0.1, 0.2)))
+    plain, alike, unlike = Scenario(), Scenario(**{name: one}), Scenario(**{f"{name}_2": one})
+    assert (values(alike), values(unlike)) == ((one,) * 3, (None, default, one))
+    for scenario in (plain, alike, unlike):
+        assert values(dataclasses.replace(scenario, **{name: other})) == (other,) * 3
+    assert values(dataclasses.replace(alike, **{f"{name}_1": other})) == (None, other, one)
+    assert values(dataclasses.replace(alike, **{f"{name}_1": None})) == (None, default, one)
+    assert values(Scenario(**vars(plain) | {name: one})) == (one,) * 3
+    assert values(Scenario(**vars(plain) | {f"{name}_1": one, f"{name}_2": one})) == (one,) * 3
+    assert values(Scenario(**vars(alike) | {f"{name}_2": other})) == (None, one, other)
+    with pytest.warns(UserWarning, match=f"{name} overrides"):
+        assert values(Scenario(**vars(alike) | {name: other})) == (other,) * 3
+
+
+def test_a_default_that_is_passed_on_counts():
+    base, wide = Scenario(), Scenario(bandwidth=2e6, mean_gain=1e-5)
+    results = mcsim.run(wide, bandwidth=base.bandwidth, deadline=[0.7, 0.8], trials=1, quiet=True)
+    assert results.scenario.bandwidth == 1e6
+    assert {row["deadline"] for row in results.summary(deadline=base.deadline)} == {0.7}
+    results = mcsim.run(wide, {"deadline": [0.7, 0.8]}, **vars(base), trials=1, quiet=True)
+    assert results.scenario(deadline=0.7) == base
+    assert {row["deadline"] for row in results.summary(**vars(base))} == {0.7}
+
+
+def test_quantities_of_the_users_own_registry():
+    quantity = pint.UnitRegistry().Quantity
+    texts = {
+        "deadline": (712, "ms"),
+        "relay_cpu": (0.8, "GHz"),
+        "user_cpu": (4e8, "cycle/s"),
+        "task_bits": (22.5, "kB"),
+        "cycles_per_bit": (800, "cycle/bit"),
+        "noise_power": (4e-21, "W/Hz"),
+        "user_peak_power": (20, "dBm"),
+        "user_circuit_power": (250, "uW"),
+        "mean_gain": (-70, "dB"),
+        "amplifier_efficiency": (35, "%"),
+        "relay_weight": (2, ""),
+    }
+    scenario = Scenario(**{name: quantity(*text) for name, text in texts.items()})
+    assert scenario == Scenario(**{name: f"{x} {unit}" for name, (x, unit) in texts.items()})
+    assert sweep(deadline=quantity(np.array([500, 700]), "ms")) == {"deadline": (0.5, 0.7)}
+    results = mcsim.run(sweep={"deadline": [quantity(0.5, "s"), "0.7"]}, trials=1, quiet=True)
+    assert {row["deadline"] for row in results.summary(deadline=quantity(700, "ms"))} == {0.7}
+    with pytest.raises(InputError, match="GHz is not a unit of time"):
+        Scenario(deadline=quantity(1, "GHz"))
+
+
+@pytest.mark.parametrize(("public", "names"), [("Scenario", NAMES), ("run", (*NAMES, *OPTIONS))])
+def test_help_gives_every_keyword_with_its_default_and_unit(public, names):
+    text = pydoc.render_doc(getattr(mcsim, public), renderer=pydoc.plaintext)
+    for name in names:
+        line = re.search(rf"^[ |]*{name}  +\w.*\[.+\]$", text, re.MULTILINE)
+        assert line, name
+        if name in NAMES and (unit := declaration(name).unit):
+            assert f"in {'dB' if unit == '1' else unit}." in line[0]
+
+
+def test_solve_reads_the_names_of_links():
+    gains = 1e-6 * np.random.default_rng(0).exponential(size=(5, 4))
+    frame = pandas.DataFrame(gains, columns=["h1f", "h2f", "h1b", "h2b"])
+    expected = mcsim.solve(Scenario(), gains).energy
+    assert np.isfinite(expected).all()
+    mixed = frame[["h1f", "h1b", "h2f", "h2b"]]
+    labelled = [mixed, mixed.assign(time=1), mixed.to_dict("list"), mixed.to_records(index=False)]
+    labelled += [mixed.rename(columns=lambda name: name.upper().replace("F", "_fwd"))]
+    labelled += [mixed.rename_axis(columns="link").stack().to_xarray()]
+    for each in labelled:
+        np.testing.assert_array_equal(mcsim.solve(Scenario(), each).energy, expected)
+    assert mcsim.solve(Scenario(), mixed.iloc[2]).energy == expected[2]
+    with pytest.raises(InputError, match="must name each of h1f, h2f, h1b, h2b once"):
+        mcsim.solve(Scenario(), mixed.rename(columns={"h2b": "other"}))
+
+
 def test_density_and_geometry_follow_a_sweep():
     scenario = Scenario(noise_power="-150dBm/Hz", distance=100, path_loss_exponent=2)
     axes = {"bandwidth": [1e6, 4e6], "relay_position": [0.2, 0.5]}
@@ -126,7 +233,8 @@ def test_density_and_geometry_follow_a_sweep():
     for row in rows:
         gains = [1e-3 / (100 * x) ** 2 for x in (row["relay_position"], 1 - row["relay_position"])]
         point = Scenario(bandwidth=row["bandwidth"], noise_power=1e-18 * row["bandwidth"])
-        assert row["median"] == pytest.approx(mcsim.solve(point, gains * 2).energy[0], rel=1e-12)
+        energy = mcsim.solve(point, gains * 2).energy[0]
+        assert energy < np.inf and row["median"] == pytest.approx(energy, rel=1e-12, abs=0)
     assert len(rows) == 4
 
 
@@ -165,6 +273,7 @@ def test_a_file_saved_on_windows(mark, encoding):
     original = ROOT / "data/peak_power.toml"
     Path("s.toml").write_bytes(mark + original.read_text().replace("\n", "\r\n").encode(encoding))
     runs = [mcsim.run(path, trials=9, quiet=True) for path in ("s.toml", original)]
+    assert any(np.isfinite(row["median"]) for row in runs[0].summary())
     assert runs[0].summary().to_json() == runs[1].summary().to_json()
 
 
@@ -196,6 +305,7 @@ class TestRecordedChannels:
     def test_every_row_is_a_draw(self, gains, settings, scale):
         results = mcsim.run(Scenario(**settings), channels="c.csv", quiet=True)
         expected = mcsim.solve(Scenario(), scale * gains).energy
+        assert np.isfinite(expected).all()
         np.testing.assert_allclose(results.to_pandas(scheme="proposed").energy, expected, 1e-14)
 
     def test_shards_and_extension(self, cli):

@@ -4,6 +4,7 @@ from scipy import integrate, stats
 
 import mcsim
 from mcsim._stats.intervals import clopper_pearson, quantile_ranks
+from mcsim_kernels.driver.tally_format import AVERAGED
 
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
 
@@ -14,6 +15,7 @@ def run(**settings):
 
 def assert_matches_numpy(results):
     data = results.to_xarray().load()
+    assert np.isfinite(data.energy).any(), "infinite energies would all be equal"
     for row in results.summary():
         point = data.sel({name: row[name] for name in results.sweep})
         cell = point.sel(scheme=row["scheme"])
@@ -24,16 +26,18 @@ def assert_matches_numpy(results):
         assert (row["outage_low"], row["outage_high"]) == pytest.approx(interval, rel=1e-6)
         for name, q in QUANTILES.items():
             expected = np.quantile(np.minimum(energy, 1e308), q)
-            assert row[name] == pytest.approx(expected if expected < 1e300 else np.inf, rel=1e-3)
+            assert row[name] == pytest.approx(expected if expected < 1e300 else np.inf, 1e-3, 0)
             low, high = (int(rank) for rank in stats.binom.interval(0.95, n, q))
-            assert row[f"{name}_low"] == pytest.approx(ordered[low - 1] if low else 0, rel=1e-3)
-            assert row[f"{name}_high"] == pytest.approx(ordered[high] if high < n else np.inf, 1e-3)
+            ends = ordered[low - 1] if low else 0, ordered[high] if high < n else np.inf
+            assert row[f"{name}_low"] <= ends[0] and ends[1] <= row[f"{name}_high"]
+            assert (row[f"{name}_low"], row[f"{name}_high"]) == pytest.approx(ends, 1e-3, 0)
         if not served.any():
             assert np.isnan([row["mean"], row["split"], row["power_1_median"]]).all()
             continue
         assert row["mean"] == pytest.approx(energy[cell.status != 1].mean(), rel=1e-12)
-        for name in ("alpha_1", "alpha_2", "tau_1", "tau_2", "tau_3", "tau_4"):
-            assert row[f"{name}_mean"] == pytest.approx(cell[name].values[served].mean(), 1e-12)
+        for name in AVERAGED:
+            mean = cell[name].values[served].mean()
+            assert row[f"{name}_mean"] == pytest.approx(mean, rel=1e-12, abs=0), name
         for name in ("power_1", "power_2", "power_relay"):
             median = np.median(cell[name].values[served])
             assert row[f"{name}_median"] == pytest.approx(median, rel=1e-3, abs=0)
@@ -45,6 +49,12 @@ def assert_matches_numpy(results):
         if row["scheme"] == "proposed" and both.any():
             saving = np.mean(1 - energy[both] / baseline[both])
             assert (row["saving"], row["saving_trials"]) == pytest.approx((saving, both.sum()))
+        optimum = point.energy.sel(scheme="proposed").values
+        paired = served & np.isfinite(optimum)
+        if row["scheme"] != "proposed" and paired.any():
+            saved = np.mean(1 - optimum[paired] / energy[paired])
+            found = row["saved_by_proposed"], row["saved_by_proposed_trials"]
+            assert found == pytest.approx((saved, paired.sum()))
 
 
 @pytest.mark.parametrize("trials", [1, 2, 37, 20_000])
@@ -61,6 +71,7 @@ def test_quantiles_hold_over_forty_decades():
     assert_matches_numpy(run(channels="wide.npy", keep="all", deadline=[0.7, 0.9]))
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     settings = {
         "user_peak_power": 0.05,
@@ -131,6 +142,70 @@ def test_the_mean_has_an_interval_only_where_it_may(settings, with_interval, phr
     assert [phrase in note for note in summary.notes] == [True] * bool(phrase)
 
 
+USERS, RELAY = {"user_peak_power": 1}, {"relay_peak_power": 1}
+ALL = ["proposed", "relay", "local", "binary", "equal-time", "fixed:0.5"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "with_interval", "phrase"),
+    [
+        ({"dvfs": "all", "user_circuit_power": 0.1}, ALL, None),
+        (USERS | RELAY | {"fading": "rayleigh"}, ALL, None),
+        ({"fading": "none", "shadowing": 8}, ALL, None),
+        # The relay alone serves whatever the users could, and bounds the binary choice.
+        (USERS, ["relay", "binary", "equal-time"], "next to an outage"),
+        (USERS | {"user_cpu": 4e8}, ["relay", "equal-time", "fixed:0.5"], "next to an outage"),
+        # The longer task keeps the relay busy while it broadcasts.
+        (USERS | {"task_bits_2": 2e4}, ALL, None),
+        (RELAY, ["proposed", "relay", "binary", "equal-time"], "next to an outage"),
+        (RELAY | {"deadline": 0.59, "user_cpu": 6e8}, ["equal-time"], "next to an outage"),
+        ({"user_peak_power_1": 1}, ["equal-time"], "next to an outage"),
+        ({"user_peak_power_2": 1} | RELAY, ["equal-time"], "next to an outage"),
+        (
+            USERS | {"task_bits_2": 2e4, "fading": "rayleigh", "reciprocal": True},
+            ["relay"],
+            "The mean energy exists",
+        ),
+    ],
+)
+def test_the_means_interval_in_the_general_model(settings, with_interval, phrase):
+    settings = {"deadline": 0.9, "fading": "nakagami:3", "scheme": ALL} | settings
+    summary = run(trials=200, **settings).summary()
+    assert [row["scheme"] for row in summary if np.isfinite(row["mean_low"])] == with_interval
+    notes = [note for note in summary.notes if "is infeasible" not in note]
+    assert [phrase in note for note in notes] == [True] * bool(phrase)
+
+
+@pytest.mark.parametrize(("limits", "has_interval"), [({}, False), (USERS | RELAY, True)])
+def test_a_policys_mean_has_an_interval_only_if_it_is_bounded(limits, has_interval):
+    halves = mcsim.Scheme("halves", lambda scenario, gains: np.full(len(gains), 0.5))
+    summary = run(trials=200, scheme=halves, fading="nakagami:9", **limits).summary()
+    assert np.isfinite(summary[0]["mean_high"]) == has_interval
+    assert any("policy's worst case" in note for note in summary.notes) != has_interval
+
+
+def test_draws_that_cost_nothing_count_towards_the_spread():
+    free_users = {"user_weight": 0, "user_peak_power": 1, "relay_capacitance": 0}
+    results = run(trials=2000, scheme="binary", **free_users, **RELAY, deadline=0.65, user_cpu=6e8)
+    energy, row = results.to_pandas().energy.values, results.summary()[0]
+    energy = energy[np.isfinite(energy)]
+    assert 0.5 < np.mean(energy == 0) < 1 and row["median_high"] == 0 < row["p99"]
+    assert row["mean"] - row["mean_low"] >= min(1.96 * stats.sem(energy), row["mean"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({}, "the sample mean climbs with the trial count"),
+        ({"fading": "rician:20"}, "a run of this length is unlikely to hold one"),
+        ({"noise_power": "-174dBm/Hz"}, "gains only about"),
+    ],
+)
+def test_the_note_on_deep_fades_says_what_holds_for_this_run(settings, phrase):
+    (note,) = run(trials=1e4, deadline=0.8, **settings).summary().notes
+    assert phrase in note and ("climbs" in note) == (not settings)
+
+
 def test_overflows_are_counted_and_shown():
     summary = run(trials=100, deadline=0.300001, scheme="proposed").summary()
     row = summary[0]
@@ -160,3 +235,13 @@ def test_precision_ends_a_run_reproducibly(cli):
 
 def test_precision_claims_nothing_without_a_finite_median(cli):
     assert "1,000 trials, with no finite median" in cli("run --precision 1% --deadline 0.1").out
+
+
+@pytest.mark.slow
+def test_precision_gives_up_only_on_a_median_that_is_surely_infinite():
+    settings = {"deadline": 0.8, "scheme": "relay", "precision": "1%", "keep": "summary"}
+    assert run(user_peak_power="5mW", seed=2, trials=1000, **settings).summary()[0]["outage"] > 0.5
+    row = run(user_peak_power="5mW", seed=2, **settings).summary()[0]
+    assert row["outage"] == pytest.approx(0.484, abs=0.01)
+    assert row["median_high"] <= 1.01 * row["median"] < np.inf
+    assert run(user_peak_power="2mW", **settings).trials == 1000

@@ -1,0 +1,116 @@
+"""What was probably not meant runs as it was typed, with a warning that gives the likely spelling."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mcsim
+from helpers import ROOT
+from mcsim._experiment.options import checked
+from mcsim._experiment.request import check_settings, gather_settings
+
+SMALL = "--trials 2 --scheme relay --quiet"
+SLIPS = [
+    ("deadline", "400ms:1200ms:25", (0.4,), "400ms:1200ms:25ms, or 400ms:1200ms:33.3333ms"),
+    ("task_bits", "10:10:100", (10,), "10:100:10"),
+    ("deadline", "1,10,500ms", (1, 10, 0.5), "1ms,10ms,500ms"),
+    ("task_bits", "1,500", (1, 500), "did you mean 1500?"),
+    ("mean_gain", "60dB,70dB", (1e6, 1e7), "did you mean -60dB?"),
+    ("relay_cpu", "1,2", (1, 2), "did you mean 1GHz?"),
+    ("noise_power", "60dBm,70dBm", (1e3, 1e4), "did you mean -60dBm"),
+]
+
+
+@pytest.mark.parametrize(("name", "text", "values", "spelling"), SLIPS)
+def test_a_slip_runs_as_typed_with_one_warning(cli, name, text, values, spelling):
+    flag = "--" + name.replace("_", "-")
+    outcome = cli(f"run {flag} {text} {SMALL}")
+    (line,) = outcome.err.splitlines()
+    assert outcome.code == 0 and line.startswith(f"warning: {flag} {text}") and spelling in line
+    assert mcsim.load("results.h5").sweep[name] == values
+    Path("s.toml").write_text(f'{name} = "{text}"')
+    for arguments in ({name: text}, {"sweep": {name: text}}, {"scenario": "s.toml"}):
+        with pytest.warns(UserWarning) as caught:
+            mcsim.run(trials=2, quiet=True, **arguments)
+        assert [(f"warning: {x.message}", x.filename) for x in caught] == [(line, __file__)]
+
+
+@pytest.mark.parametrize(
+    ("flags", "phrase"),
+    [
+        ("--mean-gain 60dB", "did you mean -60dB?"),
+        ("--out table.csv", "did you mean table.h5?"),
+        ("--deadline 0.7 --deadline=0.8", "write --deadline A,B"),
+        ("--seed 1 --seed 2", "only the last is used"),
+        ("--time-limit 600", "write 600m"),
+    ],
+)
+def test_other_warnings_of_the_command_line(cli, flags, phrase):
+    outcome = cli(f"run {flags} {SMALL}")
+    (line,) = outcome.err.splitlines()
+    assert outcome.code == 0 and line.startswith("warning: ") and phrase in line
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({"deadline": [1, 10, "500ms"]}, "1ms,10ms,500ms"),
+        ({"relay_cpu": [np.float64(2), np.float64(3)]}, "2GHz"),
+        ({"out": "table.csv"}, "table.h5"),
+        ({"deadline": 0.5, "sweep": {"deadline": [0.7]}}, "the sweep is used"),
+    ],
+)
+def test_other_warnings_of_python(settings, phrase):
+    with pytest.warns(UserWarning, match=phrase):
+        mcsim.run(trials=2, quiet=True, **settings)
+
+
+@pytest.mark.parametrize("value", [2, 2.0, np.float64(2), "2"])
+def test_a_scenario_warns_once_however_its_number_is_typed(value):
+    with pytest.warns(UserWarning, match="did you mean 2GHz") as caught:
+        assert mcsim.run(mcsim.Scenario(relay_cpu=value), trials=2, quiet=True).scenario.relay_cpu
+    assert len(caught) == 1
+
+
+ORDINARY = {
+    "deadline": ["0.4:1.2:0.1", "400ms:1200ms:100ms", "600ms,800ms", "1,2,5", [0.5, "700 ms"]],
+    "relay_cpu": ["0.6GHz:1GHz:0.2GHz", ["0.6 GHz", "0.9 GHz"], np.array([6e8, 1e9]), 10**9],
+    "task_bits": ["100,200,500", "1e5,2e5", "22.5kB", [1, 500], "100kbit:500kbit:100kbit"],
+    "mean_gain": ["-70dB:-50dB:5dB", "-60dB", 1e-6, "0dB", 1],
+    "noise_power": ["-174dBm/Hz", "-60 dBm", 1, "-100dBm,-90dBm"],
+    "user_peak_power": ["10dBm:30dBm:10dB", "20 dBm", "inf", "0.1,1,inf", "100mW,inf"],
+    "distance": ["50,100,200", "100,500", "25m"],
+    "dvfs": ["none,all", "users"],
+    "time_limit": ["55m", "30:00", 60, "60s"],
+}
+
+
+def test_ordinary_spellings_get_no_warning():
+    requests = [(None, {name: x}) for name, values in ORDINARY.items() for x in values]
+    requests += [(path, {}) for path in (ROOT / "data").glob("*.toml")]
+    requests += [(None, {"mean_gain": "30dB", "channels": "c.csv"})]
+    Path("s.toml").write_text('mean_gain = "60dB"')
+    requests += [("s.toml", {"mean_gain": "-60dB"})]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for scenario, settings in requests:
+            check_settings(*gather_settings(scenario, None, settings | {"out": "r.h5"}))
+    assert [str(warning.message) for warning in caught] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        ("30:00", 1800),
+        ("01:30:00", 5400),
+        ("1-12", 129_600),
+        ("1-12:30", 131_400),
+        ("1-00:00:10", 86_410),
+        ("1h30m", 5400),
+        ("60", 60),
+    ],
+)
+def test_time_limits(text, seconds):
+    assert checked("time_limit", text) == seconds

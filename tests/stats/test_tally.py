@@ -1,0 +1,91 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcsim
+from mcsim._analysis.verify import verify
+from mcsim._running import engine
+from mcsim._stats.origins import origins_of
+from mcsim._stats.packing import Ranking, pack, unpack
+from mcsim._stats.statistics import summarise
+from mcsim._stats.tally import combined
+from mcsim._store.stored_run import StoredRun
+
+SETTINGS = {"noise_power": "-174dBm/Hz", "fading": "nakagami:9", "deadline": 0.8, "quiet": True}
+
+
+def random_histogram(rng):
+    bins = np.unique(np.cumsum(10 ** rng.uniform(-1, 5, rng.integers(0, 40))).astype(np.int64))
+    return bins, (10 ** rng.uniform(0, 10, bins.size)).astype(np.int64)
+
+
+@pytest.mark.parametrize("layers", [1, 3])
+def test_packed_histograms_give_back_their_bins_and_ranks(layers):
+    rng = np.random.default_rng(layers)
+    for _ in range(30):
+        histograms = [random_histogram(rng) for _ in range(3)]
+        packed = np.tile(pack(histograms), layers)
+        ranking = Ranking(packed, 3)
+        for index, ((bins, counts), found) in enumerate(
+            zip(histograms, unpack(packed, 3), strict=True)
+        ):
+            np.testing.assert_array_equal(found, [bins, layers * counts])
+            assert ranking.totals[index] == layers * counts.sum()
+            ends = np.cumsum(layers * counts)
+            for ranks in (ends - layers * counts, ends - 1):
+                np.testing.assert_array_equal(ranking.find(np.array(index), ranks)[0], bins)
+
+
+def test_an_origin_lies_just_below_the_pilot_whatever_its_last_bits():
+    energy = 0.01 + 1e-9 / np.random.default_rng(0).exponential(size=(20, 1, 256))
+    origins, least = origins_of(energy), energy.min(axis=-1)
+    assert np.all((least - 1e-9 < origins) & (origins < least))
+    np.testing.assert_array_equal(origins_of(np.nextafter(energy, 1)), origins)
+    for value in (0.0, np.inf):
+        assert origins_of(np.full((1, 1, 256), value)) == 0
+
+
+@pytest.mark.parametrize(
+    "moves",
+    [(1, 1 - 1e-9, 1), (0, 1, 1), (1, 1 + 1e-6, 0.5), (2, 1, 0)],
+    ids=["near", "zero", "three", "above"],
+)
+def test_tallies_of_different_origins_join_honestly(monkeypatch, moves):
+    shards = []
+    for number, factor in enumerate(moves):
+        monkeypatch.setattr(engine, "origins_of", lambda x, by=factor: origins_of(x) * by)
+        shards.append(mcsim.run(trials=3000, shard=f"{number}/3", **SETTINGS).stored)
+    monkeypatch.undo()
+    whole = mcsim.run(trials=3000, **SETTINGS)
+    ordered, exact = np.sort(whole.to_xarray().energy.values), whole.stored.statistics
+    for order in (shards, shards[::-1]):
+        tally = combined(shard.tally for shard in order)
+        assert tally.is_mixed.all()
+        for each in (tally, tally.flattened()):
+            found = {k: x[0] for k, x in summarise(whole.stored.experiment, each).items()}
+            for name, q in {"p05": 0.05, "median": 0.5, "p99": 0.99}.items():
+                first, last = (int(rank) for rank in stats.binom.interval(0.95, 3000, q))
+                assert np.all(found[f"{name}_low"] <= ordered[:, first - 1])
+                assert np.all(found[f"{name}_high"] >= ordered[:, last])
+                np.testing.assert_allclose(found[name], np.quantile(ordered, q, -1), rtol=1e-3)
+            slack = 1e-3 * (exact["mean_high"] - exact["mean_low"])[0]
+            assert np.all(found["mean_low"] <= exact["mean_low"][0] + slack)
+            assert np.all(found["mean_high"] >= exact["mean_high"][0] - slack)
+
+
+@pytest.mark.slow
+def test_verify_counts_a_mixed_tally_again(monkeypatch):
+    settings = SETTINGS | {"scheme": "relay", "trials": 400}
+    first = mcsim.run(shard="0/2", **settings).stored
+    monkeypatch.setattr(engine, "origins_of", lambda x: origins_of(x) / 2)
+    parts = [*first.parts, *mcsim.run(shard="1/2", **settings).stored.parts]
+    run = StoredRun(dataclasses.replace(first.header, shard=None), parts)
+    assert run.tally.is_mixed.all() and "missing from histograms" not in failures(run)
+    parts[1].values["energy"][0, 0, 7] *= 1.01
+    assert "missing from histograms" in failures(run)
+
+
+def failures(run):
+    return " ".join(verify(run, 10).failures)

@@ -1,0 +1,92 @@
+"""The fixtures are never rewritten: every later release must read them, and carry them on."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcsim
+from helpers import ROOT
+from mcsim._experiment.options import KEPT
+
+pytestmark = pytest.mark.slow
+QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
+
+
+@pytest.fixture(autouse=True)
+def fixtures():
+    shutil.copytree(ROOT / "tests/data", ".", dirs_exist_ok=True)
+
+
+def again(path, **changes):
+    """Today's run of a file's settings, in memory unless `out` is given."""
+    Path("again.toml").write_text(mcsim.load(path).to_toml())
+    return mcsim.run("again.toml", quiet=True, **changes)
+
+
+def assert_same_trials(old, fresh):
+    expected = fresh.to_xarray().sel(trial=old.to_xarray().trial)
+    assert np.isfinite(expected.energy).any()
+    for name, values in old.to_xarray().items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-7, atol=1e-12, err_msg=name)
+
+
+def assert_honest(old, fresh):
+    """Each quantile's interval holds that of the sample's own order statistics."""
+    energies, count = fresh.to_xarray().energy.values, fresh.trials
+    assert old.trials == count and np.isfinite(energies).any()
+    for row, energy in zip(old.summary(), energies.reshape(-1, count), strict=True):
+        ordered = np.concatenate([[0], np.sort(energy), [np.inf]])
+        for name, q in QUANTILES.items():
+            first, last = (int(rank) for rank in stats.binom.interval(0.95, count, q))
+            assert row[f"{name}_low"] <= ordered[first] * (1 + 1e-13)
+            assert row[f"{name}_high"] >= ordered[last + 1] * (1 - 1e-13)
+
+
+def test_a_version_1_file_opens_whole_and_is_extended(cli):
+    old, before = mcsim.load("version_1.h5"), Path("version_1.h5").read_bytes()
+    assert (old.trials, old.sweep, len(old.summary())) == (16, {"deadline": (0.5, 0.7)}, 6)
+    assert cli("verify version_1.h5 --all").code == 0
+    fresh = again("version_1.h5")
+    assert list(old.to_xarray()) == list(KEPT["all"])
+    assert_same_trials(old, fresh)
+    for name in ("cpu_1_mean", "computing_energy_2_mean", "computing_energy_relay_mean"):
+        found, expected = ([row[name] for row in x.summary()] for x in (old, fresh))
+        np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-12)
+    assert "nothing to compute" in cli("run again.toml --out version_1.h5").out
+    assert Path("version_1.h5").read_bytes() == before
+    assert "Resuming from 16" in cli("run again.toml --trials 32 --out version_1.h5").err
+    assert cli("verify version_1.h5 --all").code == 0
+    assert_same_trials(mcsim.load("version_1.h5"), again("version_1.h5"))
+    assert "format version 1" in mcsim.load("version_1.h5").summary().notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "trials", "total"), [("version_1_killed.h5", 16, 48), ("version_1_ranks.h5", 32, 128)]
+)
+def test_an_unfinished_version_1_run_opens_and_resumes(cli, name, trials, total):
+    old, fresh = mcsim.load(name), again(name)
+    assert (old.finished, old.trials, fresh.trials) == (False, trials, total)
+    assert_same_trials(old, fresh)
+    assert cli(f"verify {name} --all").code == 0
+    assert f"Resuming from {trials}" in cli(f"run again.toml --out {name}").err
+    assert cli(f"verify {name} --all").code == 0
+    assert_same_trials(mcsim.load(name), fresh)
+    assert_honest(mcsim.load(name), fresh)
+
+
+def test_a_version_1_shard_becomes_honest_and_merges_with_a_new_one(cli):
+    old, fresh = mcsim.load("version_1_shard.h5"), again("version_1_shard.h5", keep="energy")
+    assert_honest(old, fresh)
+    with h5py.File("version_1_shard.h5") as file:  # What it stored does not hold the sample's.
+        stored = file["summary/median_low"][0, 1], file["summary/median_high"][0, 1]
+        assert not stored[0] <= fresh.summary()[1]["median"] <= stored[1]
+    again("version_1_shard.h5", shard="1/2", out="new.h5")
+    assert cli("merge new.h5 version_1_shard.h5 --out merged.h5").code == 0
+    for trials in (2000, 5000):
+        again("merged.h5", trials=trials, out="merged.h5")
+        assert cli("verify merged.h5 --all").code == 0
+        assert_honest(mcsim.load("merged.h5"), again("merged.h5", keep="energy"))
