@@ -31,7 +31,8 @@ class Command(click.Command):
         self._groups = groups or {}
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {option.name: option.get_help_record(ctx) for option in self.get_params(ctx)}
+        options = [x for x in self.get_params(ctx) if isinstance(x, click.Option)]
+        records = {option.name: option.get_help_record(ctx) for option in options}
         for heading, names in [*self._groups.items(), ("Options", records)]:
             with formatter.section(heading):
                 formatter.write_dl([*filter(None, [records.pop(name) for name in list(names)])])

@@ -1,6 +1,5 @@
 """Quantiles and their intervals, from histograms."""
 
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,11 +9,10 @@ from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.driver.tally_format import QUANTITIES
 from .intervals import quantile_ranks
 from .packing import locate
-from .tally import EXCESS, Tally, bin_edges
+from .tally import EDGE_ROUNDING, EXCESS, Tally, bin_edges
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
 _ACCURACY = 0.99e-3
-_ULPS = 4 * sys.float_info.epsilon  # Taking an excess, and adding the origin back, both round.
 
 
 class _Places(NamedTuple):
@@ -65,7 +63,8 @@ def _order_statistics(places: _Places, least: Floats, greatest: Floats) -> Float
     values = bottom + places.within * (top - bottom)
     # Stay within 0.1% of anything in the bin.
     values = np.clip(values, top * (1 - _ACCURACY), bottom * (1 + _ACCURACY))
-    lower, upper = np.clip([bottom * (1 - _ULPS), places.ceiling * (1 + _ULPS)], least, greatest)
+    outward = bottom * (1 - EDGE_ROUNDING), places.ceiling * (1 + EDGE_ROUNDING)
+    lower, upper = np.clip(outward, least, greatest)
     ranks, last = places.ranks, places.totals - 1
     return np.select(
         [ranks < 0, ranks > last, ranks == 0, ranks == last],

@@ -18,6 +18,8 @@ NO_BYTES: Bytes = np.empty(0, np.uint8)
 COUNTS = (*tally_format.COUNTS, "rebinned")
 # What a sum of squares may be off by, as a fraction of the terms that cancel in it.
 SQUARES_ROUNDING = 16 * sys.float_info.epsilon
+# Taking an excess, and adding the origin back to a bin's edge, both round.
+EDGE_ROUNDING = 4 * sys.float_info.epsilon
 EXCESS = HISTOGRAMS.index("excess")
 
 _SQUARES = SUMS.index("excess_squared")

@@ -174,7 +174,7 @@ def test_the_scenario_of_a_run_of_one_point():
     assert pickle.loads(pickle.dumps(found)) == scenario
     assert dataclasses.replace(found, distance=20) == dataclasses.replace(scenario, distance=20)
     assert mcsim.solve(found, [1e-6] * 4).energy == mcsim.solve(scenario, [1e-6] * 4).energy < 1
-    with pytest.raises(InputError, match="no point has deadline = 0.7 s"):
+    with pytest.raises(InputError, match=r"no point has deadline = 0\.7 s"):
         found(deadline=0.7)
 
 

@@ -34,7 +34,10 @@ def everything(out):
     scenario = mcsim.Scenario(deadline="712ms", task_bits="21.7 KiB", noise_power="-173.5dBm/Hz")
     results = mcsim.run(
         scenario,
-        {"deadline": np.array([0.1, 0.29634, 0.7123456789012345]), "relay_cpu": "600MHz:612MHz:12MHz"},
+        {
+            "deadline": np.array([0.1, 0.29634, 0.7123456789012345]),
+            "relay_cpu": "600MHz:612MHz:12MHz",
+        },
         user_peak_power=["12.3dBm", "inf"],
         user_capacitance=np.float64(1.2345678901234567e-28),
         fading="rician:3.21dB",

@@ -1,4 +1,4 @@
-"""What was probably not meant runs as it was typed, with a warning that gives the likely spelling."""
+"""What was probably not meant runs as typed, with a warning that gives the likely spelling."""
 
 import warnings
 from pathlib import Path

@@ -140,7 +140,9 @@ SCENARIOS = [
 def test_every_kind_of_copy_is_equal(settings):
     scenario = Scenario(**settings)
     fields = dataclasses.asdict(scenario)
-    assert fields == vars(scenario) and list(fields) == [x.name for x in dataclasses.fields(scenario)]
+    assert fields == vars(scenario) and list(fields) == [
+        x.name for x in dataclasses.fields(scenario)
+    ]
     assert {type(value) for value in fields.values()} == {float, str, type(None)}
     copies = [copy.copy(scenario), copy.deepcopy(scenario), pickle.loads(pickle.dumps(scenario))]
     copies += [Scenario(**fields), dataclasses.replace(scenario), eval(repr(scenario))]
@@ -152,7 +154,10 @@ def test_a_value_for_both_users_can_be_read_and_changed(name):
     def values(scenario):
         return tuple(getattr(scenario, name + end) for end in ("", "_1", "_2"))
 
-    default, one, other = (declaration(name).default, *{"user_cpu": (4e8, 5e8)}.get(name, (0.1, 0.2)))
+    default, one, other = (
+        declaration(name).default,
+        *{"user_cpu": (4e8, 5e8)}.get(name, (0.1, 0.2)),
+    )
     plain, alike, unlike = Scenario(), Scenario(**{name: one}), Scenario(**{f"{name}_2": one})
     assert (values(alike), values(unlike)) == ((one,) * 3, (None, default, one))
     for scenario in (plain, alike, unlike):

@@ -1,4 +1,4 @@
-"""Every interval holds the truth as often as it claims, and a quantile's is no wider than it must be."""
+"""Every interval holds the truth as often as it claims, and a quantile's is not much too wide."""
 
 import numpy as np
 import pytest

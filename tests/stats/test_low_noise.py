@@ -32,7 +32,9 @@ def test_a_precision_that_is_reported_is_reached(noise):
 
 
 def test_tables_tell_the_ends_apart():
-    summary = mcsim.run(noise_power="-174dBm/Hz", fading="nakagami:9", trials=1e4, **RELAY).summary()
+    summary = mcsim.run(
+        noise_power="-174dBm/Hz", fading="nakagami:9", trials=1e4, **RELAY
+    ).summary()
     intervals = re.findall(r"\[(12\.[\d]+), (12\.[\d]+)\]", repr(summary))
     assert len(intervals) == 5 and all(float(low) < float(high) for low, high in intervals)
 

@@ -6,6 +6,8 @@ from scipy import stats
 
 import mcsim
 from mcsim._analysis.verify import verify
+from mcsim._analysis.verify.report import Report
+from mcsim._analysis.verify.totals import Recount
 from mcsim._running import engine
 from mcsim._stats.origins import origins_of
 from mcsim._stats.packing import Ranking, pack, unpack
@@ -82,10 +84,21 @@ def test_verify_counts_a_mixed_tally_again(monkeypatch):
     monkeypatch.setattr(engine, "origins_of", lambda x: origins_of(x) / 2)
     parts = [*first.parts, *mcsim.run(shard="1/2", **settings).stored.parts]
     run = StoredRun(dataclasses.replace(first.header, shard=None), parts)
-    assert run.tally.is_mixed.all() and "missing from histograms" not in failures(run)
+    assert run.tally.is_mixed.all() and not failures(run)
     parts[1].values["energy"][0, 0, 7] *= 1.01
     assert "missing from histograms" in failures(run)
 
 
+@pytest.mark.parametrize(("factor", "passes"), [(1, True), (1 + 2e-10, True), (1 + 1e-7, False)])
+def test_energies_that_are_solved_again_may_differ_by_the_solvers_error(factor, passes):
+    results = mcsim.run(trials=3000, scheme="relay", **SETTINGS)
+    for are_solved_again in (True, False):
+        report, recount = Report(""), Recount(results.stored.tally, (0, 0), are_solved_again)
+        recount.add(factor * results.to_pandas().energy.values)
+        recount.check(report, True, "")
+        expected = passes and (are_solved_again or factor == 1)
+        assert [not check.failures for check in report.checks.values()] == [expected] * 2
+
+
 def failures(run):
-    return " ".join(verify(run, 10).failures)
+    return " ".join(name for name, check in verify(run, 10).checks.items() if check.failures)
