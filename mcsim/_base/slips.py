@@ -98,8 +98,9 @@ def _list_slip(text: str, unit: str, is_one_word: bool) -> str:
         if is_lopsided or not is_a_sweep or ",0" in text:
             spellings.append(text.replace(",", "").strip())
     # The bare numbers fall in line with the last one only if they share its unit.
-    pairs = zip(items, written, values, strict=True)
-    if any(not _unit_of(x) and (n < written[-1]) != (si < values[-1]) for x, n, si in pairs):
+    bare = [n for item, n in zip(items, written, strict=True) if not _unit_of(item)]
+    doubtful = [n for n in bare if not values[-1] / 3 < n < min(3 * values[-1], 1)]  # Not 0.9,700ms
+    if any((n < written[-1]) != (n < values[-1]) for n in doubtful):
         spellings.append(",".join(x if _unit_of(x) else x + last_unit for x in items))
     if not spellings:
         return ""

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import re
-import shlex
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,6 +25,7 @@ from mcsim._model.parameters import (
 from mcsim._model.scenario import Scenario, given_values
 from mcsim._model.schemes import DEFAULT_SCHEMES, check_grid_covers
 from mcsim._model.settings import canonical, is_copy, override
+from mcsim_kernels.system_calls import join_command
 from .experiment import Experiment, Header, parse_parameters
 from .options import OPTIONS, Options, parse_options
 from .scenario_file import check_file_schemes, read_scenario_file
@@ -176,7 +176,7 @@ def command_line() -> str:
     script = Path(sys.argv[0] if sys.argv else "")
     is_module = script.name == "__main__.py"
     program = ["python", "-m", script.parent.name] if is_module else [script.name]
-    return os.fsencode(shlex.join([*program, *sys.argv[1:]])).decode(errors="replace")
+    return os.fsencode(join_command([*program, *sys.argv[1:]])).decode(errors="replace")
 
 
 def reopen_channels(header: Header) -> Channels:

@@ -75,7 +75,7 @@ def test_a_scenario_warns_once_however_its_number_is_typed(value):
 
 
 ORDINARY = {
-    "deadline": ["0.4:1.2:0.1", "400ms:1200ms:100ms", "600ms,800ms", "1,2,5", [0.5, "700 ms"]],
+    "deadline": ["0.4:1.2:0.1", "400ms:1200ms:100ms", "600ms,800ms", "1,2,5", [0.9, "700 ms"]],
     "relay_cpu": ["0.6GHz:1GHz:0.2GHz", ["0.6 GHz", "0.9 GHz"], np.array([6e8, 1e9]), 10**9],
     "task_bits": ["100,200,500", "1e5,2e5", "22.5kB", [1, 500], "100kbit:500kbit:100kbit"],
     "mean_gain": ["-70dB:-50dB:5dB", "-60dB", 1e-6, "0dB", 1],

@@ -1,6 +1,7 @@
 """Which requests are the same run, and how a run is asked for again."""
 
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas
 import pytest
 
 import mcsim
-from helpers import an_hour_passing_midway, assert_same_run
+from helpers import assert_same_run, at_trial
 from mcsim import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::mcsim._base.errors.InputWarning")
@@ -17,6 +18,14 @@ GAINS = 1e-6 * np.random.default_rng(0).exponential(size=(600, 4))
 
 def run(*scenario, **settings):
     return mcsim.run(*scenario, quiet=True, **settings)
+
+
+def interrupted(out, **settings):
+    with at_trial(0, lambda: signal.raise_signal(signal.SIGINT)), pytest.raises(KeyboardInterrupt):
+        run(out=out, **settings)
+    stopped = mcsim.load(out)
+    assert stopped.trials and not stopped.finished
+    return stopped
 
 
 def test_values_that_differ_by_rounding_are_the_same_run(cli):
@@ -51,9 +60,7 @@ def test_a_refusal_shows_the_difference(there, here, message):
 
 def test_a_stopped_run_to_a_precision_gives_that_run_again():
     settings = {"precision": "0.2%", "scheme": "relay", "deadline": 0.8, "keep": "summary"}
-    with an_hour_passing_midway():
-        stopped = run(out="r.h5", time_limit="59m", **settings)
-    assert not stopped.finished
+    stopped = interrupted("r.h5", **settings)
     Path("again.toml").write_text(stopped.to_toml())
     whole = run(out="whole.h5", **settings)
     assert stopped.trials < whole.trials == run("again.toml", out="r.h5").trials < 1e6
@@ -105,8 +112,7 @@ class TestChannelsAsAnArray:
     def test_it_resumes(self):
         gains = np.tile(GAINS, (5, 1))
         settings = {"channels": gains, "precision": "0.001%"}
-        with an_hour_passing_midway():
-            assert not run(out="a.h5", time_limit="59m", **settings).finished
+        interrupted("a.h5", **settings)
         run(out="a.h5", **settings)
         run(out="whole.h5", **settings)
         assert_same_run("a.h5", "whole.h5")

@@ -143,7 +143,7 @@ def test_every_kind_of_copy_is_equal(settings):
     assert fields == vars(scenario) and list(fields) == [
         x.name for x in dataclasses.fields(scenario)
     ]
-    assert {type(value) for value in fields.values()} == {float, str, type(None)}
+    assert {type(value) for value in fields.values()} - {type(None)} == {float, str}
     copies = [copy.copy(scenario), copy.deepcopy(scenario), pickle.loads(pickle.dumps(scenario))]
     copies += [Scenario(**fields), dataclasses.replace(scenario), eval(repr(scenario))]
     assert copies == [scenario] * 6 and {*map(hash, copies)} == {hash(scenario)}

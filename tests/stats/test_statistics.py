@@ -97,6 +97,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
         assert 0.92 <= covered <= 0.985, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("probability", [0.05, 0.5, 0.95, 0.99])
 def test_interval_ranks_are_the_binomial_quantiles(probability):
     for trials in [*range(400), *(10**power + 1 for power in range(3, 13))]:

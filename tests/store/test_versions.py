@@ -1,5 +1,6 @@
 """The fixtures are never rewritten: every later release must read them, and carry them on."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -19,6 +20,8 @@ QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
 @pytest.fixture(autouse=True)
 def fixtures():
     shutil.copytree(ROOT / "tests/data", ".", dirs_exist_ok=True)
+    for name in ("version_1_killed", "version_1_ranks"):  # Git would ignore their true names.
+        Path(name).rename(f"{name}.h5.partial")
 
 
 def again(path, **changes):
@@ -90,3 +93,33 @@ def test_a_version_1_shard_becomes_honest_and_merges_with_a_new_one(cli):
         again("merged.h5", trials=trials, out="merged.h5")
         assert cli("verify merged.h5 --all").code == 0
         assert_honest(mcsim.load("merged.h5"), again("merged.h5", keep="energy"))
+
+
+def test_what_a_user_has_added_is_no_statistic(cli):
+    with h5py.File("version_1.h5", "r+") as file:
+        file["summary/notes/text"], file["summary/mine"] = "kept", np.ones((2, 3))
+    columns = list(again("version_1.h5").summary()[0])
+    for trials in (16, 32, 48):
+        assert list(again("version_1.h5", trials=trials, out="version_1.h5").summary()[0]) == columns
+        assert list(mcsim.load("version_1.h5").summary()[0]) == columns
+    assert cli("verify version_1.h5").code == 0
+    with h5py.File("version_1.h5") as file:
+        assert file["summary/notes/text"][()] == b"kept" and file["summary/mine"][:].all()
+
+
+def test_a_version_2_file_opens_whole_and_is_extended(cli):
+    old, fresh = mcsim.load("version_2.h5"), again("version_2.h5")
+    assert (old.trials, old.sweep) == (16, {"dvfs": ("none", "all")})
+    assert old.schemes == ("proposed", "local", "binary", "equal-time", "fixed:0.5")
+    scenario = old.scenario(dvfs="all")
+    assert (scenario.user_cpu_2, scenario.relay_weight, scenario.user_cpu) == (4e8, 0.5, None)
+    assert list(old.to_xarray()) == list(KEPT["all"]) and "shadowing: 4 dB" in repr(old)
+    assert_same_trials(old, fresh)
+    for row, expected in zip(old.summary(), fresh.summary(), strict=True):
+        # Rounding can move a draw to the next bin, and so a statistic that comes from the bins.
+        for name in row:
+            rel = 1e-3 if re.search(r"median|p\d\d", name) else 1e-6
+            assert row[name] == pytest.approx(expected[name], rel, 1e-12, nan_ok=True), name
+    assert cli("verify version_2.h5 --all").code == 0
+    assert "Resuming from 16" in cli("run again.toml --trials 32 --out version_2.h5").err
+    assert cli("verify version_2.h5 --all").code == 0
