@@ -13,12 +13,14 @@ _ESCAPES = str.maketrans(
 
 
 def _text(cell: str) -> str:
+    text = re.sub("-(?=-)", "-{}", cell.translate(_ESCAPES))  # Or -- would be one dash.
     # After the line break that ends a row, [ and * would be taken for its options.
-    return "{}" * cell.startswith(("[", "*")) + cell.translate(_ESCAPES)
+    return "{}" * cell.startswith(("[", "*")) + text
 
 
 def _numbers(cell: str) -> str:
-    text = re.sub(r"e([+-]\d+)", lambda power: rf"$\times10^{{{int(power[1])}}}$", _text(cell))
+    text = re.sub(r"e([+-]\d+)", lambda x: rf"${{\times}}10^{{{int(x[1])}}}$", _text(cell))
+    text = re.sub(r"-(?=\d+\.?\d*(?![\d}]))", "$-$", text)  # A sign, but not of a power.
     return "--" if cell == "-" else re.sub(r"\binf\b", r"$\\infty$", text)
 
 
@@ -34,13 +36,11 @@ def to_latex(table: Table, comments: Sequence[str]) -> str:
     lines = [
         *(f"% {' '.join(comment.split())}" for comment in [*comments, table.title]),
         rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",
-        *(
-            r"\hline",
-            line(_text(x.replace("_", " ")) for x in table.header),
-            r"\hline",
-            *body,
-            r"\hline",
-        ),
+        r"\hline",
+        line(_text(x.replace("_", " ")) for x in table.header),
+        r"\hline",
+        *body,
+        r"\hline",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

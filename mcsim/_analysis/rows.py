@@ -1,5 +1,6 @@
 """Rows of statistics, one for each point and scheme, and their export."""
 
+import abc
 import csv
 import html
 import io
@@ -7,13 +8,13 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
 from mcsim._base.errors import InputError, require
+from mcsim._base.parsers import file_path
 from mcsim._experiment.selection import Selection
 from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import Statistics
@@ -47,10 +48,12 @@ class Rows(list[dict[str, Any]]):
         self.title, self.axes = title, list(experiment.axes) or ["deadline"]
         self.notes: list[str] = []
 
+    @abc.abstractmethod
     def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
-        raise NotImplementedError
+        """Some of the rows, as people read them."""
 
     def to_pandas(self) -> "pandas.DataFrame":
+        """The rows as a DataFrame."""
         return require("pandas", "analysis").DataFrame(list(self))
 
     def to_csv(self, path: FileName = None) -> str:
@@ -101,11 +104,13 @@ def paragraphs(lines: list[str]) -> str:
 def _saved(text: str, path: FileName) -> str:
     if path is None:
         return text
-    file = Path(path).expanduser()
     try:
+        file = file_path(path)
         if file.is_file() and h5py.is_hdf5(file):
-            raise InputError(f"{path} is an HDF5 file, which a table must not replace")
+            raise ValueError("it is an HDF5 file, which a table must not replace")
         file.write_bytes(text.encode())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot write {path}: {getattr(error, 'strerror', '') or error}"
+        ) from None
     return text

@@ -38,9 +38,11 @@ class Summary(Rows):
         return tables.for_a_paper(self, self.axes)
 
     def brief_text(self) -> str:
+        """The short table that ends a run."""
         table = tables.brief(self[:MOST_ROWS], self.axes)
         return "\n".join([table.to_text(), *self._cut_note(), *tables.wrapped(self._brief_notes)])
 
     def brief_html(self) -> str:
+        """The same for a notebook."""
         table = tables.brief(self[:MOST_ROWS], self.axes)
         return table.to_html() + paragraphs(self._cut_note() + self._brief_notes)

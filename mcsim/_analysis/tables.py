@@ -11,10 +11,11 @@ from typing import Any
 from mcsim._base.units import prefixed
 from mcsim._experiment.experiment import show_setting
 from mcsim_kernels.relay.outputs import OUTPUTS, Output
+from .digits import NEAREST, Form, digits_between, number, percent, probability, with_interval
 
 Row = dict[str, Any]
 Column = tuple[str, Callable[[Row], str]]
-_NOTHING = "-"
+_WIDTH = 100
 _QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
 
 
@@ -26,14 +27,18 @@ class Table:
     labels: int  # The first so many columns name the row.
 
     def to_text(self) -> str:
-        lines = [self.header, *self.body]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        pads = [str.ljust] * self.labels + [str.rjust] * (len(widths) - self.labels)
-        text = [
-            "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
-            for line in lines
-        ]
-        return "\n".join([self.title, *text])
+        """Columns that would pass the width of a terminal go into a further block."""
+        columns = []
+        for place, cells in enumerate(zip(self.header, *self.body, strict=True)):
+            pad, width = str.ljust if place < self.labels else str.rjust, max(map(len, cells))
+            columns.append([pad(cell, width) for cell in cells])
+        labels, blocks = columns[: self.labels], [columns[: self.labels + 1]]
+        for column in columns[self.labels + 1 :]:
+            if sum(len(x[0]) + 2 for x in blocks[-1]) + len(column[0]) > _WIDTH:
+                blocks.append([*labels])
+            blocks[-1].append(column)
+        texts = ["\n".join(map("  ".join, zip(*block, strict=True))) for block in blocks]
+        return self.title + "\n" + "\n\n".join(texts)
 
     def to_html(self) -> str:
         def line(cells: list[str], tag: str) -> str:
@@ -47,36 +52,7 @@ class Table:
 
 
 def wrapped(notes: Iterable[str]) -> list[str]:
-    return [textwrap.fill(note, 100, subsequent_indent="  ") for note in notes]
-
-
-def _number(value: float, digits: int = 4) -> str:
-    if math.isnan(value):
-        return _NOTHING
-    if value == 0 or math.isinf(value):
-        return f"{value:g}"
-    if not 1e-3 <= abs(value) < 1e6:
-        return f"{value:.{digits - 1 if digits > 4 else 2}e}"
-    exponent = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
-    return f"{value:.{max(digits - 1 - exponent, 0)}f}"
-
-
-def _digits(low: float, high: float, least: int) -> int:
-    """Enough significant digits to tell two values apart, and to show how far apart they are."""
-    if not 0 < low < high < math.inf:
-        return least
-    return min(
-        max(least, 2 + math.floor(math.log10(high)) - math.floor(math.log10(high - low))), 16
-    )
-
-
-def _percent(fraction: float, digits: int = 3) -> str:
-    """Rounding never makes a rare event look impossible, or a likely one certain."""
-    if math.isnan(fraction):
-        return _NOTHING
-    if 0.999 < fraction < 1:
-        digits = max(digits, 2 + math.ceil(-math.log10(1 - fraction)))
-    return f"{100 * fraction:.{digits}g}%"
+    return [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes]
 
 
 def _unit(rows: Sequence[Row], names: Sequence[str], unit: str) -> tuple[float, str]:
@@ -86,24 +62,28 @@ def _unit(rows: Sequence[Row], names: Sequence[str], unit: str) -> tuple[float, 
 
 
 def _value(name: str, scale: float, digits: int = 4) -> Callable[[Row], str]:
-    return lambda row: _number(row[name] / scale, digits)
+    return lambda row: number(row[name] / scale, digits)
 
 
 def _with_interval(
-    name: str, form: Callable[[float, int], str], scale: float = 1.0, least: int = 3
+    name: str, form: Form, scale: float = 1.0, least: int = 3
 ) -> Callable[[Row], str]:
     def cell(row: Row) -> str:
         value, low, high = (row[name + end] / scale for end in ("", "_low", "_high"))
-        has_interval = math.isfinite(low) and not math.isnan(high) and row["trials"]
-        digits = _digits(low, high, least)
-        ends = f" [{form(low, digits)}, {form(high, digits)}]" if has_interval else ""
-        return form(value, digits) + ends
+        if not (math.isfinite(low) and not math.isnan(high) and row["trials"]):
+            # The digits that tell this row's draws apart, if it is of energy.
+            return form(value, _energy_digits(row) if form is number else least, NEAREST)
+        return with_interval(value, low, high, form, least)
 
     return cell
 
 
+def _energy_digits(row: Row) -> int:
+    return digits_between(row["p05"], row["median"], 4)
+
+
 def _share(name: str) -> Callable[[Row], str]:
-    return lambda row: _percent(row[name])
+    return lambda row: percent(row[name])
 
 
 def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
@@ -111,13 +91,21 @@ def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
     return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in troubles]
 
 
+def _axis_digits(name: str, values: set[Any]) -> int:
+    """Enough to tell the points apart."""
+    shown = {n: {show_setting(name, value, n) for value in values} for n in (6, 10)}
+    return next((n for n, texts in shown.items() if len(texts) == len(values)), 15)
+
+
 def _table(title: str, rows: Sequence[Row], axes: Sequence[str], columns: list[Column]) -> Table:
     body, previous = [], None
+    digits = {name: _axis_digits(name, {row[name] for row in rows}) for name in axes}
     for row in rows:
-        point = [show_setting(name, row[name], 6) for name in axes]
-        labels = [""] * len(axes) if point == previous else point
+        point = [show_setting(name, row[name], digits[name]) for name in axes]
+        values = [row[name] for name in axes]
+        labels = [""] * len(axes) if values == previous else point
         body.append([*labels, row["scheme"], *(cell(row) for _, cell in columns)])
-        previous = point
+        previous = values
     return Table(title, [*axes, "scheme", *(name for name, _ in columns)], body, len(axes) + 1)
 
 
@@ -125,10 +113,7 @@ def brief(rows: Sequence[Row], axes: Sequence[str]) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
 
     def quantile(name: str) -> Callable[[Row], str]:
-        def cell(row: Row) -> str:
-            return _number(row[name] / scale, _digits(row["p05"], row["median"], 4))
-
-        return cell
+        return lambda row: number(row[name] / scale, _energy_digits(row))
 
     columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
     columns += [("outage", _share("outage")), *_trouble_columns(rows)]
@@ -137,7 +122,7 @@ def brief(rows: Sequence[Row], axes: Sequence[str]) -> Table:
 
 def _saved_column(rows: Sequence[Row]) -> list[Column]:
     is_known = any(row["saved_by_proposed_trials"] for row in rows)
-    return [("saved by proposed", _with_interval("saved_by_proposed", _percent))] * is_known
+    return [("saved by proposed", _with_interval("saved_by_proposed", percent))] * is_known
 
 
 def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Output]) -> Table:
@@ -154,23 +139,24 @@ def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Ou
 def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     scale, unit = _unit(rows, ["median"], "J")
     quantiles = [
-        (label, _with_interval(name, _number, scale, 4)) for label, name in _QUANTILES.items()
+        (label, _with_interval(name, number, scale, 4)) for label, name in _QUANTILES.items()
     ]
     outcomes = [
-        ("outage", _with_interval("outage", _percent)),
-        (f"mean ({unit})", _with_interval("mean", _number, scale, 4)),
+        ("outage", _with_interval("outage", percent)),
+        (f"mean ({unit})", _with_interval("mean", number, scale, 4)),
         *_saved_column(rows),
-        *[(name.replace("_", "-"), _share(name)) for name in ("saving", "all_relay", "all_local")],
-        ("split", _share("split")),
         *_trouble_columns(rows),
     ]
-    titles = (
-        f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy",
-        "Outage [95% interval]; over served draws: mean, savings, and where the computing is done",
-    )
+    shares = ("saving", "all_relay", "all_local", "split")
+    contents = {
+        f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy": quantiles,
+        "Outage, and means over served draws [95% interval]": outcomes,
+        "Over served draws: saving on the better baseline, and where the computing is done": [
+            (name.replace("_", "-"), _share(name)) for name in shares
+        ],
+    }
     return [
-        _table(titles[0], rows, axes, quantiles),
-        _table(titles[1], rows, axes, outcomes),
+        *(_table(title, rows, axes, columns) for title, columns in contents.items()),
         *(_output_table(rows, axes, OUTPUTS[n : n + 3]) for n in range(0, len(OUTPUTS), 3)),
     ]
 
@@ -178,8 +164,8 @@ def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
 def for_a_paper(rows: Sequence[Row], axes: Sequence[str]) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
     columns = [
-        (f"median ({unit})", _with_interval("median", _number, scale, 4)),
-        ("outage", _with_interval("outage", _percent)),
+        (f"median ({unit})", _with_interval("median", number, scale, 4)),
+        ("outage", _with_interval("outage", percent)),
         *_saved_column(rows),
         *_trouble_columns(rows),
     ]
@@ -187,9 +173,6 @@ def for_a_paper(rows: Sequence[Row], axes: Sequence[str]) -> Table:
 
 
 def outages(rows: Sequence[Row], axes: Sequence[str]) -> Table:
-    def probability(value: float, digits: int) -> str:
-        return f"{value:g}" if value in (0, 1) else f"{value:.{digits - 1}e}"
-
     columns: list[Column] = [
         ("outage", _with_interval("outage", probability)),
         ("trials", "{trials:,}".format_map),

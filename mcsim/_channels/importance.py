@@ -2,79 +2,87 @@
 
 Outages come from one link's deep fade or from several milder ones, so no single shift finds them
 all. Instead each link, and each user's shadowing, keeps its true draw with a fixed probability,
-and otherwise takes one spread evenly in dB below its median. No weight can then be large.
+and otherwise takes one spread evenly in dB below 1. No weight can then be large.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from mcsim._model.links import LINKS
-from mcsim_kernels.array_types import Flags, Floats, Integers
+from mcsim_kernels.array_types import Floats
+from mcsim_kernels.random import fading as kernels
 from .laws import LAWS, split_fading
 
 _KEPT = 0.7
-_DEEPEST_SHADOW = 8.3  # standard deviations, with 1e-16 beyond
+_BEYOND = 1e-16  # The chance of a fade deeper than any replacement.
+_CELLS = 1 << 15  # Taking a weight at the middle of its cell moves an estimate by under 1e-5.
+_USERS = 2
+_NEPER = 10 / math.log(10)  # in dB
 
 
-class WeightedDraws:
-    """The trials from `first` on: `gains[link, trial]`, and their `weights` on request."""
+class _Mixture:
+    """For one random factor of the gains. A depth is minus the logarithm of that factor."""
 
-    def __init__(
-        self, fading: str, seed: int, reciprocal: bool, shadowing: float, trials: range
-    ) -> None:
-        from mcsim_kernels.random import fading as kernels
+    def __init__(self, density: Callable[[Floats], Floats]) -> None:
+        def of_depth(depths: Floats) -> Floats:
+            with np.errstate(under="ignore"):
+                return density(np.exp(-depths)) * np.exp(-depths)
 
-        name, self._shape = split_fading(fading)
-        self._law, self._deviation = LAWS[name], shadowing * math.log(10) / 10
-        links = 2 if reciprocal else len(LINKS)
-        self._fading, chances = (
-            np.empty((links, len(trials))),
-            np.empty((links + 2 * bool(shadowing), len(trials))),
-        )
-        kernels.draw(name, self._shape, seed, trials.start, self._fading, 1)
-        kernels.draw("mixture", 0.0, seed, trials.start, chances, 1)
-        # Below 1, this is the depth of the replacement, as a fraction of the deepest.
-        depths = np.multiply(chances, 1 / (1 - _KEPT), out=chances)
-        if self._law.density:
-            self._span = -math.log(self._law.lowest(self._shape))
-            kernels.deepen(self._fading, depths, self._span)
-        self.gains = (
-            np.tile(self._fading, (len(LINKS) // links, 1))
-            if reciprocal or shadowing
-            else self._fading
-        )
-        if shadowing:
-            factors = np.ones((len(LINKS), len(trials)))
-            kernels.shadow(shadowing, seed, trials.start, factors, 1)
-            self._shadows = factors[:2]
-            kernels.deepen(self._shadows, depths[links:], _DEEPEST_SHADOW * self._deviation)
-            self.gains *= np.tile(self._shadows, (2, 1))
+        depths = np.geomspace(200, 1e-4, 1 << 13)
+        beyond = np.cumsum(of_depth(depths[1:]) * -np.diff(depths))
+        self._deepest = float(depths[np.searchsorted(beyond, _BEYOND)])
+        # A table, since a density can take several times as long as the rest of a trial.
+        relative = of_depth((np.arange(_CELLS) + 0.5) * self._deepest / _CELLS) * self._deepest
+        inside = relative / (_KEPT * relative + (1 - _KEPT))
+        self._weights = np.pad(inside, 1, constant_values=1 / _KEPT)
 
-    @property
-    def heaviest(self) -> float:
-        """No weight exceeds this."""
-        return float(
-            _KEPT ** -(len(self._fading) * bool(self._law.density) + 2 * bool(self._deviation))
-        )
-
-    def weights(self, places: Integers) -> Floats:
-        """The true density over that of the mixture, at some of the draws."""
-        weights = np.ones(places.size)
-        with np.errstate(all="ignore"):
-            for gains in self._fading if self._law.density else ():
-                gains = gains[places]
-                inside = (gains < 1) & (gains > math.exp(-self._span))
-                weights *= _ratio(
-                    self._law.density(self._shape, gains) * gains * self._span, inside
-                )  # type: ignore[misc]
-            for factors in self._shadows if self._deviation else ():
-                z = np.log(factors[places]) / self._deviation
-                density = np.exp(-z * z / 2) * (_DEEPEST_SHADOW / math.sqrt(2 * math.pi))
-                weights *= _ratio(density, (z < 0) & (z > -_DEEPEST_SHADOW))
-        return weights
+    def deepen(self, factors: Floats, chances: Floats, weights: Floats) -> None:
+        """Replace some of factors[row, trial], by uniform `chances`, and scale `weights` to fit."""
+        chances *= 1 / (1 - _KEPT)
+        kernels.deepen(factors, chances, self._deepest)
+        for row, cells in zip(factors, chances, strict=True):
+            np.log(row, out=cells)
+            cells *= -_CELLS / self._deepest
+            cells += 1
+            weights *= self._weights.take(cells.astype(np.intp), mode="clip")
 
 
-def _ratio(relative: Floats, is_inside: Flags) -> Floats:
-    """`relative` is the true density over that of the replacement, inside the latter's range."""
-    return np.where(is_inside, relative / (_KEPT * relative + (1 - _KEPT)), 1 / _KEPT)
+def _log_normal_density(factors: Floats) -> Floats:
+    return np.asarray(np.exp(-(np.log(factors) ** 2) / 2) / factors / math.sqrt(2 * math.pi))
+
+
+class WeightedChannels:
+    """No weight exceeds `heaviest`, and the fades too deep to be drawn have a chance `unseen`."""
+
+    def __init__(self, fading: str, seed: int, reciprocal: bool, shadowing: float) -> None:
+        self._law, self._shape = split_fading(fading)
+        self._seed, self._links = seed, _USERS if reciprocal else len(LINKS)
+        density = LAWS[self._law].density
+        self._fades = _Mixture(partial(density, self._shape)) if density else None
+        self._shadows = _Mixture(_log_normal_density) if shadowing else None
+        self._shadowing = shadowing
+        factors = self._links * bool(density) + _USERS * bool(shadowing)
+        self.heaviest, self.unseen = _KEPT**-factors, _BEYOND * factors
+
+    def draw(self, trials: range) -> tuple[Floats, Floats]:
+        """gains[link, trial] before the mean gain, and each trial's weight."""
+        gains, weights = np.empty((len(LINKS), len(trials))), np.ones(len(trials))
+        drawn = gains[: self._links]
+        chances = np.empty((self._links + _USERS * bool(self._shadows), len(trials)))
+        kernels.draw(self._law, self._shape, self._seed, trials.start, drawn, 1)
+        kernels.draw("mixture", 0.0, self._seed, trials.start, chances, 1)
+        if self._fades:
+            self._fades.deepen(drawn, chances[: self._links], weights)
+        if self._links == _USERS:
+            gains[_USERS:] = drawn
+        if self._shadows:
+            # Drawn at one deviation and then scaled, so that a slight one keeps its digits.
+            factors = np.ones(gains.shape)
+            kernels.shadow(_NEPER, self._seed, trials.start, factors, 1)
+            self._shadows.deepen(factors[:_USERS], chances[self._links :], weights)
+            by_direction = gains.reshape(2, _USERS, len(trials))
+            by_direction *= factors[:_USERS] ** (self._shadowing / _NEPER)
+        return gains, weights

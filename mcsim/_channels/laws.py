@@ -16,10 +16,8 @@ class Law(NamedTuple):
     title: str
     # P(gain < x) falls like x to this power in a deep fade.
     diversity: Callable[[float], float]
-    # For importance sampling: the gain's density, and a gain with about 1e-16 below it.
-    density: Callable[[float, Floats], Floats] | None = None
-    lowest: Callable[[float], float] = lambda _: 1e-16
-    deep_fades: Callable[[float], float] = lambda _: 1.0  # the chance of a fade that deep
+    density: Callable[[float, Floats], Floats] | None = None  # of the gain, if it is random
+    deep_fades: Callable[[float], float] = lambda _: 1.0  # the chance of one in which that holds
     symbol: str = ""  # of its parameter, if it has one
     unit: str = ""
     least: float = 0.0
@@ -32,36 +30,22 @@ def _rician_density(k: float, gain: Floats) -> Floats:
     return (k + 1) * np.exp(-((scaled - math.sqrt(k)) ** 2)) * i0e(2 * math.sqrt(k) * scaled)
 
 
-def _rician_lowest(k: float) -> float:
-    if k > 50:  # The amplitude is then nearly normal.
-        return (math.sqrt(k) - 5.8) ** 2 / (k + 1)
-    return min(1e-16 * math.exp(k), 0.2) / (k + 1)
-
-
 def _nakagami_density(m: float, gain: Floats) -> Floats:
     return np.exp(m * math.log(m) - math.lgamma(m) + (m - 1) * np.log(gain) - m * gain)
-
-
-def _nakagami_lowest(m: float) -> float:
-    from scipy.special import gammaincinv
-
-    return float(gammaincinv(m, 1e-16) / m)
 
 
 LAWS = {
     "rayleigh": Law("Rayleigh fading", lambda _: 1.0, lambda _, gain: np.exp(-gain)),
     "rician": Law(
         "Rician fading with K = {:g}",
-        *(lambda _: 1.0, _rician_density, _rician_lowest),
+        lambda _: 1.0,
+        _rician_density,
         deep_fades=lambda k: math.exp(-k) / (k + 1),
         symbol="K",
         unit="1",
     ),
     "nakagami": Law(
-        "Nakagami fading with m = {:g}",
-        *(lambda m: m, _nakagami_density, _nakagami_lowest),
-        symbol="M",
-        least=0.5,
+        "Nakagami fading with m = {:g}", lambda m: m, _nakagami_density, symbol="M", least=0.5
     ),
     "none": Law("no fading", lambda _: math.inf),
 }

@@ -1,3 +1,4 @@
+import math
 from typing import Any
 
 import click
@@ -8,6 +9,19 @@ from mcsim._model.links import parse_gains
 from mcsim._model.scenario import Scenario
 from mcsim._model.schemes import OPTIMUM
 from .flags import GAINLESS_NAMES, Command, given, parameter_flags
+
+
+def _share(text: str) -> float:
+    if not 0 <= (share := parse_value(text, "")) <= 1:
+        raise ValueError("must be from 0 to 1")
+    return share
+
+
+def _times(text: str) -> tuple[float, ...]:
+    times = parse_values(text, "s")
+    if len(times) != 3 or not all(0 <= time < math.inf for time in times):
+        raise ValueError("must be three times of at least 0, as in 0.1,0.1,50ms")
+    return times
 
 
 @click.command("evaluate", cls=Command, params=list(parameter_flags(GAINLESS_NAMES, {})))
@@ -21,8 +35,8 @@ def command(gains: str, share: str, tau: str | None, **flags: Any) -> None:
     from mcsim._running.progress import Progress
 
     scenario, draw = Scenario(**given(flags)), parse_gains(gains)
-    fraction = parsed("share", share, lambda text: parse_value(text, ""))
-    times = None if tau is None else parsed("tau", tau, lambda text: parse_values(text, "s"))
+    fraction = parsed("share", share, _share)
+    times = None if tau is None else parsed("tau", tau, _times)
     with Progress(is_quiet=False).explaining_compilation():
         scored = {
             "decision": evaluate(scenario, draw, fraction, times),

@@ -5,8 +5,6 @@ import click
 
 from mcsim._base.cpus import local_ranks, thread_limits
 from mcsim._base.version import __version__
-from mcsim._channels.laws import LAWS
-from mcsim._model.schemes import SOLVERS
 
 _PACKAGES = (
     *("numba", "llvmlite", "numpy", "scipy", "h5py", "pint"),
@@ -21,17 +19,6 @@ def _version(package: str) -> str:
         return "not installed"
 
 
-def _warm_cache() -> None:
-    """Compile every kernel that a run or a merge can need, on one thread and on several."""
-    from mcsim._api.run import run
-
-    for threads in (1, 2):
-        for name, solver in SOLVERS.items():
-            run(trials=3 * solver.least_draws, solver=name, threads=threads, quiet=True)
-        for name, law in LAWS.items():
-            run(trials=1, fading=name + ":1" * bool(law.symbol), threads=threads, quiet=True)
-
-
 @click.command("info")
 @click.option("--warm", is_flag=True, help="Compile the kernels into the cache now.")
 def command(warm: bool) -> None:
@@ -40,8 +27,10 @@ def command(warm: bool) -> None:
     from mcsim_kernels.compiler import cache, jit
 
     if warm:
+        from mcsim._running.warming import warm_cache
+
         with Progress(is_quiet=False).explaining_compilation():
-            _warm_cache()
+            warm_cache()
     limits = thread_limits()
     reasons = ", ".join(f"{name} {limit}" for name, limit in limits.items())
     sharing = f"; one of {local_ranks()} local ranks" * (local_ranks() > 1)

@@ -3,6 +3,7 @@ from typing import Any
 
 import click
 
+from mcsim._base.errors import require
 from mcsim._base.parsers import one_of, parsed
 from mcsim._experiment.options import OPTIONS, OUTAGE_OPTIONS
 from mcsim._model.parameters import NAMES, PAPER_DEADLINES
@@ -28,11 +29,11 @@ def command(scenario: Path | None, form: str, out: str | None, style: str, **fla
     from mcsim._analysis import plots
     from mcsim._api.outage import outage
 
-    form, style = (
-        parsed("format", form, one_of(*_FORMATS)),
-        parsed("style", style, one_of("screen", "ieee")),
-    )
-    figure = out and plots.check_figure_path(out)
+    form = parsed("format", form, one_of(*_FORMATS))
+    style = parsed("style", style, one_of(*plots.STYLES))
+    figure = None if out is None else plots.check_figure_path(out)
+    if figure:
+        require("matplotlib", "plot")  # Before the wait, not after it.
     outages = outage(scenario, **({} if scenario else {"deadline": PAPER_DEADLINES}) | given(flags))
     print_rows(outages.summary(), form)
     if figure:

@@ -5,10 +5,11 @@ import click
 from mcsim._base.parsers import comma_list, parsed
 from mcsim._model.links import parse_gains
 from mcsim._model.scenario import Scenario
-from mcsim._model.schemes import DEFAULT_SCHEMES, in_scheme_order, parse_scheme
+from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, in_scheme_order, parse_scheme
 from .flags import GAINLESS_NAMES, Command, given, option_flag, parameter_flags
 
-_FLAGS = [option_flag("scheme"), option_flag("solver"), *parameter_flags(GAINLESS_NAMES, {})]
+_SCHEME = option_flag("scheme", f"Any of {SCHEME_SPELLINGS}. [{' '.join(DEFAULT_SCHEMES)}]")
+_FLAGS = [_SCHEME, option_flag("solver"), *parameter_flags(GAINLESS_NAMES, {})]
 
 
 @click.command("solve", cls=Command, params=list(_FLAGS))

@@ -9,6 +9,8 @@ from mcsim_kernels.array_types import Floats
 
 
 class DecisionError(Exception):
+    """A fault in a decision, and the draw that has it if that is known."""
+
     def __init__(self, fault: str, draw: int | None = None) -> None:
         self._fault, self._draw = fault, draw
 
@@ -25,13 +27,17 @@ def _checked(values: Any, name: str, shape: tuple[int, ...], high: float) -> Flo
     except (ValueError, TypeError, RuntimeError) as error:
         raise DecisionError(f"{name} is not an array: {error}") from None
     if array.dtype.kind not in "fiub":
+        kind = array.dtype if isinstance(values, np.ndarray) else type(values).__name__
         raise DecisionError(
-            f"{name} must be real numbers, not {type(values).__name__} of {array.dtype}"
+            f"{name} must be real numbers, not {'None' if values is None else kind}"
         )
+    array = array.astype(np.float64, copy=False)
+    if isinstance(values, np.ma.MaskedArray):  # What lies under a mask was not decided.
+        array = np.where(np.ma.getmaskarray(values), np.nan, array)
     if array.shape != shape and array.shape != shape[1:]:
         raise DecisionError(f"{name} must have shape {shape}, not {array.shape}")
-    array = array if array.shape == shape else np.broadcast_to(array, shape)
-    if array.size and not (array.min() >= 0 and array.max() <= high):
+    if shape[0] and not (array.min() >= 0 and array.max() <= high):
+        array = np.broadcast_to(array, shape)
         place = tuple(np.argwhere(~((array >= 0) & (array <= high)))[0])
         allowed = "from 0 to 1" if high == 1 else "finite and at least 0"
         raise DecisionError(f"{name} must be {allowed}, but is {array[place]}", int(place[0]))
@@ -43,5 +49,5 @@ def check_decision(share: Any, tau: Any, draws: int) -> Floats:
     decision = np.empty((1 if tau is None else 4, draws))
     decision[0] = _checked(share, "share", (draws,), 1)
     if tau is not None:
-        decision[1:] = _checked(tau, "tau", (draws, 3), sys.float_info.max).T
+        decision[1:].T[:] = _checked(tau, "tau", (draws, 3), sys.float_info.max)
     return decision

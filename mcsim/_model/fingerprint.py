@@ -1,95 +1,198 @@
-"""A hash that changes when a policy does, so that trials of two policies are never joined."""
+"""A hash that changes when a policy does, so that trials of two policies are never joined.
 
-import ast
+It covers the policy's code, and the user's functions and values that this code names. What the
+code itself changes, such as a log or a cache, is its running state, and is left out.
+"""
+
 import contextlib
-import dis
+import dataclasses
 import hashlib
+import importlib.util
 import inspect
+import re
+import sys
 import sysconfig
-import textwrap
 import types
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property, partial
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+import mcsim_kernels
+from . import bytecode
+
+_LIBRARIES = (
+    *(sysconfig.get_path("stdlib"), "<frozen"),
+    *(str(Path(x, "_"))[:-1] for x in (Path(__file__).parents[1], *mcsim_kernels.__path__)),
+)
+# Python and libraries call these, so the user's code need not name them.
+_HOOKS = {"__call__", "__getitem__", "__getattr__", "forward"}
+_CONSTRUCTORS = {"__init__", "__post_init__"}
+_ARRAY_DEPTH = 5  # How far into an object its weights are looked for.
+
+Pieces = Iterator[str | bytes]
 
 
 def fingerprint(policy: Any) -> str:
-    """Covers its source, that of the user's functions that it calls, and the constants it reads."""
-    digest = hashlib.sha256()
-    for piece in _pieces(policy, {}):
-        digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="replace"))
-    return digest.hexdigest()[:16]
+    walk = _Walk(_home(policy))
+    while True:  # Each pass may find code that names more of what earlier passes went by.
+        known = len(walk.attributes), len(walk.state)
+        digest = walk.digest(policy)
+        if known == (len(walk.attributes), len(walk.state)):
+            return digest[:16]
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    for instruction in dis.get_instructions(code):
-        is_nested = isinstance(instruction.argval, types.CodeType)
-        yield from _instructions(instruction.argval) if is_nested else [instruction]
+def _home(policy: Any) -> str:
+    """The policy's own file, which is the user's even if it is installed like a library."""
+    policy = inspect.unwrap(policy.func if isinstance(policy, partial) else policy)
+    function = policy if inspect.isroutine(policy) else type(policy).__call__
+    return getattr(getattr(function, "__code__", None), "co_filename", "")
 
 
-def _names(function: Any, action: str) -> list[str]:
-    found = (step.argval for step in _instructions(function.__code__) if action in step.opname)
-    return sorted({name for name in found if isinstance(name, str)})
+def _fields(value: Any) -> dict[str, Any]:
+    slots = [x for kind in type(value).__mro__ for x in vars(kind).values()]
+    names = [x.__name__ for x in slots if isinstance(x, types.MemberDescriptorType)]
+    fields = {name: getattr(value, name, None) for name in names if not name.startswith("__")}
+    return fields | dict(getattr(value, "__dict__", {}))
 
 
-def _source(function: Any) -> str:
-    """The text without comments or layout; where there is none, as under `exec`, the bytecode."""
-    steps = [(step.opname, step.argval) for step in _instructions(function.__code__)]
-    if function.__name__ != "<lambda>":  # The source of a lambda is the whole line around it.
-        with contextlib.suppress(OSError, SyntaxError):
-            return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function.__code__))))
-    return repr([(name, sorted(map(repr, x)) if type(x) is frozenset else x) for name, x in steps])
+def _array(value: Any) -> Any:
+    """NumPy's view of an array, a tensor or a table, or else None."""
+    if not hasattr(type(value), "__array__"):
+        return None
+    with contextlib.suppress(Exception):
+        return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+    return None
 
 
-def _function_pieces(function: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
-    if function.__code__.co_filename.startswith(_LIBRARIES):
-        yield function.__qualname__
-        yield from _pieces(getattr(function, "__wrapped__", None), seen)
-        return
-    yield _source(function)
-    yield from _pieces((function.__defaults__, *(function.__kwdefaults__ or {}).values()), seen)
-    reached = dict(function.__globals__)
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # The cell is not filled yet.
-            reached[name] = cell.cell_contents
-    # What the function assigns is its running state.
-    state = _names(function, "STORE")
-    for name in _names(function, "LOAD_GLOBAL") + _names(function, "LOAD_DEREF"):
-        if name in reached and name not in state:
-            yield from _pieces(reached[name], seen)
+class _Walk:
+    def __init__(self, home: str) -> None:
+        self._home = home
+        self.attributes = set(_HOOKS)  # that the code reads
+        self.state: set[object] = set()  # attributes, and keys of variables, that it changes
+        self._seen: dict[int, Any] = {}
 
+    def digest(self, policy: Any) -> str:
+        self._seen, digest = {}, hashlib.sha256()
+        for piece in self._pieces(policy):
+            data = piece if isinstance(piece, bytes) else piece.encode(errors="backslashreplace")
+            digest.update(b"%d:" % len(data))
+            digest.update(data)
+        return digest.hexdigest()
 
-def _pieces(value: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
-    """Lists, sets and dicts are passed over, since policies keep logs and caches in them."""
-    if isinstance(value, np.ndarray | np.generic):
-        yield b"" if value.dtype.hasobject else value.tobytes()
-    elif isinstance(value, int | float | complex | str | bytes):
-        yield repr(value)
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _pieces(item, seen)
-    elif id(value) not in seen and not isinstance(value, types.ModuleType | type):
-        seen[id(value)] = value
-        yield from _object_pieces(value, seen)
+    def _is_users(self, file: str | None) -> bool:
+        if not file or file == self._home:
+            return bool(file)
+        return not (file.startswith(_LIBRARIES) or re.search("(site|dist)-packages", file))
 
+    def _is_users_module(self, module: Any) -> bool:
+        is_main = getattr(module, "__name__", "__main__") == "__main__"  # or was never imported
+        return is_main or self._is_users(getattr(module, "__file__", None))
 
-def _object_pieces(value: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
-    if isinstance(value, types.FunctionType):
-        yield from _function_pieces(value, seen)
-    elif isinstance(value, types.MethodType):
-        yield from _pieces((value.__func__, value.__self__), seen)
-    elif isinstance(value, partial):
-        yield from _pieces((value.func, value.args, *value.keywords.items()), seen)
-    elif hasattr(value, "__wrapped__"):
-        yield from _pieces(value.__wrapped__, seen)
-    elif hasattr(value, "__dict__"):
-        members = [x for kind in type(value).__mro__ for x in vars(kind).values()]
-        methods = [x for x in members if isinstance(x, types.FunctionType)]
-        own = [x for x in methods if not x.__code__.co_filename.startswith((*_LIBRARIES, "<str"))]
-        state = {name for x in own if x.__name__ != "__init__" for name in _names(x, "STORE_ATTR")}
-        fields = [x for name, x in vars(value).items() if name not in state and name[:1] != "_"]
-        yield from _pieces((*own, *fields), seen)
+    def _each(self, values: Iterable[Any]) -> Pieces:
+        yield "("
+        for value in values:
+            yield from self._pieces(value)
+        yield ")"
+
+    def _pieces(self, value: Any) -> Pieces:
+        if value is None or isinstance(value, int | float | complex | str | bytes | range | slice):
+            yield repr(value)
+        elif (array := _array(value)) is not None:
+            yield f"{array.dtype}{array.shape}"
+            yield from self._each(array.flat) if array.dtype.hasobject else [array.tobytes()]
+        elif isinstance(value, tuple):
+            yield from self._each(value)
+        elif id(value) not in self._seen:
+            self._seen[id(value)] = value
+            yield from self._parts(value)
+
+    def _parts(self, value: Any) -> Pieces:
+        if isinstance(value, types.FunctionType):
+            yield from self._function(value)
+        elif isinstance(value, list | dict):
+            yield from self._each(value.items() if isinstance(value, dict) else value)
+        elif isinstance(value, set | frozenset):
+            yield from sorted(repr([*self._pieces(item)]) for item in value)
+        elif isinstance(value, PurePath):
+            yield value.name  # Its folder may differ from one machine to the next.
+        elif isinstance(value, types.MethodType):
+            yield from self._each((value.__func__, value.__self__))
+        elif isinstance(value, partial):
+            yield from self._each((value.func, value.args, value.keywords))
+        elif isinstance(value, property | cached_property):
+            yield from self._pieces(value.fget if isinstance(value, property) else value.func)
+        elif isinstance(value, np.ufunc | types.BuiltinFunctionType):
+            yield value.__name__
+        elif isinstance(value, types.ModuleType):
+            yield from self._named(vars(value)) if self._is_users_module(value) else ()
+        elif isinstance(value, type):
+            yield from self._named(self._members(value), _CONSTRUCTORS)
+        else:
+            yield from self._object(value)
+
+    def _named(self, members: Mapping[str, Any], extra: Iterable[str] = ()) -> Pieces:
+        names = members.keys() & self.attributes.union(extra) - self.state
+        yield from self._each((name, members[name]) for name in sorted(names))
+
+    def _members(self, kind: type) -> dict[str, Any]:
+        own = [x for x in kind.__mro__ if self._is_users_module(sys.modules.get(x.__module__))]
+        # With those that are overridden, which `super` reaches.
+        names = {name for x in own for name in vars(x)}
+        return {name: tuple(vars(x)[name] for x in own if name in vars(x)) for name in names}
+
+    def _object(self, value: Any) -> Pieces:
+        members, fields = self._members(type(value)), _fields(value)
+        self.state |= {name for name, x in members.items() if isinstance(x[0], cached_property)}
+        yield from self._named(members)
+        is_record = dataclasses.is_dataclass(value) and not members
+        yield from self._named(fields, fields if is_record else ["__wrapped__"])
+        if isinstance(value, staticmethod | classmethod):
+            yield from self._pieces(value.__func__)
+        elif callable(getattr(type(value), "state_dict", None)):  # A network's weights.
+            yield from self._pieces(value.state_dict())
+        elif not members:
+            yield from self._arrays_in(value, _ARRAY_DEPTH)
+
+    def _arrays_in(self, value: Any, depth: int) -> Pieces:
+        """Of a library's object, such as a fitted model, whose other fields come and go."""
+        if isinstance(value, np.ndarray):
+            yield from self._pieces(value)
+        elif depth and not isinstance(value, type | types.ModuleType):
+            public = [x for name, x in _fields(value).items() if not name.startswith("_")]
+            for item in value if isinstance(value, list | tuple) else public:
+                yield from self._arrays_in(item, depth - 1)
+
+    def _function(self, function: types.FunctionType) -> Pieces:
+        code = function.__code__
+        if not self._is_users(code.co_filename):
+            yield function.__qualname__
+            yield from self._pieces(getattr(function, "__wrapped__", None))
+            return
+        reading, scope = bytecode.read(code), function.__globals__
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+
+        def key(kind: str, name: str) -> object:
+            if kind == "attribute":
+                return None if code.co_name in _CONSTRUCTORS else name
+            return (id(scope), name) if kind == "global" else id(cells.get(name))
+
+        self.state |= {key(*name) for name in reading.changes}
+        self.attributes |= {name for kind, name in reading.reads if kind == "attribute"}
+        yield reading.text
+        yield from self._each((function.__defaults__, function.__kwdefaults__))
+        for kind, name in reading.reads:
+            if key(kind, name) in self.state or name.startswith("__"):
+                continue
+            if kind == "global" and name in scope:
+                yield from self._pieces(scope[name])
+            elif kind == "closure" and name in cells:
+                with contextlib.suppress(ValueError):  # The cell is not filled yet.
+                    yield from self._pieces(cells[name].cell_contents)
+        for name in sorted(reading.imports):  # These may not be loaded yet, so their files count.
+            with contextlib.suppress(ImportError, ValueError, OSError):
+                spec = importlib.util.find_spec(name.partition(".")[0])
+                if spec and spec.origin and self._is_users(spec.origin):
+                    yield Path(spec.origin).read_bytes()

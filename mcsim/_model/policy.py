@@ -1,12 +1,12 @@
 """A user's own scheme: a vectorised policy under a name."""
 
 import dataclasses
-import linecache
+import os
 import re
 import sys
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from mcsim_kernels.array_types import Floats
 from .scenario import Scenario
 from .schemes import SCHEME_SPELLINGS, in_scheme_order, is_built_in, parse_scheme
 
-_FILE_AND_NAME = re.compile(r"(.+\.py):(\w+)")
+_CODE = re.compile(r".+\.py:\w+")
 
 
 @public
@@ -48,6 +48,9 @@ class Scheme:
         if not callable(self.policy):
             raise InputError(f"the policy of {name} must be a function of a scenario and gains")
 
+    def __str__(self) -> str:
+        return self.name
+
 
 def describe_failure(error: BaseException) -> str:
     """The exception, and the innermost line of the file that mcsim called."""
@@ -58,50 +61,57 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _load(path: Path, name: str) -> Scheme:
+def _load_file(path: Path) -> types.ModuleType:
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
-    module = types.ModuleType(f"mcsim_policy_{path.stem}")
+    module, folder = types.ModuleType(f"mcsim_policy_{path.stem}"), str(path.absolute().parent)
     module.__file__ = str(path.absolute())
     sys.modules[module.__name__] = module  # Dataclasses and pickle look a module up by its name.
-    linecache.checkcache(module.__file__)
-    sys.path.insert(
-        0, str(path.absolute().parent)
-    )  # It may import its neighbours, as a script can.
+    sys.path.insert(0, folder)  # It may import its neighbours, as a script can.
     try:
         # Compiled afresh: cached bytecode can miss an edit within the same second.
         exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise ValueError(f"{path} could not be loaded: {describe_failure(error)}") from error
     finally:
-        sys.path.remove(str(path.absolute().parent))
-    found = getattr(module, name, None)
-    if not isinstance(found, Scheme) and not callable(found):
-        known = [key for key, x in vars(module).items() if callable(x) or isinstance(x, Scheme)]
-        raise ValueError(f"{path} has no policy {name}; {suggestion(name, known or ['none'])}")
-    return found if isinstance(found, Scheme) else Scheme(name, found)
+        # It may also import them later, but they must not hide what mcsim imports.
+        sys.path.remove(folder)
+        sys.path += [folder] * (folder not in sys.path)
+    return module
+
+
+def _load(word: str, modules: dict[Path, types.ModuleType]) -> Scheme:
+    file, _, name = word.strip().rpartition(":")
+    if (path := Path(file).expanduser()) not in modules:
+        modules[path] = _load_file(path)
+    found = {x: y for x, y in vars(modules[path]).items() if callable(y) or isinstance(y, Scheme)}
+    if name not in found:
+        advice = suggestion(name, found) if found else "it defines no function"
+        raise ValueError(f"{path} has no policy {name}; {advice}")
+    policy = found[name]
+    return policy if isinstance(policy, Scheme) else Scheme(name, policy)
 
 
 def names_code(word: Any) -> bool:
-    return isinstance(word, str) and bool(_FILE_AND_NAME.fullmatch(word.strip()))
+    """Never true of what looks built in, which is all that a scenario file may name."""
+    return isinstance(word, str) and not is_built_in(word) and bool(_CODE.fullmatch(word.strip()))
 
 
 def parse_schemes(value: Any) -> dict[str, Scheme | None]:
     """The names in order, each with its policy if it is a user's. FILE.py:NAME is loaded."""
     chosen: dict[str, Scheme | None] = {}
+    modules: dict[Path, types.ModuleType] = {}
     for item in (value if isinstance(value, list | tuple) else [value]) or [""]:
         if callable(item):
             raise ValueError('give a policy a name, as in mcsim.Scheme("mine", policy)')
-        is_whole = isinstance(item, Scheme) or (
-            names_code(item) and Path(item.rpartition(":")[0]).is_file()
-        )
-        for word in [item] if is_whole else comma_list(item):
-            if names_code(word):
-                file, _, name = word.rpartition(":")
-                word = _load(Path(file).expanduser(), name)
-            if isinstance(word, Scheme):
-                if chosen.setdefault(word.name, word) != word:
-                    raise ValueError(f"two schemes are named {word.name}")
+        # A path may hold a comma.
+        is_file = names_code(item) and os.path.isfile(item.rpartition(":")[0])
+        words: Sequence[Any] = [item] if is_file or isinstance(item, Scheme) else comma_list(item)
+        for word in words:
+            scheme = _load(word, modules) if names_code(word) else word
+            if isinstance(scheme, Scheme):
+                if chosen.setdefault(scheme.name, scheme) != scheme:
+                    raise ValueError(f"two schemes are named {scheme.name}")
             elif is_built_in(word):
                 chosen[parse_scheme(word)] = None
             else:

@@ -34,8 +34,8 @@ SCHEME_SPELLINGS = f"{', '.join(SCHEMES)}, fixed:F"
 def scheme_of(name: str) -> SchemeKind:
     """The record of a checked name. A name that is not built in is that of a user's policy."""
     if name.startswith("fixed:"):
-        share = float(name.removeprefix("fixed:"))
-        return SchemeKind(f"Fixed share {share:g}", (share, share))
+        share = name.removeprefix("fixed:")
+        return SchemeKind(f"Fixed share {share}", (float(share), float(share)))
     return SCHEMES.get(name) or SchemeKind(name, (0, 1), "policy")
 
 

@@ -4,29 +4,59 @@ Trials go in batches of one size, whose sums are added in order, and each row is
 trial counts. So neither the threads nor the other rows change a row's result.
 """
 
+import dataclasses
 import math
 import threading
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Generator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from mcsim._channels.importance import WeightedDraws
+from mcsim._base.errors import RunError
+from mcsim._channels.importance import WeightedChannels
 from mcsim._experiment.experiment import Header
-from mcsim._model.links import LINKS
+from mcsim._model.links import LINKS, MAX_GAIN
+from mcsim._model.schemes import OPTIMUM, SOLVERS
 from mcsim._stats.intervals import weighted_interval
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tails import is_random
 from mcsim_kernels.array_types import Flags, Floats, Integers
-from mcsim_kernels.relay.outputs import INFEASIBLE
+from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED
 from .kernel_calls import KernelCalls, Policies
+from .progress import Progress
 
 _BATCH = 1 << 15
-_GROWTH = 1.1  # from one test of the precision to the next
-_POINTS_AT_ONCE = 16
+_GROWTH = 1.05  # from one test of the precision to the next, which is a whole number of steps
+_STEP = 4 * _BATCH
+_BATCHES_IN_FLIGHT = 16  # for each thread
+_CALL_SECONDS = 0.25
 # No draw is weaker or stronger than these, whatever the law and the shadowing.
-_EXTREMES = 1e-100, 1e100
+_EXTREMES = 1e-100, MAX_GAIN
+# With fewer outages than this, counted in the heaviest so far, heavier ones may well be to come.
+_TELLING_OUTAGES = 10
+
+
+class _Sums(NamedTuple):
+    """Of the outages' weights, at each point and scheme."""
+
+    trials: Integers
+    total: Floats
+    squares: Floats
+    heaviest: Floats
+
+    @classmethod
+    def empty(cls, shape: tuple[int, int]) -> "_Sums":
+        return cls(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape))
+
+    def joined(self, other: "_Sums") -> "_Sums":
+        return _Sums(
+            self.trials + other.trials,
+            self.total + other.total,
+            self.squares + other.squares,
+            np.maximum(self.heaviest, other.heaviest),
+        )
 
 
 class OutageSearch:
@@ -35,108 +65,126 @@ class OutageSearch:
     def __init__(
         self, header: Header, policies: Policies, budget: float | None, threads: int
     ) -> None:
-        self._header, self._experiment = header, header.experiment
+        self._experiment = run = header.experiment
+        self._cap, self._precision = header.total_trials, header.precision or 0.0
+        self._channels = WeightedChannels(run.fading, run.seed, run.reciprocal, run.shadowing)
         self._policies, self._budget = policies, budget
-        self._threads = (
-            1 if header.experiment.policies else threads
-        )  # A policy may not be thread-safe.
-        self._own = threading.local()
-        shape = self._experiment.shape
-        self._trials, self._sums = np.zeros(shape, np.int64), np.zeros((3, *shape))
-        self._known, self._heaviest = np.full(shape, np.nan), 1.0
-        self.is_open = np.ones(shape, bool)
+        self._threads = 1 if run.policies else threads  # A policy may not be thread-safe.
+        # Each scheme is solved alone, so that a row that has ended costs nothing.
+        self._alone = {x: dataclasses.replace(run, scheme=(x,)) for x in (OPTIMUM, *run.scheme)}
+        self._own, self._is_abandoned = threading.local(), False
+        self._sums, self._known = _Sums.empty(run.shape), np.full(run.shape, np.nan)
+        self._is_open = np.ones(run.shape, bool)
 
-    def _outages(self, points: Sequence[int], gains: Floats, first: int | None) -> Flags:
-        """Whether each draw is an outage, with shape (point, scheme, trial)."""
-        if not hasattr(self._own, "calls"):
-            self._own.calls = KernelCalls(self._experiment, self._policies, 1, self._budget is None)
-        shape = (len(points), self._experiment.shape[1], gains.shape[1])
-        arrays = {
-            "energy": np.empty(shape),
-            "outputs": np.empty((0, *shape)),
-            "status": np.empty(shape, np.int8),
-        }
-        job = self._own.calls.solve(
-            points, gains, first, np.array([0, shape[2]]), arrays, lambda: None
-        )
-        return job.status == INFEASIBLE if self._budget is None else job.energy > self._budget
+    def _poll(self) -> None:
+        if self._is_abandoned:
+            raise CancelledError
+
+    def _outages(self, point: int, scheme: str, gains: Floats, first: int) -> Flags:
+        """Whether each draw is an outage."""
+        calls = vars(self._own).setdefault("calls", {})
+        if scheme not in calls:
+            policies = {scheme: policy} if (policy := self._policies.get(scheme)) else {}
+            calls[scheme] = KernelCalls(self._alone[scheme], policies, 1, self._budget is None)
+        found, step = [], int(_CALL_SECONDS / SOLVERS[self._experiment.solver].seconds)
+        for start in range(0, gains.shape[1], step):
+            self._poll()
+            some = np.ascontiguousarray(gains[:, start : start + step])
+            shape, bounds = (1, 1, some.shape[1]), np.array([0, some.shape[1]])
+            energy, status = np.empty(shape), np.empty(shape, np.int8)
+            arrays = {"energy": energy, "outputs": np.empty((0, *shape)), "status": status}
+            calls[scheme].solve([point], some, first + start, bounds, arrays, self._poll)
+            if (status == NOT_CONVERGED).any():
+                raise RunError(f"a draw of {scheme} did not converge, so its outage is unknown")
+            found.append(status == INFEASIBLE if self._budget is None else energy > self._budget)
+        return np.concatenate(found, axis=None)
 
     def settle_certain_rows(self) -> None:
-        """A stronger link never harms a built-in scheme, so two draws show an outage of 0 or 1."""
-        experiment = self._experiment
-        gains = np.tile(_EXTREMES if is_random(experiment) else (1.0, 1.0), (len(LINKS), 1))
-        first = None if is_random(experiment) else 0
-        weakest, strongest = np.moveaxis(
-            self._outages(range(experiment.shape[0]), gains, first), -1, 0
-        )
-        is_decided = [name not in experiment.policies or first == 0 for name in experiment.scheme]
-        self._known[is_decided & (weakest == strongest)] = weakest[
-            is_decided & (weakest == strongest)
-        ]
-        self._known[~experiment.is_feasible] = 1.0
-        self.is_open = np.isnan(self._known)
+        """A stronger link never harms a built-in scheme, so two draws show an outage of 0 or 1.
 
-    def _batch(self, points: Integers, trials: range) -> Floats:
-        """The sum, the sum of squares and the greatest of the outages' weights."""
+        It may harm a policy, of which we know only that it fails wherever the optimum does.
+        """
         run = self._experiment
-        draws = WeightedDraws(run.fading, run.seed, run.reciprocal, run.shadowing, trials)
-        self._heaviest = draws.heaviest
-        sums, weights = np.zeros(self._sums.shape), np.full(len(trials), np.nan)
-        for some in np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE)):
-            outages = self._outages(some.tolist(), draws.gains, trials.start)
-            for row, scheme in np.argwhere(self.is_open[some]):
-                places = np.flatnonzero(outages[row, scheme])
-                new = places[np.isnan(weights[places])]
-                weights[new] = draws.weights(new)
-                found = weights[places]
-                with np.errstate(under="ignore"):
-                    sums[:, some[row], scheme] = (
-                        found.sum(),
-                        np.square(found).sum(),
-                        found.max(initial=0.0),
-                    )
+        gains = np.tile(_EXTREMES if is_random(run) else (1.0, 1.0), (len(LINKS), 1))
+        for point, scheme in np.ndindex(run.shape):
+            is_erratic = run.scheme[scheme] in run.policies and is_random(run)
+            name = OPTIMUM if is_erratic else run.scheme[scheme]
+            weakest, strongest = self._outages(point, name, gains, 0)
+            if strongest or not (weakest or is_erratic):
+                self._known[point, scheme] = strongest
+        self._is_open = np.isnan(self._known)
+
+    def _batch(self, rows: list[list[int]], trials: range) -> _Sums:
+        gains, weights = self._channels.draw(trials)
+        sums = _Sums.empty(self._experiment.shape)
+        for point, scheme in rows:
+            name = self._experiment.scheme[scheme]
+            found = weights * self._outages(point, name, gains, trials.start)
+            values = len(trials), found.sum(), np.square(found).sum(), found.max()
+            for table, value in zip(sums, values, strict=True):
+                table[point, scheme] = value
         return sums
 
-    def rounds(self) -> Iterator[int]:
+    def rounds(self) -> Generator[int, None, None]:
         """Yields the trials so far after each batch, until every row is precise or at the cap."""
-        cap, done = self._header.total_trials, 0
-        pool = ThreadPoolExecutor(self._threads)
+        done, pool = 0, ThreadPoolExecutor(self._threads)
         try:
-            while self.is_open.any() and done < cap:
-                goal = min(_BATCH * max(2 * math.ceil(done * _GROWTH / _BATCH / 2), 2), cap)
-                batch = partial(self._batch, np.flatnonzero(self.is_open.any(axis=1)))
+            while self._is_open.any() and done < self._cap:
+                goal = min(_STEP * max(math.ceil(done * _GROWTH / _STEP), 1), self._cap)
+                batch = partial(self._batch, np.argwhere(self._is_open).tolist())
                 while done < goal:
-                    end = min(done + 16 * self._threads * _BATCH, goal)
-                    spans = [range(n, min(n + _BATCH, end)) for n in range(done, end, _BATCH)]
-                    mapped = pool.map(batch, spans) if self._threads > 1 else map(batch, spans)
-                    for span, sums in zip(spans, mapped, strict=True):
-                        self._sums[:2] += sums[:2]
-                        self._sums[2] = np.maximum(self._sums[2], sums[2])
-                        self._trials[self.is_open] = done = span.stop
+                    # The first batch may compile, which Ctrl-C can end only on this thread.
+                    count = _BATCHES_IN_FLIGHT * self._threads if done else 1
+                    starts = range(done, goal, _BATCH)[:count]
+                    spans = [range(start, min(start + _BATCH, goal)) for start in starts]
+                    is_shared = min(self._threads, len(spans)) > 1
+                    results = pool.map(batch, spans) if is_shared else map(batch, spans)
+                    for span, sums in zip(spans, results, strict=True):
+                        self._sums, done = self._sums.joined(sums), span.stop
                         yield done
-                self.is_open &= ~(self.reached <= (self._header.precision or 0))
+                self._is_open = self._is_open & ~(self._reached() <= self._precision)
         finally:
+            self._is_abandoned = True
             pool.shutdown(cancel_futures=True)
 
     @property
     def statistics(self) -> Statistics:
-        total, squares, heaviest = self._sums
-        heaviest = np.where(total > 0, heaviest, self._heaviest)
+        trials, total, squares, heaviest = self._sums
+        is_telling = total > _TELLING_OUTAGES * heaviest
+        heaviest = np.where(is_telling, heaviest, self._channels.heaviest)
         with np.errstate(all="ignore"):
-            values = (
-                np.minimum(total / self._trials, 1.0),
-                *weighted_interval(total, squares, heaviest, self._trials),
-            )
-        names = "outage", "outage_low", "outage_high"
-        estimates = {
-            name: np.where(np.isnan(self._known), x, self._known)
-            for name, x in zip(names, values, strict=True)
+            low, high = weighted_interval(total, squares, heaviest, trials)
+            values = {
+                "outage": total / trials,
+                "outage_low": low,
+                "outage_high": high + self._channels.unseen,
+            }
+        is_known = ~np.isnan(self._known)
+        ends = [is_known, ~self._is_open, trials == self._cap]
+        return {
+            "trials": trials,
+            **{name: np.where(is_known, self._known, x.clip(0, 1)) for name, x in values.items()},
+            "ended_by": np.select(ends, ["exact", "precision", "trials"], "Ctrl-C"),
         }
-        return {"trials": self._trials.copy(), **estimates}
 
-    @property
-    def reached(self) -> Floats:
+    def _reached(self) -> Floats:
         """The relative distance from each estimate to the further end of its interval."""
-        _, outage, low, high = self.statistics.values()
+        table = self.statistics
+        outage, low, high = table["outage"], table["outage_low"], table["outage_high"]
         with np.errstate(all="ignore"):
-            return np.where(low == high, 0.0, np.maximum(high - outage, outage - low) / outage)
+            return np.asarray(np.maximum(high - outage, outage - low) / outage)
+
+    def expected_trials(self) -> int:
+        """The trials at which the last row is likely to end."""
+        done = int(self._sums.trials.max())
+        shortfall = float(self._reached()[self._is_open].max(initial=0.0)) / self._precision
+        return int(min(done * max(min(shortfall, 1e6) ** 2, _GROWTH), self._cap))
+
+
+class OutageProgress(Progress):
+    """Progress towards an end that is only estimated."""
+
+    def expect(self, total: int) -> None:
+        self._total = total
+        if self._bar is not None:
+            self._bar.total = total

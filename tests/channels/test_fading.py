@@ -49,3 +49,27 @@ def test_reciprocal_and_none():
     gains = fading(trials=100, reciprocal=True)
     np.testing.assert_array_equal(gains, np.tile(fading(trials=100)[:2], (2, 1)))
     assert np.all(fading(trials=100, fading="none") == 1)
+
+
+@pytest.mark.parametrize("reciprocal", [False, True])
+def test_shadowing_is_a_log_normal_factor_for_each_user_on_the_same_fading(reciprocal):
+    settings = {"trials": 100_000, "seed": 3, "fading": "rician:1", "reciprocal": reciprocal}
+    plain = fading(**settings)
+    levels = 10 * np.log10(fading(shadowing="8dB", **settings) / plain)
+    np.testing.assert_allclose(levels[2:], levels[:2], atol=1e-12)
+    assert stats.kstest(levels[:2].ravel(), stats.norm(0, 8).cdf).pvalue > 0.01
+    assert np.abs(np.corrcoef([*levels[:2], *plain[:2]]) - np.eye(4)).max() < 0.015
+
+
+def test_shadowing_depends_on_seed_and_trial_alone_and_applies_to_recordings():
+    factors = fading(fading="none", shadowing=4, trials=20_001, threads=1)
+    shards = [fading(fading="none", shadowing=4, trials=20_001, shard=(n, 3)) for n in range(3)]
+    np.testing.assert_array_equal(np.hstack(shards), factors)
+    gains = np.random.default_rng(0).exponential(1e-6, (100, 4))
+    np.testing.assert_array_equal(fading(channels=gains, shadowing=4), gains.T * factors[:, :100])
+    assert not np.isin(fading(fading="none", shadowing=4, trials=100, seed=1), factors).any()
+
+
+@pytest.mark.parametrize("value", ["-1dB", "31", "nan", "8dBm", "4,8"])
+def test_bad_shadowing(cli, value):
+    cli(f"run --shadowing {value}").assert_refused(f"--shadowing {value}", "0dB to 30dB")

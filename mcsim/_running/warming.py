@@ -1,0 +1,72 @@
+"""Compile every kernel into the cache, by the least work that needs each."""
+
+import contextlib
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+
+from mcsim._base.cpus import default_threads
+from mcsim._channels.importance import WeightedChannels
+from mcsim._channels.laws import LAWS
+from mcsim._experiment.request import check_settings
+from mcsim._model.lambert import lambertw
+from mcsim._model.links import LINKS
+from mcsim._model.scenario import Scenario, numbers
+from mcsim._model.schemes import SCHEMES, SOLVERS
+from mcsim._model.solve import solve
+from mcsim_kernels import compile_listeners
+from mcsim_kernels.relay.methods import wiring
+from .orchestrator import Run
+from .stopping import Stop
+
+_MOST_HELPERS = 3  # The first step takes as long as their shares then do.
+
+
+def _run_and_merge() -> None:
+    run = Run(*check_settings({}, {"trials": 1, "quiet": True}), Stop())
+    run.execute()
+    for part in run.results.parts if run.results else ():
+        (part.tally + part.tally).flattened()
+
+
+def _draw(fading: str) -> None:
+    WeightedChannels(fading, seed=0, reciprocal=False, shadowing=1.0).draw(range(1))
+
+
+def _steps() -> list[Callable[[], object]]:
+    methods = dict.fromkeys([*(kind.method for kind in SCHEMES.values()), "timed"])
+    wire = partial(wiring, numbers(Scenario()))
+    return [
+        _run_and_merge,
+        *(partial(wire, method, "exact") for method in methods),
+        partial(solve, Scenario(), [1.0] * len(LINKS)),
+        *(partial(wire, "optimal", solver) for solver in SOLVERS),
+        *(partial(_draw, name + ":1" * bool(law.symbol)) for name, law in LAWS.items()),
+        *(partial(lambertw, 1.0, shifted=shifted) for shifted in (False, True)),
+    ]
+
+
+def warm_cache() -> None:
+    """Numba compiles on one core, so other processes work through the steps from the far end."""
+    count = min(default_threads() - 1, _MOST_HELPERS)
+    with contextlib.ExitStack() as exits:
+        waiting = list(range(count))
+
+        def start_helpers() -> None:
+            while waiting:
+                command = [sys.executable, "-m", __name__, str(waiting.pop()), str(count)]
+                with contextlib.suppress(OSError):  # Whatever they leave is compiled here.
+                    helper = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+                    exits.enter_context(helper)
+                    exits.callback(helper.kill)
+
+        compile_listeners.append(start_helpers)
+        exits.callback(compile_listeners.remove, start_helpers)
+        for step in _steps():
+            step()
+
+
+if __name__ == "__main__":
+    for step in _steps()[:0:-1][int(sys.argv[1]) :: int(sys.argv[2])]:
+        step()
