@@ -40,9 +40,11 @@ def percent(fraction: float, digits: int = 3, way: str = NEAREST) -> str:
     """Rounding never makes a rare event look impossible, or a likely one certain."""
     if math.isnan(fraction):
         return _NOTHING
+    is_padded = digits > 3 and 0 < fraction < 1  # Zeros then show how exact the ends are.
     if 0.999 < fraction < 1:
         digits = max(digits, 2 + math.ceil(-math.log10(1 - fraction)))
-    return f"{float(_rounded(100 * fraction, digits, way)):.{_MOST_DIGITS}g}%"
+    value = float(_rounded(100 * fraction, digits, way))
+    return f"{value:{'#' * is_padded}.{min(digits, _MOST_DIGITS)}g}%"
 
 
 def digits_between(low: float, high: float, least: int) -> int:

@@ -5,7 +5,7 @@ import html
 import math
 import statistics
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from mcsim._base.units import prefixed
@@ -15,7 +15,7 @@ from .digits import NEAREST, Form, digits_between, number, percent, probability,
 
 Row = dict[str, Any]
 Column = tuple[str, Callable[[Row], str]]
-_WIDTH = 100
+_WIDTH, _LABELS_WIDTH = 100, 16
 _QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
 
 
@@ -136,6 +136,18 @@ def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Ou
     return _table(f"Over served draws: {', '.join(contents)}", rows, axes, columns)
 
 
+def _output_tables(rows: Sequence[Row], axes: Sequence[str]) -> Iterator[Table]:
+    """As many outputs in each as are likely to fit beside the labels."""
+    group: list[Output] = []
+    for output in OUTPUTS:
+        names = [name.replace("_energy", "") for x in (*group, output) for name in x.columns]
+        if group and sum(max(len(name), 5) + 2 for name in names) > _WIDTH - _LABELS_WIDTH:
+            yield _output_table(rows, axes, group)
+            group = []
+        group.append(output)
+    yield _output_table(rows, axes, group)
+
+
 def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     scale, unit = _unit(rows, ["median"], "J")
     quantiles = [
@@ -151,13 +163,13 @@ def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     contents = {
         f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy": quantiles,
         "Outage, and means over served draws [95% interval]": outcomes,
-        "Over served draws: saving on the better baseline, and where the computing is done": [
+        "Over served draws: saving on the best other scheme, and where the computing is done": [
             (name.replace("_", "-"), _share(name)) for name in shares
         ],
     }
     return [
         *(_table(title, rows, axes, columns) for title, columns in contents.items()),
-        *(_output_table(rows, axes, OUTPUTS[n : n + 3]) for n in range(0, len(OUTPUTS), 3)),
+        *_output_tables(rows, axes),
     ]
 
 

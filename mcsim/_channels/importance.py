@@ -6,6 +6,7 @@ and otherwise takes one spread evenly in dB below 1. No weight can then be large
 """
 
 import math
+import threading
 from collections.abc import Callable
 from functools import partial
 
@@ -47,7 +48,7 @@ class _Mixture:
             np.log(row, out=cells)
             cells *= -_CELLS / self._deepest
             cells += 1
-            weights *= self._weights.take(cells.astype(np.intp), mode="clip")
+            weights *= self._weights.take(cells.clip(0, _CELLS + 1, out=cells).astype(np.intp))
 
 
 def _log_normal_density(factors: Floats) -> Floats:
@@ -63,15 +64,21 @@ class WeightedChannels:
         density = LAWS[self._law].density
         self._fades = _Mixture(partial(density, self._shape)) if density else None
         self._shadows = _Mixture(_log_normal_density) if shadowing else None
-        self._shadowing = shadowing
+        self._shadowing, self._own = shadowing, threading.local()
         factors = self._links * bool(density) + _USERS * bool(shadowing)
         self.heaviest, self.unseen = _KEPT**-factors, _BEYOND * factors
 
     def draw(self, trials: range) -> tuple[Floats, Floats]:
-        """gains[link, trial] before the mean gain, and each trial's weight."""
-        gains, weights = np.empty((len(LINKS), len(trials))), np.ones(len(trials))
-        drawn = gains[: self._links]
-        chances = np.empty((self._links + _USERS * bool(self._shadows), len(trials)))
+        """gains[link, trial] before the mean gain, and the trials' weights.
+
+        They last until this thread's next draw: fresh memory would cost as much as the weights.
+        """
+        if getattr(self._own, "memory", np.empty((0, 0))).shape[1] != len(trials):
+            self._own.memory = np.empty((3 * len(LINKS) + _USERS + 1, len(trials)))
+        gains, factors, spare = np.split(self._own.memory, [len(LINKS), 2 * len(LINKS)])
+        drawn, weights = gains[: self._links], spare[-1]
+        chances = spare[: self._links + _USERS * bool(self._shadows)]
+        weights.fill(1.0)
         kernels.draw(self._law, self._shape, self._seed, trials.start, drawn, 1)
         kernels.draw("mixture", 0.0, self._seed, trials.start, chances, 1)
         if self._fades:
@@ -80,7 +87,7 @@ class WeightedChannels:
             gains[_USERS:] = drawn
         if self._shadows:
             # Drawn at one deviation and then scaled, so that a slight one keeps its digits.
-            factors = np.ones(gains.shape)
+            factors.fill(1.0)
             kernels.shadow(_NEPER, self._seed, trials.start, factors, 1)
             self._shadows.deepen(factors[:_USERS], chances[self._links :], weights)
             by_direction = gains.reshape(2, _USERS, len(trials))

@@ -23,7 +23,8 @@ _CHANGING_METHODS = {
 class Reading(NamedTuple):
     text: str  # the same whatever the comments and the layout
     reads: list[Name]
-    changes: set[Name]  # what it assigns, or changes in place
+    assigns: set[Name]
+    alters: set[Name]  # what it changes in place, if that is a container
     imports: set[str]
 
 
@@ -55,7 +56,7 @@ def _text(code: types.CodeType) -> str:
 
 def read(function: types.CodeType) -> Reading:
     """The functions that are defined inside it count as part of it."""
-    reads, changes, imports = set(), set(), set()
+    reads, assigns, alters, imports = set(), set(), set(), set()
     for code in _codes(function):
         latest: dict[object, Name] = {}  # In `a.b[i] = x`, the store starts where `a.b` does.
         for step in dis.get_instructions(code):
@@ -64,15 +65,14 @@ def read(function: types.CodeType) -> Reading:
             name = (_SCOPES[kind], step.argval) if kind in _SCOPES else None
             is_call = name and name[0] == "attribute" and name[1] in _CHANGING_METHODS
             if (step.opname in _ITEM_CHANGES or is_call) and start in latest:
-                changes.add(latest[start])
+                alters.add(latest[start])
             if name and action == "LOAD":
                 reads.add(name)
                 latest[start] = name
             elif name:
-                changes.add(name)
+                assigns.add(name)
             elif step.opname == "IMPORT_NAME":
                 imports.add(step.argval)
-            elif step.opname == "IMPORT_FROM" or step.opname == "LOAD_CONST":
-                # A text may name an attribute, for `getattr`.
-                reads.update([("attribute", step.argval)] * isinstance(step.argval, str))
-    return Reading("\n".join(map(_text, _codes(function))), sorted(reads), changes, imports)
+            elif step.opname in ("IMPORT_FROM", "LOAD_CONST") and isinstance(step.argval, str):
+                reads.add(("attribute", step.argval))  # A text may be meant for `getattr`.
+    return Reading("\n".join(map(_text, _codes(function))), sorted(reads), assigns, alters, imports)

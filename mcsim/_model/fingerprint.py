@@ -13,7 +13,7 @@ import re
 import sys
 import sysconfig
 import types
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path, PurePath
 from typing import Any
@@ -30,7 +30,7 @@ _LIBRARIES = (
 # Python and libraries call these, so the user's code need not name them.
 _HOOKS = {"__call__", "__getitem__", "__getattr__", "forward"}
 _CONSTRUCTORS = {"__init__", "__post_init__"}
-_ARRAY_DEPTH = 5  # How far into an object its weights are looked for.
+_DEPTH = 5  # How far into an object its weights are looked for.
 
 Pieces = Iterator[str | bytes]
 
@@ -38,9 +38,8 @@ Pieces = Iterator[str | bytes]
 def fingerprint(policy: Any) -> str:
     walk = _Walk(_home(policy))
     while True:  # Each pass may find code that names more of what earlier passes went by.
-        known = len(walk.attributes), len(walk.state)
-        digest = walk.digest(policy)
-        if known == (len(walk.attributes), len(walk.state)):
+        known, digest = walk.known, walk.digest(policy)
+        if known == walk.known:
             return digest[:16]
 
 
@@ -70,9 +69,19 @@ def _array(value: Any) -> Any:
 class _Walk:
     def __init__(self, home: str) -> None:
         self._home = home
-        self.attributes = set(_HOOKS)  # that the code reads
-        self.state: set[object] = set()  # attributes, and keys of variables, that it changes
+        self._attributes = set(_HOOKS)  # that the code reads
+        # The running state: names of attributes, and keys of variables.
+        self._assigned: set[object] = set()
+        self._altered: set[object] = set()
         self._seen: dict[int, Any] = {}
+
+    @property
+    def known(self) -> int:
+        return len(self._attributes) + len(self._assigned) + len(self._altered)
+
+    def _is_state(self, key: object, value: Any) -> bool:
+        is_container = isinstance(value, Collection)  # and not a module with a function `add`
+        return key in self._assigned or (key in self._altered and is_container)
 
     def digest(self, policy: Any) -> str:
         self._seen, digest = {}, hashlib.sha256()
@@ -134,8 +143,9 @@ class _Walk:
             yield from self._object(value)
 
     def _named(self, members: Mapping[str, Any], extra: Iterable[str] = ()) -> Pieces:
-        names = members.keys() & self.attributes.union(extra) - self.state
-        yield from self._each((name, members[name]) for name in sorted(names))
+        for name in sorted(members.keys() & self._attributes.union(extra)):
+            if not self._is_state(name, members[name]):
+                yield from self._each((name, members[name]))
 
     def _members(self, kind: type) -> dict[str, Any]:
         own = [x for x in kind.__mro__ if self._is_users_module(sys.modules.get(x.__module__))]
@@ -145,25 +155,27 @@ class _Walk:
 
     def _object(self, value: Any) -> Pieces:
         members, fields = self._members(type(value)), _fields(value)
-        self.state |= {name for name, x in members.items() if isinstance(x[0], cached_property)}
+        self._assigned |= {name for name in members if type(members[name][0]) is cached_property}
+        is_record = dataclasses.is_dataclass(value) and not members  # as a Scenario is
+        whole = [x.name for x in dataclasses.fields(value)] if is_record else ["__wrapped__"]
         yield from self._named(members)
-        is_record = dataclasses.is_dataclass(value) and not members
-        yield from self._named(fields, fields if is_record else ["__wrapped__"])
+        yield from self._named(fields, whole)
         if isinstance(value, staticmethod | classmethod):
             yield from self._pieces(value.__func__)
         elif callable(getattr(type(value), "state_dict", None)):  # A network's weights.
             yield from self._pieces(value.state_dict())
         elif not members:
-            yield from self._arrays_in(value, _ARRAY_DEPTH)
+            yield from self._contents(value, _DEPTH)
 
-    def _arrays_in(self, value: Any, depth: int) -> Pieces:
-        """Of a library's object, such as a fitted model, whose other fields come and go."""
-        if isinstance(value, np.ndarray):
+    def _contents(self, value: Any, depth: int) -> Pieces:
+        """The arrays and user's functions in a library's object, whose other fields come and go."""
+        is_function = isinstance(value, types.FunctionType)
+        if self._is_users(value.__code__.co_filename) if is_function else type(value) is np.ndarray:
             yield from self._pieces(value)
         elif depth and not isinstance(value, type | types.ModuleType):
             public = [x for name, x in _fields(value).items() if not name.startswith("_")]
             for item in value if isinstance(value, list | tuple) else public:
-                yield from self._arrays_in(item, depth - 1)
+                yield from self._contents(item, depth - 1)
 
     def _function(self, function: types.FunctionType) -> Pieces:
         code = function.__code__
@@ -179,18 +191,19 @@ class _Walk:
                 return None if code.co_name in _CONSTRUCTORS else name
             return (id(scope), name) if kind == "global" else id(cells.get(name))
 
-        self.state |= {key(*name) for name in reading.changes}
-        self.attributes |= {name for kind, name in reading.reads if kind == "attribute"}
+        self._assigned |= {key(*name) for name in reading.assigns} - {None}
+        self._altered |= {key(*name) for name in reading.alters} - {None}
+        self._attributes |= {name for kind, name in reading.reads if kind == "attribute"}
         yield reading.text
         yield from self._each((function.__defaults__, function.__kwdefaults__))
+        variables = {"global": scope, "closure": {}, "attribute": {}}
+        for name, cell in cells.items():
+            with contextlib.suppress(ValueError):  # The cell is not filled yet.
+                variables["closure"][name] = cell.cell_contents
         for kind, name in reading.reads:
-            if key(kind, name) in self.state or name.startswith("__"):
-                continue
-            if kind == "global" and name in scope:
-                yield from self._pieces(scope[name])
-            elif kind == "closure" and name in cells:
-                with contextlib.suppress(ValueError):  # The cell is not filled yet.
-                    yield from self._pieces(cells[name].cell_contents)
+            value = variables[kind].get(name)
+            if not (name.startswith("__") or self._is_state(key(kind, name), value)):
+                yield from self._pieces(value)
         for name in sorted(reading.imports):  # These may not be loaded yet, so their files count.
             with contextlib.suppress(ImportError, ValueError, OSError):
                 spec = importlib.util.find_spec(name.partition(".")[0])

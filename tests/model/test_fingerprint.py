@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mcsim
 from helpers import succeed
 from mcsim._model.fingerprint import fingerprint
 from mcsim._model.policy import parse_schemes
@@ -28,6 +29,7 @@ POLICIES = {
     "cached": "@functools.cache\ndef f(): return X\ndef policy(s, g): return f()",
     "vectorize": "f = np.vectorize(lambda x: X)\ndef policy(s, g): return f(g[:, 0])",
     "namespace": "c = types.SimpleNamespace(a=X, t=time.time())\npolicy = lambda s, g: c.a",
+    "not a container": "class C:\n def add(self): return X\nc = C()\npolicy = lambda s, g: c.add()",
     "class constant": "class C: a = X\ndef policy(s, g): return C.a",
     "scenario": "S = mcsim.Scenario(deadline=1 + X)\n"
     "policy = lambda s, g: mcsim.solve(S, g).alpha[:, 0]",
@@ -110,8 +112,6 @@ def own_import_path(monkeypatch):
 
 @pytest.mark.parametrize("kind", POLICIES)
 def test_a_change_is_noticed_and_nothing_else_is(kind):
-    import mcsim
-
     policy = loaded(IMPORTS + source(kind, 0.25))
     first = fingerprint(policy)
     policy(mcsim.Scenario(), np.full((3, 4), 1e-6))

@@ -2,11 +2,13 @@
 
 import csv
 import doctest
+import inspect
 import re
 import shutil
 import sys
 from pathlib import Path
 
+import click
 import nbclient
 import nbformat
 import pytest
@@ -14,9 +16,9 @@ import pytest
 import mcsim
 from helpers import ROOT, succeed
 from mcsim._base.errors import flag
-from mcsim._base.units import show
+from mcsim._cli import cli as commands
 from mcsim._experiment.options import OPTIONS
-from mcsim._model.parameters import PARAMETERS
+from mcsim._model.parameters import NAMES, PARAMETERS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -25,6 +27,7 @@ def examples(page):
     return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page):
     shutil.copytree(ROOT / "data", "data")
@@ -49,8 +52,10 @@ def test_every_public_name_has_an_example_that_runs(name):
     assert result.attempted and not result.failed and public.__module__ == "mcsim"
 
 
-def test_the_notebook_runs():
-    notebook = nbformat.read(ROOT / "examples/quickstart.ipynb", 4)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_run(path):
+    notebook = nbformat.read(path, 4)
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("MPLBACKEND")
         nbclient.execute(notebook, timeout=300)
@@ -60,7 +65,7 @@ def test_the_notebook_runs():
 
 def parameter_table():
     return "".join(
-        f"| `{name}` | {p.symbol} | {show(p.default, p.unit) if p.default is not None else ''} "
+        f"| `{name}` | {p.symbol} | {p.show(p.default) if p.default is not None else ''} "
         f"| {p.allowed} | {p.help} |\n"
         for name, p in PARAMETERS.items()
     )
@@ -72,6 +77,48 @@ def test_the_reference_lists_every_declaration():
     assert [name for name in OPTIONS if f"`{flag(name)}" not in text] == []
 
 
+def spelling(name, definition):
+    """A call without annotations or `self`. What is not called, or not by users, is its name."""
+    if not (inspect.isfunction(definition) or name in ("Scenario", "Scheme")):
+        return name
+    parameters = inspect.signature(definition).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return name + str(inspect.Signature(bare)).replace("'", '"')
+
+
+def public_interface():
+    for name in mcsim.__all__:
+        yield spelling(name, definition := getattr(mcsim, name))
+        for kind in getattr(definition, "__mro__", ()):
+            members = vars(kind).items() if kind.__module__.startswith("mcsim") else ()
+            for member, value in members:
+                is_method = inspect.isfunction(value) or isinstance(value, property)
+                if is_method and not member.startswith("_") and member != "tables":
+                    assert value.__doc__, f"{name}.{member} has no docstring"
+                    yield spelling(f"{name}.{member}", value)
+
+
+def first_cells(text):
+    return re.findall(r"^\| `(.*?)` \|", text, re.M)
+
+
+def test_the_api_page_has_every_public_name_with_its_signature():
+    assert sorted(first_cells((ROOT / "docs/api.md").read_text())) == sorted(public_interface())
+
+
+def test_the_command_page_has_every_command_and_flag():
+    _, *parts = re.split(r"^## (.*)\n", (ROOT / "docs/commands.md").read_text(), flags=re.M)
+    sections, context = dict(zip(parts[::2], parts[1::2], strict=True)), click.Context(commands)
+    assert list(sections) == commands.list_commands(context)
+    for name, text in sections.items():
+        parameters = commands.get_command(context, name).params
+        options = [x for x in parameters if isinstance(x, click.Option) and not x.hidden]
+        flags = {option.opts[0] for option in options if option.name not in NAMES}
+        assert set(re.findall(r"(?<=`)--[a-z-]+", text)) == flags, name
+        assert ("[parameters](" in text) == (len(flags) < len(options)), name
+
+
+@pytest.mark.slow
 def test_the_readmes_table_is_what_its_command_gives(cli):
     cli("run --keep summary")
     fresh = list(csv.reader(cli("summary results.h5 --format csv").out.splitlines()))
