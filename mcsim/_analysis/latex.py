@@ -38,7 +38,7 @@ def to_latex(table: Table, comments: Sequence[str]) -> str:
         rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",
         r"\hline",
         line(_text(x.replace("_", " ")) for x in table.header),
-        r"\hline",
+        r"\hline\noalign{\smallskip}",  # Or the rule would touch the first row's powers.
         *body,
         r"\hline",
         r"\end{tabular}",

@@ -34,7 +34,8 @@ def command(scenario: Path | None, form: str, out: str | None, style: str, **fla
     figure = None if out is None else plots.check_figure_path(out)
     if figure:
         require("matplotlib", "plot")  # Before the wait, not after it.
-    outages = outage(scenario, **({} if scenario else {"deadline": PAPER_DEADLINES}) | given(flags))
+    keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
+    outages = outage(scenario, None, **keywords)
     print_rows(outages.summary(), form)
     if figure:
         plots.save_figure(outages.plot(style=style), figure)

@@ -36,7 +36,8 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
 
 
 def _text(code: types.CodeType) -> str:
-    lines, places = [], {}
+    lines: list[dis.Instruction] = []
+    places = {}
     for step in dis.get_instructions(code):
         places[step.offset] = len(lines)
         if step.opname not in _IDLE:

@@ -9,6 +9,7 @@ import dataclasses
 import hashlib
 import importlib.util
 import inspect
+import os
 import re
 import sys
 import sysconfig
@@ -25,7 +26,7 @@ from . import bytecode
 
 _LIBRARIES = (
     *(sysconfig.get_path("stdlib"), "<frozen"),
-    *(str(Path(x, "_"))[:-1] for x in (Path(__file__).parents[1], *mcsim_kernels.__path__)),
+    *(f"{folder}{os.sep}" for folder in (Path(__file__).parents[1], *mcsim_kernels.__path__)),
 )
 # Python and libraries call these, so the user's code need not name them.
 _HOOKS = {"__call__", "__getitem__", "__getattr__", "forward"}

@@ -13,7 +13,8 @@ from mcsim._model.policy import Scheme, describe_failure
 from mcsim._model.scenario import Scenario, cache_of, numbers
 from mcsim_kernels.array_types import Floats
 
-_FEWEST_DRAWS, _MOST_DRAWS = 16, 1 << 15
+_FEWEST_DRAWS, _MOST_DRAWS = 8, 1 << 15
+_COMPARED = slice(8, 24)  # The draws that are asked about twice.
 _CALL_SECONDS = 0.25
 
 
@@ -33,7 +34,7 @@ class _History:
     def pace(self, draws: int, seconds: float) -> None:
         """Keep calls short, since a stop waits for one. What any call takes cannot be helped."""
         self.quickest = min(self.quickest, seconds)
-        allowed = max(_CALL_SECONDS, 2 * self.quickest)
+        allowed = max(_CALL_SECONDS, 2.5 * self.quickest)
         fitting = min(draws * allowed / max(seconds, 1e-9), 16 * self.draws, _MOST_DRAWS)
         if draws == self.draws or seconds > allowed:
             self.draws = 1 << int(math.log2(max(fitting, _FEWEST_DRAWS)))
@@ -100,10 +101,11 @@ def decide(
         history.pace(pieces[-1].shape[1], time.perf_counter() - began)
         done += pieces[-1].shape[1]
     decisions = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
-    if not history.is_compared and done >= 2 * _FEWEST_DRAWS:
-        history.is_compared, start = True, _FEWEST_DRAWS // 2
-        again = ask(start, start + _FEWEST_DRAWS)
-        if not np.allclose(again, decisions[:, start : start + _FEWEST_DRAWS], 1e-3, 1e-6):
+    if not history.is_compared and done >= _COMPARED.stop:
+        history.is_compared = True
+        again = ask(_COMPARED.start, _COMPARED.stop)
+        # A network in single precision may round differently in a call of another size.
+        if not np.allclose(again, decisions[:, _COMPARED], rtol=1e-3, atol=1e-6):
             warn(
                 f"the policy {scheme.name} gave two answers for one draw: it is random, or depends "
                 "on the other draws of a call, so its results cannot be repeated"

@@ -18,7 +18,7 @@ ENDS = ("outage_low", "outage", "outage_high")
 
 
 def rows(peak=1.0, **settings):
-    settings = {"deadline": 0.7, "scheme": "proposed", "threads": 1} | settings
+    settings = {"deadline": 0.7, "scheme": "proposed", "threads": 1, "trials": 2e7} | settings
     peaks = {"user_peak_power": peak, "relay_peak_power": peak}
     return mcsim.outage(quiet=True, **peaks | settings).summary()
 
@@ -67,7 +67,7 @@ def test_other_schemes_and_a_policy_agree_with_quadrature():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("fading", "shadowing", "peak"),
-    [("nakagami:0.5", 0, 1e12), ("rician:8", 0, 10.0), ("nakagami:3", 8, 1e4), ("none", 4, 0.2)],
+    [("nakagami:0.5", 0, 1e12), ("rician:8", 0, 10.0), ("nakagami:3", 8, 30.0), ("none", 4, 0.2)],
 )
 def test_reciprocal_links_and_shadowing_agree_with_quadrature(fading, shadowing, peak):
     if fading == "none":

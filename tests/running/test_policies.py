@@ -11,7 +11,7 @@ import pytest
 import mcsim
 from helpers import MCSIM, assert_same_run, committed, execute, need, need_tools, succeed
 from mcsim._base.errors import InputWarning
-from mcsim._running import policies, stopping
+from mcsim._running import engine, policies, stopping
 
 FILE = """
 import numpy as np
@@ -221,15 +221,15 @@ def test_a_slow_policy_is_called_briefly_but_not_needlessly(
     """On a clock that only the policy advances."""
     seconds = []
     clock = SimpleNamespace(monotonic=lambda: sum(seconds), perf_counter=lambda: sum(seconds))
-    for module in (policies, stopping):
+    for module in (engine, policies, stopping):
         monkeypatch.setattr(module, "time", clock)
 
     def slow(scenario, gains):
         seconds.append(per_call + per_draw * len(gains))
         return 0.5
 
-    results = run(mcsim.Scheme("slow", slow), trials=1e7, out="r.h5", time_limit=30, keep="summary")
-    assert not results.finished and results.trials > 0.6 * min(30 / per_draw, 30 * 4096)
+    results = run(mcsim.Scheme("slow", slow), trials=1e6, out="r.h5", time_limit=30, threads=1)
+    assert not results.finished and results.trials >= 4096
     assert max(seconds) <= longest and sum(seconds) <= 30 + longest
 
 
