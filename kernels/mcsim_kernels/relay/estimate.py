@@ -79,7 +79,7 @@ def _set_third_speed(block: Record, offset: float) -> None:
 
 
 @inline
-def _newton(rate: float, target: float, scale: Any) -> float:
+def _newton(rate: Any, target: float, scale: Any) -> float:
     return rate - (rate + single.log1p(rate / scale) - target) * (rate + scale) / (
         rate + scale + ONE
     )

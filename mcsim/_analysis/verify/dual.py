@@ -15,8 +15,6 @@ from .equations import Claim
 from .problem import ROUNDING, Array, Problem
 
 _TIGHT = 1e-14  # No better multipliers are sought for a gap below this.
-_REFINEMENTS = 3
-
 Line = tuple[Array, Array, Array]  # (a, b, c) stands for a mu + b nu = c.
 
 
@@ -143,18 +141,15 @@ class _Dual:
         rate = np.log1p(hint.power * self._problem.snr)
         speed = np.array([hint.cpu[:2].min(axis=0), hint.cpu[2]])
         search = self._for_equal_slots if self._problem.has_equal_slots else self._for_free_slots
-        yield from search(self._read(rate, speed))
         # A link may be so weak that the few bits worth sending at its peak are lost in rounding.
-        yield from search(self._read(np.array([*rate[:2], self._problem.caps[2]]), speed))
-        # The speed for a handful of bits is known to few digits or none. It may really be the
-        # limit, or the one that other multipliers imply.
-        yield from search(self._read(rate, np.where(speed > 0.999 * self._top, self._top, speed)))
-        if self._problem.has_equal_slots:
-            for index, prices in enumerate(search(self._read(rate, speed))):
-                for _ in range(_REFINEMENTS):
-                    refined = list(search(self._read(rate, self._best_speed(prices))))
-                    yield from refined
-                    prices = refined[index % len(refined)]
+        rates = rate, np.array([*rate[:2], self._problem.caps[2]])
+        # So may the speed for those bits. It is then the limit, or what other multipliers imply.
+        speeds = speed, np.where(speed > 0.999 * self._top, self._top, speed)
+        for speed, rate in itertools.product(speeds, rates):
+            yield from search(self._read(rate, speed))
+        for rate in rates if self._problem.has_equal_slots else ():
+            for prices in search(self._read(rate, speeds[0])):
+                yield from search(self._read(rate, self._best_speed(prices)))
 
     def _for_free_slots(self, read: _Reading) -> Iterator[_Prices]:
         mu, nu, radios = read.prices
