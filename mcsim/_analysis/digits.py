@@ -44,7 +44,7 @@ def percent(fraction: float, digits: int = 3, way: str = NEAREST) -> str:
     if 0.999 < fraction < 1:
         digits = max(digits, 2 + math.ceil(-math.log10(1 - fraction)))
     value = float(_rounded(100 * fraction, digits, way))
-    return f"{value:{'#' * is_padded}.{min(digits, _MOST_DIGITS)}g}%"
+    return f"{value:{'#' if is_padded else ''}.{min(digits, _MOST_DIGITS)}g}%"
 
 
 def digits_between(low: float, high: float, least: int) -> int:

@@ -6,14 +6,17 @@ code itself changes, such as a log or a cache, is its running state, and is left
 
 import contextlib
 import dataclasses
+import enum
 import hashlib
 import importlib.util
 import inspect
+import numbers
 import os
 import re
 import sys
 import sysconfig
 import types
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path, PurePath
@@ -108,12 +111,14 @@ class _Walk:
         yield ")"
 
     def _pieces(self, value: Any) -> Pieces:
-        if value is None or isinstance(value, int | float | complex | str | bytes | range | slice):
+        if isinstance(value, enum.Enum):
+            yield from self._each((value.name, value.value))
+        elif value is None or isinstance(value, numbers.Number | str | bytes | range | slice):
             yield repr(value)
         elif (array := _array(value)) is not None:
             yield f"{array.dtype}{array.shape}"
             yield from self._each(array.flat) if array.dtype.hasobject else [array.tobytes()]
-        elif isinstance(value, tuple):
+        elif type(value) is tuple:
             yield from self._each(value)
         elif id(value) not in self._seen:
             self._seen[id(value)] = value
@@ -122,8 +127,9 @@ class _Walk:
     def _parts(self, value: Any) -> Pieces:
         if isinstance(value, types.FunctionType):
             yield from self._function(value)
-        elif isinstance(value, list | dict):
-            yield from self._each(value.items() if isinstance(value, dict) else value)
+        elif isinstance(value, tuple | list | deque | dict | types.MappingProxyType):
+            yield from self._each(value.items() if isinstance(value, Mapping) else value)
+            yield from self._named(self._members(type(value)))  # A subclass may have methods.
         elif isinstance(value, set | frozenset):
             yield from sorted(repr([*self._pieces(item)]) for item in value)
         elif isinstance(value, PurePath):

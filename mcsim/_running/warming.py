@@ -1,6 +1,7 @@
 """Compile every kernel into the cache, by the least work that needs each."""
 
 import contextlib
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -47,6 +48,15 @@ def _steps() -> list[Callable[[], object]]:
     ]
 
 
+def _start_helper(number: int, count: int) -> "subprocess.Popen[bytes]":
+    """It finds its modules where this process does, and not in the working folder."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, str(number), str(count)],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stderr=subprocess.DEVNULL,
+    )
+
+
 def warm_cache() -> None:
     """Numba compiles on one core, so other processes work through the steps from the far end."""
     count = min(default_threads() - 1, _MOST_HELPERS)
@@ -55,11 +65,8 @@ def warm_cache() -> None:
 
         def start_helpers() -> None:
             while waiting:
-                command = [sys.executable, "-m", __name__, str(waiting.pop()), str(count)]
                 with contextlib.suppress(OSError):  # Whatever they leave is compiled here.
-                    helper = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-                    exits.enter_context(helper)
-                    exits.callback(helper.kill)
+                    exits.callback(exits.enter_context(_start_helper(waiting.pop(), count)).kill)
 
         compile_listeners.append(start_helpers)
         exits.callback(compile_listeners.remove, start_helpers)

@@ -51,6 +51,7 @@ def test_reciprocal_and_none():
     assert np.all(fading(trials=100, fading="none") == 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reciprocal", [False, True])
 def test_shadowing_is_a_log_normal_factor_for_each_user_on_the_same_fading(reciprocal):
     settings = {"trials": 100_000, "seed": 3, "fading": "rician:1", "reciprocal": reciprocal}
@@ -61,6 +62,7 @@ def test_shadowing_is_a_log_normal_factor_for_each_user_on_the_same_fading(recip
     assert np.abs(np.corrcoef([*levels[:2], *plain[:2]]) - np.eye(4)).max() < 0.015
 
 
+@pytest.mark.slow
 def test_shadowing_depends_on_seed_and_trial_alone_and_applies_to_recordings():
     factors = fading(fading="none", shadowing=4, trials=20_001, threads=1)
     shards = [fading(fading="none", shadowing=4, trials=20_001, shard=(n, 3)) for n in range(3)]

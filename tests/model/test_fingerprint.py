@@ -30,6 +30,10 @@ POLICIES = {
     "vectorize": "f = np.vectorize(lambda x: X)\ndef policy(s, g): return f(g[:, 0])",
     "namespace": "c = types.SimpleNamespace(a=X, t=time.time())\npolicy = lambda s, g: c.a",
     "not a container": "class C:\n def add(self): return X\nc = C()\npolicy = lambda s, g: c.add()",
+    "enum": "class E(enum.Enum): A = X\nMODE = E.A\npolicy = lambda s, g: MODE.value",
+    "named tuple": "class R(typing.NamedTuple):\n a: int\n def __call__(self, s, g): return X\n"
+    "policy = R(1)",
+    "generator": "rng = np.random.default_rng()\npolicy = lambda s, g: X * rng.random(len(g))",
     "class constant": "class C: a = X\ndef policy(s, g): return C.a",
     "scenario": "S = mcsim.Scenario(deadline=1 + X)\n"
     "policy = lambda s, g: mcsim.solve(S, g).alpha[:, 0]",
@@ -91,7 +95,7 @@ POLICIES = {
         """,
 }
 IMPORTS = (
-    "import dataclasses, functools, logging, time, types, mcsim, numpy as np\n"
+    "import dataclasses, enum, functools, logging, time, types, typing, mcsim, numpy as np\n"
     "from scipy import interpolate\n"
 )
 
@@ -132,6 +136,15 @@ def test_another_process_that_runs_cells_as_a_notebook_does_agrees():
     found = succeed(sys.executable, "-c", script, IMPORTS, *cells, PYTHONHASHSEED="7").out.split()
     expected = [fingerprint(loaded(IMPORTS + cell)) for cell in cells]
     assert dict(zip(POLICIES, found, strict=True)) == dict(zip(POLICIES, expected, strict=True))
+
+
+@pytest.mark.slow
+def test_a_compiled_policy_is_the_same_before_and_after_its_first_call():
+    text = "import numba\n@numba.njit\ndef f(): return X\ndef policy(s, g): return f()"
+    policy = loaded(text.replace("X", "0.25"))
+    first = fingerprint(policy)
+    assert policy(None, None) == 0.25
+    assert fingerprint(policy) == first != fingerprint(loaded(text.replace("X", "0.5")))
 
 
 def test_the_code_that_runs_counts_and_not_a_later_edit_of_its_file():
