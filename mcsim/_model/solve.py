@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mcsim._base.cpus import default_threads
 from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import one_of, parsed, thread_count
-from mcsim_kernels.array_types import Floats, Record
+from mcsim_kernels.array_types import Floats, Record, aligned
 from mcsim_kernels.relay.outputs import COLUMN_COUNT
 from .allocation import Allocation, allocation_of
 from .decisions import DecisionError, check_decision
@@ -37,7 +37,7 @@ def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
     if not hasattr(_own, "blocks"):
         from mcsim_kernels.relay import methods
 
-        _own.blocks = methods.aligned_records(methods.BLOCK, 1)
+        _own.blocks = aligned(methods.BLOCK, 1)
     kernel, address, _ = _small_solver()
     out, status = np.empty((COLUMN_COUNT + 1, len(gains))), np.empty(len(gains), np.int8)
     kernel(address, _own.blocks, system, np.array(gains, order="C"), out, status, decisions)

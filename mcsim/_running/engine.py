@@ -21,7 +21,7 @@ from mcsim._model.schemes import OPTIMUM, SOLVERS
 from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import TILES_IN_FLIGHT, TrialWriter
-from mcsim_kernels.array_types import Floats
+from mcsim_kernels.array_types import Floats, aligned
 from mcsim_kernels.driver.histogram import dense_bins
 from mcsim_kernels.driver.job import Job, bytes_per_solve, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
@@ -58,9 +58,11 @@ class Engine:
         in_flight = 1 if self._keeps_no_energy else TILES_IN_FLIGHT
         tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // in_flight
         self._tile_solves = tile_bytes // bytes_per_solve(experiment.keep == "all")
-        self._buffers = itertools.cycle([np.empty(tile_bytes, np.uint8) for _ in range(in_flight)])
+        self._buffers = itertools.cycle(
+            [aligned(np.dtype(np.uint8), tile_bytes) for _ in range(in_flight)]
+        )
         self._max_round = min(_MAX_SLICE * self._slices, _MAX_ROUND)
-        draws = [np.empty(len(LINKS) * self._max_round) for _ in range(in_flight)]
+        draws = [aligned(np.dtype(float), len(LINKS) * self._max_round) for _ in range(in_flight)]
         self._draw_buffers = itertools.cycle(draws)
 
     def compile(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim_kernels.array_types import Bytes, Floats, Integers, Record
+from mcsim_kernels.array_types import Bytes, Floats, Integers, Record, aligned
 from mcsim_kernels.relay import methods
 from mcsim_kernels.relay.block import LANES
 from mcsim_kernels.relay.outputs import COLUMN_COUNT
@@ -54,8 +54,8 @@ _SCRATCH = _scratch_type()
 def new_scratch(workers: int) -> dict[str, Any]:
     return {
         "solve_block": methods.address("block"),
-        "blocks": methods.aligned_records(methods.BLOCK, workers),
-        "scratch": methods.aligned_records(_SCRATCH, workers),
+        "blocks": aligned(methods.BLOCK, workers),
+        "scratch": aligned(_SCRATCH, workers),
     }
 
 

@@ -24,7 +24,6 @@ _PARTS = {
     "equal-time": (equal_time.solve, equal_time.EQUAL_TIME_FIELDS),
     "timed": (timed.solve, []),
 }
-_CACHE_LINE = 64
 
 
 def _block_type() -> np.dtype:
@@ -36,13 +35,6 @@ def _block_type() -> np.dtype:
 
 
 BLOCK = _block_type()
-
-
-def aligned_records(dtype: np.dtype, count: int) -> Record:
-    """Zeroed records in which no vector straddles two cache lines."""
-    memory = np.zeros(count * dtype.itemsize + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + count * dtype.itemsize].view(dtype)
 
 
 @part
