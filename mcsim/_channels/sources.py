@@ -1,6 +1,6 @@
 """The draws of a run: generated or recorded fading, with shadowing on top."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,13 +48,28 @@ class Channels:
 
     def draw(self, first: int, gains: Floats, threads: int) -> None:
         """Fill gains[link, trial] from this trial on, with powers before the mean gain."""
+        from mcsim_kernels.compiler.tasks import share_out
+
+        share_out(self.begin(first, gains), threads)
+        self.finish(first, gains, threads)
+
+    def begin(self, first: int, gains: Floats) -> list[Callable[[int], None]]:
+        """The part of `draw` that any threads can do in their spare time."""
         from mcsim_kernels.random import fading
 
         drawn = gains[:2] if self.reciprocal else gains
+        return (
+            []
+            if self.recording
+            else [fading.drawing(self._law, self._shape, self._seed, first, drawn)]
+        )
+
+    def finish(self, first: int, gains: Floats, threads: int) -> None:
+        """The rest of `draw`."""
+        from mcsim_kernels.random import fading
+
         if self.recording:
             gains[:] = self.recording.read(first, first + gains.shape[1])
-        else:
-            fading.draw(self._law, self._shape, self._seed, first, drawn, threads)
         if self.reciprocal:
             gains[2:] = gains[:2]
         if self._shadowing:

@@ -8,7 +8,7 @@ only, so that every point has always seen the same trials.
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import TILES_IN_FLIGHT, TrialWriter
 from mcsim_kernels.array_types import Floats, aligned
+from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver.histogram import dense_bins
 from mcsim_kernels.driver.job import Job, bytes_per_solve, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
@@ -62,13 +63,17 @@ class Engine:
             [aligned(np.dtype(np.uint8), tile_bytes) for _ in range(in_flight)]
         )
         self._max_round = min(_MAX_SLICE * self._slices, _MAX_ROUND)
-        draws = [aligned(np.dtype(float), len(LINKS) * self._max_round) for _ in range(in_flight)]
+        draws = [
+            aligned(np.dtype(float), len(LINKS) * self._max_round) for _ in range(in_flight + 1)
+        ]
         self._draw_buffers = itertools.cycle(draws)
 
     def compile(self) -> None:
         """Load or compile the rest of what this run needs."""
         running = SlicedTally(Tally.empty(self._experiment.shape), 1)
-        self._solve_tile(running, range(0), self._draw(range(0)), 0, lambda: None)
+        _, fading = self._next_round(range(0))
+        self._channels.draw(0, fading, 1)
+        self._solve_tile(running, range(0), fading, 0, lambda: None)
 
     def _find_origins(self, poll: Callable[[], None]) -> Floats:
         if not self._origins.size:
@@ -95,34 +100,47 @@ class Engine:
         """Add trials to a tally. Yields after each round where it ended, and the tally so far."""
         origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
         running = SlicedTally(tally.with_origins(origins), self._slices)
-        points = self._experiment.shape[0]
-        start = began_at = trials.start
-        while start < trials.stop:
-            span = range(start, min(start + self._round_length(), trials.stop))
+        began_at, (span, fading) = trials.start, self._next_round(trials)
+        self._channels.draw(span.start, fading, self._threads)
+        while span:
             if span.stop - began_at > _MOST_IN_A_BIN:
-                running, began_at = SlicedTally(running.snapshot()(), self._slices), start
-            fading = self._draw(span)
-            tile, paces = self._tile_length(len(span)), []
-            for first in range(0, points, tile):
-                poll()
-                began = time.perf_counter()
-                job = self._solve_tile(
-                    running, range(first, min(first + tile, points)), fading, start, poll
-                )
-                paces.append(
-                    (time.perf_counter() - began) * self._threads / (job.systems.size * len(span))
-                )
-                writer.write(self._kept_arrays(job, first), first, start)
-            # The slowest tile sets the pace, since the average hides infeasible points.
-            self._seconds_per_solve = max(paces)
-            start = span.stop
-            yield start, running.snapshot()
+                running, began_at = SlicedTally(running.snapshot()(), self._slices), span.start
+            # Threads that run out of tasks draw the next round's fading, instead of waiting.
+            following, drawn = self._next_round(range(span.stop, trials.stop))
+            self._solve_round(
+                running, span, fading, writer, poll, self._channels.begin(span.stop, drawn)
+            )
+            yield span.stop, running.snapshot()
+            self._channels.finish(span.stop, drawn, self._threads)
+            span, fading = following, drawn
 
-    def _draw(self, trials: range) -> Floats:
-        memory = next(self._draw_buffers)[: len(LINKS) * len(trials)]
-        fading = memory.reshape(len(LINKS), len(trials))
-        self._channels.draw(trials.start, fading, self._threads)
-        return fading
+    def _next_round(self, trials: range) -> tuple[range, Floats]:
+        """The first of these trials, and room for their fading."""
+        span = trials[: self._round_length()]
+        memory = next(self._draw_buffers)[: len(LINKS) * len(span)]
+        return span, memory.reshape(len(LINKS), len(span))
+
+    def _solve_round(
+        self,
+        running: SlicedTally,
+        span: range,
+        fading: Floats,
+        writer: TrialWriter,
+        poll: Callable[[], None],
+        afterwards: Sequence[Work],
+    ) -> None:
+        points, tile, paces = range(self._experiment.shape[0]), self._tile_length(len(span)), []
+        for first in points[::tile]:
+            poll()
+            some, began = points[first : first + tile], time.perf_counter()
+            is_last = some.stop == points.stop
+            job = self._solve_tile(
+                running, some, fading, span.start, poll, afterwards if is_last else ()
+            )
+            paces.append((time.perf_counter() - began) / (job.systems.size * len(span)))
+            writer.write(self._kept_arrays(job, first), first, span.start)
+        # The slowest tile sets the pace, since the average hides infeasible points.
+        self._seconds_per_solve = max(paces) * self._threads
 
     def _round_length(self) -> int:
         points, solves_per_second = self._experiment.shape[0], 1 / self._seconds_per_solve
@@ -155,6 +173,7 @@ class Engine:
         fading: Floats,
         first: int,
         poll: Callable[[], None],
+        afterwards: Sequence[Work] = (),
     ) -> Job:
         trials, slices = fading.shape[1], running.slices
         is_slow = self._least_draws < CHUNK
@@ -172,7 +191,7 @@ class Engine:
             "dense": self._dense,
             "compares": self._experiment.scheme[0] == OPTIMUM and shape[1] > 1,
         }
-        job = self._calls.solve(points, fading, first, bounds, arrays, poll)
+        job = self._calls.solve(points, fading, first, bounds, arrays, poll, afterwards)
         running.close(rows, job)
         return job
 

@@ -13,6 +13,7 @@ from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of
 from mcsim._model.schemes import scheme_of
 from mcsim_kernels.array_types import Floats, Integers
+from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver import job as jobs
 from mcsim_kernels.driver.job import Job
 from mcsim_kernels.driver.simulate import simulate
@@ -51,6 +52,7 @@ class KernelCalls:
         bounds: Integers,
         arrays: Mapping[str, Any],
         poll: Callable[[], None],
+        afterwards: Sequence[Work] = (),
     ) -> Job:
         """Fill the job's `arrays`. `first` is the first trial; without one, a policy may fail."""
         systems = self._systems[list(points)]
@@ -85,7 +87,7 @@ class KernelCalls:
             **arrays,
             **self._scratch,
         )
-        simulate(job, len(points) * (len(bounds) - 1), self._threads)
+        simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
         return job
 
     def _place(self, point: int) -> str:

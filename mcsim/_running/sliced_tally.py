@@ -27,14 +27,18 @@ class SlicedTally:
         }
         self._histograms = np.empty((points, slices, schemes), object)
         self._histograms.fill(NO_BYTES)
+        self._packed, self._room = NO_BYTES, 0
 
     def open(self, rows: slice, trials: int) -> dict[str, Any]:
         """A job's tallies, with room in each histogram for this many more trials."""
         cells = self._histograms[rows]
         sizes = np.array([cell.size for cell in cells.flat], np.int64)
-        room = sizes + histogram.MAX_BYTES_PER_TRIAL * (trials + 1)
-        starts = np.cumsum(room) - room
-        packed = np.frombuffer(untouched_memory(int(room.sum())), np.uint8)
+        # The memory is used again, at the same places if possible, since fresh pages are slow.
+        room = int(sizes.max(initial=0)) + histogram.MAX_BYTES_PER_TRIAL * (trials + 1)
+        if room > self._room or self._room * sizes.size > self._packed.size:
+            self._room = room + room // 8
+            self._packed = np.frombuffer(untouched_memory(self._room * sizes.size), np.uint8)
+        packed, starts = self._packed, np.arange(sizes.size) * self._room
         for start, cell in zip(starts, cells.flat, strict=True):
             packed[start : start + cell.size] = cell
         return {name: array[rows] for name, array in self._arrays.items()} | {

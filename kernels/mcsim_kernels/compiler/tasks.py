@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from mcsim_kernels.array_types import Integers
 from .intrinsics import fetch_and_increment
 from .jit import entry
+
+Work = Callable[[int], None]  # Takes the worker's number.
 
 
 class Tasks:
@@ -30,17 +32,33 @@ class Tasks:
 
         self._work: Any = entry(work, name)
 
-    def __call__(self, job: Any, count: int, workers: int) -> None:
-        next_task, helpers = np.zeros(1, np.int64), []
-        if workers > 1 and not self._work.overloads:
+    def of(self, job: Any, count: int) -> Work:
+        """The tasks of a job, for any number of workers to take from."""
+        next_task = np.zeros(1, np.int64)
+        if not self._work.overloads:
             self._work(job, 0, 0, next_task.copy())  # Compiles on the caller's thread.
-        try:
-            for worker in range(1, min(workers, count)):
-                helper = threading.Thread(target=self._work, args=(job, count, worker, next_task))
-                with contextlib.suppress(RuntimeError):  # If none can be had, fewer do the work.
-                    helper.start()
-                    helpers.append(helper)
-            self._work(job, count, 0, next_task)
-        finally:
-            for helper in helpers:
-                helper.join()
+        return lambda worker: self._work(job, count, worker, next_task)
+
+    def __call__(self, job: Any, count: int, workers: int, *afterwards: Work) -> None:
+        """A worker that finds no task left goes on to `afterwards`, instead of waiting."""
+        share_out(
+            [self.of(job, count), *afterwards], workers if afterwards else min(workers, count)
+        )
+
+
+def share_out(works: Sequence[Work], workers: int) -> None:
+    def work_through(worker: int) -> None:
+        for work in works:
+            work(worker)
+
+    helpers = []
+    try:
+        for worker in range(1, workers):
+            helper = threading.Thread(target=work_through, args=(worker,))
+            with contextlib.suppress(RuntimeError):  # If none can be had, fewer do the work.
+                helper.start()
+                helpers.append(helper)
+        work_through(0)
+    finally:
+        for helper in helpers:
+            helper.join()

@@ -14,7 +14,7 @@ import numpy as np
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import from_bits
 from mcsim_kernels.compiler.jit import entry, inline, stage
-from mcsim_kernels.compiler.tasks import Tasks
+from mcsim_kernels.compiler.tasks import Tasks, Work, share_out
 from mcsim_kernels.maths.elementary import exp, log, sin
 
 _LOW_WORD = 0xFFFFFFFF
@@ -151,10 +151,15 @@ def generator(law: str) -> Tasks:
     return Tasks(law, task)
 
 
-def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
-    """Fill fading[link, trial] with the gains of trials first, first + 1, and so on."""
+def drawing(law: str, shape: float, seed: int, first: int, fading: Floats) -> Work:
+    """The work of filling fading[link, trial] with the gains of the trials from `first` on."""
     draws = Draws(seed - 2**64 * (seed >= 2**63), first, shape, fading)
-    generator(law)(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK), threads)
+    return generator(law).of(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK))
+
+
+def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
+    workers = min(threads, math.ceil(fading.shape[1] / TRIALS_PER_TASK))
+    share_out([drawing(law, shape, seed, first, fading)], workers)
 
 
 def shadow(decibels: float, seed: int, first: int, fading: Floats, threads: int) -> None:
