@@ -102,7 +102,8 @@ class Results:
     def to_toml(self) -> str:
         """A scenario file that gives this run again."""
         header, remarks = self.stored.header, []
-        settings = self.stored.experiment.settings() | {"trials": header.total_trials}
+        settings = self.stored.experiment.settings()
+        settings["trials"] = header.total_trials
         del settings["channels_sha256"]
         if policies := settings.pop("policies"):
             remarks.append(f"Give {', '.join(policies)} with --scheme: a file never loads code.")

@@ -73,8 +73,9 @@ class Experiment:
         points = self.points
         columns = {name: np.array([point[name] for point in points]) for name in points[0]}
         for pair in READABLE_PAIRS:
-            if np.array_equal(*(columns[member] for member in PAIRS[pair])):
-                columns[pair] = columns[PAIRS[pair][0]]
+            first, second = (columns[member] for member in PAIRS[pair])
+            if np.array_equal(first, second):
+                columns[pair] = first
         return {name: columns[name] for name in NAMES if name in columns}
 
     @cached_property
@@ -142,7 +143,9 @@ class Experiment:
             if name == "channels_sha256":
                 found.append("the gains of --channels")
             elif name == "policies":
-                changed = [x for x, code in self.policies.items() if theirs.get(x, code) != code]
+                changed = [
+                    x for x, code in self.policies.items() if other.policies.get(x, code) != code
+                ]
                 found += [f"the source of the policy {x} has changed" for x in changed]
             else:
                 found.append(f"{flag(name)} {_show_difference(name, theirs, mine)}")
