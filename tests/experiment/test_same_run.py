@@ -66,7 +66,8 @@ def test_a_stopped_run_to_a_precision_gives_that_run_again():
     assert stopped.trials < whole.trials == run("again.toml", out="r.h5").trials < 1e6
     assert_same_run("r.h5", "whole.h5")
     Path("again.toml").write_text(whole.to_toml())
-    assert run("again.toml").summary().to_csv() == whole.summary().to_csv()
+    run("again.toml", out="again.h5")
+    assert_same_run("again.h5", "whole.h5")
 
 
 @pytest.mark.parametrize("odd", ["\x01", "\x1b[0m", "\n", "\x7f", "\xa0", "\ufeff", '"\\e', "\xe9"])
