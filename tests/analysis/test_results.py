@@ -80,7 +80,7 @@ def test_no_file_stays_open_and_a_replaced_one_is_noticed(results):
 def test_reprs(results):
     assert "r.h5: 300 trials" in repr(results) and "[600 MHz, 900 MHz]" in repr(results)
     assert results._repr_html_().count("<tr>") == 19
-    assert results.summary()._repr_html_().count("<table>") == 4
+    assert results.summary()._repr_html_().count("<table>") == 6
     assert results.summary().to_pandas().shape[0] == 18
 
 

@@ -77,7 +77,7 @@ def widths(settings, trials):
             low, high = ordered[first - 1], ordered[last]
             assert row[f"{name}_low"] <= low and high <= row[f"{name}_high"]
             width = row[f"{name}_high"] - row[f"{name}_low"]
-            is_second_cluster = high - low < 1e-4 * (low - ordered[0])
+            is_second_cluster = high < low + 1e-4 * (low - ordered[0])
             if row["scheme"] == "binary" and "relay_peak_power" in settings and is_second_cluster:
                 # One origin cannot resolve both of its choices, so this one gets whole bins.
                 assert width <= high - low + 2**-11 * (high - ordered[0])

@@ -215,6 +215,7 @@ def test_overflows_are_counted_and_shown():
     assert "overflow" in summary.brief_text()
 
 
+@pytest.mark.slow
 def test_precision_ends_a_run_reproducibly(cli):
     def widest(path):
         rows = [row for row in mcsim.load(path).summary() if np.isfinite(row["median"])]

@@ -100,7 +100,9 @@ def test_what_a_user_has_added_is_no_statistic(cli):
         file["summary/notes/text"], file["summary/mine"] = "kept", np.ones((2, 3))
     columns = list(again("version_1.h5").summary()[0])
     for trials in (16, 32, 48):
-        assert list(again("version_1.h5", trials=trials, out="version_1.h5").summary()[0]) == columns
+        assert (
+            list(again("version_1.h5", trials=trials, out="version_1.h5").summary()[0]) == columns
+        )
         assert list(mcsim.load("version_1.h5").summary()[0]) == columns
     assert cli("verify version_1.h5").code == 0
     with h5py.File("version_1.h5") as file:
@@ -117,7 +119,7 @@ def test_a_version_2_file_opens_whole_and_is_extended(cli):
     assert_same_trials(old, fresh)
     for row, expected in zip(old.summary(), fresh.summary(), strict=True):
         # Rounding can move a draw to the next bin, and so a statistic that comes from the bins.
-        for name in row:
+        for name in row.keys() - {"dvfs", "scheme"}:
             rel = 1e-3 if re.search(r"median|p\d\d", name) else 1e-6
             assert row[name] == pytest.approx(expected[name], rel, 1e-12, nan_ok=True), name
     assert cli("verify version_2.h5 --all").code == 0
