@@ -42,6 +42,14 @@ def _reach(experiment: Experiment, least: Floats, greatest: Floats) -> Floats:
     return np.where(methods_of(experiment) == "policy", ceiling, pareto)
 
 
+def _shadowing_factor(decibels: float, draws: Integers) -> Floats:
+    """A log-normal's mean beyond the greatest of so many draws, over that greatest."""
+    from scipy.special import ndtr, ndtri
+
+    sigma, z = decibels * math.log(10) / 10, -ndtri(1 / (draws + 1))
+    return np.asarray(np.exp(sigma * (sigma / 2 - z)) * ndtr(sigma - z) * (draws + 1))
+
+
 def mean_margins(
     experiment: Experiment, mean: Floats, margin: Floats, served: Integers, ends: Ends
 ) -> tuple[Floats, Floats]:
@@ -49,9 +57,11 @@ def mean_margins(
     if not is_random(experiment):
         return margin, margin
     s, unseen, (least, greatest) = experiment.systems, UNSEEN / served, ends
-    is_skewed = diversity_of(experiment) < _LIGHT_TAIL or experiment.shadowing > 0
+    if experiment.shadowing:
+        greatest = least + (greatest - least) * _shadowing_factor(experiment.shadowing, served)
+    is_skewed = not diversity_of(experiment) >= _LIGHT_TAIL or experiment.shadowing > 0
     skewed = margin + unseen * (greatest - least) * is_skewed
-    is_light = (diversity_of(experiment) >= _LIGHT_TAIL) & (methods_of(experiment) != "policy")
+    is_light = (not is_skewed) & (methods_of(experiment) != "policy")
     capped = np.maximum(margin, unseen * _reach(experiment, least, greatest))
     above = np.where(is_bounded(experiment) & ~is_light, capped, skewed)
     # A peak power can force another split or speed on a rare draw. At low noise, that costs far

@@ -1,5 +1,6 @@
 """What was probably not meant runs as typed, with a warning that gives the likely spelling."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import mcsim
 from helpers import ROOT
 from mcsim._experiment.options import checked
 from mcsim._experiment.request import check_settings, gather_settings
+from mcsim._model.parameters import NAMES
 
 SMALL = "--trials 2 --scheme relay --quiet"
 SLIPS = [
@@ -85,6 +87,23 @@ ORDINARY = {
     "dvfs": ["none,all", "users"],
     "time_limit": ["55m", "30:00", 60, "60s"],
 }
+
+
+def parameters_in_the_docs():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    commands = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
+    found = [(flag.replace("-", "_"), x) for flag, x in re.findall(r"--([\w-]+) (\S+)", commands)]
+    return [(name, value.strip("\"'")) for name, value in found if name in NAMES]
+
+
+def test_the_docs_spellings_get_no_warning():
+    settings = parameters_in_the_docs()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for name, value in settings:
+            gather_settings(None, None, {name: value})
+    assert len(settings) > 10 and [str(warning.message) for warning in caught] == []
 
 
 def test_ordinary_spellings_get_no_warning():

@@ -21,6 +21,7 @@ CASES = {
     "paper, nakagami": {"fading": "nakagami:9"},
     "thermal, nakagami": THERMAL | {"fading": "nakagami:9"},
     "thermal, shadowing": THERMAL | {"fading": "nakagami:9", "shadowing": "8 dB"},
+    "paper, deep shadowing": {"fading": "nakagami:3", "shadowing": "14 dB"},
 }
 SEEDS = 200
 
