@@ -4,6 +4,7 @@ Importing `scipy.special` takes a tenth as long as the default run, so it waits 
 """
 
 import math
+import statistics
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from mcsim_kernels.array_types import Flags, Floats, Integers
 _MISS = 0.025  # The chance of missing the truth on each side.
 # A kind of draw that no trial has shown may still be as likely as this over their number.
 UNSEEN = -math.log(_MISS)
+# Student's quantile in powers of 1 / degrees of freedom (Fisher's series), within 1e-10 from 500.
+_Z = statistics.NormalDist().inv_cdf(1 - _MISS)
+_STUDENT_SERIES = (
+    _Z,
+    (_Z**3 + _Z) / 4,
+    (5 * _Z**5 + 16 * _Z**3 + 3 * _Z) / 96,
+    (3 * _Z**7 + 19 * _Z**5 + 17 * _Z**3 - 15 * _Z) / 384,
+)
 
 
 def quantile_ranks(trials: int, probability: float) -> tuple[int, int]:
@@ -46,12 +55,13 @@ def clopper_pearson(events: Integers, trials: int) -> tuple[Floats, Floats]:
 
 def student_margin(spread: Floats, counts: Integers, where: Flags) -> Floats:
     """Half the interval of a mean, from the mean squared deviation. NaN outside `where`."""
-    if not where.any():
-        return np.full(where.shape, np.nan)
-    from scipy.special import stdtrit
+    freedom = np.where(where, counts - 1, np.nan)
+    quantile = np.polyval(_STUDENT_SERIES[::-1], 1 / freedom)
+    if (is_few := freedom < 500).any():
+        from scipy.special import stdtrit
 
-    margin = stdtrit(counts - 1, 1 - _MISS) * np.sqrt(spread / (counts - 1))
-    return np.where(where, margin, np.nan)
+        quantile[is_few] = stdtrit(freedom[is_few], 1 - _MISS)
+    return np.asarray(quantile * np.sqrt(spread / freedom))
 
 
 def weighted_interval(

@@ -106,7 +106,8 @@ class Tally:
         """The same tally with one layer in each histogram, which is as small as it gets."""
         from mcsim_kernels.driver import histogram
 
-        dense, spans = histogram.dense_bins(1)[0], np.zeros((len(HISTOGRAMS), 2), np.int64)
+        kind = np.uint32 if self.counts.max() < 2**32 else np.int64
+        dense, spans = histogram.dense_bins(1, kind)[0], np.zeros((len(HISTOGRAMS), 2), np.int64)
         flat = []
         for layers in self.histograms:
             poll()

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import mcsim
-from mcsim._stats.intervals import clopper_pearson, quantile_ranks
+from mcsim._stats.intervals import clopper_pearson, quantile_ranks, student_margin
 from mcsim_kernels.driver.tally_format import AVERAGED
 
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
@@ -247,3 +247,9 @@ def test_precision_gives_up_only_on_a_median_that_is_surely_infinite():
     assert row["outage"] == pytest.approx(0.484, abs=0.01)
     assert row["median_high"] <= 1.01 * row["median"] < np.inf
     assert run(user_peak_power="2mW", **settings).trials == 1000
+
+
+def test_students_margin_matches_scipy_on_both_sides_of_its_series():
+    counts = np.array([2, 30, 500, 501, 502, 10**4, 10**12])
+    margin = student_margin(counts - 1.0, counts, counts > 0)
+    np.testing.assert_allclose(margin, stats.t.ppf(0.975, counts - 1), rtol=1e-10)

@@ -150,6 +150,8 @@ class _Typing(NopythonTypeInference):
         def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
             if keywords or not all(isinstance(x, types.Type) for x in arguments):
                 return resolve(function, arguments, keywords)
+            if isinstance(function, types.Dispatcher):  # Or each constant compiles it anew.
+                arguments = tuple(map(types.unliteral, arguments))
             key = function, tuple(arguments)
             if _SIGNATURES.get(key) is None:
                 _SIGNATURES[key] = resolve(function, arguments, keywords)

@@ -25,7 +25,7 @@ MAX_BYTES_PER_TRIAL = 5 * len(QUANTITIES)
 _GROUP = 64  # Empty bins are passed over this many at a time.
 
 
-def dense_bins(workers: int, kind: type = np.int64) -> NDArray[Any]:
+def dense_bins(workers: int, kind: type) -> NDArray[Any]:
     """Zeroed bins for each worker, which take memory only where they are used."""
     memory = untouched_memory(workers * STARTS[-1] * np.dtype(kind).itemsize)
     return np.frombuffer(memory, kind).reshape(workers, -1)

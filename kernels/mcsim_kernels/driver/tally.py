@@ -195,15 +195,15 @@ def collect_sums(scratch: Record, sums: Floats) -> None:
 def collect_extremes(scratch: Record, origin: float, extremes: Floats) -> None:
     """Widen a cell's extremes, and the spans of the dense bins, by what has been added."""
     highest = from_bits(np.int64(scratch.greatest[0]))
-    scratch.greatest[_EXCESS] = to_bits(max(highest - origin, 0.0))
+    scratch.greatest[_EXCESS] = to_bits(greater(highest - origin, 0.0))
     for histogram in range(len(form.HISTOGRAMS)):
         least, greatest = scratch.least[histogram] + np.uint64(1), scratch.greatest[histogram]
         if not np.uint64(0) < least <= greatest:
             continue
         if histogram < _QUANTITY_COUNT:
-            extremes[histogram, 0] = min(extremes[histogram, 0], from_bits(np.int64(least)))
-            extremes[histogram, 1] = max(extremes[histogram, 1], from_bits(np.int64(greatest)))
-        last = to_bits(min(highest, origin)) if histogram == 0 else np.int64(greatest)
+            extremes[histogram, 0] = lesser(extremes[histogram, 0], from_bits(np.int64(least)))
+            extremes[histogram, 1] = greater(extremes[histogram, 1], from_bits(np.int64(greatest)))
+        last = to_bits(lesser(highest, origin)) if histogram == 0 else np.int64(greatest)
         widen_span(
             scratch.spans,
             histogram,

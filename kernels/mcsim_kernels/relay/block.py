@@ -139,7 +139,7 @@ def mark_outages(block: Record, system: Record) -> None:
             block.cap[slot, i] = cap if gain > 0.0 else 0.0
     if (
         limited
-        or min(system.peak[0], system.peak[1], system.peak[2]) < math.inf
+        or lesser(lesser(system.peak[0], system.peak[1]), system.peak[2]) < math.inf
         or system.decisions != NO_DECISIONS
     ):
         _mark_late_draws(block, system)

@@ -37,9 +37,9 @@ def find_prices(block: Record, system: Record, may_defer: bool) -> None:
     reproduce its state exactly. With `may_defer`, the last few lanes are not waited for.
     """
     # Circuit power or free energy makes haste worthwhile, so that the price may be 0.
-    is_hasty = max(system.circuit[0], system.circuit[2]) > 0.0
-    is_hasty |= min(system.weight[0], system.weight[1], system.weight[2]) == 0.0
-    may_idle = is_hasty and min(system.user_stretch, system.relay_stretch) == 0.0
+    is_hasty = system.circuit[0] + system.circuit[2] > 0.0
+    is_hasty |= system.weight[0] * system.weight[1] * system.weight[2] == 0.0
+    may_idle = is_hasty and lesser(system.user_stretch, system.relay_stretch) == 0.0
     highest_start = LEAST_PRICE if may_idle else math.inf
     for i in range(LANES):
         if block.is_searching[i]:
@@ -120,7 +120,7 @@ def _take_step(block: Record, iteration: int) -> None:
 
     The power is 0 at low rates and for CPUs, and 1 at high rates. The last step measures it.
     """
-    reach = exp(min(3.0 + 2.0 * iteration, 60.0))
+    reach = exp(lesser(3.0 + 2.0 * iteration, 60.0))
     must_bisect = iteration >= _BISECT_AFTER and iteration % 2 == 0
     for i in range(LANES):
         demand, budget, price = block.demand[i], block.budget[i], block.price[i]

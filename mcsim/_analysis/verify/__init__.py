@@ -96,7 +96,8 @@ class _Verifier:
 
     def check_cell(self, cell: Cell, convex_solves: int) -> None:
         run, experiment = self._run, self._experiment
-        recount, is_stored = Recount(run.tally, cell), experiment.keep != "summary"
+        is_stored = experiment.keep != "summary"
+        recount = Recount(run.tally, cell, not is_stored)
         if experiment.scheme[cell[1]] not in experiment.policies:
             for energy in self._certified(cell, convex_solves * self._has_cvxpy):
                 if not is_stored:

@@ -52,8 +52,7 @@ class Recount:
         self._room_below = np.cumsum(counts) - counts
         self._room_above = self._total - np.cumsum(counts[order])
         self._below, self._above = np.zeros((2, counts.size), np.int64)
-        may_differ = are_solved_again or tally.count("rebinned")[cell] > 0
-        self._slack = _SOLVER_ERROR if may_differ else EDGE_ROUNDING
+        self._slack = _SOLVER_ERROR if are_solved_again else EDGE_ROUNDING
         self._sum = tally.sums[cell][SUMS.index("energy")].sum()
         self._count, self._recounted = 0, np.longdouble(0)
 
