@@ -12,6 +12,8 @@ from .sheet import finish, open_panels
 from .value_axis import ValueAxis
 from .weights import weighted
 
+_MARKER_GAP = 0.17  # in sides of the frame
+
 
 class _Sample(NamedTuple):
     energy: Floats  # both edges of every occupied bin; empty if there is none
@@ -67,6 +69,16 @@ def _range(samples: list[_Sample], share: float, reach: float) -> tuple[float, f
     return min(starts), min(max(stops), min(starts) * 1e4 * reach, 1e280)
 
 
+def _marked(x: Floats, y: Floats, offset: float) -> list[int]:
+    """Vertices evenly spaced along the part of a curve within the frame.
+
+    Older matplotlib spaces markers along the whole curve, which can be millions of frames long.
+    """
+    length = np.append(0, np.cumsum(np.hypot(np.diff(x), np.diff(y))))
+    places = np.arange(offset * _MARKER_GAP, length[-1], _MARKER_GAP)
+    return np.unique(np.abs(length - places[:, None]).argmin(axis=1)).tolist()
+
+
 def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray:
     is_cut = has_outage = False
     panels = open_panels(request, [title for title, _ in arrangement.panels])
@@ -74,7 +86,7 @@ def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray
     for panel, (_, curves) in zip(panels, arrangement.panels, strict=True):
         samples = [_sample(curve) for curve in curves]
         x = panel.use("x", ValueAxis.of_energy(title, *_range(samples, view.share, view.reach)))
-        panel.use("y", view.y)
+        y = panel.use("y", view.y)
         panel.legend_title = arrangement.legend_title or panel.legend_title
         for place, (curve, sample) in enumerate(zip(curves, samples, strict=True)):
             if not sample.energy.size:
@@ -83,9 +95,11 @@ def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray
                 continue
             # Beyond the dearest served draw the curve stays level.
             energy, chance = np.append(sample.energy, np.inf), view.height(sample)
-            markers = {"markevery": (0.12 * place / len(curves), 0.12), "markerfacecolor": "none"}
+            chance = np.append(chance, chance[-1])
+            marked = _marked(x.share(energy), y.share(chance), place / len(curves))
+            markers = {"markevery": marked, "markerfacecolor": "none"}
             look = panel.distinct(curve.look) | markers | {"label": curve.name}
-            (line,) = panel.ax.plot(x.place(energy), np.append(chance, chance[-1]), **look)
+            (line,) = panel.ax.plot(x.place(energy), chance, **look)
             panel.add_entry(line, curve.name, view.y.quantity)
             is_cut |= sample.energy[-1] > x.limits()[1] * x.size
             has_outage |= sample.above[-1] > 0

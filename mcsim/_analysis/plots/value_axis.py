@@ -40,6 +40,13 @@ class ValueAxis:
         """What is infinite, or would become so, lies far beyond the frame."""
         return np.minimum(values, 1e290 if self.is_log else 1e3 * self.high) / self.size
 
+    def share(self, values: Floats) -> Floats:
+        """How far along the axis these SI values lie, from 0 to 1."""
+        limits = np.array(self.limits())
+        shown = np.clip(self.place(values), *limits)
+        scale = np.log if self.is_log else np.asarray
+        return np.interp(scale(shown), scale(limits), [0, 1])
+
     def limits(self) -> tuple[float, float]:
         low, high = (1.0, 10.0) if np.isnan(self.low) else (self.low, self.high)
         room = (1 + 2 * _MARGIN) * self.room / (1 - self.room)
