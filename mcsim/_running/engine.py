@@ -62,7 +62,8 @@ class Engine:
         self._buffers = itertools.cycle(
             [aligned(np.dtype(np.uint8), tile_bytes) for _ in range(in_flight)]
         )
-        self._max_round = min(_MAX_SLICE * self._slices, _MAX_ROUND)
+        # However many rounds of draws wait for the writer, they take the same memory.
+        self._max_round = min(2 * _MAX_SLICE // (in_flight + 1) * self._slices, _MAX_ROUND)
         draws = [
             aligned(np.dtype(float), len(LINKS) * self._max_round) for _ in range(in_flight + 1)
         ]

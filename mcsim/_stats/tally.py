@@ -64,7 +64,7 @@ class Tally:
             sums,
             np.stack([least, greatest], axis=-1),
             origins,
-            [np.concatenate(pair) for pair in layers],
+            [_joined(*pair) for pair in layers],
         )
 
     def with_origins(self, origins: Floats) -> "Tally":
@@ -142,6 +142,13 @@ class Tally:
         low, counts = np.append(low, fine_low), np.append(bins[0][1], bins[EXCESS][1])
         order = np.argsort(low, kind="stable") if is_mixed else slice(None)
         return low[order], high[order], counts[order]
+
+
+def _joined(first: Bytes, second: Bytes) -> Bytes:
+    """Layers are never changed in place, so a large sweep's tallies can share them."""
+    if first.size and second.size:
+        return np.concatenate([first, second])
+    return first if first.size else second
 
 
 def combined(tallies: Iterable[Tally]) -> Tally:
