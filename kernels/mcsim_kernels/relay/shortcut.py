@@ -217,8 +217,10 @@ def _find_price(block: Record, system: Record, is_free: bool) -> None:
     if is_free:
         for i in range(LANES):
             profit, time = _even_terms(block, system, i)
-            if block.regime[i] == FILLING:
-                block.first_price[i], block.price_step[i] = profit / time, 0.0
+            price, step = block.first_price[i], block.price_step[i]
+            fills = block.regime[i] == FILLING
+            block.first_price[i] = profit / time if fills else price
+            block.price_step[i] = 0.0 if fills else step
 
 
 @inline
@@ -290,12 +292,20 @@ def _check_regimes(block: Record, system: Record) -> None:
         block.shared[i] = shared if is_sound else block.shared[i]
 
 
+@inline
+def _put(block: Record, slot: int, i: int, is_taken: bool, time: float, snr: float) -> None:
+    """Stores in any case, since AVX2's masked stores are slow."""
+    old_time, old_snr = block.tau[slot, i], block.snr[slot, i]
+    block.tau[slot, i] = time if is_taken else old_time
+    block.snr[slot, i] = snr if is_taken else old_snr
+
+
 @stage
 def _accept(block: Record) -> None:
     for i in range(LANES):
-        time = block.trial_time[2, i]
-        if (block.is_sound[i] != 0) & (block.status[i] == NOT_CONVERGED):
-            block.status[i] = OPTIMAL
-            block.tau[0, i], block.snr[0, i] = block.trial_time[0, i], block.trial_snr[0, i]
-            block.tau[1, i], block.snr[1, i] = block.trial_time[1, i], block.trial_snr[1, i]
-            block.tau[2, i], block.snr[2, i] = time, block.trial_snr[2, i] if time > 0.0 else 0.0
+        status, time, snr = block.status[i], block.trial_time[2, i], block.trial_snr[2, i]
+        is_taken = (block.is_sound[i] != 0) & (status == NOT_CONVERGED)
+        block.status[i] = OPTIMAL if is_taken else status
+        _put(block, 0, i, is_taken, block.trial_time[0, i], block.trial_snr[0, i])
+        _put(block, 1, i, is_taken, block.trial_time[1, i], block.trial_snr[1, i])
+        _put(block, 2, i, is_taken, time, snr if time > 0.0 else 0.0)
