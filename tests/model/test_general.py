@@ -204,13 +204,21 @@ def test_stress_over_many_decades():
 
 
 @pytest.mark.parametrize(
-    ("seed", "system"), [(995, 17), (786, 20), (117, 26), (1101, 38), (1090, 43)]
+    ("seed", "system", "kind"),
+    [
+        # Equal slots share a handful of bits.
+        *[
+            (*case, "equal-time")
+            for case in [(995, 17), (786, 20), (117, 26), (1101, 38), (1090, 43)]
+        ],
+        (948, 21, "relay"),  # One uplink's circuit power dwarfs the price of time.
+    ],
 )
-def test_the_bound_is_tight_for_equal_slots_that_share_a_handful_of_bits(seed, system):
+def test_the_bound_is_tight_where_rounding_hides_a_multiplier(seed, system, kind):
     scenario, gains, scheme = stress.random_case(
         np.random.default_rng([seed, system]), 2000, "general"
     )
     report, solved = Report(""), mcsim.solve(scenario, gains.T, scheme)
     Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "exact")
-    assert scheme == "equal-time" and np.isfinite(solved.energy).any()
+    assert scheme == kind and np.isfinite(solved.energy).any()
     assert report.passed, report.to_text()

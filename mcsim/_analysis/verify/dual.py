@@ -155,8 +155,9 @@ class _Dual:
         mu, nu, radios = read.prices
         slots = np.maximum(radios - self._circuits, 0.0)
         lines = [(1, 1, slots[:2].max(axis=0)), (1, 0, np.maximum(mu, slots[2])), (0, 1, nu)]
-        # The last line is for a broadcast whose price is lost in the rounding of its circuit power.
-        lines += [read.break_even(1, 0, self._circuits[2]), (1, 0, mu)]
+        lines.append(read.break_even(1, 0, self._circuits[2]))
+        # These are for a radio whose price is lost in the rounding of its circuit power.
+        lines += [(1, 0, mu), (1, 1, slots[:2].min(axis=0))]
         for mu, nu in _crossings(lines):
             yield _Prices(mu, nu, np.array([mu + nu, mu + nu, mu]) + self._circuits)
 
