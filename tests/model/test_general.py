@@ -222,3 +222,12 @@ def test_the_bound_is_tight_where_rounding_hides_a_multiplier(seed, system, kind
     Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "exact")
     assert scheme == kind and np.isfinite(solved.energy).any()
     assert report.passed, report.to_text()
+
+
+def test_the_deadline_is_met_where_the_relays_price_is_lost_in_rounding():
+    """Computing costs 1e8 times what sending does, and the broadcast's SNR is capped at 1e-19."""
+    scenario, gains, scheme = stress.random_case(np.random.default_rng([325, 31]), 2000, "paper")
+    report, solved = Report(""), mcsim.solve(scenario, gains.T, scheme)
+    Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "exact")
+    assert report.passed, report.to_text()
+    assert solved.tau[1933].sum() == pytest.approx(scenario.deadline, rel=1e-12)

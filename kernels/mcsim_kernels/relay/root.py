@@ -98,14 +98,18 @@ def _check(block: Record, system: Record, may_be_close: bool) -> int:
         scale = block.budget[i] if piece == EVEN else system.deadline
         scale = relay_time(system, block.split[i]) if piece == BROADCAST else scale
         is_close |= (abs(excess) <= _ROUNDING * scale) | (abs(step) < _ROUNDING)
-        is_close |= block.high[i] <= block.low[i] * (1.0 + 2.0 * _ROUNDING)
+        is_pinched = block.high[i] <= block.low[i] * (1.0 + 2.0 * _ROUNDING)
+        is_close |= is_pinched
         # With every stage at its limit, a decision may still be late by its slack.
         is_close |= (block.decline[i] == 0.0) & (excess > 0.0) & (excess <= (SLACK - 1.0) * scale)
         is_idle = (price <= LEAST_PRICE) & (excess <= 0.0)
         is_beyond = (block.theta[i] >= MAX_LEVEL) & (excess > 0.0) & (piece != BROADCAST)
 
         is_searching = block.is_searching[i] != 0
-        is_applied = is_close & ~is_idle & (abs(step) < _TOLERANCE) & (piece != EVEN)
+        # Where nu is lost in the rounding of a bit's cost, theta jumps over the root. Time is then
+        # all but free, and a step of any size must make up for being late.
+        is_usable = (abs(step) < _TOLERANCE) | (is_pinched & (step > 0.0) & (step < math.inf))
+        is_applied = is_close & ~is_idle & is_usable & (piece != EVEN)
         block.step[i] = (step if is_applied else 0.0) if is_searching else block.step[i]
         overflows = is_searching & is_beyond & (piece != EVEN)
         block.status[i] = OVERFLOW if overflows else block.status[i]
