@@ -231,3 +231,10 @@ def test_the_deadline_is_met_where_the_relays_price_is_lost_in_rounding():
     Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "exact")
     assert report.passed, report.to_text()
     assert solved.tau[1933].sum() == pytest.approx(scenario.deadline, rel=1e-12)
+
+
+def test_the_bound_allows_the_grid_its_rounding_of_a_long_deadline():
+    scenario, gains, scheme = stress.random_case(np.random.default_rng([92, 23]), 2000, "paper")
+    report, solved = Report(""), mcsim.solve(scenario, gains.T, scheme, "grid")
+    Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "grid")
+    assert report.passed and np.isfinite(solved.energy).any(), report.to_text()

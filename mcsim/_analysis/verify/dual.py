@@ -199,5 +199,6 @@ def lower_bound(problem: Problem, hint: Claim) -> Bound:
         is_better = np.isfinite(found.highest) & (found.highest > best.highest[draws])
         for kept, new in zip(best, found, strict=True):
             kept[draws[is_better]] = new[is_better]
-        is_open &= best.highest < hint.energy * (1 - _TIGHT)
+        # Half of the rounding is left over for an answer that another solver rounded otherwise.
+        is_open &= best.value + best.rounding / 2 < hint.energy * (1 - _TIGHT)
     return best
