@@ -16,6 +16,7 @@ from mcsim._model.policy import names_code
 from mcsim._model.schemes import is_built_in
 
 PATH = click.Path(path_type=Path, readable=False)
+ROW_FORMATS = ("table", "csv", "json", "latex")
 # The parameters of commands that take gains as they are.
 GAINLESS_NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
 _LISTS = (*NAMES, "gains", "tau")

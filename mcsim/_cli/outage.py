@@ -7,9 +7,8 @@ from mcsim._base.errors import require
 from mcsim._base.parsers import one_of, parsed
 from mcsim._experiment.options import OPTIONS, OUTAGE_OPTIONS
 from mcsim._model.parameters import NAMES, PAPER_DEADLINES
-from .flags import PATH, Command, given, option_flag, parameter_flags, print_rows
+from .flags import PATH, ROW_FORMATS, Command, given, option_flag, parameter_flags, print_rows
 
-_FORMATS = ("table", "csv", "json", "latex")
 _GROUPS = {"The estimate": OUTAGE_OPTIONS, "Parameters": NAMES}
 _FLAGS = [
     click.Option(["--energy-budget"], metavar="50mJ", help=OUTAGE_OPTIONS["energy_budget"]),
@@ -21,7 +20,7 @@ _FLAGS = [
 
 @click.command("outage", cls=Command, params=list(_FLAGS), groups=_GROUPS)
 @click.argument("scenario", metavar="[SCENARIO.toml]", required=False, type=PATH)
-@click.option("--format", "form", metavar="|".join(_FORMATS), default="table", help="[table]")
+@click.option("--format", "form", metavar="|".join(ROW_FORMATS), default="table", help="[table]")
 @click.option("--out", metavar="FIGURE", help="Also draw a .png, .pdf or .svg file.")
 @click.option("--style", default="screen", metavar="screen|ieee", help="Of that figure. [screen]")
 def command(scenario: Path | None, form: str, out: str | None, style: str, **flags: Any) -> None:
@@ -29,7 +28,7 @@ def command(scenario: Path | None, form: str, out: str | None, style: str, **fla
     from mcsim._analysis import plots
     from mcsim._api.outage import outage
 
-    form = parsed("format", form, one_of(*_FORMATS))
+    form = parsed("format", form, one_of(*ROW_FORMATS))
     style = parsed("style", style, one_of(*plots.STYLES))
     figure = None if out is None else plots.check_figure_path(out)
     if figure:

@@ -3,19 +3,19 @@ from pathlib import Path
 import click
 
 from mcsim._base.parsers import one_of, parsed
-from .flags import PATH, Command, parse_where, print_rows, selection_flags
+from .flags import PATH, ROW_FORMATS, Command, parse_where, print_rows, selection_flags
 
 
 @click.command("summary", cls=Command, params=selection_flags())
 @click.argument("file", type=PATH)
-@click.option("--format", "form", metavar="table|csv|json|latex", default="table", help="[table]")
+@click.option("--format", "form", metavar="|".join(ROW_FORMATS), default="table", help="[table]")
 def command(file: Path, form: str, where: tuple[str, ...], scheme: tuple[str, ...]) -> None:
     """Print the statistics of a run, finished or not."""
     from mcsim._analysis.notes import title
     from mcsim._analysis.results import load
     from mcsim._store.workspace import folder_of
 
-    form = parsed("format", form, one_of("table", "csv", "json", "latex"))
+    form = parsed("format", form, one_of(*ROW_FORMATS))
     results = load(file)
     summary = results.summary(scheme=scheme or None, **parse_where(where))
     if form != "table" and not results.finished:

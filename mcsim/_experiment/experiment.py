@@ -12,12 +12,10 @@ from mcsim._base.errors import InputError, bad_value, flag
 from mcsim._base.units import MAX_POINTS, is_axis
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, declaration, parse
-from mcsim._model.schemes import scheme_of
 from mcsim._model.settings import expand_pairs, resolve, with_defaults
 from mcsim._model.systems import unwired_systems
 from mcsim_kernels.array_types import Flags, Floats, Record
 from mcsim_kernels.relay import system
-from mcsim_kernels.relay.system import Shares
 from .options import KEPT, Shard
 
 # Values this close differ only by how they were worked out, as with np.linspace and a range.
@@ -58,9 +56,9 @@ class Experiment:
         """The kernels' constants, with shape (point, scheme)."""
         return unwired_systems(self.points, self.scheme)
 
-    @property
-    def shares(self) -> list[Shares]:
-        return [scheme_of(scheme).shares for scheme in self.scheme]
+    def point_words(self, index: int) -> list[str]:
+        """Where a point lies on each axis, as in `deadline = 0.7 s`."""
+        return [f"{name} = {show_setting(name, x[index])}" for name, x in self.labels.items()]
 
     def point(self, index: int) -> dict[str, float]:
         """The parameters as they were set, at one point. The last axis varies fastest."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._experiment.experiment import Experiment, show_setting
+from mcsim._experiment.experiment import Experiment
 from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of
 from mcsim._model.schemes import scheme_of
@@ -91,8 +91,5 @@ class KernelCalls:
         return job
 
     def _place(self, point: int) -> str:
-        labels = self._experiment.labels.items()
-        place = ", ".join(
-            f"{name} = {show_setting(name, column[point])}" for name, column in labels
-        )
+        place = ", ".join(self._experiment.point_words(point))
         return place and f" at {place}"

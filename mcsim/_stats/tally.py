@@ -22,7 +22,6 @@ SQUARES_ROUNDING = 16 * sys.float_info.epsilon
 EDGE_ROUNDING = 4 * sys.float_info.epsilon
 EXCESS = HISTOGRAMS.index("excess")
 
-_SQUARES = SUMS.index("excess_squared")
 # A draw is rebinned by its old bin's lower edge, so it can lie this far beyond its new bin.
 _OVERHANG = 1 + 2.0 ** (BIN_SHIFTS[EXCESS] - 52)
 
@@ -82,7 +81,8 @@ class Tally:
             squares = sum(terms) + SQUARES_ROUNDING * cancelling
         # Squares that have overflowed stay infinite.
         squares = np.where(np.isnan(squares), np.inf, squares)
-        sums[has_moved, _SQUARES, 0], sums[has_moved, _SQUARES, 1] = squares[has_moved], 0.0
+        sums[has_moved, tally_format.EXCESS_SQUARED, 0] = squares[has_moved]
+        sums[has_moved, tally_format.EXCESS_SQUARED, 1] = 0.0
         for point, scheme in np.argwhere(has_moved & ~np.isnan(self.origins)):
             bins = self.bins(point, scheme)
             low, _, sizes = self.energy_bins(point, scheme, bins)

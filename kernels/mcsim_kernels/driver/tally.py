@@ -41,42 +41,28 @@ TALLY_FIELDS = [
 
 
 @inline
-def _add_lanes(
-    scratch: Record, total: int, i: int, values: tuple[float, ...], scale: float
-) -> None:
-    value = (values[0] + values[1]) + (values[2] + values[3])
-    scratch.sums[total, i] = fma(value, scale, scratch.sums[total, i])
+def _add_lanes(scratch: Record, total: int, i: int, table: Floats, row: int, scale: float) -> None:
+    j = i + 2 * _SUM_LANES
+    first = table[row, i] + table[row, i + _SUM_LANES]
+    second = table[row, j] + table[row, j + _SUM_LANES]
+    scratch.sums[total, i] = fma(first + second, scale, scratch.sums[total, i])
 
 
 @stage
 def _add_terms(scratch: Record, first: int, count: int) -> None:
     """Add rows of `terms` to the sums from `first` on."""
     for row in range(count):
-        terms, scale = scratch.terms, _SCALES[first + row]
+        scale = _SCALES[first + row]
         for i in range(_SUM_LANES):
-            j = i + 2 * _SUM_LANES
-            values = (
-                terms[row, i],
-                terms[row, i + _SUM_LANES],
-                terms[row, j],
-                terms[row, j + _SUM_LANES],
-            )
-            _add_lanes(scratch, first + row, i, values, scale)
+            _add_lanes(scratch, first + row, i, scratch.terms, row, scale)
 
 
 @stage
 def _add_outputs(scratch: Record, block: Record) -> None:
     for total in range(len(_AVERAGED_ROWS)):
-        outputs, row, scale = block.outputs, _AVERAGED_ROWS[total], _SCALES[total]
+        row, scale = _AVERAGED_ROWS[total], _SCALES[total]
         for i in range(_SUM_LANES):
-            j = i + 2 * _SUM_LANES
-            values = (
-                outputs[row, i],
-                outputs[row, i + _SUM_LANES],
-                outputs[row, j],
-                outputs[row, j + _SUM_LANES],
-            )
-            _add_lanes(scratch, total, i, values, scale)
+            _add_lanes(scratch, total, i, block.outputs, row, scale)
 
 
 @stage

@@ -9,6 +9,7 @@ import math
 from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, polynomial, to_bits
 from mcsim_kernels.compiler.jit import inline
 
+GOLDEN = (3 - math.sqrt(5)) / 2  # the smaller part of a golden section
 _MANTISSA_BITS = 52
 _ONE_BITS = 1023 << _MANTISSA_BITS
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD

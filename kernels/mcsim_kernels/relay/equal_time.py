@@ -9,7 +9,7 @@ import math
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
 from mcsim_kernels.compiler.jit import inline, part, stage
-from mcsim_kernels.maths.elementary import clamp, exp, expm1, log
+from mcsim_kernels.maths.elementary import GOLDEN, clamp, exp, expm1, log
 from .block import LANES, MAX_RATE, left_bits, relay_time, rounded_up, rows, slot_bits
 from .outputs import INFEASIBLE, NOT_CONVERGED, OVERFLOW
 from .timed import paces, take_times
@@ -19,7 +19,6 @@ EQUAL_TIME_FIELDS = [
     *rows("fewest_bits", "most_bits", "is_settled"),
 ]
 
-_GOLDEN = (3 - math.sqrt(5)) / 2
 _SECTIONS = 76  # They leave 1e-16 of the range, which an optimum on a kink needs.
 _MAX_ITERATIONS = 80
 
@@ -33,13 +32,13 @@ def solve(block: Record, system: Record, _may_defer: bool) -> None:
         status = NOT_CONVERGED if shortest <= longest else OVERFLOW if is_feasible else INFEASIBLE
         block.status[i] = status if block.status[i] == NOT_CONVERGED else block.status[i]
         block.shortest[i], block.longest[i] = shortest, longest
-        block.length[i] = block.best_length[i] = longest * exp(_GOLDEN * log(shortest / longest))
+        block.length[i] = block.best_length[i] = longest * exp(GOLDEN * log(shortest / longest))
         block.best_cost[i] = math.inf
     for section in range(_SECTIONS + 1):
         _choose_split(block, system)
         if section < _SECTIONS:
             _add_costs(block, system)
-            _narrow(block, section == 0, _GOLDEN if section < _SECTIONS - 1 else 0.0)
+            _narrow(block, section == 0, GOLDEN if section < _SECTIONS - 1 else 0.0)
     for i in range(LANES):
         length = block.tau[0, i] = block.tau[1, i] = block.tau[2, i] = block.length[i]
         # A search that ends at the edge of float64 has its optimum beyond it.

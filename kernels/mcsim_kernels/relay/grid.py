@@ -8,7 +8,7 @@ import math
 
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.jit import inline, part, stage
-from mcsim_kernels.maths.elementary import clamp, exp, log, log1p, rough_geometric_mean
+from mcsim_kernels.maths.elementary import GOLDEN, clamp, exp, log, log1p, rough_geometric_mean
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
 from .block import (
     LANES,
@@ -39,7 +39,6 @@ GRID_POINTS = 12
 GRID_SPAN = 1e-13  # The grid starts this far below the draw's natural rate.
 REFINEMENTS = 38  # Golden sections, which leave 1e-7 of the rate.
 BISECTIONS = 22
-_GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 @part
@@ -117,7 +116,7 @@ def _refine(block: Record, system: Record) -> None:
         block.left[i] = block.best[i] - block.spacing[i]
         block.right[i] = min(block.best[i] + block.spacing[i], last)
     for refinement in range(REFINEMENTS + 1):
-        fraction = _GOLDEN if refinement < REFINEMENTS else 0.0
+        fraction = GOLDEN if refinement < REFINEMENTS else 0.0
         for i in range(LANES):
             to_left, to_right = block.left[i] - block.best[i], block.right[i] - block.best[i]
             wider_side = to_left if -to_left > to_right else to_right

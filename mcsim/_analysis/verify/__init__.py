@@ -16,7 +16,6 @@ import numpy as np
 from mcsim._analysis.notes import title
 from mcsim._analysis.verify import convex
 from mcsim._base.cpus import default_threads
-from mcsim._experiment.experiment import show_setting
 from mcsim._model.allocation import Allocation, allocation_of
 from mcsim._model.solve import solve_point
 from mcsim._stats.quantiles import QUANTILES
@@ -63,15 +62,13 @@ class _Verifier:
             )
 
     def _name(self, cell: Cell, places: range | None = None, index: int = 0) -> str:
-        labels = self._experiment.labels.items()
-        words = [f"{name} = {show_setting(name, column[cell[0]])}" for name, column in labels]
-        words.append(self._experiment.scheme[cell[1]])
+        words = [*self._experiment.point_words(cell[0]), self._experiment.scheme[cell[1]]]
         if places:
             words.append(f"trial {self._run.trial_ranges(places[index : index + 1])[0].start}")
         return ", ".join(words)
 
     def _batches(self, cell: Cell) -> Iterator[_Batch]:
-        point = {name: float(column[cell[0]]) for name, column in self._experiment.columns.items()}
+        point = self._experiment.points[cell[0]]
         mean_gains = np.array([[point["mean_gain_1"]], [point["mean_gain_2"]]] * 2)
         for places in self._sample.batches:
             gains, name = (
