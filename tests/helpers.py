@@ -22,6 +22,8 @@ ROOT = Path(__file__).resolve().parent.parent
 MCSIM = [sys.executable, "-m", "mcsim"]
 SCHEMES = ("proposed", "relay", "local")
 PATIENCE = 180  # Seconds after which a process counts as hung, on however slow a machine.
+# A run of 200 s within `braking`, and of a moment outside it.
+BRAKED = f"--deadline 0.7 --trials 1e6 --scheme proposed {ROOT}/tests/brake.py:braked"
 
 
 class Outcome(NamedTuple):
@@ -104,6 +106,14 @@ def committed(path):
         return mcsim.load(path).trials
     except mcsim.InputError:
         return 0
+
+
+@contextlib.contextmanager
+def braking():
+    """Keep a BRAKED run from finishing before the test has stopped it."""
+    Path("brake").touch()
+    yield
+    Path("brake").unlink()
 
 
 @contextlib.contextmanager

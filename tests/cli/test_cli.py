@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from helpers import MCSIM, assert_same_run, succeed
+from helpers import MCSIM, an_hour_passing_midway, assert_same_run, succeed
 from mcsim._running import progress
 
 
@@ -177,7 +177,8 @@ def test_a_terminal_gets_a_bar():
 @pytest.mark.slow
 def test_readers_import_nothing_heavy(cli):
     cli("run --trials 100")
-    mcsim.run(trials=1e9, keep="summary", out="open.h5", time_limit=1, quiet=True)
+    with an_hour_passing_midway():
+        mcsim.run(trials=1e11, keep="summary", out="open.h5", time_limit="59m", quiet=True)
     for words in (["--help"], ["run", "--help"], ["summary", "results.h5"], ["summary", "open.h5"]):
         imports = succeed(*MCSIM, *words, PYTHONPROFILEIMPORTTIME="1").err
         loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}

@@ -10,7 +10,17 @@ import h5py
 import numpy as np
 import pytest
 
-from helpers import ROOT, assert_same_run, committed, execute, started, succeed, wait_until
+from helpers import (
+    BRAKED,
+    ROOT,
+    assert_same_run,
+    braking,
+    committed,
+    execute,
+    started,
+    succeed,
+    wait_until,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -78,10 +88,10 @@ def test_kills_at_file_operations(cli, history, flags):
 
 
 def test_thirty_kills_of_one_run_from_outside(cli):
-    command = "run --deadline 0.7 --scheme proposed relay --solver grid --threads 1 --trials 3e5"
+    command = f"run {BRAKED} --threads 1"
     rng, progress = np.random.default_rng(1), [0]
     for _ in range(30):
-        with started(*SABOTEUR, 0, *command.split()) as process:
+        with braking(), started(*SABOTEUR, 0, *command.split()) as process:
             process.stderr.readline()
             if rng.random() < 0.25:
                 wait_until(lambda: committed("results.h5") > progress[-1])
@@ -89,7 +99,7 @@ def test_thirty_kills_of_one_run_from_outside(cli):
             process.kill()
             assert process.wait() == -signal.SIGKILL
         progress.append(committed("results.h5"))
-    assert progress == sorted(progress) and 0 < progress[-1] < 3e5
+    assert progress == sorted(progress) and 0 < progress[-1] < 1e6
     cli(f"{command} --threads 2")
     cli(f"{command} --threads 2 --out whole.h5")
     assert_same_run("results.h5", "whole.h5")

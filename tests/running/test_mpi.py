@@ -8,8 +8,10 @@ import pytest
 
 import mcsim
 from helpers import (
+    BRAKED,
     MCSIM,
     assert_same_run,
+    braking,
     committed,
     ended,
     execute,
@@ -23,7 +25,7 @@ from helpers import (
 pytestmark = pytest.mark.slow
 
 RUN = "run --trials 30002 --deadline 0.5,0.7 --keep all"
-SLOW = "run --trials 2e6 --deadline 0.7 --scheme proposed --solver grid"
+ENDLESS = "run --trials 1e11 --keep summary"
 
 
 @pytest.fixture(autouse=True)
@@ -61,8 +63,8 @@ def test_precision_and_fewer_trials_than_ranks(cli):
 
 
 def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(cli):
-    flags = f"{SLOW} --trials 4e5"
-    with started(*launch(3, f"{flags} --mpi")) as job:
+    flags = f"run {BRAKED}"
+    with braking(), started(*launch(3, f"{flags} --mpi")) as job:
         wait_until(lambda: len(list(Path().glob("*.partial/*.checkpoint"))) == 3)
         wait_until(lambda: committed("results.h5"))
         os.kill(rank_processes(job.pid)[-1], signal.SIGUSR1)
@@ -72,8 +74,8 @@ def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(cli):
     assert "Resuming" in succeed(*launch(2, f"{flags} --mpi")).err
     cli(f"{flags} --out whole.h5")
     assert_same_run("results.h5", "whole.h5")
-    expected = mcsim.load("whole.h5").to_pandas().energy[so_far.trial]
-    assert list(so_far.energy) == list(expected)
+    whole = mcsim.load("whole.h5").to_pandas()
+    assert list(so_far.energy) == list(whole.energy[whole.trial.isin(so_far.trial)])
 
 
 SLOW_TO_EXIT = """
@@ -106,7 +108,7 @@ def test_open_mpi_passes_on_the_exit_code_after_sigusr1_alone(number, code):
     launcher = "mpiexec.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", 2
     settings = {"MPI4PY_LIBMPI": "libmpi.so.40", "OMPI_MCA_btl": "self,vader"}
     settings |= {"OMPI_MCA_oob_tcp_if_include": "lo", "OMPI_MCA_pml": "ob1"}
-    flags = "run --mpi --trials 1e11 --keep summary"
+    flags = f"{ENDLESS} --mpi"
     with started(*launcher, *MCSIM, *flags.split(), **settings) as job:
         wait_until(lambda: committed("results.h5") or job.poll() is not None)
         before = committed("results.h5")
@@ -118,7 +120,7 @@ def test_open_mpi_passes_on_the_exit_code_after_sigusr1_alone(number, code):
 
 
 def test_a_killed_rank_ends_the_job():
-    with started(*launch(2, f"{SLOW} --mpi")) as job:
+    with started(*launch(2, f"{ENDLESS} --mpi")) as job:
         wait_until(lambda: committed("results.h5"))
         os.kill(rank_processes(job.pid)[-1], signal.SIGKILL)
         assert ended(job).code not in (0, 75)
@@ -128,7 +130,7 @@ def test_a_killed_rank_ends_the_job():
 def test_a_rank_that_cannot_write_ends_the_job():
     import resource
 
-    with started(*launch(2, f"{SLOW} --mpi")) as job:
+    with started(*launch(2, f"{ENDLESS} --mpi")) as job:
         wait_until(lambda: committed("results.h5"))
         resource.prlimit(rank_processes(job.pid)[-1], resource.RLIMIT_FSIZE, (1000, 1000))
         ended(job).assert_refused("File too large", code=1)

@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 
 from helpers import (
+    BRAKED,
     ROOT,
     assert_same_run,
+    braking,
     committed,
     execute,
     need,
@@ -23,7 +25,6 @@ from helpers import (
 pytestmark = pytest.mark.slow
 
 EXAMPLES = ROOT / "examples"
-SLOW = "--deadline 0.7 --scheme proposed --solver grid --trials 8e5"
 
 
 def free_port():
@@ -88,33 +89,36 @@ def logs():
 
 
 def test_an_array_with_a_stopped_shard_and_a_dependent_merge(cli):
-    succeed(EXAMPLES / "submit_array.sh", 3, *SLOW.split())
-    wait_until(lambda: Path("shard-1.h5.partial").exists())
-    succeed("scancel", "--batch", "--signal=USR1", "1_1")
+    with braking():
+        succeed(EXAMPLES / "submit_array.sh", 3, *BRAKED.split())
+        wait_until(lambda: Path("shard-1.h5.partial").exists())
+        succeed("scancel", "--batch", "--signal=USR1", "1_1")
+        wait_until(lambda: "Stopped by" in logs())
     wait_until(is_idle)
     assert "Stopped by SIGUSR1" in logs() and "sbatch --array=1\n" in logs()
     assert logs().count("on 1 thread") >= 2
 
-    succeed("sbatch", "--array=1", EXAMPLES / "array.sbatch", 3, *SLOW.split())
+    succeed("sbatch", "--array=1", EXAMPLES / "array.sbatch", 3, *BRAKED.split())
     wait_until(is_idle)
     succeed("sbatch", EXAMPLES / "merge.sbatch")
     wait_until(is_idle)
-    cli(f"run {SLOW} --out whole.h5")
+    cli(f"run {BRAKED} --out whole.h5")
     assert_same_run("results.h5", "whole.h5")
 
 
 def test_an_mpi_job_requeues_and_resumes(cli):
     need(importlib.util.find_spec("mpi4py"), "mpi4py is not installed")
-    job = succeed("sbatch", "--parsable", EXAMPLES / "mpi.sbatch", *SLOW.split()).out.strip()
-    wait_until(lambda: committed("results.h5"))
-    succeed("scancel", "--signal=USR1", job)
-    wait_until(lambda: "PENDING" in succeed("squeue", "-ho", "%T").out or is_idle())
+    with braking():
+        job = succeed("sbatch", "--parsable", EXAMPLES / "mpi.sbatch", *BRAKED.split()).out.strip()
+        wait_until(lambda: committed("results.h5"))
+        succeed("scancel", "--signal=USR1", job)
+        wait_until(lambda: "PENDING" in succeed("squeue", "-ho", "%T").out or is_idle())
     # Shortens Slurm's cooling off. A start within the second of the requeue would be killed.
     succeed("scontrol", "update", f"JobId={job}", "StartTime=now+3seconds")
     wait_until(is_idle)
     for phrase in ("2 ranks of 1 thread", "Stopped by SIGUSR1", "Resuming from", "Wrote"):
         assert phrase in logs()
-    cli(f"run {SLOW} --out whole.h5")
+    cli(f"run {BRAKED} --out whole.h5")
     assert_same_run("results.h5", "whole.h5")
 
 
