@@ -84,6 +84,17 @@ lesser, greater = _comparing("<"), _comparing(">")
 
 
 @intrinsic
+def select(_typing: Any, condition: Any, x: Any, y: Any) -> Any:
+    """x if the condition holds, else y. Of two loaded floats, `if` may make a choice between
+    their addresses, which keeps the loop scalar."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.select(*values)
+
+    return types.float64(types.boolean, types.float64, types.float64), emit
+
+
+@intrinsic
 def fetch_and_increment(_typing: Any, counter: Any) -> Any:
     """Atomically add 1 to counter[0], and return its old value."""
 

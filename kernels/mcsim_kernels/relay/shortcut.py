@@ -8,7 +8,7 @@ thousand that fail get a better estimate, and failing that go to the exact solve
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import call_compiled, fma, greater, lesser, polynomial
+from mcsim_kernels.compiler.intrinsics import call_compiled, fma, greater, lesser, polynomial, select
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import expm1
 from . import estimate
@@ -295,9 +295,8 @@ def _check_regimes(block: Record, system: Record) -> None:
 @inline
 def _put(block: Record, slot: int, i: int, is_taken: bool, time: float, snr: float) -> None:
     """Stores in any case, since AVX2's masked stores are slow."""
-    old_time, old_snr = block.tau[slot, i], block.snr[slot, i]
-    block.tau[slot, i] = time if is_taken else old_time
-    block.snr[slot, i] = snr if is_taken else old_snr
+    block.tau[slot, i] = select(is_taken, time, block.tau[slot, i])
+    block.snr[slot, i] = select(is_taken, snr, block.snr[slot, i])
 
 
 @stage
