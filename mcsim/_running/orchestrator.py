@@ -131,23 +131,25 @@ class Run:
     def _compute_part(self, assignment: Assignment) -> Part:
         trials = assignment.trials
         with contextlib.closing(self._output.writer(assignment)) as writer:
-            before, committed_at, pending = self.processes.own_trials, time.monotonic(), None
+            before, committed_at, is_pending = self.processes.own_trials, time.monotonic(), False
             rounds = self._engine.rounds(trials, writer.part.tally, writer, self.processes.poll)
             try:
-                for pending in rounds:
-                    self.processes.own_trials = before + pending[0] - trials.start
+                for end, add_up in rounds:
+                    self.processes.own_trials, is_pending = before + end - trials.start, True
                     is_due = time.monotonic() - committed_at >= COMMIT_SECONDS
                     if is_due and not writer.is_committing:
                         self._output.check()
-                        writer.commit(*pending)
-                        committed_at, pending = time.monotonic(), None
+                        writer.commit(end, add_up)
+                        committed_at, is_pending = time.monotonic(), False
             except (Stopped, PolicyError):
-                if pending:
-                    writer.commit(*pending)
+                if is_pending:
+                    writer.commit(end, add_up)
                 raise
-            if pending:
-                writer.commit(*pending)
-        return writer.part
+            tally = add_up()
+            if is_pending:
+                writer.commit(end, lambda: tally)
+        part = writer.part
+        return dataclasses.replace(part, trials=range(part.trials.start, end), tally=tally)
 
     def _conclude(self) -> bool:
         """Finish the run, unless it is to a precision that is not reached yet."""

@@ -97,7 +97,10 @@ def read_checkpoint(path: Path) -> OpenPart:
 
 
 class PartWriter:
-    """Work is queued in order, and none is done after a failure, so no commit covers a hole."""
+    """Work is queued in order, and none is done after a failure, so no commit covers a hole.
+
+    `part` stays as it was given: a large sweep's committed tally would only take up memory.
+    """
 
     def __init__(self, part: OpenPart) -> None:
         self.part = part
@@ -152,7 +155,6 @@ class PartWriter:
             part = dataclasses.replace(self.part, trials=trials, tally=tally())
             self._data.flush()
             save_checkpoint(part)
-            self.part = part
 
         self._commit = self._queue(work)
 
@@ -177,8 +179,7 @@ class MemoryWriter:
             self.part.values[name][rows, ..., start : start + array.shape[-1]] = array
 
     def commit(self, end: int, tally: Callable[[], Tally]) -> None:
-        trials = range(self.part.trials.start, end)
-        self.part = dataclasses.replace(self.part, trials=trials, tally=tally())
+        """Nothing outlives the process."""
 
     def close(self) -> None:
         """Nothing is pending."""
