@@ -158,8 +158,8 @@ def functions() -> Iterator[Row]:
     yield _at_most("a solve, in elements of `numpy.exp`", pair, None)
 
 
-def _reported_time(*command: object) -> float:
-    flags = ("--trials", "1e7", "--scheme", "proposed", "--keep", "summary", "--threads", 1)
+def _reported_time(*command: object, threads: int = 1) -> float:
+    flags = ("--trials", "1e7", "--scheme", "proposed", "--keep", "summary", "--threads", threads)
     output = child(*command, *flags).output
     return 1 / float(re.search(r"([\d,]+) solves/s", output)[1].replace(",", ""))
 
@@ -178,6 +178,8 @@ def scaling() -> Iterator[Row]:
     yield _ratio(
         "two unrelated runs at once, the machine's limit", paired(side_by_side, alone, 5), None
     )
+    pair = paired(partial(alone, threads=2), side_by_side, 7)
+    yield _ratio("two threads against those two runs", pair, 0.96)
     yield _ratio("two MPI ranks against one", paired(*ranks, 5), 1.8)
 
 

@@ -32,6 +32,9 @@ from .sliced_tally import SlicedTally
 
 _TILE_SECONDS = 0.25
 _ROUND_SECONDS = 2.5
+# Every round unpacks and packs all histograms, at some 5 ns a byte. A large sweep's rounds grow
+# with them, or it would do little else.
+_ROUND_SECONDS_PER_PACKED_BYTE = 40e-9
 _BUFFER_BYTES_PER_THREAD = 30 << 20
 _MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
@@ -50,6 +53,7 @@ class Engine:
         if experiment.policies or "equal-time" in experiment.scheme:  # These can be far slower.
             self._seconds_per_solve = max(solver.seconds for solver in SOLVERS.values())
             self._least_draws = min(solver.least_draws for solver in SOLVERS.values())
+        self._mean_seconds_per_solve = self._seconds_per_solve
         points, self._schemes = experiment.shape
         # With few points, each one's trials are sliced so that every thread has work.
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
@@ -107,7 +111,7 @@ class Engine:
             if span.stop - began_at > _MOST_IN_A_BIN:
                 running, began_at = SlicedTally(running.snapshot()(), self._slices), span.start
             # Threads that run out of tasks draw the next round's fading, instead of waiting.
-            following, drawn = self._next_round(range(span.stop, trials.stop))
+            following, drawn = self._next_round(range(span.stop, trials.stop), running.nbytes)
             self._solve_round(
                 running, span, fading, writer, poll, self._channels.begin(span.stop, drawn)
             )
@@ -115,9 +119,9 @@ class Engine:
             self._channels.finish(span.stop, drawn, self._threads)
             span, fading = following, drawn
 
-    def _next_round(self, trials: range) -> tuple[range, Floats]:
+    def _next_round(self, trials: range, packed_bytes: int = 0) -> tuple[range, Floats]:
         """The first of these trials, and room for their fading."""
-        span = trials[: self._round_length()]
+        span = trials[: self._round_length(packed_bytes)]
         memory = next(self._draw_buffers)[: len(LINKS) * len(span)]
         return span, memory.reshape(len(LINKS), len(span))
 
@@ -140,14 +144,16 @@ class Engine:
             )
             paces.append((time.perf_counter() - began) / (job.systems.size * len(span)))
             writer.write(self._kept_arrays(job, first), first, span.start)
-        # The slowest tile sets the pace, since the average hides infeasible points.
+        # The slowest tile sets the size of all, since the mean hides infeasible points.
         self._seconds_per_solve = max(paces) * self._threads
+        self._mean_seconds_per_solve = sum(paces) / len(paces) * self._threads
 
-    def _round_length(self) -> int:
+    def _round_length(self, packed_bytes: int) -> int:
         points, solves_per_second = self._experiment.shape[0], 1 / self._seconds_per_solve
+        seconds = max(_ROUND_SECONDS * self._threads, _ROUND_SECONDS_PER_PACKED_BYTE * packed_bytes)
         length = min(
             _TILE_SECONDS * solves_per_second * self._slices / self._schemes,
-            _ROUND_SECONDS * solves_per_second * self._threads / (points * self._schemes),
+            seconds / (self._mean_seconds_per_solve * points * self._schemes),
             self._tile_solves / (self._least_tile * self._schemes),
             self._max_round,
         )

@@ -29,6 +29,11 @@ class SlicedTally:
         self._histograms.fill(NO_BYTES)
         self._packed, self._room = NO_BYTES, 0
 
+    @property
+    def nbytes(self) -> int:
+        """Of the histograms that the kernels add to."""
+        return sum(cell.size for cell in self._histograms.flat)
+
     def open(self, rows: slice, trials: int) -> dict[str, Any]:
         """A job's tallies, with room in each histogram for this many more trials."""
         cells = self._histograms[rows]

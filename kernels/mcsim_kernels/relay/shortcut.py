@@ -8,7 +8,14 @@ thousand that fail get a better estimate, and failing that go to the exact solve
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import call_compiled, fma, greater, lesser, polynomial, select
+from mcsim_kernels.compiler.intrinsics import (
+    call_compiled,
+    fma,
+    greater,
+    lesser,
+    polynomial,
+    select,
+)
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import expm1
 from . import estimate
