@@ -85,13 +85,26 @@ lesser, greater = _comparing("<"), _comparing(">")
 
 @intrinsic
 def select(_typing: Any, condition: Any, x: Any, y: Any) -> Any:
-    """x if the condition holds, else y. Of two loaded floats, `if` may make a choice between
-    their addresses, which keeps the loop scalar."""
+    """x if the condition holds, else y, without a branch. Around an `if`, the compiler may store
+    under a mask, which AVX2 does slowly, or choose between addresses, one lane at a time."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.select(*values)
 
-    return types.float64(types.boolean, types.float64, types.float64), emit
+    real = types.float32 if x == y == types.float32 else types.float64
+    return real(types.boolean, real, real), emit
+
+
+@intrinsic
+def overwrite(_typing: Any, condition: Any, new: Any, old: Any) -> Any:
+    """`select`, for a value that goes back to where `old` came from. Adding 0 keeps the compiler
+    from making that a store under a mask."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.fadd(builder.select(*values), values[1].type(0))
+
+    real = types.float32 if new == old == types.float32 else types.float64
+    return real(types.boolean, real, real), emit
 
 
 @intrinsic

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, overwrite
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import expm1, log1p
 from .outputs import INFEASIBLE, NOT_CONVERGED, OUTPUTS
@@ -102,6 +102,12 @@ def uplink_time(system: Record, rate_1: float, rate_2: float) -> float:
 def slot_bits(block: Record, system: Record, slot: int, i: int) -> float:
     """A sum, since the compiler would make a choice between addresses, one lane at a time."""
     return fma(np.float64(slot == 2), block.shared[i], system.bits[min(slot, 1)] * (slot < 2))
+
+
+@inline
+def set_slot(block: Record, slot: int, i: int, is_taken: bool, time: float, snr: float) -> None:
+    block.tau[slot, i] = overwrite(is_taken, time, block.tau[slot, i])
+    block.snr[slot, i] = overwrite(is_taken, snr, block.snr[slot, i])
 
 
 @inline

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import greater, lesser
+from mcsim_kernels.compiler.intrinsics import greater, lesser, overwrite, select
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, expm1, inverse_cube_root
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start
@@ -75,13 +75,14 @@ def _set_radio(block: Record, system: Record, slot: int) -> None:
         block.rate[slot, i] = inverse_u_end(block.rate[slot, i])
     for i in range(LANES):
         cap, excess = lesser(block.cap[slot, i], _FASTEST), block.level[slot, i] - 1.0
-        is_free, rate = block.rate[slot, i] < cap, lesser(block.rate[slot, i], cap)
+        is_free = block.rate[slot, i] < cap
+        rate = overwrite(~is_free, cap, block.rate[slot, i])
         slowness = 1.0 / rate
         # The defining equation gives e^-x without an exponential. It reads 0 / 0 at x = 1.
-        decay = (rate - 1.0) / excess if abs(excess) > 1e-4 else 1.0 / math.e
+        decay = select(abs(excess) > 1e-4, (rate - 1.0) / excess, 1.0 / math.e)
         response = block.yield_[slot, i] * block.push[i] * decay * slowness * slowness
         block.rate[slot, i], block.slowness[slot, i] = rate, slowness
-        block.elasticity[slot, i] = response if is_free else 0.0
+        block.elasticity[slot, i] = select(is_free, response, 0.0)
 
 
 @stage
@@ -95,11 +96,11 @@ def _set_users(block: Record, system: Record) -> None:
             block.user_pace[i],
             block.piece[i] == RELAY,
         )
-        block.mu[i] = block.theta[i] = mu if is_relay else price
-        block.push[i] = 0.0 if is_relay else price
-        block.stretched[i] = time = (relay if is_relay else users) * inverse_cube_root(price)
-        block.user_pace[i] = pace if is_relay else greater(time, system.a)
-        block.user_elasticity[i] = 1.0 / 3.0 if (time > system.a) & ~is_relay else 0.0
+        block.mu[i] = block.theta[i] = overwrite(~is_relay, price, mu)
+        block.push[i] = select(is_relay, 0.0, price)
+        block.stretched[i] = time = select(is_relay, relay, users) * inverse_cube_root(price)
+        block.user_pace[i] = overwrite(~is_relay, greater(time, system.a), pace)
+        block.user_elasticity[i] = select((time > system.a) & ~is_relay, 1.0 / 3.0, 0.0)
 
 
 @inline
@@ -148,7 +149,7 @@ def _set_relay(block: Record, system: Record) -> None:
         last_pace = math.inf if piece == START else most * time / left_bits(system, most)
         pace = stretched if piece == RELAY else lesser(even_pace, last_pace)
         is_free = is_adjustable & (pace > system.r)
-        block.relay_pace[i] = pace = lesser(pace, 1e150) if is_free else system.r
+        block.relay_pace[i] = pace = select(is_free, lesser(pace, 1e150), system.r)
         block.is_between[i] = (piece == BALANCED) & (pace < last_pace)
         block.demand[i] = twice_relay if is_slowed else full_saving
 
@@ -172,9 +173,9 @@ def _set_relay(block: Record, system: Record) -> None:
         )
         free_rise = 3.0 * nu * block.relay_elasticity[i]
         rise = free_rise if pace > system.r else even_rise if nu > full_price else 0.0
-        block.nu[i] = nu = price if piece == RELAY else lesser(nu, MAX_LEVEL)
-        block.theta[i] = nu if piece == RELAY else mu + nu
-        block.push[i] = nu if piece == RELAY else mu + lesser(rise, MAX_LEVEL)
+        block.nu[i] = nu = select(piece == RELAY, price, lesser(nu, MAX_LEVEL))
+        block.theta[i] = select(piece == RELAY, nu, mu + nu)
+        block.push[i] = select(piece == RELAY, nu, mu + lesser(rise, MAX_LEVEL))
 
 
 @stage
@@ -188,10 +189,8 @@ def add_up(block: Record, system: Record) -> None:
         share = 1.0 / (time + 2.0 * pace)
         balanced = lesser(system.total_bits * (pace * share), system.max_shared)
         is_between = block.is_between[i] != 0
-        split = (
-            balanced if is_between else system.max_shared if piece == BALANCED else block.split[i]
-        )
-        block.split[i] = split
+        split = select(piece == BALANCED, system.max_shared, block.split[i])
+        block.split[i] = split = overwrite(is_between, balanced, split)
 
         busy, busy_decline, busy_fixed = split * time, split * decline, split * fixed
         if is_between:
@@ -210,8 +209,8 @@ def add_up(block: Record, system: Record) -> None:
         capped += busy_fixed + (second if block.elasticity[1, i] == 0.0 else 0.0)
         allowed = relay_time(system, split) if piece == BROADCAST else system.deadline
         busy_decline += first * block.elasticity[0, i] + second * block.elasticity[1, i]
-        if piece == EVEN:  # The saving is to meet the cost, both of which are in place already.
-            block.decline[i] = block.demand[i] * (block.mu[i] * time / block.budget[i])
-        else:
-            block.demand[i] = first + second + busy - capped
-            block.budget[i], block.decline[i] = allowed - capped, busy_decline
+        # On the piece EVEN the saving is to meet the cost, both of which are in place already.
+        is_timed, saving, cost = piece != EVEN, block.demand[i], block.budget[i]
+        block.demand[i] = overwrite(is_timed, first + second + busy - capped, saving)
+        block.budget[i] = overwrite(is_timed, allowed - capped, cost)
+        block.decline[i] = select(is_timed, busy_decline, saving * (block.mu[i] * time / cost))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, overwrite
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths import single
 from mcsim_kernels.maths.elementary import exp
@@ -135,8 +135,8 @@ def choose_regime(block: Record, system: Record) -> None:
         regime = BOTH_BIND if both_bind else FILLING if fills else ALL_SHARED if shares else FIXED
         level = greater(fma(part, block.base[2, i], offset * block.margin[i]), ZERO)
         block.regime[i], block.base_time[i] = regime, time if both_bind else _NEVER
-        block.base[0, i] = block.base[0, i] if both_bind | fills else ZERO
-        block.base[1, i] = block.base[1, i] if both_bind | fills else ZERO
+        block.base[0, i] = overwrite(~(both_bind | fills), ZERO, block.base[0, i])
+        block.base[1, i] = overwrite(~(both_bind | fills), ZERO, block.base[1, i])
         block.base[2, i] = fma(growth, level, floor) if both_bind else ZERO
         block.third_slope[i] *= part if both_bind else ONE
         block.limit[2, i] += offset if both_bind else ZERO

@@ -16,6 +16,7 @@ from .block import (
     relay_time,
     rounded_up,
     rows,
+    set_slot,
     slot_bits,
     snr_at,
 )
@@ -162,5 +163,5 @@ def _finish(block: Record, system: Record) -> None:
         for i in range(LANES):
             bits = slot_bits(block, system, slot, i)
             time, snr = system.b * bits * block.slowness[slot, i], snr_at(block.rate[slot, i])
-            if block.is_open[i]:
-                block.tau[slot, i], block.snr[slot, i] = (time, snr) if bits > 0.0 else (0.0, 0.0)
+            time, snr = (time, snr) if bits > 0.0 else (0.0, 0.0)
+            set_slot(block, slot, i, block.is_open[i] != 0, time, snr)

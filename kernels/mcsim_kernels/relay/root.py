@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, overwrite, select
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, exp, rough_exp, rough_geometric_mean, rough_log
 from .block import LANES, MAX_LEVEL, MAX_RATE, SLACK, left_bits, relay_time, rows
@@ -110,9 +110,9 @@ def _check(block: Record, system: Record, may_be_close: bool) -> int:
         # all but free, and a step of any size must make up for being late.
         is_usable = (abs(step) < _TOLERANCE) | (is_pinched & (step > 0.0) & (step < math.inf))
         is_applied = is_close & ~is_idle & is_usable & (piece != EVEN)
-        block.step[i] = (step if is_applied else 0.0) if is_searching else block.step[i]
+        block.step[i] = overwrite(is_searching, select(is_applied, step, 0.0), block.step[i])
         overflows = is_searching & is_beyond & (piece != EVEN)
-        block.status[i] = OVERFLOW if overflows else block.status[i]
+        block.status[i] += overflows * (OVERFLOW - block.status[i])
         block.is_searching[i] = is_searching & ~(is_close | is_idle | is_beyond)
         left += block.is_searching[i]
     return left
@@ -147,7 +147,7 @@ def _take_step(block: Record, iteration: int) -> None:
         block.low[i], block.high[i] = low, high
         block.last_step[i] = step if is_safe else math.nan
         moved = clamp(moved, LEAST_PRICE, MAX_LEVEL)
-        block.price[i] = moved if block.is_searching[i] else price
+        block.price[i] = overwrite(block.is_searching[i] != 0, moved, price)
 
 
 @stage

@@ -8,18 +8,20 @@ thousand that fail get a better estimate, and failing that go to the exact solve
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import (
-    call_compiled,
-    fma,
-    greater,
-    lesser,
-    polynomial,
-    select,
-)
+from mcsim_kernels.compiler.intrinsics import call_compiled, fma, greater, lesser, polynomial
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.maths.elementary import expm1
 from . import estimate
-from .block import LANES, chooses_split, count_unsolved, relay_time, rounded_up, rows, useful_rate
+from .block import (
+    LANES,
+    chooses_split,
+    count_unsolved,
+    relay_time,
+    rounded_up,
+    rows,
+    set_slot,
+    useful_rate,
+)
 from .estimate import ALL_SHARED, BOTH_BIND, ESTIMATE_FIELDS, FILLING, FIXED
 from .outputs import NOT_CONVERGED, OPTIMAL
 
@@ -299,19 +301,12 @@ def _check_regimes(block: Record, system: Record) -> None:
         block.shared[i] = shared if is_sound else block.shared[i]
 
 
-@inline
-def _put(block: Record, slot: int, i: int, is_taken: bool, time: float, snr: float) -> None:
-    """Stores in any case, since AVX2's masked stores are slow."""
-    block.tau[slot, i] = select(is_taken, time, block.tau[slot, i])
-    block.snr[slot, i] = select(is_taken, snr, block.snr[slot, i])
-
-
 @stage
 def _accept(block: Record) -> None:
     for i in range(LANES):
         status, time, snr = block.status[i], block.trial_time[2, i], block.trial_snr[2, i]
         is_taken = (block.is_sound[i] != 0) & (status == NOT_CONVERGED)
-        block.status[i] = OPTIMAL if is_taken else status
-        _put(block, 0, i, is_taken, block.trial_time[0, i], block.trial_snr[0, i])
-        _put(block, 1, i, is_taken, block.trial_time[1, i], block.trial_snr[1, i])
-        _put(block, 2, i, is_taken, time, snr if time > 0.0 else 0.0)
+        block.status[i] = status + is_taken * (OPTIMAL - NOT_CONVERGED)
+        set_slot(block, 0, i, is_taken, block.trial_time[0, i], block.trial_snr[0, i])
+        set_slot(block, 1, i, is_taken, block.trial_time[1, i], block.trial_snr[1, i])
+        set_slot(block, 2, i, is_taken, time, snr if time > 0.0 else 0.0)
