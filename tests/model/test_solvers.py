@@ -180,8 +180,8 @@ def test_stress_over_many_decades(solver, count, draws):
 
 @pytest.mark.parametrize(
     ("solver", "seed", "count"),
-    [("exact", 644, 20), ("grid", 56, 22)],
-    ids=["a rate of one less its offset", "a multiplier beyond float64"],
+    [("exact", 644, 20), ("grid", 56, 22), ("grid", 500072, 45)],
+    ids=["a rate of one less its offset", "a multiplier beyond float64", "a very slow relay"],
 )
 def test_rare_corners(solver, seed, count):
     report, statuses = stress.stress(seed, count, 2000, solver)

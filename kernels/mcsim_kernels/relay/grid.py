@@ -20,6 +20,7 @@ from .block import (
     chooses_split,
     left_bits,
     relay_time,
+    rounded_up,
     rows,
     slot_bits,
     snr_at,
@@ -183,7 +184,7 @@ def _choose_candidate(block: Record, system: Record) -> None:
         rate_1 = min(block.rate[0, i], block.cap[0, i])
         rate_2 = min(block.rate[1, i], block.cap[1, i])
         spare, rate = deadline - uplink_time(system, rate_1, rate_2), block.rate[2, i]
-        balanced = balanced_bits(system, rate)
+        balanced = rounded_up(system, balanced_bits(system, rate))
         users_last = clamp(spare / (system.b / rate + system.a), balanced, system.max_shared)
         relay_last = clamp(0.5 * (system.total_bits - spare / system.r), 0.0, balanced)
         shared = users_last if block.varphi[i] > 0.0 else relay_last
