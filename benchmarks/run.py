@@ -1,6 +1,6 @@
 """Measure every speed and memory target beside its peer: `python benchmarks/run.py [GROUP...]`.
 
-Run it on an idle machine. It needs the test and mpi extras, 10 GB of disk and 12 minutes.
+Run it on an idle machine. It needs the test and mpi extras, 10 GB of disk and 20 minutes.
 """
 
 import os
