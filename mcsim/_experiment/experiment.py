@@ -35,7 +35,7 @@ class Experiment:
     reciprocal: bool
     channels_sha256: str = ""
     shadowing: float = 0.0  # in dB
-    policies: dict[str, str] = dataclasses.field(default_factory=dict)  # a hash for each name
+    policies: tuple[str, ...] = ()  # the schemes that are a user's
 
     @cached_property
     def axes(self) -> dict[str, tuple[float, ...]]:
@@ -122,6 +122,7 @@ class Experiment:
     def from_settings(cls, settings: Mapping[str, Any]) -> "Experiment":
         fields = dict(settings)
         fields.update(seed=int(settings["seed"]), scheme=tuple(settings["scheme"]))
+        fields["policies"] = tuple(settings.get("policies", ()))
         parameters = {name: fields.pop(name) for name in NAMES if name in fields}
         for name, value in parameters.items():
             values = parse(name, value)
@@ -140,12 +141,7 @@ class Experiment:
                 continue
             if name == "channels_sha256":
                 found.append("the gains of --channels")
-            elif name == "policies":
-                changed = [
-                    x for x, code in self.policies.items() if other.policies.get(x, code) != code
-                ]
-                found += [f"the source of the policy {x} has changed" for x in changed]
-            else:
+            elif name != "policies":  # They are among the schemes.
                 found.append(f"{flag(name)} {_show_difference(name, theirs, mine)}")
         return found
 
@@ -223,6 +219,8 @@ class Header:
     ended_by: str = ""  # "trials" or "precision", once the run is finished
     command: str = ""
     channels: dict[str, Any] = dataclasses.field(default_factory=dict)  # the --channel* options
+    # What each piece of a user's code answered, by which it is known again.
+    answers: Mapping[str, Any] = dataclasses.field(default_factory=dict, compare=False)
 
     @property
     def span(self) -> range:

@@ -12,7 +12,6 @@ from mcsim._base.errors import InputError, bad_value, flag, suggestion, warn
 from mcsim._base.slips import warn_of_other_format
 from mcsim._base.units import is_axis
 from mcsim._channels.sources import RECORDED, Channels, open_recorded
-from mcsim._model.fingerprint import fingerprint
 from mcsim._model.parameters import (
     GEOMETRY,
     MEAN_GAINS,
@@ -160,7 +159,7 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
         channels.reciprocal,
         recording.digest if recording else "",
         options.shadowing,
-        {name: fingerprint(scheme.policy) for name, scheme in schemes.items() if scheme},
+        tuple(name for name, scheme in schemes.items() if scheme),
     )
     columns = experiment.columns  # Checks every point.
     if options.solver == "grid":
