@@ -83,28 +83,37 @@ def _comparing(operator: str) -> Any:
 lesser, greater = _comparing("<"), _comparing(">")
 
 
+def _disguised(builder: Any, value: Any) -> Any:
+    """The same number, by a step that the compiler cannot remove. Otherwise, if one choice is what
+    the destination holds already, it stores the other under a mask."""
+    kind = value.type
+    if not isinstance(kind, ir.IntType):
+        return builder.fadd(value, kind(0))
+    larger = builder.module.declare_intrinsic(
+        "llvm.smax", [kind], ir.FunctionType(kind, [kind] * 2)
+    )
+    return builder.call(larger, [value, kind(1 - 2**63)])
+
+
 @intrinsic
 def select(_typing: Any, condition: Any, x: Any, y: Any) -> Any:
     """x if the condition holds, else y, without a branch. Around an `if`, the compiler may store
-    under a mask, which AVX2 does slowly, or choose between addresses, one lane at a time."""
+    under a mask, which AVX2 does slowly, or choose between addresses, one lane at a time.
+
+    Two integers give an integer, which must exceed -2^63. A float of -0 becomes 0.
+    """
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.select(*values)
+        return _disguised(builder, builder.select(*values))
 
-    real = types.float32 if x == y == types.float32 else types.float64
-    return real(types.boolean, real, real), emit
+    if all(isinstance(choice, types.Integer | types.Boolean) for choice in (x, y)):
+        kind = types.int64
+    else:
+        kind = types.float32 if x == y == types.float32 else types.float64
+    return kind(types.boolean, kind, kind), emit
 
 
-@intrinsic
-def overwrite(_typing: Any, condition: Any, new: Any, old: Any) -> Any:
-    """`select`, for a value that goes back to where `old` came from. Adding 0 keeps the compiler
-    from making that a store under a mask."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.fadd(builder.select(*values), values[1].type(0))
-
-    real = types.float32 if new == old == types.float32 else types.float64
-    return real(types.boolean, real, real), emit
+overwrite = select
 
 
 @intrinsic

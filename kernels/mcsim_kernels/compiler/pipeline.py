@@ -77,14 +77,17 @@ class _Lower(Lower):
         if expression.op in ("getitem", "static_getitem"):
             index = expression.index if expression.op == "getitem" else expression.index_var
             if place := self._element(expression.value, index):
-                return self.builder.load(place)
+                # Numba holds a record by its address.
+                return place if isinstance(kind, types.Record) else self.builder.load(place)
         return super().lower_expr(kind, expression)
 
     def lower_inst(self, statement: Any) -> None:
         if isinstance(statement, numba_ir.SetItem | numba_ir.StaticSetItem):
             index = getattr(statement, "index_var", statement.index)
-            if place := self._element(statement.target, index):
-                name, kind = statement.value.name, self.typeof(statement.target.name).dtype
+            name = statement.value.name
+            is_number = not isinstance(self.typeof(name), types.Record)
+            if is_number and (place := self._element(statement.target, index)):
+                kind = self.typeof(statement.target.name).dtype
                 value = self.context.cast(self.builder, self.loadvar(name), self.typeof(name), kind)
                 self.builder.store(value, place)
                 return
@@ -105,7 +108,7 @@ class _Lower(Lower):
         return self.builder.insert_value(array(known), data, _DATA)
 
     def _element(self, array: Any, index: Any) -> Any:
-        """The address of one number in such a field. None for any other indexing."""
+        """The address of one number or record in such a field. None for any other indexing."""
         kind = self.typeof(array.name)
         if index is None or not isinstance(kind, types.NestedArray):
             return None
