@@ -89,7 +89,7 @@ def summarise(
         medians = {f"{name}_median": ranked.pop(f"{name}_median") for name in QUANTITIES[1:]}
         means = {f"{name}_mean": tally.mean(name, counts["optimal"]) for name in AVERAGED}
         # Columns are only ever added at the end, for programs that read them by position.
-        return {
+        statistics = {
             "trials": all_counts,
             **_outage(tally, trials),
             **ranked,
@@ -102,6 +102,9 @@ def summarise(
             **_saved(experiment, tally),
             **means,
         }
+    if experiment.policies:
+        statistics["near_misses"] = tally.count("near_misses")
+    return statistics
 
 
 def may_have_median(statistics: Statistics) -> Flags:

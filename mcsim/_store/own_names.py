@@ -2,7 +2,7 @@
 
 import h5py
 
-# Later versions only add names, which the user of a version 1 file was free to take.
+# Later versions only add names, which the user of an older file was free to take.
 _VERSION_1_OBJECTS = """
     point scheme link trial fading energy status summary tallies
     alpha_1 alpha_2 tau_1 tau_2 tau_3 tau_4 power_1 power_2 power_relay
@@ -16,7 +16,22 @@ _VERSION_1_OBJECTS = """
     power_1_median power_2_median power_relay_median
     byte count counts end extremes histogram_ends histograms quantity sum sums term
 """
-_VERSION_1_ATTRIBUTES = """
+_ADDED_IN_VERSION_2 = """
+    task_bits mean_gain user_cpu_1 user_cpu_2 user_capacitance_1 user_capacitance_2
+    user_peak_power_1 user_peak_power_2 user_weight user_weight_1 user_weight_2 relay_weight
+    user_circuit_power relay_circuit_power amplifier_efficiency dvfs origins
+    cpu_1 cpu_2 cpu_relay cpu_1_mean cpu_2_mean cpu_relay_mean
+    computing_energy_1 computing_energy_2 computing_energy_relay
+    computing_energy_1_mean computing_energy_2_mean computing_energy_relay_mean
+    transmit_energy_1 transmit_energy_2 transmit_energy_relay
+    transmit_energy_1_mean transmit_energy_2_mean transmit_energy_relay_mean
+    saved_by_proposed saved_by_proposed_low saved_by_proposed_high saved_by_proposed_trials
+"""
+_OLD_OBJECTS = {
+    1: _VERSION_1_OBJECTS.split(),
+    2: (_VERSION_1_OBJECTS + _ADDED_IN_VERSION_2).split(),
+}
+_OLD_ATTRIBUTES = """
     format format_version seed trials first_trial total_trials solver keep settings versions
     command shard precision ended_by channels units flag_values flag_meanings CLASS NAME
 """
@@ -28,11 +43,12 @@ class OwnNames:
     def __init__(self, pristine: h5py.File, version: int) -> None:
         self._pristine, self._version = pristine, version
 
-    def _existed(self, name: str, in_version_1: str) -> bool:
-        return self._version > 1 or name in in_version_1.split()
-
     def has_object(self, path: str) -> bool:
-        return path in self._pristine and self._existed(path.split("/")[-1], _VERSION_1_OBJECTS)
+        if self._version in _OLD_OBJECTS and path.split("/")[-1] not in _OLD_OBJECTS[self._version]:
+            return False
+        return path in self._pristine
 
     def has_attribute(self, path: str, name: str) -> bool:
-        return name in self._pristine[path].attrs and self._existed(name, _VERSION_1_ATTRIBUTES)
+        if self._version in _OLD_OBJECTS and name not in _OLD_ATTRIBUTES.split():
+            return False
+        return name in self._pristine[path].attrs

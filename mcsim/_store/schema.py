@@ -1,4 +1,4 @@
-"""Format version 2: what goes where in a result file, for writing and for reading."""
+"""Format version 3: what goes where in a result file, for writing and for reading."""
 
 import contextlib
 import dataclasses
@@ -27,11 +27,13 @@ from mcsim_kernels.relay.outputs import STATUSES
 from . import version_1
 from .memory_file import MemoryFile
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CELL = ("point", "scheme")
+# These lie beside the other counts, and only in a run with policies.
+_NEAR_MISSES = COUNTS.index("near_misses")
 _TALLY_AXES: dict[str, dict[str, Sequence[str]]] = {
-    "counts": {"count": COUNTS},
+    "counts": {"count": [name for name in COUNTS if name != "near_misses"]},
     "sums": {"sum": SUMS, "term": ("rounded", "lost")},
     "extremes": {"quantity": QUANTITIES, "end": ("least_positive", "greatest")},
     "origins": {},
@@ -133,13 +135,17 @@ def _write_header(file: h5py.File, header: Header, trials: range) -> _Dimensions
 
 
 def _write_tally(
-    file: h5py.File, unsaved: MemoryFile, dimensions: _Dimensions, tally: Tally
+    file: h5py.File, unsaved: MemoryFile, dimensions: _Dimensions, header: Header, tally: Tally
 ) -> None:
     group = file.create_group("summary/tallies")
+    arrays = vars(tally) | {"counts": np.delete(tally.counts, _NEAR_MISSES, axis=-1)}
     for name, axes in _TALLY_AXES.items():
         for axis, labels in axes.items():
             dimensions.add(group, axis, labels)
-        dimensions.attach(group.create_dataset(name, data=getattr(tally, name)), [*_CELL, *axes])
+        dimensions.attach(group.create_dataset(name, data=arrays[name]), [*_CELL, *axes])
+    if header.experiment.policies:
+        near_misses = group.create_dataset("near_misses", data=tally.count("near_misses"))
+        dimensions.attach(near_misses, _CELL)
     ends = np.cumsum([cell.size for cell in tally.histograms]).reshape(tally.counts.shape[:2])
     dimensions.attach(group.create_dataset("histogram_ends", data=ends), _CELL)
     # One spare byte, since netCDF takes a dimension of length 0 for an unlimited one.
@@ -156,7 +162,7 @@ def checkpoint_file(
 ) -> MemoryFile:
     unsaved = MemoryFile()
     with _new_file(unsaved) as file:
-        _write_tally(file, unsaved, _write_header(file, header, trials), tally)
+        _write_tally(file, unsaved, _write_header(file, header, trials), header, tally)
         file.attrs["progress"] = format_scenario_file(progress)
     return unsaved
 
@@ -186,7 +192,7 @@ def result_file(
         summary = file.create_group("summary", track_order=True)
         for name, values in statistics.items():
             dimensions.attach(summary.create_dataset(name, data=values), _CELL, unit_of(name))
-        _write_tally(file, unsaved, dimensions, tally)
+        _write_tally(file, unsaved, dimensions, header, tally)
     return unsaved, layout
 
 
@@ -194,7 +200,7 @@ def _check_version(file: h5py.File, path: Path) -> None:
     name = file.attrs.get("format")
     if not isinstance(name, str) or name != "mcsim":
         raise InputError(f"{path} is an HDF5 file, but not an mcsim result file")
-    version = int(file.attrs["format_version"])
+    version = version_of(file)
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
@@ -256,6 +262,9 @@ def read_tally(file: h5py.File) -> Tally:
     if is_version_1(file):
         return version_1.upgraded_tally(group, histograms, read_header(file)[0].experiment)
     counts, sums, extremes, origins = (group[name][:] for name in _TALLY_AXES)
+    counts = np.insert(counts, _NEAR_MISSES, 0, axis=-1)
+    if version_of(file) >= 3 and _has_policies(file):
+        counts[..., _NEAR_MISSES] = group["near_misses"][:]
     return Tally(counts, sums, extremes, origins, histograms)
 
 
@@ -267,7 +276,14 @@ def read_statistics(file: h5py.File) -> Statistics:
         return version_1.upgraded_statistics(
             found, read_header(file)[0].experiment, read_tally(file)
         )
+    if version_of(file) == 2 and _has_policies(file):
+        found.pop("near_misses", None)  # It would be the user's.
+        found["near_misses"] = np.zeros_like(found["trials"])
     return found
+
+
+def _has_policies(file: h5py.File) -> bool:
+    return bool(tomllib.loads(file.attrs["settings"]).get("policies"))
 
 
 def _is_statistic(file: h5py.File, item: Any) -> bool:
@@ -279,5 +295,9 @@ def _is_statistic(file: h5py.File, item: Any) -> bool:
     )
 
 
+def version_of(file: h5py.File) -> int:
+    return int(file.attrs["format_version"])
+
+
 def is_version_1(file: h5py.File) -> bool:
-    return int(file.attrs["format_version"]) == 1
+    return version_of(file) == 1

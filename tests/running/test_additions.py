@@ -108,8 +108,9 @@ def test_what_mcsim_wrote_for_the_earlier_run_is_not_kept(cli):
     assert contents("results.h5") == contents("whole.h5")
 
 
-def test_a_version_1_file_keeps_names_that_a_later_version_takes(monkeypatch):
-    shutil.copy(ROOT / "tests/data/version_1.h5", "old.h5")
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_file_keeps_names_that_a_later_version_takes(monkeypatch, version):
+    shutil.copy(ROOT / f"tests/data/version_{version}.h5", "old.h5")
     Path("old.toml").write_text(mcsim.load("old.h5").to_toml())
     with h5py.File("old.h5", "r+") as file:
         file.attrs["later"], file["later"] = "mine", [1]

@@ -3,8 +3,9 @@
 from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
 
 # `compared` counts the draws in `saving`, and `paired` those in `saved`.
-COUNTS = (*STATUSES, "all_relay", "all_local", "compared", "paired")
-ALL_RELAY, ALL_LOCAL, COMPARED, PAIRED = range(len(STATUSES), len(COUNTS))
+# `near_misses` are those of a policy's outages that miss a limit by under 0.1%.
+COUNTS = (*STATUSES, "all_relay", "all_local", "compared", "paired", "near_misses")
+ALL_RELAY, ALL_LOCAL, COMPARED, PAIRED, NEAR_MISSES = range(len(STATUSES), len(COUNTS))
 AVERAGED = tuple(name for name, output in COLUMNS.items() if output.statistic == "mean")
 # The excess is the energy less the tally's origin, so that its square keeps the variance.
 SUMS = (*AVERAGED, "energy", "excess_squared", "saving", "saved", "saved_squared")
