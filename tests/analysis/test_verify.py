@@ -9,8 +9,11 @@ import pytest
 import mcsim
 import oracles
 from helpers import ROOT
+from mcsim._analysis.verify import convex
 from mcsim._analysis.verify.answers import Answers, claim_of, problem_of
 from mcsim._analysis.verify.dual import lower_bound
+from mcsim._analysis.verify.equations import Audit, Claim
+from mcsim._analysis.verify.problem import least_time
 from mcsim._analysis.verify.report import Report
 from mcsim._analysis.verify.sample import spread
 from mcsim._model.scenario import numbers
@@ -169,6 +172,37 @@ def test_no_hint_lifts_the_bound_above_the_optimum(scheme):
             bound = lower_bound(problem_of(numbers(scenario), gains.T, scheme), claim_of(hint))
         ratios += list((bound.highest / best.energy)[np.isfinite(best.energy)])
     assert len(ratios) > 2000 and np.median(ratios) > 0.9 and max(ratios) < 1 + 1e-12
+
+
+def measures(problem, claim):
+    with np.errstate(all="ignore"):
+        audit = Audit(problem, claim)
+        errors = audit.violation(), audit.cost_error(0.0), audit.node_error()
+        trusted = convex.is_trusted(problem, claim)
+        return np.array([*lower_bound(problem, claim), least_time(problem), trusted, *errors])
+
+
+@pytest.mark.parametrize("scheme", ["proposed", "relay", "fixed:0.3", "equal-time"])
+@pytest.mark.parametrize("varying", ["all", "task_bits_2", "user_cpu_1", "relay_weight"])
+def test_a_system_for_each_draw_is_checked_as_each_is_alone(scheme, varying):
+    scenarios, gains = zip(*general_systems(5, 30), strict=True)
+    if varying != "all":
+        base = mcsim.Scenario(deadline=0.9, dvfs="users")
+        values = getattr(base, varying) * np.linspace(0.6, 1.5, 30)
+        scenarios = [dataclasses.replace(base, **{varying: value}) for value in values]
+    claims = [claim_of(mcsim.solve(*case, scheme)) for case in zip(scenarios, gains, strict=True)]
+    alone = [problem_of(numbers(s), g.T, scheme) for s, g in zip(scenarios, gains, strict=True)]
+    point = dict(numbers(scenarios[0]))
+    for name in point if varying == "all" else [varying]:
+        point[name] = np.array([numbers(scenario)[name] for scenario in scenarios])
+    together = problem_of(point, np.vstack(gains).T, scheme)
+    claim = Claim(*(np.hstack(parts) for parts in zip(*claims, strict=True)))
+    found, expected = measures(together, claim), np.hstack([*map(measures, alone, claims)])
+    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-15)
+    pytest.importorskip("cvxpy")
+    draw = np.flatnonzero(found[3])[-1]
+    energy = claim.energy[draw]
+    assert convex.optimum(together, draw, energy) == pytest.approx(energy, rel=1e-4)
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)

@@ -149,7 +149,7 @@ class _Verifier:
         draws = np.flatnonzero(convex.is_trusted(problems[0], claim_of(claimed)))[:most]
         for draw in draws:
             energy = claimed.energy[draw]
-            best = np.min([convex.optimum(each.of_draws([draw]), energy) for each in problems])
+            best = np.min([convex.optimum(each, draw, energy) for each in problems])
             if np.isfinite(best):
                 error = abs(best / energy - 1)
                 self.report.add("energy against CVXPY", _CONVEX_LIMIT, error, batch.name(draw))

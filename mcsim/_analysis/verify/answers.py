@@ -25,7 +25,7 @@ def claim_of(allocation: Allocation) -> Claim:
     return Claim(*(getattr(allocation, name).T for name in Claim._fields))
 
 
-def problem_of(point: Mapping[str, float], gains: Array, scheme: str) -> Problem:
+def problem_of(point: Mapping[str, Array], gains: Array, scheme: str) -> Problem:
     record = scheme_of(scheme)
     return Problem(point, gains, record.shares, record.method == "equal-time")
 
@@ -36,10 +36,13 @@ def convex_parts(scheme: str) -> tuple[str, ...]:
 
 
 class Answers:
-    """The checks of one point's draws. `gains` is |h|^2, and `place` names a draw by index."""
+    """The checks of one point's draws. `gains` is |h|^2, and `place` names a draw by index.
+
+    A numeric parameter of `point` may be an array with a value for each draw.
+    """
 
     def __init__(
-        self, report: Report, point: Mapping[str, float], gains: Array, place: Callable[[int], str]
+        self, report: Report, point: Mapping[str, Array], gains: Array, place: Callable[[int], str]
     ) -> None:
         self._report, self._place = report, place
         self._point, self._gains = {**point, **UNIT_MEAN_GAINS}, np.ascontiguousarray(gains)

@@ -87,7 +87,7 @@ class _Dual:
         heat = weights * problem.per_node("capacitance")
         per_bit = self._cycles * heat * problem.per_node("cpu") ** 2
         self._heat = np.array([heat[0] + heat[1], heat[2]])
-        self._top, self._has_dvfs = np.array(problem.top_speeds)[:, None], problem.has_dvfs[1:]
+        self._top, self._has_dvfs = problem.top_speeds, problem.has_dvfs[1:]
         self._fixed_energy = np.array([per_bit[0] + per_bit[1], per_bit[2]])
 
     def _sending(self, rate: Array) -> tuple[Array, Array]:
@@ -115,7 +115,8 @@ class _Dual:
         time, energy = self._computing(self._best_speed(prices))
         users, relay = energy + np.where(deadlines > 0, deadlines * time, 0.0)
         sharing = [
-            (shared * (radios[2] + users) if shared else 0.0) + problem.relay_bits(shared) * relay
+            np.where(shared > 0, shared * (radios[2] + users), 0.0)
+            + problem.relay_bits(shared) * relay
             for shared in problem.shared_range
         ]
         costs = problem.bits[0] * radios[0] + problem.bits[1] * radios[1] + np.minimum(*sharing)
@@ -165,7 +166,7 @@ class _Dual:
         """Equal slots may divide 3 mu + 2 nu and the circuit powers among them in any way."""
         radios, circuits = read.prices.radios, self._circuits.sum(axis=0)
         cpus: list[Line] = [(0, 1, read.prices.nu), (1, 0, read.prices.mu)]
-        slower = (np.array(self._problem.bits)[:, None] / self._problem.caps[:2]).argmax(axis=0)
+        slower = (self._problem.bits / self._problem.caps[:2]).argmax(axis=0)
 
         def divided(mu: Array, nu: Array, broadcast: Array, taker: Array) -> _Prices:
             """One radio takes the rest. If that is only rounding, it should be a dear one."""

@@ -36,17 +36,17 @@ class Audit:
     def __init__(self, problem: Problem, claim: Claim) -> None:
         self._problem, self._claim = problem, claim
         self._carried = claim.tau[:3] * np.log1p(claim.power * problem.snr) / problem.time_per_nat
-        self._handed = (1 - claim.alpha) * np.array(problem.bits)[:, None]
+        self._handed = (1 - claim.alpha) * problem.bits
         # The shorter task's alpha resolves the broadcast bits best.
-        self._shared = self._handed[np.argmin(problem.bits)]
+        self._shared = np.where(problem.bits[0] <= problem.bits[1], *self._handed)
 
     @cached_property
     def _cycles(self) -> Array:
         """The fewest and the most cycles of each node that the rounding of alpha allows."""
         problem = self._problem
-        blur = ROUNDING * min(problem.bits) * (self._carried[2] > 0)
+        blur = ROUNDING * problem.shorter_task * (self._carried[2] > 0)
         low, high = np.clip([self._shared - blur, self._shared + blur], *problem.shared_range)
-        blur = ROUNDING * sum(problem.bits) * (problem.bits[0] != problem.bits[1])
+        blur = ROUNDING * problem.both_tasks * (problem.bits[0] != problem.bits[1])
         fewest = [low, low, np.maximum(problem.relay_bits(high) - blur, 0.0)]
         most = [high, high, problem.relay_bits(low) + blur]
         return problem.parameters["cycles_per_bit"] * np.array([fewest, most])
@@ -72,10 +72,10 @@ class Audit:
         deadline, (least, most) = problem.parameters["deadline"], problem.shared_range
         peaks, limits = problem.per_node("peak_power"), problem.per_node("cpu")
         excesses = [
-            *(1 - self._carried[:2] / np.array(problem.bits)[:, None]),
-            (shared - self._carried[2]) / min(problem.bits),
-            np.abs(self._handed[0] - self._handed[1]) / max(problem.bits),
-            np.maximum(least - shared, shared - most) / min(problem.bits),
+            *(1 - self._carried[:2] / problem.bits),
+            (shared - self._carried[2]) / problem.shorter_task,
+            np.abs(self._handed[0] - self._handed[1]) / problem.bits.max(axis=0),
+            np.maximum(least - shared, shared - most) / problem.shorter_task,
             (self._last_slot[0] - claim.tau[3]) / deadline,
             claim.tau.sum(axis=0) / deadline - 1,
             *-claim.alpha,
