@@ -21,7 +21,7 @@ from mcsim._model.parameters import (
     doubt,
     parse,
 )
-from mcsim._model.scenario import Scenario, given_values
+from mcsim._model.scenario import Scenario, draw_count, given_values
 from mcsim._model.schemes import DEFAULT_SCHEMES, check_grid_covers
 from mcsim._model.settings import canonical, is_copy, override
 from mcsim_kernels.system_calls import join_command
@@ -75,6 +75,11 @@ def _read_scenario(
     if scenario is None:
         return {}, {}
     if isinstance(scenario, Scenario):
+        if draw_count(scenario) is not None:
+            raise InputError(
+                "this Scenario holds arrays, which are for solve and evaluate; give the values "
+                "as sweep={...} to run each as a point, or give a law to draw them"
+            )
         return given_values(scenario), {}
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(

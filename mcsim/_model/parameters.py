@@ -20,13 +20,20 @@ class Parameter(NamedTuple):
     choices: tuple[str, ...] = ()  # The words of a choice, whose value is the word's position.
 
     @property
-    def allowed(self) -> str:
-        unit = "" if self.unit in ("", "1") else f" {self.unit}"
-        limits = f"{self.low:g} to {min(self.high, 1e30):.10g}{unit}"
-        return ", ".join(self.choices) or limits + ", or inf" * (self.high == math.inf)
+    def highest_finite(self) -> float:
+        return min(self.high, 1e30)
 
-    def admits(self, value: float) -> bool:
-        return self.low <= value <= min(self.high, 1e30) or value == self.high
+    @property
+    def allowed(self) -> str:
+        if self.choices:
+            return ", ".join(self.choices)
+        unit = "" if self.unit in ("", "1") else f" {self.unit}"
+        limits = f"{self.low:g} to {self.highest_finite:.10g}{unit}"
+        return f"{limits}, or inf" if self.high == math.inf else limits
+
+    def admits(self, value: Any) -> Any:
+        """For a number, or for each of an array."""
+        return ((self.low <= value) & (value <= self.highest_finite)) | (value == self.high)
 
     def public(self, value: Any) -> Any:
         """A value or an axis as users see it: a choice is its word."""
@@ -112,8 +119,8 @@ def parse(name: str, value: object) -> tuple[float, ...]:
         if not parameter.admits(number):
             reason = f"{number:g} is out of range; " if len(values) > 1 else ""
             hint = likely_meaning(name, parameter.unit, value, number)
-            reason += f"must be from {parameter.allowed}{'; ' * bool(hint)}{hint}"
-            raise bad_value(name, value, reason)
+            reason += f"must be from {parameter.allowed}"
+            raise bad_value(name, value, f"{reason}; {hint}" if hint else reason)
     return values
 
 
@@ -127,12 +134,13 @@ def parameter_help(name: str, default: str = "") -> str:
     """One line with the meaning, the SI unit and the default."""
     parameter = declaration(name)
     text = f"Both {' and '.join(PAIRS[name])}, as one axis" if name in PAIRS else parameter.help
-    text += f": {parameter.allowed}" * bool(parameter.choices)
+    if parameter.choices:
+        text += f": {parameter.allowed}"
     text += {"": ".", "1": ", as a ratio or in dB."}.get(parameter.unit, f", in {parameter.unit}.")
     if parameter.default is None:
         return f"{text} [none]"
     default = default or parameter.show(parameter.default)
-    return f"{text} [{'with geometry: ' * (name in GEOMETRY)}{default}]"
+    return f"{text} [with geometry: {default}]" if name in GEOMETRY else f"{text} [{default}]"
 
 
 def keyword_help(lines: Mapping[str, str]) -> str:

@@ -1,13 +1,19 @@
-"""`Scenario`: the parameters of one system."""
+"""`Scenario`: the parameters of one system, or of one for each draw."""
 
 import dataclasses
 import math
+import operator
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from mcsim._base.errors import bad_value, public
 from mcsim._base.slips import usual_range
 from mcsim._base.units import is_axis
+from mcsim_kernels.array_types import Floats
+from .law_text import is_law
+from .parameter_arrays import common_length, parse_array
 from .parameters import (
     NAMES,
     PAIRS,
@@ -19,7 +25,7 @@ from .parameters import (
     keyword_help,
     parse,
 )
-from .settings import RIVALS, override, resolve
+from .settings import RIVALS, expand_pairs, override, resolve, sources_of
 
 _FIELDS = tuple(name for name in NAMES if name in PARAMETERS or name in READABLE_PAIRS)
 _UNSET = dict.fromkeys(_FIELDS)
@@ -27,7 +33,7 @@ _CHOICES = {name: parameter for name, parameter in PARAMETERS.items() if paramet
 _READABLE = [(name, *PAIRS[name]) for name in READABLE_PAIRS]
 # A plain number in this range needs no parsing, and gets no warning.
 _USUAL = {
-    name: usual_range(p.unit, p.low, min(p.high, 1e30))
+    name: usual_range(p.unit, p.low, p.highest_finite)
     for name, p in zip(NAMES, map(declaration, NAMES), strict=True)
     if not p.choices
 }
@@ -44,9 +50,15 @@ class Scenario:
 
     >>> mcsim.Scenario(deadline="700 ms", relay_cpu="0.8 GHz").relay_cpu
     800000000.0
+
+    Any numeric parameter may be an array of shape (n,), which gives `solve` and `evaluate` a
+    system for each draw.
+
+    >>> mcsim.solve(mcsim.Scenario(task_bits_1=[1e5, 2e5, 3e5]), [1e-6] * 4).energy.shape
+    (3,)
     """
 
-    __slots__ = ("__dict__", "__weakref__", "_cache", "_given", "_numbers")
+    __slots__ = ("__dict__", "__weakref__", "_cache", "_count", "_given", "_numbers")
     if not TYPE_CHECKING:
         # `dataclasses.replace` passes `_origin` along, which tells the old values from the new.
         __annotations__ = dict.fromkeys(_FIELDS, float) | {"_origin": dataclasses.InitVar}
@@ -61,17 +73,32 @@ class Scenario:
                 given[name] = _parse_one(name, value)
         self._fill(given)
 
-    def _fill(self, given: dict[str, float]) -> None:
-        values, fields = resolve(given), vars(self)
+    def _fill(self, given: dict[str, Any], values: dict[str, Any] | None = None) -> None:
+        count = common_length(given)
+        values = values or resolve(given)
+        object.__setattr__(self, "_cache", {})
+        object.__setattr__(self, "_count", count)
         object.__setattr__(self, "_given", given)
         object.__setattr__(self, "_numbers", values)
-        object.__setattr__(self, "_cache", {})
+        fields = vars(self)
         fields.update(_UNSET)
         fields.update(values)
+        is_same = operator.eq if count is None else np.array_equal
         for name, first, second in _READABLE:
-            fields[name] = values[first] if values[first] == values[second] else None
+            fields[name] = values[first] if is_same(values[first], values[second]) else None
         for name, parameter in _CHOICES.items():
             fields[name] = parameter.choices[int(values[name])]
+        for value in values.values() if count else ():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        return _identity(self) == _identity(other)
+
+    def __hash__(self) -> int:
+        return hash(_identity(self))
 
     if TYPE_CHECKING:
 
@@ -88,14 +115,23 @@ class Scenario:
 Scenario.__doc__ = f"{Scenario.__doc__}{keyword_help(PARAMETER_HELP)}"
 
 
-def _parse_one(name: str, value: Any) -> float:
+def _identity(scenario: Scenario) -> tuple[Any, ...]:
+    fields = map(vars(scenario).get, _FIELDS)
+    return tuple(x.tobytes() if isinstance(x, np.ndarray) else x for x in fields)
+
+
+def _parse_one(name: str, value: Any) -> float | Floats:
     # Scenarios are made inside other people's loops.
     if (isinstance(value, float) or type(value) is int) and name in _USUAL:
         low, high = _USUAL[name]
         if low <= value <= high or value == declaration(name).high == math.inf:
             return float(value)
-    if is_axis(value):
+    if is_law(value):
+        raise bad_value(name, value, "a Scenario takes one value or an array; give a law to run()")
+    if is_axis(value) and isinstance(value, str):
         raise bad_value(name, value, "a Scenario takes one value; sweep lists in run()")
+    if is_axis(value):
+        return parse_array(name, value)
     values = parse(name, value)
     doubt(name, value, values)
     return values[0]
@@ -122,7 +158,12 @@ def given_values(scenario: Scenario) -> dict[str, Any]:
     return {name: declaration(name).public(value) for name, value in scenario._given.items()}
 
 
-def numbers(scenario: Scenario) -> Mapping[str, float]:
+def draw_count(scenario: Scenario) -> int | None:
+    """The length of its arrays, or None if it has none."""
+    return scenario._count
+
+
+def numbers(scenario: Scenario) -> Mapping[str, Any]:
     """Every parameter in use, for each user, with a choice as its number."""
     return scenario._numbers
 
@@ -132,8 +173,19 @@ def cache_of(scenario: Scenario) -> dict[Any, Any]:
     return scenario._cache
 
 
-def scenario_of(values: Mapping[str, float], kind: type[Scenario] = Scenario) -> Scenario:
+def scenario_of(values: Mapping[str, Any], kind: type[Scenario] = Scenario) -> Scenario:
     """The Scenario of values that have been parsed already, and so are not warned of again."""
     scenario = object.__new__(kind)
     scenario._fill(dict(values))
     return scenario
+
+
+def with_drawn_values(
+    scenario: Scenario, values: Mapping[str, Floats], kind: type[Scenario] = Scenario
+) -> Scenario:
+    """A point's Scenario with the values of some trials, which include all that follows."""
+    resolved = scenario._numbers | {name: row.view() for name, row in values.items()}
+    drawn = {name: resolved[name] for name in values if sources_of(name, resolved) == (name,)}
+    copy = object.__new__(kind)
+    copy._fill(expand_pairs(scenario._given) | drawn if drawn else scenario._given, resolved)
+    return copy

@@ -1,8 +1,10 @@
 """Combine parameters as they were given, and work out those that follow from them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
+
+import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, flag, suggestion, warn
 from mcsim._base.units import as_typed, is_axis, is_density
@@ -33,7 +35,7 @@ _PEAK_OF = {
     "user_weight_2": "user_peak_power_2",
     "relay_weight": "relay_peak_power",
 }
-_LEAST_WEIGHT = 1e-12
+LEAST_WEIGHT = 1e-12
 
 
 def is_copy(values: Mapping[str, Any]) -> bool:
@@ -61,6 +63,8 @@ def canonical(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _differ(value: Any, other: Any) -> bool:
+    if isinstance(value, np.ndarray) and isinstance(other, np.ndarray):
+        return not np.array_equal(value, other)
     return (
         not isinstance(value, float | str) or not isinstance(other, float | str) or value != other
     )
@@ -143,34 +147,63 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def resolve(given: Mapping[str, float]) -> dict[str, float]:
-    """All parameters of one point, with those that follow from a density or a geometry."""
-    values = with_defaults(expand_pairs(given))
+def sources_of(name: str, given: Mapping[str, Any]) -> tuple[str, ...]:
+    """The parameters from which this one follows, or else itself."""
+    if name in PAIRS["mean_gain"] and "distance" in given:
+        return GEOMETRY
+    if name == "noise_power" and "noise_density" in given:
+        return "noise_density", "bandwidth"
+    return (name,)
+
+
+def followers(values: Mapping[str, Any], power: Callable[[Any, Any], Any] = pow) -> dict[str, Any]:
+    """What follows from a density or a geometry, for numbers or arrays."""
+    found = {}
     if "noise_density" in values:
-        values["noise_power"] = values["noise_density"] * values["bandwidth"]
+        found["noise_power"] = values["noise_density"] * values["bandwidth"]
     if "distance" in values:
         position = values["relay_position"]
         for name, fraction in zip(PAIRS["mean_gain"], (position, 1 - position), strict=True):
-            loss = (values["distance"] * fraction) ** values["path_loss_exponent"]
-            values[name] = values["reference_gain"] / loss
-            if not PARAMETERS[name].admits(values[name]):
-                raise InputError(
-                    f"the geometry gives a {name} of {values[name]:g}, "
-                    f"which must be from {PARAMETERS[name].allowed}"
-                )
+            loss = power(values["distance"] * fraction, values["path_loss_exponent"])
+            found[name] = values["reference_gain"] / loss
+    return found
+
+
+def resolve(given: Mapping[str, Any]) -> dict[str, Any]:
+    """All parameters of one system, or of one for each draw, with those that follow from others."""
+    values = with_defaults(expand_pairs(given))
+    values.update(followers(values))
+    for name in PAIRS["mean_gain"] if "distance" in values else ():
+        _check_geometry(name, values[name])
     for weight, peak in _PEAK_OF.items():
-        if values[weight] < _LEAST_WEIGHT:
+        if isinstance(values[weight], np.ndarray) or values[weight] < LEAST_WEIGHT:
             _check_free_node(given, weight, values[weight], peak, values[peak])
     return values
 
 
+def _check_geometry(name: str, gain: Any) -> None:
+    is_valid = PARAMETERS[name].admits(gain)
+    if is_valid is not True and not np.all(is_valid):
+        index = int(np.argmin(is_valid))
+        place = f" at index {index}" if np.ndim(gain) else ""
+        raise InputError(
+            f"the geometry gives a {name} of {np.ravel(gain)[index]:g}{place}, "
+            f"which must be from {PARAMETERS[name].allowed}"
+        )
+
+
 def _check_free_node(
-    given: Mapping[str, float], name: str, weight: float, peak_name: str, peak: float
+    given: Mapping[str, Any], name: str, weight: Any, peak_name: str, peak: Any
 ) -> None:
     if name not in given:  # It was set for both users.
         name, peak_name = "user_weight", "user_peak_power"
-    if weight:
-        raise bad_value(name, weight, f"must be 0, or at least {_LEAST_WEIGHT:g}")
-    if peak == math.inf:
+    weights, peaks = np.broadcast_arrays(weight, peak)
+    is_wrong = (weights < LEAST_WEIGHT) & ((weights > 0) | (peaks == math.inf))
+    for index in np.flatnonzero(is_wrong)[:1]:
+        value = float(weights.flat[index]) or 0
         reason = f"a node whose energy is free would send at infinite power; give {flag(peak_name)}"
-        raise bad_value(name, 0, reason)
+        if value:
+            reason = f"must be 0, or at least {LEAST_WEIGHT:g}"
+        if weights.ndim:
+            raise InputError(f"{name}[{index}] is {value:g}: {reason}")
+        raise bad_value(name, value, reason)

@@ -72,7 +72,7 @@ def test_units(name, text, value):
         ({"deadline": np.inf}, "must be from"),
         ({"deadline": "1e9999"}, "must be from"),
         ({"deadline": True}, "expected a number"),
-        ({"deadline": [0.5, 0.7]}, "takes one value"),
+        ({"deadline": "0.5,0.7"}, "takes one value"),
         ({"bandwith": 1e6}, "did you mean bandwidth"),
         ({"distance": 100, "mean_gain": 1e-6}, "set the same thing"),
         ({"task_bits": 1e5, "task_bits_2": 1e5}, "set the same thing"),
