@@ -68,6 +68,24 @@ def notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) 
     for status, trouble in troubles.items():
         if count := int(statistics[status][is_shown].sum()):
             found.append(f"{counted(count, 'draw')} {trouble}; they rank as infinite energy.")
+    return found + _near_miss_notes(experiment, statistics, is_shown)
+
+
+def _near_miss_notes(experiment: Experiment, statistics: Statistics, is_shown: Flags) -> list[str]:
+    if "near_misses" not in statistics:
+        return []
+    found = []
+    for index, scheme in enumerate(experiment.scheme):
+        near, outages = (statistics[name][:, index] for name in ("near_misses", "infeasible"))
+        # By point, or the true outages of a tight deadline would hide those of a loose one.
+        points = is_shown[:, index] & (2 * near > outages)
+        if points.any():
+            scope = f" at {counted(int(points.sum()), 'point')}" if len(points) > 1 else ""
+            found.append(
+                f"Most outages of {scheme}{scope} ({near[points].sum():,} of "
+                f"{outages[points].sum():,}) miss the deadline or a peak power by under 0.1%. "
+                "Only 1e-6 counts as rounding: leave a margin, or decide in higher precision."
+            )
     return found
 
 

@@ -1,10 +1,10 @@
-import math
 from typing import Any
 
 import click
 
 from mcsim._base.parsers import parsed
 from mcsim._base.units import parse_value, parse_values
+from mcsim._model.decisions import DecisionError, check_decision
 from mcsim._model.links import parse_gains
 from mcsim._model.scenario import Scenario
 from mcsim._model.schemes import OPTIMUM
@@ -12,16 +12,17 @@ from .flags import GAINLESS_NAMES, Command, given, parameter_flags
 
 
 def _share(text: str) -> float:
-    if not 0 <= (share := parse_value(text, "")) <= 1:
-        raise ValueError("must be from 0 to 1")
-    return share
+    try:
+        return float(check_decision(parse_value(text, ""), None, 1)[0, 0])
+    except DecisionError:
+        raise ValueError("must be from 0 to 1") from None
 
 
-def _times(text: str) -> tuple[float, ...]:
-    times = parse_values(text, "s")
-    if len(times) != 3 or not all(0 <= time < math.inf for time in times):
-        raise ValueError("must be three times of at least 0, as in 0.1,0.1,50ms")
-    return times
+def _times(text: str) -> list[float]:
+    try:
+        return check_decision(1, parse_values(text, "s"), 1)[1:, 0].tolist()
+    except DecisionError:
+        raise ValueError("must be three times of at least 0, as in 0.1,0.1,50ms") from None
 
 
 @click.command("evaluate", cls=Command, params=list(parameter_flags(GAINLESS_NAMES, {})))

@@ -1,11 +1,14 @@
 """Check a decision: a share for each draw, and perhaps its slot times."""
 
-import sys
 from typing import Any
 
 import numpy as np
 
-from mcsim_kernels.array_types import Floats
+from mcsim._base.errors import InputError
+from mcsim_kernels.array_types import Flags, Floats
+from .links import as_array
+
+TOLERANCE = 1e-6  # A decision this close to a limit meets it.
 
 
 class DecisionError(Exception):
@@ -21,33 +24,61 @@ class DecisionError(Exception):
         return self._fault + ("" if first is None else f", in the call from {noun} {first} on")
 
 
-def _checked(values: Any, name: str, shape: tuple[int, ...], high: float) -> Floats:
+def _numbers(values: Any, name: str, ndim: int) -> Floats:
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiub":
+        # What lies under a mask was not decided.
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:
-        array = np.asarray(values)
-    except (ValueError, TypeError, RuntimeError) as error:
+        array = as_array(values, ndim)
+    except InputError as error:
         raise DecisionError(f"{name} is not an array: {error}") from None
     if array.dtype.kind not in "fiub":
         kind = array.dtype if isinstance(values, np.ndarray) else type(values).__name__
         raise DecisionError(
             f"{name} must be real numbers, not {'None' if values is None else kind}"
         )
-    array = array.astype(np.float64, copy=False)
-    if isinstance(values, np.ma.MaskedArray):  # What lies under a mask was not decided.
-        array = np.where(np.ma.getmaskarray(values), np.nan, array)
-    if array.shape != shape and array.shape != shape[1:]:
-        raise DecisionError(f"{name} must have shape {shape}, not {array.shape}")
-    if shape[0] and not (array.min() >= 0 and array.max() <= high):
-        array = np.broadcast_to(array, shape)
-        place = tuple(np.argwhere(~((array >= 0) & (array <= high)))[0])
-        allowed = "from 0 to 1" if high == 1 else "finite and at least 0"
-        raise DecisionError(f"{name} must be {allowed}, but is {array[place]}", int(place[0]))
     return array
 
 
+def _refuse_unless(is_valid: Flags, values: Floats, demand: str) -> None:
+    if not is_valid.all():
+        place = tuple(np.argwhere(~is_valid)[0])
+        raise DecisionError(f"{demand}, but is {values[place]}", int(place[0]))
+
+
+def _take_shares(share: Any, out: Floats) -> None:
+    given = _numbers(share, "share", 1)
+    if given.shape not in (out.shape, ()):
+        raise DecisionError(f"share must have shape {out.shape}, not {given.shape}")
+    out[:] = given
+    if out.size and not (out.min() >= 0 and out.max() <= 1):
+        is_valid = (out >= -TOLERANCE) & (out <= 1 + TOLERANCE)
+        _refuse_unless(is_valid, out, "share must be from 0 to 1")
+        out.clip(0, 1, out=out)
+
+
+def _take_times(tau: Any, out: Floats) -> None:
+    given = _numbers(tau, "tau", 2)
+    if given.shape not in (out.shape, (3,), (len(out), 1)):
+        raise DecisionError(f"tau must have shape {out.shape}, not {given.shape}")
+    out[:] = given
+    if out.size and not (out.min() >= 0 and out.max() < np.inf):
+        longest = np.max(out, axis=1, keepdims=True, where=np.isfinite(out), initial=0)
+        is_valid = (out >= -TOLERANCE * longest) & (out < np.inf)
+        _refuse_unless(is_valid, out, "tau must be finite and at least 0")
+        out.clip(0, None, out=out)
+
+
 def check_decision(share: Any, tau: Any, draws: int) -> Floats:
-    """The share, and the times if they are given, with shape (row, draw)."""
+    """The share, and the times if they are given, with shape (row, draw).
+
+    What rounding has put just outside its range is moved onto the limit.
+    """
     decision = np.empty((1 if tau is None else 4, draws))
-    decision[0] = _checked(share, "share", (draws,), 1)
+    _take_shares(share, decision[0])
     if tau is not None:
-        decision[1:].T[:] = _checked(tau, "tau", (draws, 3), sys.float_info.max)
+        _take_times(tau, decision[1:].T)
+        shares, first, second, broadcast = decision
+        # Where both a share and its slot are rounding, their ratio is no rate that anybody chose.
+        shares[(shares <= TOLERANCE) & (broadcast <= TOLERANCE * np.maximum(first, second))] = 0.0
     return decision

@@ -1,6 +1,7 @@
 """The four links, and arrays of their power gains."""
 
 import re
+import sys
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,62 @@ from mcsim_kernels.array_types import Floats
 LINKS = ("h1f", "h2f", "h1b", "h2b")
 MAX_GAIN = 1e30
 _LINK = re.compile(r"(?<![a-z])h[_ ]?([12])[_ -]?([fb])", re.IGNORECASE)
+_PLAIN = frozenset({float, int, complex, np.float64})
 
 
-def real_array(values: ArrayLike, name: str) -> Floats:
+def _converted(values: Any) -> np.ndarray:
+    if isinstance(values, list | tuple) and not _PLAIN.issuperset(map(type, values)):
+        # Rows of plain numbers are left to NumPy, which is many times faster.
+        values = [
+            part if type(part) is list and _PLAIN.issuperset(map(type, part)) else _converted(part)
+            for part in values
+        ]
+    if isinstance(values, np.ma.MaskedArray) and any(np.ma.getmaskarray(values).tobytes()):
+        raise InputError("some values are masked; fill them in or remove their rows")
+    if not callable(getattr(values, "detach", None)):
+        return np.asarray(values)
+    tensor = values.detach()
+    for step in ("cpu", "resolve_conj", "resolve_neg"):
+        if hasattr(tensor, step):
+            tensor = getattr(tensor, step)()
     try:
-        array = np.asarray(values)
+        return np.asarray(tensor)
+    except TypeError:
+        if not hasattr(tensor, "double"):
+            raise
+        return np.asarray(tensor.double())  # NumPy has no bfloat16.
+
+
+def as_array(values: Any, ndim: int = 1) -> np.ndarray:
+    """What a user or a model gives, as a plain array, which may share its memory.
+
+    A tensor may need a gradient or be on another device. Beyond `ndim` axes, a last one of length
+    1 is dropped, so that (n, 1) becomes (n,). The caller checks the shape and the dtype, and puts
+    the values' name before the message of an InputError.
+    """
+    try:
+        array = values if type(values) is np.ndarray else _converted(values)
+    except InputError:
+        raise
     except ValueError:
-        raise InputError(
-            f"{name} must be an array of real numbers, with rows of one length"
-        ) from None
+        raise InputError("it must have rows of one length") from None
+    except (TypeError, RuntimeError) as error:
+        raise InputError(f"NumPy cannot read it ({error})") from None
+    if array.dtype.kind == "V" and np.can_cast(array.dtype, np.float64):  # JAX's bfloat16
+        array = array.astype(np.float64)
+    return array[..., 0] if array.ndim > ndim and array.shape[-1] == 1 else array
+
+
+def real_array(values: ArrayLike, name: str, ndim: int = sys.maxsize) -> Floats:
+    try:
+        array = as_array(values, ndim)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
     if array.dtype.kind not in "fiu":
-        hint = "; for coefficients h, pass abs(h)**2" * (
-            array.dtype.kind == "c" and name == "gains"
-        )
-        raise InputError(f"{name} must be real numbers, not {array.dtype}{hint}")
+        fault = f"{name} must be real numbers, not {array.dtype}"
+        if array.dtype.kind == "c" and name == "gains":
+            fault += "; for coefficients h, pass abs(h)**2"
+        raise InputError(fault)
     return array.astype(np.float64, copy=False)
 
 
@@ -47,13 +90,16 @@ def _by_name(gains: Any) -> Any:
     if sorted(link for link, _ in named) != sorted(LINKS):
         shown = ", ".join(str(label) for _, label in found[:12])
         raise InputError(f"gains must name each of {', '.join(LINKS)} once, but has {shown}")
-    return np.transpose(real_array([gains[dict(named)[link]] for link in LINKS], "gains"))
+    columns = [real_array(gains[dict(named)[link]], "gains", 1) for link in LINKS]
+    return np.transpose(real_array(columns, "gains"))
 
 
 def check_gains(gains: ArrayLike) -> Floats:
     """Gains of shape (draw, link)."""
     is_plain = type(gains) is list or (type(gains) is np.ndarray and not gains.dtype.names)
-    array = real_array(gains if is_plain else _by_name(gains), "gains")
+    array = real_array(gains if is_plain else _by_name(gains), "gains", 2)
+    if array.shape == (len(LINKS), 1):
+        array = array.T
     if array.ndim not in (1, 2) or array.shape[-1] != len(LINKS):
         links = ", ".join(LINKS)
         raise InputError(f"gains must have shape (n, 4) or (4,), for {links}, not {array.shape}")

@@ -28,6 +28,16 @@ def test_evaluate_without_times_equals_the_fixed_scheme(cli):
     assert row(cli(f"evaluate {FLAG} --share 0.25").out, "energy")[:1] == fixed
 
 
+def test_evaluate_takes_rounding_as_the_limit(cli):
+    for rounded, meant in [
+        ("--share 1.0000005", "--share 1"),
+        ("--share -5e-7", "--share 0"),
+        ("--share 1e-9 --tau 0.04,0.04,-1e-10", "--share 0 --tau 0.04,0.04,0"),
+    ]:
+        out = cli(f"evaluate {FLAG} {rounded}").out
+        assert row(out, "status")[0] == "optimal" and out == cli(f"evaluate {FLAG} {meant}").out
+
+
 def test_evaluate_says_why_a_decision_is_infeasible(cli):
     outcome = cli(f"evaluate {FLAG} --share 0.5 --tau 0.2,0.2,0.2")
     assert outcome.code == 0 and row(outcome.out, "status") == ["infeasible", "optimal"]
@@ -47,6 +57,7 @@ def test_solve_prints_every_scheme_with_the_digits_that_tell_them_apart(cli):
     ("command", "phrase"),
     [
         ("evaluate --share 1.5", "--share 1.5: must be from 0 to 1"),
+        ("evaluate --share 1.000002", "must be from 0 to 1"),
         ("evaluate --share half", "--share half"),
         ("evaluate --share 0.5 --tau 0.1,0.1", "--tau 0.1,0.1: must be three times"),
         ("evaluate --share 0.5 --tau 0.1,-0.1,0.1", "must be three times of at least 0"),

@@ -126,8 +126,7 @@ class _Verifier:
         for batch in self._batches(cell):
             batch.answers.check_floor(self._stored("energy", cell, batch))
             if self._experiment.keep == "all":
-                scheme = self._experiment.scheme[cell[1]]
-                batch.answers.check_allocation(scheme, self._claims(cell, batch))
+                batch.answers.check_decision(self._claims(cell, batch))
 
     def _check_policy_quantiles(self, cell: Cell) -> None:
         """If a share of a policy's trials cost at most some energy, as many optima must."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from mcsim._model.allocation import Allocation, Status
+from mcsim._model.decisions import TOLERANCE
 from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
 from mcsim._model.solve import solve_point
 from mcsim._model.systems import UNIT_MEAN_GAINS
@@ -86,17 +87,23 @@ class Answers:
         return Bound(np.choose(lowest, values), np.choose(lowest, roundings))
 
     @np.errstate(all="ignore")
-    def check_allocation(self, scheme: str, claimed: Allocation, leeway: Array = 0.0) -> None:
+    def check_allocation(
+        self, scheme: str, claimed: Allocation, leeway: Array = 0.0, tolerance: float = 0.0
+    ) -> None:
         """What is served must meet the constraints, and cost what it says, give or take leeway."""
         is_served = claimed.status == Status.OPTIMAL
         parts = [Audit(self._problem(part), claim_of(claimed)) for part in convex_parts(scheme)]
         audit = parts[0] if len(parts) == 1 else Audit(self._problem(scheme), claim_of(claimed))
-        violation = np.min([part.violation() for part in parts], axis=0)
+        violation = np.min([part.violation(tolerance) for part in parts], axis=0)
         self._add("constraint excess", CONSTRAINT_LIMIT, violation, is_served)
         cost_error = audit.cost_error(leeway)
         self._add("energy against its allocation", ENERGY_LIMIT, cost_error, is_served)
         self._add("nodes against the allocation", ENERGY_LIMIT, audit.node_error(), is_served)
         self._add("energy against its status", 0, is_served == (claimed.energy == np.inf))
+
+    def check_decision(self, claimed: Allocation) -> None:
+        """A policy's allocation, which may pass the deadline or a peak power by rounding."""
+        self.check_allocation(OPTIMUM, claimed, tolerance=TOLERANCE)
 
     @np.errstate(all="ignore")
     def check_optimum(
@@ -116,9 +123,14 @@ class Answers:
         self._add("duality gap", SOLVERS[solver].gap, gap, is_served)
         self._add("unserved without cause", 0, ~self._has_cause(scheme, claimed.status), ~is_served)
 
-    @np.errstate(all="ignore")
     def floor(self) -> Array:
-        """What no decision can cost less than, even one that oversteps its limits by a hair."""
+        """What no decision can cost less than, even one that uses all of its tolerance."""
+        # A wider band raises every rate that a power allows.
+        eased = {name: self._point[name] * (1 + TOLERANCE) for name in ("deadline", "bandwidth")}
+        return Answers(self._report, self._point | eased, self._gains, self._place)._strict_floor()
+
+    @np.errstate(all="ignore")
+    def _strict_floor(self) -> Array:
         bound = lower_bound(self._problem(OPTIMUM), claim_of(self._hint(OPTIMUM)))
         floor = bound.value - bound.rounding * (4 * _MARGIN / ROUNDING)
         return np.where(self._lateness(OPTIMUM) > 4 * _MARGIN, np.inf, floor)

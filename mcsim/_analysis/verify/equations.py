@@ -66,18 +66,22 @@ class Audit:
     def _computing_energy(self) -> Array:
         return self._problem.per_node("capacitance") * self._claim.cpu**2 * self._cycles
 
-    def violation(self) -> Array:
-        """The largest excess over any of the constraints."""
+    def violation(self, tolerance: float = 0.0) -> Array:
+        """The largest excess over any of the constraints.
+
+        The deadline, and the rates that the powers allow, count as larger by `tolerance`.
+        """
         problem, claim, shared = self._problem, self._claim, self._shared
         deadline, (least, most) = problem.parameters["deadline"], problem.shared_range
         peaks, limits = problem.per_node("peak_power"), problem.per_node("cpu")
+        carried = self._carried * (1 + tolerance)
         excesses = [
-            *(1 - self._carried[:2] / problem.bits),
-            (shared - self._carried[2]) / problem.shorter_task,
+            *(1 - carried[:2] / problem.bits),
+            (shared - carried[2]) / problem.shorter_task,
             np.abs(self._handed[0] - self._handed[1]) / problem.bits.max(axis=0),
             np.maximum(least - shared, shared - most) / problem.shorter_task,
             (self._last_slot[0] - claim.tau[3]) / deadline,
-            claim.tau.sum(axis=0) / deadline - 1,
+            claim.tau.sum(axis=0) / deadline - (1 + tolerance),
             *-claim.alpha,
             *(claim.alpha - 1),
             *(-claim.tau / deadline),
