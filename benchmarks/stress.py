@@ -14,8 +14,10 @@ import mcsim
 from mcsim._analysis.verify.answers import Answers, convex_parts, problem_of
 from mcsim._analysis.verify.problem import least_time
 from mcsim._analysis.verify.report import Report
-from mcsim._model.scenario import numbers
+from mcsim._model.parameters import BEYOND_THE_PAPER, PARAMETERS, READABLE_PAIRS
+from mcsim._model.scenario import numbers, scenario_of
 from mcsim._model.schemes import SOLVERS, scheme_of
+from mcsim_kernels.relay.constants import INPUTS
 
 _PAPER_SCHEMES = ("proposed", "proposed", "relay", "local")
 MODELS = {
@@ -52,6 +54,14 @@ def _generalise(rng: np.random.Generator, p: dict, spread: float, watts: float) 
         p["amplifier_efficiency"] = 10 ** rng.uniform(-2, 0)
 
 
+def _least_time(point: dict, gains: np.ndarray, scheme: str, highest_rate: float) -> np.ndarray:
+    """Without peak powers."""
+    point = point | {node.format("peak_power"): np.inf for node in _NODES}
+    problems = [problem_of(point, gains, part) for part in convex_parts(scheme)]
+    with np.errstate(all="ignore"):
+        return np.min([least_time(problem, highest_rate) for problem in problems], axis=0)
+
+
 def random_case(
     rng: np.random.Generator, draws: int, model: str
 ) -> tuple[mcsim.Scenario, np.ndarray, str]:
@@ -79,19 +89,52 @@ def random_case(
         highest_rate = rng.choice([np.inf, 30.0, 5.0, 1.0])
     if scheme == "fixed":
         scheme += f":{rng.choice([rng.random(), 10 ** rng.uniform(-9, 0), 0.999]):.6g}"
-    point = numbers(mcsim.Scenario(**p)) | {node.format("peak_power"): np.inf for node in _NODES}
-    problems = [problem_of(point, gains[:, :1], part) for part in convex_parts(scheme)]
-    with np.errstate(all="ignore"):
-        limit = min(least_time(problem, highest_rate)[0] for problem in problems)
+    limit = _least_time(numbers(mcsim.Scenario(**p)), gains[:, :1], scheme, highest_rate)[0]
     return mcsim.Scenario(**p, deadline=min(limit * (1 + slack), 1e12)), gains, scheme
 
 
+def scattered(
+    rng: np.random.Generator, scenario: mcsim.Scenario, gains: np.ndarray, scheme: str, model: str
+) -> mcsim.Scenario:
+    """A system for each draw, around this one. A tenth of them cannot meet their deadline."""
+    p, draws = dict(numbers(scenario)), gains.shape[1]
+    spread, portion = rng.choice([0.1, 1.0, 2.0]), rng.choice([0.2, 0.6, 1.0])
+
+    def sometimes() -> np.ndarray:
+        return rng.random(draws) < 0.2
+
+    for name in INPUTS:
+        if rng.random() > portion or (model == "paper" and name in BEYOND_THE_PAPER):
+            continue
+        values = p[name] * 10 ** rng.uniform(-spread, spread, draws)
+        p[name] = values.clip(PARAMETERS[name].low, PARAMETERS[name].high)
+        if "peak_power" in name:
+            p[name][sometimes()] = np.inf
+        if any(word in name for word in ("capacitance", "circuit", "weight")):
+            p[name][sometimes()] = 0.0
+    for node in _NODES:  # Free energy needs a peak power.
+        weight, peak = p[node.format("weight")], p[node.format("peak_power")]
+        if np.any(is_unbounded := np.equal(weight, 0) & np.isinf(peak)):
+            p[node.format("weight")] = np.where(is_unbounded, 1.0, weight)
+    if model == "paper":
+        p |= {f"{pair}_2": p[f"{pair}_1"] for pair in READABLE_PAIRS}
+    limit = _least_time(p, gains, scheme, rng.choice([np.inf, 30.0, 5.0, 1.0]))
+    factor = 1 + 10 ** rng.uniform(*rng.choice([(-12, 4), (-3, 4), (-2, 1)]), draws)
+    p["deadline"] = np.where(rng.random(draws) < 0.1, limit / factor, limit * factor).clip(
+        1e-12, 1e12
+    )
+    return scenario_of(p)
+
+
 def stress(
-    seed: int, systems: int, draws: int, solver: str, model: str = "paper"
+    seed: int, systems: int, draws: int, solver: str, model: str = "paper", per_draw: bool = False
 ) -> tuple[Report, collections.Counter]:
     report, statuses = Report(f"{solver} solver"), collections.Counter()
     for system in range(systems):
-        scenario, gains, scheme = random_case(np.random.default_rng([seed, system]), draws, model)
+        rng = np.random.default_rng([seed, system])
+        scenario, gains, scheme = random_case(rng, draws, model)
+        if per_draw:
+            scenario = scattered(rng, scenario, gains, scheme, model)
         if scheme.startswith("fixed:") and system % 2:  # The same problem, on a policy's path.
             solved = mcsim.evaluate(scenario, gains.T, scheme_of(scheme).shares[0], threads=1)
         else:
@@ -106,11 +149,13 @@ def stress(
 
 
 def in_parallel(
-    draws: float, model: str, solver: str, seed: int
+    draws: float, model: str, solver: str, seed: int, per_draw: bool
 ) -> Iterator[tuple[Report, collections.Counter]]:
     each, systems = 2000, 50
     seeds = range(seed, seed + max(int(draws) // (each * systems), 1))
-    work = partial(stress, systems=systems, draws=each, solver=solver, model=model)
+    work = partial(
+        stress, systems=systems, draws=each, solver=solver, model=model, per_draw=per_draw
+    )
     with ProcessPoolExecutor() as pool:
         yield from pool.map(work, seeds)
 
@@ -121,6 +166,7 @@ def main() -> int:
     parser.add_argument("--model", choices=MODELS, default="paper")
     parser.add_argument("--solver", choices=SOLVERS, default="exact")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--per-draw", action="store_true", help="a system for each draw")
     arguments = parser.parse_args()
     if (arguments.model, arguments.solver) == ("general", "grid"):
         parser.error("--solver grid covers only --model paper")

@@ -83,7 +83,7 @@ def check_grid_covers(parameters: Mapping[str, Any], schemes: Iterable[str]) -> 
         for value in np.setdiff1d(parameters[name], PARAMETERS[name].default or 0)[:1]
     ]
     for pair in READABLE_PAIRS:
-        if not np.array_equal(*(parameters[member] for member in PAIRS[pair])):
+        if np.any(np.not_equal(*(parameters[member] for member in PAIRS[pair]))):
             extras.append(f"users that differ in {flag(pair)}")
     extras += [f"--scheme {name}" for name in schemes if name not in (*DEFAULT_SCHEMES, "binary")]
     if extras:

@@ -1,5 +1,6 @@
 """Solve given draws, or score a decision for them."""
 
+import contextlib
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -13,12 +14,13 @@ from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import one_of, parsed, thread_count
 from mcsim_kernels.array_types import Floats, Record, aligned
 from mcsim_kernels.relay.outputs import COLUMN_COUNT
+from mcsim_kernels.relay.system import LANES
 from .allocation import Allocation, allocation_of
 from .decisions import DecisionError, check_decision
 from .links import check_gains
-from .scenario import Scenario, cache_of, numbers
+from .scenario import Scenario, cache_of, draw_count, given_values, numbers
 from .schemes import OPTIMUM, SCHEMES, SOLVERS, check_grid_covers, parse_scheme
-from .systems import UNIT_MEAN_GAINS, wired_system
+from .systems import UNIT_MEAN_GAINS, input_addresses, row_addresses, wired_system
 
 _TASKS_PER_CALL = 48  # for each thread. Between calls, Ctrl-C is noticed.
 _NO_DECISIONS = np.empty((0, 0))
@@ -26,11 +28,10 @@ _own = threading.local()
 
 
 @cache
-def _small_solver() -> tuple[Any, int, int]:
+def _small_solver() -> Any:
     from mcsim_kernels.driver.few import solve_few
-    from mcsim_kernels.relay import block, methods
 
-    return solve_few, methods.address("block"), block.LANES
+    return solve_few
 
 
 def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
@@ -38,14 +39,22 @@ def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
         from mcsim_kernels.relay import methods
 
         _own.blocks = aligned(methods.BLOCK, 1)
-    kernel, address, _ = _small_solver()
     out, status = np.empty((COLUMN_COUNT + 1, len(gains))), np.empty(len(gains), np.int8)
-    kernel(address, _own.blocks, system, np.array(gains, order="C"), out, status, decisions)
+    _small_solver()(_own.blocks, system, np.array(gains, order="C"), out, status, decisions)
     return allocation_of(out[COLUMN_COUNT], out, status)
 
 
+def _arrays_of(point: Mapping[str, Any]) -> dict[str, Floats]:
+    return {name: values for name, values in point.items() if isinstance(values, np.ndarray)}
+
+
 def _solve_many(
-    system: Record, gains: Floats, decisions: Floats, solver: str, threads: int | None
+    system: Record,
+    arrays: Mapping[str, Floats],
+    gains: Floats,
+    decisions: Floats,
+    solver: str,
+    threads: int | None,
 ) -> Allocation:
     from mcsim_kernels.driver import job
     from mcsim_kernels.driver.simulate import simulate
@@ -54,32 +63,69 @@ def _solve_many(
     threads = (threads or default_threads()) if draws >= 4 * step else 1
     memory = np.empty(draws * job.bytes_per_solve(True), np.uint8)
     results, scratch = job.results_in(memory, (1, 1, draws), True), job.new_scratch(threads)
-    fading, bounds = np.array(gains.T, order="C"), np.append(np.arange(0, draws, step), draws)
+    fading, bounds = (
+        np.array(gains.T, float, order="C"),
+        np.append(np.arange(0, draws, step), draws),
+    )
+    rows = {
+        x: np.ascontiguousarray(np.broadcast_to(row, draws), float) for x, row in arrays.items()
+    }
+    systems = system[None].copy()
+    systems["links"], systems["varying"] = (
+        row_addresses(fading, draws),
+        input_addresses(rows, draws),
+    )
+    if len(decisions):
+        systems["decided"][..., : len(decisions)] = row_addresses(decisions, draws)
     for first in range(0, len(bounds) - 1, _TASKS_PER_CALL * threads):
         some = bounds[first : first + _TASKS_PER_CALL * threads + 1]
-        arrays = {"systems": system[None], "fading": fading, "decisions": decisions[None]}
-        simulate(job.Job(bounds=some, **arrays, **results, **scratch), len(some) - 1, threads)
+        simulate(job.Job(systems, some, **results, **scratch), len(some) - 1, threads)
     return allocation_of(
         results["energy"][0, 0], results["outputs"][:, 0, 0], results["status"][0, 0]
     )
 
 
 def _solve(
-    system: Record, gains: Floats, decisions: Floats, solver: str, threads: Any
+    scenario: Scenario, system: Record, gains: Floats, decisions: Floats, solver: str, threads: Any
 ) -> Allocation:
     threads = threads if threads is None else parsed("threads", threads, thread_count)
-    if 0 < len(gains) <= _small_solver()[2]:
+    if draw_count(scenario) is None and 0 < len(gains) <= LANES:
         return _solve_few(system, gains, decisions)
-    return _solve_many(system, gains, decisions, solver, threads)
+    arrays = _arrays_of({**numbers(scenario), **UNIT_MEAN_GAINS})
+    return _solve_many(system, arrays, gains, decisions, solver, threads)
 
 
 def solve_point(
-    point: Mapping[str, float], fading: Floats, scheme: str, solver: str, threads: int = 1
+    point: Mapping[str, Any], fading: Floats, scheme: str, solver: str, threads: int = 1
 ) -> Allocation:
-    """Solve fading[link, draw] for one point's parameters, mean gains included."""
-    return _solve_many(
-        wired_system(point, scheme, solver), fading.T, _NO_DECISIONS, solver, threads
-    )
+    """Solve fading[link, draw] for one point's parameters, mean gains included. Each of them is a
+    number, or an array with a value for each draw."""
+    system = wired_system(point, scheme, solver)
+    return _solve_many(system, _arrays_of(point), fading.T, _NO_DECISIONS, solver, threads)
+
+
+def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
+    """The gains, with a row for each of the scenario's systems."""
+    draws, count = check_gains(gains), draw_count(scenario)
+    if count is None or count in (1, len(draws)):
+        return draws
+    if len(draws) != 1:
+        name = next(iter(_arrays_of(given_values(scenario))))
+        raise InputError(
+            f"{name} has {count:,} values, but gains has {len(draws):,} draws; "
+            "give one draw for each value, or one for all"
+        )
+    return np.broadcast_to(draws, (count, draws.shape[1]))
+
+
+def _decision_count(share: Any, tau: Any) -> int:
+    """How many decisions are given. What is no array is left for `check_decision` to refuse."""
+    with contextlib.suppress(ValueError, TypeError, RuntimeError):
+        if type(share) is not float and (shape := np.shape(share)) and shape[0] != 1:
+            return shape[0]
+        if tau is not None and len(shape := np.shape(tau)) > 1:
+            return shape[0]
+    return 1
 
 
 def _system_of(scenario: Scenario, scheme: str, solver: str, method: str = "") -> Record:
@@ -107,7 +153,8 @@ def solve(
 
     `gains` are power gains |h|^2 of shape (n, 4) or (4,), in the order h1f, h2f, h1b, h2b, or a
     DataFrame with those columns. They are used as they are: the scenario's mean gains play no
-    part. `scheme` is any built-in one, and `solver` is exact or grid.
+    part. A scenario of arrays gives each draw a system of its own, and one draw serves for all of
+    them. `scheme` is any built-in one, and `solver` is exact or grid.
 
     >>> allocation = mcsim.solve(mcsim.Scenario(deadline=0.7), [1e-6, 1e-6, 1e-6, 1e-6])
     >>> print(f"{allocation.energy[0]:.6f} J")
@@ -118,7 +165,7 @@ def solve(
     if type(solver) is not str or solver not in SOLVERS:
         solver = parsed("solver", solver, one_of(*SOLVERS))
     system = _system_of(scenario, scheme, solver)
-    return _solve(system, check_gains(gains), _NO_DECISIONS, solver, threads)
+    return _solve(scenario, system, _draws_of(scenario, gains), _NO_DECISIONS, solver, threads)
 
 
 @public
@@ -134,7 +181,8 @@ def evaluate(
 
     `share` is the fraction m / M that is broadcast, of shape (n,) or one number. Given only that,
     mcsim finds the best times. `tau` gives tau_1 to tau_3 in seconds, of shape (n, 3) or (3,), and
-    they are taken as they are. A decision that misses the deadline or a peak power is infeasible.
+    they are taken as they are. One draw serves for any number of decisions. A decision that misses
+    the deadline, or the rate at a peak power, by more than 1e-6 of it is infeasible.
 
     >>> scenario, gains = mcsim.Scenario(deadline=0.7), [1e-6] * 4
     >>> print(f"{mcsim.evaluate(scenario, gains, 0.5).energy[0]:.6f} J")
@@ -143,9 +191,11 @@ def evaluate(
     array([inf])
     """
     system = _system_of(scenario, OPTIMUM, "exact", "policy" if tau is None else "timed")
-    draws = check_gains(gains)
+    draws = _draws_of(scenario, gains)
+    if len(draws) == 1 and (count := _decision_count(share, tau)) != 1:
+        draws = np.broadcast_to(draws, (count, draws.shape[1]))
     try:
         decisions = check_decision(share, tau, len(draws))
     except DecisionError as error:
         raise InputError(error.describe("draw")) from None
-    return _solve(system, draws, decisions, "exact", threads)
+    return _solve(scenario, system, draws, decisions, "exact", threads)

@@ -1,33 +1,152 @@
 """Parameters and schemes as the records that the kernels take."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from mcsim_kernels.array_types import Record
-from mcsim_kernels.relay.system import NO_DECISIONS, SYSTEM, constants
+from mcsim_kernels.array_types import Floats, Record
+from mcsim_kernels.relay.constants import (
+    CONSTANTS,
+    INPUTS,
+    NODE_CONSTANTS,
+    SETTINGS,
+    work_out,
+    work_out_stretches,
+)
+from mcsim_kernels.relay.system import (
+    RELAY_DVFS,
+    SYSTEM,
+    USERS_DVFS,
+    WIRES,
+    has_shortcut,
+    is_feasible,
+)
 from .schemes import scheme_of
 
 UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
+Columns = Mapping[str, Any]  # Each parameter as a number, or as an array of shape (point, 1).
+
+# A system as the statistics read it. Two or three values are those of user 1, user 2 and the relay.
+_READABLE = np.dtype(
+    [
+        *((name, float) for name in (*CONSTANTS, "least_shared", "most_shared")),
+        *((name, float, 2) for name in ("bits", "snr")),
+        *((name, float, 3) for name in ("cpu", "switching", "peak", "weight", "circuit")),
+        ("is_adjustable", float, 3),
+    ]
+)
 
 
-def system_constants(point: Mapping[str, float], scheme: str) -> tuple[Any, ...]:
-    kind = scheme_of(scheme)
-    return constants(point, kind.shares, kind.method == "binary")
+def columns_of(points: Sequence[Mapping[str, float]]) -> Columns:
+    return {name: np.array([p[name] for p in points])[:, None] for name in (*INPUTS, "dvfs")}
+
+
+def _floats(p: Columns, least_share: Any, most_share: Any, is_binary: Any) -> list[Any]:
+    """The values that follow the wires in `SYSTEM`, in its order."""
+    settings = SimpleNamespace(
+        least_share=least_share,
+        most_share=most_share,
+        is_binary=is_binary,
+        users_adjust=p["dvfs"] // USERS_DVFS % 2,
+        relay_adjusts=p["dvfs"] // RELAY_DVFS % 2,
+    )
+    s = SimpleNamespace(nodes=[SimpleNamespace() for _ in range(3)])
+    work_out(s, SimpleNamespace(**p), settings)
+    work_out_stretches(s, settings)
+    return [
+        *map(vars(settings).get, SETTINGS),
+        *map(p.get, INPUTS),
+        *map(vars(s).get, CONSTANTS),
+        *(vars(node).get(name, 0.0) for node in s.nodes for name in NODE_CONSTANTS),
+    ]
+
+
+@np.errstate(all="ignore")
+def system_records(columns: Columns, schemes: Sequence[str]) -> Record:
+    """Records of shape (point, scheme), without wires or addresses."""
+    kinds = [(*kind.shares, kind.method == "binary") for kind in map(scheme_of, schemes)]
+    shape = len(columns["dvfs"]), len(schemes)
+    words = np.zeros((*shape, SYSTEM.itemsize // 8))
+    for place, values in enumerate(_floats(columns, *np.array(kinds, float).T), len(WIRES)):
+        words[..., place] = values
+    systems = words.view(SYSTEM).reshape(shape)
+    constants = systems["lanes"]
+    systems["is_hopeless"] = ~is_feasible(constants["deadline"], constants["shortest_deadline"])
+    return systems
 
 
 def unwired_systems(points: Sequence[Mapping[str, float]], schemes: Sequence[str]) -> Record:
     """Records of shape (point, scheme) that can be read, but not solved. Needs no Numba."""
-    wiring = 0, 0, 0, NO_DECISIONS
-    return np.array(
-        [[system_constants(p, name) + wiring for name in schemes] for p in points], SYSTEM
-    )
+    systems = system_records(columns_of(points), schemes)
+    table, constants = np.zeros(systems.shape, _READABLE), systems["lanes"]
+    for name in CONSTANTS:
+        table[name] = constants[name]
+    for name in set(NODE_CONSTANTS).intersection(_READABLE.names or ()):
+        table[name] = constants["nodes"][name][..., : table[name].shape[-1]]
+    table["least_shared"] = constants["max_shared"] * systems["least_share"]
+    table["most_shared"] = constants["max_shared"] * systems["most_share"]
+    for node, name in enumerate(("users_adjust", "users_adjust", "relay_adjusts")):
+        table["is_adjustable"][..., node] = systems[name]
+    return table
 
 
-def wired_system(point: Mapping[str, float], scheme: str, solver: str, method: str = "") -> Record:
-    """One record, with its solver compiled. `method` takes the place of the scheme's own."""
+def is_fast_case(columns: Columns, varying: Collection[str]) -> Any:
+    """The names that vary decide, and never their values, so that all draws get one solver."""
+    return has_shortcut({**columns, **dict.fromkeys(varying, math.nan)})
+
+
+@cache
+def wires(method: str, solver: str, is_fast: bool, is_wide: bool) -> tuple[int, ...]:
+    """The values of `WIRES`, with `is_wide` for a system for each draw. Compiles what they need."""
     from mcsim_kernels.relay.methods import wiring
 
-    wires = wiring(point, method or scheme_of(scheme).method, solver)
-    return np.array([system_constants(point, scheme) + wires], SYSTEM)
+    found = wiring(method, solver, is_fast, is_wide)
+    if is_wide:
+        from mcsim_kernels.driver import varying
+
+        found["widen"] = varying.address()
+    return tuple(found.get(name, 0) for name in WIRES)
+
+
+def wired_system(point: Mapping[str, Any], scheme: str, solver: str, method: str = "") -> Record:
+    """One record, with its solver compiled. `method` takes the place of the scheme's own.
+
+    The point's arrays make it a system for each draw, and the caller gives it their addresses.
+    """
+    kind, varying = scheme_of(scheme), [x for x in INPUTS if isinstance(point[x], np.ndarray)]
+    numbers = {**point, **dict.fromkeys(varying, 1.0)}
+    floats = _floats(numbers, *kind.shares, kind.method == "binary")
+    words = np.zeros(SYSTEM.itemsize // 8)
+    words[len(WIRES) : len(WIRES) + len(floats)] = floats
+    is_fast = bool(is_fast_case(point, varying))
+    words.view(np.int64)[: len(WIRES)] = wires(
+        method or kind.method, solver, is_fast, bool(varying)
+    )
+    system = words.view(SYSTEM)
+    constants = system[0]["lanes"]
+    if not (varying or is_feasible(constants["deadline"], constants["shortest_deadline"])):
+        system["is_hopeless"] = True
+    return system
+
+
+def row_addresses(rows: Floats, count: int) -> list[int]:
+    """Where each row starts. The caller keeps the array alive while the kernels read it."""
+    start = _address(rows, count)
+    return [start + row * rows.strides[0] for row in range(len(rows))]
+
+
+def input_addresses(values: Mapping[str, Floats], count: int) -> list[int]:
+    """A system's field `varying`."""
+    return [_address(values[name], count) if name in values else 0 for name in INPUTS]
+
+
+def _address(rows: Floats, count: int) -> int:
+    """A kernel cannot check what lies at an address."""
+    is_contiguous = rows.strides[-1] == rows.itemsize or count <= 1
+    if rows.dtype != np.float64 or rows.shape[-1] != count or not is_contiguous:
+        raise ValueError(f"the kernels need contiguous rows of {count} float64")
+    return int(rows.ctypes.data)

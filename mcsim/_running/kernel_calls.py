@@ -1,94 +1,143 @@
 """Solve draws at some of an experiment's points, with each scheme's solver or policy."""
 
 import itertools
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from mcsim._experiment.experiment import Experiment
+from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of
 from mcsim._model.schemes import scheme_of
-from mcsim_kernels.array_types import Floats, Integers
+from mcsim._model.systems import (
+    columns_of,
+    input_addresses,
+    is_fast_case,
+    row_addresses,
+    system_records,
+    wires,
+)
+from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver import job as jobs
 from mcsim_kernels.driver.job import Job
 from mcsim_kernels.driver.simulate import simulate
-from mcsim_kernels.relay import methods
-from mcsim_kernels.relay.system import is_feasible
+from mcsim_kernels.relay.constants import INPUTS
+from mcsim_kernels.relay.system import WIRES
 from .policies import PolicyError, decide
 
 Policies = Mapping[str, Scheme | None]
-_WIRES = ["solver", "inner_solver", "fallback", "decisions"]
+_WIRING = np.dtype([(name, np.int64) for name in WIRES])
+_INPUTS = frozenset(INPUTS)
 
 
 class KernelCalls:
-    """Making one compiles what the experiment needs, and no more."""
+    """Making one compiles what the experiment needs, and no more.
+
+    `varying` has each set of names that the draws' values will have. Any other is compiled for
+    when it comes.
+    """
 
     def __init__(
-        self, experiment: Experiment, policies: Policies, threads: int, only_outages: bool = False
+        self,
+        experiment: Experiment,
+        policies: Policies,
+        threads: int,
+        only_outages: bool = False,
+        varying: Iterable[Collection[str]] = ((),),
     ) -> None:
         self._experiment, self._threads = experiment, threads
         self._policies = {
             experiment.scheme.index(x): policy for x, policy in policies.items() if policy
         }
-        self._systems, self._scratch = experiment.systems.copy(), jobs.new_scratch(threads)
-        kinds = [scheme_of(name).method for name in experiment.scheme]
-        kinds = ["outage" if only_outages and kind == "optimal" else kind for kind in kinds]
-        self._systems[_WIRES] = [
-            [methods.wiring(point, kind, experiment.solver) for kind in kinds]
-            for point in experiment.points
-        ]
+        self._columns, self._scratch = columns_of(experiment.points), jobs.new_scratch(threads)
+        self._systems = system_records(self._columns, experiment.scheme)
+        methods = [scheme_of(name).method for name in experiment.scheme]
+        self._methods = ["outage" if only_outages and x == "optimal" else x for x in methods]
+        self._wirings: dict[frozenset[str], Record] = {}
+        for names in varying:
+            self._wiring(_INPUTS.intersection(names))
         self._scenario = cache(lambda point: scenario_of(experiment.point(point)))
 
     def solve(
         self,
         points: Sequence[int],
-        fading: Floats,
+        draws: Sequence[Draws] | Floats,
         first: int | None,
         bounds: Integers,
         arrays: Mapping[str, Any],
         poll: Callable[[], None],
         afterwards: Sequence[Work] = (),
     ) -> Job:
-        """Fill the job's `arrays`. `first` is the first trial; without one, a policy may fail."""
-        systems = self._systems[list(points)]
-        decisions: list[Floats] = []
+        """Fill the job's `arrays`, from one `Draws` for each point or one fading for all.
+
+        `first` is the first trial; without one, a policy may fail.
+        """
+        each = [Draws(draws)] * len(points) if isinstance(draws, np.ndarray) else draws
+        systems = self._systems_of(np.asarray(points, np.int64), each, int(bounds[-1]))
+        decisions: list[Floats] = []  # They must outlive the kernel, which has their addresses.
         for (row, point), (scheme, policy) in itertools.product(
             enumerate(points), self._policies.items()
         ):
             system = systems[row, scheme]
-            if not (fading.size and is_feasible(system["deadline"], system["shortest_deadline"])):
+            if system["is_hopeless"] or not each[row].count:
                 continue
             try:
-                decision = decide(
-                    policy, self._scenario(point), fading, first or 0, self._place(point), poll
-                )
+                decision = self._decide(policy, point, each[row], first or 0, poll)
             except PolicyError:
                 if first is not None:
                     raise
-                system["shortest_deadline"] = math.inf
+                system["is_hopeless"] = True
                 continue
-            system["decisions"] = len(decisions)
+            decisions.append(np.ascontiguousarray(decision))
+            system["decided"][: len(decision)] = row_addresses(decisions[-1], each[row].count)
             if len(decision) > 1:
-                system["solver"] = methods.address("timed")
-            decisions.append(decision)
-        stacked = np.zeros((len(decisions), max(map(len, decisions), default=0), fading.shape[1]))
-        for rows, decision in zip(stacked, decisions, strict=True):
-            rows[: len(decision)] = decision
-        job = Job(
-            systems=systems,
-            fading=fading,
-            decisions=stacked,
-            bounds=bounds,
-            **arrays,
-            **self._scratch,
-        )
+                timed = wires("timed", "exact", False, bool(system["widen"]))
+                systems[list(WIRES)][row, scheme] = timed
+        job = Job(systems, bounds, **arrays, **self._scratch)
         simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
-        return job
+        return job._replace(fading=each[0].fading) if each else job
+
+    def _decide(
+        self, policy: Scheme, point: int, draws: Draws, first: int, poll: Callable[[], None]
+    ) -> Floats:
+        return decide(policy, self._scenario(point), draws.fading, first, self._place(point), poll)
+
+    def _wiring(self, varying: frozenset[str]) -> Record:
+        """The wires of each point and scheme, if these inputs vary."""
+        if varying not in self._wirings:
+            wiring, solver = np.empty(self._systems.shape, _WIRING), self._experiment.solver
+            fast_cases = is_fast_case(self._columns, varying)[:, 0]
+            for is_fast in set(fast_cases.tolist()):
+                found = [wires(x, solver, is_fast, bool(varying)) for x in self._methods]
+                wiring[fast_cases == is_fast] = np.array(found, _WIRING)
+            self._wirings[varying] = wiring
+        return self._wirings[varying]
+
+    def _systems_of(self, points: Integers, draws: Sequence[Draws], trials: int) -> Record:
+        """The points' systems, wired for their draws and with the addresses of these."""
+        systems = self._systems[points]
+        if not len(points):
+            return systems
+        distinct = {id(x): x for x in draws}
+        if any(x.count < trials for x in distinct.values()):
+            raise ValueError(f"the kernels need draws for {trials} trials")
+        places = {key: place for place, key in enumerate(distinct)}
+        which = np.array([places[id(x)] for x in draws])
+        links = [row_addresses(x.fading, x.count) for x in distinct.values()]
+        inputs = [input_addresses(x.values, x.count) for x in distinct.values()]
+        systems["links"] = np.array(links)[which, None]
+        systems["varying"] = np.array(inputs)[which, None]
+        names = [_INPUTS.intersection(x.values) for x in distinct.values()]
+        for varying in set(names):
+            rows = np.array([x == varying for x in names])[which]
+            systems[list(WIRES)][rows] = self._wiring(varying)[points[rows]]
+            if varying:  # Each draw then has a shortest deadline of its own.
+                systems["is_hopeless"][rows] = False
+        return systems
 
     def _place(self, point: int) -> str:
         place = ", ".join(self._experiment.point_words(point))

@@ -13,11 +13,11 @@ from mcsim._channels.laws import LAWS
 from mcsim._experiment.request import check_settings
 from mcsim._model.lambert import lambertw
 from mcsim._model.links import LINKS
-from mcsim._model.scenario import Scenario, numbers
+from mcsim._model.scenario import Scenario
 from mcsim._model.schemes import SCHEMES, SOLVERS
 from mcsim._model.solve import solve
+from mcsim._model.systems import wires
 from mcsim_kernels import compile_listeners
-from mcsim_kernels.relay.methods import wiring
 from .orchestrator import Run
 from .stopping import Stop
 
@@ -36,13 +36,12 @@ def _draw(fading: str) -> None:
 
 
 def _steps() -> list[Callable[[], object]]:
-    methods = dict.fromkeys([*(kind.method for kind in SCHEMES.values()), "timed"])
-    wire = partial(wiring, numbers(Scenario()))
+    methods = dict.fromkeys([*(kind.method for kind in SCHEMES.values()), "policy", "timed"])
+    kinds = [*((method, "exact") for method in methods), *(("optimal", x) for x in SOLVERS)]
     return [
         _run_and_merge,
-        *(partial(wire, method, "exact") for method in methods),
         partial(solve, Scenario(), [1.0] * len(LINKS)),
-        *(partial(wire, "optimal", solver) for solver in SOLVERS),
+        *(partial(wires, *kind, True, is_wide) for is_wide in (False, True) for kind in kinds),
         *(partial(_draw, name + ":1" * bool(law.symbol)) for name, law in LAWS.items()),
         *(partial(lambertw, 1.0, shifted=shifted) for shifted in (False, True)),
     ]

@@ -8,11 +8,11 @@ import pytest
 
 import mcsim
 from helpers import SCHEMES, assert_same_run, random_system
+from mcsim._model import systems
 from mcsim._running import engine
 from mcsim_kernels.compiler.jit import entry
 from mcsim_kernels.driver import simulate
 from mcsim_kernels.maths import elementary, single
-from mcsim_kernels.relay import methods
 
 OUTPUTS = (
     "energy",
@@ -34,7 +34,7 @@ def test_the_fast_case_is_the_general_solvers_optimum(monkeypatch, scheme):
         gains = draw(300)
         fast = mcsim.solve(scenario, gains, scheme)
         with monkeypatch.context() as patch:
-            patch.setattr(methods, "has_shortcut", lambda parameters: False)
+            patch.setattr(systems, "has_shortcut", lambda parameters: False)
             general = mcsim.solve(dataclasses.replace(scenario), gains, scheme)
         np.testing.assert_array_equal(fast.status, general.status)
         np.testing.assert_allclose(fast.energy, general.energy, rtol=1e-11)

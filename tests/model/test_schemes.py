@@ -173,7 +173,7 @@ def test_a_decision_at_a_limit_is_served_and_one_beyond_is_not_repaired(
     dvfs, settings, share, tau, slot, direction
 ):
     scenario, times = mcsim.Scenario(deadline=1.2, dvfs=dvfs, **settings), np.array([tau] * 2)
-    times[1, slot] *= 1 + direction * 1e-10
+    times[1, slot] *= 1 + direction * 1e-5
     a = mcsim.evaluate(scenario, [EVEN] * 2, [share] * 2, times)
     assert a.status.tolist() == [Status.OPTIMAL, Status.INFEASIBLE]
     assert a.energy[0] < a.energy[1] == np.inf and np.isnan(a.tau[1]).all()

@@ -113,9 +113,6 @@ def select(_typing: Any, condition: Any, x: Any, y: Any) -> Any:
     return kind(types.boolean, kind, kind), emit
 
 
-overwrite = select
-
-
 @intrinsic
 def fetch_and_increment(_typing: Any, counter: Any) -> Any:
     """Atomically add 1 to counter[0], and return its old value."""

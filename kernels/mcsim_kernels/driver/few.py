@@ -4,16 +4,16 @@ import math
 from typing import Any
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.compiler.intrinsics import call_compiled, lesser
+from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import entry
+from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.relay.block import LANES, UNUSED
 from mcsim_kernels.relay.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
-from mcsim_kernels.relay.system import ROUNDING
+from .loading import set_gains
 
 
 @entry
 def solve_few(
-    solve_block: int,
     blocks: Record,
     systems: Record,
     gains: Floats,
@@ -21,24 +21,23 @@ def solve_few(
     status: Any,
     decisions: Floats,
 ) -> None:
-    """Solve up to one block of gains[draw, link], for callers who cannot wait for a `Job`.
+    """Solve up to one block of gains[draw, link] of a uniform system, without a `Job`.
 
     `out` gets a row for each column of the outputs, and one for the energy.
     """
     block, system, count = blocks[0], systems[0], len(gains)
-    is_feasible = system.deadline > system.shortest_deadline * ROUNDING
+    s, is_feasible = lane(system, 0), not system.is_hopeless
     for i in range(LANES):
         draw = gains[min(i, count - 1)]
-        block.gain[0, i], block.gain[1, i] = system.snr[0] * draw[0], system.snr[1] * draw[1]
-        block.gain[2, i] = lesser(system.snr[0] * draw[2], system.snr[1] * draw[3])
+        set_gains(block, s, i, draw[0], draw[1], draw[2], draw[3])
         block.status[i] = UNUSED if i >= count else NOT_CONVERGED
-        block.shared[i] = system.most_shared
+        block.shared[i] = s.max_shared * system.most_share
     for i in range(count if len(decisions) else 0):
-        block.shared[i] = decisions[0, i] * system.max_shared
+        block.shared[i] = decisions[0, i] * s.max_shared
         for slot in range(len(decisions) - 1):
             block.tau[slot, i] = decisions[1 + slot, i]
     if is_feasible:
-        call_compiled(solve_block, (block, system, False))
+        call_compiled(system.solve_block, (block, system, False))
     for i in range(count):
         status[i] = block.status[i] if is_feasible else INFEASIBLE
         out[COLUMN_COUNT, i] = block.energy[i] if is_feasible else math.inf

@@ -10,15 +10,13 @@ from mcsim_kernels.array_types import Bytes, Floats, Integers, Record, aligned
 from mcsim_kernels.relay import methods
 from mcsim_kernels.relay.block import LANES
 from mcsim_kernels.relay.outputs import COLUMN_COUNT
+from mcsim_kernels.relay.system import WIDE_SYSTEM
 from .tally import TALLY_FIELDS
 from .tally_format import CHUNK
 
 
 class Job(NamedTuple):
-    solve_block: int  # its address
-    systems: Record  # (point, scheme)
-    fading: Floats  # (link, trial)
-    decisions: Floats  # (place, row, trial): the share, and the times if there are rows for them
+    systems: Record  # (point, scheme), each with the addresses of its draws and decisions
     bounds: Integers  # (slice + 1): where the slices of trials start and end
     # Per-trial results. The last two have no trials unless they are wanted.
     energy: Floats  # (point, scheme, trial)
@@ -39,24 +37,23 @@ class Job(NamedTuple):
     packed: Bytes = np.empty(0, np.uint8)
     starts: Integers = np.empty((0,) * 3, np.int64)  # (point, slice, scheme)
     sizes: Integers = np.empty((0,) * 3, np.int64)
+    fading: Floats = np.empty((0, 0))  # (link, trial): the first point's, for the caller to read
 
 
 def _scratch_type() -> np.dtype:
     # `trial` is each lane's column in the job's arrays, and `deferred` a queue of such columns.
     queue = [("trial", np.uint64, (LANES,)), ("deferred", np.uint64, (CHUNK + LANES,))]
-    fields = [*queue, *TALLY_FIELDS]
+    # Room for a wide system, in whole cache lines. Only parts that are compiled for one read it.
+    wide = ("wide", [("lines", np.uint8, (math.ceil(WIDE_SYSTEM.itemsize / 64), 64))])
+    fields = [wide, *queue, *TALLY_FIELDS]
     return np.dtype([*fields, ("padding", np.uint8, (64 - np.dtype(fields).itemsize % 64,))])
 
 
-_SCRATCH = _scratch_type()
+SCRATCH = _scratch_type()
 
 
 def new_scratch(workers: int) -> dict[str, Any]:
-    return {
-        "solve_block": methods.address("block"),
-        "blocks": aligned(methods.BLOCK, workers),
-        "scratch": aligned(_SCRATCH, workers),
-    }
+    return {"blocks": aligned(methods.BLOCK, workers), "scratch": aligned(SCRATCH, workers)}
 
 
 def bytes_per_solve(is_detailed: bool) -> int:

@@ -9,56 +9,17 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.compiler.intrinsics import call_compiled, lesser, trailing_zeros
+from mcsim_kernels.compiler.intrinsics import call_compiled, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.relay.block import LANES, UNUSED, count_unsolved
 from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
-from mcsim_kernels.relay.system import ROUNDING
 from . import histogram, tally
 from .job import Job
+from .loading import is_consecutive, load
 from .tally_format import CHUNK
 
 Cell = tuple[int, int, int]  # point, slice and scheme
-
-
-@inline
-def _is_consecutive(scratch: Record, count: int) -> bool:
-    """Whether the block is a full run of trials, which can be moved as vectors. Trials rise."""
-    return count == LANES and scratch.trial[LANES - 1] - scratch.trial[0] == LANES - 1
-
-
-@stage
-def _load(block: Record, scratch: Record, system: Record, fading: Floats, count: int) -> None:
-    """Take the draws of the first `count` of `scratch.trial`. The other lanes repeat the last."""
-    if _is_consecutive(scratch, count):
-        first = scratch.trial[0]
-        for i in range(LANES):
-            _load_draw(block, system, i, fading, first + np.uint64(i))
-    else:
-        for i in range(LANES):
-            _load_draw(block, system, i, fading, scratch.trial[min(i, count - 1)])
-    for i in range(LANES):
-        block.status[i] = NOT_CONVERGED if i < count else UNUSED
-        block.shared[i] = system.most_shared
-
-
-@inline
-def _load_draw(block: Record, system: Record, i: int, fading: Floats, trial: np.uint64) -> None:
-    block.gain[0, i] = system.snr[0] * fading[0, trial]
-    block.gain[1, i] = system.snr[1] * fading[1, trial]
-    block.gain[2, i] = lesser(system.snr[0] * fading[2, trial], system.snr[1] * fading[3, trial])
-
-
-@stage
-def _load_decisions(
-    block: Record, scratch: Record, system: Record, decisions: Floats, count: int
-) -> None:
-    for i in range(count):
-        block.shared[i] = decisions[0, scratch.trial[i]] * system.max_shared
-    for slot in range(len(decisions) - 1):
-        for i in range(count):
-            block.tau[slot, i] = decisions[1 + slot, scratch.trial[i]]
 
 
 @stage
@@ -78,7 +39,7 @@ def _defer_unsolved(block: Record, scratch: Record, waiting: int) -> int:
 @stage
 def _store_energies(block: Record, scratch: Record, count: int, energy: Floats) -> None:
     """A deferred draw is stored too, and again once it is solved."""
-    if _is_consecutive(scratch, count):
+    if is_consecutive(scratch, count):
         first = scratch.trial[0]
         for i in range(LANES):
             energy[first + np.uint64(i)] = block.energy[i]
@@ -91,7 +52,7 @@ def _store_energies(block: Record, scratch: Record, count: int, energy: Floats) 
 def _store_details(block: Record, scratch: Record, count: int, job: Job, cell: Cell) -> None:
     point, _, scheme = cell
     statuses, first = job.status[point, scheme], scratch.trial[0]
-    if not _is_consecutive(scratch, count):
+    if not is_consecutive(scratch, count):
         for i in range(count):
             statuses[scratch.trial[i]] = block.status[i]
             for row in range(len(job.outputs)):
@@ -120,7 +81,7 @@ def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, 
     """Go through the trials block by block, then through those that the solver deferred."""
     point, _, scheme = cell
     block, scratch, system = job.blocks[worker], job.scratch[worker], job.systems[point, scheme]
-    waiting = 0
+    waiting, is_first = 0, True
     while first < stop or waiting:
         is_fresh = first < stop
         count = min(LANES, stop - first if is_fresh else waiting)
@@ -132,10 +93,13 @@ def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, 
             waiting -= count
             for i in range(count):
                 scratch.trial[i] = scratch.deferred[waiting + i]
-        _load(block, scratch, system, job.fading, count)
-        if system.decisions >= 0:
-            _load_decisions(block, scratch, system, job.decisions[system.decisions], count)
-        call_compiled(job.solve_block, (block, system, is_fresh))
+        if system.widen:
+            call_compiled(system.widen, (block, scratch, system, scratch.wide, count, is_first))
+            call_compiled(system.solve_block, (block, scratch.wide, is_fresh))
+        else:
+            load(block, scratch, system, system, count)
+            call_compiled(system.solve_block, (block, system, is_fresh))
+        is_first = False
         if is_fresh:
             waiting = _defer_unsolved(block, scratch, waiting)
         if energy.size:
@@ -168,7 +132,7 @@ def _task(job: Job, index: int, worker: int) -> None:
     scratch, is_tallied = job.scratch[worker], job.counts.size > 0
     for scheme in range(job.systems.shape[1]):
         system, cell = job.systems[point, scheme], (point, part, scheme)
-        if system.deadline <= system.shortest_deadline * ROUNDING:
+        if system.is_hopeless:
             _store_outage(job, cell, worker, start, stop)
             continue
         energy = job.energy[_energy_row(job, point, worker), scheme]
@@ -177,7 +141,7 @@ def _task(job: Job, index: int, worker: int) -> None:
         for first in range(start, stop, CHUNK):
             _solve_chunk(job, cell, worker, energy, first, min(first + CHUNK, stop))
             if is_tallied:
-                tally.count_bins(scratch, job.dense[worker], job.fading, energy, first + CHUNK)
+                tally.count_bins(scratch, job.dense[worker], system, energy, first + CHUNK)
                 tally.collect_sums(scratch, job.sums[cell])
         if is_tallied:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])

@@ -11,9 +11,11 @@ import numpy as np
 from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, prefetch, to_bits
 from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.records import floats_at
 from mcsim_kernels.driver import tally_format as form
 from mcsim_kernels.relay.block import LANES, rows
-from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL, STATUSES
+from mcsim_kernels.relay.outputs import COLUMNS, INFEASIBLE, OPTIMAL, STATUSES
+from mcsim_kernels.relay.system import NEAR_MISS
 from .histogram import STARTS, clear_spans, widen_span
 
 _SUM_LANES = LANES // 4
@@ -66,7 +68,7 @@ def _add_outputs(scratch: Record, block: Record) -> None:
 
 
 @stage
-def count_bins(scratch: Record, dense: Any, fading: Floats, energy: Floats, ahead: int) -> None:
+def count_bins(scratch: Record, dense: Any, system: Record, energy: Floats, ahead: int) -> None:
     """Count the waiting bins. The draws from `ahead` on, and the places of their energies, are
     fetched meanwhile, at a pace that memory can keep up with."""
     for quantity in range(_QUANTITY_COUNT):
@@ -81,7 +83,7 @@ def count_bins(scratch: Record, dense: Any, fading: Floats, energy: Floats, ahea
             )
             if quantity < 2:
                 link = 2 * quantity + (quarter & 1)
-                prefetch(fading, link * fading.shape[1] + ahead + (i & -8))
+                prefetch(floats_at(system.links[link]), ahead + (i & -8))
             elif quantity == 2 and energy.size:
                 prefetch(energy, ahead + i)
             dense[places[0]] += 1
@@ -96,12 +98,12 @@ def add_block(
     scratch: Record, block: Record, system: Record, origin: float, counts: Integers
 ) -> None:
     """Zeros, and so the unserved draws, go to bin 0, which is not kept."""
-    served = at_relay = at_users = 0
+    served = at_relay = at_users = near_misses = 0
     for i in range(LANES):
         is_served = block.status[i] == OPTIMAL
         served += is_served
         at_relay += is_served & (block.shared[i] == 0.0)
-        at_users += is_served & (block.shared[i] == system.max_shared)
+        at_users += is_served & (lesser(block.alpha[0, i], block.alpha[1, i]) == 0.0)
     counts[OPTIMAL] += served
     counts[form.ALL_RELAY] += at_relay
     counts[form.ALL_LOCAL] += at_users
@@ -110,6 +112,10 @@ def add_block(
         for i in range(LANES):
             count += block.status[i] == status
         counts[status] += count
+    for i in range(LANES if served < LANES and system.decisions > 0 else 0):
+        is_near = block.lateness[i] < 1.0 + NEAR_MISS
+        near_misses += is_near & (block.status[i] == INFEASIBLE)
+    counts[form.NEAR_MISSES] += near_misses
     _bin_energies(scratch, block, origin)
     _add_terms(scratch, form.ENERGY, 2)
     _add_outputs(scratch, block)

@@ -3,80 +3,73 @@
 import math
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, trailing_zeros
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.records import lane
 from .block import LANES, left_bits
 from .outputs import COLUMN_COUNT, OPTIMAL, OVERFLOW
 
 
 @inline
-def _allocate_node(
-    block: Record, system: Record, node: int, i: int, speed: float, bits: float
-) -> float:
+def _allocate_node(block: Record, s: Record, node: int, i: int, speed: float, bits: float) -> float:
     """Returns the node's cost."""
+    own = s.nodes[node]
     power = block.snr[node, i] / block.gain[node, i] if block.snr[node, i] > 0.0 else 0.0
-    power = lesser(power, system.peak[node]) if power < math.inf else power  # Only rounding is cut.
-    sending = block.tau[node, i] * fma(power, system.loss, system.circuit[node])
-    computing = system.switching[node] * speed * speed * bits
+    power = lesser(power, own.peak) if power < math.inf else power  # Only rounding is cut.
+    sending = block.tau[node, i] * fma(power, s.loss, own.circuit)
+    computing = own.switching * speed * speed * bits
     block.power[node, i], block.transmit_energy[node, i] = power, sending
     block.cpu[node, i], block.computing_energy[node, i] = speed, computing
-    return system.weight[node] * (sending + computing)
+    return own.weight * (sending + computing)
 
 
 @inline
-def _allocate_lane(block: Record, system: Record, i: int, has_dvfs: bool) -> bool:
+def _allocate_lane(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
     """Returns whether the lane is served."""
-    shared, left = block.shared[i], left_bits(system, block.shared[i])
-    user_time, relay_time, speeds = (
-        system.a,
-        system.r,
-        (system.cpu[0], system.cpu[1], system.cpu[2]),
-    )
+    shared, left = block.shared[i], left_bits(s, block.shared[i])
+    user_time, relay_time = s.a, s.r
+    speeds = s.nodes[0].cpu, s.nodes[1].cpu, s.nodes[2].cpu
     if has_dvfs:
         user_time, relay_time = block.user_time[i], block.relay_time[i]
         speeds = block.cpu[0, i], block.cpu[1, i], block.cpu[2, i]
     block.tau[3, i] = greater(user_time * shared, relay_time * left - block.tau[2, i])
     block.alpha[0, i], block.alpha[1, i] = (
-        1.0 - shared / system.bits[0],
-        1.0 - shared / system.bits[1],
+        1.0 - shared / s.nodes[0].bits,
+        1.0 - shared / s.nodes[1].bits,
     )
-    users = _allocate_node(block, system, 0, i, speeds[0], shared)
-    users += _allocate_node(block, system, 1, i, speeds[1], shared)
-    block.energy[i] = energy = users + _allocate_node(block, system, 2, i, speeds[2], left)
+    users = _allocate_node(block, s, 0, i, speeds[0], shared)
+    users += _allocate_node(block, s, 1, i, speeds[1], shared)
+    block.energy[i] = energy = users + _allocate_node(block, s, 2, i, speeds[2], left)
     return (block.status[i] == OPTIMAL) & (energy < math.inf)
 
 
 @stage
 def _set_speeds(block: Record, system: Record) -> None:
     """With DVFS an idle CPU stands still, and one whose energy is free runs at its limit."""
-    for i in range(LANES if system.user_stretch == 0.0 else 0):
-        block.user_time[i] = system.a
-    for i in range(LANES if system.relay_stretch == 0.0 else 0):
-        block.relay_time[i] = system.r
-    limits, a, r = (system.cpu[0], system.cpu[1], system.cpu[2]), system.a, system.r
-    users_rest, relay_rests = system.is_adjustable[0] > 0.0, system.is_adjustable[2] > 0.0
+    users_rest, relay_rests = system.users_adjust > 0.0, system.relay_adjusts > 0.0
     for i in range(LANES):
-        users = 0.0 if users_rest & (block.shared[i] == 0.0) else a / block.user_time[i]
-        relay = (
-            0.0
-            if relay_rests & (left_bits(system, block.shared[i]) == 0.0)
-            else r / block.relay_time[i]
-        )
-        block.cpu[0, i], block.cpu[1, i] = limits[0] * users, limits[1] * users
-        block.cpu[2, i] = limits[2] * relay
+        s, shared = lane(system, i), block.shared[i]
+        block.user_time[i] = user_time = select(s.user_stretch == 0.0, s.a, block.user_time[i])
+        block.relay_time[i] = relay_time = select(s.relay_stretch == 0.0, s.r, block.relay_time[i])
+        users = 0.0 if users_rest & (shared == 0.0) else s.a / user_time
+        relay = 0.0 if relay_rests & (left_bits(s, shared) == 0.0) else s.r / relay_time
+        block.cpu[0, i], block.cpu[1, i] = s.nodes[0].cpu * users, s.nodes[1].cpu * users
+        block.cpu[2, i] = s.nodes[2].cpu * relay
 
 
 @stage
 def allocate(block: Record, system: Record) -> None:
     """Work out the cost and every output. The outputs of a draw that is not served are 0."""
     served = 0
-    if system.is_adjustable[0] or system.is_adjustable[2]:
+    if system.users_adjust or system.relay_adjusts:
         _set_speeds(block, system)
         for i in range(LANES):
-            served += _allocate_lane(block, system, i, True)
+            s = lane(system, i)
+            served += _allocate_lane(block, s, i, True)
     else:
         for i in range(LANES):
-            served += _allocate_lane(block, system, i, False)
+            s = lane(system, i)
+            served += _allocate_lane(block, s, i, False)
     if served < LANES:
         _clear_unserved(block, LANES - served)
 

@@ -5,8 +5,9 @@ import numpy as np
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import part, stage
+from mcsim_kernels.compiler.records import lane
 from .allocation import allocate
-from .block import LANES, UNUSED, mark_outages, rows
+from .block import LANES, UNUSED, mark_outages, opening_status, rows
 from .outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 
 BINARY_FIELDS = [
@@ -24,7 +25,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
         block.relay_state[0, i], block.relay_state[1, i] = block.tau[0, i], block.tau[1, i]
         block.relay_state[2, i], block.relay_state[3, i] = block.snr[0, i], block.snr[1, i]
         block.relay_state[4, i] = block.relay_time[i]
-    _solve_at(block, system, system.max_shared, may_defer)
+    _solve_at(block, system, 1.0, may_defer)
     for i in range(LANES):
         relay, local = block.relay_status[i], block.status[i]
         if (relay == NOT_CONVERGED) | (local == NOT_CONVERGED):
@@ -39,10 +40,10 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
 
 
 @stage
-def _solve_at(block: Record, system: Record, shared: float, may_defer: bool) -> None:
+def _solve_at(block: Record, system: Record, share: float, may_defer: bool) -> None:
     for i in range(LANES):
-        block.shared[i] = shared
-        block.status[i] = NOT_CONVERGED if block.status[i] != UNUSED else UNUSED
+        block.shared[i] = share * lane(system, i).max_shared
+        block.status[i] = opening_status(system, i, block.status[i] != UNUSED)
     mark_outages(block, system)
     call_compiled(system.inner_solver, (block, system, may_defer))
     allocate(block, system)

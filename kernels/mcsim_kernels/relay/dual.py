@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import greater, lesser, overwrite, select
+from mcsim_kernels.compiler.intrinsics import greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import clamp, expm1, inverse_cube_root
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start
 from .block import LANES, MAX_LEVEL, MAX_RATE, left_bits, relay_time, rows
@@ -44,14 +45,15 @@ DUAL_FIELDS = [
 @stage
 def prepare(block: Record, system: Record) -> None:
     for slot in range(3):
-        scale = 1.0 / (system.loss * system.weight[slot])
         for i in range(LANES):
             # The energy of a radio without weight is free, so that it sends at its cap.
-            block.yield_[slot, i] = lesser(block.gain[slot, i] * scale, math.inf)
+            per_cost = lane(system, i).nodes[slot].per_cost
+            block.yield_[slot, i] = lesser(block.gain[slot, i] * per_cost, math.inf)
     for i in range(LANES):
+        s = lane(system, i)
         block.split[i] = block.shared[i]
         block.mu[i] = LEAST_PRICE
-        block.user_pace[i] = system.a
+        block.user_pace[i] = s.a
 
 
 @stage
@@ -64,11 +66,17 @@ def set_stages(block: Record, system: Record) -> None:
         _set_radio(block, system, slot)
 
 
+@inline
+def _idling(s: Record, slot: int) -> float:
+    """The cost of a second of the slot's circuits."""
+    return s.nodes[slot].weight * s.nodes[slot].circuit
+
+
 @stage
 def _set_radio(block: Record, system: Record, slot: int) -> None:
     """The best rate at the price `theta`, and its response to `push`."""
-    idling = system.weight[slot] * system.circuit[slot]
     for i in range(LANES):
+        idling = _idling(lane(system, i), slot)
         level = clamp(block.yield_[slot, i] * (block.theta[i] + idling), 1e-280, MAX_LEVEL)
         block.level[slot, i], block.rate[slot, i] = level, inverse_u_start(level)
     for i in range(LANES):
@@ -76,7 +84,7 @@ def _set_radio(block: Record, system: Record, slot: int) -> None:
     for i in range(LANES):
         cap, excess = lesser(block.cap[slot, i], _FASTEST), block.level[slot, i] - 1.0
         is_free = block.rate[slot, i] < cap
-        rate = overwrite(~is_free, cap, block.rate[slot, i])
+        rate = select(~is_free, cap, block.rate[slot, i])
         slowness = 1.0 / rate
         # The defining equation gives e^-x without an exponential. It reads 0 / 0 at x = 1.
         decay = select(abs(excess) > 1e-4, (rate - 1.0) / excess, 1.0 / math.e)
@@ -88,91 +96,88 @@ def _set_radio(block: Record, system: Record, slot: int) -> None:
 @stage
 def _set_users(block: Record, system: Record) -> None:
     """mu, which is also the broadcast's price, and the users' speed."""
-    users, relay = system.user_stretch, system.relay_stretch
     for i in range(LANES):
+        s = lane(system, i)
         price, mu, pace, is_relay = (
             block.price[i],
             block.mu[i],
             block.user_pace[i],
             block.piece[i] == RELAY,
         )
-        block.mu[i] = block.theta[i] = overwrite(~is_relay, price, mu)
+        block.mu[i] = block.theta[i] = select(~is_relay, price, mu)
         block.push[i] = select(is_relay, 0.0, price)
-        block.stretched[i] = time = select(is_relay, relay, users) * inverse_cube_root(price)
-        block.user_pace[i] = overwrite(~is_relay, greater(time, system.a), pace)
-        block.user_elasticity[i] = select((time > system.a) & ~is_relay, 1.0 / 3.0, 0.0)
+        stretch = select(is_relay, s.relay_stretch, s.user_stretch)
+        block.stretched[i] = time = stretch * inverse_cube_root(price)
+        block.user_pace[i] = select(~is_relay, greater(time, s.a), pace)
+        block.user_elasticity[i] = select((time > s.a) & ~is_relay, 1.0 / 3.0, 0.0)
 
 
 @inline
-def sharing_time(block: Record, system: Record, i: int) -> float:
+def sharing_time(block: Record, s: Record, i: int) -> float:
     """The time to broadcast and compute one shared bit."""
-    return system.b * block.slowness[2, i] + block.user_pace[i]
+    return s.b * block.slowness[2, i] + block.user_pace[i]
 
 
 @inline
-def _sharing_decline(block: Record, system: Record, i: int) -> float:
-    airtime = system.b * block.slowness[2, i]
+def _sharing_decline(block: Record, s: Record, i: int) -> float:
+    airtime = s.b * block.slowness[2, i]
     return airtime * block.elasticity[2, i] + block.user_pace[i] * block.user_elasticity[i]
 
 
 @inline
-def balanced_split(block: Record, system: Record, i: int) -> float:
-    return system.total_bits / (sharing_time(block, system, i) / block.relay_pace[i] + 2.0)
+def balanced_split(block: Record, s: Record, i: int) -> float:
+    return s.total_bits / (sharing_time(block, s, i) / block.relay_pace[i] + 2.0)
+
+
+@inline
+def _adjustable_energy(s: Record) -> float:
+    return select(s.relay_stretch > 0.0, s.relay_energy, 0.0)
 
 
 @stage
 def _set_relay(block: Record, system: Record) -> None:
     """nu, and so the relay's speed and theta, as the lane's piece has them."""
-    idling = system.weight[2] * system.circuit[2]
     for i in range(LANES):  # The cost of a shared bit, less that of the users at full speed.
+        s = lane(system, i)
         mu, pace = block.mu[i], block.user_pace[i]
         radiated = expm1(block.rate[2, i]) / block.yield_[2, i]
-        sending = system.b * block.slowness[2, i] * (radiated + idling + mu)
-        block.budget[i] = lesser(sending + mu * pace * (1.5 if pace > system.a else 1.0), 1e305)
-    # At this price and this cost for two bits, the relay reaches its full speed.
-    is_adjustable, per_time = system.relay_stretch > 0.0, 0.5 / system.r
-    full_price = 2.0 * system.relay_energy / system.r if is_adjustable else 0.0
-    full_cost = 6.0 * system.relay_energy if is_adjustable else 0.0
-    user_energy, full_saving, twice_relay = (
-        system.user_energy,
-        system.saving,
-        2.0 * system.relay_energy,
-    )
-    most_bits = system.max_shared
+        sending = s.b * block.slowness[2, i] * (radiated + _idling(s, 2) + mu)
+        block.budget[i] = lesser(sending + mu * pace * (1.5 if pace > s.a else 1.0), 1e305)
     for i in range(LANES):  # The relay's time per bit: to break even, or to end with the users.
-        piece, is_slowed, split = block.piece[i], block.user_pace[i] > system.a, block.split[i]
-        time, stretched = sharing_time(block, system, i), block.stretched[i]
-        cost = block.budget[i] + (0.0 if is_slowed else user_energy)
+        s = lane(system, i)
+        piece, is_slowed, split = block.piece[i], block.user_pace[i] > s.a, block.split[i]
+        time, stretched = sharing_time(block, s, i), block.stretched[i]
+        cost = block.budget[i] + (0.0 if is_slowed else s.user_energy)
         breaks_even, per_cost = (piece == START) | (piece == BALANCED), 1.0 / cost
-        even_pace = system.r * math.sqrt(full_cost * per_cost) if breaks_even else math.inf
-        most = most_bits if piece == BALANCED else split
-        last_pace = math.inf if piece == START else most * time / left_bits(system, most)
+        full_cost = 6.0 * _adjustable_energy(s)  # At this for two bits it reaches full speed.
+        even_pace = s.r * math.sqrt(full_cost * per_cost) if breaks_even else math.inf
+        most = s.max_shared if piece == BALANCED else split
+        last_pace = math.inf if piece == START else most * time / left_bits(s, most)
         pace = stretched if piece == RELAY else lesser(even_pace, last_pace)
-        is_free = is_adjustable & (pace > system.r)
-        block.relay_pace[i] = pace = select(is_free, lesser(pace, 1e150), system.r)
+        is_free = (s.relay_stretch > 0.0) & (pace > s.r)
+        block.relay_pace[i] = pace = select(is_free, lesser(pace, 1e150), s.r)
         block.is_between[i] = (piece == BALANCED) & (pace < last_pace)
-        block.demand[i] = twice_relay if is_slowed else full_saving
+        block.demand[i] = select(is_slowed, 2.0 * s.relay_energy, s.saving)
 
         when_even, when_last = (
             0.5 * block.mu[i] * time * per_cost,
-            _sharing_decline(block, system, i) / time,
+            _sharing_decline(block, s, i) / time,
         )
         elasticity = (
             1.0 / 3.0 if piece == RELAY else when_even if even_pace < last_pace else when_last
         )
         block.relay_elasticity[i] = elasticity if is_free else 0.0
     for i in range(LANES):
+        s = lane(system, i)
         piece, mu, price, pace = block.piece[i], block.mu[i], block.price[i], block.relay_pace[i]
+        per_time = 0.5 / s.r
+        full_price = 2.0 * _adjustable_energy(s) / s.r  # The relay then reaches full speed.
         even_price = (block.budget[i] - block.demand[i]) * per_time
         even_price = even_price if (piece == START) | (piece == BALANCED) else 0.0
-        speed, even_rise = system.r / pace, mu * sharing_time(block, system, i) * per_time
-        nu = (
-            full_price * speed * speed * speed
-            if pace > system.r
-            else greater(even_price, full_price)
-        )
+        speed, even_rise = s.r / pace, mu * sharing_time(block, s, i) * per_time
+        nu = full_price * speed * speed * speed if pace > s.r else greater(even_price, full_price)
         free_rise = 3.0 * nu * block.relay_elasticity[i]
-        rise = free_rise if pace > system.r else even_rise if nu > full_price else 0.0
+        rise = free_rise if pace > s.r else even_rise if nu > full_price else 0.0
         block.nu[i] = nu = select(piece == RELAY, price, lesser(nu, MAX_LEVEL))
         block.theta[i] = select(piece == RELAY, nu, mu + nu)
         block.push[i] = select(piece == RELAY, nu, mu + lesser(rise, MAX_LEVEL))
@@ -182,35 +187,36 @@ def _set_relay(block: Record, system: Record) -> None:
 def add_up(block: Record, system: Record) -> None:
     """Time at a cap is taken out of both sides, which leaves an equation that is nearly a power."""
     for i in range(LANES):
-        piece, time, pace = block.piece[i], sharing_time(block, system, i), block.relay_pace[i]
-        decline, stretching = _sharing_decline(block, system, i), block.relay_elasticity[i]
-        fixed = system.b * block.slowness[2, i] if block.elasticity[2, i] == 0.0 else 0.0
-        fixed += system.a if block.user_elasticity[i] == 0.0 else 0.0
+        s = lane(system, i)
+        piece, time, pace = block.piece[i], sharing_time(block, s, i), block.relay_pace[i]
+        decline, stretching = _sharing_decline(block, s, i), block.relay_elasticity[i]
+        fixed = s.b * block.slowness[2, i] if block.elasticity[2, i] == 0.0 else 0.0
+        fixed += s.a if block.user_elasticity[i] == 0.0 else 0.0
         share = 1.0 / (time + 2.0 * pace)
-        balanced = lesser(system.total_bits * (pace * share), system.max_shared)
+        balanced = lesser(s.total_bits * (pace * share), s.max_shared)
         is_between = block.is_between[i] != 0
-        split = select(piece == BALANCED, system.max_shared, block.split[i])
-        block.split[i] = split = overwrite(is_between, balanced, split)
+        split = select(piece == BALANCED, s.max_shared, block.split[i])
+        block.split[i] = split = select(is_between, balanced, split)
 
         busy, busy_decline, busy_fixed = split * time, split * decline, split * fixed
         if is_between:
             busy_decline = split * (
                 2.0 * (pace * share) * decline + time * (time * share) * stretching
             )
-            least = system.total_bits * system.r * fixed / (fixed + 2.0 * system.r)
+            least = s.total_bits * s.r * fixed / (fixed + 2.0 * s.r)
             busy_fixed = 0.0 if stretching > 0.0 else least
         if piece == RELAY:
-            busy = left_bits(system, split) * pace
+            busy = left_bits(s, split) * pace
             busy_decline, busy_fixed = busy * stretching, 0.0 if stretching > 0.0 else busy
-        bits = system.b if piece != BROADCAST else 0.0
-        first = bits * system.bits[0] * block.slowness[0, i]
-        second = bits * system.bits[1] * block.slowness[1, i]
+        bits = s.b if piece != BROADCAST else 0.0
+        first = bits * s.nodes[0].bits * block.slowness[0, i]
+        second = bits * s.nodes[1].bits * block.slowness[1, i]
         capped = first if block.elasticity[0, i] == 0.0 else 0.0
         capped += busy_fixed + (second if block.elasticity[1, i] == 0.0 else 0.0)
-        allowed = relay_time(system, split) if piece == BROADCAST else system.deadline
+        allowed = relay_time(s, split) if piece == BROADCAST else s.deadline
         busy_decline += first * block.elasticity[0, i] + second * block.elasticity[1, i]
         # On the piece EVEN the saving is to meet the cost, both of which are in place already.
         is_timed, saving, cost = piece != EVEN, block.demand[i], block.budget[i]
-        block.demand[i] = overwrite(is_timed, first + second + busy - capped, saving)
-        block.budget[i] = overwrite(is_timed, allowed - capped, cost)
+        block.demand[i] = select(is_timed, first + second + busy - capped, saving)
+        block.budget[i] = select(is_timed, allowed - capped, cost)
         block.decline[i] = select(is_timed, busy_decline, saving * (block.mu[i] * time / cost))

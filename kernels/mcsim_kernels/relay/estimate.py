@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, overwrite
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths import single
 from mcsim_kernels.maths.elementary import exp
 from mcsim_kernels.maths.lambert import u
 from mcsim_kernels.maths.single import FOUR, HALF, ONE, SIX, THREE, TWO, ZERO
-from .block import LANES, chooses_split, relay_time, rows
+from .block import LANES, chooses_split, distinct_lanes, relay_time, rows
 
 # m is none or as given; m fills the users' deadline; m is balanced; m = M.
 FIXED, FILLING, BOTH_BIND, ALL_SHARED = map(np.float32, range(4))
@@ -30,7 +31,7 @@ ESTIMATE_FIELDS = [
     *rows("base", "limit", "speed", count=3, kind=np.float32),  # The speed is U.
     *rows("second_slope", "third_slope", "third_load", "allowance", kind=np.float32),
     *rows("margin", "regime", "even_rate", kind=np.float32),  # margin is D g_3 / b - 1
-    *rows("base_time", "estimate", "third_level", kind=np.float32),
+    *rows("base_time", "estimate", "third_level", "growth", kind=np.float32),
     *rows("rise", count=3, kind=np.float32),  # d speed / d ln p
     # Of the slots below their limits: the time, -p d(time)/dp and p^2 d2(time)/dp2, and the
     # fraction by which that time is too long.
@@ -39,43 +40,37 @@ ESTIMATE_FIELDS = [
 
 
 @inline
-def offsets(system: Record) -> tuple[float, float]:
-    """The broadcast acts as a slot whose rate is greater by this: in regime 1, and in regime 2."""
-    return system.b / system.a, system.b / (system.a + 2.0 * system.r)
-
-
-@inline
-def balanced_terms(system: Record) -> tuple[float, float, float]:
-    """If both deadlines bind, tau_3 + tau_4 = fixed + load / (x_3 + offset), and the broadcast's
-    level takes a part of theta. Returns fixed, load and that part."""
-    per_time, work = 1.0 / (system.a + 2.0 * system.r), system.r * system.total_bits
-    part = 2.0 * system.r * per_time
-    return work * system.a * per_time, work * part * system.b * per_time, part
+def offset_in(s: Record, regime: Any) -> float:
+    """The broadcast acts as a slot whose rate is greater by this."""
+    balanced = select(regime == BOTH_BIND, s.balanced_offset, 0.0)
+    return select(regime == FILLING, s.filling_offset, balanced)
 
 
 @inline
 def _shift(offset: float) -> tuple[Any, Any]:
     """u(x) + offset * expm1(x) = y is solved by `_set_third_speed` from floor + growth * y."""
-    if offset > _LARGE_OFFSET:
-        return ONE, np.float32(1.0 / (offset - 1.0))
-    return np.float32(u(offset)), np.float32(exp(offset))
+    is_large = offset > _LARGE_OFFSET
+    floor = select(is_large, 1.0, u(offset))
+    return np.float32(floor), np.float32(select(is_large, 1.0 / (offset - 1.0), exp(offset)))
 
 
 @stage
-def _set_third_speed(block: Record, offset: float) -> None:
+def _set_third_speed(block: Record, system: Record, regime: Any) -> None:
     """The speed is U(level). With a large offset, where e^offset could overflow, it is
     x + offset with e^x (1 + x / (offset - 1)) = level."""
     for i in range(LANES):
         block.speed[2, i] = single.inverse_u_start(block.third_level[i])
     for i in range(LANES):
         block.speed[2, i] = single.inverse_u_end(block.speed[2, i])
-    if offset > _LARGE_OFFSET:
-        scale = np.float32(offset - 1.0)
-        for i in range(LANES):
-            target = single.log1p(block.third_level[i] - ONE)
-            rate = _newton(_newton(target * scale / (scale + ONE), target, scale), target, scale)
-            if block.regime[i] == BOTH_BIND:
-                block.speed[2, i] = rate + scale + ONE
+    large = 0
+    for i in range(distinct_lanes(system)):
+        large += offset_in(lane(system, i), regime) > _LARGE_OFFSET
+    for i in range(LANES if large else 0):
+        offset = offset_in(lane(system, i), regime)
+        scale, target = np.float32(offset - 1.0), single.log1p(block.third_level[i] - ONE)
+        rate = _newton(_newton(target * scale / (scale + ONE), target, scale), target, scale)
+        is_taken = (block.regime[i] == BOTH_BIND) & (offset > _LARGE_OFFSET)
+        block.speed[2, i] = select(is_taken, rate + scale + ONE, block.speed[2, i])
 
 
 @inline
@@ -86,23 +81,24 @@ def _newton(rate: Any, target: float, scale: Any) -> float:
 
 
 @inline
-def _loads(system: Record) -> tuple[Any, Any]:
-    scale = system.b / system.deadline
-    return np.float32(scale * system.bits[0]), np.float32(scale * system.bits[1])
+def _loads(s: Record) -> tuple[Any, Any]:
+    return np.float32(s.nodes[0].load), np.float32(s.nodes[1].load)
 
 
 @stage
 def choose_regime(block: Record, system: Record) -> None:
     """Both deadlines bind above a threshold price. The time taken at it tells the regime."""
-    first, second = offsets(system)
-    floor, growth = _shift(first)
-    offset, per_offset = np.float32(first), np.float32(1.0 / first)
-    first_bit = np.float32(-0.5 * system.b / system.r)
     for i in range(LANES):
-        block.third_level[i] = fma(growth * offset, greater(block.margin[i], ZERO), floor)
+        offset = lane(system, i).filling_offset
+        floor, growth = _shift(offset)
+        margin = greater(block.margin[i], ZERO)
+        block.third_level[i] = fma(growth * np.float32(offset), margin, floor)
         block.regime[i] = BOTH_BIND  # At the threshold they do.
-    _set_third_speed(block, first)
+    _set_third_speed(block, system, FILLING)
     for i in range(LANES):
+        s = lane(system, i)
+        offset, per_offset = np.float32(s.filling_offset), np.float32(1.0 / s.filling_offset)
+        first_bit = np.float32(-0.5 * s.b / s.r)
         margin, speed = block.margin[i], block.speed[2, i]
         rate = lesser(greater(speed - offset, ZERO), block.limit[2, i])
         even = (fma(margin, rate, rate) - single.expm1(rate)) / fma(rate, per_offset, ONE)
@@ -113,19 +109,16 @@ def choose_regime(block: Record, system: Record) -> None:
         block.base[1, i] = level = threshold * block.second_slope[i]
         block.speed[0, i] = single.inverse_u_start(threshold)
         block.speed[1, i] = single.inverse_u_start(level)
-
-    fixed, load, share = balanced_terms(system)
-    per_deadline, (first_load, second_load) = 1.0 / system.deadline, _loads(system)
-    floor, growth = _shift(second)
-    offset, part = np.float32(second), np.float32(share)
-    both_load, both_allowance = (
-        np.float32(load * per_deadline),
-        np.float32(1.0 - fixed * per_deadline),
-    )
-    all_load = np.float32(system.b * system.max_shared * per_deadline)
-    all_allowance = np.float32(1.0 - system.a * system.max_shared * per_deadline)
-    none_allowance = np.float32(1.0 - relay_time(system, 0.0) * per_deadline)
     for i in range(LANES):
+        s = lane(system, i)
+        (first_load, second_load), (floor, growth) = _loads(s), _shift(s.balanced_offset)
+        offset, part = np.float32(s.balanced_offset), np.float32(s.balanced_part)
+        both_load = np.float32(s.balanced_load * s.per_deadline)
+        both_allowance = np.float32(1.0 - s.balanced_fixed * s.per_deadline)
+        all_load = np.float32(s.b * s.max_shared * s.per_deadline)
+        all_allowance = np.float32(1.0 - s.a * s.max_shared * s.per_deadline)
+        none_allowance = np.float32(1.0 - relay_time(s, 0.0) * s.per_deadline)
+
         rate = block.even_rate[i]
         uplinks = first_load / lesser(single.inverse_u_end(block.speed[0, i]), block.limit[0, i])
         uplinks += second_load / lesser(single.inverse_u_end(block.speed[1, i]), block.limit[1, i])
@@ -135,23 +128,25 @@ def choose_regime(block: Record, system: Record) -> None:
         regime = BOTH_BIND if both_bind else FILLING if fills else ALL_SHARED if shares else FIXED
         level = greater(fma(part, block.base[2, i], offset * block.margin[i]), ZERO)
         block.regime[i], block.base_time[i] = regime, time if both_bind else _NEVER
-        block.base[0, i] = overwrite(~(both_bind | fills), ZERO, block.base[0, i])
-        block.base[1, i] = overwrite(~(both_bind | fills), ZERO, block.base[1, i])
+        block.base[0, i] = select(~(both_bind | fills), ZERO, block.base[0, i])
+        block.base[1, i] = select(~(both_bind | fills), ZERO, block.base[1, i])
         block.base[2, i] = fma(growth, level, floor) if both_bind else ZERO
         block.third_slope[i] *= part if both_bind else ONE
+        block.growth[i] = growth if both_bind else ONE
         block.limit[2, i] += offset if both_bind else ZERO
         block.third_load[i] = both_load if both_bind else all_load if shares else ZERO
         block.allowance[i] = (
             both_allowance if both_bind else all_allowance if shares else none_allowance
         )
     for i in range(LANES):
+        first_load, second_load = _loads(lane(system, i))
         price = _guess(block, first_load, second_load, i)
         # Above a threshold, the base supplies a part of the level.
         gap = (ONE - block.allowance[i] / block.base_time[i]) * (
             TWO + _mean_rate(block, first_load, second_load, i)
         )
         price *= lesser(greater(gap / fma(HALF, gap, ONE), _LEAST_PART), ONE)
-        block.third_slope[i] *= growth if block.regime[i] == BOTH_BIND else ONE
+        block.third_slope[i] *= block.growth[i]
         block.estimate[i] = ZERO if block.regime[i] == FILLING else price
 
 
@@ -173,8 +168,8 @@ def _guess(block: Record, first_load: float, second_load: float, i: int) -> floa
 
 @stage
 def keep_split(block: Record, system: Record) -> None:
-    first_load, second_load = _loads(system)
     for i in range(LANES):
+        first_load, second_load = _loads(lane(system, i))
         block.base[0, i] = block.base[1, i] = block.base[2, i] = ZERO
         block.estimate[i] = _guess(block, first_load, second_load, i)
 
@@ -182,7 +177,6 @@ def keep_split(block: Record, system: Record) -> None:
 @stage
 def share_time(block: Record, system: Record, has_broadcast: bool, steps: int) -> None:
     """Take Halley's steps on 1 / time, which is nearly linear in ln p, and leave the speeds."""
-    loads = _loads(system)
     for steps_left in range(steps - 1, -1, -1):
         for i in range(LANES):
             price = block.estimate[i]
@@ -195,12 +189,12 @@ def share_time(block: Record, system: Record, has_broadcast: bool, steps: int) -
                 block.third_level[i] = fma(
                     block.third_slope[i], block.estimate[i], block.base[2, i]
                 )
-            _set_third_speed(block, offsets(system)[1] if chooses_split(system) else 0.0)
+            _set_third_speed(block, system, BOTH_BIND if chooses_split(system) else FIXED)
             for i in range(LANES):
-                _add_up(block, loads, i, True)
+                _add_up(block, _loads(lane(system, i)), i, True)
         else:
             for i in range(LANES):
-                _add_up(block, loads, i, False)
+                _add_up(block, _loads(lane(system, i)), i, False)
         if steps_left:
             for i in range(LANES):
                 _take_step(block, i)

@@ -9,6 +9,7 @@ import numpy as np
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import greater, lesser
 from mcsim_kernels.compiler.jit import inline, part, stage
+from mcsim_kernels.compiler.records import lane
 from .block import (
     LANES,
     balanced_bits,
@@ -59,7 +60,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
 
 @stage
 def _choose_piece(block: Record, system: Record) -> None:
-    is_free, most_bits = chooses_split(system), system.max_shared
+    is_free = chooses_split(system)
     for i in range(LANES):
         piece = SHARED if block.shared[i] > 0.0 else RELAY
         block.piece[i], block.price[i], block.step[i] = (
@@ -72,50 +73,51 @@ def _choose_piece(block: Record, system: Record) -> None:
         return
     set_stages(block, system)
     for i in range(LANES):
-        filling = 0.5 * (system.total_bits - _spare_time(block, system, i) / block.relay_pace[i])
-        most = lesser(balanced_split(block, system, i), most_bits)
-        guess, is_worthwhile = _likely_split(block, system, i), block.nu[i] == 0.0
+        s = lane(system, i)
+        filling = 0.5 * (s.total_bits - _spare_time(block, s, i) / block.relay_pace[i])
+        most = lesser(balanced_split(block, s, i), s.max_shared)
+        guess, is_worthwhile = _likely_split(block, s, i), block.nu[i] == 0.0
         is_none = (block.cap[2, i] == 0.0) | (~is_worthwhile & (filling <= 0.0))
         # Then the relay's deadline alone binds, and m fills it.
         is_found = ~is_none & ~is_worthwhile & (filling <= most)
         block.piece[i] = (
             RELAY if is_none else EVEN if is_worthwhile else START if is_found else BALANCED
         )
-        filling = rounded_up(system, filling)
+        filling = rounded_up(s, filling)
         block.split[i] = (
-            0.0 if is_none else most_bits if is_worthwhile else filling if is_found else guess
+            0.0 if is_none else s.max_shared if is_worthwhile else filling if is_found else guess
         )
         block.is_searching[i] &= ~is_found
 
 
 @inline
-def _likely_split(block: Record, system: Record, i: int) -> float:
+def _likely_split(block: Record, s: Record, i: int) -> float:
     """For the first guess of a price at which both deadlines bind."""
-    return 0.9 * balanced_bits(system, block.cap[2, i])
+    return 0.9 * balanced_bits(s, block.cap[2, i])
 
 
 @inline
-def _spare_time(block: Record, system: Record, i: int) -> float:
-    first, second = system.bits[0] * block.slowness[0, i], system.bits[1] * block.slowness[1, i]
-    return system.deadline - system.b * (first + second)
+def _spare_time(block: Record, s: Record, i: int) -> float:
+    first, second = s.nodes[0].bits * block.slowness[0, i], s.nodes[1].bits * block.slowness[1, i]
+    return s.deadline - s.b * (first + second)
 
 
 @stage
 def _go_on(block: Record, system: Record) -> None:
-    most_bits = system.max_shared
     for i in range(LANES):
+        s = lane(system, i)
         # A lane that is still searching is deferred, or has not converged.
         is_open = (
             (block.is_open[i] != 0)
             & (block.is_searching[i] == 0)
             & (block.status[i] == NOT_CONVERGED)
         )
-        piece, split, time = block.piece[i], block.split[i], sharing_time(block, system, i)
+        piece, split, time = block.piece[i], block.split[i], sharing_time(block, s, i)
         filling, guess = (
-            lesser(_spare_time(block, system, i) / time, most_bits),
-            _likely_split(block, system, i),
+            lesser(_spare_time(block, s, i) / time, s.max_shared),
+            _likely_split(block, s, i),
         )
-        is_short = filling < lesser(balanced_split(block, system, i), most_bits)
+        is_short = filling < lesser(balanced_split(block, s, i), s.max_shared)
         is_fixed = (piece == SHARED) | ((piece == BALANCED) & (block.is_between[i] == 0))
         is_idle = (block.price[i] <= LEAST_PRICE) & (block.nu[i] > 0.0)
 
@@ -123,11 +125,9 @@ def _go_on(block: Record, system: Record) -> None:
         # The users have time to spare, and the relay can use it.
         following = RELAY if is_fixed & is_idle else following
         # The relay is late even at full speed.
-        following = (
-            BROADCAST if is_fixed & (split * time < relay_time(system, split)) else following
-        )
+        following = BROADCAST if is_fixed & (split * time < relay_time(s, split)) else following
         # If the users' deadline alone binds, m fills it.
-        after_even = SHARED if filling == most_bits else BALANCED if is_short else EVEN
+        after_even = SHARED if filling == s.max_shared else BALANCED if is_short else EVEN
         following = after_even if piece == EVEN else following
         block.split[i] = (guess if is_short else filling) if piece == EVEN else split
         block.is_open[i], block.piece[i] = is_open, following if is_open else piece
@@ -138,13 +138,14 @@ def _go_on(block: Record, system: Record) -> None:
 def _finish(block: Record, system: Record) -> None:
     """Apply the last step to the times themselves, so that they fill the deadline."""
     for i in range(LANES):
+        s = lane(system, i)
         step = block.step[i]
         block.is_open[i] &= block.is_searching[i] == 0
         block.user_pace[i] = greater(
-            block.user_pace[i] * (1.0 - block.user_elasticity[i] * step), system.a
+            block.user_pace[i] * (1.0 - block.user_elasticity[i] * step), s.a
         )
         block.relay_pace[i] = greater(
-            block.relay_pace[i] * (1.0 - block.relay_elasticity[i] * step), system.r
+            block.relay_pace[i] * (1.0 - block.relay_elasticity[i] * step), s.r
         )
     for slot in range(3):
         for i in range(LANES):
@@ -152,8 +153,9 @@ def _finish(block: Record, system: Record) -> None:
             block.rate[slot, i] = rate = lesser(rate, block.cap[slot, i])
             block.slowness[slot, i] = 1.0 / rate
     for i in range(LANES):
+        s = lane(system, i)
         is_between, split = block.is_between[i] != 0, block.split[i]
-        balanced = rounded_up(system, balanced_split(block, system, i))
+        balanced = rounded_up(s, balanced_split(block, s, i))
         shared = balanced if is_between else split
         if block.is_open[i]:
             block.shared[i] = shared
@@ -161,7 +163,8 @@ def _finish(block: Record, system: Record) -> None:
             block.status[i] = OPTIMAL
     for slot in range(3):
         for i in range(LANES):
-            bits = slot_bits(block, system, slot, i)
-            time, snr = system.b * bits * block.slowness[slot, i], snr_at(block.rate[slot, i])
+            s = lane(system, i)
+            bits = slot_bits(block, s, slot, i)
+            time, snr = s.b * bits * block.slowness[slot, i], snr_at(block.rate[slot, i])
             time, snr = (time, snr) if bits > 0.0 else (0.0, 0.0)
             set_slot(block, slot, i, block.is_open[i] != 0, time, snr)

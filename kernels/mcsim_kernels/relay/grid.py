@@ -8,6 +8,7 @@ import math
 
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.jit import inline, part, stage
+from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import GOLDEN, clamp, exp, log, log1p, rough_geometric_mean
 from mcsim_kernels.maths.lambert import inverse_u_end, inverse_u_start, u
 from .block import (
@@ -46,7 +47,8 @@ BISECTIONS = 22
 def solve(block: Record, system: Record, _may_defer: bool) -> None:
     """If the solver is not to choose m, it is 0 in all lanes or M in all."""
     for i in range(LANES):
-        block.cap[2, i] = min(block.cap[2, i], useful_rate(system, system.max_shared))
+        s = lane(system, i)
+        block.cap[2, i] = min(block.cap[2, i], useful_rate(s, s.max_shared))
     if block.shared[0] == 0.0:
         for i in range(LANES):
             block.rate[2, i] = 0.0
@@ -65,8 +67,9 @@ def solve(block: Record, system: Record, _may_defer: bool) -> None:
         block.status[i] = outcome if block.status[i] == NOT_CONVERGED else block.status[i]
     for slot in range(3):
         for i in range(LANES):
-            bits = slot_bits(block, system, slot, i)
-            block.tau[slot, i] = broadcast_time(system, bits, block.rate[slot, i])
+            s = lane(system, i)
+            bits = slot_bits(block, s, slot, i)
+            block.tau[slot, i] = broadcast_time(s, bits, block.rate[slot, i])
             block.snr[slot, i] = snr_at(block.rate[slot, i]) if bits > 0.0 else 0.0
 
 
@@ -77,16 +80,18 @@ def _power(rate: float, gain: float) -> float:
 
 @stage
 def _scale_grid(block: Record, system: Record) -> None:
-    natural_rate = system.b * system.max_shared / system.deadline
+    is_free = chooses_split(system)
     for i in range(LANES):
-        spare = system.deadline - uplink_time(system, block.cap[0, i], block.cap[1, i])
-        needed = max(relay_time(system, 0.0) - spare, 0.0) / (2.0 * system.r)
-        needed = needed if chooses_split(system) else system.max_shared
+        s = lane(system, i)
+        spare = s.deadline - uplink_time(s, block.cap[0, i], block.cap[1, i])
+        needed = max(relay_time(s, 0.0) - spare, 0.0) / (2.0 * s.r)
+        needed = needed if is_free else s.max_shared
         finite_rate = min(log1p(MAX_LEVEL * min(block.gain[2, i], 1.0)), MAX_RATE)
         highest = min(block.cap[2, i], finite_rate)
-        lowest = clamp(system.b * needed / (spare - system.a * needed), 0.0, highest)
+        lowest = clamp(s.b * needed / (spare - s.a * needed), 0.0, highest)
         width = max(highest - lowest, 1e-280)
         block.lowest[i], block.highest[i] = lowest, highest
+        natural_rate = s.b * s.max_shared / s.deadline
         block.origin[i] = log(GRID_SPAN * min(natural_rate, width))
         # The last point lies just beyond the highest rate, so that it is clamped to it.
         block.spacing[i] = (log(width) + 1e-9 - block.origin[i]) / (GRID_POINTS - 1)
@@ -145,20 +150,22 @@ def _narrow(block: Record, i: int) -> None:
 def _evaluate(block: Record, system: Record) -> None:
     """The least energy at the relay power that `position` stands for."""
     for i in range(LANES):
+        s = lane(system, i)
         block.rate[2, i] = min(block.lowest[i] + exp(block.position[i]), block.highest[i])
-        block.shared[i] = system.max_shared
+        block.shared[i] = s.max_shared
     if chooses_split(system):
         _choose_candidate(block, system)
     _split_uplinks(block, system)
     for i in range(LANES):
+        s = lane(system, i)
         rate_1, rate_2, rate = block.rate[0, i], block.rate[1, i], block.rate[2, i]
         shared = block.shared[i]
-        broadcast = broadcast_time(system, shared, rate) * _power(rate, block.gain[2, i])
+        broadcast = broadcast_time(s, shared, rate) * _power(rate, block.gain[2, i])
         energy = (
-            system.b * system.bits[0] / rate_1 * _power(rate_1, block.gain[0, i])
-            + system.b * system.bits[1] / rate_2 * _power(rate_2, block.gain[1, i])
+            s.b * s.nodes[0].bits / rate_1 * _power(rate_1, block.gain[0, i])
+            + s.b * s.nodes[1].bits / rate_2 * _power(rate_2, block.gain[1, i])
             + broadcast
-            + (shared * system.user_energy + left_bits(system, shared) * system.relay_energy)
+            + (shared * s.user_energy + left_bits(s, shared) * s.relay_energy)
         )
         block.energy[i] = energy if energy < math.inf else math.inf
 
@@ -172,21 +179,23 @@ def _choose_candidate(block: Record, system: Record) -> None:
     side's stationary point picks the winner without a bisection for each of the others.
     """
     for i in range(LANES):
-        time_per_bit = system.b / block.rate[2, i]
+        s = lane(system, i)
+        time_per_bit = s.b / block.rate[2, i]
         power = _power(block.rate[2, i], block.gain[2, i])
-        varphi = block.varphi[i] = 0.5 * (system.saving - power * time_per_bit)
-        omega = time_per_bit + system.a
-        block.theta[i] = 2.0 * varphi / omega if varphi > 0.0 else -varphi / system.r
+        varphi = block.varphi[i] = 0.5 * (s.saving - power * time_per_bit)
+        omega = time_per_bit + s.a
+        block.theta[i] = 2.0 * varphi / omega if varphi > 0.0 else -varphi / s.r
     _set_uplink_rates(block)
-    # Uplinks at their caps need all of their time, so rounding must not leave them less.
-    deadline = system.deadline - 1e-15 * (system.deadline + relay_time(system, 0.0))
     for i in range(LANES):
+        s = lane(system, i)
+        # Uplinks at their caps need all of their time, so rounding must not leave them less.
+        deadline = s.deadline - 1e-15 * (s.deadline + relay_time(s, 0.0))
         rate_1 = min(block.rate[0, i], block.cap[0, i])
         rate_2 = min(block.rate[1, i], block.cap[1, i])
-        spare, rate = deadline - uplink_time(system, rate_1, rate_2), block.rate[2, i]
-        balanced = rounded_up(system, balanced_bits(system, rate))
-        users_last = clamp(spare / (system.b / rate + system.a), balanced, system.max_shared)
-        relay_last = clamp(0.5 * (system.total_bits - spare / system.r), 0.0, balanced)
+        spare, rate = deadline - uplink_time(s, rate_1, rate_2), block.rate[2, i]
+        balanced = rounded_up(s, balanced_bits(s, rate))
+        users_last = clamp(spare / (s.b / rate + s.a), balanced, s.max_shared)
+        relay_last = clamp(0.5 * (s.total_bits - spare / s.r), 0.0, balanced)
         shared = users_last if block.varphi[i] > 0.0 else relay_last
         block.shared[i] = shared if rate > 0.0 else 0.0
 
@@ -205,11 +214,11 @@ def _set_uplink_rates(block: Record) -> None:
 @stage
 def _split_uplinks(block: Record, system: Record) -> None:
     """Bisect theta until the uplinks fill the time that the broadcast and computing leave."""
-    # A search would otherwise favour the points where rounding overruns the deadline.
-    deadline = system.deadline * (1.0 - 5e-16)
     for i in range(LANES):
-        time = deadline - busy_time(system, block.shared[i], block.rate[2, i])
-        level = u(clamp(system.b * system.total_bits / time, 0.0, MAX_RATE))
+        s = lane(system, i)
+        # A search would otherwise favour the points where rounding overruns the deadline.
+        time = s.deadline * (1.0 - 5e-16) - busy_time(s, block.shared[i], block.rate[2, i])
+        level = u(clamp(s.b * s.total_bits / time, 0.0, MAX_RATE))
         block.uplinks[i] = time
         block.theta_low[i] = min(level / max(block.gain[0, i], block.gain[1, i]), MAX_LEVEL)
         block.theta_high[i] = min(level / min(block.gain[0, i], block.gain[1, i]), MAX_LEVEL)
@@ -218,24 +227,26 @@ def _split_uplinks(block: Record, system: Record) -> None:
             block.theta[i] = rough_geometric_mean(block.theta_low[i], block.theta_high[i])
         _set_uplink_rates(block)
         for i in range(LANES):
-            is_slow = uplink_time(system, block.rate[0, i], block.rate[1, i]) > block.uplinks[i]
+            s = lane(system, i)
+            is_slow = uplink_time(s, block.rate[0, i], block.rate[1, i]) > block.uplinks[i]
             block.theta_low[i] = block.theta[i] if is_slow else block.theta_low[i]
             block.theta_high[i] = block.theta_high[i] if is_slow else block.theta[i]
     for i in range(LANES):
-        _fill_uplinks(block, system, i)
+        s = lane(system, i)
+        _fill_uplinks(block, s, i)
 
 
 @inline
-def _fill_uplinks(block: Record, system: Record, i: int) -> None:
+def _fill_uplinks(block: Record, s: Record, i: int) -> None:
     """Stretch both slots to fill their time exactly; a capped one takes what it needs first."""
     time, cap_1, cap_2 = block.uplinks[i], block.cap[0, i], block.cap[1, i]
-    nats_1, nats_2 = system.b * system.bits[0], system.b * system.bits[1]
-    speed_up = uplink_time(system, block.rate[0, i], block.rate[1, i]) / time
+    nats_1, nats_2 = s.b * s.nodes[0].bits, s.b * s.nodes[1].bits
+    speed_up = uplink_time(s, block.rate[0, i], block.rate[1, i]) / time
     rate_1, rate_2 = block.rate[0, i] * speed_up, block.rate[1, i] * speed_up
     if rate_1 > cap_1:
         rate_1, rate_2 = cap_1, nats_2 / (time - nats_1 / cap_1)
     elif rate_2 > cap_2:
         rate_1, rate_2 = nats_1 / (time - nats_2 / cap_2), cap_2
-    fits = uplink_time(system, cap_1, cap_2) <= time
+    fits = uplink_time(s, cap_1, cap_2) <= time
     block.rate[0, i] = min(abs(rate_1), cap_1) if fits else math.inf
     block.rate[1, i] = min(abs(rate_2), cap_2) if fits else math.inf

@@ -1,7 +1,6 @@
 """Which solver serves a system and a scheme, and the block that they all work in."""
 
 import math
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -10,11 +9,12 @@ import numpy as np
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import address_of, part
-from . import binary, equal_time, exact, grid, shortcut, timed
+from mcsim_kernels.compiler.records import wide_example
+from . import binary, decided, equal_time, exact, grid, shortcut, timed
 from .allocation import allocate
 from .block import BLOCK_FIELDS, LANES, mark_outages
 from .outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
-from .system import NO_DECISIONS, SOLVERS_DECIDE, SYSTEM, has_shortcut
+from .system import NO_DECISIONS, SOLVERS_DECIDE, SYSTEM, WIDE_SYSTEM
 
 _PARTS = {
     "exact": (exact.solve, exact.EXACT_FIELDS),
@@ -22,6 +22,7 @@ _PARTS = {
     "grid": (grid.solve, grid.GRID_FIELDS),
     "binary": (binary.solve, binary.BINARY_FIELDS),
     "equal-time": (equal_time.solve, equal_time.EQUAL_TIME_FIELDS),
+    "policy": (decided.solve, []),
     "timed": (timed.solve, []),
 }
 
@@ -52,26 +53,25 @@ def solve_block(block: Record, system: Record, may_defer: bool) -> None:
 
 
 @cache
-def address(name: str) -> int:
+def address(name: str, is_wide: bool = False) -> int:
     function = _PARTS[name][0] if name in _PARTS else solve_block
-    return address_of(function, np.zeros(1, BLOCK)[0], np.zeros(1, SYSTEM)[0], False)
+    system = wide_example(WIDE_SYSTEM) if is_wide else np.zeros(1, SYSTEM)[0]
+    return address_of(function, np.zeros(1, BLOCK)[0], system, False)
 
 
-def wiring(
-    parameters: Mapping[str, float], method: str, solver: str, place: int = 0
-) -> tuple[int, ...]:
-    """The last fields of `SYSTEM`. Compiles what they need.
+def wiring(method: str, solver: str, is_fast: bool, is_wide: bool) -> dict[str, int]:
+    """A system's `WIRES` that are not 0, but for `widen`. Compiles what they need.
 
     `method` is that of a scheme, or "timed" for decisions with times, or "outage" to solve nothing.
+    `is_fast` says that the system `has_shortcut`.
     """
-    decisions = NO_DECISIONS if method in ("optimal", "equal-time") else place
-    if method == "outage":
-        return 0, 0, 0, NO_DECISIONS
-    if method in ("timed", "equal-time"):
-        return address(method), 0, 0, decisions
-    is_fast = solver == "exact" and has_shortcut(parameters)
-    inner = address("shortcut" if is_fast else solver)
-    fallback = address("exact") if is_fast else 0
-    if method == "binary":
-        return address("binary"), inner, fallback, SOLVERS_DECIDE
-    return inner, 0, fallback, decisions
+    parts = {"solve_block": "block"}
+    if method in ("optimal", "binary", "policy"):
+        search = "solver" if method == "optimal" else "inner_solver"
+        parts[search] = solver
+        if is_fast and solver == "exact":
+            parts |= {search: "shortcut", "fallback": "exact"}
+    if method in _PARTS:
+        parts["solver"] = method
+    decisions = {"binary": SOLVERS_DECIDE, "policy": 1, "timed": 4}.get(method, NO_DECISIONS)
+    return {wire: address(name, is_wide) for wire, name in parts.items()} | {"decisions": decisions}

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, overwrite, select
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import clamp, exp, rough_exp, rough_geometric_mean, rough_log
-from .block import LANES, MAX_LEVEL, MAX_RATE, SLACK, left_bits, relay_time, rows
+from .block import LANES, MAX_LEVEL, MAX_RATE, distinct_lanes, left_bits, relay_time, rows
 from .dual import BALANCED, BROADCAST, EVEN, LEAST_PRICE, RELAY, add_up, set_stages, sharing_time
 from .outputs import OVERFLOW
+from .system import DECISION_SLACK
 
 ROOT_FIELDS = [
     *rows("is_searching", kind=np.int64),
@@ -36,14 +38,13 @@ def find_prices(block: Record, system: Record, may_defer: bool) -> None:
     A lane that has converged keeps its price, so that further rounds for its neighbours
     reproduce its state exactly. With `may_defer`, the last few lanes are not waited for.
     """
-    # Circuit power or free energy makes haste worthwhile, so that the price may be 0.
-    is_hasty = system.circuit[0] + system.circuit[2] > 0.0
-    is_hasty |= system.weight[0] * system.weight[1] * system.weight[2] == 0.0
-    may_idle = is_hasty and lesser(system.user_stretch, system.relay_stretch) == 0.0
-    highest_start = LEAST_PRICE if may_idle else math.inf
+    may_idle = False
+    for i in range(distinct_lanes(system)):
+        may_idle |= _may_idle(lane(system, i))
     for i in range(LANES):
-        if block.is_searching[i]:
-            block.price[i] = lesser(block.guess[i], highest_start)
+        # Any other lane tries its guess in that round, and again to the same end in the next.
+        start = select(_may_idle(lane(system, i)), LEAST_PRICE, block.guess[i])
+        block.price[i] = select(block.is_searching[i] != 0, start, block.price[i])
         block.low[i], block.high[i] = 0.1 * LEAST_PRICE, 10.0 * MAX_LEVEL
         block.last_step[i], block.tolerance[i] = math.nan, _TOLERANCE_AT_LIMITS
     for iteration in range(-may_idle, _MAX_ITERATIONS):
@@ -60,22 +61,31 @@ def find_prices(block: Record, system: Record, may_defer: bool) -> None:
 
 
 @inline
+def _may_idle(s: Record) -> bool:
+    """Circuit power or free energy makes haste worthwhile, so that a first round tries price 0."""
+    first, second, relay = s.nodes[0], s.nodes[1], s.nodes[2]
+    has_circuits = first.circuit + relay.circuit > 0.0
+    is_free = first.weight * second.weight * relay.weight == 0.0
+    return (has_circuits | is_free) & (lesser(s.user_stretch, s.relay_stretch) == 0.0)
+
+
+@inline
 def _is_near(value: float, limit: float) -> bool:
     return (value < limit) & (value * _NEAR > limit)
 
 
 @inline
-def _is_near_a_limit(block: Record, system: Record, i: int) -> bool:
+def _is_near_a_limit(block: Record, s: Record, i: int) -> bool:
     split, is_between = block.split[i], block.is_between[i] != 0
-    users, relay = split * sharing_time(block, system, i), relay_time(system, split)
+    users, relay = split * sharing_time(block, s, i), relay_time(s, split)
     return (
         (block.piece[i] == EVEN)
         | _is_near(block.rate[0, i], block.cap[0, i])
         | _is_near(block.rate[1, i], block.cap[1, i])
         | _is_near(block.rate[2, i], block.cap[2, i])
-        | _is_near(system.a, block.user_pace[i])
-        | _is_near(system.r, block.relay_pace[i])
-        | (is_between & (split * _NEAR > system.max_shared))
+        | _is_near(s.a, block.user_pace[i])
+        | _is_near(s.r, block.relay_pace[i])
+        | (is_between & (split * _NEAR > s.max_shared))
         | (~is_between & (users < relay * _NEAR) & (relay < users * _NEAR))
     )
 
@@ -84,24 +94,24 @@ def _is_near_a_limit(block: Record, system: Record, i: int) -> bool:
 def _check(block: Record, system: Record, may_be_close: bool) -> int:
     """End the search where the step is small enough or cannot be taken. Returns the lanes left."""
     for i in range(LANES if may_be_close else 0):
-        block.tolerance[i] = (
-            _TOLERANCE_AT_LIMITS if _is_near_a_limit(block, system, i) else _TOLERANCE
-        )
-    left = 0
+        s = lane(system, i)
+        block.tolerance[i] = _TOLERANCE_AT_LIMITS if _is_near_a_limit(block, s, i) else _TOLERANCE
+    left, slack = 0, 2.0 * DECISION_SLACK if system.decisions > 0 else 1e-12
     for i in range(LANES):
+        s = lane(system, i)
         excess, piece, price = block.demand[i] - block.budget[i], block.piece[i], block.price[i]
         step = excess / block.decline[i]
         # theta can be far more sensitive than the price that it follows from.
         reach = greater(block.push[i], block.theta[i])
         is_close = abs(step) * reach < block.tolerance[i] * block.theta[i]
         is_close &= piece != BROADCAST  # Its last step is never applied.
-        scale = block.budget[i] if piece == EVEN else system.deadline
-        scale = relay_time(system, block.split[i]) if piece == BROADCAST else scale
+        scale = block.budget[i] if piece == EVEN else s.deadline
+        scale = relay_time(s, block.split[i]) if piece == BROADCAST else scale
         is_close |= (abs(excess) <= _ROUNDING * scale) | (abs(step) < _ROUNDING)
         is_pinched = block.high[i] <= block.low[i] * (1.0 + 2.0 * _ROUNDING)
         is_close |= is_pinched
         # With every stage at its limit, a decision may still be late by its slack.
-        is_close |= (block.decline[i] == 0.0) & (excess > 0.0) & (excess <= (SLACK - 1.0) * scale)
+        is_close |= (block.decline[i] == 0.0) & (excess > 0.0) & (excess <= slack * scale)
         is_idle = (price <= LEAST_PRICE) & (excess <= 0.0)
         is_beyond = (block.theta[i] >= MAX_LEVEL) & (excess > 0.0) & (piece != BROADCAST)
 
@@ -110,9 +120,9 @@ def _check(block: Record, system: Record, may_be_close: bool) -> int:
         # all but free, and a step of any size must make up for being late.
         is_usable = (abs(step) < _TOLERANCE) | (is_pinched & (step > 0.0) & (step < math.inf))
         is_applied = is_close & ~is_idle & is_usable & (piece != EVEN)
-        block.step[i] = overwrite(is_searching, select(is_applied, step, 0.0), block.step[i])
+        block.step[i] = select(is_searching, select(is_applied, step, 0.0), block.step[i])
         overflows = is_searching & is_beyond & (piece != EVEN)
-        block.status[i] += overflows * (OVERFLOW - block.status[i])
+        block.status[i] = select(overflows, OVERFLOW, block.status[i])
         block.is_searching[i] = is_searching & ~(is_close | is_idle | is_beyond)
         left += block.is_searching[i]
     return left
@@ -147,17 +157,17 @@ def _take_step(block: Record, iteration: int) -> None:
         block.low[i], block.high[i] = low, high
         block.last_step[i] = step if is_safe else math.nan
         moved = clamp(moved, LEAST_PRICE, MAX_LEVEL)
-        block.price[i] = overwrite(block.is_searching[i] != 0, moved, price)
+        block.price[i] = select(block.is_searching[i] != 0, moved, price)
 
 
 @stage
 def guess_prices(block: Record, system: Record) -> None:
     """The price if all slots had one rate and one gain, or if the CPU took most of the time."""
-    a, r, users, relay = system.a, system.r, system.user_stretch, system.relay_stretch
     for i in range(LANES):
+        s = lane(system, i)
         piece, split = block.piece[i], block.split[i]
         has_uplinks, has_broadcast = piece != BROADCAST, piece != RELAY
-        bits_1, bits_2 = system.bits[0] * has_uplinks, system.bits[1] * has_uplinks
+        bits_1, bits_2 = s.nodes[0].bits * has_uplinks, s.nodes[1].bits * has_uplinks
         bits_3 = split if has_broadcast else 0.0
         total = bits_1 + bits_2 + bits_3
         log_yield = (
@@ -165,17 +175,15 @@ def guess_prices(block: Record, system: Record) -> None:
             + bits_2 * rough_log(block.yield_[1, i])
             + bits_3 * rough_log(block.yield_[2, i])
         ) / total
-        time = system.deadline if has_uplinks else relay_time(system, split)
-        cycles = split if has_broadcast else left_bits(system, split)
-        spare = time - cycles * (a if has_broadcast else r)
-        rate = lesser(
-            system.b * total / greater(spare, 1e-3 * time * (piece == BALANCED)), MAX_RATE
-        )
+        time = s.deadline if has_uplinks else relay_time(s, split)
+        cycles = split if has_broadcast else left_bits(s, split)
+        spare = time - cycles * select(has_broadcast, s.a, s.r)
+        rate = lesser(s.b * total / greater(spare, 1e-3 * time * (piece == BALANCED)), MAX_RATE)
         # u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2).
         factor = rate * rate * (3.0 + rate) / (6.0 + rate * (4.0 + rate))
         radios = factor * rough_exp(clamp(rate - log_yield, -700.0, 700.0))
-        stretch = cycles * (users if has_broadcast else relay) / time
+        stretch = cycles * select(has_broadcast, s.user_stretch, s.relay_stretch) / time
         price = radios + 3.0 * stretch * stretch * stretch
         if piece == EVEN:
-            price = abs(system.saving) / (system.a + 0.3 * system.b)
+            price = abs(s.saving) / (s.a + 0.3 * s.b)
         block.guess[i] = lesser(price, 1e100) if price > 1e-100 else 1.0

@@ -8,8 +8,16 @@ thousand that fail get a better estimate, and failing that go to the exact solve
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import call_compiled, fma, greater, lesser, polynomial
+from mcsim_kernels.compiler.intrinsics import (
+    call_compiled,
+    fma,
+    greater,
+    lesser,
+    polynomial,
+    select,
+)
 from mcsim_kernels.compiler.jit import inline, part, stage
+from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import expm1
 from . import estimate
 from .block import (
@@ -57,7 +65,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
 
 @stage
 def _attempt(block: Record, system: Record, steps: int) -> None:
-    is_free, has_broadcast = chooses_split(system), system.most_shared > 0.0
+    is_free, has_broadcast = chooses_split(system), system.most_share > 0.0
     _pose(block, system)
     if is_free:
         estimate.choose_regime(block, system)
@@ -74,40 +82,40 @@ def _attempt(block: Record, system: Record, steps: int) -> None:
 
 
 @inline
-def _worth(block: Record, system: Record, slot: int, i: int) -> float:
+def _worth(block: Record, s: Record, slot: int, i: int) -> float:
     """SNR per watt of cost."""
-    return block.gain[slot, i] * (1.0 / (system.loss * system.weight[slot]))
+    return block.gain[slot, i] * s.nodes[slot].per_cost
 
 
 @inline
-def _time_left(system: Record, shared: float) -> float:
+def _time_left(s: Record, shared: float) -> float:
     """For the three slots. The broadcast's cap keeps it from ending too early for the relay."""
-    return system.deadline - (system.a * shared if shared > 0.0 else relay_time(system, 0.0))
+    return s.deadline - (s.a * shared if shared > 0.0 else relay_time(s, 0.0))
 
 
 @stage
 def _pose(block: Record, system: Record) -> None:
-    per_deadline, per_b = 1.0 / system.deadline, 1.0 / system.b
     for i in range(LANES):
-        shared, per_worth = block.shared[i], 1.0 / _worth(block, system, 0, i)
-        block.top_rate[i] = top_rate = lesser(block.cap[2, i], useful_rate(system, shared))
-        block.second_slope[i] = _worth(block, system, 1, i) * per_worth
-        block.third_slope[i] = _worth(block, system, 2, i) * per_worth
-        block.margin[i] = fma(system.saving * per_b, _worth(block, system, 2, i), -1.0)
-        block.allowance[i] = _time_left(system, shared) * per_deadline
+        s = lane(system, i)
+        shared, per_worth = block.shared[i], 1.0 / _worth(block, s, 0, i)
+        block.top_rate[i] = top_rate = lesser(block.cap[2, i], useful_rate(s, shared))
+        block.second_slope[i] = _worth(block, s, 1, i) * per_worth
+        block.third_slope[i] = _worth(block, s, 2, i) * per_worth
+        block.margin[i] = fma(s.saving * s.per_b, _worth(block, s, 2, i), -1.0)
+        block.allowance[i] = _time_left(s, shared) * s.per_deadline
         block.limit[0, i], block.limit[1, i], block.limit[2, i] = (
             block.cap[0, i],
             block.cap[1, i],
             top_rate,
         )
-        block.third_load[i] = system.b * per_deadline * shared
+        block.third_load[i] = s.b * s.per_deadline * shared
 
 
 @stage
 def _take_trial_rates(block: Record, system: Record, is_free: bool, has_broadcast: bool) -> None:
     if is_free:
-        offset = np.float32(estimate.offsets(system)[1])
         for i in range(LANES):
+            offset = np.float32(lane(system, i).balanced_offset)
             regime, even_rate = block.regime[i], block.even_rate[i]
             even_rate = even_rate if even_rate < block.limit[2, i] else np.float32(np.inf)
             rate = block.speed[2, i] - offset if regime == BOTH_BIND else block.speed[2, i]
@@ -148,35 +156,41 @@ def _linearise(block: Record, slot: int, i: int, nats: float, floor: float, wort
 @stage
 def _linearise_slots(block: Record, system: Record, is_free: bool, has_broadcast: bool) -> None:
     for i in range(LANES):
-        _linearise(block, 0, i, system.b * system.bits[0], 0.0, _worth(block, system, 0, i))
-        _linearise(block, 1, i, system.b * system.bits[1], 0.0, _worth(block, system, 1, i))
+        s = lane(system, i)
+        _linearise(block, 0, i, s.b * s.nodes[0].bits, 0.0, _worth(block, s, 0, i))
+        _linearise(block, 1, i, s.b * s.nodes[1].bits, 0.0, _worth(block, s, 1, i))
     if is_free:
-        filling_offset, balanced_offset = estimate.offsets(system)
-        fixed, load, part = estimate.balanced_terms(system)
-        most, per_b = system.max_shared, 1.0 / system.b
         for i in range(LANES):
-            regime, worth = block.regime[i], _worth(block, system, 2, i)
+            s = lane(system, i)
+            regime, worth = block.regime[i], _worth(block, s, 2, i)
             fills, both_bind, is_all = regime == FILLING, regime == BOTH_BIND, regime == ALL_SHARED
-            offset = filling_offset if fills else balanced_offset if both_bind else 0.0
-            nats = load if both_bind else 0.0 if regime == FIXED else system.b * most
-            time_left = _time_left(system, most if is_all else 0.0)
-            block.time_left[i] = system.deadline - fixed if both_bind else time_left
+            offset, most = estimate.offset_in(s, regime), s.max_shared
+            nats = s.balanced_load if both_bind else 0.0 if regime == FIXED else s.b * most
+            time_left = _time_left(s, most if is_all else 0.0)
+            block.time_left[i] = s.deadline - s.balanced_fixed if both_bind else time_left
             block.third_speed[i] = block.trial_rate[2, i] + offset
-            floor = offset * fma(system.saving * per_b, worth, -1.0)
+            floor = offset * fma(s.saving * s.per_b, worth, -1.0)
             _linearise(
-                block, 2, i, nats, floor, 0.0 if fills else part * worth if both_bind else worth
+                block,
+                2,
+                i,
+                nats,
+                floor,
+                0.0 if fills else s.balanced_part * worth if both_bind else worth,
             )
     elif has_broadcast:
         for i in range(LANES):
+            s = lane(system, i)
             shared = block.shared[i]
             block.time_left[i], block.third_speed[i] = (
-                _time_left(system, shared),
+                _time_left(s, shared),
                 block.trial_rate[2, i],
             )
-            _linearise(block, 2, i, system.b * shared, 0.0, _worth(block, system, 2, i))
+            _linearise(block, 2, i, s.b * shared, 0.0, _worth(block, s, 2, i))
     else:
         for i in range(LANES):
-            block.time_left[i], block.third_speed[i] = _time_left(system, 0.0), 0.0
+            s = lane(system, i)
+            block.time_left[i], block.third_speed[i] = _time_left(s, 0.0), 0.0
             block.trial_time[2, i] = block.gradient[2, i] = block.intercept[2, i] = 0.0
 
 
@@ -193,11 +207,11 @@ def _time_saved(block: Record, slot: int, i: int, price: float) -> float:
 
 
 @inline
-def _even_terms(block: Record, system: Record, i: int) -> tuple[float, float]:
+def _even_terms(block: Record, s: Record, i: int) -> tuple[float, float]:
     """Their ratio is the price at which one more bit, broadcast at the trial rate, breaks even."""
-    rate, worth = block.trial_rate[2, i], _worth(block, system, 2, i)
-    profit = fma(system.saving * worth, rate, -system.b * block.trial_snr[2, i])
-    return profit, worth * fma(system.a, rate, system.b)
+    rate, worth = block.trial_rate[2, i], _worth(block, s, 2, i)
+    profit = fma(s.saving * worth, rate, -s.b * block.trial_snr[2, i])
+    return profit, worth * fma(s.a, rate, s.b)
 
 
 @stage
@@ -225,7 +239,8 @@ def _find_price(block: Record, system: Record, is_free: bool) -> None:
         block.first_price[i], block.price_step[i] = price, (excess - saved) * per_fall
     if is_free:
         for i in range(LANES):
-            profit, time = _even_terms(block, system, i)
+            s = lane(system, i)
+            profit, time = _even_terms(block, s, i)
             price, step = block.first_price[i], block.price_step[i]
             fills = block.regime[i] == FILLING
             block.first_price[i] = profit / time if fills else price
@@ -267,27 +282,24 @@ def _correct_slots(block: Record, has_broadcast: bool) -> None:
 @stage
 def _check_regimes(block: Record, system: Record) -> None:
     """Set m, which must be the best too: one more broadcast bit must not pay."""
-    most, all_rate = system.max_shared, useful_rate(system, system.max_shared)
     for i in range(LANES):
+        s = lane(system, i)
+        most, all_rate = s.max_shared, useful_rate(s, s.max_shared)
         regime, rate = block.regime[i], block.trial_rate[2, i]
         price, (profit, time) = (
             block.first_price[i] + block.price_step[i],
-            _even_terms(block, system, i),
+            _even_terms(block, s, i),
         )
         loss, per_bit = (
             fma(price, time, -profit),
-            fma(system.a, rate, system.b),
+            fma(s.a, rate, s.b),
         )  # both times the rate
-        balanced = system.r * system.total_bits * rate / fma(2.0 * system.r, rate, per_bit)
-        balanced = most if rate >= all_rate else rounded_up(system, balanced)
-        filling = (
-            (system.deadline - block.trial_time[0, i] - block.trial_time[1, i]) * rate / per_bit
-        )
+        balanced = s.r * s.total_bits * rate / fma(2.0 * s.r, rate, per_bit)
+        balanced = most if rate >= all_rate else rounded_up(s, balanced)
+        filling = (s.deadline - block.trial_time[0, i] - block.trial_time[1, i]) * rate / per_bit
         # The fault is negative if the regime is the right one.
         shared = 0.0
-        fault = fma(
-            fma(2.0 * system.r, price, system.saving), _worth(block, system, 2, i), -system.b
-        )
+        fault = fma(fma(2.0 * s.r, price, s.saving), _worth(block, s, 2, i), -s.b)
         if regime == FILLING:
             shared, fault = filling, greater(balanced - filling, filling - most)
             fault = greater(fault, fma(-5e-8, profit, abs(loss)))
@@ -297,7 +309,7 @@ def _check_regimes(block: Record, system: Record) -> None:
             shared, fault = most, loss
         is_open = (block.is_sound[i] != 0) & (block.status[i] == NOT_CONVERGED)
         block.is_sound[i] = is_sound = is_open & (fault <= 0.0) & (rate > 0.0)
-        block.trial_time[2, i] = system.b * shared / rate
+        block.trial_time[2, i] = s.b * shared / rate
         block.shared[i] = shared if is_sound else block.shared[i]
 
 
@@ -306,7 +318,7 @@ def _accept(block: Record) -> None:
     for i in range(LANES):
         status, time, snr = block.status[i], block.trial_time[2, i], block.trial_snr[2, i]
         is_taken = (block.is_sound[i] != 0) & (status == NOT_CONVERGED)
-        block.status[i] = status + is_taken * (OPTIMAL - NOT_CONVERGED)
+        block.status[i] = select(is_taken, OPTIMAL, status)
         set_slot(block, 0, i, is_taken, block.trial_time[0, i], block.trial_snr[0, i])
         set_slot(block, 1, i, is_taken, block.trial_time[1, i], block.trial_snr[1, i])
         set_slot(block, 2, i, is_taken, time, snr if time > 0.0 else 0.0)

@@ -3,53 +3,60 @@
 import math
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import greater
+from mcsim_kernels.compiler.intrinsics import greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, part, stage
+from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import clamp
-from .block import LANES, SLACK, UNUSED, left_bits, relay_time, slot_bits, snr_at
+from .block import LANES, left_bits, relay_time, slot_bits, snr_at
+from .decided import meant_bits
 from .outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from .system import DECISION_SLACK
 
 _ROUNDING = 4.5e-16  # of a share that was worked out as 1 - alpha
 
 
 @inline
-def paces(system: Record, shared: float, uplinks: float, broadcast: float) -> tuple[float, float]:
+def paces(s: Record, shared: float, uplinks: float, broadcast: float) -> tuple[float, float]:
     """The times per bit at which the users and the relay end at the deadline, or at full speed."""
-    spare = system.deadline - uplinks
-    users = clamp((spare - broadcast) / shared, system.a, 1e150)
-    return users, clamp(spare / left_bits(system, shared), system.r, 1e150)
+    spare = s.deadline - uplinks
+    users = clamp((spare - broadcast) / shared, s.a, 1e150)
+    return users, clamp(spare / left_bits(s, shared), s.r, 1e150)
+
+
+@inline
+def _doubt(s: Record) -> float:
+    """In m."""
+    return _ROUNDING * greater(s.nodes[0].bits, s.nodes[1].bits)
 
 
 @stage
-def take_times(block: Record, system: Record) -> None:
-    """Solve the unsolved lanes with their `shared` and `tau` as they are."""
-    doubt = _ROUNDING * greater(system.bits[0], system.bits[1])  # in m
+def take_times(block: Record, system: Record, slack: float) -> None:
+    """Solve the unsolved lanes with their `shared` and `tau` as they are. These may overstep the
+    deadline, and the rates at peak power, by the fraction `slack`."""
     for i in range(LANES):
-        shared, uplinks = block.shared[i], block.tau[0, i] + block.tau[1, i]
-        block.user_time[i], block.relay_time[i] = paces(system, shared, uplinks, block.tau[2, i])
-        busy = greater(
-            block.tau[2, i] + system.a * (shared - doubt), relay_time(system, shared + doubt)
-        )
-        is_late = (block.status[i] == NOT_CONVERGED) & (
-            not uplinks + busy <= system.deadline * SLACK
-        )
-        block.status[i] = INFEASIBLE if is_late else block.status[i]
+        s, shared, uplinks = lane(system, i), block.shared[i], block.tau[0, i] + block.tau[1, i]
+        block.user_time[i], block.relay_time[i] = paces(s, shared, uplinks, block.tau[2, i])
+        users = block.tau[2, i] + s.a * (shared - _doubt(s))
+        relay = relay_time(s, lesser(shared + _doubt(s), s.max_shared))
+        block.lateness[i] = (uplinks + greater(users, relay)) / s.deadline
     for slot in range(3):
         for i in range(LANES):
-            bits = slot_bits(block, system, slot, i)
-            rate = system.b * bits / block.tau[slot, i] if bits > 0.0 else 0.0
-            least_rate = rate * (1.0 - doubt * (slot == 2) / bits)
+            s = lane(system, i)
+            bits = slot_bits(block, s, slot, i)
+            rate = s.b * bits / block.tau[slot, i] if bits > 0.0 else 0.0
             block.snr[slot, i] = snr_at(rate)
-            is_too_fast = (least_rate > block.cap[slot, i] * SLACK) | (rate == math.inf)
-            block.status[i] = (
-                INFEASIBLE if is_too_fast & (block.status[i] == NOT_CONVERGED) else block.status[i]
-            )
+            least_rate = rate * (1.0 - select(slot == 2, _doubt(s), 0.0) / bits)
+            haste = least_rate / block.cap[slot, i] if rate < math.inf else math.inf
+            # An unused slot's haste is NaN, which `greater` passes over.
+            block.lateness[i] = greater(haste, block.lateness[i])
     for i in range(LANES):
-        block.status[i] = OPTIMAL if block.status[i] == NOT_CONVERGED else block.status[i]
+        outcome = OPTIMAL if block.lateness[i] <= 1.0 + slack else INFEASIBLE
+        block.status[i] = select(block.status[i] == NOT_CONVERGED, outcome, block.status[i])
 
 
 @part
 def solve(block: Record, system: Record, _may_defer: bool) -> None:
-    for i in range(LANES):  # These times decide, even where the best ones would just miss.
-        block.status[i] = NOT_CONVERGED if block.status[i] != UNUSED else UNUSED
-    take_times(block, system)
+    for i in range(LANES):
+        uplinks = block.tau[0, i] + block.tau[1, i]
+        block.shared[i] = meant_bits(lane(system, i), block.shared[i], uplinks, True)
+    take_times(block, system, DECISION_SLACK)

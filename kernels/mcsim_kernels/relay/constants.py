@@ -1,0 +1,159 @@
+"""The constants of a system and a scheme, in the notation of docs/model.md. Imports no Numba.
+
+These functions are their one definition. Python runs them on floats, or on arrays over a sweep,
+and `driver/varying.py` compiles them for one lane. All three give the same bits.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+# What the constants follow from, in SI units. Each may differ from draw to draw.
+INPUTS = (
+    *("deadline", "bandwidth", "noise_power", "task_bits_1", "task_bits_2", "cycles_per_bit"),
+    *("user_cpu_1", "user_cpu_2", "relay_cpu"),
+    *("user_capacitance_1", "user_capacitance_2", "relay_capacitance"),
+    *("mean_gain_1", "mean_gain_2"),
+    *("user_peak_power_1", "user_peak_power_2", "relay_peak_power"),
+    *("user_weight_1", "user_weight_2", "relay_weight"),
+    *("user_circuit_power", "relay_circuit_power", "amplifier_efficiency"),
+)
+# These are the same for all draws. The last three are 1 or 0.
+SETTINGS = (
+    "least_share",  # the scheme's range of m / M
+    "most_share",
+    "is_binary",  # m is at either end of it
+    "users_adjust",  # DVFS
+    "relay_adjusts",
+)
+CONSTANTS = (
+    "deadline",  # T
+    "per_deadline",
+    "shortest_deadline",
+    "b",  # ln 2 / B: the time of one bit at 1 nat/s/Hz
+    "per_b",
+    "a",  # the slower user's least computing time per bit
+    "r",  # the relay's
+    "total_bits",  # S
+    "max_shared",  # M: the most bits that can be broadcast
+    "user_energy",  # the cost of a bit to both users at full speed
+    "relay_energy",  # and to the relay
+    "saving",  # D: the cost of computing that one broadcast bit saves
+    "user_stretch",  # With DVFS, a CPU's time per bit is this over the cube root of
+    "relay_stretch",  # the price of time, down to its least. Without, this is 0.
+    "loss",  # 1 / efficiency
+    # In the fast case the broadcast acts as a slot whose rate is greater by an offset: this one
+    # where m fills the users' deadline, and the next where both deadlines bind.
+    "filling_offset",
+    "balanced_offset",
+    "balanced_fixed",  # Then tau_3 + tau_4 = fixed + load / (x_3 + offset),
+    "balanced_load",
+    "balanced_part",  # and the broadcast's level takes this part of theta.
+)
+# For each of user 1, user 2 and the relay.
+NODE_CONSTANTS = (
+    "bits",  # of its task; a user's only
+    "load",  # the deadlines that sending them takes at 1 nat/s/Hz; a user's only
+    "snr",  # its links' mean gain over the noise power; a user's only
+    "cpu",  # the speed, or with DVFS its limit
+    "switching",  # k eta: the energy per bit and squared speed
+    "peak",
+    "weight",
+    "circuit",
+    "per_cost",  # the watts radiated for one of cost
+)
+_LN_2 = math.log(2)
+_TINY = 5e-324  # Dividing by this gives inf, where Python would refuse to divide by 0.
+_SPLITTER = 2.0**36 + 1
+
+
+def select(condition: Any, x: Any, y: Any) -> Any:
+    if type(condition) is bool:
+        return x if condition else y
+    return np.where(condition, x, y)
+
+
+def lesser(x: Any, y: Any) -> Any:
+    return select(x < y, x, y)
+
+
+def greater(x: Any, y: Any) -> Any:
+    return select(x > y, x, y)
+
+
+def inverse_cube_root(x: Any) -> Any:
+    return x ** (-1 / 3)
+
+
+def _cube_root(x: Any) -> Any:
+    """An estimate is cut to 17 bits, whose cube is exact, and then corrected. That gives the same
+    bits on every system, which libm's own root does not."""
+    usable = greater(x, 1e-290)
+    inverse = inverse_cube_root(usable)
+    estimate = usable * inverse * inverse
+    root = _SPLITTER * estimate - (_SPLITTER * estimate - estimate)
+    cube = root * root * root
+    e = (usable - cube) / cube
+    return select(x > 0.0, root + root * (e * (1 / 3 - e * (1 / 9 - e * (5 / 81 - e / 24.3)))), 0.0)
+
+
+def _set_node(node: Any, p: Any, loss: Any, cpu: Any, eta: Any, weight: Any) -> None:
+    node.cpu, node.switching, node.weight = cpu, p.cycles_per_bit * eta, weight
+    node.per_cost = 1.0 / greater(loss * weight, _TINY)
+
+
+def _computing_time(s: Any, p: Any, slower: Any, shared: Any) -> Any:
+    left = abs(p.task_bits_1 - p.task_bits_2) + 2.0 * (s.max_shared - shared)
+    return greater(p.cycles_per_bit * shared / slower, p.cycles_per_bit * left / p.relay_cpu)
+
+
+def work_out(s: Any, p: Any, settings: Any) -> None:
+    """Set the constants `s` from the inputs `p`, but for the stretches."""
+    k, slower, loss = (
+        p.cycles_per_bit,
+        lesser(p.user_cpu_1, p.user_cpu_2),
+        1.0 / p.amplifier_efficiency,
+    )
+    s.deadline, s.b, s.loss = p.deadline, _LN_2 / p.bandwidth, loss
+    s.per_deadline, s.per_b = 1.0 / s.deadline, 1.0 / s.b
+    s.a, s.r = k / slower, k / p.relay_cpu
+    s.total_bits, s.max_shared = p.task_bits_1 + p.task_bits_2, lesser(p.task_bits_1, p.task_bits_2)
+
+    first, second, relay = s.nodes[0], s.nodes[1], s.nodes[2]
+    first.bits, second.bits = p.task_bits_1, p.task_bits_2
+    first.load, second.load = s.b / s.deadline * first.bits, s.b / s.deadline * second.bits
+    first.snr, second.snr = p.mean_gain_1 / p.noise_power, p.mean_gain_2 / p.noise_power
+    first.peak, second.peak = p.user_peak_power_1, p.user_peak_power_2
+    first.circuit = second.circuit = p.user_circuit_power
+    relay.peak, relay.circuit = p.relay_peak_power, p.relay_circuit_power
+    cpu_1 = select(settings.users_adjust > 0.0, slower, p.user_cpu_1)
+    cpu_2 = select(settings.users_adjust > 0.0, slower, p.user_cpu_2)
+    _set_node(first, p, loss, cpu_1, p.user_capacitance_1, p.user_weight_1)
+    _set_node(second, p, loss, cpu_2, p.user_capacitance_2, p.user_weight_2)
+    _set_node(relay, p, loss, p.relay_cpu, p.relay_capacitance, p.relay_weight)
+
+    s.user_energy = k * (
+        p.user_weight_1 * p.user_capacitance_1 * (cpu_1 * cpu_1)
+        + p.user_weight_2 * p.user_capacitance_2 * (cpu_2 * cpu_2)
+    )
+    s.relay_energy = k * p.relay_weight * p.relay_capacitance * (p.relay_cpu * p.relay_cpu)
+    s.saving = 2.0 * s.relay_energy - s.user_energy
+
+    low, high = s.max_shared * settings.least_share, s.max_shared * settings.most_share
+    speed = p.relay_cpu + 2.0 * slower
+    can_balance = (slower * s.total_bits / speed < high) & (low < high) & (settings.is_binary == 0)
+    at_ends = lesser(_computing_time(s, p, slower, low), _computing_time(s, p, slower, high))
+    s.shortest_deadline = select(can_balance, k * s.total_bits / speed, at_ends)
+
+    per_time, work = 1.0 / (s.a + 2.0 * s.r), s.r * s.total_bits
+    s.filling_offset, s.balanced_offset = s.b / s.a, s.b / (s.a + 2.0 * s.r)
+    s.balanced_part = 2.0 * s.r * per_time
+    s.balanced_fixed = work * s.a * per_time
+    s.balanced_load = work * s.balanced_part * s.b * per_time
+
+
+def work_out_stretches(s: Any, settings: Any) -> None:
+    """These are slow to find, and 0 without DVFS."""
+    s.user_stretch = settings.users_adjust * _cube_root(2.0 * s.user_energy * s.a * s.a)
+    s.relay_stretch = settings.relay_adjusts * _cube_root(2.0 * s.relay_energy * s.r * s.r)
