@@ -33,6 +33,8 @@ _UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, errno.ENOSYS)
 _IN_USE = (5, 32)  # Windows's "access denied" and "sharing violation".
 _IN_USE_SECONDS = 5.0
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+_FORKED_WITHOUT_EXEC = 0x40  # among the flags of a Linux process
+_IMPORTED_BY = os.getpid()
 _seeking = threading.Lock()
 
 
@@ -188,6 +190,28 @@ def join_command(words: Sequence[str]) -> str:
 def _has_proc() -> bool:
     # Where paths have drives, this one could be any folder.
     return _PROC.is_absolute() and (_PROC / "self/stat").exists()
+
+
+def is_forked() -> bool:
+    """Whether this process is a copy of another, which may have forked before this import."""
+    if os.getpid() != _IMPORTED_BY:
+        return True
+    with contextlib.suppress(OSError, IndexError, ValueError):
+        if flags := int((_PROC / "self/stat").read_text().rpartition(")")[2].split()[6]):
+            return bool(flags & _FORKED_WITHOUT_EXEC)
+    # Some sandboxes show no flags. A copy has its stack and its program where its parent has.
+    with contextlib.suppress(OSError):
+        own, parents = (_PROC / f"{name}/auxv" for name in ("self", os.getppid()))
+        return own.read_bytes() == parents.read_bytes()
+    return False
+
+
+def has_loaded(library: str) -> bool:
+    """Whether a shared library with this in its name is loaded, as far as can be told."""
+    try:
+        return library.encode() in (_PROC / "self/maps").read_bytes()
+    except OSError:
+        return False
 
 
 def machine_id() -> str:

@@ -4,6 +4,7 @@ import contextlib
 import os
 import platform
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -71,6 +72,20 @@ def local_ranks() -> int:
     return 1
 
 
+def _numba_limit() -> int:
+    """What `numba.set_num_threads` has set for this thread, or 0."""
+    if "numba" not in sys.modules:
+        return 0
+    import numba
+
+    try:
+        numba.threading_layer()  # Asking for the count would start a pool that has not started.
+    except ValueError:
+        return 0
+    count: int = numba.get_num_threads()
+    return count if count < numba.config.NUMBA_NUM_THREADS else 0
+
+
 def thread_limits() -> dict[str, int]:
     """This process's share of each limit that applies."""
     ranks = local_ranks()
@@ -88,6 +103,8 @@ def thread_limits() -> dict[str, int]:
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         if pool := environment_count(name):
             limits[name] = pool
+    if chosen := _numba_limit():
+        limits["numba.set_num_threads"] = chosen
     return {name: max(limit, 1) for name, limit in limits.items()}
 
 

@@ -1,6 +1,6 @@
 """The draws of a run: generated or recorded fading, with shadowing on top."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from mcsim_kernels.array_types import Floats
 from .laws import LAWS, split_fading
 
 if TYPE_CHECKING:
+    from mcsim_kernels.compiler.tasks import Work
     from .recorded.recording import Recording
 
 RECORDED = "recorded"  # in place of a fading law
@@ -37,14 +38,15 @@ class Channels:
         self.reciprocal = reciprocal or bool(recording and recording.reciprocal)
 
     def describe(self) -> str:
-        shadowing = f", {self._shadowing:g} dB shadowing" * bool(self._shadowing)
+        shadowing = f", {self._shadowing:g} dB shadowing" if self._shadowing else ""
         seed = f", seed {self._seed}"
         if self.recording:
             is_forced = self.reciprocal and not self.recording.reciprocal
-            forced = "; h1f and h2f serve both ways" * is_forced
+            forced = "; h1f and h2f serve both ways" if is_forced else ""
             return self.recording.describe() + forced + (shadowing and shadowing + seed)
         title = LAWS[self._law].title.format(self._shape)
-        return f"{title}{', reciprocal' * self.reciprocal}{shadowing}{seed}"
+        reciprocal = ", reciprocal" if self.reciprocal else ""
+        return f"{title}{reciprocal}{shadowing}{seed}"
 
     def draw(self, first: int, gains: Floats, threads: int) -> None:
         """Fill gains[link, trial] from this trial on, with powers before the mean gain."""
@@ -53,7 +55,7 @@ class Channels:
         share_out(self.begin(first, gains), threads)
         self.finish(first, gains, threads)
 
-    def begin(self, first: int, gains: Floats) -> list[Callable[[int], None]]:
+    def begin(self, first: int, gains: Floats) -> "list[Work]":
         """The part of `draw` that any threads can do in their spare time."""
         from mcsim_kernels.random import fading
 

@@ -19,12 +19,20 @@ def _version(package: str) -> str:
         return "not installed"
 
 
+def _layer() -> str:
+    from mcsim_kernels.compiler import layers
+    from mcsim_kernels.compiler.tasks import pool
+
+    return layers.running() if pool.start() else f"none, so one thread computes ({pool.obstacle})"
+
+
 @click.command("info")
 @click.option("--warm", is_flag=True, help="Compile the kernels into the cache now.")
 def command(warm: bool) -> None:
-    """Show threads, SIMD level, versions and cache folder."""
+    """Show threads, their layer, SIMD level, versions and cache folder."""
     from mcsim._running.progress import Progress
     from mcsim_kernels.compiler import cache, jit
+    from mcsim_kernels.compiler.choice import PIPELINE
 
     if warm:
         from mcsim._running.warming import warm_cache
@@ -33,11 +41,13 @@ def command(warm: bool) -> None:
             warm_cache()
     limits = thread_limits()
     reasons = ", ".join(f"{name} {limit}" for name, limit in limits.items())
-    sharing = f"; one of {local_ranks()} local ranks" * (local_ranks() > 1)
+    sharing = f"; one of {local_ranks()} local ranks" if local_ranks() > 1 else ""
     cpu, simd = jit.target()
     lines = {
         "mcsim": __version__,
         "threads": f"{min(limits.values())} ({reasons}{sharing})",
+        "layer": _layer(),
+        "pipeline": PIPELINE.describe(),
         "SIMD": f"{simd} (compiling for {cpu})",
         "cache": cache.folder() or "none: no folder is writable, so every run compiles",
         "Python": platform.python_version(),

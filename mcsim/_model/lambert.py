@@ -1,29 +1,47 @@
 """Lambert's W, as the solvers compute it."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcsim._base.cpus import default_threads
 from mcsim._base.errors import public
+from mcsim._base.parsers import parsed, thread_count
+from mcsim_kernels.array_types import Floats
 from .links import real_array
+
+_FEW = 1 << 16  # So many values take a fraction of a millisecond, and gain nothing from threads.
+_MOST_SHARES = 8  # A busy pool leaves the shares of all threads to one.
+_VALUES_PER_CALL = 1 << 22  # for each thread. Between calls, Ctrl-C is noticed.
 
 
 @public
-def lambertw(x: ArrayLike, *, shifted: bool = False) -> Any:
+def lambertw(x: ArrayLike, *, shifted: bool = False, threads: int | None = None) -> Any:
     """The principal branch of Lambert's W for real x, within a few ulp. NaN below -1/e.
 
     With `shifted`, it is 1 + W((x - 1) / e) for x >= 0, computed from x itself so that a small
-    x keeps its digits.
+    x keeps its digits. A large array is shared among `threads`, by default all that may be used.
 
     >>> print(f"{mcsim.lambertw(1.0):.12f} {mcsim.lambertw(2e-40, shifted=True):.3g}")
     0.567143290410 2e-20
     """
     from mcsim_kernels.maths import lambert
 
+    threads = threads if threads is None else parsed("threads", threads, thread_count)
     array = real_array(x, "x")
-    out = np.empty(math.prod(array.shape))
+    values, out = array.reshape(-1), np.empty(array.size)
     kernel = lambert.shifted_lambertw if shifted else lambert.lambertw
-    kernel(np.require(array.reshape(-1), requirements=["C", "W", "A"]), out)
+    if array.size <= _FEW:
+        kernel.directly(_for_kernels(values), out)
+    else:
+        threads = threads or default_threads()
+        step = _VALUES_PER_CALL * min(threads, _MOST_SHARES)
+        for start in range(0, array.size, step):
+            some = slice(start, start + step)
+            kernel.in_tasks(_for_kernels(values[some]), out[some], threads)
     return out.reshape(array.shape)[()]
+
+
+def _for_kernels(values: Floats) -> Floats:
+    return np.require(values, requirements=["C", "W", "A"])

@@ -22,13 +22,14 @@ from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import TILES_IN_FLIGHT, TrialWriter
 from mcsim_kernels.array_types import Floats, aligned
-from mcsim_kernels.compiler.tasks import Work
+from mcsim_kernels.compiler.tasks import Work, pool
 from mcsim_kernels.driver.histogram import dense_bins
 from mcsim_kernels.driver.job import Job, bytes_per_solve, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.relay.outputs import COLUMNS
 from .kernel_calls import KernelCalls, Policies
 from .sliced_tally import SlicedTally
+from .stopping import wait_or_stop
 
 _TILE_SECONDS = 0.25
 _ROUND_SECONDS = 2.5
@@ -39,6 +40,7 @@ _BUFFER_BYTES_PER_THREAD = 30 << 20
 _MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
 _TASKS_PER_THREAD = 8
+_SMALL_RUN = 32  # times the least draws of a solver. Starting the pool would take longer.
 _MOST_IN_A_BIN = 2**32 - 1
 
 
@@ -59,6 +61,7 @@ class Engine:
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
         self._least_tile = min(points, math.ceil(threads / self._slices))
         self._dense, self._origins = dense_bins(threads, np.uint32), np.empty(0)
+        self._is_small = True  # Until the trials are known, nothing needs the pool.
         self._keeps_no_energy = experiment.keep == "summary"
         in_flight = 1 if self._keeps_no_energy else TILES_IN_FLIGHT
         tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // in_flight
@@ -93,9 +96,9 @@ class Engine:
                 arrays = results_in(
                     next(self._buffers), (len(some), self._schemes, bounds[1]), False
                 )
-                found.append(
-                    origins_of(self._calls.solve(some, fading, None, bounds, arrays, poll).energy)
-                )
+                with pool.spared(self._is_small):
+                    job = self._calls.solve(some, fading, None, bounds, arrays, poll)
+                found.append(origins_of(job.energy))
             self._origins = np.concatenate(found)
         return self._origins
 
@@ -103,10 +106,15 @@ class Engine:
         self, trials: range, tally: Tally, writer: TrialWriter, poll: Callable[[], None]
     ) -> Iterator[tuple[int, Callable[[], Tally]]]:
         """Add trials to a tally. Yields after each round where it ended, and the tally so far."""
+        solves = math.prod(self._experiment.shape) * (PILOT_TRIALS + len(trials))
+        self._is_small = solves < _SMALL_RUN * self._least_draws
+        if self._threads > 1 and not self._is_small and pool.start():
+            wait_or_stop(pool.prepare, poll)  # It may have to compile.
         origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
         running = SlicedTally(tally.with_origins(origins), self._slices)
         began_at, (span, fading) = trials.start, self._next_round(trials)
-        self._channels.draw(span.start, fading, self._threads)
+        threads = 1 if self._is_small else self._threads
+        self._channels.draw(span.start, fading, threads)
         while span:
             if span.stop - began_at > _MOST_IN_A_BIN:
                 running, began_at = SlicedTally(running.snapshot()(), self._slices), span.start
@@ -116,7 +124,7 @@ class Engine:
                 running, span, fading, writer, poll, self._channels.begin(span.stop, drawn)
             )
             yield span.stop, running.snapshot()
-            self._channels.finish(span.stop, drawn, self._threads)
+            self._channels.finish(span.stop, drawn, threads)
             span, fading = following, drawn
 
     def _next_round(self, trials: range, packed_bytes: int = 0) -> tuple[range, Floats]:
@@ -198,7 +206,8 @@ class Engine:
             "dense": self._dense,
             "compares": self._experiment.scheme[0] == OPTIMUM and shape[1] > 1,
         }
-        job = self._calls.solve(points, fading, first, bounds, arrays, poll, afterwards)
+        with pool.spared(self._is_small):
+            job = self._calls.solve(points, fading, first, bounds, arrays, poll, afterwards)
         running.close(rows, job)
         return job
 

@@ -1,15 +1,12 @@
 """Estimate outage probabilities by importance sampling. See docs/outages.md.
 
-Trials go in batches of one size, whose sums are added in order, and each row is tested at fixed
-trial counts. So neither the threads nor the other rows change a row's result.
+Weights are summed in pieces of one size, whose sums are added in order, and each row is tested at
+fixed trial counts. So neither the threads nor the other rows change a row's result.
 """
 
 import dataclasses
 import math
-import threading
 from collections.abc import Generator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,15 +19,17 @@ from mcsim._model.schemes import OPTIMUM, SOLVERS
 from mcsim._stats.intervals import weighted_interval
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tails import is_random
-from mcsim_kernels.array_types import Flags, Floats, Integers
-from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED
+from mcsim_kernels.array_types import Floats, Integers
+from mcsim_kernels.compiler.tasks import pool
+from mcsim_kernels.driver.outage_sums import PIECE, PieceSums, sum_outages
 from .kernel_calls import KernelCalls, Policies
 from .progress import Progress
 
-_BATCH = 1 << 15
+_BATCH = 16 * PIECE  # for each thread
+_MAX_BATCH = 1 << 21
 _GROWTH = 1.05  # from one test of the precision to the next, which is a whole number of steps
-_STEP = 4 * _BATCH
-_BATCHES_IN_FLIGHT = 16  # for each thread
+_STEP = 32 * PIECE
+_SMALL_BATCH = 4 * PIECE  # Fewer trials gain nothing from threads.
 _CALL_SECONDS = 0.25
 # No draw is weaker or stronger than these, whatever the law and the shadowing.
 _EXTREMES = 1e-100, MAX_GAIN
@@ -50,13 +49,15 @@ class _Sums(NamedTuple):
     def empty(cls, shape: tuple[int, int]) -> "_Sums":
         return cls(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
-    def joined(self, other: "_Sums") -> "_Sums":
-        return _Sums(
-            self.trials + other.trials,
-            self.total + other.total,
-            self.squares + other.squares,
-            np.maximum(self.heaviest, other.heaviest),
-        )
+    def copy(self) -> "_Sums":
+        return _Sums(*(table.copy() for table in self))  # type: ignore[arg-type]
+
+    def add(self, row: tuple[int, int], trials: int, pieces: PieceSums) -> None:
+        self.trials[row] += trials
+        # One by one, unlike `sum`, so that it does not matter how many pieces a batch has.
+        self.total[row] = np.cumsum(np.append(self.total[row], pieces.total))[-1]
+        self.squares[row] = np.cumsum(np.append(self.squares[row], pieces.squares))[-1]
+        self.heaviest[row] = pieces.heaviest.max(initial=self.heaviest[row])
 
 
 class OutageSearch:
@@ -68,36 +69,49 @@ class OutageSearch:
         self._experiment = run = header.experiment
         self._cap, self._precision = header.total_trials, header.precision or 0.0
         self._channels = WeightedChannels(run.fading, run.seed, run.reciprocal, run.shadowing)
-        self._policies, self._budget = policies, budget
-        self._threads = 1 if run.policies else threads  # A policy may not be thread-safe.
+        self._policies, self._budget, self._threads = policies, budget, threads
+        self._batch = min(_BATCH * threads, _MAX_BATCH)
+        self._energy, self._status = np.empty(self._batch), np.empty(self._batch, np.int8)
         # Each scheme is solved alone, so that a row that has ended costs nothing.
         self._alone = {x: dataclasses.replace(run, scheme=(x,)) for x in (OPTIMUM, *run.scheme)}
-        self._own, self._is_abandoned = threading.local(), False
+        self._calls: dict[str, KernelCalls] = {}
         self._sums, self._known = _Sums.empty(run.shape), np.full(run.shape, np.nan)
         self._is_open = np.ones(run.shape, bool)
 
-    def _poll(self) -> None:
-        if self._is_abandoned:
-            raise CancelledError
-
-    def _outages(self, point: int, scheme: str, gains: Floats, first: int) -> Flags:
-        """Whether each draw is an outage."""
-        calls = vars(self._own).setdefault("calls", {})
-        if scheme not in calls:
+    def _calls_of(self, scheme: str) -> KernelCalls:
+        if scheme not in self._calls:
             policies = {scheme: policy} if (policy := self._policies.get(scheme)) else {}
-            calls[scheme] = KernelCalls(self._alone[scheme], policies, 1, self._budget is None)
-        found, step = [], int(_CALL_SECONDS / SOLVERS[self._experiment.solver].seconds)
-        for start in range(0, gains.shape[1], step):
-            self._poll()
-            some = np.ascontiguousarray(gains[:, start : start + step])
-            shape, bounds = (1, 1, some.shape[1]), np.array([0, some.shape[1]])
-            energy, status = np.empty(shape), np.empty(shape, np.int8)
-            arrays = {"energy": energy, "outputs": np.empty((0, *shape)), "status": status}
-            calls[scheme].solve([point], some, first + start, bounds, arrays, self._poll)
-            if (status == NOT_CONVERGED).any():
-                raise RunError(f"a draw of {scheme} did not converge, so its outage is unknown")
-            found.append(status == INFEASIBLE if self._budget is None else energy > self._budget)
-        return np.concatenate(found, axis=None)
+            only_outages = self._budget is None
+            self._calls[scheme] = KernelCalls(
+                self._alone[scheme], policies, self._threads, only_outages
+            )
+        return self._calls[scheme]
+
+    def _solve(self, point: int, scheme: str, gains: Floats, first: int) -> None:
+        """Fill the energies and statuses, in calls between which Ctrl-C is noticed."""
+        solver, trials = SOLVERS[self._experiment.solver], gains.shape[1]
+        step = int(_CALL_SECONDS * self._threads / solver.seconds)
+        for start in range(0, trials, step):
+            stop = min(start + step, trials)
+            shape = (1, 1, stop - start)
+            arrays = {
+                "energy": self._energy[start:stop].reshape(shape),
+                "outputs": np.empty((0, *shape)),
+                "status": self._status[start:stop].reshape(shape),
+            }
+            some = np.ascontiguousarray(gains[:, start:stop])
+            bounds = np.append(np.arange(0, stop - start, solver.least_draws), stop - start)
+            self._calls_of(scheme).solve([point], some, first + start, bounds, arrays, lambda: None)
+
+    def _outages(
+        self, point: int, scheme: str, gains: Floats, weights: Floats, first: int
+    ) -> PieceSums:
+        self._solve(point, scheme, gains, first)
+        energy, status = self._energy[: weights.size], self._status[: weights.size]
+        sums = sum_outages(weights, energy, status, self._budget or math.inf, self._threads)
+        if sums.unsolved.any():
+            raise RunError(f"a draw of {scheme} did not converge, so its outage is unknown")
+        return sums
 
     def settle_certain_rows(self) -> None:
         """A stronger link never harms a built-in scheme, so two draws show an outage of 0 or 1.
@@ -105,47 +119,39 @@ class OutageSearch:
         It may harm a policy, of which we know only that it fails wherever the optimum does.
         """
         run = self._experiment
-        gains = np.tile(_EXTREMES if is_random(run) else (1.0, 1.0), (len(LINKS), 1))
+        extremes = [np.full((len(LINKS), 1), x if is_random(run) else 1.0) for x in _EXTREMES]
         for point, scheme in np.ndindex(run.shape):
             is_erratic = run.scheme[scheme] in run.policies and is_random(run)
             name = OPTIMUM if is_erratic else run.scheme[scheme]
-            weakest, strongest = self._outages(point, name, gains, 0)
+            weakest, strongest = (
+                self._outages(point, name, gains, np.ones(1), 0).total[0] for gains in extremes
+            )
             if strongest or not (weakest or is_erratic):
                 self._known[point, scheme] = strongest
         self._is_open = np.isnan(self._known)
 
-    def _batch(self, rows: list[list[int]], trials: range) -> _Sums:
-        gains, weights = self._channels.draw(trials)
-        sums = _Sums.empty(self._experiment.shape)
-        for point, scheme in rows:
-            name = self._experiment.scheme[scheme]
-            found = weights * self._outages(point, name, gains, trials.start)
-            values = len(trials), found.sum(), np.square(found).sum(), found.max()
-            for table, value in zip(sums, values, strict=True):
-                table[point, scheme] = value
-        return sums
+    def _add_batch(self, trials: range) -> None:
+        """To every open row, or to none if it is interrupted."""
+        sums = self._sums.copy()
+        with pool.spared(len(trials) < _SMALL_BATCH and self._experiment.solver == "exact"):
+            gains, weights = self._channels.draw(trials, self._threads)
+            for point, scheme in np.argwhere(self._is_open).tolist():
+                name = self._experiment.scheme[scheme]
+                pieces = self._outages(point, name, gains, weights, trials.start)
+                sums.add((point, scheme), len(trials), pieces)
+        self._sums = sums
 
     def rounds(self) -> Generator[int, None, None]:
         """Yields the trials so far after each batch, until every row is precise or at the cap."""
-        done, pool = 0, ThreadPoolExecutor(self._threads)
-        try:
-            while self._is_open.any() and done < self._cap:
-                goal = min(_STEP * max(math.ceil(done * _GROWTH / _STEP), 1), self._cap)
-                batch = partial(self._batch, np.argwhere(self._is_open).tolist())
-                while done < goal:
-                    # The first batch may compile, which Ctrl-C can end only on this thread.
-                    count = _BATCHES_IN_FLIGHT * self._threads if done else 1
-                    starts = range(done, goal, _BATCH)[:count]
-                    spans = [range(start, min(start + _BATCH, goal)) for start in starts]
-                    is_shared = min(self._threads, len(spans)) > 1
-                    results = pool.map(batch, spans) if is_shared else map(batch, spans)
-                    for span, sums in zip(spans, results, strict=True):
-                        self._sums, done = self._sums.joined(sums), span.stop
-                        yield done
-                self._is_open = self._is_open & ~(self._reached() <= self._precision)
-        finally:
-            self._is_abandoned = True
-            pool.shutdown(cancel_futures=True)
+        done = 0
+        while self._is_open.any() and done < self._cap:
+            goal = min(_STEP * max(math.ceil(done * _GROWTH / _STEP), 1), self._cap)
+            while done < goal:
+                trials = range(done, min(done + self._batch, goal))
+                self._add_batch(trials)
+                done = trials.stop
+                yield done
+            self._is_open = self._is_open & ~(self._reached() <= self._precision)
 
     @property
     def statistics(self) -> Statistics:

@@ -7,9 +7,12 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from mcsim._base.cpus import default_threads
 from mcsim._channels.importance import WeightedChannels
 from mcsim._channels.laws import LAWS
+from mcsim._channels.sources import Channels
 from mcsim._experiment.request import check_settings
 from mcsim._model.lambert import lambertw
 from mcsim._model.links import LINKS
@@ -18,6 +21,8 @@ from mcsim._model.schemes import SCHEMES, SOLVERS
 from mcsim._model.solve import solve
 from mcsim._model.systems import wires
 from mcsim_kernels import compile_listeners
+from mcsim_kernels.compiler.tasks import pool
+from mcsim_kernels.driver.outage_sums import sum_outages
 from .orchestrator import Run
 from .stopping import Stop
 
@@ -35,6 +40,19 @@ def _draw(fading: str) -> None:
     WeightedChannels(fading, seed=0, reciprocal=False, shadowing=1.0).draw(range(1))
 
 
+def _shadow() -> None:
+    Channels("none", seed=0, reciprocal=False, shadowing=1.0).pilot(1)
+
+
+def _sum_outages() -> None:
+    sum_outages(np.ones(1), np.ones(1), np.zeros(1, np.int8), 1.0, 1)
+
+
+def _lambertw(shifted: bool) -> None:
+    for size in (1, 1 << 17):
+        lambertw(np.ones(size), shifted=shifted, threads=1)
+
+
 def _steps() -> list[Callable[[], object]]:
     methods = dict.fromkeys([*(kind.method for kind in SCHEMES.values()), "policy", "timed"])
     kinds = [*((method, "exact") for method in methods), *(("optimal", x) for x in SOLVERS)]
@@ -42,8 +60,11 @@ def _steps() -> list[Callable[[], object]]:
         _run_and_merge,
         partial(solve, Scenario(), [1.0] * len(LINKS)),
         *(partial(wires, *kind, True, is_wide) for is_wide in (False, True) for kind in kinds),
-        *(partial(_draw, name + ":1" * bool(law.symbol)) for name, law in LAWS.items()),
-        *(partial(lambertw, 1.0, shifted=shifted) for shifted in (False, True)),
+        *(partial(_draw, f"{name}:1" if law.symbol else name) for name, law in LAWS.items()),
+        _shadow,
+        _sum_outages,
+        *(partial(_lambertw, shifted) for shifted in (False, True)),
+        pool.prepare,
     ]
 
 

@@ -213,7 +213,7 @@ def test_ctrl_c_prints_the_estimates_so_far(cli, monkeypatch, threads):
     monkeypatch.setattr(rare_outages.OutageProgress, "update", update)
     outcome = cli(f"outage {PEAKS} --precision 0.001% --trials 1e12 --threads {threads}")
     outcome.assert_refused("interrupted", code=130)
-    assert re.search(r"proposed .*\] +229,376 +Ctrl-C", outcome.err)
+    assert re.search(r"proposed .*\] +262,144 +Ctrl-C", outcome.err)
 
 
 @pytest.mark.parametrize(

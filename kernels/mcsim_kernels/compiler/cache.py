@@ -21,13 +21,10 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 
-from mcsim_kernels import compile_listeners
+from mcsim_kernels import compile_listeners, warn_once
 from mcsim_kernels.system_calls import others_can_write, user_id
+from .choice import PIPELINE
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 _UNUSED_SECONDS = 30 * 24 * 3600
@@ -39,6 +36,7 @@ def _fingerprint() -> str:
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     settings = [getattr(numba.config, name, None) for name in _CODEGEN_SETTINGS]
+    settings.append(bool(PIPELINE.tuned))
     tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, settings)
     digest.update(repr(tools).encode())
     return digest.hexdigest()
@@ -114,25 +112,61 @@ def _write(name: str, payload: bytes) -> None:
             draft.unlink()
 
 
-class KernelCache(NullCache):
-    """What a Numba dispatcher asks before it compiles, and tells afterwards."""
+def _warn_of_no_cache() -> None:
+    warn_once(f"kernels cannot be cached with Numba {numba.__version__}, so every run compiles")
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+
+class KernelCache:
+    """What a Numba dispatcher asks before it compiles, and tells afterwards.
+
+    All of this is private to Numba. Whatever goes wrong, the kernel can still be compiled.
+    """
+
+    def __init__(self, name: str, replaced: Any) -> None:
+        self._name, self._replaced = name, replaced
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._replaced, name)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         key = repr((_FINGERPRINT, signature, codegen.magic_tuple()))
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
         payload = _read(self._file_name(signature, context.codegen()))
         if payload is None:
-            for listener in compile_listeners:
-                listener()
             return None
         # Machine code needs the runtime alone. Numba's cache would load the whole compiler.
         rtsys.initialize(context)
         return CompileResult._rebuild(context, *pickle.loads(payload))
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
+        from numba.core import serialize
+
         _write(self._file_name(signature, result.codegen), serialize.dumps(result._reduce()))
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            if (result := self._load(*arguments, **keywords)) is not None:
+                return result
+        except Exception:
+            _warn_of_no_cache()
+        for listener in compile_listeners:
+            listener()
+        return None
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        try:
+            self._save(*arguments, **keywords)
+        except Exception:
+            _warn_of_no_cache()
+
+
+def attach_cache(dispatcher: Any, name: str) -> None:
+    if hasattr(dispatcher, "_cache"):
+        dispatcher._cache = KernelCache(name, dispatcher._cache)
+    else:
+        _warn_of_no_cache()

@@ -114,14 +114,15 @@ def select(_typing: Any, condition: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
-def fetch_and_increment(_typing: Any, counter: Any) -> Any:
-    """Atomically add 1 to counter[0], and return its old value."""
+def fetch_and_increment(_typing: Any, table: Any, row: Any, column: Any) -> Any:
+    """Atomically add 1 to table[row, column], and return its old value."""
 
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        address = context.make_array(counter)(context, builder, arguments[0]).data
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        array = context.make_array(table)(context, builder, values[0])
+        address = cgutils.get_item_pointer(context, builder, table, array, values[1:])
         return builder.atomic_rmw("add", address, ir.IntType(64)(1), "monotonic")
 
-    return types.int64(counter), emit
+    return types.int64(table, types.int64, types.int64), emit
 
 
 @intrinsic

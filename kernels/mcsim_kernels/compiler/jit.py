@@ -4,21 +4,34 @@ There is no `fastmath`: it hides NaN and inf, and would let vector and scalar co
 differently. Fused multiply-adds are spelt out instead.
 """
 
+import contextlib
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.registry import cpu_target
 
 from mcsim_kernels.system_calls import at_fork
-from .cache import KernelCache
-from .pipeline import Pipeline
+from .cache import attach_cache
+from .choice import PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
+
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that this Numba has. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_PLAIN_OPTIONS = {"error_model": "numpy", **_if_known(no_cfunc_wrapper=True)}
+_OPTIONS = _PLAIN_OPTIONS | ({"pipeline_class": PIPELINE.tuned} if PIPELINE.tuned else {})
 # Inner functions allocate nothing, so they can do without reference counts.
-_INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+_PART_OPTIONS = _OPTIONS | _if_known(_nrt=False)
+_INNER_OPTIONS = _PART_OPTIONS | _if_known(no_cpython_wrapper=True)
 
 
 def _jit(function: Function, **options: Any) -> Any:
@@ -44,15 +57,22 @@ def stage(function: Function) -> Function:
 def entry(function: Function, name: str = "") -> Function:
     """A function that Python calls: cached on disk, and run without the GIL."""
     dispatcher = _jit(function, nogil=True, **_OPTIONS)
-    dispatcher._cache = KernelCache(name or function.__name__)
+    attach_cache(dispatcher, name or function.__name__)
     return cast(Function, dispatcher)
+
+
+def parallel(function: Callable[..., None]) -> Any:
+    """An entry with a `prange` loop. Merely loading one starts Numba's pool: see `pool`."""
+    dispatcher = _jit(function, nogil=True, parallel=True, **_PLAIN_OPTIONS)
+    attach_cache(dispatcher, function.__name__)
+    return dispatcher
 
 
 def part(function: Function) -> Function:
     """A stage that is cached on its own and called by its address, so that a run compiles only
     the parts that it needs, and each of them once."""
-    dispatcher = _jit(function, _nrt=False, **_OPTIONS)
-    dispatcher._cache = KernelCache(function.__module__.rpartition(".")[2])
+    dispatcher = _jit(function, **_PART_OPTIONS)
+    attach_cache(dispatcher, f"{function.__module__.rpartition('.')[2]}.{function.__name__}")
     return cast(Function, dispatcher)
 
 
@@ -66,16 +86,23 @@ def address_of(function: Any, *arguments: Any) -> int:
 
 def target() -> tuple[str, str]:
     """The CPU that kernels are compiled for, and its widest vector instructions."""
-    _, cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    try:
+        from numba.core.registry import cpu_target
+
+        _, cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    except (ImportError, AttributeError, ValueError):
+        return "a CPU that this Numba does not name", "unknown"
     levels = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "sve": "SVE", "neon": "NEON"}
     found = (level for name, level in levels.items() if f"+{name}" in features.split(","))
     return cpu, next(found, "the CPU model's own" if cpu != "generic" else "no extensions")
 
 
+compiler_lock: Any = threading.RLock()
+with contextlib.suppress(AttributeError):
+    compiler_lock = numba.core.compiler_lock.global_compiler_lock._lock
 # A child that was forked while another thread compiled would find the compiler locked for ever.
-_compiler_lock = numba.core.compiler_lock.global_compiler_lock._lock
 at_fork(
-    before=_compiler_lock.acquire,
-    after_in_parent=_compiler_lock.release,
-    after_in_child=lambda: _compiler_lock._at_fork_reinit(),
+    before=compiler_lock.acquire,
+    after_in_parent=compiler_lock.release,
+    after_in_child=lambda: compiler_lock._at_fork_reinit(),
 )

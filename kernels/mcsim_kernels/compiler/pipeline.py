@@ -15,6 +15,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import ir as numba_ir
+from numba.core.codegen import CPUCodeLibrary, JITCPUCodegen
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
@@ -171,6 +172,24 @@ _SIGNATURES: dict[Any, Any] = {}
 _REPLACED = {NativeLowering: _Lowering, NopythonTypeInference: _Typing}
 # Kernels have no array expressions, closures to inline or functions marked for inlining.
 _UNNEEDED = ("InlineClosureLikes", "NopythonRewrites", "InlineInlinables", "InlineOverloads")
+
+
+_PRIVATE_NAMES = {
+    CPUCodeLibrary: ("_optimize_functions", "_optimize_final_module", "_finalize_final_module"),
+    JITCPUCodegen: ("set_env",),
+    Lower: ("pre_lower", "lower_block", "lower_expr", "lower_inst", "loadvar", "typeof"),
+    NativeLowering: ("lowering_class",),
+    NopythonTypeInference: ("run_pass",),
+    DefaultPassBuilder: ("define_nopython_pipeline",),
+    CompilerBase: ("define_pipelines", "compile_extra"),
+}
+
+
+def check_private_names() -> None:
+    """Raise AttributeError now, and not in the middle of a compilation."""
+    for owner, names in _PRIVATE_NAMES.items():
+        for name in names:
+            getattr(owner, name)
 
 
 class Pipeline(CompilerBase):

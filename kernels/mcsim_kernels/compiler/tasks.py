@@ -1,64 +1,84 @@
-"""Run a kernel's tasks on several threads."""
+"""Run kernels' tasks in mcsim's one `prange` loop.
 
-import contextlib
-import threading
+The loop calls each kernel by its address. So it is compiled once, the kernels are spared Numba's
+slow parallel pipeline, and a thread that runs out of one kernel's tasks can go on to another's.
+"""
+
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import prange
 
 from mcsim_kernels.array_types import Integers
-from .intrinsics import fetch_and_increment
-from .jit import entry
+from .binding import JOB_BYTES, bind
+from .intrinsics import call_compiled, fetch_and_increment
+from .jit import entry, inline, parallel
+from .pool import Pool
 
-Work = Callable[[int], None]  # Takes the worker's number.
+_TASK, _JOB, _COUNT, _TAKEN = range(4)  # The columns of a table of works.
+
+
+class Work(NamedTuple):
+    """The tasks of one job, for `share_out`."""
+
+    task_address: int
+    job_address: int
+    tasks: int
+    memory: Any  # What the addresses lead to, kept alive.
 
 
 class Tasks:
-    """Runs `task(job, index, worker)` for every index.
-
-    The threads are plain ones, made for the call, in which the kernel runs without the GIL.
-    Numba's own pools would add a tenth to the compilation, and abort when two callers enter at
-    once or after a fork.
-    """
+    """Runs the stage `task(job, index, worker)` for every index. A job is a tuple of arrays and
+    numbers, and no two tasks run at once with the same `worker`."""
 
     def __init__(self, name: str, task: Callable[[Any, int, int], None]) -> None:
-        def work(job: Any, count: int, worker: int, next_task: Integers) -> None:
-            # Taking tasks in turn keeps a thread that lost its core from holding up the rest.
-            index = fetch_and_increment(next_task)
-            while index < count:
-                task(job, index, worker)
-                index = fetch_and_increment(next_task)
+        def addresses(job: Any, room: Integers) -> tuple[int, int]:
+            return bind(task, job, room)
 
-        self._work: Any = entry(work, name)
+        self._addresses = entry(addresses, name)
 
     def of(self, job: Any, count: int) -> Work:
-        """The tasks of a job, for any number of workers to take from."""
-        next_task = np.zeros(1, np.int64)
-        if not self._work.overloads:
-            self._work(job, 0, 0, next_task.copy())  # Compiles on the caller's thread.
-        return lambda worker: self._work(job, count, worker, next_task)
+        room = np.empty(JOB_BYTES // 8, np.int64)
+        return Work(*self._addresses(job, room), count, (job, room))
 
     def __call__(self, job: Any, count: int, workers: int, *afterwards: Work) -> None:
         """A worker that finds no task left goes on to `afterwards`, instead of waiting."""
-        share_out(
-            [self.of(job, count), *afterwards], workers if afterwards else min(workers, count)
-        )
+        share_out([self.of(job, count), *afterwards], workers)
+
+
+@inline
+def _take_tasks(works: Integers, worker: int) -> None:
+    for row in range(len(works)):
+        # Taking tasks in turn keeps a thread that lost its core from holding up the rest.
+        index = fetch_and_increment(works, row, _TAKEN)
+        while index < works[row, _COUNT]:
+            call_compiled(works[row, _TASK], (works[row, _JOB], index, worker))
+            index = fetch_and_increment(works, row, _TAKEN)
+
+
+@entry
+def alone(works: Integers) -> None:
+    _take_tasks(works, np.int64(0))  # type: ignore[arg-type]
+
+
+@parallel
+def in_parallel(works: Integers, workers: int) -> None:
+    for worker in prange(workers):
+        _take_tasks(works, np.int64(worker))  # type: ignore[arg-type]
+
+
+pool = Pool(load=lambda: in_parallel.compile("(int64[:, ::1], int64)"))
 
 
 def share_out(works: Sequence[Work], workers: int) -> None:
-    def work_through(worker: int) -> None:
-        for work in works:
-            work(worker)
-
-    helpers = []
-    try:
-        for worker in range(1, workers):
-            helper = threading.Thread(target=work_through, args=(worker,))
-            with contextlib.suppress(RuntimeError):  # If none can be had, fewer do the work.
-                helper.start()
-                helpers.append(helper)
-        work_through(0)
-    finally:
-        for helper in helpers:
-            helper.join()
+    """Do all the tasks, with up to so many threads. Where the pool is busy or unsafe, or there is
+    one task, the caller's thread does them."""
+    if not works:
+        return
+    table = np.array([(x.task_address, x.job_address, x.tasks, 0) for x in works], np.int64)
+    with pool.threads(min(workers, sum(work.tasks for work in works))) as granted:
+        if granted > 1:
+            in_parallel(table, granted)
+        else:
+            alone(table)

@@ -5,10 +5,12 @@ lose a small y.
 """
 
 import math
+from collections.abc import Callable
 
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import fma, polynomial
-from mcsim_kernels.compiler.jit import entry, inline
+from mcsim_kernels.compiler.jit import entry, inline, stage
+from mcsim_kernels.compiler.tasks import Tasks
 from .elementary import exp, fast_log1p
 
 # U(y) = t P(t) / Q(t) with t = ln(1 + sqrt y), which is nearly linear at both ends.
@@ -43,6 +45,8 @@ _Q = (
 _U_SERIES = tuple((n - 1) / math.factorial(n) for n in range(2, 21))
 _W_SERIES = tuple((-n) ** (n - 1) / math.factorial(n) for n in range(2, 12))
 
+_VALUES_PER_TASK = 8192
+
 # 1 / e in two parts.
 _INV_E_HIGH = 0.36787944117144233
 _INV_E_LOW = -1.2428753672788363e-17
@@ -75,8 +79,8 @@ def _polish(x: float, y: float) -> float:
     return x - (near_zero if x < 1.0 else fma(1.0 - y, decay, x - 1.0)) / x
 
 
-@entry
-def lambertw(x: Floats, out: Floats) -> None:
+@stage
+def _plain(x: Floats, out: Floats) -> None:
     """W(x) within a few ulp; NaN below -1/e."""
     for i in range(x.size):
         # This is y = e (x + 1/e), with the root taken first so that it cannot overflow.
@@ -110,9 +114,32 @@ def _refine_w(x: float, shifted: float) -> float:
     return refined if x >= -_INV_E_HIGH else math.nan
 
 
-@entry
-def shifted_lambertw(y: Floats, out: Floats) -> None:
+@stage
+def _shifted(y: Floats, out: Floats) -> None:
     """U(y) within a few ulp; NaN below 0."""
     for i in range(y.size):
         polished = _polish(inverse_u_end(inverse_u_start(y[i])), y[i])
         out[i] = math.sqrt(2.0 * y[i]) if y[i] < 1e-32 or y[i] == math.inf else polished
+
+
+class Elementwise:
+    """Fills `out` with a function of `x`."""
+
+    def __init__(self, name: str, fill: Callable[[Floats, Floats], None]) -> None:
+        def directly(x: Floats, out: Floats) -> None:
+            fill(x, out)
+
+        @stage
+        def task(job: tuple[Floats, Floats], index: int, _worker: int) -> None:
+            x, out = job
+            start, stop = index * _VALUES_PER_TASK, (index + 1) * _VALUES_PER_TASK
+            fill(x[start:stop], out[start:stop])
+
+        self.directly = entry(directly, name)  # For few values, which take less than sharing out.
+        self._tasks = Tasks(f"{name}_tasks", task)
+
+    def in_tasks(self, x: Floats, out: Floats, threads: int) -> None:
+        self._tasks((x, out), math.ceil(x.size / _VALUES_PER_TASK), threads)
+
+
+lambertw, shifted_lambertw = Elementwise("lambertw", _plain), Elementwise("shifted", _shifted)

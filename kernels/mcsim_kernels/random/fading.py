@@ -9,11 +9,9 @@ import math
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import from_bits
-from mcsim_kernels.compiler.jit import entry, inline, stage
+from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks, Work, share_out
 from mcsim_kernels.maths.elementary import exp, log, sin
 
@@ -24,6 +22,7 @@ _ONE_BITS = 1023 << 52
 TRIALS_PER_TASK = 8192
 # Other draws take the counter's link from beyond the four links, and so leave their fading alone.
 SHADOWING, MIXTURE = 4, 8
+USERS = 2
 
 
 class Draws(NamedTuple):
@@ -59,7 +58,7 @@ def _to_uniform(high: int, low: int) -> float:
 
 
 @inline
-def _uniforms(seed: int, trial: int, link: int, attempt: int) -> tuple[float, float]:
+def uniforms(seed: int, trial: int, link: int, attempt: int) -> tuple[float, float]:
     word_0, word_1, word_2, word_3 = philox(seed, trial, link & _LOW_WORD, attempt & _LOW_WORD)
     return _to_uniform(word_0, word_1), _to_uniform(word_2, word_3)
 
@@ -72,7 +71,7 @@ def _normal(size: float, phase: float) -> float:
 @stage
 def rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
     for i in range(out.size):
-        out[i] = _uniforms(seed, first + i, link, 0)[0]
+        out[i] = uniforms(seed, first + i, link, 0)[0]
     for i in range(out.size):
         out[i] = -log(out[i])
 
@@ -81,7 +80,7 @@ def rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> No
 def rician(seed: int, first: int, link: int, k_factor: float, out: Floats) -> None:
     direct = math.sqrt(k_factor)
     for i in range(out.size):
-        size, phase = _uniforms(seed, first + i, link, 0)
+        size, phase = uniforms(seed, first + i, link, 0)
         scattered, half_sine = math.sqrt(-log(size)), sin(0.5 * math.pi * phase)
         # The law of cosines, in a form that cannot round below zero.
         gap = direct - scattered
@@ -91,8 +90,8 @@ def rician(seed: int, first: int, link: int, k_factor: float, out: Floats) -> No
 @inline
 def _try_gamma(seed: int, trial: int, link: int, attempt: int, shape: float) -> float:
     """One attempt of Marsaglia and Tsang's method (ACM TOMS 26, 2000); 0 if it is rejected."""
-    size, phase = _uniforms(seed, trial, link, 2 * attempt)
-    test, boost = _uniforms(seed, trial, link, 2 * attempt + 1)
+    size, phase = uniforms(seed, trial, link, 2 * attempt)
+    test, boost = uniforms(seed, trial, link, 2 * attempt + 1)
     normal = _normal(size, phase)
     # The method needs a shape of at least 1. Gamma(m) is Gamma(m + 1) times uniform^(1 / m).
     mode = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0
@@ -120,20 +119,26 @@ def none(_seed: int, _first: int, _link: int, _shape: float, out: Floats) -> Non
         out[i] = 1.0
 
 
-@stage
-def shadowing(seed: int, first: int, user: int, spread: float, out: Floats) -> None:
-    for i in range(out.size):
-        size, phase = _uniforms(seed, first + i, SHADOWING + user, 0)
-        out[i] = spread * _normal(size, phase)
-    for i in range(out.size):
-        out[i] = exp(out[i])
+@inline
+def log_shadow(seed: int, trial: int, user: int) -> float:
+    """The logarithm of a user's shadowing, at a deviation of 1."""
+    size, phase = uniforms(seed, trial, SHADOWING + user, 0)
+    return _normal(size, phase)
 
 
 @stage
-def mixture(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
-    """Not a law, but uniform numbers with which importance sampling replaces some of its draws."""
-    for i in range(out.size):
-        out[i] = _uniforms(seed, first + i, MIXTURE + link, 0)[0]
+def _shadow_task(draws: Draws, index: int, _worker: int) -> None:
+    start = index * TRIALS_PER_TASK
+    for user in range(USERS):
+        forward = draws.fading[user, start : start + TRIALS_PER_TASK]
+        backward = draws.fading[USERS + user, start : start + TRIALS_PER_TASK]
+        for i in range(forward.size):
+            factor = exp(draws.shape * log_shadow(draws.seed, draws.first_trial + start + i, user))
+            forward[i] *= factor
+            backward[i] *= factor
+
+
+_shadowing = Tasks("shadowing", _shadow_task)
 
 
 @cache
@@ -151,28 +156,24 @@ def generator(law: str) -> Tasks:
     return Tasks(law, task)
 
 
+def signed(seed: int) -> int:
+    return seed - 2**64 if seed >= 2**63 else seed
+
+
+def _work(tasks: Tasks, shape: float, seed: int, first: int, fading: Floats) -> Work:
+    count = math.ceil(fading.shape[1] / TRIALS_PER_TASK)
+    return tasks.of(Draws(signed(seed), first, shape, fading), count)
+
+
 def drawing(law: str, shape: float, seed: int, first: int, fading: Floats) -> Work:
     """The work of filling fading[link, trial] with the gains of the trials from `first` on."""
-    draws = Draws(seed - 2**64 * (seed >= 2**63), first, shape, fading)
-    return generator(law).of(draws, math.ceil(fading.shape[1] / TRIALS_PER_TASK))
+    return _work(generator(law), shape, seed, first, fading)
 
 
 def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
-    workers = min(threads, math.ceil(fading.shape[1] / TRIALS_PER_TASK))
-    share_out([drawing(law, shape, seed, first, fading)], workers)
+    share_out([drawing(law, shape, seed, first, fading)], threads)
 
 
 def shadow(decibels: float, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Multiply both of each user's links by one log-normal factor with a median of 1."""
-    factors = np.empty((2, fading.shape[1]))
-    draw("shadowing", decibels * math.log(10) / 10, seed, first, factors, threads)
-    fading[:2] *= factors
-    fading[2:] *= factors
-
-
-@entry
-def deepen(gains: Floats, depths: Floats, span: float) -> None:
-    """Replace each gain whose depth is below 1 by e^(-span * depth)."""
-    for row in range(len(gains)):
-        for i in range(gains.shape[1]):
-            gains[row, i] = exp(-span * depths[row, i]) if depths[row, i] < 1.0 else gains[row, i]
+    share_out([_work(_shadowing, decibels * math.log(10) / 10, seed, first, fading)], threads)
