@@ -41,6 +41,7 @@ def main() -> None:
         "convergence": (run(deadline=0.7), {"kind": "convergence"}),
         "saving": (grid, {"kind": "map"}),
         "best": (grid, {"kind": "map", "statistic": "best"}),
+        "saved": (run(scheme="proposed,relay,local,equal-time"), {"kind": "saving"}),
         "split": (paper, {"kind": "split"}),
     }
     for name, (results, keywords) in figures.items():

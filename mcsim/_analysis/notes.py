@@ -25,7 +25,9 @@ def describe_extent(run: StoredRun) -> str:
     header, trials = run.header, run.trials
     shard = f"shard {header.shard}, " if header.shard else ""
     if not run.finished:
-        goal = f"{'at most ' * bool(header.precision)}{counted(len(header.span), 'trial')}"
+        goal = counted(len(header.span), "trial")
+        if header.precision:
+            goal = f"at most {goal}"
         return f"{shard}unfinished, at {trials:,} of {goal} ({trials / len(header.span):.1%})"
     extent = shard + counted(trials, "trial")
     if not header.precision:

@@ -14,12 +14,13 @@ import h5py
 import numpy as np
 
 from mcsim._base.errors import InputError, require
-from mcsim._base.parsers import file_path
+from mcsim._base.parsers import file_path, one_of, parsed
 from mcsim._experiment.selection import Selection
 from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import Statistics
 from .latex import to_latex
 from .tables import Table, wrapped
+from .wide_table import STATISTICS, wide_table
 
 if TYPE_CHECKING:
     import pandas
@@ -61,8 +62,8 @@ class Rows(list[dict[str, Any]]):
         text = io.StringIO()
         writer = csv.DictWriter(text, list(self[0]), lineterminator="\n")
         writer.writeheader()
-        for row in self:  # The apostrophe keeps a spreadsheet from taking a name for a formula.
-            writer.writerow(row | {"scheme": "'" * (row["scheme"][0] in "=+-@") + row["scheme"]})
+        for row in self:
+            writer.writerow(row | {"scheme": _no_formula(row["scheme"])})
         return _saved(text.getvalue(), path)
 
     def to_json(self, path: FileName = None) -> str:
@@ -77,16 +78,24 @@ class Rows(list[dict[str, Any]]):
         lines = ",\n".join(json.dumps(row, allow_nan=False) for row in rows)
         return _saved(f"[\n{lines}\n]\n", path)
 
-    def to_latex(self, path: FileName = None) -> str:
-        """A `tabular` of the main columns, which needs no package. `path` is as for CSV."""
-        return _saved(to_latex(self._paper_table(), [self.title, *self.notes]), path)
+    def to_latex(self, path: FileName = None, *, statistic: str | None = None) -> str:
+        """A `tabular` of the main columns, which needs no package. `path` is as for CSV.
+
+        With a `statistic` (median, mean, p05, p95, p99, outage or saved_by_proposed), it has that
+        alone, with a row for each point and a column for each scheme, to fit a paper's column.
+        """
+        notes = [self.title, *self.notes]
+        if statistic is None:
+            return _saved(to_latex(self._paper_table(), notes), path)
+        name = parsed("statistic", statistic, one_of(*(x for x in STATISTICS if x in self[0])))
+        return _saved(wide_table(self, self.axes, name, notes), path)
 
     def _paper_table(self) -> Table:
         return self.tables(self)[0]
 
     def _cut_note(self) -> list[str]:
         hidden = len(self) - MOST_ROWS
-        return [f"... and {hidden:,} more rows, which the summary has."] * (hidden > 0)
+        return [f"... and {hidden:,} more rows, which the summary has."] if hidden > 0 else []
 
     def __repr__(self) -> str:
         texts = [table.to_text() for table in self.tables(self)]
@@ -99,6 +108,11 @@ class Rows(list[dict[str, Any]]):
 
 def paragraphs(lines: list[str]) -> str:
     return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+
+
+def _no_formula(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from taking a name for a formula."""
+    return f"'{text}" if text.startswith(tuple("=+-@")) else text
 
 
 def _saved(text: str, path: FileName) -> str:

@@ -91,17 +91,19 @@ def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
     return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in troubles]
 
 
-def _axis_digits(name: str, values: set[Any]) -> int:
-    """Enough to tell the points apart."""
-    shown = {n: {show_setting(name, value, n) for value in values} for n in (6, 10)}
-    return next((n for n, texts in shown.items() if len(texts) == len(values)), 15)
+def point_texts(name: str, rows: Sequence[Row]) -> list[str]:
+    """Each row's value of an axis, with enough digits to tell the points apart."""
+    values = {row[name] for row in rows}
+    for digits in (6, 10, 15):
+        texts = {value: show_setting(name, value, digits) for value in values}
+        if len(set(texts.values())) == len(values):
+            break
+    return [texts[row[name]] for row in rows]
 
 
 def _table(title: str, rows: Sequence[Row], axes: Sequence[str], columns: list[Column]) -> Table:
     body, previous = [], None
-    digits = {name: _axis_digits(name, {row[name] for row in rows}) for name in axes}
-    for row in rows:
-        point = [show_setting(name, row[name], digits[name]) for name in axes]
+    for row, *point in zip(rows, *(point_texts(name, rows) for name in axes), strict=True):
         values = [row[name] for name in axes]
         labels = [""] * len(axes) if values == previous else point
         body.append([*labels, row["scheme"], *(cell(row) for _, cell in columns)])
@@ -122,7 +124,7 @@ def brief(rows: Sequence[Row], axes: Sequence[str]) -> Table:
 
 def _saved_column(rows: Sequence[Row]) -> list[Column]:
     is_known = any(row["saved_by_proposed_trials"] for row in rows)
-    return [("saved by proposed", _with_interval("saved_by_proposed", percent))] * is_known
+    return [("saved by proposed", _with_interval("saved_by_proposed", percent))] if is_known else []
 
 
 def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Output]) -> Table:
@@ -132,7 +134,7 @@ def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Ou
         size, multiple = _unit(rows, list(names.values()), output.unit)
         columns += [(name.replace("_energy", ""), _value(x, size, 3)) for name, x in names.items()]
         words = f"{output.statistic} {output.name.replace('_', ' ')}"
-        contents.append(words + f" in {multiple}" * bool(multiple))
+        contents.append(f"{words} in {multiple}" if multiple else words)
     return _table(f"Over served draws: {', '.join(contents)}", rows, axes, columns)
 
 

@@ -39,8 +39,9 @@ def plot(
     >>> ax.figure.savefig("energy.pdf")
 
     Keywords:
-    kind         energy, outage, split or breakdown against a swept parameter; distribution, cdf
-                 or convergence at each point; or map over two swept parameters. [energy]
+    kind         energy, outage, saving, split or breakdown against a swept parameter;
+                 distribution, cdf or convergence at each point; or map over two swept
+                 parameters. [energy]
     labels       One for each run, shown as it is written. [the files' names]
     x            The swept parameter on the x axis. [the first]
     y            The swept parameter on a map's y axis. [the next]

@@ -39,4 +39,4 @@ def command(
     require("matplotlib", "plot").use("agg")
     save_figure(plot(runs, kind, **given(flags), **parse_where(where)), target)
     unfinished = "; ".join(title(run.stored) for run in runs if not run.finished)
-    click.echo(f"Wrote {target}" + f" from {unfinished}" * bool(unfinished))
+    click.echo(f"Wrote {target} from {unfinished}" if unfinished else f"Wrote {target}")

@@ -6,9 +6,8 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Flags, Floats
+from mcsim_kernels.relay.system import DECISION_SLACK
 from .links import as_array
-
-TOLERANCE = 1e-6  # A decision this close to a limit meets it.
 
 
 class DecisionError(Exception):
@@ -52,7 +51,7 @@ def _take_shares(share: Any, out: Floats) -> None:
         raise DecisionError(f"share must have shape {out.shape}, not {given.shape}")
     out[:] = given
     if out.size and not (out.min() >= 0 and out.max() <= 1):
-        is_valid = (out >= -TOLERANCE) & (out <= 1 + TOLERANCE)
+        is_valid = (out >= -DECISION_SLACK) & (out <= 1 + DECISION_SLACK)
         _refuse_unless(is_valid, out, "share must be from 0 to 1")
         out.clip(0, 1, out=out)
 
@@ -64,7 +63,7 @@ def _take_times(tau: Any, out: Floats) -> None:
     out[:] = given
     if out.size and not (out.min() >= 0 and out.max() < np.inf):
         longest = np.max(out, axis=1, keepdims=True, where=np.isfinite(out), initial=0)
-        is_valid = (out >= -TOLERANCE * longest) & (out < np.inf)
+        is_valid = (out >= -DECISION_SLACK * longest) & (out < np.inf)
         _refuse_unless(is_valid, out, "tau must be finite and at least 0")
         out.clip(0, None, out=out)
 
@@ -80,5 +79,7 @@ def check_decision(share: Any, tau: Any, draws: int) -> Floats:
         _take_times(tau, decision[1:].T)
         shares, first, second, broadcast = decision
         # Where both a share and its slot are rounding, their ratio is no rate that anybody chose.
-        shares[(shares <= TOLERANCE) & (broadcast <= TOLERANCE * np.maximum(first, second))] = 0.0
+        shares[
+            (shares <= DECISION_SLACK) & (broadcast <= DECISION_SLACK * np.maximum(first, second))
+        ] = 0.0
     return decision

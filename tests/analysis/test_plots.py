@@ -60,7 +60,7 @@ def test_bars_span_the_quantiles_and_nothing_covers_a_curve():
 
 @pytest.mark.parametrize("kind", sorted(set(plots.KINDS) - {"map"}))
 def test_every_kind_says_when_nothing_is_served(kind):
-    ax = np.ravel(run(deadline=0.1, scheme="proposed").plot(kind))[0]
+    ax = np.ravel(run(deadline=0.1, scheme="proposed,relay").plot(kind))[0]
     assert any("infeasible" in text or "o draw served" in text for text in texts(ax))
     drawn = np.concatenate([[], *(line.get_ydata() for line in ax.lines if not line.get_gid())])
     assert set(drawn[~np.isnan(drawn)]) == ({1} if kind == "outage" else set())

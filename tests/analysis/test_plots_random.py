@@ -117,6 +117,16 @@ def check_outage(case):
         assert ax.get_ylim()[0] < case.column("outage_high", scheme, case.fixed).min()
 
 
+def check_saved(case):
+    ax = case.plot("saving", x=case.x, **case.fixed)
+    assert "Proposed" not in legend(ax) and unit_of(ax, "y") == "%"
+    for scheme, label in list(case.labels.items())[1:]:
+        saved = case.column("saved_by_proposed", scheme, case.fixed)
+        close(points(ax, label)[1], 100 * saved)
+        assert not (100 * saved > ax.get_ylim()[1]).any()
+        assert not np.isnan(saved).any() or texts(ax)
+
+
 def check_split(case):
     scheme = case.results.schemes[-1]
     ((upper,), (lower,)) = case.plot("split", x=case.x, scheme=scheme, **case.fixed)
@@ -215,6 +225,7 @@ def check_best(case):
 CHECKS = {
     "energy": [check_median, check_mean],
     "outage": [check_outage],
+    "saving": [check_saved],
     "split": [check_split],
     "distribution": [functools.partial(check_chances, "distribution")],
     "cdf": [functools.partial(check_chances, "cdf")],

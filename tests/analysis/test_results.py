@@ -195,3 +195,16 @@ def test_a_frame_of_many_schemes():
     schemes = [f"fixed:{n / 200:g}" for n in range(200)]
     frame = mcsim.run(scheme=schemes, trials=1, quiet=True).to_pandas()
     assert list(frame.scheme) == schemes
+
+
+@pytest.mark.parametrize(("late", "is_noted"), [(5e-7, False), (1e-4, True), (1e-2, False)])
+def test_the_notes_say_when_most_outages_are_near_misses(late, is_noted):
+    def hasty(scenario, gains):
+        return 1.0, np.full(3, (scenario.deadline * (1 + late) - 0.6) / 3)
+
+    schemes = ["proposed", mcsim.Scheme("hasty", hasty)]
+    results = mcsim.run(deadline=[0.7, 0.9], scheme=schemes, trials=50, quiet=True)
+    summary, note = results.summary(), "Most outages of hasty at 2 points (100 of 100) miss"
+    assert summary[1]["outage"] == (late > 1e-6)
+    assert (note in repr(summary)) == (note in summary.brief_text()) == is_noted
+    assert "Most outages" not in repr(results.summary(scheme="proposed"))

@@ -265,6 +265,24 @@ def test_a_policy_is_checked_without_its_code(cli, keep, name, factor, check):
     assert not Path("loaded").exists()
 
 
+@pytest.mark.parametrize("settings", [{}, {"dvfs": "all"}, {"user_peak_power": 0.02}])
+def test_only_a_policy_may_pass_a_limit_by_rounding(settings):
+    scenario = mcsim.Scenario(deadline=0.7, task_bits_2=1.5e5, **settings)
+    gains = np.random.default_rng(0).exponential(1e-6, (300, 4))
+    best = mcsim.solve(scenario, gains)
+    gains, alpha, tau = (x[best.status == 0] for x in (gains, best.alpha[:, 1], best.tau[:, :3]))
+    rounded = mcsim.evaluate(scenario, gains, np.float32(1 - alpha), np.float32(tau))
+    assert (rounded.status == 0).all()
+    assert "constraint excess" in failed_checks(scenario, gains, "proposed", rounded)
+    for shortening, passes in [(0, True), (5e-7, True), (2e-6, False)]:
+        report = Report("")
+        point = {**numbers(scenario), "deadline": 0.7 * (1 - shortening)}
+        answers = Answers(report, point, gains.T, str)
+        answers.check_decision(rounded)
+        answers.check_floor(rounded.energy)
+        assert report.passed == passes, report.to_text()
+
+
 @pytest.mark.parametrize("module", ["problem", "equations", "dual"])
 def test_the_mathematics_imports_nothing_else_of_mcsim(module):
     tree = ast.parse((ROOT / f"mcsim/_analysis/verify/{module}.py").read_text())

@@ -7,6 +7,7 @@ from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Floats
 from . import means
 from .chart import Chart, Trace
+from .colours import ink
 from .curves import Curve, arrange, most_panels, one_by_one
 from .kinds import Request
 from .value_axis import ValueAxis, range_to_show
@@ -40,7 +41,7 @@ def breakdown(request: Request) -> np.ndarray:
     low, high = range_to_show(totals if request.along else [np.concatenate(totals)], _REACH, _REACH)
     high = min(high, _REACH**2 * low)
     is_weighted = has_weights(request.sources)
-    title = f"Mean {'unweighted ' * is_weighted}energy"
+    title = "Mean unweighted energy" if is_weighted else "Mean energy"
     wanted = ValueAxis.of_energy(title, 0 * high, high, is_log=False)
     wanted.quantity = "Energy by node and use"
 
@@ -52,9 +53,11 @@ def breakdown(request: Request) -> np.ndarray:
         _draw(trace, values, verdict)
     for label, look in _PARTS.values():
         chart.panels[0].add_entry(Patch(**look, **_EDGE), label)  # type: ignore[arg-type]
-    means.add_key(chart.panels[-1], judged, "o")
-    weights = "The optimum minimises a weighted sum, which these bars do not show." * is_weighted
-    return chart.finish([], [*means.warnings(judged, "mean transmit energy"), weights])
+    means.add_key(chart.panels[-1], [verdict.unserved for verdict in judged])
+    warnings = means.warnings(judged, "mean transmit energy")
+    if is_weighted:
+        warnings.append("The optimum minimises a weighted sum, which these bars do not show.")
+    return chart.finish([], warnings)
 
 
 def _parts(curve: Curve, verdict: means.Means) -> Floats:
@@ -75,7 +78,7 @@ def _draw(trace: Trace, values: Floats, verdict: means.Means) -> None:
     edge = _EDGE if trace.x.size <= _MOST_OUTLINED else _EDGE | {"linewidth": 0}
     for (label, look), bottom, top in zip(_PARTS.values(), bottoms, tops, strict=True):
         ax.bar(x, top - bottom, 0.7, bottom, label=label, **look, **edge)
-    trace.panel.watch(trace.x, values.sum(axis=0), "0.1")
+    trace.panel.watch(trace.x, values.sum(axis=0), ink(0.9))
     is_partial = verdict.unserved[verdict.is_shown] > 0
     if is_partial.any():
-        ax.plot(x[is_partial], tops[-1, is_partial], "o", color="0.2", gid="unserved")
+        ax.plot(x[is_partial], tops[-1, is_partial], "o", color=ink(0.8), gid="unserved")

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.transforms import ScaledTranslation
 
 from mcsim_kernels.array_types import Flags, Floats
-from .curves import Arrangement, Curve, Look, tint
+from .colours import ink, tint
+from .curves import Arrangement, Curve, Look
 from .feasibility import infeasible_spans
 from .kinds import Request
 from .panel import Panel
@@ -68,7 +69,7 @@ class Chart:
         spans = {"infeasible": late}
         for reason, mask in gaps.items():
             spans[reason], is_explained = around(mask & ~is_explained), is_explained | mask
-        name, colour = curve.short_name * is_named, trace.look["color"] if is_named else "0.4"
+        name, colour = (curve.short_name, trace.look["color"]) if is_named else ("", ink(0.6))
         self._strips.setdefault(trace.panel, []).extend(
             Strip(name, reason, found, colour, trace.panel.calls)
             for reason, found in spans.items()
@@ -105,6 +106,12 @@ def draw_line(trace: Trace, y: Floats, shows: str, is_apart: Flags | None = None
     trace.panel.add_entry(line, trace.curve.name, shows)
 
 
+def fill_markers(trace: Trace, y: Floats, omits_draws: Flags) -> None:
+    if places := marked(omits_draws):
+        look = trace.look | {"linestyle": ""}
+        trace.panel.ax.plot(trace.x[places], y[places], gid="unserved", zorder=3, **look)
+
+
 def shifted(ax: Any, right: float, up: float) -> Any:
     """Data coordinates, moved by so many points."""
     return ax.transData + ScaledTranslation(right / 72, up / 72, ax.figure.figure.dpi_scale_trans)
@@ -113,8 +120,9 @@ def shifted(ax: Any, right: float, up: float) -> Any:
 def draw_bars(trace: Trace, low: Floats, high: Floats, is_aside: bool = True) -> None:
     """Thin bars behind the curve. Those of different curves may step aside for each other."""
     ax, places = trace.panel.ax, marked(~np.isnan(low + high))
-    is_aside &= isinstance(trace.panel.axes["x"], ParameterAxis)
-    points = (trace.place - (trace.total - 1) / 2) * 2.5 * is_aside
+    points = 0.0
+    if is_aside and isinstance(trace.panel.axes["x"], ParameterAxis):
+        points = (trace.place - (trace.total - 1) / 2) * 2.5
     look: dict[str, Any] = {"color": tint(trace.look["color"], 0.6), "zorder": 1.8}
     x, ends = np.repeat(trace.x[places], 3), np.stack([low, high, np.nan * low], 1)[places].ravel()
     thin = {"linewidth": 0.7, "marker": "_", "markersize": 3, "markeredgewidth": 0.7}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers
+from .colours import readable
 from .curves import Curve, most_panels, one_by_one
 from .kinds import Request
 from .panel import Panel
@@ -25,7 +26,9 @@ def convergence(request: Request) -> np.ndarray:
     for panel, (_, (curve,)) in zip(panels, arrangement.panels, strict=True):
         _draw(panel, curve)
     is_cut = any(source.run.trials > MOST_TRIALS for source in request.sources)
-    return finish(panels, [f"The first {MOST_TRIALS:,} trials." * is_cut], [arrangement.note])
+    return finish(
+        panels, [f"The first {MOST_TRIALS:,} trials."] if is_cut else [], [arrangement.note]
+    )
 
 
 def _running(curve: Curve, trials: int) -> list[tuple[Integers, Floats]]:
@@ -51,11 +54,12 @@ def _draw(panel: Panel, curve: Curve) -> None:
     low, high = range_to_show([values for _, values in running], leap=1e4)
     y = panel.use("y", ValueAxis.of_energy(weighted([curve.source]).capitalize(), low, high))
     for (counts, values), (name, look) in zip(running, _LOOKS.items(), strict=True):
-        look = panel.distinct(look) | {"marker": "o" * (counts.size == 1)}
+        look = panel.distinct(look) | {"marker": "o" if counts.size == 1 else ""}
+        look["color"] = readable(look["color"])
         (line,) = panel.ax.plot(counts, y.place(values), label=name, **look)
         panel.add_entry(line, name, "convergence")
         panel.watch(counts[-1:].astype(float), values[-1:], look["color"])
     if np.isnan(low):
-        panel.say("0 J if served" if curve.statistic("optimal")[0] else "No draw served", "left")
+        panel.say("", "0 J if served" if curve.statistic("optimal")[0] else "No draw served")
     elif np.isnan(running[1][1][-1]):
-        panel.say("No median: half or more unserved", "right")
+        panel.say("", "No median: half or more unserved")

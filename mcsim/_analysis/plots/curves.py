@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
-from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
 from mcsim._model.schemes import SCHEMES, scheme_of
 from mcsim_kernels.array_types import Integers
+from .colours import readable
 from .kinds import Request
 from .slices import Slice, slices
 from .sources import Source
@@ -58,11 +58,6 @@ def dashes() -> Iterator[Any]:
         yield from ((0, (length, 1.5, *(1, 1.5) * dots)) for length in (8, 2.2))
 
 
-def tint(colour: Any, strength: float) -> tuple[float, ...]:
-    """Mixed with white, since EPS files and some publishers have no transparency."""
-    return tuple(1 - strength * (1 - part) for part in to_rgb(colour))
-
-
 def scheme_label(source: Source, scheme: int) -> str:
     return scheme_of(source.experiment.scheme[scheme]).label
 
@@ -75,7 +70,7 @@ def scheme_looks(names: Iterable[str]) -> dict[str, Look]:
     markers = itertools.cycle(m for m in _MARKERS if m not in [s.marker for s in built_in])
     return {
         name: {
-            "color": scheme_of(name).colour or next(colours),
+            "color": readable(scheme_of(name).colour or next(colours)),
             "linestyle": scheme_of(name).line or next(lines),
             "marker": scheme_of(name).marker or next(markers),
         }
@@ -86,7 +81,10 @@ def scheme_looks(names: Iterable[str]) -> dict[str, Look]:
 def _graded_looks(count: int) -> list[Look]:
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.65, count))
     looks = zip(colours, dashes(), itertools.cycle(_MARKERS))
-    return [{"color": tuple(c), "linestyle": line, "marker": marker} for c, line, marker in looks]
+    return [
+        {"color": readable(tuple(c)), "linestyle": line, "marker": marker}
+        for c, line, marker in looks
+    ]
 
 
 def most_panels(request: Request) -> int:

@@ -26,7 +26,6 @@ class _View(NamedTuple):
     height: Callable[[_Sample], Floats]
     share: float  # x runs to this share of the served draws,
     reach: float  # or to so many times their median
-    free_corner: str
 
 
 def _sample(curve: Curve) -> _Sample:
@@ -47,14 +46,14 @@ def distribution(request: Request) -> np.ndarray:
     least = 1 / max(source.run.trials for source in request.sources)
     y = ValueAxis(title, [title], min(least, 0.1), 1.0)
     # A share of 0 lies below the frame.
-    view = _View(y, lambda sample: np.maximum(sample.above, 1e-3 * least), 1.0, 1e7, "left")
+    view = _View(y, lambda sample: np.maximum(sample.above, 1e-3 * least), 1.0, 1e7)
     return _draw(request, arrange(request, may_overlay=False), view)
 
 
 def cdf(request: Request) -> np.ndarray:
     title = r"P(energy $\leq{}e$)"
     y = ValueAxis(title, [title], 0.0, 1.0, is_log=False)
-    return _draw(request, arrange(request), _View(y, lambda s: s.below, 0.99, 30.0, "right"))
+    return _draw(request, arrange(request), _View(y, lambda s: s.below, 0.99, 30.0))
 
 
 def _range(samples: list[_Sample], share: float, reach: float) -> tuple[float, float]:
@@ -85,17 +84,20 @@ def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray
     title = f"{weighted(request.sources).capitalize()} $e$"
     for panel, (_, curves) in zip(panels, arrangement.panels, strict=True):
         samples = [_sample(curve) for curve in curves]
+        has_strips = not all(sample.energy.size for sample in samples)
         x = panel.use("x", ValueAxis.of_energy(title, *_range(samples, view.share, view.reach)))
         y = panel.use("y", view.y)
         panel.legend_title = arrangement.legend_title or panel.legend_title
         for place, (curve, sample) in enumerate(zip(curves, samples, strict=True)):
             if not sample.energy.size:
                 reason = "0 J if served" if curve.statistic("optimal")[0] else "no draw served"
-                panel.say(f"{curve.short_name}: {reason}", view.free_corner)
+                panel.say(curve.short_name, reason, curve.look["color"])
                 continue
-            # Beyond the dearest served draw the curve stays level.
-            energy, chance = np.append(sample.energy, np.inf), view.height(sample)
-            chance = np.append(chance, chance[-1])
+            energy, chance = sample.energy, view.height(sample)
+            if has_strips and chance[-1] < y.low:  # It would fall through their words.
+                chance = np.maximum(chance, y.low)
+            else:  # Beyond the dearest served draw the curve stays level.
+                energy, chance = np.append(energy, np.inf), np.append(chance, chance[-1])
             marked = _marked(x.share(energy), y.share(chance), place / len(curves))
             markers = {"markevery": marked, "markerfacecolor": "none"}
             look = panel.distinct(curve.look) | markers | {"label": curve.name}
@@ -103,8 +105,9 @@ def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray
             panel.add_entry(line, curve.name, view.y.quantity)
             is_cut |= sample.energy[-1] > x.limits()[1] * x.size
             has_outage |= sample.above[-1] > 0
-    notes = [
-        "An outage counts as infinite energy." * bool(has_outage),
-        "The dearest served draws lie beyond the frame." * bool(is_cut),
-    ]
+    notes = []
+    if has_outage:
+        notes.append("An outage counts as infinite energy.")
+    if is_cut:
+        notes.append("The dearest served draws lie beyond the frame.")
     return finish(panels, notes, [arrangement.note])

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim_kernels.array_types import Floats
 from . import means
-from .chart import Chart, Trace, draw_bars, draw_line, marked
+from .chart import Chart, Trace, draw_bars, draw_line, fill_markers
 from .curves import arrange
 from .kinds import Request
 from .value_axis import ValueAxis, range_to_show
@@ -31,7 +31,7 @@ def _medians(request: Request, chart: Chart) -> np.ndarray:
     values = [np.where(np.isfinite(median) & (median > 0), median, np.nan) for median in values]
     title = f"Median {weighted(request.sources)}"
     has_bars = _draw(chart, "median", title, values, ("p05", "p95"))
-    return chart.finish(["Bars run from the 5% to the 95% quantile." * has_bars], [])
+    return chart.finish(["Bars run from the 5% to the 95% quantile."] if has_bars else [], [])
 
 
 def _means(request: Request, chart: Chart) -> np.ndarray:
@@ -43,12 +43,10 @@ def _means(request: Request, chart: Chart) -> np.ndarray:
     title = f"Mean {weighted(request.sources)} of served draws"
     has_bars = _draw(chart, "mean", title, values, ("mean_low", "mean_high"))
     for trace, verdict, mean in zip(chart.traces, judged, values, strict=True):
-        if places := marked(verdict.unserved > 0):
-            y, look = trace.panel.axes["y"].place(mean[places]), trace.look | {"linestyle": ""}
-            trace.panel.ax.plot(trace.x[places], y, gid="unserved", zorder=3, **look)
-    means.add_key(chart.panels[-1], judged, "o")
-    note = "Bars are 95% intervals of the mean." * has_bars
-    return chart.finish([note], means.warnings(judged, "mean"))
+        fill_markers(trace, trace.panel.axes["y"].place(mean), verdict.unserved > 0)
+    means.add_key(chart.panels[-1], [verdict.unserved for verdict in judged])
+    notes = ["Bars are 95% intervals of the mean."] if has_bars else []
+    return chart.finish(notes, means.warnings(judged, "mean"))
 
 
 def _draw(

@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mcsim._base.errors import bad_value, require
 from mcsim._base.parsers import one_of, parsed
 from .sources import Source
@@ -25,6 +27,7 @@ KINDS = {
     "breakdown": Kind("breakdown", ("x",)),
     "cdf": Kind("distributions", ()),
     "map": Kind("maps", ("x", "y"), ("saving", "best")),
+    "saving": Kind("saving", ("x",)),
 }
 STATISTICS = {word: name for name, kind in KINDS.items() for word in kind.statistics}
 
@@ -51,9 +54,19 @@ def draw(
     request = Request(sources, _along(kind, sources, named), _statistic(kind, statistic), look, ax)
     matplotlib = require("matplotlib", "plot")
     module = importlib.import_module(f".{KINDS[kind].module}", __package__)
-    with matplotlib.rc_context(look.settings):
+    with matplotlib.rc_context(look.settings | _page_settings(ax)):
         axes = getattr(module, kind)(request)
     return axes.flat[0] if axes.size == 1 else axes
+
+
+def _page_settings(ax: Any) -> dict[str, Any]:
+    """A caller's axes may have been made under a style that no longer holds."""
+    from .colours import page_of
+
+    first: Any = next(np.asarray(ax, dtype=object).flat, None)
+    if not hasattr(first, "xaxis"):
+        return {}
+    return {"axes.facecolor": page_of(first.get_facecolor(), first.figure.figure.get_facecolor())}
 
 
 def _statistic(kind: str, given: str | None) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.lines import Line2D
 
+from .colours import ink, page_of
 from .panel import Panel
 from .text import font_size, length_of, small_size, width_of, wrapped
 
@@ -15,7 +16,7 @@ _HANDLE, _PAD, _GAP = 2.5, 0.4, 0.9
 def _entries(panels: Sequence[Panel]) -> tuple[list[Any], list[str]]:
     entries = {entry[1:]: entry for panel in panels for entry in panel.entries}.values()
     is_mixed = len({entry.shows for entry in entries if entry.shows}) > 1
-    labels = [e.label + f" ({e.shows})" * (is_mixed and bool(e.shows)) for e in entries]
+    labels = [f"{e.label} ({e.shows})" if is_mixed and e.shows else e.label for e in entries]
     handles = {}
     for entry, label in zip(entries, labels, strict=True):
         # Curves of different calls are different curves, while a key to a mark is the same.
@@ -34,6 +35,10 @@ def _add(owner: Any, handles: list[Any], labels: list[str], title: str, **keywor
     legend = owner.legend(handles, ["?"] * len(labels), title=title or None, **spacing, **keywords)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
+    ground = page_of(owner.get_facecolor(), owner.figure.figure.get_facecolor())
+    legend.get_frame().set_facecolor(ground)
+    for text in (legend.get_title(), *legend.get_texts()):
+        text.set_color(ink(on=ground))
     return legend
 
 

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from mcsim._base.errors import InputError, bad_value
 from mcsim._model.schemes import OPTIMUM
 from mcsim_kernels.array_types import Flags, Floats, Integers
-from .curves import most_panels, scheme_label, scheme_looks, tint
+from .colours import tint
+from .curves import most_panels, scheme_label, scheme_looks
 from .kinds import Request
 from .panel import Panel
 from .parameter_axis import ParameterAxis
@@ -147,10 +148,9 @@ def _draw_savings(request: Request, maps: Sequence[_Map], tiles: Sequence[_Tiles
         if request.style.is_for_print:
             set_fonts(bar.ax)
     most = max(share.max() for share in omitted)
-    return (
-        f"Savings omit draws that only the optimum serves, or none (up to {percent(most)})."
-        * bool(most)
-    )
+    if not most:
+        return ""
+    return f"Savings omit draws that only the optimum serves, or none (up to {percent(most)})."
 
 
 def _leaders(one: _Map) -> Flags:
@@ -173,10 +173,10 @@ def _draw_best(request: Request, maps: Sequence[_Map], tiles: Sequence[_Tiles]) 
             label = literal(" or ".join(scheme_label(one.source, scheme) for scheme in schemes))
             if schemes and label not in fills:
                 colours = [to_rgb(looks[one.source.experiment.scheme[s]]["color"]) for s in schemes]
-                mixed = tint(np.mean(colours, axis=0), 0.5)
+                mixed = tint(np.mean(colours, axis=0), 0.5, on="white")
                 fills[label] = {"facecolor": mixed, "hatch": next(hatches), "edgecolor": "0.15"}
             name = label or "Half or more unserved by each"
             tile.fill((leaders == row).all(axis=-1), name, fills.get(label, _NOTHING))
             has_ties |= len(schemes) > 1
         tile.panel.legend_title = f"Least median {weighted(request.sources)}, the optimum aside"
-    return 'Schemes joined by "or" have medians whose 95% intervals overlap.' * has_ties
+    return 'Schemes joined by "or" have medians whose 95% intervals overlap.' if has_ties else ""

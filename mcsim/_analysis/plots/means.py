@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from mcsim._model.schemes import OPTIMUM
 from mcsim._stats.tails import Tail, tails
 from mcsim_kernels.array_types import Flags, Floats, Integers
+from .colours import ink
 from .curves import Curve
 from .panel import Panel
 from .text import percent
@@ -42,13 +43,14 @@ def judge(curve: Curve) -> Means:
         f"left out, {' to '.join(extent)} unserved": curve.of(flatters),
     }
     is_shown = ~np.any(list(gaps.values()), axis=0)
-    return Means(gaps, is_shown, curve.of(unserved) * is_shown, curve.of(tail), bool(shares.size))
+    omitted = np.where(is_shown, curve.of(unserved), 0.0)
+    return Means(gaps, is_shown, omitted, curve.of(tail), bool(shares.size))
 
 
-def add_key(panel: Panel, judged: Sequence[Means], marker: str) -> None:
+def add_key(panel: Panel, unserved: Sequence[Floats]) -> None:
     """Say in the legend what a filled marker means."""
-    if most := max(means.unserved.max() for means in judged):
-        handle = Line2D([], [], linestyle="", marker=marker, color="0.2")
+    if most := max(shares.max() for shares in unserved):
+        handle = Line2D([], [], linestyle="", marker="o", color=ink(0.8))
         panel.add_entry(handle, f"Filled: omits unserved draws (up to {percent(most)})")
 
 
@@ -56,9 +58,11 @@ def warnings(judged: Sequence[Means], subject: str) -> list[str]:
     shown = np.concatenate([means.tail[means.is_shown] for means in judged])
     truth = "may not exist" if shown.max(initial=0) == Tail.UNKNOWN else "is infinite"
     scope = "The" if (shown > Tail.FINITE_MEAN).all() else "For some of these, the"
-    return [
-        f"{scope} true {subject} {truth}, so the sample mean does not settle."
-        * bool((shown > Tail.FINITE_MEAN).any()),
-        "A mean is left out where omitting unserved draws puts it below the optimum's."
-        * any(means.flatters for means in judged),
-    ]
+    found = []
+    if (shown > Tail.FINITE_MEAN).any():
+        found.append(f"{scope} true {subject} {truth}, so the sample mean does not settle.")
+    if any(means.flatters for means in judged):
+        found.append(
+            "A mean is left out where omitting unserved draws puts it below the optimum's."
+        )
+    return found

@@ -6,12 +6,13 @@ from matplotlib.lines import Line2D
 from mcsim._base.units import show
 from mcsim_kernels.array_types import Floats
 from .chart import Chart, Trace, draw_bars, draw_line, marked, shifted
+from .colours import ink
 from .curves import Look, arrange
 from .kinds import Request
 from .value_axis import ValueAxis
 
 _TITLE = "Outage probability"
-_BOUND: Look = {"linestyle": "", "marker": 11, "color": "0.2", "markersize": 4}
+_BOUND: Look = {"linestyle": "", "marker": 11, "markersize": 4}
 
 
 def outage(request: Request) -> np.ndarray:
@@ -41,13 +42,13 @@ def outage(request: Request) -> np.ndarray:
             _draw_bounds(trace, trace.x[places], high[places])
             has_bounds = True
     if has_bounds:
-        key = Line2D([], [], **_BOUND)
+        key = Line2D([], [], color=ink(0.8), **_BOUND)
         chart.panels[-1].add_entry(key, "Upper bound, where none occurred")
-    return chart.finish(["Bars are 95% intervals." * has_bars], [])
+    return chart.finish(["Bars are 95% intervals."] if has_bars else [], [])
 
 
 def _draw_bounds(trace: Trace, x: Floats, bounds: Floats) -> None:
     """The curve's own marker, with an arrowhead below it."""
     ax, look = trace.panel.ax, trace.look | {"linestyle": "", "markerfacecolor": "none"}
     ax.plot(x, bounds, gid="bound", **look)
-    ax.plot(x, bounds, transform=shifted(ax, 0, -4), **_BOUND)
+    ax.plot(x, bounds, transform=shifted(ax, 0, -4), color=ink(0.8), **_BOUND)

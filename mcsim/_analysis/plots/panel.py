@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Floats
+from .colours import ink, page
 from .curves import Look, dashes
 from .memory import recall
 from .parameter_axis import NameAxis, ParameterAxis
@@ -15,8 +16,6 @@ from .text import font_size, length_of, small_size, width_of, wrapped
 from .value_axis import ValueAxis
 
 Axis = TypeVar("Axis", ParameterAxis, NameAxis, ValueAxis)
-
-_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
 
 
 class Entry(NamedTuple):
@@ -38,7 +37,6 @@ class Panel:
         self.strips: list[Strip] = []
         self._lines: dict[tuple[int, Any], Any] = {}  # what each call got for a line style
         self._peaks: list[tuple[Floats, Floats, Any]] = []
-        self._remarks: dict[str, list[str]] = {}
         self._marks: list[Any] = []
 
     def use(self, way: str, wanted: Axis) -> Axis:
@@ -67,9 +65,10 @@ class Panel:
             self._lines[key] = next(line for line in lines if line not in self._lines.values())
         return look | {"linestyle": self._lines[key]}
 
-    def say(self, text: str, side: str) -> None:
-        """Write in a bottom corner, below what is there."""
-        self._remarks.setdefault(side, []).append(text)
+    def say(self, name: str, reason: str, colour: Any = None) -> None:
+        """Add a strip across the whole panel, for a curve that is missing."""
+        everywhere = np.array([[-np.inf, np.inf]])
+        self.strips.append(Strip(name, reason, everywhere, colour or ink(0.6), self.calls))
 
     def watch(self, x: Floats, values: Floats, colour: Any) -> None:
         """Have any of these SI values that lie above the frame marked at its top."""
@@ -97,11 +96,6 @@ class Panel:
         room = self.axes["y"].room if self.strips else 0.0
         strips = [strip._replace(name=self._told_apart(strip)) for strip in self.strips]
         self._marks = draw_strips(self.ax, strips, room) + self._mark_peaks()
-        for side, texts in self._remarks.items():
-            text = wrapped("\n".join(texts), 0.7 * length_of(self.ax, "x"), small_size())
-            place = {"x": 0.02 if side == "left" else 0.98, "y": 0.03, "ha": side, "va": "bottom"}
-            look = {"transform": self.ax.transAxes, "fontsize": small_size(), "bbox": _BACKING}
-            self._marks.append(self.ax.text(s=text, **place, **look))
 
     def _told_apart(self, strip: Strip) -> str:
         """Numbered as in the legend, if several calls have drawn a curve of this name."""
@@ -119,18 +113,41 @@ class Panel:
                 beyond += zip(values[is_above], x[is_above], strict=True)
         if beyond:
             value, place = max(beyond)
-            side = 1 if place < np.mean(ax.get_xlim()) else -1
-            text = ax.annotate(
-                f"{'up to ' * (len(beyond) > 1)}{value:.2g} J",
-                (place, 1),
-                xycoords=ax.get_xaxis_transform(),
-                xytext=(6 * side, -9),
-                textcoords="offset points",
-                ha="left" if side > 0 else "right",
-                va="top",
-                fontsize=small_size(),
-                bbox=_BACKING,
-                zorder=10,
-            )
-            marks.append(text)
+            words = f"up to {value:.2g} J" if len(beyond) > 1 else f"{value:.2g} J"
+            marks.append(_write_near_top(ax, words, place))
         return marks
+
+
+def _write_near_top(ax: Any, words: str, x: float) -> Any:
+    """In the nearest place that is free of curves, if there is one."""
+    text = ax.annotate(
+        words,
+        (x, 1),
+        xycoords=ax.get_xaxis_transform(),
+        xytext=(0, 0),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        color=ink(),
+        fontsize=small_size(),
+        bbox={"facecolor": page(), "edgecolor": "none", "pad": 0.8},
+        zorder=10,
+    )
+    paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
+    half = width_of(words, small_size()) / 2
+
+    def faults(offset: tuple[float, float]) -> int:
+        text.set_position(offset)
+        box = text.get_window_extent().padded(2 * ax.figure.dpi / 72)
+        if box.x0 < ax.bbox.x0 or box.x1 > ax.bbox.x1:
+            return len(paths) + 1
+        return sum(path.intersects_bbox(box, filled=False) for path in paths)
+
+    offsets = [
+        (side * (half + gap), -drop)
+        for gap in range(6, 70, 8)
+        for drop in (4, 14)
+        for side in (1, -1)
+    ]
+    text.set_position(min(offsets, key=faults))
+    return text

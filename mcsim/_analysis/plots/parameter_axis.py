@@ -90,7 +90,7 @@ class ParameterAxis:
         needed = size * 1.3 if way == "y" else size + max(width_of(text, size) for text in texts)
         step = int(np.ceil(needed * len(texts) / length_of(ax, way)))
         # The last cell may be the one without a limit, which no neighbour hints at.
-        places = range((len(texts) - 1) % step * (not self._has_numbers), len(texts), step)
+        places = range(0 if self._has_numbers else (len(texts) - 1) % step, len(texts), step)
         getattr(ax, f"{way}axis").set_ticks(places, [texts[place] for place in places])
 
 

@@ -81,7 +81,9 @@ def parameter_label(name: str, unit: str) -> str:
     if name in PAIRS:
         symbol = symbol.removesuffix("1").rstrip("_")
     symbol = re.sub(r"\b(sigma|eta|epsilon)(?![a-z])", r"\\\1", symbol)
-    symbol = re.sub(r"_(\w+)", r"_{\1}", symbol) + r"^{\max}" * ("peak_power" in name)
+    symbol = re.sub(r"_(\w+)", r"_{\1}", symbol)
+    if "peak_power" in name:
+        symbol += r"^{\max}"
     parts = (
         parameter_words(name),
         symbol and f"${symbol}$",

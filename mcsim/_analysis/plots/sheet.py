@@ -9,6 +9,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
+from .colours import ink, page_of
 from .files import embed_outline_fonts
 from .kinds import Request
 from .legend import legend_above, legend_inside
@@ -28,10 +29,11 @@ def open_panels(
     else:
         axes = np.ravel(np.asarray(request.ax, dtype=object))
         if axes.size != count or not all(hasattr(ax, "xaxis") for ax in axes):
-            raise InputError(
-                f"this figure has {counted(count, 'panel')}, so ax must be {count} matplotlib axes"
-                + "; or choose fewer points, as in plot(deadline=0.7)" * (count > axes.size)
-            )
+            number = counted(count, "panel")
+            fault = f"this figure has {number}, so ax must be {count} matplotlib axes"
+            if count > axes.size:
+                fault += "; or choose fewer points, as in plot(deadline=0.7)"
+            raise InputError(fault)
     if request.ax is None or request.style.is_for_print:
         embed_outline_fonts(axes[0].figure.figure)
     panels = [recall(ax, Panel) or remember(ax, Panel(ax)) for ax in axes]
@@ -60,7 +62,7 @@ def _new_axes(request: Request, count: int, columns: int, sharey: Any) -> np.nda
 
 
 def _restyle(ax: Any, request: Request) -> None:
-    ax.grid(True, color="0.9", linewidth=0.5)
+    ax.grid(True, color=ink(0.1), linewidth=0.5)
     ax.set_axisbelow(True)
     if request.style.is_for_print:
         set_fonts(ax)
@@ -123,7 +125,8 @@ def _surround(figure: Any, frame: Frame, panels: list[Panel]) -> None:
     text = wrapped(" ".join(dict.fromkeys(texts)), 0.94 * 72 * figure.get_figwidth(), size)
     added = [legend_above(figure, panels)]
     if text or figure.get_supxlabel():
-        added.append(figure.supxlabel(text, fontsize=size, color="0.25"))
+        colour = ink(0.75, on=page_of(figure.get_facecolor()))
+        added.append(figure.supxlabel(text, fontsize=size, color=colour))
     inches = sum(part.get_window_extent().height for part in added if part) / figure.dpi
     rows = figure.axes[0].get_subplotspec().get_gridspec().nrows
     strips = max(max(len(panel.strips) for panel in panels) - 2, 0) * row_height()

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsim._base.units import prefixed
 from .chart import Chart, Trace, draw_line
+from .colours import ink
 from .curves import one_by_one
 from .kinds import Request
 from .sheet import finish, open_panels
@@ -39,7 +40,7 @@ def split(request: Request) -> np.ndarray:
     for trace in upper.traces:
         trace.panel.use("y", shares)
         for name, (label, line, marker) in _USERS.items():
-            look = trace.panel.distinct({"color": "0.1", "linestyle": line, "marker": marker})
+            look = trace.panel.distinct({"color": ink(0.9), "linestyle": line, "marker": marker})
             user = trace._replace(curve=trace.curve._replace(name=label), look=look)
             draw_line(user, trace.curve.statistic(f"{name}_mean"), "split")
         is_unserved = trace.curve.statistic("optimal") == 0
@@ -59,9 +60,9 @@ def split(request: Request) -> np.ndarray:
         [t.curve.statistic("optimal") / t.curve.statistic("trials") for t in upper.traces]
     )
     omitted = 1 - served[served > 0].min(initial=1.0)
-    warning = f"They omit unserved draws (up to {percent(omitted)})." * bool(omitted)
     note = "All values are means over served draws."
-    return finish(panels, [note], [note * bool(omitted), warning, arrangement.note]).reshape(2, -1)
+    warnings = [note, f"They omit unserved draws (up to {percent(omitted)})."] if omitted else []
+    return finish(panels, [note], [*warnings, arrangement.note]).reshape(2, -1)
 
 
 def _draw_budget(trace: Trace, times: np.ndarray) -> None:

@@ -64,7 +64,7 @@ class ValueAxis:
         ax.set(**{f"{way}lim": (low, high)})
         title = self.titles[0] if len(self.titles) == 1 else self.quantity
         is_empty = np.isnan(self.low)
-        axis.set_label_text(title + f" ({self.unit})" * bool(self.unit and not is_empty))
+        axis.set_label_text(f"{title} ({self.unit})" if self.unit and not is_empty else title)
         if self.is_log:
             set_log_scale(ax, way)
         else:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from mcsim._model.allocation import Allocation, Status
-from mcsim._model.decisions import TOLERANCE
 from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
 from mcsim._model.solve import solve_point
 from mcsim._model.systems import UNIT_MEAN_GAINS
+from mcsim_kernels.relay.system import DECISION_SLACK
 from .dual import Bound, lower_bound
 from .equations import Audit, Claim, excess
 from .problem import ROUNDING, Array, Problem, least_time
@@ -103,7 +103,7 @@ class Answers:
 
     def check_decision(self, claimed: Allocation) -> None:
         """A policy's allocation, which may pass the deadline or a peak power by rounding."""
-        self.check_allocation(OPTIMUM, claimed, tolerance=TOLERANCE)
+        self.check_allocation(OPTIMUM, claimed, tolerance=DECISION_SLACK)
 
     @np.errstate(all="ignore")
     def check_optimum(
@@ -126,7 +126,9 @@ class Answers:
     def floor(self) -> Array:
         """What no decision can cost less than, even one that uses all of its tolerance."""
         # A wider band raises every rate that a power allows.
-        eased = {name: self._point[name] * (1 + TOLERANCE) for name in ("deadline", "bandwidth")}
+        eased = {
+            name: self._point[name] * (1 + DECISION_SLACK) for name in ("deadline", "bandwidth")
+        }
         return Answers(self._report, self._point | eased, self._gains, self._place)._strict_floor()
 
     @np.errstate(all="ignore")
