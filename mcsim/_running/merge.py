@@ -8,6 +8,7 @@ from pathlib import Path
 from mcsim._base.errors import InputError
 from mcsim._experiment.request import command_line
 from mcsim._stats.statistics import summarise
+from mcsim._store import schema
 from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun, open_run
 from mcsim._store.workspace import (
@@ -18,6 +19,7 @@ from mcsim._store.workspace import (
     tally_bytes,
 )
 from .plan import gaps
+from .recognition.recogniser import common_answers
 from .stopping import wait_or_stop
 
 
@@ -37,6 +39,21 @@ def _check_same_run(shards: Sequence[tuple[Path, StoredRun]]) -> None:
             found.append(f"--trials {header.total_trials} there, {first.total_trials} here")
         if found:
             raise InputError(f"{path} has other settings than {first_path}: {'; '.join(found)}")
+
+
+def _check_same_hashes(parts: Sequence[FilePart]) -> None:
+    """Shards of format version 2 have no answers to compare."""
+    first: dict[str, tuple[str, Path]] = {}
+    for part in parts:
+        with part.arrays() as file:
+            hashes = schema.policy_hashes(file)
+        for name, code in hashes.items():
+            expected, path = first.setdefault(name, (code, part.path))
+            if code != expected:
+                raise InputError(
+                    f"{part.path} has other settings than {path}: "
+                    f"the source of the policy {name} has changed"
+                )
 
 
 def _check_coverage(shards: Sequence[tuple[Path, StoredRun]]) -> None:
@@ -80,7 +97,11 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
         (part for _, results in shards for part in results.parts if isinstance(part, FilePart)),
         key=lambda part: part.trials.start,
     )
-    header = dataclasses.replace(parts[0].header, shard=None, command=command_line())
+    _check_same_hashes(parts)
+    answers = common_answers([(path, results.header) for path, results in shards], poll)
+    header = dataclasses.replace(
+        parts[0].header, shard=None, command=command_line(), answers=answers
+    )
     experiment, trials = header.experiment, header.total_trials
     with Workspace(out, poll) as workspace, explained_write_errors(out, "the shards are unharmed"):
         if any(workspace.folder.glob("*.checkpoint")) and not overwrite:

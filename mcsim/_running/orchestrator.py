@@ -22,6 +22,7 @@ from .plan import Assignment, assign, next_check
 from .policies import PolicyError
 from .processes import start_processes
 from .progress import Progress
+from .recognition.recogniser import Recogniser
 from .resume import as_stored
 from .stopping import Stop, Stopped, wait_or_stop
 
@@ -59,11 +60,14 @@ class Run:
             self.header = self.processes.lead(lambda: as_stored(self.header, self.options))
             poll, out = self.processes.poll, self.options.out
             self._output = (
-                FileOutput(self.header, self.options, out, poll)
+                FileOutput(self.header, self.options, out, self._code, poll)
                 if out
                 else MemoryOutput(self.header, poll)
             )
-            is_done = self.processes.lead(lambda: self._open_output(exits))
+            with self._progress.explaining_compilation():
+                is_done = self.processes.lead(lambda: self._open_output(exits))
+                if out and not is_done:
+                    self._note_answers()
             while not is_done:
                 self._compute(self.processes.lead(self._plan))
                 is_done = self.processes.lead(self._conclude)
@@ -78,6 +82,18 @@ class Run:
         if self._output.complete:
             self.results = StoredRun.of_file(self._output.complete)
         return self.results is not None
+
+    @cached_property
+    def _code(self) -> Recogniser:
+        policies, time_limit = self.options.scheme or {}, self.options.time_limit
+        return Recogniser(self.header, policies, self._channels, time_limit, self.processes.poll)
+
+    def _note_answers(self) -> None:
+        """Put what the user's code answers in the header, which every checkpoint holds."""
+        is_follower = self.processes.rank > 0
+        ranks = self.processes.each(lambda: self._code.answers(self._output.parts, is_follower))
+        answers = self.processes.lead(lambda: self._code.agreed_by(ranks))
+        self.header = self._output.header = dataclasses.replace(self.header, answers=answers)
 
     @property
     def _span(self) -> range:

@@ -13,7 +13,7 @@ from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
 from mcsim._store.parts import FilePart, OpenPart, Part
-from mcsim._store.stored_run import StoredRun
+from mcsim._store.stored_run import StoredRun, is_same_run
 from mcsim._store.workspace import Workspace, check_target, folder_of, read_parts, tally_bytes
 from mcsim._store.writer import (
     MemoryWriter,
@@ -24,6 +24,7 @@ from mcsim._store.writer import (
 )
 from mcsim_kernels.system_calls import physical_memory
 from .plan import Assignment
+from .recognition.recogniser import Recogniser
 from .resume import finished_file, is_enough, usable_parts
 
 
@@ -37,7 +38,7 @@ class MemoryOutput:
     """`open`, `check_space` and `finish` are for the leader; `writer` is for every process."""
 
     def __init__(self, header: Header, poll: Callable[[], None]) -> None:
-        self._header, self._poll = header, poll
+        self.header, self._poll = header, poll
         self.parts: list[Part] = []
         self.complete: FilePart | None = None  # A file that leaves nothing to do.
 
@@ -45,7 +46,7 @@ class MemoryOutput:
         """Find the parts that exist, and hold the output until `exits` closes."""
 
     def check_space(self, span: range, assignments: Sequence[Assignment]) -> None:
-        needed = len(span) * self._header.experiment.bytes_per_trial
+        needed = len(span) * self.header.experiment.bytes_per_trial
         memory = physical_memory()
         if needed > memory:
             raise InputError(
@@ -54,7 +55,7 @@ class MemoryOutput:
             )
 
     def writer(self, assignment: Assignment) -> TrialWriter:
-        return MemoryWriter(self._header, assignment.trials)
+        return MemoryWriter(self.header, assignment.trials)
 
     def check(self) -> None:
         """Raise if the output is no longer this run's."""
@@ -65,27 +66,32 @@ class MemoryOutput:
 
 class FileOutput(MemoryOutput):
     def __init__(
-        self, header: Header, options: Options, out: Path, poll: Callable[[], None]
+        self,
+        header: Header,
+        options: Options,
+        out: Path,
+        code: Recogniser,
+        poll: Callable[[], None],
     ) -> None:
         super().__init__(header, poll)
-        self._out, self._options = out, options
+        self._out, self._options, self._code = out, options, code
         self._workspace: Workspace | None = None
 
     def open(self, exits: contextlib.ExitStack) -> None:
-        out, header, overwrite = self._out, self._header, self._options.overwrite
+        out, header, overwrite = self._out, self.header, self._options.overwrite
         check_target(out)
         channels = self._options.channels
         if isinstance(channels, Path) and out.exists() and out.samefile(channels):
             raise InputError(f"--out {out} is the --channels file; choose another")
-        found = finished_file(out, header, overwrite)
+        found = finished_file(out, header, self._code, overwrite)
         # A finished file needs no claim, so it may lie in a read-only folder.
         if not is_enough(found, header) or folder_of(out).exists():
             self._workspace = workspace = exits.enter_context(Workspace(out, self._poll))
-            found = finished_file(out, header, overwrite)
+            found = finished_file(out, header, self._code, overwrite)
             if found and is_enough(found, header):
                 workspace.keep_only(self._parts_beyond(found))
             else:
-                self.parts = usable_parts(workspace.folder, header, found, overwrite)
+                self.parts = usable_parts(workspace.folder, header, self._code, found, overwrite)
                 workspace.keep_only(self.parts)
         self.complete = found if is_enough(found, header) else None
 
@@ -94,27 +100,27 @@ class FileOutput(MemoryOutput):
         return [
             part
             for part in read_parts(folder_of(self._out))
-            if part.header.differences(found.header) or part.trials.stop > found.trials.stop
+            if not is_same_run(part.header, found.header) or part.trials.stop > found.trials.stop
         ]
 
     def check_space(self, span: range, assignments: Sequence[Assignment]) -> None:
         assert self._workspace
-        experiment = self._header.experiment
+        experiment = self.header.experiment
         new = [len(task.trials) for task in assignments if not task.continues]
         summary = tally_bytes(experiment, len(span))
         file_size = len(span) * experiment.bytes_per_trial + summary
         needed = sum(new) * experiment.bytes_per_trial + 2 * summary * max(len(assignments), 1)
         is_joined = len(self.parts) + len(new) > 1
         needed += file_size if is_joined else summary
-        self._workspace.check_space(needed, file_size, _hint(self._header))
+        self._workspace.check_space(needed, file_size, _hint(self.header))
 
     def writer(self, assignment: Assignment) -> PartWriter:
         if assignment.continues:
             part = assignment.continues
             return PartWriter(
-                OpenPart(self._header, part.trials, part.tally, part.path, part.layout)
+                OpenPart(self.header, part.trials, part.tally, part.path, part.layout)
             )
-        experiment, trials = self._header.experiment, assignment.trials
+        experiment, trials = self.header.experiment, assignment.trials
         layout = schema.plan_layout(experiment, len(trials))
         try:
             path = new_data_file(folder_of(self._out), experiment, layout, trials.start, self._poll)
@@ -123,9 +129,9 @@ class FileOutput(MemoryOutput):
                 raise
             raise InputError(
                 f"{self._out} needs {show(layout.size, 'B', 3)} of disk, which cannot be reserved "
-                f"({error.strerror}); {_hint(self._header)}"
+                f"({error.strerror}); {_hint(self.header)}"
             ) from None
-        part = OpenPart(self._header, trials[:0], Tally.empty(experiment.shape), path, layout)
+        part = OpenPart(self.header, trials[:0], Tally.empty(experiment.shape), path, layout)
         save_checkpoint(part)
         return PartWriter(part)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 
 from mcsim._base.errors import InputError
@@ -11,18 +12,21 @@ from mcsim._stats.statistics import median_precision
 from mcsim._store.parts import FilePart, OpenPart, Part
 from mcsim._store.stored_run import open_run
 from mcsim._store.workspace import folder_of, read_parts
+from .recognition.recogniser import Recogniser
 
 _WAY_OUT = "choose another --out, or add --overwrite"
 
 
-def _conflict(header: Header, earlier: Header, last_trial: int) -> str:
-    differences = header.differences(earlier)
-    if not differences and last_trial > header.span.stop:
-        differences = [f"--trials: {last_trial:,} done there, only {header.span.stop:,} here"]
-    return "; ".join(differences)
+def _conflict(header: Header, code: Recogniser, parts: Sequence[Part], source: Path) -> str:
+    for part in parts:
+        if differences := header.differences(part.header):
+            return "; ".join(differences)
+        if part.trials.stop > header.span.stop:
+            return f"--trials: {part.trials.stop:,} done there, only {header.span.stop:,} here"
+    return code.change_since(parts, source)
 
 
-def finished_file(out: Path, header: Header, overwrite: bool) -> FilePart | None:
+def finished_file(out: Path, header: Header, code: Recogniser, overwrite: bool) -> FilePart | None:
     """The file at `out`, if this run is to keep it or to extend it."""
     if overwrite or not out.exists():
         return None
@@ -30,7 +34,7 @@ def finished_file(out: Path, header: Header, overwrite: bool) -> FilePart | None
         found = FilePart.read(out)
     except InputError as error:
         raise InputError(f"--out exists already, and {error}; {_WAY_OUT}") from None
-    if conflict := _conflict(header, found.header, found.trials.stop):
+    if conflict := _conflict(header, code, [found], out):
         raise InputError(f"{out} holds a run with other settings ({conflict}); {_WAY_OUT}")
     return found
 
@@ -44,16 +48,13 @@ def is_enough(found: FilePart | None, header: Header) -> bool:
 
 
 def usable_parts(
-    folder: Path, header: Header, found: FilePart | None, overwrite: bool
+    folder: Path, header: Header, code: Recogniser, found: FilePart | None, overwrite: bool
 ) -> list[Part]:
     """Everything that this run need not compute again."""
     try:
         committed: list[OpenPart] = [part for part in read_parts(folder) if part.trials]
-        for part in committed:
-            if conflict := _conflict(header, part.header, part.trials.stop):
-                raise InputError(
-                    f"{folder} holds an unfinished run with other settings ({conflict})"
-                )
+        if conflict := _conflict(header, code, committed, folder):
+            raise InputError(f"{folder} holds an unfinished run with other settings ({conflict})")
     except InputError as error:
         if not overwrite:
             raise InputError(f"{error}; {_WAY_OUT}") from None

@@ -24,11 +24,12 @@ from mcsim._stats.statistics import Statistics, unit_of
 from mcsim._stats.tally import COUNTS, Tally
 from mcsim_kernels.driver.tally_format import QUANTITIES, SUMS
 from mcsim_kernels.relay.outputs import STATUSES
-from . import version_1
+from . import answers, version_1
 from .memory_file import MemoryFile
 
 FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ANSWERS = "summary/answers"
 _CELL = ("point", "scheme")
 # These lie beside the other counts, and only in a run with policies.
 _NEAR_MISSES = COUNTS.index("near_misses")
@@ -157,12 +158,29 @@ def _write_tally(
     unsaved.place(packed.id.get_offset(), [*tally.histograms, np.zeros(1, np.uint8)])
 
 
+def _write_answers(file: h5py.File, dimensions: _Dimensions, header: Header) -> None:
+    if header.answers:
+        group = file.create_group(_ANSWERS)
+        group.attrs["index"], packed = answers.to_stored(header.answers)
+        dimensions.add_bare(group, "answer_byte", packed.size)
+        dimensions.attach(group.create_dataset("packed", data=packed), ["answer_byte"])
+
+
+def _read_answers(file: h5py.File) -> dict[str, answers.Answers]:
+    group = file.get(_ANSWERS)
+    if version_of(file) < 3 or not isinstance(group, h5py.Group) or "answer_byte" not in group:
+        return {}  # Anything of that name is the user's.
+    return answers.from_stored(group.attrs["index"], group["packed"][:])
+
+
 def checkpoint_file(
     header: Header, trials: range, tally: Tally, progress: dict[str, Any]
 ) -> MemoryFile:
     unsaved = MemoryFile()
     with _new_file(unsaved) as file:
-        _write_tally(file, unsaved, _write_header(file, header, trials), header, tally)
+        dimensions = _write_header(file, header, trials)
+        _write_tally(file, unsaved, dimensions, header, tally)
+        _write_answers(file, dimensions, header)
         file.attrs["progress"] = format_scenario_file(progress)
     return unsaved
 
@@ -193,6 +211,7 @@ def result_file(
         for name, values in statistics.items():
             dimensions.attach(summary.create_dataset(name, data=values), _CELL, unit_of(name))
         _write_tally(file, unsaved, dimensions, header, tally)
+        _write_answers(file, dimensions, header)
     return unsaved, layout
 
 
@@ -247,6 +266,7 @@ def read_header(file: h5py.File) -> tuple[Header, range]:
         attrs.get("ended_by", ""),
         attrs["command"],
         tomllib.loads(attrs.get("channels", "")),
+        _read_answers(file),
     )
     first = int(attrs["first_trial"])
     return header, range(first, first + int(attrs["trials"]))
@@ -280,6 +300,13 @@ def read_statistics(file: h5py.File) -> Statistics:
         found.pop("near_misses", None)  # It would be the user's.
         found["near_misses"] = np.zeros_like(found["trials"])
     return found
+
+
+def policy_hashes(file: h5py.File) -> dict[str, str]:
+    """Version 2 knew each policy by a hash of its code."""
+    if version_of(file) != 2:
+        return {}
+    return dict(tomllib.loads(file.attrs["settings"]).get("policies", {}))
 
 
 def _has_policies(file: h5py.File) -> bool:

@@ -14,6 +14,7 @@ from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import KEPT
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
+from .answers import have_changed
 from .parts import FilePart, Part, Row, StalePartError, identity, pieces
 from .workspace import SUFFIX, folder_of, read_parts
 
@@ -96,6 +97,11 @@ class StoredRun:
         return values
 
 
+def is_same_run(one: Header, other: Header) -> bool:
+    """As far as two stored headers can tell."""
+    return not (one.differences(other) or have_changed(one.answers, other.answers))
+
+
 def _load_unfinished(folder: Path) -> StoredRun | None:
     committed = read_parts(folder)
     if not committed:
@@ -109,7 +115,7 @@ def _load_unfinished(folder: Path) -> StoredRun | None:
         try:
             found = FilePart.read(out)
             is_extended = found.trials.stop <= committed[0].trials.start
-            if is_extended and not header.differences(found.header):
+            if is_extended and is_same_run(header, found.header):
                 parts.insert(0, found)
         except InputError:
             pass

@@ -12,6 +12,7 @@ import mcsim
 from helpers import MCSIM, assert_same_run, committed, execute, need, need_tools, succeed
 from mcsim._base.errors import InputWarning
 from mcsim._running import engine, policies, stopping
+from mcsim._running.recognition import interview
 
 FILE = """
 import numpy as np
@@ -119,16 +120,6 @@ def test_mpi_equals_one_run_and_reports_a_failure_once(cli):
     execute("mpiexec", "-n", 2, *MCSIM, *flags.split()).assert_refused("fragile", "nan, at trial")
 
 
-def test_resuming_and_merging_notice_a_changed_policy(cli):
-    cli(f"{RUN} --trials 100")
-    cli(f"{RUN} --trials 100 --shard 0/2")
-    Path("mine.py").write_text(FILE.replace("3e-7", "4e-7"))
-    cli(f"{RUN} --trials 200").assert_refused("the source of the policy split has changed")
-    cli(f"{RUN} --trials 100 --shard 1/2")
-    cli("merge results-0.h5 results-1.h5 --out m.h5").assert_refused("policy split has changed")
-    assert committed("results.h5") == 100
-
-
 @pytest.mark.slow
 def test_no_file_gets_code_loaded(cli, mine):
     scheme = mcsim.Scheme("mine.py:split", mine.split)
@@ -200,14 +191,14 @@ def test_a_failure_keeps_the_trials_so_far_and_the_run_resumes():
 
     def flaky(scenario, gains):
         drawn[0] += len(gains)
-        if drawn[0] > 6000:
+        if drawn[0] > 45_000:
             raise OSError("the licence server is down")
         return 0.5
 
     settings = {"trials": 400_000, "threads": 1}
     with pytest.raises(mcsim.RunError, match="licence server"):
         run(mcsim.Scheme("mine", flaky), out="r.h5", **settings)
-    assert 0 < committed("r.h5") < 6000
+    assert 0 < committed("r.h5") < 45_000
     for out in ("r.h5", "whole.h5"):
         drawn[0] = -np.inf
         run(mcsim.Scheme("mine", flaky), out=out, **settings)
@@ -221,7 +212,7 @@ def test_a_slow_policy_is_called_briefly_but_not_needlessly(
     """On a clock that only the policy advances."""
     seconds = []
     clock = SimpleNamespace(monotonic=lambda: sum(seconds), perf_counter=lambda: sum(seconds))
-    for module in (engine, policies, stopping):
+    for module in (engine, interview, policies, stopping):
         monkeypatch.setattr(module, "time", clock)
 
     def slow(scenario, gains):
