@@ -110,8 +110,9 @@ def differences(
         with np.errstate(all="ignore"):
             is_close = np.isclose(new, old, rtol=_NOISE, atol=floor).all(axis=1)
         differing, compared = np.flatnonzero(is_compared & ~is_close), int(is_compared.sum())
-        if differing.size > _explained_by_noise(compared, len(earlier)):
-            first = int(differing[0])
+        failing = differing[new[differing, 0] == FAILED]
+        if failing.size or differing.size > _explained_by_noise(compared, len(earlier)):
+            first = int(failing[0] if failing.size else differing[0])
             yield Difference(topic, first, old[first], new[first], differing.size, compared)
 
 

@@ -174,7 +174,7 @@ def test_a_faulty_decision_names_the_policy_and_the_trial(fault, phrase):
     ("answer", "phrase"),
     [
         (lambda n: None, "share must be real numbers, not None"),
-        (lambda n: np.zeros((n, 1)), r"share must have shape \(\d+,\), not \(\d+, 1\)"),
+        (lambda n: np.zeros((n, 2)), r"share must have shape \(\d+,\), not \(\d+, 2\)"),
         (lambda n: np.zeros(n, complex), "not complex128"),
         (lambda n: [np.zeros(n), np.zeros((n, 3))], "share is not an array"),
         (lambda n: (np.zeros(n), np.zeros((n, 4))), r"tau must have shape \(\d+, 3\)"),

@@ -130,7 +130,9 @@ class Interview:
         groups, calls = collections.deque([some]), 0
         while groups and calls <= _RETRIES_PER_CALL:
             self._poll()
-            group, began = groups.popleft(), time.perf_counter()
+            # Depth first until one failure is pinned down, and then the largest groups first.
+            group = groups.popleft() if topic in self.failures else groups.pop()
+            began = time.perf_counter()
             values = self._call(topic, group)
             seconds = time.perf_counter() - began
             if values is not None:
