@@ -1,22 +1,17 @@
 """Parameters and schemes as the records that the kernels take."""
 
 import math
+import struct
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
+from operator import attrgetter, itemgetter
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.relay.constants import (
-    CONSTANTS,
-    INPUTS,
-    NODE_CONSTANTS,
-    SETTINGS,
-    work_out,
-    work_out_stretches,
-)
+from mcsim_kernels.relay.constants import CONSTANTS, INPUTS, NODE_CONSTANTS, SETTINGS, work_out
 from mcsim_kernels.relay.system import (
     RELAY_DVFS,
     SYSTEM,
@@ -30,6 +25,12 @@ from .schemes import scheme_of
 UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
 Columns = Mapping[str, Any]  # Each parameter as a number, or as an array of shape (point, 1).
 
+_RELAYS_BLANKS = dict.fromkeys(("bits", "load", "snr"), 0.0)
+_of_settings, _of_inputs = attrgetter(*SETTINGS), itemgetter(*INPUTS)
+_of_constants, _of_node = attrgetter(*CONSTANTS), attrgetter(*NODE_CONSTANTS)
+# `SYSTEM` up to its addresses. Scenarios are made inside other people's loops, and this is quick.
+_FLOAT_COUNT = len(SETTINGS) + len(INPUTS) + len(CONSTANTS) + 3 * len(NODE_CONSTANTS)
+_PACKED = struct.Struct(f"={len(WIRES)}q{_FLOAT_COUNT}dq")
 # A system as the statistics read it. Two or three values are those of user 1, user 2 and the relay.
 _READABLE = np.dtype(
     [
@@ -45,8 +46,10 @@ def columns_of(points: Sequence[Mapping[str, float]]) -> Columns:
     return {name: np.array([p[name] for p in points])[:, None] for name in (*INPUTS, "dvfs")}
 
 
-def _floats(p: Columns, least_share: Any, most_share: Any, is_binary: Any) -> list[Any]:
-    """The values that follow the wires in `SYSTEM`, in its order."""
+def _floats(
+    p: Columns, least_share: Any, most_share: Any, is_binary: Any
+) -> tuple[tuple[Any, ...], Any]:
+    """The values that follow the wires in `SYSTEM`, in its order, and whether it is hopeless."""
     settings = SimpleNamespace(
         least_share=least_share,
         most_share=most_share,
@@ -54,15 +57,12 @@ def _floats(p: Columns, least_share: Any, most_share: Any, is_binary: Any) -> li
         users_adjust=p["dvfs"] // USERS_DVFS % 2,
         relay_adjusts=p["dvfs"] // RELAY_DVFS % 2,
     )
-    s = SimpleNamespace(nodes=[SimpleNamespace() for _ in range(3)])
+    first, second, relay = SimpleNamespace(), SimpleNamespace(), SimpleNamespace(**_RELAYS_BLANKS)
+    s = SimpleNamespace(nodes=(first, second, relay))
     work_out(s, SimpleNamespace(**p), settings)
-    work_out_stretches(s, settings)
-    return [
-        *map(vars(settings).get, SETTINGS),
-        *map(p.get, INPUTS),
-        *map(vars(s).get, CONSTANTS),
-        *(vars(node).get(name, 0.0) for node in s.nodes for name in NODE_CONSTANTS),
-    ]
+    nodes = _of_node(first) + _of_node(second) + _of_node(relay)
+    values = _of_settings(settings) + _of_inputs(p) + _of_constants(s) + nodes
+    return values, 1 - is_feasible(s.deadline, s.shortest_deadline)
 
 
 @np.errstate(all="ignore")
@@ -71,11 +71,11 @@ def system_records(columns: Columns, schemes: Sequence[str]) -> Record:
     kinds = [(*kind.shares, kind.method == "binary") for kind in map(scheme_of, schemes)]
     shape = len(columns["dvfs"]), len(schemes)
     words = np.zeros((*shape, SYSTEM.itemsize // 8))
-    for place, values in enumerate(_floats(columns, *np.array(kinds, float).T), len(WIRES)):
+    floats, is_hopeless = _floats(columns, *np.array(kinds, float).T)
+    for place, values in enumerate(floats, len(WIRES)):
         words[..., place] = values
     systems = words.view(SYSTEM).reshape(shape)
-    constants = systems["lanes"]
-    systems["is_hopeless"] = ~is_feasible(constants["deadline"], constants["shortest_deadline"])
+    systems["is_hopeless"] = is_hopeless
     return systems
 
 
@@ -96,7 +96,7 @@ def unwired_systems(points: Sequence[Mapping[str, float]], schemes: Sequence[str
 
 def is_fast_case(columns: Columns, varying: Collection[str]) -> Any:
     """The names that vary decide, and never their values, so that all draws get one solver."""
-    return has_shortcut({**columns, **dict.fromkeys(varying, math.nan)})
+    return has_shortcut({**columns, **dict.fromkeys(varying, math.nan)} if varying else columns)
 
 
 @cache
@@ -118,18 +118,13 @@ def wired_system(point: Mapping[str, Any], scheme: str, solver: str, method: str
     The point's arrays make it a system for each draw, and the caller gives it their addresses.
     """
     kind, varying = scheme_of(scheme), [x for x in INPUTS if isinstance(point[x], np.ndarray)]
-    numbers = {**point, **dict.fromkeys(varying, 1.0)}
-    floats = _floats(numbers, *kind.shares, kind.method == "binary")
-    words = np.zeros(SYSTEM.itemsize // 8)
-    words[len(WIRES) : len(WIRES) + len(floats)] = floats
-    is_fast = bool(is_fast_case(point, varying))
-    words.view(np.int64)[: len(WIRES)] = wires(
-        method or kind.method, solver, is_fast, bool(varying)
+    numbers = {**point, **dict.fromkeys(varying, 1.0)} if varying else point
+    floats, is_hopeless = _floats(numbers, *kind.shares, kind.method == "binary")
+    wiring = wires(method or kind.method, solver, bool(is_fast_case(point, varying)), bool(varying))
+    system = np.zeros(1, SYSTEM)
+    _PACKED.pack_into(
+        system.view(np.uint8).data, 0, *wiring, *floats, 0 if varying else is_hopeless
     )
-    system = words.view(SYSTEM)
-    constants = system[0]["lanes"]
-    if not (varying or is_feasible(constants["deadline"], constants["shortest_deadline"])):
-        system["is_hopeless"] = True
     return system
 
 

@@ -70,6 +70,20 @@ def test_the_slack_ends_at_a_millionth(miss, is_served):
     assert [x.status[0] for x in found] == [expected] * len(found)
 
 
+@pytest.mark.parametrize(("distance", "is_served"), [(9e-7, True), (2e-6, False)])
+@pytest.mark.parametrize("tau", [None, [0.01, 0.01, 0.01]])
+def test_a_share_next_to_an_end_is_that_end_if_it_fails_otherwise(distance, is_served, tau):
+    for end, settings, draw in [
+        (0.0, {}, [1e-6, 1e-6, 0, 1e-6]),
+        (0.0, {"user_cpu": "10 Hz"}, [1e-6] * 4),
+        (1.0, {"relay_cpu": "10 Hz"}, [1e-6] * 4),
+    ]:
+        scenario = mcsim.Scenario(**settings)
+        at_end, near = mcsim.evaluate(scenario, draw, [end, abs(end - distance)], tau).energy
+        assert at_end < np.inf
+        assert near == (at_end if is_served else np.inf)
+
+
 def test_a_share_that_leaves_no_time_to_send_is_an_outage():
     found = mcsim.evaluate(mcsim.Scenario(deadline=0.6 * (1 - 1e-7)), [1e-6] * 4, [0.0, 1.0])
     np.testing.assert_array_equal(found.status, mcsim.Status.INFEASIBLE)

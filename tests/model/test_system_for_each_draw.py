@@ -75,10 +75,13 @@ def test_the_grid_gives_the_bits_of_one_scenario_a_draw(scheme):
     assert set(found.status) == {mcsim.Status.OPTIMAL, mcsim.Status.INFEASIBLE}
 
 
+@pytest.mark.parametrize("dvfs", ["none", "all"])
 @pytest.mark.parametrize("name", NAMES)
-def test_each_parameter_may_vary_alone(name):
+def test_each_parameter_may_vary_alone(name, dvfs):
+    """A later block works out only what follows from the parameters that vary."""
     settings = {**PEAKS, "user_circuit_power": 1e-3, "relay_circuit_power": 2e-3, "deadline": 0.9}
-    arrays = {name: numbers(mcsim.Scenario(**settings))[name] * np.geomspace(1e-3, 1, 40)}
+    settings["dvfs"] = dvfs
+    arrays = {name: numbers(mcsim.Scenario(**settings))[name] * np.geomspace(1e-3, 1, 150)}
     draw = [1e-6, 4e-7, 2e-6, 1e-6]
     found = mcsim.solve(mcsim.Scenario(**settings | arrays), draw)
     assert_same_bits(found, [mcsim.solve(s, draw) for s in one_at_a_time(arrays, **settings)])

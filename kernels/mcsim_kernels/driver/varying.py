@@ -29,8 +29,20 @@ def _compiled_constants() -> dict[str, Any]:
     return names
 
 
+def _step(name: str) -> tuple[Any, int]:
+    """A compiled step, and a bit for each of the inputs that it names."""
+    named = getattr(constants, name).__code__.co_names
+    return _COMPILED[name], sum(1 << n for n, x in enumerate(constants.INPUTS) if x in named)
+
+
 _COMPILED = _compiled_constants()
-_work_out, _work_out_stretches = _COMPILED["work_out"], _COMPILED["work_out_stretches"]
+_links, _FOR_LINKS = _step("work_out_links")
+_radios, _FOR_RADIOS = _step("work_out_radios")
+_costs, _FOR_COSTS = _step("work_out_costs")
+_band, _FOR_BAND = _step("work_out_band")
+_times, _FOR_TIMES = _step("work_out_times")
+_stretches = _COMPILED["work_out_stretches"]
+_ALL_INPUTS = 2**_INPUT_COUNT - 1
 
 
 @stage
@@ -44,13 +56,18 @@ def _begin(system: Record, wide: Record) -> None:
     for row in range(_INPUT_COUNT):
         for i in range(LANES):
             wide.input_rows[row, i] = system.inputs[row]
+    for i in range(LANES):
+        lane(wide, i).user_stretch = lane(wide, i).relay_stretch = 0.0
 
 
 @stage
-def _gather(scratch: Record, system: Record, wide: Record, count: int) -> None:
+def _gather(scratch: Record, system: Record, wide: Record, count: int) -> int:
+    """Returns a bit for each input that varies."""
+    changed = 0
     for row in range(_INPUT_COUNT):
         if not system.varying[row]:
             continue
+        changed |= 1 << row
         values, first = floats_at(system.varying[row]), scratch.trial[0]
         if is_consecutive(scratch, count):
             for i in range(LANES):
@@ -58,16 +75,25 @@ def _gather(scratch: Record, system: Record, wide: Record, count: int) -> None:
         else:
             for i in range(LANES):
                 wide.input_rows[row, i] = values[scratch.trial[min(i, count - 1)]]
+    return changed
 
 
 @stage
-def _set_constants(wide: Record, is_first: bool) -> None:
-    for i in range(LANES):
-        s = lane(wide, i)
-        _work_out(s, s.inputs, wide)
-    if is_first or wide.users_adjust or wide.relay_adjusts:
-        for i in range(LANES):
-            _work_out_stretches(lane(wide, i), wide)
+def _set_constants(wide: Record, changed: int) -> None:
+    """`constants.work_out`, for what follows from the inputs that have changed."""
+    for i in range(LANES if changed & _FOR_LINKS else 0):
+        _links(lane(wide, i), lane(wide, i).inputs)
+    for i in range(LANES if changed & _FOR_RADIOS else 0):
+        _radios(lane(wide, i), lane(wide, i).inputs)
+    for i in range(LANES if changed & _FOR_COSTS else 0):
+        _costs(lane(wide, i), lane(wide, i).inputs, wide)
+    for i in range(LANES if changed & _FOR_BAND else 0):
+        _band(lane(wide, i), lane(wide, i).inputs)
+    for i in range(LANES if changed & (_FOR_TIMES | _FOR_COSTS | _FOR_BAND) else 0):
+        _times(lane(wide, i), lane(wide, i).inputs, wide)
+    has_dvfs = wide.users_adjust + wide.relay_adjusts > 0.0
+    for i in range(LANES if has_dvfs and changed & _FOR_COSTS else 0):
+        _stretches(lane(wide, i), wide)
 
 
 @part
@@ -78,8 +104,8 @@ def widen(
     the first for that system."""
     if is_first:
         _begin(system, wide)
-    _gather(scratch, system, wide, count)
-    _set_constants(wide, is_first)
+    changed = _gather(scratch, system, wide, count)
+    _set_constants(wide, _ALL_INPUTS if is_first else changed)
     load(block, scratch, system, wide, count)
 
 

@@ -98,53 +98,63 @@ def _cube_root(x: Any) -> Any:
     return select(x > 0.0, root + root * (e * (1 / 3 - e * (1 / 9 - e * (5 / 81 - e / 24.3)))), 0.0)
 
 
-def _set_node(node: Any, p: Any, loss: Any, cpu: Any, eta: Any, weight: Any) -> None:
-    node.cpu, node.switching, node.weight = cpu, p.cycles_per_bit * eta, weight
-    node.per_cost = 1.0 / greater(loss * weight, _TINY)
-
-
 def _computing_time(s: Any, p: Any, slower: Any, shared: Any) -> Any:
     left = abs(p.task_bits_1 - p.task_bits_2) + 2.0 * (s.max_shared - shared)
     return greater(p.cycles_per_bit * shared / slower, p.cycles_per_bit * left / p.relay_cpu)
 
 
-def work_out(s: Any, p: Any, settings: Any) -> None:
-    """Set the constants `s` from the inputs `p`, but for the stretches."""
-    k, slower, loss = (
-        p.cycles_per_bit,
-        lesser(p.user_cpu_1, p.user_cpu_2),
-        1.0 / p.amplifier_efficiency,
-    )
-    s.deadline, s.b, s.loss = p.deadline, _LN_2 / p.bandwidth, loss
-    s.per_deadline, s.per_b = 1.0 / s.deadline, 1.0 / s.b
-    s.a, s.r = k / slower, k / p.relay_cpu
-    s.total_bits, s.max_shared = p.task_bits_1 + p.task_bits_2, lesser(p.task_bits_1, p.task_bits_2)
+# Each of these sets some of the constants `s` from the inputs `p`. A kernel repeats only those
+# that name an input that varies.
+def work_out_links(s: Any, p: Any) -> None:
+    s.nodes[0].snr, s.nodes[1].snr = p.mean_gain_1 / p.noise_power, p.mean_gain_2 / p.noise_power
 
+
+def _set_radio(node: Any, loss: Any, peak: Any, weight: Any, circuit: Any) -> None:
+    node.peak, node.weight, node.circuit = peak, weight, circuit
+    node.per_cost = 1.0 / greater(loss * weight, _TINY)
+
+
+def work_out_radios(s: Any, p: Any) -> None:
+    s.loss = loss = 1.0 / p.amplifier_efficiency
+    _set_radio(s.nodes[0], loss, p.user_peak_power_1, p.user_weight_1, p.user_circuit_power)
+    _set_radio(s.nodes[1], loss, p.user_peak_power_2, p.user_weight_2, p.user_circuit_power)
+    _set_radio(s.nodes[2], loss, p.relay_peak_power, p.relay_weight, p.relay_circuit_power)
+
+
+def work_out_costs(s: Any, p: Any, settings: Any) -> None:
+    k, slower = p.cycles_per_bit, lesser(p.user_cpu_1, p.user_cpu_2)
     first, second, relay = s.nodes[0], s.nodes[1], s.nodes[2]
-    first.bits, second.bits = p.task_bits_1, p.task_bits_2
-    first.load, second.load = s.b / s.deadline * first.bits, s.b / s.deadline * second.bits
-    first.snr, second.snr = p.mean_gain_1 / p.noise_power, p.mean_gain_2 / p.noise_power
-    first.peak, second.peak = p.user_peak_power_1, p.user_peak_power_2
-    first.circuit = second.circuit = p.user_circuit_power
-    relay.peak, relay.circuit = p.relay_peak_power, p.relay_circuit_power
-    cpu_1 = select(settings.users_adjust > 0.0, slower, p.user_cpu_1)
-    cpu_2 = select(settings.users_adjust > 0.0, slower, p.user_cpu_2)
-    _set_node(first, p, loss, cpu_1, p.user_capacitance_1, p.user_weight_1)
-    _set_node(second, p, loss, cpu_2, p.user_capacitance_2, p.user_weight_2)
-    _set_node(relay, p, loss, p.relay_cpu, p.relay_capacitance, p.relay_weight)
-
+    first.cpu = select(settings.users_adjust > 0.0, slower, p.user_cpu_1)
+    second.cpu = select(settings.users_adjust > 0.0, slower, p.user_cpu_2)
+    first.switching, second.switching = k * p.user_capacitance_1, k * p.user_capacitance_2
+    relay.cpu, relay.switching = p.relay_cpu, k * p.relay_capacitance
+    s.a, s.r = k / slower, k / p.relay_cpu
     s.user_energy = k * (
-        p.user_weight_1 * p.user_capacitance_1 * (cpu_1 * cpu_1)
-        + p.user_weight_2 * p.user_capacitance_2 * (cpu_2 * cpu_2)
+        p.user_weight_1 * p.user_capacitance_1 * (first.cpu * first.cpu)
+        + p.user_weight_2 * p.user_capacitance_2 * (second.cpu * second.cpu)
     )
-    s.relay_energy = k * p.relay_weight * p.relay_capacitance * (p.relay_cpu * p.relay_cpu)
+    s.relay_energy = k * p.relay_weight * p.relay_capacitance * (relay.cpu * relay.cpu)
     s.saving = 2.0 * s.relay_energy - s.user_energy
 
+
+def work_out_band(s: Any, p: Any) -> None:
+    s.deadline, s.b = p.deadline, _LN_2 / p.bandwidth
+    s.per_deadline, s.per_b = 1.0 / s.deadline, 1.0 / s.b
+
+
+# These two also read constants that those above have set.
+def work_out_times(s: Any, p: Any, settings: Any) -> None:
+    first, second = s.nodes[0], s.nodes[1]
+    first.bits, second.bits = p.task_bits_1, p.task_bits_2
+    first.load, second.load = s.b / s.deadline * first.bits, s.b / s.deadline * second.bits
+    s.total_bits, s.max_shared = first.bits + second.bits, lesser(first.bits, second.bits)
+
     low, high = s.max_shared * settings.least_share, s.max_shared * settings.most_share
+    slower = lesser(p.user_cpu_1, p.user_cpu_2)
     speed = p.relay_cpu + 2.0 * slower
     can_balance = (slower * s.total_bits / speed < high) & (low < high) & (settings.is_binary == 0)
     at_ends = lesser(_computing_time(s, p, slower, low), _computing_time(s, p, slower, high))
-    s.shortest_deadline = select(can_balance, k * s.total_bits / speed, at_ends)
+    s.shortest_deadline = select(can_balance, p.cycles_per_bit * s.total_bits / speed, at_ends)
 
     per_time, work = 1.0 / (s.a + 2.0 * s.r), s.r * s.total_bits
     s.filling_offset, s.balanced_offset = s.b / s.a, s.b / (s.a + 2.0 * s.r)
@@ -157,3 +167,12 @@ def work_out_stretches(s: Any, settings: Any) -> None:
     """These are slow to find, and 0 without DVFS."""
     s.user_stretch = settings.users_adjust * _cube_root(2.0 * s.user_energy * s.a * s.a)
     s.relay_stretch = settings.relay_adjusts * _cube_root(2.0 * s.relay_energy * s.r * s.r)
+
+
+def work_out(s: Any, p: Any, settings: Any) -> None:
+    work_out_links(s, p)
+    work_out_radios(s, p)
+    work_out_costs(s, p, settings)
+    work_out_band(s, p)
+    work_out_times(s, p, settings)
+    work_out_stretches(s, settings)

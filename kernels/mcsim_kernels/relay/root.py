@@ -105,8 +105,8 @@ def _check(block: Record, system: Record, may_be_close: bool) -> int:
         reach = greater(block.push[i], block.theta[i])
         is_close = abs(step) * reach < block.tolerance[i] * block.theta[i]
         is_close &= piece != BROADCAST  # Its last step is never applied.
-        scale = block.budget[i] if piece == EVEN else s.deadline
-        scale = relay_time(s, block.split[i]) if piece == BROADCAST else scale
+        scale = select(piece == EVEN, block.budget[i], s.deadline)
+        scale = select(piece == BROADCAST, relay_time(s, block.split[i]), scale)
         is_close |= (abs(excess) <= _ROUNDING * scale) | (abs(step) < _ROUNDING)
         is_pinched = block.high[i] <= block.low[i] * (1.0 + 2.0 * _ROUNDING)
         is_close |= is_pinched

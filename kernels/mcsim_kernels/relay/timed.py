@@ -7,8 +7,8 @@ from mcsim_kernels.compiler.intrinsics import greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import clamp
-from .block import LANES, left_bits, relay_time, slot_bits, snr_at
-from .decided import meant_bits
+from .block import LANES, MAX_RATE, left_bits, relay_time, slot_bits, snr_at
+from .decided import is_in_time, meant_bits
 from .outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from .system import DECISION_SLACK
 
@@ -57,6 +57,11 @@ def take_times(block: Record, system: Record, slack: float) -> None:
 @part
 def solve(block: Record, system: Record, _may_defer: bool) -> None:
     for i in range(LANES):
+        s, shared, broadcast = lane(system, i), block.shared[i], block.tau[2, i]
         uplinks = block.tau[0, i] + block.tau[1, i]
-        block.shared[i] = meant_bits(lane(system, i), block.shared[i], uplinks, True)
+        relay_can = is_in_time(s, uplinks + relay_time(s, shared), True)
+        users_can = is_in_time(s, uplinks + broadcast + s.a * shared, True)
+        fastest = lesser(block.cap[2, i] * (1.0 + DECISION_SLACK), MAX_RATE)
+        users_can &= s.b * shared <= fastest * broadcast
+        block.shared[i] = meant_bits(s, shared, not relay_can, not users_can)
     take_times(block, system, DECISION_SLACK)
