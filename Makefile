@@ -5,9 +5,14 @@ BIN := $(VENV)/bin
 ENVIRONMENTS ?= $(or $(TMPDIR),/tmp)/mcsim-environments-$(shell id -u)
 CHECKOUT := PYTHONPATH="$(CURDIR):$(CURDIR)/kernels"
 PYTEST := $(CHECKOUT) $(BIN)/python -m pytest
+ACCURACY_TESTS := tests/kernels/test_lambertw.py tests/channels/test_fading.py \
+    tests/model/test_solvers.py tests/model/test_system_for_each_draw.py \
+    tests/running/test_outage.py
+# Two editable installs at once would both write mcsim.egg-info.
+ONE_AT_A_TIME := $(if $(shell command -v flock),flock pyproject.toml)
 export PYTHON
 
-.PHONY: run test quick lint benchmark windows arm oldest
+.PHONY: run test quick lint benchmark windows arm oldest newest untuned
 
 run: $(VENV)/.run
 	$(BIN)/python -m mcsim run --trials 1e6 $(ARGS)
@@ -20,11 +25,15 @@ quick: $(VENV)/.test
 	$(BIN)/python -m mcsim info --warm
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
-# The quick tests, with every dependency at its lower bound.
-oldest:
-	.ci/set-up-oldest "$(ENVIRONMENTS)/oldest"
-	"$(ENVIRONMENTS)/oldest/venv/bin/pip" install --quiet --no-deps --editable .
-	"$(ENVIRONMENTS)/oldest/venv/bin/python" -m pytest -m "not slow" $(ARGS)
+# The quick tests, with every dependency at its lower bound, or on the newest Python here.
+oldest newest:
+	.ci/set-up-$@ "$(ENVIRONMENTS)/$@"
+	$(ONE_AT_A_TIME) "$(ENVIRONMENTS)/$@/venv/bin/pip" install --quiet --no-deps --editable .
+	"$(ENVIRONMENTS)/$@/venv/bin/python" -m pytest -m "not slow" $(ARGS)
+
+# The accuracy tests, compiled as on a Numba that mcsim is not tuned for.
+untuned: $(VENV)/.test
+	MCSIM_PIPELINE=numba $(PYTEST) -m "not slow" $(ACCURACY_TESTS) $(ARGS)
 
 windows: $(VENV)/.test
 	.ci/set-up-windows "$(ENVIRONMENTS)/windows"

@@ -66,7 +66,8 @@ def main() -> None:
         os.remove(f"/tmp/perf-{os.getpid()}.map")
     shares: collections.Counter = collections.Counter()
     for share, name in re.findall(r"([\d.]+)%\s+\[.\] (\S+)", report):
-        shares[name] += float(share) * (name in arithmetic)
+        if name in arithmetic:
+            shares[name] += float(share)
     print("| stage | share of the time | packed instructions | scalar |\n| --- | --- | --- | --- |")
     listed = [(name, share) for name, share in shares.most_common() if share >= 1]
     for name, share in listed:

@@ -11,4 +11,4 @@ compile_listeners: list[Callable[[], None]] = []
 @cache
 def warn_once(message: str) -> None:
     """Say why the kernels are slower than they could be."""
-    warnings.warn(message, stacklevel=2)
+    warnings.warn_explicit(message, UserWarning, "mcsim", 0)  # No line of code is at fault.

@@ -259,6 +259,21 @@ def cpu_affinity(process: int) -> int:
         return os.cpu_count() or 1
 
 
+@contextlib.contextmanager
+def affinity_kept() -> Iterator[None]:
+    """Give this thread its CPUs back, if a library pins it meanwhile."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    try:
+        yield
+    finally:
+        if os.sched_getaffinity(0) != before:
+            with contextlib.suppress(OSError):
+                os.sched_setaffinity(0, before)
+
+
 def _cgroup_limits(controller: str, old_files: Sequence[str]) -> Iterator[list[int]]:
     """The numbers set for this process's cgroup and for each above it, in versions 1 and 2."""
     with contextlib.suppress(OSError, ValueError):

@@ -1,7 +1,11 @@
 """What the compiler's set-up adds to Numba."""
 
-import numpy as np
+import sys
 
+import numpy as np
+import pytest
+
+from helpers import MCSIM, execute, succeed
 from mcsim_kernels.compiler import jit
 from mcsim_kernels.compiler.intrinsics import select
 
@@ -31,3 +35,53 @@ def test_records_in_a_record_are_read_and_written_in_place():
     assert nodes["row"].tolist() == np.diag([31, 32, 33]).tolist()
     assert nodes["level"].tolist() == [2**62 + 1, -7, -7]
     assert nodes["peak"].tolist() == [0.5, 2, 3]
+
+
+def _first(out):
+    out[0] = 1.0
+
+
+def _second(out):
+    out[0] = 2.0
+
+
+def test_two_parts_of_one_module_are_cached_apart():
+    out = np.zeros(1)
+    for function, value in [(_first, 1), (_second, 2)] * 2:
+        jit.part(function)(out)
+        assert out[0] == value
+
+
+COMPUTE = """
+import hashlib, mcsim, numpy
+values = mcsim.lambertw(numpy.linspace(0, 9, 100_000), threads=2)
+print(hashlib.sha256(values).hexdigest(), mcsim.lambertw(1.0))
+from mcsim._cli import exit_code
+exit_code(["info"])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("change", "warning", "pipeline"),
+    [
+        ("numba.__version__ = '0.99.0'", "not tuned for Numba 0.99.0", "Numba's own (this mcsim"),
+        ("numba.__version__ = '1.62.0'", "not tuned for Numba 1.62.0", "Numba's own (this mcsim"),
+        ("os.environ['MCSIM_PIPELINE'] = 'numba'", "", "Numba's own (MCSIM_PIPELINE=numba)"),
+        ("del numba.core.typed_passes.NopythonTypeInference", "lacks what", "Numba's own (Numba"),
+        ("del numba.core.compiler.CompileResult._reduce", "cannot be cached", "tuned"),
+        ("del numba.core.codegen.CPUCodegen.magic_tuple", "cannot be cached", "tuned"),
+    ],
+)
+def test_another_numba_gives_the_same_bits_and_says_so_once(tmp_path, change, warning, pipeline):
+    tuned = succeed(sys.executable, "-c", COMPUTE, MCSIM_PIPELINE="tuned")
+    code = f"import os, numba\n{change}\n{COMPUTE}"
+    changed = succeed(sys.executable, "-c", code, MCSIM_PIPELINE="", NUMBA_CACHE_DIR=str(tmp_path))
+    assert changed.out.splitlines()[0] == tuned.out.splitlines()[0]
+    assert f"pipeline   {pipeline}" in changed.out and "pipeline   tuned" in tuned.out
+    assert warning in changed.err and len(changed.err.splitlines()) == bool(warning)
+
+
+@pytest.mark.slow
+def test_an_unknown_pipeline_is_refused():
+    execute(*MCSIM, "info", MCSIM_PIPELINE="fast").assert_refused("MCSIM_PIPELINE=fast", "numba")

@@ -55,3 +55,19 @@ def test_keeps_the_shape():
 def test_refuses_complex_numbers():
     with pytest.raises(mcsim.InputError, match="real"):
         mcsim.lambertw(1j)
+
+
+@pytest.mark.parametrize("shifted", [False, True])
+def test_threads_calls_and_strides_change_no_bit(monkeypatch, shifted):
+    monkeypatch.setattr("mcsim._model.lambert._VALUES_PER_CALL", 30_001)
+    x = (10 ** RNG.uniform(-30, 30, 400_002))[::2]
+    in_pieces = [mcsim.lambertw(piece, shifted=shifted) for piece in np.array_split(x, 9)]
+    for threads in (1, 2, None):
+        found = mcsim.lambertw(x, shifted=shifted, threads=threads)
+        np.testing.assert_array_equal(found, np.concatenate(in_pieces))
+
+
+@pytest.mark.parametrize("threads", [0, -1, 1.5, "many"])
+def test_refuses_a_bad_count_of_threads(threads):
+    with pytest.raises(mcsim.InputError, match="threads"):
+        mcsim.lambertw(1.0, threads=threads)

@@ -250,7 +250,7 @@ class TestEachLayer:
         with started(*command) as process:
             process.stdout.readline()
             process.send_signal(signal.SIGINT)
-            assert ended(process)[:2] == (0, "True True\n")
+            assert ended(process)[:2] == (0, f"True {layer != 'tbb'}\n")
 
 
 @pytest.mark.slow
@@ -266,6 +266,17 @@ class TestStarting:
             mcsim.outage(trials=5000, user_peak_power=1, threads=2, quiet=True)
             assert not layers.running()
         """)
+
+    def test_a_system_that_refuses_threads_leaves_one(self):
+        outcome = check(
+            """
+            expected = total(1)
+            threading.stack_size(1 << 47)
+            assert total() == expected
+        """,
+            NUMBA_NUM_THREADS="2",
+        )
+        assert "computes on one thread" in outcome.err
 
     def test_a_fork_of_a_process_without_a_pool_has_its_own(self):
         check(

@@ -94,7 +94,7 @@ def _check_threads_can_start() -> None:
 
 def _start_on_another_thread() -> None:
     """OpenMP sets the thread count of the thread that starts it, which PyTorch takes for its own.
-    Under OMP_PROC_BIND it also pins that thread to one CPU."""
+    Under OMP_PROC_BIND, loading it pins that thread to one CPU."""
     outcome: Future[int] = Future()
 
     def launch() -> None:

@@ -1,8 +1,9 @@
 """When the `prange` loop may have Numba's threads.
 
 The pool belongs to the whole process, and each layer has a way to end it. Workqueue aborts when
-two threads enter, GNU OpenMP hangs or aborts in a forked child, and TBB can hang at exit unless
-the main thread started it. Wherever that could happen, the caller's thread computes instead.
+two threads enter, GNU OpenMP hangs or aborts in a forked child, and TBB can hang at exit or in
+a fork once a thread other than the main one has used it. Wherever that could happen, the
+caller's thread computes instead.
 """
 
 import contextlib
@@ -15,7 +16,7 @@ from typing import Any
 import numba
 
 from mcsim_kernels import warn_once
-from mcsim_kernels.system_calls import at_fork, cpu_affinity, has_loaded, is_forked
+from mcsim_kernels.system_calls import affinity_kept, at_fork, cpu_affinity, has_loaded, is_forked
 from . import layers
 from .jit import compiler_lock
 
@@ -98,10 +99,13 @@ class Pool:
         """For work that is too small to gain from threads, however many tasks it has."""
         return self._flagged("is_spared", is_spared)
 
-    def _could_collide(self) -> bool:
-        """Workqueue cannot be asked whether it is busy, so any other thread may be in it."""
-        if not self._has_other_users or layers.running() != "workqueue":
+    def _is_unsafe_now(self) -> bool:
+        layer = layers.running()
+        if layer == "tbb":
+            return threading.current_thread() is not threading.main_thread()
+        if layer != "workqueue" or not self._has_other_users:
             return False
+        # Workqueue cannot be asked whether it is busy, so any other thread may be in it.
         others = set(threading.enumerate()) - {threading.current_thread()}
         return any(not thread.name.startswith(_HARMLESS_THREADS) for thread in others)
 
@@ -118,8 +122,9 @@ class Pool:
             return
         busy = self._busy
         try:
-            if busy.acquire(blocking=False) and not self._could_collide():
-                with _thread_count(count):
+            if busy.acquire(blocking=False) and not self._is_unsafe_now():
+                # Pinned by OMP_PROC_BIND, the caller would have one CPU for all that follows.
+                with _thread_count(count), affinity_kept():
                     yield count
             else:
                 yield 1
