@@ -6,8 +6,7 @@ import numpy as np
 
 from mcsim._base.text import counted
 from mcsim._base.units import show
-from mcsim._channels.laws import LAWS, split_fading
-from mcsim._channels.sources import RECORDED
+from mcsim._channels.laws import LAWS, RECORDED, split_fading
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.links import LINKS
 from mcsim._stats.statistics import Statistics, may_have_median, median_precision
@@ -116,7 +115,7 @@ _EXPLANATIONS = {
 
 def _effect_of_deep_fades(experiment: Experiment, statistics: Statistics, cells: Flags) -> str:
     """What the infinite mean does to this run's sample mean."""
-    name, shape = split_fading(experiment.fading)
+    name, shape = split_fading(experiment.channel(0).fading)
     if len(LINKS) * LAWS[name].deep_fades(shape) * statistics["trials"].max() < 1:
         return (
             ". Fades that deep are so rare here that a run of this length is unlikely to hold one: "

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import public
-from mcsim._channels.sources import RECORDED
+from mcsim._channels.laws import RECORDED
 from mcsim._experiment.describe import describe_parameters
 from mcsim._experiment.options import KEPT
 from mcsim._experiment.scenario_file import format_scenario_file

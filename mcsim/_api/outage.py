@@ -38,17 +38,17 @@ def outage(
     budget = settings.pop("energy_budget", None)
     budget = None if budget is None else parsed("energy_budget", budget, _energy)
     parameters, options = _checked_settings(scenario, sweep, settings)
-    header, channels = open_request(parameters, options)
+    header, sampler = open_request(parameters, options)
 
     from mcsim._running.rare_outages import OutageProgress, OutageSearch
 
     threads = options.threads or default_threads()
-    search = OutageSearch(header, options.scheme or {}, budget, threads)
+    search = OutageSearch(header, sampler, options.scheme or {}, budget, threads)
     progress = OutageProgress(options.quiet)
     progress.say(
         f"Estimating outages at {counted(header.experiment.shape[0], 'point')}, "
         f"in at most {counted(header.total_trials, 'trial')}\n"
-        f"  {channels.describe()}\n{describe_parameters(header.experiment)}"
+        f"  {sampler.describe()}\n{describe_parameters(header.experiment)}"
     )
     with (
         contextlib.closing(progress),
@@ -79,7 +79,7 @@ def _checked_settings(
     scenario: ScenarioLike, sweep: Mapping[str, Any] | None, settings: Mapping[str, Any]
 ) -> tuple[dict[str, Any], Options]:
     parameters, given = gather_settings(scenario, sweep, settings)
-    if "channels" in given:
+    if "channels" in given and not callable(given["channels"]):
         raise InputError(
             "outage needs a fading law: importance sampling weights draws by their density, which "
             "recorded channels do not have; `mcsim run` counts the outages among them"

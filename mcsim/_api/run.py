@@ -23,6 +23,11 @@ def run(
     lists or ranges, whose grid gives the points. Every flag of `mcsim run` is a keyword, with
     `_` for `-`. With no `out`, the results stay in memory.
 
+    A parameter is random if it is a law, such as "uniform:100kbit:300kbit" or anything with `ppf`.
+    `channels(scenario, rng, n)` may return n draws of powers (n, 4), or of complex coefficients
+    (n, 4) or (n, 4, antennas), or a pair of those: the gains and their estimates. Keyword-only
+    arguments of a channel or a policy are keywords here too.
+
     With `out`, a run that is stopped commits its progress, and the same call resumes it. At
     `time_limit` the call returns the unfinished results. Ctrl-C raises KeyboardInterrupt, and
     SIGTERM and SIGUSR1 raise SystemExit(75).
@@ -47,7 +52,7 @@ def run(
 _KEYWORDS = {name: x["help"] + " [False]" * (not x["metavar"]) for name, x in OPTIONS.items()}
 _KEYWORDS |= {
     "out": "Result file. [none: the results stay in memory]",
-    "channels": "Recorded channels: a file, or an array with one draw a row. [none]",
+    "channels": "A function of your own, or recorded channels: a file, or an array. [none]",
     **PARAMETER_HELP,
 }
 run.__doc__ = f"{run.__doc__}{keyword_help(_KEYWORDS)}"

@@ -7,7 +7,7 @@ and otherwise takes one spread evenly in dB below 1. No weight can then be large
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -40,31 +40,40 @@ def _log_normal_density(factors: Floats) -> Floats:
     return np.asarray(np.exp(-(np.log(factors) ** 2) / 2) / factors / math.sqrt(2 * math.pi))
 
 
+@lru_cache(maxsize=256)
+def _fades(law: str, shape: float) -> Mixture:
+    density = LAWS[law].density
+    return _mixture(partial(density, shape)) if density else UNCHANGED
+
+
+@cache
+def _shadows() -> Mixture:
+    return _mixture(_log_normal_density)
+
+
 class WeightedChannels:
     """No weight exceeds `heaviest`, and the fades too deep to be drawn have a chance `unseen`."""
 
     def __init__(self, fading: str, seed: int, reciprocal: bool, shadowing: float) -> None:
         self._law, self._shape = split_fading(fading)
         self._seed, self._links = seed, USERS if reciprocal else len(LINKS)
-        density = LAWS[self._law].density
-        self._fades = _mixture(partial(density, self._shape)) if density else UNCHANGED
-        self._shadows = _mixture(_log_normal_density) if shadowing else UNCHANGED
-        self._shadowing, self._memory = shadowing, np.empty(0)
-        factors = (self._links if density else 0) + (USERS if shadowing else 0)
+        self._shadowing = shadowing
+        factors = (self._links if LAWS[self._law].density else 0) + (USERS if shadowing else 0)
         self.heaviest, self.unseen = KEPT**-factors, _BEYOND * factors
 
-    def draw(self, trials: range, threads: int = 1) -> tuple[Floats, Floats]:
+    def draw(
+        self, trials: range, threads: int = 1, memory: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """gains[link, trial] before the mean gain, and the trials' weights.
 
-        They last until the next draw: fresh memory would cost as much as the weights.
+        They lie in `memory` if it is given: fresh pages would cost as much as the weights.
         """
         size = (len(LINKS) + 1) * len(trials)
-        if self._memory.size < size:
-            self._memory = aligned(np.dtype(float), size)
-        rows = self._memory[:size].reshape(len(LINKS) + 1, len(trials))
+        memory = aligned(np.dtype(float), size) if memory is None else memory
+        rows = memory[:size].reshape(len(LINKS) + 1, len(trials))
         gains, weights = rows[:-1], rows[-1]
         seed, first, links = self._seed, trials.start, self._links
         true_fading.draw(self._law, self._shape, seed, first, gains[:links], threads)
-        mixtures = self._fades, self._shadows
+        mixtures = _fades(self._law, self._shape), _shadows() if self._shadowing else UNCHANGED
         deepen(*mixtures, self._shadowing, seed, first, links, gains, weights, threads)
         return gains, weights

@@ -11,16 +11,19 @@ import click
 
 from mcsim._base.errors import InputError, InputWarning, bad_value, flag, warn
 from mcsim._experiment.options import OPTIONS
+from mcsim._experiment.own_parameters import is_reserved
+from mcsim._experiment.values import CHANNEL_PARAMETERS
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, declaration, parameter_help
-from mcsim._model.policy import names_code
 from mcsim._model.schemes import is_built_in
+from mcsim._model.user_code import names_code
 
 PATH = click.Path(path_type=Path, readable=False)
 ROW_FORMATS = ("table", "csv", "json", "latex")
 # The parameters of commands that take gains as they are.
 GAINLESS_NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
-_LISTS = (*NAMES, "gains", "tau")
-_QUANTITIES = (*_LISTS, "time_limit", "shadowing", "precision", "energy_budget")
+_SWEPT = (*NAMES, *CHANNEL_PARAMETERS)
+_LISTS = (*_SWEPT, "set", "gains", "tau")
+_QUANTITIES = (*_LISTS, "time_limit", "precision", "energy_budget")
 _UNIT = r"[a-zA-Z]?(s|Hz|W|J|bits?|B|m)|min|h|dB\S*|%"
 
 
@@ -61,7 +64,7 @@ class Command(click.Command):
                     "--channels is given twice, and takes one file; join the files, or pass one "
                     "array of all four links to mcsim.run(channels=...)"
                 )
-            hint = f"; to sweep, write {name} A,B" * (option.name in NAMES)
+            hint = f"; to sweep, write {name} A,B" if option.name in _SWEPT else ""
             warn(f"{name} is given more than once, and only the last is used{hint}")
 
     def _is_scheme(self, word: str) -> bool:
@@ -114,7 +117,9 @@ def option_flag(name: str, text: str = "") -> click.Option:
     metavar, text = OPTIONS[name]["metavar"], text or OPTIONS[name]["help"]
     if not metavar:
         return click.Option([flag(name)], is_flag=True, default=None, help=text)
-    return click.Option([flag(name)], metavar=metavar, help=text, multiple=name == "scheme")
+    return click.Option(
+        [flag(name)], metavar=metavar, help=text, multiple=name in ("scheme", "set")
+    )
 
 
 def parameter_flags(names: Iterable[str], defaults: dict[str, str]) -> list[click.Option]:
@@ -140,7 +145,8 @@ def parse_where(conditions: Iterable[str]) -> dict[str, str]:
     for condition in conditions:
         name, equals, value = (part.strip() for part in condition.partition("="))
         name = name.replace("-", "_")
-        if not equals or name not in NAMES:
+        is_parameter = name in _SWEPT or (name.isidentifier() and not is_reserved(name))
+        if not equals or not is_parameter:
             raise bad_value("where", condition, "must be a parameter and a value: deadline=0.7")
         if name in where:
             raise InputError(f"--where names {name} twice; give its values as a list")

@@ -13,7 +13,6 @@ _GROUPS = {"The estimate": OUTAGE_OPTIONS, "Parameters": NAMES}
 _FLAGS = [
     click.Option(["--energy-budget"], metavar="50mJ", help=OUTAGE_OPTIONS["energy_budget"]),
     *(option_flag(name, text) for name, text in OUTAGE_OPTIONS.items() if name in OPTIONS),
-    click.Option(["--channels"], hidden=True),  # So that it is refused with the reason.
     *parameter_flags(NAMES, {"deadline": PAPER_DEADLINES}),
 ]
 

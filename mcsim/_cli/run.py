@@ -10,10 +10,11 @@ from mcsim._running.stopping import EXIT_STOPPED, Stop
 from .flags import PATH, Command, given, option_flag, parameter_flags
 
 _GROUPS = {
-    "The experiment": ("trials", "seed", "scheme", "solver", "precision"),
+    "The experiment": ("trials", "seed", "scheme", "solver", "precision", "set"),
     "Channels": (
         "fading",
         "shadowing",
+        "relay_antennas",
         "reciprocal",
         *(name for name in OPTIONS if "channel" in name),
     ),
@@ -30,7 +31,9 @@ def command(scenario: Path | None, **flags: Any) -> int:
     """Run an experiment, or resume or extend one.
 
     Flags override the scenario file. A parameter X is a value (0.7, "700 ms"), or else a list
-    (0.5,0.7) or a range (0.4:1.2:0.1), which is a sweep axis. Bare numbers are SI.
+    (0.5,0.7) or a range (0.4:1.2:0.1), which is a sweep axis. Bare numbers are SI. In place of
+    a value, a law makes it random: uniform:A:B, choice:A:B:..., normal:MEAN:SD, exponential:MEAN,
+    or a distribution of your own as FILE.py:NAME.
     """
     # The signal handlers come first, before the slow imports.
     with Stop(ends_process=True) as stop:

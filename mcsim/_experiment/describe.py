@@ -5,20 +5,36 @@ import textwrap
 import numpy as np
 
 from mcsim._base.text import counted
-from mcsim._model.parameters import BEYOND_THE_PAPER, declaration
-from .experiment import Experiment, Header, show_setting
+from mcsim._model.parameters import BEYOND_THE_PAPER, PAIRS, declaration
+from .experiment import Experiment, Header
+from .values import Value, show_setting
 
 _WIDTH = 100
 
 
+def _fixed_values(experiment: Experiment) -> dict[str, Value]:
+    """What all points share. A parameter that follows from a random one has no one value."""
+    laws = experiment.laws(0)
+    fixed: dict[str, Value] = {}
+    for name, column in experiment.distinct_columns.items():
+        member = PAIRS.get(name, [name])[0]
+        if name in experiment.axes or np.any(column != column[0]):
+            continue
+        if member not in experiment.drawn:
+            if name not in BEYOND_THE_PAPER or column[0] != declaration(name).default:
+                fixed[name] = float(column[0])
+        elif member in laws and experiment.axes.keys().isdisjoint(experiment.drawn[member]):
+            fixed[name] = laws[member]
+    own = {name: x for name, x in experiment.own_parameters.items() if name not in experiment.axes}
+    return fixed | own
+
+
 def describe_parameters(experiment: Experiment) -> str:
     """The axes a line each, then the fixed parameters, with those that follow from them."""
-    lines = [f"{name} = {show_setting(name, axis)}" for name, axis in experiment.axes.items()]
+    lines = [f"{name} = {show_setting(name, x.values)}" for name, x in experiment.sweep.items()]
     fixed = [
-        f"{name}={show_setting(name, column[0])}".replace(" ", "\N{NO-BREAK SPACE}")
-        for name, column in experiment.distinct_columns.items()
-        if name not in experiment.axes and np.all(column == column[0])
-        if name not in BEYOND_THE_PAPER or column[0] != declaration(name).default
+        f"{name}={show_setting(name, value)}".replace(" ", "\N{NO-BREAK SPACE}")
+        for name, value in _fixed_values(experiment).items()
     ]
     lines += textwrap.wrap(", ".join(fixed), _WIDTH - 2, break_on_hyphens=False)
     return textwrap.indent("\n".join(lines), "  ").replace("\N{NO-BREAK SPACE}", " ")
@@ -31,7 +47,9 @@ def describe_request(header: Header, draws: str, ranks: int, threads: int) -> st
         trials = f"to {header.precision * 100:g}%, in at most {trials}"
     if header.shard:
         trials = f"shard {header.shard}: {trials} of {header.total_trials:,}"
-    workers = f"{counted(ranks, 'rank')} of " * (ranks > 1) + counted(threads, "thread")
+    workers = counted(threads, "thread")
+    if ranks > 1:
+        workers = f"{counted(ranks, 'rank')} of {workers}"
     return (
         f"Running {trials} at {counted(experiment.shape[0], 'point')} on {workers}: "
         f"{experiment.solver} solver, keeping {experiment.keep}\n"

@@ -2,78 +2,184 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim._base.errors import InputError, bad_value, flag
-from mcsim._base.units import MAX_POINTS, is_axis
+from mcsim._base.errors import InputError, flag
+from mcsim._base.units import MAX_POINTS
+from mcsim._model.laws import Law, mean_of
 from mcsim._model.links import LINKS
-from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, declaration, parse
+from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, Parameter
 from mcsim._model.settings import expand_pairs, resolve, with_defaults
 from mcsim._model.systems import unwired_systems
-from mcsim_kernels.array_types import Flags, Floats, Record
+from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.relay import system
+from .axes import Axis, axis_of
+from .differences import own_differences, setting_differences
 from .options import KEPT, Shard
+from .sharing import Groups, balance, drawn_names, grouped, settings_behind
+from .values import Setting, Value, axes_among, declared, for_a_file, parse_setting
+from .values import show_setting as show_setting
 
-# Values this close differ only by how they were worked out, as with np.linspace and a range.
-SAME_VALUE = 1e-13
+# The shortest deadline depends on these.
+_TIMING = (*PAIRS["task_bits"], "cycles_per_bit", *PAIRS["user_cpu"], "relay_cpu")
+
+
+class Channel(NamedTuple):
+    """The channel's settings at one point."""
+
+    fading: str  # a law as --fading takes it, or RECORDED or FUNCTION
+    shadowing: float  # in dB
+    antennas: int
 
 
 @dataclasses.dataclass(frozen=True)
 class Experiment:
-    """Runs of equal experiments give equal results for each trial, and so can be joined."""
+    """Runs of equal experiments give equal results for each trial, and so can be joined.
 
-    parameters: dict[str, float | tuple[float, ...]]  # a tuple is a sweep axis
+    Wherever a point's parameter is a number here, a law stands at its mean.
+    """
+
+    parameters: dict[str, Setting]
     seed: int
     solver: str
     scheme: tuple[str, ...]
     keep: str
-    fading: str  # a law as --fading takes it, or "recorded"
+    fading: str | tuple[str, ...]
     reciprocal: bool
     channels_sha256: str = ""
-    shadowing: float = 0.0  # in dB
+    shadowing: float | tuple[float, ...] = 0.0
     policies: tuple[str, ...] = ()  # the schemes that are a user's
+    relay_antennas: float | tuple[float, ...] = 1.0
+    own_parameters: dict[str, Setting] = dataclasses.field(default_factory=dict)
+    channel_axes: tuple[str, ...] = ()  # those on which a user's channel depends
+
+    @cached_property
+    def values(self) -> dict[str, Setting]:
+        """Everything that can be swept, in the order that axes take."""
+        channel = {"fading": self.fading, "shadowing": self.shadowing}
+        channel["relay_antennas"] = self.relay_antennas
+        return self.parameters | channel | self.own_parameters
+
+    @cached_property
+    def sweep(self) -> dict[str, Axis]:
+        return {name: axis_of(name, values) for name, values in axes_among(self.values).items()}
 
     @cached_property
     def axes(self) -> dict[str, tuple[float, ...]]:
-        return {name: axis for name, axis in self.parameters.items() if isinstance(axis, tuple)}
+        return {name: axis.positions for name, axis in self.sweep.items()}
 
-    @property
+    def declaration(self, name: str) -> Parameter:
+        return self.sweep[name].parameter if name in self.sweep else declared(name)
+
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """The number of points and of schemes."""
         return math.prod(map(len, self.axes.values())), len(self.scheme)
+
+    @cached_property
+    def places(self) -> dict[str, Integers]:
+        """The index on each axis, at each point. The last axis varies fastest."""
+        sizes = [len(axis) for axis in self.axes.values()]
+        return dict(
+            zip(self.axes, np.indices(sizes).reshape(len(sizes), self.shape[0]), strict=True)
+        )
+
+    @cached_property
+    def labels(self) -> dict[str, Floats]:
+        """The position on each axis, at each point."""
+        return {name: np.array(self.axes[name])[place] for name, place in self.places.items()}
+
+    def value(self, name: str, point: int) -> Any:
+        """A setting at one point."""
+        axis = self.sweep.get(name)
+        return axis.values[self.places[name][point]] if axis else self.values[name]
+
+    def _at(self, settings: dict[str, Setting], point: int) -> dict[str, Any]:
+        return settings | {name: self.value(name, point) for name in self.sweep if name in settings}
+
+    def point(self, index: int) -> dict[str, float]:
+        """The system's parameters as they were set, at one point."""
+        given = self._at(self.parameters, index)
+        return {name: mean_of(x) for name, x in given.items()} if self.drawn else given
 
     @cached_property
     def points(self) -> list[dict[str, float]]:
         """Every parameter in use, at each point."""
         return [resolve(self.point(index)) for index in range(self.shape[0])]
 
+    def laws(self, point: int) -> dict[str, Law]:
+        """The parameters that are random at a point, for each user."""
+        given = expand_pairs(self._at(self.parameters, point)) if self.drawn else {}
+        return {name: value for name, value in given.items() if isinstance(value, Law)}
+
+    def channel(self, point: int) -> Channel:
+        fading, shadowing = self.value("fading", point), self.value("shadowing", point)
+        return Channel(fading, shadowing, int(self.value("relay_antennas", point)))
+
+    def own_values(self, point: int) -> dict[str, float]:
+        return self._at(self.own_parameters, point)
+
+    def point_words(self, index: int) -> list[str]:
+        """Where a point lies on each axis, as in `deadline = 0.7 s`."""
+        return [f"{name} = {x.words[self.places[name][index]]}" for name, x in self.sweep.items()]
+
+    def place(self, point: int) -> str:
+        """For a message: ` at deadline = 0.7 s`, or nothing if there is no axis."""
+        words = ", ".join(self.point_words(point))
+        return words and f" at {words}"
+
+    @cached_property
+    def drawn(self) -> dict[str, list[str]]:
+        """The parameters that vary by trial at some point, each with the settings behind it."""
+        return {x: settings_behind(x, self.parameters) for x in drawn_names(self.parameters)}
+
+    def origin(self, name: str, point: int) -> tuple[Value, ...]:
+        """What decides the values of a parameter at a point."""
+        settings = self.drawn.get(name) or settings_behind(name, self.parameters)
+        return tuple(self.value(setting, point) for setting in settings)
+
+    def varying(self, point: int) -> list[str]:
+        """The parameters that vary by trial at this point."""
+        return [x for x in self.drawn if any(isinstance(y, Law) for y in self.origin(x, point))]
+
+    def _channel_key(self, point: int) -> Hashable:
+        channel = self.channel(point)
+        beam: Hashable = None
+        if channel.antennas > 1 and set(PAIRS["mean_gain"]).isdisjoint(self.varying(point)):
+            beam = balance(self.points[point])
+        elif channel.antennas > 1:
+            beam = tuple(self.origin(name, point) for name in PAIRS["mean_gain"])
+        return channel, beam, *(self.value(name, point) for name in self.channel_axes)
+
+    @cached_property
+    def groups(self) -> dict[str, Groups]:
+        """The points that share their `fading`, or the values of a parameter."""
+        points = range(self.shape[0])
+        return {
+            "fading": grouped(map(self._channel_key, points)),
+            **{x: grouped(self.origin(x, point) for point in points) for x in self.drawn},
+        }
+
     @cached_property
     def systems(self) -> Record:
         """The kernels' constants, with shape (point, scheme)."""
         return unwired_systems(self.points, self.scheme)
 
-    def point_words(self, index: int) -> list[str]:
-        """Where a point lies on each axis, as in `deadline = 0.7 s`."""
-        return [f"{name} = {show_setting(name, x[index])}" for name, x in self.labels.items()]
-
-    def point(self, index: int) -> dict[str, float]:
-        """The parameters as they were set, at one point. The last axis varies fastest."""
-        fixed: dict[str, Any] = self.parameters
-        return fixed | {name: float(column[index]) for name, column in self.labels.items()}
-
     @cached_property
     def columns(self) -> dict[str, Floats]:
-        """Every parameter in use, at each point."""
+        """Every parameter of the system that is in use, at each point."""
         points = self.points
         columns = {name: np.array([point[name] for point in points]) for name in points[0]}
         for pair in READABLE_PAIRS:
-            first, second = (columns[member] for member in PAIRS[pair])
-            if np.array_equal(first, second):
-                columns[pair] = first
+            first, second = PAIRS[pair]
+            is_drawn = first in self.drawn or second in self.drawn
+            are_alike = pair in self.parameters or not is_drawn
+            if are_alike and np.array_equal(columns[first], columns[second]):
+                columns[pair] = columns[first]
         return {name: columns[name] for name in NAMES if name in columns}
 
     @cached_property
@@ -83,29 +189,41 @@ class Experiment:
         return {name: column for name, column in self.columns.items() if name not in hidden}
 
     @cached_property
-    def labels(self) -> dict[str, Floats]:
-        """The value on each axis, at each point."""
-        grids = np.meshgrid(*self.axes.values(), indexing="ij")
-        return {name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}
+    def shortest_deadline(self) -> Floats:
+        """What the deadline must exceed at each point and scheme; NaN where that is random."""
+        shortest = np.array(self.systems["shortest_deadline"])
+        for point in range(self.shape[0]) if self.drawn else ():
+            if not self.laws(point).keys().isdisjoint(_TIMING):
+                shortest[point] = np.nan
+        return shortest
 
     @cached_property
-    def shortest_deadline(self) -> Floats:
-        """What the deadline must exceed at each point and scheme, whatever the channel."""
-        return np.array(self.systems["shortest_deadline"])
-
-    @property
     def is_feasible(self) -> Flags:
-        return system.is_feasible(self.columns["deadline"][:, None], self.shortest_deadline)
+        """False where no draw can be served, whatever its channel."""
+        longest = self.columns["deadline"].copy()
+        for point in range(self.shape[0]) if "deadline" in self.drawn else ():
+            if law := self.laws(point).get("deadline"):
+                longest[point] = law.high
+        shortest = self.shortest_deadline
+        return np.asarray(np.isnan(shortest) | system.is_feasible(longest[:, None], shortest))
 
     def trial_arrays(self) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
         """The per-trial arrays that are kept: their shapes without the trials, and types."""
-        return {
-            name: (
-                (len(LINKS),) if name == "fading" else self.shape,
-                np.dtype("i1" if name == "status" else "<f8"),
-            )
-            for name in KEPT[self.keep]
-        }
+        if self.keep == "summary":
+            return {}
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(KEPT[self.keep], self.shape)
+        for name, groups in self.groups.items():
+            rows = (len(groups.first_points),) if len(groups.first_points) > 1 else ()
+            shapes[array_of(name)] = (*rows, len(LINKS)) if name == "fading" else rows
+        return {x: (y, np.dtype("i1" if x == "status" else "<f8")) for x, y in shapes.items()}
+
+    def shared_row(self, name: str, point: int) -> tuple[int, ...]:
+        """Where a point's `fading`, or its values of a parameter, lie in their array."""
+        groups = self.groups[name]
+        return (int(groups.of_point[point]),) if len(groups.first_points) > 1 else ()
+
+    def fading_rows(self, point: int) -> list[tuple[int, ...]]:
+        return [(*self.shared_row("fading", point), link) for link in range(len(LINKS))]
 
     @property
     def bytes_per_trial(self) -> int:
@@ -115,85 +233,63 @@ class Experiment:
     def settings(self) -> dict[str, Any]:
         """The parameters and the other fields, in one mapping of plain values."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        parameters = fields.pop("parameters")
-        return {name: declaration(name).public(x) for name, x in parameters.items()} | fields
+        parameters, fields["set"] = fields.pop("parameters"), fields.pop("own_parameters")
+        for name, unused in (("relay_antennas", 1), ("channel_axes", ()), ("set", {})):
+            if fields[name] == unused:
+                del fields[name]
+        return {name: for_a_file(name, x) for name, x in parameters.items()} | fields
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Experiment":
-        fields = dict(settings)
-        fields.update(seed=int(settings["seed"]), scheme=tuple(settings["scheme"]))
-        fields["policies"] = tuple(settings.get("policies", ()))
-        parameters = {name: fields.pop(name) for name in NAMES if name in fields}
-        for name, value in parameters.items():
-            values = parse(name, value)
-            parameters[name] = values if is_axis(value) else values[0]
+        fields = {name: _frozen(value) for name, value in settings.items()}
+        fields.update(seed=int(settings["seed"]), policies=tuple(settings.get("policies", ())))
+        fields["own_parameters"] = {name: _frozen(x) for name, x in fields.pop("set", {}).items()}
+        parameters = {
+            name: parse_setting(name, fields.pop(name)) for name in NAMES if name in fields
+        }
         # A file from before a parameter existed has that parameter's default.
         return cls(_completed(parameters), **fields)
 
     def differences(self, other: "Experiment") -> list[str]:
         """How the other differs by more than rounding, as in `--seed 1 there, 0 here`."""
-        here, there = (vars(side) | side.parameters for side in (self, other))
-        fields = [field.name for field in dataclasses.fields(self) if field.name != "parameters"]
-        found = []
-        for name in (*NAMES, *fields):
-            mine, theirs = here.get(name), there.get(name)
-            if mine == theirs or (name in NAMES and _is_same_but_for_rounding(mine, theirs)):
-                continue
-            if name == "channels_sha256":
-                found.append("the gains of --channels")
-            elif name != "policies":  # They are among the schemes.
-                found.append(f"{flag(name)} {_show_difference(name, theirs, mine)}")
+        names = ("seed", "solver", "scheme", "keep", "fading", "reciprocal", "shadowing")
+        here, there = (
+            side.parameters | {name: getattr(side, name) for name in (*names, "relay_antennas")}
+            for side in (self, other)
+        )
+        found = setting_differences(here, there)
+        if self.channels_sha256 != other.channels_sha256:
+            found.append("the gains of --channels")
+        found += own_differences(self.own_parameters, other.own_parameters)
+        if not found and self.channel_axes != other.channel_axes:
+            found.append("the swept parameters that the channel reads")
         return found
 
 
-def _is_same_but_for_rounding(one: Any, other: Any) -> bool:
-    if one is None or other is None or np.shape(one) != np.shape(other):
-        return False
-    return bool(np.allclose(one, other, rtol=SAME_VALUE, atol=0))
+def array_of(name: str) -> str:
+    """The per-trial array that holds the fading, or a random parameter's values."""
+    return name if name == "fading" else f"drawn_{name}"
 
 
-def _show_difference(name: str, theirs: Any, mine: Any) -> str:
-    place, shown = "", [show_setting(name, value) for value in (theirs, mine)]
-    if shown[0] == shown[1] and isinstance(mine, tuple):
-        pairs = enumerate(zip(theirs, mine, strict=True))
-        index = next(n for n, pair in pairs if not _is_same_but_for_rounding(*pair))
-        place, theirs, mine = f"has as value {index + 1} ", theirs[index], mine[index]
-        shown = [show_setting(name, value) for value in (theirs, mine)]
-    if shown[0] == shown[1]:
-        shown = [repr(theirs), repr(mine)]
-    return f"{place}{shown[0]} there, {shown[1]} here"
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
 
 
-def show_setting(name: str, value: Any, digits: int = 10) -> str:
-    if value is None:
-        return "not set"
-    if name not in NAMES:
-        return ",".join(value) if isinstance(value, tuple) else str(value)
-    parameter = declaration(name)
-    if not isinstance(value, tuple):
-        return value if isinstance(value, str) else parameter.show(value, digits)
-    if len(value) <= 4:
-        return f"[{', '.join(map(parameter.show, value))}]"
-    first, second, last = (parameter.show(value[index]) for index in (0, 1, -1))
-    return f"[{first}, {second}, ... {last}: {len(value)} values]"
-
-
-def parse_parameters(given: Mapping[str, Any]) -> dict[str, float | tuple[float, ...]]:
+def parse_parameters(given: Mapping[str, Any]) -> dict[str, Setting]:
     """Parameters in SI units, complete with defaults, and in a form that only they decide."""
-    parsed: dict[str, Any] = {}
-    for name, value in given.items():
-        values = parse(name, value)
-        if len(set(values)) < len(values):
-            raise bad_value(name, value, "a value is repeated; give each once")
-        parsed[name] = values if is_axis(value) else values[0]
-    sizes = {name: len(axis) for name, axis in parsed.items() if isinstance(axis, tuple)}
+    parsed = {name: parse_setting(name, value) for name, value in given.items()}
+    check_size(parsed)
+    return _completed(parsed)
+
+
+def check_size(settings: Mapping[str, Setting]) -> None:
+    sizes = {name: len(axis) for name, axis in axes_among(settings).items()}
     if math.prod(sizes.values()) > MAX_POINTS:
         grid = " x ".join(f"{size:,} of {flag(name)}" for name, size in sizes.items())
         raise InputError(
             f"the sweep has {math.prod(sizes.values()):,} points ({grid}), "
             f"and the limit is {MAX_POINTS:,}"
         )
-    return _completed(parsed)
 
 
 def _completed(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -202,7 +298,7 @@ def _completed(parameters: Mapping[str, Any]) -> dict[str, Any]:
     complete = with_defaults(expand_pairs(fixed) | axes)
     for pair in READABLE_PAIRS:
         first, second = PAIRS[pair]
-        if isinstance(complete.get(first), float) and complete[first] == complete.get(second):
+        if isinstance(complete.get(first), float | Law) and complete[first] == complete.get(second):
             complete[pair] = complete.pop(first)
             del complete[second]
     return {name: complete[name] for name in NAMES if name in complete}

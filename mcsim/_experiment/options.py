@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim._base import parsers
-from mcsim._base.units import as_typed, number_text, own_decimals, parse_value
+from mcsim._base.units import as_typed, is_axis, number_text, own_decimals, parse_values
 from mcsim._channels.laws import SPELLINGS, parse_fading
 from mcsim._channels.recorded.values import VALUE_KINDS
 from mcsim._model.policy import Scheme, parse_schemes
 from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, SOLVERS
 from mcsim_kernels.relay.outputs import COLUMNS
+from .own_parameters import parse_own_parameters
+from .values import CHANNEL_PARAMETERS, MOST_ANTENNAS, Setting, has_laws
 
 KEPT = {
     "summary": (),
@@ -71,17 +73,41 @@ def _duration(value: Any) -> float:
     return seconds
 
 
-def _shadowing(value: Any) -> float:
-    text = number_text(as_typed(value)).strip()
+def _numbers(value: Any, unit: str = "") -> tuple[float, ...]:
+    """Plain numbers, lists and ranges, with or without this unit after each."""
+    value = as_typed(value)
+    items = value if is_axis(value) and not isinstance(value, str) else [value]
+    texts = [number_text(item) for item in items]
+    return parse_values(",".join(text.replace(unit, "") for text in texts), "")
+
+
+def _one_or_axis(value: Any, numbers: tuple[float, ...]) -> Setting:
+    if len(set(numbers)) < len(numbers):
+        raise ValueError("a value is repeated; give each once")
+    return numbers if is_axis(value) else numbers[0]
+
+
+def _shadowing(value: Any) -> Setting:
+    levels: tuple[float, ...] = ()
     with contextlib.suppress(ValueError):
-        if 0 <= (level := parse_value(text.removesuffix("dB"), "")) <= 30:
-            return abs(level)
-    raise ValueError("must be a standard deviation from 0dB to 30dB, as in 8dB")
+        levels = _numbers(value, "dB")
+    if not levels or not all(map(CHANNEL_PARAMETERS["shadowing"].admits, levels)):
+        raise ValueError("must be a standard deviation from 0dB to 30dB, as in 8dB or 0dB,4dB,8dB")
+    return _one_or_axis(value, tuple(map(abs, levels)))
+
+
+def _antennas(value: Any) -> Setting:
+    if has_laws(value):
+        raise ValueError("it is discrete, and takes no law; list its values, as in 1,2,4")
+    counts = _numbers(value)
+    if not all(1 <= count <= MOST_ANTENNAS and count.is_integer() for count in counts):
+        raise ValueError(f"must be whole numbers from 1 to {MOST_ANTENNAS:,}")
+    return _one_or_axis(value, counts)
 
 
 def _channels(value: Any) -> Any:
     is_array = hasattr(value, "__array__") or isinstance(value, list | tuple | Mapping)
-    return value if is_array else parsers.file_path(value)
+    return value if is_array or callable(value) else parsers.file_path(value)
 
 
 def _option(parse: Callable[[Any], Any], default: Any, metavar: str, help: str) -> Any:
@@ -142,15 +168,34 @@ class Options:
         "55m",
         "Commit and stop after this long: in s, with a unit, or as in Slurm. [none]",
     )
-    fading: str = _option(parse_fading, "rayleigh", "LAW", f"{SPELLINGS}. [rayleigh]")
+    fading: Setting = _option(
+        parse_fading,
+        "rayleigh",
+        "LAW",
+        f"{SPELLINGS}; or a list, or a range as in rician:0:10:2. [rayleigh]",
+    )
     reciprocal: bool = _option(parsers.switch, False, "", "Equal forward and backward channels.")
-    shadowing: float = _option(
+    shadowing: Setting = _option(
         _shadowing,
         0.0,
         "8dB",
-        "Standard deviation of each user's log-normal shadowing, in dB. [0dB]",
+        "Standard deviation of each user's log-normal shadowing, in dB; or a list. [0dB]",
     )
-    channels: Any = _option(_channels, None, "FILE", "Recorded channels, one draw a row. [none]")
+    relay_antennas: Setting = _option(
+        _antennas, 1.0, "N", "The relay's antennas, with the optimal beams; or a list. [1]"
+    )
+    channels: Any = _option(
+        _channels,
+        None,
+        "FILE",
+        "Recorded channels, one draw a row; or a function of your own, as FILE.py:NAME. [none]",
+    )
+    set: dict[str, Setting] | None = _option(
+        parse_own_parameters,
+        None,
+        "NAME=X",
+        "Set or sweep a keyword-only argument of your channel or policy. May be repeated. [none]",
+    )
     channel_variable: str | None = _option(
         parsers.any_name,
         None,
@@ -186,7 +231,9 @@ _OF_OUTAGE_TOO = (
     "solver",
     "fading",
     "shadowing",
+    "relay_antennas",
     "reciprocal",
+    "set",
     "threads",
     "quiet",
 )
@@ -195,4 +242,5 @@ OUTAGE_OPTIONS = {
     "precision": "Stop once each outage is this certain. [1%]",
     "trials": "The cap on draws. [1e8]",
     **{name: OPTIONS[name]["help"] for name in _OF_OUTAGE_TOO},
+    "channels": "A channel function of your own, as FILE.py:NAME. It is sampled plainly. [none]",
 }

@@ -5,67 +5,117 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import InputError, bad_value, flag, suggestion, warn
+from mcsim._base.parsers import parsed
 from mcsim._base.slips import warn_of_other_format
-from mcsim._base.units import is_axis
-from mcsim._channels.sources import RECORDED, Channels, open_recorded
-from mcsim._model.parameters import (
-    GEOMETRY,
-    MEAN_GAINS,
-    NAMES,
-    PAIRS,
-    PAPER_DEADLINES,
-    doubt,
-    parse,
-)
+from mcsim._channels.function import ChannelFunction
+from mcsim._channels.laws import FUNCTION, RECORDED
+from mcsim._model.distributions import is_distribution
+from mcsim._model.laws import Law
+from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, PAPER_DEADLINES
+from mcsim._model.policy import parse_schemes
 from mcsim._model.scenario import Scenario, draw_count, given_values
-from mcsim._model.schemes import DEFAULT_SCHEMES, check_grid_covers
+from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._model.settings import canonical, is_copy, override
+from mcsim._model.user_code import Loader, names_code
 from mcsim_kernels.system_calls import join_command
-from .experiment import Experiment, Header, parse_parameters
+from .checks import check_antennas, check_laws, check_solver
+from .experiment import Experiment, Header, check_size, parse_parameters
 from .options import OPTIONS, Options, parse_options
+from .own_channel import probed
+from .own_parameters import assignments, completed_own_parameters
+from .sampler import Sampler
 from .scenario_file import check_file_schemes, read_scenario_file
+from .values import CHANNEL_PARAMETERS, doubt_setting, each_of, is_swept, items_of, parse_values
+
+if TYPE_CHECKING:
+    from mcsim._channels.recorded.recording import Recording
 
 DEFAULT_TRIALS = 10**6
 _CHANNEL_OPTIONS = ("channel_variable", "channel_columns", "channel_values")
+_SETTINGS = [*NAMES, *OPTIONS]
 
 ScenarioLike = Scenario | str | os.PathLike[str] | None
+
+
+def _with_code(settings: Mapping[str, Any], loader: Loader) -> dict[str, Any]:
+    """The user's own flags or keywords, with what each FILE.py:NAME names in its place."""
+    loaded = dict(settings)
+    if names_code(word := settings.get("channels")):
+        loaded["channels"] = parsed("channels", word, lambda x: loader.load(x, "channel", callable))
+    if settings.get("scheme") is not None:
+        schemes = parsed("scheme", settings["scheme"], lambda x: parse_schemes(x, loader))
+        loaded["scheme"] = [scheme or name for name, scheme in schemes.items()]
+    load = partial(loader.load, noun="distribution", fits=is_distribution)
+    for name, written in settings.items():
+        if name in NAMES and any(map(names_code, items_of(written))):
+            items = [parsed(name, x, load) if names_code(x) else x for x in items_of(written)]
+            loaded[name] = items if is_swept(written) else items[0]
+    return loaded
+
+
+def _as_axis(name: str, value: Any) -> Any:
+    is_one_fading_law = name == "fading" and isinstance(value, str)
+    return value if is_swept(value) and not is_one_fading_law else [value]
+
+
+def _split_own(
+    settings: Mapping[str, Any], has_code: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """mcsim's settings, and those that can only be parameters of the user's own."""
+    own = {name: value for name, value in settings.items() if name not in _SETTINGS}
+    for name in own if not has_code else ():
+        raise InputError(f"{name} is not a setting; {suggestion(str(name), _SETTINGS)}")
+    return {name: x for name, x in settings.items() if name not in own}, own
+
+
+def _gather_options(options: dict[str, Any], given: dict[str, Any], own: dict[str, Any]) -> None:
+    """Let the given options override those of a scenario file."""
+    # The two sources of draws replace each other.
+    if "channels" in given:
+        options.pop("fading", None)
+    if "fading" in given or callable(given.get("channels")):
+        for name in ("channels", *_CHANNEL_OPTIONS):
+            options.pop(name, None)
+    own = assignments(options.get("set", {})) | assignments(given.get("set", {})) | own
+    options |= given
+    if own:
+        options["set"] = {name: value for name, value in own.items() if value is not None}
 
 
 def gather_settings(
     scenario: ScenarioLike, sweep: Mapping[str, Any] | None, keywords: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Parameters and options as written. Keywords override the scenario, and the sweep both."""
-    for name in keywords:
-        if name not in NAMES and name not in OPTIONS:
-            raise InputError(f"{name} is not a setting; {suggestion(name, [*NAMES, *OPTIONS])}")
     if not isinstance(sweep, Mapping | None):
         raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
-    base, options = _read_scenario(scenario, keywords.get("scheme") is None)
-    given = {name: x for name, x in keywords.items() if x is not None and name in OPTIONS}
-    # The two sources of draws replace each other.
-    if "channels" in given:
-        options.pop("fading", None)
-    if "fading" in given:
-        for name in ("channels", *_CHANNEL_OPTIONS):
-            options.pop(name, None)
-    options |= given
-
-    changes = {name: x for name, x in keywords.items() if name in NAMES}
-    axes = {name: x if is_axis(x) else [x] for name, x in canonical(sweep or {}).items()}
-    for name in axes if not is_copy(changes) else ():
-        if changes.get(name) is not None:
+    for name in (sweep or {}).keys() & OPTIONS.keys() - CHANNEL_PARAMETERS.keys():
+        raise InputError(f"{name} is not a parameter, and cannot be swept; give it as a keyword")
+    loader = Loader()
+    keywords, sweep = _with_code(keywords, loader), _with_code(sweep or {}, loader)
+    axes = {name: _as_axis(name, x) for name, x in sweep.items() if x is not None}
+    for name in axes if not is_copy(keywords) else ():
+        if keywords.get(name) is not None:
             warn(f"{name} is both a keyword and in the sweep; the sweep is used")
-    parameters = override(override(base, changes), axes)
+    has_policy = not all(isinstance(x, str) for x in keywords.get("scheme") or ())
+    has_code = has_policy or callable(keywords.get("channels"))
+    (keywords, own), (axes, own_axes) = _split_own(keywords, has_code), _split_own(axes, has_code)
+
+    base, options = _read_scenario(scenario, keywords.get("scheme") is None)
+    given = {name: x for name, x in (keywords | axes).items() if x is not None and name in OPTIONS}
+    _gather_options(options, given, own | own_axes)
+    changes, axes = ({x: y for x, y in each.items() if x in NAMES} for each in (keywords, axes))
+    parameters = override(override(base, changes), canonical(axes))
     seen = base.values() if isinstance(scenario, Scenario) else ()  # It has warned of its own.
     for name, value in parameters.items():
         # Beside recorded channels, a mean gain is a factor that may well exceed 1.
         is_factor = name in MEAN_GAINS and "channels" in options
         if not is_factor and not any(value is other for other in seen):
-            doubt(name, value, parse(name, value))
+            doubt_setting(name, value, parse_values(name, value))
     return parameters, options
 
 
@@ -93,10 +143,11 @@ def _read_scenario(
 
 def _check_combinations(options: Options, given: Mapping[str, Any]) -> None:
     for name in _CHANNEL_OPTIONS:
-        if name in given and options.channels is None:
+        if name in given and (options.channels is None or callable(options.channels)):
             raise InputError(f"{flag(name)} needs --channels FILE")
     if options.channels is not None and "fading" in given:
         raise InputError("--channels replaces --fading; give one of them")
+    check_antennas(options)
     if options.shard and options.precision:
         raise InputError("--precision needs all trials in one run, so not --shard; use --mpi")
     if not options.out and (options.mpi or options.time_limit):
@@ -123,7 +174,7 @@ def check_settings(
     if isinstance(limit := given.get("time_limit"), str) and limit.strip().isdecimal():
         warn(f"--time-limit {limit} is in seconds; for Slurm's minutes, write {limit.strip()}m")
     if options.channels is not None and parameters.keys().isdisjoint((*GEOMETRY, "mean_gain")):
-        # Recorded gains are used as they are, unless a mean gain is asked for.
+        # Such gains are used as they are, unless a mean gain is asked for.
         parameters = dict.fromkeys(PAIRS["mean_gain"], 1.0) | dict(parameters)
     return parse_parameters(parameters), _fill_in_shard(options)
 
@@ -139,40 +190,67 @@ def _recorded_source(options: Options) -> dict[str, Any]:
     return {name: value for name, value in source.items() if value is not None}
 
 
-def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, Channels]:
-    """The run's header and its source of draws. Reads the recorded channels, if any."""
-    source, seed, fading = {}, options.seed, options.fading
-    recording, trials = None, options.trials or DEFAULT_TRIALS
-    if options.channels is not None:
-        source = _recorded_source(options)
-        recording = open_recorded({"channels": options.channels} | source)
-        seed, fading = seed if options.shadowing else 0, RECORDED
-        if (trials := options.trials or recording.rows) > recording.rows:
-            name = options.channels if "channels" in source else "the array"
-            raise bad_value("trials", trials, f"{name} has only {recording.rows:,} rows")
-    if options.shard and options.shard.total > trials:
-        raise bad_value("shard", options.shard, f"more shards than the {trials:,} trials")
-    channels = Channels(fading, seed, options.reciprocal, options.shadowing, recording)
+def _open_recorded(options: Mapping[str, Any]) -> "Recording":
+    from mcsim._channels.recorded.recording import open_recording
+
+    return open_recording(options["channels"], *map(options.get, _CHANNEL_OPTIONS))
+
+
+def _experiment_of(parameters: dict[str, Any], options: Options) -> Experiment:
+    """With the fading law, whose place recorded channels or a function may yet take."""
     schemes = options.scheme or dict.fromkeys(DEFAULT_SCHEMES)
+    policies = {name: scheme.policy for name, scheme in schemes.items() if scheme}
+    channel = options.channels if callable(options.channels) else None
     experiment = Experiment(
         parameters,
-        seed,
+        options.seed,
         options.solver,
         tuple(schemes),
         options.keep,
-        fading,
-        channels.reciprocal,
-        recording.digest if recording else "",
-        options.shadowing,
-        tuple(name for name, scheme in schemes.items() if scheme),
+        options.fading,
+        options.reciprocal,
+        shadowing=options.shadowing,
+        policies=tuple(policies),
+        relay_antennas=options.relay_antennas,
+        own_parameters=completed_own_parameters(options.set or {}, channel, policies, _SETTINGS),
     )
-    columns = experiment.columns  # Checks every point.
-    if options.solver == "grid":
-        check_grid_covers(columns, schemes)
+    check_size(experiment.values)
+    return experiment
+
+
+def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, Sampler]:
+    """The run's header and its source of draws. Reads recorded channels, or tries a function."""
+    experiment, trials = _experiment_of(parameters, options), options.trials or DEFAULT_TRIALS
+    source: dict[str, Any] = {}
+    recording = function = None
+    if callable(options.channels):
+        function = ChannelFunction(options.channels, options.seed, options.reciprocal)
+        experiment = dataclasses.replace(experiment, fading=FUNCTION)
+        source = {"function": function.name}
+    elif options.channels is not None:
+        source = _recorded_source(options)
+        recording = _open_recorded({"channels": options.channels} | source)
+        if (trials := options.trials or recording.rows) > recording.rows:
+            name = options.channels if "channels" in source else "the array"
+            raise bad_value("trials", trials, f"{name} has only {recording.rows:,} rows")
+        experiment = dataclasses.replace(
+            experiment,
+            seed=options.seed if options.shadowing or experiment.drawn else 0,
+            fading=RECORDED,
+            reciprocal=options.reciprocal or recording.reciprocal,
+            channels_sha256=recording.digest,
+        )
+    if options.shard and options.shard.total > trials:
+        raise bad_value("shard", options.shard, f"more shards than the {trials:,} trials")
+    _ = experiment.points  # Checks every point.
+    check_laws(experiment)
+    check_solver(experiment)
+    if function:
+        experiment = probed(function, experiment)
     header = Header(
         experiment, trials, options.shard, options.precision, "", command_line(), source
     )
-    return header, channels
+    return header, Sampler(experiment, recording, function)
 
 
 def command_line() -> str:
@@ -183,16 +261,27 @@ def command_line() -> str:
     return os.fsencode(join_command([*program, *sys.argv[1:]])).decode(errors="replace")
 
 
-def reopen_channels(header: Header) -> Channels:
+def needs_code(experiment: Experiment) -> bool:
+    """Whether a stored run's draws came from a user's channel or distribution."""
+    laws = (value for setting in experiment.parameters.values() for value in each_of(setting))
+    return experiment.fading == FUNCTION or any(isinstance(x, Law) and x.is_own for x in laws)
+
+
+def reopen_sampler(header: Header) -> Sampler:
     """The source of a stored run's draws."""
     run, recording = header.experiment, None
+    if needs_code(run):
+        raise InputError(
+            "the run's draws came from code of your own, which a file never loads, and "
+            '--keep summary does not store them; run it again with keep="energy"'
+        )
     if run.fading == RECORDED:
         if "channels" not in header.channels:
             raise InputError(
                 "the run's channels were an array, which --keep summary does not store; "
                 'run it again with keep="energy", or from a file'
             )
-        recording = open_recorded(header.channels)
+        recording = _open_recorded(header.channels)
         if recording.digest != run.channels_sha256:
             raise InputError(f"{header.channels['channels']} has changed since the run")
-    return Channels(run.fading, run.seed, run.reciprocal, run.shadowing, recording)
+    return Sampler(run, recording)

@@ -11,11 +11,13 @@ import tomli_w
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.parsers import comma_list
 from mcsim._base.text import read_text
-from mcsim._channels.sources import RECORDED
-from mcsim._model.parameters import NAMES, parse
+from mcsim._channels.laws import FUNCTION, RECORDED
+from mcsim._model.parameters import NAMES
 from mcsim._model.schemes import SCHEME_SPELLINGS, is_built_in
 from mcsim._model.settings import canonical
+from mcsim._model.user_code import names_code
 from .options import OPTIONS, checked
+from .values import parse_values
 
 # Tables only group keys for the reader.
 _TABLES = ("scenario", "parameters", "sweep", "run")
@@ -41,7 +43,7 @@ def _decode(path: Path) -> dict[str, Any]:
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for key, content in document.items():
-        is_table = isinstance(content, dict)
+        is_table = isinstance(content, dict) and key != "set"
         if is_table and key not in _TABLES:
             raise InputError(f"unknown table [{key}]; {suggestion(key, _TABLES)}")
         for written, value in content.items() if is_table else [(key, content)]:
@@ -64,16 +66,21 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         parameters = canonical({name: settings[name] for name in settings if name in NAMES})
         options = {name: settings[name] for name in settings if name in OPTIONS}
         for name, value in parameters.items():
-            parse(name, value)
+            parse_values(name, value)
         for name, value in options.items():
             # A scheme may name code, which a file must not get loaded. Both can be overridden.
-            if name != "scheme" and (name, value) != ("fading", RECORDED):
+            if name != "scheme" and not (name == "fading" and value in (RECORDED, FUNCTION)):
                 checked(name, value)
     except InputError as error:
         as_keys = re.sub(r"--([a-z][\w-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
         raise InputError(f"{path}: {as_keys}") from None
     if isinstance(options.get("channels"), list | dict):
         raise InputError(f"{path}: channels must name one file")
+    if names_code(options.get("channels")):
+        raise InputError(
+            f"{path}: a scenario file never loads code, so give a channel with "
+            "--channels FILE.py:NAME or channels="
+        )
     if "channels" in options:
         options["channels"] = path.parent / checked("channels", options["channels"])
     return parameters, options

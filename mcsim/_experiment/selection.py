@@ -9,12 +9,19 @@ import numpy as np
 
 from mcsim._base.errors import InputError, suggestion, warn
 from mcsim._base.parsers import MAX_TRIALS, comma_list, parsed, whole_number
-from mcsim._model.parameters import PAIRS, parse
+from mcsim._channels.laws import split_fading
+from mcsim._model.laws import Law
+from mcsim._model.parameters import NAMES, PAIRS
 from mcsim._model.policy import Scheme
 from mcsim._model.schemes import in_scheme_order, is_built_in, parse_scheme
 from mcsim._model.settings import canonical
 from mcsim_kernels.array_types import Flags, Floats, Integers
-from .experiment import SAME_VALUE, Experiment, show_setting
+from .differences import SAME_VALUE
+from .experiment import Experiment
+from .options import checked
+from .own_parameters import parse_own_value
+from .sharing import setting_of
+from .values import CHANNEL_PARAMETERS, each_of, parse_values, show_setting
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,8 +75,49 @@ def _nearest(name: str, values: Floats, wanted: float) -> float:
     return nearest
 
 
+def _having(experiment: Experiment, name: str, wanted: Law | str) -> Flags:
+    """The points that have a law of a parameter, or a fading law."""
+    points = range(experiment.shape[0])
+    settings = [setting_of(member, experiment.values) for member in PAIRS.get(name, [name])]
+    settings = [name] if name in experiment.values else settings
+    if not experiment.values.keys() >= set(settings):
+        raise InputError(f"no point has {name} = {wanted}; it is not random in this run")
+    found = [[_is_law(experiment.value(x, point), wanted) for point in points] for x in settings]
+    if not (is_found := np.all(found, axis=0)).any():
+        known = show_setting(name, experiment.values[settings[0]])
+        raise InputError(f"no point has {name} = {wanted}; the run has {known}")
+    return np.asarray(is_found)
+
+
+def _is_law(value: Any, wanted: Law | str) -> bool:
+    if isinstance(value, str) and isinstance(wanted, str):  # A typed factor may lack digits.
+        (name, shape), (other_name, other_shape) = split_fading(value), split_fading(wanted)
+        return name == other_name and math.isclose(shape, other_shape, rel_tol=1e-9)
+    return bool(value == wanted)
+
+
+def _matching_other_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
+    """By a setting of the channel, or a user's own parameter."""
+    if name == "fading":
+        is_in_place_of_a_law = isinstance(wanted, str) and wanted == experiment.fading
+        laws = each_of(wanted if is_in_place_of_a_law else checked(name, wanted))
+        return [_having(experiment, name, law) for law in laws]
+    values = checked(name, wanted) if name in CHANNEL_PARAMETERS else parse_own_value(name, wanted)
+    column = np.array([experiment.value(name, point) for point in range(experiment.shape[0])])
+    return [column == _nearest(name, column, x) for x in each_of(values)]
+
+
 def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
-    """For each wanted value, the points that have it."""
+    """For each wanted value, the points that have it. A law is chosen as such, or by its mean."""
+    if name not in NAMES:
+        return _matching_other_points(experiment, name, wanted)
+    return [
+        _having(experiment, name, x) if isinstance(x, Law) else _with_number(experiment, name, x)
+        for x in parse_values(name, wanted)
+    ]
+
+
+def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
     members = [name] if name in experiment.columns else PAIRS.get(name, [name])
     if members[0] not in experiment.columns:
         fix = suggestion(name, experiment.axes) if experiment.axes else "it sweeps nothing"
@@ -78,7 +126,16 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
     is_alike = np.isclose(first, last, rtol=SAME_VALUE, atol=0)
     if not is_alike.any():
         raise InputError(f"the users never have the same {name}; choose {' and '.join(members)}")
-    return [is_alike & (first == _nearest(name, first[is_alike], x)) for x in parse(name, wanted)]
+    return np.asarray(is_alike & (first == _nearest(name, first[is_alike], wanted)))
+
+
+def _conditions(experiment: Experiment, where: Mapping[str, Any]) -> dict[str, Any]:
+    others = {name: x for name, x in where.items() if name not in NAMES}
+    for name in others.keys() - experiment.values.keys():
+        advice = suggestion(str(name), {**dict.fromkeys(NAMES), **experiment.values})
+        raise InputError(f"{name} is not a parameter; {advice}")
+    of_system = canonical({name: x for name, x in where.items() if name in NAMES})
+    return of_system | {name: x for name, x in others.items() if x is not None}
 
 
 def _scheme_names(experiment: Experiment, scheme: Any) -> tuple[str, ...]:
@@ -94,17 +151,16 @@ def _scheme_names(experiment: Experiment, scheme: Any) -> tuple[str, ...]:
 
 def select(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Selection:
     """Choose by any parameter, swept or not, as long as the choice is a grid."""
-    shape = [len(axis) for axis in experiment.axes.values()]
-    places = dict(
-        zip(experiment.axes, np.indices(shape).reshape(len(shape), math.prod(shape)), strict=True)
-    )
+    places = experiment.places
     positions = {name: list(range(len(axis))) for name, axis in experiment.axes.items()}
     is_chosen = np.ones(experiment.shape[0], bool)
-    for name, wanted in canonical(where).items():
+    for name, wanted in _conditions(experiment, where).items():
         matches = _matching_points(experiment, name, wanted)
         is_chosen &= np.any(matches, axis=0)
         if name in places:  # An axis takes the order of the values that were asked for.
-            positions[name] = list(dict.fromkeys(int(places[name][x][0]) for x in matches))
+            positions[name] = list(
+                dict.fromkeys(n for x in matches for n in places[name][x].tolist())
+            )
     for name, place in places.items():
         present = set(place[is_chosen].tolist())
         positions[name] = [position for position in positions[name] if position in present]

@@ -8,6 +8,7 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._base.units import as_typed, parse_value
 from mcsim_kernels.array_types import Floats
+from .links import as_array
 from .parameters import declaration, doubt
 
 
@@ -26,14 +27,12 @@ def parse_array(name: str, value: Any) -> Floats:
     parameter = declaration(name)
     if parameter.choices:
         raise InputError(f"{name} is a choice, which all draws share; give one of its words")
-    if np.ma.is_masked(value):
+    if isinstance(value, np.ma.MaskedArray) and np.any(value.mask):
         raise InputError(f"{name}[{np.flatnonzero(value.mask)[0]}] is masked; give every value")
     try:
-        array = np.asarray(as_typed(value))
+        array = as_array(as_typed(value))
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
-    if array.ndim == 2 and array.shape[1] == 1:
-        array = array[:, 0]
     if array.ndim != 1:
         raise InputError(f"{name} must be a number or have shape (n,), not {array.shape}")
     if array.dtype.kind in "UO":

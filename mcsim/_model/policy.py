@@ -1,22 +1,14 @@
 """A user's own scheme: a vectorised policy under a name."""
 
 import dataclasses
-import os
-import re
-import sys
-import traceback
-import types
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
-from mcsim._base.errors import InputError, public, suggestion
+from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import comma_list
-from mcsim_kernels.array_types import Floats
-from .scenario import Scenario
 from .schemes import SCHEME_SPELLINGS, in_scheme_order, is_built_in, parse_scheme
-
-_CODE = re.compile(r".+\.py:\w+")
+from .user_code import Loader, names_code, names_existing_code
+from .user_code import describe_failure as describe_failure
 
 
 @public
@@ -29,6 +21,9 @@ class Scheme:
     and mcsim finds the best times. Or it returns `(share, tau)`, with tau_1 to tau_3 in seconds, of
     shape (n, 3). Its answer for a draw must not depend on the other draws of the call.
 
+    A random parameter of the scenario is an array of shape (n,). The policy's keyword-only
+    arguments are parameters of your own, which can be set and swept like any other.
+
     >>> def strong_broadcast(scenario, gains):
     ...     return 1.0 * (gains[:, 2:].min(axis=1) > 3e-7)
     >>> mine = mcsim.Scheme("mine", strong_broadcast)
@@ -37,7 +32,7 @@ class Scheme:
     """
 
     name: str
-    policy: Callable[[Scenario, Floats], Any]
+    policy: Callable[..., Any]
 
     def __post_init__(self) -> None:
         name = self.name
@@ -52,63 +47,23 @@ class Scheme:
         return self.name
 
 
-def describe_failure(error: BaseException) -> str:
-    """The exception, and the innermost line of the file that mcsim called."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    frames = [frame for frame in frames if not frame.filename.startswith("<frozen")]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
+def _load(word: str, loader: Loader) -> Scheme:
+    policy = loader.load(word, "policy", lambda x: callable(x) or isinstance(x, Scheme))
+    return policy if isinstance(policy, Scheme) else Scheme(word.strip().rpartition(":")[2], policy)
 
 
-def _load_file(path: Path) -> types.ModuleType:
-    if not path.is_file():
-        raise ValueError(f"{path}: no such file")
-    module, folder = types.ModuleType(f"mcsim_policy_{path.stem}"), str(path.absolute().parent)
-    module.__file__ = str(path.absolute())
-    sys.modules[module.__name__] = module  # Dataclasses and pickle look a module up by its name.
-    sys.path.insert(0, folder)  # It may import its neighbours, as a script can.
-    try:
-        # Compiled afresh: cached bytecode can miss an edit within the same second.
-        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"{path} could not be loaded: {describe_failure(error)}") from error
-    finally:
-        # It may also import them later, but they must not hide what mcsim imports.
-        sys.path.remove(folder)
-        sys.path += [folder] * (folder not in sys.path)
-    return module
-
-
-def _load(word: str, modules: dict[Path, types.ModuleType]) -> Scheme:
-    file, _, name = word.strip().rpartition(":")
-    if (path := Path(file).expanduser()) not in modules:
-        modules[path] = _load_file(path)
-    found = {x: y for x, y in vars(modules[path]).items() if callable(y) or isinstance(y, Scheme)}
-    if name not in found:
-        advice = suggestion(name, found) if found else "it defines no function"
-        raise ValueError(f"{path} has no policy {name}; {advice}")
-    policy = found[name]
-    return policy if isinstance(policy, Scheme) else Scheme(name, policy)
-
-
-def names_code(word: Any) -> bool:
-    """Never true of what looks built in, which is all that a scenario file may name."""
-    return isinstance(word, str) and not is_built_in(word) and bool(_CODE.fullmatch(word.strip()))
-
-
-def parse_schemes(value: Any) -> dict[str, Scheme | None]:
+def parse_schemes(value: Any, loader: Loader | None = None) -> dict[str, Scheme | None]:
     """The names in order, each with its policy if it is a user's. FILE.py:NAME is loaded."""
     chosen: dict[str, Scheme | None] = {}
-    modules: dict[Path, types.ModuleType] = {}
+    loader = loader or Loader()
     for item in (value if isinstance(value, list | tuple) else [value]) or [""]:
         if callable(item):
             raise ValueError('give a policy a name, as in mcsim.Scheme("mine", policy)')
-        # A path may hold a comma.
-        is_file = names_code(item) and os.path.isfile(item.rpartition(":")[0])
-        words: Sequence[Any] = [item] if is_file or isinstance(item, Scheme) else comma_list(item)
+        is_one = isinstance(item, Scheme) or names_existing_code(item)
+        words: Sequence[Any] = [item] if is_one else comma_list(item)
         for word in words:
-            scheme = _load(word, modules) if names_code(word) else word
+            # What looks built in is all that a scenario file may name, so it is never loaded.
+            scheme = _load(word, loader) if names_code(word) and not is_built_in(word) else word
             if isinstance(scheme, Scheme):
                 if chosen.setdefault(scheme.name, scheme) != scheme:
                     raise ValueError(f"two schemes are named {scheme.name}")

@@ -30,7 +30,7 @@ _PLAIN_DEFAULTS = {name: value for name, value in _DEFAULTS.items() if name not 
 # Giving one of these switches another parameter off, even with its default.
 _SOURCES = ("noise_density", *GEOMETRY)
 _ONLY_TOGETHER_IN_A_COPY = {*_SOURCES, *PAIRS["mean_gain"]}
-_PEAK_OF = {
+PEAK_OF = {
     "user_weight_1": "user_peak_power_1",
     "user_weight_2": "user_peak_power_2",
     "relay_weight": "relay_peak_power",
@@ -175,7 +175,7 @@ def resolve(given: Mapping[str, Any]) -> dict[str, Any]:
     values.update(followers(values))
     for name in PAIRS["mean_gain"] if "distance" in values else ():
         _check_geometry(name, values[name])
-    for weight, peak in _PEAK_OF.items():
+    for weight, peak in PEAK_OF.items():
         if isinstance(values[weight], np.ndarray) or values[weight] < LEAST_WEIGHT:
             _check_free_node(given, weight, values[weight], peak, values[peak])
     return values

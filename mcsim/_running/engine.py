@@ -1,8 +1,8 @@
 """Run the kernels over a span of trials, in memory that does not grow with it.
 
-Trials go in rounds. A round draws its fading once, and solves it at every point, a tile of
-points at a time. A tile is short, so that a stop is noticed soon. Tallies count whole rounds
-only, so that every point has always seen the same trials.
+Trials go in rounds. A round draws its channels and parameters once, and solves them at every
+point, a tile of points at a time. A tile is short, so that a stop is noticed soon. Tallies count
+whole rounds only, so that every point has always seen the same trials.
 """
 
 import itertools
@@ -14,13 +14,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._channels.sources import Channels
-from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.experiment import Experiment, array_of
+from mcsim._experiment.options import KEPT
+from mcsim._experiment.sampler import Round, Sampler
+from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
 from mcsim._model.schemes import OPTIMUM, SOLVERS
 from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
-from mcsim._store.writer import TILES_IN_FLIGHT, TrialWriter
+from mcsim._store.writer import TILES_IN_FLIGHT, Piece, TrialWriter
 from mcsim_kernels.array_types import Floats, aligned
 from mcsim_kernels.compiler.tasks import Work, pool
 from mcsim_kernels.driver.histogram import dense_bins
@@ -39,6 +41,7 @@ _ROUND_SECONDS_PER_PACKED_BYTE = 40e-9
 _BUFFER_BYTES_PER_THREAD = 30 << 20
 _MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
+_DRAWN_NUMBERS = 1 << 22  # in a round of many channels or laws
 _TASKS_PER_THREAD = 8
 _SMALL_RUN = 32  # times the least draws of a solver. Starting the pool would take longer.
 _MOST_IN_A_BIN = 2**32 - 1
@@ -46,10 +49,10 @@ _MOST_IN_A_BIN = 2**32 - 1
 
 class Engine:
     def __init__(
-        self, experiment: Experiment, channels: Channels, policies: Policies, threads: int
+        self, experiment: Experiment, sampler: Sampler, policies: Policies, threads: int
     ) -> None:
-        self._experiment, self._channels, self._threads = experiment, channels, threads
-        self._calls = KernelCalls(experiment, policies, threads)
+        self._experiment, self._sampler, self._threads = experiment, sampler.of(experiment), threads
+        self._calls = KernelCalls(experiment, policies, threads, varying=self._sampler.varying)
         self._seconds_per_solve = SOLVERS[experiment.solver].seconds
         self._least_draws = SOLVERS[experiment.solver].least_draws
         if experiment.policies or "equal-time" in experiment.scheme:  # These can be far slower.
@@ -70,34 +73,37 @@ class Engine:
             [aligned(np.dtype(np.uint8), tile_bytes) for _ in range(in_flight)]
         )
         # However many rounds of draws wait for the writer, they take the same memory.
-        self._max_round = min(2 * _MAX_SLICE // (in_flight + 1) * self._slices, _MAX_ROUND)
-        draws = [
-            aligned(np.dtype(float), len(LINKS) * self._max_round) for _ in range(in_flight + 1)
-        ]
+        longest = min(2 * _MAX_SLICE // (in_flight + 1) * self._slices, _MAX_ROUND)
+        rows = self._sampler.rows()
+        self._numbers = min(rows * longest, max(_DRAWN_NUMBERS, len(LINKS) * longest))
+        if rows * CHUNK > self._numbers:  # Then each tile has the draws of its own points alone.
+            rows = self._sampler.rows(self._least_tile)
+        self._max_round = min(longest, self._numbers // rows)
+        draws = [aligned(np.dtype(float), self._numbers) for _ in range(in_flight + 1)]
         self._draw_buffers = itertools.cycle(draws)
 
     def compile(self) -> None:
         """Load or compile the rest of what this run needs."""
         running = SlicedTally(Tally.empty(self._experiment.shape), 1)
-        _, fading = self._next_round(range(0))
-        self._channels.draw(0, fading, 1)
-        self._solve_tile(running, range(0), fading, 0, lambda: None)
+        self._sampler.round(range(0), 1).at(range(self._experiment.shape[0]))
+        self._solve_tile(running, range(0), [], range(0), lambda: None)
 
     def _find_origins(self, poll: Callable[[], None]) -> Floats:
         if not self._origins.size:
-            fading, found = self._channels.pilot(PILOT_TRIALS), []
-            points, bounds = range(self._experiment.shape[0]), np.array([0, fading.shape[1]])
+            points, found = range(self._experiment.shape[0]), []
             tile = min(
-                self._tile_length(bounds[1]), self._tile_solves // (PILOT_TRIALS * self._schemes)
+                self._tile_length(PILOT_TRIALS), self._tile_solves // (PILOT_TRIALS * self._schemes)
             )
             for first in points[::tile]:
                 poll()
                 some = points[first : first + tile]
+                draws = self._sampler.pilot(some, PILOT_TRIALS, poll)
+                bounds = np.array([0, draws[0].count])
                 arrays = results_in(
                     next(self._buffers), (len(some), self._schemes, bounds[1]), False
                 )
                 with pool.spared(self._is_small):
-                    job = self._calls.solve(some, fading, None, bounds, arrays, poll)
+                    job = self._calls.solve(some, draws, None, bounds, arrays, poll)
                 found.append(origins_of(job.energy))
             self._origins = np.concatenate(found)
         return self._origins
@@ -112,46 +118,41 @@ class Engine:
             wait_or_stop(pool.prepare, poll)  # It may have to compile.
         origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
         running = SlicedTally(tally.with_origins(origins), self._slices)
-        began_at, (span, fading) = trials.start, self._next_round(trials)
-        threads = 1 if self._is_small else self._threads
-        self._channels.draw(span.start, fading, threads)
-        while span:
+        began_at, current = trials.start, self._next_round(trials, poll)
+        while span := current.trials:
             if span.stop - began_at > _MOST_IN_A_BIN:
                 running, began_at = SlicedTally(running.snapshot()(), self._slices), span.start
             # Threads that run out of tasks draw the next round's fading, instead of waiting.
-            following, drawn = self._next_round(range(span.stop, trials.stop), running.nbytes)
-            self._solve_round(
-                running, span, fading, writer, poll, self._channels.begin(span.stop, drawn)
-            )
+            following = self._next_round(range(span.stop, trials.stop), poll, running.nbytes)
+            self._solve_round(running, current, writer, poll, following.begin())
             yield span.stop, running.snapshot()
-            self._channels.finish(span.stop, drawn, threads)
-            span, fading = following, drawn
+            current = following
 
-    def _next_round(self, trials: range, packed_bytes: int = 0) -> tuple[range, Floats]:
-        """The first of these trials, and room for their fading."""
-        span = trials[: self._round_length(packed_bytes)]
-        memory = next(self._draw_buffers)[: len(LINKS) * len(span)]
-        return span, memory.reshape(len(LINKS), len(span))
+    def _next_round(self, trials: range, poll: Callable[[], None], packed_bytes: int = 0) -> Round:
+        span, threads = trials[: self._round_length(packed_bytes)], self._threads
+        return self._sampler.round(
+            span, 1 if self._is_small else threads, poll, next(self._draw_buffers)
+        )
 
     def _solve_round(
         self,
         running: SlicedTally,
-        span: range,
-        fading: Floats,
+        current: Round,
         writer: TrialWriter,
         poll: Callable[[], None],
         afterwards: Sequence[Work],
     ) -> None:
-        points, tile, paces = range(self._experiment.shape[0]), self._tile_length(len(span)), []
+        span, points, paces = current.trials, range(self._experiment.shape[0]), []
+        tile = self._tile_length(len(span))
+        while tile > self._least_tile and self._sampler.rows(tile) * len(span) > self._numbers:
+            tile = max(tile // 2, self._least_tile)
         for first in points[::tile]:
             poll()
             some, began = points[first : first + tile], time.perf_counter()
-            is_last = some.stop == points.stop
-            job = self._solve_tile(
-                running, some, fading, span.start, poll, afterwards if is_last else ()
-            )
+            draws, is_last = current.at(some), some.stop == points.stop
+            job = self._solve_tile(running, some, draws, span, poll, afterwards if is_last else ())
             paces.append((time.perf_counter() - began) / (job.systems.size * len(span)))
-            writer.write(self._kept_arrays(job, first), first, span.start)
+            writer.write(self._kept_pieces(job, some, draws), span.start)
         # The slowest tile sets the size of all, since the mean hides infeasible points.
         self._seconds_per_solve = max(paces) * self._threads
         self._mean_seconds_per_solve = sum(paces) / len(paces) * self._threads
@@ -185,12 +186,12 @@ class Engine:
         self,
         running: SlicedTally,
         points: range,
-        fading: Floats,
-        first: int,
+        draws: Sequence[Draws],
+        span: range,
         poll: Callable[[], None],
         afterwards: Sequence[Work] = (),
     ) -> Job:
-        trials, slices = fading.shape[1], running.slices
+        trials, slices = len(span), running.slices
         is_slow = self._least_draws < CHUNK
         unit = 1 if is_slow and trials < CHUNK * slices else CHUNK
         edges = np.arange(slices + 1) * math.ceil(trials / unit) // slices * unit
@@ -207,13 +208,30 @@ class Engine:
             "compares": self._experiment.scheme[0] == OPTIMUM and shape[1] > 1,
         }
         with pool.spared(self._is_small):
-            job = self._calls.solve(points, fading, first, bounds, arrays, poll, afterwards)
+            job = self._calls.solve(points, draws, span.start, bounds, arrays, poll, afterwards)
         running.close(rows, job)
         return job
 
-    def _kept_arrays(self, job: Job, first_point: int) -> dict[str, NDArray[Any]]:
-        arrays: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
-        arrays |= zip(COLUMNS, job.outputs, strict=True)
-        if first_point == 0:
-            arrays["fading"] = job.fading
-        return {name: arrays[name] for name in self._experiment.trial_arrays() if name in arrays}
+    def _kept_pieces(self, job: Job, points: range, draws: Sequence[Draws]) -> list[Piece]:
+        experiment = self._experiment
+        if experiment.keep == "summary":
+            return []
+        results: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
+        results |= zip(COLUMNS, job.outputs, strict=True)
+        kept = [name for name in KEPT[experiment.keep] if name in results]
+        pieces = [Piece(name, points.start, results[name]) for name in kept]
+        # What points share is stored with the first of them.
+        for name, groups in experiment.groups.items():
+            for group in range(*np.searchsorted(groups.first_points, [points.start, points.stop])):
+                point = groups.first_points[group]
+                shared = self._shared_values(name, point, draws[point - points.start])
+                rows = shared[None] if len(groups.first_points) > 1 else shared
+                pieces.append(Piece(array_of(name), group, rows))
+        return pieces
+
+    def _shared_values(self, name: str, point: int, draws: Draws) -> Floats:
+        if name == "fading":
+            return draws.fading
+        if name in draws.values:
+            return draws.values[name]
+        return np.full(draws.count, self._experiment.points[point][name])

@@ -65,46 +65,47 @@ class KernelCalls:
     def solve(
         self,
         points: Sequence[int],
-        draws: Sequence[Draws] | Floats,
+        draws: Sequence[Draws],
         first: int | None,
         bounds: Integers,
         arrays: Mapping[str, Any],
         poll: Callable[[], None],
         afterwards: Sequence[Work] = (),
     ) -> Job:
-        """Fill the job's `arrays`, from one `Draws` for each point or one fading for all.
+        """Fill the job's `arrays`, from one `Draws` for each point.
 
         `first` is the first trial; without one, a policy may fail.
         """
-        each = [Draws(draws)] * len(points) if isinstance(draws, np.ndarray) else draws
-        systems = self._systems_of(np.asarray(points, np.int64), each, int(bounds[-1]))
+        systems = self._systems_of(np.asarray(points, np.int64), draws, int(bounds[-1]))
         decisions: list[Floats] = []  # They must outlive the kernel, which has their addresses.
         for (row, point), (scheme, policy) in itertools.product(
             enumerate(points), self._policies.items()
         ):
             system = systems[row, scheme]
-            if system["is_hopeless"] or not each[row].count:
+            if system["is_hopeless"] or not draws[row].count:
                 continue
             try:
-                decision = self._decide(policy, point, each[row], first or 0, poll)
+                decision = self._decide(policy, point, draws[row], first or 0, poll)
             except PolicyError:
                 if first is not None:
                     raise
                 system["is_hopeless"] = True
                 continue
             decisions.append(np.ascontiguousarray(decision))
-            system["decided"][: len(decision)] = row_addresses(decisions[-1], each[row].count)
+            system["decided"][: len(decision)] = row_addresses(decisions[-1], draws[row].count)
             if len(decision) > 1:
                 timed = wires("timed", "exact", False, bool(system["widen"]))
                 systems[list(WIRES)][row, scheme] = timed
         job = Job(systems, bounds, **arrays, **self._scratch)
         simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
-        return job._replace(fading=each[0].fading) if each else job
+        return job
 
     def _decide(
         self, policy: Scheme, point: int, draws: Draws, first: int, poll: Callable[[], None]
     ) -> Floats:
-        return decide(policy, self._scenario(point), draws.fading, first, self._place(point), poll)
+        return decide(
+            policy, self._scenario(point), draws.fading, first, self._experiment.place(point), poll
+        )
 
     def _wiring(self, varying: frozenset[str]) -> Record:
         """The wires of each point and scheme, if these inputs vary."""
@@ -138,7 +139,3 @@ class KernelCalls:
             if varying:  # Each draw then has a shortest deadline of its own.
                 systems["is_hopeless"][rows] = False
         return systems
-
-    def _place(self, point: int) -> str:
-        place = ", ".join(self._experiment.point_words(point))
-        return place and f" at {place}"

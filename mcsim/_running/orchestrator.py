@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.cpus import default_threads
-from mcsim._channels.sources import Channels
 from mcsim._experiment.describe import describe_request
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
+from mcsim._experiment.sampler import Sampler
 from mcsim._stats.statistics import median_precision, summarise
 from mcsim._stats.tally import combined
 from mcsim._store.parts import Part, in_order
@@ -36,7 +36,7 @@ class Run:
     """One invocation. Every MPI rank makes the same calls; the leader alone holds the results."""
 
     header: Header
-    _channels: Channels
+    _sampler: Sampler
     _output: MemoryOutput
 
     def __init__(self, parameters: dict[str, Any], options: Options, stop: Stop) -> None:
@@ -73,7 +73,7 @@ class Run:
                 is_done = self.processes.lead(self._conclude)
 
     def _open_request(self) -> None:
-        self.header, self._channels = wait_or_stop(
+        self.header, self._sampler = wait_or_stop(
             lambda: open_request(self._parameters, self.options), self.processes.poll
         )
 
@@ -86,7 +86,7 @@ class Run:
     @cached_property
     def _code(self) -> Recogniser:
         policies, time_limit = self.options.scheme or {}, self.options.time_limit
-        return Recogniser(self.header, policies, self._channels, time_limit, self.processes.poll)
+        return Recogniser(self.header, policies, self._sampler, time_limit, self.processes.poll)
 
     def _note_answers(self) -> None:
         """Put what the user's code answers in the header, which every checkpoint holds."""
@@ -111,7 +111,7 @@ class Run:
         existing = sum(len(part.trials) for part in parts)
         if is_first:
             workers = self.processes.size, self.threads
-            self._progress.say(describe_request(header, self._channels.describe(), *workers))
+            self._progress.say(describe_request(header, self._sampler.describe(), *workers))
             if existing:
                 self._progress.say(f"Resuming from {existing:,} trials.")
         return shares, existing, len(self._span)
@@ -123,7 +123,7 @@ class Run:
 
             experiment, policies = self.header.experiment, self.options.scheme or {}
             with self._progress.explaining_compilation():
-                engine = Engine(experiment, self._channels, policies, self.threads)
+                engine = Engine(experiment, self._sampler, policies, self.threads)
                 engine.compile()
             return engine
 

@@ -12,17 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim._base.errors import RunError
-from mcsim._channels.importance import WeightedChannels
 from mcsim._experiment.experiment import Header
+from mcsim._experiment.sampler import Sampler
+from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS, MAX_GAIN
 from mcsim._model.schemes import OPTIMUM, SOLVERS
 from mcsim._stats.intervals import weighted_interval
 from mcsim._stats.statistics import Statistics
-from mcsim._stats.tails import is_random
 from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.outage_sums import PIECE, PieceSums, sum_outages
 from .kernel_calls import KernelCalls, Policies
+from .outage_draws import OutageDraws
 from .progress import Progress
 
 _BATCH = 16 * PIECE  # for each thread
@@ -64,13 +65,18 @@ class OutageSearch:
     """`statistics` holds each point and scheme's estimate so far."""
 
     def __init__(
-        self, header: Header, policies: Policies, budget: float | None, threads: int
+        self,
+        header: Header,
+        sampler: Sampler,
+        policies: Policies,
+        budget: float | None,
+        threads: int,
     ) -> None:
         self._experiment = run = header.experiment
         self._cap, self._precision = header.total_trials, header.precision or 0.0
-        self._channels = WeightedChannels(run.fading, run.seed, run.reciprocal, run.shadowing)
         self._policies, self._budget, self._threads = policies, budget, threads
         self._batch = min(_BATCH * threads, _MAX_BATCH)
+        self._sampler, self._draws = sampler, OutageDraws(sampler, self._batch, threads)
         self._energy, self._status = np.empty(self._batch), np.empty(self._batch, np.int8)
         # Each scheme is solved alone, so that a row that has ended costs nothing.
         self._alone = {x: dataclasses.replace(run, scheme=(x,)) for x in (OPTIMUM, *run.scheme)}
@@ -83,13 +89,13 @@ class OutageSearch:
             policies = {scheme: policy} if (policy := self._policies.get(scheme)) else {}
             only_outages = self._budget is None
             self._calls[scheme] = KernelCalls(
-                self._alone[scheme], policies, self._threads, only_outages
+                self._alone[scheme], policies, self._threads, only_outages, self._sampler.varying
             )
         return self._calls[scheme]
 
-    def _solve(self, point: int, scheme: str, gains: Floats, first: int) -> None:
+    def _solve(self, point: int, scheme: str, draws: Draws, first: int) -> None:
         """Fill the energies and statuses, in calls between which Ctrl-C is noticed."""
-        solver, trials = SOLVERS[self._experiment.solver], gains.shape[1]
+        solver, trials = SOLVERS[self._experiment.solver], draws.count
         step = int(_CALL_SECONDS * self._threads / solver.seconds)
         for start in range(0, trials, step):
             stop = min(start + step, trials)
@@ -99,14 +105,14 @@ class OutageSearch:
                 "outputs": np.empty((0, *shape)),
                 "status": self._status[start:stop].reshape(shape),
             }
-            some = np.ascontiguousarray(gains[:, start:stop])
+            some = [draws.part(slice(start, stop))]
             bounds = np.append(np.arange(0, stop - start, solver.least_draws), stop - start)
             self._calls_of(scheme).solve([point], some, first + start, bounds, arrays, lambda: None)
 
     def _outages(
-        self, point: int, scheme: str, gains: Floats, weights: Floats, first: int
+        self, point: int, scheme: str, draws: Draws, weights: Floats, first: int
     ) -> PieceSums:
-        self._solve(point, scheme, gains, first)
+        self._solve(point, scheme, draws, first)
         energy, status = self._energy[: weights.size], self._status[: weights.size]
         sums = sum_outages(weights, energy, status, self._budget or math.inf, self._threads)
         if sums.unsolved.any():
@@ -119,12 +125,18 @@ class OutageSearch:
         It may harm a policy, of which we know only that it fails wherever the optimum does.
         """
         run = self._experiment
-        extremes = [np.full((len(LINKS), 1), x if is_random(run) else 1.0) for x in _EXTREMES]
-        for point, scheme in np.ndindex(run.shape):
-            is_erratic = run.scheme[scheme] in run.policies and is_random(run)
+        self._known[~run.is_feasible] = 1.0
+        for point, scheme in np.argwhere(run.is_feasible).tolist():
+            if run.varying(point):
+                continue
+            channel = run.channel(point)
+            is_random = channel.fading != "none" or channel.shadowing > 0
+            is_erratic = run.scheme[scheme] in run.policies and is_random
             name = OPTIMUM if is_erratic else run.scheme[scheme]
+            ends = (0.0, MAX_GAIN) if self._sampler.function else _EXTREMES
+            extremes = [Draws(np.full((len(LINKS), 1), x if is_random else 1.0)) for x in ends]
             weakest, strongest = (
-                self._outages(point, name, gains, np.ones(1), 0).total[0] for gains in extremes
+                self._outages(point, name, draws, np.ones(1), 0).total[0] for draws in extremes
             )
             if strongest or not (weakest or is_erratic):
                 self._known[point, scheme] = strongest
@@ -134,11 +146,12 @@ class OutageSearch:
         """To every open row, or to none if it is interrupted."""
         sums = self._sums.copy()
         with pool.spared(len(trials) < _SMALL_BATCH and self._experiment.solver == "exact"):
-            gains, weights = self._channels.draw(trials, self._threads)
-            for point, scheme in np.argwhere(self._is_open).tolist():
-                name = self._experiment.scheme[scheme]
-                pieces = self._outages(point, name, gains, weights, trials.start)
-                sums.add((point, scheme), len(trials), pieces)
+            points = np.flatnonzero(self._is_open.any(axis=1)).tolist()
+            for point, draws, weights in self._draws.at(points, trials):
+                for scheme in np.flatnonzero(self._is_open[point]).tolist():
+                    name = self._experiment.scheme[scheme]
+                    pieces = self._outages(point, name, draws, weights, trials.start)
+                    sums.add((point, scheme), len(trials), pieces)
         self._sums = sums
 
     def rounds(self) -> Generator[int, None, None]:
@@ -157,13 +170,13 @@ class OutageSearch:
     def statistics(self) -> Statistics:
         trials, total, squares, heaviest = self._sums
         is_telling = total > _TELLING_OUTAGES * heaviest
-        heaviest = np.where(is_telling, heaviest, self._channels.heaviest)
+        heaviest = np.where(is_telling, heaviest, self._draws.heaviest)
         with np.errstate(all="ignore"):
             low, high = weighted_interval(total, squares, heaviest, trials)
             values = {
                 "outage": total / trials,
                 "outage_low": low,
-                "outage_high": high + self._channels.unseen,
+                "outage_high": high + self._draws.unseen,
             }
         is_known = ~np.isnan(self._known)
         ends = [is_known, ~self._is_open, trials == self._cap]

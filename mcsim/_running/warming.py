@@ -12,8 +12,7 @@ import numpy as np
 from mcsim._base.cpus import default_threads
 from mcsim._channels.importance import WeightedChannels
 from mcsim._channels.laws import LAWS
-from mcsim._channels.sources import Channels
-from mcsim._experiment.request import check_settings
+from mcsim._experiment.request import check_settings, open_request
 from mcsim._model.lambert import lambertw
 from mcsim._model.links import LINKS
 from mcsim._model.scenario import Scenario
@@ -40,8 +39,15 @@ def _draw(fading: str) -> None:
     WeightedChannels(fading, seed=0, reciprocal=False, shadowing=1.0).draw(range(1))
 
 
-def _shadow() -> None:
-    Channels("none", seed=0, reciprocal=False, shadowing=1.0).pilot(1)
+def _draw_the_rest() -> None:
+    """Shadowing, antennas, a random geometry and a user's vectors."""
+
+    def vectors(_scenario: Scenario, _rng: object, n: int) -> object:
+        return np.ones((n, len(LINKS), 2), complex)
+
+    geometry = {"distance": "uniform:10:20"}
+    for options in ({"shadowing": 1, "relay_antennas": 2}, {"channels": vectors}):
+        open_request(*check_settings(geometry, options))[1].draw(0, range(1))
 
 
 def _sum_outages() -> None:
@@ -61,7 +67,7 @@ def _steps() -> list[Callable[[], object]]:
         partial(solve, Scenario(), [1.0] * len(LINKS)),
         *(partial(wires, *kind, True, is_wide) for is_wide in (False, True) for kind in kinds),
         *(partial(_draw, f"{name}:1" if law.symbol else name) for name, law in LAWS.items()),
-        _shadow,
+        _draw_the_rest,
         _sum_outages,
         *(partial(_lambertw, shifted) for shifted in (False, True)),
         pool.prepare,

@@ -24,12 +24,12 @@ class Tail(enum.IntEnum):
 
 
 def is_random(experiment: Experiment) -> bool:
-    return experiment.fading != "none" or experiment.shadowing > 0
+    return experiment.fading != "none" or experiment.channel(0).shadowing > 0
 
 
 def diversity_of(experiment: Experiment) -> float:
     """The power of x by which P(gain < x) falls; NaN if it is unknown. Shadowing changes none."""
-    name, shape = split_fading(experiment.fading)
+    name, shape = split_fading(experiment.channel(0).fading)
     return LAWS[name].diversity(shape) if name in LAWS else math.nan
 
 

@@ -57,9 +57,11 @@ def mean_margins(
     if not is_random(experiment):
         return margin, margin
     s, unseen, (least, greatest) = experiment.systems, UNSEEN / served, ends
-    if experiment.shadowing:
-        greatest = least + (greatest - least) * _shadowing_factor(experiment.shadowing, served)
-    is_skewed = not diversity_of(experiment) >= _LIGHT_TAIL or experiment.shadowing > 0
+    if experiment.channel(0).shadowing:
+        greatest = least + (greatest - least) * _shadowing_factor(
+            experiment.channel(0).shadowing, served
+        )
+    is_skewed = not diversity_of(experiment) >= _LIGHT_TAIL or experiment.channel(0).shadowing > 0
     skewed = margin + unseen * (greatest - least) * is_skewed
     is_light = (not is_skewed) & (methods_of(experiment) != "policy")
     capped = np.maximum(margin, unseen * _reach(experiment, least, greatest))

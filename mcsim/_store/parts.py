@@ -18,7 +18,7 @@ from mcsim_kernels.system_calls import read_at
 from .schema import ArrayOffsets
 from .version_1 import ADDED_ARRAYS, AddedArray
 
-Row = tuple[int, ...]  # (point, scheme), or (link,)
+Row = tuple[int, ...]  # the indices before the trial's, of which there are up to two
 
 
 class StalePartError(InputError):
@@ -79,7 +79,7 @@ class RawArray:
         self._shape, self.dtype = experiment.trial_arrays()[name]
 
     def position(self, row: Row, trial: int) -> int:
-        index = row[0] * self._shape[1] + row[1] if len(row) == 2 else row[0]
+        index = row[0] * self._shape[1] + row[1] if len(row) == 2 else sum(row)
         return self._offset + (int(index) * self._capacity + trial) * self.dtype.itemsize
 
     def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:

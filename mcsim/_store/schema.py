@@ -15,8 +15,8 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._base.text import why_unreadable
 from mcsim._base.version import __version__
-from mcsim._experiment.experiment import Experiment, Header
-from mcsim._experiment.options import Shard
+from mcsim._experiment.experiment import Experiment, Header, array_of
+from mcsim._experiment.options import KEPT, Shard
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import declaration
@@ -185,6 +185,20 @@ def checkpoint_file(
     return unsaved
 
 
+def _describe_draws(file: h5py.File, dimensions: _Dimensions, experiment: Experiment) -> None:
+    """Where points differ in their draws, the array has rows, and each point an index into them."""
+    for name, groups in experiment.groups.items():
+        array, leading = array_of(name), []
+        if len(groups.first_points) > 1:
+            leading = ["channel" if name == "fading" else f"{array}_variant"]
+            dimensions.add(file, leading[0], range(len(groups.first_points)))
+            dimensions.attach(file.create_dataset(f"{array}_row", data=groups.of_point), ["point"])
+        if name == "fading":
+            dimensions.attach(file[array], [*leading, "link", "trial"], unit_of(name))
+        else:
+            dimensions.attach(file[array], [*leading, "trial"], declaration(name).unit)
+
+
 def result_file(
     header: Header, tally: Tally, statistics: Statistics
 ) -> tuple[MemoryFile, ArrayOffsets]:
@@ -203,8 +217,10 @@ def result_file(
         if layout.offsets:
             dimensions.add_bare(file, "trial", len(trials))
         for name in layout.offsets:
-            leading = ["link"] if name == "fading" else _CELL
-            dimensions.attach(file[name], [*leading, "trial"], unit_of(name))
+            if name in KEPT["all"] and name != "fading":
+                dimensions.attach(file[name], [*_CELL, "trial"], unit_of(name))
+        if layout.offsets:
+            _describe_draws(file, dimensions, experiment)
         if "status" in file:
             _add_flags(file["status"], STATUSES)
         summary = file.create_group("summary", track_order=True)

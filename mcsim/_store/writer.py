@@ -4,10 +4,10 @@ import collections
 import contextlib
 import dataclasses
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,14 @@ TILES_IN_FLIGHT = 3
 _RESERVE_STEP = 256 << 20
 # A stop has to flush what is not on disk yet, so that is kept small.
 _MAX_UNFLUSHED = 64 << 20
+
+
+class Piece(NamedTuple):
+    """Some trials of a per-trial array. Any rows start at `first` on its first axis."""
+
+    name: str
+    first: int
+    values: NDArray[Any]
 
 
 class DataFile:
@@ -125,20 +133,20 @@ class PartWriter:
         if self._failure is not None:
             raise self._failure
 
-    def write(self, arrays: dict[str, NDArray[Any]], point: int, trial: int) -> None:
-        """Store arrays that start at this point and trial.
+    def write(self, pieces: Sequence[Piece], trial: int) -> None:
+        """Store pieces that start at this trial.
 
         Returns once all but the last TILES_IN_FLIGHT - 1 calls' arrays may be reused.
         """
 
         def work() -> None:
-            for name, array in arrays.items():
-                for index in np.ndindex(array.shape[:-1]):
-                    row = index if name == "fading" else (point + index[0], index[1])
-                    self._data.write(name, row, trial - self.part.trials.start, array[index])
+            for name, first, values in pieces:
+                for index in np.ndindex(values.shape[:-1]):
+                    row = (first + index[0], *index[1:]) if index else ()
+                    self._data.write(name, row, trial - self.part.trials.start, values[index])
 
         self._raise_failure()
-        if arrays:
+        if pieces:
             self._tiles.append(self._queue(work))
         if len(self._tiles) >= TILES_IN_FLIGHT:
             self._tiles.popleft().result()
@@ -172,11 +180,11 @@ class MemoryWriter:
         values = {name: np.empty((*shape, len(trials)), dtype) for name, (shape, dtype) in arrays}
         self.part = MemoryPart(header, trials[:0], Tally.empty(header.experiment.shape), values)
 
-    def write(self, arrays: dict[str, NDArray[Any]], point: int, trial: int) -> None:
+    def write(self, pieces: Sequence[Piece], trial: int) -> None:
         start = trial - self.part.trials.start
-        for name, array in arrays.items():
-            rows = slice(None) if name == "fading" else slice(point, point + len(array))
-            self.part.values[name][rows, ..., start : start + array.shape[-1]] = array
+        for name, first, values in pieces:
+            stored = self.part.values[name][..., start : start + values.shape[-1]]
+            stored[first : first + len(values)] = values
 
     def commit(self, end: int, tally: Callable[[], Tally]) -> None:
         """Nothing outlives the process."""

@@ -37,7 +37,6 @@ class Job(NamedTuple):
     packed: Bytes = np.empty(0, np.uint8)
     starts: Integers = np.empty((0,) * 3, np.int64)  # (point, slice, scheme)
     sizes: Integers = np.empty((0,) * 3, np.int64)
-    fading: Floats = np.empty((0, 0))  # (link, trial): the first point's, for the caller to read
 
 
 def _scratch_type() -> np.dtype:

@@ -4,8 +4,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mcsim._channels.sources import Channels
-from mcsim._experiment.request import reopen_channels
+from mcsim._experiment.request import reopen_sampler
+from mcsim._experiment.sampler import Sampler
 from mcsim._model.links import LINKS
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
@@ -31,13 +31,11 @@ class Sample:
         self.fading = lru_cache(maxsize=2)(self._fading)
 
     @cached_property
-    def _channels(self) -> Channels:
-        return reopen_channels(self._run.header)
+    def _channels(self) -> Sampler:
+        return reopen_sampler(self._run.header)
 
     def _draw_again(self, trials: range) -> Floats:
-        fading = np.empty((len(LINKS), len(trials)))
-        self._channels.draw(trials.start, fading, 1)
-        return fading
+        return self._channels.draw(0, trials).fading
 
     def _fading(self, places: range) -> Floats:
         if self._run.experiment.keep != "summary":

@@ -83,8 +83,10 @@ class Recording:
 
     def describe(self) -> str:
         """One line that lets a user check how the file was understood."""
-        columns = "columns " + ", ".join(self._source.labels) + " (reciprocal)" * self.reciprocal
-        notes = [f"variable {self._source.variable}"] * bool(self._source.variable)
+        columns = "columns " + ", ".join(self._source.labels)
+        if self.reciprocal:
+            columns += " (reciprocal)"
+        notes = [f"variable {self._source.variable}"] if self._source.variable else []
         notes += [*self._source.notes, f"{columns} as {MEANINGS[self._meaning]}"]
         means = ", ".join(
             f"{link} {10 * math.log10(gain) if gain else -math.inf:.1f} dB"

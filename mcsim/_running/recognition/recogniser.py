@@ -5,9 +5,9 @@ from functools import cache, reduce
 from pathlib import Path
 
 from mcsim._base.errors import InputError, warn
-from mcsim._channels.sources import Channels
 from mcsim._experiment.experiment import Header
-from mcsim._experiment.request import reopen_channels
+from mcsim._experiment.request import reopen_sampler
+from mcsim._experiment.sampler import Sampler
 from mcsim._model.policy import Scheme
 from mcsim._running.stopping import wait_or_stop
 from mcsim._store.answers import Answers, Difference, differences
@@ -25,11 +25,13 @@ _SURELY_SEEN = 20  # An event that is expected this often does not fail to occur
 def _all_questions(
     header: Header,
     policies: Mapping[str, Scheme | None],
-    channels: Callable[[], Channels],
+    channels: Callable[[], Sampler],
     poll: Callable[[], None],
 ) -> list[Questions]:
     experiment = header.experiment
-    draws = cache(lambda: wait_or_stop(lambda: channels().pilot(ORDINARY_DRAWS), poll))
+    draws = cache(
+        lambda: wait_or_stop(lambda: channels().pilot([0], ORDINARY_DRAWS)[0].fading, poll)
+    )
     return [PolicyQuestions(experiment, x, policies.get(x), draws) for x in experiment.policies]
 
 
@@ -60,7 +62,7 @@ class Recogniser:
         self,
         header: Header,
         policies: Mapping[str, Scheme | None],
-        channels: Channels,
+        channels: Sampler,
         time_limit: float | None,
         poll: Callable[[], None],
     ) -> None:
@@ -155,7 +157,7 @@ def common_answers(
 ) -> dict[str, Answers]:
     """The answers of a merged file. Raises if the shards disagree. No code is loaded."""
     first, common = shards[0][1], {}
-    for questions in _all_questions(first, {}, lambda: reopen_channels(first), poll):
+    for questions in _all_questions(first, {}, lambda: reopen_sampler(first), poll):
         name = questions.name
         answered = [(path, x.answers[name]) for path, x in shards if name in x.answers]
         if answered:

@@ -1,0 +1,165 @@
+"""A relay with several antennas. See docs/antennas.md.
+
+A link's vector counts only through its squared norm. The broadcast also needs the two users'
+misalignment: 1 - |h_1b^H h_2b|^2 / (|h_1b|^2 |h_2b|^2), which is 0 for one antenna.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim_kernels.array_types import Floats
+from mcsim_kernels.compiler.intrinsics import select
+from mcsim_kernels.compiler.jit import entry, inline, stage
+from mcsim_kernels.compiler.tasks import Tasks, share_out
+from mcsim_kernels.maths.elementary import exp, log
+from .fading import TRIALS_PER_TASK, nakagami, signed, uniforms
+
+_MISALIGNMENT = 16  # its link in the counter
+_FEW = 8  # Up to here, adding exponentials is quicker than drawing a gamma variable.
+
+
+class _Rows(NamedTuple):
+    seed: int
+    first_trial: int
+    antennas: int
+    out: Floats  # (row, trial)
+
+
+class _Beams(NamedTuple):
+    fading: Floats  # (link, trial)
+    misalignment: Floats
+    mean_gains: Floats  # (user, trial), or (user, 1) for all trials
+
+
+@stage
+def _add_exponentials(seed: int, first: int, link: int, count: int, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = 1.0
+    for pair in range((count + 1) // 2):
+        has_two = 2 * pair + 1 < count
+        for i in range(out.size):
+            one, other = uniforms(seed, first + i, link, pair)
+            out[i] *= one * select(has_two, other, 1.0)
+    for i in range(out.size):
+        out[i] = -log(out[i])
+
+
+@stage
+def _norm_task(job: _Rows, index: int, _worker: int) -> None:
+    start = index * TRIALS_PER_TASK
+    for link in range(len(job.out)):
+        out = job.out[link, start : start + TRIALS_PER_TASK]
+        if job.antennas <= _FEW:
+            _add_exponentials(job.seed, job.first_trial + start, link, job.antennas, out)
+            continue
+        nakagami(job.seed, job.first_trial + start, link, np.float64(job.antennas), out)
+        for i in range(out.size):
+            out[i] *= job.antennas
+
+
+@stage
+def _misalignment_task(job: _Rows, index: int, _worker: int) -> None:
+    """Under Rayleigh fading it is Beta(N - 1, 1), whatever the norms."""
+    start, root = index * TRIALS_PER_TASK, 1.0 / (job.antennas - 1)
+    out = job.out[0, start : start + TRIALS_PER_TASK]
+    for i in range(out.size):
+        out[i] = uniforms(job.seed, job.first_trial + start + i, _MISALIGNMENT, 0)[0]
+    for i in range(out.size):
+        out[i] = exp(root * log(out[i]))
+
+
+@inline
+def _kept(first: float, second: float, apart: float) -> tuple[float, float]:
+    """The fractions of the users' gains that the best beam keeps."""
+    aligned = 1.0 - apart
+    root_1, root_2 = math.sqrt(first), math.sqrt(second)
+    # This is A + B - 2C, in a form that does not cancel when the channels are nearly alike.
+    gap = root_1 - root_2
+    share = apart / (gap * gap + 2.0 * root_1 * root_2 * apart / (1.0 + math.sqrt(aligned)))
+    follows_1, follows_2 = aligned * second >= first, aligned * first >= second
+    return (
+        select(follows_1, 1.0, select(follows_2, aligned, share * second)),
+        select(follows_1, aligned, select(follows_2, 1.0, share * first)),
+    )
+
+
+@inline
+def _steer(one: Floats, other: Floats, i: int, mean_1: float, mean_2: float, apart: float) -> None:
+    kept_1, kept_2 = _kept(mean_1 * one[i], mean_2 * other[i], apart)
+    one[i] *= kept_1
+    other[i] *= kept_2
+
+
+@stage
+def _beam_task(job: _Beams, index: int, _worker: int) -> None:
+    start = index * TRIALS_PER_TASK
+    stop = start + TRIALS_PER_TASK
+    one, other = job.fading[2, start:stop], job.fading[3, start:stop]
+    apart = job.misalignment[start:stop]
+    if job.mean_gains.shape[1] == 1:
+        mean_1, mean_2 = job.mean_gains[0, 0], job.mean_gains[1, 0]
+        for i in range(one.size):
+            _steer(one, other, i, mean_1, mean_2, apart[i])
+        return
+    means_1, means_2 = job.mean_gains[0, start:stop], job.mean_gains[1, start:stop]
+    for i in range(one.size):
+        _steer(one, other, i, means_1[i], means_2[i], apart[i])
+
+
+_norms = Tasks("norms", _norm_task)
+_misalignments = Tasks("misalignments", _misalignment_task)
+_beams = Tasks("beams", _beam_task)
+
+
+def _tasks_for(rows: Floats) -> int:
+    return math.ceil(rows.shape[-1] / TRIALS_PER_TASK)
+
+
+def draw_norms(antennas: int, seed: int, first: int, fading: Floats, threads: int) -> None:
+    """Fill fading[link, trial] with |h|^2, for Rayleigh fading of unit mean at each antenna."""
+    job = _Rows(signed(seed), first, antennas, fading)
+    share_out([_norms.of(job, _tasks_for(fading))], threads)
+
+
+def draw_misalignment(antennas: int, seed: int, first: int, out: Floats, threads: int) -> None:
+    job = _Rows(signed(seed), first, antennas, out[None])
+    share_out([_misalignments.of(job, _tasks_for(out))], threads)
+
+
+def steer(fading: Floats, misalignment: Floats, mean_gains: Floats, threads: int) -> None:
+    """Turn the broadcast's norms into the gains of the beam that best serves the weaker user."""
+    share_out([_beams.of(_Beams(fading, misalignment, mean_gains), _tasks_for(fading))], threads)
+
+
+@inline
+def _misalignment(one: Floats, other: Floats, norm_1: float, norm_2: float) -> float:
+    """From what is left of one vector beside the other, which keeps a small value's digits."""
+    real = imaginary = left = 0.0
+    for k in range(0, one.size, 2):
+        real += one[k] * other[k] + one[k + 1] * other[k + 1]
+        imaginary += one[k] * other[k + 1] - one[k + 1] * other[k]
+    real, imaginary = real / norm_1, imaginary / norm_1
+    for k in range(0, one.size, 2):
+        x = other[k] - (real * one[k] - imaginary * one[k + 1])
+        y = other[k + 1] - (real * one[k + 1] + imaginary * one[k])
+        left += x * x + y * y
+    return min(left / norm_2, 1.0)
+
+
+@entry
+def measure(vectors: Floats, broadcast: int, norms: Floats, misalignment: Floats) -> None:
+    """vectors[trial, link] has each antenna's real and imaginary part. The broadcast goes over
+    the link `broadcast` and the next."""
+    for trial in range(len(vectors)):
+        for link in range(len(norms)):
+            norm = 0.0
+            for k in range(vectors.shape[2]):
+                norm += vectors[trial, link, k] * vectors[trial, link, k]
+            norms[link, trial] = norm
+        norm_1, norm_2 = norms[broadcast, trial], norms[broadcast + 1, trial]
+        misalignment[trial] = 0.0
+        if vectors.shape[2] > 2 and norm_1 > 0.0 and norm_2 > 0.0:
+            one, other = vectors[trial, broadcast], vectors[trial, broadcast + 1]
+            misalignment[trial] = _misalignment(one, other, norm_1, norm_2)

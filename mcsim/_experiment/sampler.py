@@ -1,0 +1,262 @@
+"""All that is random in an experiment: its channels and its parameters, for any trials."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcsim._channels.function import Batch, ChannelFunction, Links
+from mcsim._channels.laws import LAWS, split_fading
+from mcsim._model.draws import Draws
+from mcsim._model.laws import Law
+from mcsim._model.links import LINKS
+from mcsim._model.parameters import PAIRS
+from mcsim_kernels.array_types import Floats
+from .drawn_values import DrawnValues
+from .experiment import Experiment
+from .own_channel import OwnChannel
+from .sharing import balance, grouped
+from .values import Setting
+
+if TYPE_CHECKING:
+    from mcsim._channels.recorded.recording import Recording
+    from mcsim_kernels.compiler.tasks import Work
+
+_PILOT_STRETCHES = 32
+_NO_MEMORY = np.empty(0)
+Poll = Callable[[], None]
+
+
+def _with_code(stored: Setting, live: Setting) -> Setting:
+    if isinstance(stored, tuple):
+        return tuple(map(_with_code, stored, live))
+    return live if isinstance(stored, Law) and stored.is_own else stored
+
+
+class Sampler:
+    """`recording` or `function` takes the place of the fading law, if there is one."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        recording: "Recording | None" = None,
+        function: ChannelFunction | None = None,
+    ) -> None:
+        self.experiment, self.recording, self.function = experiment, recording, function
+        self.own_channel = OwnChannel(function, experiment) if function else None
+
+    def of(self, experiment: Experiment) -> "Sampler":
+        """For the same experiment as it was stored, which has none of the user's code."""
+        live = self.experiment.parameters
+        parameters = {name: _with_code(x, live[name]) for name, x in experiment.parameters.items()}
+        if experiment.drawn:
+            experiment = dataclasses.replace(experiment, parameters=parameters)
+        return Sampler(experiment, self.recording, self.function)
+
+    def describe(self) -> str:
+        """The channel and the seed. The axes among its settings are left to their own lines."""
+        run, channel = self.experiment, self.experiment.channel(0)
+        if self.recording:
+            words = [self.recording.describe()]
+            if run.reciprocal and not self.recording.reciprocal:
+                words[0] += "; h1f and h2f serve both ways"
+        else:
+            words = [self._title(), *(["reciprocal"] if run.reciprocal else [])]
+        if channel.antennas > 1 and "relay_antennas" not in run.axes:
+            words.append(f"{channel.antennas:,} antennas at the relay")
+        if channel.shadowing and "shadowing" not in run.axes:
+            words.append(f"{channel.shadowing:g} dB shadowing")
+        if not self.recording or run.shadowing or run.drawn:
+            words.append(f"seed {run.seed}")
+        return ", ".join(words)
+
+    def _title(self) -> str:
+        if self.function:
+            return f"the channel {self.function.name}"
+        if "fading" in self.experiment.axes:
+            return "fading by point"
+        name, shape = split_fading(self.experiment.channel(0).fading)
+        return LAWS[name].title.format(shape)
+
+    @cached_property
+    def kinds(self) -> list[int]:
+        """For each point, the first one with the same draws."""
+        columns = (groups.of_point.tolist() for groups in self.experiment.groups.values())
+        groups = grouped(zip(*columns, strict=True))
+        return [groups.first_points[group] for group in groups.of_point]
+
+    @property
+    def varying(self) -> set[tuple[str, ...]]:
+        """Each set of parameters that vary by trial at some point."""
+        return {tuple(self.experiment.varying(point)) for point in set(self.kinds)}
+
+    def rows(self, points: int | None = None) -> int:
+        """The most numbers that a trial's draws take, at all points or at any so many."""
+        sizes = {x: len(groups.first_points) for x, groups in self.experiment.groups.items()}
+        sizes = {name: min(size, points or size) for name, size in sizes.items()}
+        per_channel = 2 * len(LINKS) if self.function else len(LINKS)
+        return per_channel * sizes.pop("fading") + sum(sizes.values())
+
+    def round(
+        self, trials: range, threads: int, poll: Poll = lambda: None, memory: Floats = _NO_MEMORY
+    ) -> "Round":
+        return Round(self, trials, threads, poll, memory)
+
+    def draw(self, point: int, trials: range, threads: int = 1) -> Draws:
+        return self.round(trials, threads).at([point])[0]
+
+    def pilot(self, points: Iterable[int], trials: int, poll: Poll = lambda: None) -> list[Draws]:
+        """A few draws that stand for all, whichever of them a run or a shard covers."""
+        rows = self.recording.rows if self.recording else trials
+        length, starts = min(rows, trials), [0]
+        if rows > trials:  # A recording may drift, so its pilot is spread over it.
+            length, last = trials // _PILOT_STRETCHES, _PILOT_STRETCHES - 1
+            starts = [(rows - length) * n // last for n in range(_PILOT_STRETCHES)]
+        kinds = [self.kinds[point] for point in points]
+        distinct = list(dict.fromkeys(kinds))
+        stretches = [self.round(range(x, x + length), 1, poll).at(distinct) for x in starts]
+        found = dict(zip(distinct, map(_joined, zip(*stretches, strict=True)), strict=True))
+        return [found[kind] for kind in kinds]
+
+
+def _joined(pieces: tuple[Draws, ...]) -> Draws:
+    if len(pieces) == 1:
+        return pieces[0]
+    values = {name: np.hstack([x.values[name] for x in pieces]) for name in pieces[0].values}
+    return Draws(np.hstack([x.fading for x in pieces]), values)
+
+
+class Round:
+    """The draws of some trials, made when a point first needs them.
+
+    If those of all points fit into `memory`, each is made once. If not, only the last are kept.
+    """
+
+    def __init__(
+        self, sampler: Sampler, trials: range, threads: int, poll: Poll, memory: Floats
+    ) -> None:
+        self.trials, self._sampler, self._experiment = trials, sampler, sampler.experiment
+        self._threads, self._poll = threads, poll
+        self.is_kept = sampler.rows() * _padded(len(trials)) <= memory.size
+        self._free = memory if self.is_kept else _NO_MEMORY
+        self._values = DrawnValues(self._experiment, trials, threads, poll)
+        self._channels: dict[int, tuple[Floats, Floats | None]] = {}
+        self._draws: dict[int, Draws] = {}
+        self._begun: Floats | None = None
+
+    def _room(self) -> Floats:
+        """For four links. Used memory spares the faults of fresh pages."""
+        shape = len(LINKS), len(self.trials)
+        if self._free.size < math.prod(shape):
+            return np.empty(shape)
+        room, self._free = self._free[: math.prod(shape)], self._free[_padded(math.prod(shape)) :]
+        return room.reshape(shape)
+
+    def _drawn_links(self, fading: Floats) -> Floats:
+        return fading[:2] if self._experiment.reciprocal else fading
+
+    def begin(self) -> "list[Work]":
+        """The first point's fading, for threads to draw in their spare time before `at`."""
+        from mcsim_kernels.random import fading
+
+        channel = self._experiment.channel(0)
+        law, shape = split_fading(channel.fading)
+        if law not in LAWS or channel.antennas > 1:
+            return []
+        self._begun = self._room()
+        seed, links = self._experiment.seed, self._drawn_links(self._begun)
+        return [fading.drawing(law, shape, seed, self.trials.start, links)]
+
+    def at(self, points: Iterable[int]) -> list[Draws]:
+        """Points that share all of their draws get one object."""
+        kinds = [self._sampler.kinds[point] for point in points]
+        if not self.is_kept:
+            self._keep_only(set(kinds))
+        for point in dict.fromkeys(kinds):
+            if point not in self._draws:
+                self._draws[point] = self._draw(point)
+        return [self._draws[point] for point in kinds]
+
+    def values(self, point: int) -> dict[str, Floats]:
+        """The random parameters alone."""
+        self._values.keep_only([point])
+        return self._values.at(point)
+
+    def _keep_only(self, points: set[int]) -> None:
+        needed = set(self._experiment.groups["fading"].of_point[list(points)].tolist())
+        self._channels = {number: x for number, x in self._channels.items() if number in needed}
+        self._draws = {}
+        self._values.keep_only(points)
+
+    def _draw(self, point: int) -> Draws:
+        values = self._values.at(point)
+        channel = int(self._experiment.groups["fading"].of_point[point])
+        if channel not in self._channels:
+            gains, estimates = self._links(point, channel, values)
+            self._channels[channel] = (
+                self._finished(point, gains, values),
+                self._finished(point, estimates, values) if estimates else None,
+            )
+        fading, estimated = self._channels[channel]
+        return Draws(fading, values, estimated)
+
+    def _links(self, point: int, channel: int, values: Mapping[str, Floats]) -> Batch:
+        from mcsim_kernels.random import antennas, fading
+
+        if channel == 0 and self._begun is not None:
+            powers, self._begun = self._begun, None
+            return Batch(Links(powers), None)
+        if own := self._sampler.own_channel:
+            return own.draw(point, self.trials, values, self._room, self._poll)
+        powers, settings = self._room(), self._experiment.channel(point)
+        place = self._experiment.seed, self.trials.start, self._drawn_links(powers), self._threads
+        if self._sampler.recording:
+            powers[:] = self._sampler.recording.read(self.trials.start, self.trials.stop)
+        elif settings.antennas > 1:
+            antennas.draw_norms(settings.antennas, *place)
+        else:
+            law, shape = split_fading(settings.fading)
+            fading.draw(law, shape, *place)
+        return Batch(Links(powers, self.misalignment(settings.antennas)), None)
+
+    def misalignment(self, count: int) -> Floats | None:
+        """Of the broadcast's two vectors, under Rayleigh fading with so many antennas."""
+        from mcsim_kernels.random import antennas
+
+        if count == 1:
+            return None
+        apart, seed = np.empty(len(self.trials)), self._experiment.seed
+        antennas.draw_misalignment(count, seed, self.trials.start, apart, self._threads)
+        return apart
+
+    def _finished(self, point: int, links: Links, values: Mapping[str, Floats]) -> Floats:
+        from mcsim_kernels.random import fading
+
+        experiment, powers = self._experiment, links.powers
+        if experiment.reciprocal:
+            powers[2:] = powers[:2]
+        if shadowing := experiment.channel(point).shadowing:
+            fading.shadow(shadowing, experiment.seed, self.trials.start, powers, self._threads)
+        self.steer(point, links, values)
+        return powers
+
+    def steer(self, point: int, links: Links, values: Mapping[str, Floats]) -> None:
+        """Apply the best broadcast beam, if there are several antennas."""
+        from mcsim_kernels.random import antennas
+
+        if links.misalignment is None:
+            return
+        numbers = self._experiment.points[point]
+        mean_gains = np.array(balance(numbers))[:, None]
+        if not values.keys().isdisjoint(PAIRS["mean_gain"]):
+            rows = (values.get(name, numbers[name]) for name in PAIRS["mean_gain"])
+            mean_gains = np.array(np.broadcast_arrays(*rows))
+        antennas.steer(links.powers, links.misalignment, mean_gains, self._threads)
+
+
+def _padded(count: int) -> int:
+    """So many numbers, up to the end of a cache line."""
+    return -(-count // 8) * 8

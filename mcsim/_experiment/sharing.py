@@ -1,0 +1,57 @@
+"""Which points share their draws, and so the rows in which those are stored."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim._model.laws import Law
+from mcsim._model.parameters import NAMES, PAIRS, PARAMETERS
+from mcsim._model.settings import sources_of
+from mcsim_kernels.array_types import Integers
+from .values import Setting, each_of
+
+
+class Groups(NamedTuple):
+    of_point: Integers  # each point's group, numbered as they first appear
+    first_points: list[int]  # of each group
+
+
+def grouped(keys: Iterable[Hashable]) -> Groups:
+    numbers: dict[Hashable, int] = {}
+    of_point = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    return Groups(of_point, np.unique(of_point, return_index=True)[1].tolist())
+
+
+def setting_of(name: str, parameters: Mapping[str, Setting]) -> str:
+    """The name under which a parameter is set: its own, or that for both users."""
+    pair = name[:-2]
+    return pair if name not in parameters and name in PAIRS.get(pair, ()) else name
+
+
+def settings_behind(name: str, parameters: Mapping[str, Setting]) -> list[str]:
+    """The settings that decide a field of a Scenario."""
+    sources = [x for member in PAIRS.get(name, [name]) for x in sources_of(member, parameters)]
+    found = dict.fromkeys(setting_of(source, parameters) for source in sources)
+    return [setting for setting in found if setting in parameters]
+
+
+def drawn_names(parameters: Mapping[str, Setting]) -> tuple[str, ...]:
+    """The parameters that are random at some point, or follow from one that is."""
+    random = {
+        name
+        for name, setting in parameters.items()
+        if any(isinstance(value, Law) for value in each_of(setting))
+    }
+    names = [name for name in NAMES if name in PARAMETERS] if random else []
+    return tuple(x for x in names if random.intersection(settings_behind(x, parameters)))
+
+
+def balance(point: Mapping[str, Any]) -> tuple[float, float]:
+    """The users' mean gains, as far as a beam depends on them: by their ratio.
+
+    It is rounded, so that a sweep of the distance does not change it in its last digits.
+    """
+    first, second = (point[name] for name in PAIRS["mean_gain"])
+    greater = max(first, second) or 1.0
+    return float(f"{first / greater:.13g}"), float(f"{second / greater:.13g}")

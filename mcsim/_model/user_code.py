@@ -1,0 +1,109 @@
+"""Load and call a user's code: a policy, a channel or a distribution."""
+
+import inspect
+import numbers
+import os
+import re
+import sys
+import traceback
+import types
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mcsim._base.errors import InputError, RunError, suggestion
+
+_CODE = re.compile(r".+\.py:\w+")
+REQUIRED = inspect.Parameter.empty
+
+
+class CodeError(InputError, RunError):
+    """A user's code that failed. What the run has committed is kept."""
+
+
+def names_code(word: Any) -> bool:
+    """Whether this reads FILE.py:NAME."""
+    return isinstance(word, str) and bool(_CODE.fullmatch(word.strip()))
+
+
+def names_existing_code(word: Any) -> bool:
+    """Such a word is one item, even if its path holds a comma."""
+    return names_code(word) and os.path.isfile(word.rpartition(":")[0])
+
+
+def describe_failure(error: BaseException) -> str:
+    """The exception, and the innermost line of the file that mcsim called."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    frames = [frame for frame in frames if not frame.filename.startswith("<frozen")]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _load_file(path: Path) -> types.ModuleType:
+    if not path.is_file():
+        raise ValueError(f"{path}: no such file")
+    module, folder = types.ModuleType(f"mcsim_policy_{path.stem}"), str(path.absolute().parent)
+    module.__file__ = str(path.absolute())
+    sys.modules[module.__name__] = module  # Dataclasses and pickle look a module up by its name.
+    sys.path.insert(0, folder)  # It may import its neighbours, as a script can.
+    try:
+        # Compiled afresh: cached bytecode can miss an edit within the same second.
+        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{path} could not be loaded: {describe_failure(error)}") from error
+    finally:
+        # It may also import them later, but they must not hide what mcsim imports.
+        sys.path.remove(folder)
+        if folder not in sys.path:
+            sys.path.append(folder)
+    return module
+
+
+class Loader:
+    """Runs each file once, however many of a request's settings name it."""
+
+    def __init__(self) -> None:
+        self._modules: dict[Path, types.ModuleType] = {}
+
+    def load(self, word: str, noun: str, fits: Callable[[Any], bool]) -> Any:
+        """What FILE.py:NAME names. Raises ValueError with a reason."""
+        file, _, name = word.strip().rpartition(":")
+        if (path := Path(file).expanduser()) not in self._modules:
+            self._modules[path] = _load_file(path)
+        found = {x: y for x, y in vars(self._modules[path]).items() if fits(y)}
+        if name not in found:
+            advice = suggestion(name, found) if found else "it defines none"
+            raise ValueError(f"{path} has no {noun} {name}; {advice}")
+        return found[name]
+
+
+def name_of(function: Any) -> str:
+    function = getattr(function, "func", function)  # of a functools.partial
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def keyword_defaults(function: Callable[..., Any]) -> dict[str, Any]:
+    """The keyword-only arguments that can take a number, each with its default or REQUIRED."""
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):  # Some compiled callables have no signature.
+        return {}
+    return {
+        x.name: x.default
+        for x in arguments
+        if x.kind is x.KEYWORD_ONLY
+        if x.default is REQUIRED or x.default is None or isinstance(x.default, numbers.Real)
+    }
+
+
+def keywords_for(defaults: Mapping[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
+    """Those of a point's own parameters that a function takes.
+
+    A whole number is an int, since it may be a size, unless the default is a float.
+    """
+    return {
+        name: int(value) if value.is_integer() and not isinstance(defaults[name], float) else value
+        for name, value in values.items()
+        if name in defaults
+    }
