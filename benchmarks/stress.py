@@ -126,6 +126,24 @@ def scattered(
     return scenario_of(p)
 
 
+def _as_a_decision(
+    answers: Answers,
+    scenario: mcsim.Scenario,
+    gains: np.ndarray,
+    scheme: str,
+    own: mcsim.Allocation,
+) -> mcsim.Allocation:
+    """The same problem on a policy's path, but where only a decision's slack avoids an outage."""
+    decided = mcsim.evaluate(scenario, gains.T, scheme_of(scheme).shares[0], threads=1)
+    answers.check_decision(decided)
+    is_eased = (own.status == mcsim.Status.INFEASIBLE) & (
+        decided.status != mcsim.Status.NOT_CONVERGED
+    )
+    for name, values in vars(decided).items():
+        values[is_eased] = getattr(own, name)[is_eased]
+    return decided
+
+
 def stress(
     seed: int, systems: int, draws: int, solver: str, model: str = "paper", per_draw: bool = False
 ) -> tuple[Report, collections.Counter]:
@@ -135,12 +153,12 @@ def stress(
         scenario, gains, scheme = random_case(rng, draws, model)
         if per_draw:
             scenario = scattered(rng, scenario, gains, scheme, model)
-        if scheme.startswith("fixed:") and system % 2:  # The same problem, on a policy's path.
-            solved = mcsim.evaluate(scenario, gains.T, scheme_of(scheme).shares[0], threads=1)
-        else:
-            solved = mcsim.solve(scenario, gains.T, scheme, solver, threads=1)
         place = partial("seed {}, system {}, {}, draw {}".format, seed, system, scheme)
-        Answers(report, numbers(scenario), gains, place).check_optimum(scheme, solved, solver)
+        answers = Answers(report, numbers(scenario), gains, place)
+        solved = mcsim.solve(scenario, gains.T, scheme, solver, threads=1)
+        if scheme.startswith("fixed:") and system % 2:
+            solved = _as_a_decision(answers, scenario, gains, scheme, solved)
+        answers.check_optimum(scheme, solved, solver)
         report.add("NaN energy", 0, np.isnan(solved.energy), place)
         statuses.update(
             dict(zip(mcsim.Status, np.bincount(solved.status, minlength=4), strict=True))

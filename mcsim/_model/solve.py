@@ -1,6 +1,5 @@
 """Solve given draws, or score a decision for them."""
 
-import contextlib
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -13,6 +12,7 @@ from mcsim._base.cpus import default_threads
 from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import one_of, parsed, thread_count
 from mcsim_kernels.array_types import Floats, Record, aligned
+from mcsim_kernels.relay.constants import INPUTS
 from mcsim_kernels.relay.outputs import COLUMN_COUNT
 from mcsim_kernels.relay.system import LANES
 from .allocation import Allocation, allocation_of
@@ -46,6 +46,10 @@ def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
 
 def _arrays_of(point: Mapping[str, Any]) -> dict[str, Floats]:
     return {name: values for name, values in point.items() if isinstance(values, np.ndarray)}
+
+
+def _varying_inputs(point: Mapping[str, Any]) -> dict[str, Floats]:
+    return _arrays_of({name: point[name] for name in INPUTS})
 
 
 def _solve_many(
@@ -91,7 +95,7 @@ def _solve(
     threads = threads if threads is None else parsed("threads", threads, thread_count)
     if draw_count(scenario) is None and 0 < len(gains) <= LANES:
         return _solve_few(system, gains, decisions)
-    arrays = _arrays_of({**numbers(scenario), **UNIT_MEAN_GAINS})
+    arrays = _varying_inputs({**numbers(scenario), **UNIT_MEAN_GAINS})
     return _solve_many(system, arrays, gains, decisions, solver, threads)
 
 
@@ -100,8 +104,9 @@ def solve_point(
 ) -> Allocation:
     """Solve fading[link, draw] for one point's parameters, mean gains included. Each of them is a
     number, or an array with a value for each draw."""
-    system = wired_system(point, scheme, solver)
-    return _solve_many(system, _arrays_of(point), fading.T, _NO_DECISIONS, solver, threads)
+    arrays = _varying_inputs(point)
+    system = wired_system(point, scheme, solver, varying=arrays)
+    return _solve_many(system, arrays, fading.T, _NO_DECISIONS, solver, threads)
 
 
 def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
@@ -120,11 +125,13 @@ def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
 
 def _decision_count(share: Any, tau: Any) -> int:
     """How many decisions are given. What is no array is left for `check_decision` to refuse."""
-    with contextlib.suppress(ValueError, TypeError, RuntimeError):
+    try:
         if type(share) is not float and (shape := np.shape(share)) and shape[0] != 1:
             return shape[0]
         if tau is not None and len(shape := np.shape(tau)) > 1:
             return shape[0]
+    except (ValueError, TypeError, RuntimeError):
+        pass
     return 1
 
 
@@ -136,7 +143,9 @@ def _system_of(scenario: Scenario, scheme: str, solver: str, method: str = "") -
     if key not in known:
         if solver == "grid":
             check_grid_covers(numbers(scenario), [scheme])
-        known[key] = wired_system({**numbers(scenario), **UNIT_MEAN_GAINS}, scheme, solver, method)
+        point = {**numbers(scenario), **UNIT_MEAN_GAINS}
+        varying = () if draw_count(scenario) is None else _varying_inputs(point)
+        known[key] = wired_system(point, scheme, solver, method, varying)
     return known[key]
 
 

@@ -2,10 +2,10 @@
 
 import math
 import struct
+from collections import namedtuple
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from operator import attrgetter, itemgetter
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -25,12 +25,17 @@ from .schemes import scheme_of
 UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
 Columns = Mapping[str, Any]  # Each parameter as a number, or as an array of shape (point, 1).
 
-_RELAYS_BLANKS = dict.fromkeys(("bits", "load", "snr"), 0.0)
-_of_settings, _of_inputs = attrgetter(*SETTINGS), itemgetter(*INPUTS)
+# Scenarios are made inside other people's loops, so these are the quickest that Python has.
+_GIVEN = (*INPUTS, "dvfs")
+_Inputs = namedtuple("_Inputs", _GIVEN)  # type: ignore[misc]
+_Settings, _Constants, _Node = (
+    type("Fields", (), {"__slots__": names})
+    for names in (SETTINGS, (*CONSTANTS, "nodes"), NODE_CONSTANTS)
+)
+_of_inputs, _of_settings = itemgetter(*_GIVEN), attrgetter(*SETTINGS)
 _of_constants, _of_node = attrgetter(*CONSTANTS), attrgetter(*NODE_CONSTANTS)
-# `SYSTEM` up to its addresses. Scenarios are made inside other people's loops, and this is quick.
 _FLOAT_COUNT = len(SETTINGS) + len(INPUTS) + len(CONSTANTS) + 3 * len(NODE_CONSTANTS)
-_PACKED = struct.Struct(f"={len(WIRES)}q{_FLOAT_COUNT}dq")
+_PACKED = struct.Struct(f"={len(WIRES)}q{_FLOAT_COUNT}dq")  # `SYSTEM` up to its addresses
 # A system as the statistics read it. Two or three values are those of user 1, user 2 and the relay.
 _READABLE = np.dtype(
     [
@@ -43,25 +48,24 @@ _READABLE = np.dtype(
 
 
 def columns_of(points: Sequence[Mapping[str, float]]) -> Columns:
-    return {name: np.array([p[name] for p in points])[:, None] for name in (*INPUTS, "dvfs")}
+    return {name: np.array([p[name] for p in points])[:, None] for name in _GIVEN}
 
 
 def _floats(
     p: Columns, least_share: Any, most_share: Any, is_binary: Any
 ) -> tuple[tuple[Any, ...], Any]:
     """The values that follow the wires in `SYSTEM`, in its order, and whether it is hopeless."""
-    settings = SimpleNamespace(
-        least_share=least_share,
-        most_share=most_share,
-        is_binary=is_binary,
-        users_adjust=p["dvfs"] // USERS_DVFS % 2,
-        relay_adjusts=p["dvfs"] // RELAY_DVFS % 2,
-    )
-    first, second, relay = SimpleNamespace(), SimpleNamespace(), SimpleNamespace(**_RELAYS_BLANKS)
-    s = SimpleNamespace(nodes=(first, second, relay))
-    work_out(s, SimpleNamespace(**p), settings)
+    inputs: Any = _Inputs._make(_of_inputs(p))
+    settings, s = _Settings(), _Constants()
+    settings.least_share, settings.most_share = least_share, most_share
+    settings.is_binary = is_binary
+    settings.users_adjust = inputs.dvfs // USERS_DVFS % 2
+    settings.relay_adjusts = inputs.dvfs // RELAY_DVFS % 2
+    s.nodes = first, second, relay = _Node(), _Node(), _Node()
+    relay.bits = relay.load = relay.snr = 0.0
+    work_out(s, inputs, settings)
     nodes = _of_node(first) + _of_node(second) + _of_node(relay)
-    values = _of_settings(settings) + _of_inputs(p) + _of_constants(s) + nodes
+    values = _of_settings(settings) + inputs[: len(INPUTS)] + _of_constants(s) + nodes
     return values, 1 - is_feasible(s.deadline, s.shortest_deadline)
 
 
@@ -112,20 +116,23 @@ def wires(method: str, solver: str, is_fast: bool, is_wide: bool) -> tuple[int, 
     return tuple(found.get(name, 0) for name in WIRES)
 
 
-def wired_system(point: Mapping[str, Any], scheme: str, solver: str, method: str = "") -> Record:
+def wired_system(
+    point: Mapping[str, Any],
+    scheme: str,
+    solver: str,
+    method: str = "",
+    varying: Collection[str] = (),
+) -> Record:
     """One record, with its solver compiled. `method` takes the place of the scheme's own.
 
-    The point's arrays make it a system for each draw, and the caller gives it their addresses.
+    Inputs that are `varying` make it a system for each draw. The caller gives it their addresses.
     """
-    kind, varying = scheme_of(scheme), [x for x in INPUTS if isinstance(point[x], np.ndarray)]
+    kind = scheme_of(scheme)
     numbers = {**point, **dict.fromkeys(varying, 1.0)} if varying else point
     floats, is_hopeless = _floats(numbers, *kind.shares, kind.method == "binary")
     wiring = wires(method or kind.method, solver, bool(is_fast_case(point, varying)), bool(varying))
-    system = np.zeros(1, SYSTEM)
-    _PACKED.pack_into(
-        system.view(np.uint8).data, 0, *wiring, *floats, 0 if varying else is_hopeless
-    )
-    return system
+    packed = _PACKED.pack(*wiring, *floats, 0 if varying else is_hopeless)
+    return np.frombuffer(bytearray(packed.ljust(SYSTEM.itemsize, b"\0")), SYSTEM)
 
 
 def row_addresses(rows: Floats, count: int) -> list[int]:

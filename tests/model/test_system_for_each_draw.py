@@ -173,3 +173,11 @@ def test_a_stretch_is_a_correctly_rounded_cube_root():
     with mpmath.workdps(40):
         expected = [float(mpmath.cbrt(x)) for x in 2 * s["user_energy"] * s["a"] * s["a"]]
     np.testing.assert_array_equal(s["user_stretch"], expected)
+
+
+def test_nearly_equal_tasks_leave_the_relay_their_exact_difference():
+    """Their sum is rounded, by far more than the last digit of their difference."""
+    bits = np.random.default_rng(4).uniform(1e5, 1.001e5, (2, 50))
+    scenario = mcsim.Scenario(task_bits_1=bits[0], task_bits_2=bits[1])
+    found = mcsim.solve(scenario, [1e-6] * 4, "local").computing_energy[:, 2]
+    np.testing.assert_allclose(found, 1e3 * 1e-28 * 6e8**2 * abs(bits[0] - bits[1]), rtol=1e-15)

@@ -50,7 +50,7 @@ BLOCK_FIELDS = [
 @inline
 def left_bits(s: Record, shared: float) -> float:
     """The bits that the relay computes."""
-    return s.total_bits - 2.0 * shared
+    return (s.total_bits - 2.0 * shared) + s.lost_bits
 
 
 @inline

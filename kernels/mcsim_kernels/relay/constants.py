@@ -36,6 +36,7 @@ CONSTANTS = (
     "a",  # the slower user's least computing time per bit
     "r",  # the relay's
     "total_bits",  # S
+    "lost_bits",  # L_1 + L_2 - S, which counts where the relay is left almost nothing
     "max_shared",  # M: the most bits that can be broadcast
     "user_energy",  # the cost of a bit to both users at full speed
     "relay_energy",  # and to the relay
@@ -75,11 +76,11 @@ def select(condition: Any, x: Any, y: Any) -> Any:
 
 
 def lesser(x: Any, y: Any) -> Any:
-    return select(x < y, x, y)
+    return (x if x < y else y) if type(x) is type(y) is float else np.minimum(x, y)
 
 
 def greater(x: Any, y: Any) -> Any:
-    return select(x > y, x, y)
+    return (x if x > y else y) if type(x) is type(y) is float else np.maximum(x, y)
 
 
 def inverse_cube_root(x: Any) -> Any:
@@ -148,6 +149,7 @@ def work_out_times(s: Any, p: Any, settings: Any) -> None:
     first.bits, second.bits = p.task_bits_1, p.task_bits_2
     first.load, second.load = s.b / s.deadline * first.bits, s.b / s.deadline * second.bits
     s.total_bits, s.max_shared = first.bits + second.bits, lesser(first.bits, second.bits)
+    s.lost_bits = s.max_shared - (s.total_bits - greater(first.bits, second.bits))
 
     low, high = s.max_shared * settings.least_share, s.max_shared * settings.most_share
     slower = lesser(p.user_cpu_1, p.user_cpu_2)
@@ -175,4 +177,6 @@ def work_out(s: Any, p: Any, settings: Any) -> None:
     work_out_costs(s, p, settings)
     work_out_band(s, p)
     work_out_times(s, p, settings)
-    work_out_stretches(s, settings)
+    s.user_stretch = s.relay_stretch = 0.0
+    if type(p.dvfs) is not float or p.dvfs:
+        work_out_stretches(s, settings)
