@@ -2,6 +2,7 @@
 
 import compileall
 import contextlib
+import math
 import os
 import statistics
 import subprocess
@@ -11,6 +12,8 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 import mcsim
 
@@ -48,13 +51,25 @@ def per_solve(trials: float = 1e6, deadline: object = SWEEP, **settings: object)
     settings = {"scheme": "proposed", "keep": "summary", "threads": 1, "quiet": True} | settings
     began = time.perf_counter()
     results = mcsim.run(sweep={"deadline": deadline}, trials=trials, **settings)
-    return (time.perf_counter() - began) / (trials * len(results.sweep["deadline"]))
+    return (time.perf_counter() - began) / (trials * math.prod(map(len, results.sweep.values())))
+
+
+def per_call(is_new: bool = False) -> float:
+    """Seconds for a `solve` of one draw from a Python loop, perhaps with a new Scenario."""
+    draws = list(np.random.default_rng(0).exponential(1e-6, (500, 4)))
+    deadlines, began = (np.arange(4, 13) / 10).tolist(), time.perf_counter()
+    for deadline in deadlines:
+        scenario = mcsim.Scenario(deadline=deadline)
+        for gains in draws:
+            mcsim.solve(mcsim.Scenario(deadline=deadline) if is_new else scenario, gains)
+    return (time.perf_counter() - began) / (len(deadlines) * len(draws))
 
 
 class Child(NamedTuple):
     seconds: float
     peak_mb: float
     output: str
+    file_mb: float  # of all that it left in its folder
 
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
@@ -78,8 +93,9 @@ def child(*command: object, **environment: str) -> Child:
             text=True,
             check=True,
         ).stdout
+        size = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
     os.sync()
-    return Child(*map(float, output.splitlines()[-1].split()), output)
+    return Child(*map(float, output.splitlines()[-1].split()), output, size)
 
 
 _SERVER = """
@@ -91,7 +107,7 @@ for line in sys.stdin:
 
 @contextlib.contextmanager
 def release(commit: str) -> Iterator[tuple[Callable[..., float], str]]:
-    """`per_solve` of an earlier commit, in a process of its own, and that commit's PYTHONPATH."""
+    """This module's functions on an earlier commit, in a process of its own, and its PYTHONPATH."""
     here = Path(__file__).resolve().parent
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
@@ -108,8 +124,8 @@ def release(commit: str) -> Iterator[tuple[Callable[..., float], str]]:
             **pipes,
         ) as server:
 
-            def timed(**settings: object) -> float:
-                print(f"per_solve(**{settings!r})", file=server.stdin, flush=True)
+            def timed(function: str, **settings: object) -> float:
+                print(f"{function}(**{settings!r})", file=server.stdin, flush=True)
                 return float(server.stdout.readline())
 
             yield timed, paths

@@ -24,11 +24,13 @@ import scipy.special
 
 import mcsim
 import mcsim_kernels
+import measure
 import peers
-from measure import MCSIM, PEAKS, Pair, child, paired, per_solve, release, seconds
+from measure import MCSIM, PEAKS, child, paired, per_call, per_solve, release, seconds
+from rows import Row, at_least, at_most, show_ratio, show_time
+from studies import maps, studies
 
-Row = tuple[str, str, str, bool | None]  # what, measured, target, whether it is met
-LAST_RELEASE = "6b805c8"  # 1.0.0
+LAST_RELEASE = "7177a8e"  # 1.1.0
 HERE = Path(__file__).resolve().parent
 CPUS = {
     "AVX2 only": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"},
@@ -36,50 +38,27 @@ CPUS = {
 }
 
 
-def _time(value: float) -> str:
-    unit, scale = next(
-        (u, s) for u, s in (("ns", 1e-9), ("us", 1e-6), ("ms", 1e-3), ("s", 1)) if value < 999 * s
-    )
-    return f"{value / scale:.3g} {unit}"
-
-
-def _times(ratio: float) -> str:
-    return f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
-
-
-def _ratio(what: str, pair: Pair, target: float | None) -> Row:
-    spread = " to ".join(map(_times, pair.spread))
-    measured = f"{_times(pair.ratio)}x ({spread}): {_time(pair.ours)} against {_time(pair.peer)}"
-    return what, measured, f"{target:,}x" if target else "", target and pair.ratio >= target
-
-
-def _at_most(what: str, pair: Pair, target: float | None) -> Row:
-    inverse = Pair(pair.ours, pair.peer, 1 / pair.ratio, (1 / pair.spread[1], 1 / pair.spread[0]))
-    measured = _ratio(what, inverse, None)[1]
-    return what, measured, f"within {target}x" if target else "", target and inverse.ratio <= target
-
-
 def solvers() -> Iterator[Row]:
-    yield _ratio("`exact` against Clarabel", paired(per_solve, peers.clarabel_direct, 15), 2000)
-    yield _ratio("`exact` against CVXPY", paired(per_solve, peers.cvxpy_parametrised, 5), None)
-    yield _ratio("`exact` against ECOS", paired(per_solve, peers.ecos_direct, 5), None)
-    yield _ratio(
+    yield at_least("`exact` against Clarabel", paired(per_solve, peers.clarabel_direct, 15), 2000)
+    yield at_least("`exact` against CVXPY", paired(per_solve, peers.cvxpy_parametrised, 5), None)
+    yield at_least("`exact` against ECOS", paired(per_solve, peers.ecos_direct, 5), None)
+    yield at_least(
         "`exact` against a batched Newton solver in NumPy",
         paired(per_solve, peers.numpy_newton, 5),
         None,
     )
     pair = paired(partial(per_solve, **peers.GENERAL), peers.clarabel_general)
-    yield _ratio("the general model against Clarabel", pair, 1000)
+    yield at_least("the general model against Clarabel", pair, 1000)
     for label, settings in (("", {}), (", peak powers of 100 mW", PEAKS)):
         single = partial(per_solve, 2e6, **settings)
         costs = {T: min(single(T) for _ in range(3)) for T in np.arange(7, 31) / 20}
         worst = max(costs, key=costs.get)
         pair = paired(partial(single, worst), per_solve)
-        yield _at_most(f"worst deadline ({worst:g} s){label}, against the sweep", pair, 2.5)
+        yield at_most(f"worst deadline ({worst:g} s){label}, against the sweep", pair, 2.5)
     pair = paired(partial(per_solve, **PEAKS), per_solve)
-    yield _at_most("the sweep with peak powers, against the sweep", pair, 2.5)
+    yield at_most("the sweep with peak powers, against the sweep", pair, 2.5)
     grid = partial(per_solve, 4096, solver="grid")
-    yield _ratio("`grid` against Clarabel", paired(grid, peers.clarabel_direct), 3)
+    yield at_least("`grid` against Clarabel", paired(grid, peers.clarabel_direct), 13)
 
 
 def models() -> Iterator[Row]:
@@ -87,22 +66,28 @@ def models() -> Iterator[Row]:
     cases = {
         "a policy of a constant share": ({"scheme": constant}, 2),
         "`binary`": ({"scheme": "binary"}, None),
-        "`equal-time`": ({"scheme": "equal-time", "trials": 1e5}, None),
+        "`equal-time`": ({"scheme": "equal-time", "trials": 2e5}, 6),
         "`--dvfs all`": ({"dvfs": "all"}, None),
-        "circuit power alone": ({"user_circuit_power": 1e-3}, None),
+        "circuit power alone": ({"user_circuit_power": 1e-3}, 3.5),
     }
     for name, (settings, target) in cases.items():
         pair = paired(partial(per_solve, **settings), per_solve, 5)
-        yield _at_most(f"{name}, against `proposed`", pair, target)
+        yield at_most(f"{name}, against `proposed`", pair, target)
 
 
 def previous() -> Iterator[Row]:
     with release(LAST_RELEASE) as (theirs, paths):
         three = {"scheme": ["proposed", "relay", "local"]}
-        pair = paired(partial(per_solve, **three), partial(theirs, **three), 15)
-        yield _ratio("a draw at one point for three schemes, against 1.0.0", pair, 1.6)
-        pair = paired(partial(per_solve, **peers.GENERAL), theirs)
-        yield _at_most("the general model, against the paper's in 1.0.0", pair, 3)
+        cases = {
+            "`proposed` on one thread": ("per_solve", {}, 0.97),
+            "the default run's computing on one thread": ("per_solve", three, 0.97),
+            "the same on two threads": ("per_solve", three | {"threads": 2}, 1.15),
+            "one draw a call": ("per_call", {}, 0.97),
+        }
+        for what, (name, settings, target) in cases.items():
+            ours = partial(getattr(measure, name), **settings)
+            pair = paired(ours, partial(theirs, name, **settings), 15)
+            yield at_least(f"{what}, against 1.1.0", pair, target)
         runs = [partial(child, *MCSIM, "run"), partial(child, *MCSIM, "run", PYTHONPATH=paths)]
 
         def first_run(run: partial) -> float:
@@ -110,26 +95,15 @@ def previous() -> Iterator[Row]:
                 return run(NUMBA_CACHE_DIR=cache).seconds
 
         pair = paired(lambda: runs[0]().seconds, lambda: runs[1]().seconds, 15)
-        yield _ratio("default run, whole process, against 1.0.0", pair, 1)
+        yield at_least("default run, whole process, against 1.1.0", pair, 1)
         pair = paired(*(partial(first_run, run) for run in runs), 3)
-        yield _ratio("first run with an empty cache, against 1.0.0", pair, 1)
+        yield at_least("first run with an empty cache, against 1.1.0", pair, 1)
 
 
 def calls() -> Iterator[Row]:
-    draws = list(np.random.default_rng(0).exponential(1e-6, (500, 4)))
-    deadlines = peers.DEADLINES.tolist()
-
-    def per_call(is_new: bool) -> float:
-        began = time.perf_counter()
-        for deadline in deadlines:
-            scenario = mcsim.Scenario(deadline=deadline)
-            for gains in draws:
-                mcsim.solve(mcsim.Scenario(deadline=deadline) if is_new else scenario, gains)
-        return (time.perf_counter() - began) / (len(deadlines) * len(draws))
-
     for what, is_new, target in (("one draw a call", False, 3), ("with a new `Scenario`", True, 1)):
         pair = paired(partial(per_call, is_new), peers.clarabel_direct)
-        yield _ratio(f"{what}, against Clarabel", pair, target)
+        yield at_least(f"{what}, against Clarabel", pair, target)
 
 
 def outages() -> Iterator[Row]:
@@ -143,19 +117,28 @@ def outages() -> Iterator[Row]:
         what = (
             f"an outage of {search().summary()[0]['outage']:.1e} to 1% ({law}), against 2e7 solves"
         )
-        yield _at_most(what, pair, 1)
+        yield at_most(what, pair, 1)
+    cheap = mcsim.Scheme("cheap", lambda _, gains: 1.0 * (gains[:, 2] > 1e-7))
+    search = partial(mcsim.outage, scheme=cheap, deadline=0.9, quiet=True, **PEAKS)
+    sides = [partial(search, trials=8e6, precision=1e-5, threads=n) for n in (2, 1)]
+    pair = paired(*(partial(seconds, side) for side in sides))
+    yield at_least("`outage` with a cheap policy, two threads against one", pair, 1.5)
 
 
 def functions() -> Iterator[Row]:
     x = 10 ** np.random.default_rng(0).uniform(-6, 12, 100_000) - 0.3
-    ours, peer = (partial(seconds, partial(f, x)) for f in (mcsim.lambertw, scipy.special.lambertw))
+    functions = partial(mcsim.lambertw, threads=1), scipy.special.lambertw
+    ours, peer = (partial(seconds, partial(f, x)) for f in functions)
     pair = paired(lambda: ours() / x.size, lambda: peer() / x.size, 25)
-    yield _ratio("`mcsim.lambertw` against SciPy's", pair, 20)
+    yield at_least("`mcsim.lambertw` against SciPy's", pair, 20)
+    large = np.resize(x, 10**7)
+    sides = [partial(seconds, partial(mcsim.lambertw, large, threads=n)) for n in (2, 1)]
+    yield at_least("`lambertw` of 1e7 values, two threads against one", paired(*sides, 25), 1.7)
     y, out = np.linspace(-10, 10, 4096), np.empty(4096)
     pair = paired(
         per_solve, lambda: seconds(lambda: [np.exp(y, out=out) for _ in range(999)]) / 999 / y.size
     )
-    yield _at_most("a solve, in elements of `numpy.exp`", pair, None)
+    yield at_most("a solve, in elements of `numpy.exp`", pair, None)
 
 
 def _reported_time(*command: object, threads: int = 1) -> float:
@@ -166,7 +149,7 @@ def _reported_time(*command: object, threads: int = 1) -> float:
 
 def scaling() -> Iterator[Row]:
     one = partial(per_solve, 5e6)
-    yield _ratio("two threads against one", paired(partial(one, threads=2), one, 15), 1.85)
+    yield at_least("two threads against one", paired(partial(one, threads=2), one, 15), 1.85)
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     ranks = [partial(_reported_time, mpiexec, "-n", n, *MCSIM, "run", "--mpi") for n in (2, 1)]
     alone = partial(_reported_time, *MCSIM, "run")
@@ -175,12 +158,12 @@ def scaling() -> Iterator[Row]:
         with ThreadPoolExecutor(2) as pool:
             return max(pool.map(lambda _: alone(), range(2))) / 2
 
-    yield _ratio(
+    yield at_least(
         "two unrelated runs at once, the machine's limit", paired(side_by_side, alone, 5), None
     )
     pair = paired(partial(alone, threads=2), side_by_side, 7)
-    yield _ratio("two threads against those two runs", pair, 0.96)
-    yield _ratio("two MPI ranks against one", paired(*ranks, 5), 1.8)
+    yield at_least("two threads against those two runs", pair, 0.96)
+    yield at_least("two MPI ranks against one", paired(*ranks, 5), 1.8)
 
 
 _WRITE_WITH_H5PY = """
@@ -210,8 +193,8 @@ def process() -> Iterator[Row]:
         return importing + max(computing, float(writing[0]))
 
     pair = paired(lambda: child(*MCSIM, "run", "--trials", "1e6").seconds, budget)
-    yield _at_most("default run, whole process, against its parts", pair, 1.3)
-    medians = [_time(value) for value in np.median(parts, axis=0)]
+    yield at_most("default run, whole process, against its parts", pair, 1.3)
+    medians = [show_time(value) for value in np.median(parts, axis=0)]
     yield (
         "those parts",
         "imports {}, computing {}, h5py {} ({} with fsync)".format(*medians),
@@ -224,8 +207,13 @@ def process() -> Iterator[Row]:
         commands = (["--help"], ["summary", f"{folder}/r.h5"])
         runs = [child(*MCSIM, *command, PYTHONPROFILEIMPORTTIME="1") for command in commands]
     is_met = not any(re.search(r"\| +numba$", run.output, re.M) for run in runs)
-    times = " and ".join(_time(run.seconds) for run in runs)
-    yield "`--help` and `summary`", f"{'no ' * is_met}Numba, {times}", "no Numba", is_met
+    times = " and ".join(show_time(run.seconds) for run in runs)
+    yield (
+        "`--help` and `summary`",
+        f"{'no Numba' if is_met else 'Numba'}, {times}",
+        "no Numba",
+        is_met,
+    )
 
 
 def memory() -> Iterator[Row]:
@@ -236,9 +224,14 @@ def memory() -> Iterator[Row]:
         is_flat = max(peaks) < min(500, 1.1 * peaks[-2])
         yield f"{what}: memory", ", ".join(f"{mb:.0f} MB" for mb in peaks), "flat, 500 MB", is_flat
         is_linear = runs[-1].seconds <= 11 * runs[-2].seconds
-        yield f"{what}: time", ", ".join(_time(run.seconds) for run in runs), "linear", is_linear
+        yield (
+            f"{what}: time",
+            ", ".join(show_time(run.seconds) for run in runs),
+            "linear",
+            is_linear,
+        )
     run = child(*MCSIM, "run", "--keep", "summary", "--deadline", "0.601:1.6:0.001")
-    measured = f"{run.peak_mb:.0f} MB, {_time(run.seconds)}"
+    measured = f"{run.peak_mb:.0f} MB, {show_time(run.seconds)}"
     yield "1,000 points, 1e6 trials, `--keep summary`", measured, "1 GB", run.peak_mb < 1000
 
 
@@ -263,9 +256,14 @@ def stopping() -> Iterator[Row]:
     }
     for name, (flags, moments) in cases.items():
         worst = max(_stop_delay(flags, moment) for moment in moments)
-        yield f"from SIGTERM to exit, {name}", f"at worst {_time(worst)}", "2 s", worst < 2
+        yield f"from SIGTERM to exit, {name}", f"at worst {show_time(worst)}", "2 s", worst < 2
     delay = float(child(sys.executable, "-c", _INTERRUPTED_SOLVE).output.split()[0])
-    yield "from Ctrl-C to the end of a `grid` solve of 1e6 draws", _time(delay), "1 s", delay < 1
+    yield (
+        "from Ctrl-C to the end of a `grid` solve of 1e6 draws",
+        show_time(delay),
+        "1 s",
+        delay < 1,
+    )
 
 
 _INTERRUPTED_SOLVE = """
@@ -290,7 +288,7 @@ def cpus() -> Iterator[Row]:
         output = child(sys.executable, "-c", script, PYTHONPATH=str(HERE), **environment).output
         ours, peer, ratio = map(float, output.splitlines()[-2].split())
         target = 1200 if "AVX2" in name else 0
-        measured = f"{_times(ratio)}x: {_time(ours)} against {_time(peer)}"
+        measured = f"{show_ratio(ratio)}x: {show_time(ours)} against {show_time(peer)}"
         verdict = (f"{target:,}x", ratio >= target) if target else ("", None)
         yield f"`exact` against Clarabel, {name}", measured, *verdict
 
@@ -300,6 +298,8 @@ GROUPS = {
     for group in (
         solvers,
         models,
+        studies,
+        maps,
         previous,
         calls,
         outages,
