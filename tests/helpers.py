@@ -121,10 +121,10 @@ def at_trial(trial, action):
     """Do something when the writer of a file is given this trial of its part, or a later one."""
     write = writer.PartWriter.write
 
-    def intercepted(self, arrays, point, first):
+    def intercepted(self, pieces, first):
         if first - self.part.trials.start >= trial:
             action()
-        write(self, arrays, point, first)
+        write(self, pieces, first)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(writer.PartWriter, "write", intercepted)

@@ -48,7 +48,7 @@ def test_values_that_differ_by_rounding_are_the_same_run(cli):
         ({"mean_gain_1": 1e-6}, {"mean_gain_1": 1.0000001e-6}, "1e-06 there, 1.0000001e-06 here"),
         ({"deadline": "1:6:1"}, {"deadline": "1,2,3,4.5,5,6"}, "value 4 4 s there, 4.5 s here"),
         ({}, {"dvfs": "all"}, "--dvfs none there, all here"),
-        ({}, {"shadowing": 8}, "--shadowing 0.0 there, 8.0 here"),
+        ({}, {"shadowing": 8}, "--shadowing 0 dB there, 8 dB here"),
     ],
 )
 def test_a_refusal_shows_the_difference(there, here, message):

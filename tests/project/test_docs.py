@@ -63,6 +63,13 @@ def test_notebooks_run(path):
     assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_studies_end_in_a_figure_without_a_warning(path):
+    assert "Warning" not in succeed(sys.executable, path).err
+    assert Path(f"{path.stem}.pdf").read_bytes().startswith(b"%PDF")
+
+
 def parameter_table():
     return "".join(
         f"| `{name}` | {p.symbol} | {p.show(p.default) if p.default is not None else ''} "

@@ -1,5 +1,6 @@
 """Channels given as an array, a data frame or a mapping. All are copied, and read as files are."""
 
+import contextlib
 from collections.abc import Mapping
 from itertools import islice
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError
+from mcsim._model.links import as_array
 from .arrays import vector_source
 from .names import link_named
 from .source import NUMERIC_KINDS, Flags, Source
@@ -53,15 +55,9 @@ def _names_links(labels: Any) -> bool:
 
 
 def _copy(data: Any) -> np.ndarray:
-    # A conversion would uncover masked values.
-    for part in data if isinstance(data, list | tuple) else [data]:
-        if np.ma.isMaskedArray(part) and any(np.ma.getmaskarray(part).tobytes()):
-            raise InputError("some values are masked; fill them in or remove their rows")
-    try:
-        array = np.array(np.asarray(data))
-        if array.dtype == object:
+    array = np.array(as_array(data, ndim=64))
+    if array.dtype == object:
+        with contextlib.suppress(ValueError):
             numbers = np.array(array.tolist())
             return numbers if numbers.dtype.kind in NUMERIC_KINDS else array
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"not an array with rows of one length ({error})") from error
     return array
