@@ -36,14 +36,17 @@ def comments(notes: Iterable[str]) -> list[str]:
 def to_latex(table: Table, notes: Sequence[str]) -> str:
     name = table.labels - 1  # The scheme's is the user's own text.
     body = [
-        line(escaped(x) if n == name else typeset(x) for n, x in enumerate(row))
+        line(
+            escaped(x) if n == name or x in table.verbatim else typeset(x)
+            for n, x in enumerate(row)
+        )
         for row in table.body
     ]
     lines = [
         *comments([*notes, table.title]),
         rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",
         r"\hline",
-        line(escaped(x.replace("_", " ")) for x in table.header),
+        line(escaped(x if x in table.verbatim else x.replace("_", " ")) for x in table.header),
         r"\hline\noalign{\smallskip}",  # Or the rule would touch the first row's powers.
         *body,
         r"\hline",

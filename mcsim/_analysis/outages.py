@@ -19,7 +19,7 @@ class OutageTable(Rows):
     """A list with one dict for each point and scheme. It prints as a table."""
 
     def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
-        return [tables.outages(rows, self.axes)]
+        return [tables.outages(rows, self._axes)]
 
 
 @public

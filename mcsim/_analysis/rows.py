@@ -11,13 +11,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import h5py
-import numpy as np
 
 from mcsim._base.errors import InputError, require
 from mcsim._base.parsers import file_path, one_of, parsed
 from mcsim._experiment.selection import Selection
-from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import Statistics
+from .axis_labels import law_words, point_columns
 from .latex import to_latex
 from .tables import Table, wrapped
 from .wide_table import STATISTICS, wide_table
@@ -34,9 +33,7 @@ class Rows(list[dict[str, Any]]):
 
     def __init__(self, selection: Selection, statistics: Statistics, title: str) -> None:
         experiment = selection.experiment
-        varying = {name: x for name, x in experiment.distinct_columns.items() if np.any(x != x[0])}
-        columns = {"deadline": experiment.columns["deadline"]} | experiment.labels | varying
-        labels = {name: declaration(name).public(tuple(x.tolist())) for name, x in columns.items()}
+        labels = point_columns(experiment)
         values = {name: array.tolist() for name, array in statistics.items()}
         super().__init__(
             {
@@ -47,6 +44,7 @@ class Rows(list[dict[str, Any]]):
             for point, scheme in selection.cells
         )
         self.title, self.axes = title, list(experiment.axes) or ["deadline"]
+        self._axes = {name: law_words(experiment, name) for name in self.axes}
         self.notes: list[str] = []
 
     @abc.abstractmethod
@@ -61,7 +59,7 @@ class Rows(list[dict[str, Any]]):
         """The text, which is also written to `path` if there is one."""
         text = io.StringIO()
         writer = csv.DictWriter(text, list(self[0]), lineterminator="\n")
-        writer.writeheader()
+        writer.writerow({name: _no_formula(name) for name in self[0]})
         for row in self:
             writer.writerow(row | {"scheme": _no_formula(row["scheme"])})
         return _saved(text.getvalue(), path)
@@ -88,7 +86,7 @@ class Rows(list[dict[str, Any]]):
         if statistic is None:
             return _saved(to_latex(self._paper_table(), notes), path)
         name = parsed("statistic", statistic, one_of(*(x for x in STATISTICS if x in self[0])))
-        return _saved(wide_table(self, self.axes, name, notes), path)
+        return _saved(wide_table(self, self._axes, name, notes), path)
 
     def _paper_table(self) -> Table:
         return self.tables(self)[0]

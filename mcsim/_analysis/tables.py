@@ -5,15 +5,17 @@ import html
 import math
 import statistics
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mcsim._base.units import prefixed
-from mcsim._experiment.experiment import show_setting
+from mcsim._experiment.values import show_setting
 from mcsim_kernels.relay.outputs import OUTPUTS, Output
+from .axis_labels import is_own_parameter, law_column
 from .digits import NEAREST, Form, digits_between, number, percent, probability, with_interval
 
 Row = dict[str, Any]
+Axes = Mapping[str, Mapping[str, str]]  # for each axis, the words for its laws
 Column = tuple[str, Callable[[Row], str]]
 _WIDTH, _LABELS_WIDTH = 100, 16
 _QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
@@ -25,6 +27,7 @@ class Table:
     header: list[str]
     body: list[list[str]]
     labels: int  # The first so many columns name the row.
+    verbatim: frozenset[str] = frozenset()  # the user's own words among the labels and headings
 
     def to_text(self) -> str:
         """Columns that would pass the width of a terminal go into a further block."""
@@ -91,8 +94,10 @@ def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
     return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in troubles]
 
 
-def point_texts(name: str, rows: Sequence[Row]) -> list[str]:
+def point_texts(name: str, rows: Sequence[Row], axes: Axes) -> list[str]:
     """Each row's value of an axis, with enough digits to tell the points apart."""
+    if axes[name]:
+        return [axes[name][row[law_column(name)]] for row in rows]
     values = {row[name] for row in rows}
     for digits in (6, 10, 15):
         texts = {value: show_setting(name, value, digits) for value in values}
@@ -101,17 +106,20 @@ def point_texts(name: str, rows: Sequence[Row]) -> list[str]:
     return [texts[row[name]] for row in rows]
 
 
-def _table(title: str, rows: Sequence[Row], axes: Sequence[str], columns: list[Column]) -> Table:
+def _table(title: str, rows: Sequence[Row], axes: Axes, columns: list[Column]) -> Table:
     body, previous = [], None
-    for row, *point in zip(rows, *(point_texts(name, rows) for name in axes), strict=True):
-        values = [row[name] for name in axes]
+    for row, *point in zip(rows, *(point_texts(name, rows, axes) for name in axes), strict=True):
+        values = [(row[name], row.get(law_column(name))) for name in axes]
         labels = [""] * len(axes) if values == previous else point
         body.append([*labels, row["scheme"], *(cell(row) for _, cell in columns)])
         previous = values
-    return Table(title, [*axes, "scheme", *(name for name, _ in columns)], body, len(axes) + 1)
+    header = [*axes, "scheme", *(name for name, _ in columns)]
+    laws = (words for axis in axes.values() for words in axis.values())
+    verbatim = frozenset([*filter(is_own_parameter, axes), *laws])
+    return Table(title, header, body, len(axes) + 1, verbatim)
 
 
-def brief(rows: Sequence[Row], axes: Sequence[str]) -> Table:
+def brief(rows: Sequence[Row], axes: Axes) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
 
     def quantile(name: str) -> Callable[[Row], str]:
@@ -127,7 +135,7 @@ def _saved_column(rows: Sequence[Row]) -> list[Column]:
     return [("saved by proposed", _with_interval("saved_by_proposed", percent))] if is_known else []
 
 
-def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Output]) -> Table:
+def _output_table(rows: Sequence[Row], axes: Axes, outputs: Sequence[Output]) -> Table:
     columns, contents = [], []
     for output in outputs:
         names = {name: f"{name}_{output.statistic}" for name in output.columns}
@@ -138,7 +146,7 @@ def _output_table(rows: Sequence[Row], axes: Sequence[str], outputs: Sequence[Ou
     return _table(f"Over served draws: {', '.join(contents)}", rows, axes, columns)
 
 
-def _output_tables(rows: Sequence[Row], axes: Sequence[str]) -> Iterator[Table]:
+def _output_tables(rows: Sequence[Row], axes: Axes) -> Iterator[Table]:
     """As many outputs in each as are likely to fit beside the labels."""
     group: list[Output] = []
     for output in OUTPUTS:
@@ -150,7 +158,7 @@ def _output_tables(rows: Sequence[Row], axes: Sequence[str]) -> Iterator[Table]:
     yield _output_table(rows, axes, group)
 
 
-def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
+def full(rows: Sequence[Row], axes: Axes) -> list[Table]:
     scale, unit = _unit(rows, ["median"], "J")
     quantiles = [
         (label, _with_interval(name, number, scale, 4)) for label, name in _QUANTILES.items()
@@ -175,7 +183,7 @@ def full(rows: Sequence[Row], axes: Sequence[str]) -> list[Table]:
     ]
 
 
-def for_a_paper(rows: Sequence[Row], axes: Sequence[str]) -> Table:
+def for_a_paper(rows: Sequence[Row], axes: Axes) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
     columns = [
         (f"median ({unit})", _with_interval("median", number, scale, 4)),
@@ -186,7 +194,7 @@ def for_a_paper(rows: Sequence[Row], axes: Sequence[str]) -> Table:
     return _table("Brackets hold 95% intervals.", rows, axes, columns)
 
 
-def outages(rows: Sequence[Row], axes: Sequence[str]) -> Table:
+def outages(rows: Sequence[Row], axes: Axes) -> Table:
     columns: list[Column] = [
         ("outage", _with_interval("outage", probability)),
         ("trials", "{trials:,}".format_map),

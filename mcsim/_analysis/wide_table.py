@@ -13,7 +13,7 @@ from mcsim_kernels.array_types import Floats
 from .digits import UP, number
 from .latex import comments, escaped, line, typeset
 from .plots.parameters import distinct_texts, parameter_words, unit_for
-from .tables import Row, point_texts
+from .tables import Axes, Row, point_texts
 
 
 class Statistic(NamedTuple):
@@ -106,11 +106,11 @@ def _rounded_up(value: float) -> str:
     return f"{float(number(value, 2, UP)):g}"
 
 
-def _axis_column(name: str, rows: Sequence[Row]) -> tuple[str, list[str]]:
+def _axis_column(name: str, rows: Sequence[Row], axes: Axes) -> tuple[str, list[str]]:
     """The unit and the cells. Numbers share one unit, and their decimals."""
     values = [row[name] for row in rows]
-    if any(isinstance(value, str) for value in values):
-        return "", [typeset(text) for text in point_texts(name, rows)]
+    if axes[name] or isinstance(values[0], str):
+        return "", [escaped(text) for text in point_texts(name, rows, axes)]
     unit, distinct = unit_for(name, values), list(dict.fromkeys(values))
     with np.errstate(divide="ignore"):
         texts = distinct_texts(unit.number, distinct)
@@ -167,7 +167,7 @@ def _aligned(column: Sequence[str]) -> list[str]:
     ]
 
 
-def wide_table(rows: Sequence[Row], axes: Sequence[str], name: str, notes: Sequence[str]) -> str:
+def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str]) -> str:
     """The rows are in the order of points, and within each in that of schemes."""
     schemes, statistic = list(dict.fromkeys(row["scheme"] for row in rows)), STATISTICS[name]
     points = rows[:: len(schemes)]
@@ -177,7 +177,7 @@ def wide_table(rows: Sequence[Row], axes: Sequence[str], name: str, notes: Seque
         table = np.delete(table, schemes.index(OPTIMUM), axis=2)
         schemes.remove(OPTIMUM)
     cells, unit = _cells(statistic, table)
-    units, labels = zip(*(_axis_column(axis, points) for axis in axes), strict=True)
+    units, labels = zip(*(_axis_column(axis, points, axes) for axis in axes), strict=True)
     body = [
         [*point, *map(typeset, row)]
         for point, row in zip(zip(*labels, strict=True), cells, strict=True)

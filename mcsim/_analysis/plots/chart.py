@@ -47,9 +47,9 @@ class Chart:
             panel.legend_title = arrangement.legend_title or panel.legend_title
             if request.along:
                 (name,) = request.along
-                values = np.concatenate([_values(curve, name) for curve in everything])
+                values = [curve.values(name) for curve in everything]
                 axis = panel.use("x", ParameterAxis(name, values, in_cells))
-                places = [axis.place(_values(curve, name)) for curve in curves]
+                places = [axis.place(curve.values(name)) for curve in curves]
             else:
                 start = panel.use("x", NameAxis([curve.short_name for curve in curves])).start
                 places = [np.array([start + place], float) for place in range(len(curves))]
@@ -65,7 +65,9 @@ class Chart:
             return np.reshape([axis.around(*x[ends]) for ends in stretches(mask)], (-1, 2))
 
         is_explained = ~curve.of(curve.source.experiment.is_feasible)
-        late = around(is_explained) if axis.in_cells else infeasible_spans(curve, axis)
+        # Between two laws there is no law at which to look.
+        is_stepwise = axis.in_cells or axis.has_laws
+        late = around(is_explained) if is_stepwise else infeasible_spans(curve, axis)
         spans = {"infeasible": late}
         for reason, mask in gaps.items():
             spans[reason], is_explained = around(mask & ~is_explained), is_explained | mask
@@ -84,10 +86,6 @@ class Chart:
     def finish(self, notes: Iterable[str], warnings: Iterable[str]) -> np.ndarray:
         self.add_strips()
         return finish(self.panels, notes, [*warnings, self._note])
-
-
-def _values(curve: Curve, name: str) -> Floats:
-    return curve.source.values(name)[curve.points]
 
 
 def marked(mask: Flags) -> list[int]:

@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim._experiment.values import Value
 from mcsim._model.schemes import SCHEMES, scheme_of
 from mcsim_kernels.array_types import Integers
 from .colours import readable
@@ -36,6 +37,9 @@ class Curve(NamedTuple):
     def of(self, table: NDArray[Any]) -> NDArray[Any]:
         """This curve's values in a table of points and schemes."""
         return table[self.points, self.scheme]
+
+    def values(self, name: str) -> list[Value]:
+        return self.source.values(name, self.points)
 
     def statistic(self, name: str) -> NDArray[Any]:
         return self.of(self.source.statistics[name])

@@ -1,11 +1,10 @@
 """Where along a parameter a scheme cannot meet its deadline, also between the swept values."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
-from mcsim._model.parameters import declaration
+from mcsim._experiment.values import declared
 from mcsim_kernels.array_types import Flags, Floats
 from .curves import Curve
 from .parameter_axis import ParameterAxis
@@ -17,20 +16,23 @@ _PARTS, _ROUNDS = 16, 5
 
 def infeasible_spans(curve: Curve, axis: ParameterAxis) -> Floats:
     """(span, 2), as positions on an axis that measures its parameter."""
-    experiment, parameter = curve.source.experiment, declaration(axis.name)
-    swept = axis.place(curve.source.values(axis.name)[curve.points])
+    experiment, parameter = curve.source.experiment, declared(axis.name)
+    swept = axis.place(curve.values(axis.name))
     ends = axis.around(swept[0], swept[-1], share=1)
     is_late = ~curve.of(experiment.is_feasible)
     slack = experiment.columns["deadline"][curve.points] - curve.of(experiment.shortest_deadline)
     if not is_late.any() or np.ptp(slack) == 0:
         return ends.reshape(1, 2)[: int(is_late[0])]
 
-    # Only a run that sweeps the parameter gets this far.
-    fixed: dict[str, Any] = experiment.point(int(curve.points[0]))
+    # Only a run that sweeps this parameter of the system gets this far. Its laws stay laws.
+    fixed = {name: experiment.value(name, curve.points[0]) for name in experiment.parameters}
+    no_channel_axes = dataclasses.replace(
+        experiment, fading="none", shadowing=0.0, relay_antennas=1.0, own_parameters={}
+    )
 
     def is_late_at(positions: Floats) -> Flags:
         values = np.clip(axis.unit.to_si(positions), parameter.low, parameter.high)
-        finer = dataclasses.replace(experiment, parameters=fixed | {axis.name: tuple(values)})
+        finer = dataclasses.replace(no_channel_axes, parameters=fixed | {axis.name: tuple(values)})
         return ~finer.is_feasible[:, curve.scheme]
 
     def limit(late: float, in_time: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim._base.errors import bad_value, require
 from mcsim._base.parsers import one_of, parsed
+from mcsim._experiment.values import Value
 from .sources import Source
 from .styles import STYLES, Style
 
@@ -82,10 +83,11 @@ def _statistic(kind: str, given: str | None) -> str:
 def _along(
     kind: str, sources: Sequence[Source], named: Mapping[str, str | None]
 ) -> tuple[str, ...]:
-    values: dict[str, set[float]] = {}
+    values: dict[str, set[Value]] = {}
     for source in sources:
-        for name, axis in source.selection.axes.items():
-            values.setdefault(name, set()).update(axis)
+        for name, places in source.selection.positions.items():
+            axis = source.experiment.sweep[name]
+            values.setdefault(name, set()).update(axis.values[place] for place in places)
     directions, chosen = KINDS[kind].directions, dict[str, str]()
     for direction, given in named.items():
         if given is None:

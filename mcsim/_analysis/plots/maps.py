@@ -63,7 +63,7 @@ def map(request: Request) -> np.ndarray:
         _Map(
             "\n".join(filter(None, [literal(source.named(title)), part.title])),
             source,
-            points.reshape(np.unique(source.values(request.along[1])[points]).size, -1),
+            points.reshape(len(set(source.values(request.along[1], points))), -1),
             schemes,
         )
         for part in parts
@@ -101,9 +101,9 @@ def _baselines(source: Source) -> dict[str, list[int]]:
 def _tiles(request: Request, maps: Sequence[_Map], one: _Map, panel: Panel) -> _Tiles:
     edges = []
     for way, name in zip("xy", request.along, strict=True):
-        values = np.concatenate([m.source.values(name)[m.points.ravel()] for m in maps])
+        values = [other.source.values(name, other.points.ravel()) for other in maps]
         axis = panel.use(way, ParameterAxis(name, values, in_cells=True))
-        edges.append(axis.edges(np.unique(one.source.values(name)[one.points])))
+        edges.append(axis.edges(one.source.values(name, one.points.ravel())))
     panel.ax.grid(False)
     return _Tiles(panel, *edges)
 

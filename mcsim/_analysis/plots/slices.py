@@ -7,11 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mcsim._experiment.values import Value
 from mcsim_kernels.array_types import Integers
-from .parameters import parameter_words, value_texts
+from .parameters import parameter_words, rank, value_texts
 from .sources import Source
+from .text import literal
 
-_Key = tuple[float, ...]
+_Key = tuple[Value, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +25,8 @@ class Slice:
 
     @property
     def title(self) -> str:
-        return "\n".join(f"{name} = {value}" for name, value in self.values.items())
+        """Ready for matplotlib."""
+        return literal("\n".join(f"{name} = {value}" for name, value in self.values.items()))
 
 
 def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[list[Slice], str]:
@@ -32,10 +35,11 @@ def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[
     others = [name for name in swept if name not in along]
     groups: dict[_Key, dict[Source, list[int]]] = {}
     for source in sources:
-        columns = [source.values(name) for name in others]
-        for point in source.selection.point_grid.flat:
-            key = tuple(float(f"{column[point]:.14g}") for column in columns)
-            groups.setdefault(key, {}).setdefault(source, []).append(int(point))
+        points = source.selection.point_grid.ravel().tolist()
+        columns = [source.values(name, points) for name in others]
+        for point, *values in zip(points, *columns, strict=True):
+            key = tuple(float(f"{x:.14g}") if isinstance(x, float) else x for x in values)
+            groups.setdefault(key, {}).setdefault(source, []).append(point)
     axes = [list(dict.fromkeys(values)) for values in zip(*groups, strict=True)]
     keys = list(groups) if len(groups) <= most else [k for k in _spread(axes, most) if k in groups]
     for source in sources:  # No run is left out altogether.
@@ -55,7 +59,7 @@ def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[
     return found, note if len(found) < len(groups) else ""
 
 
-def _spread(axes: list[list[float]], most: int) -> list[_Key]:
+def _spread(axes: list[list[Value]], most: int) -> list[_Key]:
     counts = [len(axis) for axis in axes]
     while math.prod(counts) > max(most, 1):
         counts[counts.index(max(counts))] -= 1
@@ -67,5 +71,5 @@ def _spread(axes: list[list[float]], most: int) -> list[_Key]:
 
 
 def _sorted(source: Source, points: list[int], along: Sequence[str]) -> Integers:
-    order = np.lexsort([np.array(points), *(source.values(name)[points] for name in along)])
-    return np.array(points)[order]
+    ranks = [map(rank, source.values(name, points)) for name in reversed(along)]
+    return np.array([point for *_, point in sorted(zip(*ranks, points, strict=True))])

@@ -10,10 +10,10 @@ from mcsim._base.errors import InputError
 from mcsim._base.text import counted
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.selection import Selection, select
+from mcsim._experiment.values import Value
 from mcsim._model.parameters import PAIRS
 from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
-from mcsim_kernels.array_types import Floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,19 +36,28 @@ class Source:
     def named(self, text: str) -> str:
         return ": ".join(filter(None, [self.label, text]))
 
-    def values(self, name: str) -> Floats:
-        """A parameter at each point. Another run may sweep it, while this one holds it fixed."""
-        experiment = self.experiment
-        if name in experiment.axes:
-            return experiment.labels[name]
-        columns = [experiment.columns.get(member, [np.nan]) for member in PAIRS.get(name, [name])]
-        found = np.unique(np.concatenate(columns))
-        if found.size > 1 or np.isnan(found[0]):
+    def values(self, name: str, points: Iterable[int]) -> list[Value]:
+        """A setting at some points. Another run may sweep it, while this one holds it fixed."""
+        if name in self.experiment.values:
+            return [self.experiment.value(name, point) for point in points]
+        only = self._only_value(name)
+        return [only for _ in points]
+
+    def _only_value(self, name: str) -> Value:
+        """Of a parameter that is set for each user, or follows from others."""
+        experiment, found = self.experiment, set[Value | None]()
+        for member in PAIRS.get(name, [name]):
+            if member in experiment.drawn:
+                found |= {experiment.laws(n).get(member) for n in range(experiment.shape[0])}
+            else:
+                found |= set(experiment.columns.get(member, np.array([None])).tolist())
+        only = found.pop()
+        if found or only is None:
             raise InputError(
                 self.named(f"this run neither sweeps {name}, as another does, nor has one value")
                 + " of it; draw them apart"
             )
-        return np.full(experiment.shape[0], found[0])
+        return only
 
 
 def sources_of(

@@ -7,7 +7,7 @@ from .sources import Source
 
 def has_weights(sources: Iterable[Source]) -> bool:
     return any(
-        (column[source.selection.point_grid] != 1).any()
+        name in source.experiment.drawn or (column[source.selection.point_grid] != 1).any()
         for source in sources
         for name, column in source.experiment.columns.items()
         if "weight" in name
