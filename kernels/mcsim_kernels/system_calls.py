@@ -196,6 +196,8 @@ def is_forked() -> bool:
     """Whether this process is a copy of another, which may have forked before this import."""
     if os.getpid() != _IMPORTED_BY:
         return True
+    if not _has_proc():
+        return False
     with contextlib.suppress(OSError, IndexError, ValueError):
         if flags := int((_PROC / "self/stat").read_text().rpartition(")")[2].split()[6]):
             return bool(flags & _FORKED_WITHOUT_EXEC)
@@ -209,7 +211,7 @@ def is_forked() -> bool:
 def has_loaded(library: str) -> bool:
     """Whether a shared library with this in its name is loaded, as far as can be told."""
     try:
-        return library.encode() in (_PROC / "self/maps").read_bytes()
+        return _has_proc() and library.encode() in (_PROC / "self/maps").read_bytes()
     except OSError:
         return False
 
