@@ -123,6 +123,25 @@ def test_weights_average_to_one_at_the_ends_of_every_range(fading, shadowing):
     assert weights.max() == pytest.approx(channels.heaviest) and 0 < gains.min() < 1
 
 
+@pytest.mark.parametrize(
+    ("fading", "reciprocal", "shadowing", "mean_log_gain", "mean_weight"),
+    [
+        ("rayleigh", False, 0, -5.921766612186956, 1.0018035637052787),
+        ("rayleigh", True, 8, -8.201832539112932, 1.0015293350799555),
+        ("nakagami:0.7", False, 4, -9.574742973438354, 1.0090851123734472),
+        ("none", False, 30, -8.475441067857428, 1.0029161187983915),
+    ],
+)
+def test_a_seed_keeps_the_weighted_draws_of_release_1_1(
+    fading, reciprocal, shadowing, mean_log_gain, mean_weight
+):
+    channels = WeightedChannels(fading, 2**63 + 5, reciprocal, shadowing)
+    for threads in (1, 2):
+        gains, weights = channels.draw(range(777, 30_000), threads)
+        found = np.log(gains).mean(), weights.mean()
+        assert found == pytest.approx((mean_log_gain, mean_weight), rel=1e-13)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("trials", [100, 3000, 30_000])
 def test_intervals_cover_the_truth(trials):
