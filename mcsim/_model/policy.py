@@ -8,7 +8,6 @@ from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import comma_list
 from .schemes import SCHEME_SPELLINGS, in_scheme_order, is_built_in, parse_scheme
 from .user_code import Loader, names_code, names_existing_code
-from .user_code import describe_failure as describe_failure
 
 
 @public

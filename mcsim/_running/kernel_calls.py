@@ -10,7 +10,6 @@ import numpy as np
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
-from mcsim._model.scenario import scenario_of
 from mcsim._model.schemes import scheme_of
 from mcsim._model.systems import (
     columns_of,
@@ -20,6 +19,7 @@ from mcsim._model.systems import (
     system_records,
     wires,
 )
+from mcsim._model.user_code import CodeError
 from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver import job as jobs
@@ -27,7 +27,7 @@ from mcsim_kernels.driver.job import Job
 from mcsim_kernels.driver.simulate import simulate
 from mcsim_kernels.relay.constants import INPUTS
 from mcsim_kernels.relay.system import WIRES
-from .policies import PolicyError, decide
+from .policies import PolicyAtPoint
 
 Policies = Mapping[str, Scheme | None]
 _WIRING = np.dtype([(name, np.int64) for name in WIRES])
@@ -60,7 +60,9 @@ class KernelCalls:
         self._wirings: dict[frozenset[str], Record] = {}
         for names in varying:
             self._wiring(_INPUTS.intersection(names))
-        self._scenario = cache(lambda point: scenario_of(experiment.point(point)))
+        self._policy_at = cache(
+            lambda scheme, point: PolicyAtPoint(self._policies[scheme], experiment, point)
+        )
 
     def solve(
         self,
@@ -78,15 +80,13 @@ class KernelCalls:
         """
         systems = self._systems_of(np.asarray(points, np.int64), draws, int(bounds[-1]))
         decisions: list[Floats] = []  # They must outlive the kernel, which has their addresses.
-        for (row, point), (scheme, policy) in itertools.product(
-            enumerate(points), self._policies.items()
-        ):
+        for (row, point), scheme in itertools.product(enumerate(points), self._policies):
             system = systems[row, scheme]
             if system["is_hopeless"] or not draws[row].count:
                 continue
             try:
-                decision = self._decide(policy, point, draws[row], first or 0, poll)
-            except PolicyError:
+                decision = self._policy_at(scheme, point).decide(draws[row], first or 0, poll)
+            except CodeError:
                 if first is not None:
                     raise
                 system["is_hopeless"] = True
@@ -99,13 +99,6 @@ class KernelCalls:
         job = Job(systems, bounds, **arrays, **self._scratch)
         simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
         return job
-
-    def _decide(
-        self, policy: Scheme, point: int, draws: Draws, first: int, poll: Callable[[], None]
-    ) -> Floats:
-        return decide(
-            policy, self._scenario(point), draws.fading, first, self._experiment.place(point), poll
-        )
 
     def _wiring(self, varying: frozenset[str]) -> Record:
         """The wires of each point and scheme, if these inputs vary."""

@@ -12,6 +12,7 @@ from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
 from mcsim._experiment.sampler import Sampler
+from mcsim._model.user_code import CodeError
 from mcsim._stats.statistics import median_precision, summarise
 from mcsim._stats.tally import combined
 from mcsim._store.parts import Part, in_order
@@ -19,7 +20,6 @@ from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
 from .output import FileOutput, MemoryOutput
 from .plan import Assignment, assign, next_check
-from .policies import PolicyError
 from .processes import start_processes
 from .progress import Progress
 from .recognition.recogniser import Recogniser
@@ -157,7 +157,7 @@ class Run:
                         self._output.check()
                         writer.commit(end, add_up)
                         committed_at, is_pending = time.monotonic(), False
-            except (Stopped, PolicyError):
+            except (Stopped, CodeError):
                 if is_pending:
                     writer.commit(end, add_up)
                 raise

@@ -41,7 +41,7 @@ class Claim:
         except BaseException:
             self.release()
             raise
-        threading.Thread(target=self._beat, daemon=True).start()
+        threading.Thread(target=self._beat, name="mcsim-heartbeat", daemon=True).start()
 
     def _acquire(self) -> None:
         folder = self._path.parent

@@ -18,6 +18,7 @@ from mcsim._base.version import __version__
 from mcsim._experiment.experiment import Experiment, Header, array_of
 from mcsim._experiment.options import KEPT, Shard
 from mcsim._experiment.scenario_file import format_scenario_file
+from mcsim._experiment.values import declared
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import Statistics, unit_of
@@ -25,11 +26,13 @@ from mcsim._stats.tally import COUNTS, Tally
 from mcsim_kernels.driver.tally_format import QUANTITIES, SUMS
 from mcsim_kernels.relay.outputs import STATUSES
 from . import answers, version_1
+from .columns import further_columns
 from .memory_file import MemoryFile
 
 FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ANSWERS = "summary/answers"
+_TEXT = h5py.string_dtype()
 _CELL = ("point", "scheme")
 # These lie beside the other counts, and only in a run with policies.
 _NEAR_MISSES = COUNTS.index("near_misses")
@@ -80,7 +83,7 @@ class _Dimensions(dict[str, h5py.Dataset]):
     """A file's dimension scales by name."""
 
     def add(self, group: h5py.Group, name: str, values: Any) -> None:
-        dtype = h5py.string_dtype() if isinstance(values[0], str) else None
+        dtype = _TEXT if isinstance(values[0], str) else None
         self[name] = group.create_dataset(name, data=list(values), dtype=dtype)
         self[name].make_scale(name)
 
@@ -185,6 +188,15 @@ def checkpoint_file(
     return unsaved
 
 
+def _write_columns(file: h5py.File, dimensions: _Dimensions, experiment: Experiment) -> None:
+    for name, column in (experiment.columns | further_columns(experiment)).items():
+        is_text = column.dtype == object
+        array = file.create_dataset(name, data=column, dtype=_TEXT if is_text else None)
+        dimensions.attach(array, ["point"], None if is_text else declared(name).unit)
+        if choices := declared(name).choices:
+            _add_flags(array, choices)
+
+
 def _describe_draws(file: h5py.File, dimensions: _Dimensions, experiment: Experiment) -> None:
     """Where points differ in their draws, the array has rows, and each point an index into them."""
     for name, groups in experiment.groups.items():
@@ -208,12 +220,7 @@ def result_file(
         layout = _allocate_trials(file, experiment, len(trials))
         dimensions = _write_header(file, header, trials)
         dimensions.add(file, "link", LINKS)
-        for name, column in experiment.columns.items():
-            dimensions.attach(
-                file.create_dataset(name, data=column), ["point"], declaration(name).unit
-            )
-            if choices := declaration(name).choices:
-                _add_flags(file[name], choices)
+        _write_columns(file, dimensions, experiment)
         if layout.offsets:
             dimensions.add_bare(file, "trial", len(trials))
         for name in layout.offsets:

@@ -1,10 +1,11 @@
 """Put questions to a piece of a user's code, within a budget of time and space."""
 
 import collections
+import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,13 @@ class Budget(NamedTuple):
         if asked < self.little:
             return self.most_seconds
         return min(self.least_seconds, self.most_seconds)
+
+
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    """The questions are not the user's, and neither are the warnings that they cause."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
 
 
 def spread_order(count: int) -> list[int]:
@@ -84,11 +92,15 @@ class Interview:
             length = length * 7 // 8
         return length
 
+    def untested_answers(self) -> Answers:
+        return Answers.of(self.lists, self.questions.floor, 0, 0)
+
     def answers(self, also_repeated: Sequence[int] = ()) -> Answers:
         """The replies so far. The first and last lists are asked again, to notice randomness."""
         asked = [topic for topic, replies in enumerate(self.lists) if len(replies)]
         topics = sorted({*asked[:2], *asked[-2:], *also_repeated})
         first = [self.lists[topic] for topic in topics]
+        self.questions.forget()
         second = [self._ask_again(topic) for topic in topics]
         floor = self.questions.floor
         unsteady = sum(x.differing for x in differences(first, second, floor, False))
@@ -114,15 +126,24 @@ class Interview:
     def _ask(self, topic: int, questions: Integers) -> Replies:
         """Replies to questions in rising order."""
         replies = np.full((len(questions), 1), UNKNOWN, np.float32)
-        waiting = self.questions.grouped(topic, questions)
-        while waiting.size:
-            some, waiting = np.split(waiting, [self._pace.draws])
+        for some in self._calls(topic, questions):
             for answered, values in self._ask_around_failures(topic, some):
                 with np.errstate(over="ignore"):
                     rounded = values.astype(np.float32)
                 replies = widened(replies, rounded.shape[1])
                 replies[np.searchsorted(questions, answered)] = widened(rounded, replies.shape[1])
         return replies
+
+    def _calls(self, topic: int, questions: Integers) -> Iterator[Integers]:
+        for waiting in self.questions.grouped(topic, questions) if questions.size else ():
+            began = time.perf_counter()
+            with _silence(), contextlib.suppress(NoAnswer):  # The calls will fail too.
+                self.questions.prepare(topic, waiting)
+            if self._seconds:  # The first time, that may be mostly compiling.
+                self._seconds += time.perf_counter() - began
+            while waiting.size:
+                some, waiting = np.split(waiting, [self._pace.draws])
+                yield some
 
     def _ask_around_failures(self, topic: int, some: Integers) -> list[tuple[Integers, Floats]]:
         """Groups of the questions with their replies. Those that are left out stay unknown."""
@@ -154,8 +175,7 @@ class Interview:
 
     def _call(self, topic: int, questions: Integers) -> Floats | None:
         try:
-            # The questions are not the user's, and neither are the warnings that they cause.
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            with _silence():
                 return self.questions.answer(topic, questions)
         except NoAnswer as failure:
             if len(questions) == 1:

@@ -1,36 +1,50 @@
 """A policy is asked two lists at each point: the run's own draws, and extreme ones."""
 
-from collections.abc import Callable
-from functools import cache, cached_property
+import contextlib
+from functools import cache
 
 import numpy as np
 
 from mcsim._base.errors import InputError
+from mcsim._channels.function import BATCH
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.decisions import DecisionError
+from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
 from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of
-from mcsim._running.policies import ask, gains_of
+from mcsim._running.policies import PolicyAtPoint, seen_gains
 from mcsim._store.answers import ABSENT, Replies
 from mcsim_kernels.array_types import Floats, Integers
 from .questions import NoAnswer, Questions
+from .sample import BLOCKS, SAMPLE_SIZE, Sample, chosen, scattered
 
-ORDINARY_DRAWS, _EXTREME_DRAWS = 1 << 14, 1 << 10
+_EXTREME_DRAWS = 1 << 10
 # The links that an extreme draw moves: each alone, each direction, each user's, and all.
 _MOVED = np.array(
     [*np.eye(4), (1, 1, 0, 0), (0, 0, 1, 1), (1, 0, 1, 0), (0, 1, 0, 1), (1, 1, 1, 1)], bool
 )
 _WEAKEST, _STRONGEST = -12, 3  # as powers of ten
-# Steps through the draws, of which any first few are spread evenly. Odd, and so they reach all.
-_STEP, _STEP_BETWEEN_POINTS = 10125, 6787
 
 
 def _exponents(questions: Integers) -> Floats:
     """The power of ten by which each extreme draw is moved."""
     rank, links = np.divmod(questions, len(_MOVED))
-    fraction = ((rank + 7 * links) * _STEP % ORDINARY_DRAWS) / ORDINARY_DRAWS
-    return _WEAKEST + (_STRONGEST - _WEAKEST) * fraction
+    return _WEAKEST + (_STRONGEST - _WEAKEST) * scattered(rank + 7 * links) / SAMPLE_SIZE
+
+
+def decisions_of(policy: PolicyAtPoint, draws: Draws) -> Floats:
+    try:
+        return policy.ask(draws)
+    except DecisionError as error:
+        raise NoAnswer(error.describe("draw").removesuffix(", at draw 0")) from None
+
+
+def word_draw(experiment: Experiment, point: int, draw: Draws) -> str:
+    (gains,) = seen_gains(scenario_of(experiment.point(point)), draw)
+    words = [f"the gains {','.join(LINKS)} = {','.join(f'{gain:.7g}' for gain in gains)}"]
+    words += [f"{name} = {draw.values[name][0]:.7g}" for name in experiment.laws(point)]
+    return " and ".join(words) + experiment.place(point)
 
 
 class PolicyQuestions(Questions):
@@ -39,63 +53,58 @@ class PolicyQuestions(Questions):
     floor = 2e-5
 
     def __init__(
-        self, experiment: Experiment, name: str, scheme: Scheme | None, draws: Callable[[], Floats]
+        self, experiment: Experiment, name: str, scheme: Scheme | None, sample: Sample
     ) -> None:
         self.name, self._experiment = f"the policy {name}", experiment
-        self._scheme, self._draws = scheme, draws
-        self._scenario = cache(lambda point: scenario_of(experiment.point(point)))
-        # A run never calls a policy where no draw can be served.
-        is_called = experiment.is_feasible[:, experiment.scheme.index(name)]
-        self.sizes = np.outer(is_called, [ORDINARY_DRAWS, _EXTREME_DRAWS]).ravel().tolist()
+        self._scheme, self._sample = scheme, sample
+        self._policy = cache(self._policy_at)
+        # Its answers do not matter where no draw can be served.
+        matters = experiment.is_feasible[:, experiment.scheme.index(name)]
+        self.sizes = np.outer(matters, [SAMPLE_SIZE, _EXTREME_DRAWS]).ravel().tolist()
 
-    @cached_property
-    def _ordinary(self) -> Floats:
-        return self._draws()
+    def _policy_at(self, point: int) -> PolicyAtPoint:
+        assert self._scheme
+        return PolicyAtPoint(self._scheme, self._experiment, point)
 
-    def _fading(self, topic: int, questions: Integers) -> Floats:
+    def _block(self, point: int, question: int) -> Draws:
+        return self._sample.block(point, (question // BATCH + point) % BLOCKS)
+
+    def _draws(self, topic: int, questions: Integers) -> Draws:
         point, is_extreme = divmod(topic, 2)
         # Points that are asked about a few draws each are asked about different ones.
-        places = (questions * _STEP + point * _STEP_BETWEEN_POINTS) % ORDINARY_DRAWS
-        fading = self._ordinary[:, places % self._ordinary.shape[1]]
+        places = (questions + scattered(np.array(point // BLOCKS))) % BATCH
+        draws = chosen(self._block(point, int(questions[0])), places)
         if is_extreme:
-            fading *= np.where(_MOVED[questions % len(_MOVED)].T, 10 ** _exponents(questions), 1)
-        return fading
+            seen = draws.fading if draws.estimates is None else draws.estimates
+            seen *= np.where(_MOVED[questions % len(_MOVED)].T, 10 ** _exponents(questions), 1)
+        return draws
 
-    def grouped(self, topic: int, questions: Integers) -> Integers:
-        if topic % 2 == 0:
-            return questions
-        return questions[np.lexsort([_exponents(questions), questions % len(_MOVED)])]
+    def grouped(self, topic: int, questions: Integers) -> list[Integers]:
+        if topic % 2:
+            return [questions[np.lexsort([_exponents(questions), questions % len(_MOVED)])]]
+        return np.split(questions, np.flatnonzero(np.diff(questions // BATCH)) + 1)
+
+    def prepare(self, topic: int, questions: Integers) -> None:
+        self._block(topic // 2, int(questions[0]))
+
+    def forget(self) -> None:
+        self._sample.forget()
 
     def answer(self, topic: int, questions: Integers) -> Floats:
-        assert self._scheme
-        scenario = self._scenario(topic // 2)
-        try:
-            decision = ask(self._scheme, scenario, self._fading(topic, questions))
-        except DecisionError as error:
-            raise NoAnswer(error.describe("draw").removesuffix(", at draw 0")) from None
-        decision[1:] /= scenario.deadline
-        return decision.T
+        policy, draws = self._policy(topic // 2), self._draws(topic, questions)
+        decisions = decisions_of(policy, draws)
+        decisions[1:] /= draws.values.get("deadline", policy.scenario.deadline)
+        return decisions.T
 
     def word_question(self, topic: int, question: int) -> str:
         point, is_extreme = divmod(topic, 2)
-        try:
-            fading = self._fading(topic, np.array([question]))
-            draw = word_gains(gains_of(self._scenario(point), fading)[0])
-        except InputError:  # A merge may not have the channels.
-            draw = f"{'extreme' if is_extreme else 'ordinary'} draw {question} of its questions"
-        return draw + word_point(self._experiment, point)
+        with contextlib.suppress(InputError, NoAnswer):  # A merge may not have the channel.
+            return word_draw(self._experiment, point, self._draws(topic, np.array([question])))
+        kind = "extreme" if is_extreme else "ordinary"
+        return f"{kind} draw {question} of its questions{self._experiment.place(point)}"
 
     def word_reply(self, reply: Replies) -> str:
         share, *times = reply
         if not times or times[0] == ABSENT:
             return f"share {share:.6g}"
         return f"share {share:.6g} with {', '.join(f'{x:.6g}' for x in times)} of the deadline"
-
-
-def word_gains(gains: Floats) -> str:
-    return f"the gains {','.join(LINKS)} = {','.join(f'{gain:.7g}' for gain in gains)}"
-
-
-def word_point(experiment: Experiment, point: int) -> str:
-    place = ", ".join(experiment.point_words(point))
-    return place and f" at {place}"

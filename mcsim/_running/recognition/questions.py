@@ -31,9 +31,15 @@ class Questions(abc.ABC):
     @abc.abstractmethod
     def word_reply(self, reply: Replies) -> str: ...
 
-    def grouped(self, topic: int, questions: Integers) -> Integers:
-        """An order in which the questions that fail are likely to be neighbours."""
-        return questions
+    def grouped(self, topic: int, questions: Integers) -> list[Integers]:
+        """What may share a call, in an order in which those that fail are likely neighbours."""
+        return [questions]
+
+    def prepare(self, topic: int, questions: Integers) -> None:  # noqa: B027
+        """Do the slow work that the calls for a group share. May raise NoAnswer."""
+
+    def forget(self) -> None:  # noqa: B027
+        """Drop what was prepared, so that the user's code does all its work again."""
 
     def word(self, difference: Difference, failure: str = "") -> str:
         if difference.later[0] == FAILED:

@@ -1,20 +1,23 @@
 """Decide whether stored trials come from the code at hand, or from the same code as others."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, reduce
+from functools import reduce
 from pathlib import Path
 
 from mcsim._base.errors import InputError, warn
-from mcsim._experiment.experiment import Header
+from mcsim._channels.laws import FUNCTION
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.request import reopen_sampler
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.policy import Scheme
 from mcsim._running.stopping import wait_or_stop
 from mcsim._store.answers import Answers, Difference, differences
 from mcsim._store.parts import Part
+from .draw_questions import ChannelQuestions, DistributionQuestions, own_laws
 from .interview import Budget, Interview
-from .policy_questions import ORDINARY_DRAWS, PolicyQuestions
+from .policy_questions import PolicyQuestions
 from .questions import Questions
+from .sample import SAMPLE_SIZE, Sample
 from .stored_trials import StoredTrials
 
 _SHARE_OF_TRIALS, _SHARE_OF_TIME_LIMIT = 0.05, 0.1
@@ -23,16 +26,16 @@ _SURELY_SEEN = 20  # An event that is expected this often does not fail to occur
 
 
 def _all_questions(
-    header: Header,
-    policies: Mapping[str, Scheme | None],
-    channels: Callable[[], Sampler],
-    poll: Callable[[], None],
+    experiment: Experiment, policies: Mapping[str, Scheme | None], sample: Sample
 ) -> list[Questions]:
-    experiment = header.experiment
-    draws = cache(
-        lambda: wait_or_stop(lambda: channels().pilot([0], ORDINARY_DRAWS)[0].fading, poll)
-    )
-    return [PolicyQuestions(experiment, x, policies.get(x), draws) for x in experiment.policies]
+    """A change to one piece of code shows in those after it too, so the first is to blame."""
+    random = [name for name in experiment.parameters if own_laws(experiment, name)]
+    found: list[Questions] = [DistributionQuestions(experiment, name) for name in random]
+    if experiment.fading == FUNCTION:
+        found.append(ChannelQuestions(experiment, sample))
+    for name in experiment.policies:
+        found.append(PolicyQuestions(experiment, name, policies.get(name), sample))
+    return found
 
 
 def _is_chance(earlier: Answers, later: Answers) -> bool:
@@ -62,15 +65,18 @@ class Recogniser:
         self,
         header: Header,
         policies: Mapping[str, Scheme | None],
-        channels: Sampler,
+        sampler: Sampler,
         time_limit: float | None,
         poll: Callable[[], None],
     ) -> None:
         self._policies = {f"the policy {name}": x for name, x in policies.items() if x}
         self._poll = poll
+        # The header's experiment may be the stored one, whose laws have no code.
+        sample = Sample(lambda: sampler.of(header.experiment), poll)
+        experiment = sampler.of(header.experiment).experiment
         self._interviews = {
             questions.name: Interview(questions, poll)
-            for questions in _all_questions(header, policies, lambda: channels, poll)
+            for questions in _all_questions(experiment, policies, sample)
         }
         self._budget = Budget(little=int(len(header.span) * _SHARE_OF_TRIALS))
         if time_limit:
@@ -116,7 +122,7 @@ class Recogniser:
         trials = StoredTrials(parts, self._policies[name])
         wait_or_stop(trials.load_kernels, self._poll)
         interview = Interview(trials, self._poll)
-        interview.ask_within(self._budget._replace(little=ORDINARY_DRAWS))
+        interview.ask_within(self._budget._replace(little=SAMPLE_SIZE))
         lists = [trials.stored(topic, len(x)) for topic, x in enumerate(interview.lists)]
         found = next(differences(lists, interview.lists, trials.floor, True), None)
         if found is None:
@@ -133,10 +139,9 @@ class Recogniser:
             budget = budget._replace(values=_VALUES_OF_A_FOLLOWER)
         for name, interview in self._interviews.items():
             interview.ask_within(budget)
-            stored = dict.fromkeys(part.header.answers.get(name) for part in parts)
-            answers[name] = reduce(
-                Answers.completed_by, [*filter(None, stored), interview.answers()]
-            )
+            stored = [x.header.answers[name] for x in parts if name in x.header.answers]
+            new = interview.untested_answers() if stored else interview.answers()
+            answers[name] = reduce(Answers.completed_by, dict.fromkeys([*stored, new]))
         return answers
 
     def agreed_by(self, ranks: Sequence[dict[str, Answers]]) -> dict[str, Answers]:
@@ -157,7 +162,8 @@ def common_answers(
 ) -> dict[str, Answers]:
     """The answers of a merged file. Raises if the shards disagree. No code is loaded."""
     first, common = shards[0][1], {}
-    for questions in _all_questions(first, {}, lambda: reopen_sampler(first), poll):
+    sample = Sample(lambda: reopen_sampler(first), poll)
+    for questions in _all_questions(first.experiment, {}, sample):
         name = questions.name
         answered = [(path, x.answers[name]) for path, x in shards if name in x.answers]
         if answered:

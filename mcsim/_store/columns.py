@@ -1,0 +1,33 @@
+"""The columns by point that tell other tools what the system's own numbers do not."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim._channels.laws import LAWS, split_fading
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.values import each_of
+from mcsim._model.laws import Law
+
+
+def further_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
+    """Of laws, of the channel and of the user's parameters, each only where the run uses it."""
+
+    def values(name: str) -> list[Any]:
+        return [experiment.value(name, point) for point in range(experiment.shape[0])]
+
+    columns: dict[str, NDArray[Any]] = {}
+    for name, setting in experiment.parameters.items():
+        if any(isinstance(value, Law) for value in each_of(setting)):
+            texts = [value.text if isinstance(value, Law) else "" for value in values(name)]
+            columns[f"{name}_law"] = np.array(texts, object)
+    if "fading" in experiment.sweep:
+        laws = [split_fading(fading) for fading in values("fading")]
+        columns["fading_law"] = np.array([name for name, _ in laws], object)
+        columns["fading_parameter"] = np.array([x if LAWS[n].symbol else np.nan for n, x in laws])
+    if "shadowing" in experiment.sweep:
+        columns["shadowing"] = np.array(values("shadowing"), float)
+    if experiment.relay_antennas != 1:
+        columns["relay_antennas"] = np.array(values("relay_antennas"), np.int64)
+    return columns | {name: np.array(values(name), float) for name in experiment.own_parameters}
