@@ -34,14 +34,11 @@ def comments(notes: Iterable[str]) -> list[str]:
 
 
 def to_latex(table: Table, notes: Sequence[str]) -> str:
-    name = table.labels - 1  # The scheme's is the user's own text.
-    body = [
-        line(
-            escaped(x) if n == name or x in table.verbatim else typeset(x)
-            for n, x in enumerate(row)
-        )
-        for row in table.body
-    ]
+    def cell(column: int, text: str) -> str:
+        is_scheme = column == table.labels - 1
+        return escaped(text) if is_scheme or text in table.verbatim else typeset(text)
+
+    body = [line(cell(*place) for place in enumerate(row)) for row in table.body]
     lines = [
         *comments([*notes, table.title]),
         rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",

@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._base.errors import require
+from mcsim._experiment.experiment import Experiment, array_of
 from mcsim._experiment.selection import Selection
+from mcsim._experiment.values import for_a_file
 from mcsim._model.links import LINKS
-from mcsim._model.parameters import declaration
-from mcsim._stats.statistics import unit_of
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Integers
 from mcsim_kernels.relay.outputs import STATUSES
-from .frames import trial_numbers
+from .axis_labels import law_column, law_text
+from .frames import trial_numbers, unit_of_setting, unit_of_variable
 
 require("xarray", "analysis")
 import xarray  # noqa: E402
@@ -35,41 +36,73 @@ class _TrialArray(xarray.backends.BackendArray):
         rows, places = self._rows[key[:-1]], self._places[key[-1]]
         is_single = not isinstance(places, range)
         places = range(places, places + 1) if is_single else places
-        flat = [tuple(row) for row in rows.reshape(-1, rows.shape[-1]).tolist()]
+        flat = [tuple(rows[position].tolist()) for position in np.ndindex(rows.shape[:-1])]
         values = self._run.read(self._name, flat, places)
         return values.reshape(rows.shape[:-1] + (() if is_single else (len(places),)))
+
+
+def _dimension(experiment: Experiment, axis: str) -> str:
+    """The name of a random parameter is taken by its value in each trial."""
+    return law_column(axis) if axis in experiment.drawn else axis
+
+
+def _axis_coordinates(selection: Selection) -> dict[str, Any]:
+    experiment, coordinates = selection.experiment, dict[str, Any]()
+    for name, places in selection.positions.items():
+        axis, dimension = experiment.sweep[name], _dimension(experiment, name)
+        values = [axis.public[place] for place in places]
+        coordinates[dimension] = (dimension, values, {"units": unit_of_setting(name)})
+        if axis.has_laws:
+            coordinates[law_column(name)] = (dimension, [law_text(axis.values[n]) for n in places])
+    return coordinates
+
+
+def _shared_rows(selection: Selection, name: str) -> tuple[list[str], Integers]:
+    """The axes along which some draws differ, and their stored row at each place on those."""
+    experiment = selection.experiment
+    groups = experiment.groups[name]
+    grid = groups.of_point.reshape([len(axis) for axis in experiment.axes.values()])
+    axes = [x for n, x in enumerate(experiment.axes) if np.diff(grid, axis=n).any()]
+    points = selection.point_grid[tuple(slice(None) if x in axes else 0 for x in experiment.axes)]
+    if name == "fading":
+        rows: Any = [experiment.fading_rows(point) for point in np.ravel(points).tolist()]
+    else:
+        rows = [experiment.shared_row(name, point) for point in np.ravel(points).tolist()]
+    rows = np.array(rows, np.int64)
+    return axes, rows.reshape(np.shape(points) + rows.shape[1:])
+
+
+def _variable(run: StoredRun, name: str, selection: Selection, places: range) -> xarray.Variable:
+    experiment = selection.experiment
+    if name in experiment.groups:
+        array, (axes, rows) = array_of(name), _shared_rows(selection, name)
+        others = ["link"] if name == "fading" else []
+    else:
+        array, axes, others = name, list(experiment.axes), ["scheme"]
+        rows = np.reshape(selection.cells, (*selection.point_grid.shape, len(selection.schemes), 2))
+    attributes = {"units": unit_of_variable(name)}
+    if name == "status":
+        attributes["flag_meanings"] = " ".join(STATUSES)
+    dimensions = [*(_dimension(experiment, axis) for axis in axes), *others, "trial"]
+    lazy = indexing.LazilyIndexedArray(_TrialArray(run, array, rows, places))
+    return xarray.Variable(dimensions, lazy, attributes)
+
+
+def _fixed_settings(experiment: Experiment) -> dict[str, Any]:
+    fixed = {x: for_a_file(x, y) for x, y in experiment.values.items() if x not in experiment.axes}
+    if fixed.get("relay_antennas") == 1:
+        del fixed["relay_antennas"]
+    return fixed | {"seed": experiment.seed, "solver": experiment.solver}
 
 
 def to_xarray(
     run: StoredRun, names: list[str], selection: Selection, places: range
 ) -> xarray.Dataset:
-    experiment, axes = selection.experiment, selection.axes
-    cells = np.reshape(selection.cells, (*selection.point_grid.shape, len(selection.schemes), 2))
-    coordinates: dict[str, Any] = {
-        name: (
-            name,
-            list(declaration(name).public(tuple(values))),
-            {"units": declaration(name).unit or "1"},
-        )
-        for name, values in axes.items()
-    }
+    coordinates = _axis_coordinates(selection)
     coordinates |= {"scheme": selection.scheme_names, "trial": trial_numbers(run, places)}
-    variables = {}
-    for name in names:
-        dimensions, rows = [*axes, "scheme"], cells
-        if name == "fading":
-            dimensions, rows = ["link"], np.arange(len(LINKS))[:, None]
-            coordinates["link"] = list(LINKS)
-        attributes = {"units": unit_of(name)}
-        if name == "status":
-            attributes["flag_meanings"] = " ".join(STATUSES)
-        lazy = indexing.LazilyIndexedArray(_TrialArray(run, name, rows, places))
-        variables[name] = xarray.Variable([*dimensions, "trial"], lazy, attributes)
-    fixed = {
-        name: declaration(name).public(x)
-        for name, x in experiment.parameters.items()
-        if name not in axes
-    }
-    settings = {"seed": experiment.seed, "solver": experiment.solver, "fading": experiment.fading}
-    settings["shadowing"] = experiment.shadowing
-    return xarray.Dataset(variables, coordinates, fixed | settings)
+    variables = {name: _variable(run, name, selection, places) for name in names}
+    if "fading" in variables:
+        if "fading" in coordinates:  # It names the axis of fading laws.
+            variables["fading_gain"] = variables.pop("fading")
+        coordinates["link"] = list(LINKS)
+    return xarray.Dataset(variables, coordinates, _fixed_settings(selection.experiment))

@@ -6,6 +6,7 @@ from typing import Any
 from mcsim._base.errors import public
 from mcsim._base.text import counted
 from mcsim._base.units import show
+from mcsim._channels.laws import FUNCTION
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.selection import select
 from mcsim._stats.statistics import Statistics
@@ -50,7 +51,18 @@ class Outages:
                 f"{counted(self._header.total_trials, 'trial')} before the precision; "
                 "the intervals hold, and a larger --trials narrows them."
             )
-        if any(row["scheme"] in experiment.policies and row["trials"] for row in rows):
+        sampled = [row["scheme"] for row in rows if row["trials"]]
+        if sampled and experiment.fading == FUNCTION:
+            rows.notes.append(
+                "A channel of your own is sampled plainly, with no importance sampling, "
+                "so a rare outage needs many trials."
+            )
+        elif sampled and experiment.drawn:
+            rows.notes.append(
+                "Random parameters are sampled plainly, so an outage that only their rare values "
+                "cause needs many trials."
+            )
+        if experiment.fading != FUNCTION and not set(sampled).isdisjoint(experiment.policies):
             rows.notes.append(
                 "Only weak channels are made more common, so a policy's rare failures on strong "
                 "ones can go unseen."

@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import public
-from mcsim._channels.laws import RECORDED
+from mcsim._channels.laws import FUNCTION, RECORDED
 from mcsim._experiment.describe import describe_parameters
+from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import KEPT
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.selection import select, select_trials
-from mcsim._model.parameters import declaration
+from mcsim._experiment.values import each_of
+from mcsim._model.laws import Law
 from mcsim._store.stored_run import StoredRun, open_run
+from .frames import to_pandas, variable_names
 from .notes import title
 from .run_scenario import run_scenario
 from .summary import Summary
@@ -54,10 +57,8 @@ class Results:
 
     @property
     def sweep(self) -> dict[str, tuple[Any, ...]]:
-        """The values of each axis, in SI units."""
-        return {
-            name: declaration(name).public(x) for name, x in self.stored.experiment.axes.items()
-        }
+        """The values of each axis, in SI units. A law stands at its mean."""
+        return {name: axis.public for name, axis in self.stored.experiment.sweep.items()}
 
     @property
     def schemes(self) -> tuple[str, ...]:
@@ -66,8 +67,11 @@ class Results:
 
     @property
     def scenario(self) -> Any:
-        """The run's Scenario. In a sweep, call it to choose a point: `scenario(deadline=0.7)`."""
-        return run_scenario(self.stored.experiment)
+        """The run's Scenario. In a sweep, call it to choose a point: `scenario(deadline=0.7)`.
+
+        With random parameters, the call gives a Scenario with arrays of each trial's values.
+        """
+        return run_scenario(self.stored)
 
     def summary(self, *, scheme: Any = None, **where: Any) -> Summary:
         """The statistics: a list with one dict for each point and scheme, in SI units."""
@@ -80,9 +84,10 @@ class Results:
     def to_pandas(
         self, *, variables: Any = None, scheme: Any = None, trials: Any = None, **where: Any
     ) -> "pandas.DataFrame":
-        """The stored trials, with one row for each point, scheme and trial."""
-        from .frames import to_pandas
+        """The stored trials, with one row for each point, scheme and trial.
 
+        A random parameter's value in each trial is under its name, as `task_bits_1`.
+        """
         return to_pandas(self.stored, *self._choose(variables, scheme, trials, where))
 
     def to_xarray(
@@ -101,37 +106,17 @@ class Results:
 
     def to_toml(self) -> str:
         """A scenario file that gives this run again."""
-        header, remarks = self.stored.header, []
-        settings = self.stored.experiment.settings()
-        settings["trials"] = header.total_trials
-        del settings["channels_sha256"]
-        if policies := settings.pop("policies"):
-            remarks.append(f"Give {', '.join(policies)} with --scheme: a file never loads code.")
-        if settings["fading"] == RECORDED and "channels" in header.channels:
-            del settings["fading"]
-        elif settings["fading"] == RECORDED:
-            remarks.append("The channels were an array: give it again, as channels=.")
-        if header.shard:
-            settings["shard"] = str(header.shard)
-        if header.precision and self.finished:
-            # Where such a run ends also depends on the trials that it began with.
-            remarks.append(f"The run was to precision = {header.precision}, and took these trials.")
-        elif header.precision:
-            settings["precision"] = header.precision
-        return "".join(f"# {line}\n" for line in remarks) + format_scenario_file(
-            settings | header.channels
-        )
+        return _scenario_file(self.stored)
 
     def __repr__(self) -> str:
         experiment = self.stored.experiment
+        kept = [*KEPT[experiment.keep], *experiment.drawn] if KEPT[experiment.keep] else ["nothing"]
         return (
             f"<mcsim.Results {title(self.stored)}>\n"
             f"  schemes: {', '.join(experiment.scheme)}; solver: {experiment.solver}; "
-            f"fading: {experiment.fading}{', reciprocal' * experiment.reciprocal}; "
-            f"{f'shadowing: {experiment.shadowing:g} dB; ' * bool(experiment.shadowing)}"
-            f"seed: {experiment.seed}\n"
+            f"{_describe_channel(self.stored.header)}; seed: {experiment.seed}\n"
             f"{describe_parameters(experiment)}\n"
-            f"  kept for each trial: {', '.join(KEPT[experiment.keep]) or 'nothing'}\n"
+            f"  kept for each trial: {', '.join(kept)}\n"
             "  see .summary(), .plot(), .to_pandas(), .to_xarray(), .to_toml()"
         )
 
@@ -140,15 +125,54 @@ class Results:
         return f"<pre>{html.escape(repr(self))}</pre>{table}"
 
     def _choose(self, variables: Any, scheme: Any, trials: Any, where: Any) -> tuple[Any, ...]:
-        names = KEPT[self.stored.experiment.keep] or ["energy"] if variables is None else variables
-        names = [names] if isinstance(names, str) else list(names)
-        for name in names:
-            self.stored.require(name)
         return (
-            names,
+            variable_names(self.stored, variables),
             select(self.stored.experiment, scheme, where),
             select_trials(trials, self.trials),
         )
+
+
+def _describe_channel(header: Header) -> str:
+    """Its axes are left to their own lines."""
+    experiment, channel = header.experiment, header.experiment.channel(0)
+    parts = ["fading: by point" if "fading" in experiment.axes else f"fading: {channel.fading}"]
+    if channel.fading == FUNCTION:
+        parts = [f"channel: {header.channels.get('function', FUNCTION)}"]
+    if experiment.reciprocal:
+        parts[0] += ", reciprocal"
+    if channel.shadowing and "shadowing" not in experiment.axes:
+        parts.append(f"shadowing: {channel.shadowing:g} dB")
+    if channel.antennas > 1 and "relay_antennas" not in experiment.axes:
+        parts.append(f"relay antennas: {channel.antennas}")
+    return "; ".join(parts)
+
+
+def _scenario_file(run: StoredRun) -> str:
+    header, remarks = run.header, []
+    settings, channels = run.experiment.settings(), dict(header.channels)
+    settings["trials"] = header.total_trials
+    del settings["channels_sha256"]
+    settings.pop("channel_axes", None)
+    if policies := settings.pop("policies"):
+        remarks.append(f"Give {', '.join(policies)} with --scheme: a file never loads code.")
+    if function := channels.pop("function", None):
+        remarks.append(f"Give {function} with --channels: a file never loads code.")
+    for name, setting in run.experiment.parameters.items():
+        if any(isinstance(value, Law) and value.is_own for value in each_of(setting)):
+            remarks.append(f"Give the distribution of {name} again: a file never loads code.")
+    if settings["fading"] == RECORDED and "channels" in channels:
+        del settings["fading"]
+    elif settings["fading"] == RECORDED:
+        remarks.append("The channels were an array: give it again, as channels=.")
+    if header.shard:
+        settings["shard"] = str(header.shard)
+    if header.precision and run.finished:
+        # Where such a run ends also depends on the trials that it began with.
+        remarks.append(f"The run was to precision = {header.precision}, and took these trials.")
+    elif header.precision:
+        settings["precision"] = header.precision
+    comments = "".join(f"# {' '.join(remark.split())}\n" for remark in remarks)
+    return comments + format_scenario_file(settings | channels)
 
 
 @public

@@ -7,7 +7,8 @@ from mcsim._base.errors import public
 from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
 from . import tables
-from .notes import mean_notes, notes
+from .mean_notes import mean_notes
+from .notes import notes
 from .rows import MOST_ROWS, Rows, paragraphs
 from .tables import Table
 

@@ -14,6 +14,9 @@ from .curves import Curve
 from .panel import Panel
 from .text import percent
 
+_SETTLING = (Tail.FINITE_VARIANCE, Tail.FINITE_MEAN)
+_INFINITE = (Tail.DEEP_FADES, Tail.EDGE_OF_OUTAGE)
+
 
 class Means(NamedTuple):
     gaps: dict[str, Flags]  # the reasons for leaving points out
@@ -21,6 +24,12 @@ class Means(NamedTuple):
     unserved: Floats  # the share of draws that a shown mean omits; 0 elsewhere
     tail: Integers
     flatters: bool
+
+
+def _stand_out(tail: Integers, has_mean: Flags) -> Flags:
+    """On a curve of true means, a sample mean that estimates none would pass for one of them."""
+    is_infinite = np.isin(tail, _INFINITE)
+    return is_infinite & (np.isin(tail, _SETTLING) & has_mean).any()
 
 
 def judge(curve: Curve) -> Means:
@@ -39,7 +48,7 @@ def judge(curve: Curve) -> Means:
     extent = dict.fromkeys(map(percent, (shares.min(), shares.max()) if shares.size else ()))
     gaps = {
         "no draw served": curve.of(np.isnan(table["mean"])),
-        "no finite mean": curve.of(is_wild),
+        "no finite mean": curve.of(is_wild) | _stand_out(curve.of(tail), curve.of(served) > 0),
         f"left out, {' to '.join(extent)} unserved": curve.of(flatters),
     }
     is_shown = ~np.any(list(gaps.values()), axis=0)
@@ -56,10 +65,14 @@ def add_key(panel: Panel, unserved: Sequence[Floats]) -> None:
 
 def warnings(judged: Sequence[Means], subject: str) -> list[str]:
     shown = np.concatenate([means.tail[means.is_shown] for means in judged])
-    truth = "may not exist" if shown.max(initial=0) == Tail.UNKNOWN else "is infinite"
-    scope = "The" if (shown > Tail.FINITE_MEAN).all() else "For some of these, the"
-    found = []
-    if (shown > Tail.FINITE_MEAN).any():
+    is_doubtful, found = ~np.isin(shown, _SETTLING), []
+    if is_doubtful.any():
+        truth = "may not exist"
+        if np.isin(shown[is_doubtful], _INFINITE).all():
+            truth = "is infinite"
+        elif (shown[is_doubtful] == Tail.CUT_OFF).all():
+            truth = "is dominated by rare draws"
+        scope = "The" if is_doubtful.all() else "For some of these, the"
         found.append(f"{scope} true {subject} {truth}, so the sample mean does not settle.")
     if any(means.flatters for means in judged):
         found.append(

@@ -1,5 +1,6 @@
 """An axis along which a swept parameter runs, or on which curves stand side by side."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -196,7 +197,9 @@ class ParameterAxis:
 
 def _name_cells(ax: Any, names: Sequence[str]) -> None:
     size, room = font_size("xtick.labelsize"), 0.9 * length_of(ax, "x") / len(names)
-    words = [word for name in names for word in name.split(" ")]
+    if any(width_of(name, size) > room for name in names):  # A law has no spaces to break at.
+        names = [re.sub(r":(?=\S)", ":\n", name) if name.count(":") > 1 else name for name in names]
+    words = [word for name in names for word in re.split("[ \n]", name)]
     fits = all(width_of(word, size) < room for word in words)
     texts = [wrapped(name, room if fits else 12 * size, size) for name in names]
     slant = {"rotation": 0, "ha": "center"} if fits else {"rotation": 40, "ha": "right"}

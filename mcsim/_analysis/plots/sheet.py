@@ -131,4 +131,14 @@ def _surround(figure: Any, frame: Frame, panels: list[Panel]) -> None:
     rows = figure.axes[0].get_subplotspec().get_gridspec().nrows
     strips = max(max(len(panel.strips) for panel in panels) - 2, 0) * row_height()
     titles = max(panel.ax.get_title().count("\n") for panel in panels) * 1.3 * size
-    figure.set_figheight(frame.height + inches + rows * (strips + titles) / 72)
+    names = max(_height_of_names(panel) for panel in panels)
+    figure.set_figheight(frame.height + inches + rows * (strips + titles + names) / 72)
+
+
+def _height_of_names(panel: Panel) -> float:
+    """What the names of cells along x take beyond a line, in points."""
+    if not getattr(panel.axes.get("x"), "in_cells", False):
+        return 0.0
+    heights = [label.get_window_extent().height for label in panel.ax.get_xticklabels()]
+    line = 1.3 * font_size("xtick.labelsize")
+    return float(max(max(heights, default=0.0) * 72 / panel.ax.figure.dpi - line, 0.0))

@@ -9,13 +9,14 @@ import importlib.util
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim._analysis.notes import title
 from mcsim._analysis.verify import convex
 from mcsim._base.cpus import default_threads
+from mcsim._experiment.request import needs_code
 from mcsim._model.allocation import Allocation, allocation_of
 from mcsim._model.solve import solve_point
 from mcsim._stats.quantiles import QUANTILES
@@ -40,7 +41,8 @@ _UNCHECKED = {
 
 class _Batch(NamedTuple):
     places: range
-    point: dict[str, float]
+    point: dict[str, Any]  # with an array for what is random
+    fading: Floats
     gains: Floats
     name: Callable[[int], str]
     answers: Answers
@@ -53,6 +55,11 @@ class _Verifier:
         self.report = Report(f"{title(run)}; checking {self._sample.size:,} at every point")
         if not self._has_cvxpy:
             self.report.notes.append("Install cvxpy (the verify extra) for a second opinion.")
+        if needs_code(self._experiment):
+            self.report.notes.append(
+                "Draws came from code of your own, which is never loaded. They are taken as they "
+                "are stored. Not checked: that the code gives them."
+            )
         for name in self._experiment.policies:
             unchecked = _UNCHECKED[self._experiment.keep]
             if self._experiment.keep == "summary" and not self._sample.is_whole:
@@ -68,14 +75,14 @@ class _Verifier:
         return ", ".join(words)
 
     def _batches(self, cell: Cell) -> Iterator[_Batch]:
-        point = self._experiment.points[cell[0]]
-        mean_gains = np.array([[point["mean_gain_1"]], [point["mean_gain_2"]]] * 2)
         for places in self._sample.batches:
-            gains, name = (
-                mean_gains * self._sample.fading(places),
-                partial(self._name, cell, places),
-            )
-            yield _Batch(places, point, gains, name, Answers(self.report, point, gains, name))
+            draws = self._sample.draws(cell[0], places)
+            point = {**self._experiment.points[cell[0]], **draws.values}
+            users = zip((1, 2, 1, 2), draws.fading, strict=True)
+            gains = np.array([point[f"mean_gain_{user}"] * fading for user, fading in users])
+            name = partial(self._name, cell, places)
+            answers = Answers(self.report, point, gains, name)
+            yield _Batch(places, point, draws.fading, gains, name, answers)
 
     def _stored(self, name: str, cell: Cell, batch: _Batch) -> np.ndarray:
         return self._run.read(name, [cell], batch.places)[0]
@@ -85,8 +92,10 @@ class _Verifier:
         if experiment.keep == "all":
             columns = np.array([stored(name) for name in COLUMNS])
             return allocation_of(stored("energy"), columns, stored("status"))
-        scheme, fading = experiment.scheme[cell[1]], self._sample.fading(batch.places)
-        solved = solve_point(batch.point, fading, scheme, experiment.solver, default_threads())
+        scheme = experiment.scheme[cell[1]]
+        solved = solve_point(
+            batch.point, batch.fading, scheme, experiment.solver, default_threads()
+        )
         if experiment.keep == "summary":
             return solved
         return dataclasses.replace(solved, energy=stored("energy"))
@@ -155,8 +164,17 @@ class _Verifier:
         return len(draws)
 
 
-def verify(run: StoredRun, sample: int) -> Report:
-    """Check up to `sample` trials, spread over the run, at every point and scheme."""
+def _without_trials(run: StoredRun) -> Report:
+    report = Report(f"{title(run)}; checking none of them")
+    report.notes.append(
+        "Draws came from code of your own, which is never loaded, and --keep summary stores none. "
+        "Not checked: any single trial; --keep energy stores them."
+    )
+    report.verdict = "The file is consistent, but no answer could be verified."
+    return report
+
+
+def _check_trials(run: StoredRun, sample: int) -> Report:
     verifier = _Verifier(run, sample)
     cells = [(int(point), int(scheme)) for point, scheme in np.ndindex(run.experiment.shape)]
     # A stride that shares no factor with the number of schemes reaches all of them.
@@ -165,6 +183,15 @@ def verify(run: StoredRun, sample: int) -> Report:
         stride += 1
     for index, cell in enumerate(cells):
         verifier.check_cell(cell, solves if index % stride == 0 else 0)
-    check_statistics(verifier.report, run)
-    check_columns(verifier.report, run)
     return verifier.report
+
+
+def verify(run: StoredRun, sample: int) -> Report:
+    """Check up to `sample` trials, spread over the run, at every point and scheme."""
+    if run.experiment.keep == "summary" and needs_code(run.experiment):
+        report = _without_trials(run)
+    else:
+        report = _check_trials(run, sample)
+    check_statistics(report, run)
+    check_columns(report, run)
+    return report

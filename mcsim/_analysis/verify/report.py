@@ -23,6 +23,7 @@ class Report:
         self.title = title
         self.checks: dict[str, Check] = {}
         self.notes: list[str] = []
+        self.verdict = "Verified."  # if no check fails
 
     def add(self, name: str, limit: float, errors: Any, place: str | Callable[[int], str]) -> None:
         """Record the errors of some cases. `place` names them, or one by index. NaN fails."""
@@ -57,4 +58,4 @@ class Report:
         failures = [
             f"FAILED: {name}, worst at {c.place}." for name, c in self.checks.items() if c.failures
         ]
-        return "\n".join([table.to_text(), *self.notes, *(failures or ["Verified."])])
+        return "\n".join([table.to_text(), *self.notes, *(failures or [self.verdict])])
