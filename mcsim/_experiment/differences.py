@@ -1,7 +1,7 @@
 """How two runs' settings differ by more than rounding."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mcsim._base.errors import flag
@@ -41,21 +41,12 @@ def _show(name: str, theirs: Setting, mine: Setting) -> str:
     return f"{place}{shown[0]} there, {shown[1]} here"
 
 
-def setting_differences(here: Mapping[str, Setting], there: Mapping[str, Setting]) -> list[str]:
+def setting_differences(
+    here: Mapping[str, Setting], there: Mapping[str, Setting], spell: Callable[[str], str] = flag
+) -> list[str]:
     """As in `--seed 1 there, 0 here`."""
     return [
-        f"{flag(name)} {_show(name, there.get(name), here.get(name))}"
+        f"{spell(name)} {_show(name, there.get(name), here.get(name))}"
         for name in {**here, **there}
         if not _is_same(here.get(name), there.get(name))
     ]
-
-
-def own_differences(here: Mapping[str, Setting], there: Mapping[str, Setting]) -> list[str]:
-    """A value that only one side has set may be the other's default, which the answers tell."""
-    found = []
-    for name in {**here, **there}:
-        mine, theirs = here.get(name), there.get(name)
-        is_swept = isinstance(mine, tuple) or isinstance(theirs, tuple)
-        if (is_swept or None not in (mine, theirs)) and not _is_same(mine, theirs):
-            found.append(f"--set {name} {_show(name, theirs, mine)}")
-    return found

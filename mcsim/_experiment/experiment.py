@@ -18,7 +18,7 @@ from mcsim._model.systems import unwired_systems
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.relay import system
 from .axes import Axis, axis_of
-from .differences import own_differences, setting_differences
+from .differences import setting_differences
 from .options import KEPT, Shard
 from .sharing import Groups, balance, drawn_names, grouped, settings_behind
 from .values import Setting, Value, axes_among, declared, for_a_file, parse_setting
@@ -260,7 +260,7 @@ class Experiment:
         found = setting_differences(here, there)
         if self.channels_sha256 != other.channels_sha256:
             found.append("the gains of --channels")
-        found += own_differences(self.own_parameters, other.own_parameters)
+        found += setting_differences(self.own_parameters, other.own_parameters, "--set {}".format)
         if not found and self.channel_axes != other.channel_axes:
             found.append("the swept parameters that the channel reads")
         return found

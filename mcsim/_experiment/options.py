@@ -16,7 +16,7 @@ from mcsim._channels.recorded.values import VALUE_KINDS
 from mcsim._model.policy import Scheme, parse_schemes
 from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, SOLVERS
 from mcsim_kernels.relay.outputs import COLUMNS
-from .own_parameters import parse_own_parameters
+from .own_parameters import assignments
 from .values import CHANNEL_PARAMETERS, MOST_ANTENNAS, Setting, has_laws
 
 KEPT = {
@@ -190,8 +190,8 @@ class Options:
         "FILE",
         "Recorded channels, one draw a row; or a function of your own, as FILE.py:NAME. [none]",
     )
-    set: dict[str, Setting] | None = _option(
-        parse_own_parameters,
+    set: dict[str, Any] | None = _option(
+        assignments,
         None,
         "NAME=X",
         "Set or sweep a keyword-only argument of your channel or policy. May be repeated. [none]",

@@ -63,11 +63,7 @@ def assignments(written: Any) -> dict[str, Any]:
     return found
 
 
-def parse_own_parameters(written: Any) -> dict[str, Setting]:
-    return {name: parse_own_value(name, x) for name, x in assignments(written).items()}
-
-
-def check_own_names(names: Mapping[str, Any], known: Mapping[str, Any], others: list[str]) -> None:
+def _check_names(names: Mapping[str, Any], known: Mapping[str, Any], others: list[str]) -> None:
     """`others` are the further settings that an unknown name may have been meant for."""
     for name in names:
         if is_reserved(name) and name not in known and name in others:
@@ -85,16 +81,16 @@ def check_own_names(names: Mapping[str, Any], known: Mapping[str, Any], others: 
 
 
 def completed_own_parameters(
-    given: Mapping[str, Setting],
+    given: Mapping[str, Any],
     channel: Callable[..., Any] | None,
     policies: Mapping[str, Callable[..., Any]],
     others: list[str],
 ) -> dict[str, Setting]:
-    """Those that were set, checked against the functions, and the channel's defaults."""
+    """The values that were written, checked against the functions, and the channel's defaults."""
     takers = {f"the policy {name}": keyword_defaults(x) for name, x in policies.items()}
     of_channel = takers["the channel"] = keyword_defaults(channel) if channel else {}
-    check_own_names(given, {x: None for defaults in takers.values() for x in defaults}, others)
-    found = dict(given)
+    _check_names(given, {x: None for defaults in takers.values() for x in defaults}, others)
+    found = {name: parse_own_value(name, written) for name, written in given.items()}
     for name, default in of_channel.items():
         is_shared = all(defaults.get(name, default) == default for defaults in takers.values())
         is_number = isinstance(default, numbers.Real) and not math.isnan(default)

@@ -1,10 +1,13 @@
 """The values of a setting: numbers, laws, or lists of them."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
-from mcsim._base.errors import bad_value
+import numpy as np
+
+from mcsim._base.errors import bad_value, warn
 from mcsim._base.units import MAX_POINTS, is_axis
 from mcsim._model.distributions import titled
 from mcsim._model.law_text import is_law, parse_law
@@ -15,6 +18,7 @@ from mcsim._model.user_code import names_existing_code
 Value = float | str | Law  # Text is a fading law.
 Setting = Any  # A Value, or a tuple of them, which is a sweep axis.
 
+_COMMA_IN_A_NUMBER = re.compile(r":\s*[+-]?\d+,\d+(?![\d.e])")
 MOST_ANTENNAS = 1024
 CHANNEL_PARAMETERS = {
     "fading": Parameter("", "", None, 0.0, math.inf, "Fading"),
@@ -32,7 +36,8 @@ def declared(name: str) -> Parameter:
 
 def items_of(written: Any) -> list[Any]:
     if not isinstance(written, str):
-        is_list = isinstance(written, list | tuple) or getattr(written, "dtype", None) == "O"
+        holds_text = isinstance(written, np.ndarray) and written.ndim and written.dtype.kind in "OU"
+        is_list = isinstance(written, list | tuple) or holds_text
         return list(written) if is_list else [written]
     is_one = written.startswith(f"{OWN}:") or names_existing_code(written)
     return [written] if is_one else written.split(",")
@@ -85,6 +90,9 @@ def parse_setting(name: str, written: Any) -> Setting:
 def doubt_setting(name: str, written: Any, values: tuple[float | Law, ...]) -> None:
     means = tuple(map(mean_of, values))
     doubt(name, list(means) if has_laws(written) else written, means)
+    if isinstance(written, str) and is_law(written) and _COMMA_IN_A_NUMBER.search(written):
+        reason = f"a comma separates values, so this runs {show_setting(name, values)}"
+        warn(str(bad_value(name, written, reason)))
 
 
 def each_of(setting: Setting) -> tuple[Any, ...]:

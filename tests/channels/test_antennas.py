@@ -121,7 +121,7 @@ def test_outage_samples_by_importance():
     for plain, weighted in zip(counted, mcsim.outage(**settings).summary(), strict=True):
         assert 0 < plain["outage_low"] < weighted["outage_high"]
         assert weighted["outage_low"] < plain["outage_high"]
-    rare = mcsim.outage(**settings | {"relay_antennas": 4, "shadowing": 0, "deadline": 0.9})
+    rare = mcsim.outage(**settings | {"relay_antennas": 5, "shadowing": 0, "deadline": 0.9})
     assert rare.summary()[0]["outage"] < 1e-8 and rare.summary()[0]["ended_by"] == "precision"
 
 

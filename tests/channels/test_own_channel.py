@@ -120,6 +120,13 @@ def test_whole_numbers_are_ints_unless_the_default_is_a_float():
     assert results.sweep == {"size": (3, 0.5)}
 
 
+def test_setting_what_was_left_at_its_default_is_another_run():
+    scheme = mcsim.Scheme("mine", lambda scenario, gains, *, share=0.5: share)
+    mcsim.run(scheme=scheme, trials=9, out="r.h5", quiet=True)
+    with pytest.raises(InputError, match=r"--set share not set there, 0\.6 here"):
+        mcsim.run(scheme=scheme, share=0.6, trials=9, out="r.h5", quiet=True)
+
+
 def test_a_partial_keeps_its_keywords():
     bound, given = (
         mcsim.run(trials=9, **settings, **ONE).to_pandas()["energy"]
@@ -180,7 +187,7 @@ def test_a_policys_argument_may_still_share_a_name_with_a_setting():
     ("settings", "message"),
     [
         ({"element": 3}, "did you mean elements"),
-        ({"deadlin": 3}, "did you mean deadline"),
+        ({"deadlin": "700 ms"}, "did you mean deadline"),
         ({"set": {"deadline": 3}}, "give it as --deadline"),
         ({"elements": "many"}, "elements=many"),
         ({"elements": "choice:1:2"}, "takes no law"),

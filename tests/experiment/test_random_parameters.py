@@ -182,6 +182,12 @@ def test_the_grid_solver_takes_the_laws_that_keep_the_users_alike():
         mcsim.run(solver="grid", user_cpu="uniform:1GHz:2GHz", **ONE)
 
 
+@pytest.mark.parametrize("written", ["normal:0.7:0,1", "exponential:1,500ms"])
+def test_a_comma_inside_a_number_gets_a_warning(written):
+    with pytest.warns(UserWarning, match="a comma separates values"):
+        mcsim.run(deadline=written, trials=5, **ONE)
+
+
 class Holed:
     def ppf(self, chances):
         return np.where((chances > 0.9001) & (chances < 0.9005), np.nan, 1e5 + chances)
