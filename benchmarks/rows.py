@@ -18,7 +18,8 @@ def show_ratio(ratio: float) -> str:
 
 def at_least(what: str, pair: Pair, target: float | None) -> Row:
     spread = " to ".join(map(show_ratio, pair.spread))
-    measured = f"{show_ratio(pair.ratio)}x ({spread}): {show_time(pair.ours)} against {show_time(pair.peer)}"
+    times = f"{show_time(pair.ours)} against {show_time(pair.peer)}"
+    measured = f"{show_ratio(pair.ratio)}x ({spread}): {times}"
     return what, measured, f"{target:,}x" if target else "", target and pair.ratio >= target
 
 

@@ -193,7 +193,8 @@ def primal_search(parameters, gains, scheme="proposed"):
         loads = [one * bits + shared * slope for bits, slope in zip(fixed, slopes, strict=True)]
         left = one * parameters["deadline"] - times[0] - times[1]
         margins = [left - times[2] - times[3], left - times[4]]
-        margins += [shared - one * least, one * most - shared] * (least < most)
+        if least < most:
+            margins += [shared - one * least, one * most - shared]
         for stage, load, time in zip(stages, loads, times, strict=True):
             margins.append(time - load / stage.top_rate if stage.top_rate else time)
         return _interior_search(stages, loads, times, margins, point)
@@ -231,7 +232,7 @@ def conic(p, gains, scheme="proposed"):
         1 - alpha[0] >= least / bits[0],
         1 - alpha[0] <= most / bits[0],
         cp.sum(tau) <= 1,
-        *[tau[0] == tau[1], tau[1] == tau[2]] * (scheme == "equal-time"),
+        *([tau[0] == tau[1], tau[1] == tau[2]] if scheme == "equal-time" else []),
     ]
     for slot, amount in enumerate([*bits, shared]):
         nats = amount * np.log(2) / p["bandwidth"] / deadline

@@ -49,7 +49,9 @@ def run(
     return load(folder_of(out))
 
 
-_KEYWORDS = {name: x["help"] + " [False]" * (not x["metavar"]) for name, x in OPTIONS.items()}
+_KEYWORDS = {
+    name: x["help"] if x["metavar"] else f"{x['help']} [False]" for name, x in OPTIONS.items()
+}
 _KEYWORDS |= {
     "out": "Result file. [none: the results stay in memory]",
     "channels": "A function of your own, or recorded channels: a file, or an array. [none]",

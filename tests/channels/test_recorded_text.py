@@ -29,7 +29,7 @@ def load(tmp_path):
 
 def table(header, form, rows=ROWS):
     lines = [form.format(*row.split(","), row=row, n=n) for n, row in enumerate(rows)]
-    return "\n".join([header] * bool(header) + lines) + "\n"
+    return "\n".join([header, *lines] if header else lines) + "\n"
 
 
 def savetxt(array, **options):

@@ -40,9 +40,10 @@ def table_source(name: str, array: Array | str, wanted: Wanted) -> Source:
     if isinstance(array, str) or not is_table(table := squeezed(array)):
         axes = len(getattr(array, "shape", ()))
         example = f"{split_slice(name)[0]}[:,{'0,' * (axes - 2)}:]"
+        hint = f'; take a slice, as in --channel-variable "{example}"' if axes > 2 else ""
         raise InputError(
             f"{subject} is not a table of numbers; it must be N x 4, or N x 2 for reciprocal links"
-            + f'; take a slice, as in --channel-variable "{example}"' * (axes > 2)
+            + hint
         )
     if 0 in table.shape:
         raise InputError(f"{subject} is empty")
@@ -114,7 +115,8 @@ def _matrix_source(name: str, array: Array, wanted: Wanted) -> Source:
     choice = choose_columns(names, wanted, first_is_index)
     read = partial(_read_matrix, array, across, choice.positions)
     locate = partial(_locate, name, labels_of(names, choice.positions), across)
-    return choice.source(names, rows, read, locate, [f"{width} x N, transposed"] * across, name)
+    notes = [f"{width} x N, transposed"] if across else []
+    return choice.source(names, rows, read, locate, notes, name)
 
 
 def _read_matrix(

@@ -91,8 +91,9 @@ def choose_columns(names: Sequence[str], wanted: Wanted, first_is_index: bool = 
             f"{found}, which look like parts of complex numbers; choose the links with "
             f"--channel-columns, each as one column or as REAL{JOIN}IMAGINARY"
         )
+    index = ", the first of them an index" if skipped else ""
     raise InputError(
-        f"{found}{', the first of them an index' * skipped}; choose h1f,h2f,h1b,h2b, "
+        f"{found}{index}; choose h1f,h2f,h1b,h2b, "
         "or two columns for reciprocal links, with --channel-columns"
     )
 

@@ -54,7 +54,8 @@ def link_named(name: str) -> str | None:
     if len(found) != 1:
         return None
     user, forward, backward = found[0]
-    return f"h{user}{'f' * bool(forward)}{'b' * bool(backward)}"
+    direction = "f" if forward else "b" if backward else ""
+    return f"h{user}{direction}"
 
 
 def names_index(name: str) -> bool:

@@ -38,9 +38,9 @@ def find_rows(lines: list[str], variable: str | None) -> TextRows:
         raise InputError(f"the factor on line {factor_at + 1} covers only some rows; save the data")
 
     skipped = sum(map(bool, map(str.strip, lines))) - len(numbers) - (table.header is not None)
-    notes = [f"skipped {counted(skipped, 'line')} of title, comments or empty cells"] * (
-        skipped > 0
-    )
+    notes = []
+    if skipped > 0:
+        notes.append(f"skipped {counted(skipped, 'line')} of title, comments or empty cells")
     if factor is not None:
         notes.append(f"multiplied by the printed factor {factor:g}")
     if variable is not None:

@@ -81,7 +81,7 @@ def _find(variables: Variables, text: str) -> tuple[str, Array | str]:
     for stem, real, imaginary in _pairs(variables):
         if stem in _spellings(text.lower()):
             return _find(variables, real + JOIN + imaginary)
-    hint = "; a slice takes square brackets and counts from 0" * ("(" in text)
+    hint = "; a slice takes square brackets and counts from 0" if "(" in text else ""
     raise InputError(
         f"--channel-variable {text} is not an array here; found {_contents(variables)}{hint}"
     )
@@ -146,8 +146,9 @@ def _group_source(group: str, vectors: dict[str, Array], wanted: Wanted) -> Sour
         links = [name for name in names if link_named(stems.get(name, name))]
         # Vectors have no order, so h3 and h4 can neither be placed nor be left out unasked.
         if not links or len(set(filter(_NUMBERED_CHANNEL.fullmatch, names)) - set(links)) > 1:
+            place = f" in {group}" if group else ""
             raise InputError(
-                f"found the vectors {listing(names)}{f' in {group}' * bool(group)}; "
+                f"found the vectors {listing(names)}{place}; "
                 "give their order with --channel-columns"
             )
         names = links
