@@ -27,36 +27,38 @@ class SlicedTally:
         }
         self._histograms = np.empty((points, slices, schemes), object)
         self._histograms.fill(NO_BYTES)
-        self._packed, self._room = NO_BYTES, 0
-
-    @property
-    def nbytes(self) -> int:
-        """Of the histograms that the kernels add to."""
-        return sum(cell.size for cell in self._histograms.flat)
+        self._layers, self._packed, self._room = NO_BYTES, NO_BYTES, 0
+        self.nbytes = 0  # of the histograms that the kernels add to
 
     def open(self, rows: slice, trials: int) -> dict[str, Any]:
         """A job's tallies, with room in each histogram for this many more trials."""
-        cells = self._histograms[rows]
-        sizes = np.array([cell.size for cell in cells.flat], np.int64)
+        shape, cells = self._histograms[rows].shape, self._histograms[rows].ravel().tolist()
+        sizes = np.fromiter(map(len, cells), np.int64, len(cells))
+        size = int(sizes.sum())
+        self.nbytes -= size
         # The memory is used again, at the same places if possible, since fresh pages are slow.
-        room = int(sizes.max(initial=0)) + histogram.MAX_BYTES_PER_TRIAL * (trials + 1)
-        if room > self._room or self._room * sizes.size > self._packed.size:
+        if size > self._layers.size:
+            self._layers = np.frombuffer(untouched_memory(2 * size), np.uint8)
+        np.concatenate([NO_BYTES, *cells], out=self._layers[:size])
+        room = histogram.room_for(int(sizes.max(initial=0)), trials)
+        if room > self._room or self._room * len(cells) > self._packed.size:
             self._room = room + room // 8
-            self._packed = np.frombuffer(untouched_memory(self._room * sizes.size), np.uint8)
-        packed, starts = self._packed, np.arange(sizes.size) * self._room
-        for start, cell in zip(starts, cells.flat, strict=True):
-            packed[start : start + cell.size] = cell
+            self._packed = np.frombuffer(untouched_memory(self._room * len(cells)), np.uint8)
         return {name: array[rows] for name, array in self._arrays.items()} | {
             "origins": self._start.origins[rows],
-            "packed": packed,
-            "starts": starts.reshape(cells.shape),
-            "sizes": sizes.reshape(cells.shape),
+            "layers": self._layers,
+            "packed": self._packed[: self._room * len(cells)].reshape(*shape, self._room),
+            "starts": (np.cumsum(sizes) - sizes).reshape(shape),
+            "sizes": sizes.reshape(shape),
         }
 
     def close(self, rows: slice, job: Job) -> None:
-        cells = self._histograms[rows]
-        for cell, start in np.ndenumerate(job.starts):
-            cells[cell] = job.packed[start : start + job.sizes[cell]].copy()
+        assert not np.any(job.sizes == histogram.DAMAGED), "a histogram outgrew its room"
+        cells, sizes = self._histograms[rows].reshape(-1), job.sizes.ravel().tolist()
+        packed = job.packed.reshape(cells.size, self._room)
+        for cell, size in enumerate(sizes):
+            cells[cell] = packed[cell, :size].copy()
+        self.nbytes += sum(sizes)
 
     def snapshot(self) -> Callable[[], Tally]:
         """The tally as it stands now, to be added up only if it is wanted."""

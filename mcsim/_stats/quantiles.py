@@ -8,11 +8,12 @@ import numpy as np
 from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.driver.tally_format import QUANTITIES
 from .intervals import quantile_ranks
-from .packing import locate
+from .packing import Ranking, locate
 from .tally import EDGE_ROUNDING, EXCESS, Tally, bin_edges
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
 _ACCURACY = 0.99e-3
+_CELLS_AT_ONCE = 128
 
 
 class _Places(NamedTuple):
@@ -33,15 +34,20 @@ def _find_places(
     served, is_energy = tally.count("optimal"), quantities == 0
     ranks, within = ranks.copy(), np.zeros(ranks.shape)
     totals, histograms, bins = np.zeros((3, *ranks.shape), np.int64)
-    for point, scheme in np.argwhere(served).tolist():
-        poll()
-        cell, ranking = (point, scheme), tally.ranking(point, scheme)
-        totals[cell] = ranking.totals[quantities] + ranking.totals[EXCESS] * is_energy
-        ranks[cell] -= served[cell] - totals[cell]
-        is_excess = is_energy & (ranks[cell] >= ranking.totals[0])
-        histograms[cell] = np.where(is_excess, EXCESS, quantities)
-        inner = ranks[cell] - ranking.totals[0] * is_excess
-        bins[cell], within[cell] = ranking.find(histograms[cell], inner)
+    every = np.flatnonzero(served)
+    for first in range(0, every.size, _CELLS_AT_ONCE):
+        some = every[first : first + _CELLS_AT_ONCE]
+        cells, ranking = (
+            np.divmod(some, served.shape[1]),
+            Ranking([tally.histograms[cell] for cell in some], poll),
+        )
+        plain, excess = ranking.totals[:, :1], ranking.totals[:, EXCESS, None]
+        totals[cells] = ranking.totals[:, quantities] + np.where(is_energy, excess, 0)
+        ranks[cells] -= served[cells][:, None] - totals[cells]
+        is_excess = is_energy & (ranks[cells] >= plain)
+        histograms[cells] = np.where(is_excess, EXCESS, quantities)
+        inner = ranks[cells] - np.where(is_excess, plain, 0)
+        bins[cells], within[cells] = ranking.find(histograms[cells], inner)
     low, high = bin_edges(histograms, bins, tally.origins[..., None])
     ceiling = high.copy()
     for point, scheme in np.argwhere(tally.is_mixed & (totals[..., 0] > 0)).tolist():

@@ -11,7 +11,7 @@ import numpy as np
 from mcsim_kernels.array_types import Bytes, Flags, Floats, Integers
 from mcsim_kernels.driver import tally_format
 from mcsim_kernels.driver.tally_format import BIN_SHIFTS, HISTOGRAMS, QUANTITIES, SUM_SCALES, SUMS
-from .packing import Bins, Ranking, add_bins, pack, unpack
+from .packing import Bins, add_bins, damaged, pack, split_layers, unpack
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
 # `rebinned` counts the served draws that were binned without this tally's origin.
@@ -104,25 +104,22 @@ class Tally:
 
     def flattened(self, poll: Callable[[], None] = lambda: None) -> "Tally":
         """The same tally with one layer in each histogram, which is as small as it gets."""
-        from mcsim_kernels.driver import histogram
+        flat = list(self.histograms)
+        layered = [cell for cell, layers in enumerate(flat) if len(split_layers(layers)) > 1]
+        if layered:
+            from mcsim_kernels.driver import histogram
 
-        kind = np.uint32 if self.counts.max() < 2**32 else np.int64
-        dense, spans = histogram.dense_bins(1, kind)[0], np.zeros((len(HISTOGRAMS), 2), np.int64)
-        flat = []
-        for layers in self.histograms:
+            flattener = histogram.Flattener(int(self.counts.max()))
+        for cell in layered:
             poll()
-            if np.count_nonzero(layers == 0) > len(HISTOGRAMS):
-                packed = np.empty_like(layers)
-                layers = packed[: histogram.flatten(layers, dense, spans, packed)].copy()
-            flat.append(layers)
+            if (layer := flattener(flat[cell])) is None:
+                raise damaged()
+            flat[cell] = layer
         return dataclasses.replace(self, histograms=flat)
 
     def bins(self, point: int, scheme: int) -> list[Bins]:
         """For each histogram, the occupied bins in rising order, and their counts."""
-        return unpack(self.histograms[point * self.counts.shape[1] + scheme], len(HISTOGRAMS))
-
-    def ranking(self, point: int, scheme: int) -> Ranking:
-        return Ranking(self.histograms[point * self.counts.shape[1] + scheme], len(HISTOGRAMS))
+        return unpack(self.histograms[point * self.counts.shape[1] + scheme])
 
     @property
     def is_mixed(self) -> Flags:

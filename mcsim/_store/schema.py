@@ -28,6 +28,7 @@ from mcsim_kernels.relay.outputs import STATUSES
 from . import answers, version_1
 from .columns import further_columns
 from .memory_file import MemoryFile
+from .old_histograms import repacked
 
 FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -302,6 +303,8 @@ def read_progress(file: h5py.File) -> dict[str, Any]:
 def read_tally(file: h5py.File) -> Tally:
     group = file["summary/tallies"]
     histograms = np.split(group["histograms"][:], group["histogram_ends"][:].ravel())[:-1]
+    if (version := version_of(file)) < 3:
+        histograms = [repacked(cell, version) for cell in histograms]
     if is_version_1(file):
         return version_1.upgraded_tally(group, histograms, read_header(file)[0].experiment)
     counts, sums, extremes, origins = (group[name][:] for name in _TALLY_AXES)

@@ -16,7 +16,6 @@ from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL
 
 ADDED_ARRAYS = tuple(name for name, x in COLUMNS.items() if x.name not in ("alpha", "tau", "power"))
 _NODES = {"1": 0, "2": 1, "relay": 2}
-_LAYER_ENDS = slice(3, None, 4)  # among the ends of histograms, of which a layer had four
 
 
 @np.errstate(all="ignore")
@@ -61,9 +60,7 @@ def upgraded_tally(group: Any, histograms: list[Bytes], experiment: Experiment) 
         if not name.startswith("transmit"):
             total = _derived(name, experiment.systems, tally.total, served)
         tally.sums[..., SUMS.index(name), 0] = total * SUM_SCALES[SUMS.index(name)]
-    # Each layer gains an empty histogram of the excess.
-    layers = [np.insert(x, np.flatnonzero(x == 0)[_LAYER_ENDS] + 1, 0) for x in histograms]
-    return dataclasses.replace(tally, extremes=group["extremes"][:], histograms=layers)
+    return dataclasses.replace(tally, extremes=group["extremes"][:], histograms=histograms)
 
 
 def upgraded_statistics(stored: Statistics, experiment: Experiment, tally: Tally) -> Statistics:

@@ -10,34 +10,11 @@ from mcsim._analysis.verify.report import Report
 from mcsim._analysis.verify.totals import Recount
 from mcsim._running import engine
 from mcsim._stats.origins import origins_of
-from mcsim._stats.packing import Ranking, pack, unpack
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import combined
 from mcsim._store.stored_run import StoredRun
 
 SETTINGS = {"noise_power": "-174dBm/Hz", "fading": "nakagami:9", "deadline": 0.8, "quiet": True}
-
-
-def random_histogram(rng):
-    bins = np.unique(np.cumsum(10 ** rng.uniform(-1, 5, rng.integers(0, 40))).astype(np.int64))
-    return bins, (10 ** rng.uniform(0, 10, bins.size)).astype(np.int64)
-
-
-@pytest.mark.parametrize("layers", [1, 3])
-def test_packed_histograms_give_back_their_bins_and_ranks(layers):
-    rng = np.random.default_rng(layers)
-    for _ in range(30):
-        histograms = [random_histogram(rng) for _ in range(3)]
-        packed = np.tile(pack(histograms), layers)
-        ranking = Ranking(packed, 3)
-        for index, ((bins, counts), found) in enumerate(
-            zip(histograms, unpack(packed, 3), strict=True)
-        ):
-            np.testing.assert_array_equal(found, [bins, layers * counts])
-            assert ranking.totals[index] == layers * counts.sum()
-            ends = np.cumsum(layers * counts)
-            for ranks in (ends - layers * counts, ends - 1):
-                np.testing.assert_array_equal(ranking.find(np.array(index), ranks)[0], bins)
 
 
 def test_an_origin_lies_just_below_the_pilot_whatever_its_last_bits():

@@ -33,8 +33,10 @@ class Job(NamedTuple):
     counts: Integers = np.empty((0,) * 4, np.int64)  # (point, slice, scheme, count)
     sums: Floats = np.empty((0,) * 5)  # (point, slice, scheme, sum, 2)
     extremes: Floats = np.empty((0,) * 5)  # (point, slice, scheme, quantity, 2)
-    # Packed histograms, each at `starts` with room to grow, and `sizes` bytes long.
-    packed: Bytes = np.empty(0, np.uint8)
+    # The histograms so far lie at `starts` in `layers`, and are `sizes` bytes long. With the job's
+    # trials added they go to `packed`, and `sizes` changes to match.
+    layers: Bytes = np.empty(0, np.uint8)
+    packed: Bytes = np.empty((0,) * 4, np.uint8)  # (point, slice, scheme, byte)
     starts: Integers = np.empty((0,) * 3, np.int64)  # (point, slice, scheme)
     sizes: Integers = np.empty((0,) * 3, np.int64)
 

@@ -145,9 +145,10 @@ def _task(job: Job, index: int, worker: int) -> None:
                 tally.collect_sums(scratch, job.sums[cell])
         if is_tallied:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
-            packed = job.packed[job.starts[cell] :]
-            histogram.unpack(packed[: job.sizes[cell]], job.dense[worker], scratch.spans)
-            job.sizes[cell] = histogram.drain(job.dense[worker], scratch.spans, packed)
+            before = job.layers[job.starts[cell] :][: job.sizes[cell]]
+            dense, spans, rising = job.dense[worker], scratch.spans, scratch.rising
+            histogram.unpack(before, dense, spans, rising)
+            job.sizes[cell] = histogram.drain(dense, spans, rising, job.packed[cell])
     if job.compares:
         tally.add_savings(
             scratch,

@@ -1,5 +1,7 @@
 """What is tallied for each point and scheme. Imports no Numba."""
 
+import itertools
+
 from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
 
 # `compared` counts the draws in `saving`, and `paired` those in `saved`.
@@ -22,6 +24,12 @@ HISTOGRAMS = (*QUANTITIES, "excess")
 # A value's bin is its float64 bit pattern shifted right, which keeps 10 bits of an energy's
 # mantissa, 9 of a power's and 12 of an excess's.
 BIN_SHIFTS = (42, *[43] * (len(QUANTITIES) - 1), 40)
+# Where each histogram starts among the bins of all, each of which spans all of float64.
+STARTS = tuple(itertools.accumulate((1 << (63 - shift) for shift in BIN_SHIFTS), initial=0))
+# Bins are packed in pages, into layers. docs/file-format.md has the coding.
+PAGE = 512
+LAYER_HEAD = 8  # Two uint32: the bytes of the layer, and where its directory ends.
+LAYER_TAIL = 8  # Zeros, so that a word can be read at any byte before them.
 
 # Sums are rounded once per chunk of trials, so work that is split at multiples of a chunk
 # gives the same sums however it is split.
