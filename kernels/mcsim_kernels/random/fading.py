@@ -9,6 +9,8 @@ import math
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import from_bits
 from mcsim_kernels.compiler.jit import inline, stage
@@ -127,15 +129,30 @@ def log_shadow(seed: int, trial: int, user: int) -> float:
 
 
 @stage
-def _shadow_task(draws: Draws, index: int, _worker: int) -> None:
+def _draw_log_shadows(seed: int, first: int, user: int, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = log_shadow(seed, first + i, user)
+
+
+@stage
+def shade(spread: float, logarithms: Floats, forward: Floats, backward: Floats) -> None:
+    """Multiply both of a user's links by its shadowing, at a deviation of `spread` nepers."""
+    for i in range(logarithms.size):
+        factor = exp(spread * logarithms[i])
+        forward[i] *= factor
+        backward[i] *= factor
+
+
+@stage
+def _shadow_task(job: tuple[Draws, Floats], index: int, worker: int) -> None:
+    draws, scratch = job
     start = index * TRIALS_PER_TASK
     for user in range(USERS):
         forward = draws.fading[user, start : start + TRIALS_PER_TASK]
         backward = draws.fading[USERS + user, start : start + TRIALS_PER_TASK]
-        for i in range(forward.size):
-            factor = exp(draws.shape * log_shadow(draws.seed, draws.first_trial + start + i, user))
-            forward[i] *= factor
-            backward[i] *= factor
+        logarithms = scratch[worker, : forward.size]
+        _draw_log_shadows(draws.seed, draws.first_trial + start, user, logarithms)
+        shade(draws.shape, logarithms, forward, backward)
 
 
 _shadowing = Tasks("shadowing", _shadow_task)
@@ -160,14 +177,13 @@ def signed(seed: int) -> int:
     return seed - 2**64 if seed >= 2**63 else seed
 
 
-def _work(tasks: Tasks, shape: float, seed: int, first: int, fading: Floats) -> Work:
-    count = math.ceil(fading.shape[1] / TRIALS_PER_TASK)
-    return tasks.of(Draws(signed(seed), first, shape, fading), count)
+def _task_count(fading: Floats) -> int:
+    return math.ceil(fading.shape[1] / TRIALS_PER_TASK)
 
 
 def drawing(law: str, shape: float, seed: int, first: int, fading: Floats) -> Work:
     """The work of filling fading[link, trial] with the gains of the trials from `first` on."""
-    return _work(generator(law), shape, seed, first, fading)
+    return generator(law).of(Draws(signed(seed), first, shape, fading), _task_count(fading))
 
 
 def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
@@ -176,4 +192,5 @@ def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads:
 
 def shadow(decibels: float, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Multiply both of each user's links by one log-normal factor with a median of 1."""
-    share_out([_work(_shadowing, decibels * math.log(10) / 10, seed, first, fading)], threads)
+    draws = Draws(signed(seed), first, decibels * math.log(10) / 10, fading)
+    _shadowing((draws, np.empty((threads, TRIALS_PER_TASK))), _task_count(fading), threads)

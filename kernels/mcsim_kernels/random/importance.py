@@ -10,7 +10,7 @@ from mcsim_kernels.compiler.intrinsics import select
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.maths.elementary import clamp, exp, log
-from .fading import MIXTURE, USERS, log_shadow, signed, uniforms
+from .fading import MIXTURE, USERS, log_shadow, shade, signed, uniforms
 
 KEPT = 0.7  # The chance that a factor keeps its true draw.
 _TRIALS_PER_TASK = 2048
@@ -72,14 +72,6 @@ def _deepen_shadows(job: _Job, first: int, user: int, depths: Floats, logarithms
 
 
 @stage
-def _shade(spread: float, logarithms: Floats, forward: Floats, backward: Floats) -> None:
-    for i in range(logarithms.size):
-        factor = exp(spread * logarithms[i])
-        forward[i] *= factor
-        backward[i] *= factor
-
-
-@stage
 def _task(job: _Job, index: int, worker: int) -> None:
     start = index * _TRIALS_PER_TASK
     stop = min(start + _TRIALS_PER_TASK, job.weights.size)
@@ -103,7 +95,7 @@ def _task(job: _Job, index: int, worker: int) -> None:
         _deepen_shadows(job, first, user, depths, logarithms)
         _weigh(job.shadows, logarithms, weights)
         backward = job.gains[USERS + user, start:stop]
-        _shade(job.spread, logarithms, job.gains[user, start:stop], backward)
+        shade(job.spread, logarithms, job.gains[user, start:stop], backward)
 
 
 _deepening = Tasks("deepen", _task)
