@@ -24,6 +24,16 @@ _EXPLANATIONS = {
         "The true mean energy is infinite, because next to an outage the transmitter with no "
         "peak power spends without bound, so the sample mean has no interval."
     ),
+    Tail.NO_TIME_LEFT: (
+        "The true mean energy is infinite, because the random parameters can leave almost no time "
+        "to send, for which a transmitter with no peak power spends without bound, so the sample "
+        "mean has no interval."
+    ),
+    Tail.OPEN_LAW: (
+        "The true mean energy may not exist, because a parameter's law reaches values at which the "
+        "energy has no known bound, so the sample mean has no interval. Laws with narrower ends "
+        "can give it one, and so can peak powers at every node."
+    ),
     Tail.CUT_OFF: (
         "The mean energy exists, because an outage removes the deepest fades of reciprocal links, "
         "but rare draws dominate it, so the sample mean has no interval."

@@ -45,6 +45,7 @@ def _mean(experiment: Experiment, tally: Tally) -> Statistics:
     has_interval = (tails(experiment) == Tail.FINITE_VARIANCE) & ~overflowed
     margin = student_margin(spread, served, has_interval)
     below, above = mean_margins(experiment, mean, margin, served, (least, greatest))
+    below, above = np.where(np.isnan(margin), np.nan, [below, above])
     mean = np.where(overflowed, np.inf, mean)
     return {"mean": mean, "mean_low": np.maximum(mean - below, 0.0), "mean_high": mean + above}
 
@@ -55,8 +56,7 @@ def _saved(experiment: Experiment, tally: Tally) -> Statistics:
     mean = np.maximum(tally.mean("saved", pairs), 0.0)  # Rounding alone can take it below.
     spread = np.maximum(tally.mean("saved_squared", pairs) - mean**2, 0.0)
     margin, unseen = student_margin(spread, pairs, pairs > 1), UNSEEN / pairs
-    if not is_random(experiment):
-        margin = unseen = np.zeros(pairs.shape)
+    margin, unseen = np.where(is_random(experiment), [margin, unseen], 0.0)
     return {
         "saved_by_proposed": mean,
         "saved_by_proposed_low": np.maximum(mean - np.hypot(margin, unseen * mean), 0.0),

@@ -22,6 +22,15 @@ CASES = {
     "thermal, nakagami": THERMAL | {"fading": "nakagami:9"},
     "thermal, shadowing": THERMAL | {"fading": "nakagami:9", "shadowing": "8 dB"},
     "paper, deep shadowing": {"fading": "nakagami:3", "shadowing": "14 dB"},
+    "paper, antennas": {"relay_antennas": 3},
+    # The longest tasks leave a fifteenth of the deadline to send, and cost far more than the rest.
+    "paper, tasks": {"fading": "nakagami:9", "task_bits": "uniform:100kbit:225kbit"},
+    "thermal, tasks": THERMAL | {"task_bits": "uniform:100kbit:225kbit"},
+    "thermal, choices": THERMAL | {"fading": "nakagami:9", "relay_cpu": "choice:0.6GHz:1GHz"},
+    "thermal, late tasks": THERMAL
+    | {"task_bits": "normal:180kbit:25kbit", "user_peak_power": "2 uW", "relay_peak_power": "2 uW"},
+    "thermal, positions": THERMAL | {"fading": "none", "distance": "exponential:30m"},
+    "paper, gains": {"fading": "none", "mean_gain": "normal:-60dB:8dB"},
 }
 SEEDS = 200
 
@@ -48,7 +57,7 @@ def coverage(settings):
 def test_every_interval_covers_the_truth(case):
     found = coverage(CASES[case])
     counts = dict.fromkeys((*QUANTILES, "outage"), 6) | {"saved_by_proposed": 5}
-    counts |= {} if case in ("paper", "thermal") else {"mean": 6}
+    counts |= {} if case in ("paper", "thermal", "thermal, tasks") else {"mean": 6}
     assert {name: len(shares) for name, shares in found.items()} == counts
     # An interval that holds 95% of the time falls below this once in a thousand.
     least = stats.binom.ppf(0.001, SEEDS, 0.95) / SEEDS
@@ -62,6 +71,8 @@ WIDTH_CASES = {
     "rician": {"noise_power": "-100dBm", "fading": "rician:20"},
     "shadowing": THERMAL | {"shadowing": "8 dB"},
     "dvfs": THERMAL | {"dvfs": "all"},
+    "tasks": CASES["thermal, tasks"],
+    "positions": THERMAL | {"distance": "uniform:10m:40m"},
     "circuit": THERMAL | {"user_circuit_power": "10 mW", "relay_circuit_power": "50 mW"},
 }
 

@@ -15,7 +15,8 @@ from .panel import Panel
 from .text import percent
 
 _SETTLING = (Tail.FINITE_VARIANCE, Tail.FINITE_MEAN)
-_INFINITE = (Tail.DEEP_FADES, Tail.EDGE_OF_OUTAGE)
+_NEXT_TO_OUTAGE = (Tail.EDGE_OF_OUTAGE, Tail.NO_TIME_LEFT)
+_INFINITE = (Tail.DEEP_FADES, *_NEXT_TO_OUTAGE)
 
 
 class Means(NamedTuple):
@@ -37,7 +38,7 @@ def judge(curve: Curve) -> Means:
     tail, served = tails(source.experiment), table["optimal"]
     unserved = (table["trials"] - served) / table["trials"]
     # Next to an outage one draw can cost 1e90 J, and the sample mean is then that draw's.
-    is_wild = np.isinf(table["mean"]) | ((tail == Tail.EDGE_OF_OUTAGE) & (unserved > 0))
+    is_wild = np.isinf(table["mean"]) | (np.isin(tail, _NEXT_TO_OUTAGE) & (unserved > 0))
     # The optimum serves the dearest draws too, which can lift its mean above another scheme's.
     flatters = np.zeros(served.shape, bool)
     if OPTIMUM in source.selection.scheme_names:
