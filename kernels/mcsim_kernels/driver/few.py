@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from mcsim_kernels.array_types import Floats, Record
+from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import entry
 from mcsim_kernels.compiler.records import lane
@@ -28,7 +29,7 @@ def solve_few(
     block, system, count = blocks[0], systems[0], len(gains)
     s, is_feasible = lane(system, 0), not system.is_hopeless
     for i in range(LANES):
-        draw = gains[min(i, count - 1)]
+        draw = gains[smaller(i, count - 1)]
         set_gains(block, s, i, draw[0], draw[1], draw[2], draw[3])
         block.status[i] = UNUSED if i >= count else NOT_CONVERGED
         block.shared[i] = s.max_shared * system.most_share

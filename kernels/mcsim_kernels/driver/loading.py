@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import floats_at, lane
@@ -39,7 +40,7 @@ def load(block: Record, scratch: Record, rows: Record, system: Record, count: in
             set_gains(block, lane(system, i), i, h1f[n], h2f[n], h1b[n], h2b[n])
     else:
         for i in range(LANES):
-            n = scratch.trial[min(i, count - 1)]
+            n = scratch.trial[smaller(i, count - 1)]
             set_gains(block, lane(system, i), i, h1f[n], h2f[n], h1b[n], h2b[n])
     for i in range(LANES):
         block.status[i] = opening_status(system, i, i < count)

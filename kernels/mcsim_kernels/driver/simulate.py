@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
+from mcsim_kernels.compiler.integers import integer, smaller
 from mcsim_kernels.compiler.intrinsics import call_compiled, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
@@ -28,7 +29,7 @@ def _defer_unsolved(block: Record, scratch: Record, waiting: int) -> int:
     for start in range(0, LANES if count_unsolved(block) else 0, 64):
         unsolved = 0
         for offset in range(64):
-            unsolved |= int(block.status[start + offset] == NOT_CONVERGED) << offset
+            unsolved |= integer(block.status[start + offset] == NOT_CONVERGED) << offset
         while unsolved:
             i = start + trailing_zeros(unsolved)
             scratch.deferred[waiting], block.status[i] = scratch.trial[i], UNUSED
@@ -84,7 +85,7 @@ def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, 
     waiting, is_first = 0, True
     while first < stop or waiting:
         is_fresh = first < stop
-        count = min(LANES, stop - first if is_fresh else waiting)
+        count = smaller(LANES, stop - first if is_fresh else waiting)
         if is_fresh:
             for i in range(LANES):
                 scratch.trial[i] = first + i
@@ -139,7 +140,7 @@ def _task(job: Job, index: int, worker: int) -> None:
         energy = energy if job.keeps_energy or job.compares else energy[:0]
         tally.start_cell(scratch)
         for first in range(start, stop, CHUNK):
-            _solve_chunk(job, cell, worker, energy, first, min(first + CHUNK, stop))
+            _solve_chunk(job, cell, worker, energy, first, smaller(first + CHUNK, stop))
             if is_tallied:
                 tally.count_bins(scratch, job.dense[worker], system, energy, first + CHUNK)
                 tally.collect_sums(scratch, job.sums[cell])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers, Record
+from mcsim_kernels.compiler.integers import larger, smaller
 from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, prefetch, to_bits
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import floats_at
@@ -139,8 +140,8 @@ def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
         bits, excess_bits = np.uint64(to_bits(energy)), np.uint64(to_bits(excess))
         fine = (excess_bits >> np.uint64(form.BIN_SHIFTS[_EXCESS])) + np.uint64(STARTS[_EXCESS])
         scratch.bins[0, first + i] = fine if excess > 0.0 else bits >> np.uint64(form.BIN_SHIFTS[0])
-        least, greatest = min(least, bits - np.uint64(1)), max(greatest, bits)
-        least_excess = min(least_excess, excess_bits - np.uint64(1))
+        least, greatest = smaller(least, bits - np.uint64(1)), larger(greatest, bits)
+        least_excess = smaller(least_excess, excess_bits - np.uint64(1))
     scratch.least[0], scratch.greatest[0], scratch.least[_EXCESS] = least, greatest, least_excess
 
 
@@ -156,9 +157,9 @@ def _bin_output(scratch: Record, block: Record, quantity: int) -> None:
     for i in range(LANES):
         bits = np.uint64(to_bits(abs(block.outputs[row, i])))
         scratch.bins[quantity, first + i] = (bits >> shift) + start
-        least, greatest = min(least, bits - np.uint64(1)), max(greatest, bits)
-    scratch.least[quantity] = min(scratch.least[quantity], least)
-    scratch.greatest[quantity] = max(scratch.greatest[quantity], greatest)
+        least, greatest = smaller(least, bits - np.uint64(1)), larger(greatest, bits)
+    scratch.least[quantity] = smaller(scratch.least[quantity], least)
+    scratch.greatest[quantity] = larger(scratch.greatest[quantity], greatest)
     scratch.waiting[quantity] += LANES if greatest else 0
 
 
@@ -213,7 +214,7 @@ def add_savings(
 ) -> None:
     """Tally what the first scheme saves on each other one and on their best, where both serve."""
     for chunk in range(start, stop, form.CHUNK):
-        size = min(form.CHUNK, stop - chunk)
+        size = smaller(form.CHUNK, stop - chunk)
         optimum = energy[0, chunk:]
         for i in range(form.CHUNK):
             scratch.least_saved[i] = math.inf

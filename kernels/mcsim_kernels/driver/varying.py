@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import greater, lesser, select
 from mcsim_kernels.compiler.jit import address_of, inline, part, stage
 from mcsim_kernels.compiler.records import floats_at, lane, wide_example
@@ -74,7 +75,7 @@ def _gather(scratch: Record, system: Record, wide: Record, count: int) -> int:
                 wide.input_rows[row, i] = values[first + np.uint64(i)]
         else:
             for i in range(LANES):
-                wide.input_rows[row, i] = values[scratch.trial[min(i, count - 1)]]
+                wide.input_rows[row, i] = values[scratch.trial[smaller(i, count - 1)]]
     return changed
 
 

@@ -3,6 +3,7 @@
 import math
 
 from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.integers import integer
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
@@ -88,7 +89,7 @@ def _clear_unserved(block: Record, count: int) -> None:
     for start in range(0, LANES, 64):
         lanes = 0
         for offset in range(64):
-            lanes |= int(block.status[start + offset] != OPTIMAL) << offset
+            lanes |= integer(block.status[start + offset] != OPTIMAL) << offset
         while lanes:
             for row in range(COLUMN_COUNT):
                 block.outputs[row, start + trailing_zeros(lanes)] = 0.0
