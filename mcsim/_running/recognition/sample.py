@@ -45,11 +45,17 @@ class Sample:
 
     def block(self, point: int, number: int) -> Draws:
         """Raises NoAnswer if a user's channel or distribution fails."""
-        self._sampler = self._sampler or self._open()
+        self._sampler = self._sampler or wait_or_stop(self._compiled_sampler, self._poll)
         found = self._remembered(self._sampler, self._sampler.kinds[point], number)
         if isinstance(found, str):
             raise NoAnswer(found)
         return found
+
+    def _compiled_sampler(self) -> Sampler:
+        """All that has to be compiled is compiled at once, and so takes no time from asking."""
+        sampler = self._open()
+        sampler.round(range(0), 1).at(set(sampler.kinds))
+        return sampler
 
     def _draw(self, sampler: Sampler, point: int, number: int) -> Draws | str:
         trials = range(number * BATCH, (number + 1) * BATCH)
@@ -61,6 +67,6 @@ class Sample:
             return chosen(pilot, scattered(np.array(trials)) % pilot.count)
 
         try:
-            return wait_or_stop(draw, self._poll)  # It may have to compile.
+            return wait_or_stop(draw, self._poll)  # A user's channel may be slow.
         except CodeError as error:
             return str(error)
