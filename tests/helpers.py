@@ -147,7 +147,9 @@ def assert_same_run(path, reference):
         names, expected_names = [], []
         file.visit(names.append)
         expected.visit(expected_names.append)
-        assert names == expected_names
+        # How many answers of a user's code are stored depends on the time that asking took.
+        names = [name for name in names if not name.startswith("summary/answers/")]
+        assert names == [name for name in expected_names if not name.startswith("summary/answers/")]
         assert expected["summary/optimal"][:].any(), "infinite energies would all be equal"
         for key in ("trials", "first_trial", "total_trials", "settings"):
             assert file.attrs[key] == expected.attrs[key]

@@ -118,6 +118,7 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
 
 
 def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
+    """The points that are set to it, or else those whose law has it as its mean."""
     members = [name] if name in experiment.columns else PAIRS.get(name, [name])
     if members[0] not in experiment.columns:
         fix = suggestion(name, experiment.axes) if experiment.axes else "it sweeps nothing"
@@ -126,7 +127,11 @@ def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
     is_alike = np.isclose(first, last, rtol=SAME_VALUE, atol=0)
     if not is_alike.any():
         raise InputError(f"the users never have the same {name}; choose {' and '.join(members)}")
-    return np.asarray(is_alike & (first == _nearest(name, first[is_alike], wanted)))
+    is_found = is_alike & (first == _nearest(name, first[is_alike], wanted))
+    if experiment.drawn.keys().isdisjoint(members):
+        return np.asarray(is_found)
+    is_fixed = [set(members).isdisjoint(experiment.varying(n)) for n in range(len(first))]
+    return np.asarray(is_found & is_fixed if (is_found & is_fixed).any() else is_found)
 
 
 def _conditions(experiment: Experiment, where: Mapping[str, Any]) -> dict[str, Any]:
