@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mcsim._base.text import counted
 from mcsim._channels.laws import FUNCTION, LAWS, RECORDED, split_fading
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import show_setting
@@ -78,7 +79,10 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
             values = tuple(axis.values[place] for place in places)
             return f"At {name} = {show_setting(name, values if len(values) > 1 else values[0])}: "
     schemes = np.array(experiment.scheme)[applies.any(axis=0)]
-    return f"For {', '.join(schemes)}, where there is no interval: "
+    where = "where there is no interval"
+    if (applies != has_mean)[:, applies.any(axis=0)].any():
+        where = f"at {counted(int(applies.any(axis=1).sum()), 'point')}"
+    return f"For {', '.join(schemes)}, {where}: "
 
 
 def _unknown(experiment: Experiment) -> str:

@@ -18,7 +18,7 @@ from mcsim._store.stored_run import StoredRun, open_run
 from .frames import to_pandas, variable_names
 from .notes import title
 from .run_scenario import run_scenario
-from .summary import Summary
+from .summary import Summary, brief_summary
 
 if TYPE_CHECKING:
     import pandas
@@ -121,7 +121,7 @@ class Results:
         )
 
     def _repr_html_(self) -> str:
-        table = self.summary().brief_html() if self.finished else ""
+        table = brief_summary(self.stored).brief_html() if self.finished else ""
         return f"<pre>{html.escape(repr(self))}</pre>{table}"
 
     def _choose(self, variables: Any, scheme: Any, trials: Any, where: Any) -> tuple[Any, ...]:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import h5py
+import numpy as np
 
 from mcsim._base.errors import InputError, require
 from mcsim._base.parsers import file_path, one_of, parsed
@@ -31,17 +32,22 @@ FileName = str | os.PathLike[str] | None
 class Rows(list[dict[str, Any]]):
     """A list of dicts that prints as tables. `notes` must be read with the numbers."""
 
-    def __init__(self, selection: Selection, statistics: Statistics, title: str) -> None:
+    def __init__(
+        self, selection: Selection, statistics: Statistics, title: str, most: int | None = None
+    ) -> None:
         experiment = selection.experiment
         labels = point_columns(experiment)
-        values = {name: array.tolist() for name, array in statistics.items()}
+        every_cell = selection.cells
+        cells, self._count = every_cell[:most], len(every_cell)
+        points, schemes = np.transpose(cells)
+        values = {name: array[points, schemes].tolist() for name, array in statistics.items()}
         super().__init__(
             {
                 **{name: column[point] for name, column in labels.items()},
                 "scheme": experiment.scheme[scheme],
-                **{name: table[point][scheme] for name, table in values.items()},
+                **{name: column[row] for name, column in values.items()},
             }
-            for point, scheme in selection.cells
+            for row, (point, scheme) in enumerate(cells)
         )
         self.title, self.axes = title, list(experiment.axes) or ["deadline"]
         self._axes = {name: law_words(experiment, name) for name in self.axes}
@@ -92,7 +98,7 @@ class Rows(list[dict[str, Any]]):
         return self.tables(self)[0]
 
     def _cut_note(self) -> list[str]:
-        hidden = len(self) - MOST_ROWS
+        hidden = self._count - MOST_ROWS
         return [f"... and {hidden:,} more rows, which the summary has."] if hidden > 0 else []
 
     def __repr__(self) -> str:

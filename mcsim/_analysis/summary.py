@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcsim._base.errors import public
-from mcsim._experiment.selection import Selection
+from mcsim._experiment.selection import Selection, select
 from mcsim._stats.statistics import Statistics
+from mcsim._store.stored_run import StoredRun
 from . import tables
 from .mean_notes import mean_notes
 from .notes import notes
@@ -25,8 +26,10 @@ class Summary(Rows):
     (['proposed', 'relay', 'local'], 100)
     """
 
-    def __init__(self, selection: Selection, statistics: Statistics, title: str) -> None:
-        super().__init__(selection, statistics, title)
+    def __init__(
+        self, selection: Selection, statistics: Statistics, title: str, most: int | None = None
+    ) -> None:
+        super().__init__(selection, statistics, title, most)
         self._brief_notes = notes(selection.experiment, statistics, selection.mask)
         self.notes = self._brief_notes + mean_notes(
             selection.experiment, statistics, selection.mask
@@ -47,3 +50,8 @@ class Summary(Rows):
         """The same for a notebook."""
         table = tables.brief(self[:MOST_ROWS], self._axes)
         return table.to_html() + paragraphs(self._cut_note() + self._brief_notes)
+
+
+def brief_summary(run: StoredRun) -> Summary:
+    """With only the rows that a short table shows, as a large sweep's take seconds to build."""
+    return Summary(select(run.experiment, None, {}), run.statistics, "", MOST_ROWS)

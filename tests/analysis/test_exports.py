@@ -12,6 +12,7 @@ import pytest
 
 import mcsim
 from mcsim._analysis.digits import number, percent, probability, with_interval
+from mcsim._analysis.summary import brief_summary
 
 NAMES = ["=SUM(A1)", "a_b $x$ 50% & #1", "[1e-3] inf--{x}\\~^", 'say "a,b" <i>']
 
@@ -101,3 +102,10 @@ def test_a_summary_is_a_list_that_can_be_copied_and_pickled():
     assert isinstance(summary, mcsim.Summary) and type(summary[:2]) is list and summary.notes
     for other in (copy.deepcopy(summary), pickle.loads(pickle.dumps(summary))):
         assert (repr(other), other.to_csv()) == (repr(summary), summary.to_csv())
+
+
+def test_a_brief_summary_builds_only_the_rows_that_it_shows():
+    results = mcsim.run(deadline=np.linspace(0.9, 0.4, 30), trials=10, quiet=True)
+    brief = brief_summary(results.stored)
+    assert len(brief) == 60 and brief.brief_text() == results.summary().brief_text()
+    assert "30 more rows" in brief.brief_text() and "relay is infeasible" in brief.brief_text()

@@ -195,11 +195,13 @@ def test_a_true_file_is_verified(cli, kind, keep):
         assert ("duality gap" in outcome.out) == ((kind, keep) != ("own", "summary"))
 
 
-@pytest.mark.parametrize("name", ["drawn_relay_cpu", "drawn_mean_gain_2", "fading"])
+@pytest.mark.parametrize(
+    "name", ["drawn_relay_cpu", "drawn_mean_gain_2", "fading", "relay_antennas"]
+)
 def test_altered_draws_fail(cli, name):
     run("geometry", out="r.h5", scheme="proposed", keep="all")
     with h5py.File("r.h5", "r+") as file:
-        file[name][-1] *= 0.99
+        file[name][-1] = 0.99 * file[name][-1]
     assert cli("verify r.h5").code == 1
 
 

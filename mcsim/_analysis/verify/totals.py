@@ -1,9 +1,12 @@
 """Hold a file's statistics against its tallies, and its tallies against energies."""
 
+from typing import Any
+
 import numpy as np
 
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import EDGE_ROUNDING, Tally
+from mcsim._store.columns import further_columns
 from mcsim._store.parts import FilePart
 from mcsim._store.schema import is_version_1
 from mcsim._store.stored_run import StoredRun
@@ -28,14 +31,22 @@ def check_statistics(report: Report, run: StoredRun) -> None:
 
 def check_columns(report: Report, run: StoredRun) -> None:
     """The parameter columns that other tools read must be those of the run's settings."""
+    columns = run.experiment.columns | further_columns(run.experiment)
     for part in run.parts:
         if isinstance(part, FilePart):
             with part.arrays() as file:
-                for name, column in run.experiment.columns.items():
+                for name, column in columns.items():
                     if name not in file and is_version_1(file):
                         continue
-                    differs = ~np.isclose(file[name][:], column, rtol=1e-12, atol=0)
-                    report.add("parameters against settings", 0, differs, name)
+                    report.add("parameters against settings", 0, _differs(file, name, column), name)
+
+
+def _differs(file: Any, name: str, column: np.ndarray) -> Any:
+    if name not in file:
+        return True
+    if column.dtype == object:
+        return file[name].asstr()[:] != column
+    return ~np.isclose(file[name][:], column, rtol=1e-12, atol=0, equal_nan=True)
 
 
 class Recount:
