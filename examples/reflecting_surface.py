@@ -11,7 +11,7 @@ def surface(scenario, rng, n, *, elements=16, reflected_gain=1e-3):
 
 
 results = mcsim.run(
-    channels=surface, elements=range(0, 65, 8), mean_gain="-60 dB", deadline="0.8 s", trials=2e4
+    channels=surface, elements=range(0, 65, 8), mean_gain="-60 dB", deadline="0.7 s", trials=2e4
 )
 axes = results.plot(style="ieee")
 axes.set_xlabel("Reflecting elements")

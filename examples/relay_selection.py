@@ -11,7 +11,7 @@ def best_relay(scenario, rng, n, *, relays=2):
 
 
 results = mcsim.run(
-    channels=best_relay, relays=range(1, 9), mean_gain="-60 dB", deadline="0.8 s", trials=1e5
+    channels=best_relay, relays=range(1, 9), mean_gain="-60 dB", deadline="0.7 s", trials=1e5
 )
 axes = results.plot(style="ieee")
 axes.set_xlabel("Relays to choose from, $K$")

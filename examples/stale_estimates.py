@@ -27,6 +27,6 @@ schemes = [
 results = mcsim.run(
     channels=aged, correlation="0:1:0.1", mean_gain="-60 dB", scheme=schemes, trials=5e4
 )
-axes = results.plot(style="ieee")
+axes = results.plot("saving", style="ieee")
 axes.set_xlabel("Correlation of the estimates with the channel")
 axes.figure.savefig("stale_estimates.pdf")

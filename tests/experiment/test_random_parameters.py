@@ -101,12 +101,13 @@ def test_each_trial_is_the_optimum_of_its_own_system(dvfs):
         names = [*(x for x in laws if x != "task_bits"), "task_bits_1", "task_bits_2"]
         scenario = mcsim.Scenario(dvfs=dvfs, **{name: frame[name] for name in names})
         means = np.c_[scenario.mean_gain_1, scenario.mean_gain_2]
-        expected = mcsim.solve(scenario, frame[LINKS].to_numpy() * np.tile(means, 2), scheme).energy
+        solved = mcsim.solve(scenario, frame[LINKS].to_numpy() * np.tile(means, 2), scheme)
+        expected, is_outage = solved.energy, solved.status == mcsim.Status.INFEASIBLE
         # Next to an outage, the last digit of a gain moves an absurd energy by more than this.
         is_sane = ~((expected > 1e3) & (expected < np.inf))
         found = frame["energy"].to_numpy()
         assert found[is_sane] == pytest.approx(expected[is_sane], rel=1e-10, abs=0)
-        assert results.summary(scheme=scheme)[0]["outage"] == np.isinf(expected).mean() > 0
+        assert results.summary(scheme=scheme)[0]["outage"] == is_outage.mean() > 0
 
 
 def test_a_task_that_cannot_meet_the_deadline_is_an_outage_even_if_the_mean_one_cannot():
