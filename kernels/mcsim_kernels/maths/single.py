@@ -30,15 +30,17 @@ _ROUNDER = np.float32(1.5 * 2**_MANTISSA_BITS)
 _LARGEST_EXPONENT = np.float32(85)
 
 
-def _singles(values: Iterable[float]) -> tuple[np.float32, ...]:
+def singles(values: Iterable[float]) -> tuple[np.float32, ...]:
     return tuple(map(np.float32, values))
 
 
-_EXP_SERIES = _singles(1 / math.factorial(n) for n in range(2, 7))
+_EXP_SERIES = singles(1 / math.factorial(n) for n in range(2, 7))
+_CUBE_ROOT_SERIES = singles((1, 1 / 3, 2 / 9, 14 / 81, 35 / 243))  # of (1 - x)^(-1/3)
+_MINUS_THIRD, _CENTRING = singles((-1 / 3, -0.04))  # The rough functions both err upwards.
 # benchmarks/fit_single.py derives these: ln(1 + x) / x near 0, and U as in `lambert`.
-_LOG_SERIES = _singles((1.0000037, -0.49989396, 0.33266011, -0.25436287, 0.21964263, -0.14002115))
-_P = _singles((1.4142292, 0.23058059, 0.046634442, 0.004177696))
-_Q = _singles((1, 0.1343216, 0.028553673, 0.0020984553))
+_LOG_SERIES = singles((1.0000037, -0.49989396, 0.33266011, -0.25436287, 0.21964263, -0.14002115))
+_P = singles((1.4142292, 0.23058059, 0.046634442, 0.004177696))
+_Q = singles((1, 0.1343216, 0.028553673, 0.0020984553))
 
 
 @inline
@@ -65,8 +67,15 @@ def rough_exp(x: float) -> float:
 
 
 @inline
+def inverse_cube_root(x: float) -> float:
+    """x^(-1/3) within 1e-5."""
+    root = rough_exp(fma(rough_log(x), _MINUS_THIRD, _CENTRING))
+    return root * polynomial(fma(-x * root, root * root, ONE), _CUBE_ROOT_SERIES)
+
+
+@inline
 def log1p(x: float) -> float:
-    """ln(1 + x) for x >= 0, within 1e-5."""
+    """ln(1 + x) for x > -1, within 1e-5."""
     value = ONE + x
     doublings = np.int32(np.int32(single_to_bits(value) - _SQRT_HALF_BITS) & -(1 << _MANTISSA_BITS))
     mantissa = single_from_bits(np.int32(single_to_bits(value) - doublings))

@@ -1,7 +1,8 @@
 """The exact solver of the general model: follow the prices' path to the deadline.
 
 A lane searches on one piece of the path. What it finds there is either its optimum, or tells it
-on which piece to go on. See docs/solvers.md.
+on which piece to go on. It gets the draws that `shortcut` or `polish` leave.
+See docs/solvers.md.
 """
 
 import numpy as np
@@ -43,7 +44,7 @@ _MOST_SEARCHES = 4
 
 
 @part
-def solve(block: Record, system: Record, may_defer: bool) -> None:
+def solve(block: Record, system: Record, _may_defer: bool) -> None:
     prepare(block, system)
     _choose_piece(block, system)
     for _ in range(_MOST_SEARCHES):
@@ -53,7 +54,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
         if not searching:
             break
         guess_prices(block, system)
-        find_prices(block, system, may_defer)
+        find_prices(block, system)
         _go_on(block, system)
     _finish(block, system)
 
@@ -106,7 +107,7 @@ def _spare_time(block: Record, s: Record, i: int) -> float:
 def _go_on(block: Record, system: Record) -> None:
     for i in range(LANES):
         s = lane(system, i)
-        # A lane that is still searching is deferred, or has not converged.
+        # A lane that is still searching has not converged.
         is_open = (
             (block.is_open[i] != 0)
             & (block.is_searching[i] == 0)

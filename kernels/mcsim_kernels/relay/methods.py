@@ -10,7 +10,7 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import address_of, part
 from mcsim_kernels.compiler.records import wide_example
-from . import binary, decided, equal_time, exact, grid, shortcut, timed
+from . import binary, decided, equal_time, exact, grid, polish, shortcut, timed
 from .allocation import allocate
 from .block import BLOCK_FIELDS, LANES, mark_outages
 from .outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
@@ -19,6 +19,7 @@ from .system import NO_DECISIONS, SOLVERS_DECIDE, SYSTEM, WIDE_SYSTEM
 _PARTS = {
     "exact": (exact.solve, exact.EXACT_FIELDS),
     "shortcut": (shortcut.solve, shortcut.SHORTCUT_FIELDS),
+    "polish": (polish.solve, polish.POLISH_FIELDS),
     "grid": (grid.solve, grid.GRID_FIELDS),
     "binary": (binary.solve, binary.BINARY_FIELDS),
     "equal-time": (equal_time.solve, equal_time.EQUAL_TIME_FIELDS),
@@ -69,8 +70,8 @@ def wiring(method: str, solver: str, is_fast: bool, is_wide: bool) -> dict[str, 
     if method in ("optimal", "binary", "policy"):
         search = "solver" if method == "optimal" else "inner_solver"
         parts[search] = solver
-        if is_fast and solver == "exact":
-            parts |= {search: "shortcut", "fallback": "exact"}
+        if solver == "exact":
+            parts |= {search: "shortcut" if is_fast else "polish", "fallback": "exact"}
     if method in _PARTS:
         parts["solver"] = method
     decisions = {"binary": SOLVERS_DECIDE, "policy": 1, "timed": 4}.get(method, NO_DECISIONS)

@@ -28,15 +28,14 @@ _NEAR = 1.0 + 1e-5
 _ROUNDING = 4e-16
 _MAX_ITERATIONS = 300
 _BISECT_AFTER = 10
-_TOO_FEW_TO_GO_ON = LANES // 8
 
 
 @stage
-def find_prices(block: Record, system: Record, may_defer: bool) -> None:
+def find_prices(block: Record, system: Record) -> None:
     """Search from `guess`. A lane that has not converged is still searching afterwards.
 
     A lane that has converged keeps its price, so that further rounds for its neighbours
-    reproduce its state exactly. With `may_defer`, the last few lanes are not waited for.
+    reproduce its state exactly.
     """
     may_idle = False
     for i in range(distinct_lanes(system)):
@@ -50,7 +49,7 @@ def find_prices(block: Record, system: Record, may_defer: bool) -> None:
     for iteration in range(-may_idle, _MAX_ITERATIONS):
         set_stages(block, system)
         add_up(block, system)
-        if _check(block, system, iteration >= 2) <= (_TOO_FEW_TO_GO_ON if may_defer else 0):
+        if not _check(block, system, iteration >= 2):
             break
         if iteration >= 0:
             _take_step(block, iteration)

@@ -1,0 +1,104 @@
+"""The corrected forecast against the search, which takes the draws that it leaves."""
+
+import collections
+import dataclasses
+
+import numba
+import numpy as np
+import pytest
+
+import mcsim
+from mcsim._model import systems
+from mcsim_kernels.compiler.jit import address_of, entry
+from mcsim_kernels.maths import single
+from mcsim_kernels.relay import methods
+from mcsim_kernels.relay.system import SYSTEM
+from systems_at_random import REGIMES, general_systems, regimes
+
+SCHEMES = ("proposed", "relay", "local", "fixed:0.3")
+
+
+@numba.njit
+def give_up(block, system, may_defer):
+    pass
+
+
+def solved_with(monkeypatch, replacements, scenario, gains, scheme):
+    """With some parts' addresses replaced by others."""
+    wires = systems.wires
+
+    def rewired(*kind):
+        return tuple(replacements.get(address, address) for address in wires(*kind))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(systems, "wires", rewired)
+        patch.setattr(systems, "has_shortcut", lambda parameters: False)
+        return mcsim.solve(dataclasses.replace(scenario), gains, scheme)
+
+
+def searched(monkeypatch, *problem):
+    return solved_with(monkeypatch, {methods.address("polish"): methods.address("exact")}, *problem)
+
+
+def polished(monkeypatch, *problem):
+    nothing = address_of(give_up, np.zeros(1, methods.BLOCK)[0], np.zeros(1, SYSTEM)[0], False)
+    return solved_with(monkeypatch, {methods.address("exact"): nothing}, *problem)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_corrected_forecast_is_the_optimum_that_the_search_finds(monkeypatch, scheme):
+    served, left, reached = 0, 0, collections.Counter()
+    for scenario, gains in general_systems(seed=7, count=200, draws=100):
+        ours = polished(monkeypatch, scenario, gains, scheme)
+        theirs = searched(monkeypatch, scenario, gains, scheme)
+        is_left = ours.status == mcsim.Status.NOT_CONVERGED
+        np.testing.assert_array_equal(ours.status[~is_left], theirs.status[~is_left])
+        np.testing.assert_allclose(ours.energy[~is_left], theirs.energy[~is_left], rtol=1e-11)
+        for name, scale in (("tau", scenario.deadline), ("alpha", 1.0)):
+            found, expected = getattr(ours, name)[~is_left], getattr(theirs, name)[~is_left]
+            np.testing.assert_allclose(found, expected, rtol=0, atol=3e-8 * scale)
+        # A tiny broadcast magnifies the search's own error, so a draw's powers share one scale.
+        error = abs(ours.power - theirs.power) / theirs.power.max(axis=1, keepdims=True)
+        assert not np.any(error[~is_left] > 1e-7)
+        served, left = served + np.isfinite(ours.energy).sum(), left + is_left.sum()
+        reached.update(regimes(scenario, ours))
+    assert served > 5000 and left < served / 500
+    if scheme == "proposed":
+        assert set(reached) - {None} == REGIMES
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"user_circuit_power": 1e-3},
+        {"relay_circuit_power": 1e-3},
+        {"user_circuit_power": 0.1, "relay_circuit_power": 0.1},
+        {"user_circuit_power": 1e-3, "relay_circuit_power": 1e-3, "noise_power": "-174dBm/Hz"},
+        {"dvfs": "all"},
+        {"dvfs": "users", "task_bits_2": 6e4},
+        {"dvfs": "relay", "task_bits_2": 6e4, "relay_circuit_power": 0.01},
+        {"relay_weight": 0, "relay_peak_power": 1},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_common_systems_hardly_need_the_search(monkeypatch, settings, scheme):
+    gains = np.random.default_rng(0).exponential(1e-6, (2000, 4))
+    for deadline in (0.4, 0.7, 1.2):
+        found = polished(monkeypatch, mcsim.Scenario(deadline=deadline, **settings), gains, scheme)
+        assert np.sum(found.status == mcsim.Status.NOT_CONVERGED) <= 4
+
+
+def test_draws_beyond_float32_go_to_the_search(monkeypatch):
+    scenario = mcsim.Scenario(deadline=0.302, user_circuit_power=1e-3)  # Rates above 100.
+    problem = scenario, np.random.default_rng(1).exponential(1e-6, (300, 4)), "proposed"
+    assert np.all(polished(monkeypatch, *problem).status == mcsim.Status.NOT_CONVERGED)
+    found = mcsim.solve(*problem)
+    assert np.all(found.status == mcsim.Status.OPTIMAL)
+    np.testing.assert_array_equal(found.energy, searched(monkeypatch, *problem).energy)
+
+
+def test_the_float32_inverse_cube_root():
+    root = entry(lambda x: single.inverse_cube_root(x), "test-single-cube-root")
+    x = (10 ** np.random.default_rng(2).uniform(-35, 35, 2000)).astype(np.float32)
+    np.testing.assert_allclose([root(value) for value in x], 1 / np.cbrt(x), rtol=1e-5)
