@@ -9,7 +9,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +35,11 @@ from .stopping import wait_or_stop
 
 _TILE_SECONDS = 0.25
 _ROUND_SECONDS = 2.5
-# Every round unpacks and packs all histograms, at some 5 ns a byte. A large sweep's rounds grow
-# with them, or it would do little else.
-_ROUND_SECONDS_PER_PACKED_BYTE = 40e-9
+# Every round unpacks, packs and commits all histograms, at some 12 ns a byte. A large sweep's
+# rounds grow with them, or it would do little else.
+_ROUND_SECONDS_PER_PACKED_BYTE = 80e-9
+_STRETCH = 1.5  # by which a round may outlast its time, if that spares a last short one
+_FIRST_GROWTH = 4  # of tiles, while some points have yet to show their pace
 _BUFFER_BYTES_PER_THREAD = 30 << 20
 _MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
@@ -45,6 +47,13 @@ _DRAWN_NUMBERS = 1 << 22  # in a round of many channels or laws
 _TASKS_PER_THREAD = 8
 _SMALL_RUN = 32  # times the least draws of a solver. Starting the pool would take longer.
 _MOST_IN_A_BIN = 2**32 - 1
+
+
+class Reached(NamedTuple):
+    """Where a round ended, and the tally so far."""
+
+    end: int
+    add_up: Callable[[], Tally]
 
 
 class Engine:
@@ -58,7 +67,7 @@ class Engine:
         if experiment.policies or "equal-time" in experiment.scheme:  # These can be far slower.
             self._seconds_per_solve = max(solver.seconds for solver in SOLVERS.values())
             self._least_draws = min(solver.least_draws for solver in SOLVERS.values())
-        self._mean_seconds_per_solve = self._seconds_per_solve
+        self._mean_seconds_per_solve, self._is_timed = self._seconds_per_solve, False
         points, self._schemes = experiment.shape
         # With few points, each one's trials are sliced so that every thread has work.
         self._slices = min(threads, math.ceil(_TASKS_PER_THREAD * threads / points))
@@ -110,8 +119,8 @@ class Engine:
 
     def rounds(
         self, trials: range, tally: Tally, writer: TrialWriter, poll: Callable[[], None]
-    ) -> Iterator[tuple[int, Callable[[], Tally]]]:
-        """Add trials to a tally. Yields after each round where it ended, and the tally so far."""
+    ) -> Iterator[Reached]:
+        """Add trials to a tally, and yield after each round."""
         solves = math.prod(self._experiment.shape) * (PILOT_TRIALS + len(trials))
         self._is_small = solves < _SMALL_RUN * self._least_draws
         if self._threads > 1 and not self._is_small and pool.start():
@@ -122,14 +131,11 @@ class Engine:
         while span := current.trials:
             if span.stop - began_at > _MOST_IN_A_BIN:
                 running, began_at = SlicedTally(running.snapshot()(), self._slices), span.start
-            # Threads that run out of tasks draw the next round's fading, instead of waiting.
-            following = self._next_round(range(span.stop, trials.stop), poll, running.nbytes)
-            self._solve_round(running, current, writer, poll, following.begin())
-            yield span.stop, running.snapshot()
-            current = following
+            current = self._solve_round(running, current, trials.stop, writer, poll)
+            yield Reached(span.stop, running.snapshot())
 
     def _next_round(self, trials: range, poll: Callable[[], None], packed_bytes: int = 0) -> Round:
-        span, threads = trials[: self._round_length(packed_bytes)], self._threads
+        span, threads = trials[: self._round_length(len(trials), packed_bytes)], self._threads
         return self._sampler.round(
             span, 1 if self._is_small else threads, poll, next(self._draw_buffers)
         )
@@ -138,34 +144,55 @@ class Engine:
         self,
         running: SlicedTally,
         current: Round,
+        goal: int,
         writer: TrialWriter,
         poll: Callable[[], None],
-        afterwards: Sequence[Work],
-    ) -> None:
-        span, points, paces = current.trials, range(self._experiment.shape[0]), []
-        tile = self._tile_length(len(span))
-        while tile > self._least_tile and self._sampler.rows(tile) * len(span) > self._numbers:
-            tile = max(tile // 2, self._least_tile)
-        for first in points[::tile]:
+    ) -> Round:
+        """Returns the next round."""
+        span, left = current.trials, range(self._experiment.shape[0])
+        least_pace = self._seconds_per_solve / (1 if self._is_timed else _FIRST_GROWTH)
+        slowest = spent = 0.0
+        while left:
             poll()
-            some, began = points[first : first + tile], time.perf_counter()
-            draws, is_last = current.at(some), some.stop == points.stop
-            job = self._solve_tile(running, some, draws, span, poll, afterwards if is_last else ())
-            paces.append((time.perf_counter() - began) / (job.systems.size * len(span)))
+            some, afterwards = self._next_tile(left, len(span)), []
+            left = left[len(some) :]
+            if not left:
+                # Threads that run out of tasks draw the next round's fading, instead of waiting.
+                following = self._next_round(range(span.stop, goal), poll, running.nbytes)
+                afterwards = following.begin()
+            began, draws = time.perf_counter(), current.at(some)
+            job = self._solve_tile(running, some, draws, span, poll, afterwards)
+            seconds = (time.perf_counter() - began) * self._threads / len(span)
+            spent += seconds
+            self._mean_seconds_per_solve = spent / (some.stop * self._schemes)
+            # The slowest tile sets the size of all, since the mean hides the slower points.
+            if solved := np.count_nonzero(job.systems["is_hopeless"] == 0):
+                slowest = max(slowest, seconds / solved)
+            self._seconds_per_solve = max(slowest, least_pace)
             writer.write(self._kept_pieces(job, some, draws), span.start)
-        # The slowest tile sets the size of all, since the mean hides infeasible points.
-        self._seconds_per_solve = max(paces) * self._threads
-        self._mean_seconds_per_solve = sum(paces) / len(paces) * self._threads
+        self._seconds_per_solve, self._is_timed = slowest or self._mean_seconds_per_solve, True
+        return following
 
-    def _round_length(self, packed_bytes: int) -> int:
+    def _next_tile(self, points: range, trials: int) -> range:
+        """The first of some tiles of about one size, as a short last one would seem slow."""
+        tile, least = self._tile_length(trials), self._least_tile
+        while tile > least and self._sampler.rows(tile) * trials > self._numbers:
+            tile = max(tile // 2 // least, 1) * least
+        tiles = math.ceil(len(points) / tile)
+        return points[: math.ceil(len(points) / tiles / least) * least]
+
+    def _round_length(self, left: int, packed_bytes: int) -> int:
         points, solves_per_second = self._experiment.shape[0], 1 / self._seconds_per_solve
         seconds = max(_ROUND_SECONDS * self._threads, _ROUND_SECONDS_PER_PACKED_BYTE * packed_bytes)
-        length = min(
+        in_time = seconds / (self._mean_seconds_per_solve * points * self._schemes)
+        longest = min(
             _TILE_SECONDS * solves_per_second * self._slices / self._schemes,
-            seconds / (self._mean_seconds_per_solve * points * self._schemes),
             self._tile_solves / (self._least_tile * self._schemes),
             self._max_round,
         )
+        if left <= min(_STRETCH * in_time, longest):
+            return left
+        length = min(in_time, longest)
         unit = CHUNK if length >= CHUNK else self._least_draws
         return max(int(length) // unit, 1) * unit
 

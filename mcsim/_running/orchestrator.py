@@ -3,7 +3,8 @@
 import contextlib
 import dataclasses
 import time
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.cpus import default_threads
@@ -18,6 +19,7 @@ from mcsim._stats.tally import combined
 from mcsim._store.parts import Part, in_order
 from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
+from mcsim._store.writer import TrialWriter
 from .output import FileOutput, MemoryOutput
 from .plan import Assignment, assign, next_check
 from .processes import start_processes
@@ -50,6 +52,7 @@ class Run:
         self.seconds = 0.0  # spent on them, without start-up and compiling
         self._progress = Progress(options.quiet or self.processes.rank > 0)
         self._goal = 0
+        self._last_writing = contextlib.ExitStack()
 
     def execute(self) -> None:
         """Set `results`, or raise Stopped with all whole rounds committed."""
@@ -68,6 +71,7 @@ class Run:
                 is_done = self.processes.lead(lambda: self._open_output(exits))
                 if out and not is_done:
                     self._note_answers()
+            exits.push(self._last_writing)
             while not is_done:
                 self._compute(self.processes.lead(self._plan))
                 is_done = self.processes.lead(self._conclude)
@@ -144,35 +148,53 @@ class Run:
         # A part that was continued takes the place of its shorter self.
         self._output.parts = in_order(list({part.trials.start: part for part in parts}.values()))
 
-    def _compute_part(self, assignment: Assignment) -> Part:
-        trials = assignment.trials
+    @contextlib.contextmanager
+    def _writing(self, assignment: Assignment) -> Iterator[TrialWriter]:
         with contextlib.closing(self._output.writer(assignment)) as writer:
-            before, committed_at, is_pending = self.processes.own_trials, time.monotonic(), False
-            rounds = self._engine.rounds(trials, writer.part.tally, writer, self.processes.poll)
             try:
-                for end, add_up in rounds:
-                    self.processes.own_trials, is_pending = before + end - trials.start, True
-                    is_due = time.monotonic() - committed_at >= COMMIT_SECONDS
-                    if is_due and not writer.is_committing:
-                        self._output.check()
-                        writer.commit(end, add_up)
-                        committed_at, is_pending = time.monotonic(), False
-            except (Stopped, CodeError):
-                if is_pending:
-                    writer.commit(end, add_up)
+                yield writer
+                writer.wait(self.processes.poll)
+            except Stopped:
+                writer.hurry()
                 raise
-            tally = add_up()
-            if is_pending:
-                writer.commit(end, lambda: tally)
+
+    def _compute_part(self, assignment: Assignment) -> Part:
+        self._last_writing.close()
+        trials, before = assignment.trials, self.processes.own_trials
+        with contextlib.ExitStack() as exits:
+            writer = exits.enter_context(self._writing(assignment))
+            rounds = self._engine.rounds(trials, writer.part.tally, writer, self.processes.poll)
+            committed_at, pending = time.monotonic(), None
+            try:
+                # A committed round is let go of, or a large sweep would hold its histograms twice.
+                for pending in rounds:
+                    self.processes.own_trials = before + pending.end - trials.start
+                    is_due = time.monotonic() - committed_at >= COMMIT_SECONDS
+                    if pending.end < trials.stop and is_due and not writer.is_committing:
+                        self._output.check()
+                        writer.commit(*pending)
+                        committed_at, pending = time.monotonic(), None
+            except (Stopped, CodeError):
+                if pending:
+                    writer.commit(*pending)
+                raise
+            assert pending
+            tally = pending.add_up()
+            self._output.check()
+            writer.commit(trials.stop, lambda: tally)
+            if self.processes.size == 1:  # It can summarise while that commit is under way.
+                self._last_writing.push(exits.pop_all())
         part = writer.part
-        return dataclasses.replace(part, trials=range(part.trials.start, end), tally=tally)
+        return dataclasses.replace(part, trials=range(part.trials.start, trials.stop), tally=tally)
 
     def _conclude(self) -> bool:
         """Finish the run, unless it is to a precision that is not reached yet."""
         header, poll = self.header, self.processes.poll
         tally = combined(part.tally for part in self._output.parts)
-        tally = wait_or_stop(tally.flattened, poll)
+        if tally.is_layered:
+            tally = wait_or_stop(partial(tally.flattened, threads=self.threads), poll)
         statistics = summarise(header.experiment, tally, poll)
+        self._last_writing.close()
         is_precise = bool(header.precision and median_precision(statistics) <= header.precision)
         if self._goal < header.span.stop and not is_precise:
             return False

@@ -1,5 +1,6 @@
 """A run's tally while the kernels add to it."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -56,9 +57,13 @@ class SlicedTally:
         assert not np.any(job.sizes == histogram.DAMAGED), "a histogram outgrew its room"
         cells, sizes = self._histograms[rows].reshape(-1), job.sizes.ravel().tolist()
         packed = job.packed.reshape(cells.size, self._room)
-        for cell, size in enumerate(sizes):
-            cells[cell] = packed[cell, :size].copy()
-        self.nbytes += sum(sizes)
+        # One large array gets huge pages, and goes back to the system as a whole.
+        kept = np.concatenate(
+            [NO_BYTES, *(x[:size] for x, size in zip(packed, sizes, strict=True))]
+        )
+        for cell, end in enumerate(itertools.accumulate(sizes)):
+            cells[cell] = kept[end - sizes[cell] : end]
+        self.nbytes += kept.size
 
     def snapshot(self) -> Callable[[], Tally]:
         """The tally as it stands now, to be added up only if it is wanted."""

@@ -67,6 +67,11 @@ class _Layout(NamedTuple):
         return cls(lengths, bits, high_bytes, high_bytes + ((lengths * bits + 7) >> 3))
 
 
+def has_several_layers(packed: Bytes) -> bool:
+    """Or is damaged, which reading it will show."""
+    return packed.size > 0 and int.from_bytes(packed.data[:4], "little") != packed.size
+
+
 def split_layers(packed: Bytes) -> list[Bytes]:
     layers = []
     while packed.size >= LAYER_HEAD:

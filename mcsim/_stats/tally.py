@@ -1,8 +1,10 @@
 """Mergeable tallies of a run, from which all of its statistics follow."""
 
 import dataclasses
+import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 from mcsim_kernels.array_types import Bytes, Flags, Floats, Integers
 from mcsim_kernels.driver import tally_format
 from mcsim_kernels.driver.tally_format import BIN_SHIFTS, HISTOGRAMS, QUANTITIES, SUM_SCALES, SUMS
-from .packing import Bins, add_bins, damaged, pack, split_layers, unpack
+from .packing import Bins, add_bins, damaged, has_several_layers, pack, unpack
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
 # `rebinned` counts the served draws that were binned without this tally's origin.
@@ -21,6 +23,7 @@ SQUARES_ROUNDING = 16 * sys.float_info.epsilon
 # Taking an excess, and adding the origin back to a bin's edge, both round.
 EDGE_ROUNDING = 4 * sys.float_info.epsilon
 EXCESS = HISTOGRAMS.index("excess")
+_CELLS_PER_THREAD = 8  # at least, in flattening
 
 # A draw is rebinned by its old bin's lower edge, so it can lie this far beyond its new bin.
 _OVERHANG = 1 + 2.0 ** (BIN_SHIFTS[EXCESS] - 52)
@@ -102,19 +105,27 @@ class Tally:
         index = SUMS.index(name)
         return np.asarray(self.sums[..., index, :].sum(axis=-1) / counts / SUM_SCALES[index])
 
-    def flattened(self, poll: Callable[[], None] = lambda: None) -> "Tally":
-        """The same tally with one layer in each histogram, which is as small as it gets."""
-        flat = list(self.histograms)
-        layered = [cell for cell, layers in enumerate(flat) if len(split_layers(layers)) > 1]
-        if layered:
-            from mcsim_kernels.driver import histogram
+    @property
+    def is_layered(self) -> bool:
+        return any(map(has_several_layers, self.histograms))
 
-            flattener = histogram.Flattener(int(self.counts.max()))
-        for cell in layered:
-            poll()
-            if (layer := flattener(flat[cell])) is None:
-                raise damaged()
-            flat[cell] = layer
+    def flattened(self, threads: int = 1) -> "Tally":
+        """The same tally with one layer in each histogram, which is as small as it gets."""
+        from mcsim_kernels.driver.histogram import Flattener
+
+        flat = list(self.histograms)
+        layered = [cell for cell, layers in enumerate(flat) if has_several_layers(layers)]
+        workers = min(threads, math.ceil(len(layered) / _CELLS_PER_THREAD))
+
+        def flatten_share(worker: int) -> None:
+            flattener = Flattener(int(self.counts.max()))
+            for cell in layered[worker::workers]:
+                if (layer := flattener(flat[cell])) is None:
+                    raise damaged()
+                flat[cell] = layer
+
+        with ThreadPoolExecutor(max(workers, 1), "mcsim-flattener") as executor:
+            list(executor.map(flatten_share, range(workers)))
         return dataclasses.replace(self, histograms=flat)
 
     def bins(self, point: int, scheme: int) -> list[Bins]:

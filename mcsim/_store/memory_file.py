@@ -6,11 +6,15 @@ way it never touches the disk, and it can be written around per-trial data that 
 
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from mcsim_kernels.system_calls import flush_to_disk, open_for_update, write_at
+
+_PIECE = 1 << 20  # Small arrays are joined, and written about so many bytes at a time.
+_STEP = 32 << 20  # A stop waits for the flushing of up to twice so many.
 
 
 class MemoryFile(io.RawIOBase):
@@ -20,7 +24,7 @@ class MemoryFile(io.RawIOBase):
         self.size = 0
         self._position = 0
         self._extents: list[tuple[int, bytes]] = []
-        self._placed: list[tuple[int, Any]] = []
+        self._placed: list[tuple[int, Sequence[Any]]] = []
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self.size)[whence]
@@ -33,11 +37,9 @@ class MemoryFile(io.RawIOBase):
         self.size = max(self.size, self._position)
         return len(content)
 
-    def place(self, offset: int, arrays: Iterable[Any]) -> None:
-        """Put arrays one after another without copying them. They are never read back."""
-        for array in arrays:
-            self._placed.append((offset, array))
-            offset += array.nbytes
+    def place(self, offset: int, arrays: Sequence[Any]) -> None:
+        """Put arrays of bytes one after another without copying them. They are never read back."""
+        self._placed.append((offset, arrays))
 
     def readinto(self, buffer: Any) -> int:
         start, content = self._position, bytearray(len(buffer))
@@ -53,10 +55,32 @@ class MemoryFile(io.RawIOBase):
         self.size = self._position if size is None else size
         return self.size
 
-    def write_to(self, path: Path) -> None:
-        """Write the extents, leave the bytes between them as they are, and flush to disk."""
-        with open_for_update(path) as file:
-            for offset, data in self._extents + self._placed:
+    def _pieces(self) -> Iterator[tuple[int, bytes]]:
+        yield from self._extents
+        for offset, arrays in self._placed:
+            first = size = 0
+            for stop, array in enumerate(arrays, 1):
+                size += len(array)
+                if size >= _PIECE or stop == len(arrays):
+                    yield offset, b"".join(arrays[first:stop])
+                    offset, first, size = offset + size, stop, 0
+
+    def write_to(self, path: Path, poll: Callable[[], None] = lambda: None) -> None:
+        """Write the extents, leave the bytes between them as they are, and flush to disk.
+
+        Only a large file polls. It is flushed in steps, each while the next is being written.
+        """
+        with open_for_update(path) as file, ThreadPoolExecutor(1, "mcsim-flusher") as flusher:
+            unflushed, flushing = 0, None
+            for offset, data in self._pieces():
+                if unflushed >= _STEP:
+                    if flushing:
+                        flushing.result()
+                    poll()
+                    unflushed, flushing = 0, flusher.submit(flush_to_disk, file.fileno())
                 write_at(file, data, offset)
+                unflushed += len(data)
+            if flushing:
+                flushing.result()
             file.truncate(self.size)
             flush_to_disk(file.fileno())

@@ -122,7 +122,7 @@ class Workspace:
                 path = new_data_file(self.folder, experiment, layout, start, self._poll)
                 on_failure.callback(remove, path)
                 self._join(path, header, parts, layout)
-            unsaved.write_to(path)
+            unsaved.write_to(path, self._poll)
             if isinstance(first, FilePart) and first.found_as == self._found_as:
                 pristine, _ = schema.result_file(first.header, tally, statistics)
                 carry_additions(first, pristine, path, self._poll)

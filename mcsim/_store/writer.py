@@ -3,9 +3,11 @@
 import collections
 import contextlib
 import dataclasses
+import math
+import time
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +33,11 @@ TILES_IN_FLIGHT = 3
 _RESERVE_STEP = 256 << 20
 # A stop has to flush what is not on disk yet, so that is kept small.
 _MAX_UNFLUSHED = 64 << 20
+_GRACE_SECONDS = 1.0  # for a large sweep's commit, once the run is to stop
+
+
+class _GivenUp(Exception):
+    """A commit that would have held up a stop. The one before it stands."""
 
 
 class Piece(NamedTuple):
@@ -85,12 +92,13 @@ def new_data_file(
     return path
 
 
-def save_checkpoint(part: OpenPart) -> None:
+def save_checkpoint(part: OpenPart, poll: Callable[[], None] = lambda: None) -> None:
     progress = {"capacity": part.layout.capacity, "size": part.layout.size, **part.layout.offsets}
     draft = part.path.with_suffix(".draft")
     try:
         remove(draft)
-        schema.checkpoint_file(part.header, part.trials, part.tally, progress).write_to(draft)
+        unsaved = schema.checkpoint_file(part.header, part.trials, part.tally, progress)
+        unsaved.write_to(draft, poll)
         rename_durably(draft, part.checkpoint)
     finally:
         remove(draft)
@@ -117,6 +125,7 @@ class PartWriter:
         self._tiles: collections.deque[Future[None]] = collections.deque()
         self._commit: Future[None] | None = None
         self._failure: BaseException | None = None
+        self._give_up_at = math.inf
 
     def _queue(self, work: Callable[[], None]) -> Future[None]:
         def guarded() -> None:
@@ -162,9 +171,23 @@ class PartWriter:
             trials = range(self.part.trials.start, end)
             part = dataclasses.replace(self.part, trials=trials, tally=tally())
             self._data.flush()
-            save_checkpoint(part)
+            with contextlib.suppress(_GivenUp):
+                save_checkpoint(part, self._check_patience)
 
         self._commit = self._queue(work)
+
+    def _check_patience(self) -> None:
+        if time.monotonic() > self._give_up_at:
+            raise _GivenUp
+
+    def hurry(self) -> None:
+        """The run is to stop, so a large commit is given up unless it ends soon."""
+        self._give_up_at = min(self._give_up_at, time.monotonic() + _GRACE_SECONDS)
+
+    def wait(self, poll: Callable[[], None]) -> None:
+        """Until the last commit is on disk."""
+        while self._commit and not wait([self._commit], timeout=0.05).done:
+            poll()
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -188,6 +211,12 @@ class MemoryWriter:
 
     def commit(self, end: int, tally: Callable[[], Tally]) -> None:
         """Nothing outlives the process."""
+
+    def hurry(self) -> None:
+        """Nothing takes time."""
+
+    def wait(self, poll: Callable[[], None]) -> None:
+        """Nothing is pending."""
 
     def close(self) -> None:
         """Nothing is pending."""

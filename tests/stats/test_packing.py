@@ -88,9 +88,9 @@ def test_packed_histograms_give_back_their_bins_and_ranks(layers):
             np.testing.assert_array_equal(within[cell], into / counts)
 
 
-@pytest.mark.parametrize("most", [6, 12])
+@pytest.mark.parametrize("most", [5, 10])
 def test_the_kernels_add_layers_to_the_bytes_that_numpy_gives(most):
-    rng, flattener = np.random.default_rng(most), Flattener(10**most * 3)
+    rng, flattener = np.random.default_rng(most), Flattener(10**most * 1000)
     for _ in range(40):
         layers = [random_histograms(rng, most) for _ in range(rng.integers(1, 4))]
         expected = pack([add_bins(each) for each in zip(*layers, strict=True)])
@@ -121,12 +121,13 @@ def test_damage_is_an_error_or_another_histogram_and_never_a_crash():
         place = rng.integers(min(layers.size, rng.choice([12, 100, layers.size])))
         layers[place] ^= 1 << rng.integers(8)
         tally = dataclasses.replace(Tally.empty((1, 1)), histograms=[layers])
+        tally.counts[...] = rng.choice([1000, 10**14])
         for read in (tally.flattened, lambda x=layers: unpack(x)):
             try:
                 read()
             except InputError as error:
                 errors += "histograms are damaged" in str(error)
-    assert errors > 150
+    assert errors > 200
 
 
 @pytest.mark.parametrize(("version", "ends"), [(1, [0] * 3), (2, [0] * 4)])

@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim_kernels.array_types import Bytes, Integers
+from mcsim_kernels.array_types import Bytes, Integers, Record
 from mcsim_kernels.compiler.jit import entry, inline, stage
 from mcsim_kernels.compiler.words import load_word, store_word
 from mcsim_kernels.system_calls import untouched_memory
-from .pages import RISING_ROOM, drain_page, layout, unpack_page
+from .pages import PAGE_FIELDS, drain_page, layout, unpack_page
 from .tally_format import HISTOGRAMS, LAYER_HEAD, LAYER_TAIL, PAGE, QUANTITIES, STARTS
 
 HISTOGRAM_COUNT = len(HISTOGRAMS)
+HISTOGRAM_FIELDS = [*PAGE_FIELDS, ("spans", np.int64, (HISTOGRAM_COUNT, 2))]
 _MAX_BYTES_PER_VALUE = 7  # A page of three bytes, and four in the directory.
 DAMAGED = -1
 _LONGEST_ENTRY = 12  # in the directory
+_MOST_VALUES = 1 << 56
 _STARTS = np.array(STARTS)
 
 
@@ -72,40 +74,54 @@ def _read(packed: Bytes, place: int) -> tuple[int, int]:
 
 
 @stage
-def _unpack_layer(layer: Bytes, dense: Any, spans: Integers, rising: Integers) -> bool:
-    """`layer` lacks its tail. Says whether it is whole."""
+def _unpack_layer(layer: Bytes, dense: Any, scratch: Record) -> int:
+    """`layer` lacks its tail. Returns the number of its values, or DAMAGED."""
     entry, start = LAYER_HEAD, load_word(layer, 0) >> 32
-    directory_end, page, histogram = start, -1, 0
+    directory_end, page, histogram, values = start, -1, 0, 0
     if not LAYER_HEAD <= start <= layer.size:
-        return False
+        return DAMAGED
     while entry < directory_end:
         skipped, entry = _read(layer, entry)
         total, entry = _read(layer, min(entry, directory_end))
-        page += skipped + 1
-        if page >= STARTS[-1] // PAGE or not total:
-            return False
-        size = unpack_page(layer[start:], total, rising, dense[page * PAGE :])
+        page, values = page + skipped + 1, values + total
+        if page >= STARTS[-1] // PAGE or not total or values > _MOST_VALUES:
+            return DAMAGED
+        size = unpack_page(layer[start:], total, scratch, dense[page * PAGE :])
+        if not size:
+            return DAMAGED
         while page * PAGE >= _STARTS[histogram + 1]:
             histogram += 1
         first = page * PAGE - _STARTS[histogram]
-        widen_span(spans, histogram, first, first)
-        if not size:
-            return False
+        widen_span(scratch.spans, histogram, first, first)
         start += size
-    return start == layer.size
+    return values if start == layer.size else DAMAGED
 
 
 @stage
-def unpack(layers: Bytes, dense: Any, spans: Integers, rising: Integers) -> bool:
-    """Add every layer to the dense bins. Says whether they are whole."""
-    while layers.size >= LAYER_HEAD + LAYER_TAIL:
+def unpack(layers: Bytes, dense: Any, scratch: Record) -> int:
+    """Add every layer to the dense bins. Returns the number of their values, or DAMAGED."""
+    values = 0
+    while layers.size >= LAYER_HEAD + LAYER_TAIL and values <= _MOST_VALUES:
         size = load_word(layers, 0) & 0xFFFFFFFF
         if not LAYER_HEAD + LAYER_TAIL <= size <= layers.size:
-            return False
-        if not _unpack_layer(layers[: size - LAYER_TAIL], dense, spans, rising):
-            return False
-        layers = layers[size:]
-    return layers.size == 0
+            return DAMAGED
+        added = _unpack_layer(layers[: size - LAYER_TAIL], dense, scratch)
+        if added == DAMAGED:
+            return DAMAGED
+        layers, values = layers[size:], values + added
+    return DAMAGED if layers.size else values
+
+
+@inline
+def _page_total(bins: Any) -> Any:
+    """It fits the bins' own type, which is the faster to add."""
+    kind, quarter = bins.dtype.type, PAGE // 4
+    total = kind(0)
+    for i in range(quarter):
+        total = kind(
+            total + bins[i] + bins[i + quarter] + bins[i + 2 * quarter] + bins[i + 3 * quarter]
+        )
+    return np.int64(total)
 
 
 @stage
@@ -118,9 +134,7 @@ def _list_pages(dense: Any, spans: Integers, packed: Bytes) -> int:
         for first in range(
             start + (spans[histogram, 0] & -PAGE), start + spans[histogram, 1] + 1, PAGE
         ):
-            total = 0
-            for offset in range(PAGE):
-                total += int(dense[np.uint64(first + offset)])
+            total = _page_total(dense[first:])
             if total:
                 _, _, high_bytes, low_bytes = layout(total)
                 page_bytes += high_bytes + low_bytes
@@ -132,9 +146,9 @@ def _list_pages(dense: Any, spans: Integers, packed: Bytes) -> int:
 
 
 @stage
-def drain(dense: Any, spans: Integers, rising: Integers, packed: Bytes) -> int:
+def drain(dense: Any, scratch: Record, packed: Bytes) -> int:
     """Pack the dense bins as one layer and zero them. Returns the bytes written, or DAMAGED."""
-    directory_end = size = _list_pages(dense, spans, packed)
+    directory_end = size = _list_pages(dense, scratch.spans, packed)
     if size == DAMAGED:
         return DAMAGED
     entry, page = LAYER_HEAD, -1
@@ -142,29 +156,30 @@ def drain(dense: Any, spans: Integers, rising: Integers, packed: Bytes) -> int:
         skipped, entry = _read(packed, entry)
         total, entry = _read(packed, entry)
         page += skipped + 1
-        size += drain_page(dense[page * PAGE :], total, rising, packed[size:])
+        size += drain_page(dense[page * PAGE :], total, scratch, packed[size:])
     store_word(packed, size, 0)
     store_word(packed, 0, size + LAYER_TAIL | directory_end << 32)
     return size + LAYER_TAIL
 
 
 @entry
-def flatten(layers: Bytes, dense: Any, spans: Integers, rising: Integers, packed: Bytes) -> int:
-    """Add layers into one. Returns its size, or DAMAGED."""
-    clear_spans(spans)
-    return drain(dense, spans, rising, packed) if unpack(layers, dense, spans, rising) else DAMAGED
+def flatten(layers: Bytes, most: int, dense: Any, room: Record, packed: Bytes) -> int:
+    """Add layers of at most so many values into one. Returns its size, or DAMAGED."""
+    scratch = room[0]
+    clear_spans(scratch.spans)
+    return drain(dense, scratch, packed) if 0 <= unpack(layers, dense, scratch) <= most else DAMAGED
 
 
 class Flattener:
-    """Adds the layers of one cell after another, none of which counts more than `most` values."""
+    """Adds the layers of one cell after another, none of which has more than so many trials."""
 
-    def __init__(self, most: int) -> None:
-        self._dense = dense_bins(1, np.uint32 if most < 2**32 else np.int64)[0]
-        self._spans = np.empty((HISTOGRAM_COUNT, 2), np.int64)
-        self._rising = np.empty(RISING_ROOM, np.int64)
+    def __init__(self, trials: int) -> None:
+        self._most = len(QUANTITIES) * trials
+        self._dense = dense_bins(1, np.uint32 if self._most < 2**32 else np.int64)[0]
+        self._scratch = np.zeros(1, HISTOGRAM_FIELDS)
 
     def __call__(self, layers: Bytes) -> Bytes | None:
         """None if they are damaged, after which this object is of no use."""
         packed = np.empty(2 * layers.size, np.uint8)
-        size = flatten(layers, self._dense, self._spans, self._rising, packed)
+        size = flatten(layers, self._most, self._dense, self._scratch, packed)
         return None if size == DAMAGED else packed[:size].copy()

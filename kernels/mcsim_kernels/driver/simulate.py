@@ -147,9 +147,8 @@ def _task(job: Job, index: int, worker: int) -> None:
         if is_tallied:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
             before = job.layers[job.starts[cell] :][: job.sizes[cell]]
-            dense, spans, rising = job.dense[worker], scratch.spans, scratch.rising
-            histogram.unpack(before, dense, spans, rising)
-            job.sizes[cell] = histogram.drain(dense, spans, rising, job.packed[cell])
+            histogram.unpack(before, job.dense[worker], scratch)
+            job.sizes[cell] = histogram.drain(job.dense[worker], scratch, job.packed[cell])
     if job.compares:
         tally.add_savings(
             scratch,

@@ -17,8 +17,7 @@ from mcsim_kernels.driver import tally_format as form
 from mcsim_kernels.relay.block import LANES, rows
 from mcsim_kernels.relay.outputs import COLUMNS, INFEASIBLE, OPTIMAL, STATUSES
 from mcsim_kernels.relay.system import NEAR_MISS
-from .histogram import clear_spans, widen_span
-from .pages import RISING_ROOM
+from .histogram import HISTOGRAM_FIELDS, clear_spans, widen_span
 from .tally_format import STARTS
 
 _SUM_LANES = LANES // 4
@@ -36,13 +35,12 @@ TALLY_FIELDS = [
     *rows("terms", count=2),
     ("saved", np.float64, (form.CHUNK,)),
     ("least_saved", np.float64, (form.CHUNK,)),
-    ("rising", np.int64, (RISING_ROOM,)),
     ("sums", np.float64, (len(form.SUMS), _SUM_LANES)),
+    *HISTOGRAM_FIELDS,
     # As bit patterns, which order as the values do. The least is less 1, so that 0 is the last.
     ("least", np.uint64, (len(form.HISTOGRAMS),)),
     ("greatest", np.uint64, (len(form.HISTOGRAMS),)),
     ("waiting", np.int64, (_QUANTITY_COUNT,)),
-    ("spans", np.int64, (len(form.HISTOGRAMS), 2)),
 ]
 
 
