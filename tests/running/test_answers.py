@@ -288,6 +288,15 @@ def test_shards_of_slow_and_fast_machines_are_compared(cli, clock):
     assert run(smooth, trials=300, **settings).trials == 300
 
 
+def test_a_policy_as_slow_as_a_large_forest_is_asked_everything_in_the_papers_sweep(clock):
+    def slow(scenario, gains):
+        clock.seconds += 0.008 + 1.5e-5 * len(gains)
+        return 0.5
+
+    run(slow, deadline="0.4:1.2:0.1")
+    assert lengths() == [16384, 1024] * 9
+
+
 @pytest.mark.slow
 def test_a_large_sweep_is_asked_less_at_every_point(clock):
     settings = {"deadline": np.linspace(0.61, 1.2, 400), "keep": "summary", "trials": 10}

@@ -23,8 +23,10 @@ from mcsim._store.answers import (
 from mcsim_kernels.array_types import Floats, Integers
 from .questions import NoAnswer, Questions
 
+_LEAST_SECONDS, _SECONDS_PER_LIST = 1.5, 0.25
 _FIRST_ROUND = 8  # questions of each list
 _MOST_GROWTH = 64  # from one round to the next
+_MOST_FIXED = 0.5  # of a round's time, since the first round had questions too
 # A call that fails is halved, to save the questions that are not to blame.
 _RETRIES_PER_CALL, _RETRY_SECONDS = 64, 1.0
 
@@ -32,15 +34,14 @@ _RETRIES_PER_CALL, _RETRY_SECONDS = 64, 1.0
 class Budget(NamedTuple):
     """Asking goes on for the least time, and then while it is little beside the run's own work."""
 
-    least_seconds: float = 2.0
     most_seconds: float = 15.0
     little: int = 0  # questions of each list
     values: int = 1 << 21
 
-    def seconds(self, asked: int) -> float:
+    def seconds(self, asked: int, lists: int) -> float:
         if asked < self.little:
             return self.most_seconds
-        return min(self.least_seconds, self.most_seconds)
+        return min(_LEAST_SECONDS + _SECONDS_PER_LIST * lists, self.most_seconds)
 
 
 @contextlib.contextmanager
@@ -74,14 +75,19 @@ class Interview:
         asked, length = 0, self._fitting(_FIRST_ROUND, budget)
         pairs = spread_order(math.ceil(len(self.lists) / 2))  # Neighbours may be of two kinds.
         topics = [topic for pair in pairs for topic in range(len(self.lists))[2 * pair :][:2]]
+        first_round = 0.0
         while length > asked:
             began = self._seconds
             for place, topic in enumerate(topics):
-                if self._seconds > budget.seconds(asked) and (asked or place > 1):
+                if self._seconds > budget.seconds(asked, len(topics)) and (asked or place > 1):
                     return
                 self._extend(topic, length)
-            left = budget.seconds(length) - self._seconds
-            growth = min(max(left / max(self._seconds - began, 1e-9), 2), _MOST_GROWTH)
+            # The first round shows what calls take however few their questions, which does not
+            # grow with the lists.
+            spent = self._seconds - began
+            fixed, first_round = min(first_round, spent * _MOST_FIXED), first_round or spent
+            left = budget.seconds(length, len(topics)) - self._seconds - fixed
+            growth = min(max(left / max(spent - fixed, 1e-9), 2), _MOST_GROWTH)
             asked, length = length, self._fitting(length << int(math.log2(growth)), budget)
 
     def _fitting(self, length: int, budget: Budget) -> int:
