@@ -12,6 +12,7 @@ from scipy import stats
 import mcsim
 from helpers import ROOT
 from mcsim._experiment.options import KEPT
+from version_3_runs import RUNS
 
 pytestmark = pytest.mark.slow
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
@@ -125,3 +126,24 @@ def test_a_version_2_file_opens_whole_and_is_extended(cli):
     assert cli("verify version_2.h5 --all").code == 0
     assert "Resuming from 16" in cli("run again.toml --trials 32 --out version_2.h5").err
     assert cli("verify version_2.h5 --all").code == 0
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_version_3_file_opens_whole_and_is_extended(cli, name):
+    old, fresh = mcsim.load(name), mcsim.run(trials=16, quiet=True, **RUNS[name])
+    assert (old.trials, old.sweep) == (16, fresh.sweep)
+    assert list(old.to_xarray()) == list(fresh.to_xarray())
+    assert_same_trials(old, fresh)
+    for row, expected in zip(old.summary(), fresh.summary(), strict=True):
+        for key, value in row.items():
+            is_text = isinstance(value, str | None)
+            assert expected[key] == (value if is_text else pytest.approx(value, 1e-3, nan_ok=True))
+    assert cli(f"verify {name} --all").code == 0
+    assert mcsim.run(trials=32, out=name, quiet=True, **RUNS[name]).trials == 32
+    assert cli(f"verify {name} --all").code == 0
+
+
+def test_a_version_3_file_still_knows_its_policy():
+    other = mcsim.Scheme("mine", lambda scenario, gains: 0.3)
+    with pytest.raises(mcsim.InputError, match="the policy mine has changed"):
+        mcsim.run(out="version_3.h5", **RUNS["version_3.h5"] | {"scheme": ["proposed", other]})
