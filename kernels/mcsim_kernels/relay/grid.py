@@ -2,11 +2,13 @@
 
 P_r is searched through the broadcast rate x = ln(1 + P_r g), which scales the grid to the draw.
 A position on the grid is ln(x - lowest), where `lowest` is the least rate that is feasible.
+Each P_r hands the next its uplinks' rates, from which that one gets its bracket for theta.
 """
 
 import math
 
 from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import GOLDEN, clamp, exp, log, log1p, rough_geometric_mean
@@ -35,12 +37,14 @@ GRID_FIELDS = [
     *rows("lowest", "highest", "origin", "spacing", "position"),
     *rows("left", "right", "best", "best_energy"),
     *rows("varphi", "theta", "theta_low", "theta_high", "uplinks"),
+    *rows("last_rate", count=2),  # the uplinks', before any cap, when theta was last bisected
 ]
 
 GRID_POINTS = 12
 GRID_SPAN = 1e-13  # The grid starts this far below the draw's natural rate.
 REFINEMENTS = 38  # Golden sections, which leave 1e-7 of the rate.
-BISECTIONS = 22
+THETA_TOLERANCE = 1e-4  # The energy's error is an eighth of its square.
+_MAX_BISECTIONS = 30  # They take any bracket in float64 to the tolerance.
 
 
 @part
@@ -49,6 +53,7 @@ def solve(block: Record, system: Record, _may_defer: bool) -> None:
     for i in range(LANES):
         s = lane(system, i)
         block.cap[2, i] = min(block.cap[2, i], useful_rate(s, s.max_shared))
+        block.last_rate[0, i] = block.last_rate[1, i] = 1.0
     if block.shared[0] == 0.0:
         for i in range(LANES):
             block.rate[2, i] = 0.0
@@ -214,26 +219,63 @@ def _set_uplink_rates(block: Record) -> None:
 @stage
 def _split_uplinks(block: Record, system: Record) -> None:
     """Bisect theta until the uplinks fill the time that the broadcast and computing leave."""
+    _bracket_theta(block, system)
+    for _ in range(_MAX_BISECTIONS):
+        loose = 0
+        for i in range(LANES):
+            block.theta[i] = rough_geometric_mean(block.theta_low[i], block.theta_high[i])
+            loose += _is_loose(block, i)
+        if not loose:
+            break
+        _set_uplink_rates(block)
+        for i in range(LANES):
+            _halve(block, lane(system, i), i)
+    for i in range(LANES):
+        _fill_uplinks(block, lane(system, i), i)
+
+
+@inline
+def _stretched_rates(block: Record, s: Record, i: int) -> tuple[float, float]:
+    """The last rates, in the same ratio, but so that they fill the uplinks' time."""
+    rate_1, rate_2 = block.last_rate[0, i], block.last_rate[1, i]
+    speed_up = uplink_time(s, rate_1, rate_2) / block.uplinks[i]
+    return rate_1 * speed_up, rate_2 * speed_up
+
+
+@stage
+def _bracket_theta(block: Record, system: Record) -> None:
+    """Of any two rates that fill the time, one is too high and one too low, so that their thetas
+    enclose the root. Those handed on by the last P_r enclose it closely."""
     for i in range(LANES):
         s = lane(system, i)
         # A search would otherwise favour the points where rounding overruns the deadline.
-        time = s.deadline * (1.0 - 5e-16) - busy_time(s, block.shared[i], block.rate[2, i])
-        level = u(clamp(s.b * s.total_bits / time, 0.0, MAX_RATE))
-        block.uplinks[i] = time
-        block.theta_low[i] = min(level / max(block.gain[0, i], block.gain[1, i]), MAX_LEVEL)
-        block.theta_high[i] = min(level / min(block.gain[0, i], block.gain[1, i]), MAX_LEVEL)
-    for _ in range(BISECTIONS):
-        for i in range(LANES):
-            block.theta[i] = rough_geometric_mean(block.theta_low[i], block.theta_high[i])
-        _set_uplink_rates(block)
-        for i in range(LANES):
-            s = lane(system, i)
-            is_slow = uplink_time(s, block.rate[0, i], block.rate[1, i]) > block.uplinks[i]
-            block.theta_low[i] = block.theta[i] if is_slow else block.theta_low[i]
-            block.theta_high[i] = block.theta_high[i] if is_slow else block.theta[i]
+        deadline = s.deadline * (1.0 - 5e-16)
+        block.uplinks[i] = deadline - busy_time(s, block.shared[i], block.rate[2, i])
+        block.rate[0, i], block.rate[1, i] = _stretched_rates(block, s, i)
     for i in range(LANES):
-        s = lane(system, i)
-        _fill_uplinks(block, s, i)
+        first = u(clamp(block.rate[0, i], 0.0, MAX_RATE)) / block.gain[0, i]
+        second = u(clamp(block.rate[1, i], 0.0, MAX_RATE)) / block.gain[1, i]
+        block.theta_low[i] = lesser(lesser(first, second), MAX_LEVEL)
+        block.theta_high[i] = lesser(greater(first, second), MAX_LEVEL)
+
+
+@inline
+def _is_loose(block: Record, i: int) -> bool:
+    is_loose = block.theta_high[i] > block.theta_low[i] * (1.0 + THETA_TOLERANCE)
+    return is_loose & (block.status[i] == NOT_CONVERGED)
+
+
+@inline
+def _halve(block: Record, s: Record, i: int) -> None:
+    """A lane whose bracket is narrow enough stays as it is, however long its neighbours take."""
+    is_loose, theta = _is_loose(block, i), block.theta[i]
+    rate_1, rate_2 = block.rate[0, i], block.rate[1, i]
+    nats = s.b * fma(s.nodes[0].bits, rate_2, s.nodes[1].bits * rate_1)
+    is_slow = nats > block.uplinks[i] * rate_1 * rate_2
+    block.theta_low[i] = select(is_loose & is_slow, theta, block.theta_low[i])
+    block.theta_high[i] = select(is_loose & ~is_slow, theta, block.theta_high[i])
+    block.last_rate[0, i] = select(is_loose, rate_1, block.last_rate[0, i])
+    block.last_rate[1, i] = select(is_loose, rate_2, block.last_rate[1, i])
 
 
 @inline
@@ -241,8 +283,7 @@ def _fill_uplinks(block: Record, s: Record, i: int) -> None:
     """Stretch both slots to fill their time exactly; a capped one takes what it needs first."""
     time, cap_1, cap_2 = block.uplinks[i], block.cap[0, i], block.cap[1, i]
     nats_1, nats_2 = s.b * s.nodes[0].bits, s.b * s.nodes[1].bits
-    speed_up = uplink_time(s, block.rate[0, i], block.rate[1, i]) / time
-    rate_1, rate_2 = block.rate[0, i] * speed_up, block.rate[1, i] * speed_up
+    rate_1, rate_2 = _stretched_rates(block, s, i)
     if rate_1 > cap_1:
         rate_1, rate_2 = cap_1, nats_2 / (time - nats_1 / cap_1)
     elif rate_2 > cap_2:
