@@ -140,7 +140,7 @@ def test_no_outage_still_has_an_upper_bound():
 def test_the_mean_has_an_interval_only_where_it_may(settings, with_interval, phrase):
     summary = run(trials=500, deadline=0.8, **settings).summary()
     assert [row["scheme"] for row in summary if np.isfinite(row["mean_low"])] == with_interval
-    assert [phrase in note for note in summary.notes] == [True] * bool(phrase)
+    assert [phrase in note for note in summary.notes] == ([True] if phrase else [])
 
 
 USERS, RELAY = {"user_peak_power": 1}, {"relay_peak_power": 1}
@@ -174,7 +174,7 @@ def test_the_means_interval_in_the_general_model(settings, with_interval, phrase
     summary = run(trials=200, **settings).summary()
     assert [row["scheme"] for row in summary if np.isfinite(row["mean_low"])] == with_interval
     notes = [note for note in summary.notes if "is infeasible" not in note]
-    assert [phrase in note for note in notes] == [True] * bool(phrase)
+    assert [phrase in note for note in notes] == ([True] if phrase else [])
 
 
 @pytest.mark.parametrize(("limits", "has_interval"), [({}, False), (USERS | RELAY, True)])
