@@ -15,15 +15,15 @@ from .flags import PATH, Command, option_flag
 def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
     """Join the shards of a run into one file."""
     with Stop(ends_process=True) as stop:
-        from mcsim._analysis.results import Results
+        from mcsim._analysis.summary import brief_summary
         from mcsim._running.merge import merge
 
         warn_of_other_format(checked("out", out))
         try:
-            results = Results(merge(files, checked("out", out), bool(overwrite), stop.poll))
+            results = merge(files, checked("out", out), bool(overwrite), stop.poll)
         except Stopped as reason:
             click.echo(f"Stopped by {reason}. The shards are unharmed; merge again.", err=True)
             return EXIT_STOPPED
-    click.echo(results.summary().brief_text())
+    click.echo(brief_summary(results).brief_text())
     click.echo(f"Wrote {out}: {results.trials:,} trials from {counted(len(files), 'file')}.")
     return 0

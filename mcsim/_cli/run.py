@@ -51,7 +51,7 @@ def command(scenario: Path | None, **flags: Any) -> int:
 
 def _report(job: Any) -> str:
     from mcsim._analysis.notes import describe_extent
-    from mcsim._analysis.results import Results
+    from mcsim._analysis.summary import brief_summary
     from mcsim._experiment.request import command_line
 
     if job.stopped_by:
@@ -59,7 +59,7 @@ def _report(job: Any) -> str:
             f"Stopped by {job.stopped_by}. Progress is committed. To resume {job.options.out}, "
             f"run the same command again:\n  {command_line()}"
         )
-    table, extent = Results(job.results).summary().brief_text(), describe_extent(job.results)
+    table, extent = brief_summary(job.results).brief_text(), describe_extent(job.results)
     if not job.computed:
         return f"{table}\n{job.options.out} is complete, with nothing to compute: {extent}."
     rate = job.computed / job.seconds
