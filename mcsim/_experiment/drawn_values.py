@@ -14,6 +14,7 @@ from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import LEAST_WEIGHT, followers
 from mcsim._model.user_code import CodeError
 from mcsim_kernels.array_types import Floats
+from mcsim_kernels.random.law_form import LawForm
 from .experiment import Experiment
 
 _CALL_SECONDS = 0.05  # A user's ppf may be slow, and a stop waits for one call.
@@ -27,10 +28,11 @@ class DrawnValues:
         trials: range,
         threads: int,
         poll: Callable[[], None] = lambda: None,
+        room: Callable[[], Floats] | None = None,
     ) -> None:
         self._experiment, self._trials = experiment, trials
         self._threads, self._poll = threads, poll
-        self._chances: dict[str, Floats] = {}
+        self._room = room or partial(np.empty, len(trials))
         self._rows: dict[tuple[str, int], Floats] = {}
 
     def _keys(self, point: int) -> dict[str, tuple[str, int]]:
@@ -56,27 +58,25 @@ class DrawnValues:
         return {name: self._rows[key] for name, key in keys.items()}
 
     def _draw(self, name: str, law: Law) -> Floats:
-        from mcsim_kernels.random.parameters import draw_chances
+        from mcsim_kernels.random.parameters import draw_values
 
-        assert law.quantiles
-        if name not in self._chances:
-            self._chances[name] = np.empty(len(self._trials))
-            seed, first = self._experiment.seed, self._trials.start
-            draw_chances(name, seed, first, self._chances[name], self._threads)
-        values = self._ask(name, law) if law.is_own else law.quantiles(self._chances[name])
+        values, seed = self._room(), self._experiment.seed
+        draw_values(name, law.form or LawForm(), seed, self._trials.start, values, self._threads)
+        if law.is_own:
+            self._ask(name, law, values)
         if "weight" in name and not law.choices:  # Only a choice means a weight of exactly 0.
             values.clip(LEAST_WEIGHT, out=values)
         return values
 
-    def _ask(self, name: str, law: Law) -> Floats:
+    def _ask(self, name: str, law: Law, chances: Floats) -> None:
+        """Replace uniform numbers by their quantiles."""
         assert law.quantiles
-        chances, done, size = self._chances[name], 0, _FIRST_CALL
-        values = np.empty(chances.size)
+        done, size = 0, _FIRST_CALL
         while done < chances.size:
             self._poll()
             began = time.perf_counter()
             try:
-                values[done : done + size] = law.quantiles(chances[done : done + size])
+                chances[done : done + size] = law.quantiles(chances[done : done + size])
             except QuantileError as error:
                 first = self._trials.start + done
                 when = f"in the call from trial {first} on"
@@ -87,7 +87,6 @@ class DrawnValues:
             done += size
             if time.perf_counter() - began < _CALL_SECONDS:
                 size *= 4
-        return values
 
     def _followers(self, point: int, drawn: dict[str, Floats]) -> dict[str, Floats]:
         from mcsim_kernels.random.parameters import power

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -129,6 +129,20 @@ def _joined(pieces: tuple[Draws, ...]) -> Draws:
     return Draws(np.hstack([x.fading for x in pieces]), values)
 
 
+class _Arena:
+    """Hands out used memory while it lasts, which spares the faults of fresh pages."""
+
+    def __init__(self, memory: Floats, trials: int) -> None:
+        self._free, self._trials = memory, trials
+
+    def take(self, *rows: int) -> Floats:
+        size = math.prod(rows) * self._trials
+        if self._free.size < size:
+            return np.empty((*rows, self._trials))
+        room, self._free = self._free[:size], self._free[_padded(size) :]
+        return room.reshape(*rows, self._trials)
+
+
 class Round:
     """The draws of some trials, made when a point first needs them.
 
@@ -141,19 +155,12 @@ class Round:
         self.trials, self._sampler, self._experiment = trials, sampler, sampler.experiment
         self._threads, self._poll = threads, poll
         self.is_kept = sampler.rows() * _padded(len(trials)) <= memory.size
-        self._free = memory if self.is_kept else _NO_MEMORY
-        self._values = DrawnValues(self._experiment, trials, threads, poll)
+        arena = _Arena(memory if self.is_kept else _NO_MEMORY, len(trials))
+        self._room = partial(arena.take, len(LINKS))
+        self._values = DrawnValues(self._experiment, trials, threads, poll, arena.take)
         self._channels: dict[int, tuple[Floats, Floats | None]] = {}
         self._draws: dict[int, Draws] = {}
         self._begun: Floats | None = None
-
-    def _room(self) -> Floats:
-        """For four links. Used memory spares the faults of fresh pages."""
-        shape = len(LINKS), len(self.trials)
-        if self._free.size < math.prod(shape):
-            return np.empty(shape)
-        room, self._free = self._free[: math.prod(shape)], self._free[_padded(math.prod(shape)) :]
-        return room.reshape(shape)
 
     def _drawn_links(self, fading: Floats) -> Floats:
         return fading[:2] if self._experiment.reciprocal else fading

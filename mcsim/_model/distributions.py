@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from .laws import OWN, Law, Quantiles, integrated_mean, uniform, within
+from mcsim_kernels.random.law_form import LawForm
+from .laws import OWN, Law, integrated_mean
 from .links import as_array
 from .parameters import Parameter
 from .user_code import describe_failure
@@ -50,17 +51,13 @@ def _ask(distribution: Any, chances: Floats) -> Floats:
     return np.array(values, np.float64)
 
 
-def _truncated(distribution: Any, first: float, last: float, chances: Floats) -> Floats:
-    return _ask(distribution, uniform(first, last, chances))
-
-
-def _inside(quantiles: Quantiles, low: float, high: float, chances: Floats) -> Floats:
+def _truncated(distribution: Any, form: LawForm, chances: Floats) -> Floats:
     """A quantile function rises, so only rounding can take it beyond its ends."""
-    values = quantiles(chances)
+    values, low, high = _ask(distribution, form.start + form.width * chances), form.low, form.high
     for place in np.flatnonzero((values < low * (1 - 1e-6)) | (values > high * (1 + 1e-6)))[:1]:
         fault = f"its ppf does not rise: it gives {values[place]:g}, outside {low:g} to {high:g}"
         raise QuantileError(fault, int(place))
-    return values
+    return values.clip(low, high, out=values)
 
 
 def _crossing(distribution: Any, limit: float, side: Any) -> tuple[float, float]:
@@ -115,8 +112,8 @@ def own_law(distribution: Any, parameter: Parameter) -> Law:
             f"they must be from {parameter.allowed}, in SI units"
         )
     low, high = max(min(low, edges[0]), lowest), min(max(high, edges[-1]), highest)
-    truncated = partial(_truncated, distribution, first, last)
-    quantiles = within(partial(_inside, truncated, low, high), low, high)
+    truncation = LawForm(start=first, width=last - first, low=low, high=high)
+    quantiles = partial(_truncated, distribution, truncation)
     mean = _own_mean(distribution) if last - first > 1 - 1e-12 else math.nan
     if not low <= mean <= high:
         mean = integrated_mean(quantiles)

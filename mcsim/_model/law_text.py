@@ -6,22 +6,25 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mcsim._base import units
 from mcsim._base.errors import suggestion
+from mcsim_kernels.random.law_form import CHOICE, EXPONENTIAL, LINEAR, NORMAL, LawForm
 from . import laws
 from .distributions import is_distribution, own_law, stored_law
 from .laws import OWN, Law
 from .parameters import Parameter
 from .user_code import names_code
 
-_FORMS = {
+_SPELLINGS = {
     "uniform": "uniform:A:B",
     "choice": "choice:A:B:...",
     "normal": "normal:MEAN:SD",
     "exponential": "exponential:MEAN",
 }
-LAW_SPELLINGS = ", ".join(_FORMS.values())
-_START = re.compile(rf"\s*((?!inf(inity)?\s*:)[a-z][a-z_-]*\s*:|({'|'.join(_FORMS)})\b)", re.I)
+_NEPERS = math.log(10) / 10  # in a decibel
+_START = re.compile(rf"\s*((?!inf(inity)?\s*:)[a-z][a-z_-]*\s*:|({'|'.join(_SPELLINGS)})\b)", re.I)
 
 
 def is_law(value: Any) -> bool:
@@ -49,6 +52,14 @@ class _Scale(NamedTuple):
         reference = self.to_si(0.0)
         lowest = 10 * math.log10(low / reference) if low else -math.inf
         return lowest, 10 * math.log10(high / reference)
+
+    def form_in_si(self, form: LawForm) -> LawForm:
+        low = max(self.to_si(form.low), self.parameter.low)
+        form = form._replace(low=low, high=min(self.to_si(form.high), self.parameter.high))
+        if not self.decibels:
+            return form
+        shift = math.log(self.to_si(0.0)) + _NEPERS * form.shift
+        return form._replace(shift=shift, scale=_NEPERS * form.scale, is_level=True)
 
     def check(self, number: float) -> None:
         if not self.parameter.admits(value := self.to_si(number)):
@@ -91,35 +102,32 @@ def _numbers(kind: str, parts: list[str], parameter: Parameter) -> tuple[list[fl
     return numbers, _Scale(parameter, written[0])
 
 
-class _Shape(NamedTuple):
-    quantiles: laws.Quantiles
-    low: float
-    high: float
-
-
-def _uniform(scale: _Scale, low: float, high: float) -> _Shape:
+def _uniform(scale: _Scale, low: float, high: float) -> LawForm:
     if low > high:
         raise ValueError("the bounds are reversed; in uniform:A:B, A is the lower")
     scale.check(low)
     scale.check(high)
-    return _Shape(partial(laws.uniform, low, high), low, high)
+    return LawForm(LINEAR, low, high - low, low=low, high=high)
 
 
-def _choice(scale: _Scale, *choices: float) -> _Shape:
+def _choice(scale: _Scale, *choices: float) -> LawForm:
     for number in choices:
         scale.check(number)
-    return _Shape(partial(laws.choice, choices), min(choices), max(choices))
+    return LawForm(CHOICE, low=min(choices), high=max(choices), choices=np.array(choices))
 
 
-def _normal(scale: _Scale, mean: float, spread: float) -> _Shape:
+def _normal(scale: _Scale, mean: float, spread: float) -> LawForm:
     scale.check(mean)
     if spread < 0:
         raise ValueError("the standard deviation must be at least 0")
-    low, high = scale.limits if spread else (mean, mean)
-    return _Shape(partial(laws.normal, mean, spread, low, high), low, high)
+    if not spread:
+        return _uniform(scale, mean, mean)
+    low, high = scale.limits
+    start, stop = (math.erfc((mean - end) / spread / math.sqrt(2)) / 2 for end in (low, high))
+    return LawForm(NORMAL, mean, spread, start, stop - start, low=low, high=high)
 
 
-def _exponential(scale: _Scale, mean: float) -> _Shape:
+def _exponential(scale: _Scale, mean: float) -> LawForm:
     if mean <= 0 and scale.decibels:
         raise ValueError(
             "a law in dB is that law of the level, whose mean must be above 0; "
@@ -128,11 +136,12 @@ def _exponential(scale: _Scale, mean: float) -> _Shape:
     if mean <= 0:
         raise ValueError("the mean must be above 0")
     scale.check(mean)
-    low, high = scale.limits
-    return _Shape(partial(laws.exponential, mean, low, high), max(low, 0.0), high)
+    low, high = max(scale.limits[0], 0.0), scale.limits[1]
+    width = -math.expm1((low - high) / mean)
+    return LawForm(EXPONENTIAL, low, mean, width=width, low=low, high=high)
 
 
-_SHAPES: dict[str, Callable[..., _Shape]] = {
+_MAKERS: dict[str, Callable[..., LawForm]] = {
     "uniform": _uniform,
     "choice": _choice,
     "normal": _normal,
@@ -142,28 +151,23 @@ _SHAPES: dict[str, Callable[..., _Shape]] = {
 
 def _built_in(text: str, parameter: Parameter) -> Law:
     kind, *parts = (part.strip() for part in text.split(":"))
-    if (kind := kind.lower()) not in _FORMS:
-        raise ValueError(f"{kind} is not a law; {suggestion(kind, _FORMS.values())}")
-    needed = _FORMS[kind].count(":")
+    if (kind := kind.lower()) not in _SPELLINGS:
+        raise ValueError(f"{kind} is not a law; {suggestion(kind, _SPELLINGS.values())}")
+    needed = _SPELLINGS[kind].count(":")
     if len(parts) < 2 if kind == "choice" else len(parts) != needed:
-        raise ValueError(f"write it as {_FORMS[kind]}, with colons; a comma starts another law")
+        raise ValueError(f"write it as {_SPELLINGS[kind]}, with colons; a comma starts another law")
     numbers, scale = _numbers(kind, parts, parameter)
     if kind != "choice" and not all(map(math.isfinite, numbers)):
-        raise ValueError(f"the numbers of {_FORMS[kind]} must be finite")
-    quantiles, *ends = _SHAPES[kind](scale, *numbers)
-    low, high = (min(max(scale.to_si(end), parameter.low), parameter.high) for end in ends)
-    if scale.decibels:
-        quantiles = partial(laws.from_decibels, quantiles, scale.to_si(0.0))
-    quantiles = laws.within(quantiles, low, high)
+        raise ValueError(f"the numbers of {_SPELLINGS[kind]} must be finite")
+    form = scale.form_in_si(_MAKERS[kind](scale, *numbers))
+    quantiles = partial(laws.quantiles_of, form)
     is_even = kind in ("uniform", "choice") and not scale.decibels
     mean = math.fsum(numbers) / len(numbers) if is_even else laws.integrated_mean(quantiles)
     texts, words = [*map(scale.text, numbers)], [*map(scale.words, numbers)]
     if kind == "normal" and scale.decibels:
         texts[1], words[1] = (x[1].replace(scale.decibels, "dB") for x in (texts, words))
-    choices = tuple(numbers) if kind == "choice" else ()
-    return Law(
-        ":".join([kind, *texts]), ":".join([kind, *words]), mean, low, high, quantiles, choices
-    )
+    exact, readable = (":".join([kind, *each]) for each in (texts, words))
+    return Law(exact, readable, mean, form.low, form.high, quantiles, form)
 
 
 def parse_law(value: Any, parameter: Parameter) -> Law:

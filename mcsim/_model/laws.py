@@ -1,14 +1,13 @@
 """The law of a random parameter. A value is its quantile of a uniform number."""
 
 import dataclasses
-import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
+from mcsim_kernels.random.law_form import CHOICE, EXPONENTIAL, NORMAL, LawForm
 
 Quantiles = Callable[[Floats], Floats]
 OWN = "distribution"  # The kind of a user's own.
@@ -25,7 +24,11 @@ class Law:
     high: float = dataclasses.field(compare=False)
     # A user's own has none once it is read from a file, or sent to another process.
     quantiles: Quantiles | None = dataclasses.field(compare=False, repr=False)
-    choices: tuple[float, ...] = dataclasses.field(default=(), compare=False)
+    form: LawForm | None = dataclasses.field(default=None, compare=False, repr=False)  # if built in
+
+    @property
+    def choices(self) -> tuple[float, ...]:
+        return tuple(self.form.choices.tolist()) if self.form else ()
 
     @property
     def kind(self) -> str:
@@ -55,52 +58,17 @@ def integrated_mean(quantiles: Quantiles) -> float:
     return float(f"{np.average(quantiles(ndtr(nodes)), weights=np.exp(-(nodes**2) / 2)):.11g}")
 
 
-# SciPy's functions give the same bits on every CPU, which NumPy's own exp and log do not.
+def quantiles_of(form: LawForm, chances: Floats) -> Floats:
+    """What the kernel draws, for callers who need a few quantiles and no Numba."""
+    from scipy.special import ndtri
 
-
-def uniform(low: float, high: float, chances: Floats) -> Floats:
-    values = chances * (high - low)
-    values += low
-    return values
-
-
-def choice(choices: tuple[float, ...], chances: Floats) -> Floats:
-    return np.take(choices, (chances * len(choices)).astype(np.intp), mode="clip")
-
-
-def normal(mean: float, spread: float, low: float, high: float, chances: Floats) -> Floats:
-    from scipy.special import ndtr, ndtri
-
-    if not spread:
-        return np.full(chances.shape, mean)
-    values: Floats = uniform(ndtr((low - mean) / spread), ndtr((high - mean) / spread), chances)
-    ndtri(values, out=values)
-    values *= spread
-    values += mean
-    return values
-
-
-def exponential(mean: float, low: float, high: float, chances: Floats) -> Floats:
-    from scipy.special import log1p
-
-    low = max(low, 0.0)
-    values: Floats = log1p(chances * math.expm1((low - high) / mean))
-    values *= -mean
-    values += low
-    return values
-
-
-def from_decibels(levels: Quantiles, reference: float, chances: Floats) -> Floats:
-    from scipy.special import exp10
-
-    return np.asarray(reference * exp10(levels(chances) / 10))
-
-
-def _clipped(quantiles: Quantiles, low: float, high: float, chances: Floats) -> Floats:
-    values = quantiles(chances)
-    return values.clip(low, high, out=values)
-
-
-def within(quantiles: Quantiles, low: float, high: float) -> Quantiles:
-    """Keep rounding from taking a value beyond the law's ends."""
-    return partial(_clipped, quantiles, low, high)
+    if form.curve == CHOICE:
+        return np.take(form.choices, (chances * form.choices.size).astype(np.intp), mode="clip")
+    values = form.start + form.width * chances
+    with np.errstate(all="ignore"):
+        if form.curve == NORMAL:
+            values = ndtri(values)
+        if form.curve == EXPONENTIAL:
+            values = -np.log1p(-values)
+        values = form.shift + form.scale * values
+        return np.clip(np.exp(values) if form.is_level else values, form.low, form.high)

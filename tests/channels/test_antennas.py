@@ -73,7 +73,7 @@ def test_dead_parallel_and_orthogonal_vectors():
     assert (beamed(h)[:, 2:] * 1e6).min(axis=1) == pytest.approx([0, 2, 0.5])
 
 
-@pytest.mark.parametrize("antennas", [2, 3, 8, 9, 40])
+@pytest.mark.parametrize("antennas", [2, 3, 5, 16, 17])
 @pytest.mark.parametrize(
     "extras", [{}, {"reciprocal": True, "shadowing": 6, "relay_position": "uniform:0.2:0.6"}]
 )

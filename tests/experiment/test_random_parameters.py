@@ -11,6 +11,8 @@ import mcsim
 from helpers import ROOT
 from mcsim import InputError
 from mcsim._model.parameters import GEOMETRY
+from mcsim_kernels.random.law_form import NORMAL, LawForm
+from mcsim_kernels.random.parameters import draw_values
 
 LINKS = ["fading_h1f", "fading_h2f", "fading_h1b", "fading_h2b"]
 ONE = {"scheme": "proposed", "quiet": True}
@@ -63,6 +65,15 @@ def test_a_value_is_the_quantile_of_the_parameters_own_uniform_number(name, law,
 def test_discrete_laws(name, law, chances):
     values, counts = np.unique(drawn(name, law), return_counts=True)
     assert dict(zip(values, counts / counts.sum(), strict=True)) == pytest.approx(chances, abs=0.01)
+
+
+def test_the_kernels_normal_quantile_far_into_the_tails():
+    tails = np.geomspace(2.0**-54, 0.5, 300)
+    for chance in [*tails, *(1 - tails[10:])]:
+        out = np.empty(1)
+        law = LawForm(NORMAL, start=chance, width=0.0, low=-9.0, high=9.0)
+        draw_values("any", law, 0, 0, out, 1)
+        assert out[0] == pytest.approx(stats.norm.ppf(chance), abs=2e-14, rel=0)
 
 
 def test_values_are_independent_of_each_other_and_of_the_fading():

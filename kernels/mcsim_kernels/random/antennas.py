@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.compiler.intrinsics import select
+from mcsim_kernels.compiler.intrinsics import from_bits, select
 from mcsim_kernels.compiler.jit import entry, inline, stage
 from mcsim_kernels.compiler.tasks import Tasks, share_out
 from mcsim_kernels.maths.elementary import exp, log
-from .fading import TRIALS_PER_TASK, nakagami, signed, uniforms
+from .fading import TRIALS_PER_TASK, nakagami, philox, signed, uniforms
 
+_ONE_BITS = 1023 << 52
 _MISALIGNMENT = 16  # its link in the counter
-_FEW = 8  # Up to here, adding exponentials is quicker than drawing a gamma variable.
+_FEW = 16  # Up to here, adding exponentials is quicker than drawing a gamma variable.
 
 
 class _Rows(NamedTuple):
@@ -33,15 +34,26 @@ class _Beams(NamedTuple):
     mean_gains: Floats  # (user, trial), or (user, 1) for all trials
 
 
+@inline
+def _uniform(word: int) -> float:
+    """One word will do: it cuts an antenna's gain off only where its chance is 1e-10."""
+    return (from_bits(_ONE_BITS | (word << 20)) - 1.0) + 2.0**-33
+
+
 @stage
 def _add_exponentials(seed: int, first: int, link: int, count: int, out: Floats) -> None:
     for i in range(out.size):
         out[i] = 1.0
-    for pair in range((count + 1) // 2):
-        has_two = 2 * pair + 1 < count
+    for attempt in range((count + 3) // 4):
+        left = count - 4 * attempt
         for i in range(out.size):
-            one, other = uniforms(seed, first + i, link, pair)
-            out[i] *= one * select(has_two, other, 1.0)
+            words = philox(seed, first + i, link, attempt)
+            one, two = _uniform(words[0]), select(left > 1, _uniform(words[1]), 1.0)
+            three, four = (
+                select(left > 2, _uniform(words[2]), 1.0),
+                select(left > 3, _uniform(words[3]), 1.0),
+            )
+            out[i] *= (one * two) * (three * four)
     for i in range(out.size):
         out[i] = -log(out[i])
 

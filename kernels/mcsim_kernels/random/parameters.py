@@ -1,4 +1,4 @@
-"""The uniform numbers behind random parameters, and the power that a random geometry needs."""
+"""The values of random parameters, and the power that a random geometry needs."""
 
 import math
 import zlib
@@ -7,52 +7,76 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
+from mcsim_kernels.compiler.intrinsics import fma
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks, share_out
-from mcsim_kernels.maths.elementary import exp, log
+from mcsim_kernels.maths.elementary import clamp, exp, log, log1p
+from mcsim_kernels.maths.normal import normal_quantile
 from .fading import TRIALS_PER_TASK, signed, uniforms
+from .law_form import CHOICE, EXPONENTIAL, NORMAL, LawForm
 
 _PARAMETERS = 2**31  # The counter's links from here on are those of parameters.
 
 
-class _Chances(NamedTuple):
+class _Values(NamedTuple):
     seed: int
     first_trial: int
     link: int
+    law: LawForm
     out: Floats
 
 
 class _Powers(NamedTuple):
     bases: Floats  # to be replaced
-    exponents: Floats
+    exponents: Floats  # as many, or one for all
 
 
 @stage
-def _chance_task(job: _Chances, index: int, _worker: int) -> None:
-    start = index * TRIALS_PER_TASK
+def _value_task(job: _Values, index: int, _worker: int) -> None:
+    start, law = index * TRIALS_PER_TASK, job.law
     out = job.out[start : start + TRIALS_PER_TASK]
     for i in range(out.size):
-        out[i] = uniforms(job.seed, job.first_trial + start + i, job.link, 0)[0]
+        chance = uniforms(job.seed, job.first_trial + start + i, job.link, 0)[0]
+        out[i] = fma(law.width, chance, law.start)
+    if law.curve == CHOICE:
+        for i in range(out.size):
+            out[i] = law.choices[np.uint64(out[i] * law.choices.size)]
+        return
+    for i in range(out.size if law.curve == NORMAL else 0):
+        out[i] = normal_quantile(out[i])
+    for i in range(out.size if law.curve == EXPONENTIAL else 0):
+        out[i] = -log1p(-out[i])
+    for i in range(out.size):
+        out[i] = fma(law.scale, out[i], law.shift)
+    for i in range(out.size if law.is_level else 0):
+        out[i] = exp(clamp(out[i], -700.0, 700.0))
+    for i in range(out.size):
+        out[i] = clamp(out[i], law.low, law.high)
 
 
 @stage
 def _power_task(job: _Powers, index: int, _worker: int) -> None:
     start = index * TRIALS_PER_TASK
     values = job.bases[start : start + TRIALS_PER_TASK]
-    exponents = job.exponents[start : start + TRIALS_PER_TASK]
-    for i in range(values.size):
-        values[i] = exponents[i] * log(values[i])
+    if job.exponents.size == 1:
+        exponent = job.exponents[0]
+        for i in range(values.size):
+            values[i] = exponent * log(values[i])
+    else:
+        exponents = job.exponents[start : start + TRIALS_PER_TASK]
+        for i in range(values.size):
+            values[i] = exponents[i] * log(values[i])
     for i in range(values.size):
         values[i] = exp(values[i])
 
 
-_chances, _powers = Tasks("chances", _chance_task), Tasks("powers", _power_task)
+_values, _powers = Tasks("values", _value_task), Tasks("powers", _power_task)
 
 
-def draw_chances(name: str, seed: int, first: int, out: Floats, threads: int) -> None:
-    """Numbers in (0, 1) that depend on the seed, the trial and the parameter's name alone."""
-    job = _Chances(signed(seed), first, _PARAMETERS | zlib.crc32(name.encode()), out)
-    share_out([_chances.of(job, math.ceil(out.size / TRIALS_PER_TASK))], threads)
+def draw_values(name: str, law: LawForm, seed: int, first: int, out: Floats, threads: int) -> None:
+    """The law's quantiles of numbers that depend on the seed, the trial and the name alone."""
+    job = _Values(signed(seed), first, _PARAMETERS | zlib.crc32(name.encode()), law, out)
+    share_out([_values.of(job, math.ceil(out.size / TRIALS_PER_TASK))], threads)
 
 
 def power(base: Floats | float, exponent: Floats | float, threads: int) -> Floats | float:
@@ -60,6 +84,6 @@ def power(base: Floats | float, exponent: Floats | float, threads: int) -> Float
     shape = np.broadcast_shapes(np.shape(base), np.shape(exponent))
     if not shape:
         return base**exponent
-    job = _Powers(np.full(shape, base), np.full(shape, exponent))
+    job = _Powers(np.full(shape, base), np.array(exponent, ndmin=1))
     share_out([_powers.of(job, math.ceil(shape[0] / TRIALS_PER_TASK))], threads)
     return job.bases
