@@ -33,7 +33,7 @@ from .kernel_calls import KernelCalls, Policies
 from .sliced_tally import SlicedTally
 from .stopping import wait_or_stop
 
-_TILE_SECONDS = 0.25
+_TILE_SECONDS = 0.4
 _ROUND_SECONDS = 2.5
 # Every round unpacks, packs and commits all histograms, at some 12 ns a byte. A large sweep's
 # rounds grow with them, or it would do little else.
@@ -126,7 +126,7 @@ class Engine:
         if self._threads > 1 and not self._is_small and pool.start():
             wait_or_stop(pool.prepare, poll)  # It may have to compile.
         origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
-        running = SlicedTally(tally.with_origins(origins), self._slices)
+        running = SlicedTally(tally.with_origins(origins), 1 if self._is_small else self._slices)
         began_at, current = trials.start, self._next_round(trials, poll)
         while span := current.trials:
             if span.stop - began_at > _MOST_IN_A_BIN:

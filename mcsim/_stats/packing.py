@@ -195,14 +195,17 @@ class Ranking:
         page = np.searchsorted(self._counted, ranks, side="right") - 1
         chosen, which = np.unique(page, return_inverse=True)
         lists, ranks = _Lists(self._pages, chosen), ranks - self._counted[page]
-        bins, before, through = np.empty((3, ranks.size), np.int64)
-        few = self._pages.totals[page] < PAGE  # Such a page lists its values' bins.
-        bins[few] = lists.at(which[few], ranks[few])
-        before[few] = lists.count_up_to(which[few], bins[few] - 1)
-        through[few] = lists.count_up_to(which[few], bins[few])
-        bins[~few] = found = lists.count_up_to(which[~few], ranks[~few])
-        before[~few] = np.where(found > 0, lists.at(which[~few], np.maximum(found - 1, 0)), 0)
-        through[~few] = lists.at(which[~few], found)
+        # A page of few values lists their bins, and any other the running counts.
+        few = self._pages.totals[page] < PAGE
+        listed = lists.at(which, np.where(few, ranks, 0))
+        counts = lists.count_up_to(
+            np.append(which, which[few]), np.append(np.where(few, listed, ranks), listed[few] - 1)
+        )
+        found = counts[: ranks.size]
+        bins = np.where(few, listed, found)
+        through = np.where(few, found, lists.at(which, np.where(few, 0, found)))
+        before = np.where(found > 0, lists.at(which, np.maximum(found - 1, 0)), 0)
+        before[few] = counts[ranks.size :]
         bins += self._pages.numbers[page] % _PAGES * PAGE
         within = (ranks - before + 0.5) / np.maximum(through - before, 1)
         shape = histograms.shape

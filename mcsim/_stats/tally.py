@@ -1,7 +1,6 @@
 """Mergeable tallies of a run, from which all of its statistics follow."""
 
 import dataclasses
-import math
 import sys
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -115,7 +114,7 @@ class Tally:
 
         flat = list(self.histograms)
         layered = [cell for cell, layers in enumerate(flat) if has_several_layers(layers)]
-        workers = min(threads, math.ceil(len(layered) / _CELLS_PER_THREAD))
+        workers = max(min(threads, len(layered) // _CELLS_PER_THREAD), 1)
 
         def flatten_share(worker: int) -> None:
             flattener = Flattener(int(self.counts.max()))
@@ -124,8 +123,10 @@ class Tally:
                     raise damaged()
                 flat[cell] = layer
 
-        with ThreadPoolExecutor(max(workers, 1), "mcsim-flattener") as executor:
-            list(executor.map(flatten_share, range(workers)))
+        with ThreadPoolExecutor(max(workers - 1, 1), "mcsim-flattener") as executor:
+            others = executor.map(flatten_share, range(1, workers))
+            flatten_share(0)
+            list(others)
         return dataclasses.replace(self, histograms=flat)
 
     def bins(self, point: int, scheme: int) -> list[Bins]:
