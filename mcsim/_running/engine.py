@@ -46,7 +46,7 @@ _MAX_ROUND = 1 << 22
 _DRAWN_NUMBERS = 1 << 22  # in a round of many channels or laws
 _TASKS_PER_THREAD = 8
 _SMALL_RUN = 32  # times the least draws of a solver. Starting the pool would take longer.
-_MOST_IN_A_BIN = 2**32 - 1
+_MOST_IN_A_BIN = 2**31 - 1  # of new trials. The other half is for those that are carried on.
 
 
 class Reached(NamedTuple):
@@ -127,14 +127,14 @@ class Engine:
             wait_or_stop(pool.prepare, poll)  # It may have to compile.
         origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
         running = SlicedTally(tally.with_origins(origins), 1 if self._is_small else self._slices)
-        began_at, current = trials.start, self._next_round(trials, poll)
+        began_at, current = trials.start, self._next_round(trials, poll, running.nbytes)
         while span := current.trials:
             if span.stop - began_at > _MOST_IN_A_BIN:
                 running, began_at = SlicedTally(running.snapshot()(), self._slices), span.start
             current = self._solve_round(running, current, trials.stop, writer, poll)
             yield Reached(span.stop, running.snapshot())
 
-    def _next_round(self, trials: range, poll: Callable[[], None], packed_bytes: int = 0) -> Round:
+    def _next_round(self, trials: range, poll: Callable[[], None], packed_bytes: int) -> Round:
         span, threads = trials[: self._round_length(len(trials), packed_bytes)], self._threads
         return self._sampler.round(
             span, 1 if self._is_small else threads, poll, next(self._draw_buffers)

@@ -22,7 +22,7 @@ _PAGES = STARTS[-1] // PAGE  # in a layer
 
 
 def damaged() -> InputError:
-    return InputError("the run's histograms are damaged; copy its file again")
+    return InputError("the stored histograms are damaged; copy the file again, or run it anew")
 
 
 def _ranges(starts: Integers, lengths: Integers) -> Integers:

@@ -6,11 +6,12 @@ import signal
 import weakref
 from pathlib import Path
 
+import h5py
 import pytest
 
 import mcsim
-from helpers import assert_same_run, committed, wait_until
-from mcsim._running import engine, orchestrator
+from helpers import assert_same_run, at_trial, committed, wait_until
+from mcsim._running import engine, orchestrator, sliced_tally
 from mcsim._store import memory_file, writer
 
 RUN = {"sweep": {"deadline": [0.7, 0.9]}, "trials": 40_000, "threads": 1, "quiet": True}
@@ -108,3 +109,24 @@ def test_a_failed_last_commit_fails_the_run(cli, monkeypatch):
     outcome = cli("run --deadline 0.7 --trials 1000")
     assert outcome.code == 1 and "No space left" in outcome.err
     assert not Path("results.h5").exists()
+
+
+@pytest.mark.parametrize("most_carried", [0, 20_000, 10**6])
+def test_trials_that_the_bins_could_not_hold_are_set_aside(monkeypatch, most_carried):
+    mcsim.run(**RUN, out="whole.h5")
+    monkeypatch.setattr(engine, "_MAX_ROUND", 4096)
+    monkeypatch.setattr(engine, "_MOST_IN_A_BIN", 9000)
+    monkeypatch.setattr(sliced_tally, "_MOST_CARRIED", most_carried)
+    mcsim.run(**RUN | {"threads": 2}, out="results.h5")
+    assert_same_run("results.h5", "whole.h5")
+
+
+def test_a_damaged_checkpoint_is_not_resumed(cli, monkeypatch):
+    monkeypatch.setattr(engine, "_MAX_ROUND", 8192)
+    command = "run --deadline 0.7 --trials 40000 --threads 1"
+    with at_trial(8192, lambda: signal.raise_signal(signal.SIGTERM)):
+        assert cli(command).code == 75
+    with h5py.File(next(Path().glob("*/*.checkpoint")), "r+") as file:
+        file["summary/tallies/histograms"][20:40] = 0xFF
+    outcome = cli(command)
+    assert outcome.code == 2 and "histograms are damaged" in outcome.err

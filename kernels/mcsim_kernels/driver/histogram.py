@@ -98,7 +98,7 @@ def _unpack_layer(layer: Bytes, dense: Any, scratch: Record) -> int:
 
 
 @stage
-def unpack(layers: Bytes, dense: Any, scratch: Record) -> int:
+def _unpack(layers: Bytes, dense: Any, scratch: Record) -> int:
     """Add every layer to the dense bins. Returns the number of their values, or DAMAGED."""
     values = 0
     while layers.size >= LAYER_HEAD + LAYER_TAIL and values <= _MOST_VALUES:
@@ -146,7 +146,7 @@ def _list_pages(dense: Any, spans: Integers, packed: Bytes) -> int:
 
 
 @stage
-def drain(dense: Any, scratch: Record, packed: Bytes) -> int:
+def _drain(dense: Any, scratch: Record, packed: Bytes) -> int:
     """Pack the dense bins as one layer and zero them. Returns the bytes written, or DAMAGED."""
     directory_end = size = _list_pages(dense, scratch.spans, packed)
     if size == DAMAGED:
@@ -162,12 +162,17 @@ def drain(dense: Any, scratch: Record, packed: Bytes) -> int:
     return size + LAYER_TAIL
 
 
+@stage
+def repack(layers: Bytes, most: int, dense: Any, scratch: Record, packed: Bytes) -> int:
+    """Drain the bins together with layers of at most so many values. Returns a size, or DAMAGED."""
+    is_whole = 0 <= _unpack(layers, dense, scratch) <= most
+    return _drain(dense, scratch, packed) if is_whole else DAMAGED
+
+
 @entry
 def flatten(layers: Bytes, most: int, dense: Any, room: Record, packed: Bytes) -> int:
-    """Add layers of at most so many values into one. Returns its size, or DAMAGED."""
-    scratch = room[0]
-    clear_spans(scratch.spans)
-    return drain(dense, scratch, packed) if 0 <= unpack(layers, dense, scratch) <= most else DAMAGED
+    clear_spans(room[0].spans)
+    return repack(layers, most, dense, room[0], packed)
 
 
 class Flattener:

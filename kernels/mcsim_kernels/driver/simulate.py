@@ -18,9 +18,10 @@ from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from . import histogram, tally
 from .job import Job
 from .loading import is_consecutive, load
-from .tally_format import CHUNK
+from .tally_format import CHUNK, QUANTITIES
 
 Cell = tuple[int, int, int]  # point, slice and scheme
+_QUANTITY_COUNT = len(QUANTITIES)
 
 
 @stage
@@ -147,8 +148,10 @@ def _task(job: Job, index: int, worker: int) -> None:
         if is_tallied:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
             before = job.layers[job.starts[cell] :][: job.sizes[cell]]
-            histogram.unpack(before, job.dense[worker], scratch)
-            job.sizes[cell] = histogram.drain(job.dense[worker], scratch, job.packed[cell])
+            most = _QUANTITY_COUNT * job.counts[cell][OPTIMAL]
+            job.sizes[cell] = histogram.repack(
+                before, most, job.dense[worker], scratch, job.packed[cell]
+            )
     if job.compares:
         tally.add_savings(
             scratch,
