@@ -64,7 +64,7 @@ class Engine:
         self._calls = KernelCalls(experiment, policies, threads, varying=self._sampler.varying)
         self._seconds_per_solve = SOLVERS[experiment.solver].seconds
         self._least_draws = SOLVERS[experiment.solver].least_draws
-        if experiment.policies or "equal-time" in experiment.scheme:  # These can be far slower.
+        if experiment.policies:  # They can be far slower.
             self._seconds_per_solve = max(solver.seconds for solver in SOLVERS.values())
             self._least_draws = min(solver.least_draws for solver in SOLVERS.values())
         self._mean_seconds_per_solve, self._is_timed = self._seconds_per_solve, False

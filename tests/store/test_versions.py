@@ -35,7 +35,11 @@ def assert_same_trials(old, fresh):
     expected = fresh.to_xarray().sel(trial=old.to_xarray().trial)
     assert np.isfinite(expected.energy).any()
     for name, values in old.to_xarray().items():
-        np.testing.assert_allclose(values, expected[name], rtol=1e-7, atol=1e-12, err_msg=name)
+        for scheme in old.schemes if "scheme" in values.dims else [None]:
+            # Release 1.1.0 found equal slots by comparing costs, which left alpha 2e-7 off.
+            is_searched = scheme == "equal-time" and name != "energy"
+            pair = (x.sel(scheme=scheme) if scheme else x for x in (values, expected[name]))
+            np.testing.assert_allclose(*pair, 1e-6 if is_searched else 1e-7, 1e-12, err_msg=name)
 
 
 def assert_honest(old, fresh):
