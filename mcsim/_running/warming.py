@@ -66,6 +66,7 @@ def _steps() -> list[Callable[[], object]]:
         _run_and_merge,
         partial(solve, Scenario(), [1.0] * len(LINKS)),
         *(partial(wires, *kind, True, is_wide) for is_wide in (False, True) for kind in kinds),
+        *(partial(wires, "optimal", "exact", False, is_wide) for is_wide in (False, True)),
         *(partial(_draw, f"{name}:1" if law.symbol else name) for name, law in LAWS.items()),
         _draw_the_rest,
         _sum_outages,

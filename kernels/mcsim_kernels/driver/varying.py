@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.integers import smaller
-from mcsim_kernels.compiler.intrinsics import greater, lesser, select
+from mcsim_kernels.compiler.intrinsics import greater, lesser, prefetch, select
 from mcsim_kernels.compiler.jit import address_of, inline, part, stage
 from mcsim_kernels.compiler.records import floats_at, lane, wide_example
 from mcsim_kernels.maths.elementary import inverse_cube_root
@@ -73,6 +73,8 @@ def _gather(scratch: Record, system: Record, wide: Record, count: int) -> int:
         if is_consecutive(scratch, count):
             for i in range(LANES):
                 wide.input_rows[row, i] = values[first + np.uint64(i)]
+            for i in range(2 * LANES, 3 * LANES, 8):  # The block after next, a cache line a step.
+                prefetch(values, np.int64(first) + i)
         else:
             for i in range(LANES):
                 wide.input_rows[row, i] = values[scratch.trial[smaller(i, count - 1)]]

@@ -16,7 +16,7 @@ from mcsim_kernels.compiler.tasks import Tasks, share_out
 from mcsim_kernels.maths.elementary import exp, log
 from .fading import TRIALS_PER_TASK, nakagami, philox, signed, uniforms
 
-_ONE_BITS = 1023 << 52
+_ONE_BITS, _LOW_WORD = 1023 << 52, 0xFFFFFFFF
 _MISALIGNMENT = 16  # its link in the counter
 _FEW = 16  # Up to here, adding exponentials is quicker than drawing a gamma variable.
 
@@ -41,30 +41,33 @@ def _uniform(word: int) -> float:
 
 
 @stage
-def _add_exponentials(seed: int, first: int, link: int, count: int, out: Floats) -> None:
+def _draw_products(seed: int, first: int, link: int, attempt: int, count: int, out: Floats) -> None:
+    """Each of up to four uniform numbers. Multiplying in place would keep the loop scalar."""
     for i in range(out.size):
-        out[i] = 1.0
-    for attempt in range((count + 3) // 4):
-        left = count - 4 * attempt
+        one, two, three, four = philox(seed, first + i, link & _LOW_WORD, attempt & _LOW_WORD)
+        pair = _uniform(one) * select(count > 1, _uniform(two), 1.0)
+        other = select(count > 2, _uniform(three), 1.0) * select(count > 3, _uniform(four), 1.0)
+        out[i] = pair * other
+
+
+@stage
+def _add_exponentials(job: _Rows, first: int, link: int, out: Floats, spare: Floats) -> None:
+    _draw_products(job.seed, first, link, 0, job.antennas, out)
+    for attempt in range(1, (job.antennas + 3) // 4):
+        _draw_products(job.seed, first, link, attempt, job.antennas - 4 * attempt, spare)
         for i in range(out.size):
-            words = philox(seed, first + i, link, attempt)
-            one, two = _uniform(words[0]), select(left > 1, _uniform(words[1]), 1.0)
-            three, four = (
-                select(left > 2, _uniform(words[2]), 1.0),
-                select(left > 3, _uniform(words[3]), 1.0),
-            )
-            out[i] *= (one * two) * (three * four)
+            out[i] *= spare[i]
     for i in range(out.size):
         out[i] = -log(out[i])
 
 
 @stage
-def _norm_task(job: _Rows, index: int, _worker: int) -> None:
-    start = index * TRIALS_PER_TASK
+def _norm_task(work: tuple[_Rows, Floats], index: int, worker: int) -> None:
+    (job, spare), start = work, index * TRIALS_PER_TASK
     for link in range(len(job.out)):
         out = job.out[link, start : start + TRIALS_PER_TASK]
         if job.antennas <= _FEW:
-            _add_exponentials(job.seed, job.first_trial + start, link, job.antennas, out)
+            _add_exponentials(job, job.first_trial + start, link, out, spare[worker, : out.size])
             continue
         nakagami(job.seed, job.first_trial + start, link, np.float64(job.antennas), out)
         for i in range(out.size):
@@ -131,7 +134,7 @@ def _tasks_for(rows: Floats) -> int:
 
 def draw_norms(antennas: int, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Fill fading[link, trial] with |h|^2, for Rayleigh fading of unit mean at each antenna."""
-    job = _Rows(signed(seed), first, antennas, fading)
+    job = _Rows(signed(seed), first, antennas, fading), np.empty((threads, TRIALS_PER_TASK))
     share_out([_norms.of(job, _tasks_for(fading))], threads)
 
 

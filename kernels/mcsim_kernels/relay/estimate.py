@@ -8,23 +8,23 @@ Times are in deadlines, and p is in units of the first slot's level. Nothing her
 `shortcut` checks each estimate in float64, and leaves a poor one to the exact solver.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, polynomial, select
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths import single
-from mcsim_kernels.maths.elementary import exp
-from mcsim_kernels.maths.lambert import u
 from mcsim_kernels.maths.single import FOUR, HALF, ONE, SIX, THREE, TWO, ZERO
 from .block import LANES, chooses_split, distinct_lanes, relay_time, rows
 
 # m is none or as given; m fills the users' deadline; m is balanced; m = M.
 FIXED, FILLING, BOTH_BIND, ALL_SHARED = map(np.float32, range(4))
 _LARGE_OFFSET = 4.0
+_U_SERIES = tuple(np.float32((n - 1) / math.factorial(n)) for n in range(2, 10))
 _LARGEST_STEP, _LEAST_PART, _NEVER = map(np.float32, (6, 1e-4, np.inf))
 
 ESTIMATE_FIELDS = [
@@ -49,9 +49,10 @@ def offset_in(s: Record, regime: Any) -> float:
 @inline
 def _shift(offset: float) -> tuple[Any, Any]:
     """u(x) + offset * expm1(x) = y is solved by `_set_third_speed` from floor + growth * y."""
-    is_large = offset > _LARGE_OFFSET
-    floor = select(is_large, 1.0, u(offset))
-    return np.float32(floor), np.float32(select(is_large, 1.0 / (offset - 1.0), exp(offset)))
+    is_large, x = offset > _LARGE_OFFSET, np.float32(offset)
+    rise = single.expm1(x)
+    floor = select(x < HALF, x * x * polynomial(x, _U_SERIES), fma(rise, x - ONE, x))
+    return select(is_large, ONE, floor), select(is_large, ONE / (x - ONE), rise + ONE)
 
 
 @stage
