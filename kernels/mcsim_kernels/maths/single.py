@@ -44,7 +44,7 @@ _Q = singles((1, 0.1343216, 0.028553673, 0.0020984553))
 
 
 @inline
-def expm1(x: float) -> float:
+def expm1(x: Any) -> float:
     """e^x - 1 within 1e-6. x is cut off at 85."""
     x = lesser(greater(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     rounded = fma(x, _LOG2_E, _ROUNDER)
