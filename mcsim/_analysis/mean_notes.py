@@ -49,7 +49,7 @@ _EXPLANATIONS = {
 def _effect_of_deep_fades(experiment: Experiment, statistics: Statistics, cells: Flags) -> str:
     """What the infinite mean does to this run's sample mean."""
     points = np.flatnonzero(cells.any(axis=1)).tolist()
-    fadings = map(split_fading, {experiment.channel(point).fading for point in points})
+    fadings = map(split_fading, {experiment.channels[point].fading for point in points})
     laws = [(LAWS[name], shape) for name, shape in fadings]
     chance = max(law.deep_fades(shape) for law, shape in laws)
     if len(LINKS) * chance * statistics["trials"].max() < 1:
@@ -87,7 +87,7 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
 
 def _unknown(experiment: Experiment) -> str:
     causes = {RECORDED: "the law of recorded channels", FUNCTION: "the law of your channel"}
-    return causes.get(experiment.channel(0).fading, "a policy's worst case")
+    return causes.get(experiment.channels[0].fading, "a policy's worst case")
 
 
 def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:

@@ -134,7 +134,7 @@ class Results:
 
 def _describe_channel(header: Header) -> str:
     """Its axes are left to their own lines."""
-    experiment, channel = header.experiment, header.experiment.channel(0)
+    experiment, channel = header.experiment, header.experiment.channels[0]
     parts = ["fading: by point" if "fading" in experiment.axes else f"fading: {channel.fading}"]
     if channel.fading == FUNCTION:
         parts = [f"channel: {header.channels.get('function', FUNCTION)}"]

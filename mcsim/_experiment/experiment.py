@@ -21,7 +21,15 @@ from .axes import Axis, axis_of
 from .differences import setting_differences
 from .options import KEPT, Shard
 from .sharing import Groups, balance, drawn_names, grouped, settings_behind
-from .values import Setting, Value, axes_among, declared, for_a_file, parse_setting
+from .values import (
+    CHANNEL_PARAMETERS,
+    Setting,
+    Value,
+    axes_among,
+    declared,
+    for_a_file,
+    parse_setting,
+)
 from .values import show_setting as show_setting
 
 # The shortest deadline depends on these.
@@ -116,9 +124,16 @@ class Experiment:
         given = expand_pairs(self._at(self.parameters, point)) if self.drawn else {}
         return {name: value for name, value in given.items() if isinstance(value, Law)}
 
-    def channel(self, point: int) -> Channel:
-        fading, shadowing = self.value("fading", point), self.value("shadowing", point)
-        return Channel(fading, shadowing, int(self.value("relay_antennas", point)))
+    @cached_property
+    def channels(self) -> list[Channel]:
+        """At each point."""
+        fading, shadowing, antennas = (self._along_points(name) for name in CHANNEL_PARAMETERS)
+        return list(map(Channel, fading, shadowing, map(int, antennas)))
+
+    def _along_points(self, name: str) -> list[Any]:
+        if name not in self.sweep:
+            return [self.values[name]] * self.shape[0]
+        return [self.sweep[name].values[place] for place in self.places[name].tolist()]
 
     def own_values(self, point: int) -> dict[str, float]:
         return self._at(self.own_parameters, point)
@@ -147,7 +162,7 @@ class Experiment:
         return [x for x in self.drawn if any(isinstance(y, Law) for y in self.origin(x, point))]
 
     def _channel_key(self, point: int) -> Hashable:
-        channel = self.channel(point)
+        channel = self.channels[point]
         beam: Hashable = None
         if channel.antennas > 1 and set(PAIRS["mean_gain"]).isdisjoint(self.varying(point)):
             beam = balance(self.points[point])

@@ -58,7 +58,7 @@ class Sampler:
 
     def describe(self) -> str:
         """The channel and the seed. The axes among its settings are left to their own lines."""
-        run, channel = self.experiment, self.experiment.channel(0)
+        run, channel = self.experiment, self.experiment.channels[0]
         if self.recording:
             words = [self.recording.describe()]
             if run.reciprocal and not self.recording.reciprocal:
@@ -78,7 +78,7 @@ class Sampler:
             return f"the channel {self.function.name}"
         if "fading" in self.experiment.axes:
             return "fading by point"
-        name, shape = split_fading(self.experiment.channel(0).fading)
+        name, shape = split_fading(self.experiment.channels[0].fading)
         return LAWS[name].title.format(shape)
 
     @cached_property
@@ -169,7 +169,7 @@ class Round:
         """The first point's fading, for threads to draw in their spare time before `at`."""
         from mcsim_kernels.random import fading
 
-        channel = self._experiment.channel(0)
+        channel = self._experiment.channels[0]
         law, shape = split_fading(channel.fading)
         if law not in LAWS or channel.antennas > 1:
             return []
@@ -218,7 +218,7 @@ class Round:
             return Batch(Links(powers), None)
         if own := self._sampler.own_channel:
             return own.draw(point, self.trials, values, self._room, self._poll)
-        powers, settings = self._room(), self._experiment.channel(point)
+        powers, settings = self._room(), self._experiment.channels[point]
         place = self._experiment.seed, self.trials.start, self._drawn_links(powers), self._threads
         if self._sampler.recording:
             powers[:] = self._sampler.recording.read(self.trials.start, self.trials.stop)
@@ -245,7 +245,7 @@ class Round:
         experiment, powers = self._experiment, links.powers
         if experiment.reciprocal:
             powers[2:] = powers[:2]
-        if shadowing := experiment.channel(point).shadowing:
+        if shadowing := experiment.channels[point].shadowing:
             fading.shadow(shadowing, experiment.seed, self.trials.start, powers, self._threads)
         self.steer(point, links, values)
         return powers

@@ -29,7 +29,7 @@ class OutageDraws:
 
     def _weighted(self, point: int) -> WeightedChannels:
         run = self._sampler.experiment
-        fading, shadowing, antennas = run.channel(point)
+        fading, shadowing, antennas = run.channels[point]
         if antennas > 1:  # The mean over the antennas has this law.
             fading = f"nakagami:{antennas}"
         return WeightedChannels(fading, run.seed, run.reciprocal, shadowing)
@@ -44,7 +44,7 @@ class OutageDraws:
             return
         for channel, (first, *others) in itertools.groupby(ordered, self._channel_of.__getitem__):
             gains, weights = self._channels[channel].draw(trials, self._threads, self._memory)
-            antennas = self._sampler.experiment.channel(first).antennas
+            antennas = self._sampler.experiment.channels[first].antennas
             if antennas > 1:
                 gains *= antennas
                 plain.steer(first, Links(gains, plain.misalignment(antennas)), plain.values(first))

@@ -129,7 +129,7 @@ class OutageSearch:
         for point, scheme in np.argwhere(run.is_feasible).tolist():
             if run.varying(point):
                 continue
-            channel = run.channel(point)
+            channel = run.channels[point]
             is_random = channel.fading != "none" or channel.shadowing > 0
             is_erratic = run.scheme[scheme] in run.policies and is_random
             name = OPTIMUM if is_erratic else run.scheme[scheme]

@@ -43,12 +43,8 @@ _FACTORS_WITH_PEAKS = (*_FACTORS, *PEAKS, "deadline")
 _FACTORS_WITHOUT = (*_FACTORS, *PEAKS, "noise_power", "noise_density", "bandwidth", "distance")
 
 
-def channels_of(experiment: Experiment) -> list[Channel]:
-    return [experiment.channel(point) for point in range(experiment.shape[0])]
-
-
 def _has_fading(experiment: Experiment) -> Flags:
-    return np.array([[x.fading != "none" or x.shadowing > 0] for x in channels_of(experiment)])
+    return np.array([[x.fading != "none" or x.shadowing > 0] for x in experiment.channels])
 
 
 def is_random(experiment: Experiment) -> Flags:
@@ -67,7 +63,7 @@ def diversity_of(experiment: Experiment) -> Floats:
 
     Shadowing changes none.
     """
-    return np.array([[_diversity(channel)] for channel in channels_of(experiment)])
+    return np.array([[_diversity(channel)] for channel in experiment.channels])
 
 
 def _lacks_moments(laws: Mapping[str, Law], factors: Names, divisors: Names) -> bool:

@@ -10,7 +10,7 @@ from mcsim._model.settings import PEAK_OF
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from .boxes import CPUS, PEAKS, TASKS, TIMING, Boxes
 from .intervals import UNSEEN
-from .tails import COST_OF_COMPUTING, channels_of, diversity_of, is_bounded, is_random
+from .tails import COST_OF_COMPUTING, diversity_of, is_bounded, is_random
 
 Ends = tuple[Floats, Floats]  # the least and the greatest
 _LIGHT_TAIL = 3  # From this diversity on, Student's interval needs no allowance for the fading.
@@ -103,7 +103,7 @@ def mean_margins(
     """Student's margin below and above a mean, each raised for draws too rare to have been seen."""
     boxes = Boxes(experiment, _BEYOND_THE_SAMPLE / max(int(served.max()), 1))
     unseen, (least, greatest) = np.where(is_random(experiment), UNSEEN / served, 0.0), ends
-    shadowing = np.array([[channel.shadowing] for channel in channels_of(experiment)])
+    shadowing = np.array([[channel.shadowing] for channel in experiment.channels])
     seen, diversity = greatest - least, diversity_of(experiment)
     if shadowing.any():
         seen = np.where(shadowing > 0, seen * _shadowing_factor(shadowing, served), seen)
