@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from mcsim._cli import exit_code
 # Child processes and shell examples find this environment's python, mcsim and mpiexec.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 os.environ["MPLBACKEND"] = "agg"
+# A shell starts a background job with Ctrl-C ignored, which children would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # `make windows` and `make arm` set up that Python, and name the files that are for it.
 if "MCSIM_OTHER_PYTHON" not in os.environ:

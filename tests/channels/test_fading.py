@@ -72,6 +72,6 @@ def test_shadowing_depends_on_seed_and_trial_alone_and_applies_to_recordings():
     assert not np.isin(fading(fading="none", shadowing=4, trials=100, seed=1), factors).any()
 
 
-@pytest.mark.parametrize("value", ["-1dB", "31", "nan", "8dBm", "4,8"])
+@pytest.mark.parametrize("value", ["-1dB", "31", "nan", "8dBm", "4,31"])
 def test_bad_shadowing(cli, value):
     cli(f"run --shadowing {value}").assert_refused(f"--shadowing {value}", "0dB to 30dB")
