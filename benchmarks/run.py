@@ -180,9 +180,6 @@ print(written - began, time.perf_counter() - began)
 
 
 def process() -> Iterator[Row]:
-    # As pip does on installing. A checkout has no bytecode under PYTHONDONTWRITEBYTECODE.
-    for package in (mcsim, mcsim_kernels):
-        compileall.compile_dir(package.__path__[0], quiet=1)
     parts = []
 
     def budget() -> float:
@@ -316,6 +313,9 @@ GROUPS = {
 def main() -> None:
     if unknown := set(sys.argv[1:]) - set(GROUPS):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(GROUPS)}")
+    # As pip does on installing. A checkout has no bytecode under PYTHONDONTWRITEBYTECODE.
+    for package in (mcsim, mcsim_kernels):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     print("| what | measured | target | met |\n| --- | --- | --- | --- |")
     for name in sys.argv[1:] or GROUPS:
         for what, measured, target, is_met in GROUPS[name]():

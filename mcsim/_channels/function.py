@@ -59,7 +59,13 @@ def _links(values: Any, noun: str, is_reciprocal: bool) -> Links:
 
         vectors = np.require(array.reshape(BATCH, len(LINKS), -1), np.complex128, ["C", "W", "A"])
         powers, apart = np.empty((len(LINKS), BATCH)), np.empty(BATCH)
-        measure(vectors.view(np.float64), 0 if is_reciprocal else 2, powers, apart)
+        measure(
+            vectors.view(np.float64).ravel(),
+            vectors.shape[2],
+            0 if is_reciprocal else 2,
+            powers,
+            apart,
+        )
         misalignment = apart if vectors.shape[2] > 1 else None
     else:
         powers = np.array(array.T, np.float64, order="C")

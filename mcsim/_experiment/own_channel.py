@@ -43,17 +43,21 @@ def _axes_behind(experiment: Experiment, fields: Iterable[str]) -> set[str]:
     return settings & experiment.sweep.keys()
 
 
+def _watched(experiment: Experiment, point: int, values: Mapping[str, Floats]) -> Scenario:
+    scenario = with_drawn_values(scenario_of(experiment.point(point)), values, _WatchedScenario)
+    object.__setattr__(scenario, "read", set())
+    return scenario
+
+
 def _call(
     function: ChannelFunction,
     experiment: Experiment,
     point: int,
     number: int,
-    values: Mapping[str, Floats],
+    scenario: Scenario,
 ) -> tuple[Batch, set[str]]:
-    """A batch, and the axes on which it depends."""
-    scenario = with_drawn_values(scenario_of(experiment.point(point)), values, _WatchedScenario)
-    read: set[str] = set()
-    object.__setattr__(scenario, "read", read)
+    """A batch, and the axes on which it depends. The scenario must be watched."""
+    read: set[str] = scenario.read
     batch = function.batch(scenario, experiment.own_values(point), number, experiment.place(point))
     if any(links and links.misalignment is not None for links in batch):
         read.update(PAIRS["mean_gain"])  # They turn the beam.
@@ -81,8 +85,8 @@ class OwnChannel:
         # Each channel's last batch, of which the next round may need the rest.
         self._last: dict[int, tuple[int, Batch]] = {}
 
-    def _batch(self, point: int, number: int, values: Mapping[str, Floats]) -> Batch:
-        batch, axes = _call(self._function, self._experiment, point, number, values)
+    def _batch(self, point: int, number: int, scenario: Scenario) -> Batch:
+        batch, axes = _call(self._function, self._experiment, point, number, scenario)
         for name in sorted(axes - set(self._experiment.channel_axes)):
             fault = (
                 f"its draws are shared along the axis {name}, which it had not read so far; "
@@ -103,6 +107,7 @@ class OwnChannel:
         channel = int(self._experiment.groups["fading"].of_point[point])
         numbers = range(trials.start // BATCH, -(-trials.stop // BATCH)) if trials else range(0)
         found = dict([self._last.pop(channel)]) if channel in self._last else {}
+        scenario = None
         for number in (number for number in numbers if number not in found):
             poll()
             whole = range(number * BATCH, (number + 1) * BATCH)
@@ -111,7 +116,9 @@ class OwnChannel:
                 own_values = {name: row[place] for name, row in values.items()}
             else:
                 own_values = DrawnValues(self._experiment, whole, 1, poll).at(point)
-            found[number] = self._batch(point, number, own_values)
+            if scenario is None or own_values:
+                scenario = _watched(self._experiment, point, own_values)
+            found[number] = self._batch(point, number, scenario)
         if numbers and len(self._last) < _REMEMBERED_BATCHES:
             self._last[channel] = numbers[-1], found[numbers[-1]]
         batches, skipped = [found[number] for number in numbers], trials.start % BATCH
@@ -147,8 +154,11 @@ def _doubt_scale(name: str, gains: Links, point: Mapping[str, float]) -> None:
 def probed(function: ChannelFunction, experiment: Experiment) -> Experiment:
     """The experiment with its `channel_axes`. Warns of a function that looks amiss."""
     values = DrawnValues(experiment, range(BATCH), 1)
-    first, axes = _call(function, experiment, 0, 0, values.at(0))
-    again, _ = _call(function, experiment, 0, 0, values.at(0))
+
+    def ask(point: int) -> tuple[Batch, set[str]]:
+        return _call(function, experiment, point, 0, _watched(experiment, point, values.at(point)))
+
+    (first, axes), (again, _) = ask(0), ask(0)
     if not all(map(_is_repeated, first, again)):
         warn(
             f"the channel {function.name} gave two answers for one generator: it uses other "
@@ -163,6 +173,6 @@ def probed(function: ChannelFunction, experiment: Experiment) -> Experiment:
         points = experiment.groups["fading"].first_points
         places = np.linspace(0, len(points) - 1, _MOST_PROBES).round().astype(int)
         for point in sorted({points[place] for place in places} - tried):
-            axes |= _call(function, experiment, point, 0, values.at(point))[1]
+            axes |= ask(point)[1]
             tried.add(point)
     return experiment

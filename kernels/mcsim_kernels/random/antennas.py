@@ -5,7 +5,7 @@ misalignment: 1 - |h_1b^H h_2b|^2 / (|h_1b|^2 |h_2b|^2), which is 0 for one ante
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .fading import TRIALS_PER_TASK, nakagami, philox, signed, uniforms
 
 _ONE_BITS, _LOW_WORD = 1023 << 52, 0xFFFFFFFF
 _MISALIGNMENT = 16  # its link in the counter
+_NEXT = np.uint64(1)
+_NEARLY_ALIKE = 0.01
 _FEW = 16  # Up to here, adding exponentials is quicker than drawing a gamma variable.
 
 
@@ -149,32 +151,45 @@ def steer(fading: Floats, misalignment: Floats, mean_gains: Floats, threads: int
 
 
 @inline
-def _misalignment(one: Floats, other: Floats, norm_1: float, norm_2: float) -> float:
-    """From what is left of one vector beside the other, which keeps a small value's digits."""
-    real = imaginary = left = 0.0
-    for k in range(0, one.size, 2):
-        real += one[k] * other[k] + one[k + 1] * other[k + 1]
-        imaginary += one[k] * other[k + 1] - one[k + 1] * other[k]
-    real, imaginary = real / norm_1, imaginary / norm_1
-    for k in range(0, one.size, 2):
-        x = other[k] - (real * one[k] - imaginary * one[k + 1])
-        y = other[k + 1] - (real * one[k + 1] + imaginary * one[k])
+def _left_beside(parts: Floats, one: Any, other: Any, count: int, factor: complex) -> float:
+    """The squared norm of the other vector less `factor` times the one."""
+    left = 0.0
+    for antenna in range(count):
+        i, j = one + np.uint64(2 * antenna), other + np.uint64(2 * antenna)
+        x = parts[j] - (factor.real * parts[i] - factor.imag * parts[i + _NEXT])
+        y = parts[j + _NEXT] - (factor.real * parts[i + _NEXT] + factor.imag * parts[i])
         left += x * x + y * y
-    return min(left / norm_2, 1.0)
+    return left
+
+
+@inline
+def _measure_pair(parts: Floats, one: Any, count: int) -> tuple[float, float, float, float]:
+    """Of the vector at `one` and the next: their squared norms, and their inner product."""
+    norm_1 = norm_2 = real = imaginary = 0.0
+    for antenna in range(count):
+        i, j = one + np.uint64(2 * antenna), one + np.uint64(2 * (count + antenna))
+        a, b, c, d = parts[i], parts[i + _NEXT], parts[j], parts[j + _NEXT]
+        norm_1, norm_2 = norm_1 + (a * a + b * b), norm_2 + (c * c + d * d)
+        real, imaginary = real + (a * c + b * d), imaginary + (a * d - b * c)
+    return norm_1, norm_2, real, imaginary
 
 
 @entry
-def measure(vectors: Floats, broadcast: int, norms: Floats, misalignment: Floats) -> None:
-    """vectors[trial, link] has each antenna's real and imaginary part. The broadcast goes over
-    the link `broadcast` and the next."""
-    for trial in range(len(vectors)):
-        for link in range(len(norms)):
-            norm = 0.0
-            for k in range(vectors.shape[2]):
-                norm += vectors[trial, link, k] * vectors[trial, link, k]
-            norms[link, trial] = norm
-        norm_1, norm_2 = norms[broadcast, trial], norms[broadcast + 1, trial]
-        misalignment[trial] = 0.0
-        if vectors.shape[2] > 2 and norm_1 > 0.0 and norm_2 > 0.0:
-            one, other = vectors[trial, broadcast], vectors[trial, broadcast + 1]
-            misalignment[trial] = _misalignment(one, other, norm_1, norm_2)
+def measure(parts: Floats, count: int, broadcast: int, norms: Floats, misalignment: Floats) -> None:
+    """`parts` runs over trials, four links, so many antennas, and the real and imaginary part.
+    The broadcast goes over the link `broadcast` and the next."""
+    for trial in range(misalignment.size):
+        for link in range(0, 4, 2):
+            one = np.uint64(2 * count * (4 * trial + link))
+            norm_1, norm_2, real, imaginary = _measure_pair(parts, one, count)
+            norms[link, trial], norms[link + 1, trial] = norm_1, norm_2
+            if link != broadcast:
+                continue
+            apart = 1.0 - (real * real + imaginary * imaginary) / (norm_1 * norm_2)
+            if apart < _NEARLY_ALIKE:  # What is left of one beside the other keeps its digits.
+                factor, other = (
+                    complex(real / norm_1, imaginary / norm_1),
+                    one + np.uint64(2 * count),
+                )
+                apart = _left_beside(parts, one, other, count, factor) / norm_2
+            misalignment[trial] = apart if apart <= 1.0 else 0.0  # A dead link gives NaN.
