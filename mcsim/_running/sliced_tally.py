@@ -56,6 +56,7 @@ class SlicedTally:
             self._packed = np.frombuffer(untouched_memory(self._room * len(cells)), np.uint8)
         return {name: array[rows] for name, array in self._arrays.items()} | {
             "origins": self._origins[rows],
+            "repack": histogram.repack_address(),
             "layers": self._layers,
             "packed": self._packed[: self._room * len(cells)].reshape(*shape, self._room),
             "starts": (np.cumsum(sizes) - sizes).reshape(shape),

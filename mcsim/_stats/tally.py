@@ -3,7 +3,6 @@
 import dataclasses
 import sys
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from typing import Any
 
@@ -110,23 +109,20 @@ class Tally:
 
     def flattened(self, threads: int = 1) -> "Tally":
         """The same tally with one layer in each histogram, which is as small as it gets."""
-        from mcsim_kernels.driver.histogram import Flattener
+        from mcsim_kernels.driver.flatten import Flattener
 
         flat = list(self.histograms)
         layered = [cell for cell, layers in enumerate(flat) if has_several_layers(layers)]
+        if not layered:
+            return self
         workers = max(min(threads, len(layered) // _CELLS_PER_THREAD), 1)
-
-        def flatten_share(worker: int) -> None:
-            flattener = Flattener(int(self.counts.max()))
-            for cell in layered[worker::workers]:
-                if (layer := flattener(flat[cell])) is None:
-                    raise damaged()
+        flatten = Flattener(int(self.counts.max()), workers)
+        step = 8 * _CELLS_PER_THREAD * workers  # A few at a time need little memory.
+        for cells in (layered[first : first + step] for first in range(0, len(layered), step)):
+            if (layers := flatten([flat[cell] for cell in cells])) is None:
+                raise damaged()
+            for cell, layer in zip(cells, layers, strict=True):
                 flat[cell] = layer
-
-        with ThreadPoolExecutor(max(workers - 1, 1), "mcsim-flattener") as executor:
-            others = executor.map(flatten_share, range(1, workers))
-            flatten_share(0)
-            list(others)
         return dataclasses.replace(self, histograms=flat)
 
     def bins(self, point: int, scheme: int) -> list[Bins]:

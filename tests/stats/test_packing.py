@@ -13,7 +13,8 @@ from mcsim._base.errors import InputError
 from mcsim._stats.packing import Ranking, add_bins, pack, unpack
 from mcsim._stats.tally import Tally
 from mcsim._store.old_histograms import repacked
-from mcsim_kernels.driver.histogram import Flattener, room_for
+from mcsim_kernels.driver.flatten import Flattener
+from mcsim_kernels.driver.histogram import room_for
 from mcsim_kernels.driver.tally_format import HISTOGRAMS, PAGE, STARTS
 
 
@@ -94,7 +95,8 @@ def test_the_kernels_add_layers_to_the_bytes_that_numpy_gives(most):
     for _ in range(40):
         layers = [random_histograms(rng, most) for _ in range(rng.integers(1, 4))]
         expected = pack([add_bins(each) for each in zip(*layers, strict=True)])
-        np.testing.assert_array_equal(flattener(np.concatenate([*map(pack, layers)])), expected)
+        (flat,) = flattener([np.concatenate([*map(pack, layers)])])
+        np.testing.assert_array_equal(flat, expected)
 
 
 def test_no_value_adds_more_bytes_than_there_is_room_for():

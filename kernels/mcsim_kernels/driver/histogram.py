@@ -4,20 +4,21 @@ A layer holds all of `HISTOGRAMS`: a head, a directory of the pages that are in 
 and a tail. Joining layers adds them.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim_kernels.array_types import Bytes, Integers, Record
-from mcsim_kernels.compiler.jit import entry, inline, stage
+from mcsim_kernels.compiler.jit import address_of, inline, part, stage
 from mcsim_kernels.compiler.words import load_word, store_word
 from mcsim_kernels.system_calls import untouched_memory
 from .pages import PAGE_FIELDS, drain_page, layout, unpack_page
 from .tally_format import HISTOGRAMS, LAYER_HEAD, LAYER_TAIL, PAGE, QUANTITIES, STARTS
 
 HISTOGRAM_COUNT = len(HISTOGRAMS)
-HISTOGRAM_FIELDS = [*PAGE_FIELDS, ("spans", np.int64, (HISTOGRAM_COUNT, 2))]
+PACKING = np.dtype([*PAGE_FIELDS, ("spans", np.int64, (HISTOGRAM_COUNT, 2)), ("size", np.int64)])
 _MAX_BYTES_PER_VALUE = 7  # A page of three bytes, and four in the directory.
 DAMAGED = -1
 _LONGEST_ENTRY = 12  # in the directory
@@ -162,29 +163,18 @@ def _drain(dense: Any, scratch: Record, packed: Bytes) -> int:
     return size + LAYER_TAIL
 
 
-@stage
-def repack(layers: Bytes, most: int, dense: Any, scratch: Record, packed: Bytes) -> int:
-    """Drain the bins together with layers of at most so many values. Returns a size, or DAMAGED."""
+@part
+def repack(layers: Bytes, most: int, dense: Any, scratch: Record, packed: Bytes) -> None:
+    """Drain the bins together with layers of at most so many values.
+
+    The bytes written, or DAMAGED, go to `scratch.size`.
+    """
     is_whole = 0 <= _unpack(layers, dense, scratch) <= most
-    return _drain(dense, scratch, packed) if is_whole else DAMAGED
+    scratch.size = _drain(dense, scratch, packed) if is_whole else DAMAGED
 
 
-@entry
-def flatten(layers: Bytes, most: int, dense: Any, room: Record, packed: Bytes) -> int:
-    clear_spans(room[0].spans)
-    return repack(layers, most, dense, room[0], packed)
-
-
-class Flattener:
-    """Adds the layers of one cell after another, none of which has more than so many trials."""
-
-    def __init__(self, trials: int) -> None:
-        self._most = len(QUANTITIES) * trials
-        self._dense = dense_bins(1, np.uint32 if self._most < 2**32 else np.int64)[0]
-        self._scratch = np.zeros(1, HISTOGRAM_FIELDS)
-
-    def __call__(self, layers: Bytes) -> Bytes | None:
-        """None if they are damaged, after which this object is of no use."""
-        packed = np.empty(2 * layers.size, np.uint8)
-        size = flatten(layers, self._most, self._dense, self._scratch, packed)
-        return None if size == DAMAGED else packed[:size].copy()
+@cache
+def repack_address(kind: type = np.uint32) -> int:
+    """For dense bins of this type."""
+    packed = np.empty(1, np.uint8)
+    return address_of(repack, packed, 0, np.empty(1, kind), np.zeros(1, PACKING)[0], packed)

@@ -35,6 +35,7 @@ class Job(NamedTuple):
     extremes: Floats = np.empty((0,) * 5)  # (point, slice, scheme, quantity, 2)
     # The histograms so far lie at `starts` in `layers`, and are `sizes` bytes long. With the job's
     # trials added they go to `packed`, and `sizes` changes to match.
+    repack: int = 0  # the address of the part that does it
     layers: Bytes = np.empty(0, np.uint8)
     packed: Bytes = np.empty((0,) * 4, np.uint8)  # (point, slice, scheme, byte)
     starts: Integers = np.empty((0,) * 3, np.int64)  # (point, slice, scheme)

@@ -15,7 +15,7 @@ from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.relay.block import LANES, UNUSED, count_unsolved
 from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
-from . import histogram, tally
+from . import tally
 from .job import Job
 from .loading import is_consecutive, load
 from .tally_format import CHUNK, QUANTITIES
@@ -149,9 +149,9 @@ def _task(job: Job, index: int, worker: int) -> None:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
             before = job.layers[job.starts[cell] :][: job.sizes[cell]]
             most = _QUANTITY_COUNT * job.counts[cell][OPTIMAL]
-            job.sizes[cell] = histogram.repack(
-                before, most, job.dense[worker], scratch, job.packed[cell]
-            )
+            dense, packing = job.dense[worker], scratch.packing
+            call_compiled(job.repack, (before, most, dense, packing, job.packed[cell]))
+            job.sizes[cell] = packing.size
     if job.compares:
         tally.add_savings(
             scratch,

@@ -17,7 +17,7 @@ from mcsim_kernels.driver import tally_format as form
 from mcsim_kernels.relay.block import LANES, rows
 from mcsim_kernels.relay.outputs import COLUMNS, INFEASIBLE, OPTIMAL, STATUSES
 from mcsim_kernels.relay.system import NEAR_MISS
-from .histogram import HISTOGRAM_FIELDS, clear_spans, widen_span
+from .histogram import PACKING, clear_spans, widen_span
 from .tally_format import STARTS
 
 _SUM_LANES = LANES // 4
@@ -36,7 +36,7 @@ TALLY_FIELDS = [
     ("saved", np.float64, (form.CHUNK,)),
     ("least_saved", np.float64, (form.CHUNK,)),
     ("sums", np.float64, (len(form.SUMS), _SUM_LANES)),
-    *HISTOGRAM_FIELDS,
+    ("packing", PACKING),
     # As bit patterns, which order as the values do. The least is less 1, so that 0 is the last.
     ("least", np.uint64, (len(form.HISTOGRAMS),)),
     ("greatest", np.uint64, (len(form.HISTOGRAMS),)),
@@ -163,7 +163,7 @@ def _bin_output(scratch: Record, block: Record, quantity: int) -> None:
 
 @stage
 def start_cell(scratch: Record) -> None:
-    clear_spans(scratch.spans)
+    clear_spans(scratch.packing.spans)
     for histogram in range(len(form.HISTOGRAMS)):
         scratch.least[histogram], scratch.greatest[histogram] = _NO_LEAST, 0
 
@@ -199,7 +199,7 @@ def collect_extremes(scratch: Record, origin: float, extremes: Floats) -> None:
             extremes[histogram, 1] = greater(extremes[histogram, 1], from_bits(np.int64(greatest)))
         last = to_bits(lesser(highest, origin)) if histogram == 0 else np.int64(greatest)
         widen_span(
-            scratch.spans,
+            scratch.packing.spans,
             histogram,
             np.int64(least) >> _SHIFTS[histogram],
             last >> _SHIFTS[histogram],
