@@ -13,7 +13,7 @@ from .links import real_array
 
 _FEW = 1 << 16  # So many values take a fraction of a millisecond, and gain nothing from threads.
 _MOST_SHARES = 8  # A busy pool leaves the shares of all threads to one.
-_VALUES_PER_CALL = 1 << 22  # for each thread. Between calls, Ctrl-C is noticed.
+_VALUES_PER_CALL = 1 << 23  # for each thread. Between calls, Ctrl-C is noticed.
 
 
 @public

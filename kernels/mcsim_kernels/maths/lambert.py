@@ -45,7 +45,8 @@ _Q = (
 _U_SERIES = tuple((n - 1) / math.factorial(n) for n in range(2, 21))
 _W_SERIES = tuple((-n) ** (n - 1) / math.factorial(n) for n in range(2, 12))
 
-_VALUES_PER_TASK = 8192
+_VALUES_PER_STEP = 2048  # They stay in the cache from one loop to the next.
+_LEAST_TASK, _GREATEST_TASK, _TASKS_PER_THREAD = 1 << 13, 1 << 20, 4
 
 # 1 / e in two parts.
 _INV_E_HIGH = 0.36787944117144233
@@ -130,16 +131,21 @@ class Elementwise:
             fill(x, out)
 
         @stage
-        def task(job: tuple[Floats, Floats], index: int, _worker: int) -> None:
-            x, out = job
-            start, stop = index * _VALUES_PER_TASK, (index + 1) * _VALUES_PER_TASK
-            fill(x[start:stop], out[start:stop])
+        def task(job: tuple[Floats, Floats, int], index: int, _worker: int) -> None:
+            x, out, size = job
+            x, out = x[index * size :][:size], out[index * size :][:size]
+            for start in range(0, x.size, _VALUES_PER_STEP):
+                fill(x[start : start + _VALUES_PER_STEP], out[start : start + _VALUES_PER_STEP])
 
         self.directly = entry(directly, name)  # For few values, which take less than sharing out.
         self._tasks = Tasks(f"{name}_tasks", task)
 
     def in_tasks(self, x: Floats, out: Floats, threads: int) -> None:
-        self._tasks((x, out), math.ceil(x.size / _VALUES_PER_TASK), threads)
+        # In short tasks, threads would wait for each other's first touch of a huge page of `out`.
+        size = min(
+            max(math.ceil(x.size / threads / _TASKS_PER_THREAD), _LEAST_TASK), _GREATEST_TASK
+        )
+        self._tasks((x, out, size), math.ceil(x.size / size), threads)
 
 
 lambertw, shifted_lambertw = Elementwise("lambertw", _plain), Elementwise("shifted", _shifted)
