@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 
 import mcsim
-from mcsim._analysis.verify.answers import Answers, convex_parts, problem_of
-from mcsim._analysis.verify.problem import least_time
-from mcsim._analysis.verify.report import Report
 from mcsim._model.parameters import BEYOND_THE_PAPER, PARAMETERS, READABLE_PAIRS
 from mcsim._model.scenario import numbers, scenario_of
 from mcsim._model.schemes import SOLVERS, scheme_of
-from mcsim_kernels.relay.constants import INPUTS
+from mcsim._verify.answers import Answers, convex_parts, problem_of
+from mcsim._verify.problem import least_time
+from mcsim._verify.report import Report
+from mcsim_kernels.problem.constants import INPUTS
 
 _PAPER_SCHEMES = ("proposed", "proposed", "relay", "local")
 MODELS = {

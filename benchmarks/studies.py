@@ -11,7 +11,7 @@ import peers
 from measure import MCSIM, child, paired, per_solve, seconds
 from rows import Row, at_least, at_most
 
-LAWS = {
+FADING_MODELS = {
     "task_bits": "uniform:100kbit:260kbit",
     "cycles_per_bit": "uniform:700:1300",
     "relay_position": "normal:0.5:0.1",
@@ -47,7 +47,7 @@ def _added_by(channel: object, trials: int = 2**21) -> float:
 
 def studies() -> Iterator[Row]:
     cases = {
-        "random tasks, cycles and position": LAWS,
+        "random tasks, cycles and position": FADING_MODELS,
         "1 to 16 antennas": {"relay_antennas": ANTENNAS},
     }
     for name, settings in cases.items():
@@ -61,7 +61,7 @@ def studies() -> Iterator[Row]:
         added = statistics.median(_added_by(channel) for _ in range(7))
         what = f"a user's channel of {name}, a draw beyond its own time"
         yield what, f"{added * 1e9:.1f} ns", "50 ns", added < 50e-9
-    flags = [f"--{name.replace('_', '-')}={law}" for name, law in LAWS.items()]
+    flags = [f"--{name.replace('_', '-')}={law}" for name, law in FADING_MODELS.items()]
     command = *MCSIM, "run", "--deadline=0.8", "--relay-antennas=1,2,4", "--keep=summary", *flags
     peaks = [child(*command, "--trials", count).peak_mb for count in ("3e6", "3e7")]
     measured = ", ".join(f"{peak:.0f} MB" for peak in peaks)

@@ -11,9 +11,6 @@ from mcsim._base.errors import InputError, RunError
 from mcsim._base.version import __version__
 
 if TYPE_CHECKING:
-    from ._analysis.outages import Outages
-    from ._analysis.results import Results, load
-    from ._analysis.summary import Summary
     from ._api.outage import outage
     from ._api.plot import plot
     from ._api.run import run
@@ -22,6 +19,9 @@ if TYPE_CHECKING:
     from ._model.policy import Scheme
     from ._model.scenario import Scenario
     from ._model.solve import evaluate, solve
+    from ._results.outages import Outages
+    from ._results.results import Results, load
+    from ._results.summary import Summary
 
 _HOMES = {
     "Scenario": "_model.scenario",
@@ -32,9 +32,9 @@ _HOMES = {
     "run": "_api.run",
     "plot": "_api.plot",
     "outage": "_api.outage",
-    "Outages": "_analysis.outages",
-    **dict.fromkeys(("Results", "load"), "_analysis.results"),
-    "Summary": "_analysis.summary",
+    "Outages": "_results.outages",
+    **dict.fromkeys(("Results", "load"), "_results.results"),
+    "Summary": "_results.summary",
 }
 __all__ = ["InputError", "RunError", "__version__", *_HOMES]
 

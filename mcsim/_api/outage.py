@@ -5,7 +5,6 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from mcsim._analysis.outages import Outages
 from mcsim._base.cpus import default_threads
 from mcsim._base.errors import InputError, flag, public
 from mcsim._base.parsers import parsed
@@ -15,6 +14,7 @@ from mcsim._experiment.describe import describe_parameters
 from mcsim._experiment.options import OUTAGE_OPTIONS, Options
 from mcsim._experiment.request import ScenarioLike, check_settings, gather_settings, open_request
 from mcsim._model.parameters import PARAMETER_HELP, keyword_help
+from mcsim._results.outages import Outages
 
 _DEFAULTS = {"precision": 0.01, "trials": 10**8}
 _FORECAST_SECONDS = 0.2

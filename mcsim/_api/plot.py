@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from mcsim._analysis import plots
-from mcsim._analysis.results import Results, load
+from mcsim import _figures as plots
 from mcsim._base.errors import InputError, public
+from mcsim._results.results import Results, load
 
 RunLike = Results | str | os.PathLike[str]
 

@@ -16,7 +16,7 @@ from mcsim_kernels.array_types import Floats, aligned
 from mcsim_kernels.random import fading as true_fading
 from mcsim_kernels.random.fading import USERS
 from mcsim_kernels.random.importance import KEPT, UNCHANGED, Mixture, deepen
-from .laws import LAWS, split_fading
+from .fading_models import FADING_MODELS, split_fading
 
 _BEYOND = 1e-16  # The chance of a fade deeper than any replacement.
 _CELLS = 1 << 15  # Taking a weight at the middle of its cell moves an estimate by under 1e-5.
@@ -42,7 +42,7 @@ def _log_normal_density(factors: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def _fades(law: str, shape: float) -> Mixture:
-    density = LAWS[law].density
+    density = FADING_MODELS[law].density
     return _mixture(partial(density, shape)) if density else UNCHANGED
 
 
@@ -58,7 +58,9 @@ class WeightedChannels:
         self._law, self._shape = split_fading(fading)
         self._seed, self._links = seed, USERS if reciprocal else len(LINKS)
         self._shadowing = shadowing
-        factors = (self._links if LAWS[self._law].density else 0) + (USERS if shadowing else 0)
+        factors = (self._links if FADING_MODELS[self._law].density else 0) + (
+            USERS if shadowing else 0
+        )
         self.heaviest, self.unseen = KEPT**-factors, _BEYOND * factors
 
     def draw(

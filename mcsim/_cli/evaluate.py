@@ -31,8 +31,8 @@ def _times(text: str) -> list[float]:
 @click.option("--tau", metavar="A,B,C", help="tau_1 to tau_3. [the best times for the share]")
 def command(gains: str, share: str, tau: str | None, **flags: Any) -> None:
     """Score a decision for one draw, beside the optimum."""
-    from mcsim._analysis.one_draw import describe_draw
     from mcsim._model.solve import evaluate, solve
+    from mcsim._results.one_draw import describe_draw
     from mcsim._running.progress import Progress
 
     scenario, draw = Scenario(**given(flags)), parse_gains(gains)

@@ -15,7 +15,7 @@ from .flags import PATH, Command, option_flag
 def command(files: tuple[Path, ...], out: str, overwrite: bool | None) -> int:
     """Join the shards of a run into one file."""
     with Stop(ends_process=True) as stop:
-        from mcsim._analysis.summary import brief_summary
+        from mcsim._results.summary import brief_summary
         from mcsim._running.merge import merge
 
         warn_of_other_format(checked("out", out))

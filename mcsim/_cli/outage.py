@@ -24,7 +24,7 @@ _FLAGS = [
 @click.option("--style", default="screen", metavar="screen|ieee", help="Of that figure. [screen]")
 def command(scenario: Path | None, form: str, out: str | None, style: str, **flags: Any) -> None:
     """Estimate rare outages by importance sampling."""
-    from mcsim._analysis import plots
+    from mcsim import _figures as plots
     from mcsim._api.outage import outage
 
     form = parsed("format", form, one_of(*ROW_FORMATS))

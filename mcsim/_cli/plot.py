@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from mcsim._analysis.plots import KINDS, STYLES, check_figure_path, save_figure
 from mcsim._base.errors import bad_value, require
+from mcsim._figures import KINDS, STYLES, check_figure_path, save_figure
 from .flags import PATH, Command, given, parse_where, selection_flags
 
 _STATISTICS = " ".join(
@@ -28,9 +28,9 @@ def command(
     files: tuple[Path, ...], out: str | None, kind: str, where: tuple[str, ...], **flags: Any
 ) -> None:
     """Draw a figure of one run, or of several."""
-    from mcsim._analysis.notes import title
-    from mcsim._analysis.results import load
     from mcsim._api.plot import plot
+    from mcsim._results.notes import title
+    from mcsim._results.results import load
 
     target = check_figure_path(out or f"{files[0].stem}-{kind}.png")
     runs = [load(file) for file in files]

@@ -50,9 +50,9 @@ def command(scenario: Path | None, **flags: Any) -> int:
 
 
 def _report(job: Any) -> str:
-    from mcsim._analysis.notes import describe_extent
-    from mcsim._analysis.summary import brief_summary
     from mcsim._experiment.request import command_line
+    from mcsim._results.notes import describe_extent
+    from mcsim._results.summary import brief_summary
 
     if job.stopped_by:
         return (

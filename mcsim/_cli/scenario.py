@@ -9,6 +9,6 @@ from .flags import PATH, Command
 @click.argument("file", type=PATH)
 def command(file: Path) -> None:
     """Print a scenario file that reproduces a result file."""
-    from mcsim._analysis.results import load
+    from mcsim._results.results import load
 
     click.echo(load(file).to_toml(), nl=False)

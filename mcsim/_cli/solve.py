@@ -16,8 +16,8 @@ _FLAGS = [_SCHEME, option_flag("solver"), *parameter_flags(GAINLESS_NAMES, {})]
 @click.option("--gains", metavar="A,B,C,D", required=True, help="|h|^2 of h1f,h2f,h1b,h2b.")
 def command(gains: str, scheme: tuple[str, ...], solver: str | None, **flags: Any) -> None:
     """Print the optimal allocation for one draw."""
-    from mcsim._analysis.one_draw import describe_draw
     from mcsim._model.solve import solve
+    from mcsim._results.one_draw import describe_draw
     from mcsim._running.progress import Progress
 
     scenario, draw = Scenario(**given(flags)), parse_gains(gains)

@@ -20,8 +20,8 @@ def command(
     file: Path, form: str, statistic: str | None, where: tuple[str, ...], scheme: tuple[str, ...]
 ) -> None:
     """Print the statistics of a run, finished or not."""
-    from mcsim._analysis.notes import title
-    from mcsim._analysis.results import load
+    from mcsim._results.notes import title
+    from mcsim._results.results import load
     from mcsim._store.workspace import folder_of
 
     form = parsed("format", form, one_of(*ROW_FORMATS))

@@ -16,9 +16,9 @@ def command(file: Path, trials: str, everything: bool) -> int:
     Rebuilds constraints and energy, and bounds the distance from the optimum by a duality gap.
     A policy's code is never loaded. Exits 1 if any check fails.
     """
-    from mcsim._analysis.results import load
-    from mcsim._analysis.verify import verify
+    from mcsim._results.results import load
     from mcsim._running.progress import Progress
+    from mcsim._verify import verify
 
     sample = MAX_TRIALS if everything else parsed("trials", trials, whole_number(1, MAX_TRIALS))
     with Progress(is_quiet=False).explaining_compilation():

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from mcsim._channels.laws import LAWS, split_fading
-from mcsim._model.laws import Law, mean_of
+from mcsim._channels.fading_models import FADING_MODELS, split_fading
+from mcsim._model.distributions import Distribution, mean_of
 from mcsim._model.parameters import Parameter
 from .values import Value, declared, show_setting
 
@@ -17,13 +17,13 @@ class Axis(NamedTuple):
     words: tuple[str, ...]  # for people
 
     @property
-    def has_laws(self) -> bool:
-        return any(isinstance(value, Law) for value in self.values)
+    def has_distributions(self) -> bool:
+        return any(isinstance(value, Distribution) for value in self.values)
 
 
 def _fading_axis(values: tuple[Any, ...]) -> Axis:
     names, shapes = zip(*map(split_fading, values), strict=True)
-    law, parameter = LAWS[names[0]], declared("fading")
+    law, parameter = FADING_MODELS[names[0]], declared("fading")
     if len(set(names)) == 1 and law.symbol:
         parameter = parameter._replace(symbol=law.letter, help=law.parameter)
         return Axis(values, parameter, shapes, values, values)

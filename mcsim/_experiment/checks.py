@@ -4,7 +4,7 @@ import itertools
 from typing import Any
 
 from mcsim._base.errors import InputError, flag
-from mcsim._model.laws import Law
+from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import BEYOND_THE_PAPER, PAIRS, READABLE_PAIRS
 from mcsim._model.schemes import check_grid_covers
 from mcsim._model.settings import LEAST_WEIGHT, PEAK_OF, resolve
@@ -30,7 +30,7 @@ def check_antennas(options: Options) -> None:
 
 def _check_weights(experiment: Experiment, point: int) -> None:
     """A choice may make a node's energy free, which needs a peak power in every draw."""
-    laws = experiment.laws(point)
+    laws = experiment.distributions(point)
     for weight, peak in PEAK_OF.items():
         if weight not in laws and peak not in laws:
             continue
@@ -42,10 +42,10 @@ def _check_weights(experiment: Experiment, point: int) -> None:
                 resolve({weight: value, peak: highest})
 
 
-def check_laws(experiment: Experiment) -> None:
+def check_distributions(experiment: Experiment) -> None:
     values: Any = experiment.parameters.items()
     for name, law in ((name, x) for name, setting in values for x in each_of(setting)):
-        if isinstance(law, Law) and not law.quantiles:
+        if isinstance(law, Distribution) and not law.quantiles:
             raise InputError(
                 f"{name} was drawn from {law}, and a file never loads code; give it again, "
                 f"with {flag(name)} FILE.py:NAME or {name}="

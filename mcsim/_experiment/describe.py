@@ -14,7 +14,7 @@ _WIDTH = 100
 
 def _fixed_values(experiment: Experiment) -> dict[str, Value]:
     """What all points share. A parameter that follows from a random one has no one value."""
-    laws = experiment.laws(0)
+    laws = experiment.distributions(0)
     fixed: dict[str, Value] = {}
     for name, column in experiment.distinct_columns.items():
         member = PAIRS.get(name, [name])[0]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mcsim._base.errors import flag
-from mcsim._model.laws import Law
+from mcsim._model.distributions import Distribution
 from .values import Setting, show_setting
 
 # Values this close differ only by how they were worked out, as with np.linspace and a range.
@@ -18,13 +18,18 @@ def _is_same(one: Setting, other: Setting) -> bool:
         return len(one) == len(other) and all(map(_is_same, one, other))
     if isinstance(one, float) and isinstance(other, float):
         return math.isclose(one, other, rel_tol=SAME_VALUE)
-    if isinstance(one, Law) and isinstance(other, Law) and one.is_own and other.is_own:
+    if (
+        isinstance(one, Distribution)
+        and isinstance(other, Distribution)
+        and one.is_own
+        and other.is_own
+    ):
         return math.isclose(one.mean, other.mean, rel_tol=_SAME_MEAN)  # Their answers tell more.
     return bool(one == other)
 
 
 def _exactly(value: Any) -> str:
-    if isinstance(value, Law):
+    if isinstance(value, Distribution):
         return f"{value} with mean {value.mean:.8g}" if value.is_own else value.text
     return repr(value)
 

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from mcsim._base.errors import flag
-from mcsim._model.distributions import QuantileError
-from mcsim._model.laws import Law
+from mcsim._model.distributions import Distribution
 from mcsim._model.links import MAX_GAIN
+from mcsim._model.own_distribution import QuantileError
 from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import LEAST_WEIGHT, followers
-from mcsim._model.user_code import CodeError
+from mcsim._user_code.loading import CodeError
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.random.law_form import LawForm
+from mcsim_kernels.random.distribution_form import DistributionForm
 from .experiment import Experiment
 
 _CALL_SECONDS = 0.05  # A user's ppf may be slow, and a stop waits for one call.
@@ -47,7 +47,7 @@ class DrawnValues:
     def at(self, point: int) -> dict[str, Floats]:
         """Each parameter that varies by trial at this point."""
         keys = self._keys(point)
-        laws = self._experiment.laws(point)
+        laws = self._experiment.distributions(point)
         for name, law in laws.items():
             if keys[name] not in self._rows:
                 self._rows[keys[name]] = self._draw(name, law)
@@ -57,18 +57,20 @@ class DrawnValues:
             self._rows |= {keys[name]: found[name] for name in missing}
         return {name: self._rows[key] for name, key in keys.items()}
 
-    def _draw(self, name: str, law: Law) -> Floats:
+    def _draw(self, name: str, law: Distribution) -> Floats:
         from mcsim_kernels.random.parameters import draw_values
 
         values, seed = self._room(), self._experiment.seed
-        draw_values(name, law.form or LawForm(), seed, self._trials.start, values, self._threads)
+        draw_values(
+            name, law.form or DistributionForm(), seed, self._trials.start, values, self._threads
+        )
         if law.is_own:
             self._ask(name, law, values)
         if "weight" in name and not law.choices:  # Only a choice means a weight of exactly 0.
             values.clip(LEAST_WEIGHT, out=values)
         return values
 
-    def _ask(self, name: str, law: Law, chances: Floats) -> None:
+    def _ask(self, name: str, law: Distribution, chances: Floats) -> None:
         """Replace uniform numbers by their quantiles."""
         assert law.quantiles
         done, size = 0, _FIRST_CALL

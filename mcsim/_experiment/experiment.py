@@ -10,13 +10,13 @@ import numpy as np
 
 from mcsim._base.errors import InputError, flag
 from mcsim._base.units import MAX_POINTS
-from mcsim._model.laws import Law, mean_of
+from mcsim._model.distributions import Distribution, mean_of
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, Parameter
 from mcsim._model.settings import expand_pairs, resolve, with_defaults
 from mcsim._model.systems import unwired_systems
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
-from mcsim_kernels.relay import system
+from mcsim_kernels.problem import system
 from .axes import Axis, axis_of
 from .differences import setting_differences
 from .options import KEPT, Shard
@@ -119,10 +119,10 @@ class Experiment:
         """Every parameter in use, at each point."""
         return [resolve(self.point(index)) for index in range(self.shape[0])]
 
-    def laws(self, point: int) -> dict[str, Law]:
+    def distributions(self, point: int) -> dict[str, Distribution]:
         """The parameters that are random at a point, for each user."""
         given = expand_pairs(self._at(self.parameters, point)) if self.drawn else {}
-        return {name: value for name, value in given.items() if isinstance(value, Law)}
+        return {name: value for name, value in given.items() if isinstance(value, Distribution)}
 
     @cached_property
     def channels(self) -> list[Channel]:
@@ -159,7 +159,9 @@ class Experiment:
 
     def varying(self, point: int) -> list[str]:
         """The parameters that vary by trial at this point."""
-        return [x for x in self.drawn if any(isinstance(y, Law) for y in self.origin(x, point))]
+        return [
+            x for x in self.drawn if any(isinstance(y, Distribution) for y in self.origin(x, point))
+        ]
 
     def _channel_key(self, point: int) -> Hashable:
         channel = self.channels[point]
@@ -208,7 +210,7 @@ class Experiment:
         """What the deadline must exceed at each point and scheme; NaN where that is random."""
         shortest = np.array(self.systems["shortest_deadline"])
         for point in range(self.shape[0]) if self.drawn else ():
-            if not self.laws(point).keys().isdisjoint(_TIMING):
+            if not self.distributions(point).keys().isdisjoint(_TIMING):
                 shortest[point] = np.nan
         return shortest
 
@@ -217,7 +219,7 @@ class Experiment:
         """False where no draw can be served, whatever its channel."""
         longest = self.columns["deadline"].copy()
         for point in range(self.shape[0]) if "deadline" in self.drawn else ():
-            if law := self.laws(point).get("deadline"):
+            if law := self.distributions(point).get("deadline"):
                 longest[point] = law.high
         shortest = self.shortest_deadline
         return np.asarray(np.isnan(shortest) | system.is_feasible(longest[:, None], shortest))
@@ -313,7 +315,9 @@ def _completed(parameters: Mapping[str, Any]) -> dict[str, Any]:
     complete = with_defaults(expand_pairs(fixed) | axes)
     for pair in READABLE_PAIRS:
         first, second = PAIRS[pair]
-        if isinstance(complete.get(first), float | Law) and complete[first] == complete.get(second):
+        if isinstance(complete.get(first), float | Distribution) and complete[
+            first
+        ] == complete.get(second):
             complete[pair] = complete.pop(first)
             del complete[second]
     return {name: complete[name] for name in NAMES if name in complete}

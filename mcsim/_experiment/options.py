@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from mcsim._base import parsers
 from mcsim._base.units import as_typed, is_axis, number_text, own_decimals, parse_values
-from mcsim._channels.laws import SPELLINGS, parse_fading
+from mcsim._channels.fading_models import SPELLINGS, parse_fading
 from mcsim._channels.recorded.values import VALUE_KINDS
 from mcsim._model.policy import Scheme, parse_schemes
 from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, SOLVERS
-from mcsim_kernels.relay.outputs import COLUMNS
+from mcsim_kernels.problem.outputs import COLUMNS
 from .own_parameters import assignments
-from .values import CHANNEL_PARAMETERS, MOST_ANTENNAS, Setting, has_laws
+from .values import CHANNEL_PARAMETERS, MOST_ANTENNAS, Setting, has_distributions
 
 KEPT = {
     "summary": (),
@@ -97,7 +97,7 @@ def _shadowing(value: Any) -> Setting:
 
 
 def _antennas(value: Any) -> Setting:
-    if has_laws(value):
+    if has_distributions(value):
         raise ValueError("it is discrete, and takes no law; list its values, as in 1,2,4")
     counts = _numbers(value)
     if not all(1 <= count <= MOST_ANTENNAS and count.is_integer() for count in counts):

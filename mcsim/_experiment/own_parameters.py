@@ -9,9 +9,9 @@ from typing import Any
 from mcsim._base.errors import InputError, flag, suggestion
 from mcsim._base.units import is_axis, parse_values
 from mcsim._model.parameters import NAMES
-from mcsim._model.user_code import REQUIRED, keyword_defaults
-from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
-from .values import CHANNEL_PARAMETERS, Setting, has_laws
+from mcsim._user_code.loading import REQUIRED, keyword_defaults
+from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
+from .values import CHANNEL_PARAMETERS, Setting, has_distributions
 
 # The names of options, and of what stands beside a parameter in a file, a row or a call.
 _TAKEN = """
@@ -38,7 +38,7 @@ def parse_own_value(name: str, written: Any) -> Setting:
     if isinstance(written, list | tuple):
         written = [int(x) if isinstance(x, bool) else x for x in written]
     try:
-        if has_laws(written):
+        if has_distributions(written):
             raise ValueError("a parameter of your own takes no law; draw it in your channel")
         values = parse_values(int(written) if isinstance(written, bool) else written, "1")
         if len(set(values)) < len(values):

@@ -12,21 +12,21 @@ from typing import TYPE_CHECKING, Any
 from mcsim._base.errors import InputError, bad_value, flag, suggestion, warn
 from mcsim._base.parsers import parsed
 from mcsim._base.slips import warn_of_other_format
-from mcsim._channels.function import ChannelFunction
-from mcsim._channels.laws import FUNCTION, RECORDED
-from mcsim._model.distributions import is_distribution
-from mcsim._model.laws import Law
+from mcsim._channels.fading_models import FUNCTION, RECORDED
+from mcsim._model.distributions import Distribution
+from mcsim._model.own_distribution import is_distribution
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, PAPER_DEADLINES
 from mcsim._model.policy import parse_schemes
 from mcsim._model.scenario import Scenario, draw_count, given_values
 from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._model.settings import canonical, is_copy, override
-from mcsim._model.user_code import Loader, names_code
+from mcsim._user_code.channel_calls import probed
+from mcsim._user_code.channel_function import ChannelFunction
+from mcsim._user_code.loading import Loader, names_code
 from mcsim_kernels.system_calls import join_command
-from .checks import check_antennas, check_laws, check_solver
+from .checks import check_antennas, check_distributions, check_solver
 from .experiment import Experiment, Header, check_size, parse_parameters
 from .options import OPTIONS, Options, parse_options
-from .own_channel import probed
 from .own_parameters import assignments, completed_own_parameters
 from .sampler import Sampler
 from .scenario_file import check_file_schemes, read_scenario_file
@@ -59,8 +59,8 @@ def _with_code(settings: Mapping[str, Any], loader: Loader) -> dict[str, Any]:
 
 
 def _as_axis(name: str, value: Any) -> Any:
-    is_one_fading_law = name == "fading" and isinstance(value, str)
-    return value if is_swept(value) and not is_one_fading_law else [value]
+    is_one_fading_model = name == "fading" and isinstance(value, str)
+    return value if is_swept(value) and not is_one_fading_model else [value]
 
 
 def _split_own(
@@ -243,7 +243,7 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
     if options.shard and options.shard.total > trials:
         raise bad_value("shard", options.shard, f"more shards than the {trials:,} trials")
     _ = experiment.points  # Checks every point.
-    check_laws(experiment)
+    check_distributions(experiment)
     check_solver(experiment)
     if function:
         experiment = probed(function, experiment)
@@ -264,7 +264,9 @@ def command_line() -> str:
 def needs_code(experiment: Experiment) -> bool:
     """Whether a stored run's draws came from a user's channel or distribution."""
     laws = (value for setting in experiment.parameters.values() for value in each_of(setting))
-    return experiment.fading == FUNCTION or any(isinstance(x, Law) and x.is_own for x in laws)
+    return experiment.fading == FUNCTION or any(
+        isinstance(x, Distribution) and x.is_own for x in laws
+    )
 
 
 def reopen_sampler(header: Header) -> Sampler:

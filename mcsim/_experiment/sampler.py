@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcsim._channels.function import Batch, ChannelFunction, Links
-from mcsim._channels.laws import LAWS, split_fading
+from mcsim._channels.fading_models import FADING_MODELS, split_fading
+from mcsim._model.distributions import Distribution
 from mcsim._model.draws import Draws
-from mcsim._model.laws import Law
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import PAIRS
+from mcsim._user_code.channel_calls import OwnChannel
+from mcsim._user_code.channel_function import ChannelDraws, ChannelFunction, Links
 from mcsim_kernels.array_types import Floats
 from .drawn_values import DrawnValues
 from .experiment import Experiment
-from .own_channel import OwnChannel
 from .sharing import balance, grouped
 from .values import Setting
 
@@ -33,7 +33,7 @@ Poll = Callable[[], None]
 def _with_code(stored: Setting, live: Setting) -> Setting:
     if isinstance(stored, tuple):
         return tuple(map(_with_code, stored, live))
-    return live if isinstance(stored, Law) and stored.is_own else stored
+    return live if isinstance(stored, Distribution) and stored.is_own else stored
 
 
 class Sampler:
@@ -79,7 +79,7 @@ class Sampler:
         if "fading" in self.experiment.axes:
             return "fading by point"
         name, shape = split_fading(self.experiment.channels[0].fading)
-        return LAWS[name].title.format(shape)
+        return FADING_MODELS[name].title.format(shape)
 
     @cached_property
     def kinds(self) -> list[int]:
@@ -171,7 +171,7 @@ class Round:
 
         channel = self._experiment.channels[0]
         law, shape = split_fading(channel.fading)
-        if law not in LAWS or channel.antennas > 1:
+        if law not in FADING_MODELS or channel.antennas > 1:
             return []
         self._begun = self._room()
         seed, links = self._experiment.seed, self._drawn_links(self._begun)
@@ -210,12 +210,12 @@ class Round:
         fading, estimated = self._channels[channel]
         return Draws(fading, values, estimated)
 
-    def _links(self, point: int, channel: int, values: Mapping[str, Floats]) -> Batch:
+    def _links(self, point: int, channel: int, values: Mapping[str, Floats]) -> ChannelDraws:
         from mcsim_kernels.random import antennas, fading
 
         if channel == 0 and self._begun is not None:
             powers, self._begun = self._begun, None
-            return Batch(Links(powers), None)
+            return ChannelDraws(Links(powers), None)
         if own := self._sampler.own_channel:
             return own.draw(point, self.trials, values, self._room, self._poll)
         powers, settings = self._room(), self._experiment.channels[point]
@@ -227,7 +227,7 @@ class Round:
         else:
             law, shape = split_fading(settings.fading)
             fading.draw(law, shape, *place)
-        return Batch(Links(powers, self.misalignment(settings.antennas)), None)
+        return ChannelDraws(Links(powers, self.misalignment(settings.antennas)), None)
 
     def misalignment(self, count: int) -> Floats | None:
         """Of the broadcast's two vectors, under Rayleigh fading with so many antennas."""

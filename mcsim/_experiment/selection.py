@@ -9,8 +9,8 @@ import numpy as np
 
 from mcsim._base.errors import InputError, suggestion, warn
 from mcsim._base.parsers import MAX_TRIALS, comma_list, parsed, whole_number
-from mcsim._channels.laws import split_fading
-from mcsim._model.laws import Law
+from mcsim._channels.fading_models import split_fading
+from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import NAMES, PAIRS
 from mcsim._model.policy import Scheme
 from mcsim._model.schemes import in_scheme_order, is_built_in, parse_scheme
@@ -75,7 +75,7 @@ def _nearest(name: str, values: Floats, wanted: float) -> float:
     return nearest
 
 
-def _having(experiment: Experiment, name: str, wanted: Law | str) -> Flags:
+def _having(experiment: Experiment, name: str, wanted: Distribution | str) -> Flags:
     """The points that have a law of a parameter, or a fading law."""
     points = range(experiment.shape[0])
     settings = [setting_of(member, experiment.values) for member in PAIRS.get(name, [name])]
@@ -89,7 +89,7 @@ def _having(experiment: Experiment, name: str, wanted: Law | str) -> Flags:
     return np.asarray(is_found)
 
 
-def _is_law(value: Any, wanted: Law | str) -> bool:
+def _is_law(value: Any, wanted: Distribution | str) -> bool:
     if isinstance(value, str) and isinstance(wanted, str):  # A typed factor may lack digits.
         (name, shape), (other_name, other_shape) = split_fading(value), split_fading(wanted)
         return name == other_name and math.isclose(shape, other_shape, rel_tol=1e-9)
@@ -99,8 +99,8 @@ def _is_law(value: Any, wanted: Law | str) -> bool:
 def _matching_other_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
     """By a setting of the channel, or a user's own parameter."""
     if name == "fading":
-        is_in_place_of_a_law = isinstance(wanted, str) and wanted == experiment.fading
-        laws = each_of(wanted if is_in_place_of_a_law else checked(name, wanted))
+        replaces_fading_model = isinstance(wanted, str) and wanted == experiment.fading
+        laws = each_of(wanted if replaces_fading_model else checked(name, wanted))
         return [_having(experiment, name, law) for law in laws]
     values = checked(name, wanted) if name in CHANNEL_PARAMETERS else parse_own_value(name, wanted)
     column = np.array([experiment.value(name, point) for point in range(experiment.shape[0])])
@@ -112,7 +112,9 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
     if name not in NAMES:
         return _matching_other_points(experiment, name, wanted)
     return [
-        _having(experiment, name, x) if isinstance(x, Law) else _with_number(experiment, name, x)
+        _having(experiment, name, x)
+        if isinstance(x, Distribution)
+        else _with_number(experiment, name, x)
         for x in parse_values(name, wanted)
     ]
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim._model.laws import Law
+from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import NAMES, PAIRS, PARAMETERS
 from mcsim._model.settings import sources_of
 from mcsim_kernels.array_types import Integers
@@ -41,7 +41,7 @@ def drawn_names(parameters: Mapping[str, Setting]) -> tuple[str, ...]:
     random = {
         name
         for name, setting in parameters.items()
-        if any(isinstance(value, Law) for value in each_of(setting))
+        if any(isinstance(value, Distribution) for value in each_of(setting))
     }
     names = [name for name in NAMES if name in PARAMETERS] if random else []
     return tuple(x for x in names if random.intersection(settings_behind(x, parameters)))

@@ -9,13 +9,13 @@ import numpy as np
 
 from mcsim._base.errors import bad_value, warn
 from mcsim._base.units import MAX_POINTS, is_axis
-from mcsim._model.distributions import titled
-from mcsim._model.law_text import is_law, parse_law
-from mcsim._model.laws import OWN, Law, mean_of
+from mcsim._model.distribution_text import names_distribution, parse_distribution
+from mcsim._model.distributions import OWN, Distribution, mean_of
+from mcsim._model.own_distribution import titled
 from mcsim._model.parameters import NAMES, Parameter, declaration, doubt, parse
-from mcsim._model.user_code import names_existing_code
+from mcsim._user_code.loading import names_existing_code
 
-Value = float | str | Law  # Text is a fading law.
+Value = float | str | Distribution  # Text is a fading law.
 Setting = Any  # A Value, or a tuple of them, which is a sweep axis.
 
 _COMMA_IN_A_NUMBER = re.compile(r":\s*[+-]?\d+,\d+(?![\d.e])")
@@ -43,28 +43,28 @@ def items_of(written: Any) -> list[Any]:
     return [written] if is_one else written.split(",")
 
 
-def has_laws(written: Any) -> bool:
-    return any(map(is_law, items_of(written)))
+def has_distributions(written: Any) -> bool:
+    return any(map(names_distribution, items_of(written)))
 
 
 def is_swept(written: Any) -> bool:
     """Whether this is an axis. The colons of a law make no range."""
-    if isinstance(written, str) and is_law(written):
+    if isinstance(written, str) and names_distribution(written):
         return len(items_of(written)) > 1
-    return not is_law(written) and is_axis(written)
+    return not names_distribution(written) and is_axis(written)
 
 
-def parse_values(name: str, written: Any) -> tuple[float | Law, ...]:
+def parse_values(name: str, written: Any) -> tuple[float | Distribution, ...]:
     """The SI values and the laws of one of the system's parameters."""
-    if not has_laws(written):
+    if not has_distributions(written):
         return parse(name, written)
-    values: list[float | Law] = []
+    values: list[float | Distribution] = []
     for place, item in enumerate(items := items_of(written)):
-        if not is_law(item):
+        if not names_distribution(item):
             values += parse(name, item)
             continue
         try:
-            law = parse_law(item, declaration(name))
+            law = parse_distribution(item, declaration(name))
         except ValueError as error:
             shown = item if isinstance(item, str) else "<distribution>"
             raise bad_value(name, shown, str(error)) from None
@@ -87,10 +87,14 @@ def parse_setting(name: str, written: Any) -> Setting:
     return as_setting(name, written, parse_values(name, written), is_swept(written))
 
 
-def doubt_setting(name: str, written: Any, values: tuple[float | Law, ...]) -> None:
+def doubt_setting(name: str, written: Any, values: tuple[float | Distribution, ...]) -> None:
     means = tuple(map(mean_of, values))
-    doubt(name, list(means) if has_laws(written) else written, means)
-    if isinstance(written, str) and is_law(written) and _COMMA_IN_A_NUMBER.search(written):
+    doubt(name, list(means) if has_distributions(written) else written, means)
+    if (
+        isinstance(written, str)
+        and names_distribution(written)
+        and _COMMA_IN_A_NUMBER.search(written)
+    ):
         reason = f"a comma separates values, so this runs {show_setting(name, values)}"
         warn(str(bad_value(name, written, reason)))
 
@@ -103,7 +107,7 @@ def for_a_file(name: str, setting: Setting) -> Any:
     """Plain numbers and text, which read back as the same setting."""
     if isinstance(setting, tuple):
         return tuple(for_a_file(name, value) for value in setting)
-    return setting.text if isinstance(setting, Law) else declared(name).public(setting)
+    return setting.text if isinstance(setting, Distribution) else declared(name).public(setting)
 
 
 def axes_among(settings: Mapping[str, Setting]) -> dict[str, tuple[Any, ...]]:

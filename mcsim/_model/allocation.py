@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mcsim._base.errors import public
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.relay.outputs import OUTPUTS, STATUSES
+from mcsim_kernels.problem.outputs import OUTPUTS, STATUSES
 
 _NOT_GIVEN: Any = None  # A caller may make an Allocation of the paper's variables alone.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Flags, Floats
-from mcsim_kernels.relay.system import DECISION_SLACK
+from mcsim_kernels.problem.system import DECISION_SLACK
 from .links import as_array
 
 

@@ -1,134 +1,76 @@
-"""A user's own distribution: anything with `ppf`. Faults are ValueErrors with a reason."""
+"""The law of a random parameter. A value is its quantile of a uniform number."""
 
-import contextlib
-import math
-import warnings
-from functools import partial
+import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.random.law_form import LawForm
-from .laws import OWN, Law, integrated_mean
-from .links import as_array
-from .parameters import Parameter
-from .user_code import describe_failure
+from mcsim_kernels.random.distribution_form import CHOICE, EXPONENTIAL, NORMAL, DistributionForm
 
-_LEAST_CHANCE = 2.0**-53  # of the uniform numbers
-# A bounded law may overstep by so much of its mass, as a beta law of a position does.
-_MOST_CUT_FROM_BOUNDED = 1e-4
-_LEAST_INSIDE = 0.01
-_SECTIONS, _SEARCHES = 32, 11  # Together they leave less than the least chance.
+Quantiles = Callable[[Floats], Floats]
+OWN = "distribution"  # The kind of a user's own.
+_MEAN_NODES = 2049
 
 
-class QuantileError(ValueError):
-    """`place` is the index of the chance at fault, if that is known."""
+@dataclasses.dataclass(frozen=True)
+class Distribution:
+    text: str  # exact, as files hold it
+    words: str = dataclasses.field(compare=False)  # as people read it
+    # These three are in SI units, after truncation to the parameter's range.
+    mean: float = dataclasses.field(compare=False)
+    low: float = dataclasses.field(compare=False)
+    high: float = dataclasses.field(compare=False)
+    # A user's own has none once it is read from a file, or sent to another process.
+    quantiles: Quantiles | None = dataclasses.field(compare=False, repr=False)
+    form: DistributionForm | None = dataclasses.field(
+        default=None, compare=False, repr=False
+    )  # if built in
 
-    def __init__(self, fault: str, place: int | None = None) -> None:
-        super().__init__(fault)
-        self.place = place
+    @property
+    def choices(self) -> tuple[float, ...]:
+        return tuple(self.form.choices.tolist()) if self.form else ()
 
+    @property
+    def kind(self) -> str:
+        return self.text.partition(":")[0]
 
-def is_distribution(value: Any) -> bool:
-    """SciPy's newer distributions call their quantile function `icdf`."""
-    return any(callable(getattr(value, name, None)) for name in ("ppf", "icdf"))
+    @property
+    def is_own(self) -> bool:
+        return self.kind == OWN
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"quantiles": None} if self.is_own else vars(self)
 
-def _ask(distribution: Any, chances: Floats) -> Floats:
-    ppf = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
-    try:
-        values = as_array(ppf(chances.copy()))
-    except (Exception, SystemExit) as error:
-        raise QuantileError(f"its ppf raised {describe_failure(error)}") from error
-    if values.shape != chances.shape or values.dtype.kind not in "fiu":
-        raise QuantileError(
-            f"its ppf must return a real number for each of {chances.size} chances, "
-            f"not {values.dtype} of shape {values.shape}"
-        )
-    for place in np.flatnonzero(np.isnan(values))[:1]:
-        raise QuantileError(f"its ppf gives NaN for {float(chances[place])!r}", int(place))
-    return np.array(values, np.float64)
-
-
-def _truncated(distribution: Any, form: LawForm, chances: Floats) -> Floats:
-    """A quantile function rises, so only rounding can take it beyond its ends."""
-    values, low, high = _ask(distribution, form.start + form.width * chances), form.low, form.high
-    for place in np.flatnonzero((values < low * (1 - 1e-6)) | (values > high * (1 + 1e-6)))[:1]:
-        fault = f"its ppf does not rise: it gives {values[place]:g}, outside {low:g} to {high:g}"
-        raise QuantileError(fault, int(place))
-    return values.clip(low, high, out=values)
+    def __str__(self) -> str:
+        return self.words
 
 
-def _crossing(distribution: Any, limit: float, side: Any) -> tuple[float, float]:
-    """The chances just before and just after its quantile passes a limit."""
-    before, after = _LEAST_CHANCE, 1 - _LEAST_CHANCE
-    for _ in range(_SEARCHES):
-        chances = np.linspace(before, after, _SECTIONS + 1)
-        place = int(np.searchsorted(_ask(distribution, chances), limit, side).clip(1, _SECTIONS))
-        before, after = chances[place - 1 : place + 1].tolist()
-    return before, after
+def mean_of(value: Any) -> Any:
+    """Where a law stands among numbers."""
+    return value.mean if isinstance(value, Distribution) else value
 
 
-def _support(distribution: Any) -> tuple[float, float]:
-    """Its ends, which are taken to be infinite unless it says otherwise."""
-    with contextlib.suppress(Exception), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if hasattr(distribution, "support"):  # The ppf of a discrete law starts one step early.
-            return float(distribution.support()[0]), float(distribution.support()[1])
-        low, high = _ask(distribution, np.array([0.0, 1.0])).tolist()
-        return low, high
-    return -math.inf, math.inf
+def integrated_mean(quantiles: Quantiles) -> float:
+    """The trapezoid rule over a normal variable, rounded to the digits that it can vouch for."""
+    from scipy.special import ndtr
+
+    nodes = np.linspace(-8, 8, _MEAN_NODES)
+    return float(f"{np.average(quantiles(ndtr(nodes)), weights=np.exp(-(nodes**2) / 2)):.11g}")
 
 
-def _title(distribution: Any) -> str:
-    """As one would write it, where SciPy has kept its arguments."""
-    family = getattr(getattr(distribution, "dist", None), "name", None)
-    with contextlib.suppress(AttributeError, TypeError):
-        arguments = [f"{x:g}" for x in distribution.args]
-        arguments += [f"{name}={x:g}" for name, x in sorted(distribution.kwds.items())]
-        return f"{family}({', '.join(arguments)})"
-    return type(distribution).__name__
+def quantiles_of(form: DistributionForm, chances: Floats) -> Floats:
+    """What the kernel draws, for callers who need a few quantiles and no Numba."""
+    from scipy.special import ndtri
 
-
-def _own_mean(distribution: Any) -> float:
-    with contextlib.suppress(Exception):
-        return float(f"{float(distribution.mean()):.11g}")
-    return math.nan
-
-
-def own_law(distribution: Any, parameter: Parameter) -> Law:
-    edges = _ask(distribution, np.array([_LEAST_CHANCE, 0.25, 0.5, 0.75, 1 - _LEAST_CHANCE]))
-    if np.any(edges[1:] < edges[:-1]):
-        raise ValueError("its ppf must rise, as a quantile function does")
-    lowest, highest = parameter.low, parameter.highest_finite
-    first = _crossing(distribution, lowest, "left")[1] if edges[0] < lowest else 0.0
-    last = _crossing(distribution, highest, "right")[0] if edges[-1] > highest else 1.0
-    low, high = _support(distribution)
-    is_bounded = math.isfinite(low) and math.isfinite(high)
-    if last - first < (1 - _MOST_CUT_FROM_BOUNDED if is_bounded else _LEAST_INSIDE):
-        raise ValueError(
-            f"{min(1 - (last - first), 1):.2%} of its values are out of range; "
-            f"they must be from {parameter.allowed}, in SI units"
-        )
-    low, high = max(min(low, edges[0]), lowest), min(max(high, edges[-1]), highest)
-    truncation = LawForm(start=first, width=last - first, low=low, high=high)
-    quantiles = partial(_truncated, distribution, truncation)
-    mean = _own_mean(distribution) if last - first > 1 - 1e-12 else math.nan
-    if not low <= mean <= high:
-        mean = integrated_mean(quantiles)
-    return titled(Law("", "", mean, float(low), float(high), quantiles), _title(distribution))
-
-
-def titled(law: Law, title: str) -> Law:
-    text = f"{OWN}:{law.mean!r}:{law.low!r}:{law.high!r}:{title}"
-    return Law(text, title, law.mean, law.low, law.high, law.quantiles)
-
-
-def stored_law(text: str) -> Law:
-    """What a file remembers of a user's distribution. It cannot be drawn from."""
-    try:
-        _, mean, low, high, title = text.split(":", 4)
-        return Law(text, title, float(mean), float(low), float(high), None)
-    except ValueError:
-        raise ValueError("give a distribution of your own in Python, or as FILE.py:NAME") from None
+    if form.curve == CHOICE:
+        return np.take(form.choices, (chances * form.choices.size).astype(np.intp), mode="clip")
+    values = form.start + form.width * chances
+    with np.errstate(all="ignore"):
+        if form.curve == NORMAL:
+            values = ndtri(values)
+        if form.curve == EXPONENTIAL:
+            values = -np.log1p(-values)
+        values = form.shift + form.scale * values
+        return np.clip(np.exp(values) if form.is_level else values, form.low, form.high)

@@ -12,7 +12,7 @@ from mcsim._base.errors import bad_value, public
 from mcsim._base.slips import usual_range
 from mcsim._base.units import is_axis
 from mcsim_kernels.array_types import Floats
-from .law_text import is_law
+from .distribution_text import names_distribution
 from .parameter_arrays import common_length, parse_array
 from .parameters import (
     NAMES,
@@ -126,7 +126,7 @@ def _parse_one(name: str, value: Any) -> float | Floats:
         low, high = _USUAL[name]
         if low <= value <= high or value == declaration(name).high == math.inf:
             return float(value)
-    if is_law(value):
+    if names_distribution(value):
         raise bad_value(name, value, "a Scenario takes one value or an array; give a law to run()")
     if is_axis(value) and isinstance(value, str):
         raise bad_value(name, value, "a Scenario takes one value; sweep lists in run()")

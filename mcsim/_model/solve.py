@@ -12,9 +12,9 @@ from mcsim._base.cpus import default_threads
 from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import one_of, parsed, thread_count
 from mcsim_kernels.array_types import Floats, Record, aligned
-from mcsim_kernels.relay.constants import INPUTS
-from mcsim_kernels.relay.outputs import COLUMN_COUNT
-from mcsim_kernels.relay.system import LANES
+from mcsim_kernels.problem.constants import INPUTS
+from mcsim_kernels.problem.outputs import COLUMN_COUNT
+from mcsim_kernels.problem.system import LANES
 from .allocation import Allocation, allocation_of
 from .decisions import DecisionError, check_decision
 from .links import check_gains
@@ -36,9 +36,9 @@ def _small_solver() -> Any:
 
 def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
     if not hasattr(_own, "blocks"):
-        from mcsim_kernels.relay import methods
+        from mcsim_kernels import dispatch
 
-        _own.blocks = aligned(methods.BLOCK, 1)
+        _own.blocks = aligned(dispatch.BLOCK, 1)
     out, status = np.empty((COLUMN_COUNT + 1, len(gains))), np.empty(len(gains), np.int8)
     _small_solver()(_own.blocks, system, np.array(gains, order="C"), out, status, decisions)
     return allocation_of(out[COLUMN_COUNT], out, status)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.relay.constants import CONSTANTS, INPUTS, NODE_CONSTANTS, SETTINGS, work_out
-from mcsim_kernels.relay.system import (
+from mcsim_kernels.problem.constants import CONSTANTS, INPUTS, NODE_CONSTANTS, SETTINGS, work_out
+from mcsim_kernels.problem.system import (
     RELAY_DVFS,
     SYSTEM,
     USERS_DVFS,
     WIRES,
-    has_shortcut,
+    has_fixed_cpus_solver,
     is_feasible,
 )
 from .schemes import scheme_of
@@ -59,8 +59,8 @@ def _floats(
     settings, s = _Settings(), _Constants()
     settings.least_share, settings.most_share = least_share, most_share
     settings.is_binary = is_binary
-    settings.users_adjust = inputs.dvfs // USERS_DVFS % 2
-    settings.relay_adjusts = inputs.dvfs // RELAY_DVFS % 2
+    settings.users_have_dvfs = inputs.dvfs // USERS_DVFS % 2
+    settings.relay_has_dvfs = inputs.dvfs // RELAY_DVFS % 2
     s.nodes = first, second, relay = _Node(), _Node(), _Node()
     relay.bits = relay.load = relay.snr = 0.0
     work_out(s, inputs, settings)
@@ -75,11 +75,11 @@ def system_records(columns: Columns, schemes: Sequence[str]) -> Record:
     kinds = [(*kind.shares, kind.method == "binary") for kind in map(scheme_of, schemes)]
     shape = len(columns["dvfs"]), len(schemes)
     words = np.zeros((*shape, SYSTEM.itemsize // 8))
-    floats, is_hopeless = _floats(columns, *np.array(kinds, float).T)
+    floats, is_infeasible = _floats(columns, *np.array(kinds, float).T)
     for place, values in enumerate(floats, len(WIRES)):
         words[..., place] = values
     systems = words.view(SYSTEM).reshape(shape)
-    systems["is_hopeless"] = is_hopeless
+    systems["is_infeasible"] = is_infeasible
     return systems
 
 
@@ -91,22 +91,24 @@ def unwired_systems(points: Sequence[Mapping[str, float]], schemes: Sequence[str
         table[name] = constants[name]
     for name in set(NODE_CONSTANTS).intersection(_READABLE.names or ()):
         table[name] = constants["nodes"][name][..., : table[name].shape[-1]]
-    table["least_shared"] = constants["max_shared"] * systems["least_share"]
-    table["most_shared"] = constants["max_shared"] * systems["most_share"]
-    for node, name in enumerate(("users_adjust", "users_adjust", "relay_adjusts")):
+    table["least_shared"] = constants["max_shared_bits"] * systems["least_share"]
+    table["most_shared"] = constants["max_shared_bits"] * systems["most_share"]
+    for node, name in enumerate(("users_have_dvfs", "users_have_dvfs", "relay_has_dvfs")):
         table["is_adjustable"][..., node] = systems[name]
     return table
 
 
 def is_fast_case(columns: Columns, varying: Collection[str]) -> Any:
     """The names that vary decide, and never their values, so that all draws get one solver."""
-    return has_shortcut({**columns, **dict.fromkeys(varying, math.nan)} if varying else columns)
+    return has_fixed_cpus_solver(
+        {**columns, **dict.fromkeys(varying, math.nan)} if varying else columns
+    )
 
 
 @cache
 def wires(method: str, solver: str, is_fast: bool, is_wide: bool) -> tuple[int, ...]:
     """The values of `WIRES`, with `is_wide` for a system for each draw. Compiles what they need."""
-    from mcsim_kernels.relay.methods import wiring
+    from mcsim_kernels.dispatch import wiring
 
     found = wiring(method, solver, is_fast, is_wide)
     if is_wide:
@@ -129,9 +131,9 @@ def wired_system(
     """
     kind = scheme_of(scheme)
     numbers = {**point, **dict.fromkeys(varying, 1.0)} if varying else point
-    floats, is_hopeless = _floats(numbers, *kind.shares, kind.method == "binary")
+    floats, is_infeasible = _floats(numbers, *kind.shares, kind.method == "binary")
     wiring = wires(method or kind.method, solver, bool(is_fast_case(point, varying)), bool(varying))
-    packed = _PACKED.pack(*wiring, *floats, 0 if varying else is_hopeless)
+    packed = _PACKED.pack(*wiring, *floats, 0 if varying else is_infeasible)
     return np.frombuffer(bytearray(packed.ljust(SYSTEM.itemsize, b"\0")), SYSTEM)
 
 

@@ -28,7 +28,7 @@ from mcsim_kernels.compiler.tasks import Work, pool
 from mcsim_kernels.driver.histogram import dense_bins
 from mcsim_kernels.driver.job import Job, bytes_per_solve, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
-from mcsim_kernels.relay.outputs import COLUMNS
+from mcsim_kernels.problem.outputs import COLUMNS
 from .kernel_calls import KernelCalls, Policies
 from .sliced_tally import SlicedTally
 from .stopping import wait_or_stop
@@ -166,7 +166,7 @@ class Engine:
             spent += seconds
             self._mean_seconds_per_solve = spent / (some.stop * self._schemes)
             # The slowest tile sets the size of all, since the mean hides the slower points.
-            if solved := np.count_nonzero(job.systems["is_hopeless"] == 0):
+            if solved := np.count_nonzero(job.systems["is_infeasible"] == 0):
                 slowest = max(slowest, seconds / solved)
             self._seconds_per_solve = max(slowest, least_pace)
             writer.write(self._kept_pieces(job, some, draws), span.start)

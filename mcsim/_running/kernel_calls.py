@@ -19,15 +19,15 @@ from mcsim._model.systems import (
     system_records,
     wires,
 )
-from mcsim._model.user_code import CodeError
+from mcsim._user_code.loading import CodeError
+from mcsim._user_code.policy_calls import PolicyAtPoint
 from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver import job as jobs
 from mcsim_kernels.driver.job import Job
 from mcsim_kernels.driver.simulate import simulate
-from mcsim_kernels.relay.constants import INPUTS
-from mcsim_kernels.relay.system import WIRES
-from .policies import PolicyAtPoint
+from mcsim_kernels.problem.constants import INPUTS
+from mcsim_kernels.problem.system import WIRES
 
 Policies = Mapping[str, Scheme | None]
 _WIRING = np.dtype([(name, np.int64) for name in WIRES])
@@ -82,14 +82,14 @@ class KernelCalls:
         decisions: list[Floats] = []  # They must outlive the kernel, which has their addresses.
         for (row, point), scheme in itertools.product(enumerate(points), self._policies):
             system = systems[row, scheme]
-            if system["is_hopeless"] or not draws[row].count:
+            if system["is_infeasible"] or not draws[row].count:
                 continue
             try:
                 decision = self._policy_at(scheme, point).decide(draws[row], first or 0, poll)
             except CodeError:
                 if first is not None:
                     raise
-                system["is_hopeless"] = True
+                system["is_infeasible"] = True
                 continue
             decisions.append(np.ascontiguousarray(decision))
             system["decided"][: len(decision)] = row_addresses(decisions[-1], draws[row].count)
@@ -130,5 +130,5 @@ class KernelCalls:
             rows = np.array([x == varying for x in names])[which]
             systems[list(WIRES)][rows] = self._wiring(varying)[points[rows]]
             if varying:  # Each draw then has a shortest deadline of its own.
-                systems["is_hopeless"][rows] = False
+                systems["is_infeasible"][rows] = False
         return systems

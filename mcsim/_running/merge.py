@@ -18,8 +18,8 @@ from mcsim._store.workspace import (
     folder_of,
     tally_bytes,
 )
+from mcsim._user_code.recognition.recogniser import common_answers
 from .plan import gaps
-from .recognition.recogniser import common_answers
 from .stopping import wait_or_stop
 
 

@@ -13,18 +13,18 @@ from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
 from mcsim._experiment.sampler import Sampler
-from mcsim._model.user_code import CodeError
 from mcsim._stats.statistics import median_precision, summarise
 from mcsim._stats.tally import combined
 from mcsim._store.parts import Part, in_order
 from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
 from mcsim._store.writer import TrialWriter
+from mcsim._user_code.loading import CodeError
+from mcsim._user_code.recognition.recogniser import Recogniser
 from .output import FileOutput, MemoryOutput
 from .plan import Assignment, assign, next_check
 from .processes import start_processes
 from .progress import Progress
-from .recognition.recogniser import Recogniser
 from .resume import as_stored
 from .stopping import Stop, Stopped, wait_or_stop
 

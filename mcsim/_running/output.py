@@ -22,9 +22,9 @@ from mcsim._store.writer import (
     new_data_file,
     save_checkpoint,
 )
+from mcsim._user_code.recognition.recogniser import Recogniser
 from mcsim_kernels.system_calls import physical_memory
 from .plan import Assignment
-from .recognition.recogniser import Recogniser
 from .resume import finished_file, is_enough, usable_parts
 
 

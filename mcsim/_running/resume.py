@@ -12,7 +12,7 @@ from mcsim._stats.statistics import median_precision
 from mcsim._store.parts import FilePart, OpenPart, Part
 from mcsim._store.stored_run import open_run
 from mcsim._store.workspace import folder_of, read_parts
-from .recognition.recogniser import Recogniser
+from mcsim._user_code.recognition.recogniser import Recogniser
 
 _WAY_OUT = "choose another --out, or add --overwrite"
 

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from mcsim._base.cpus import default_threads
+from mcsim._channels.fading_models import FADING_MODELS
 from mcsim._channels.importance import WeightedChannels
-from mcsim._channels.laws import LAWS
 from mcsim._experiment.request import check_settings, open_request
 from mcsim._model.lambert import lambertw
 from mcsim._model.links import LINKS
@@ -67,7 +67,10 @@ def _steps() -> list[Callable[[], object]]:
         partial(solve, Scenario(), [1.0] * len(LINKS)),
         *(partial(wires, *kind, True, is_wide) for is_wide in (False, True) for kind in kinds),
         *(partial(wires, "optimal", "exact", False, is_wide) for is_wide in (False, True)),
-        *(partial(_draw, f"{name}:1" if law.symbol else name) for name, law in LAWS.items()),
+        *(
+            partial(_draw, f"{name}:1" if law.symbol else name)
+            for name, law in FADING_MODELS.items()
+        ),
         _draw_the_rest,
         _sum_outages,
         *(partial(_lambertw, shifted) for shifted in (False, True)),

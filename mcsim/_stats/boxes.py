@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from mcsim._experiment.experiment import Experiment
-from mcsim._model.laws import Law
+from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import PAIRS, PARAMETERS
 from mcsim._model.schemes import scheme_of
 from mcsim._model.settings import PEAK_OF
 from mcsim._model.systems import system_records
 from mcsim_kernels.array_types import Flags, Floats
-from mcsim_kernels.relay.system import is_feasible
+from mcsim_kernels.problem.system import is_feasible
 
 TASKS, CPUS = PAIRS["task_bits"], (*PAIRS["user_cpu"], "relay_cpu")
 TIMING = ("deadline", "cycles_per_bit", *TASKS, *CPUS)
@@ -32,16 +32,16 @@ Ends = tuple[float, float]
 Columns = dict[str, Floats]  # Each has shape (box, 1).
 
 
-def is_open_below(name: str, law: Law) -> bool:
+def is_open_below(name: str, law: Distribution) -> bool:
     """Whether nothing but the parameter's own range ends the law."""
     return not law.choices and law.low <= PARAMETERS[name].low * (1 + _END)
 
 
-def is_open_above(name: str, law: Law) -> bool:
+def is_open_above(name: str, law: Distribution) -> bool:
     return not law.choices and law.high >= PARAMETERS[name].highest_finite * (1 - _END)
 
 
-def _ends(name: str, law: Law, chance: float) -> Ends:
+def _ends(name: str, law: Distribution, chance: float) -> Ends:
     if law.choices and name in GAINS:  # A gain of 0 is an outage.
         return min((x for x in law.choices if x), default=0.0), law.high
     # A file does not hold the quantiles of a user's own law, so no statistic may use them.
@@ -52,7 +52,7 @@ def _ends(name: str, law: Law, chance: float) -> Ends:
     return low, high
 
 
-def _options(name: str, law: Law, chance: float, splits_timing: bool) -> list[Ends]:
+def _options(name: str, law: Distribution, chance: float, splits_timing: bool) -> list[Ends]:
     if law.choices and name in TIMING and splits_timing:
         return [(x, x) for x in sorted(set(law.choices))]
     if name in PEAKS and law.low < law.high == math.inf:
@@ -79,7 +79,7 @@ class Boxes:
 
     def __init__(self, experiment: Experiment, chance: float = 0.0) -> None:
         self._schemes, points = experiment.scheme, experiment.shape[0]
-        self.laws = [experiment.laws(point) for point in range(points)]
+        self.laws = [experiment.distributions(point) for point in range(points)]
         boxes = [list(self._split(laws, chance, _MOST_BOXES // points)) for laws in self.laws]
         counts = [len(each) for each in boxes]
         self.point = np.repeat(np.arange(points), counts)
@@ -96,7 +96,9 @@ class Boxes:
         self.least_share, self.most_share = np.array([kind.shares for kind in kinds], float).T
 
     @staticmethod
-    def _split(laws: dict[str, Law], chance: float, most: int) -> Iterator[dict[str, Ends]]:
+    def _split(
+        laws: dict[str, Distribution], chance: float, most: int
+    ) -> Iterator[dict[str, Ends]]:
         combinations = math.prod(len(laws[name].choices) or 1 for name in TIMING if name in laws)
         options = [_options(x, law, chance, combinations <= most) for x, law in laws.items()]
         return (dict(zip(laws, ends, strict=True)) for ends in itertools.product(*options))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mcsim._experiment.experiment import Experiment
 from mcsim_kernels.array_types import Flags
 from mcsim_kernels.driver.tally_format import AVERAGED, QUANTITIES
-from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
+from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 from .intervals import UNSEEN, clopper_pearson, student_margin
 from .quantiles import QUANTILES, quantiles
 from .tails import Tail, is_random, tails

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mcsim._channels.laws import LAWS, split_fading
+from mcsim._channels.fading_models import FADING_MODELS, split_fading
 from mcsim._experiment.experiment import Channel, Experiment
-from mcsim._model.laws import Law
+from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF
 from mcsim_kernels.array_types import Flags, Floats, Integers
-from mcsim_kernels.relay.system import is_feasible
+from mcsim_kernels.problem.system import is_feasible
 from .boxes import CPUS, GAINS, PEAKS, TASKS, TIMING, Boxes, Columns, is_open_above, is_open_below
 
 Names = tuple[str, ...]
@@ -26,13 +26,21 @@ class Tail(enum.IntEnum):
     UNKNOWN = 4  # The channel or the scheme is a user's.
     CUT_OFF = 5  # Outage on one link removes the deepest fades of its reciprocal.
     NO_TIME_LEFT = 6  # Random parameters can leave arbitrarily little time to send.
-    OPEN_LAW = 7  # A parameter's law reaches values at which the energy has no known bound.
+    OPEN_DISTRIBUTION = (
+        7  # A parameter's law reaches values at which the energy has no known bound.
+    )
 
 
 # A mixture has the tail of its heaviest part.
 _LIGHTEST_FIRST = np.array(
     [
-        *(Tail.FINITE_VARIANCE, Tail.FINITE_MEAN, Tail.CUT_OFF, Tail.OPEN_LAW, Tail.UNKNOWN),
+        *(
+            Tail.FINITE_VARIANCE,
+            Tail.FINITE_MEAN,
+            Tail.CUT_OFF,
+            Tail.OPEN_DISTRIBUTION,
+            Tail.UNKNOWN,
+        ),
         *(Tail.DEEP_FADES, Tail.EDGE_OF_OUTAGE, Tail.NO_TIME_LEFT),
     ]
 )
@@ -49,13 +57,19 @@ def _has_fading(experiment: Experiment) -> Flags:
 
 def is_random(experiment: Experiment) -> Flags:
     """Whether anything differs from trial to trial, with shape (point, 1)."""
-    has_laws = [[bool(experiment.laws(point))] for point in range(experiment.shape[0])]
-    return _has_fading(experiment) | np.array(has_laws)
+    has_distributions = [
+        [bool(experiment.distributions(point))] for point in range(experiment.shape[0])
+    ]
+    return _has_fading(experiment) | np.array(has_distributions)
 
 
 def _diversity(channel: Channel) -> float:
     name, shape = split_fading(channel.fading)
-    return LAWS[name].diversity(shape) * channel.antennas if name in LAWS else math.nan
+    return (
+        FADING_MODELS[name].diversity(shape) * channel.antennas
+        if name in FADING_MODELS
+        else math.nan
+    )
 
 
 def diversity_of(experiment: Experiment) -> Floats:
@@ -66,7 +80,7 @@ def diversity_of(experiment: Experiment) -> Floats:
     return np.array([[_diversity(channel)] for channel in experiment.channels])
 
 
-def _lacks_moments(laws: Mapping[str, Law], factors: Names, divisors: Names) -> bool:
+def _lacks_moments(laws: Mapping[str, Distribution], factors: Names, divisors: Names) -> bool:
     """Whether a factor, or a divisor's inverse, may have a tail that falls like a power."""
     for name, law in laws.items():
         in_decibels = not law.is_own and "dB" in law.text
@@ -78,11 +92,11 @@ def _lacks_moments(laws: Mapping[str, Law], factors: Names, divisors: Names) -> 
     return False
 
 
-def _is_open_with_peaks(laws: Mapping[str, Law]) -> bool:
+def _is_open_with_peaks(laws: Mapping[str, Distribution]) -> bool:
     return _lacks_moments(laws, _FACTORS_WITH_PEAKS, ("amplifier_efficiency",))
 
 
-def _is_open_without_peaks(laws: Mapping[str, Law]) -> bool:
+def _is_open_without_peaks(laws: Mapping[str, Distribution]) -> bool:
     # The energy grows exponentially with 1 / bandwidth.
     is_narrow = "bandwidth" in laws and is_open_below("bandwidth", laws["bandwidth"])
     return is_narrow or _lacks_moments(laws, _FACTORS_WITHOUT, ("amplifier_efficiency", *GAINS))
@@ -154,7 +168,10 @@ def tails(experiment: Experiment) -> Integers:
         is_doomed = boxes.is_tight & _runs_out_of_time(boxes)
         cases += [
             (~boxes.may_serve & boxes.of_points([*map(bool, boxes.laws)]), Tail.FINITE_VARIANCE),
-            (is_capped & boxes.of_points([*map(_is_open_with_peaks, boxes.laws)]), Tail.OPEN_LAW),
+            (
+                is_capped & boxes.of_points([*map(_is_open_with_peaks, boxes.laws)]),
+                Tail.OPEN_DISTRIBUTION,
+            ),
         ]
     cases += [  # The first that holds decides.
         (is_capped, Tail.FINITE_VARIANCE),
@@ -162,7 +179,7 @@ def tails(experiment: Experiment) -> Integers:
         (np.isnan(diversity) | (boxes.methods == "policy"), Tail.UNKNOWN),
         (is_squeezed & boxes.of_points(_has_fading(experiment)), Tail.EDGE_OF_OUTAGE),
         ((diversity <= 1) & ~is_cut_off, Tail.DEEP_FADES),
-        (is_squeezed | is_open, Tail.OPEN_LAW),
+        (is_squeezed | is_open, Tail.OPEN_DISTRIBUTION),
         (diversity > 2, Tail.FINITE_VARIANCE),
         (is_cut_off, Tail.CUT_OFF),
     ]

@@ -118,8 +118,10 @@ def mean_margins(
         is_capped & (is_skewed | is_policy), np.maximum(margin, unseen * reach), skewed
     )
     if experiment.drawn:
-        has_laws = np.array([[bool(laws)] for laws in boxes.laws])
-        above = np.hypot(above, np.where(has_laws, unseen * _sending_at_worst(boxes, shadowing), 0))
+        has_distributions = np.array([[bool(laws)] for laws in boxes.laws])
+        above = np.hypot(
+            above, np.where(has_distributions, unseen * _sending_at_worst(boxes, shadowing), 0)
+        )
 
     # A peak power or a law can force another split or speed on a rare draw. At low noise, that
     # costs far more than any sending that was seen.

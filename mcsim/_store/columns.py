@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._channels.laws import LAWS, split_fading
+from mcsim._channels.fading_models import FADING_MODELS, split_fading
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import each_of
-from mcsim._model.laws import Law
+from mcsim._model.distributions import Distribution
 
 
 def further_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
@@ -19,13 +19,17 @@ def further_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
 
     columns: dict[str, NDArray[Any]] = {}
     for name, setting in experiment.parameters.items():
-        if any(isinstance(value, Law) for value in each_of(setting)):
-            texts = [value.text if isinstance(value, Law) else "" for value in values(name)]
+        if any(isinstance(value, Distribution) for value in each_of(setting)):
+            texts = [
+                value.text if isinstance(value, Distribution) else "" for value in values(name)
+            ]
             columns[f"{name}_law"] = np.array(texts, object)
     if "fading" in experiment.sweep:
         laws = [split_fading(fading) for fading in values("fading")]
         columns["fading_law"] = np.array([name for name, _ in laws], object)
-        columns["fading_parameter"] = np.array([x if LAWS[n].symbol else np.nan for n, x in laws])
+        columns["fading_parameter"] = np.array(
+            [x if FADING_MODELS[n].symbol else np.nan for n, x in laws]
+        )
     if "shadowing" in experiment.sweep:
         columns["shadowing"] = np.array(values("shadowing"), float)
     if experiment.relay_antennas != 1:

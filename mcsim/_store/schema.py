@@ -24,7 +24,7 @@ from mcsim._model.parameters import declaration
 from mcsim._stats.statistics import Statistics, unit_of
 from mcsim._stats.tally import COUNTS, Tally
 from mcsim_kernels.driver.tally_format import QUANTITIES, SUMS
-from mcsim_kernels.relay.outputs import STATUSES
+from mcsim_kernels.problem.outputs import STATUSES
 from . import answers, version_1
 from .columns import further_columns
 from .memory_file import MemoryFile

@@ -12,7 +12,7 @@ from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import COUNTS, Tally
 from mcsim_kernels.array_types import Bytes, Floats, Record
 from mcsim_kernels.driver.tally_format import SUM_SCALES, SUMS
-from mcsim_kernels.relay.outputs import COLUMNS, OPTIMAL
+from mcsim_kernels.problem.outputs import COLUMNS, OPTIMAL
 
 ADDED_ARRAYS = tuple(name for name, x in COLUMNS.items() if x.name not in ("alpha", "tau", "power"))
 _NODES = {"1": 0, "2": 1, "relay": 2}

@@ -6,7 +6,7 @@ import mcsim
 from mcsim_kernels.compiler.jit import entry
 from mcsim_kernels.random.fading import philox
 
-LAWS = {
+FADING_MODELS = {
     "rayleigh": stats.expon(),
     "rician:0": stats.expon(),
     "rician:4": stats.ncx2(2, 8, scale=1 / 10),
@@ -27,11 +27,11 @@ def test_philox_gives_the_published_known_answers():
     assert words(-1, -1, 2**32 - 1, 2**32 - 1) == (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", FADING_MODELS)
 def test_distribution_and_independence(law):
     gains = fading(fading=law, trials=200_000, seed=5)
-    assert stats.kstest(gains.ravel(), LAWS[law].cdf).pvalue > 0.01
-    deep_fades = int((gains < LAWS[law].ppf(1e-4)).sum())
+    assert stats.kstest(gains.ravel(), FADING_MODELS[law].cdf).pvalue > 0.01
+    deep_fades = int((gains < FADING_MODELS[law].ppf(1e-4)).sum())
     assert stats.binomtest(deep_fades, gains.size, 1e-4).pvalue > 0.001
     with_next_trial = np.vstack([gains[:, :-1], gains[:, 1:]])
     assert np.abs(np.corrcoef(with_next_trial) - np.eye(8)).max() < 0.01

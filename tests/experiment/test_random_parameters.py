@@ -11,7 +11,7 @@ import mcsim
 from helpers import ROOT
 from mcsim import InputError
 from mcsim._model.parameters import GEOMETRY
-from mcsim_kernels.random.law_form import NORMAL, LawForm
+from mcsim_kernels.random.distribution_form import NORMAL, DistributionForm
 from mcsim_kernels.random.parameters import draw_values
 
 LINKS = ["fading_h1f", "fading_h2f", "fading_h1b", "fading_h2b"]
@@ -27,7 +27,7 @@ def truncated_normal(mean, spread, low, high):
 
 
 NEPER = math.log(10) / 10
-LAWS = [
+FADING_MODELS = [
     ("task_bits_1", "uniform:100kbit:300kbit", stats.uniform(1e5, 2e5)),
     ("task_bits_1", " Uniform : 12.5 kB : 37.5 kB", stats.uniform(1e5, 2e5)),
     ("relay_circuit_power", "uniform:0:1mW", stats.uniform(0, 1e-3)),
@@ -43,7 +43,7 @@ LAWS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "law", "expected"), LAWS)
+@pytest.mark.parametrize(("name", "law", "expected"), FADING_MODELS)
 def test_a_value_is_the_quantile_of_the_parameters_own_uniform_number(name, law, expected):
     low, high = (1.0, 2.0) if "bits" in name else (0.25, 0.75)
     chances = (drawn(name, f"uniform:{low}:{high}") - low) / (high - low)
@@ -71,7 +71,7 @@ def test_the_kernels_normal_quantile_far_into_the_tails():
     tails = np.geomspace(2.0**-54, 0.5, 300)
     for chance in [*tails, *(1 - tails[10:])]:
         out = np.empty(1)
-        law = LawForm(NORMAL, start=chance, width=0.0, low=-9.0, high=9.0)
+        law = DistributionForm(NORMAL, start=chance, width=0.0, low=-9.0, high=9.0)
         draw_values("any", law, 0, 0, out, 1)
         assert out[0] == pytest.approx(stats.norm.ppf(chance), abs=2e-14, rel=0)
 

@@ -34,7 +34,7 @@ def test_the_fast_case_is_the_general_solvers_optimum(monkeypatch, scheme):
         gains = draw(300)
         fast = mcsim.solve(scenario, gains, scheme)
         with monkeypatch.context() as patch:
-            patch.setattr(systems, "has_shortcut", lambda parameters: False)
+            patch.setattr(systems, "has_fixed_cpus_solver", lambda parameters: False)
             general = mcsim.solve(dataclasses.replace(scenario), gains, scheme)
         np.testing.assert_array_equal(fast.status, general.status)
         np.testing.assert_allclose(fast.energy, general.energy, rtol=1e-11)

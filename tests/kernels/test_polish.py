@@ -9,10 +9,10 @@ import pytest
 
 import mcsim
 from mcsim._model import systems
+from mcsim_kernels import dispatch
 from mcsim_kernels.compiler.jit import address_of, entry
 from mcsim_kernels.maths import single
-from mcsim_kernels.relay import methods
-from mcsim_kernels.relay.system import SYSTEM
+from mcsim_kernels.problem.system import SYSTEM
 from systems_at_random import REGIMES, general_systems, regimes
 
 SCHEMES = ("proposed", "relay", "local", "fixed:0.3")
@@ -32,17 +32,19 @@ def solved_with(monkeypatch, replacements, scenario, gains, scheme):
 
     with monkeypatch.context() as patch:
         patch.setattr(systems, "wires", rewired)
-        patch.setattr(systems, "has_shortcut", lambda parameters: False)
+        patch.setattr(systems, "has_fixed_cpus_solver", lambda parameters: False)
         return mcsim.solve(dataclasses.replace(scenario), gains, scheme)
 
 
 def searched(monkeypatch, *problem):
-    return solved_with(monkeypatch, {methods.address("polish"): methods.address("exact")}, *problem)
+    return solved_with(
+        monkeypatch, {dispatch.address("polish"): dispatch.address("exact")}, *problem
+    )
 
 
 def polished(monkeypatch, *problem):
-    nothing = address_of(give_up, np.zeros(1, methods.BLOCK)[0], np.zeros(1, SYSTEM)[0], False)
-    return solved_with(monkeypatch, {methods.address("exact"): nothing}, *problem)
+    nothing = address_of(give_up, np.zeros(1, dispatch.BLOCK)[0], np.zeros(1, SYSTEM)[0], False)
+    return solved_with(monkeypatch, {dispatch.address("exact"): nothing}, *problem)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -188,9 +188,10 @@ def test_accuracy_on_older_cpus(cpu, features):
 
 PACKED_ARITHMETIC = """
 import re, mcsim
-from mcsim_kernels.relay import methods, shortcut
+from mcsim_kernels import dispatch
+from mcsim_kernels.solvers.fixed_cpus import refine
 mcsim.solve(mcsim.Scenario(), [1e-6] * 4)
-parts = shortcut.solve, methods.solve_block
+parts = refine.solve, dispatch.solve_block
 code = "".join(text for part in parts for text in part.inspect_asm().values())
 for name, body in re.findall(r"^(_ZN\\S+):$(.*?)^.Lfunc_end", code, re.M | re.S):
     if re.search(r"v?(mul|div)p[sd]", body):

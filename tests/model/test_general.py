@@ -10,9 +10,9 @@ import mcsim
 import oracles
 import stress
 from mcsim import Status
-from mcsim._analysis.verify.answers import Answers
-from mcsim._analysis.verify.report import Report
 from mcsim._model.scenario import numbers
+from mcsim._verify.answers import Answers
+from mcsim._verify.report import Report
 from oracles import NODES, per_node
 from systems_at_random import (
     EVERY_SCHEME,

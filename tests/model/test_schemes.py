@@ -9,9 +9,9 @@ import mcsim
 import oracles
 from helpers import random_system
 from mcsim import Status
-from mcsim._analysis.verify.answers import Answers
-from mcsim._analysis.verify.report import Report
 from mcsim._model.scenario import numbers
+from mcsim._verify.answers import Answers
+from mcsim._verify.report import Report
 from systems_at_random import EVERY_SCHEME, agrees_and_is_served, general_systems
 
 EVEN = [1e-6] * 4

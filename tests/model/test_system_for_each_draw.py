@@ -13,7 +13,7 @@ from mcsim._model.solve import solve_point
 from mcsim._model.systems import unwired_systems
 from mcsim._running.kernel_calls import KernelCalls
 from mcsim_kernels.driver.job import bytes_per_solve, results_in
-from mcsim_kernels.relay.constants import INPUTS
+from mcsim_kernels.problem.constants import INPUTS
 from systems_at_random import EVERY_SCHEME, general_systems
 
 FIELDS = [field.name for field in dataclasses.fields(mcsim.Allocation)]
@@ -172,7 +172,7 @@ def test_a_stretch_is_a_correctly_rounded_cube_root():
     s = unwired_systems(points, ["proposed"])[:, 0]
     with mpmath.workdps(40):
         expected = [float(mpmath.cbrt(x)) for x in 2 * s["user_energy"] * s["a"] * s["a"]]
-    np.testing.assert_array_equal(s["user_stretch"], expected)
+    np.testing.assert_array_equal(s["user_dvfs_scale"], expected)
 
 
 def test_nearly_equal_tasks_leave_the_relay_their_exact_difference():

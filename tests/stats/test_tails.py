@@ -10,7 +10,7 @@ from mcsim._stats.boxes import Boxes
 from mcsim._stats.tails import Tail, tails
 
 PEAKS = {"user_peak_power": 1, "relay_peak_power": 1}
-FINE, NO_TIME, OPEN = Tail.FINITE_VARIANCE, Tail.NO_TIME_LEFT, Tail.OPEN_LAW
+FINE, NO_TIME, OPEN = Tail.FINITE_VARIANCE, Tail.NO_TIME_LEFT, Tail.OPEN_DISTRIBUTION
 
 
 def request(**settings):

@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 import mcsim
-from mcsim._analysis.verify import verify
-from mcsim._analysis.verify.report import Report
-from mcsim._analysis.verify.totals import Recount
 from mcsim._running import engine
 from mcsim._stats.origins import origins_of
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import combined
 from mcsim._store.stored_run import StoredRun
+from mcsim._verify import verify
+from mcsim._verify.report import Report
+from mcsim._verify.totals import Recount
 
 SETTINGS = {"noise_power": "-174dBm/Hz", "fading": "nakagami:9", "deadline": 0.8, "quiet": True}
 

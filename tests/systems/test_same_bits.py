@@ -5,7 +5,7 @@ import os
 import pytest
 
 from helpers import PATIENCE, assert_same_bits, ended, started
-from mcsim._channels.laws import LAWS
+from mcsim._channels.fading_models import FADING_MODELS
 from mcsim._model.schemes import SOLVERS
 
 CASES = [
@@ -17,7 +17,7 @@ CASES = [
     "--trials 50 --deadline 0.7 --relay-position 0.05:0.95:0.05 --path-loss-exponent 2.1:3.7:0.4"
     " --user-peak-power 11dBm:29dBm:3dB",
     *(f"--trials 200 --solver {name}" for name in SOLVERS),
-    *(f"--trials 2000 --fading {name}:1.5" for name, law in LAWS.items() if law.symbol),
+    *(f"--trials 2000 --fading {name}:1.5" for name, law in FADING_MODELS.items() if law.symbol),
 ]
 
 

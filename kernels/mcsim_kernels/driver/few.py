@@ -8,8 +8,8 @@ from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import entry
 from mcsim_kernels.compiler.records import lane
-from mcsim_kernels.relay.block import LANES, UNUSED
-from mcsim_kernels.relay.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.problem.block import LANES, UNUSED
+from mcsim_kernels.problem.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from .loading import set_gains
 
 
@@ -27,14 +27,14 @@ def solve_few(
     `out` gets a row for each column of the outputs, and one for the energy.
     """
     block, system, count = blocks[0], systems[0], len(gains)
-    s, is_feasible = lane(system, 0), not system.is_hopeless
+    s, is_feasible = lane(system, 0), not system.is_infeasible
     for i in range(LANES):
         draw = gains[smaller(i, count - 1)]
         set_gains(block, s, i, draw[0], draw[1], draw[2], draw[3])
         block.status[i] = UNUSED if i >= count else NOT_CONVERGED
-        block.shared[i] = s.max_shared * system.most_share
+        block.shared_bits[i] = s.max_shared_bits * system.most_share
     for i in range(count if len(decisions) else 0):
-        block.shared[i] = decisions[0, i] * s.max_shared
+        block.shared_bits[i] = decisions[0, i] * s.max_shared_bits
         for slot in range(len(decisions) - 1):
             block.tau[slot, i] = decisions[1 + slot, i]
     if is_feasible:

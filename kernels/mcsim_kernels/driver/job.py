@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim_kernels import dispatch
 from mcsim_kernels.array_types import Bytes, Floats, Integers, Record, aligned
-from mcsim_kernels.relay import methods
-from mcsim_kernels.relay.block import LANES
-from mcsim_kernels.relay.outputs import COLUMN_COUNT
-from mcsim_kernels.relay.system import WIDE_SYSTEM
+from mcsim_kernels.problem.block import LANES
+from mcsim_kernels.problem.outputs import COLUMN_COUNT
+from mcsim_kernels.problem.system import WIDE_SYSTEM
 from .tally import TALLY_FIELDS
 from .tally_format import CHUNK
 
@@ -55,7 +55,7 @@ SCRATCH = _scratch_type()
 
 
 def new_scratch(workers: int) -> dict[str, Any]:
-    return {"blocks": aligned(methods.BLOCK, workers), "scratch": aligned(SCRATCH, workers)}
+    return {"blocks": aligned(dispatch.BLOCK, workers), "scratch": aligned(SCRATCH, workers)}
 
 
 def bytes_per_solve(is_detailed: bool) -> int:

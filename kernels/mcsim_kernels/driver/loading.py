@@ -7,7 +7,7 @@ from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import floats_at, lane
-from mcsim_kernels.relay.block import LANES, opening_status
+from mcsim_kernels.problem.block import LANES, opening_status
 
 
 @inline
@@ -44,9 +44,11 @@ def load(block: Record, scratch: Record, rows: Record, system: Record, count: in
             set_gains(block, lane(system, i), i, h1f[n], h2f[n], h1b[n], h2b[n])
     for i in range(LANES):
         block.status[i] = opening_status(system, i, i < count)
-        block.shared[i] = lane(system, i).max_shared * system.most_share
+        block.shared_bits[i] = lane(system, i).max_shared_bits * system.most_share
     for i in range(count if rows.decisions > 0 else 0):
-        block.shared[i] = floats_at(rows.decided[0])[scratch.trial[i]] * lane(system, i).max_shared
+        block.shared_bits[i] = (
+            floats_at(rows.decided[0])[scratch.trial[i]] * lane(system, i).max_shared_bits
+        )
     for slot in range(rows.decisions - 1):
         for i in range(count):
             block.tau[slot, i] = floats_at(rows.decided[1 + slot])[scratch.trial[i]]

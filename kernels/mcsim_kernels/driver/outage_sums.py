@@ -10,7 +10,7 @@ from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import greater, select
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks
-from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED
+from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED
 
 PIECE = 4096  # trials, which one thread sums in order
 

@@ -13,8 +13,8 @@ from mcsim_kernels.compiler.integers import integer, smaller
 from mcsim_kernels.compiler.intrinsics import call_compiled, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
-from mcsim_kernels.relay.block import LANES, UNUSED, count_unsolved
-from mcsim_kernels.relay.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.problem.block import LANES, UNUSED, count_unsolved
+from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from . import tally
 from .job import Job
 from .loading import is_consecutive, load
@@ -134,7 +134,7 @@ def _task(job: Job, index: int, worker: int) -> None:
     scratch, is_tallied = job.scratch[worker], job.counts.size > 0
     for scheme in range(job.systems.shape[1]):
         system, cell = job.systems[point, scheme], (point, part, scheme)
-        if system.is_hopeless:
+        if system.is_infeasible:
             _store_outage(job, cell, worker, start, stop)
             continue
         energy = job.energy[_energy_row(job, point, worker), scheme]

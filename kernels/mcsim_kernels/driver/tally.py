@@ -14,9 +14,9 @@ from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, p
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import floats_at
 from mcsim_kernels.driver import tally_format as form
-from mcsim_kernels.relay.block import LANES, rows
-from mcsim_kernels.relay.outputs import COLUMNS, INFEASIBLE, OPTIMAL, STATUSES
-from mcsim_kernels.relay.system import NEAR_MISS
+from mcsim_kernels.problem.block import LANES, rows
+from mcsim_kernels.problem.outputs import COLUMNS, INFEASIBLE, OPTIMAL, STATUSES
+from mcsim_kernels.problem.system import NEAR_MISS
 from .histogram import PACKING, clear_spans, widen_span
 from .tally_format import STARTS
 
@@ -104,7 +104,7 @@ def add_block(
     for i in range(LANES):
         is_served = block.status[i] == OPTIMAL
         served += is_served
-        at_relay += is_served & (block.shared[i] == 0.0)
+        at_relay += is_served & (block.shared_bits[i] == 0.0)
         at_users += is_served & (lesser(block.alpha[0, i], block.alpha[1, i]) == 0.0)
     counts[OPTIMAL] += served
     counts[form.ALL_RELAY] += at_relay

@@ -2,7 +2,7 @@
 
 import itertools
 
-from mcsim_kernels.relay.outputs import COLUMNS, STATUSES
+from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 
 # `compared` counts the draws in `saving`, and `paired` those in `saved`.
 # `near_misses` are those of a policy's outages that miss a limit by under 0.1%.

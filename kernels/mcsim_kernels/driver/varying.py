@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from mcsim_kernels import dispatch
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import greater, lesser, prefetch, select
 from mcsim_kernels.compiler.jit import address_of, inline, part, stage
 from mcsim_kernels.compiler.records import floats_at, lane, wide_example
 from mcsim_kernels.maths.elementary import inverse_cube_root
-from mcsim_kernels.relay import constants, methods
-from mcsim_kernels.relay.system import LANES, SYSTEM, WIDE_SYSTEM
+from mcsim_kernels.problem import constants
+from mcsim_kernels.problem.system import LANES, SYSTEM, WIDE_SYSTEM
 from .job import SCRATCH
 from .loading import is_consecutive, load
 
@@ -53,12 +54,12 @@ def _begin(system: Record, wide: Record) -> None:
     wide.fallback, wide.decisions = system.fallback, system.decisions
     wide.least_share, wide.most_share = system.least_share, system.most_share
     wide.is_binary = system.is_binary
-    wide.users_adjust, wide.relay_adjusts = system.users_adjust, system.relay_adjusts
+    wide.users_have_dvfs, wide.relay_has_dvfs = system.users_have_dvfs, system.relay_has_dvfs
     for row in range(_INPUT_COUNT):
         for i in range(LANES):
             wide.input_rows[row, i] = system.inputs[row]
     for i in range(LANES):
-        lane(wide, i).user_stretch = lane(wide, i).relay_stretch = 0.0
+        lane(wide, i).user_dvfs_scale = lane(wide, i).relay_dvfs_scale = 0.0
 
 
 @stage
@@ -94,7 +95,7 @@ def _set_constants(wide: Record, changed: int) -> None:
         _band(lane(wide, i), lane(wide, i).inputs)
     for i in range(LANES if changed & (_FOR_TIMES | _FOR_COSTS | _FOR_BAND) else 0):
         _times(lane(wide, i), lane(wide, i).inputs, wide)
-    has_dvfs = wide.users_adjust + wide.relay_adjusts > 0.0
+    has_dvfs = wide.users_have_dvfs + wide.relay_has_dvfs > 0.0
     for i in range(LANES if has_dvfs and changed & _FOR_COSTS else 0):
         _stretches(lane(wide, i), wide)
 
@@ -114,5 +115,5 @@ def widen(
 
 @cache
 def address() -> int:
-    records = (np.zeros(1, kind)[0] for kind in (methods.BLOCK, SCRATCH, SYSTEM))
+    records = (np.zeros(1, kind)[0] for kind in (dispatch.BLOCK, SCRATCH, SYSTEM))
     return address_of(widen, *records, wide_example(WIDE_SYSTEM), 0, False)

@@ -12,8 +12,8 @@ from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks, share_out
 from mcsim_kernels.maths.elementary import clamp, exp, log, log1p
 from mcsim_kernels.maths.normal import normal_quantile
+from .distribution_form import CHOICE, EXPONENTIAL, NORMAL, DistributionForm
 from .fading import TRIALS_PER_TASK, signed, uniforms
-from .law_form import CHOICE, EXPONENTIAL, NORMAL, LawForm
 
 _PARAMETERS = 2**31  # The counter's links from here on are those of parameters.
 
@@ -22,7 +22,7 @@ class _Values(NamedTuple):
     seed: int
     first_trial: int
     link: int
-    law: LawForm
+    law: DistributionForm
     out: Floats
 
 
@@ -73,7 +73,9 @@ def _power_task(job: _Powers, index: int, _worker: int) -> None:
 _values, _powers = Tasks("values", _value_task), Tasks("powers", _power_task)
 
 
-def draw_values(name: str, law: LawForm, seed: int, first: int, out: Floats, threads: int) -> None:
+def draw_values(
+    name: str, law: DistributionForm, seed: int, first: int, out: Floats, threads: int
+) -> None:
     """The law's quantiles of numbers that depend on the seed, the trial and the name alone."""
     job = _Values(signed(seed), first, _PARAMETERS | zlib.crc32(name.encode()), law, out)
     share_out([_values.of(job, math.ceil(out.size / TRIALS_PER_TASK))], threads)

@@ -1,0 +1,1 @@
+"""The optimisation problem: its constants, a block of draws, and the outputs."""

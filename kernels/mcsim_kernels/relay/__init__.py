@@ -1,1 +1,0 @@
-"""The system and its solvers: the only place that knows the paper."""

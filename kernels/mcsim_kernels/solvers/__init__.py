@@ -1,0 +1,1 @@
+"""The solvers, which find the allocation of least energy. See docs/solvers.md."""

@@ -1,0 +1,1 @@
+"""The exact solver of the general model, with DVFS and circuit power."""

@@ -1,0 +1,59 @@
+"""How rows and frames name a point: a number or a word for each axis, and the text of a law."""
+
+from typing import Any
+
+import numpy as np
+
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.values import CHANNEL_PARAMETERS, Value, declared, each_of, show_setting
+from mcsim._model.distributions import Distribution
+from mcsim._model.parameters import NAMES
+
+
+def is_own_parameter(name: str) -> bool:
+    return name not in NAMES and name not in CHANNEL_PARAMETERS
+
+
+def distribution_column(name: str) -> str:
+    return f"{name}_law"
+
+
+def distribution_text(value: Value) -> str:
+    """Exact, so that it chooses its points. A number may stand among the laws of an axis."""
+    return value.text if isinstance(value, Distribution) else repr(value)
+
+
+def distribution_words(experiment: Experiment, name: str) -> dict[str, str]:
+    """For each `distribution_text` of a setting, what people read. Empty if it has no law."""
+    values = each_of(experiment.values[name])
+    if not any(isinstance(value, Distribution) for value in values):
+        return {}
+    return {distribution_text(value): show_setting(name, value) for value in values}
+
+
+def _derived_column(experiment: Experiment, name: str) -> list[Any]:
+    column = experiment.columns[name].copy()
+    if name in experiment.drawn:
+        # What follows from the means of laws is not its own mean.
+        for point in range(experiment.shape[0]):
+            if name in experiment.varying(point) and name not in experiment.distributions(point):
+                column[point] = np.nan
+    return list(declared(name).public(tuple(column.tolist())))
+
+
+def point_columns(experiment: Experiment) -> dict[str, list[Any]]:
+    """The deadline, the axes and what varies with them, at each point."""
+    points, columns = range(experiment.shape[0]), {}
+    for name in dict.fromkeys(["deadline", *experiment.sweep]):
+        if axis := experiment.sweep.get(name):
+            columns[name] = [axis.public[place] for place in experiment.places[name].tolist()]
+        else:
+            columns[name] = experiment.columns[name].tolist()
+        if distribution_words(experiment, name):
+            columns[distribution_column(name)] = [
+                distribution_text(experiment.value(name, n)) for n in points
+            ]
+    for name, column in experiment.distinct_columns.items():
+        if name not in columns and np.any(column != column[0]):
+            columns[name] = _derived_column(experiment, name)
+    return columns

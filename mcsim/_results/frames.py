@@ -1,0 +1,117 @@
+"""Stored trials as a pandas DataFrame."""
+
+from typing import Any
+
+import numpy as np
+
+from mcsim._base.errors import InputError, require
+from mcsim._base.units import show
+from mcsim._experiment.experiment import Experiment, array_of
+from mcsim._experiment.options import KEPT
+from mcsim._experiment.selection import Selection
+from mcsim._experiment.values import declared
+from mcsim._model.links import LINKS
+from mcsim._model.parameters import NAMES, PAIRS
+from mcsim._stats.statistics import unit_of
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Integers
+from mcsim_kernels.problem.outputs import STATUSES
+from mcsim_kernels.system_calls import physical_memory
+from .axis_labels import distribution_column, distribution_text
+
+
+def variable_names(run: StoredRun, variables: Any) -> list[str]:
+    """The per-trial variables that are asked for. A name for both users stands for each one's."""
+    experiment, names = run.experiment, []
+    if variables is None:
+        variables = [*experiment.drawn, *(KEPT[experiment.keep] or ["energy"])]
+    for name in [variables] if isinstance(variables, str) else variables:
+        if name not in NAMES:
+            run.require(name)
+            names.append(name)
+            continue
+        drawn = [member for member in PAIRS.get(name, [name]) if member in experiment.drawn]
+        if not drawn:
+            raise InputError(f"{name} is not random in this run, so it has no value by trial")
+        if experiment.keep == "summary":
+            raise InputError(
+                f"each trial's {name} needs --keep energy, and this run has --keep summary"
+            )
+        names += drawn
+    return list(dict.fromkeys(names))
+
+
+def unit_of_variable(name: str) -> str:
+    return unit_of_setting(name) if name in NAMES else unit_of(name)
+
+
+def unit_of_setting(name: str) -> str:
+    return declared(name).unit or "1"
+
+
+def trial_numbers(run: StoredRun, places: range) -> Any:
+    """A pandas index of the trials at these places, which takes no memory unless it has gaps."""
+    pandas = require("pandas", "analysis")
+    first, *rest = map(pandas.RangeIndex, run.trial_ranges(places) or [range(0)])
+    return first.append(rest) if rest else first
+
+
+def _categories(codes: Integers, words: Any, repeats: int) -> Any:
+    codes = np.repeat(codes.astype(np.min_scalar_type(-len(words))), repeats)
+    return require("pandas", "analysis").Categorical.from_codes(codes, list(words))
+
+
+def _axis_columns(experiment: Experiment, points: Integers, trials: int) -> dict[str, Any]:
+    columns = {}
+    for name, axis in experiment.sweep.items():
+        places = experiment.places[name][points]
+        if choices := declared(name).choices:
+            columns[name] = _categories(np.array(axis.positions)[places], choices, trials)
+        elif name == "fading":
+            columns[name] = _categories(places, axis.public, trials)
+        elif name not in experiment.drawn:  # Otherwise the name is that of each trial's value.
+            columns[name] = np.repeat(np.array(axis.public)[places], trials)
+        if axis.has_distributions:
+            columns[distribution_column(name)] = _categories(
+                places, [*map(distribution_text, axis.values)], trials
+            )
+    return columns
+
+
+def _shared(run: StoredRun, name: str, points: Integers, places: range, *link: int) -> Any:
+    """A column of draws. What several points and schemes share is read once."""
+    groups = run.experiment.groups[name]
+    used, positions = np.unique(groups.of_point[points], return_inverse=True)
+    rows = [(*run.experiment.shared_row(name, groups.first_points[n]), *link) for n in used]
+    return run.read(array_of(name), rows, places)[positions].ravel()
+
+
+def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: range) -> Any:
+    pandas = require("pandas", "analysis")
+    experiment, cells = selection.experiment, selection.cells
+    size = 8 * len(cells) * len(places) * (len(experiment.axes) + len(names) + len(LINKS))
+    if size > physical_memory():
+        raise InputError(
+            f"this table would take {show(size, 'B', 3)}, which is more than the memory; "
+            "choose points, a scheme or trials, or use to_xarray()"
+        )
+    points, schemes = (np.array(column) for column in zip(*cells, strict=True))
+    columns = _axis_columns(experiment, points, len(places))
+    units = {name: unit_of_setting(name) for name in experiment.axes if name in columns}
+    scheme = _categories(schemes, experiment.scheme, len(places))
+    columns["scheme"] = scheme.remove_unused_categories()
+    columns["trial"] = np.tile(trial_numbers(run, places), len(cells))
+    for name in (name for name in names if name != "fading"):
+        if name in experiment.drawn:
+            columns[name] = _shared(run, name, points, places)
+        else:
+            columns[name] = run.read(name, cells, places).ravel()
+        units[name] = unit_of_variable(name)
+    if "fading" in names:
+        for index, link in enumerate(LINKS):
+            columns[f"fading_{link}"] = _shared(run, "fading", points, places, index)
+    if "status" in columns:
+        columns["status"] = pandas.Categorical.from_codes(columns["status"], STATUSES)
+    frame = pandas.DataFrame(columns, copy=False)
+    frame.attrs["units"] = units
+    return frame

@@ -1,0 +1,111 @@
+"""Stored trials as an xarray Dataset that reads only what is used."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim._base.errors import require
+from mcsim._experiment.experiment import Experiment, array_of
+from mcsim._experiment.selection import Selection
+from mcsim._experiment.values import for_a_file
+from mcsim._model.links import LINKS
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Integers
+from mcsim_kernels.problem.outputs import STATUSES
+from .axis_labels import distribution_column, distribution_text
+from .frames import trial_numbers, unit_of_setting, unit_of_variable
+
+require("xarray", "analysis")
+import xarray  # noqa: E402
+from xarray.core import indexing  # noqa: E402
+
+
+class _TrialArray(xarray.backends.BackendArray):
+    def __init__(self, run: StoredRun, name: str, rows: Integers, places: range) -> None:
+        """rows[..., :] is the stored row behind each position of the leading dimensions."""
+        self._run, self._name, self._rows, self._places = run, name, rows, places
+        self.shape = (*rows.shape[:-1], len(places))
+        self.dtype = run.experiment.trial_arrays()[name][1]
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        rows, places = self._rows[key[:-1]], self._places[key[-1]]
+        is_single = not isinstance(places, range)
+        places = range(places, places + 1) if is_single else places
+        flat = [tuple(rows[position].tolist()) for position in np.ndindex(rows.shape[:-1])]
+        values = self._run.read(self._name, flat, places)
+        return values.reshape(rows.shape[:-1] + (() if is_single else (len(places),)))
+
+
+def _dimension(experiment: Experiment, axis: str) -> str:
+    """The name of a random parameter is taken by its value in each trial."""
+    return distribution_column(axis) if axis in experiment.drawn else axis
+
+
+def _axis_coordinates(selection: Selection) -> dict[str, Any]:
+    experiment, coordinates = selection.experiment, dict[str, Any]()
+    for name, places in selection.positions.items():
+        axis, dimension = experiment.sweep[name], _dimension(experiment, name)
+        values = [axis.public[place] for place in places]
+        coordinates[dimension] = (dimension, values, {"units": unit_of_setting(name)})
+        if axis.has_distributions:
+            coordinates[distribution_column(name)] = (
+                dimension,
+                [distribution_text(axis.values[n]) for n in places],
+            )
+    return coordinates
+
+
+def _shared_rows(selection: Selection, name: str) -> tuple[list[str], Integers]:
+    """The axes along which some draws differ, and their stored row at each place on those."""
+    experiment = selection.experiment
+    groups = experiment.groups[name]
+    grid = groups.of_point.reshape([len(axis) for axis in experiment.axes.values()])
+    axes = [x for n, x in enumerate(experiment.axes) if np.diff(grid, axis=n).any()]
+    points = selection.point_grid[tuple(slice(None) if x in axes else 0 for x in experiment.axes)]
+    if name == "fading":
+        rows: Any = [experiment.fading_rows(point) for point in np.ravel(points).tolist()]
+    else:
+        rows = [experiment.shared_row(name, point) for point in np.ravel(points).tolist()]
+    rows = np.array(rows, np.int64)
+    return axes, rows.reshape(np.shape(points) + rows.shape[1:])
+
+
+def _variable(run: StoredRun, name: str, selection: Selection, places: range) -> xarray.Variable:
+    experiment = selection.experiment
+    if name in experiment.groups:
+        array, (axes, rows) = array_of(name), _shared_rows(selection, name)
+        others = ["link"] if name == "fading" else []
+    else:
+        array, axes, others = name, list(experiment.axes), ["scheme"]
+        rows = np.reshape(selection.cells, (*selection.point_grid.shape, len(selection.schemes), 2))
+    attributes = {"units": unit_of_variable(name)}
+    if name == "status":
+        attributes["flag_meanings"] = " ".join(STATUSES)
+    dimensions = [*(_dimension(experiment, axis) for axis in axes), *others, "trial"]
+    lazy = indexing.LazilyIndexedArray(_TrialArray(run, array, rows, places))
+    return xarray.Variable(dimensions, lazy, attributes)
+
+
+def _fixed_settings(experiment: Experiment) -> dict[str, Any]:
+    fixed = {x: for_a_file(x, y) for x, y in experiment.values.items() if x not in experiment.axes}
+    if fixed.get("relay_antennas") == 1:
+        del fixed["relay_antennas"]
+    return fixed | {"seed": experiment.seed, "solver": experiment.solver}
+
+
+def to_xarray(
+    run: StoredRun, names: list[str], selection: Selection, places: range
+) -> xarray.Dataset:
+    coordinates = _axis_coordinates(selection)
+    coordinates |= {"scheme": selection.scheme_names, "trial": trial_numbers(run, places)}
+    variables = {name: _variable(run, name, selection, places) for name in names}
+    if "fading" in variables:
+        if "fading" in coordinates:  # It names the axis of fading laws.
+            variables["fading_gain"] = variables.pop("fading")
+        coordinates["link"] = list(LINKS)
+    return xarray.Dataset(variables, coordinates, _fixed_settings(selection.experiment))

@@ -1,0 +1,109 @@
+"""Why a mean energy has no interval."""
+
+import math
+
+import numpy as np
+
+from mcsim._base.text import counted
+from mcsim._channels.fading_models import FADING_MODELS, FUNCTION, RECORDED, split_fading
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.values import show_setting
+from mcsim._model.links import LINKS
+from mcsim._stats.statistics import Statistics
+from mcsim._stats.tails import Tail, tails
+from mcsim_kernels.array_types import Flags
+
+_EXPLANATIONS = {
+    Tail.FINITE_MEAN: (
+        "Under this fading the mean energy exists but its variance is infinite, "
+        "so the sample mean has no interval."
+    ),
+    Tail.DEEP_FADES: (
+        "The true mean energy is infinite, because energy grows like 1/gain in a deep fade"
+    ),
+    Tail.EDGE_OF_OUTAGE: (
+        "The true mean energy is infinite, because next to an outage the transmitter with no "
+        "peak power spends without bound, so the sample mean has no interval."
+    ),
+    Tail.NO_TIME_LEFT: (
+        "The true mean energy is infinite, because the random parameters can leave almost no time "
+        "to send, for which a transmitter with no peak power spends without bound, so the sample "
+        "mean has no interval."
+    ),
+    Tail.OPEN_DISTRIBUTION: (
+        "The true mean energy may not exist, because a parameter's law reaches values at which the "
+        "energy has no known bound, so the sample mean has no interval. Laws with narrower ends "
+        "can give it one, and so can peak powers at every node."
+    ),
+    Tail.CUT_OFF: (
+        "The mean energy exists, because an outage removes the deepest fades of reciprocal links, "
+        "but rare draws dominate it, so the sample mean has no interval."
+    ),
+    Tail.UNKNOWN: (
+        "The true mean energy may not exist, because {} is unknown, "
+        "so the sample mean has no interval."
+    ),
+}
+
+
+def _effect_of_deep_fades(experiment: Experiment, statistics: Statistics, cells: Flags) -> str:
+    """What the infinite mean does to this run's sample mean."""
+    points = np.flatnonzero(cells.any(axis=1)).tolist()
+    fadings = map(split_fading, {experiment.channels[point].fading for point in points})
+    laws = [(FADING_MODELS[name], shape) for name, shape in fadings]
+    chance = max(law.deep_fades(shape) for law, shape in laws)
+    if len(LINKS) * chance * statistics["trials"].max() < 1:
+        return (
+            ". Fades that deep are so rare here that a run of this length is unlikely to hold one: "
+            "the sample mean describes the other draws, and has no interval."
+        )
+    with np.errstate(all="ignore"):
+        # If P(energy > e) is c / e, the mean gains c ln 10 for each tenfold trials.
+        climb = math.log(10) * (statistics["p99"] - statistics["p95"]) / 80 / statistics["mean"]
+    is_like_rayleigh = all(law.diversity(shape) == 1 for law, shape in laws)
+    if is_like_rayleigh and 0 < (most := climb[cells].max()) < 1e-3:
+        return (
+            f". Here the sample mean gains only about {100 * most:.1g}% for each tenfold trials, "
+            "but it has no interval."
+        )
+    return ", so the sample mean climbs with the trial count and has no interval."
+
+
+def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
+    """The means that a note is about, if it is not about all."""
+    if np.array_equal(applies, has_mean):
+        return ""
+    for name, axis in experiment.sweep.items():
+        places = np.unique(experiment.places[name][applies.any(axis=1)])
+        if np.array_equal(applies, has_mean & np.isin(experiment.places[name], places)[:, None]):
+            values = tuple(axis.values[place] for place in places)
+            return f"At {name} = {show_setting(name, values if len(values) > 1 else values[0])}: "
+    schemes = np.array(experiment.scheme)[applies.any(axis=0)]
+    where = "where there is no interval"
+    if (applies != has_mean)[:, applies.any(axis=0)].any():
+        where = f"at {counted(int(applies.any(axis=1).sum()), 'point')}"
+    return f"For {', '.join(schemes)}, {where}: "
+
+
+def _unknown(experiment: Experiment) -> str:
+    causes = {RECORDED: "the law of recorded channels", FUNCTION: "the law of your channel"}
+    return causes.get(experiment.channels[0].fading, "a policy's worst case")
+
+
+def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
+    """Why some means have no interval."""
+    has_mean = is_shown & ~np.isnan(statistics["mean"])
+    kinds, found = tails(experiment), []
+    for tail, explanation in _EXPLANATIONS.items():
+        applies = has_mean & (kinds == tail)
+        if applies.any():
+            scope = _scope(experiment, applies, has_mean)
+            if tail == Tail.DEEP_FADES:
+                explanation += _effect_of_deep_fades(experiment, statistics, applies)
+            found.append(scope + explanation.format(_unknown(experiment)))
+    if np.isnan(statistics["transmit_energy_1_mean"][has_mean]).any():
+        found.append(
+            "Trials from format version 1 lack the nodes' mean transmit energies, and do not count "
+            "towards saved_by_proposed."
+        )
+    return found

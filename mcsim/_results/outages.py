@@ -1,0 +1,92 @@
+"""`Outages`: what `mcsim.outage` returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from mcsim._base.errors import public
+from mcsim._base.text import counted
+from mcsim._base.units import show
+from mcsim._channels.fading_models import FUNCTION
+from mcsim._experiment.experiment import Header
+from mcsim._experiment.selection import select
+from mcsim._stats.statistics import Statistics
+from . import tables
+from .notes import infeasibility_notes
+from .rows import Rows
+from .tables import Table
+
+
+class OutageTable(Rows):
+    """A list with one dict for each point and scheme. It prints as a table."""
+
+    def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
+        return [tables.outages(rows, self._axes)]
+
+
+@public
+class Outages:
+    """What `outage` returns: probabilities from 0 to 1 with 95% intervals, by point and scheme.
+
+    >>> outages = mcsim.outage(deadline=[0.25, 0.7], scheme="proposed", quiet=True)
+    >>> [(row["outage"], row["ended_by"]) for row in outages.summary()]
+    [(1.0, 'exact'), (0.0, 'exact')]
+    """
+
+    def __init__(self, header: Header, statistics: Statistics, budget: float | None) -> None:
+        self._header, self._statistics, self._budget = header, statistics, budget
+
+    def summary(self, *, scheme: Any = None, **where: Any) -> OutageTable:
+        """A list with one dict for each point and scheme, which prints and exports as a `Summary`.
+
+        Each has the swept parameters in SI units, `scheme`, `trials`, `outage`, `outage_low`,
+        `outage_high` and `ended_by`: precision, trials (the cap) or exact. Points are chosen as
+        in `Results`.
+        """
+        experiment = self._header.experiment
+        selection = select(experiment, scheme, where)
+        rows = OutageTable(selection, self._statistics, self._title())
+        if capped := sum(row["ended_by"] == "trials" for row in rows):
+            rows.notes.append(
+                f"{counted(capped, 'row')} reached the cap of "
+                f"{counted(self._header.total_trials, 'trial')} before the precision; "
+                "the intervals hold, and a larger --trials narrows them."
+            )
+        sampled = [row["scheme"] for row in rows if row["trials"]]
+        if sampled and experiment.fading == FUNCTION:
+            rows.notes.append(
+                "A channel of your own is sampled plainly, with no importance sampling, "
+                "so a rare outage needs many trials."
+            )
+        elif sampled and experiment.drawn:
+            rows.notes.append(
+                "Random parameters are sampled plainly, so an outage that only their rare values "
+                "cause needs many trials."
+            )
+        if experiment.fading != FUNCTION and not set(sampled).isdisjoint(experiment.policies):
+            rows.notes.append(
+                "Only weak channels are made more common, so a policy's rare failures on strong "
+                "ones can go unseen."
+            )
+        rows.notes += infeasibility_notes(experiment, selection.mask)
+        return rows
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the outages, and return the matplotlib axes.
+
+        `x`, `style`, `ax`, `scheme` and the choice of points are as for `mcsim.plot`.
+        """
+        from mcsim._figures import plot_outage
+
+        experiment = self._header.experiment
+        return plot_outage(experiment, self._statistics, energy_budget=self._budget, **keywords)
+
+    def _title(self) -> str:
+        budget = "" if self._budget is None else f", or costs more than {show(self._budget, 'J')}"
+        precision = f"{(self._header.precision or 0) * 100:g}%"
+        return f"The chance that a draw cannot meet the deadline{budget}; precision {precision}"
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -1,0 +1,92 @@
+"""`Results.scenario`: a run's Scenario, which can also be called to choose a point of a sweep."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mcsim._base.errors import InputError
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.selection import select, select_trials
+from mcsim._experiment.values import for_a_file
+from mcsim._model.parameters import NAMES, PAIRS, parse
+from mcsim._model.scenario import Scenario, cache_of, given_values, scenario_of, with_drawn_values
+from mcsim._model.schemes import DEFAULT_SCHEMES
+from mcsim._store.stored_run import StoredRun
+from .stored_draws import stored_values
+
+
+def _advice(experiment: Experiment, names: Iterable[str]) -> str:
+    first = {name: for_a_file(name, experiment.value(name, 0)) for name in names}
+    example = ", ".join(f"{name}={value!r}" for name, value in first.items())
+    return f"choose one point, as in scenario({example})"
+
+
+def _chosen_point(experiment: Experiment, where: dict[str, Any]) -> int:
+    """The channel's axes and the user's own may be left open, as a Scenario has none of them."""
+    selection = select(experiment, None, where)
+    left = [x for x, places in selection.positions.items() if len(places) > 1 and x in NAMES]
+    if left:
+        raise InputError(f"this run sweeps {' and '.join(left)}; {_advice(experiment, left)}")
+    return int(selection.point_grid.flat[0])
+
+
+class SweptScenario:
+    """Stands for the Scenarios of a run's points or trials. What they share can be read."""
+
+    def __init__(self, run: StoredRun) -> None:
+        self._run, self._experiment = run, run.experiment
+
+    def __call__(self, *, trials: Any = None, **where: Any) -> Scenario:
+        """A random parameter is an array of its values in the chosen trials."""
+        experiment, point = self._experiment, _chosen_point(self._experiment, where)
+        scenario = scenario_of(experiment.point(point))
+        places = select_trials(trials, self._run.trials)
+        if not experiment.varying(point):
+            return scenario
+        if experiment.keep == "summary":
+            raise InputError(
+                f"a Scenario holds each trial's {', '.join(experiment.distributions(point))}, "
+                "which needs --keep energy, and this run has --keep summary"
+            )
+        return with_drawn_values(scenario, stored_values(self._run, point, places))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in NAMES:
+            raise AttributeError(name)
+        experiment, members = self._experiment, PAIRS.get(name, [name])
+        if any(member in experiment.drawn for member in members):
+            raise InputError(
+                f"{name} is random in this run; call scenario() for each trial's value"
+            )
+        columns = [experiment.columns.get(member) for member in members]
+        if any(column is not None and np.any(column != column[0]) for column in columns):
+            raise InputError(f"{name} varies in this run; {_advice(experiment, experiment.axes)}")
+        return getattr(scenario_of(experiment.point(0)), name)
+
+    def __repr__(self) -> str:
+        if not self._experiment.axes:
+            return "<the Scenarios of a run's trials; call scenario() for one that holds them all>"
+        return f"<the Scenarios of a sweep; {_advice(self._experiment, self._experiment.axes)}>"
+
+
+class OnlyScenario(Scenario):
+    """The Scenario of a run that has only one. It takes the same call as those of a sweep."""
+
+    def __call__(self, **where: Any) -> Scenario:
+        experiment = cache_of(self).get(Experiment)
+        if experiment is None:  # A copy knows only its own parameters.
+            given = {name: parse(name, value)[0] for name, value in given_values(self).items()}
+            experiment = Experiment(
+                dict(given), 0, "exact", DEFAULT_SCHEMES, "summary", "none", reciprocal=False
+            )
+        return scenario_of(experiment.point(_chosen_point(experiment, where)))
+
+
+def run_scenario(run: StoredRun) -> Any:
+    experiment = run.experiment
+    if experiment.drawn or any(len(x) > 1 and name in NAMES for name, x in experiment.axes.items()):
+        return SweptScenario(run)
+    scenario = scenario_of(experiment.point(0), OnlyScenario)
+    cache_of(scenario)[Experiment] = experiment
+    return scenario

@@ -1,0 +1,203 @@
+"""Rows of statistics as tables that people read."""
+
+import dataclasses
+import html
+import math
+import statistics
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from mcsim._base.units import prefixed
+from mcsim._experiment.values import show_setting
+from mcsim_kernels.problem.outputs import OUTPUTS, Output
+from .axis_labels import distribution_column, is_own_parameter
+from .digits import NEAREST, Form, digits_between, number, percent, probability, with_interval
+
+Row = dict[str, Any]
+Axes = Mapping[str, Mapping[str, str]]  # for each axis, the words for its laws
+Column = tuple[str, Callable[[Row], str]]
+_WIDTH, _LABELS_WIDTH = 100, 16
+_QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    body: list[list[str]]
+    labels: int  # The first so many columns name the row.
+    verbatim: frozenset[str] = frozenset()  # the user's own words among the labels and headings
+
+    def to_text(self) -> str:
+        """Columns that would pass the width of a terminal go into a further block."""
+        columns = []
+        for place, cells in enumerate(zip(self.header, *self.body, strict=True)):
+            pad, width = str.ljust if place < self.labels else str.rjust, max(map(len, cells))
+            columns.append([pad(cell, width) for cell in cells])
+        labels, blocks = columns[: self.labels], [columns[: self.labels + 1]]
+        for column in columns[self.labels + 1 :]:
+            if sum(len(x[0]) + 2 for x in blocks[-1]) + len(column[0]) > _WIDTH:
+                blocks.append([*labels])
+            blocks[-1].append(column)
+        texts = ["\n".join(map("  ".join, zip(*block, strict=True))) for block in blocks]
+        return self.title + "\n" + "\n\n".join(texts)
+
+    def to_html(self) -> str:
+        def line(cells: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in cells) + "</tr>"
+
+        body = "".join(line(cells, "td") for cells in self.body)
+        caption = f"<caption>{html.escape(self.title)}</caption>"
+        return (
+            f"<table>{caption}<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+        )
+
+
+def wrapped(notes: Iterable[str]) -> list[str]:
+    return [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes]
+
+
+def _unit(rows: Sequence[Row], names: Sequence[str], unit: str) -> tuple[float, str]:
+    """One multiple of the unit for whole columns, chosen by their typical value."""
+    values = [row[name] for row in rows for name in names if 0 < row[name] < math.inf]
+    return prefixed(statistics.median_low(values) if values else 1.0, unit)
+
+
+def _value(name: str, scale: float, digits: int = 4) -> Callable[[Row], str]:
+    return lambda row: number(row[name] / scale, digits)
+
+
+def _with_interval(
+    name: str, form: Form, scale: float = 1.0, least: int = 3
+) -> Callable[[Row], str]:
+    def cell(row: Row) -> str:
+        value, low, high = (row[name + end] / scale for end in ("", "_low", "_high"))
+        if not (math.isfinite(low) and not math.isnan(high) and row["trials"]):
+            # The digits that tell this row's draws apart, if it is of energy.
+            return form(value, _energy_digits(row) if form is number else least, NEAREST)
+        return with_interval(value, low, high, form, least)
+
+    return cell
+
+
+def _energy_digits(row: Row) -> int:
+    return digits_between(row["p05"], row["median"], 4)
+
+
+def _share(name: str) -> Callable[[Row], str]:
+    return lambda row: percent(row[name])
+
+
+def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
+    troubles = [name for name in ("overflow", "not_converged") if any(row[name] for row in rows)]
+    return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in troubles]
+
+
+def point_texts(name: str, rows: Sequence[Row], axes: Axes) -> list[str]:
+    """Each row's value of an axis, with enough digits to tell the points apart."""
+    if axes[name]:
+        return [axes[name][row[distribution_column(name)]] for row in rows]
+    values = {row[name] for row in rows}
+    for digits in (6, 10, 15):
+        texts = {value: show_setting(name, value, digits) for value in values}
+        if len(set(texts.values())) == len(values):
+            break
+    return [texts[row[name]] for row in rows]
+
+
+def _table(title: str, rows: Sequence[Row], axes: Axes, columns: list[Column]) -> Table:
+    body, previous = [], None
+    for row, *point in zip(rows, *(point_texts(name, rows, axes) for name in axes), strict=True):
+        values = [(row[name], row.get(distribution_column(name))) for name in axes]
+        labels = [""] * len(axes) if values == previous else point
+        body.append([*labels, row["scheme"], *(cell(row) for _, cell in columns)])
+        previous = values
+    header = [*axes, "scheme", *(name for name, _ in columns)]
+    laws = (words for axis in axes.values() for words in axis.values())
+    verbatim = frozenset([*filter(is_own_parameter, axes), *laws])
+    return Table(title, header, body, len(axes) + 1, verbatim)
+
+
+def brief(rows: Sequence[Row], axes: Axes) -> Table:
+    scale, unit = _unit(rows, ["median"], "J")
+
+    def quantile(name: str) -> Callable[[Row], str]:
+        return lambda row: number(row[name] / scale, _energy_digits(row))
+
+    columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
+    columns += [("outage", _share("outage")), *_trouble_columns(rows)]
+    return _table(f"Energy in {unit}", rows, axes, columns)
+
+
+def _saved_column(rows: Sequence[Row]) -> list[Column]:
+    is_known = any(row["saved_by_proposed_trials"] for row in rows)
+    return [("saved by proposed", _with_interval("saved_by_proposed", percent))] if is_known else []
+
+
+def _output_table(rows: Sequence[Row], axes: Axes, outputs: Sequence[Output]) -> Table:
+    columns, contents = [], []
+    for output in outputs:
+        names = {name: f"{name}_{output.statistic}" for name in output.columns}
+        size, multiple = _unit(rows, list(names.values()), output.unit)
+        columns += [(name.replace("_energy", ""), _value(x, size, 3)) for name, x in names.items()]
+        words = f"{output.statistic} {output.name.replace('_', ' ')}"
+        contents.append(f"{words} in {multiple}" if multiple else words)
+    return _table(f"Over served draws: {', '.join(contents)}", rows, axes, columns)
+
+
+def _output_tables(rows: Sequence[Row], axes: Axes) -> Iterator[Table]:
+    """As many outputs in each as are likely to fit beside the labels."""
+    group: list[Output] = []
+    for output in OUTPUTS:
+        names = [name.replace("_energy", "") for x in (*group, output) for name in x.columns]
+        if group and sum(max(len(name), 5) + 2 for name in names) > _WIDTH - _LABELS_WIDTH:
+            yield _output_table(rows, axes, group)
+            group = []
+        group.append(output)
+    yield _output_table(rows, axes, group)
+
+
+def full(rows: Sequence[Row], axes: Axes) -> list[Table]:
+    scale, unit = _unit(rows, ["median"], "J")
+    quantiles = [
+        (label, _with_interval(name, number, scale, 4)) for label, name in _QUANTILES.items()
+    ]
+    outcomes = [
+        ("outage", _with_interval("outage", percent)),
+        (f"mean ({unit})", _with_interval("mean", number, scale, 4)),
+        *_saved_column(rows),
+        *_trouble_columns(rows),
+    ]
+    shares = ("saving", "all_relay", "all_local", "split")
+    contents = {
+        f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy": quantiles,
+        "Outage, and means over served draws [95% interval]": outcomes,
+        "Over served draws: saving on the best other scheme, and where the computing is done": [
+            (name.replace("_", "-"), _share(name)) for name in shares
+        ],
+    }
+    return [
+        *(_table(title, rows, axes, columns) for title, columns in contents.items()),
+        *_output_tables(rows, axes),
+    ]
+
+
+def for_a_paper(rows: Sequence[Row], axes: Axes) -> Table:
+    scale, unit = _unit(rows, ["median"], "J")
+    columns = [
+        (f"median ({unit})", _with_interval("median", number, scale, 4)),
+        ("outage", _with_interval("outage", percent)),
+        *_saved_column(rows),
+        *_trouble_columns(rows),
+    ]
+    return _table("Brackets hold 95% intervals.", rows, axes, columns)
+
+
+def outages(rows: Sequence[Row], axes: Axes) -> Table:
+    columns: list[Column] = [
+        ("outage", _with_interval("outage", probability)),
+        ("trials", "{trials:,}".format_map),
+        ("ended by", "{ended_by}".format_map),
+    ]
+    return _table("Outage [95% interval]", rows, axes, columns)

@@ -1,0 +1,204 @@
+"""One statistic as a LaTeX table for a column of a paper: a row a point, a column a scheme."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim._base.units import prefixed
+from mcsim._figures.parameters import distinct_texts, parameter_words, unit_for
+from mcsim._model.schemes import OPTIMUM
+from mcsim_kernels.array_types import Floats
+from .digits import UP, number
+from .latex import comments, escaped, line, typeset
+from .tables import Axes, Row, point_texts
+
+
+class Statistic(NamedTuple):
+    title: str
+    is_energy: bool
+
+
+STATISTICS = {
+    "median": Statistic("Median energy", True),
+    "mean": Statistic("Mean energy of served draws", True),
+    "p05": Statistic("5% quantile of energy", True),
+    "p95": Statistic("95% quantile of energy", True),
+    "p99": Statistic("99% quantile of energy", True),
+    "outage": Statistic("Outage", False),
+    "saved_by_proposed": Statistic("Saved by proposed", False),
+}
+_LARGEST_PLAIN, _SMALLEST_PLAIN = 1e5, 1e-3
+# In points. A column of IEEEtran has 252, and widths are estimated for its 10 pt text.
+_COLUMN, _USUAL_GAP, _GOOD_GAP, _LEAST_GAP = 242, 12, 8, 5
+
+
+def _decimals(value: Floats, low: Floats, high: Floats, digits: int) -> int:
+    """Enough for the least value, and to tell apart in a row or a column what differs for sure."""
+    plain = value[(value > 0) & (value < _LARGEST_PLAIN)]
+    if not plain.size:
+        return 0
+    steps = [max(plain.min(), _SMALLEST_PLAIN) / 10 ** (digits - 1)]
+    for axis in (0, 1):
+        order = np.argsort(value, axis)
+        middle, start, end = (
+            np.moveaxis(np.take_along_axis(x, order, axis), axis, 0) for x in (value, low, high)
+        )
+        with np.errstate(invalid="ignore"):
+            is_apart = start[1:] > end[:-1] * (1 + 1e-10)
+            steps += np.diff(middle, axis=0)[is_apart & (middle[1:] < _LARGEST_PLAIN)].tolist()
+    return max(-math.floor(math.log10(min(steps))), 0)
+
+
+def _cell(value: float, decimals: int | None) -> str:
+    """With no decimals, in scientific notation."""
+    if math.isnan(value):
+        return "-"
+    if decimals is None:
+        return f"{value:g}" if value in (0, 1) else f"{value:.2e}"
+    is_lost = value > 0 and not round(value, decimals)
+    return f"{value:.1e}" if value >= _LARGEST_PLAIN or is_lost else f"{value:.{decimals}f}"
+
+
+def _cells(statistic: Statistic, table: Floats) -> tuple[list[list[str]], str]:
+    """The text of each value in table[(value, low, high), point, scheme], and the unit."""
+    positive = table[0][(table[0] > 0) & (table[0] < np.inf)]
+    decimals: int | None
+    if statistic.is_energy:
+        size, unit = prefixed(
+            np.quantile(positive, 0.25, method="lower") if positive.size else 1, "J"
+        )
+        decimals = _decimals(table[0] / size, table[1] / size, table[2] / size, 3)
+    elif statistic is STATISTICS["outage"] and (100 * positive < _SMALLEST_PLAIN).any():
+        size, unit, decimals = 1.0, "", None
+    else:
+        size, unit = 0.01, "%"
+        decimals = max(_decimals(table[0] / size, table[1] / size, table[2] / size, 2), 1)
+        # Rounding must not make a likely event certain.
+        nearest = 100 * (1 - positive[positive < 1].max(initial=0))
+        decimals = max(decimals, -math.floor(math.log10(nearest)))
+    cells = [[_cell(value / size, decimals) for value in row] for row in table[0].tolist()]
+    return cells, unit
+
+
+def _interval_note(table: Floats) -> str:
+    value, low, high = table[:, np.isfinite(table[0])]
+    has_interval = ~np.isnan(low + high)
+    is_bounded = np.isfinite(high) & (value > 0)
+    parts = []
+    if is_bounded.any():
+        reach = np.maximum(high - value, value - low)[is_bounded] / value[is_bounded]
+        parts.append(
+            f"Each 95% interval lies within {_rounded_up(100 * reach.max())}% of its value."
+        )
+    if bound := high[(value == 0) & has_interval].max(initial=0):
+        parts.append(f"A value of 0 is below {_rounded_up(bound)}, with 95% confidence.")
+    if count := np.count_nonzero(high == np.inf):
+        parts.append(f"For {count} of the values, the interval has no upper end.")
+    if count := np.count_nonzero(~has_interval):
+        parts.append(f"For {count} of the values, there is no interval.")
+    return " ".join(parts)
+
+
+def _rounded_up(value: float) -> str:
+    return f"{float(number(value, 2, UP)):g}"
+
+
+def _axis_column(name: str, rows: Sequence[Row], axes: Axes) -> tuple[str, list[str]]:
+    """The unit and the cells. Numbers share one unit, and their decimals."""
+    values = [row[name] for row in rows]
+    if axes[name] or isinstance(values[0], str):
+        return "", [escaped(text) for text in point_texts(name, rows, axes)]
+    unit, distinct = unit_for(name, values), list(dict.fromkeys(values))
+    with np.errstate(divide="ignore"):
+        texts = distinct_texts(unit.number, distinct)
+    if not any("e" in text for text in texts):
+        decimals = max(len(text.partition(".")[2]) for text in texts)
+        texts = [f"{float(text):.{decimals}f}" for text in texts]
+    return unit.name, [typeset(texts[distinct.index(value)]) for value in values]
+
+
+def _width(cell: str) -> float:
+    """Roughly, in points: a digit is half an em, and most other characters are narrower."""
+    symbols = re.sub(r"\\[a-z]+", "\N{EM SPACE}", cell)
+    printed = re.sub(r"[${}^\\]", "", symbols)
+    return sum(2.7 if x in " .:-()ijlt" else 5.0 if x < "\x80" else 10.0 for x in printed)
+
+
+def _broken(text: str, room: float) -> list[str]:
+    """A heading in as many lines as its words need."""
+    lines = [""]
+    for word in filter(None, re.findall(r"[^ _:-]*[ _:-]?", text)):
+        if lines[-1] and _width((lines[-1] + word).rstrip()) > room:
+            lines.append("")
+        lines[-1] += word
+    return [escaped(part.strip()) for part in lines]
+
+
+def _stacked(lines: list[str]) -> str:
+    if len(lines) == 1:
+        return lines[0]
+    return r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
+
+
+def _fitted(names: list[str], body: list[list[str]]) -> tuple[list[str], int]:
+    """The headings, and the gap between columns in points, with which the table fits if it can."""
+    needed = [max(map(_width, column)) for column in zip(*body, strict=True)]
+    for room in range(_COLUMN, 0, -4):
+        headings = [_broken(name, max(room, n)) for name, n in zip(names, needed, strict=True)]
+        width = sum(max(n, *map(_width, x)) for x, n in zip(headings, needed, strict=True))
+        gap = int((_COLUMN - width) / (len(names) - 1))
+        if gap >= _GOOD_GAP:
+            break
+    return [*map(_stacked, headings)], max(gap, _LEAST_GAP)
+
+
+def _aligned(column: Sequence[str]) -> list[str]:
+    """Pad the shorter powers of ten, so that the digits before them line up."""
+    powers = [re.search(r"\^\{(.*)\}\$$", cell) for cell in column]
+    longest = max((len(power[1]) for power in powers if power), default=0)
+    return [
+        cell[:-2] + rf"\phantom{{{'0' * (longest - len(power[1]))}}}}}$"
+        if power and len(power[1]) < longest
+        else cell
+        for cell, power in zip(column, powers, strict=True)
+    ]
+
+
+def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str]) -> str:
+    """The rows are in the order of points, and within each in that of schemes."""
+    schemes, statistic = list(dict.fromkeys(row["scheme"] for row in rows)), STATISTICS[name]
+    points = rows[:: len(schemes)]
+    table = np.array([[row[name + end] for row in rows] for end in ("", "_low", "_high")])
+    table = table.reshape(3, len(points), len(schemes))
+    if name == "saved_by_proposed" and OPTIMUM in schemes[:-1]:
+        table = np.delete(table, schemes.index(OPTIMUM), axis=2)
+        schemes.remove(OPTIMUM)
+    cells, unit = _cells(statistic, table)
+    units, labels = zip(*(_axis_column(axis, points, axes) for axis in axes), strict=True)
+    body = [
+        [*point, *map(typeset, row)]
+        for point, row in zip(zip(*labels, strict=True), cells, strict=True)
+    ]
+    names = [_with_unit(parameter_words(x), y) for x, y in zip(axes, units, strict=True)]
+    header, gap = _fitted([*names, *schemes], body)
+    title = escaped(_with_unit(statistic.title, unit))
+    columns = (rf"@{{\hspace{{{gap}pt}}}}" if gap < _USUAL_GAP else "").join("r" * len(header))
+    lines = [
+        *comments([*notes, _interval_note(table)]),
+        rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
+        r"\hline\noalign{\smallskip}",
+        line([*[""] * len(axes), rf"\multicolumn{{{len(schemes)}}}{{c@{{}}}}{{{title}}}"]),
+        line(header),
+        r"\hline\noalign{\smallskip}",
+        *map(line, zip(*map(_aligned, zip(*body, strict=True)), strict=True)),
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _with_unit(words: str, unit: str) -> str:
+    return f"{words} ({unit})" if unit else words

@@ -1,0 +1,184 @@
+"""Call a user's channel for an experiment's points, and find which of them can share its draws.
+
+Points share them if they agree in all that the function reads of its scenario.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcsim._base.errors import warn
+from mcsim._experiment.drawn_values import DrawnValues
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.sharing import settings_behind
+from mcsim._model.parameters import NAMES, PAIRS
+from mcsim._model.scenario import Scenario, scenario_of, with_drawn_values
+from mcsim._user_code.channel_function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
+from mcsim_kernels.array_types import Floats
+
+_REMEMBERED_BATCHES = 256
+_MOST_PROBES = 16  # channels of a sweep that are tried before the run
+_UNSCALED = 1e-2  # A gain above this has no path loss in it.
+_SCALED = 1e-3  # And one below this has.
+_IMPLAUSIBLE_SNR = 1e5  # per watt, of a link with no path loss
+
+
+class _WatchedScenario(Scenario):
+    """Notes which fields are read. Any other look inside, as by `vars` or `solve`, reads all."""
+
+    __slots__ = ("read",)
+
+    def __getattribute__(self, name: str) -> Any:
+        read = None if name in ("read", "__class__") else getattr(self, "read", None)
+        if read is not None and (name in NAMES or name.startswith("_")):
+            read.update([name] if name in NAMES else NAMES)
+        return super().__getattribute__(name)
+
+
+def _axes_behind(experiment: Experiment, fields: Iterable[str]) -> set[str]:
+    settings = {x for field in fields for x in settings_behind(field, experiment.parameters)}
+    return settings & experiment.sweep.keys()
+
+
+def _watched(experiment: Experiment, point: int, values: Mapping[str, Floats]) -> Scenario:
+    scenario = with_drawn_values(scenario_of(experiment.point(point)), values, _WatchedScenario)
+    object.__setattr__(scenario, "read", set())
+    return scenario
+
+
+def _call(
+    function: ChannelFunction,
+    experiment: Experiment,
+    point: int,
+    number: int,
+    scenario: Scenario,
+) -> tuple[ChannelDraws, set[str]]:
+    """A batch, and the axes on which it depends. The scenario must be watched."""
+    read: set[str] = scenario.read
+    batch = function.batch(scenario, experiment.own_values(point), number, experiment.place(point))
+    if any(links and links.misalignment is not None for links in batch):
+        read.update(PAIRS["mean_gain"])  # They turn the beam.
+    return batch, _axes_behind(experiment, read)
+
+
+def _joined(batches: Sequence[Links], skipped: int, room: Floats) -> Links:
+    """Fill the room with the batches' draws, from so many on."""
+    powers, misalignment = room, np.zeros(room.shape[1])
+    for start, links in zip(itertools.count(-skipped, DRAWS_PER_CALL), batches, strict=False):
+        place = slice(max(start, 0), min(start + DRAWS_PER_CALL, room.shape[1]))
+        taken = slice(place.start - start, place.stop - start)
+        powers[:, place] = links.powers[:, taken]
+        if links.misalignment is not None:
+            misalignment[place] = links.misalignment[taken]
+    has_beams = any(links.misalignment is not None for links in batches)
+    return Links(powers, misalignment if has_beams else None)
+
+
+class OwnChannel:
+    """A user's channel for any trials, from the fixed batches that hold them."""
+
+    def __init__(self, function: ChannelFunction, experiment: Experiment) -> None:
+        self._function, self._experiment = function, experiment
+        # Each channel's last batch, of which the next round may need the rest.
+        self._last: dict[int, tuple[int, ChannelDraws]] = {}
+
+    def _batch(self, point: int, number: int, scenario: Scenario) -> ChannelDraws:
+        batch, axes = _call(self._function, self._experiment, point, number, scenario)
+        for name in sorted(axes - set(self._experiment.channel_axes)):
+            fault = (
+                f"its draws are shared along the axis {name}, which it had not read so far; "
+                f"read scenario.{PAIRS.get(name, [name])[0]} in every call, and not only"
+            )
+            raise self._function.failure(fault, number, self._experiment.place(point))
+        return batch
+
+    def draw(
+        self,
+        point: int,
+        trials: range,
+        values: Mapping[str, Floats],
+        room: Callable[[], Floats],
+        poll: Callable[[], None],
+    ) -> ChannelDraws:
+        """`values` are the trials' random parameters, and `room` gives an array for the links."""
+        channel = int(self._experiment.groups["fading"].of_point[point])
+        numbers = (
+            range(trials.start // DRAWS_PER_CALL, -(-trials.stop // DRAWS_PER_CALL))
+            if trials
+            else range(0)
+        )
+        found = dict([self._last.pop(channel)]) if channel in self._last else {}
+        scenario = None
+        for number in (number for number in numbers if number not in found):
+            poll()
+            whole = range(number * DRAWS_PER_CALL, (number + 1) * DRAWS_PER_CALL)
+            if whole[0] in trials and whole[-1] in trials:
+                place = slice(whole.start - trials.start, whole.stop - trials.start)
+                own_values = {name: row[place] for name, row in values.items()}
+            else:
+                own_values = DrawnValues(self._experiment, whole, 1, poll).at(point)
+            if scenario is None or own_values:
+                scenario = _watched(self._experiment, point, own_values)
+            found[number] = self._batch(point, number, scenario)
+        if numbers and len(self._last) < _REMEMBERED_BATCHES:
+            self._last[channel] = numbers[-1], found[numbers[-1]]
+        batches, skipped = [found[number] for number in numbers], trials.start % DRAWS_PER_CALL
+        gains = _joined([batch.gains for batch in batches], skipped, room())
+        if not any(batch.estimates for batch in batches):
+            return ChannelDraws(gains, None)
+        return ChannelDraws(
+            gains, _joined([x.estimates or x.gains for x in batches], skipped, room())
+        )
+
+
+def _is_repeated(one: Links | None, other: Links | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return bool(np.allclose(one.powers, other.powers, rtol=1e-4, atol=0))
+
+
+def _doubt_scale(name: str, gains: Links, point: Mapping[str, float]) -> None:
+    typical = float(np.median(gains.powers, axis=1).min())
+    largest = float(np.median(gains.powers, axis=1).max())
+    mean_gain = max(point[member] for member in PAIRS["mean_gain"])
+    snr = typical * mean_gain / point["noise_power"]
+    if typical > _UNSCALED and mean_gain >= 1 and snr > _IMPLAUSIBLE_SNR:
+        warn(
+            f"the channel {name} gives gains near {typical:.2g}, which look like fading with no "
+            "path loss; they are used as they are, unless --mean-gain or a geometry is given"
+        )
+    if 0 < largest < _SCALED and mean_gain < _UNSCALED:
+        warn(
+            f"the channel {name} gives gains near {largest:.2g}, which seem to hold a path loss, "
+            f"and the mean gain of {mean_gain:.2g} is applied on top: is the path loss there twice?"
+        )
+
+
+def probed(function: ChannelFunction, experiment: Experiment) -> Experiment:
+    """The experiment with its `channel_axes`. Warns of a function that looks amiss."""
+    values = DrawnValues(experiment, range(DRAWS_PER_CALL), 1)
+
+    def ask(point: int) -> tuple[ChannelDraws, set[str]]:
+        return _call(function, experiment, point, 0, _watched(experiment, point, values.at(point)))
+
+    (first, axes), (again, _) = ask(0), ask(0)
+    if not all(map(_is_repeated, first, again)):
+        warn(
+            f"the channel {function.name} gave two answers for one generator: it uses other "
+            "randomness than rng, or keeps a state, so its results cannot be repeated"
+        )
+    _doubt_scale(function.name, first.gains, experiment.points[0])
+    axes |= function.keywords.keys() & experiment.own_parameters.keys() & experiment.sweep.keys()
+    tried = {0}
+    while tuple(x for x in experiment.sweep if x in axes) != experiment.channel_axes:
+        ordered = tuple(x for x in experiment.sweep if x in axes)
+        experiment = dataclasses.replace(experiment, channel_axes=ordered)
+        points = experiment.groups["fading"].first_points
+        places = np.linspace(0, len(points) - 1, _MOST_PROBES).round().astype(int)
+        for point in sorted({points[place] for place in places} - tried):
+            axes |= ask(point)[1]
+            tried.add(point)
+    return experiment

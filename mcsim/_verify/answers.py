@@ -1,0 +1,143 @@
+"""Hold claimed answers against the model's equations and its dual."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from mcsim._model.allocation import Allocation, Status
+from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
+from mcsim._model.solve import solve_point
+from mcsim._model.systems import UNIT_MEAN_GAINS
+from mcsim_kernels.problem.system import DECISION_SLACK
+from .dual import Bound, lower_bound
+from .equations import Audit, Claim, excess
+from .problem import ROUNDING, Array, Problem, least_time
+from .report import Report
+
+CONSTRAINT_LIMIT = 1e-10
+ENERGY_LIMIT = 1e-10
+# A deadline or a decision this close to a limit may count as being on either side of it.
+_MARGIN = 1e-12
+# No draw overflows if it can meet its deadline with every SNR below e to this power.
+_SAFE_RATE = 500.0
+
+
+def claim_of(allocation: Allocation) -> Claim:
+    return Claim(*(getattr(allocation, name).T for name in Claim._fields))
+
+
+def problem_of(point: Mapping[str, Array], gains: Array, scheme: str) -> Problem:
+    record = scheme_of(scheme)
+    return Problem(point, gains, record.shares, record.method == "equal-time")
+
+
+def convex_parts(scheme: str) -> tuple[str, ...]:
+    """The schemes, each a convex problem, of which this one takes the best."""
+    return ("relay", "local") if scheme_of(scheme).method == "binary" else (scheme,)
+
+
+class Answers:
+    """The checks of one point's draws. `gains` is |h|^2, and `place` names a draw by index.
+
+    A numeric parameter of `point` may be an array with a value for each draw.
+    """
+
+    def __init__(
+        self, report: Report, point: Mapping[str, Array], gains: Array, place: Callable[[int], str]
+    ) -> None:
+        self._report, self._place = report, place
+        self._point, self._gains = {**point, **UNIT_MEAN_GAINS}, np.ascontiguousarray(gains)
+
+    def _add(self, name: str, limit: float, errors: Array, where: Array = True) -> None:
+        draws = np.flatnonzero(np.broadcast_to(where, errors.shape))
+        self._report.add(name, limit, errors[draws], lambda index: self._place(draws[index]))
+
+    def _problem(self, scheme: str) -> Problem:
+        return problem_of(self._point, self._gains, scheme)
+
+    def _hint(self, scheme: str) -> Allocation:
+        """A poor hint at the multipliers can only weaken a bound."""
+        return solve_point(self._point, self._gains, scheme, "exact", 1)
+
+    def _lateness(self, scheme: str, highest_rate: float = np.inf) -> Array:
+        times = [least_time(self._problem(part), highest_rate) for part in convex_parts(scheme)]
+        return np.min(times, axis=0) / self._point["deadline"] - 1
+
+    def _has_cause(self, scheme: str, status: Array) -> Array:
+        """Whether a draw is shown to be in outage, or to overflow, as its status says."""
+        if (status == Status.OPTIMAL).all():
+            return np.zeros(status.shape, bool)
+        lateness = self._lateness(scheme)
+        may_overflow = (lateness < _MARGIN) & (self._lateness(scheme, _SAFE_RATE) > -_MARGIN)
+        return np.select(
+            [status == Status.INFEASIBLE, status == Status.OVERFLOW],
+            [lateness >= -_MARGIN, may_overflow],
+            False,
+        )
+
+    def _bound(self, scheme: str) -> Bound:
+        """The lowest of the parts' bounds, each at the exact solver's multipliers."""
+        values, roundings = [], []
+        for part in convex_parts(scheme):
+            hint = self._hint(part)
+            bound = lower_bound(self._problem(part), claim_of(hint))
+            values.append(np.where(self._has_cause(part, hint.status), np.inf, bound.value))
+            roundings.append(bound.rounding)
+        lowest = np.argmin(np.add(values, roundings), axis=0)
+        return Bound(np.choose(lowest, values), np.choose(lowest, roundings))
+
+    @np.errstate(all="ignore")
+    def check_allocation(
+        self, scheme: str, claimed: Allocation, leeway: Array = 0.0, tolerance: float = 0.0
+    ) -> None:
+        """What is served must meet the constraints, and cost what it says, give or take leeway."""
+        is_served = claimed.status == Status.OPTIMAL
+        parts = [Audit(self._problem(part), claim_of(claimed)) for part in convex_parts(scheme)]
+        audit = parts[0] if len(parts) == 1 else Audit(self._problem(scheme), claim_of(claimed))
+        violation = np.min([part.violation(tolerance) for part in parts], axis=0)
+        self._add("constraint excess", CONSTRAINT_LIMIT, violation, is_served)
+        cost_error = audit.cost_error(leeway)
+        self._add("energy against its allocation", ENERGY_LIMIT, cost_error, is_served)
+        self._add("nodes against the allocation", ENERGY_LIMIT, audit.node_error(), is_served)
+        self._add("energy against its status", 0, is_served == (claimed.energy == np.inf))
+
+    def check_decision(self, claimed: Allocation) -> None:
+        """A policy's allocation, which may pass the deadline or a peak power by rounding."""
+        self.check_allocation(OPTIMUM, claimed, tolerance=DECISION_SLACK)
+
+    @np.errstate(all="ignore")
+    def check_optimum(
+        self, scheme: str, claimed: Allocation, solver: str, is_solved_again: bool = False
+    ) -> None:
+        """Every draw must be optimal to within the limits, or be shown to have no optimum.
+
+        An allocation that is solved again for a stored energy may have been rounded otherwise.
+        """
+        is_served = claimed.status == Status.OPTIMAL
+        if solver == "exact" and convex_parts(scheme) == (scheme,):
+            bound = lower_bound(self._problem(scheme), claim_of(claimed))
+        else:
+            bound = self._bound(scheme)
+        self.check_allocation(scheme, claimed, bound.rounding if is_solved_again else 0.0)
+        gap = excess(claimed.energy, bound.highest, claimed.energy)
+        self._add("duality gap", SOLVERS[solver].gap, gap, is_served)
+        self._add("unserved without cause", 0, ~self._has_cause(scheme, claimed.status), ~is_served)
+
+    def floor(self) -> Array:
+        """What no decision can cost less than, even one that uses all of its tolerance."""
+        # A wider band raises every rate that a power allows.
+        eased = {
+            name: self._point[name] * (1 + DECISION_SLACK) for name in ("deadline", "bandwidth")
+        }
+        return Answers(self._report, self._point | eased, self._gains, self._place)._strict_floor()
+
+    @np.errstate(all="ignore")
+    def _strict_floor(self) -> Array:
+        bound = lower_bound(self._problem(OPTIMUM), claim_of(self._hint(OPTIMUM)))
+        floor = bound.value - bound.rounding * (4 * _MARGIN / ROUNDING)
+        return np.where(self._lateness(OPTIMUM) > 4 * _MARGIN, np.inf, floor)
+
+    @np.errstate(all="ignore")
+    def check_floor(self, energy: Array) -> None:
+        floor = self.floor()
+        self._add("policy below the optimum", ENERGY_LIMIT, excess(floor, energy, floor))
