@@ -8,11 +8,11 @@ import signal
 import sys
 
 from mcsim._cli import exit_code
-from mcsim._running import engine, orchestrator
+from mcsim._running import orchestrator, sizing
 from mcsim._store import writer
 
 orchestrator.COMMIT_SECONDS = 0.0
-engine._MAX_ROUND = 8192
+sizing._MAX_ROUND = 8192
 writer.PartWriter.is_committing = False  # Every round is committed, however slow the disk.
 fatal, operations = int(sys.argv[1]), []
 

@@ -22,7 +22,7 @@ from helpers import (
     started,
     wait_until,
 )
-from mcsim._running import engine, orchestrator
+from mcsim._running import orchestrator, sizing
 from mcsim._store import claim, writer
 from mcsim_kernels.compiler import cache as kernel_cache
 
@@ -33,7 +33,7 @@ SMALL = "run --deadline 0.5,0.7 --trials 40000"
 @pytest.fixture
 def frequent_commits(monkeypatch):
     monkeypatch.setattr(orchestrator, "COMMIT_SECONDS", 0.0)
-    monkeypatch.setattr(engine, "_MAX_ROUND", 4096)
+    monkeypatch.setattr(sizing, "_MAX_ROUND", 4096)
 
 
 def send(number):

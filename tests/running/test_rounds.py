@@ -11,7 +11,7 @@ import pytest
 
 import mcsim
 from helpers import assert_same_run, at_trial, committed, wait_until
-from mcsim._running import engine, orchestrator, sliced_tally
+from mcsim._running import engine, orchestrator, sizing, sliced_tally
 from mcsim._store import memory_file, writer
 
 RUN = {"sweep": {"deadline": [0.7, 0.9]}, "trials": 40_000, "threads": 1, "quiet": True}
@@ -30,12 +30,12 @@ def _starts_of_rounds(monkeypatch):
 
 def test_rounds_grow_with_the_histograms_and_change_no_result(monkeypatch):
     starts = _starts_of_rounds(monkeypatch)
-    monkeypatch.setattr(engine, "_ROUND_SECONDS", 0)
-    monkeypatch.setattr(engine, "_TILE_SECONDS", 1e3)
-    monkeypatch.setattr(engine, "_ROUND_SECONDS_PER_PACKED_BYTE", 1)
+    monkeypatch.setattr(sizing, "_ROUND_SECONDS", 0)
+    monkeypatch.setattr(sizing, "_TILE_SECONDS", 1e3)
+    monkeypatch.setattr(sizing, "_ROUND_SECONDS_PER_PACKED_BYTE", 1)
     grown = mcsim.run(**RUN).summary().to_csv()
     assert len(starts) == 3  # The second round is drawn before the first has filled any bin.
-    monkeypatch.setattr(engine, "_ROUND_SECONDS_PER_PACKED_BYTE", 0)
+    monkeypatch.setattr(sizing, "_ROUND_SECONDS_PER_PACKED_BYTE", 0)
     assert mcsim.run(**RUN).summary().to_csv() == grown
     assert len(starts) == 10
 
@@ -51,7 +51,7 @@ def test_a_committed_tally_is_not_kept(monkeypatch):
     monkeypatch.setattr(writer, "save_checkpoint", noted)
     monkeypatch.setattr(writer.PartWriter, "is_committing", False)
     monkeypatch.setattr(orchestrator, "COMMIT_SECONDS", 0)
-    monkeypatch.setattr(engine, "_MAX_ROUND", 8192)
+    monkeypatch.setattr(sizing, "_MAX_ROUND", 8192)
     mcsim.run(**RUN, out="results.h5")
     assert still_held == [0] * 5
 
@@ -64,7 +64,7 @@ def test_no_tile_is_much_shorter_than_the_rest(monkeypatch):
         return solve(self, running, points, *rest)
 
     monkeypatch.setattr(engine.Engine, "_solve_tile", noted)
-    monkeypatch.setattr(engine.Engine, "_tile_length", lambda self, trials: 10)
+    monkeypatch.setattr(sizing.Sizing, "_tile_length", lambda self, trials: 10)
     mcsim.run(deadline="0.7:0.9:0.01", trials=100, threads=1, quiet=True)
     assert tiles == [0, 7, 7, 7]
 
@@ -94,7 +94,7 @@ def test_a_stop_gives_up_a_long_commit_and_keeps_the_one_before(cli, monkeypatch
         patch.setattr(writer.PartWriter, "is_committing", False)
         patch.setattr(memory_file, "_STEP", 1000)
         patch.setattr(orchestrator, "COMMIT_SECONDS", 0)
-        patch.setattr(engine, "_MAX_ROUND", 24_576)
+        patch.setattr(sizing, "_MAX_ROUND", 24_576)
         assert cli(command).code == 75
     assert committed("results.h5") == kept and not list(Path().glob("*/*.draft"))
     assert cli(command).code == cli(f"{command} --out whole.h5").code == 0
@@ -114,7 +114,7 @@ def test_a_failed_last_commit_fails_the_run(cli, monkeypatch):
 @pytest.mark.parametrize("most_carried", [0, 20_000, 10**6])
 def test_trials_that_the_bins_could_not_hold_are_set_aside(monkeypatch, most_carried):
     mcsim.run(**RUN, out="whole.h5")
-    monkeypatch.setattr(engine, "_MAX_ROUND", 4096)
+    monkeypatch.setattr(sizing, "_MAX_ROUND", 4096)
     monkeypatch.setattr(engine, "_MOST_IN_A_BIN", 9000)
     monkeypatch.setattr(sliced_tally, "_MOST_CARRIED", most_carried)
     mcsim.run(**RUN | {"threads": 2}, out="results.h5")
@@ -122,7 +122,7 @@ def test_trials_that_the_bins_could_not_hold_are_set_aside(monkeypatch, most_car
 
 
 def test_a_damaged_checkpoint_is_not_resumed(cli, monkeypatch):
-    monkeypatch.setattr(engine, "_MAX_ROUND", 8192)
+    monkeypatch.setattr(sizing, "_MAX_ROUND", 8192)
     command = "run --deadline 0.7 --trials 40000 --threads 1"
     with at_trial(8192, lambda: signal.raise_signal(signal.SIGTERM)):
         assert cli(command).code == 75
