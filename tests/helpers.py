@@ -159,7 +159,9 @@ def assert_same_run(path, reference):
             values, wanted = file[name][:], expected[name][:]
             if name.endswith("tallies/sums"):
                 np.testing.assert_allclose(values.sum(-1), wanted.sum(-1), rtol=1e-12, atol=0)
-            elif name.startswith("summary") and re.search("mean|saving$|saved_by", name):
+            elif name.startswith("summary") and re.search(
+                "mean|saving$|saved_by|batches/sums", name
+            ):
                 np.testing.assert_allclose(values, wanted, rtol=1e-12, atol=0, err_msg=name)
             else:
                 np.testing.assert_array_equal(values, wanted, err_msg=name)

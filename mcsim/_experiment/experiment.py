@@ -10,6 +10,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError, flag
 from mcsim._base.units import MAX_POINTS
+from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.distributions import Distribution, mean_of
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, Parameter
@@ -129,6 +130,11 @@ class Experiment:
         """At each point."""
         fading, shadowing, antennas = (self._along_points(name) for name in CHANNEL_PARAMETERS)
         return list(map(Channel, fading, shadowing, map(int, antennas)))
+
+    @property
+    def may_be_dependent(self) -> bool:
+        """Whether one trial's channel may depend on another's. mcsim's own draws never do."""
+        return self.fading in (FUNCTION, RECORDED)
 
     def _along_points(self, name: str) -> list[Any]:
         if name not in self.sweep:

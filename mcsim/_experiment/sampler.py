@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mcsim._channels.dependence import Dependence
 from mcsim._channels.fading_models import FADING_MODELS, split_fading
 from mcsim._model.distributions import Distribution
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import PAIRS
-from mcsim._user_code.channel_calls import OwnChannel
-from mcsim._user_code.channel_function import ChannelDraws, ChannelFunction, Links
+from mcsim._user_code.channel_calls import PILOT_CALLS, OwnChannel
+from mcsim._user_code.channel_function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
 from mcsim_kernels.array_types import Floats
 from .drawn_values import DrawnValues
 from .experiment import Experiment
@@ -108,25 +109,51 @@ class Sampler:
     def draw(self, point: int, trials: range, threads: int = 1) -> Draws:
         return self.round(trials, threads).at([point])[0]
 
+    def dependence(self, point: int, poll: Poll = lambda: None) -> Dependence:
+        """What the gains alone show of it."""
+        if self.own_channel:
+            return self.own_channel.dependence(point, poll)
+        return self.recording.dependence if self.recording else Dependence()
+
     def pilot(self, points: Iterable[int], trials: int, poll: Poll = lambda: None) -> list[Draws]:
         """A few draws that stand for all, whichever of them a run or a shard covers."""
-        rows = self.recording.rows if self.recording else trials
-        length, starts = min(rows, trials), [0]
-        if rows > trials:  # A recording may drift, so its pilot is spread over it.
-            length, last = trials // _PILOT_STRETCHES, _PILOT_STRETCHES - 1
-            starts = [(rows - length) * n // last for n in range(_PILOT_STRETCHES)]
         kinds = [self.kinds[point] for point in points]
-        distinct = list(dict.fromkeys(kinds))
-        stretches = [self.round(range(x, x + length), 1, poll).at(distinct) for x in starts]
-        found = dict(zip(distinct, map(_joined, zip(*stretches, strict=True)), strict=True))
+        by_extent: dict[int, list[int]] = {}
+        for kind in dict.fromkeys(kinds):
+            by_extent.setdefault(self._pilot_extent(kind, trials, poll), []).append(kind)
+        found: dict[int, Draws] = {}
+        for extent, some in by_extent.items():
+            stretches = [self.round(x, 1, poll).at(some) for x in _spread_out(trials, extent)]
+            found |= zip(some, map(_joined, zip(*stretches, strict=True)), strict=True)
         return [found[kind] for kind in kinds]
+
+    def _pilot_extent(self, point: int, trials: int, poll: Poll) -> int:
+        """Dependent draws may drift, so their pilot is spread over many trials."""
+        if self.recording:
+            return self.recording.rows
+        if self.dependence(point, poll).inflation > 1:
+            return PILOT_CALLS * DRAWS_PER_CALL
+        return trials
+
+
+def _spread_out(trials: int, extent: int) -> list[range]:
+    """So many trials, in stretches that lie evenly among the first `extent`."""
+    if extent <= trials:
+        return [range(extent)]
+    length = trials // _PILOT_STRETCHES
+    starts = ((extent - length) * n // (_PILOT_STRETCHES - 1) for n in range(_PILOT_STRETCHES))
+    return [range(start, start + length) for start in starts]
 
 
 def _joined(pieces: tuple[Draws, ...]) -> Draws:
     if len(pieces) == 1:
         return pieces[0]
+    fading = np.hstack([x.fading for x in pieces])
     values = {name: np.hstack([x.values[name] for x in pieces]) for name in pieces[0].values}
-    return Draws(np.hstack([x.fading for x in pieces]), values)
+    if all(x.estimates is None for x in pieces):
+        return Draws(fading, values)
+    estimates = np.hstack([x.fading if x.estimates is None else x.estimates for x in pieces])
+    return Draws(fading, values, estimates)
 
 
 class _Arena:

@@ -27,6 +27,10 @@ def number(value: float, digits: int = 4, way: str = NEAREST) -> str:
     return _scientific(value, digits, way)
 
 
+def count(value: float) -> str:
+    return _NOTHING if math.isnan(value) else f"{value:,.0f}"
+
+
 def _scientific(value: float, digits: int, way: str) -> str:
     mantissa, _, power = f"{_rounded(value, digits, way):e}".partition("e")
     return f"{mantissa}e{int(power):+03d}"

@@ -8,6 +8,7 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._stats.statistics import Statistics, may_have_median, median_precision
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Flags
+from .dependence_notes import dependence_notes
 
 
 def title(run: StoredRun) -> str:
@@ -26,17 +27,18 @@ def describe_extent(run: StoredRun) -> str:
     extent = shard + counted(trials, "trial")
     if not header.precision:
         return extent
-    reached, wanted = (
-        f"{median_precision(run.statistics) * 100:.2g}%",
-        f"{header.precision * 100:g}%",
-    )
+    goal = f"--precision {header.precision * 100:g}%"
     if not may_have_median(run.statistics).any():
-        return f"{extent}, with no finite median for --precision {wanted} to judge"
-    if header.ended_by == "precision" and median_precision(run.statistics) > header.precision:
-        return f"{extent}, short of --precision {wanted} (reached {reached}); run it again to go on"
-    if header.ended_by == "precision":
-        return f"{extent}, ended by --precision {wanted} (reached {reached})"
-    return f"{extent}, ended by the --trials cap before --precision {wanted} (reached {reached})"
+        return f"{extent}, with no finite median for {goal} to judge"
+    precision = median_precision(run.statistics)
+    outcome = f"reached {precision * 100:.2g}%"
+    if precision == np.inf:
+        outcome = "too few independent trials to tell"
+    if header.ended_by != "precision":
+        return f"{extent}, ended by the --trials cap before {goal} ({outcome})"
+    if precision > header.precision:
+        return f"{extent}, short of {goal} ({outcome}); run it again to go on"
+    return f"{extent}, ended by {goal} ({outcome})"
 
 
 def infeasibility_notes(experiment: Experiment, is_shown: np.ndarray) -> list[str]:
@@ -64,7 +66,8 @@ def notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) 
     for status, trouble in troubles.items():
         if count := int(statistics[status][is_shown].sum()):
             found.append(f"{counted(count, 'draw')} {trouble}; they rank as infinite energy.")
-    return found + _near_miss_notes(experiment, statistics, is_shown)
+    found += _near_miss_notes(experiment, statistics, is_shown)
+    return found + dependence_notes(experiment, statistics, is_shown)
 
 
 def _near_miss_notes(experiment: Experiment, statistics: Statistics, is_shown: Flags) -> list[str]:

@@ -11,6 +11,7 @@ from mcsim._experiment.experiment import Header
 from mcsim._experiment.selection import select
 from mcsim._stats.statistics import Statistics
 from . import tables
+from .dependence_notes import dependence_notes
 from .notes import infeasibility_notes
 from .rows import Rows
 from .tables import Table
@@ -39,8 +40,8 @@ class Outages:
         """A list with one dict for each point and scheme, which prints and exports as a `Summary`.
 
         Each has the swept parameters in SI units, `scheme`, `trials`, `outage`, `outage_low`,
-        `outage_high` and `ended_by`: precision, trials (the cap) or exact. Points are chosen as
-        in `Results`.
+        `outage_high` and `ended_by`: precision, trials (the cap) or exact. With a channel of your
+        own it also has `effective_trials`. Points are chosen as in `Results`.
         """
         experiment = self._header.experiment
         selection = select(experiment, scheme, where)
@@ -68,6 +69,7 @@ class Outages:
                 "ones can go unseen."
             )
         rows.notes += infeasibility_notes(experiment, selection.mask)
+        rows.notes += dependence_notes(experiment, self._statistics, selection.mask)
         return rows
 
     def plot(self, **keywords: Any) -> Any:

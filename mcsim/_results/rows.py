@@ -40,7 +40,12 @@ class Rows(list[dict[str, Any]]):
         every_cell = selection.cells
         cells, self._count = every_cell[:most], len(every_cell)
         points, schemes = np.transpose(cells)
-        values = {name: array[points, schemes].tolist() for name, array in statistics.items()}
+        # A user's own parameter keeps its name, if a later release has taken it for a statistic.
+        values = {
+            name: array[points, schemes].tolist()
+            for name, array in statistics.items()
+            if name not in experiment.own_parameters
+        }
         super().__init__(
             {
                 **{name: column[point] for name, column in labels.items()},

@@ -12,7 +12,17 @@ from mcsim._base.units import prefixed
 from mcsim._experiment.values import show_setting
 from mcsim_kernels.problem.outputs import OUTPUTS, Output
 from .axis_labels import distribution_column, is_own_parameter
-from .digits import NEAREST, Form, digits_between, number, percent, probability, with_interval
+from .dependence_notes import FAR_BELOW
+from .digits import (
+    NEAREST,
+    Form,
+    count,
+    digits_between,
+    number,
+    percent,
+    probability,
+    with_interval,
+)
 
 Row = dict[str, Any]
 Axes = Mapping[str, Mapping[str, str]]  # for each axis, the words for its laws
@@ -94,6 +104,14 @@ def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
     return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in troubles]
 
 
+def _effective_trials_column(rows: Sequence[Row], axes: Axes) -> list[Column]:
+    if "effective_trials" in axes:  # It is the user's own parameter.
+        return []
+    if not any(row.get("effective_trials", math.inf) < FAR_BELOW * row["trials"] for row in rows):
+        return []
+    return [("effective trials", lambda row: count(row["effective_trials"]))]
+
+
 def point_texts(name: str, rows: Sequence[Row], axes: Axes) -> list[str]:
     """Each row's value of an axis, with enough digits to tell the points apart."""
     if axes[name]:
@@ -127,6 +145,7 @@ def brief(rows: Sequence[Row], axes: Axes) -> Table:
 
     columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
     columns += [("outage", _share("outage")), *_trouble_columns(rows)]
+    columns += _effective_trials_column(rows, axes)
     return _table(f"Energy in {unit}", rows, axes, columns)
 
 
@@ -168,6 +187,7 @@ def full(rows: Sequence[Row], axes: Axes) -> list[Table]:
         (f"mean ({unit})", _with_interval("mean", number, scale, 4)),
         *_saved_column(rows),
         *_trouble_columns(rows),
+        *_effective_trials_column(rows, axes),
     ]
     shares = ("saving", "all_relay", "all_local", "split")
     contents = {
@@ -198,6 +218,7 @@ def outages(rows: Sequence[Row], axes: Axes) -> Table:
     columns: list[Column] = [
         ("outage", _with_interval("outage", probability)),
         ("trials", "{trials:,}".format_map),
+        *_effective_trials_column(rows, axes),
         ("ended by", "{ended_by}".format_map),
     ]
     return _table("Outage [95% interval]", rows, axes, columns)

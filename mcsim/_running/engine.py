@@ -5,10 +5,12 @@ point, a tile of points at a time. Tallies count whole rounds only, so that ever
 seen the same trials. `sizing` decides how large rounds and tiles are.
 """
 
+import dataclasses
 import itertools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from mcsim._experiment.options import KEPT
 from mcsim._experiment.sampler import Poll, Round, Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.schemes import OPTIMUM
+from mcsim._stats.batches import Batches, thresholds_of
 from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import Piece, TrialWriter
@@ -43,6 +46,13 @@ class Reached(NamedTuple):
     add_up: Callable[[], Tally]
 
 
+class _Pilot(NamedTuple):
+    """What a few fixed draws show of each point and scheme."""
+
+    origins: Floats
+    thresholds: Floats
+
+
 class Engine:
     def __init__(
         self, experiment: Experiment, sampler: Sampler, policies: Policies, threads: int
@@ -52,7 +62,7 @@ class Engine:
         self._calls = KernelCalls(experiment, policies, threads, varying=self._sampler.varying)
         self._sizing = sizing = Sizing(experiment, self._sampler, threads)
         self._dense = dense_bins(threads, np.uint32)
-        self._origins = np.empty(0)
+        self._pilot: _Pilot | None = None
         self._is_small = True  # Until the trials are known, nothing needs the pool.
         self._result_buffers = _buffers(sizing.tiles_in_flight, np.uint8, sizing.tile_bytes)
         self._draw_buffers = _buffers(sizing.tiles_in_flight + 1, float, sizing.drawn_numbers)
@@ -62,6 +72,8 @@ class Engine:
         running = SlicedTally(Tally.empty(self._experiment.shape), 1)
         self._sampler.round(range(0), 1).at(range(self._experiment.shape[0]))
         self._solve_tile(running, range(0), [], range(0), lambda: None)
+        if self._experiment.may_be_dependent:
+            Batches.compile()
 
     def rounds(
         self, trials: range, tally: Tally, writer: TrialWriter, poll: Poll
@@ -70,22 +82,37 @@ class Engine:
         self._is_small = self._sizing.is_small(PILOT_TRIALS + len(trials))
         if self._threads > 1 and not self._is_small and pool.start():
             wait_or_stop(pool.prepare, poll)  # It may have to compile.
-        origins = np.where(np.isnan(tally.origins), self._find_origins(poll), tally.origins)
+        pilot = self._pilot = self._pilot or self._run_pilot(poll)
+        origins = np.where(np.isnan(tally.origins), pilot.origins, tally.origins)
+        batches = tally.batches or self._empty_batches(pilot, poll)
         slices = 1 if self._is_small else self._sizing.slices
-        running = SlicedTally(tally.with_origins(origins), slices)
+        running = SlicedTally(
+            dataclasses.replace(tally, batches=None).with_origins(origins), slices
+        )
         counting_since = trials.start
         current = self._next_round(trials, poll, running.nbytes)
         while span := current.trials:
             if span.stop - counting_since > _MOST_IN_A_BIN:
                 running = SlicedTally(running.snapshot()(), slices)
                 counting_since = span.start
-            current = self._solve_round(running, current, trials.stop, writer, poll)
-            yield Reached(span.stop, running.snapshot())
+            batches = batches and batches.with_room_for(span)
+            current = self._solve_round(running, batches, current, trials.stop, writer, poll)
+            yield Reached(span.stop, partial(_with_batches, running.snapshot(), batches))
 
-    def _find_origins(self, poll: Poll) -> Floats:
-        if not self._origins.size:
-            self._origins = np.concatenate(list(map(origins_of, self._pilot_energies(poll))))
-        return self._origins
+    def _run_pilot(self, poll: Poll) -> _Pilot:
+        origins, thresholds = [], []
+        for energy in self._pilot_energies(poll):
+            origins.append(origins_of(energy))
+            thresholds.append(thresholds_of(energy))
+        return _Pilot(np.concatenate(origins), np.concatenate(thresholds))
+
+    def _empty_batches(self, pilot: _Pilot, poll: Poll) -> Batches | None:
+        """None where the draws are known to be independent."""
+        if not self._experiment.may_be_dependent:
+            return None
+        points = range(self._experiment.shape[0])
+        dependence = [self._sampler.dependence(point, poll) for point in points]
+        return Batches.empty(pilot.thresholds, np.array(dependence, float))
 
     def _pilot_energies(self, poll: Poll) -> Iterator[Floats]:
         """For one tile after the other, with shape (point, scheme, trial)."""
@@ -107,7 +134,13 @@ class Engine:
         return self._sampler.round(span, threads, poll, next(self._draw_buffers))
 
     def _solve_round(
-        self, running: SlicedTally, current: Round, goal: int, writer: TrialWriter, poll: Poll
+        self,
+        running: SlicedTally,
+        batches: Batches | None,
+        current: Round,
+        goal: int,
+        writer: TrialWriter,
+        poll: Poll,
     ) -> Round:
         """Returns the next round."""
         span = current.trials
@@ -125,6 +158,9 @@ class Engine:
             began = time.perf_counter()
             draws = current.at(tile)
             job = self._solve_tile(running, tile, draws, span, poll, afterwards)
+            if batches:
+                with pool.spared(self._is_small):
+                    batches.add(tile, span.start, job.energy, job.compares, self._threads)
             solved_cells = int(np.count_nonzero(job.systems["is_infeasible"] == 0))
             self._sizing.note_tile(tile, solved_cells, (time.perf_counter() - began) / len(span))
             writer.write(self._kept_pieces(job, tile, draws), span.start)
@@ -185,6 +221,10 @@ class Engine:
         if name in draws.values:
             return draws.values[name]
         return np.full(draws.count, self._experiment.points[point][name])
+
+
+def _with_batches(add_up: Callable[[], Tally], batches: Batches | None) -> Tally:
+    return dataclasses.replace(add_up(), batches=batches)
 
 
 def _buffers(count: int, kind: type, size: int) -> Iterator[NDArray[Any]]:

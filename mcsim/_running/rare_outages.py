@@ -7,7 +7,7 @@ fixed trial counts. So neither the threads nor the other rows change a row's res
 import dataclasses
 import math
 from collections.abc import Generator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,19 +18,20 @@ from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS, MAX_GAIN
 from mcsim._model.schemes import OPTIMUM, SOLVERS
 from mcsim._stats.intervals import weighted_interval
-from mcsim._stats.statistics import Statistics
+from mcsim._stats.statistics import Statistics, with_effective_trials
 from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.outage_sums import PIECE, PieceSums, sum_outages
 from .kernel_calls import KernelCalls, Policies
+from .outage_batches import OutageBatches
 from .outage_draws import OutageDraws
 from .progress import Progress
 
-_BATCH = 16 * PIECE  # for each thread
-_MAX_BATCH = 1 << 21
+_ROUND = 16 * PIECE  # for each thread
+_MAX_ROUND = 1 << 21
 _GROWTH = 1.05  # from one test of the precision to the next, which is a whole number of steps
 _STEP = 32 * PIECE
-_SMALL_BATCH = 4 * PIECE  # Fewer trials gain nothing from threads.
+_SMALL_ROUND = 4 * PIECE  # Fewer trials gain nothing from threads.
 _CALL_SECONDS = 0.25
 # No draw is weaker or stronger than these, whatever the law and the shadowing.
 _EXTREMES = 1e-100, MAX_GAIN
@@ -55,7 +56,7 @@ class _Sums(NamedTuple):
 
     def add(self, row: tuple[int, int], trials: int, pieces: PieceSums) -> None:
         self.trials[row] += trials
-        # One by one, unlike `sum`, so that it does not matter how many pieces a batch has.
+        # One by one, unlike `sum`, so that it does not matter how many pieces a round has.
         self.total[row] = np.cumsum(np.append(self.total[row], pieces.total))[-1]
         self.squares[row] = np.cumsum(np.append(self.squares[row], pieces.squares))[-1]
         self.heaviest[row] = pieces.heaviest.max(initial=self.heaviest[row])
@@ -75,14 +76,18 @@ class OutageSearch:
         self._experiment = run = header.experiment
         self._cap, self._precision = header.total_trials, header.precision or 0.0
         self._policies, self._budget, self._threads = policies, budget, threads
-        self._batch = min(_BATCH * threads, _MAX_BATCH)
-        self._sampler, self._draws = sampler, OutageDraws(sampler, self._batch, threads)
-        self._energy, self._status = np.empty(self._batch), np.empty(self._batch, np.int8)
+        self._round_length = min(_ROUND * threads, _MAX_ROUND)
+        self._sampler, self._draws = sampler, OutageDraws(sampler, self._round_length, threads)
+        self._energy, self._status = (
+            np.empty(self._round_length),
+            np.empty(self._round_length, np.int8),
+        )
         # Each scheme is solved alone, so that a row that has ended costs nothing.
         self._alone = {x: dataclasses.replace(run, scheme=(x,)) for x in (OPTIMUM, *run.scheme)}
         self._calls: dict[str, KernelCalls] = {}
         self._sums, self._known = _Sums.empty(run.shape), np.full(run.shape, np.nan)
         self._is_open = np.ones(run.shape, bool)
+        self._batches = OutageBatches(sampler) if run.may_be_dependent else None
 
     def _calls_of(self, scheme: str) -> KernelCalls:
         if scheme not in self._calls:
@@ -142,26 +147,31 @@ class OutageSearch:
                 self._known[point, scheme] = strongest
         self._is_open = np.isnan(self._known)
 
-    def _add_batch(self, trials: range) -> None:
+    def _add_round(self, trials: range) -> None:
         """To every open row, or to none if it is interrupted."""
         sums = self._sums.copy()
-        with pool.spared(len(trials) < _SMALL_BATCH and self._experiment.solver == "exact"):
+        by_piece = np.zeros((*self._is_open.shape, len(trials[::PIECE]) if self._batches else 0))
+        with pool.spared(len(trials) < _SMALL_ROUND and self._experiment.solver == "exact"):
             points = np.flatnonzero(self._is_open.any(axis=1)).tolist()
             for point, draws, weights in self._draws.at(points, trials):
                 for scheme in np.flatnonzero(self._is_open[point]).tolist():
                     name = self._experiment.scheme[scheme]
                     pieces = self._outages(point, name, draws, weights, trials.start)
                     sums.add((point, scheme), len(trials), pieces)
+                    if self._batches:
+                        by_piece[point, scheme] = pieces.total
+        if self._batches:
+            self._batches.add(trials, by_piece)
         self._sums = sums
 
     def rounds(self) -> Generator[int, None, None]:
-        """Yields the trials so far after each batch, until every row is precise or at the cap."""
+        """Yields the trials so far after each round, until every row is precise or at the cap."""
         done = 0
         while self._is_open.any() and done < self._cap:
             goal = min(_STEP * max(math.ceil(done * _GROWTH / _STEP), 1), self._cap)
             while done < goal:
-                trials = range(done, min(done + self._batch, goal))
-                self._add_batch(trials)
+                trials = range(done, min(done + self._round_length, goal))
+                self._add_round(trials)
                 done = trials.stop
                 yield done
             self._is_open = self._is_open & ~(self._reached() <= self._precision)
@@ -171,8 +181,14 @@ class OutageSearch:
         trials, total, squares, heaviest = self._sums
         is_telling = total > _TELLING_OUTAGES * heaviest
         heaviest = np.where(is_telling, heaviest, self._draws.heaviest)
+        counting: Any = 1.0  # the fraction of the trials that counts
+        if self._batches and trials.any():
+            self._batches.update(self._is_open)
+            counting = self._batches.for_interval
         with np.errstate(all="ignore"):
-            low, high = weighted_interval(total, squares, heaviest, trials)
+            low, high = weighted_interval(
+                total * counting, squares * counting, heaviest, trials * counting
+            )
             values = {
                 "outage": total / trials,
                 "outage_low": low,
@@ -180,18 +196,22 @@ class OutageSearch:
             }
         is_known = ~np.isnan(self._known)
         ends = [is_known, ~self._is_open, trials == self._cap]
-        return {
+        found = {
             "trials": trials,
             **{name: np.where(is_known, self._known, x.clip(0, 1)) for name, x in values.items()},
             "ended_by": np.select(ends, ["exact", "precision", "trials"], "Ctrl-C"),
         }
+        if self._batches:
+            return with_effective_trials(found, self._batches.fraction, self._batches.has_intervals)
+        return found
 
     def _reached(self) -> Floats:
         """The relative distance from each estimate to the further end of its interval."""
         table = self.statistics
         outage, low, high = table["outage"], table["outage_low"], table["outage_high"]
         with np.errstate(all="ignore"):
-            return np.asarray(np.maximum(high - outage, outage - low) / outage)
+            reached = np.maximum(high - outage, outage - low) / outage
+        return np.where(np.isnan(high), np.inf, reached)
 
     def expected_trials(self) -> int:
         """The trials at which the last row is likely to end."""

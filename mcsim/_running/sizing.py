@@ -50,7 +50,7 @@ class Sizing:
         self.tiles_in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
         self.tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // self.tiles_in_flight
         self._tile_solves = self.tile_bytes // bytes_per_solve(experiment.keep == "all")
-        self._needs_energies = experiment.keep != "summary"
+        self._needs_energies = experiment.keep != "summary" or experiment.may_be_dependent
 
         # However many rounds of draws wait for the writer, they take the same memory.
         longest = min(2 * _MAX_SLICE // (self.tiles_in_flight + 1) * self.slices, _MAX_ROUND)

@@ -8,13 +8,13 @@ import statistics
 
 import numpy as np
 
-from mcsim_kernels.array_types import Flags, Floats, Integers
+from mcsim_kernels.array_types import Flags, Floats
 
 _MISS = 0.025  # The chance of missing the truth on each side.
 # A kind of draw that no trial has shown may still be as likely as this over their number.
 UNSEEN = -math.log(_MISS)
 # Student's quantile in powers of 1 / degrees of freedom (Fisher's series), within 1e-10 from 500.
-_Z = statistics.NormalDist().inv_cdf(1 - _MISS)
+_Z = NORMAL_QUANTILE = statistics.NormalDist().inv_cdf(1 - _MISS)
 _STUDENT_SERIES = (
     _Z,
     (_Z**3 + _Z) / 4,
@@ -39,33 +39,37 @@ def quantile_ranks(trials: int, probability: float) -> tuple[int, int]:
     return least + int(low), least + int(high)
 
 
-def clopper_pearson(events: Integers, trials: int) -> tuple[Floats, Floats]:
-    """The interval of a probability, which also holds at zero events."""
-    log_certainty = math.log(_MISS) / trials if trials else -math.inf
-    low = np.where(events == trials, math.exp(log_certainty), 0.0)
-    high = np.where(events == 0, -math.expm1(log_certainty), 1.0)
+def clopper_pearson(events: Floats, trials: Floats) -> tuple[Floats, Floats]:
+    """The interval of a probability, which also holds at zero events. Counts need not be whole."""
+    log_certainty = math.log(_MISS) / trials
+    low = np.where(events == trials, np.exp(log_certainty), 0.0)
+    high = np.where(events == 0, -np.expm1(log_certainty), 1.0)
     if (is_mixed := (events > 0) & (events < trials)).any():
         from scipy.special import betaincinv
 
-        some = events[is_mixed]
-        low[is_mixed] = betaincinv(some, trials - some + 1, _MISS)
-        high[is_mixed] = betaincinv(some + 1, trials - some, 1 - _MISS)
+        some, others = events[is_mixed], (trials - events)[is_mixed]
+        low[is_mixed] = betaincinv(some, others + 1, _MISS)
+        high[is_mixed] = betaincinv(some + 1, others, 1 - _MISS)
     return low, high
 
 
-def student_margin(spread: Floats, counts: Integers, where: Flags) -> Floats:
-    """Half the interval of a mean, from the mean squared deviation. NaN outside `where`."""
-    freedom = np.where(where, counts - 1, np.nan)
+def student_quantile(freedom: Floats) -> Floats:
     quantile = np.polyval(_STUDENT_SERIES[::-1], 1 / freedom)
     if (is_few := freedom < 500).any():
         from scipy.special import stdtrit
 
         quantile[is_few] = stdtrit(freedom[is_few], 1 - _MISS)
-    return np.asarray(quantile * np.sqrt(spread / freedom))
+    return np.asarray(quantile)
+
+
+def student_margin(spread: Floats, counts: Floats, where: Flags) -> Floats:
+    """Half the interval of a mean, from the mean squared deviation. NaN outside `where`."""
+    freedom = np.where(where, counts - 1, np.nan)
+    return np.asarray(student_quantile(freedom) * np.sqrt(spread / freedom))
 
 
 def weighted_interval(
-    total: Floats, squares: Floats, heaviest: Floats, trials: Integers
+    total: Floats, squares: Floats, heaviest: Floats, trials: Floats
 ) -> tuple[Floats, Floats]:
     """The interval of a probability, from the sum of the events' weights and of their squares.
 

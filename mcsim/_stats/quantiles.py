@@ -1,5 +1,6 @@
 """Quantiles and their intervals, from histograms."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -84,25 +85,51 @@ def _interpolate(below: Floats, above: Floats, fraction: Any) -> Floats:
     return np.where((fraction == 0) | (below == above), below, below + fraction * (above - below))
 
 
-def quantiles(tally: Tally, trials: int, poll: Callable[[], None]) -> dict[str, Floats]:
-    """Quantiles of energy with their intervals, and the outputs' medians over served draws."""
-    positions = np.array(list(QUANTILES.values())) * (trials - 1)
-    below = np.floor(positions).astype(np.int64)
-    bounds = np.array([quantile_ranks(trials, q) for q in QUANTILES.values()]).T
-    served, others = tally.count("optimal")[..., None], np.arange(1, len(QUANTITIES))
-    # Four ranks for each quantile of the energy, then the middle two of each other quantity.
-    of_energy = np.concatenate([below, below + 1, *bounds]) + np.zeros_like(served)
-    middles = np.tile((served - [1, 0]) // 2, others.size)
-    quantities = np.append(np.zeros(of_energy.shape[-1], np.int64), others.repeat(2))
-    places = _find_places(tally, quantities, np.concatenate([of_energy, middles], -1), poll)
+def _enclosing_ranks(trials: int, level: float, fractions: Floats) -> Integers:
+    """The ranks of an interval's two ends, where only a fraction of the trials counts."""
+    counts, places = np.unique(np.maximum(np.round(trials * fractions), 1), return_inverse=True)
+    ends = []
+    for count in map(int, counts):
+        low, high = quantile_ranks(count, level)
+        # Each trial that counts stands for several, of which the outermost is taken.
+        low = low * trials // count if low >= 0 else -1
+        high = -(-(high + 1) * trials // count) - 1 if high < count else trials
+        ends.append((low, high))
+    return np.array(ends)[places.reshape(fractions.shape)]
+
+
+def quantiles(
+    tally: Tally, trials: int, fraction_of: Callable[[str], Floats], poll: Callable[[], None]
+) -> dict[str, Floats]:
+    """Quantiles of energy with their intervals, and the outputs' medians over feasible draws.
+
+    `fraction_of` gives the fraction of the trials that counts for a quantile's interval.
+    """
+    feasible = tally.count("optimal")
+    positions = {name: level * (trials - 1) for name, level in QUANTILES.items()}
+    wanted: dict[tuple[str, str], Any] = {}  # ranks, by what they are for
+    for name, level in QUANTILES.items():
+        ends = _enclosing_ranks(trials, level, fraction_of(name))
+        wanted[name, "below"] = math.floor(positions[name])
+        wanted[name, "above"] = math.floor(positions[name]) + 1
+        wanted[name, "low"], wanted[name, "high"] = np.moveaxis(ends, -1, 0)
+    for name in QUANTITIES[1:]:
+        wanted[name, "below"], wanted[name, "above"] = (feasible - 1) // 2, feasible // 2
+
+    quantities = np.array(
+        [0 if name in QUANTILES else QUANTITIES.index(name) for name, _ in wanted]
+    )
+    ranks = np.stack(np.broadcast_arrays(*wanted.values()), axis=-1)
+    places = _find_places(tally, quantities, ranks, poll)
     values = _order_statistics(places, *np.moveaxis(tally.extremes[:, :, quantities], -1, 0))
-    energies = values[..., quantities == 0].reshape(*values.shape[:-1], -1, len(QUANTILES))
+    estimate, lower, upper = (dict(zip(wanted, np.moveaxis(x, -1, 0), strict=True)) for x in values)
+
     found = {}
-    for index, name in enumerate(QUANTILES):
-        estimates, lower, upper = np.moveaxis(energies[..., index], -1, 1)
-        found[name] = _interpolate(estimates[0], estimates[1], positions[index] - below[index])
-        found[f"{name}_low"], found[f"{name}_high"] = lower[2], upper[3]
-    for quantity in others:
-        median = (values[0][..., quantities == quantity] / 2).sum(axis=-1)
-        found[f"{QUANTITIES[quantity]}_median"] = np.where(served[..., 0], median, np.nan)
-    return found if trials else {name: np.full(served.shape[:-1], np.nan) for name in found}
+    for name, position in positions.items():
+        found[name] = _interpolate(estimate[name, "below"], estimate[name, "above"], position % 1)
+        found[f"{name}_low"] = lower[name, "low"]
+        found[f"{name}_high"] = upper[name, "high"]
+    for name in QUANTITIES[1:]:
+        median = estimate[name, "below"] / 2 + estimate[name, "above"] / 2
+        found[f"{name}_median"] = np.where(feasible, median, np.nan)
+    return found if trials else {name: np.full(feasible.shape, np.nan) for name in found}

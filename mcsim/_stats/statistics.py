@@ -1,5 +1,6 @@
 """Statistics and their 95% intervals, from a run's tallies. See docs/statistics.md."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._experiment.experiment import Experiment
-from mcsim_kernels.array_types import Flags
+from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.driver.tally_format import AVERAGED, QUANTITIES
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
+from .effective_trials import EffectiveTrials, effective_trials
 from .intervals import UNSEEN, clopper_pearson, student_margin
 from .quantiles import QUANTILES, quantiles
 from .tails import Tail, is_random, tails
@@ -17,6 +19,8 @@ from .tally import SQUARES_ROUNDING, Tally
 from .unseen import may_cost_nothing, mean_margins
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
+# With fewer, a run would tend to stop just when its dependence is underestimated.
+_LEAST_EFFECTIVE_TO_STOP = 100
 
 
 def unit_of(name: str) -> str:
@@ -27,35 +31,41 @@ def unit_of(name: str) -> str:
     return output.unit if output else "s" if name == "shortest_deadline" else "1"
 
 
-def _outage(tally: Tally, trials: int) -> Statistics:
-    events = tally.count("infeasible")
-    low, high = clopper_pearson(events, trials)
+def _outage(tally: Tally, trials: int, effective: EffectiveTrials) -> Statistics:
+    events, fraction = tally.count("infeasible"), effective.of("outage")
+    low, high = clopper_pearson(events * fraction, trials * fraction)
     return {"outage": events / trials, "outage_low": low, "outage_high": high}
 
 
-def _mean(experiment: Experiment, tally: Tally) -> Statistics:
-    served, greatest = tally.count("optimal"), tally.extremes[..., 0, 1]
+def _mean(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> Statistics:
+    feasible, greatest = tally.count("optimal"), tally.extremes[..., 0, 1]
     # The extremes leave out the draws that cost nothing.
     least = np.where(may_cost_nothing(experiment), 0.0, tally.extremes[..., 0, 0])
-    mean, squares = tally.mean("energy", served), tally.mean("excess_squared", served)
+    mean, squares = tally.mean("energy", feasible), tally.mean("excess_squared", feasible)
     spread = squares * (1 + SQUARES_ROUNDING) - (mean - np.nan_to_num(tally.origins)) ** 2
     spread = np.clip(spread, 0.0, (greatest - least) ** 2 / 4)
-    # An overflowed draw is served, at an energy that outweighs all others.
+    # An overflowed draw is feasible, at an energy that outweighs all others.
     overflowed = tally.count("overflow") > 0
     has_interval = (tails(experiment) == Tail.FINITE_VARIANCE) & ~overflowed
-    margin = student_margin(spread, served, has_interval)
-    below, above = mean_margins(experiment, mean, margin, served, (least, greatest))
+    margin = student_margin(spread, feasible * effective.distinct, has_interval)
+    margin = np.maximum(margin, effective.mean_margin)
+    # Unseen draws are taken to come in bursts as long as those beyond the 99% quantile do.
+    rare_draws = feasible * effective.of("p99")
+    below, above = mean_margins(experiment, mean, margin, rare_draws, (least, greatest))
     below, above = np.where(np.isnan(margin), np.nan, [below, above])
     mean = np.where(overflowed, np.inf, mean)
     return {"mean": mean, "mean_low": np.maximum(mean - below, 0.0), "mean_high": mean + above}
 
 
-def _saved(experiment: Experiment, tally: Tally) -> Statistics:
+def _saved(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> Statistics:
     """A fraction is bounded, so its interval can allow for draws too rare to have been seen."""
     pairs = tally.count("paired")
     mean = np.maximum(tally.mean("saved", pairs), 0.0)  # Rounding alone can take it below.
     spread = np.maximum(tally.mean("saved_squared", pairs) - mean**2, 0.0)
-    margin, unseen = student_margin(spread, pairs, pairs > 1), UNSEEN / pairs
+    distinct_pairs = pairs * effective.distinct
+    margin = student_margin(spread, distinct_pairs, distinct_pairs > 1)
+    margin = np.maximum(margin, effective.saved_margin)
+    unseen = UNSEEN / (pairs * effective.of("p99"))
     margin, unseen = np.where(is_random(experiment), [margin, unseen], 0.0)
     return {
         "saved_by_proposed": mean,
@@ -84,39 +94,63 @@ def summarise(
     counts = {name: tally.count(name) for name in STATUSES}
     all_counts = np.sum(list(counts.values()), axis=0)
     trials = int(all_counts.flat[0])
+    effective = effective_trials(experiment, tally.batches, trials)
     with np.errstate(all="ignore"):
-        ranked = quantiles(tally, trials, poll)
+        ranked = quantiles(tally, trials, effective.of, poll)
         medians = {f"{name}_median": ranked.pop(f"{name}_median") for name in QUANTITIES[1:]}
         means = {f"{name}_mean": tally.mean(name, counts["optimal"]) for name in AVERAGED}
         # Columns are only ever added at the end, for programs that read them by position.
         statistics = {
             "trials": all_counts,
-            **_outage(tally, trials),
+            **_outage(tally, trials, effective),
             **ranked,
-            **_mean(experiment, tally),
+            **_mean(experiment, tally, effective),
             **_allocation(tally),
             **{name: means.pop(name) for name in list(means) if name.startswith(("alpha", "tau"))},
             **medians,
             **counts,
             "shortest_deadline": experiment.shortest_deadline,
-            **_saved(experiment, tally),
+            **_saved(experiment, tally, effective),
             **means,
         }
     if experiment.policies:
         statistics["near_misses"] = tally.count("near_misses")
+    if experiment.may_be_dependent:
+        statistics = with_effective_trials(statistics, effective.fraction, effective.has_intervals)
     return statistics
 
 
+def with_effective_trials(
+    statistics: Statistics, fraction: Floats, has_intervals: Flags
+) -> Statistics:
+    found = {
+        name: np.where(has_intervals, values, np.nan)
+        for name, values in statistics.items()
+        if name.endswith(("_low", "_high"))
+    }
+    found["effective_trials"] = np.round(statistics["trials"] * fraction)
+    return statistics | found
+
+
 def may_have_median(statistics: Statistics) -> Flags:
-    """False only where more than half of the draws are unserved, by six standard deviations."""
-    trials = statistics["trials"]
-    is_unserved = trials / 2 - statistics["optimal"] > 3 * np.sqrt(trials)
-    return np.asarray(~is_unserved & ((statistics["optimal"] > 0) | (trials < 1)))
+    """False only where over half of the draws are in outage, by six standard deviations."""
+    trials, feasible = statistics["trials"], statistics["optimal"]
+    effective = np.fmin(statistics.get("effective_trials", trials), trials)
+    with np.errstate(all="ignore"):
+        is_mostly_outage = 0.5 - feasible / trials > 3 / np.sqrt(effective)
+    cannot_tell = np.isnan(statistics["median_low"])
+    return np.asarray(cannot_tell | (~is_mostly_outage & (feasible > 0)))
 
 
 def median_precision(statistics: Statistics) -> float:
-    """The widest relative distance from a median that may be finite to an end of its interval."""
-    counts = may_have_median(statistics)
+    """The widest relative distance from a median that may be finite to an end of its interval.
+
+    It is infinite while an interval is missing, or rests on too few effective trials to stop by.
+    """
+    counts, trials = may_have_median(statistics), statistics["trials"]
+    effective = statistics.get("effective_trials", trials)
+    if np.any(counts & (effective < np.minimum(trials, _LEAST_EFFECTIVE_TO_STOP))):
+        return math.inf
     median, low, high = (statistics[f"median{end}"][counts] for end in ("", "_low", "_high"))
     with np.errstate(all="ignore"):
         distance = np.where(low == high, 0.0, np.maximum(high - median, median - low) / median)

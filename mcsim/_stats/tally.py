@@ -11,6 +11,7 @@ import numpy as np
 from mcsim_kernels.array_types import Bytes, Flags, Floats, Integers
 from mcsim_kernels.driver import tally_format
 from mcsim_kernels.driver.tally_format import BIN_SHIFTS, HISTOGRAMS, QUANTITIES, SUM_SCALES, SUMS
+from .batches import Batches
 from .packing import Bins, add_bins, damaged, has_several_layers, pack, unpack
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
@@ -36,6 +37,7 @@ class Tally:
     # yet, which counts as 0 for the squares.
     origins: Floats
     histograms: list[Bytes]  # packed layers for each point and scheme, in C order
+    batches: Batches | None = None  # only where the draws may be dependent
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> "Tally":
@@ -65,6 +67,7 @@ class Tally:
             np.stack([least, greatest], axis=-1),
             origins,
             [_joined(*pair) for pair in layers],
+            _joined_batches(self.batches, other.batches),
         )
 
     def with_origins(self, origins: Floats) -> "Tally":
@@ -90,7 +93,7 @@ class Tally:
             energies = add_bins([(low.view(np.int64) >> BIN_SHIFTS[0], sizes)])
             layer = pack([energies, *bins[1:EXCESS], add_bins([])])
             histograms[point * served.shape[1] + scheme] = layer
-        return Tally(counts, sums, self.extremes, origins, histograms)
+        return Tally(counts, sums, self.extremes, origins, histograms, self.batches)
 
     def count(self, name: str) -> Integers:
         return self.counts[..., COUNTS.index(name)]
@@ -154,6 +157,11 @@ def _joined(first: Bytes, second: Bytes) -> Bytes:
     if first.size and second.size:
         return np.concatenate([first, second])
     return first if first.size else second
+
+
+def _joined_batches(first: Batches | None, second: Batches | None) -> Batches | None:
+    """The trials of an older file have none."""
+    return first + second if first and second else first or second
 
 
 def combined(tallies: Iterable[Tally]) -> Tally:

@@ -31,6 +31,7 @@ _OLD_OBJECTS = {
     1: _VERSION_1_OBJECTS.split(),
     2: (_VERSION_1_OBJECTS + _ADDED_IN_VERSION_2).split(),
 }
+_ADDED_IN_VERSION_4 = ("/summary/effective_trials", "/summary/tallies/batches")
 _OLD_ATTRIBUTES = """
     format format_version seed trials first_trial total_trials solver keep settings versions
     command shard precision ended_by channels units flag_values flag_meanings CLASS NAME
@@ -45,6 +46,8 @@ class OwnNames:
 
     def has_object(self, path: str) -> bool:
         if self._version in _OLD_OBJECTS and path.split("/")[-1] not in _OLD_OBJECTS[self._version]:
+            return False
+        if self._version < 4 and path in _ADDED_IN_VERSION_4:
             return False
         return path in self._pristine
 

@@ -55,7 +55,8 @@ class FilePart:
                 is_added = name in ADDED_ARRAYS and schema.is_version_1(file)
                 if not is_added and file[name].shape != (*shape, len(trials)):
                     raise ValueError(f"{name} has shape {file[name].shape}")
-            return cls(header, trials, path.absolute(), schema.read_statistics(file), found_as)
+            statistics = schema.read_statistics(file, header.experiment)
+            return cls(header, trials, path.absolute(), statistics, found_as)
 
     @contextlib.contextmanager
     def arrays(self) -> Iterator[Any]:

@@ -1,4 +1,4 @@
-"""Format version 3: what goes where in a result file, for writing and for reading."""
+"""Format version 4: what goes where in a result file, for writing and for reading."""
 
 import contextlib
 import dataclasses
@@ -12,17 +12,21 @@ from typing import Any
 import h5py
 import numpy as np
 
+from mcsim._base.batch_means import batch_size_for, batches_of
 from mcsim._base.errors import InputError
 from mcsim._base.text import why_unreadable
 from mcsim._base.version import __version__
+from mcsim._channels.dependence import Dependence
 from mcsim._experiment.experiment import Experiment, Header, array_of
 from mcsim._experiment.options import KEPT, Shard
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.values import declared
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import declaration
+from mcsim._stats.batches import Batches
 from mcsim._stats.statistics import Statistics, unit_of
 from mcsim._stats.tally import COUNTS, Tally
+from mcsim_kernels.driver.batch_format import BATCH_SUMS, THRESHOLD_LEVELS
 from mcsim_kernels.driver.tally_format import QUANTITIES, SUMS
 from mcsim_kernels.problem.outputs import STATUSES
 from . import answers, version_1
@@ -30,9 +34,10 @@ from .columns import further_columns
 from .memory_file import MemoryFile
 from .old_histograms import repacked
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ANSWERS = "summary/answers"
+_BATCHES = "summary/tallies/batches"
 _TEXT = h5py.string_dtype()
 _CELL = ("point", "scheme")
 # These lie beside the other counts, and only in a run with policies.
@@ -42,6 +47,11 @@ _TALLY_AXES: dict[str, dict[str, Sequence[str]]] = {
     "sums": {"sum": SUMS, "term": ("rounded", "lost")},
     "extremes": {"quantity": QUANTITIES, "end": ("least_positive", "greatest")},
     "origins": {},
+}
+_BATCH_AXES = {
+    "sums": (*_CELL, "batch_sum", "batch_start"),
+    "thresholds": (*_CELL, "threshold_level"),
+    "dependence": ("point", "finding"),
 }
 
 
@@ -160,6 +170,28 @@ def _write_tally(
     dimensions.attach(packed, ["byte"])
     # The histograms of a large sweep are large, so they bypass HDF5, which would copy them.
     unsaved.place(packed.id.get_offset(), [*tally.histograms, np.zeros(1, np.uint8)])
+    if tally.batches:
+        _write_batches(file, dimensions, tally.batches)
+
+
+def _write_batches(file: h5py.File, dimensions: _Dimensions, batches: Batches) -> None:
+    group = file.create_group(_BATCHES)
+    group.attrs["span"] = batches.span.start, batches.span.stop
+    size = batch_size_for(batches.span)
+    dimensions.add(group, "batch_start", [n * size for n in batches_of(batches.span, size)])
+    dimensions.add(group, "batch_sum", BATCH_SUMS)
+    dimensions.add(group, "threshold_level", THRESHOLD_LEVELS)
+    dimensions.add(group, "finding", Dependence._fields)
+    for name, axes in _BATCH_AXES.items():
+        dimensions.attach(group.create_dataset(name, data=getattr(batches, name)), axes)
+
+
+def _read_batches(file: h5py.File) -> Batches | None:
+    group = file.get(_BATCHES)
+    if version_of(file) < 4 or not isinstance(group, h5py.Group) or "batch_start" not in group:
+        return None  # Anything of that name is the user's.
+    span = range(*map(int, group.attrs["span"]))
+    return Batches(span, **{name: group[name][:] for name in _BATCH_AXES})
 
 
 def _write_answers(file: h5py.File, dimensions: _Dimensions, header: Header) -> None:
@@ -311,20 +343,21 @@ def read_tally(file: h5py.File) -> Tally:
     counts = np.insert(counts, _NEAR_MISSES, 0, axis=-1)
     if version_of(file) >= 3 and _has_policies(file):
         counts[..., _NEAR_MISSES] = group["near_misses"][:]
-    return Tally(counts, sums, extremes, origins, histograms)
+    return Tally(counts, sums, extremes, origins, histograms, _read_batches(file))
 
 
-def read_statistics(file: h5py.File) -> Statistics:
+def read_statistics(file: h5py.File, experiment: Experiment) -> Statistics:
     found = {
         name: array[:] for name, array in file["summary"].items() if _is_statistic(file, array)
     }
     if is_version_1(file):
-        return version_1.upgraded_statistics(
-            found, read_header(file)[0].experiment, read_tally(file)
-        )
+        found = version_1.upgraded_statistics(found, experiment, read_tally(file))
     if version_of(file) == 2 and _has_policies(file):
         found.pop("near_misses", None)  # It would be the user's.
         found["near_misses"] = np.zeros_like(found["trials"])
+    if version_of(file) < 4 and experiment.may_be_dependent:
+        found.pop("effective_trials", None)  # It would be the user's.
+        found["effective_trials"] = np.full(experiment.shape, np.nan)
     return found
 
 

@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from mcsim._base.batch_means import MOST_BATCHES
 from mcsim._base.errors import InputError, RunError, bad_value
 from mcsim._base.units import show
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
+from mcsim_kernels.driver.batch_format import BATCH_SUMS
 from mcsim_kernels.system_calls import file_size_limit, remove, replace_keeping_access
 from .additions import carry_additions
 from .claim import Claim
@@ -61,7 +63,10 @@ def check_target(out: Path) -> None:
 def tally_bytes(experiment: Experiment, trials: int) -> int:
     """A generous estimate of a file's size without its per-trial arrays."""
     points, schemes = experiment.shape
-    return 100_000 + points * schemes * min(_TALLY_BYTES_PER_CELL, 1000 + 10 * trials)
+    per_cell = min(_TALLY_BYTES_PER_CELL, 1000 + 10 * trials)
+    if experiment.may_be_dependent:
+        per_cell += 8 * len(BATCH_SUMS) * min(trials, MOST_BATCHES)
+    return 100_000 + points * schemes * per_cell
 
 
 class Workspace:

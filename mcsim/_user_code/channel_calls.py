@@ -5,25 +5,33 @@ Points share them if they agree in all that the function reads of its scenario.
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from mcsim._base.batch_means import batches_of
 from mcsim._base.errors import warn
+from mcsim._channels.dependence import Dependence, dependence_of_calls
 from mcsim._experiment.drawn_values import DrawnValues
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.sharing import settings_behind
 from mcsim._model.parameters import NAMES, PAIRS
 from mcsim._model.scenario import Scenario, scenario_of, with_drawn_values
 from mcsim._user_code.channel_function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
+from mcsim._user_code.loading import CodeError
 from mcsim_kernels.array_types import Floats
 
-_REMEMBERED_BATCHES = 256
+PILOT_CALLS = 8  # over which the pilot of a dependent channel is spread
+_REMEMBERED_CALLS = 256
+_SMALL_POOL = 100_000  # rows. A larger one may well be meant, and matters only to a long run.
+_SEEDING = "seed = int(rng.integers(2**32))"
 _MOST_PROBES = 16  # channels of a sweep that are tried before the run
 _UNSCALED = 1e-2  # A gain above this has no path loss in it.
 _SCALED = 1e-3  # And one below this has.
 _IMPLAUSIBLE_SNR = 1e5  # per watt, of a link with no path loss
+Poll = Callable[[], None]
 
 
 class _WatchedScenario(Scenario):
@@ -78,22 +86,59 @@ def _joined(batches: Sequence[Links], skipped: int, room: Floats) -> Links:
 
 
 class OwnChannel:
-    """A user's channel for any trials, from the fixed batches that hold them."""
+    """A user's channel for any trials, from the calls that hold them.
+
+    A channel here is a group of points that share their draws.
+    """
 
     def __init__(self, function: ChannelFunction, experiment: Experiment) -> None:
         self._function, self._experiment = function, experiment
-        # Each channel's last batch, of which the next round may need the rest.
+        # Each channel's last call, of which the next round may need the rest.
         self._last: dict[int, tuple[int, ChannelDraws]] = {}
+        # By channel and number: the first calls, which the probe, the pilot and the run all need.
+        self._first: dict[tuple[int, int], ChannelDraws] = {}
+        self._dependence: dict[int, Dependence] = {}
+        self._has_warned = False
 
-    def _batch(self, point: int, number: int, scenario: Scenario) -> ChannelDraws:
-        batch, axes = _call(self._function, self._experiment, point, number, scenario)
+    def _channel_of(self, point: int) -> int:
+        return int(self._experiment.groups["fading"].of_point[point])
+
+    def _checked_call(self, point: int, number: int, scenario: Scenario) -> ChannelDraws:
+        draws, axes = _call(self._function, self._experiment, point, number, scenario)
         for name in sorted(axes - set(self._experiment.channel_axes)):
             fault = (
                 f"its draws are shared along the axis {name}, which it had not read so far; "
                 f"read scenario.{PAIRS.get(name, [name])[0]} in every call, and not only"
             )
             raise self._function.failure(fault, number, self._experiment.place(point))
-        return batch
+        return draws
+
+    def _calls(
+        self, point: int, trials: range, values: Mapping[str, Floats] | None, poll: Poll
+    ) -> list[ChannelDraws]:
+        """Those that hold the trials. `values` are the trials' random parameters, if at hand."""
+        channel, scenario = self._channel_of(point), None
+        last_number, last_call = self._last.pop(channel, (None, None))
+        numbers, calls = batches_of(trials, DRAWS_PER_CALL) if trials else range(0), []
+        for number in numbers:
+            call = last_call if number == last_number else self._first.get((channel, number))
+            if call is None:
+                poll()
+                whole = range(number * DRAWS_PER_CALL, (number + 1) * DRAWS_PER_CALL)
+                if values is not None and whole[0] in trials and whole[-1] in trials:
+                    place = slice(whole.start - trials.start, whole.stop - trials.start)
+                    own_values = {name: row[place] for name, row in values.items()}
+                else:
+                    own_values = DrawnValues(self._experiment, whole, 1, poll).at(point)
+                if scenario is None or own_values:
+                    scenario = _watched(self._experiment, point, own_values)
+                call = self._checked_call(point, number, scenario)
+            if number < PILOT_CALLS and len(self._first) < _REMEMBERED_CALLS:
+                self._first[channel, number] = call
+            calls.append(call)
+        if calls and len(self._last) < _REMEMBERED_CALLS:
+            self._last[channel] = numbers[-1], calls[-1]
+        return calls
 
     def draw(
         self,
@@ -101,37 +146,50 @@ class OwnChannel:
         trials: range,
         values: Mapping[str, Floats],
         room: Callable[[], Floats],
-        poll: Callable[[], None],
+        poll: Poll,
     ) -> ChannelDraws:
         """`values` are the trials' random parameters, and `room` gives an array for the links."""
-        channel = int(self._experiment.groups["fading"].of_point[point])
-        numbers = (
-            range(trials.start // DRAWS_PER_CALL, -(-trials.stop // DRAWS_PER_CALL))
-            if trials
-            else range(0)
-        )
-        found = dict([self._last.pop(channel)]) if channel in self._last else {}
-        scenario = None
-        for number in (number for number in numbers if number not in found):
-            poll()
-            whole = range(number * DRAWS_PER_CALL, (number + 1) * DRAWS_PER_CALL)
-            if whole[0] in trials and whole[-1] in trials:
-                place = slice(whole.start - trials.start, whole.stop - trials.start)
-                own_values = {name: row[place] for name, row in values.items()}
-            else:
-                own_values = DrawnValues(self._experiment, whole, 1, poll).at(point)
-            if scenario is None or own_values:
-                scenario = _watched(self._experiment, point, own_values)
-            found[number] = self._batch(point, number, scenario)
-        if numbers and len(self._last) < _REMEMBERED_BATCHES:
-            self._last[channel] = numbers[-1], found[numbers[-1]]
-        batches, skipped = [found[number] for number in numbers], trials.start % DRAWS_PER_CALL
-        gains = _joined([batch.gains for batch in batches], skipped, room())
-        if not any(batch.estimates for batch in batches):
+        calls = self._calls(point, trials, values, poll)
+        skipped = trials.start % DRAWS_PER_CALL
+        gains = _joined([call.gains for call in calls], skipped, room())
+        if not any(call.estimates for call in calls):
             return ChannelDraws(gains, None)
-        return ChannelDraws(
-            gains, _joined([x.estimates or x.gains for x in batches], skipped, room())
-        )
+        estimates = [call.estimates or call.gains for call in calls]
+        return ChannelDraws(gains, _joined(estimates, skipped, room()))
+
+    def dependence(self, point: int, poll: Poll) -> Dependence:
+        """What the first two calls show. Warns if they hold the same draws."""
+        channel = self._channel_of(point)
+        if channel not in self._dependence:
+            try:
+                calls = self._calls(point, range(2 * DRAWS_PER_CALL), None, poll)
+            except CodeError:  # It is raised again if the run gets so far.
+                return Dependence()
+            links = slice(2 if self._experiment.reciprocal else None)
+            found = dependence_of_calls(*(call.gains.powers[links] for call in calls))
+            self._dependence[channel] = found
+            self._warn_of_repeats(found, point)
+        return self._dependence[channel]
+
+    def _warn_of_repeats(self, dependence: Dependence, point: int) -> None:
+        if dependence.distinct_draws < math.inf:
+            fault = (
+                "repeats its draws from call to call, so they count once. Draw from rng, and if "
+                f"another library draws, seed it from rng in every call: {_SEEDING}. "
+                "Give a fixed array of draws as a recorded channel"
+            )
+        elif dependence.pool < _SMALL_POOL:
+            fault = (
+                f"picks its draws from about {float(f'{dependence.pool:.2g}'):,.0f} rows, so they "
+                "repeat and count once. Make new draws from rng, or give the rows as a recorded "
+                "channel"
+            )
+        else:
+            return
+        if not self._has_warned:
+            self._has_warned = True
+            place = self._experiment.place(point) if self._experiment.channel_axes else ""
+            warn(f"the channel {self._function.name}{place} {fault}")
 
 
 def _is_repeated(one: Links | None, other: Links | None) -> bool:
@@ -140,7 +198,7 @@ def _is_repeated(one: Links | None, other: Links | None) -> bool:
     return bool(np.allclose(one.powers, other.powers, rtol=1e-4, atol=0))
 
 
-def _doubt_scale(name: str, gains: Links, point: Mapping[str, float]) -> None:
+def _warn_of_path_loss(name: str, gains: Links, point: Mapping[str, float]) -> None:
     typical = float(np.median(gains.powers, axis=1).min())
     largest = float(np.median(gains.powers, axis=1).max())
     mean_gain = max(point[member] for member in PAIRS["mean_gain"])
@@ -151,9 +209,13 @@ def _doubt_scale(name: str, gains: Links, point: Mapping[str, float]) -> None:
             "path loss; they are used as they are, unless --mean-gain or a geometry is given"
         )
     if 0 < largest < _SCALED and mean_gain < _UNSCALED:
+        cure = "leave out --mean-gain"
+        if "distance" in point:
+            cure = "give --path-loss-exponent 0 --reference-gain 0dB, which leave only your own"
         warn(
             f"the channel {name} gives gains near {largest:.2g}, which seem to hold a path loss, "
-            f"and the mean gain of {mean_gain:.2g} is applied on top: is the path loss there twice?"
+            f"and the mean gain of {mean_gain:.2g} is applied on top: is the path loss there "
+            f"twice? If so, {cure}"
         )
 
 
@@ -168,9 +230,10 @@ def probed(function: ChannelFunction, experiment: Experiment) -> Experiment:
     if not all(map(_is_repeated, first, again)):
         warn(
             f"the channel {function.name} gave two answers for one generator: it uses other "
-            "randomness than rng, or keeps a state, so its results cannot be repeated"
+            "randomness than rng, or keeps a state, so its results cannot be repeated. "
+            f"If another library draws, seed it from rng in every call: {_SEEDING}"
         )
-    _doubt_scale(function.name, first.gains, experiment.points[0])
+    _warn_of_path_loss(function.name, first.gains, experiment.points[0])
     axes |= function.keywords.keys() & experiment.own_parameters.keys() & experiment.sweep.keys()
     tried = {0}
     while tuple(x for x in experiment.sweep if x in axes) != experiment.channel_axes:

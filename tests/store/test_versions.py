@@ -1,5 +1,6 @@
 """The fixtures are never rewritten: every later release must read them, and carry them on."""
 
+import math
 import re
 import shutil
 from pathlib import Path
@@ -139,6 +140,7 @@ def test_a_version_3_file_opens_whole_and_is_extended(cli, name):
     assert list(old.to_xarray()) == list(fresh.to_xarray())
     assert_same_trials(old, fresh)
     for row, expected in zip(old.summary(), fresh.summary(), strict=True):
+        assert math.isnan(row.pop("effective_trials", math.nan))  # It was not checked.
         for key, value in row.items():
             is_text = isinstance(value, str | None)
             assert expected[key] == (value if is_text else pytest.approx(value, 1e-3, nan_ok=True))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.text import counted, why_unreadable
+from mcsim._channels.dependence import Dependence, GainBatches, inflation_of
 from mcsim._model.links import LINKS
 from .evidence import choose_meaning
 from .in_memory import memory_source
@@ -22,6 +23,7 @@ from .values import MEANINGS, VALUE_KINDS, read_gains
 
 _BLOCK_ROWS = 1 << 16
 _IMPLAUSIBLE_GAIN = 100
+_LEAST_REPEATED_VALUES = 32
 
 
 class _Origin:
@@ -58,12 +60,38 @@ class Recording:
         self.rows = source.rows
         self.reciprocal = len(source.labels) == 2
         digest, totals = hashlib.sha256(), np.zeros(len(LINKS))
+        batches, period = GainBatches(self.rows), None
         for start in range(0, self.rows, _BLOCK_ROWS):
             gains = self.read(start, min(start + _BLOCK_ROWS, self.rows))
             digest.update(np.ascontiguousarray(gains.T, "<f8").data)
             totals += gains.sum(axis=1)
+            batches.add(gains)
+            period = period or self._first_return(start, gains)
         self.digest = digest.hexdigest()
         self.mean_gains: tuple[float, ...] = tuple((totals / self.rows).tolist())
+        self.dependence = Dependence(self.rows, batches.inflation(), self._distinct_rows(period))
+
+    def _first_return(self, start: int, gains: np.ndarray) -> int | None:
+        """The first of these rows at which the recording's first row comes back, after others."""
+        if not start:
+            self._first_row, self._has_left_first_row = gains[:, :1].copy(), False
+        is_first_row = (gains == self._first_row).all(axis=0)
+        has_left = np.logical_or.accumulate(~is_first_row) | self._has_left_first_row
+        self._has_left_first_row = bool(has_left[-1])
+        returns = np.flatnonzero(is_first_row & has_left)
+        return start + int(returns[0]) if returns.size else None
+
+    def _distinct_rows(self, period: int | None) -> float:
+        """Infinite, unless the recording repeats itself with this period."""
+        if period is None:
+            return math.inf
+        compared = min(self.rows - period, _BLOCK_ROWS)
+        beginning = self.read(0, compared)
+        is_repeated = np.array_equal(beginning, self.read(period, period + compared))
+        # A few values, as of a link that is on or off, can come again by chance.
+        if not is_repeated or np.unique(beginning).size < _LEAST_REPEATED_VALUES:
+            return math.inf
+        return period / inflation_of(self.read(0, min(period, _BLOCK_ROWS)))
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """The gains of rows start to stop, with shape (4, stop - start)."""

@@ -1,0 +1,105 @@
+"""With dependent draws, intervals hold in at least 88 seeds of 100, at under twice the width."""
+
+from functools import cache, partial
+
+import numpy as np
+import pytest
+
+import mcsim
+from dependent_channels import (
+    gauss_markov,
+    placed_for_each_draw,
+    placed_once,
+    rayleigh,
+    seeding_itself,
+)
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*repeat")]
+SEEDS = range(100)
+COMMON = {"deadline": 0.7, "scheme": ["proposed", "local"], "quiet": True, "threads": 1}
+SYSTEMS = {
+    "peaks": {"user_peak_power": 0.2, "relay_peak_power": 0.2, "deadline": 0.9},
+    "thermal noise": {"noise_power": 4e-15},
+}
+TRIALS = 131_072
+
+
+def recording(seed, correlation, rows):
+    return gauss_markov(None, np.random.default_rng(seed), rows, correlation=correlation)
+
+
+def resampled(seed):
+    rows = rayleigh(None, np.random.default_rng(1000 + seed), 10_000)
+    return lambda scenario, rng, n: rng.choice(rows, n)
+
+
+# For each kind: the channel of a seed, and independent draws of the same distribution.
+KINDS = {
+    "seeds itself": (partial(seeding_itself, rayleigh), rayleigh),
+    "seeds itself, 0.9": (
+        partial(seeding_itself, partial(gauss_markov, correlation=0.9)),
+        rayleigh,
+    ),
+    "resampled": (resampled, rayleigh),
+    "placed once": (lambda seed: placed_once, placed_for_each_draw),
+    "0.999": (lambda seed: gauss_markov, rayleigh),
+    "recorded, 0.99": (partial(recording, correlation=0.99, rows=100_000), rayleigh),
+}
+
+
+@cache
+def truth(channel, system):
+    settings = COMMON | SYSTEMS[system]
+    return mcsim.run(channels=channel, trials=8e6, seed=999, keep="summary", **settings).summary()
+
+
+def assert_honest(rows, name, true_value, most_width=2):
+    value, low, high = (np.array([row[name + x] for row in rows]) for x in ("", "_low", "_high"))
+    held = np.count_nonzero((low <= true_value) & (true_value <= high))
+    needed = 2 * np.quantile(abs(value - true_value), 0.95)
+    print(f"{name}: {held} held, at {np.nanmedian(high - low) / needed:.2f} of the needed width")
+    assert held >= 88, name
+    assert np.nanmedian(high - low) <= most_width * needed, name
+
+
+def summaries(kind, system):
+    for seed in SEEDS:
+        channel = KINDS[kind][0](seed)
+        trials = TRIALS if callable(channel) else None
+        yield mcsim.run(
+            channels=channel, trials=trials, seed=seed, keep="summary", **COMMON | SYSTEMS[system]
+        ).summary()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_interval(kind):
+    proposed, local = zip(*summaries(kind, "peaks"), strict=True)
+    expected = truth(KINDS[kind][1], "peaks")
+    # Repeats hide the batches' variance, so all statistics take the gains' own, greater inflation.
+    most_width = 6 if kind == "seeds itself, 0.9" else 2
+    for name in ("p05", "median", "p95", "mean", "outage"):
+        assert_honest(proposed, name, expected[0][name], most_width)
+    assert_honest(local, "saved_by_proposed", expected[1]["saved_by_proposed"], most_width)
+
+
+@pytest.mark.parametrize("kind", ["placed once", "0.999"])
+def test_quantiles_at_thermal_noise(kind):
+    rows = [summary[0] for summary in summaries(kind, "thermal noise")]
+    for name in ("p05", "median", "p95", "p99"):
+        assert_honest(rows, name, truth(KINDS[kind][1], "thermal noise")[0][name])
+
+
+@pytest.mark.parametrize("kind", ["placed once", "0.999"])
+def test_a_run_to_a_precision(kind):
+    channel, independent = KINDS[kind]
+    settings = COMMON | SYSTEMS["peaks"] | {"precision": "8%", "trials": 1e7, "keep": "summary"}
+    rows = [mcsim.run(channels=channel(x), seed=x, **settings).summary()[0] for x in SEEDS]
+    assert_honest(rows, "median", truth(independent, "peaks")[0]["median"])
+
+
+@pytest.mark.parametrize("kind", ["seeds itself", "placed once", "0.999"])
+def test_the_outage_command(kind):
+    channel, independent = KINDS[kind]
+    settings = COMMON | SYSTEMS["peaks"] | {"scheme": "proposed", "trials": TRIALS}
+    rows = [mcsim.outage(channels=channel(x), seed=x, **settings).summary()[0] for x in SEEDS]
+    assert_honest(rows, "outage", truth(independent, "peaks")[0]["outage"])
