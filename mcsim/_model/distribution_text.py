@@ -19,7 +19,7 @@ from mcsim_kernels.random.distribution_form import (
     DistributionForm,
 )
 from . import distributions
-from .distributions import OWN, Distribution
+from .distributions import LEAST_INSIDE, MOST_AT_EXCLUDED_ENDS, OWN, Distribution, check_part_inside
 from .own_distribution import is_distribution, own_distribution, stored_distribution
 from .parameters import Parameter
 
@@ -71,6 +71,12 @@ class _Scale(NamedTuple):
         if not self.parameter.admits(value := self.to_si(number)):
             raise ValueError(f"{value:g} is out of range; must be from {self.parameter.allowed}")
 
+    def is_at_excluded_end(self, number: float) -> bool:
+        """Whether it is such an end, or lies between that end and the range."""
+        value = self.to_si(number)
+        low, high = self.parameter.closed_range
+        return low <= value <= high and not self.parameter.admits(value)
+
     def text(self, number: float) -> str:
         return repr(number).removesuffix(".0") + self.decibels
 
@@ -111,8 +117,14 @@ def _numbers(kind: str, parts: list[str], parameter: Parameter) -> tuple[list[fl
 def _uniform(scale: _Scale, low: float, high: float) -> DistributionForm:
     if low > high:
         raise ValueError("the bounds are reversed; in uniform:A:B, A is the lower")
-    scale.check(low)
-    scale.check(high)
+    for end in (low, high):
+        if low == high or not scale.is_at_excluded_end(end):
+            scale.check(end)
+    if scale.is_at_excluded_end(low) or scale.is_at_excluded_end(high):
+        # The few values beyond the range are moved to its end, and all others stay as written.
+        least, greatest = scale.limits
+        inside = (min(high, greatest) - max(low, least)) / (high - low)
+        check_part_inside(scale.parameter, inside, 1 - MOST_AT_EXCLUDED_ENDS)
     return DistributionForm(LINEAR, low, high - low, low=low, high=high)
 
 
@@ -123,13 +135,16 @@ def _choice(scale: _Scale, *choices: float) -> DistributionForm:
 
 
 def _normal(scale: _Scale, mean: float, spread: float) -> DistributionForm:
-    scale.check(mean)
+    if not scale.is_at_excluded_end(mean):
+        scale.check(mean)
     if spread < 0:
         raise ValueError("the standard deviation must be at least 0")
     if not spread:
         return _uniform(scale, mean, mean)
     low, high = scale.limits
     start, stop = (math.erfc((mean - end) / spread / math.sqrt(2)) / 2 for end in (low, high))
+    if scale.is_at_excluded_end(mean):
+        check_part_inside(scale.parameter, stop - start, LEAST_INSIDE)
     return DistributionForm(NORMAL, mean, spread, start, stop - start, low=low, high=high)
 
 

@@ -8,9 +8,14 @@ import numpy as np
 
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.random.distribution_form import CHOICE, EXPONENTIAL, NORMAL, DistributionForm
+from .parameters import Parameter
 
 Quantiles = Callable[[Floats], Floats]
 OWN = "distribution"  # The kind of a user's own.
+# The part of a distribution that may lie between a parameter's range and an excluded end of it,
+# as the tasks of less than one bit do in uniform:0:300kbit.
+MOST_AT_EXCLUDED_ENDS = 0.01
+LEAST_INSIDE = 0.01  # the part of an unbounded distribution that must lie in the range
 _MEAN_NODES = 2049
 
 
@@ -50,6 +55,15 @@ class Distribution:
 def mean_of(value: Any) -> Any:
     """Where a law stands among numbers."""
     return value.mean if isinstance(value, Distribution) else value
+
+
+def check_part_inside(parameter: Parameter, inside: float, least: float) -> None:
+    """Refuse a distribution of which too small a part lies in the parameter's range."""
+    if inside < least:
+        raise ValueError(
+            f"{min(1 - inside, 1):.2%} of its values are out of range; "
+            f"they must be from {parameter.allowed}, in SI units"
+        )
 
 
 def integrated_mean(quantiles: Quantiles) -> float:

@@ -11,14 +11,20 @@ import numpy as np
 from mcsim._user_code.loading import describe_failure
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.random.distribution_form import DistributionForm
-from .distributions import OWN, Distribution, integrated_mean
+from .distributions import (
+    LEAST_INSIDE,
+    MOST_AT_EXCLUDED_ENDS,
+    OWN,
+    Distribution,
+    check_part_inside,
+    integrated_mean,
+)
 from .links import as_array
 from .parameters import Parameter
 
 _LEAST_CHANCE = 2.0**-53  # of the uniform numbers
-# A bounded law may overstep by so much of its mass, as a beta law of a position does.
+# Any bounded distribution may have this part of its values out of range.
 _MOST_CUT_FROM_BOUNDED = 1e-4
-_LEAST_INSIDE = 0.01
 _SECTIONS, _SEARCHES = 32, 11  # Together they leave less than the least chance.
 
 
@@ -81,6 +87,24 @@ def _support(distribution: Any) -> tuple[float, float]:
     return -math.inf, math.inf
 
 
+def _least_inside(
+    distribution: Any, parameter: Parameter, support: tuple[float, float], first: float, last: float
+) -> float:
+    """The part of it that must lie in the range, where it does from chance `first` to `last`."""
+    low, high = support
+    if not (math.isfinite(low) and math.isfinite(high)):
+        return LEAST_INSIDE
+    lower_end, upper_end = parameter.closed_range
+    is_cut = first > 0 or last < 1
+    if is_cut and lower_end <= low and high <= upper_end:
+        # A continuous one only touches an excluded end, where a discrete one takes that value.
+        middles = np.array([first / 2, (last + 1) / 2]).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        below, above = _ask(distribution, middles)
+        if (first == 0 or below > lower_end) and (last == 1 or above < upper_end):
+            return 1 - MOST_AT_EXCLUDED_ENDS
+    return 1 - _MOST_CUT_FROM_BOUNDED
+
+
 def _title(distribution: Any) -> str:
     """As one would write it, where SciPy has kept its arguments."""
     family = getattr(getattr(distribution, "dist", None), "name", None)
@@ -105,12 +129,8 @@ def own_distribution(distribution: Any, parameter: Parameter) -> Distribution:
     first = _crossing(distribution, lowest, "left")[1] if edges[0] < lowest else 0.0
     last = _crossing(distribution, highest, "right")[0] if edges[-1] > highest else 1.0
     low, high = _support(distribution)
-    is_bounded = math.isfinite(low) and math.isfinite(high)
-    if last - first < (1 - _MOST_CUT_FROM_BOUNDED if is_bounded else _LEAST_INSIDE):
-        raise ValueError(
-            f"{min(1 - (last - first), 1):.2%} of its values are out of range; "
-            f"they must be from {parameter.allowed}, in SI units"
-        )
+    least_inside = _least_inside(distribution, parameter, (low, high), first, last)
+    check_part_inside(parameter, last - first, least_inside)
     low, high = max(min(low, edges[0]), lowest), min(max(high, edges[-1]), highest)
     truncation = DistributionForm(start=first, width=last - first, low=low, high=high)
     quantiles = partial(_truncated, distribution, truncation)

@@ -24,6 +24,11 @@ class Parameter(NamedTuple):
         return min(self.high, 1e30)
 
     @property
+    def closed_range(self) -> tuple[float, float]:
+        """The range with the ends that it stops just short of: 0, and 1 for a position."""
+        return min(self.low, 0.0), float(math.ceil(self.highest_finite))
+
+    @property
     def allowed(self) -> str:
         if self.choices:
             return ", ".join(self.choices)
