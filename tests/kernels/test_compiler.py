@@ -1,6 +1,8 @@
 """What the compiler's set-up adds to Numba."""
 
+import importlib
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -49,6 +51,18 @@ def test_two_parts_of_one_module_are_cached_apart():
     out = np.zeros(1)
     for function, value in [(_first, 1), (_second, 2)] * 2:
         jit.part(function)(out)
+        assert out[0] == value
+
+
+def test_parts_of_one_name_in_two_folders_are_cached_apart(tmp_path, monkeypatch):
+    values = {"one_solver": 1, "other_solver": 2}
+    for folder, value in values.items():
+        Path(folder).mkdir()
+        Path(folder, "refine.py").write_text(f"def solve(out): out[0] = {value}")
+    monkeypatch.syspath_prepend(tmp_path)
+    out = np.zeros(1)
+    for folder, value in [*values.items()] * 2:
+        jit.part(importlib.import_module(f"{folder}.refine").solve)(out)
         assert out[0] == value
 
 

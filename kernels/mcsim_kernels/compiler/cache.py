@@ -122,14 +122,16 @@ class KernelCache:
     All of this is private to Numba. Whatever goes wrong, the kernel can still be compiled.
     """
 
-    def __init__(self, name: str, replaced: Any) -> None:
-        self._name, self._replaced = name, replaced
+    def __init__(self, name: str, function: Any, replaced: Any) -> None:
+        self._name = name  # It starts the file's name, and need not be unique.
+        self._full_name = f"{function.__module__}.{function.__qualname__}"
+        self._replaced = replaced
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._replaced, name)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        key = repr((_FINGERPRINT, signature, codegen.magic_tuple()))
+        key = repr((_FINGERPRINT, self._full_name, signature, codegen.magic_tuple()))
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
 
     def _load(self, signature: Any, context: Any) -> Any:
@@ -167,6 +169,6 @@ class KernelCache:
 
 def attach_cache(dispatcher: Any, name: str) -> None:
     if hasattr(dispatcher, "_cache"):
-        dispatcher._cache = KernelCache(name, dispatcher._cache)
+        dispatcher._cache = KernelCache(name, dispatcher.py_func, dispatcher._cache)
     else:
         _warn_of_no_cache()
