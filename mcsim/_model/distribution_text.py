@@ -1,4 +1,4 @@
-"""Read a law where a number may stand. Each function raises ValueError with a reason."""
+"""Read a distribution where a number may stand. Faults are ValueErrors with a reason."""
 
 import math
 import re
@@ -18,8 +18,15 @@ from mcsim_kernels.random.distribution_form import (
     NORMAL,
     DistributionForm,
 )
-from . import distributions
-from .distributions import LEAST_INSIDE, MOST_AT_EXCLUDED_ENDS, OWN, Distribution, check_part_inside
+from .distributions import (
+    LEAST_INSIDE,
+    MOST_AT_EXCLUDED_ENDS,
+    OWN,
+    Distribution,
+    check_part_inside,
+    integrated_mean,
+    quantiles_of,
+)
 from .own_distribution import is_distribution, own_distribution, stored_distribution
 from .parameters import Parameter
 
@@ -30,6 +37,7 @@ _SPELLINGS = {
     "exponential": "exponential:MEAN",
 }
 _NEPERS = math.log(10) / 10  # in a decibel
+# A distribution starts with a word and a colon, or with its name. A range may start with inf.
 _START = re.compile(rf"\s*((?!inf(inity)?\s*:)[a-z][a-z_-]*\s*:|({'|'.join(_SPELLINGS)})\b)", re.I)
 
 
@@ -40,7 +48,7 @@ def names_distribution(value: Any) -> bool:
 
 
 class _Scale(NamedTuple):
-    """The scale on which a law is written: SI units, or decibels."""
+    """The scale on which a distribution is written: SI units, or decibels."""
 
     parameter: Parameter
     decibels: str = ""  # the unit, as in dBm
@@ -52,7 +60,9 @@ class _Scale(NamedTuple):
 
     @property
     def limits(self) -> tuple[float, float]:
-        low, high = self.parameter.low, self.parameter.highest_finite
+        """The parameter's finite range, on this scale."""
+        low = self.parameter.low
+        high = self.parameter.highest_finite
         if not self.decibels:
             return low, high
         reference = self.to_si(0.0)
@@ -61,7 +71,8 @@ class _Scale(NamedTuple):
 
     def form_in_si(self, form: DistributionForm) -> DistributionForm:
         low = max(self.to_si(form.low), self.parameter.low)
-        form = form._replace(low=low, high=min(self.to_si(form.high), self.parameter.high))
+        high = min(self.to_si(form.high), self.parameter.high)
+        form = form._replace(low=low, high=high)
         if not self.decibels:
             return form
         shift = math.log(self.to_si(0.0)) + _NEPERS * form.shift
@@ -78,40 +89,44 @@ class _Scale(NamedTuple):
         return low <= value <= high and not self.parameter.admits(value)
 
     def text(self, number: float) -> str:
+        """Exact, as files hold it."""
         return repr(number).removesuffix(".0") + self.decibels
 
     def words(self, number: float) -> str:
+        """As people read it."""
         if self.decibels or self.parameter.unit in ("1", "W/Hz"):
             return f"{number:.10g}{self.decibels}"
         return self.parameter.show(number).replace(" ", "") if number else "0"
 
 
 def _check_units(parts: list[str]) -> list[str]:
-    """The unit of each number. Only 0 and inf mean the same in all of them."""
+    """The unit of each number. Beside others, only inf and 0 may lack theirs, and 0 not in dB."""
     quantities = [units.split_quantity(part) for part in parts]
-    marked = [x.unit for x in quantities if x.unit]
+    given_units = [quantity.unit for quantity in quantities if quantity.unit]
+    has_decibels = any("dB" in unit for unit in given_units)
     for number, unit in quantities:
-        is_plain = not number.is_finite() or not (number or any("dB" in x for x in marked))
-        if marked and not unit and not is_plain:
+        needs_unit = number.is_finite() and (number != 0 or has_decibels)
+        if given_units and needs_unit and not unit:
             raise ValueError(
-                f"{number} has no unit, so it is ambiguous beside {marked[-1]}; "
-                f"write the unit on every number, as in {number}{marked[-1]}"
+                f"{number} has no unit, so it is ambiguous beside {given_units[-1]}; "
+                f"write the unit on every number, as in {number}{given_units[-1]}"
             )
-    return [x.unit for x in quantities]
+    return [quantity.unit for quantity in quantities]
 
 
-def _numbers(kind: str, parts: list[str], parameter: Parameter) -> tuple[list[float], _Scale]:
-    written = _check_units(parts)
-    if kind == "choice" or not any("dB" in unit for unit in written):
+def _read_numbers(kind: str, parts: list[str], parameter: Parameter) -> tuple[list[float], _Scale]:
+    written_units = _check_units(parts)
+    if kind == "choice" or not any("dB" in unit for unit in written_units):
         return [units.parse_value(part, parameter.unit) for part in parts], _Scale(parameter)
     units.parse_value(parts[0], parameter.unit)  # Refuses a unit of another kind.
-    allowed = (written[0], "dB") if kind == "normal" else (written[0],)
-    if "dB" not in written[0] or written[-1] not in allowed:
+    decibels = written_units[0]
+    allowed = (decibels, "dB") if kind == "normal" else (decibels,)
+    if "dB" not in decibels or written_units[-1] not in allowed:
         raise ValueError(
-            "a law in dB needs one unit, as in uniform:0dBm:30dBm, or normal:20dBm:3dB"
+            "a distribution in dB needs one unit, as in uniform:0dBm:30dBm, or normal:20dBm:3dB"
         )
     numbers = [float(units.split_quantity(part).number) for part in parts]
-    return numbers, _Scale(parameter, written[0])
+    return numbers, _Scale(parameter, decibels)
 
 
 def _uniform(scale: _Scale, low: float, high: float) -> DistributionForm:
@@ -125,7 +140,7 @@ def _uniform(scale: _Scale, low: float, high: float) -> DistributionForm:
         least, greatest = scale.limits
         inside = (min(high, greatest) - max(low, least)) / (high - low)
         check_part_inside(scale.parameter, inside, 1 - MOST_AT_EXCLUDED_ENDS)
-    return DistributionForm(LINEAR, low, high - low, low=low, high=high)
+    return DistributionForm(LINEAR, shift=low, scale=high - low, low=low, high=high)
 
 
 def _choice(scale: _Scale, *choices: float) -> DistributionForm:
@@ -142,24 +157,29 @@ def _normal(scale: _Scale, mean: float, spread: float) -> DistributionForm:
     if not spread:
         return _uniform(scale, mean, mean)
     low, high = scale.limits
-    start, stop = (math.erfc((mean - end) / spread / math.sqrt(2)) / 2 for end in (low, high))
+    start = math.erfc((mean - low) / spread / math.sqrt(2)) / 2  # P(X < low)
+    stop = math.erfc((mean - high) / spread / math.sqrt(2)) / 2
     if scale.is_at_excluded_end(mean):
         check_part_inside(scale.parameter, stop - start, LEAST_INSIDE)
-    return DistributionForm(NORMAL, mean, spread, start, stop - start, low=low, high=high)
+    return DistributionForm(
+        NORMAL, shift=mean, scale=spread, start=start, width=stop - start, low=low, high=high
+    )
 
 
 def _exponential(scale: _Scale, mean: float) -> DistributionForm:
     if mean <= 0 and scale.decibels:
         raise ValueError(
-            "a law in dB is that law of the level, whose mean must be above 0; "
+            "a distribution in dB is that of the level, whose mean must be above 0; "
             f"for an exponential value, write exponential:{scale.to_si(mean):g}"
         )
     if mean <= 0:
         raise ValueError("the mean must be above 0")
     scale.check(mean)
-    low, high = max(scale.limits[0], 0.0), scale.limits[1]
+    low, high = scale.limits
+    low = max(low, 0.0)
+    # It has no memory, so truncating it below is shifting it.
     width = -math.expm1((low - high) / mean)
-    return DistributionForm(EXPONENTIAL, low, mean, width=width, low=low, high=high)
+    return DistributionForm(EXPONENTIAL, shift=low, scale=mean, width=width, low=low, high=high)
 
 
 _MAKERS: dict[str, Callable[..., DistributionForm]] = {
@@ -170,33 +190,49 @@ _MAKERS: dict[str, Callable[..., DistributionForm]] = {
 }
 
 
-def _built_in(text: str, parameter: Parameter) -> Distribution:
+def _kind_and_parts(text: str) -> tuple[str, list[str]]:
     kind, *parts = (part.strip() for part in text.split(":"))
-    if (kind := kind.lower()) not in _SPELLINGS:
-        raise ValueError(f"{kind} is not a law; {suggestion(kind, _SPELLINGS.values())}")
-    needed = _SPELLINGS[kind].count(":")
-    if len(parts) < 2 if kind == "choice" else len(parts) != needed:
-        raise ValueError(f"write it as {_SPELLINGS[kind]}, with colons; a comma starts another law")
-    numbers, scale = _numbers(kind, parts, parameter)
+    kind = kind.lower()
+    if kind not in _SPELLINGS:
+        raise ValueError(f"{kind} is not a distribution; {suggestion(kind, _SPELLINGS.values())}")
+    spelling = _SPELLINGS[kind]
+    is_complete = len(parts) >= 2 if kind == "choice" else len(parts) == spelling.count(":")
+    if not is_complete:
+        raise ValueError(
+            f"write it as {spelling}, with colons; a comma starts another distribution"
+        )
+    return kind, parts
+
+
+def _spelt(kind: str, numbers: list[str], scale: _Scale) -> str:
+    if kind == "normal" and scale.decibels:  # The deviation of a level in dBm is in dB.
+        mean, spread = numbers
+        numbers = [mean, spread.replace(scale.decibels, "dB")]
+    return ":".join([kind, *numbers])
+
+
+def _built_in(written: str, parameter: Parameter) -> Distribution:
+    kind, parts = _kind_and_parts(written)
+    numbers, scale = _read_numbers(kind, parts, parameter)
     if kind != "choice" and not all(map(math.isfinite, numbers)):
         raise ValueError(f"the numbers of {_SPELLINGS[kind]} must be finite")
     form = scale.form_in_si(_MAKERS[kind](scale, *numbers))
-    quantiles = partial(distributions.quantiles_of, form)
-    is_even = kind in ("uniform", "choice") and not scale.decibels
-    mean = (
-        math.fsum(numbers) / len(numbers) if is_even else distributions.integrated_mean(quantiles)
-    )
-    texts, words = [*map(scale.text, numbers)], [*map(scale.words, numbers)]
-    if kind == "normal" and scale.decibels:
-        texts[1], words[1] = (x[1].replace(scale.decibels, "dB") for x in (texts, words))
-    exact, readable = (":".join([kind, *each]) for each in (texts, words))
-    return Distribution(exact, readable, mean, form.low, form.high, quantiles, form)
+    quantiles = partial(quantiles_of, form)
+    if kind in ("uniform", "choice") and not scale.decibels:
+        mean = math.fsum(numbers) / len(numbers)
+    else:
+        mean = integrated_mean(quantiles)
+    text = _spelt(kind, [scale.text(number) for number in numbers], scale)
+    words = _spelt(kind, [scale.words(number) for number in numbers], scale)
+    return Distribution(text, words, mean, form.low, form.high, quantiles, form)
 
 
 def parse_distribution(value: Any, parameter: Parameter) -> Distribution:
     """Text never loads code here: FILE.py:NAME must have been replaced by what it names."""
     if parameter.choices:
-        raise ValueError(f"it is discrete, and takes no law; list any of {parameter.allowed}")
+        raise ValueError(
+            f"it is discrete, and takes no distribution; list any of {parameter.allowed}"
+        )
     if isinstance(value, Distribution):
         return value
     if not isinstance(value, str):

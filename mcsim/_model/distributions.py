@@ -1,4 +1,4 @@
-"""The law of a random parameter. A value is its quantile of a uniform number."""
+"""The distribution of a random parameter. A value is its quantile of a uniform number."""
 
 import dataclasses
 from collections.abc import Callable
@@ -29,9 +29,8 @@ class Distribution:
     high: float = dataclasses.field(compare=False)
     # A user's own has none once it is read from a file, or sent to another process.
     quantiles: Quantiles | None = dataclasses.field(compare=False, repr=False)
-    form: DistributionForm | None = dataclasses.field(
-        default=None, compare=False, repr=False
-    )  # if built in
+    # Only a built-in one has a form, from which a kernel draws.
+    form: DistributionForm | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @property
     def choices(self) -> tuple[float, ...]:
@@ -53,7 +52,7 @@ class Distribution:
 
 
 def mean_of(value: Any) -> Any:
-    """Where a law stands among numbers."""
+    """A distribution stands at its mean wherever a number is needed, as on an axis."""
     return value.mean if isinstance(value, Distribution) else value
 
 
@@ -67,11 +66,12 @@ def check_part_inside(parameter: Parameter, inside: float, least: float) -> None
 
 
 def integrated_mean(quantiles: Quantiles) -> float:
-    """The trapezoid rule over a normal variable, rounded to the digits that it can vouch for."""
+    """The trapezoid rule over a normal variable, rounded to the digits that are right."""
     from scipy.special import ndtr
 
     nodes = np.linspace(-8, 8, _MEAN_NODES)
-    return float(f"{np.average(quantiles(ndtr(nodes)), weights=np.exp(-(nodes**2) / 2)):.11g}")
+    mean = np.average(quantiles(ndtr(nodes)), weights=np.exp(-(nodes**2) / 2))
+    return float(f"{mean:.11g}")
 
 
 def quantiles_of(form: DistributionForm, chances: Floats) -> Floats:

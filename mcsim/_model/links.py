@@ -12,10 +12,23 @@ from mcsim._base.slips import warn_of_slips
 from mcsim._base.units import parse_values
 from mcsim_kernels.array_types import Floats
 
-LINKS = ("h1f", "h2f", "h1b", "h2b")
+LINKS = ("h1f", "h2f", "h1b", "h2b")  # of user 1 or 2, forward to the relay or backward from it
 MAX_GAIN = 1e30
 _LINK = re.compile(r"(?<![a-z])h[_ ]?([12])[_ -]?([fb])", re.IGNORECASE)
 _PLAIN = frozenset({float, int, complex, np.float64})
+
+
+def _from_tensor(tensor: Any) -> np.ndarray:
+    tensor = tensor.detach()
+    for step in ("cpu", "resolve_conj", "resolve_neg"):
+        if hasattr(tensor, step):
+            tensor = getattr(tensor, step)()
+    try:
+        return np.asarray(tensor)
+    except TypeError:
+        if not hasattr(tensor, "double"):
+            raise
+        return np.asarray(tensor.double())  # NumPy has no bfloat16.
 
 
 def _converted(values: Any) -> np.ndarray:
@@ -27,18 +40,9 @@ def _converted(values: Any) -> np.ndarray:
         ]
     if isinstance(values, np.ma.MaskedArray) and any(np.ma.getmaskarray(values).tobytes()):
         raise InputError("some values are masked; fill them in or remove their rows")
-    if not callable(getattr(values, "detach", None)):
-        return np.asarray(values)
-    tensor = values.detach()
-    for step in ("cpu", "resolve_conj", "resolve_neg"):
-        if hasattr(tensor, step):
-            tensor = getattr(tensor, step)()
-    try:
-        return np.asarray(tensor)
-    except TypeError:
-        if not hasattr(tensor, "double"):
-            raise
-        return np.asarray(tensor.double())  # NumPy has no bfloat16.
+    if callable(getattr(values, "detach", None)):
+        return _from_tensor(values)
+    return np.asarray(values)
 
 
 def as_array(values: Any, ndim: int = 1) -> np.ndarray:
@@ -74,23 +78,35 @@ def real_array(values: ArrayLike, name: str, ndim: int = sys.maxsize) -> Floats:
     return array.astype(np.float64, copy=False)
 
 
+def _labels(gains: Any) -> list[Any]:
+    """The fields of a structured array, the columns of a table, or the keys of a mapping."""
+    if fields := getattr(getattr(gains, "dtype", None), "names", None):
+        return list(fields)
+    if (columns := getattr(gains, "columns", None)) is not None:
+        return list(columns)
+    return list(gains.keys()) if hasattr(gains, "keys") else []
+
+
 def _by_name(gains: Any) -> Any:
     """Put labelled gains, such as a DataFrame's columns, in the order of the links."""
-    if hasattr(gains, "coords") and "link" in gains.dims and "link" in gains.coords:
+    if hasattr(gains, "coords") and "link" in gains.dims and "link" in gains.coords:  # xarray
         gains = {str(link): gains.sel(link=link) for link in gains["link"].values}
-    fields = getattr(getattr(gains, "dtype", None), "names", None)
-    labels = fields or getattr(gains, "columns", None)
-    labels = gains.keys() if labels is None and hasattr(gains, "keys") else labels
-    found = [(_LINK.search(str(label)), label) for label in ([] if labels is None else labels)]
-    named = [(f"h{match[1]}{match[2]}".lower(), label) for match, label in found if match]
+    labels = _labels(gains)
+    named = []  # each label that names a link, after that link
+    for label in labels:
+        if match := _LINK.search(str(label)):
+            user, direction = match.groups()
+            named.append((f"h{user}{direction.lower()}", label))
     if not named:
         return gains
-    exact = [pair for pair in named if pair[0] == str(pair[1]).lower()]
-    named = exact if len(exact) == len(LINKS) else named
+    exact = [(link, label) for link, label in named if link == str(label).lower()]
+    if len(exact) == len(LINKS):  # Then a further column, such as h1f_phase, is left aside.
+        named = exact
     if sorted(link for link, _ in named) != sorted(LINKS):
-        shown = ", ".join(str(label) for _, label in found[:12])
+        shown = ", ".join(map(str, labels[:12]))
         raise InputError(f"gains must name each of {', '.join(LINKS)} once, but has {shown}")
-    columns = [real_array(gains[dict(named)[link]], "gains", 1) for link in LINKS]
+    label_of = dict(named)
+    columns = [real_array(gains[label_of[link]], "gains", 1) for link in LINKS]
     return np.transpose(real_array(columns, "gains"))
 
 
@@ -123,7 +139,7 @@ def parse_gains(text: str) -> tuple[float, ...]:
         gains = parse_values(text, "1")
     except ValueError as error:
         raise bad_value("gains", text, f"{error}; {allowed}") from None
-    if len(gains) != 4 or not all(0 <= gain <= MAX_GAIN for gain in gains):
+    if len(gains) != len(LINKS) or not all(0 <= gain <= MAX_GAIN for gain in gains):
         raise bad_value("gains", text, allowed)
     warn_of_slips("gains", "1", text, gains)
     return gains

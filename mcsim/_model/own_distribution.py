@@ -1,6 +1,7 @@
 """A user's own distribution: anything with `ppf`. Faults are ValueErrors with a reason."""
 
 import contextlib
+import dataclasses
 import math
 import warnings
 from functools import partial
@@ -25,7 +26,9 @@ from .parameters import Parameter
 _LEAST_CHANCE = 2.0**-53  # of the uniform numbers
 # Any bounded distribution may have this part of its values out of range.
 _MOST_CUT_FROM_BOUNDED = 1e-4
-_SECTIONS, _SEARCHES = 32, 11  # Together they leave less than the least chance.
+# So many searches, each among so many sections, leave less than the least chance.
+_SEARCHES = 11
+_SECTIONS = 32
 
 
 class QuantileError(ValueError):
@@ -41,7 +44,7 @@ def is_distribution(value: Any) -> bool:
     return any(callable(getattr(value, name, None)) for name in ("ppf", "icdf"))
 
 
-def _ask(distribution: Any, chances: Floats) -> Floats:
+def _call_ppf(distribution: Any, chances: Floats) -> Floats:
     ppf = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
     try:
         values = as_array(ppf(chances.copy()))
@@ -52,17 +55,22 @@ def _ask(distribution: Any, chances: Floats) -> Floats:
             f"its ppf must return a real number for each of {chances.size} chances, "
             f"not {values.dtype} of shape {values.shape}"
         )
-    for place in np.flatnonzero(np.isnan(values))[:1]:
-        raise QuantileError(f"its ppf gives NaN for {float(chances[place])!r}", int(place))
+    is_nan = np.isnan(values)
+    if is_nan.any():
+        place = int(is_nan.argmax())
+        raise QuantileError(f"its ppf gives NaN for {float(chances[place])!r}", place)
     return np.array(values, np.float64)
 
 
 def _truncated(distribution: Any, form: DistributionForm, chances: Floats) -> Floats:
     """A quantile function rises, so only rounding can take it beyond its ends."""
-    values, low, high = _ask(distribution, form.start + form.width * chances), form.low, form.high
-    for place in np.flatnonzero((values < low * (1 - 1e-6)) | (values > high * (1 + 1e-6)))[:1]:
+    low, high = form.low, form.high
+    values = _call_ppf(distribution, form.start + form.width * chances)
+    is_outside = (values < low * (1 - 1e-6)) | (values > high * (1 + 1e-6))
+    if is_outside.any():
+        place = int(is_outside.argmax())
         fault = f"its ppf does not rise: it gives {values[place]:g}, outside {low:g} to {high:g}"
-        raise QuantileError(fault, int(place))
+        raise QuantileError(fault, place)
     return values.clip(low, high, out=values)
 
 
@@ -71,7 +79,8 @@ def _crossing(distribution: Any, limit: float, side: Any) -> tuple[float, float]
     before, after = _LEAST_CHANCE, 1 - _LEAST_CHANCE
     for _ in range(_SEARCHES):
         chances = np.linspace(before, after, _SECTIONS + 1)
-        place = int(np.searchsorted(_ask(distribution, chances), limit, side).clip(1, _SECTIONS))
+        values = _call_ppf(distribution, chances)
+        place = int(np.searchsorted(values, limit, side).clip(1, _SECTIONS))
         before, after = chances[place - 1 : place + 1].tolist()
     return before, after
 
@@ -80,9 +89,10 @@ def _support(distribution: Any) -> tuple[float, float]:
     """Its ends, which are taken to be infinite unless it says otherwise."""
     with contextlib.suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if hasattr(distribution, "support"):  # The ppf of a discrete law starts one step early.
-            return float(distribution.support()[0]), float(distribution.support()[1])
-        low, high = _ask(distribution, np.array([0.0, 1.0])).tolist()
+        if hasattr(distribution, "support"):  # The ppf of a discrete one starts one step early.
+            ends = distribution.support()
+            return float(ends[0]), float(ends[1])
+        low, high = _call_ppf(distribution, np.array([0.0, 1.0])).tolist()
         return low, high
     return -math.inf, math.inf
 
@@ -99,7 +109,7 @@ def _least_inside(
     if is_cut and lower_end <= low and high <= upper_end:
         # A continuous one only touches an excluded end, where a discrete one takes that value.
         middles = np.array([first / 2, (last + 1) / 2]).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        below, above = _ask(distribution, middles)
+        below, above = _call_ppf(distribution, middles)
         if (first == 0 or below > lower_end) and (last == 1 or above < upper_end):
             return 1 - MOST_AT_EXCLUDED_ENDS
     return 1 - _MOST_CUT_FROM_BOUNDED
@@ -122,29 +132,37 @@ def _own_mean(distribution: Any) -> float:
 
 
 def own_distribution(distribution: Any, parameter: Parameter) -> Distribution:
-    edges = _ask(distribution, np.array([_LEAST_CHANCE, 0.25, 0.5, 0.75, 1 - _LEAST_CHANCE]))
-    if np.any(edges[1:] < edges[:-1]):
+    """The user's distribution, truncated to the parameter's range."""
+    probes = _call_ppf(distribution, np.array([_LEAST_CHANCE, 0.25, 0.5, 0.75, 1 - _LEAST_CHANCE]))
+    if np.any(probes[1:] < probes[:-1]):
         raise ValueError("its ppf must rise, as a quantile function does")
-    lowest, highest = parameter.low, parameter.highest_finite
-    first = _crossing(distribution, lowest, "left")[1] if edges[0] < lowest else 0.0
-    last = _crossing(distribution, highest, "right")[0] if edges[-1] > highest else 1.0
-    low, high = _support(distribution)
-    least_inside = _least_inside(distribution, parameter, (low, high), first, last)
-    check_part_inside(parameter, last - first, least_inside)
-    low, high = max(min(low, edges[0]), lowest), min(max(high, edges[-1]), highest)
-    truncation = DistributionForm(start=first, width=last - first, low=low, high=high)
+    least, greatest = probes[0], probes[-1]
+
+    # The chances from `first` to `last` give values in the range.
+    first, last = 0.0, 1.0
+    if least < parameter.low:
+        _, first = _crossing(distribution, parameter.low, "left")
+    if greatest > parameter.highest_finite:
+        last, _ = _crossing(distribution, parameter.highest_finite, "right")
+    inside = last - first
+    low, high = support = _support(distribution)
+    least_inside = _least_inside(distribution, parameter, support, first, last)
+    check_part_inside(parameter, inside, least_inside)
+
+    low = float(max(min(low, least), parameter.low))
+    high = float(min(max(high, greatest), parameter.highest_finite))
+    truncation = DistributionForm(start=first, width=inside, low=low, high=high)
     quantiles = partial(_truncated, distribution, truncation)
-    mean = _own_mean(distribution) if last - first > 1 - 1e-12 else math.nan
+    mean = _own_mean(distribution) if inside > 1 - 1e-12 else math.nan
     if not low <= mean <= high:
         mean = integrated_mean(quantiles)
-    return titled(
-        Distribution("", "", mean, float(low), float(high), quantiles), _title(distribution)
-    )
+    untitled = Distribution("", "", mean, low, high, quantiles)
+    return titled(untitled, _title(distribution))
 
 
-def titled(law: Distribution, title: str) -> Distribution:
-    text = f"{OWN}:{law.mean!r}:{law.low!r}:{law.high!r}:{title}"
-    return Distribution(text, title, law.mean, law.low, law.high, law.quantiles)
+def titled(own: Distribution, title: str) -> Distribution:
+    text = f"{OWN}:{own.mean!r}:{own.low!r}:{own.high!r}:{title}"
+    return dataclasses.replace(own, text=text, words=title)
 
 
 def stored_distribution(text: str) -> Distribution:

@@ -9,7 +9,7 @@ from mcsim._base.errors import InputError
 from mcsim._base.units import as_typed, parse_value
 from mcsim_kernels.array_types import Floats
 from .links import as_array
-from .parameters import declaration, doubt
+from .parameters import declaration, warn_if_unlikely
 
 
 def _from_text(name: str, items: Any) -> Floats:
@@ -43,13 +43,15 @@ def parse_array(name: str, value: Any) -> Floats:
     array.flags.writeable = False
     if not array.size:
         return array
-    ends = float(array.min()), float(array.max())
-    if not (parameter.admits(ends[0]) and ends[1] <= parameter.highest_finite):
-        for index in np.flatnonzero(~parameter.admits(array))[:1]:
+    least, greatest = float(array.min()), float(array.max())
+    if not (parameter.admits(least) and greatest <= parameter.highest_finite):
+        is_valid = parameter.admits(array)  # An infinite value may yet be one.
+        if not is_valid.all():
+            index = is_valid.argmin()
             raise InputError(
                 f"{name}[{index}] is {array[index]:g}, and must be from {parameter.allowed}"
             )
-    doubt(name, list(ends), ends)
+    warn_if_unlikely(name, [least, greatest], (least, greatest))
     return array
 
 

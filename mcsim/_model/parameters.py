@@ -14,7 +14,7 @@ class Parameter(NamedTuple):
     symbol: str
     unit: str  # "1" is a power ratio, which may be given in dB
     default: float | None
-    low: float
+    low: float  # The range includes both `low` and `high`.
     high: float
     help: str
     choices: tuple[str, ...] = ()  # The words of a choice, whose value is the word's position.
@@ -38,7 +38,8 @@ class Parameter(NamedTuple):
 
     def admits(self, value: Any) -> Any:
         """For a number, or for each of an array."""
-        return ((self.low <= value) & (value <= self.highest_finite)) | (value == self.high)
+        is_in_finite_range = (self.low <= value) & (value <= self.highest_finite)
+        return is_in_finite_range | (value == self.high)
 
     def public(self, value: Any) -> Any:
         """A value or an axis as users see it: a choice is its word."""
@@ -50,29 +51,31 @@ class Parameter(NamedTuple):
         return self.public(value) if self.choices else units.show(value, self.unit, digits)
 
 
-def _each_user(name: str, symbol: str, *limits: Any, help: str) -> dict[str, Parameter]:
-    unit, default, low, high = limits
+def _each_user(
+    name: str, symbol: str, unit: str, default: float, low: float, high: float, help: str
+) -> dict[str, Parameter]:
     return {
-        f"{name}_{n}": Parameter(f"{symbol}_{n}", unit, default, low, high, help.format(n))
-        for n in (1, 2)
+        f"{name}_{user}": Parameter(f"{symbol}_{user}", unit, default, low, high, help.format(user))
+        for user in (1, 2)
     }
 
 
-_ETA, _INF = "J/(cycle Hz^2)", math.inf
+_ETA = "J/(cycle Hz^2)"  # the unit of a capacitance
+_INF = math.inf
 _DVFS = ("none", "users", "relay", "all")
-PARAMETERS = {
+PARAMETERS = {  # symbol, unit, default, low, high, help
     "deadline": Parameter("T", "s", 0.7, 1e-12, 1e12, "Deadline for the whole exchange"),
     "bandwidth": Parameter("B", "Hz", 1e6, 1.0, 1e15, "Bandwidth"),
     "noise_power": Parameter("sigma^2", "W", 1e-9, 1e-30, 1e15, "Noise power"),
     "noise_density": Parameter("N_0", "W/Hz", None, 1e-30, 1.0, "Noise power per hertz"),
-    **_each_user("task_bits", "L", "bit", 1.8e5, 1.0, 1e18, help="User {}'s task length"),
+    **_each_user("task_bits", "L", "bit", 1.8e5, 1.0, 1e18, "User {}'s task length"),
     "cycles_per_bit": Parameter("k", "cycle/bit", 1e3, 1e-3, 1e12, "CPU cycles per bit"),
-    **_each_user("user_cpu", "F", "Hz", 3e8, 1.0, 1e18, help="User {}'s CPU speed"),
+    **_each_user("user_cpu", "F", "Hz", 3e8, 1.0, 1e18, "User {}'s CPU speed"),
     "relay_cpu": Parameter("F_r", "Hz", 6e8, 1.0, 1e18, "Relay's CPU speed"),
-    **_each_user("user_capacitance", "eta", _ETA, 1e-28, 0.0, 1.0, help="User {}'s capacitance"),
+    **_each_user("user_capacitance", "eta", _ETA, 1e-28, 0.0, 1.0, "User {}'s capacitance"),
     "relay_capacitance": Parameter("eta_r", _ETA, 1e-28, 0.0, 1.0, "Relay's capacitance"),
-    **_each_user("mean_gain", "G", "1", 1e-6, 0.0, 1e12, help="Mean gain of user {}'s links"),
-    **_each_user("user_peak_power", "P", "W", _INF, 0.0, _INF, help="User {}'s peak power"),
+    **_each_user("mean_gain", "G", "1", 1e-6, 0.0, 1e12, "Mean gain of user {}'s links"),
+    **_each_user("user_peak_power", "P", "W", _INF, 0.0, _INF, "User {}'s peak power"),
     "relay_peak_power": Parameter("P_r", "W", _INF, 0.0, _INF, "Relay's peak power"),
     "distance": Parameter("d", "m", 20.0, 1e-6, 1e12, "Distance between the users"),
     "relay_position": Parameter(
@@ -80,7 +83,7 @@ PARAMETERS = {
     ),
     "path_loss_exponent": Parameter("n", "", 3.0, 0.0, 10.0, "Path-loss exponent"),
     "reference_gain": Parameter("G_0", "1", 1e-3, 0.0, 1e12, "Mean gain at 1 m"),
-    **_each_user("user_weight", "w", "", 1.0, 0.0, 1e12, help="Weight of user {}'s energy"),
+    **_each_user("user_weight", "w", "", 1.0, 0.0, 1e12, "Weight of user {}'s energy"),
     "relay_weight": Parameter("w_r", "", 1.0, 0.0, 1e12, "Weight of the relay's energy"),
     "user_circuit_power": Parameter("C_u", "W", 0.0, 0.0, 1e12, "A user's circuit power"),
     "relay_circuit_power": Parameter("C_r", "W", 0.0, 0.0, 1e12, "Relay's circuit power"),
@@ -89,11 +92,15 @@ PARAMETERS = {
 }
 
 # These names set both users' parameters together.
-PAIRS = {name[:-2]: (name, f"{name[:-1]}2") for name in PARAMETERS if name.endswith("_1")}
+PAIRS = {
+    pair: (f"{pair}_1", f"{pair}_2")
+    for pair in (name.removesuffix("_1") for name in PARAMETERS if name.endswith("_1"))
+}
+PAIR_OF = {member: pair for pair, members in PAIRS.items() for member in members}
 # These pairs can also be read, wherever the users are alike.
 READABLE_PAIRS = ("user_cpu", "user_capacitance", "user_peak_power")
 # Every name that can be set or swept, in the order that sweep axes take.
-NAMES = tuple(dict.fromkeys(x for name in PARAMETERS for x in (name.removesuffix("_1"), name)))
+NAMES = tuple(dict.fromkeys(x for name in PARAMETERS for x in (PAIR_OF.get(name, name), name)))
 # Giving any of these switches geometry on, and the rest then take their defaults.
 GEOMETRY = ("distance", "relay_position", "path_loss_exponent", "reference_gain")
 MEAN_GAINS = ("mean_gain", *PAIRS["mean_gain"])
@@ -107,13 +114,26 @@ def declaration(name: str) -> Parameter:
     return PARAMETERS[PAIRS[name][0] if name in PAIRS else name]
 
 
+def members_of(name: str) -> tuple[str, ...]:
+    """The parameters that a name sets: both users' for a pair, or else itself."""
+    return PAIRS.get(name, (name,))
+
+
+def _parse_choices(name: str, value: object) -> tuple[float, ...]:
+    choices = declaration(name).choices
+    choose = one_of(*choices)
+
+    def words_in(written: object) -> list[str]:
+        return [choose(word) for word in comma_list(written) or [""]]
+
+    return tuple(float(choices.index(word)) for word in parsed(name, value, words_in))
+
+
 def parse(name: str, value: object) -> tuple[float, ...]:
     """The validated SI values of one parameter."""
     parameter = declaration(name)
     if parameter.choices:
-        choose = one_of(*parameter.choices)
-        words = parsed(name, value, lambda value: [*map(choose, comma_list(value) or [""])])
-        return tuple(float(parameter.choices.index(word)) for word in words)
+        return _parse_choices(name, value)
     if type(value) is float and parameter.admits(value):
         return (value,)
     try:
@@ -121,15 +141,18 @@ def parse(name: str, value: object) -> tuple[float, ...]:
     except ValueError as error:
         raise bad_value(name, value, str(error)) from None
     for number in values:
-        if not parameter.admits(number):
-            reason = f"{number:g} is out of range; " if len(values) > 1 else ""
-            hint = likely_meaning(name, parameter.unit, value, number)
-            reason += f"must be from {parameter.allowed}"
-            raise bad_value(name, value, f"{reason}; {hint}" if hint else reason)
+        if parameter.admits(number):
+            continue
+        reason = f"must be from {parameter.allowed}"
+        if len(values) > 1:
+            reason = f"{number:g} is out of range; {reason}"
+        if hint := likely_meaning(name, parameter.unit, value, number):
+            reason = f"{reason}; {hint}"
+        raise bad_value(name, value, reason)
     return values
 
 
-def doubt(name: str, written: Any, values: tuple[float, ...]) -> None:
+def warn_if_unlikely(name: str, written: Any, values: tuple[float, ...]) -> None:
     """Warn if what `parse` has accepted was probably not meant."""
     if not declaration(name).choices:
         warn_of_slips(name, declaration(name).unit, written, values)
@@ -141,11 +164,16 @@ def parameter_help(name: str, default: str = "") -> str:
     text = f"Both {' and '.join(PAIRS[name])}, as one axis" if name in PAIRS else parameter.help
     if parameter.choices:
         text += f": {parameter.allowed}"
-    text += {"": ".", "1": ", as a ratio or in dB."}.get(parameter.unit, f", in {parameter.unit}.")
+    if parameter.unit == "1":
+        text += ", as a ratio or in dB"
+    elif parameter.unit:
+        text += f", in {parameter.unit}"
     if parameter.default is None:
-        return f"{text} [none]"
+        return f"{text}. [none]"
     default = default or parameter.show(parameter.default)
-    return f"{text} [with geometry: {default}]" if name in GEOMETRY else f"{text} [{default}]"
+    if name in GEOMETRY:
+        return f"{text}. [with geometry: {default}]"
+    return f"{text}. [{default}]"
 
 
 def keyword_help(lines: Mapping[str, str]) -> str:

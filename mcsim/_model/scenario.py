@@ -16,16 +16,17 @@ from .distribution_text import names_distribution
 from .parameter_arrays import common_length, parse_array
 from .parameters import (
     NAMES,
+    PAIR_OF,
     PAIRS,
     PARAMETER_HELP,
     PARAMETERS,
     READABLE_PAIRS,
     declaration,
-    doubt,
     keyword_help,
     parse,
+    warn_if_unlikely,
 )
-from .settings import RIVALS, expand_pairs, override, resolve, sources_of
+from .settings import ALTERNATIVES, expand_pairs, override, resolve, sources_of
 
 _FIELDS = tuple(name for name in NAMES if name in PARAMETERS or name in READABLE_PAIRS)
 _UNSET = dict.fromkeys(_FIELDS)
@@ -66,7 +67,10 @@ class Scenario:
 
     def __init__(self, **parameters: Any) -> None:
         origin = parameters.pop("_origin", None)
-        kept, changes = _changes(origin, parameters) if origin else ({}, parameters)
+        kept: dict[str, Any] = {}
+        changes = parameters
+        if origin:
+            kept, changes = _changes(origin, parameters)
         given = override(kept, changes)
         for name, value in given.items():
             if value is not kept.get(name):
@@ -74,6 +78,7 @@ class Scenario:
         self._fill(given)
 
     def _fill(self, given: dict[str, Any], values: dict[str, Any] | None = None) -> None:
+        """`given` is what was set, parsed. `values` is every parameter in use, if it is known."""
         count = common_length(given)
         values = values or resolve(given)
         object.__setattr__(self, "_cache", {})
@@ -88,9 +93,10 @@ class Scenario:
             fields[name] = values[first] if is_same(values[first], values[second]) else None
         for name, parameter in _CHOICES.items():
             fields[name] = parameter.choices[int(values[name])]
-        for value in values.values() if count else ():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+        if count:
+            for value in values.values():
+                if isinstance(value, np.ndarray):
+                    value.flags.writeable = False
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Scenario):
@@ -127,13 +133,14 @@ def _parse_one(name: str, value: Any) -> float | Floats:
         if low <= value <= high or value == declaration(name).high == math.inf:
             return float(value)
     if names_distribution(value):
-        raise bad_value(name, value, "a Scenario takes one value or an array; give a law to run()")
+        reason = "a Scenario takes one value or an array; give a distribution to run()"
+        raise bad_value(name, value, reason)
     if is_axis(value) and isinstance(value, str):
         raise bad_value(name, value, "a Scenario takes one value; sweep lists in run()")
     if is_axis(value):
         return parse_array(name, value)
     values = parse(name, value)
-    doubt(name, value, values)
+    warn_if_unlikely(name, value, values)
     return values[0]
 
 
@@ -142,17 +149,21 @@ def _changes(origin: Scenario, fields: Mapping[str, Any]) -> tuple[dict[str, Any
     old = vars(origin)
     changes = {name: x for name, x in fields.items() if name not in old or x is not old[name]}
     kept = dict(origin._given)
-    for name in [name for name, value in changes.items() if value is None]:
-        for pair, members in PAIRS.items():
-            if name in members and pair in kept:
-                kept |= dict.fromkeys(members, kept.pop(pair))
-        if kept.pop(name, None) is not None and name not in PAIRS:
+    for name, value in changes.items():
+        if value is not None:  # None takes a setting away.
+            continue
+        pair = PAIR_OF.get(name, "")
+        if pair in kept:  # The other user keeps its value.
+            kept |= dict.fromkeys(PAIRS[pair], kept.pop(pair))
+        was_set = kept.pop(name, None) is not None
+        if was_set and name not in PAIRS:
             # What followed from a setting that is taken away keeps its value.
-            followers = [x for x in RIVALS[name] if old.get(x) is not None]
-            kept |= {x: old[x] for x in followers if kept.keys().isdisjoint(RIVALS[x])}
+            followers = [x for x in ALTERNATIVES[name] if old.get(x) is not None]
+            kept |= {x: old[x] for x in followers if kept.keys().isdisjoint(ALTERNATIVES[x])}
     return kept, changes
 
 
+# These are functions and not methods, so that a Scenario's attributes are its parameters alone.
 def given_values(scenario: Scenario) -> dict[str, Any]:
     """The parameters that somebody has set."""
     return {name: declaration(name).public(value) for name, value in scenario._given.items()}
@@ -186,6 +197,9 @@ def with_drawn_values(
     """A point's Scenario with the values of some trials, which include all that follows."""
     resolved = scenario._numbers | {name: row.view() for name, row in values.items()}
     drawn = {name: resolved[name] for name in values if sources_of(name, resolved) == (name,)}
+    given = scenario._given
+    if drawn:
+        given = expand_pairs(given) | drawn
     copy = object.__new__(kind)
-    copy._fill(expand_pairs(scenario._given) | drawn if drawn else scenario._given, resolved)
+    copy._fill(given, resolved)
     return copy

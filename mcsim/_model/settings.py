@@ -1,4 +1,9 @@
-"""Combine parameters as they were given, and work out those that follow from them."""
+"""Combine parameters as they were given, and work out those that follow from them.
+
+Some things can be set in two ways: the mean gains or a geometry, the noise power or its density,
+and both users together or each alone. `canonical` refuses both at once, `override` lets the later
+one win, and `resolve` works out every parameter in use.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,20 +21,32 @@ from .parameters import (
     PARAMETERS,
     READABLE_PAIRS,
     declaration,
+    members_of,
     parse,
 )
 
-_ALTERNATIVES = [(MEAN_GAINS, GEOMETRY), (("noise_power",), ("noise_density",))]
+_TWO_WAYS = [(MEAN_GAINS, GEOMETRY), (("noise_power",), ("noise_density",))]
+
+
+def _alternatives(name: str) -> tuple[str, ...]:
+    members = PAIRS.get(name, ())
+    for one_way, other_way in _TWO_WAYS:
+        if name in one_way:
+            return other_way + members
+        if name in other_way:
+            return one_way + members
+    return members
+
+
 # For each name, those that set the same thing in another way.
-RIVALS: dict[str, tuple[str, ...]] = {name: PAIRS.get(name, ()) for name in NAMES}
-for _one, _other in [*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)]:
-    RIVALS |= {name: _other + RIVALS[name] for name in _one}
+ALTERNATIVES = {name: _alternatives(name) for name in NAMES}
 
 _DEFAULTS = {name: p.default for name, p in PARAMETERS.items() if p.default is not None}
 _PLAIN_DEFAULTS = {name: value for name, value in _DEFAULTS.items() if name not in GEOMETRY}
 # Giving one of these switches another parameter off, even with its default.
 _SOURCES = ("noise_density", *GEOMETRY)
 _ONLY_TOGETHER_IN_A_COPY = {*_SOURCES, *PAIRS["mean_gain"]}
+# The peak power that a node needs if its weight is 0.
 PEAK_OF = {
     "user_weight_1": "user_peak_power_1",
     "user_weight_2": "user_peak_power_2",
@@ -47,7 +64,7 @@ def canonical(values: Mapping[str, Any]) -> dict[str, Any]:
     """Check names against each other, drop what is not given, and recognise a noise density."""
     given = {}
     for name, value in values.items():
-        if name not in RIVALS:
+        if name not in ALTERNATIVES:
             raise InputError(f"{name} is not a parameter; {suggestion(str(name), NAMES)}")
         if value is not None:
             given[name] = value if type(value) is float else as_typed(value)
@@ -56,40 +73,48 @@ def canonical(values: Mapping[str, Any]) -> dict[str, Any]:
     if "noise_power" in given and "noise_density" not in given and is_density(given["noise_power"]):
         given["noise_density"] = given.pop("noise_power")
     for name in given:
-        for rival in RIVALS[name]:
-            if rival in given:
-                raise InputError(f"{flag(name)} and {flag(rival)} set the same thing; give one")
+        for alternative in ALTERNATIVES[name]:
+            if alternative in given:
+                both = f"{flag(name)} and {flag(alternative)}"
+                raise InputError(f"{both} set the same thing; give one")
     return given
 
 
 def _differ(value: Any, other: Any) -> bool:
     if isinstance(value, np.ndarray) and isinstance(other, np.ndarray):
         return not np.array_equal(value, other)
-    return (
-        not isinstance(value, float | str) or not isinstance(other, float | str) or value != other
-    )
+    if isinstance(value, float | str) and isinstance(other, float | str):
+        return value != other
+    return True
 
 
 def _without_repeated_pairs(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Where a copy has a value for both users and one for each, keep whichever was changed."""
     kept = dict(fields)
-    for pair, members in PAIRS.items():
-        if not kept.keys() >= {pair, *members}:
+    for pair, (first, second) in PAIRS.items():
+        if not kept.keys() >= {pair, first, second}:
             continue
-        if pair in READABLE_PAIRS and _members_win(pair, *(kept[x] for x in (pair, *members))):
+        if pair in READABLE_PAIRS and _members_win(pair, kept[pair], kept[first], kept[second]):
             del kept[pair]
         else:
-            del kept[members[0]], kept[members[1]]
+            del kept[first], kept[second]
     return kept
 
 
 def _members_win(pair: str, both: Any, first: Any, second: Any) -> bool:
-    """A value that is the default's own object has not been touched."""
-    default, members = declaration(pair).default, " and ".join(PAIRS[pair])
-    if first is second is default or not (_differ(both, first) or _differ(both, second)):
+    """Whether each user's own value counts, and not the one for both.
+
+    A value that is the default's own object has not been touched.
+    """
+    default = declaration(pair).default
+    if first is second is default:
         return False
-    if both is default or not (_differ(both, first) and _differ(both, second)):
+    differing = _differ(both, first) + _differ(both, second)
+    if differing == 0:
+        return False
+    if differing == 1 or both is default:
         return True
+    members = " and ".join(PAIRS[pair])
     if _differ(first, second):
         warn(f"{members} override {pair}; to use it, give them as None")
         return True
@@ -101,14 +126,25 @@ def _without_followers(fields: Mapping[str, Any]) -> dict[str, Any]:
     """A copy's fields, less those that follow from a density or a geometry."""
     kept = dict(fields)
     sources = [name for name in _SOURCES if name in kept]
-    derived = {rival: kept.pop(rival) for x in sources for rival in RIVALS[x] if rival in kept}
+    dropped = {}
+    for source in sources:
+        for name in ALTERNATIVES[source]:
+            if name in kept:
+                dropped[name] = kept.pop(name)
     inputs = {name: kept[name] for name in (*sources, "bandwidth") if name in kept}
-    if derived and not any(map(is_axis, inputs.values())):
-        expected = resolve({name: parse(name, value)[0] for name, value in inputs.items()})
-        for name in (name for name in derived if _differ(derived[name], expected.get(name))):
+    if not dropped or any(map(is_axis, inputs.values())):
+        return kept
+    expected = resolve({name: parse(name, value)[0] for name, value in inputs.items()})
+    for name, value in dropped.items():
+        if _differ(value, expected.get(name)):
             source = "noise_density" if name == "noise_power" else "the geometry"
             warn(f"{name} follows from {source}, so its own value is not used")
     return kept
+
+
+def _is_default(name: str, value: Any) -> bool:
+    parameter = declaration(name)
+    return not _differ(value, parameter.public(parameter.default))
 
 
 def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,31 +154,31 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         return {
             name: value
             for name, value in given.items()
-            if name in _SOURCES
-            or _differ(value, declaration(name).public(declaration(name).default))
+            if name in _SOURCES or not _is_default(name, value)
         }
     if not base:
         return given
     merged = dict(base)
     for pair in PAIRS.keys() & merged:
-        if any(member in given for member in PAIRS[pair]):
+        if any(member in given for member in PAIRS[pair]):  # The other user keeps its value.
             merged.update(dict.fromkeys(PAIRS[pair], merged.pop(pair)))
     for name in given:
-        for rival in RIVALS[name]:
-            merged.pop(rival, None)
+        for alternative in ALTERNATIVES[name]:
+            merged.pop(alternative, None)
     return merged | given
 
 
 def expand_pairs(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {member: value for name, value in values.items() for member in PAIRS.get(name, [name])}
+    """The same values, with those for both users under each user's own name."""
+    return {member: value for name, value in values.items() for member in members_of(name)}
 
 
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     """Add the default of every parameter that is in use and follows from no other."""
     values = dict(_PLAIN_DEFAULTS if given.keys().isdisjoint(GEOMETRY) else _DEFAULTS)
     for name in given:
-        for rival in RIVALS[name]:
-            values.pop(rival, None)
+        for alternative in ALTERNATIVES[name]:
+            values.pop(alternative, None)
     values.update(given)
     return values
 
@@ -157,7 +193,10 @@ def sources_of(name: str, given: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def followers(values: Mapping[str, Any], power: Callable[[Any, Any], Any] = pow) -> dict[str, Any]:
-    """What follows from a density or a geometry, for numbers or arrays."""
+    """What follows from a density or a geometry, for numbers or arrays.
+
+    sigma^2 = N_0 B, G_1 = G_0 (p d)^-n and G_2 = G_0 ((1 - p) d)^-n.
+    """
     found = {}
     if "noise_density" in values:
         found["noise_power"] = values["noise_density"] * values["bandwidth"]
@@ -173,8 +212,9 @@ def resolve(given: Mapping[str, Any]) -> dict[str, Any]:
     """All parameters of one system, or of one for each draw, with those that follow from others."""
     values = with_defaults(expand_pairs(given))
     values.update(followers(values))
-    for name in PAIRS["mean_gain"] if "distance" in values else ():
-        _check_geometry(name, values[name])
+    if "distance" in values:
+        for name in PAIRS["mean_gain"]:
+            _check_geometry(name, values[name])
     for weight, peak in PEAK_OF.items():
         if isinstance(values[weight], np.ndarray) or values[weight] < LEAST_WEIGHT:
             _check_free_node(given, weight, values[weight], peak, values[peak])
@@ -195,15 +235,20 @@ def _check_geometry(name: str, gain: Any) -> None:
 def _check_free_node(
     given: Mapping[str, Any], name: str, weight: Any, peak_name: str, peak: Any
 ) -> None:
-    if name not in given:  # It was set for both users.
-        name, peak_name = "user_weight", "user_peak_power"
+    """A weight is at least LEAST_WEIGHT, or else 0 at a node that has a peak power."""
     weights, peaks = np.broadcast_arrays(weight, peak)
     is_wrong = (weights < LEAST_WEIGHT) & ((weights > 0) | (peaks == math.inf))
-    for index in np.flatnonzero(is_wrong)[:1]:
-        value = float(weights.flat[index]) or 0
+    if not is_wrong.any():
+        return
+    if name not in given:  # It was set for both users.
+        name = "user_weight"
+        peak_name = "user_peak_power"
+    index = int(is_wrong.argmax())
+    value = float(weights.flat[index]) or 0
+    if value:
+        reason = f"must be 0, or at least {LEAST_WEIGHT:g}"
+    else:
         reason = f"a node whose energy is free would send at infinite power; give {flag(peak_name)}"
-        if value:
-            reason = f"must be 0, or at least {LEAST_WEIGHT:g}"
-        if weights.ndim:
-            raise InputError(f"{name}[{index}] is {value:g}: {reason}")
-        raise bad_value(name, value, reason)
+    if weights.ndim:
+        raise InputError(f"{name}[{index}] is {value:g}: {reason}")
+    raise bad_value(name, value, reason)
