@@ -23,17 +23,22 @@ _CELLS = 1 << 15  # Taking a weight at the middle of its cell moves an estimate 
 
 
 def _mixture(density: Callable[[Floats], Floats]) -> Mixture:
-    def of_depth(depths: Floats) -> Floats:
+    """For a factor of this density. Its depth is minus its logarithm."""
+
+    def density_of_depth(depths: Floats) -> Floats:
         with np.errstate(under="ignore"):
             return density(np.exp(-depths)) * np.exp(-depths)
 
     depths = np.geomspace(200, 1e-4, 1 << 13)
-    beyond = np.cumsum(of_depth(depths[1:]) * -np.diff(depths))
-    deepest = float(depths[np.searchsorted(beyond, _BEYOND)])
-    # A table, since a density can take several times as long as the rest of a trial.
-    relative = of_depth((np.arange(_CELLS) + 0.5) * deepest / _CELLS) * deepest
-    inside = relative / (KEPT * relative + (1 - KEPT))
-    return Mixture(deepest, np.pad(inside, 1, constant_values=1 / KEPT))
+    chances_beyond = np.cumsum(density_of_depth(depths[1:]) * -np.diff(depths))
+    deepest = float(depths[np.searchsorted(chances_beyond, _BEYOND)])
+    # A weight is the true density over the mixture's, in which a replacement has 1 / deepest.
+    # They form a table, since a density can take several times as long as the rest of a trial.
+    middles = (np.arange(_CELLS) + 0.5) * deepest / _CELLS
+    relative = density_of_depth(middles) * deepest
+    weights = relative / (KEPT * relative + (1 - KEPT))
+    # No replacement lies beyond either end.
+    return Mixture(deepest, np.pad(weights, 1, constant_values=1 / KEPT))
 
 
 def _log_normal_density(factors: Floats) -> Floats:
@@ -41,8 +46,8 @@ def _log_normal_density(factors: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _fades(law: str, shape: float) -> Mixture:
-    density = FADING_MODELS[law].density
+def _fades(model: str, shape: float) -> Mixture:
+    density = FADING_MODELS[model].density
     return _mixture(partial(density, shape)) if density else UNCHANGED
 
 
@@ -55,13 +60,17 @@ class WeightedChannels:
     """No weight exceeds `heaviest`, and the fades too deep to be drawn have a chance `unseen`."""
 
     def __init__(self, fading: str, seed: int, reciprocal: bool, shadowing: float) -> None:
-        self._law, self._shape = split_fading(fading)
-        self._seed, self._links = seed, USERS if reciprocal else len(LINKS)
+        self._model, self._shape = split_fading(fading)
+        self._seed = seed
+        self._drawn_links = USERS if reciprocal else len(LINKS)
         self._shadowing = shadowing
-        factors = (self._links if FADING_MODELS[self._law].density else 0) + (
-            USERS if shadowing else 0
-        )
-        self.heaviest, self.unseen = KEPT**-factors, _BEYOND * factors
+        random_factors = 0
+        if FADING_MODELS[self._model].density:
+            random_factors += self._drawn_links
+        if shadowing:
+            random_factors += USERS
+        self.heaviest = KEPT**-random_factors
+        self.unseen = _BEYOND * random_factors
 
     def draw(
         self, trials: range, threads: int = 1, memory: Floats | None = None
@@ -71,11 +80,15 @@ class WeightedChannels:
         They lie in `memory` if it is given: fresh pages would cost as much as the weights.
         """
         size = (len(LINKS) + 1) * len(trials)
-        memory = aligned(np.dtype(float), size) if memory is None else memory
+        if memory is None:
+            memory = aligned(np.dtype(float), size)
         rows = memory[:size].reshape(len(LINKS) + 1, len(trials))
-        gains, weights = rows[:-1], rows[-1]
-        seed, first, links = self._seed, trials.start, self._links
-        true_fading.draw(self._law, self._shape, seed, first, gains[:links], threads)
-        mixtures = _fades(self._law, self._shape), _shadows() if self._shadowing else UNCHANGED
-        deepen(*mixtures, self._shadowing, seed, first, links, gains, weights, threads)
+        gains = rows[:-1]
+        weights = rows[-1]
+        seed = self._seed
+        links = self._drawn_links
+        true_fading.draw(self._model, self._shape, seed, trials.start, gains[:links], threads)
+        fades = _fades(self._model, self._shape)
+        shadows = _shadows() if self._shadowing else UNCHANGED
+        deepen(fades, shadows, self._shadowing, seed, trials.start, links, gains, weights, threads)
         return gains, weights

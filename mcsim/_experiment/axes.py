@@ -1,4 +1,4 @@
-"""One axis of a sweep, whatever it holds: numbers, choices, laws or fading laws."""
+"""One axis of a sweep, whatever it holds: numbers, choices, distributions or fading models."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ class Axis(NamedTuple):
     # For a figure. If it has `choices`, the axis is one of categories, and a position is an index.
     parameter: Parameter
     positions: tuple[float, ...]
-    public: tuple[Any, ...]  # for programs: a number, a law's mean, or a word
+    public: tuple[Any, ...]  # for programs: a number, a distribution's mean, or a word
     words: tuple[str, ...]  # for people
 
     @property
@@ -22,18 +22,23 @@ class Axis(NamedTuple):
 
 
 def _fading_axis(values: tuple[Any, ...]) -> Axis:
+    """An axis of one model's shape, or else of categories."""
     names, shapes = zip(*map(split_fading, values), strict=True)
-    law, parameter = FADING_MODELS[names[0]], declared("fading")
-    if len(set(names)) == 1 and law.symbol:
-        parameter = parameter._replace(symbol=law.letter, help=law.parameter)
-        return Axis(values, parameter, shapes, values, values)
-    places = tuple(map(float, range(len(values))))
-    return Axis(values, parameter._replace(choices=values), places, values, values)
+    model = FADING_MODELS[names[0]]
+    if len(set(names)) == 1 and model.symbol:
+        parameter = declared("fading")._replace(symbol=model.letter, help=model.parameter)
+        positions = shapes
+    else:
+        parameter = declared("fading")._replace(choices=values)
+        positions = tuple(map(float, range(len(values))))
+    return Axis(values, parameter, positions, public=values, words=values)
 
 
 def axis_of(name: str, values: tuple[Any, ...]) -> Axis:
     if name == "fading":
         return _fading_axis(values)
-    parameter, means = declared(name), tuple(map(mean_of, values))
-    public = tuple(map(int, means)) if name == "relay_antennas" else parameter.public(means)
-    return Axis(values, parameter, means, public, tuple(show_setting(name, x) for x in values))
+    parameter = declared(name)
+    positions = tuple(map(mean_of, values))
+    public = tuple(map(int, positions)) if name == "relay_antennas" else parameter.public(positions)
+    words = tuple(show_setting(name, value) for value in values)
+    return Axis(values, parameter, positions, public, words)

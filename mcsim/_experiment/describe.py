@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from mcsim._base.text import counted
-from mcsim._model.parameters import BEYOND_THE_PAPER, PAIRS, declaration
+from mcsim._model.parameters import BEYOND_THE_PAPER, declaration, members_of
 from .experiment import Experiment, Header
 from .values import Value, show_setting
 
@@ -14,24 +14,29 @@ _WIDTH = 100
 
 def _fixed_values(experiment: Experiment) -> dict[str, Value]:
     """What all points share. A parameter that follows from a random one has no one value."""
-    laws = experiment.distributions(0)
+    distributions = experiment.distributions(0)
     fixed: dict[str, Value] = {}
     for name, column in experiment.distinct_columns.items():
-        member = PAIRS.get(name, [name])[0]
+        member = members_of(name)[0]
         if name in experiment.axes or np.any(column != column[0]):
             continue
         if member not in experiment.drawn:
             if name not in BEYOND_THE_PAPER or column[0] != declaration(name).default:
                 fixed[name] = float(column[0])
-        elif member in laws and experiment.axes.keys().isdisjoint(experiment.drawn[member]):
-            fixed[name] = laws[member]
+        elif member in distributions and experiment.axes.keys().isdisjoint(
+            experiment.drawn[member]
+        ):
+            fixed[name] = distributions[member]
     own = {name: x for name, x in experiment.own_parameters.items() if name not in experiment.axes}
     return fixed | own
 
 
 def describe_parameters(experiment: Experiment) -> str:
     """The axes a line each, then the fixed parameters, with those that follow from them."""
-    lines = [f"{name} = {show_setting(name, x.values)}" for name, x in experiment.sweep.items()]
+    lines = [
+        f"{name} = {show_setting(name, axis.values)}" for name, axis in experiment.sweep.items()
+    ]
+    # No line may break between a number and its unit.
     fixed = [
         f"{name}={show_setting(name, value)}".replace(" ", "\N{NO-BREAK SPACE}")
         for name, value in _fixed_values(experiment).items()
@@ -42,7 +47,8 @@ def describe_parameters(experiment: Experiment) -> str:
 
 def describe_request(header: Header, draws: str, ranks: int, threads: int) -> str:
     """What a run has understood."""
-    experiment, trials = header.experiment, counted(len(header.span), "trial")
+    experiment = header.experiment
+    trials = counted(len(header.span), "trial")
     if header.precision:
         trials = f"to {header.precision * 100:g}%, in at most {trials}"
     if header.shard:

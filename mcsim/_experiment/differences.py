@@ -13,37 +13,37 @@ SAME_VALUE = 1e-13
 _SAME_MEAN = 1e-6
 
 
+def _is_own_distribution(value: Setting) -> bool:
+    return isinstance(value, Distribution) and value.is_own
+
+
 def _is_same(one: Setting, other: Setting) -> bool:
     if isinstance(one, tuple) and isinstance(other, tuple):
         return len(one) == len(other) and all(map(_is_same, one, other))
     if isinstance(one, float) and isinstance(other, float):
         return math.isclose(one, other, rel_tol=SAME_VALUE)
-    if (
-        isinstance(one, Distribution)
-        and isinstance(other, Distribution)
-        and one.is_own
-        and other.is_own
-    ):
-        return math.isclose(one.mean, other.mean, rel_tol=_SAME_MEAN)  # Their answers tell more.
+    if _is_own_distribution(one) and _is_own_distribution(other):
+        # A file holds little else of them. Their stored quantiles are compared separately.
+        return math.isclose(one.mean, other.mean, rel_tol=_SAME_MEAN)
     return bool(one == other)
 
 
 def _exactly(value: Any) -> str:
-    if isinstance(value, Distribution):
-        return f"{value} with mean {value.mean:.8g}" if value.is_own else value.text
-    return repr(value)
+    if _is_own_distribution(value):
+        return f"{value} with mean {value.mean:.8g}"
+    return value.text if isinstance(value, Distribution) else repr(value)
 
 
-def _show(name: str, theirs: Setting, mine: Setting) -> str:
-    place, shown = "", [show_setting(name, value) for value in (theirs, mine)]
-    if shown[0] == shown[1] and isinstance(mine, tuple):
-        pairs = enumerate(zip(theirs, mine, strict=True))
-        index = next(n for n, pair in pairs if not _is_same(*pair))
-        place, theirs, mine = f"has as value {index + 1} ", theirs[index], mine[index]
-        shown = [show_setting(name, value) for value in (theirs, mine)]
-    if shown[0] == shown[1]:
-        shown = [_exactly(theirs), _exactly(mine)]
-    return f"{place}{shown[0]} there, {shown[1]} here"
+def _show_difference(name: str, there: Setting, here: Setting) -> str:
+    """In as much detail as it takes to tell the two apart."""
+    shown_there = show_setting(name, there)
+    shown_here = show_setting(name, here)
+    if shown_there != shown_here:
+        return f"{shown_there} there, {shown_here} here"
+    if isinstance(here, tuple):
+        index = list(map(_is_same, there, here)).index(False)
+        return f"has as value {index + 1} {_show_difference(name, there[index], here[index])}"
+    return f"{_exactly(there)} there, {_exactly(here)} here"
 
 
 def setting_differences(
@@ -51,7 +51,7 @@ def setting_differences(
 ) -> list[str]:
     """As in `--seed 1 there, 0 here`."""
     return [
-        f"{spell(name)} {_show(name, there.get(name), here.get(name))}"
+        f"{spell(name)} {_show_difference(name, there.get(name), here.get(name))}"
         for name in {**here, **there}
         if not _is_same(here.get(name), there.get(name))
     ]

@@ -19,6 +19,7 @@ from mcsim_kernels.problem.outputs import COLUMNS
 from .own_parameters import assignments
 from .values import CHANNEL_PARAMETERS, MOST_ANTENNAS, Setting, has_distributions
 
+# The per-trial arrays that each value of --keep stores.
 KEPT = {
     "summary": (),
     "energy": ("fading", "energy"),
@@ -34,14 +35,17 @@ class Shard(NamedTuple):
         return f"{self.number}/{self.total}"
 
     def share(self, trials: int) -> range:
-        return range(trials * self.number // self.total, trials * (self.number + 1) // self.total)
+        start = trials * self.number // self.total
+        stop = trials * (self.number + 1) // self.total
+        return range(start, stop)
 
 
 @own_decimals
 def _precision(value: Any) -> float:
     text = number_text(as_typed(value)).strip()
+    whole = 100 if text.endswith("%") else 1
     try:
-        fraction = float(Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
+        fraction = float(Decimal(text.removesuffix("%")) / whole)
     except ArithmeticError:
         fraction = math.nan
     if not 1e-5 <= fraction <= 0.5:
@@ -58,6 +62,7 @@ def _shard(value: Any) -> Shard:
 
 
 def _duration(value: Any) -> float:
+    """In seconds. Each spelling has a group for days, hours, minutes and seconds."""
     text = number_text(as_typed(value)).strip()
     number = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*"
     spellings = (
@@ -65,9 +70,12 @@ def _duration(value: Any) -> float:
         r"()(?:(\d+):)?(\d+):(\d\d)",  # and its [hours:]minutes:seconds
         rf"(?:{number}d\s*)?(?:{number}hr?\s*)?(?:{number}m(?:in)?\s*)?(?:{number}s?)?",
     )
-    match = next(filter(None, (re.fullmatch(spelling, text) for spelling in spellings)), None)
-    parts = zip(match.groups(), (86400, 3600, 60, 1), strict=True) if match else ()
-    seconds = sum(float(part or 0) * scale for part, scale in parts)
+    seconds = 0.0
+    for spelling in spellings:
+        if match := re.fullmatch(spelling, text):
+            parts = zip(match.groups(), (86400, 3600, 60, 1), strict=True)
+            seconds = sum(float(part or 0) * scale for part, scale in parts)
+            break
     if seconds <= 0:
         raise ValueError("must be a positive time, as in 90s, 55m, 1h30m, 30:00 or 1-12")
     return seconds
@@ -98,7 +106,7 @@ def _shadowing(value: Any) -> Setting:
 
 def _antennas(value: Any) -> Setting:
     if has_distributions(value):
-        raise ValueError("it is discrete, and takes no law; list its values, as in 1,2,4")
+        raise ValueError("it is discrete, and takes no distribution; list its values, as in 1,2,4")
     counts = _numbers(value)
     if not all(1 <= count <= MOST_ANTENNAS and count.is_integer() for count in counts):
         raise ValueError(f"must be whole numbers from 1 to {MOST_ANTENNAS:,}")
@@ -107,7 +115,9 @@ def _antennas(value: Any) -> Setting:
 
 def _channels(value: Any) -> Any:
     is_array = hasattr(value, "__array__") or isinstance(value, list | tuple | Mapping)
-    return value if is_array or callable(value) else parsers.file_path(value)
+    if is_array or callable(value):
+        return value
+    return parsers.file_path(value)
 
 
 def _option(parse: Callable[[Any], Any], default: Any, metavar: str, help: str) -> Any:
@@ -171,7 +181,7 @@ class Options:
     fading: Setting = _option(
         parse_fading,
         "rayleigh",
-        "LAW",
+        "MODEL",
         f"{SPELLINGS}; or a list, or a range as in rician:0:10:2. [rayleigh]",
     )
     reciprocal: bool = _option(parsers.switch, False, "", "Equal forward and backward channels.")

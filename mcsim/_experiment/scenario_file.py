@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,13 @@ from .values import parse_values
 _TABLES = ("scenario", "parameters", "sweep", "run")
 
 
+def _line_at_fault(text: str, message: str) -> str:
+    """The line that TOML's message names, or else the last."""
+    if number := re.search(r"line (\d+)", message):
+        return text.split("\n")[int(number[1]) - 1].strip()
+    return text.rstrip().split("\n")[-1].strip()
+
+
 def _decode(path: Path) -> dict[str, Any]:
     try:
         text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
@@ -31,28 +38,33 @@ def _decode(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        lines = text.split("\n")
-        line = (lines[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]).strip()
+        line = _line_at_fault(text, str(error))
         hint = 'text, units and ranges need straight quotes, as in relay_cpu = "0.6 GHz"'
         if "overwrite a value" in str(error) or "twice" in str(error):
             hint = "it is set twice"
         raise InputError(f"{path} is not valid TOML: {error}, in {line[:60]!r}; {hint}") from None
 
 
+def _entries(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each key and its value, whichever table they stand in."""
+    for key, content in document.items():
+        if key == "set" or not isinstance(content, dict):
+            yield key, content
+        elif key in _TABLES:
+            yield from content.items()
+        else:
+            raise InputError(f"unknown table [{key}]; {suggestion(key, _TABLES)}")
+
+
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
-    for key, content in document.items():
-        is_table = isinstance(content, dict) and key != "set"
-        if is_table and key not in _TABLES:
-            raise InputError(f"unknown table [{key}]; {suggestion(key, _TABLES)}")
-        for written, value in content.items() if is_table else [(key, content)]:
-            name = written.replace("-", "_")
-            if name not in NAMES and name not in OPTIONS:
-                raise InputError(f"unknown key {written}; {suggestion(name, [*NAMES, *OPTIONS])}")
-            if name in settings:
-                raise InputError(f"{written} is set twice")
-            settings[name] = value
+    for key, value in _entries(document):
+        name = key.replace("-", "_")
+        if name not in NAMES and name not in OPTIONS:
+            raise InputError(f"unknown key {key}; {suggestion(name, [*NAMES, *OPTIONS])}")
+        if name in settings:
+            raise InputError(f"{key} is set twice")
+        settings[name] = value
     if not settings:
         raise InputError("the file sets nothing")
     return settings
@@ -68,8 +80,9 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         for name, value in parameters.items():
             parse_values(name, value)
         for name, value in options.items():
-            # A scheme may name code, which a file must not get loaded. Both can be overridden.
-            if name != "scheme" and not (name == "fading" and value in (RECORDED, FUNCTION)):
+            # These two may stand for code or an array, which a flag or a keyword has to give.
+            names_other_channels = name == "fading" and value in (RECORDED, FUNCTION)
+            if name != "scheme" and not names_other_channels:
                 checked(name, value)
     except InputError as error:
         as_keys = re.sub(r"--([a-z][\w-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
@@ -86,14 +99,18 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     return parameters, options
 
 
+def _visible(character: str) -> str:
+    if character == "\n" or character.isprintable():
+        return character
+    return f"\\U{ord(character):08x}"
+
+
 def format_scenario_file(settings: Mapping[str, Any]) -> str:
     # TOML's integers end at 2^63.
     huge = {name: str(x) for name, x in settings.items() if isinstance(x, int) and x >= 2**63}
     text = tomli_w.dumps({**settings, **huge})
     # An invisible character in a file's name would not survive an editor, nor `_decode`.
-    return re.sub(
-        r"[^\n -~]", lambda x: x[0] if x[0].isprintable() else f"\\U{ord(x[0]):08x}", text
-    )
+    return "".join(map(_visible, text))
 
 
 def check_file_schemes(path: Any, value: Any) -> None:

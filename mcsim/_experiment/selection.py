@@ -11,7 +11,7 @@ from mcsim._base.errors import InputError, suggestion, warn
 from mcsim._base.parsers import MAX_TRIALS, comma_list, parsed, whole_number
 from mcsim._channels.fading_models import split_fading
 from mcsim._model.distributions import Distribution
-from mcsim._model.parameters import NAMES, PAIRS
+from mcsim._model.parameters import NAMES, members_of
 from mcsim._model.policy import Scheme
 from mcsim._model.schemes import in_scheme_order, is_built_in, parse_scheme
 from mcsim._model.settings import canonical
@@ -69,90 +69,106 @@ def _nearest(name: str, values: Floats, wanted: float) -> float:
             f"no point has {name} = {show_setting(name, wanted)}; "
             f"the run has {show_setting(name, known if len(known) > 1 else known[0])}"
         )
-    nearest = wanted if wanted in near else float(near[np.argmin(abs(near - wanted))])
+    if wanted in near:
+        return wanted
+    nearest = float(near[np.argmin(abs(near - wanted))])
     if not math.isclose(nearest, wanted, rel_tol=SAME_VALUE):
         warn(f"no point has {name} = {wanted!r}, so the nearest is taken: {nearest!r}")
     return nearest
 
 
-def _having(experiment: Experiment, name: str, wanted: Distribution | str) -> Flags:
-    """The points that have a law of a parameter, or a fading law."""
-    points = range(experiment.shape[0])
-    settings = [setting_of(member, experiment.values) for member in PAIRS.get(name, [name])]
-    settings = [name] if name in experiment.values else settings
-    if not experiment.values.keys() >= set(settings):
-        raise InputError(f"no point has {name} = {wanted}; it is not random in this run")
-    found = [[_is_law(experiment.value(x, point), wanted) for point in points] for x in settings]
-    if not (is_found := np.all(found, axis=0)).any():
-        known = show_setting(name, experiment.values[settings[0]])
-        raise InputError(f"no point has {name} = {wanted}; the run has {known}")
-    return np.asarray(is_found)
+def _along_points(experiment: Experiment, name: str) -> list[Any]:
+    """A setting's value at each point."""
+    return [experiment.value(name, point) for point in range(experiment.shape[0])]
 
 
-def _is_law(value: Any, wanted: Distribution | str) -> bool:
-    if isinstance(value, str) and isinstance(wanted, str):  # A typed factor may lack digits.
-        (name, shape), (other_name, other_shape) = split_fading(value), split_fading(wanted)
-        return name == other_name and math.isclose(shape, other_shape, rel_tol=1e-9)
+def _is_same_distribution(value: Any, wanted: Distribution | str) -> bool:
+    if isinstance(value, str) and isinstance(wanted, str):  # A typed shape may lack digits.
+        model, shape = split_fading(value)
+        wanted_model, wanted_shape = split_fading(wanted)
+        return model == wanted_model and math.isclose(shape, wanted_shape, rel_tol=1e-9)
     return bool(value == wanted)
 
 
-def _matching_other_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
-    """By a setting of the channel, or a user's own parameter."""
-    if name == "fading":
-        replaces_fading_model = isinstance(wanted, str) and wanted == experiment.fading
-        laws = each_of(wanted if replaces_fading_model else checked(name, wanted))
-        return [_having(experiment, name, law) for law in laws]
-    values = checked(name, wanted) if name in CHANNEL_PARAMETERS else parse_own_value(name, wanted)
-    column = np.array([experiment.value(name, point) for point in range(experiment.shape[0])])
-    return [column == _nearest(name, column, x) for x in each_of(values)]
-
-
-def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
-    """For each wanted value, the points that have it. A law is chosen as such, or by its mean."""
-    if name not in NAMES:
-        return _matching_other_points(experiment, name, wanted)
-    return [
-        _having(experiment, name, x)
-        if isinstance(x, Distribution)
-        else _with_number(experiment, name, x)
-        for x in parse_values(name, wanted)
-    ]
+def _with_distribution(experiment: Experiment, name: str, wanted: Distribution | str) -> Flags:
+    """The points that have this distribution of a parameter, or this fading model."""
+    if name in experiment.values:
+        settings = [name]
+    else:
+        settings = [setting_of(member, experiment.values) for member in members_of(name)]
+    if not experiment.values.keys() >= set(settings):
+        raise InputError(f"no point has {name} = {wanted}; it is not random in this run")
+    is_found = np.ones(experiment.shape[0], bool)
+    for setting in settings:
+        values = _along_points(experiment, setting)
+        is_found &= [_is_same_distribution(value, wanted) for value in values]
+    if not is_found.any():
+        known = show_setting(name, experiment.values[settings[0]])
+        raise InputError(f"no point has {name} = {wanted}; the run has {known}")
+    return is_found
 
 
 def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
-    """The points that are set to it, or else those whose law has it as its mean."""
-    members = [name] if name in experiment.columns else PAIRS.get(name, [name])
+    """The points that are set to it, or else those whose distribution has it as its mean."""
+    members = (name,) if name in experiment.columns else members_of(name)
     if members[0] not in experiment.columns:
         fix = suggestion(name, experiment.axes) if experiment.axes else "it sweeps nothing"
         raise InputError(f"{name} is not an axis of this run; {fix}")
-    first, last = (experiment.columns[members[index]] for index in (0, -1))
-    is_alike = np.isclose(first, last, rtol=SAME_VALUE, atol=0)
-    if not is_alike.any():
+    column = experiment.columns[members[0]]
+    are_alike = np.isclose(column, experiment.columns[members[-1]], rtol=SAME_VALUE, atol=0)
+    if not are_alike.any():
         raise InputError(f"the users never have the same {name}; choose {' and '.join(members)}")
-    is_found = is_alike & (first == _nearest(name, first[is_alike], wanted))
+    is_found: Flags = are_alike & (column == _nearest(name, column[are_alike], wanted))
     if experiment.drawn.keys().isdisjoint(members):
-        return np.asarray(is_found)
-    is_fixed = [set(members).isdisjoint(experiment.varying(n)) for n in range(len(first))]
-    return np.asarray(is_found & is_fixed if (is_found & is_fixed).any() else is_found)
+        return is_found
+    is_fixed = [set(members).isdisjoint(experiment.varying(point)) for point in range(len(column))]
+    is_set_to_it = is_found & np.array(is_fixed)
+    return is_set_to_it if is_set_to_it.any() else is_found
+
+
+def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
+    """For each wanted value, the points that have it."""
+    if name in NAMES:
+        return [
+            _with_distribution(experiment, name, value)
+            if isinstance(value, Distribution)
+            else _with_number(experiment, name, value)
+            for value in parse_values(name, wanted)
+        ]
+    if name == "fading":
+        # The run's own word may be RECORDED or FUNCTION, which --fading does not take.
+        is_the_runs_own = isinstance(wanted, str) and wanted == experiment.fading
+        models = wanted if is_the_runs_own else checked(name, wanted)
+        return [_with_distribution(experiment, name, model) for model in each_of(models)]
+    values = checked(name, wanted) if name in CHANNEL_PARAMETERS else parse_own_value(name, wanted)
+    column = np.array(_along_points(experiment, name))
+    return [column == _nearest(name, column, value) for value in each_of(values)]
 
 
 def _conditions(experiment: Experiment, where: Mapping[str, Any]) -> dict[str, Any]:
-    others = {name: x for name, x in where.items() if name not in NAMES}
-    for name in others.keys() - experiment.values.keys():
-        advice = suggestion(str(name), {**dict.fromkeys(NAMES), **experiment.values})
-        raise InputError(f"{name} is not a parameter; {advice}")
-    of_system = canonical({name: x for name, x in where.items() if name in NAMES})
-    return of_system | {name: x for name, x in others.items() if x is not None}
+    """What is wanted of the system's parameters, and then of other settings. None is anything."""
+    of_system = {name: wanted for name, wanted in where.items() if name in NAMES}
+    others = {name: wanted for name, wanted in where.items() if name not in NAMES}
+    for name in others:
+        if name not in experiment.values:
+            advice = suggestion(str(name), dict.fromkeys([*NAMES, *experiment.values]))
+            raise InputError(f"{name} is not a parameter; {advice}")
+    others = {name: wanted for name, wanted in others.items() if wanted is not None}
+    return canonical(of_system) | others
 
 
 def _scheme_names(experiment: Experiment, scheme: Any) -> tuple[str, ...]:
-    known, names = experiment.scheme, []
-    for item in (scheme if isinstance(scheme, list | tuple) else [scheme]) or [""]:
-        item = item.name if isinstance(item, Scheme) else item
-        for word in [item] if isinstance(item, str) and item in known else comma_list(item):
-            names.append(parsed("scheme", word, parse_scheme) if is_built_in(word) else word)
-            if names[-1] not in known:
-                raise InputError(f"this run has no scheme {names[-1]}, only {', '.join(known)}")
+    known = experiment.scheme
+    items = scheme if isinstance(scheme, list | tuple) else [scheme]
+    names = []
+    for item in items or [""]:
+        text = item.name if isinstance(item, Scheme) else item
+        is_one_name = isinstance(text, str) and text in known
+        for word in [text] if is_one_name else comma_list(text):
+            name = parsed("scheme", word, parse_scheme) if is_built_in(word) else word
+            if name not in known:
+                raise InputError(f"this run has no scheme {name}, only {', '.join(known)}")
+            names.append(name)
     return in_scheme_order(names)
 
 
@@ -165,9 +181,8 @@ def select(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Sel
         matches = _matching_points(experiment, name, wanted)
         is_chosen &= np.any(matches, axis=0)
         if name in places:  # An axis takes the order of the values that were asked for.
-            positions[name] = list(
-                dict.fromkeys(n for x in matches for n in places[name][x].tolist())
-            )
+            in_order = np.concatenate([places[name][match] for match in matches])
+            positions[name] = list(dict.fromkeys(in_order.tolist()))
     for name, place in places.items():
         present = set(place[is_chosen].tolist())
         positions[name] = [position for position in positions[name] if position in present]
@@ -190,9 +205,10 @@ def select_trials(trials: Any, count: int) -> range:
         trials = slice(trials.start, trials.stop, trials.step)
     if not isinstance(trials, slice):
         return range(count)[: parsed("trials", trials, whole_number(0, MAX_TRIALS))]
-    if any(end is not None and end != int(end) for end in (trials.start, trials.stop, trials.step)):
+    numbers = trials.start, trials.stop, trials.step
+    if any(number is not None and number != int(number) for number in numbers):
         raise InputError(f"a slice of trials needs whole numbers, not {trials}")
-    ends = [end if end is None else int(end) for end in (trials.start, trials.stop, trials.step)]
-    if ends[2] is not None and ends[2] < 1:
+    start, stop, step = (None if number is None else int(number) for number in numbers)
+    if step is not None and step < 1:
         raise InputError("a slice of trials needs a positive step")
-    return range(count)[slice(*ends)]
+    return range(count)[start:stop:step]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._model.distributions import Distribution
-from mcsim._model.parameters import NAMES, PAIRS, PARAMETERS
+from mcsim._model.parameters import PAIR_OF, PAIRS, PARAMETERS, members_of
 from mcsim._model.settings import sources_of
 from mcsim_kernels.array_types import Integers
 from .values import Setting, each_of
@@ -18,20 +18,21 @@ class Groups(NamedTuple):
 
 
 def grouped(keys: Iterable[Hashable]) -> Groups:
+    """Group the points whose keys are equal."""
     numbers: dict[Hashable, int] = {}
     of_point = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
-    return Groups(of_point, np.unique(of_point, return_index=True)[1].tolist())
+    _, first_points = np.unique(of_point, return_index=True)
+    return Groups(of_point, first_points.tolist())
 
 
 def setting_of(name: str, parameters: Mapping[str, Setting]) -> str:
     """The name under which a parameter is set: its own, or that for both users."""
-    pair = name[:-2]
-    return pair if name not in parameters and name in PAIRS.get(pair, ()) else name
+    return name if name in parameters else PAIR_OF.get(name, name)
 
 
 def settings_behind(name: str, parameters: Mapping[str, Setting]) -> list[str]:
     """The settings that decide a field of a Scenario."""
-    sources = [x for member in PAIRS.get(name, [name]) for x in sources_of(member, parameters)]
+    sources = [x for member in members_of(name) for x in sources_of(member, parameters)]
     found = dict.fromkeys(setting_of(source, parameters) for source in sources)
     return [setting for setting in found if setting in parameters]
 
@@ -43,8 +44,11 @@ def drawn_names(parameters: Mapping[str, Setting]) -> tuple[str, ...]:
         for name, setting in parameters.items()
         if any(isinstance(value, Distribution) for value in each_of(setting))
     }
-    names = [name for name in NAMES if name in PARAMETERS] if random else []
-    return tuple(x for x in names if random.intersection(settings_behind(x, parameters)))
+    if not random:
+        return ()
+    return tuple(
+        name for name in PARAMETERS if random.intersection(settings_behind(name, parameters))
+    )
 
 
 def balance(point: Mapping[str, Any]) -> tuple[float, float]:

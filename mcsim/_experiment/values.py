@@ -1,4 +1,4 @@
-"""The values of a setting: numbers, laws, or lists of them."""
+"""The values of a setting: numbers, distributions, or lists of them."""
 
 import math
 import re
@@ -12,10 +12,10 @@ from mcsim._base.units import MAX_POINTS, is_axis
 from mcsim._model.distribution_text import names_distribution, parse_distribution
 from mcsim._model.distributions import OWN, Distribution, mean_of
 from mcsim._model.own_distribution import titled
-from mcsim._model.parameters import NAMES, Parameter, declaration, doubt, parse
+from mcsim._model.parameters import NAMES, Parameter, declaration, parse, warn_if_unlikely
 from mcsim._user_code.loading import names_existing_code
 
-Value = float | str | Distribution  # Text is a fading law.
+Value = float | str | Distribution  # Text is a fading model.
 Setting = Any  # A Value, or a tuple of them, which is a sweep axis.
 
 _COMMA_IN_A_NUMBER = re.compile(r":\s*[+-]?\d+,\d+(?![\d.e])")
@@ -35,12 +35,15 @@ def declared(name: str) -> Parameter:
 
 
 def items_of(written: Any) -> list[Any]:
-    if not isinstance(written, str):
-        holds_text = isinstance(written, np.ndarray) and written.ndim and written.dtype.kind in "OU"
-        is_list = isinstance(written, list | tuple) or holds_text
-        return list(written) if is_list else [written]
-    is_one = written.startswith(f"{OWN}:") or names_existing_code(written)
-    return [written] if is_one else written.split(",")
+    """The items of a list, whether it is text or a sequence. Anything else is one item."""
+    if isinstance(written, str):
+        # A user's distribution may have commas in its title, or in the name of its file.
+        is_one = written.startswith(f"{OWN}:") or names_existing_code(written)
+        return [written] if is_one else written.split(",")
+    holds_text = isinstance(written, np.ndarray) and written.ndim and written.dtype.kind in "OU"
+    if isinstance(written, list | tuple) or holds_text:
+        return list(written)
+    return [written]
 
 
 def has_distributions(written: Any) -> bool:
@@ -48,53 +51,50 @@ def has_distributions(written: Any) -> bool:
 
 
 def is_swept(written: Any) -> bool:
-    """Whether this is an axis. The colons of a law make no range."""
+    """Whether this is an axis. The colons of a distribution make no range."""
     if isinstance(written, str) and names_distribution(written):
         return len(items_of(written)) > 1
     return not names_distribution(written) and is_axis(written)
 
 
 def parse_values(name: str, written: Any) -> tuple[float | Distribution, ...]:
-    """The SI values and the laws of one of the system's parameters."""
+    """The SI values and the distributions of one of the system's parameters."""
     if not has_distributions(written):
         return parse(name, written)
     values: list[float | Distribution] = []
-    for place, item in enumerate(items := items_of(written)):
+    items = items_of(written)
+    for place, item in enumerate(items):
         if not names_distribution(item):
             values += parse(name, item)
             continue
         try:
-            law = parse_distribution(item, declaration(name))
+            distribution = parse_distribution(item, declaration(name))
         except ValueError as error:
             shown = item if isinstance(item, str) else "<distribution>"
             raise bad_value(name, shown, str(error)) from None
-        is_new = not any(item is other for other in items[:place])
-        if law.is_own and is_new and law.words in map(str, values):
-            law = titled(law, f"{law.words} {place + 1}")  # Alike in name, but not in law.
-        values.append(law)
+        is_new = not any(item is earlier for earlier in items[:place])
+        if distribution.is_own and is_new and distribution.words in map(str, values):
+            # Two of a user's distributions may differ although their titles are alike.
+            distribution = titled(distribution, f"{distribution.words} {place + 1}")
+        values.append(distribution)
     if len(values) > MAX_POINTS:
         raise bad_value(name, written, f"the limit is {MAX_POINTS:,} points")
     return tuple(values)
 
 
-def as_setting(name: str, written: Any, values: tuple[Any, ...], is_list: bool) -> Setting:
+def parse_setting(name: str, written: Any) -> Setting:
+    values = parse_values(name, written)
     if len(set(values)) < len(values):
         raise bad_value(name, written, "a value is repeated; give each once")
-    return values if is_list else values[0]
-
-
-def parse_setting(name: str, written: Any) -> Setting:
-    return as_setting(name, written, parse_values(name, written), is_swept(written))
+    return values if is_swept(written) else values[0]
 
 
 def doubt_setting(name: str, written: Any, values: tuple[float | Distribution, ...]) -> None:
+    """Warn if what `parse_values` has accepted was probably not meant."""
     means = tuple(map(mean_of, values))
-    doubt(name, list(means) if has_distributions(written) else written, means)
-    if (
-        isinstance(written, str)
-        and names_distribution(written)
-        and _COMMA_IN_A_NUMBER.search(written)
-    ):
+    warn_if_unlikely(name, list(means) if has_distributions(written) else written, means)
+    is_distribution_text = isinstance(written, str) and names_distribution(written)
+    if is_distribution_text and _COMMA_IN_A_NUMBER.search(written):
         reason = f"a comma separates values, so this runs {show_setting(name, values)}"
         warn(str(bad_value(name, written, reason)))
 
@@ -119,9 +119,11 @@ def show_setting(name: str, value: Any, digits: int = 10) -> str:
         return "not set"
     if name == "scheme":
         return ",".join(value)
+    if isinstance(value, float):
+        return declared(name).show(value, digits)
     if not isinstance(value, tuple):
-        return declared(name).show(value, digits) if isinstance(value, float) else str(value)
-    shown = [show_setting(name, x) for x in (value if len(value) <= 4 else (*value[:2], value[-1]))]
+        return str(value)
     if len(value) <= 4:
-        return f"[{', '.join(shown)}]"
-    return f"[{shown[0]}, {shown[1]}, ... {shown[2]}: {len(value)} values]"
+        return f"[{', '.join(show_setting(name, each) for each in value)}]"
+    first, second, last = (show_setting(name, value[index]) for index in (0, 1, -1))
+    return f"[{first}, {second}, ... {last}: {len(value)} values]"

@@ -1,4 +1,4 @@
-"""Sweeps of the fading law and the shadowing."""
+"""Sweeps of the fading model and the shadowing."""
 
 import h5py
 import numpy as np
@@ -11,7 +11,7 @@ SMALL = {"trials": 300, "quiet": True}
 
 
 @pytest.mark.parametrize(
-    ("written", "laws"),
+    ("written", "models"),
     [
         ("rician:0:4:2", ("rician:0", "rician:2", "rician:4")),
         ("rician:0dB:10dB:10dB", ("rician:1", "rician:10")),
@@ -20,9 +20,9 @@ SMALL = {"trials": 300, "quiet": True}
         (["rayleigh"], ("rayleigh",)),
     ],
 )
-def test_spellings_of_a_fading_axis(written, laws):
-    assert mcsim.run(fading=written, **SMALL).sweep == {"fading": laws}
-    assert mcsim.run(sweep={"fading": written}, **SMALL).sweep == {"fading": laws}
+def test_spellings_of_a_fading_axis(written, models):
+    assert mcsim.run(fading=written, **SMALL).sweep == {"fading": models}
+    assert mcsim.run(sweep={"fading": written}, **SMALL).sweep == {"fading": models}
 
 
 @pytest.mark.parametrize("written", ["0dB,4dB,8dB", "0:8:4", "0dB:8dB:4dB", np.arange(3) * 4])
@@ -49,9 +49,9 @@ def test_a_point_has_the_bits_of_a_run_alone_and_shares_its_storage():
 def test_more_channels_than_a_round_can_hold():
     settings = {"trials": 9000, "scheme": "relay", "quiet": True}
     swept = mcsim.run(deadline=[0.7, 1], fading="rician:0:39.9:0.1", **settings)
-    for law in ("rician:0", "rician:21.3", "rician:39.9"):
-        alone = mcsim.run(deadline=1, fading=law, **settings).to_pandas()
-        assert swept.to_pandas(deadline=1, fading=law)[alone.columns].equals(alone)
+    for model in ("rician:0", "rician:21.3", "rician:39.9"):
+        alone = mcsim.run(deadline=1, fading=model, **settings).to_pandas()
+        assert swept.to_pandas(deadline=1, fading=model)[alone.columns].equals(alone)
 
 
 def test_a_row_of_outage_is_that_of_its_channel_alone():

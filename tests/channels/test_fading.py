@@ -27,22 +27,22 @@ def test_philox_gives_the_published_known_answers():
     assert words(-1, -1, 2**32 - 1, 2**32 - 1) == (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)
 
 
-@pytest.mark.parametrize("law", FADING_MODELS)
-def test_distribution_and_independence(law):
-    gains = fading(fading=law, trials=200_000, seed=5)
-    assert stats.kstest(gains.ravel(), FADING_MODELS[law].cdf).pvalue > 0.01
-    deep_fades = int((gains < FADING_MODELS[law].ppf(1e-4)).sum())
+@pytest.mark.parametrize("model", FADING_MODELS)
+def test_distribution_and_independence(model):
+    gains = fading(fading=model, trials=200_000, seed=5)
+    assert stats.kstest(gains.ravel(), FADING_MODELS[model].cdf).pvalue > 0.01
+    deep_fades = int((gains < FADING_MODELS[model].ppf(1e-4)).sum())
     assert stats.binomtest(deep_fades, gains.size, 1e-4).pvalue > 0.001
     with_next_trial = np.vstack([gains[:, :-1], gains[:, 1:]])
     assert np.abs(np.corrcoef(with_next_trial) - np.eye(8)).max() < 0.01
 
 
-@pytest.mark.parametrize("law", ["rayleigh", "rician:4", "nakagami:0.5", "nakagami:3.5"])
-def test_draws_depend_on_seed_and_trial_alone(law):
-    whole = fading(fading=law, trials=30_001, threads=1)
-    shards = [fading(fading=law, trials=30_001, threads=2, shard=(n, 3)) for n in range(3)]
+@pytest.mark.parametrize("model", ["rayleigh", "rician:4", "nakagami:0.5", "nakagami:3.5"])
+def test_draws_depend_on_seed_and_trial_alone(model):
+    whole = fading(fading=model, trials=30_001, threads=1)
+    shards = [fading(fading=model, trials=30_001, threads=2, shard=(n, 3)) for n in range(3)]
     np.testing.assert_array_equal(np.hstack(shards), whole)
-    assert not np.isin(fading(fading=law, trials=100, seed=2**64 - 1), whole).any()
+    assert not np.isin(fading(fading=model, trials=100, seed=2**64 - 1), whole).any()
 
 
 def test_reciprocal_and_none():

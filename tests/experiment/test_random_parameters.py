@@ -1,4 +1,4 @@
-"""Laws in place of numbers."""
+"""Distributions in place of numbers."""
 
 import math
 from pathlib import Path
@@ -18,8 +18,12 @@ LINKS = ["fading_h1f", "fading_h2f", "fading_h1b", "fading_h2b"]
 ONE = {"scheme": "proposed", "quiet": True}
 
 
-def drawn(name, law, trials=20000, **settings):
-    return mcsim.run(trials=trials, **{name: law}, **settings, **ONE).to_pandas()[name].to_numpy()
+def drawn(name, distribution, trials=20000, **settings):
+    return (
+        mcsim.run(trials=trials, **{name: distribution}, **settings, **ONE)
+        .to_pandas()[name]
+        .to_numpy()
+    )
 
 
 def truncated_normal(mean, spread, low, high):
@@ -27,7 +31,7 @@ def truncated_normal(mean, spread, low, high):
 
 
 NEPER = math.log(10) / 10
-FADING_MODELS = [
+CONTINUOUS = [
     ("task_bits_1", "uniform:100kbit:300kbit", stats.uniform(1e5, 2e5)),
     ("task_bits_1", " Uniform : 12.5 kB : 37.5 kB", stats.uniform(1e5, 2e5)),
     ("relay_circuit_power", "uniform:0:1mW", stats.uniform(0, 1e-3)),
@@ -43,18 +47,18 @@ FADING_MODELS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "law", "expected"), FADING_MODELS)
-def test_a_value_is_the_quantile_of_the_parameters_own_uniform_number(name, law, expected):
+@pytest.mark.parametrize(("name", "distribution", "expected"), CONTINUOUS)
+def test_a_value_is_the_quantile_of_the_parameters_own_uniform_number(name, distribution, expected):
     low, high = (1.0, 2.0) if "bits" in name else (0.25, 0.75)
     chances = (drawn(name, f"uniform:{low}:{high}") - low) / (high - low)
     assert stats.kstest(chances, "uniform").pvalue > 1e-3
-    assert drawn(name, law) == pytest.approx(expected.ppf(chances), rel=1e-7, abs=0)
-    (mean,) = mcsim.run(trials=1, **{name: [law]}, **ONE).sweep[name]
+    assert drawn(name, distribution) == pytest.approx(expected.ppf(chances), rel=1e-7, abs=0)
+    (mean,) = mcsim.run(trials=1, **{name: [distribution]}, **ONE).sweep[name]
     assert mean == pytest.approx(expected.mean(), rel=1e-7)
 
 
 @pytest.mark.parametrize(
-    ("name", "law", "chances"),
+    ("name", "distribution", "chances"),
     [
         ("relay_cpu", "choice:0.5GHz:1GHz:1GHz", {5e8: 1 / 3, 1e9: 2 / 3}),
         ("relay_peak_power", "choice:20dBm:inf", {0.1: 0.5, math.inf: 0.5}),
@@ -62,8 +66,8 @@ def test_a_value_is_the_quantile_of_the_parameters_own_uniform_number(name, law,
         ("cycles_per_bit", "normal:900:0", {900: 1}),
     ],
 )
-def test_discrete_laws(name, law, chances):
-    values, counts = np.unique(drawn(name, law), return_counts=True)
+def test_discrete_distributions(name, distribution, chances):
+    values, counts = np.unique(drawn(name, distribution), return_counts=True)
     assert dict(zip(values, counts / counts.sum(), strict=True)) == pytest.approx(chances, abs=0.01)
 
 
@@ -71,21 +75,25 @@ def test_the_kernels_normal_quantile_far_into_the_tails():
     tails = np.geomspace(2.0**-54, 0.5, 300)
     for chance in [*tails, *(1 - tails[10:])]:
         out = np.empty(1)
-        law = DistributionForm(NORMAL, start=chance, width=0.0, low=-9.0, high=9.0)
-        draw_values("any", law, 0, 0, out, 1)
+        distribution = DistributionForm(NORMAL, start=chance, width=0.0, low=-9.0, high=9.0)
+        draw_values("any", distribution, 0, 0, out, 1)
         assert out[0] == pytest.approx(stats.norm.ppf(chance), abs=2e-14, rel=0)
 
 
 def test_values_are_independent_of_each_other_and_of_the_fading():
-    laws = {"task_bits": "uniform:1e5:2e5", "user_cpu": "uniform:3e8:5e8"}
-    frame = mcsim.run(deadline="uniform:1:2", shadowing=3, trials=1e5, **laws, **ONE).to_pandas()
+    distributions = {"task_bits": "uniform:1e5:2e5", "user_cpu": "uniform:3e8:5e8"}
+    frame = mcsim.run(
+        deadline="uniform:1:2", shadowing=3, trials=1e5, **distributions, **ONE
+    ).to_pandas()
     names = ["task_bits_1", "task_bits_2", "user_cpu_1", "user_cpu_2", "deadline", *LINKS[:2]]
     cells = (frame[names].rank() - 1) // 10**4
     for one, other in zip(*np.triu_indices(len(names), 1), strict=True):
         table = stats.contingency.crosstab(cells[names[one]], cells[names[other]]).count
         assert stats.chi2_contingency(table).pvalue > 1e-4, (names[one], names[other])
     assert frame[LINKS].equals(mcsim.run(shadowing=3, trials=1e5, **ONE).to_pandas()[LINKS])
-    assert np.array_equal(frame["task_bits_2"][:99], drawn("task_bits_2", laws["task_bits"], 99))
+    assert np.array_equal(
+        frame["task_bits_2"][:99], drawn("task_bits_2", distributions["task_bits"], 99)
+    )
     assert not np.array_equal(frame["deadline"][:99], drawn("deadline", "uniform:1:2", 99, seed=1))
 
 
@@ -96,7 +104,7 @@ def test_a_seed_keeps_its_values():
 
 @pytest.mark.parametrize("dvfs", ["none", "all"])
 def test_each_trial_is_the_optimum_of_its_own_system(dvfs):
-    laws = {
+    distributions = {
         "deadline": "uniform:0.3:1",
         "task_bits": stats.gamma(9, scale=2e4),
         "bandwidth": "choice:1MHz:2MHz",
@@ -106,10 +114,10 @@ def test_each_trial_is_the_optimum_of_its_own_system(dvfs):
         "relay_position": "normal:0.5:0.1",
         "path_loss_exponent": "uniform:3:4",
     }
-    results = mcsim.run(dvfs=dvfs, trials=3000, out="r.h5", quiet=True, **laws)
+    results = mcsim.run(dvfs=dvfs, trials=3000, out="r.h5", quiet=True, **distributions)
     for scheme in results.schemes:
         frame = mcsim.load("r.h5").to_pandas(scheme=scheme)
-        names = [*(x for x in laws if x != "task_bits"), "task_bits_1", "task_bits_2"]
+        names = [*(x for x in distributions if x != "task_bits"), "task_bits_1", "task_bits_2"]
         scenario = mcsim.Scenario(dvfs=dvfs, **{name: frame[name] for name in names})
         means = np.c_[scenario.mean_gain_1, scenario.mean_gain_2]
         solved = mcsim.solve(scenario, frame[LINKS].to_numpy() * np.tile(means, 2), scheme)
@@ -130,17 +138,22 @@ def test_a_task_that_cannot_meet_the_deadline_is_an_outage_even_if_the_mean_one_
         assert "infeasible at" not in " ".join(rows.notes)
 
 
-def test_a_point_of_an_axis_of_laws_is_that_law_alone():
-    laws = ["uniform:100kbit:200kbit", "uniform:140kbit:160kbit", 1.2e5, stats.gamma(9, scale=2e4)]
-    swept = mcsim.run(task_bits=laws, deadline=[0.8, 1], trials=500, **ONE)
+def test_a_point_of_an_axis_of_distributions_is_that_distribution_alone():
+    distributions = [
+        "uniform:100kbit:200kbit",
+        "uniform:140kbit:160kbit",
+        1.2e5,
+        stats.gamma(9, scale=2e4),
+    ]
+    swept = mcsim.run(task_bits=distributions, deadline=[0.8, 1], trials=500, **ONE)
     assert swept.sweep["task_bits"] == (1.5e5, 1.5e5, 1.2e5, 1.8e5)
-    for law in laws:
-        alone = mcsim.run(task_bits=law, deadline=1, trials=500, **ONE).to_pandas()
-        assert swept.to_pandas(task_bits=law, deadline=1)[alone.columns].equals(alone)
+    for distribution in distributions:
+        alone = mcsim.run(task_bits=distribution, deadline=1, trials=500, **ONE).to_pandas()
+        assert swept.to_pandas(task_bits=distribution, deadline=1)[alone.columns].equals(alone)
     assert len(swept.summary(task_bits=1.5e5, deadline=1)) == 2
 
 
-def test_a_number_is_chosen_before_a_law_with_that_mean():
+def test_a_number_is_chosen_before_a_distribution_with_that_mean():
     swept = mcsim.run(task_bits=["uniform:1e5:2e5", 1.5e5], trials=9, **ONE)
     assert set(swept.to_pandas(task_bits=1.5e5)["task_bits_1"]) == {1.5e5}
 
@@ -155,7 +168,7 @@ def test_two_distributions_of_one_name_and_mean_stay_apart():
     assert wide == pytest.approx(10 * narrow, abs=1e-6)
 
 
-def test_laws_combine_with_recorded_channels_and_policies():
+def test_distributions_combine_with_recorded_channels_and_policies():
     def policy(scenario, gains):
         assert scenario.task_bits_1.shape == (len(gains),) and scenario.task_bits_2 == 1.8e5
         return 1.0 * (scenario.task_bits_1 > 1.7e5)
@@ -172,8 +185,9 @@ def test_laws_combine_with_recorded_channels_and_policies():
 
 
 def test_flags_files_and_the_echo(cli):
-    laws = "--task-bits uniform:50kbit:150kbit,uniform:100kbit:300kbit --mean-gain normal:-60dB:2dB"
-    echo = cli(f"run {laws} --relay-cpu choice:0.5GHz:1GHz --deadline 1 --trials 99").err
+    tasks = "--task-bits uniform:50kbit:150kbit,uniform:100kbit:300kbit"
+    others = "--mean-gain normal:-60dB:2dB --relay-cpu choice:0.5GHz:1GHz"
+    echo = cli(f"run {tasks} {others} --deadline 1 --trials 99").err
     assert "task_bits = [uniform:50kbit:150kbit, uniform:100kbit:300kbit]" in echo
     assert "relay_cpu=choice:500MHz:1GHz" in echo and "mean_gain_2=normal:-60dB:2dB" in echo
     Path("again.toml").write_text(cli("scenario results.h5").out)
@@ -194,9 +208,15 @@ def test_a_distribution_by_flag_is_not_kept_in_a_file(cli):
     assert mcsim.load("results.h5").trials == 200
 
 
-def test_the_grid_solver_takes_the_laws_that_keep_the_users_alike():
-    laws = {"task_bits": "uniform:1e5:2e5", "relay_peak_power": "choice:1:inf", "trials": 200}
-    exact, grid = (mcsim.run(solver=x, **laws, **ONE).to_pandas() for x in ("exact", "grid"))
+def test_the_grid_solver_takes_the_distributions_that_keep_the_users_alike():
+    distributions = {
+        "task_bits": "uniform:1e5:2e5",
+        "relay_peak_power": "choice:1:inf",
+        "trials": 200,
+    }
+    exact, grid = (
+        mcsim.run(solver=x, **distributions, **ONE).to_pandas() for x in ("exact", "grid")
+    )
     assert grid["energy"].to_numpy() == pytest.approx(exact["energy"].to_numpy(), rel=1e-6)
     with pytest.raises(InputError, match="random --user-cpu"):
         mcsim.run(solver="grid", user_cpu="uniform:1GHz:2GHz", **ONE)
@@ -247,7 +267,7 @@ class Falling:
         ({"distance": "uniform:1e-6:1", "path_loss_exponent": "choice:0:0:0:10"}, "geometry gives"),
     ],
 )
-def test_bad_laws(settings, message):
+def test_bad_distributions(settings, message):
     with pytest.raises(InputError, match=message):
         mcsim.run(trials=20000, **settings, **ONE)
 
@@ -274,7 +294,7 @@ class TestAScenarioOfArrays:
             ({"dvfs": ["all", "none"]}, "dvfs is a choice"),
             ({"relay_weight": [1, 0]}, r"relay_weight\[1\] is 0"),
             (dict(zip(GEOMETRY, ([1, 1e-6], 0.5, 9, 1), strict=True)), "at index 1"),
-            ({"deadline": "uniform:1:2"}, "give a law to run"),
+            ({"deadline": "uniform:1:2"}, "give a distribution to run"),
         ],
     )
     def test_bad_arrays(self, settings, message):

@@ -44,25 +44,25 @@ def test_the_threads_flag_overrides_the_environment():
     assert "on 2 threads" in succeed(*command, "--threads", 2, OMP_NUM_THREADS="1", NSLOTS="1").err
 
 
-DRAW_LAWS = """
+DRAW_MODELS = """
 import sys, numpy
 from mcsim_kernels.random import fading
-for law in sys.argv[2:]:
+for model in sys.argv[2:]:
     gains = numpy.zeros((4, 5000))
-    fading.draw(law, 3.0, 0, 0, gains, int(sys.argv[1]))
+    fading.draw(model, 3.0, 0, 0, gains, int(sys.argv[1]))
     print(gains.var())
 """
 
 
 def test_kernels_cached_by_separate_processes_stay_distinct(tmp_path):
-    def variances(threads, *laws):
-        command = sys.executable, "-c", DRAW_LAWS, threads, *laws
+    def variances(threads, *models):
+        command = sys.executable, "-c", DRAW_MODELS, threads, *models
         return succeed(*command, NUMBA_CACHE_DIR=str(tmp_path)).out.split()
 
-    laws = "rayleigh", "rician", "nakagami"
-    alone = [variances("1", law)[0] for law in laws]
-    assert len(set(alone)) == len(laws)
-    assert variances("1", *laws) == variances("2", *laws) == alone
+    models = "rayleigh", "rician", "nakagami"
+    alone = [variances("1", model)[0] for model in models]
+    assert len(set(alone)) == len(models)
+    assert variances("1", *models) == variances("2", *models) == alone
 
 
 def test_a_warmed_cache_serves_every_run():
