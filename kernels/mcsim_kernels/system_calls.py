@@ -32,7 +32,9 @@ at_fork: Callable[..., None] = getattr(os, "register_at_fork", lambda **_hooks: 
 _UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, errno.ENOSYS)
 _IN_USE = (5, 32)  # Windows's "access denied" and "sharing violation".
 _IN_USE_SECONDS = 5.0
-_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+_PROC = Path("/proc")
+_CGROUPS = Path("/sys/fs/cgroup")
+_STATE, _FLAGS, _START_TIME = 0, 6, 19  # in /proc/PID/stat, counted from after the name
 _FORKED_WITHOUT_EXEC = 0x40  # among the flags of a Linux process
 _IMPORTED_BY = os.getpid()
 _seeking = threading.Lock()
@@ -72,7 +74,8 @@ def write_at(file: io.FileIO, data: Any, offset: int) -> None:
     view = memoryview(data).cast("B")
     while view:
         written = _at_offset("write", file, view, offset)
-        view, offset = view[written:], offset + written
+        view = view[written:]
+        offset += written
 
 
 @cache
@@ -192,6 +195,11 @@ def _has_proc() -> bool:
     return _PROC.is_absolute() and (_PROC / "self/stat").exists()
 
 
+def _stat_fields(process: int | str) -> list[str]:
+    """Those after the process's name, which may itself hold spaces and brackets."""
+    return (_PROC / f"{process}/stat").read_text().rpartition(")")[2].split()
+
+
 def is_forked() -> bool:
     """Whether this process is a copy of another, which may have forked before this import."""
     if os.getpid() != _IMPORTED_BY:
@@ -199,7 +207,7 @@ def is_forked() -> bool:
     if not _has_proc():
         return False
     with contextlib.suppress(OSError, IndexError, ValueError):
-        if flags := int((_PROC / "self/stat").read_text().rpartition(")")[2].split()[6]):
+        if flags := int(_stat_fields("self")[_FLAGS]):
             return bool(flags & _FORKED_WITHOUT_EXEC)
     # Some sandboxes show no flags. A copy has its stack and its program where its parent has.
     with contextlib.suppress(OSError):
@@ -236,10 +244,11 @@ def process_start_time(process: int) -> str:
     """Tells a live process from a later one with its number; empty if there is none."""
     if _has_proc():
         try:
-            fields = (_PROC / f"{process}/stat").read_text().rpartition(")")[2].split()
+            fields = _stat_fields(process)
         except OSError:
             return ""
-        return "" if not fields or fields[0] in "ZX" else fields[19]
+        has_ended = not fields or fields[_STATE] in "ZX"
+        return "" if has_ended else fields[_START_TIME]
     import psutil
 
     try:
@@ -294,7 +303,7 @@ def _cgroup_limits(controller: str, old_files: Sequence[str]) -> Iterator[list[i
 
 
 def cgroup_quota() -> float | None:
-    """How many CPUs' worth of time this process may use."""
+    """The CPU time that this process may use, as a number of CPUs."""
     limits = _cgroup_limits("cpu", ["cfs_quota_us", "cfs_period_us"])
     return min((quota / period for quota, period in limits), default=None)
 
@@ -307,7 +316,8 @@ def physical_memory() -> int:
         import psutil
 
         installed = psutil.virtual_memory().total
-    return min([installed, *(limit[0] for limit in _cgroup_limits("memory", ["limit_in_bytes"]))])
+    limits = [numbers[0] for numbers in _cgroup_limits("memory", ["limit_in_bytes"])]
+    return min([installed, *limits])
 
 
 def file_size_limit() -> float:

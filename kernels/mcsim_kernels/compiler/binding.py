@@ -25,7 +25,8 @@ def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 def _emit_caller(context: Any, module: Any, task: Any, signature: Any) -> Any:
     """A function of (job's address, index, worker) that calls the task."""
-    convention, integers = context.call_conv, (types.int64,) * 3
+    convention = context.call_conv
+    integers = (types.int64,) * 3
     function_type = convention.get_function_type(types.none, integers)
     function = ir.Function(module, function_type, module.get_unique_name("call_task"))
     function.linkage = "internal"

@@ -1,8 +1,8 @@
 """The disk cache of compiled kernels.
 
 Numba's own cache stamps a function with its own file alone, so it misses an edit to a callee,
-and it fails on a damaged file. Here a kernel's file is named after every kernel source, the
-compiler and the CPU, carries a checksum, and appears by an atomic rename.
+and it fails on a damaged file. Here a kernel's file is named after the function, every kernel
+source, the compiler and the CPU. It carries a checksum, and appears by an atomic rename.
 """
 
 import contextlib
@@ -77,7 +77,8 @@ def _read(name: str) -> bytes | None:
     for candidate in _candidate_folders():
         with contextlib.suppress(OSError), (candidate / name).open("rb") as file:
             if _is_trusted(candidate) and not others_can_write(os.fstat(file.fileno())):
-                checksum, payload = file.read(_CHECKSUM_SIZE), file.read()
+                checksum = file.read(_CHECKSUM_SIZE)
+                payload = file.read()
                 if hashlib.sha256(payload).digest() == checksum:
                     with contextlib.suppress(OSError):
                         os.utime(candidate / name)  # Many file systems do not record reading.

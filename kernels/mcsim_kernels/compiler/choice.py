@@ -10,7 +10,8 @@ import numba
 
 from mcsim_kernels import warn_once
 
-OLDEST_TESTED, NEWEST_TESTED = (0, 61), (0, 68)
+OLDEST_TESTED = (0, 61)
+NEWEST_TESTED = (0, 68)
 _SWITCH = "MCSIM_PIPELINE"
 
 

@@ -1,4 +1,8 @@
-"""Single machine operations that Numba does not expose."""
+"""Single machine operations that Numba does not expose.
+
+An `intrinsic` gets the types of its arguments. It returns its signature, and a function that emits
+its LLVM instructions.
+"""
 
 from typing import Any
 
@@ -6,6 +10,11 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+
+def _float_type(*operands: Any) -> Any:
+    """float32 only if all of them are."""
+    return types.float32 if all(kind == types.float32 for kind in operands) else types.float64
 
 
 def _emit_fma(builder: Any, operands: Any) -> Any:
@@ -27,7 +36,7 @@ def fma(_typing: Any, x: Any, y: Any, z: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _emit_fma(builder, arguments)
 
-    real = types.float32 if x == y == z == types.float32 else types.float64
+    real = _float_type(x, y, z)
     return real(real, real, real), emit
 
 
@@ -73,7 +82,7 @@ def _comparing(operator: str) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             return builder.select(builder.fcmp_ordered(operator, *values), *values)
 
-        real = types.float32 if x == y == types.float32 else types.float64
+        real = _float_type(x, y)
         return real(real, real), emit
 
     return intrinsic(choose)
@@ -83,7 +92,7 @@ def _comparing(operator: str) -> Any:
 lesser, greater = _comparing("<"), _comparing(">")
 
 
-def _disguised(builder: Any, value: Any) -> Any:
+def _opaque(builder: Any, value: Any) -> Any:
     """The same number, by a step that the compiler cannot remove. Otherwise, if one choice is what
     the destination holds already, it stores the other under a mask."""
     kind = value.type
@@ -104,12 +113,12 @@ def select(_typing: Any, condition: Any, x: Any, y: Any) -> Any:
     """
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return _disguised(builder, builder.select(*values))
+        return _opaque(builder, builder.select(*values))
 
     if all(isinstance(choice, types.Integer | types.Boolean) for choice in (x, y)):
         kind = types.int64
     else:
-        kind = types.float32 if x == y == types.float32 else types.float64
+        kind = _float_type(x, y)
     return kind(types.boolean, kind, kind), emit
 
 
@@ -130,7 +139,8 @@ def call_compiled(_typing: Any, address: Any, arguments: Any) -> Any:
     """Call the Numba function at an address. It must take exactly these types and return None."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        convention, argument_types = context.call_conv, tuple(arguments)
+        convention = context.call_conv
+        argument_types = tuple(arguments)
         function_type = convention.get_function_type(types.none, argument_types)
         function = builder.inttoptr(values[0], function_type.as_pointer())
         unpacked = cgutils.unpack_tuple(builder, values[1])
@@ -153,13 +163,14 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
     """Start to bring an element of a flat array into the cache. It may lie beyond the end."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        place = builder.gep(
-            context.make_array(array)(context, builder, values[0]).data, [values[1]]
-        )
-        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        start = context.make_array(array)(context, builder, values[0]).data
+        place = builder.gep(start, [values[1]])
+        word = ir.IntType(32)
+        pointer = ir.IntType(8).as_pointer()
         signature = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(place, pointer), word(0), word(2), word(1)])
+        for_reading, locality, is_data = word(0), word(2), word(1)
+        builder.call(function, [builder.bitcast(place, pointer), for_reading, locality, is_data])
         return context.get_dummy_value()
 
     return types.none(array, types.int64), emit

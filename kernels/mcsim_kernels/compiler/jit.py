@@ -2,6 +2,12 @@
 
 There is no `fastmath`: it hides NaN and inf, and would let vector and scalar code round
 differently. Fused multiply-adds are spelt out instead.
+
+    inline    a function of one lane
+    stage     loops over lanes or trials, called by other kernels
+    part      a stage that is compiled and cached on its own, and called by its address
+    entry     a kernel that Python calls
+    parallel  the entry that holds the `prange` loop
 """
 
 import contextlib
@@ -72,7 +78,8 @@ def part(function: Function) -> Function:
     """A stage that is cached on its own and called by its address, so that a run compiles only
     the parts that it needs, and each of them once."""
     dispatcher = _jit(function, **_PART_OPTIONS)
-    attach_cache(dispatcher, f"{function.__module__.rpartition('.')[2]}.{function.__name__}")
+    module = function.__module__.rpartition(".")[2]
+    attach_cache(dispatcher, f"{module}.{function.__name__}")
     return cast(Function, dispatcher)
 
 
@@ -93,8 +100,10 @@ def target() -> tuple[str, str]:
     except (ImportError, AttributeError, ValueError):
         return "a CPU that this Numba does not name", "unknown"
     levels = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "sve": "SVE", "neon": "NEON"}
-    found = (level for name, level in levels.items() if f"+{name}" in features.split(","))
-    return cpu, next(found, "the CPU model's own" if cpu != "generic" else "no extensions")
+    for name, level in levels.items():
+        if f"+{name}" in features.split(","):
+            return cpu, level
+    return cpu, "no extensions" if cpu == "generic" else "the CPU model's own"
 
 
 compiler_lock: Any = threading.RLock()

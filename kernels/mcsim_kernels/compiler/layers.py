@@ -80,7 +80,8 @@ def _tbb_last() -> Iterator[None]:
 
 def _check_threads_can_start() -> None:
     """Where the system refuses a thread, OpenMP ends the process and workqueue hangs."""
-    done, threads = threading.Event(), []
+    done = threading.Event()
+    threads = []
     try:
         for _ in range(numba.config.NUMBA_NUM_THREADS):
             thread = threading.Thread(target=done.wait, name="mcsim-probe")
@@ -146,8 +147,9 @@ def _keep_forks_working() -> None:
         if layer.openmp_vendor != "GNU":
             return
         # A copy that PyTorch has loaded for all takes the place of Numba's own.
-        libraries = [ctypes.CDLL(None), ctypes.CDLL(layer.__file__)]
-        library = libraries[0] if hasattr(libraries[0], "GOMP_parallel") else libraries[1]
+        library = ctypes.CDLL(None)
+        if not hasattr(library, "GOMP_parallel"):
+            library = ctypes.CDLL(layer.__file__)
         end_idle_threads = library.omp_pause_resource_all
         adopt = ctypes.CFUNCTYPE(None, ctypes.c_int)(layer.launch_threads)
         at_fork(

@@ -22,17 +22,14 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 
 _DATA = 4  # The place of the address in Numba's struct for an array.
+_SIGNATURES: dict[Any, Any] = {}  # by function and types of arguments
 
 
 def _keep_rolled(module: Any, back_edge: Any) -> None:
+    """Tell LLVM neither to unroll nor to interleave the loop that this branch closes."""
     hints = [
         module.add_metadata(["llvm.loop.unroll.disable"]),
-        module.add_metadata(
-            [
-                "llvm.loop.interleave.count",
-                ir.IntType(32)(1),
-            ]
-        ),
+        module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
     ]
     loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
     loop.operands = (loop, *hints)  # LLVM knows a loop's hints by this reference to itself.
@@ -40,16 +37,24 @@ def _keep_rolled(module: Any, back_edge: Any) -> None:
 
 
 def _leave_to_callers(library: Any) -> None:
-    library._optimize_functions = lambda module: setattr(
-        module, "data_layout", library.codegen._data_layout
-    )
+    """Keep a function as LLVM's IR, to be optimised and emitted only as part of its callers."""
+
+    def set_layout_only(module: Any) -> None:
+        module.data_layout = library.codegen._data_layout
+
+    def mark_as_finished() -> None:
+        library._finalized = True
+
+    library._optimize_functions = set_layout_only
     library._codegen = copy.copy(library.codegen)
     library._codegen.set_env = lambda name, environment: None  # There is no code to give it to.
     library._optimize_final_module = lambda: None
-    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    library._finalize_final_module = mark_as_finished
 
 
 class _Lower(Lower):
+    """Turns Numba's typed IR into LLVM's, with the changes that the module's docstring lists."""
+
     def pre_lower(self) -> None:
         super().pre_lower()
         if self.flags.no_cpython_wrapper:
@@ -62,7 +67,9 @@ class _Lower(Lower):
         for kind in self.fndesc.argtypes:
             if isinstance(kind, types.Record):
                 values[0].add_attribute("noalias")
-                values[0].attributes.dereferenceable, values[0].attributes.align = kind.size, 8
+                values[0].attributes.dereferenceable = kind.size
+                values[0].attributes.align = 8
+            # One argument may be passed as several values.
             del values[: len(self.context.get_arg_packer([kind]).argument_types)]
 
     def lower_block(self, block: Any) -> None:
@@ -96,16 +103,15 @@ class _Lower(Lower):
 
     def _rows(self, kind: Any, record: str, field: str) -> Any:
         """A field that is an array, of which all but the address is constant."""
-        array, size = (
-            self.context.get_value_type(kind),
-            self.context.get_abi_sizeof(self.context.get_data_type(kind.dtype)),
-        )
+        array = self.context.get_value_type(kind)
+        item_size = self.context.get_abi_sizeof(self.context.get_data_type(kind.dtype))
         offset = ir.IntType(64)(self.typeof(record).offset(field))
         start = self.builder.bitcast(self.loadvar(record), ir.IntType(8).as_pointer())
-        data = self.builder.bitcast(
-            self.builder.gep(start, [offset], inbounds=True), array.elements[_DATA]
-        )
-        known = None, None, math.prod(kind.shape), size, None, list(kind.shape), list(kind.strides)
+        place = self.builder.gep(start, [offset], inbounds=True)
+        data = self.builder.bitcast(place, array.elements[_DATA])
+        count = math.prod(kind.shape)
+        # Numba's struct: meminfo, parent, nitems, itemsize, data, shape, strides.
+        known = None, None, count, item_size, None, list(kind.shape), list(kind.strides)
         return self.builder.insert_value(array(known), data, _DATA)
 
     def _element(self, array: Any, index: Any) -> Any:
@@ -118,17 +124,14 @@ class _Lower(Lower):
         kinds = list(index_kind) if is_tuple else [index_kind]
         if len(kinds) != kind.ndim or not all(isinstance(x, types.Integer) for x in kinds):
             return None
-        value, place = (
-            self.loadvar(index.name),
-            self.builder.extract_value(self.loadvar(array.name), _DATA),
-        )
+        value = self.loadvar(index.name)
+        place = self.builder.extract_value(self.loadvar(array.name), _DATA)
         for axis, integer in enumerate(kinds):
             number = self.builder.extract_value(value, axis) if is_tuple else value
             number = self.context.cast(self.builder, number, integer, types.intp)
             if axis < kind.ndim - 1:
-                number = self.builder.mul(
-                    number, number.type(math.prod(kind.shape[axis + 1 :])), flags=["nsw"]
-                )
+                stride = number.type(math.prod(kind.shape[axis + 1 :]))
+                number = self.builder.mul(number, stride, flags=["nsw"])
             place = self.builder.gep(place, [number], inbounds=True)
         return place
 
@@ -141,7 +144,7 @@ class _Lowering(NativeLowering):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Typing(NopythonTypeInference):
-    """Numba resolves each operator afresh in every round of its inference."""
+    """Remembers each operator's signature, which Numba resolves afresh in every round."""
 
     _name = "mcsim_typing"
 
@@ -168,7 +171,6 @@ class _Typing(NopythonTypeInference):
             del context.resolve_function_type
 
 
-_SIGNATURES: dict[Any, Any] = {}
 _REPLACED = {NativeLowering: _Lowering, NopythonTypeInference: _Typing}
 # Kernels have no array expressions, closures to inline or functions marked for inlining.
 _UNNEEDED = ("InlineClosureLikes", "NopythonRewrites", "InlineInlinables", "InlineOverloads")
@@ -186,7 +188,7 @@ _PRIVATE_NAMES = {
 
 
 def check_private_names() -> None:
-    """Raise AttributeError now, and not in the middle of a compilation."""
+    """Raise AttributeError at once, and not in the middle of a compilation."""
     for owner, names in _PRIVATE_NAMES.items():
         for name in names:
             getattr(owner, name)

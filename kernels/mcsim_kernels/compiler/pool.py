@@ -28,12 +28,12 @@ class Pool:
 
     def __init__(self, load: Callable[[], object]) -> None:
         self._load = load
-        self._has_other_users = False
-        self._own = threading.local()
-        self._forget()
-        at_fork(after_in_child=self._forget)
+        self._has_other_users = False  # Code other than mcsim's has parallel kernels.
+        self._this_thread = threading.local()
+        self._reset()
+        at_fork(after_in_child=self._reset)
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._busy = threading.RLock()
         self._is_started = self._is_loaded = False
         self.obstacle = ""  # Why this process will never use the pool.
@@ -71,8 +71,8 @@ class Pool:
 
         def launch_and_note() -> None:
             is_setting = sys._getframe(1).f_code.co_name.endswith(("num_threads", "chunksize"))
-            if not is_setting and not getattr(self._own, "is_loading", False):
-                with self._busy:  # The newcomer waits for a loop that is under way.
+            if not is_setting and not getattr(self._this_thread, "is_loading", False):
+                with self._busy:  # The new user waits for a loop that is under way.
                     self._has_other_users = True
             launch()
 
@@ -81,23 +81,23 @@ class Pool:
     def prepare(self) -> bool:
         """Start the threads and load the loop, and say whether it can run."""
         if not self._is_loaded and self.start():
-            with self._flagged("is_loading", True):
+            with self._thread_flag("is_loading", True):
                 self._load()
             self._is_loaded = True
         return self._is_loaded
 
     @contextlib.contextmanager
-    def _flagged(self, name: str, value: bool) -> Iterator[None]:
-        before = getattr(self._own, name, False)
-        setattr(self._own, name, value)
+    def _thread_flag(self, name: str, value: bool) -> Iterator[None]:
+        before = getattr(self._this_thread, name, False)
+        setattr(self._this_thread, name, value)
         try:
             yield
         finally:
-            setattr(self._own, name, before)
+            setattr(self._this_thread, name, before)
 
     def spared(self, is_spared: bool) -> contextlib.AbstractContextManager[None]:
-        """For work that is too small to gain from threads, however many tasks it has."""
-        return self._flagged("is_spared", is_spared)
+        """Keep this thread's work off the pool, where it is too small to gain from threads."""
+        return self._thread_flag("is_spared", is_spared)
 
     def _is_unsafe_now(self) -> bool:
         layer = layers.running()
@@ -113,7 +113,7 @@ class Pool:
     def threads(self, wanted: int) -> Iterator[int]:
         """Reserve the pool, and give the number of threads that the loop will have. With 1, the
         loop must not be entered."""
-        if wanted <= 1 or getattr(self._own, "is_spared", False):
+        if wanted <= 1 or getattr(self._this_thread, "is_spared", False):
             yield 1
             return
         count = _within_pool(wanted)

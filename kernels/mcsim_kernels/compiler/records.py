@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-_ENDLESS = 2**56
+_ENDLESS = 2**56  # the length of a row whose end is not known
 
 
 class WideRecord(types.Record):
@@ -63,10 +63,13 @@ def floats_at(_typing: Any, address: Any) -> Any:
     """The row of float64 at an address. The caller keeps it alive, and knows where it ends."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        row, word = context.make_array(signature.return_type)(context, builder), ir.IntType(64)
+        word = ir.IntType(64)
+        row = context.make_array(signature.return_type)(context, builder)
         row.data = builder.inttoptr(values[0], ir.DoubleType().as_pointer())
-        row.nitems, row.itemsize = word(_ENDLESS), word(8)
-        row.shape, row.strides = row.shape.type([_ENDLESS]), row.strides.type([8])
+        row.nitems = word(_ENDLESS)
+        row.itemsize = word(8)
+        row.shape = row.shape.type([_ENDLESS])
+        row.strides = row.strides.type([8])
         return row._getvalue()
 
     return types.float64[::1](types.int64), emit

@@ -39,8 +39,10 @@ class Tasks:
         self._addresses = entry(addresses, name)
 
     def of(self, job: Any, count: int) -> Work:
+        """So many tasks of a job, to be shared out later."""
         room = np.empty(JOB_BYTES // 8, np.int64)
-        return Work(*self._addresses(job, room), count, (job, room))
+        task_address, job_address = self._addresses(job, room)
+        return Work(task_address, job_address, count, memory=(job, room))
 
     def __call__(self, job: Any, count: int, workers: int, *afterwards: Work) -> None:
         """A worker that finds no task left goes on to `afterwards`, instead of waiting."""
@@ -77,7 +79,8 @@ def share_out(works: Sequence[Work], workers: int) -> None:
     if not works:
         return
     table = np.array([(x.task_address, x.job_address, x.tasks, 0) for x in works], np.int64)
-    with pool.threads(min(workers, sum(work.tasks for work in works))) as granted:
+    tasks = sum(work.tasks for work in works)
+    with pool.threads(min(workers, tasks)) as granted:
         if granted > 1:
             in_parallel(table, granted)
         else:

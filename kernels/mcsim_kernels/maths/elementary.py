@@ -33,6 +33,7 @@ _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
 @inline
 def _exp_parts(x: float) -> tuple[float, float]:
     """(p, s) with e^x = (1 + p) s, where s is a power of two."""
+    # x = exponent ln 2 + rest, so that p = e^rest - 1 needs only a short series.
     rounded = fma(x, _LOG2_E, _ROUNDER)
     exponent = rounded - _ROUNDER
     rest = fma(-exponent, _LN2_LOW, fma(-exponent, _LN2_HIGH, x))
@@ -57,13 +58,14 @@ def expm1(x: float) -> float:
 @inline
 def _log_of_sum(value: float, remainder: float, series: tuple[float, ...]) -> float:
     """ln(value + remainder), where the remainder lies below the last place of the value."""
+    # The sum is 2^exponent (1 + rest), and ln(1 + rest) = 2 atanh(rest / (2 + rest)).
     exponent = (to_bits(value) - _SQRT_HALF_BITS) >> _MANTISSA_BITS
     scale = from_bits(_ONE_BITS - (exponent << _MANTISSA_BITS))
     rest = fma(remainder, scale, value * scale - 1.0)
     ratio = rest / (2.0 + rest)
     square = ratio * ratio
     log_mantissa = fma(ratio, fma(square, polynomial(square, series), -rest), rest)
-    doublings = from_bits(_ROUNDER_BITS + exponent) - _ROUNDER
+    doublings = from_bits(_ROUNDER_BITS + exponent) - _ROUNDER  # the exponent as a float
     return fma(doublings, _LN2_HIGH, fma(doublings, _LN2_LOW, log_mantissa))
 
 
@@ -115,6 +117,7 @@ def rough_geometric_mean(x: float, y: float) -> float:
 def inverse_cube_root(x: float) -> float:
     """x^(-1/3) for 1e-300 <= x <= 1e300, within 1e-15."""
     root = rough_exp(rough_log(x) * (-1.0 / 3.0))
+    # The true root is root (x root^3)^(-1/3). Each of two steps takes that from its series.
     root *= polynomial(1.0 - x * root * root * root, _CUBE_ROOT_SERIES)
     return root * polynomial(1.0 - x * root * root * root, _CUBE_ROOT_SERIES)
 

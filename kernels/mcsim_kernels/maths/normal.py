@@ -1,4 +1,4 @@
-"""The normal law's quantile function, as one polynomial."""
+"""The normal distribution's quantile function, as one polynomial."""
 
 import math
 
@@ -8,7 +8,8 @@ from .elementary import log
 
 # The quantile of p is (2p - 1) P(z), where z is linear in 1 / (SHIFT - ln(4 p (1 - p))).
 # benchmarks/fit_normal.py derives the coefficients.
-_SHIFT, _DEEPEST = 12.0, 37.0
+_SHIFT = 12.0
+_DEEPEST = 37.0  # the greatest -ln(4 p (1 - p))
 _SLOPE = 2 / (1 / _SHIFT - 1 / (_SHIFT + _DEEPEST))
 _LEAST = math.exp(-_DEEPEST)
 _P = (
@@ -51,4 +52,5 @@ _P = (
 def normal_quantile(p: float) -> float:
     """Within 2e-14, for 3e-17 <= p <= 1."""
     depth = -log(greater(4.0 * p * (1.0 - p), _LEAST))
-    return (2.0 * p - 1.0) * polynomial(1.0 - _SLOPE / _SHIFT * depth / (_SHIFT + depth), _P)
+    z = 1.0 - _SLOPE / _SHIFT * depth / (_SHIFT + depth)
+    return (2.0 * p - 1.0) * polynomial(z, _P)

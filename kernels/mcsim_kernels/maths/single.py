@@ -1,4 +1,4 @@
-"""Functions in float32, of which a vector holds twice as many. They serve for estimates alone.
+"""Functions in float32, of which a vector holds twice as many. They serve for guesses alone.
 
 Numba widens an expression that has a plain literal in it, hence the named constants.
 """
@@ -23,7 +23,8 @@ ZERO, HALF, ONE, TWO, THREE, FOUR, SIX = map(np.float32, (0, 0.5, 1, 2, 3, 4, 6)
 _MANTISSA_BITS = 23
 _ONE_BITS = 127 << _MANTISSA_BITS
 _SQRT_HALF_BITS = 0x3F3504F3
-_LN2, _LOG2_E = np.float32(math.log(2)), np.float32(1 / math.log(2))
+_LN2 = np.float32(math.log(2))
+_LOG2_E = np.float32(1 / math.log(2))
 _LN2_PER_BIT = np.float32(math.log(2) / 2**_MANTISSA_BITS)
 _BITS_PER_LN2 = ONE / _LN2_PER_BIT
 _ROUNDER = np.float32(1.5 * 2**_MANTISSA_BITS)
@@ -36,7 +37,8 @@ def singles(values: Iterable[float]) -> tuple[np.float32, ...]:
 
 _EXP_SERIES = singles(1 / math.factorial(n) for n in range(2, 7))
 _CUBE_ROOT_SERIES = singles((1, 1 / 3, 2 / 9, 14 / 81, 35 / 243))  # of (1 - x)^(-1/3)
-_MINUS_THIRD, _CENTRING = singles((-1 / 3, -0.04))  # The rough functions both err upwards.
+_MINUS_THIRD = np.float32(-1 / 3)
+_CENTRING = np.float32(-0.04)  # The rough functions both err upwards.
 # benchmarks/fit_single.py derives these: ln(1 + x) / x near 0, and U as in `lambert`.
 _LOG_SERIES = singles((1.0000037, -0.49989396, 0.33266011, -0.25436287, 0.21964263, -0.14002115))
 _P = singles((1.4142292, 0.23058059, 0.046634442, 0.004177696))
@@ -47,10 +49,12 @@ _Q = singles((1, 0.1343216, 0.028553673, 0.0020984553))
 def expm1(x: Any) -> float:
     """e^x - 1 within 1e-6. x is cut off at 85."""
     x = lesser(greater(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+    # x = n ln 2 + rest, and scale = 2^n. Adding _ROUNDER leaves n in the low bits.
     rounded = fma(x, _LOG2_E, _ROUNDER)
     rest = fma(_ROUNDER - rounded, _LN2, x)
     scale = single_from_bits(np.int32((single_to_bits(rounded) << _MANTISSA_BITS) + _ONE_BITS))
-    return fma(fma(rest * rest, polynomial(rest, _EXP_SERIES), rest), scale, scale - ONE)
+    fraction = fma(rest * rest, polynomial(rest, _EXP_SERIES), rest)  # e^rest - 1
+    return fma(fraction, scale, scale - ONE)
 
 
 @inline
@@ -77,6 +81,7 @@ def inverse_cube_root(x: float) -> float:
 def log1p(x: float) -> float:
     """ln(1 + x) for x > -1, within 1e-5."""
     value = ONE + x
+    # value = 2^n mantissa, with the mantissa near 1. `doublings` is n, in the exponent's bits.
     doublings = np.int32(np.int32(single_to_bits(value) - _SQRT_HALF_BITS) & -(1 << _MANTISSA_BITS))
     mantissa = single_from_bits(np.int32(single_to_bits(value) - doublings))
     rest = mantissa - ONE if doublings else x
@@ -85,6 +90,7 @@ def log1p(x: float) -> float:
 
 @inline
 def inverse_u_start(y: float) -> float:
+    """t = ln(1 + sqrt(y)), of which U(y) is nearly a rational function."""
     return log1p(math.sqrt(y))
 
 
