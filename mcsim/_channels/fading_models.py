@@ -1,4 +1,4 @@
-"""The fading models. Each has a kernel of the same name in `mcsim_kernels.random.fading`."""
+"""The fading models. Each has a stage that draws its gains in `mcsim_kernels.random.fading`."""
 
 import math
 import re

@@ -17,6 +17,7 @@ from mcsim_kernels.random.distribution_form import (
     LINEAR,
     NORMAL,
     DistributionForm,
+    quantiles_of,
 )
 from .distributions import (
     LEAST_INSIDE,
@@ -25,7 +26,6 @@ from .distributions import (
     Distribution,
     check_part_inside,
     integrated_mean,
-    quantiles_of,
 )
 from .own_distribution import is_distribution, own_distribution, stored_distribution
 from .parameters import Parameter

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.random.distribution_form import CHOICE, EXPONENTIAL, NORMAL, DistributionForm
+from mcsim_kernels.random.distribution_form import DistributionForm
 from .parameters import Parameter
 
 Quantiles = Callable[[Floats], Floats]
@@ -72,19 +72,3 @@ def integrated_mean(quantiles: Quantiles) -> float:
     nodes = np.linspace(-8, 8, _MEAN_NODES)
     mean = np.average(quantiles(ndtr(nodes)), weights=np.exp(-(nodes**2) / 2))
     return float(f"{mean:.11g}")
-
-
-def quantiles_of(form: DistributionForm, chances: Floats) -> Floats:
-    """What the kernel draws, for callers who need a few quantiles and no Numba."""
-    from scipy.special import ndtri
-
-    if form.curve == CHOICE:
-        return np.take(form.choices, (chances * form.choices.size).astype(np.intp), mode="clip")
-    values = form.start + form.width * chances
-    with np.errstate(all="ignore"):
-        if form.curve == NORMAL:
-            values = ndtri(values)
-        if form.curve == EXPONENTIAL:
-            values = -np.log1p(-values)
-        values = form.shift + form.scale * values
-        return np.clip(np.exp(values) if form.is_level else values, form.low, form.high)

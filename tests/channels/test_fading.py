@@ -4,7 +4,7 @@ from scipy import stats
 
 import mcsim
 from mcsim_kernels.compiler.jit import entry
-from mcsim_kernels.random.fading import philox
+from mcsim_kernels.random.philox import philox
 
 FADING_MODELS = {
     "rayleigh": stats.expon(),

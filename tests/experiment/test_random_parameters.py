@@ -10,7 +10,8 @@ from scipy import stats
 import mcsim
 from helpers import ROOT
 from mcsim import InputError
-from mcsim._model.parameters import GEOMETRY
+from mcsim._model.distribution_text import parse_distribution
+from mcsim._model.parameters import GEOMETRY, PARAMETERS
 from mcsim_kernels.random.distribution_form import NORMAL, DistributionForm
 from mcsim_kernels.random.parameters import draw_values
 
@@ -78,6 +79,16 @@ def test_the_kernels_normal_quantile_far_into_the_tails():
         distribution = DistributionForm(NORMAL, start=chance, width=0.0, low=-9.0, high=9.0)
         draw_values("any", distribution, 0, 0, out, 1)
         assert out[0] == pytest.approx(stats.norm.ppf(chance), abs=2e-14, rel=0)
+
+
+@pytest.mark.parametrize(
+    "text", ["uniform:0:3", "choice:1:2:4", "normal:1:2", "exponential:2", "normal:20dBm:3dB"]
+)
+def test_readers_get_the_quantiles_that_the_kernel_draws(text):
+    chances = drawn("relay_circuit_power", "uniform:0:1", 1000)
+    distribution = parse_distribution(text, PARAMETERS["relay_circuit_power"])
+    expected = drawn("relay_circuit_power", text, 1000)
+    assert distribution.quantiles(chances) == pytest.approx(expected, rel=1e-13, abs=1e-13)
 
 
 def test_values_are_independent_of_each_other_and_of_the_fading():

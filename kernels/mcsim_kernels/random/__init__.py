@@ -1,1 +1,1 @@
-"""Philox and the fading laws."""
+"""Random numbers: Philox, the fading models, antennas and the distributions of parameters."""

@@ -10,17 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.compiler.intrinsics import from_bits, select
+from mcsim_kernels.compiler.intrinsics import select
 from mcsim_kernels.compiler.jit import entry, inline, stage
-from mcsim_kernels.compiler.tasks import Tasks, share_out
+from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.maths.elementary import exp, log
-from .fading import TRIALS_PER_TASK, nakagami, philox, signed, uniforms
+from .fading import H1B, H2B, USERS, nakagami
+from .philox import (
+    LOW_WORD,
+    MISALIGNMENT_STREAM,
+    TRIALS_PER_TASK,
+    coarse_uniform,
+    philox,
+    signed,
+    task_count,
+    uniforms,
+)
 
-_ONE_BITS, _LOW_WORD = 1023 << 52, 0xFFFFFFFF
-_MISALIGNMENT = 16  # its link in the counter
-_NEXT = np.uint64(1)
-_NEARLY_ALIKE = 0.01
-_FEW = 16  # Up to here, adding exponentials is quicker than drawing a gamma variable.
+_FEW_ANTENNAS = 16  # Up to here, adding exponentials is quicker than drawing a gamma variable.
+_NEARLY_ALIKE = 0.01  # Below this misalignment, its plain formula loses digits.
+_LINKS = 2 * USERS
+_IMAGINARY = np.uint64(1)  # An imaginary part follows its real part.
 
 
 class _Rows(NamedTuple):
@@ -36,24 +45,28 @@ class _Beams(NamedTuple):
     mean_gains: Floats  # (user, trial), or (user, 1) for all trials
 
 
-@inline
-def _uniform(word: int) -> float:
-    """One word will do: it cuts an antenna's gain off only where its chance is 1e-10."""
-    return (from_bits(_ONE_BITS | (word << 20)) - 1.0) + 2.0**-33
+# Rayleigh fading, drawn without its vectors
 
 
 @stage
 def _draw_products(seed: int, first: int, link: int, attempt: int, count: int, out: Floats) -> None:
-    """Each of up to four uniform numbers. Multiplying in place would keep the loop scalar."""
+    """Fill `out` with products of `count` uniform numbers, but at most four.
+
+    Coarse numbers will do: they cut an antenna's gain off only where its chance is 1e-10.
+    Multiplying `out` in place would keep the loop scalar.
+    """
     for i in range(out.size):
-        one, two, three, four = philox(seed, first + i, link & _LOW_WORD, attempt & _LOW_WORD)
-        pair = _uniform(one) * select(count > 1, _uniform(two), 1.0)
-        other = select(count > 2, _uniform(three), 1.0) * select(count > 3, _uniform(four), 1.0)
-        out[i] = pair * other
+        one, two, three, four = philox(seed, first + i, link & LOW_WORD, attempt & LOW_WORD)
+        factor_1 = coarse_uniform(one)
+        factor_2 = select(count > 1, coarse_uniform(two), 1.0)
+        factor_3 = select(count > 2, coarse_uniform(three), 1.0)
+        factor_4 = select(count > 3, coarse_uniform(four), 1.0)
+        out[i] = (factor_1 * factor_2) * (factor_3 * factor_4)
 
 
 @stage
 def _add_exponentials(job: _Rows, first: int, link: int, out: Floats, spare: Floats) -> None:
+    """Fill `out` with -ln(u_1 ... u_N), which is the sum of N antennas' exponential gains."""
     _draw_products(job.seed, first, link, 0, job.antennas, out)
     for attempt in range(1, (job.antennas + 3) // 4):
         _draw_products(job.seed, first, link, attempt, job.antennas - 4 * attempt, spare)
@@ -65,131 +78,161 @@ def _add_exponentials(job: _Rows, first: int, link: int, out: Floats, spare: Flo
 
 @stage
 def _norm_task(work: tuple[_Rows, Floats], index: int, worker: int) -> None:
-    (job, spare), start = work, index * TRIALS_PER_TASK
+    """Each link's |h|^2 is Gamma(N)."""
+    job, spare = work
+    start = index * TRIALS_PER_TASK
     for link in range(len(job.out)):
         out = job.out[link, start : start + TRIALS_PER_TASK]
-        if job.antennas <= _FEW:
+        if job.antennas <= _FEW_ANTENNAS:
             _add_exponentials(job, job.first_trial + start, link, out, spare[worker, : out.size])
-            continue
-        nakagami(job.seed, job.first_trial + start, link, np.float64(job.antennas), out)
-        for i in range(out.size):
-            out[i] *= job.antennas
+        else:
+            nakagami(job.seed, job.first_trial + start, link, np.float64(job.antennas), out)
+            for i in range(out.size):
+                out[i] *= job.antennas
 
 
 @stage
 def _misalignment_task(job: _Rows, index: int, _worker: int) -> None:
-    """Under Rayleigh fading it is Beta(N - 1, 1), whatever the norms."""
-    start, root = index * TRIALS_PER_TASK, 1.0 / (job.antennas - 1)
+    """u^(1 / (N - 1)), since the misalignment is Beta(N - 1, 1), whatever the norms."""
+    start = index * TRIALS_PER_TASK
+    exponent = 1.0 / (job.antennas - 1)
     out = job.out[0, start : start + TRIALS_PER_TASK]
     for i in range(out.size):
-        out[i] = uniforms(job.seed, job.first_trial + start + i, _MISALIGNMENT, 0)[0]
+        out[i] = uniforms(job.seed, job.first_trial + start + i, MISALIGNMENT_STREAM, 0)[0]
     for i in range(out.size):
-        out[i] = exp(root * log(out[i]))
-
-
-@inline
-def _kept(first: float, second: float, apart: float) -> tuple[float, float]:
-    """The fractions of the users' gains that the best beam keeps."""
-    aligned = 1.0 - apart
-    root_1, root_2 = math.sqrt(first), math.sqrt(second)
-    # This is A + B - 2C, in a form that does not cancel when the channels are nearly alike.
-    gap = root_1 - root_2
-    share = apart / (gap * gap + 2.0 * root_1 * root_2 * apart / (1.0 + math.sqrt(aligned)))
-    follows_1, follows_2 = aligned * second >= first, aligned * first >= second
-    return (
-        select(follows_1, 1.0, select(follows_2, aligned, share * second)),
-        select(follows_1, aligned, select(follows_2, 1.0, share * first)),
-    )
-
-
-@inline
-def _steer(one: Floats, other: Floats, i: int, mean_1: float, mean_2: float, apart: float) -> None:
-    kept_1, kept_2 = _kept(mean_1 * one[i], mean_2 * other[i], apart)
-    one[i] *= kept_1
-    other[i] *= kept_2
-
-
-@stage
-def _beam_task(job: _Beams, index: int, _worker: int) -> None:
-    start = index * TRIALS_PER_TASK
-    stop = start + TRIALS_PER_TASK
-    one, other = job.fading[2, start:stop], job.fading[3, start:stop]
-    apart = job.misalignment[start:stop]
-    if job.mean_gains.shape[1] == 1:
-        mean_1, mean_2 = job.mean_gains[0, 0], job.mean_gains[1, 0]
-        for i in range(one.size):
-            _steer(one, other, i, mean_1, mean_2, apart[i])
-        return
-    means_1, means_2 = job.mean_gains[0, start:stop], job.mean_gains[1, start:stop]
-    for i in range(one.size):
-        _steer(one, other, i, means_1[i], means_2[i], apart[i])
+        out[i] = exp(exponent * log(out[i]))
 
 
 _norms = Tasks("norms", _norm_task)
 _misalignments = Tasks("misalignments", _misalignment_task)
-_beams = Tasks("beams", _beam_task)
-
-
-def _tasks_for(rows: Floats) -> int:
-    return math.ceil(rows.shape[-1] / TRIALS_PER_TASK)
 
 
 def draw_norms(antennas: int, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Fill fading[link, trial] with |h|^2, for Rayleigh fading of unit mean at each antenna."""
-    job = _Rows(signed(seed), first, antennas, fading), np.empty((threads, TRIALS_PER_TASK))
-    share_out([_norms.of(job, _tasks_for(fading))], threads)
+    job = _Rows(signed(seed), first, antennas, fading)
+    spare = np.empty((threads, TRIALS_PER_TASK))
+    _norms((job, spare), task_count(fading), threads)
 
 
 def draw_misalignment(antennas: int, seed: int, first: int, out: Floats, threads: int) -> None:
     job = _Rows(signed(seed), first, antennas, out[None])
-    share_out([_misalignments.of(job, _tasks_for(out))], threads)
+    _misalignments(job, task_count(out), threads)
+
+
+# The broadcast beam
+
+
+@inline
+def _kept_by_beam(gain_1: float, gain_2: float, misalignment: float) -> tuple[float, float]:
+    """The fractions of the users' gains A and B that the best beam keeps.
+
+    With C = |h_1b^H h_2b|, it follows the weaker user if C is at least that user's gain. Otherwise
+    it gives both (A B - C^2) / (A + B - 2 C).
+    """
+    alignment = 1.0 - misalignment  # C^2 / (A B)
+    root_1 = math.sqrt(gain_1)
+    root_2 = math.sqrt(gain_2)
+    gap = root_1 - root_2
+    # This is A + B - 2 C, in a form that does not cancel when the channels are nearly alike.
+    divisor = gap * gap + 2.0 * root_1 * root_2 * misalignment / (1.0 + math.sqrt(alignment))
+    balanced = misalignment / divisor
+    follows_1 = alignment * gain_2 >= gain_1
+    follows_2 = alignment * gain_1 >= gain_2
+    kept_1 = select(follows_1, 1.0, select(follows_2, alignment, balanced * gain_2))
+    kept_2 = select(follows_1, alignment, select(follows_2, 1.0, balanced * gain_1))
+    return kept_1, kept_2
+
+
+@inline
+def _steer(
+    h1b: Floats, h2b: Floats, i: int, mean_1: float, mean_2: float, misalignment: float
+) -> None:
+    kept_1, kept_2 = _kept_by_beam(mean_1 * h1b[i], mean_2 * h2b[i], misalignment)
+    h1b[i] *= kept_1
+    h2b[i] *= kept_2
+
+
+@stage
+def _beam_task(job: _Beams, index: int, _worker: int) -> None:
+    """Reads the misalignment and the mean gains, and scales the fading of h1b and h2b."""
+    start = index * TRIALS_PER_TASK
+    stop = start + TRIALS_PER_TASK
+    h1b = job.fading[H1B, start:stop]
+    h2b = job.fading[H2B, start:stop]
+    misalignment = job.misalignment[start:stop]
+    if job.mean_gains.shape[1] == 1:
+        mean_1 = job.mean_gains[0, 0]
+        mean_2 = job.mean_gains[1, 0]
+        for i in range(h1b.size):
+            _steer(h1b, h2b, i, mean_1, mean_2, misalignment[i])
+        return
+    means_1 = job.mean_gains[0, start:stop]
+    means_2 = job.mean_gains[1, start:stop]
+    for i in range(h1b.size):
+        _steer(h1b, h2b, i, means_1[i], means_2[i], misalignment[i])
+
+
+_beams = Tasks("beams", _beam_task)
 
 
 def steer(fading: Floats, misalignment: Floats, mean_gains: Floats, threads: int) -> None:
-    """Turn the broadcast's norms into the gains of the beam that best serves the weaker user."""
-    share_out([_beams.of(_Beams(fading, misalignment, mean_gains), _tasks_for(fading))], threads)
+    """Turn the broadcast's norms into the gains of the beam that is best for the weaker user."""
+    _beams(_Beams(fading, misalignment, mean_gains), task_count(fading), threads)
+
+
+# A user's own vectors. Unsigned indices spare Numba's test for negative ones.
 
 
 @inline
-def _left_beside(parts: Floats, one: Any, other: Any, count: int, factor: complex) -> float:
-    """The squared norm of the other vector less `factor` times the one."""
-    left = 0.0
-    for antenna in range(count):
-        i, j = one + np.uint64(2 * antenna), other + np.uint64(2 * antenna)
-        x = parts[j] - (factor.real * parts[i] - factor.imag * parts[i + _NEXT])
-        y = parts[j + _NEXT] - (factor.real * parts[i + _NEXT] + factor.imag * parts[i])
-        left += x * x + y * y
-    return left
+def _residual_norm(parts: Floats, first: Any, second: Any, antennas: int, factor: complex) -> float:
+    """|y - factor x|^2, for the vectors x and y that start at `first` and `second`."""
+    norm = 0.0
+    for antenna in range(antennas):
+        x = first + np.uint64(2 * antenna)
+        y = second + np.uint64(2 * antenna)
+        x_real, x_imaginary = parts[x], parts[x + _IMAGINARY]
+        real = parts[y] - (factor.real * x_real - factor.imag * x_imaginary)
+        imaginary = parts[y + _IMAGINARY] - (factor.real * x_imaginary + factor.imag * x_real)
+        norm += real * real + imaginary * imaginary
+    return norm
 
 
 @inline
-def _measure_pair(parts: Floats, one: Any, count: int) -> tuple[float, float, float, float]:
-    """Of the vector at `one` and the next: their squared norms, and their inner product."""
+def _measure_pair(parts: Floats, first: Any, antennas: int) -> tuple[float, float, float, float]:
+    """|x|^2, |y|^2 and the two parts of x^H y, for the vector x at `first` and the next one, y."""
     norm_1 = norm_2 = real = imaginary = 0.0
-    for antenna in range(count):
-        i, j = one + np.uint64(2 * antenna), one + np.uint64(2 * (count + antenna))
-        a, b, c, d = parts[i], parts[i + _NEXT], parts[j], parts[j + _NEXT]
-        norm_1, norm_2 = norm_1 + (a * a + b * b), norm_2 + (c * c + d * d)
-        real, imaginary = real + (a * c + b * d), imaginary + (a * d - b * c)
+    for antenna in range(antennas):
+        x = first + np.uint64(2 * antenna)
+        y = first + np.uint64(2 * (antennas + antenna))
+        x_real, x_imaginary = parts[x], parts[x + _IMAGINARY]
+        y_real, y_imaginary = parts[y], parts[y + _IMAGINARY]
+        norm_1 += x_real * x_real + x_imaginary * x_imaginary
+        norm_2 += y_real * y_real + y_imaginary * y_imaginary
+        real += x_real * y_real + x_imaginary * y_imaginary
+        imaginary += x_real * y_imaginary - x_imaginary * y_real
     return norm_1, norm_2, real, imaginary
 
 
 @entry
-def measure(parts: Floats, count: int, broadcast: int, norms: Floats, misalignment: Floats) -> None:
-    """`parts` runs over trials, four links, so many antennas, and the real and imaginary part.
-    The broadcast goes over the link `broadcast` and the next."""
+def measure(
+    parts: Floats, antennas: int, broadcast: int, norms: Floats, misalignment: Floats
+) -> None:
+    """Fill norms[link, trial] with |h|^2, and misalignment[trial] with that of the broadcast.
+
+    `parts` is flat, and runs over (trial, link, antenna, real or imaginary part). The broadcast
+    goes over the link `broadcast` and the next.
+    """
     for trial in range(misalignment.size):
-        for link in range(0, 4, 2):
-            one = np.uint64(2 * count * (4 * trial + link))
-            norm_1, norm_2, real, imaginary = _measure_pair(parts, one, count)
-            norms[link, trial], norms[link + 1, trial] = norm_1, norm_2
+        for link in range(0, _LINKS, USERS):  # the forward pair, then the backward one
+            first = np.uint64(2 * antennas * (_LINKS * trial + link))
+            norm_1, norm_2, real, imaginary = _measure_pair(parts, first, antennas)
+            norms[link, trial] = norm_1
+            norms[link + 1, trial] = norm_2
             if link != broadcast:
                 continue
-            apart = 1.0 - (real * real + imaginary * imaginary) / (norm_1 * norm_2)
-            if apart < _NEARLY_ALIKE:  # What is left of one beside the other keeps its digits.
-                factor, other = (
-                    complex(real / norm_1, imaginary / norm_1),
-                    one + np.uint64(2 * count),
-                )
-                apart = _left_beside(parts, one, other, count, factor) / norm_2
-            misalignment[trial] = apart if apart <= 1.0 else 0.0  # A dead link gives NaN.
+            found = 1.0 - (real * real + imaginary * imaginary) / (norm_1 * norm_2)
+            if found < _NEARLY_ALIKE:  # The part of y that is orthogonal to x keeps its digits.
+                projection = complex(real / norm_1, imaginary / norm_1)
+                second = first + np.uint64(2 * antennas)
+                found = _residual_norm(parts, first, second, antennas, projection) / norm_2
+            misalignment[trial] = found if found <= 1.0 else 0.0  # A link of no gain gives NaN.

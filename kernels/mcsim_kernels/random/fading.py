@@ -1,8 +1,6 @@
-"""Fading power gains of unit mean, from a counter-based generator.
+"""Fading power gains of unit mean, and shadowing.
 
-A gain is a function of the seed, the trial and the link alone, so any split of the trials gives
-the same draws. The generator is Philox4x32-10 (Salmon et al., "Parallel random numbers: as easy
-as 1, 2, 3", SC 2011), with the seed as its key and (trial, link, attempt) as its counter.
+Each fading model is a stage that fills `out` with one link's gains, for the trials from `first` on.
 """
 
 import math
@@ -12,66 +10,40 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.compiler.intrinsics import from_bits
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks, Work, share_out
 from mcsim_kernels.maths.elementary import exp, log, sin
+from .philox import SHADOWING_STREAMS, TRIALS_PER_TASK, signed, task_count, uniforms
 
-_LOW_WORD = 0xFFFFFFFF
-_MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
-_KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
-_ONE_BITS = 1023 << 52
-TRIALS_PER_TASK = 8192
-# Other draws take the counter's link from beyond the four links, and so leave their fading alone.
-SHADOWING, MIXTURE = 4, 8
 USERS = 2
+# The rows of `fading`: each user's forward link, and then each user's backward link.
+H1F, H2F, H1B, H2B = range(4)
 
 
-class Draws(NamedTuple):
-    seed: int  # as a signed 64-bit integer
+class _Fading(NamedTuple):
+    seed: int
     first_trial: int
-    shape: float  # the law's parameter
+    shape: float  # K or m, if the model has one
     fading: Floats  # (link, trial), to be filled
 
 
-@inline
-def _high_word(value: int) -> int:
-    return (value >> 32) & _LOW_WORD
-
-
-@inline
-def philox(seed: int, trial: int, link: int, attempt: int) -> tuple[int, int, int, int]:
-    """Four random 32-bit words."""
-    key_0, key_1 = seed & _LOW_WORD, _high_word(seed)
-    word_0, word_1, word_2, word_3 = trial & _LOW_WORD, _high_word(trial), link, attempt
-    for _ in range(10):
-        product_0, product_1 = _MULTIPLIERS[0] * word_0, _MULTIPLIERS[1] * word_2
-        word_0 = ((product_1 >> 32) ^ word_1 ^ key_0) & _LOW_WORD
-        word_2 = ((product_0 >> 32) ^ word_3 ^ key_1) & _LOW_WORD
-        word_1, word_3 = product_1, product_0
-        key_0, key_1 = key_0 + _KEY_STEPS[0], key_1 + _KEY_STEPS[1]
-    return word_0, word_1 & _LOW_WORD, word_2, word_3 & _LOW_WORD
-
-
-@inline
-def _to_uniform(high: int, low: int) -> float:
-    """The top 52 bits of two words, as the midpoint of their step in (0, 1)."""
-    return (from_bits(_ONE_BITS | (high << 20) | (low >> 12)) - 1.0) + 2.0**-53
-
-
-@inline
-def uniforms(seed: int, trial: int, link: int, attempt: int) -> tuple[float, float]:
-    word_0, word_1, word_2, word_3 = philox(seed, trial, link & _LOW_WORD, attempt & _LOW_WORD)
-    return _to_uniform(word_0, word_1), _to_uniform(word_2, word_3)
+class _Shadowing(NamedTuple):
+    seed: int
+    first_trial: int
+    spread: float  # the standard deviation, in nepers
+    fading: Floats  # (link, trial), to be multiplied
+    scratch: Floats  # (worker, trial)
 
 
 @inline
 def _normal(size: float, phase: float) -> float:
+    """A standard normal number from two uniform ones, by Box and Muller's method."""
     return math.sqrt(-2.0 * log(size)) * sin(math.pi * (phase - 0.5))
 
 
 @stage
 def rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> None:
+    """-ln u, which is exponential."""
     for i in range(out.size):
         out[i] = uniforms(seed, first + i, link, 0)[0]
     for i in range(out.size):
@@ -80,11 +52,13 @@ def rayleigh(seed: int, first: int, link: int, _shape: float, out: Floats) -> No
 
 @stage
 def rician(seed: int, first: int, link: int, k_factor: float, out: Floats) -> None:
+    """|sqrt(K) + w|^2 / (K + 1), where w is complex normal with unit power."""
     direct = math.sqrt(k_factor)
     for i in range(out.size):
         size, phase = uniforms(seed, first + i, link, 0)
-        scattered, half_sine = math.sqrt(-log(size)), sin(0.5 * math.pi * phase)
-        # The law of cosines, in a form that cannot round below zero.
+        scattered = math.sqrt(-log(size))
+        half_sine = sin(0.5 * math.pi * phase)
+        # The cosine rule, in a form that cannot round below zero.
         gap = direct - scattered
         out[i] = (gap * gap + 4.0 * direct * scattered * half_sine * half_sine) / (k_factor + 1.0)
 
@@ -106,6 +80,7 @@ def _try_gamma(seed: int, trial: int, link: int, attempt: int, shape: float) -> 
 
 @stage
 def nakagami(seed: int, first: int, link: int, shape: float, out: Floats) -> None:
+    """Gamma(m) / m. The first loop vectorises, and the second retries the few rejected draws."""
     for i in range(out.size):
         out[i] = _try_gamma(seed, first + i, link, 0, shape) / shape
     for i in range(out.size):
@@ -116,15 +91,43 @@ def nakagami(seed: int, first: int, link: int, shape: float, out: Floats) -> Non
 
 
 @stage
-def none(_seed: int, _first: int, _link: int, _shape: float, out: Floats) -> None:
+def no_fading(_seed: int, _first: int, _link: int, _shape: float, out: Floats) -> None:
     for i in range(out.size):
         out[i] = 1.0
+
+
+_MODELS = {"rayleigh": rayleigh, "rician": rician, "nakagami": nakagami, "none": no_fading}
+
+
+@cache
+def generator(model: str) -> Tasks:
+    """The threaded kernel of a fading model."""
+    fill = _MODELS[model]
+
+    @stage
+    def task(job: _Fading, index: int, _worker: int) -> None:
+        start = index * TRIALS_PER_TASK
+        for link in range(job.fading.shape[0]):
+            out = job.fading[link, start : start + TRIALS_PER_TASK]
+            fill(job.seed, job.first_trial + start, link, job.shape, out)
+
+    return Tasks(model, task)
+
+
+def drawing(model: str, shape: float, seed: int, first: int, fading: Floats) -> Work:
+    """The work of filling fading[link, trial] with the gains of the trials from `first` on."""
+    job = _Fading(signed(seed), first, shape, fading)
+    return generator(model).of(job, task_count(fading))
+
+
+def draw(model: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
+    share_out([drawing(model, shape, seed, first, fading)], threads)
 
 
 @inline
 def log_shadow(seed: int, trial: int, user: int) -> float:
     """The logarithm of a user's shadowing, at a deviation of 1."""
-    size, phase = uniforms(seed, trial, SHADOWING + user, 0)
+    size, phase = uniforms(seed, trial, SHADOWING_STREAMS + user, 0)
     return _normal(size, phase)
 
 
@@ -135,7 +138,7 @@ def _draw_log_shadows(seed: int, first: int, user: int, out: Floats) -> None:
 
 
 @stage
-def shade(spread: float, logarithms: Floats, forward: Floats, backward: Floats) -> None:
+def apply_shadowing(spread: float, logarithms: Floats, forward: Floats, backward: Floats) -> None:
     """Multiply both of a user's links by its shadowing, at a deviation of `spread` nepers."""
     for i in range(logarithms.size):
         factor = exp(spread * logarithms[i])
@@ -144,53 +147,25 @@ def shade(spread: float, logarithms: Floats, forward: Floats, backward: Floats) 
 
 
 @stage
-def _shadow_task(job: tuple[Draws, Floats], index: int, worker: int) -> None:
-    draws, scratch = job
+def _shadow_task(job: _Shadowing, index: int, worker: int) -> None:
     start = index * TRIALS_PER_TASK
     for user in range(USERS):
-        forward = draws.fading[user, start : start + TRIALS_PER_TASK]
-        backward = draws.fading[USERS + user, start : start + TRIALS_PER_TASK]
-        logarithms = scratch[worker, : forward.size]
-        _draw_log_shadows(draws.seed, draws.first_trial + start, user, logarithms)
-        shade(draws.shape, logarithms, forward, backward)
+        forward = job.fading[H1F + user, start : start + TRIALS_PER_TASK]
+        backward = job.fading[H1B + user, start : start + TRIALS_PER_TASK]
+        logarithms = job.scratch[worker, : forward.size]
+        _draw_log_shadows(job.seed, job.first_trial + start, user, logarithms)
+        apply_shadowing(job.spread, logarithms, forward, backward)
 
 
 _shadowing = Tasks("shadowing", _shadow_task)
 
 
-@cache
-def generator(law: str) -> Tasks:
-    """The threaded kernel of a law, which is the stage of its name above."""
-    fill = globals()[law]
-
-    @stage
-    def task(draws: Draws, index: int, _worker: int) -> None:
-        start = index * TRIALS_PER_TASK
-        for link in range(draws.fading.shape[0]):
-            out = draws.fading[link, start : start + TRIALS_PER_TASK]
-            fill(draws.seed, draws.first_trial + start, link, draws.shape, out)
-
-    return Tasks(law, task)
-
-
-def signed(seed: int) -> int:
-    return seed - 2**64 if seed >= 2**63 else seed
-
-
-def _task_count(fading: Floats) -> int:
-    return math.ceil(fading.shape[1] / TRIALS_PER_TASK)
-
-
-def drawing(law: str, shape: float, seed: int, first: int, fading: Floats) -> Work:
-    """The work of filling fading[link, trial] with the gains of the trials from `first` on."""
-    return generator(law).of(Draws(signed(seed), first, shape, fading), _task_count(fading))
-
-
-def draw(law: str, shape: float, seed: int, first: int, fading: Floats, threads: int) -> None:
-    share_out([drawing(law, shape, seed, first, fading)], threads)
+def in_nepers(decibels: float) -> float:
+    return decibels * math.log(10) / 10
 
 
 def shadow(decibels: float, seed: int, first: int, fading: Floats, threads: int) -> None:
     """Multiply both of each user's links by one log-normal factor with a median of 1."""
-    draws = Draws(signed(seed), first, decibels * math.log(10) / 10, fading)
-    _shadowing((draws, np.empty((threads, TRIALS_PER_TASK))), _task_count(fading), threads)
+    scratch = np.empty((threads, TRIALS_PER_TASK))
+    job = _Shadowing(signed(seed), first, in_nepers(decibels), fading, scratch)
+    _shadowing(job, task_count(fading), threads)

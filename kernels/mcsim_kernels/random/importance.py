@@ -10,7 +10,8 @@ from mcsim_kernels.compiler.intrinsics import select
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.maths.elementary import clamp, exp, log
-from .fading import MIXTURE, USERS, log_shadow, shade, signed, uniforms
+from .fading import H1B, H1F, USERS, apply_shadowing, in_nepers, log_shadow
+from .philox import MIXTURE_STREAMS, signed, uniforms
 
 KEPT = 0.7  # The chance that a factor keeps its true draw.
 _TRIALS_PER_TASK = 2048
@@ -40,13 +41,14 @@ class _Job(NamedTuple):
 
 @stage
 def _draw_depths(seed: int, first: int, factor: int, depths: Floats) -> None:
-    """As fractions of the deepest. From 1 on, the true draw is kept."""
+    """Fill `depths` with fractions of the deepest. From 1 on, the true draw is kept."""
     for i in range(depths.size):
-        depths[i] = uniforms(seed, first + i, MIXTURE + factor, 0)[0] * (1 / (1 - KEPT))
+        depths[i] = uniforms(seed, first + i, MIXTURE_STREAMS + factor, 0)[0] * (1 / (1 - KEPT))
 
 
 @stage
 def _weigh(mixture: Mixture, logarithms: Floats, weights: Floats) -> None:
+    """Multiply `weights` by the table's weight for each factor, given its logarithm."""
     cells = mixture.weights.size - 2
     scale = -cells / mixture.deepest
     for i in range(weights.size):
@@ -56,6 +58,7 @@ def _weigh(mixture: Mixture, logarithms: Floats, weights: Floats) -> None:
 
 @stage
 def _deepen_fades(mixture: Mixture, depths: Floats, gains: Floats, logarithms: Floats) -> None:
+    """Replace the gains that `depths` picks, and fill `logarithms` with those of all gains."""
     for i in range(gains.size):
         gains[i] = select(depths[i] < 1.0, exp(-mixture.deepest * depths[i]), gains[i])
     for i in range(gains.size):
@@ -64,7 +67,10 @@ def _deepen_fades(mixture: Mixture, depths: Floats, gains: Floats, logarithms: F
 
 @stage
 def _deepen_shadows(job: _Job, first: int, user: int, depths: Floats, logarithms: Floats) -> None:
-    """At one deviation, to be scaled afterwards, so that a slight shadowing keeps its digits."""
+    """Fill `logarithms` with a user's shadowing: the true one, or where `depths` says, a deeper.
+
+    It has a deviation of 1 and is scaled afterwards, so that a slight shadowing keeps its digits.
+    """
     for i in range(depths.size):
         logarithms[i] = log_shadow(job.seed, first + i, user)
     for i in range(depths.size):
@@ -75,14 +81,15 @@ def _deepen_shadows(job: _Job, first: int, user: int, depths: Floats, logarithms
 def _task(job: _Job, index: int, worker: int) -> None:
     start = index * _TRIALS_PER_TASK
     stop = min(start + _TRIALS_PER_TASK, job.weights.size)
-    first, weights = job.first_trial + start, job.weights[start:stop]
+    first = job.first_trial + start
+    weights = job.weights[start:stop]
     depths = job.scratch[worker, 0, : weights.size]
     logarithms = job.scratch[worker, 1, : weights.size]
     for i in range(weights.size):
         weights[i] = 1.0
     for link in range(len(job.gains)):
         gains = job.gains[link, start:stop]
-        if link >= job.links:
+        if link >= job.links:  # It is reciprocal.
             forward = job.gains[link - job.links, start:stop]
             for i in range(gains.size):
                 gains[i] = forward[i]
@@ -90,12 +97,14 @@ def _task(job: _Job, index: int, worker: int) -> None:
             _draw_depths(job.seed, first, link, depths)
             _deepen_fades(job.fades, depths, gains, logarithms)
             _weigh(job.fades, logarithms, weights)
-    for user in range(USERS if job.shadows.weights.size else 0):
+    shadowed_users = USERS if job.shadows.weights.size else 0
+    for user in range(shadowed_users):
         _draw_depths(job.seed, first, job.links + user, depths)
         _deepen_shadows(job, first, user, depths, logarithms)
         _weigh(job.shadows, logarithms, weights)
-        backward = job.gains[USERS + user, start:stop]
-        shade(job.spread, logarithms, job.gains[user, start:stop], backward)
+        forward = job.gains[H1F + user, start:stop]
+        backward = job.gains[H1B + user, start:stop]
+        apply_shadowing(job.spread, logarithms, forward, backward)
 
 
 _deepening = Tasks("deepen", _task)
@@ -113,6 +122,7 @@ def deepen(
     threads: int,
 ) -> None:
     """From the true fading in gains[:links], fill gains[link, trial] and the trials' weights."""
-    scratch, spread = np.empty((threads, 2, _TRIALS_PER_TASK)), decibels * math.log(10) / 10
+    scratch = np.empty((threads, 2, _TRIALS_PER_TASK))
+    spread = in_nepers(decibels)
     job = _Job(signed(seed), first, links, fades, shadows, spread, gains, weights, scratch)
     _deepening(job, math.ceil(weights.size / _TRIALS_PER_TASK), threads)

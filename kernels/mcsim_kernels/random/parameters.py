@@ -1,28 +1,27 @@
 """The values of random parameters, and the power that a random geometry needs."""
 
-import math
 import zlib
+from types import FunctionType
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.compiler.intrinsics import fma
-from mcsim_kernels.compiler.jit import stage
-from mcsim_kernels.compiler.tasks import Tasks, share_out
+from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.maths.elementary import clamp, exp, log, log1p
 from mcsim_kernels.maths.normal import normal_quantile
-from .distribution_form import CHOICE, EXPONENTIAL, NORMAL, DistributionForm
-from .fading import TRIALS_PER_TASK, signed, uniforms
-
-_PARAMETERS = 2**31  # The counter's links from here on are those of parameters.
+from . import distribution_form
+from .distribution_form import DistributionForm
+from .philox import PARAMETER_STREAMS, TRIALS_PER_TASK, signed, task_count, uniforms
 
 
 class _Values(NamedTuple):
     seed: int
     first_trial: int
-    link: int
-    law: DistributionForm
+    stream: int
+    form: DistributionForm
     out: Floats
 
 
@@ -31,31 +30,39 @@ class _Powers(NamedTuple):
     exponents: Floats  # as many, or one for all
 
 
+@inline
+def _indices(values: Floats) -> range:
+    return range(values.size)
+
+
+# These take the place of NumPy's. They vectorise, and give the same bits on every CPU.
+_PRIMITIVES = {
+    "indices": _indices,
+    "fma": fma,
+    "clamp": clamp,
+    "exp": exp,
+    "log1p": log1p,
+    "normal_quantile": normal_quantile,
+}
+_to_quantiles = stage(
+    FunctionType(distribution_form.to_quantiles.__code__, vars(distribution_form) | _PRIMITIVES)
+)
+
+
 @stage
 def _value_task(job: _Values, index: int, _worker: int) -> None:
-    start, law = index * TRIALS_PER_TASK, job.law
+    start = index * TRIALS_PER_TASK
+    form = job.form
     out = job.out[start : start + TRIALS_PER_TASK]
     for i in range(out.size):
-        chance = uniforms(job.seed, job.first_trial + start + i, job.link, 0)[0]
-        out[i] = fma(law.width, chance, law.start)
-    if law.curve == CHOICE:
-        for i in range(out.size):
-            out[i] = law.choices[np.uint64(out[i] * law.choices.size)]
-        return
-    for i in range(out.size if law.curve == NORMAL else 0):
-        out[i] = normal_quantile(out[i])
-    for i in range(out.size if law.curve == EXPONENTIAL else 0):
-        out[i] = -log1p(-out[i])
-    for i in range(out.size):
-        out[i] = fma(law.scale, out[i], law.shift)
-    for i in range(out.size if law.is_level else 0):
-        out[i] = exp(clamp(out[i], -700.0, 700.0))
-    for i in range(out.size):
-        out[i] = clamp(out[i], law.low, law.high)
+        chance = uniforms(job.seed, job.first_trial + start + i, job.stream, 0)[0]
+        out[i] = fma(form.width, chance, form.start)
+    _to_quantiles(form, out)
 
 
 @stage
 def _power_task(job: _Powers, index: int, _worker: int) -> None:
+    """Replace each base by exp(exponent * ln base)."""
     start = index * TRIALS_PER_TASK
     values = job.bases[start : start + TRIALS_PER_TASK]
     if job.exponents.size == 1:
@@ -70,15 +77,17 @@ def _power_task(job: _Powers, index: int, _worker: int) -> None:
         values[i] = exp(values[i])
 
 
-_values, _powers = Tasks("values", _value_task), Tasks("powers", _power_task)
+_values = Tasks("values", _value_task)
+_powers = Tasks("powers", _power_task)
 
 
 def draw_values(
-    name: str, law: DistributionForm, seed: int, first: int, out: Floats, threads: int
+    name: str, form: DistributionForm, seed: int, first: int, out: Floats, threads: int
 ) -> None:
-    """The law's quantiles of numbers that depend on the seed, the trial and the name alone."""
-    job = _Values(signed(seed), first, _PARAMETERS | zlib.crc32(name.encode()), law, out)
-    share_out([_values.of(job, math.ceil(out.size / TRIALS_PER_TASK))], threads)
+    """Fill `out` with quantiles of numbers that depend on the seed, trial and name alone."""
+    stream = PARAMETER_STREAMS | zlib.crc32(name.encode())
+    job = _Values(signed(seed), first, stream, form, out)
+    _values(job, task_count(out), threads)
 
 
 def power(base: Floats | float, exponent: Floats | float, threads: int) -> Floats | float:
@@ -87,5 +96,5 @@ def power(base: Floats | float, exponent: Floats | float, threads: int) -> Float
     if not shape:
         return base**exponent
     job = _Powers(np.full(shape, base), np.array(exponent, ndmin=1))
-    share_out([_powers.of(job, math.ceil(shape[0] / TRIALS_PER_TASK))], threads)
+    _powers(job, task_count(job.bases), threads)
     return job.bases
