@@ -1,4 +1,4 @@
-"""The law of a random parameter. A value is its quantile of a uniform number."""
+"""The distribution of a random parameter. A value is its quantile of a uniform number."""
 
 import dataclasses
 from collections.abc import Callable
@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.random.distribution_form import CHOICE, EXPONENTIAL, NORMAL, DistributionForm
+from mcsim_kernels.random.distribution_form import DistributionForm
+from .parameters import Parameter
 
 Quantiles = Callable[[Floats], Floats]
 OWN = "distribution"  # The kind of a user's own.
+# The part of a distribution that may lie between a parameter's range and an excluded end of it,
+# as the tasks of less than one bit do in uniform:0:300kbit.
+MOST_AT_EXCLUDED_ENDS = 0.01
+LEAST_INSIDE = 0.01  # the part of an unbounded distribution that must lie in the range
 _MEAN_NODES = 2049
 
 
@@ -24,9 +29,8 @@ class Distribution:
     high: float = dataclasses.field(compare=False)
     # A user's own has none once it is read from a file, or sent to another process.
     quantiles: Quantiles | None = dataclasses.field(compare=False, repr=False)
-    form: DistributionForm | None = dataclasses.field(
-        default=None, compare=False, repr=False
-    )  # if built in
+    # Only a built-in one has a form, from which a kernel draws.
+    form: DistributionForm | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @property
     def choices(self) -> tuple[float, ...]:
@@ -48,29 +52,23 @@ class Distribution:
 
 
 def mean_of(value: Any) -> Any:
-    """Where a law stands among numbers."""
+    """A distribution stands at its mean wherever a number is needed, as on an axis."""
     return value.mean if isinstance(value, Distribution) else value
 
 
+def check_part_inside(parameter: Parameter, inside: float, least: float) -> None:
+    """Refuse a distribution of which too small a part lies in the parameter's range."""
+    if inside < least:
+        raise ValueError(
+            f"{min(1 - inside, 1):.2%} of its values are out of range; "
+            f"they must be from {parameter.allowed}, in SI units"
+        )
+
+
 def integrated_mean(quantiles: Quantiles) -> float:
-    """The trapezoid rule over a normal variable, rounded to the digits that it can vouch for."""
+    """The trapezoid rule over a normal variable, rounded to the digits that are right."""
     from scipy.special import ndtr
 
     nodes = np.linspace(-8, 8, _MEAN_NODES)
-    return float(f"{np.average(quantiles(ndtr(nodes)), weights=np.exp(-(nodes**2) / 2)):.11g}")
-
-
-def quantiles_of(form: DistributionForm, chances: Floats) -> Floats:
-    """What the kernel draws, for callers who need a few quantiles and no Numba."""
-    from scipy.special import ndtri
-
-    if form.curve == CHOICE:
-        return np.take(form.choices, (chances * form.choices.size).astype(np.intp), mode="clip")
-    values = form.start + form.width * chances
-    with np.errstate(all="ignore"):
-        if form.curve == NORMAL:
-            values = ndtri(values)
-        if form.curve == EXPONENTIAL:
-            values = -np.log1p(-values)
-        values = form.shift + form.scale * values
-        return np.clip(np.exp(values) if form.is_level else values, form.low, form.high)
+    mean = np.average(quantiles(ndtr(nodes)), weights=np.exp(-(nodes**2) / 2))
+    return float(f"{mean:.11g}")

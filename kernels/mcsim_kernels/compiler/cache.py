@@ -1,8 +1,8 @@
 """The disk cache of compiled kernels.
 
 Numba's own cache stamps a function with its own file alone, so it misses an edit to a callee,
-and it fails on a damaged file. Here a kernel's file is named after every kernel source, the
-compiler and the CPU, carries a checksum, and appears by an atomic rename.
+and it fails on a damaged file. Here a kernel's file is named after the function, every kernel
+source, the compiler and the CPU. It carries a checksum, and appears by an atomic rename.
 """
 
 import contextlib
@@ -77,7 +77,8 @@ def _read(name: str) -> bytes | None:
     for candidate in _candidate_folders():
         with contextlib.suppress(OSError), (candidate / name).open("rb") as file:
             if _is_trusted(candidate) and not others_can_write(os.fstat(file.fileno())):
-                checksum, payload = file.read(_CHECKSUM_SIZE), file.read()
+                checksum = file.read(_CHECKSUM_SIZE)
+                payload = file.read()
                 if hashlib.sha256(payload).digest() == checksum:
                     with contextlib.suppress(OSError):
                         os.utime(candidate / name)  # Many file systems do not record reading.
@@ -122,14 +123,16 @@ class KernelCache:
     All of this is private to Numba. Whatever goes wrong, the kernel can still be compiled.
     """
 
-    def __init__(self, name: str, replaced: Any) -> None:
-        self._name, self._replaced = name, replaced
+    def __init__(self, name: str, function: Any, replaced: Any) -> None:
+        self._name = name  # It starts the file's name, and need not be unique.
+        self._full_name = f"{function.__module__}.{function.__qualname__}"
+        self._replaced = replaced
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._replaced, name)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        key = repr((_FINGERPRINT, signature, codegen.magic_tuple()))
+        key = repr((_FINGERPRINT, self._full_name, signature, codegen.magic_tuple()))
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
 
     def _load(self, signature: Any, context: Any) -> Any:
@@ -167,6 +170,6 @@ class KernelCache:
 
 def attach_cache(dispatcher: Any, name: str) -> None:
     if hasattr(dispatcher, "_cache"):
-        dispatcher._cache = KernelCache(name, dispatcher._cache)
+        dispatcher._cache = KernelCache(name, dispatcher.py_func, dispatcher._cache)
     else:
         _warn_of_no_cache()
