@@ -8,21 +8,13 @@ thousand that fail get a better estimate, and failing that go to the exact solve
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import (
-    call_compiled,
-    fma,
-    greater,
-    lesser,
-    polynomial,
-    select,
-)
-from mcsim_kernels.compiler.jit import inline, part, stage
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, polynomial, select
+from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import expm1
 from mcsim_kernels.problem.block import (
     LANES,
     chooses_share,
-    count_unsolved,
     relay_computing_time,
     rounded_up,
     rows,
@@ -30,6 +22,7 @@ from mcsim_kernels.problem.block import (
     useful_rate,
 )
 from mcsim_kernels.problem.outputs import NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.solvers.attempts import solver_from
 from . import guess
 from .guess import ALL_SHARED, BOTH_BIND, ESTIMATE_FIELDS, FILLING, FIXED
 
@@ -52,19 +45,9 @@ _LEAST_SPEED = 1e-5  # Below this, u(x) loses too many digits.
 _SNR_SERIES = (1.0, 1 / 2, 1 / 6, 1 / 24)
 
 
-@part
-def solve(block: Record, system: Record, may_defer: bool) -> None:
-    _attempt(block, system, _QUICK_STEPS)
-    if may_defer:
-        return
-    if count_unsolved(block):
-        _attempt(block, system, _THOROUGH_STEPS)
-    if count_unsolved(block):
-        call_compiled(system.fallback, (block, system, may_defer))
-
-
 @stage
-def _attempt(block: Record, system: Record, steps: int) -> None:
+def _attempt(block: Record, system: Record, is_thorough: bool) -> None:
+    steps = _THOROUGH_STEPS if is_thorough else _QUICK_STEPS
     is_free, has_broadcast = chooses_share(system), system.most_share > 0.0
     _pose(block, system)
     if is_free:
@@ -79,6 +62,9 @@ def _attempt(block: Record, system: Record, steps: int) -> None:
     if is_free:
         _check_regimes(block, system)
     _accept(block)
+
+
+solve = solver_from(_attempt, "fixed_cpus")
 
 
 @inline

@@ -11,15 +11,8 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import (
-    call_compiled,
-    fma,
-    greater,
-    lesser,
-    polynomial,
-    select,
-)
-from mcsim_kernels.compiler.jit import inline, part, stage
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, polynomial, select
+from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import expm1, inverse_cube_root
 from mcsim_kernels.problem.block import (
@@ -32,6 +25,7 @@ from mcsim_kernels.problem.block import (
     set_slot,
 )
 from mcsim_kernels.problem.outputs import NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.solvers.attempts import solver_from
 from . import guess
 from .guess import FORECAST, RELAY, USERS
 
@@ -66,26 +60,19 @@ _SNR_SERIES = (1.0, 1 / 2, 1 / 6, 1 / 24)
 _GEOMETRIC_SERIES = (1.0, 1.0, 1.0, 1.0)
 
 
-@part
-def solve(block: Record, system: Record, may_defer: bool) -> None:
-    _attempt(block, system, _QUICK_STEPS)
-    if may_defer:
-        return
-    if count_unsolved(block):
-        _attempt(block, system, _THOROUGH_STEPS)
-    if count_unsolved(block):
-        _revise_forecast(block, system)
-        _correct(block, system)
-    if count_unsolved(block):
-        call_compiled(system.fallback, (block, system, may_defer))
-
-
 @stage
-def _attempt(block: Record, system: Record, steps: int) -> None:
+def _attempt(block: Record, system: Record, is_thorough: bool) -> None:
+    steps = _THOROUGH_STEPS if is_thorough else _QUICK_STEPS
     is_free = chooses_share(system)
     guess.pose(block, system, is_free)
     guess.forecast(block.forecast, is_free, steps)
     _correct(block, system)
+    if is_thorough and count_unsolved(block):
+        _revise_forecast(block, system)
+        _correct(block, system)
+
+
+solve = solver_from(_attempt, "general")
 
 
 @stage
