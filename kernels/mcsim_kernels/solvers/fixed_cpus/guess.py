@@ -1,260 +1,163 @@
-"""Estimate the optimum in float32, for CPUs of fixed speed. See docs/solvers.md.
+"""Guess the regime and the three rates in float32. rows.py has the units and the equation."""
 
-Every regime that needs a root is then one problem: find the price of time p at which
-
-    sum over slots of  load / min(U(base + slope * p), limit)  =  allowance.
-
-Times are in deadlines, and p is in units of the first slot's level. Nothing here need be right:
-`shortcut` checks each estimate in float64, and leaves a poor one to the exact solver.
-"""
-
-import math
 from typing import Any
 
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, polynomial, select
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths import single
 from mcsim_kernels.maths.single import FOUR, HALF, ONE, SIX, THREE, TWO, ZERO
-from mcsim_kernels.problem.block import (
-    LANES,
-    chooses_share,
-    distinct_lanes,
-    relay_computing_time,
-    rows,
-)
+from mcsim_kernels.problem.block import LANES, chooses_share, relay_computing_time, useful_rate
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
+from mcsim_kernels.solvers.approximations import LEAST_FRACTION
+from .regime import choose_regime, keep_share, uplink_loads
+from .rows import BALANCED, FIXED_SHARE
+from .shifted_rate import set_shifted_rate
 
-# m is none or as given; m fills the users' deadline; m is balanced; m = M.
-FIXED, FILLING, BOTH_BIND, ALL_SHARED = map(np.float32, range(4))
-_LARGE_OFFSET = 4.0
-_U_SERIES = tuple(np.float32((n - 1) / math.factorial(n)) for n in range(2, 10))
-_LARGEST_STEP, _LEAST_PART, _NEVER = map(np.float32, (6, 1e-4, np.inf))
-
-ESTIMATE_FIELDS = [
-    *rows("base", "limit", "speed", count=3, kind=np.float32),  # The speed is U.
-    *rows("second_slope", "third_slope", "third_load", "allowance", kind=np.float32),
-    *rows("margin", "regime", "even_rate", kind=np.float32),  # margin is D g_3 / b - 1
-    *rows("base_time", "estimate", "third_level", "growth", kind=np.float32),
-    *rows("rise", count=3, kind=np.float32),  # d speed / d ln p
-    # Of the slots below their limits: the time, -p d(time)/dp and p^2 d2(time)/dp2, and the
-    # fraction by which that time is too long.
-    *rows("free_time", "fall", "curvature", "overrun", kind=np.float32),
-]
-
-
-@inline
-def offset_in(s: Record, regime: Any) -> float:
-    """The broadcast acts as a slot whose rate is greater by this."""
-    balanced = select(regime == BOTH_BIND, s.balanced_offset, 0.0)
-    return select(regime == FILLING, s.filling_offset, balanced)
-
-
-@inline
-def _shift(offset: float) -> tuple[Any, Any]:
-    """u(x) + offset * expm1(x) = y is solved by `_set_third_speed` from floor + growth * y."""
-    is_large, x = offset > _LARGE_OFFSET, np.float32(offset)
-    rise = single.expm1(x)
-    floor = select(x < HALF, x * x * polynomial(x, _U_SERIES), fma(rise, x - ONE, x))
-    return select(is_large, ONE, floor), select(is_large, ONE / (x - ONE), rise + ONE)
+_LARGEST_STEP = np.float32(6)  # in ln(excess)
 
 
 @stage
-def _set_third_speed(block: Record, system: Record, regime: Any) -> None:
-    """The speed is U(level). With a large offset, where e^offset could overflow, it is
-    x + offset with e^x (1 + x / (offset - 1)) = level."""
-    for i in range(LANES):
-        block.speed[2, i] = single.inverse_u_start(block.third_level[i])
-    for i in range(LANES):
-        block.speed[2, i] = single.inverse_u_end(block.speed[2, i])
-    large = 0
-    for i in range(distinct_lanes(system)):
-        large += offset_in(lane(system, i), regime) > _LARGE_OFFSET
-    for i in range(LANES if large else 0):
-        offset = offset_in(lane(system, i), regime)
-        scale, target = np.float32(offset - 1.0), single.log1p(block.third_level[i] - ONE)
-        rate = _newton(_newton(target * scale / (scale + ONE), target, scale), target, scale)
-        is_taken = (block.regime[i] == BOTH_BIND) & (offset > _LARGE_OFFSET)
-        block.speed[2, i] = select(is_taken, rate + scale + ONE, block.speed[2, i])
+def find_guess(block: Record, system: Record, has_broadcast: bool, steps: int) -> None:
+    """From the block's gains and caps to the guess's `regime`, `rate` and `break_even_rate`."""
+    _pose(block, system)
+    if chooses_share(system):
+        choose_regime(block.fixed_cpus_guess, system)
+    else:
+        keep_share(block.fixed_cpus_guess, system)
+    _search(block.fixed_cpus_guess, system, has_broadcast, steps)
 
 
 @inline
-def _newton(rate: Any, target: float, scale: Any) -> float:
-    return rate - (rate + single.log1p(rate / scale) - target) * (rate + scale) / (
-        rate + scale + ONE
-    )
+def snr_per_cost(block: Record, s: Record, slot: int, i: int) -> float:
+    """G = epsilon g / w: the SNR for one watt of cost."""
+    return block.gain[slot, i] * s.nodes[slot].per_cost
 
 
 @inline
-def _loads(s: Record) -> tuple[Any, Any]:
-    return np.float32(s.nodes[0].load), np.float32(s.nodes[1].load)
+def time_for_slots(s: Record, shared_bits: float) -> float:
+    """What computing leaves. The broadcast's cap keeps it from ending too early for the relay."""
+    computing_time = s.a * shared_bits if shared_bits > 0.0 else relay_computing_time(s, 0.0)
+    return s.deadline - computing_time
 
 
 @stage
-def choose_regime(block: Record, system: Record) -> None:
-    """Both deadlines bind above a threshold price. The time taken at it tells the regime."""
-    for i in range(LANES):
-        offset = lane(system, i).filling_offset
-        floor, growth = _shift(offset)
-        margin = greater(block.margin[i], ZERO)
-        block.third_level[i] = fma(growth * np.float32(offset), margin, floor)
-        block.regime[i] = BOTH_BIND  # At the threshold they do.
-    _set_third_speed(block, system, FILLING)
+def _pose(block: Record, system: Record) -> None:
+    """Pose the search for the block's m, which is M if the solver is to choose.
+
+    Reads the block's `gain`, `cap` and `shared_bits`. Writes the slopes G_n / G_1, `margin`,
+    `allowance`, `cap` and `broadcast_load`, and in float64 `broadcast_cap`.
+    """
+    guess = block.fixed_cpus_guess
     for i in range(LANES):
         s = lane(system, i)
-        offset, per_offset = np.float32(s.filling_offset), np.float32(1.0 / s.filling_offset)
-        first_bit = np.float32(-0.5 * s.b / s.r)
-        margin, speed = block.margin[i], block.speed[2, i]
-        rate = lesser(greater(speed - offset, ZERO), block.limit[2, i])
-        even = (fma(margin, rate, rate) - single.expm1(rate)) / fma(rate, per_offset, ONE)
-        block.base[2, i] = greater(even, ZERO) if margin > ZERO else margin * first_bit
-        block.even_rate[i] = rate if margin > ZERO else ZERO
-    for i in range(LANES):
-        block.base[0, i] = threshold = block.base[2, i] / block.third_slope[i]
-        block.base[1, i] = level = threshold * block.second_slope[i]
-        block.speed[0, i] = single.inverse_u_start(threshold)
-        block.speed[1, i] = single.inverse_u_start(level)
-    for i in range(LANES):
-        s = lane(system, i)
-        (first_load, second_load), (floor, growth) = _loads(s), _shift(s.balanced_offset)
-        offset, part = np.float32(s.balanced_offset), np.float32(s.balanced_part)
-        both_load = np.float32(s.balanced_load * s.per_deadline)
-        both_allowance = np.float32(1.0 - s.balanced_fixed * s.per_deadline)
-        all_load = np.float32(s.b * s.max_shared_bits * s.per_deadline)
-        all_allowance = np.float32(1.0 - s.a * s.max_shared_bits * s.per_deadline)
-        none_allowance = np.float32(1.0 - relay_computing_time(s, 0.0) * s.per_deadline)
-
-        rate = block.even_rate[i]
-        uplinks = first_load / lesser(single.inverse_u_end(block.speed[0, i]), block.limit[0, i])
-        uplinks += second_load / lesser(single.inverse_u_end(block.speed[1, i]), block.limit[1, i])
-        time = uplinks + both_load / (rate + offset)
-        both_bind, shares = (time > both_allowance) & (block.third_slope[i] > ZERO), rate > ZERO
-        fills = ~both_bind & shares & ((all_allowance - uplinks) * rate < all_load)
-        regime = BOTH_BIND if both_bind else FILLING if fills else ALL_SHARED if shares else FIXED
-        level = greater(fma(part, block.base[2, i], offset * block.margin[i]), ZERO)
-        block.regime[i], block.base_time[i] = regime, time if both_bind else _NEVER
-        block.base[0, i] = select(~(both_bind | fills), ZERO, block.base[0, i])
-        block.base[1, i] = select(~(both_bind | fills), ZERO, block.base[1, i])
-        block.base[2, i] = fma(growth, level, floor) if both_bind else ZERO
-        block.third_slope[i] *= part if both_bind else ONE
-        block.growth[i] = growth if both_bind else ONE
-        block.limit[2, i] += offset if both_bind else ZERO
-        block.third_load[i] = both_load if both_bind else all_load if shares else ZERO
-        block.allowance[i] = (
-            both_allowance if both_bind else all_allowance if shares else none_allowance
-        )
-    for i in range(LANES):
-        first_load, second_load = _loads(lane(system, i))
-        price = _guess(block, first_load, second_load, i)
-        # Above a threshold, the base supplies a part of the level.
-        gap = (ONE - block.allowance[i] / block.base_time[i]) * (
-            TWO + _mean_rate(block, first_load, second_load, i)
-        )
-        price *= lesser(greater(gap / fma(HALF, gap, ONE), _LEAST_PART), ONE)
-        block.third_slope[i] *= block.growth[i]
-        block.estimate[i] = ZERO if block.regime[i] == FILLING else price
-
-
-@inline
-def _mean_rate(block: Record, first_load: float, second_load: float, i: int) -> float:
-    return (first_load + second_load + block.third_load[i]) / block.allowance[i]
-
-
-@inline
-def _guess(block: Record, first_load: float, second_load: float, i: int) -> float:
-    """The price if all slots had the mean rate, and the geometric mean of their slopes."""
-    third = block.third_load[i] * single.rough_log(block.third_slope[i])
-    log_slope = fma(second_load, single.rough_log(block.second_slope[i]), third)
-    rate = _mean_rate(block, first_load, second_load, i)
-    growth = single.rough_exp(rate - log_slope / (first_load + second_load + block.third_load[i]))
-    # u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2).
-    return growth * rate * rate * (THREE + rate) / fma(rate, FOUR + rate, SIX)
+        shared_bits = block.shared_bits[i]
+        multiplier_unit = 1.0 / snr_per_cost(block, s, UPLINK_1, i)
+        broadcast_cap = lesser(block.cap[BROADCAST, i], useful_rate(s, shared_bits))
+        block.fixed_cpus_refined.broadcast_cap[i] = broadcast_cap
+        guess.uplink_2_slope[i] = snr_per_cost(block, s, UPLINK_2, i) * multiplier_unit
+        guess.broadcast_slope[i] = snr_per_cost(block, s, BROADCAST, i) * multiplier_unit
+        guess.margin[i] = fma(s.saving * s.per_b, snr_per_cost(block, s, BROADCAST, i), -1.0)
+        guess.allowance[i] = time_for_slots(s, shared_bits) * s.per_deadline
+        guess.cap[UPLINK_1, i] = block.cap[UPLINK_1, i]
+        guess.cap[UPLINK_2, i] = block.cap[UPLINK_2, i]
+        guess.cap[BROADCAST, i] = broadcast_cap
+        guess.broadcast_load[i] = s.b * s.per_deadline * shared_bits
 
 
 @stage
-def keep_split(block: Record, system: Record) -> None:
-    for i in range(LANES):
-        first_load, second_load = _loads(lane(system, i))
-        block.base[0, i] = block.base[1, i] = block.base[2, i] = ZERO
-        block.estimate[i] = _guess(block, first_load, second_load, i)
+def _search(guess: Record, system: Record, has_broadcast: bool, steps: int) -> None:
+    """Move `excess` until the slots fill their allowance, and write `rate`.
 
-
-@stage
-def share_time(block: Record, system: Record, has_broadcast: bool, steps: int) -> None:
-    """Take Halley's steps on 1 / time, which is nearly linear in ln p, and leave the speeds."""
+    Reads the terms of the equation in rows.py. Each step finds the rates U(level), adds up the
+    times, and takes Halley's step on 1 / time, which is nearly linear in ln(excess).
+    """
     for steps_left in range(steps - 1, -1, -1):
         for i in range(LANES):
-            price = block.estimate[i]
-            block.speed[0, i] = single.inverse_u_start(block.base[0, i] + price)
-            block.speed[1, i] = single.inverse_u_start(
-                fma(block.second_slope[i], price, block.base[1, i])
-            )
+            excess = guess.excess[i]
+            level_1 = guess.base_level[UPLINK_1, i] + excess
+            guess.rate[UPLINK_1, i] = single.inverse_u_start(level_1)
+            level_2 = fma(guess.uplink_2_slope[i], excess, guess.base_level[UPLINK_2, i])
+            guess.rate[UPLINK_2, i] = single.inverse_u_start(level_2)
         if has_broadcast:
             for i in range(LANES):
-                block.third_level[i] = fma(
-                    block.third_slope[i], block.estimate[i], block.base[2, i]
-                )
-            _set_third_speed(block, system, BOTH_BIND if chooses_share(system) else FIXED)
+                base = guess.base_level[BROADCAST, i]
+                guess.broadcast_level[i] = fma(guess.broadcast_slope[i], guess.excess[i], base)
+            set_shifted_rate(guess, system, BALANCED if chooses_share(system) else FIXED_SHARE)
             for i in range(LANES):
-                _add_up(block, _loads(lane(system, i)), i, True)
+                _add_up_times(guess, lane(system, i), i, True)
         else:
             for i in range(LANES):
-                _add_up(block, _loads(lane(system, i)), i, False)
+                _add_up_times(guess, lane(system, i), i, False)
         if steps_left:
             for i in range(LANES):
-                _take_step(block, i)
-    for i in range(LANES):  # The last step is small, and is applied to the speeds as a series.
-        change = block.overrun[i] * block.free_time[i] / block.fall[i]
-        change = lesser(greater(change, -ONE), ONE)  # NaN too, where the price is settled.
-        block.speed[0, i] = fma(block.rise[0, i], change, block.speed[0, i])
-        block.speed[1, i] = fma(block.rise[1, i], change, block.speed[1, i])
-        block.speed[2, i] = fma(block.rise[2, i], change, block.speed[2, i])
+                _take_step(guess, i)
+
+    for i in range(LANES):  # The last step is small, and is applied to the rates themselves.
+        step = guess.overrun[i] * guess.adjustable_time[i] / guess.sensitivity[i]
+        step = lesser(greater(step, -ONE), ONE)  # This removes the NaN of a lane with no excess.
+        guess.rate[UPLINK_1, i] = fma(guess.rate_slope[UPLINK_1, i], step, guess.rate[UPLINK_1, i])
+        guess.rate[UPLINK_2, i] = fma(guess.rate_slope[UPLINK_2, i], step, guess.rate[UPLINK_2, i])
+        slope = guess.rate_slope[BROADCAST, i]
+        guess.rate[BROADCAST, i] = fma(slope, step, guess.rate[BROADCAST, i])
 
 
 @inline
-def _measure(block: Record, slot: int, i: int, load: float, push: float) -> tuple[Any, ...]:
-    """The slot's time, and its terms of `free_time`, `fall` and `curvature`."""
-    speed = single.inverse_u_end(block.speed[slot, i]) if slot < 2 else block.speed[slot, i]
-    limit = block.limit[slot, i]
-    # This is d ln U / d ln p, by the same form of u(x) as in the guess.
-    response = (
-        push * (THREE + speed) / ((block.base[slot, i] + push) * fma(speed, FOUR + speed, SIX))
-    )
-    block.speed[slot, i], block.rise[slot, i] = speed, speed * response
-    time = load / lesser(speed, limit)
-    free_time = time if speed < limit else ZERO
-    return (
-        time,
-        free_time,
-        free_time * response,
-        free_time * response * (response * (THREE + speed)),
-    )
+def _slot_terms(
+    guess: Record, slot: int, i: int, load: float, excess_level: float
+) -> tuple[Any, Any, Any, Any]:
+    """Finish the slot's `rate` and write its `rate_slope`. Returns its time, and its terms of
+    `adjustable_time`, `sensitivity` and `curvature`."""
+    rate = guess.rate[slot, i]
+    if slot != BROADCAST:  # `set_shifted_rate` has finished that one.
+        rate = single.inverse_u_end(rate)
+    cap = guess.cap[slot, i]
+    level = guess.base_level[slot, i] + excess_level
+    # d ln(rate) / d ln(excess), by the same form of u(x) as in `rough_multiplier`.
+    elasticity = excess_level * (THREE + rate) / (level * fma(rate, FOUR + rate, SIX))
+    guess.rate[slot, i] = rate
+    guess.rate_slope[slot, i] = rate * elasticity
+    time = load / lesser(rate, cap)
+    adjustable_time = time if rate < cap else ZERO
+    sensitivity = adjustable_time * elasticity
+    return time, adjustable_time, sensitivity, sensitivity * (elasticity * (THREE + rate))
 
 
 @inline
-def _add_up(block: Record, loads: tuple[Any, Any], i: int, has_broadcast: bool) -> None:
-    price, load, third = block.estimate[i], block.third_load[i], (ZERO, ZERO, ZERO, ZERO)
-    first = _measure(block, 0, i, loads[0], price)
-    second = _measure(block, 1, i, loads[1], price * block.second_slope[i])
+def _add_up_times(guess: Record, s: Record, i: int, has_broadcast: bool) -> None:
+    """Write `adjustable_time`, `sensitivity`, `curvature` and `overrun`."""
+    load_1, load_2 = uplink_loads(s)
+    load_3 = guess.broadcast_load[i]
+    excess = guess.excess[i]
+    terms_1 = _slot_terms(guess, UPLINK_1, i, load_1, excess)
+    terms_2 = _slot_terms(guess, UPLINK_2, i, load_2, excess * guess.uplink_2_slope[i])
+    terms_3 = ZERO, ZERO, ZERO, ZERO
     if has_broadcast:
-        measured = _measure(block, 2, i, load, price * block.third_slope[i])
-        third = measured if load > ZERO else third
-    excess = first[0] + second[0] + third[0] - block.allowance[i]
-    block.free_time[i] = free_time = first[1] + second[1] + third[1]
-    block.fall[i], block.curvature[i] = (
-        first[2] + second[2] + third[2],
-        first[3] + second[3] + third[3],
-    )
-    block.overrun[i] = excess / greater(free_time - excess, _LEAST_PART * free_time)
+        if_used = _slot_terms(guess, BROADCAST, i, load_3, excess * guess.broadcast_slope[i])
+        terms_3 = if_used if load_3 > ZERO else terms_3
+    time_1, adjustable_1, sensitivity_1, curvature_1 = terms_1
+    time_2, adjustable_2, sensitivity_2, curvature_2 = terms_2
+    time_3, adjustable_3, sensitivity_3, curvature_3 = terms_3
+
+    lateness = time_1 + time_2 + time_3 - guess.allowance[i]
+    adjustable = adjustable_1 + adjustable_2 + adjustable_3
+    guess.adjustable_time[i] = adjustable
+    guess.sensitivity[i] = sensitivity_1 + sensitivity_2 + sensitivity_3
+    guess.curvature[i] = curvature_1 + curvature_2 + curvature_3
+    guess.overrun[i] = lateness / greater(adjustable - lateness, LEAST_FRACTION * adjustable)
 
 
 @inline
-def _take_step(block: Record, i: int) -> None:
-    per_fall, time, price = ONE / block.fall[i], block.free_time[i], block.estimate[i]
-    change = block.overrun[i] * time * per_fall
-    bend = TWO * block.fall[i] / time + (ONE - block.curvature[i] * per_fall)
-    change /= greater(fma(HALF * change, bend, ONE), HALF)
-    change = lesser(greater(change, -_LARGEST_STEP), _LARGEST_STEP)
-    block.estimate[i] = fma(single.expm1(change), price, price)
+def _take_step(guess: Record, i: int) -> None:
+    """Halley's step in ln(excess): Newton's, divided by 1 + step f'' / 2f'."""
+    per_sensitivity = ONE / guess.sensitivity[i]
+    time = guess.adjustable_time[i]
+    excess = guess.excess[i]
+    step = guess.overrun[i] * time * per_sensitivity
+    bend = TWO * guess.sensitivity[i] / time + (ONE - guess.curvature[i] * per_sensitivity)
+    step /= greater(fma(HALF * step, bend, ONE), HALF)
+    step = lesser(greater(step, -_LARGEST_STEP), _LARGEST_STEP)
+    guess.excess[i] = fma(single.expm1(step), excess, excess)

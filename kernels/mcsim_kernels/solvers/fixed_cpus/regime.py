@@ -1,0 +1,150 @@
+"""Set up the search: each lane's regime, its base, and a first value of the excess. In float32."""
+
+from typing import Any
+
+import numpy as np
+
+from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
+from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.compiler.records import lane
+from mcsim_kernels.maths import single
+from mcsim_kernels.maths.single import ONE, ZERO
+from mcsim_kernels.problem.block import LANES, relay_computing_time
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
+from mcsim_kernels.solvers.approximations import fraction_above_base, rough_multiplier
+from .rows import ALL_SHARED, BALANCED, FILLING, FIXED_SHARE
+from .shifted_rate import level_map, set_shifted_rate
+
+_INFINITY = np.float32(np.inf)
+
+
+@inline
+def uplink_loads(s: Record) -> tuple[Any, Any]:
+    """The uplinks' times at the rate 1."""
+    return np.float32(s.nodes[USER_1].load), np.float32(s.nodes[USER_2].load)
+
+
+@stage
+def keep_share(guess: Record, system: Record) -> None:
+    """For a given m, the search is as posed. Writes `base_level`, which is 0, and `excess`."""
+    for i in range(LANES):
+        load_1, load_2 = uplink_loads(lane(system, i))
+        guess.base_level[UPLINK_1, i] = ZERO
+        guess.base_level[UPLINK_2, i] = ZERO
+        guess.base_level[BROADCAST, i] = ZERO
+        guess.excess[i] = _rough_theta(guess, load_1, load_2, i)
+
+
+@stage
+def choose_regime(guess: Record, system: Record) -> None:
+    """Both deadlines bind above a threshold of theta, at which a broadcast bit first breaks even:
+
+        theta = (D x - b expm1(x) / G_3) / (a x + b)    if the margin is positive, where
+                u(x) + (b / a) expm1(x) = (b / a) margin
+        theta = (b / G_3 - D) / 2r                      otherwise
+
+    A lane that is late there is BALANCED. Any other one has m = 0 if the margin is not positive,
+    and otherwise is FILLING, or ALL_SHARED if even M does not fill the deadline.
+
+    Reads the search as it was posed for m = M, and rewrites `cap`, `broadcast_slope`,
+    `broadcast_load` and `allowance` for the regime. Writes `regime`, `base_level`, `base_time`,
+    `break_even_rate`, `level_scale` and `excess`.
+    """
+    for i in range(LANES):  # The broadcast's rate at the threshold.
+        offset = lane(system, i).filling_offset
+        floor, scale = level_map(offset)
+        margin = greater(guess.margin[i], ZERO)
+        guess.broadcast_level[i] = fma(scale * np.float32(offset), margin, floor)
+        guess.regime[i] = BALANCED  # At the threshold every lane is.
+    set_shifted_rate(guess, system, FILLING)
+
+    for i in range(LANES):  # The threshold. The broadcast's base level holds G_3 times it.
+        s = lane(system, i)
+        offset = np.float32(s.filling_offset)
+        per_offset = np.float32(1.0 / s.filling_offset)
+        level_per_margin = np.float32(-0.5 * s.b / s.r)
+        margin = guess.margin[i]
+        rate = lesser(greater(guess.rate[BROADCAST, i] - offset, ZERO), guess.cap[BROADCAST, i])
+        level = (fma(margin, rate, rate) - single.expm1(rate)) / fma(rate, per_offset, ONE)
+        level = greater(level, ZERO) if margin > ZERO else margin * level_per_margin
+        guess.base_level[BROADCAST, i] = level
+        guess.break_even_rate[i] = rate if margin > ZERO else ZERO
+
+    for i in range(LANES):  # The uplinks' levels at the threshold.
+        level_1 = guess.base_level[BROADCAST, i] / guess.broadcast_slope[i]
+        level_2 = level_1 * guess.uplink_2_slope[i]
+        guess.base_level[UPLINK_1, i] = level_1
+        guess.base_level[UPLINK_2, i] = level_2
+        guess.rate[UPLINK_1, i] = single.inverse_u_start(level_1)
+        guess.rate[UPLINK_2, i] = single.inverse_u_start(level_2)
+
+    for i in range(LANES):
+        _set_regime(guess, lane(system, i), i)
+
+    for i in range(LANES):  # The first value. FILLING stays at the threshold.
+        load_1, load_2 = uplink_loads(lane(system, i))
+        theta = _rough_theta(guess, load_1, load_2, i)
+        time_to_save = ONE - guess.allowance[i] / guess.base_time[i]
+        excess = theta * fraction_above_base(time_to_save, _mean_rate(guess, load_1, load_2, i))
+        guess.broadcast_slope[i] *= guess.level_scale[i]
+        guess.excess[i] = ZERO if guess.regime[i] == FILLING else excess
+
+
+@inline
+def _set_regime(guess: Record, s: Record, i: int) -> None:
+    """Tell the regime from the time taken at the threshold, and set the search's terms for it."""
+    load_1, load_2 = uplink_loads(s)
+    floor, scale = level_map(s.balanced_offset)
+    offset = np.float32(s.balanced_offset)
+    theta_part = np.float32(s.balanced_part)
+    balanced_load = np.float32(s.balanced_load * s.per_deadline)
+    balanced_allowance = np.float32(1.0 - s.balanced_fixed * s.per_deadline)
+    all_shared_load = np.float32(s.b * s.max_shared_bits * s.per_deadline)
+    all_shared_allowance = np.float32(1.0 - s.a * s.max_shared_bits * s.per_deadline)
+    none_shared_allowance = np.float32(1.0 - relay_computing_time(s, 0.0) * s.per_deadline)
+
+    rate = guess.break_even_rate[i]
+    rate_1 = lesser(single.inverse_u_end(guess.rate[UPLINK_1, i]), guess.cap[UPLINK_1, i])
+    rate_2 = lesser(single.inverse_u_end(guess.rate[UPLINK_2, i]), guess.cap[UPLINK_2, i])
+    uplink_time = load_1 / rate_1 + load_2 / rate_2
+    time = uplink_time + balanced_load / (rate + offset)
+
+    is_balanced = (time > balanced_allowance) & (guess.broadcast_slope[i] > ZERO)
+    bit_pays = rate > ZERO
+    all_shared_is_late = (all_shared_allowance - uplink_time) * rate < all_shared_load
+    is_filling = ~is_balanced & bit_pays & all_shared_is_late
+    regime = ALL_SHARED if bit_pays else FIXED_SHARE
+    regime = FILLING if is_filling else regime
+    guess.regime[i] = BALANCED if is_balanced else regime
+
+    # In BALANCED, y = ((2 r theta + D) G_3 - b) / (a + 2r).
+    y = greater(fma(theta_part, guess.base_level[BROADCAST, i], offset * guess.margin[i]), ZERO)
+    starts_at_zero = ~(is_balanced | is_filling)
+    guess.base_time[i] = time if is_balanced else _INFINITY
+    guess.base_level[UPLINK_1, i] = select(starts_at_zero, ZERO, guess.base_level[UPLINK_1, i])
+    guess.base_level[UPLINK_2, i] = select(starts_at_zero, ZERO, guess.base_level[UPLINK_2, i])
+    guess.base_level[BROADCAST, i] = fma(scale, y, floor) if is_balanced else ZERO
+    guess.broadcast_slope[i] *= theta_part if is_balanced else ONE
+    guess.level_scale[i] = scale if is_balanced else ONE
+    guess.cap[BROADCAST, i] += offset if is_balanced else ZERO
+
+    load = all_shared_load if bit_pays else ZERO
+    guess.broadcast_load[i] = balanced_load if is_balanced else load
+    allowance = all_shared_allowance if bit_pays else none_shared_allowance
+    guess.allowance[i] = balanced_allowance if is_balanced else allowance
+
+
+@inline
+def _mean_rate(guess: Record, load_1: float, load_2: float, i: int) -> float:
+    """The one rate at which the three slots would fill their allowance."""
+    return (load_1 + load_2 + guess.broadcast_load[i]) / guess.allowance[i]
+
+
+@inline
+def _rough_theta(guess: Record, load_1: float, load_2: float, i: int) -> float:
+    """theta if all slots had the mean rate, and the geometric mean of their slopes."""
+    log_slopes = guess.broadcast_load[i] * single.rough_log(guess.broadcast_slope[i])
+    log_slopes = fma(load_2, single.rough_log(guess.uplink_2_slope[i]), log_slopes)
+    rate = _mean_rate(guess, load_1, load_2, i)
+    return rough_multiplier(rate, log_slopes / (load_1 + load_2 + guess.broadcast_load[i]))
