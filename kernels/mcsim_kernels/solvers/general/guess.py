@@ -1,432 +1,192 @@
-"""Forecast the general model's optimum in float32. See docs/solvers.md.
-
-This follows the path of `dual`, but a lane searches only once: the time taken at a threshold tells
-it where. Times are in deadlines, bits in M, and prices and costs in watts. Nothing here need be
-right: `polish` checks each forecast, and leaves a poor one to the exact solver.
-"""
+"""Guess every setting, m, and which deadlines bind, in float32. rows.py has the units."""
 
 from typing import Any
 
-import numpy as np
-
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, polynomial, select
+from mcsim_kernels.compiler.intrinsics import fma, greater, select
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths import single
-from mcsim_kernels.maths.single import FOUR, HALF, ONE, SIX, THREE, TWO, ZERO
-from mcsim_kernels.problem.block import LANES, relay_bits, rows
-
-USERS, RELAY = range(2)  # The rows of the CPUs.
-# On the first three pieces a broadcast bit breaks even, and m lets all finish together or fills one
-# deadline. On the others m is fixed, and the price is mu or nu.
-BALANCED, USERS_FILL, RELAY_FILLS, SHARED, RELAY_ALONE = map(np.float32, range(5))
-
-_TINY, _HUGE, _NEVER = map(np.float32, (1e-30, 1e38, np.inf))  # The first stands for 0.
-_THIRD, _NEARLY, _LARGEST_STEP, _LEAST_PART = map(np.float32, (1 / 3, 0.8, 5, 1e-4))
-# d ln U / d ln y as a rational function of U, within 0.6%.
-_RESPONSE_ABOVE, _RESPONSE_BELOW = single.singles((12, 5, 1)), single.singles((24, 18, 6, 1))
-
-
-def _rows(*names: str, count: int = 0) -> list[tuple[Any, ...]]:
-    return rows(*names, count=count, kind=np.float32)
-
-
-FORECAST = np.dtype(
-    [
-        *_rows("worth", "idling", "limit", "load", count=3),  # worth is SNR per watt of cost
-        *_rows("least_pace", "stretch", "energy", count=2),
-        *_rows("saving", "most", "least_left"),  # the greatest m, and what it leaves the relay
-        # The price is base + excess. At the base, the exchange takes `base_time`.
-        *_rows("piece", "base", "excess", "base_time", "last_step", "last_span"),
-        *_rows("far_end"),  # the distance in ln(excess) to the other end of the bracket
-        *_rows("cube_root", "mu", "theta", "push"),  # push is d theta / d ln(excess)
-        # A rate is before its limit. An elasticity is -d ln(time) / d ln(excess), or 0 at a limit.
-        *_rows("rate", "elasticity", count=3),
-        *_rows("pace", "pace_elasticity", count=2),
-        *_rows("pace_floor"),  # the relay's least pace, or 0
-        *_rows("idle_rate", "idle_sharing", "idle_loss"),  # with mu = 0
-        # Of one shared bit: its time, how fast that falls, its part at a limit, and its cost above
-        # that of the relay at full speed.
-        *_rows("sharing", "sharing_fall", "sharing_fixed", "loss", "cost"),
-        *_rows("split", "is_between"),  # m, and whether it is balanced
-        *_rows("uplinks", "time", "fall", "fixed"),  # the last three: of the whole exchange
-        *_rows("is_late", "sharing_step"),  # The relay ends after the users even at full speed.
-        *_rows("slowdown", count=2),  # the pace over the least
-        *_rows("users_bind", "relay_binds"),
-    ]
-)
+from mcsim_kernels.maths.single import HALF, ONE, TWO, ZERO
+from mcsim_kernels.problem.block import LANES, chooses_share, relay_bits
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
+from .path import set_relay, set_shared_bit, set_uplinks
+from .piece import choose_piece, find_break_even, pays_at_zero
+from .rows import BALANCED, FILLING_RELAY, FILLING_USERS, SEARCH_MU, SEARCH_NU, SLOT_COUNT
+from .search import bounded_step, find_step, start_search
 
 
 @stage
-def pose(block: Record, system: Record, is_free: bool) -> None:
-    f = block.forecast
-    for slot in range(3):
+def find_guess(block: Record, system: Record, steps: int) -> None:
+    """From the block's gains and caps to the rows that `_conclude` writes."""
+    guess = block.general_guess
+    is_share_free = chooses_share(system)
+    _pose(block, system, is_share_free)
+
+    for i in range(LANES):  # Start at mu = 0.
+        guess.piece[i] = BALANCED if is_share_free else SEARCH_MU
+        guess.base[i] = ZERO
+        guess.excess[i] = ZERO
+        guess.relay_floor[i] = guess.r[i]
+    set_shared_bit(guess)
+    paying_lanes = 0
+    for i in range(LANES):
+        guess.rate_at_zero[i] = guess.rate[BROADCAST, i]
+        guess.bit_time_at_zero[i] = guess.bit_time[i]
+        guess.net_cost_at_zero[i] = guess.net_cost[i]
+        paying_lanes += pays_at_zero(guess, i)
+
+    if paying_lanes:  # Go on to the threshold.
+        find_break_even(guess, steps - 1)
+    set_relay(guess)
+    set_uplinks(guess)
+    choose_piece(guess, is_share_free)
+
+    start_search(guess)
+    for steps_left in range(steps - 1, -1, -1):
+        set_shared_bit(guess)
+        set_relay(guess)
+        set_uplinks(guess)
+        find_step(guess)
+        for i in range(LANES if steps_left else 0):  # `_conclude` takes the last step.
+            guess.excess[i] = fma(single.expm1(guess.step[i]), guess.excess[i], guess.excess[i])
+    _conclude(guess, steps)
+
+
+@stage
+def _pose(block: Record, system: Record, is_share_free: bool) -> None:
+    """Reads the block's `gain`, `cap` and `shared_bits`, which is M if the solver is to choose.
+    Writes the rows of the problem, in the guess's units."""
+    guess = block.general_guess
+    for slot in range(SLOT_COUNT):
         for i in range(LANES):
             s = lane(system, i)
             node = s.nodes[slot]
-            f.worth[slot, i] = block.gain[slot, i] * node.per_cost
-            f.idling[slot, i], f.limit[slot, i] = node.weight * node.circuit, block.cap[slot, i]
-            f.load[slot, i] = select(slot == 2, s.b * s.max_shared_bits * s.per_deadline, node.load)
+            guess.snr_per_cost[slot, i] = block.gain[slot, i] * node.per_cost
+            guess.circuit_cost[slot, i] = node.weight * node.circuit
+            guess.cap[slot, i] = block.cap[slot, i]
+            broadcast_load = s.b * s.max_shared_bits * s.per_deadline
+            guess.load[slot, i] = select(slot == BROADCAST, broadcast_load, node.load)
     for i in range(LANES):
         s = lane(system, i)
-        scale, per_bit = s.max_shared_bits * s.per_deadline, 1.0 / s.max_shared_bits
-        f.least_pace[USERS, i], f.least_pace[RELAY, i] = s.a * scale, s.r * scale
-        has_work = is_free | (relay_bits(s, block.shared_bits[i]) > 0.0)
-        f.stretch[USERS, i] = s.user_dvfs_scale * scale
-        f.stretch[RELAY, i] = select(has_work, s.relay_dvfs_scale * scale, 0.0)
-        f.energy[USERS, i], f.energy[RELAY, i] = s.user_energy * scale, s.relay_energy * scale
-        f.saving[i] = s.saving * scale
-        f.most[i] = block.shared_bits[i] * per_bit
-        f.least_left[i] = relay_bits(s, block.shared_bits[i]) * per_bit
+        scale = s.max_shared_bits * s.per_deadline
+        share_per_bit = 1.0 / s.max_shared_bits
+        least_relay_bits = relay_bits(s, block.shared_bits[i])
+        relay_has_work = is_share_free | (least_relay_bits > 0.0)
+        guess.a[i] = s.a * scale
+        guess.r[i] = s.r * scale
+        guess.user_dvfs_scale[i] = s.user_dvfs_scale * scale
+        guess.relay_dvfs_scale[i] = select(relay_has_work, s.relay_dvfs_scale * scale, 0.0)
+        guess.user_energy[i] = s.user_energy * scale
+        guess.relay_energy[i] = s.relay_energy * scale
+        guess.saving[i] = s.saving * scale
+        guess.most_share[i] = block.shared_bits[i] * share_per_bit
+        guess.least_relay_bits[i] = least_relay_bits * share_per_bit
 
 
 @stage
-def forecast(f: Record, is_free: bool, steps: int) -> None:
-    """Leave the rates, the paces and m, and which of m and the deadlines bind."""
-    for i in range(LANES):
-        f.piece[i], f.base[i], f.excess[i] = BALANCED if is_free else SHARED, ZERO, ZERO
-        f.pace_floor[i] = f.least_pace[RELAY, i]
-    _set_sharing(f)
-    worthwhile = 0
-    for i in range(LANES):
-        f.idle_rate[i], f.idle_sharing[i], f.idle_loss[i] = f.rate[2, i], f.sharing[i], f.loss[i]
-        worthwhile += _is_worthwhile(f, i)
-    if worthwhile:
-        _break_even(f, steps - 1)
-    _set_relay(f)
-    _set_uplinks(f)
-    _choose_piece(f, is_free)
-    _guess(f)
-    for steps_left in range(steps - 1, -1, -1):
-        _set_sharing(f)
-        _set_relay(f)
-        _set_uplinks(f)
-        _find_step(f)
-        for i in range(LANES if steps_left else 0):
-            f.excess[i] = fma(single.expm1(f.last_step[i]), f.excess[i], f.excess[i])
-    _conclude(f, steps)
+def _conclude(guess: Record, steps: int) -> None:
+    """Reads the search's last point and `step`, which is small and is applied to the settings
+    themselves. Writes what `refine` reads: `rate`, the slowdowns, `share`, `is_between`,
+    `users_bind` and `relay_binds`.
+
+    Where the relay is last even at full speed, it alone has set theta. The broadcast and the users
+    then slow down to end with it, which lowers mu and leaves the rest of theta to nu.
+    """
+    slowing_lanes = 0
+    for i in range(LANES):  # Which deadlines bind.
+        piece = guess.piece[i]
+        has_multiplier = guess.base[i] + guess.excess[i] > ZERO
+        is_full_speed = guess.relay_time_per_bit[i] == guess.r[i]
+        relay_is_last = is_full_speed & (guess.is_between[i] == ZERO)
+        relay_is_last &= guess.bit_time[i] < _bit_time_to_end_with_relay(guess, i)
+        relay_is_last &= piece != SEARCH_NU
+        may_bind = (piece == BALANCED) | (piece == SEARCH_NU) | relay_is_last | ~is_full_speed
+        relay_binds = (may_bind & has_multiplier) | (piece == FILLING_RELAY)
+        guess.relay_binds[i] = select(relay_binds, ONE, ZERO)
+        guess.users_bind[i] = select(has_multiplier & (piece != SEARCH_NU), ONE, ZERO)
+        guess.relay_is_last[i] = select(relay_is_last, ONE, ZERO)
+        guess.mu_step[i] = guess.step[i]
+        slowing_lanes += _users_slow_down(guess, i)
+    if slowing_lanes:
+        _slow_down_users(guess, steps)
+
+    for i in range(LANES):  # The settings.
+        step = guess.step[i]
+        mu_step = guess.mu_step[i]
+        guess.rate[UPLINK_1, i] = _rate_after(guess, UPLINK_1, i, step)
+        guess.rate[UPLINK_2, i] = _rate_after(guess, UPLINK_2, i, step)
+        slowdown = guess.user_time_per_bit[i] / guess.a[i]
+        guess.user_slowdown[i] = _slowdown_after(slowdown, guess.user_elasticity[i], mu_step)
+        slowdown = guess.relay_time_per_bit[i] / guess.r[i]
+        guess.relay_slowdown[i] = _slowdown_after(slowdown, guess.relay_elasticity[i], step)
+
+        # Without DVFS only the broadcast slows down, and no further than to its rate at mu = 0.
+        slows_alone = (guess.relay_is_last[i] > ZERO) & ~_users_slow_down(guess, i)
+        slow_rate = guess.load[BROADCAST, i] / (_bit_time_to_end_with_relay(guess, i) - guess.a[i])
+        least_rate = guess.rate_at_zero[i]
+        rate = _rate_after(guess, BROADCAST, i, mu_step)
+        guess.rate[BROADCAST, i] = select(slows_alone, greater(slow_rate, least_rate), rate)
+        users_end_early = slows_alone & (slow_rate <= least_rate)
+        guess.users_bind[i] = select(users_end_early, ZERO, guess.users_bind[i])
+
+    for i in range(LANES):  # The m that fills a deadline.
+        piece = guess.piece[i]
+        time_left = ONE - guess.uplink_time[i]
+        fills_users = time_left / guess.bit_time[i]
+        relay_overload = guess.least_relay_bits[i] - time_left / guess.relay_time_per_bit[i]
+        fills_relay = fma(HALF, relay_overload, guess.most_share[i])
+        filling_share = select(piece == FILLING_USERS, fills_users, fills_relay)
+        is_filling = (piece == FILLING_USERS) | (piece == FILLING_RELAY)
+        guess.share[i] = select(is_filling, filling_share, guess.share[i])
+        guess.is_between[i] = select(is_filling, ONE, guess.is_between[i])
 
 
 @inline
-def _start_radio(f: Record, slot: int, i: int, price: Any) -> None:
-    level = f.worth[slot, i] * (price + f.idling[slot, i])
-    f.rate[slot, i] = single.inverse_u_start(greater(lesser(level, _HUGE), _TINY))
+def _rate_after(guess: Record, slot: int, i: int, step: float) -> float:
+    rate = guess.rate[slot, i]
+    return fma(rate * step, guess.elasticity[slot, i], rate)
 
 
 @inline
-def _end_radio(f: Record, slot: int, i: int, price: Any, push: Any) -> tuple[Any, Any, Any]:
-    """The slot's time, how fast that falls, and the time again if it is at its limit."""
-    f.rate[slot, i] = rate = single.inverse_u_end(f.rate[slot, i])
-    below = (price + f.idling[slot, i]) * polynomial(rate, _RESPONSE_BELOW)
-    is_free, time = rate < f.limit[slot, i], f.load[slot, i] / lesser(rate, f.limit[slot, i])
-    elasticity = select(is_free, push * polynomial(rate, _RESPONSE_ABOVE) / below, ZERO)
-    f.elasticity[slot, i] = elasticity
-    return time, time * elasticity, ZERO if is_free else time
+def _slowdown_after(slowdown: float, elasticity: float, step: float) -> float:
+    return greater(fma(-slowdown * step, elasticity, slowdown), ONE)
+
+
+@inline
+def _bit_time_to_end_with_relay(guess: Record, i: int) -> Any:
+    """The t_3 + t_u at which the users end when the relay does at full speed."""
+    return guess.least_relay_bits[i] * guess.r[i] / guess.most_share[i]
+
+
+@inline
+def _users_slow_down(guess: Record, i: int) -> bool:
+    """Whether the relay is last, and the users have DVFS and bits to compute."""
+    return (guess.relay_is_last[i] > ZERO) & (guess.user_dvfs_scale[i] * guess.most_share[i] > ZERO)
 
 
 @stage
-def _set_sharing(f: Record) -> None:
-    """mu, the broadcast and the users' speed."""
-    for i in range(LANES):
-        price = f.base[i] + f.excess[i] + _TINY
-        f.mu[i] = mu = _TINY if f.piece[i] == RELAY_ALONE else price
-        f.cube_root[i] = single.inverse_cube_root(price)
-        _start_radio(f, 2, i, mu)
-    for i in range(LANES):
-        is_priced, mu = f.piece[i] != RELAY_ALONE, f.mu[i]
-        push, stretched = f.excess[i] if is_priced else ZERO, f.stretch[USERS, i] * f.cube_root[i]
-        time, fall, fixed = _end_radio(f, 2, i, mu, push)
-        is_slowed = is_priced & (stretched > f.least_pace[USERS, i])
-        f.pace[USERS, i] = pace = select(is_slowed, stretched, f.least_pace[USERS, i])
-        f.pace_elasticity[USERS, i] = elasticity = select(is_slowed, _THIRD * push / mu, ZERO)
-        f.sharing[i], f.sharing_fall[i] = time + pace, fma(pace, elasticity, fall)
-        f.sharing_fixed[i], f.cost[i] = fixed + (ZERO if is_slowed else pace), time
-    for i in range(LANES):
-        mu, pace = f.mu[i], f.pace[USERS, i]
-        radiated = single.expm1(lesser(f.rate[2, i], f.limit[2, i])) / f.worth[2, i]
-        cost = fma(f.cost[i], radiated + f.idling[2, i], mu * f.sharing[i])
-        is_slowed, slowed = pace > f.least_pace[USERS, i], fma(HALF * mu, pace, cost)
-        f.cost[i] = select(is_slowed, slowed, cost + f.energy[USERS, i])
-        f.loss[i] = select(is_slowed, fma(-TWO, f.energy[RELAY, i], slowed), cost - f.saving[i])
+def _slow_down_users(guess: Record, steps: int) -> None:
+    """A second search, for the mu at which the users end with the relay. theta stays as it is.
 
-
-@inline
-def _is_worthwhile(f: Record, i: int) -> bool:
-    """Whether a broadcast bit pays even while time is free."""
-    return (f.idle_loss[i] < ZERO) & (f.stretch[RELAY, i] == ZERO) & (f.piece[i] == BALANCED)
-
-
-@stage
-def _break_even(f: Record, steps: int) -> None:
-    """Raise `base` to where a worthwhile bit ceases to pay. Its cost rises nearly as a power."""
-    for i in range(LANES):
-        gain, load = -f.idle_loss[i], f.load[2, i]
-        rate = greater(HALF * single.log1p(gain * f.worth[2, i] / load), f.idle_rate[i])
-        stretch = f.stretch[USERS, i]
-        mu = gain / (f.least_pace[USERS, i] + load / lesser(rate, f.limit[2, i]))
-        slowed = gain / (stretch + HALF * stretch)
-        f.base[i] = select(_is_worthwhile(f, i), lesser(slowed * np.sqrt(slowed), mu), ZERO)
-    for _ in range(steps):
-        _set_sharing(f)
+    In the lanes that need it, `base` becomes 0 and `excess` becomes mu. Writes `mu_step`, and
+    runs `set_shared_bit`.
+    """
+    for i in range(LANES):  # Start at twice the mu at which computing alone would take that long.
+        root = guess.user_dvfs_scale[i] / _bit_time_to_end_with_relay(guess, i)
+        slows_down = _users_slow_down(guess, i)
+        guess.base[i] = select(slows_down, ZERO, guess.base[i])
+        guess.excess[i] = select(slows_down, TWO * root * root * root, guess.excess[i])
+    for steps_left in range(steps - 1, -1, -1):  # Newton's steps on ln(adjustable time), in ln(mu).
+        set_shared_bit(guess)
         for i in range(LANES):
-            mu, rise = f.base[i], f.loss[i] - f.idle_loss[i]
-            power = lesser(greater(rise / (mu * f.sharing[i]), ONE), TWO)
-            step = -power * single.log1p(f.loss[i] / -f.idle_loss[i])
-            f.base[i] = select(_is_worthwhile(f, i), fma(single.expm1(step), mu, mu), ZERO)
-    _set_sharing(f)
-
-
-@stage
-def _set_relay(f: Record) -> None:
-    """The relay's speed, nu and m, and the time from the end of the uplinks."""
-    for i in range(LANES):  # The relay's pace is to break even, or to end with the users.
-        piece, time, least = f.piece[i], f.sharing[i], f.least_pace[RELAY, i]
-        per_cost, per_time = ONE / f.cost[i], ONE / time
-        even = least * np.sqrt(SIX * f.energy[RELAY, i] * per_cost) if piece < SHARED else _NEVER
-        last = _NEVER if piece == RELAY_FILLS else f.most[i] * time / f.least_left[i]
-        is_alone = piece == RELAY_ALONE
-        pace = f.stretch[RELAY, i] * f.cube_root[i] if is_alone else lesser(even, last)
-        is_slowed = (f.stretch[RELAY, i] > ZERO) & (pace > f.pace_floor[i]) & (pace < _NEVER)
-        f.pace[RELAY, i] = pace = select(is_slowed, pace, least)
-        f.is_between[i] = select((piece < SHARED) & (pace < last), ONE, ZERO)
-        when_even = HALF * f.excess[i] * time * per_cost
-        elasticity = when_even if even < last else f.sharing_fall[i] * per_time
-        f.pace_elasticity[RELAY, i] = select(is_slowed, _THIRD if is_alone else elasticity, ZERO)
-    for i in range(LANES):
-        piece, excess, least = f.piece[i], f.excess[i], f.least_pace[RELAY, i]
-        per_pace, is_slowed = ONE / f.pace[RELAY, i], f.pace[RELAY, i] > least
-        speed, is_adjustable = least * per_pace, f.stretch[RELAY, i] > ZERO
-        own = TWO * f.energy[RELAY, i] * per_pace * speed * speed if is_adjustable else ZERO
-        even = HALF * f.loss[i] * per_pace
-        is_even = (piece < SHARED) & ~is_slowed & (even > own)
-        rise = THREE * own * f.pace_elasticity[RELAY, i]
-        rise = HALF * excess * f.sharing[i] * per_pace if is_even else rise
-        theta = f.mu[i] + (even if is_even else own)
-        f.theta[i] = select(piece == RELAY_ALONE, excess + _TINY, theta)
-        f.push[i] = select(piece == RELAY_ALONE, excess, excess + rise)
-    for i in range(LANES):
-        time, pace, most = f.sharing[i], f.pace[RELAY, i], f.most[i]
-        stretching, fixed = f.pace_elasticity[RELAY, i], f.sharing_fixed[i]
-        total, share = fma(TWO, most, f.least_left[i]), ONE / fma(TWO, pace, time)
-        balanced = total * pace * share
-        users, relay = most * time, f.least_left[i] * pace
-        busy, fall, busy_fixed = users, most * f.sharing_fall[i], most * fixed
-        if (relay > users) | (f.piece[i] == RELAY_ALONE):
-            busy, fall = relay, relay * stretching
-            busy_fixed = ZERO if stretching > ZERO else relay
-        if f.is_between[i] > ZERO:
-            busy = balanced * time
-            slowing = time * (time * share) * stretching
-            fall = balanced * fma(TWO * pace * share, f.sharing_fall[i], slowing)
-            busy_fixed = ZERO if stretching > ZERO else total * pace * fixed / fma(TWO, pace, fixed)
-        f.split[i] = select(f.is_between[i] > ZERO, balanced, most)
-        f.time[i], f.fall[i], f.fixed[i] = busy, fall, busy_fixed
-
-
-@stage
-def _set_uplinks(f: Record) -> None:
-    """Set them by theta, and add them to the time."""
-    for i in range(LANES):
-        _start_radio(f, 0, i, f.theta[i])
-        _start_radio(f, 1, i, f.theta[i])
-    for i in range(LANES):
-        first, first_fall, first_fixed = _end_radio(f, 0, i, f.theta[i], f.push[i])
-        second, second_fall, second_fixed = _end_radio(f, 1, i, f.theta[i], f.push[i])
-        f.uplinks[i] = first + second
-        f.time[i] += first + second
-        f.fall[i] += first_fall + second_fall
-        f.fixed[i] += first_fixed + second_fixed
-
-
-@stage
-def _choose_piece(f: Record, is_free: bool) -> None:
-    """A lane that is late at the threshold searches up from there. Any other one has an m that
-    fills a deadline, or else searches up from the price 0."""
-    hurried = may_idle = 0
-    for i in range(LANES):
-        is_late, below = f.time[i] > ONE, RELAY_FILLS if is_free else RELAY_ALONE
-        if _is_worthwhile(f, i):
-            below = USERS_FILL if fma(f.most[i], f.sharing[i], f.uplinks[i]) > ONE else SHARED
-        f.piece[i] = piece = select(is_late, f.piece[i], below)
-        f.base[i] = select(piece == SHARED, ZERO, f.base[i])
-        f.base_time[i] = select(is_late, f.time[i], select(piece < SHARED, ZERO, _NEVER))
-        is_slowed = (f.stretch[RELAY, i] > ZERO) & (f.is_between[i] == ZERO)
-        hurried += (piece == RELAY_FILLS) & is_slowed
-    if hurried:  # These relays kept up with the users at m = M. A bit breaks even at a lower nu.
-        _set_relay(f)
-        _set_uplinks(f)
-    for i in range(LANES):
-        most, left, pace, spare = f.most[i], f.least_left[i], f.pace[RELAY, i], ONE - f.uplinks[i]
-        total, may_fill = fma(TWO, most, left), f.piece[i] == RELAY_FILLS
-        is_none = may_fill & (total * pace <= spare)
-        is_alone = is_none | (may_fill & (left * pace > spare))
-        f.piece[i] = select(is_alone, RELAY_ALONE, f.piece[i])
-        f.base_time[i] = select(is_alone, _NEVER, f.base_time[i])
-        f.most[i], f.least_left[i] = select(is_none, ZERO, most), select(is_none, total, left)
-        # A limit that is known not to bind would only put a kink in the search.
-        is_within = (f.piece[i] == RELAY_ALONE) & ((pace > f.pace_floor[i]) | (not is_free))
-        f.pace_floor[i], f.theta[i] = select(is_within, ZERO, f.pace_floor[i]), _TINY
-        may_idle += _may_idle(f, i)
-    if may_idle:
-        _set_uplinks(f)
-        for i in range(LANES):
-            users = f.most[i] * f.idle_sharing[i]
-            time = f.uplinks[i] + greater(users, f.least_left[i] * f.least_pace[RELAY, i])
-            f.base_time[i] = select(_may_idle(f, i), time, f.base_time[i])
-
-
-@inline
-def _is_hasty(f: Record, slot: int, i: int) -> bool:
-    """Whether the radio takes a finite time even at the price 0."""
-    return (f.idling[slot, i] > ZERO) | (f.worth[slot, i] == _NEVER)
-
-
-@inline
-def _may_idle(f: Record, i: int) -> bool:
-    is_bounded = (f.stretch[RELAY, i] == ZERO) & _is_hasty(f, 0, i) & _is_hasty(f, 1, i)
-    return is_bounded & (f.base_time[i] == _NEVER)
-
-
-@inline
-def _priced(f: Record, slot: int, i: int, share: Any) -> tuple[Any, Any, Any]:
-    """A slot's load, and that times ln(worth). One whose energy is free has only a time."""
-    load, is_free = f.load[slot, i] * share, f.worth[slot, i] == _NEVER
-    priced, time = select(is_free, ZERO, load), select(is_free, load / f.limit[slot, i], ZERO)
-    return priced, priced * single.rough_log(f.worth[slot, i]), time
-
-
-@stage
-def _guess(f: Record) -> None:
-    """The price if all slots had one rate and one gain, or if a CPU took most of the time."""
-    for i in range(LANES):
-        piece, most, left = f.piece[i], f.most[i], f.least_left[i]
-        a, r = f.least_pace[USERS, i], f.least_pace[RELAY, i]
-        airtime = f.load[2, i] / lesser(f.limit[2, i], TWO)
-        likely = lesser(fma(TWO, most, left) * r / (fma(TWO, r, a) + airtime), most)
-        split = select(piece == RELAY_ALONE, ZERO, select(piece == BALANCED, likely, most))
-        first, second, third = _priced(f, 0, i, ONE), _priced(f, 1, i, ONE), _priced(f, 2, i, split)
-        load = greater(first[0] + second[0] + third[0], _TINY)
-        busy = select(split == ZERO, left * r, split * a)
-        rate = load / greater(ONE - busy - (first[2] + second[2] + third[2]), _LEAST_PART)
-        growth = single.rough_exp(rate - (first[1] + second[1] + third[1]) / load)
-        # u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2).
-        radios = growth * rate * rate * (THREE + rate) / fma(rate, FOUR + rate, SIX)
-
-        stretch = select(
-            piece == RELAY_ALONE, left * f.stretch[RELAY, i], split * f.stretch[USERS, i]
-        )
-        cpu = stretch * stretch * stretch
-        full = cpu / (busy * busy * busy)  # The CPU then reaches its limit.
-        is_slowed = (radios < full) | ((f.pace_floor[i] == ZERO) & (cpu > ZERO))
-        price = select(is_slowed, lesser(fma(THREE, cpu, radios), _NEARLY * full), radios)
-        # The base supplies a part of the price.
-        gap = (ONE - ONE / f.base_time[i]) * (TWO + rate)
-        price *= lesser(greater(gap / fma(HALF, gap, ONE), _LEAST_PART), ONE)
-        f.excess[i] = select(f.base_time[i] > ONE, price, ZERO)
-        f.last_step[i], f.last_span[i], f.far_end[i] = ZERO, ZERO, _NEVER
-
-
-@stage
-def _find_step(f: Record) -> None:
-    """A power of (time saved since the base) / (time not at a limit) is nearly linear in
-    ln(excess). The last step measures that power."""
-    for i in range(LANES):
-        time, fixed, base_time = f.time[i], f.fixed[i], lesser(f.base_time[i], np.float32(1e9))
-        free, saved = time - fixed, greater(base_time - time, _TINY)
-        span = free * saved / (f.fall[i] * (free + saved))
-        ratio = (base_time - ONE) * free / ((ONE - fixed) * saved)
-        power = (span - f.last_span[i]) / f.last_step[i]
-        power = power if abs(power) < _HUGE else greater(ONE - THREE / span, ZERO)
-        distance = single.log1p(ratio - ONE)
-        bend = lesser(greater(power, -ONE), ONE) * distance
-        step = span * distance / lesser(greater(fma(-HALF, bend, ONE), HALF), TWO)
-        step, last = _bounded(step, time > ONE), f.last_step[i]
-        far_end = abs(last) if step * last < ZERO else f.far_end[i] - abs(last)
-        step = step if abs(step) < far_end else HALF * (far_end if time > ONE else -far_end)
-        f.last_span[i], f.far_end[i] = span, far_end
-        f.last_step[i] = select(f.excess[i] > ZERO, step, ZERO)
-
-
-@inline
-def _bounded(step: Any, is_slow: bool) -> Any:
-    """A step that is too long, NaN or in the wrong direction becomes the longest."""
-    size = step if is_slow else -step
-    size = size if (size >= ZERO) & (size < _LARGEST_STEP) else _LARGEST_STEP
-    return size if is_slow else -size
-
-
-@stage
-def _conclude(f: Record, steps: int) -> None:
-    """The last step is small, and is applied to the settings themselves."""
-    slowed = 0
-    for i in range(LANES):
-        piece, is_pressed = f.piece[i], f.base[i] + f.excess[i] > ZERO
-        is_full = f.pace[RELAY, i] == f.least_pace[RELAY, i]
-        is_late = is_full & (f.is_between[i] == ZERO) & (f.sharing[i] < _hidden_time(f, i))
-        is_late &= piece != RELAY_ALONE
-        binds = (piece == BALANCED) | (piece == RELAY_ALONE) | is_late | ~is_full
-        f.relay_binds[i] = select((binds & is_pressed) | (piece == RELAY_FILLS), ONE, ZERO)
-        f.users_bind[i] = select(is_pressed & (piece != RELAY_ALONE), ONE, ZERO)
-        f.is_late[i], f.sharing_step[i] = select(is_late, ONE, ZERO), f.last_step[i]
-        slowed += _waits_slowed(f, i)
-    if slowed:
-        _slow_users(f, steps)
-    for i in range(LANES):
-        step, sharing_step = f.last_step[i], f.sharing_step[i]
-        f.rate[0, i], f.rate[1, i] = _next_rate(f, 0, i, step), _next_rate(f, 1, i, step)
-        f.slowdown[USERS, i] = _next_slowdown(f, USERS, i, sharing_step)
-        f.slowdown[RELAY, i] = _next_slowdown(f, RELAY, i, step)
-        waits = (f.is_late[i] > ZERO) & ~_waits_slowed(f, i)
-        useful = f.load[2, i] / (_hidden_time(f, i) - f.least_pace[USERS, i])
-        rate = _next_rate(f, 2, i, sharing_step)
-        f.rate[2, i] = select(waits, greater(useful, f.idle_rate[i]), rate)
-        f.users_bind[i] = select(waits & (useful <= f.idle_rate[i]), ZERO, f.users_bind[i])
-    for i in range(LANES):
-        piece, spare = f.piece[i], ONE - f.uplinks[i]
-        users = spare / f.sharing[i]
-        relay = fma(HALF, f.least_left[i] - spare / f.pace[RELAY, i], f.most[i])
-        fills = (piece == USERS_FILL) | (piece == RELAY_FILLS)
-        f.split[i] = select(fills, select(piece == USERS_FILL, users, relay), f.split[i])
-        f.is_between[i] = select(fills, ONE, f.is_between[i])
-
-
-@inline
-def _next_rate(f: Record, slot: int, i: int, step: float) -> float:
-    return fma(f.rate[slot, i] * step, f.elasticity[slot, i], f.rate[slot, i])
-
-
-@inline
-def _next_slowdown(f: Record, cpu: int, i: int, step: float) -> float:
-    slowdown = f.pace[cpu, i] / f.least_pace[cpu, i]
-    return greater(fma(-slowdown * step, f.pace_elasticity[cpu, i], slowdown), ONE)
-
-
-@inline
-def _hidden_time(f: Record, i: int) -> Any:
-    """The time of a shared bit at which the users end with the relay at full speed."""
-    return f.least_left[i] * f.least_pace[RELAY, i] / f.most[i]
-
-
-@inline
-def _waits_slowed(f: Record, i: int) -> bool:
-    return (f.is_late[i] > ZERO) & (f.stretch[USERS, i] * f.most[i] > ZERO)
-
-
-@stage
-def _slow_users(f: Record, steps: int) -> None:
-    """Where the relay is late, theta is settled, and mu falls until the users end with it."""
-    for i in range(LANES):
-        root = f.stretch[USERS, i] / _hidden_time(f, i)
-        f.base[i] = select(_waits_slowed(f, i), ZERO, f.base[i])
-        f.excess[i] = select(_waits_slowed(f, i), TWO * root * root * root, f.excess[i])
-    for steps_left in range(steps - 1, -1, -1):
-        _set_sharing(f)
-        for i in range(LANES):
-            mu, time, target = f.excess[i], f.sharing[i], _hidden_time(f, i)
-            free = time - f.sharing_fixed[i]
-            distance = single.log1p((time - target) / (target - f.sharing_fixed[i]))
-            step = _bounded(distance * free / f.sharing_fall[i], time > target)
-            waits = _waits_slowed(f, i)
-            f.sharing_step[i] = select(waits, step, f.sharing_step[i])
-            f.excess[i] = select(waits & (steps_left > 0), fma(single.expm1(step), mu, mu), mu)
+            mu = guess.excess[i]
+            time = guess.bit_time[i]
+            target = _bit_time_to_end_with_relay(guess, i)
+            adjustable = time - guess.bit_time_at_limits[i]
+            distance = single.log1p((time - target) / (target - guess.bit_time_at_limits[i]))
+            step = bounded_step(distance * adjustable / guess.bit_sensitivity[i], time > target)
+            slows_down = _users_slow_down(guess, i)
+            guess.mu_step[i] = select(slows_down, step, guess.mu_step[i])
+            takes_step = slows_down & (steps_left > 0)
+            guess.excess[i] = select(takes_step, fma(single.expm1(step), mu, mu), mu)

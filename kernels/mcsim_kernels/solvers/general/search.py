@@ -1,0 +1,128 @@
+"""Search a piece for the multiplier at which the exchange takes one deadline. In float32."""
+
+from typing import Any
+
+import numpy as np
+
+from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
+from mcsim_kernels.compiler.jit import inline, stage
+from mcsim_kernels.maths import single
+from mcsim_kernels.maths.single import HALF, ONE, THREE, TWO, ZERO
+from mcsim_kernels.problem.block import LANES
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
+from mcsim_kernels.solvers.approximations import (
+    LEAST_FRACTION,
+    fraction_above_base,
+    rough_multiplier,
+)
+from .rows import BALANCED, HUGE, INFINITY, SEARCH_NU, TINY
+
+_LARGEST_STEP = np.float32(5)  # in ln(excess)
+_LONGEST_BASE_TIME = np.float32(1e9)  # It stands for inf.
+_BELOW_FULL_SPEED = np.float32(0.8)  # A first value keeps this far from a CPU's kink.
+
+
+@inline
+def _slot_terms(guess: Record, slot: int, i: int, amount: Any) -> tuple[Any, Any, Any]:
+    """For `amount` times the slot's load: the load that follows the multiplier, that times ln G,
+    and the time that does not. A slot whose energy is free is always at its cap."""
+    load = guess.load[slot, i] * amount
+    is_energy_free = guess.snr_per_cost[slot, i] == INFINITY
+    adjustable_load = select(is_energy_free, ZERO, load)
+    fixed_time = select(is_energy_free, load / guess.cap[slot, i], ZERO)
+    log_gain = single.rough_log(guess.snr_per_cost[slot, i])
+    return adjustable_load, adjustable_load * log_gain, fixed_time
+
+
+@stage
+def start_search(guess: Record) -> None:
+    """The first value: the multiplier if all slots had one rate and the geometric mean of their
+    gains, or if a CPU with DVFS took most of the time.
+
+    Reads the problem, `piece`, `base_time` and `relay_floor`. Writes `excess`, which is 0 for a
+    lane that is in time at its base, and resets `step`, `inverse_slope` and `bracket`.
+    """
+    for i in range(LANES):
+        piece = guess.piece[i]
+        most_share = guess.most_share[i]
+        relay_bits = guess.least_relay_bits[i]
+        a = guess.a[i]
+        r = guess.r[i]
+        t_3 = guess.load[BROADCAST, i] / lesser(guess.cap[BROADCAST, i], TWO)  # at a typical rate
+        balanced_share = fma(TWO, most_share, relay_bits) * r / (fma(TWO, r, a) + t_3)
+        share = select(piece == BALANCED, lesser(balanced_share, most_share), most_share)
+        share = select(piece == SEARCH_NU, ZERO, share)  # The broadcast does not follow nu.
+
+        load_1, log_gain_1, fixed_time_1 = _slot_terms(guess, UPLINK_1, i, ONE)
+        load_2, log_gain_2, fixed_time_2 = _slot_terms(guess, UPLINK_2, i, ONE)
+        load_3, log_gain_3, fixed_time_3 = _slot_terms(guess, BROADCAST, i, share)
+        load = greater(load_1 + load_2 + load_3, TINY)
+        computing_time = select(share == ZERO, relay_bits * r, share * a)
+        time_left = ONE - computing_time - (fixed_time_1 + fixed_time_2 + fixed_time_3)
+        rate = load / greater(time_left, LEAST_FRACTION)
+        for_slots = rough_multiplier(rate, (log_gain_1 + log_gain_2 + log_gain_3) / load)
+
+        # The CPU takes the time scale * p^(-1/3), which is the whole deadline at p = scale^3.
+        relay_scale = relay_bits * guess.relay_dvfs_scale[i]
+        scale = select(piece == SEARCH_NU, relay_scale, share * guess.user_dvfs_scale[i])
+        for_cpu = scale * scale * scale
+        for_full_speed = for_cpu / (computing_time * computing_time * computing_time)
+        has_no_floor = (guess.relay_floor[i] == ZERO) & (for_cpu > ZERO)
+        is_slowed = (for_slots < for_full_speed) | has_no_floor
+        if_slowed = lesser(fma(THREE, for_cpu, for_slots), _BELOW_FULL_SPEED * for_full_speed)
+        multiplier = select(is_slowed, if_slowed, for_slots)
+
+        excess = multiplier * fraction_above_base(ONE - ONE / guess.base_time[i], rate)
+        guess.excess[i] = select(guess.base_time[i] > ONE, excess, ZERO)
+        guess.step[i] = ZERO
+        guess.inverse_slope[i] = ZERO
+        guess.bracket[i] = INFINITY
+
+
+@stage
+def find_step(guess: Record) -> None:
+    """Newton's step in ln(excess) on
+
+        ln((base_time - time) / (time - time_at_limits)),
+
+    which is nearly linear at both ends. How its slope changed over the step before gives the
+    curvature. A step that would leave the bracket goes to the middle of it instead.
+
+    Reads `time`, `sensitivity`, `time_at_limits` and `base_time`. Updates `step`, `inverse_slope`
+    and `bracket`. The caller takes the step.
+    """
+    for i in range(LANES):
+        time = guess.time[i]
+        time_at_limits = guess.time_at_limits[i]
+        base_time = lesser(guess.base_time[i], _LONGEST_BASE_TIME)
+        last_step = guess.step[i]
+        is_late = time > ONE
+
+        adjustable = time - time_at_limits
+        saved = greater(base_time - time, TINY)
+        inverse_slope = adjustable * saved / (guess.sensitivity[i] * (adjustable + saved))
+        wanted_ratio = (base_time - ONE) * adjustable / ((ONE - time_at_limits) * saved)
+        curvature = (inverse_slope - guess.inverse_slope[i]) / last_step
+        if not abs(curvature) < HUGE:  # There was no step before. This is that of one slot.
+            curvature = greater(ONE - THREE / inverse_slope, ZERO)
+        distance = single.log1p(wanted_ratio - ONE)
+        bend = lesser(greater(curvature, -ONE), ONE) * distance
+        step = inverse_slope * distance / lesser(greater(fma(-HALF, bend, ONE), HALF), TWO)
+        step = bounded_step(step, is_late)
+
+        has_turned = step * last_step < ZERO
+        bracket = abs(last_step) if has_turned else guess.bracket[i] - abs(last_step)
+        if not abs(step) < bracket:
+            step = HALF * (bracket if is_late else -bracket)
+        guess.inverse_slope[i] = inverse_slope
+        guess.bracket[i] = bracket
+        guess.step[i] = select(guess.excess[i] > ZERO, step, ZERO)
+
+
+@inline
+def bounded_step(step: Any, is_late: bool) -> Any:
+    """A step that is too long, NaN or in the wrong direction becomes the longest."""
+    size = step if is_late else -step
+    size = size if (size >= ZERO) & (size < _LARGEST_STEP) else _LARGEST_STEP
+    return size if is_late else -size
