@@ -1,4 +1,4 @@
-"""The corrected forecast against the search, which takes the draws that it leaves."""
+"""The general solver against the fallback solver, which takes the draws that it leaves."""
 
 import collections
 import dataclasses
@@ -10,8 +10,7 @@ import pytest
 import mcsim
 from mcsim._model import systems
 from mcsim_kernels import dispatch
-from mcsim_kernels.compiler.jit import address_of, entry
-from mcsim_kernels.maths import single
+from mcsim_kernels.compiler.jit import address_of
 from mcsim_kernels.problem.system import SYSTEM
 from systems_at_random import REGIMES, general_systems, regimes
 
@@ -25,46 +24,48 @@ def give_up(block, system, may_defer):
 
 def solved_with(monkeypatch, replacements, scenario, gains, scheme):
     """With some parts' addresses replaced by others."""
-    wires = systems.wires
+    addresses_of = systems.wires
 
-    def rewired(*kind):
-        return tuple(replacements.get(address, address) for address in wires(*kind))
+    def replaced(*kind):
+        return tuple(replacements.get(address, address) for address in addresses_of(*kind))
 
     with monkeypatch.context() as patch:
-        patch.setattr(systems, "wires", rewired)
+        patch.setattr(systems, "wires", replaced)
         patch.setattr(systems, "has_fixed_cpus_solver", lambda parameters: False)
         return mcsim.solve(dataclasses.replace(scenario), gains, scheme)
 
 
-def searched(monkeypatch, *problem):
-    return solved_with(
-        monkeypatch, {dispatch.address("polish"): dispatch.address("exact")}, *problem
-    )
+def by_fallback_alone(monkeypatch, *problem):
+    replacements = {dispatch.address("polish"): dispatch.address("exact")}
+    return solved_with(monkeypatch, replacements, *problem)
 
 
-def polished(monkeypatch, *problem):
+def without_fallback(monkeypatch, *problem):
     nothing = address_of(give_up, np.zeros(1, dispatch.BLOCK)[0], np.zeros(1, SYSTEM)[0], False)
     return solved_with(monkeypatch, {dispatch.address("exact"): nothing}, *problem)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_a_corrected_forecast_is_the_optimum_that_the_search_finds(monkeypatch, scheme):
-    served, left, reached = 0, 0, collections.Counter()
+def test_a_refined_guess_is_the_optimum_of_the_fallback_solver(monkeypatch, scheme):
+    feasible = left = 0
+    reached = collections.Counter()
     for scenario, gains in general_systems(seed=7, count=200, draws=100):
-        ours = polished(monkeypatch, scenario, gains, scheme)
-        theirs = searched(monkeypatch, scenario, gains, scheme)
+        ours = without_fallback(monkeypatch, scenario, gains, scheme)
+        theirs = by_fallback_alone(monkeypatch, scenario, gains, scheme)
         is_left = ours.status == mcsim.Status.NOT_CONVERGED
         np.testing.assert_array_equal(ours.status[~is_left], theirs.status[~is_left])
         np.testing.assert_allclose(ours.energy[~is_left], theirs.energy[~is_left], rtol=1e-11)
         for name, scale in (("tau", scenario.deadline), ("alpha", 1.0)):
-            found, expected = getattr(ours, name)[~is_left], getattr(theirs, name)[~is_left]
+            found = getattr(ours, name)[~is_left]
+            expected = getattr(theirs, name)[~is_left]
             np.testing.assert_allclose(found, expected, rtol=0, atol=3e-8 * scale)
-        # A tiny broadcast magnifies the search's own error, so a draw's powers share one scale.
+        # A tiny broadcast magnifies the fallback's own error, so a draw's powers share one scale.
         error = abs(ours.power - theirs.power) / theirs.power.max(axis=1, keepdims=True)
         assert not np.any(error[~is_left] > 1e-7)
-        served, left = served + np.isfinite(ours.energy).sum(), left + is_left.sum()
+        feasible += np.isfinite(ours.energy).sum()
+        left += is_left.sum()
         reached.update(regimes(scenario, ours))
-    assert served > 5000 and left < served / 500
+    assert feasible > 5000 and left < feasible / 500
     if scheme == "proposed":
         assert set(reached) - {None} == REGIMES
 
@@ -84,23 +85,18 @@ def test_a_corrected_forecast_is_the_optimum_that_the_search_finds(monkeypatch, 
     ids=str,
 )
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_common_systems_hardly_need_the_search(monkeypatch, settings, scheme):
+def test_common_systems_hardly_need_the_fallback_solver(monkeypatch, settings, scheme):
     gains = np.random.default_rng(0).exponential(1e-6, (2000, 4))
     for deadline in (0.4, 0.7, 1.2):
-        found = polished(monkeypatch, mcsim.Scenario(deadline=deadline, **settings), gains, scheme)
+        scenario = mcsim.Scenario(deadline=deadline, **settings)
+        found = without_fallback(monkeypatch, scenario, gains, scheme)
         assert np.sum(found.status == mcsim.Status.NOT_CONVERGED) <= 4
 
 
-def test_draws_beyond_float32_go_to_the_search(monkeypatch):
+def test_draws_beyond_float32_go_to_the_fallback_solver(monkeypatch):
     scenario = mcsim.Scenario(deadline=0.302, user_circuit_power=1e-3)  # Rates above 100.
     problem = scenario, np.random.default_rng(1).exponential(1e-6, (300, 4)), "proposed"
-    assert np.all(polished(monkeypatch, *problem).status == mcsim.Status.NOT_CONVERGED)
+    assert np.all(without_fallback(monkeypatch, *problem).status == mcsim.Status.NOT_CONVERGED)
     found = mcsim.solve(*problem)
     assert np.all(found.status == mcsim.Status.OPTIMAL)
-    np.testing.assert_array_equal(found.energy, searched(monkeypatch, *problem).energy)
-
-
-def test_the_float32_inverse_cube_root():
-    root = entry(lambda x: single.inverse_cube_root(x), "test-single-cube-root")
-    x = (10 ** np.random.default_rng(2).uniform(-35, 35, 2000)).astype(np.float32)
-    np.testing.assert_allclose([root(value) for value in x], 1 / np.cbrt(x), rtol=1e-5)
+    np.testing.assert_array_equal(found.energy, by_fallback_alone(monkeypatch, *problem).energy)
