@@ -18,7 +18,7 @@ _EXPM1_SERIES = (1.0, 1 / 2, 1 / 6, 1 / 24)  # of expm1(x) / x
 
 @inline
 def rough_multiplier(rate: Any, log_gain: Any) -> Any:
-    """The multiplier u(x) / G at which a slot has this rate, in float32.
+    """The multiplier u(x) / G at which a slot has this rate, from ln G, in float32.
 
     u(x) is about e^x x^2 (3 + x) / (6 + 4x + x^2).
     """

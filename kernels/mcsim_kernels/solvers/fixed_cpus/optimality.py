@@ -19,9 +19,9 @@ def break_even_terms(block: Record, s: Record, i: int) -> tuple[float, float]:
     takes, a + b / x, both times G_3 x. The bit breaks even where theta is their ratio."""
     refined = block.fixed_cpus_refined
     rate = refined.rate[BROADCAST, i]
-    gain = snr_per_cost(block, s, BROADCAST, i)
-    saving = fma(s.saving * gain, rate, -s.b * refined.snr[BROADCAST, i])
-    return saving, gain * fma(s.a, rate, s.b)
+    snr_per_cost_3 = snr_per_cost(block, s, BROADCAST, i)
+    saving = fma(s.saving * snr_per_cost_3, rate, -s.b * refined.snr[BROADCAST, i])
+    return saving, snr_per_cost_3 * fma(s.a, rate, s.b)
 
 
 @stage
@@ -56,8 +56,8 @@ def check_optimality(block: Record, system: Record) -> None:
 
         # The violation is positive where the regime's condition fails. First that of m = 0.
         shared_bits = 0.0
-        gain = snr_per_cost(block, s, BROADCAST, i)
-        violation = fma(fma(2.0 * s.r, theta, s.saving), gain, -s.b)
+        snr_per_cost_3 = snr_per_cost(block, s, BROADCAST, i)
+        violation = fma(fma(2.0 * s.r, theta, s.saving), snr_per_cost_3, -s.b)
         if regime == FILLING:
             shared_bits = filling_bits
             violation = greater(balanced_bits - filling_bits, filling_bits - most_bits)

@@ -127,15 +127,15 @@ def _linearise_slots(
             s = lane(system, i)
             regime = block.fixed_cpus_guess.regime[i]
             is_balanced = regime == BALANCED
-            gain = snr_per_cost(block, s, BROADCAST, i)
+            snr_per_cost_3 = snr_per_cost(block, s, BROADCAST, i)
             offset = offset_in(s, regime)
             nats = 0.0 if regime == FIXED_SHARE else s.b * s.max_shared_bits
             nats = s.balanced_load if is_balanced else nats
             allowance = time_for_slots(s, s.max_shared_bits if regime == ALL_SHARED else 0.0)
             refined.allowance[i] = s.deadline - s.balanced_fixed if is_balanced else allowance
             refined.shifted_rate[i] = refined.rate[BROADCAST, i] + offset
-            floor = offset * fma(s.saving * s.per_b, gain, -1.0)
-            slope = s.balanced_part * gain if is_balanced else gain
+            floor = offset * fma(s.saving * s.per_b, snr_per_cost_3, -1.0)
+            slope = s.balanced_part * snr_per_cost_3 if is_balanced else snr_per_cost_3
             slope = 0.0 if regime == FILLING else slope
             _linearise_slot(refined, BROADCAST, i, nats, floor, slope)
     elif has_broadcast:
@@ -144,8 +144,8 @@ def _linearise_slots(
             shared_bits = block.shared_bits[i]
             refined.allowance[i] = time_for_slots(s, shared_bits)
             refined.shifted_rate[i] = refined.rate[BROADCAST, i]
-            gain = snr_per_cost(block, s, BROADCAST, i)
-            _linearise_slot(refined, BROADCAST, i, s.b * shared_bits, 0.0, gain)
+            snr_per_cost_3 = snr_per_cost(block, s, BROADCAST, i)
+            _linearise_slot(refined, BROADCAST, i, s.b * shared_bits, 0.0, snr_per_cost_3)
     else:
         for i in range(LANES):
             refined.allowance[i] = time_for_slots(lane(system, i), 0.0)

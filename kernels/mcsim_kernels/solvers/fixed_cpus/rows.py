@@ -38,8 +38,11 @@ _GUESS_ROWS = [
 
 # In SI units.
 _REFINED_ROWS = [
-    *rows("rate", "snr", "time", count=3),  # those of the guess, until they are corrected
-    *rows("broadcast_cap"),  # the rate at peak power, or that above which only the relay is late
+    *rows("rate", "snr", count=3),  # those of the guess, until they are corrected
+    # Likewise. In BALANCED the broadcast's is the part of tau_3 + tau_4 that depends on its rate,
+    # and in FILLING it is that of M bits, until `check_optimality` makes it tau_3.
+    *rows("time", count=3),
+    *rows("broadcast_cap"),  # the rate at peak power, or `useful_rate` if that is less
     *rows("shifted_rate"),  # the broadcast's guessed rate plus its offset
     *rows("allowance"),  # what the three times must add up to
     # To first order, a shifted rate is to grow by the fraction gradient * theta + intercept.

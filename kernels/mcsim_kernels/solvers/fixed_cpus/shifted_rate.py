@@ -72,7 +72,7 @@ def set_shifted_rate(guess: Record, system: Record, regime: Any) -> None:
 
 
 @inline
-def _newton_step(rate: Any, log_level: float, divisor: Any) -> float:
+def _newton_step(rate: Any, log_level: float, divisor: Any) -> Any:
     """The next x, for x + ln(1 + x / divisor) = log_level."""
     error = rate + single.log1p(rate / divisor) - log_level
     return rate - error * (rate + divisor) / (rate + divisor + ONE)

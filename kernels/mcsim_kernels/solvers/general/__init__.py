@@ -43,7 +43,10 @@ A draw comes with its gains and caps in the block, and takes these steps in `ref
       check_optimality      whether the deadlines are met, and m is the best
       accept                the times, SNRs, CPU speeds, m and status, for the draws that passed
 
-problem/allocation.py then works out the powers and the energy. A guess need not be right, since
-nothing is accepted unchecked. The few draws in a thousand that fail get a longer guess, a second
-refinement, and then the fallback solver: see ../attempts.py. rows.py lists what the steps hand on.
+`allocate` in problem/allocation.py then works out each node's power P = snr / g, and the energy:
+the sum of w (tau (P / epsilon + C) + eta f^2 k bits), which extends the paper's (14).
+
+A guess need not be right, since nothing is accepted unchecked. The few draws in a thousand that
+fail get a longer guess, a second refinement, and then the fallback solver: see ../attempts.py.
+rows.py lists what the steps hand on.
 """

@@ -65,8 +65,8 @@ def choose_piece(guess: Record, is_share_free: bool) -> None:
         in time otherwise                         SEARCH_NU, up from 0, with m = 0, M or as given
 
     Reads the path's point at the threshold. Writes `piece`, `base`, `base_time` and `relay_floor`,
-    and where m = 0, `most_share` and `least_relay_bits`. The point is not valid afterwards, but
-    for the lanes that fill a deadline the search finds it again.
+    and where m = 0, `most_share` and `least_relay_bits`. It overwrites the point, which the
+    search works out anew.
     """
     relays_to_revise = 0
     for i in range(LANES):

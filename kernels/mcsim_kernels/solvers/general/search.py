@@ -104,7 +104,7 @@ def find_step(guess: Record) -> None:
         inverse_slope = adjustable * saved / (guess.sensitivity[i] * (adjustable + saved))
         wanted_ratio = (base_time - ONE) * adjustable / ((ONE - time_at_limits) * saved)
         curvature = (inverse_slope - guess.inverse_slope[i]) / last_step
-        if not abs(curvature) < HUGE:  # There was no step before. This is that of one slot.
+        if not abs(curvature) < HUGE:  # There was no step before. One slot has about this.
             curvature = greater(ONE - THREE / inverse_slope, ZERO)
         distance = single.log1p(wanted_ratio - ONE)
         bend = lesser(greater(curvature, -ONE), ONE) * distance
