@@ -9,6 +9,9 @@ from collections.abc import Iterable
 from types import ModuleType
 from typing import Any, TypeVar
 
+from .spelling import flag as flag
+from .spelling import for_this_user, with_value
+
 Definition = TypeVar("Definition")
 
 
@@ -18,18 +21,23 @@ def public(definition: Definition) -> Definition:
     return definition
 
 
+class _Explained(Exception):
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(for_this_user(x) if isinstance(x, str) else x for x in arguments))
+
+
 @public
-class InputError(ValueError):
+class InputError(_Explained, ValueError):
     """A setting or a file that mcsim cannot use. The command line exits with 2.
 
     >>> mcsim.Scenario(deadline=-1)
     Traceback (most recent call last):
-    mcsim.InputError: --deadline -1: must be from 1e-12 to 1e+12 s
+    mcsim.InputError: deadline=-1: must be from 1e-12 to 1e+12 s
     """
 
 
 @public
-class RunError(RuntimeError):
+class RunError(_Explained, RuntimeError):
     """A run that failed on its way, with its committed trials kept. Exits with 1.
 
     >>> try:
@@ -53,12 +61,7 @@ def warn(message: str) -> None:
     level, package = 1, os.path.dirname(os.path.dirname(__file__)) + os.sep
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, InputWarning, level)
-
-
-def flag(name: str) -> str:
-    """The command-line spelling of a keyword."""
-    return "--" + name.replace("_", "-")
+    warnings.warn(for_this_user(message), InputWarning, level)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -81,6 +84,7 @@ def require(module: str, extra: str) -> ModuleType:
 
 
 def bad_value(name: str, value: object, reason: str) -> InputError:
-    """An error that names the flag, its value, and what is wrong or allowed."""
+    """An error that names the setting, its value, and what is wrong or allowed."""
     shown = " ".join(str(value).split()) or "''"
-    return InputError(f"{flag(name)} {shown if len(shown) <= 60 else shown[:57] + '...'}: {reason}")
+    shown = shown if len(shown) <= 60 else shown[:57] + "..."
+    return InputError(f"{with_value(name, shown)}: {reason}")

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from mcsim._base.errors import InputError, RunError, suggestion
+from mcsim._base.spelling import in_a_command
 from mcsim._base.version import __version__
 from mcsim._running.stopping import background_threads, ignore_stop_signals
 
@@ -56,7 +57,8 @@ def _fail(message: str, code: int) -> int:
 def exit_code(arguments: list[str] | None = None) -> int:
     """Run one command."""
     try:
-        return cli.main(arguments, "mcsim", standalone_mode=False) or 0
+        with in_a_command():
+            return cli.main(arguments, "mcsim", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return EXIT_BAD_INPUT

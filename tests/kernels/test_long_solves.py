@@ -7,7 +7,7 @@ import pytest
 
 import mcsim
 from helpers import assert_same_run
-from mcsim._running import engine
+from mcsim._running import engine, sizing
 from mcsim_kernels.driver import simulate
 
 
@@ -26,7 +26,7 @@ def test_a_long_solve_answers_ctrl_c_before_its_end(monkeypatch):
 
 def test_bins_are_set_aside_before_they_can_overflow(cli, monkeypatch):
     cli("run --trials 50000 --deadline 0.7 --out whole.h5")
-    monkeypatch.setattr(engine, "_MAX_ROUND", 4096)
+    monkeypatch.setattr(sizing, "_MAX_ROUND", 4096)
     monkeypatch.setattr(engine, "_MOST_IN_A_BIN", 10_000)
     cli("run --trials 50000 --deadline 0.7")
     assert_same_run("results.h5", "whole.h5")
