@@ -1,4 +1,9 @@
-"""Figures of runs. See docs/figures.md. Matplotlib is imported only once there is one to draw."""
+"""Figures of runs. See docs/figures.md. Matplotlib is imported only once there is one to draw.
+
+`sources` selects each run's points and schemes, and `kinds` checks the request and calls the
+function that draws that kind. That function has `curves` arrange the curves in panels, opens the
+panels with `sheet` or `chart`, draws in them, and has `sheet` add the legend and the notes.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,5 +1,6 @@
 """Curves against a swept parameter, with strips where they have no value."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -14,9 +15,11 @@ from .kinds import Request
 from .panel import Panel
 from .parameter_axis import NameAxis, ParameterAxis
 from .sheet import finish, open_panels
-from .strips import Strip, merged, stretches
+from .strips import Strip, merged, unbroken_ranges
 
 _MOST_MARKERS = 15
+_BAR_SPACING = 2.5  # in points
+_BAR = {"linewidth": 0.7, "marker": "_", "markersize": 3, "markeredgewidth": 0.7, "zorder": 1.8}
 
 
 class Trace(NamedTuple):
@@ -26,11 +29,13 @@ class Trace(NamedTuple):
     curve: Curve
     x: Floats
     look: Look
-    place: int  # among the panel's curves
-    total: int
+    number: int  # among the panel's curves, from 0
+    curves_in_panel: int
 
 
 class Chart:
+    """Panels with a parameter along x, or at a single point the curves' names, and their traces."""
+
     def __init__(
         self,
         request: Request,
@@ -38,45 +43,46 @@ class Chart:
         panels: list[Panel] | None = None,
         in_cells: bool = False,
     ) -> None:
-        self._note, self._is_swept = arrangement.note, bool(request.along)
-        self.panels = panels or open_panels(request, [title for title, _ in arrangement.panels])
+        self.panels = panels or open_panels(request, arrangement.titles)
         self.traces: list[Trace] = []
+        self._note = arrangement.note
         self._strips: dict[Panel, list[Strip]] = {}
-        everything = [curve for _, curves in arrangement.panels for curve in curves]
         for panel, (_, curves) in zip(self.panels, arrangement.panels, strict=True):
             panel.legend_title = arrangement.legend_title or panel.legend_title
             if request.along:
                 (name,) = request.along
-                values = [curve.values(name) for curve in everything]
+                values = [curve.values(name) for curve in arrangement.curves]
                 axis = panel.use("x", ParameterAxis(name, values, in_cells))
                 places = [axis.place(curve.values(name)) for curve in curves]
             else:
                 start = panel.use("x", NameAxis([curve.short_name for curve in curves])).start
-                places = [np.array([start + place], float) for place in range(len(curves))]
-            for place, (curve, x) in enumerate(zip(curves, places, strict=True)):
+                places = [np.array([start + number], float) for number in range(len(curves))]
+            for number, (curve, x) in enumerate(zip(curves, places, strict=True)):
                 look = panel.distinct(curve.look)
-                self.traces.append(Trace(panel, curve, x, look, place, len(curves)))
+                self.traces.append(Trace(panel, curve, x, look, number, len(curves)))
 
     def explain(self, trace: Trace, gaps: Mapping[str, Flags], is_named: bool = True) -> None:
-        """Add a strip where the curve is infeasible, and one for each other reason that applies."""
-        axis, x, curve = trace.panel.axes["x"], trace.x, trace.curve
+        """Add a strip where the curve is infeasible, and one for each reason in `gaps`.
 
-        def around(mask: Flags) -> Floats:
-            return np.reshape([axis.around(*x[ends]) for ends in stretches(mask)], (-1, 2))
+        A point gets only the first reason that applies to it.
+        """
+        axis = trace.panel.axes["x"]
+        is_explained = trace.curve.is_infeasible
+        # Between two cells, or two distributions, there is no value at which to look.
+        if axis.in_cells or axis.has_distributions:
+            spans = {"infeasible": _spans_around(trace, is_explained)}
+        else:
+            spans = {"infeasible": infeasible_spans(trace.curve, axis)}
+        for reason, applies in gaps.items():
+            spans[reason] = _spans_around(trace, applies & ~is_explained)
+            is_explained = is_explained | applies
 
-        is_explained = ~curve.of(curve.source.experiment.is_feasible)
-        # Between two laws there is no law at which to look.
-        is_stepwise = axis.in_cells or axis.has_distributions
-        late = around(is_explained) if is_stepwise else infeasible_spans(curve, axis)
-        spans = {"infeasible": late}
-        for reason, mask in gaps.items():
-            spans[reason], is_explained = around(mask & ~is_explained), is_explained | mask
-        name, colour = (curve.short_name, trace.look["color"]) if is_named else ("", ink(0.6))
-        self._strips.setdefault(trace.panel, []).extend(
-            Strip(name, reason, found, colour, trace.panel.calls)
-            for reason, found in spans.items()
-            if found.size
-        )
+        name = trace.curve.short_name if is_named else ""
+        colour = trace.look["color"] if is_named else ink(0.6)
+        strips = self._strips.setdefault(trace.panel, [])
+        for reason, found in spans.items():
+            if found.size:
+                strips.append(Strip(name, reason, found, colour, trace.panel.calls))
 
     def add_strips(self) -> None:
         for panel, strips in self._strips.items():
@@ -88,26 +94,34 @@ class Chart:
         return finish(self.panels, notes, [*warnings, self._note])
 
 
-def marked(mask: Flags) -> list[int]:
-    """The places that get a marker: a few, and both ends of every stretch."""
-    some = np.arange(0, mask.size, -(-mask.size // _MOST_MARKERS))
-    return [int(place) for place in np.union1d(some[mask[some]], stretches(mask))]
+def _spans_around(trace: Trace, mask: Flags) -> Floats:
+    """(span, 2): the parts of the x axis around these points."""
+    axis = trace.panel.axes["x"]
+    return np.reshape([axis.around(*trace.x[ends]) for ends in unbroken_ranges(mask)], (-1, 2))
+
+
+def marker_places(mask: Flags) -> list[int]:
+    """A few of these places, and both ends of each unbroken range of them."""
+    spaced = np.arange(0, mask.size, math.ceil(mask.size / _MOST_MARKERS))
+    return [int(place) for place in np.union1d(spaced[mask[spaced]], unbroken_ranges(mask))]
 
 
 def draw_line(trace: Trace, y: Floats, shows: str, is_apart: Flags | None = None) -> None:
     """The points that are apart keep their markers, and no line leads to them."""
-    look = {"markerfacecolor": "none", "markevery": marked(~np.isnan(y)) or None, "zorder": 3}
-    (line,) = trace.panel.ax.plot(trace.x, y, label=trace.curve.name, **look, **trace.look)
+    ax = trace.panel.ax
+    places = marker_places(~np.isnan(y)) or None
+    look = trace.look | {"markerfacecolor": "none", "markevery": places, "zorder": 3}
+    (line,) = ax.plot(trace.x, y, label=trace.curve.name, **look)
     if is_apart is not None and is_apart.any():
         line.set_linestyle("")
-        (line,) = trace.panel.ax.plot(trace.x, np.where(is_apart, np.nan, y), **look, **trace.look)
+        (line,) = ax.plot(trace.x, np.where(is_apart, np.nan, y), **look)
     trace.panel.add_entry(line, trace.curve.name, shows)
 
 
 def fill_markers(trace: Trace, y: Floats, omits_draws: Flags) -> None:
-    if places := marked(omits_draws):
+    if places := marker_places(omits_draws):
         look = trace.look | {"linestyle": ""}
-        trace.panel.ax.plot(trace.x[places], y[places], gid="unserved", zorder=3, **look)
+        trace.panel.ax.plot(trace.x[places], y[places], gid="omits_draws", zorder=3, **look)
 
 
 def shifted(ax: Any, right: float, up: float) -> Any:
@@ -115,13 +129,15 @@ def shifted(ax: Any, right: float, up: float) -> Any:
     return ax.transData + ScaledTranslation(right / 72, up / 72, ax.figure.figure.dpi_scale_trans)
 
 
-def draw_bars(trace: Trace, low: Floats, high: Floats, is_aside: bool = True) -> None:
-    """Thin bars behind the curve. Those of different curves may step aside for each other."""
-    ax, places = trace.panel.ax, marked(~np.isnan(low + high))
-    points = 0.0
-    if is_aside and isinstance(trace.panel.axes["x"], ParameterAxis):
-        points = (trace.place - (trace.total - 1) / 2) * 2.5
-    look: dict[str, Any] = {"color": tint(trace.look["color"], 0.6), "zorder": 1.8}
-    x, ends = np.repeat(trace.x[places], 3), np.stack([low, high, np.nan * low], 1)[places].ravel()
-    thin = {"linewidth": 0.7, "marker": "_", "markersize": 3, "markeredgewidth": 0.7}
-    ax.plot(x, ends, transform=shifted(ax, points, 0), gid="bars", **thin, **look)
+def draw_bars(trace: Trace, low: Floats, high: Floats, side_by_side: bool = False) -> None:
+    """Thin bars behind the curve, wherever both ends are numbers."""
+    ax = trace.panel.ax
+    offset = 0.0
+    if side_by_side and isinstance(trace.panel.axes["x"], ParameterAxis):
+        offset = (trace.number - (trace.curves_in_panel - 1) / 2) * _BAR_SPACING
+    # All bars are one line, which a NaN breaks after each.
+    places = marker_places(~np.isnan(low + high))
+    x = np.repeat(trace.x[places], 3)
+    y = np.stack([low, high, np.full_like(low, np.nan)], axis=1)[places].ravel()
+    colour = tint(trace.look["color"], 0.6)
+    ax.plot(x, y, transform=shifted(ax, offset, 0), gid="bars", color=colour, **_BAR)

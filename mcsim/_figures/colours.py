@@ -13,11 +13,11 @@ _LEAST_LUMA = 0.5  # of a line on a dark page
 
 def page_of(*layers: Any) -> Colour:
     """What is seen of these backgrounds, from the top one down."""
-    return next((to_rgb(layer) for layer in layers if to_rgba(layer)[3] > 0), None) or _bare_page()
-
-
-def _bare_page() -> Colour:
-    """A transparent style is made for a page on which its text can be read."""
+    for layer in layers:
+        *_, opacity = to_rgba(layer)
+        if opacity > 0:
+            return to_rgb(layer)
+    # A transparent style is made for a page on which its text can be read.
     return (1.0, 1.0, 1.0) if _is_dark(matplotlib.rcParams["text.color"]) else (0.0, 0.0, 0.0)
 
 
@@ -37,7 +37,7 @@ def tint(colour: Any, strength: float, on: Any = None) -> Colour:
 
 
 def ink(strength: float = 1.0, on: Any = None) -> Colour:
-    """Black on a light page and white on a dark one, or a grey on the way there."""
+    """Black on a light page and white on a dark one, or a grey in between."""
     return tint("white" if _is_dark(on or page()) else "black", strength, on)
 
 
@@ -46,4 +46,6 @@ def readable(colour: Any) -> Any:
     luma = _LUMA @ to_rgb(colour)
     if not _is_dark(page()) or luma >= _LEAST_LUMA:
         return colour
-    return tint("white", (_LEAST_LUMA - luma) / (1 - luma), on=colour) if luma else ink()
+    if luma == 0:
+        return ink()
+    return tint("white", (_LEAST_LUMA - luma) / (1 - luma), on=colour)

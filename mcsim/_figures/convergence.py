@@ -4,62 +4,72 @@ import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers
 from .colours import readable
-from .curves import Curve, most_panels, one_by_one
+from .curves import Curve, Look, one_by_one
 from .kinds import Request
 from .panel import Panel
 from .sheet import finish, open_panels
 from .value_axis import ValueAxis, range_to_show
-from .weights import weighted
+from .weights import energy_words
 
-MOST_TRIALS = 10**7
-_LOOKS = {
-    "Running mean of served draws": {"color": "#D55E00", "linestyle": "-"},
-    "Running median": {"color": "#0072B2", "linestyle": "--"},
-}
+_MOST_TRIALS = 10**7
+_MEAN_LOOK = {"color": "#D55E00", "linestyle": "-"}
+_MEDIAN_LOOK = {"color": "#0072B2", "linestyle": "--"}
 
 
-def convergence(request: Request) -> np.ndarray:
+def draw_convergence(request: Request) -> np.ndarray:
     for source in request.sources:
         source.run.require("energy")
-    arrangement = one_by_one(request, most_panels(request), first_only=True)
-    panels = open_panels(request, [title for title, _ in arrangement.panels], sharey=False)
-    for panel, (_, (curve,)) in zip(panels, arrangement.panels, strict=True):
-        _draw(panel, curve)
-    is_cut = any(source.run.trials > MOST_TRIALS for source in request.sources)
-    return finish(
-        panels, [f"The first {MOST_TRIALS:,} trials."] if is_cut else [], [arrangement.note]
-    )
+    arrangement = one_by_one(request, request.most_panels, first_only=True)
+    panels = open_panels(request, arrangement.titles, sharey=False)
+    for panel, curve in zip(panels, arrangement.curves, strict=True):
+        _draw_panel(panel, curve)
+    is_cut = any(source.run.trials > _MOST_TRIALS for source in request.sources)
+    notes = [f"The first {_MOST_TRIALS:,} trials."] if is_cut else []
+    return finish(panels, notes, [arrangement.note])
 
 
-def _running(curve: Curve, trials: int) -> list[tuple[Integers, Floats]]:
-    dense, sparse = (
-        np.unique(np.geomspace(min(10, trials), trials, count).round().astype(int))
-        for count in (600, 50)
-    )
-    row = int(curve.points[0]), curve.scheme
-    energy = curve.source.run.read("energy", [row], range(trials))[0]
-    is_served = np.isfinite(energy)
-    with np.errstate(all="ignore"):
-        mean = (
-            np.cumsum(np.where(is_served, energy, 0))[dense - 1] / np.cumsum(is_served)[dense - 1]
-        )
-        median = np.array([np.median(energy[:count]) for count in sparse])
-    return [(dense, mean), (sparse, np.where(np.isfinite(median), median, np.nan))]
+def _trial_counts(trials: int, most: int) -> Integers:
+    """Evenly spaced on a logarithmic axis."""
+    return np.unique(np.geomspace(min(10, trials), trials, most).round().astype(int))
 
 
-def _draw(panel: Panel, curve: Curve) -> None:
-    trials = min(curve.source.run.trials, MOST_TRIALS)
-    running = _running(curve, trials)
+@np.errstate(all="ignore")
+def _running_mean(energy: Floats, counts: Integers) -> Floats:
+    is_feasible = np.isfinite(energy)
+    sums = np.cumsum(np.where(is_feasible, energy, 0))
+    return sums[counts - 1] / np.cumsum(is_feasible)[counts - 1]
+
+
+@np.errstate(all="ignore")
+def _running_median(energy: Floats, counts: Integers) -> Floats:
+    median = np.array([np.median(energy[:count]) for count in counts])
+    return np.where(np.isfinite(median), median, np.nan)
+
+
+def _draw_panel(panel: Panel, curve: Curve) -> None:
+    trials = min(curve.source.run.trials, _MOST_TRIALS)
+    cell = int(curve.points[0]), curve.scheme
+    energy = curve.source.run.read("energy", [cell], range(trials))[0]
+    mean_counts = _trial_counts(trials, 600)
+    median_counts = _trial_counts(trials, 50)  # Each median is a pass over the trials.
+    mean = _running_mean(energy, mean_counts)
+    median = _running_median(energy, median_counts)
+
     panel.use("x", ValueAxis("Trials", ["Trials"], 10 if trials > 30 else 1, max(trials, 10)))
-    low, high = range_to_show([values for _, values in running], leap=1e4)
-    y = panel.use("y", ValueAxis.of_energy(weighted([curve.source]).capitalize(), low, high))
-    for (counts, values), (name, look) in zip(running, _LOOKS.items(), strict=True):
-        look = panel.distinct(look) | {"marker": "o" if counts.size == 1 else ""}
-        look["color"] = readable(look["color"])
-        (line,) = panel.ax.plot(counts, y.place(values), label=name, **look)
-        panel.add_entry(line, name, "convergence")
-        panel.watch(counts[-1:].astype(float), values[-1:], look["color"])
+    low, high = range_to_show([mean, median], largest_step=1e4)
+    panel.use("y", ValueAxis.of_energy(energy_words([curve.source]).capitalize(), low, high))
+    _draw_line(panel, mean_counts, mean, "Running mean of served draws", _MEAN_LOOK)
+    _draw_line(panel, median_counts, median, "Running median", _MEDIAN_LOOK)
     if np.isnan(low):
-        panel.say("", "0 J if served" if curve.statistic("optimal")[0] else "No draw served")
-    elif np.isnan(running[1][1][-1]):
-        panel.say("", "No median: half or more unserved")
+        has_feasible_draws = curve.statistic("optimal")[0] > 0
+        panel.add_full_strip("", "0 J if served" if has_feasible_draws else "No draw served")
+    elif np.isnan(median[-1]):
+        panel.add_full_strip("", "No median: half or more unserved")
+
+
+def _draw_line(panel: Panel, counts: Integers, values: Floats, name: str, look: Look) -> None:
+    look = panel.distinct(look)
+    look |= {"color": readable(look["color"]), "marker": "o" if counts.size == 1 else ""}
+    (line,) = panel.ax.plot(counts, panel.axes["y"].place(values), label=name, **look)
+    panel.add_entry(line, name, "convergence")
+    panel.mark_if_above(counts[-1:].astype(float), values[-1:], look["color"])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mcsim._experiment.values import Value
 from mcsim._model.schemes import SCHEMES, scheme_of
-from mcsim_kernels.array_types import Integers
+from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import readable
 from .kinds import Request
 from .slices import Slice, slices
@@ -28,6 +28,8 @@ _MARKERS = "os^Dv<>PXp*hd"
 
 
 class Curve(NamedTuple):
+    """One scheme of one run, at some of its points."""
+
     source: Source
     scheme: int
     points: Integers
@@ -44,6 +46,15 @@ class Curve(NamedTuple):
     def statistic(self, name: str) -> NDArray[Any]:
         return self.of(self.source.statistics[name])
 
+    def with_interval(self, name: str) -> Floats:
+        """A statistic and the ends of its interval, as three rows. NaN ends mean no interval."""
+        return np.array([self.statistic(name + end) for end in ("", "_low", "_high")])
+
+    @property
+    def is_infeasible(self) -> Flags:
+        """The points at which no channel meets the deadline."""
+        return ~self.of(self.source.experiment.is_feasible)
+
     @property
     def short_name(self) -> str:
         return self.name.removesuffix(" computing")
@@ -53,6 +64,14 @@ class Arrangement(NamedTuple):
     panels: list[tuple[str, list[Curve]]]  # each one's title and curves
     note: str  # on what is left out
     legend_title: str = ""
+
+    @property
+    def titles(self) -> list[str]:
+        return [title for title, _ in self.panels]
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [curve for _, curves in self.panels for curve in curves]
 
 
 def dashes() -> Iterator[Any]:
@@ -66,81 +85,91 @@ def scheme_label(source: Source, scheme: int) -> str:
     return scheme_of(source.experiment.scheme[scheme]).label
 
 
-def scheme_looks(names: Iterable[str]) -> dict[str, Look]:
+def scheme_looks(sources: Iterable[Source]) -> dict[str, Look]:
     """Built-in schemes always look the same, and the others take what those leave."""
-    built_in = SCHEMES.values()
+    used_lines = [scheme.line for scheme in SCHEMES.values()]
+    used_markers = [scheme.marker for scheme in SCHEMES.values()]
     colours = itertools.cycle(_SPARE_COLOURS)
-    lines = (line for line in dashes() if line not in [scheme.line for scheme in built_in])
-    markers = itertools.cycle(m for m in _MARKERS if m not in [s.marker for s in built_in])
+    lines = (line for line in dashes() if line not in used_lines)
+    markers = itertools.cycle(marker for marker in _MARKERS if marker not in used_markers)
+    names = dict.fromkeys(name for source in sources for name in source.experiment.scheme)
     return {
         name: {
             "color": readable(scheme_of(name).colour or next(colours)),
             "linestyle": scheme_of(name).line or next(lines),
             "marker": scheme_of(name).marker or next(markers),
         }
-        for name in dict.fromkeys(names)
+        for name in names
     }
 
 
 def _graded_looks(count: int) -> list[Look]:
+    """For curves that have an order, such as the values of a parameter."""
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.65, count))
-    looks = zip(colours, dashes(), itertools.cycle(_MARKERS))
     return [
-        {"color": readable(tuple(c)), "linestyle": line, "marker": marker}
-        for c, line, marker in looks
+        {"color": readable(tuple(colour)), "linestyle": line, "marker": marker}
+        for colour, line, marker in zip(colours, dashes(), itertools.cycle(_MARKERS))
     ]
 
 
-def most_panels(request: Request) -> int:
-    """A caller who brings more axes than the style would make has room for them."""
-    return max(request.style.most_panels, np.size(np.asarray(request.ax, dtype=object)))
+def _chosen_schemes(request: Request) -> set[str]:
+    return {name for source in request.sources for name in source.selection.scheme_names}
 
 
-def curves_of(request: Request, part: Slice) -> list[Curve]:
+def _curves_of(request: Request, part: Slice) -> list[Curve]:
     """Each run's chosen schemes. With several runs, the line tells the run."""
     sources = request.sources
-    chosen = {name for source in sources for name in source.selection.scheme_names}
-    looks = scheme_looks(name for source in sources for name in source.experiment.scheme)
+    has_one_scheme = len(_chosen_schemes(request)) == 1
+    looks = scheme_looks(sources)
     curves = []
-    for source, own in zip(sources, _graded_looks(len(sources)), strict=True):
-        for scheme in source.selection.schemes if source in part.points else ():
+    for source, run_look in zip(sources, _graded_looks(len(sources)), strict=True):
+        if source not in part.points:
+            continue
+        for scheme in source.selection.schemes:
             look = looks[source.experiment.scheme[scheme]]
             if len(sources) > 1:
-                look = own if len(chosen) == 1 else look | {"linestyle": own["linestyle"]}
+                look = run_look if has_one_scheme else look | {"linestyle": run_look["linestyle"]}
             name = literal(source.named(scheme_label(source, scheme)))
             curves.append(Curve(source, scheme, part.points[source], name, look))
     return curves
 
 
+def _overlaid(request: Request, parts: list[Slice], scheme: str) -> Arrangement:
+    """One panel, with a curve for each slice."""
+    run_lines = dict(zip(request.sources, dashes(), strict=False))
+    curves = []
+    for part, look in zip(parts, _graded_looks(len(parts)), strict=True):
+        for curve in _curves_of(request, part):
+            if len(request.sources) > 1:
+                look = look | {"linestyle": run_lines[curve.source]}
+            name = literal(curve.source.named(", ".join(part.values.values())))
+            curves.append(curve._replace(name=name, look=look))
+    legend_title = f"{', '.join(parts[0].values)} ({literal(scheme)})"
+    return Arrangement([("", curves)], "", legend_title)
+
+
 def arrange(request: Request, may_overlay: bool = True) -> Arrangement:
     """A panel for each slice, or if there is one scheme and they are few, a curve for each."""
     sources = request.sources
-    chosen = {name for source in sources for name in source.selection.scheme_names}
-    parts, left_out = slices(sources, request.along, _MOST_LINES // len(sources))
-    if may_overlay and len(chosen) == 1 and len(parts) > 1 and not left_out:
-        lines = dict(zip(sources, dashes(), strict=False))
-        curves = [
-            curve._replace(
-                name=literal(curve.source.named(", ".join(part.values.values()))),
-                look=look | ({"linestyle": lines[curve.source]} if len(sources) > 1 else {}),
-            )
-            for part, look in zip(parts, _graded_looks(len(parts)), strict=True)
-            for curve in curves_of(request, part)
-        ]
-        title = f"{', '.join(parts[0].values)} ({literal(chosen.pop())})"
-        return Arrangement([("", curves)], "", title)
-    parts, left_out = slices(sources, request.along, most_panels(request))
-    return Arrangement([(part.title, curves_of(request, part)) for part in parts], left_out)
+    schemes = _chosen_schemes(request)
+    if may_overlay and len(schemes) == 1:
+        parts, left_out = slices(sources, request.along, _MOST_LINES // len(sources))
+        if len(parts) > 1 and not left_out:
+            return _overlaid(request, parts, schemes.pop())
+    parts, left_out = slices(sources, request.along, request.most_panels)
+    return Arrangement([(part.title, _curves_of(request, part)) for part in parts], left_out)
 
 
-def one_by_one(request: Request, most: int, first_only: bool) -> Arrangement:
+def one_by_one(request: Request, most_panels: int, first_only: bool) -> Arrangement:
     """A panel for each curve, or for each run's first."""
-    each = sum(1 if first_only else len(source.selection.schemes) for source in request.sources)
-    parts, left_out = slices(request.sources, request.along, most // each)
+    panels_per_slice = sum(
+        1 if first_only else len(source.selection.schemes) for source in request.sources
+    )
+    parts, left_out = slices(request.sources, request.along, most_panels // panels_per_slice)
     panels = [
-        ("\n".join(filter(None, [curve.name, part.title])), [curve])
+        (part.title_below(curve.name), [curve])
         for part in parts
-        for curve in curves_of(request, part)
+        for curve in _curves_of(request, part)
         if not first_only or curve.scheme == curve.source.selection.schemes[0]
     ]
     return Arrangement(panels, left_out)

@@ -5,82 +5,96 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from . import means
 from .chart import Chart, Trace, draw_bars, draw_line, fill_markers
 from .curves import arrange
 from .kinds import Request
+from .means import add_marker_key, mean_warnings, shown_means
 from .value_axis import ValueAxis, range_to_show
-from .weights import weighted
+from .weights import energy_words
 
 # More curves than this have no room for bars.
 _MOST_WITH_BARS = 3
-# Bars may stretch the axis by this factor beyond the curves, and then leave the frame.
+# Bars may widen the axis by this factor beyond the curves, and then leave the frame.
 _BAR_REACH = 10
 _ZERO = "0 J"  # Weights of 0 allow it, and a logarithmic axis has no place for it.
 
 
-def energy(request: Request) -> np.ndarray:
+def draw_energy(request: Request) -> np.ndarray:
     chart = Chart(request, arrange(request))
-    return (_medians if request.statistic == "median" else _means)(request, chart)
+    if request.statistic == "median":
+        return _draw_medians(request, chart)
+    return _draw_means(request, chart)
 
 
-def _medians(request: Request, chart: Chart) -> np.ndarray:
-    values = [trace.curve.statistic("median") for trace in chart.traces]
-    for trace, median in zip(chart.traces, values, strict=True):
-        chart.explain(trace, {"half or more unserved": ~np.isfinite(median), _ZERO: median == 0})
-    values = [np.where(np.isfinite(median) & (median > 0), median, np.nan) for median in values]
-    title = f"Median {weighted(request.sources)}"
-    has_bars = _draw(chart, "median", title, values, ("p05", "p95"))
-    return chart.finish(["Bars run from the 5% to the 95% quantile."] if has_bars else [], [])
+def _draw_medians(request: Request, chart: Chart) -> np.ndarray:
+    values = []
+    for trace in chart.traces:
+        median = trace.curve.statistic("median")
+        is_finite = np.isfinite(median)
+        chart.explain(trace, {"half or more unserved": ~is_finite, _ZERO: median == 0})
+        values.append(np.where(is_finite & (median > 0), median, np.nan))
+    title = f"Median {energy_words(request.sources)}"
+    has_bars = _draw_curves(chart, "median", title, values, bar_ends=("p05", "p95"))
+    notes = ["Bars run from the 5% to the 95% quantile."] if has_bars else []
+    return chart.finish(notes, [])
 
 
-def _means(request: Request, chart: Chart) -> np.ndarray:
-    judged, values = [means.judge(trace.curve) for trace in chart.traces], []
-    for trace, verdict in zip(chart.traces, judged, strict=True):
+def _draw_means(request: Request, chart: Chart) -> np.ndarray:
+    shown = [shown_means(trace.curve) for trace in chart.traces]
+    values = []
+    for trace, means in zip(chart.traces, shown, strict=True):
         mean = trace.curve.statistic("mean")
-        chart.explain(trace, verdict.gaps | {_ZERO: mean == 0})
-        values.append(np.where(verdict.is_shown & (mean > 0), mean, np.nan))
-    title = f"Mean {weighted(request.sources)} of served draws"
-    has_bars = _draw(chart, "mean", title, values, ("mean_low", "mean_high"))
-    for trace, verdict, mean in zip(chart.traces, judged, values, strict=True):
-        fill_markers(trace, trace.panel.axes["y"].place(mean), verdict.unserved > 0)
-    means.add_key(chart.panels[-1], [verdict.unserved for verdict in judged])
+        chart.explain(trace, means.gaps | {_ZERO: mean == 0})
+        values.append(np.where(means.is_shown & (mean > 0), mean, np.nan))
+    title = f"Mean {energy_words(request.sources)} of served draws"
+    has_bars = _draw_curves(chart, "mean", title, values, bar_ends=("mean_low", "mean_high"))
+    for trace, means, mean in zip(chart.traces, shown, values, strict=True):
+        fill_markers(trace, trace.panel.axes["y"].place(mean), means.omitted > 0)
+    add_marker_key(chart.panels[-1], [means.omitted for means in shown])
     notes = ["Bars are 95% intervals of the mean."] if has_bars else []
-    return chart.finish(notes, means.warnings(judged, "mean"))
+    return chart.finish(notes, mean_warnings(shown, "mean"))
 
 
-def _draw(
-    chart: Chart, shows: str, title: str, values: Sequence[Floats], ends: tuple[str, str]
+def _draw_curves(
+    chart: Chart, shows: str, title: str, values: Sequence[Floats], bar_ends: tuple[str, str]
 ) -> bool:
     """Draw the curves, and say whether they have bars."""
-    is_roomy = max(trace.total for trace in chart.traces) <= _MOST_WITH_BARS
-    bars = [
-        np.where(np.isnan(y) | (not is_roomy), np.nan, [trace.curve.statistic(e) for e in ends])
-        for trace, y in zip(chart.traces, values, strict=True)
-    ]
+    is_crowded = any(trace.curves_in_panel > _MOST_WITH_BARS for trace in chart.traces)
+    bars = []
+    for trace, y in zip(chart.traces, values, strict=True):
+        ends = [trace.curve.statistic(name) for name in bar_ends]
+        bars.append(np.where(np.isnan(y) | is_crowded, np.nan, ends))
+
     low, high = range_to_show(values)
-    reach = np.concatenate([[low, high], *(bar.ravel() for bar in bars)])
-    reach = reach[(reach >= low / _BAR_REACH) & (reach / _BAR_REACH <= high)]
-    if reach.size:
-        low, high = _resolved(chart.traces, float(reach.min()), float(reach.max()))
+    heights = np.concatenate([[low, high], *(bar.ravel() for bar in bars)])
+    in_frame = heights[(heights >= low / _BAR_REACH) & (heights / _BAR_REACH <= high)]
+    if in_frame.size:
+        low, high = _wider_than_bins(chart.traces, float(in_frame.min()), float(in_frame.max()))
     wanted = ValueAxis.of_energy(title, low, high)
+
+    has_bars = False
     for trace, y, bar in zip(chart.traces, values, bars, strict=True):
         axis = trace.panel.use("y", wanted)
         draw_line(trace, axis.place(y), shows)
-        trace.panel.watch(trace.x, y, trace.look["color"])
+        trace.panel.mark_if_above(trace.x, y, trace.look["color"])
         if not np.isnan(bar).all():
-            draw_bars(trace, *axis.place(np.maximum(bar, 1e-3 * low)))
-    return any(not np.isnan(bar).all() for bar in bars)
+            bottom, top = axis.place(np.maximum(bar, 1e-3 * low))  # 0 is below the frame.
+            draw_bars(trace, bottom, top, side_by_side=True)
+            has_bars = True
+    return has_bars
 
 
-def _resolved(traces: Sequence[Trace], low: float, high: float) -> tuple[float, float]:
+def _wider_than_bins(traces: Sequence[Trace], low: float, high: float) -> tuple[float, float]:
     """Widen a range that would magnify the histogram's bins into a trend."""
     if high > 1.02 * low:
         return low, high
-    widest = 0.0
-    for _, curve, *_ in traces:
-        edges, tops, counts = curve.source.run.tally.energy_bins(curve.points[-1], curve.scheme)
+    widest_bin = 0.0
+    for trace in traces:
+        curve = trace.curve
+        starts, stops, counts = curve.source.run.tally.energy_bins(curve.points[-1], curve.scheme)
         if counts.size:
-            widest = max(widest, (tops - edges)[np.searchsorted(counts.cumsum(), counts.sum() / 2)])
-    spare = max(min(5 * widest, 0.02 * low) - (high - low), 0) / 2
-    return low - spare, high + spare
+            middle = np.searchsorted(counts.cumsum(), counts.sum() / 2)
+            widest_bin = max(widest_bin, stops[middle] - starts[middle])
+    least_span = min(5 * widest_bin, 0.02 * low)
+    padding = max(least_span - (high - low), 0) / 2
+    return low - padding, high + padding

@@ -8,47 +8,51 @@ from mcsim._experiment.values import declared
 from mcsim_kernels.array_types import Flags, Floats
 from .curves import Curve
 from .parameter_axis import ParameterAxis
-from .strips import stretches
+from .strips import unbroken_ranges
 
-# Each round narrows a limit to one of so many parts.
-_PARTS, _ROUNDS = 16, 5
+# Each step of the search narrows a limit to one of so many parts.
+_PARTS = 16
+_STEPS = 5
 
 
 def infeasible_spans(curve: Curve, axis: ParameterAxis) -> Floats:
     """(span, 2), as positions on an axis that measures its parameter."""
-    experiment, parameter = curve.source.experiment, declared(axis.name)
+    experiment = curve.source.experiment
     swept = axis.place(curve.values(axis.name))
-    ends = axis.around(swept[0], swept[-1], share=1)
-    is_late = ~curve.of(experiment.is_feasible)
+    left, right = axis.around(swept[0], swept[-1], margins=1)
     slack = experiment.columns["deadline"][curve.points] - curve.of(experiment.shortest_deadline)
-    if not is_late.any() or np.ptp(slack) == 0:
-        return ends.reshape(1, 2)[: int(is_late[0])]
+    if not curve.is_infeasible.any():
+        return np.empty((0, 2))
+    if np.ptp(slack) == 0:  # The parameter has no bearing on feasibility.
+        return np.array([[left, right]])
 
-    # Only a run that sweeps this parameter of the system gets this far. Its laws stay laws.
+    # Only a run that sweeps a parameter of the system gets this far. Random ones stay random.
+    parameter = declared(axis.name)
     fixed = {name: experiment.value(name, curve.points[0]) for name in experiment.parameters}
     no_channel_axes = dataclasses.replace(
         experiment, fading="none", shadowing=0.0, relay_antennas=1.0, own_parameters={}
     )
 
-    def is_late_at(positions: Floats) -> Flags:
+    def is_infeasible_at(positions: Floats) -> Flags:
         values = np.clip(axis.unit.to_si(positions), parameter.low, parameter.high)
         finer = dataclasses.replace(no_channel_axes, parameters=fixed | {axis.name: tuple(values)})
         return ~finer.is_feasible[:, curve.scheme]
 
-    def limit(late: float, in_time: float) -> float:
-        for _ in range(_ROUNDS):
-            between = np.linspace(late, in_time, _PARTS + 1)
-            first = int(np.argmin(np.append(is_late_at(between[1:-1]), False)))
-            late, in_time = between[first : first + 2]
-        return late
+    def limit_between(infeasible: float, feasible: float) -> float:
+        for _ in range(_STEPS):
+            grid = np.linspace(infeasible, feasible, _PARTS + 1)
+            last_infeasible = int(np.argmin(np.append(is_infeasible_at(grid[1:-1]), False)))
+            infeasible, feasible = grid[last_infeasible : last_infeasible + 2]
+        return infeasible
 
     # Two infeasible values may have feasible ones between them.
-    positions = np.union1d(swept, np.linspace(ends[0], ends[1], 4 * _PARTS))
-    spans = [
-        [
-            limit(positions[first], positions[first - 1]) if first else ends[0],
-            limit(positions[last], positions[last + 1]) if last + 1 < positions.size else ends[1],
-        ]
-        for first, last in stretches(is_late_at(positions))
-    ]
+    positions = np.union1d(swept, np.linspace(left, right, 4 * _PARTS))
+    spans = []
+    for first, last in unbroken_ranges(is_infeasible_at(positions)):
+        start, stop = left, right
+        if first > 0:
+            start = limit_between(positions[first], positions[first - 1])
+        if last + 1 < positions.size:
+            stop = limit_between(positions[last], positions[last + 1])
+        spans.append([start, stop])
     return np.reshape(spans, (-1, 2))

@@ -27,7 +27,8 @@ def save_figure(axes: Any, path: str | os.PathLike[str]) -> Path:
     """Write the figure of one axes, or of an array of them."""
     from .memory import Frame, recall
 
-    target, figure = check_figure_path(path), np.ravel(axes)[0].figure.figure
+    target = check_figure_path(path)
+    figure = np.ravel(axes)[0].figure.figure  # The first may be a subfigure.
     frame = recall(figure, Frame)
     try:
         figure.savefig(target, dpi=frame.style.dpi if frame else 200)

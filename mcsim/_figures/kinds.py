@@ -14,7 +14,7 @@ from .styles import STYLES, Style
 
 
 class Kind(NamedTuple):
-    module: str  # holds a function of the kind's name, from a Request to an array of axes
+    module: str  # holds `draw_KIND`, a function from a Request to an array of axes
     directions: tuple[str, ...]  # those that show a swept parameter
     statistics: tuple[str, ...] = ()  # the default comes first
 
@@ -38,33 +38,45 @@ class Request(NamedTuple):
     along: tuple[str, ...]  # the parameters along x and y, as far as there are any
     statistic: str
     style: Style
-    ax: Any
+    ax: Any  # the caller's axes, or None
+
+    @property
+    def given_axes(self) -> np.ndarray:
+        """The caller's axes in one row, which is empty if there are none."""
+        return np.ravel(np.asarray([] if self.ax is None else self.ax, dtype=object))
+
+    @property
+    def most_panels(self) -> int:
+        """A caller who brings more axes than the style would make has room for them."""
+        return max(self.style.most_panels, self.given_axes.size)
 
 
 def draw(
     kind: str,
     sources: Sequence[Source],
-    named: Mapping[str, str | None],
+    asked_axes: Mapping[str, str | None],
     statistic: str | None,
-    style: str,
+    style_name: str,
     ax: Any,
 ) -> Any:
-    """One axes, or an array of them. `named` has the parameter asked for in each direction."""
+    """One axes, or an array of them. `asked_axes` has the parameter asked for along x and y."""
     kind = parsed("kind", kind, one_of(*KINDS))
-    look = STYLES[parsed("style", style, one_of(*STYLES))]
-    request = Request(sources, _along(kind, sources, named), _statistic(kind, statistic), look, ax)
+    style = STYLES[parsed("style", style_name, one_of(*STYLES))]
+    along = _parameters_along_axes(kind, sources, asked_axes)
+    request = Request(sources, along, _statistic(kind, statistic), style, ax)
+
     matplotlib = require("matplotlib", "plot")
     module = importlib.import_module(f".{KINDS[kind].module}", __package__)
-    with matplotlib.rc_context(look.settings | _page_settings(ax)):
-        axes = getattr(module, kind)(request)
+    with matplotlib.rc_context(style.settings | _page_settings(request)):
+        axes = getattr(module, f"draw_{kind}")(request)
     return axes.flat[0] if axes.size == 1 else axes
 
 
-def _page_settings(ax: Any) -> dict[str, Any]:
+def _page_settings(request: Request) -> dict[str, Any]:
     """A caller's axes may have been made under a style that no longer holds."""
     from .colours import page_of
 
-    first: Any = next(np.asarray(ax, dtype=object).flat, None)
+    first: Any = next(iter(request.given_axes), None)
     if not hasattr(first, "xaxis"):
         return {}
     return {"axes.facecolor": page_of(first.get_facecolor(), first.figure.figure.get_facecolor())}
@@ -80,16 +92,24 @@ def _statistic(kind: str, given: str | None) -> str:
     return word
 
 
-def _along(
-    kind: str, sources: Sequence[Source], named: Mapping[str, str | None]
-) -> tuple[str, ...]:
+def _chosen_values(sources: Sequence[Source]) -> dict[str, set[Value]]:
+    """For each parameter that some run sweeps."""
     values: dict[str, set[Value]] = {}
     for source in sources:
         for name, places in source.selection.positions.items():
             axis = source.experiment.sweep[name]
             values.setdefault(name, set()).update(axis.values[place] for place in places)
-    directions, chosen = KINDS[kind].directions, dict[str, str]()
-    for direction, given in named.items():
+    return values
+
+
+def _parameters_along_axes(
+    kind: str, sources: Sequence[Source], asked_axes: Mapping[str, str | None]
+) -> tuple[str, ...]:
+    """Those that are asked for, and otherwise the first with several values."""
+    values = _chosen_values(sources)
+    directions = KINDS[kind].directions
+    chosen: dict[str, str] = {}
+    for direction, given in asked_axes.items():
         if given is None:
             continue
         if direction not in directions:
@@ -102,5 +122,9 @@ def _along(
         if name in chosen.values():
             raise bad_value(direction, given, "must differ from --x")
         chosen[direction] = name
-    spare = (name for name in values if len(values[name]) > 1 and name not in chosen.values())
-    return tuple(filter(None, [chosen.get(way) or next(spare, None) for way in directions]))
+
+    spare = [name for name in values if len(values[name]) > 1 and name not in chosen.values()]
+    for direction in directions:
+        if direction not in chosen and spare:
+            chosen[direction] = spare.pop(0)
+    return tuple(chosen[direction] for direction in directions if direction in chosen)

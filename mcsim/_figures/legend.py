@@ -1,5 +1,7 @@
 """One legend for all the panels, in which every entry has a label of its own."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,16 +9,22 @@ from matplotlib.lines import Line2D
 
 from .colours import ink, page_of
 from .panel import Panel
-from .text import font_size, length_of, small_size, width_of, wrapped
+from .text import axis_length, font_size, small_size, width_of, wrapped
 
 # In units of the font's size.
 _HANDLE, _PAD, _GAP = 2.5, 0.4, 0.9
 
 
 def _entries(panels: Sequence[Panel]) -> tuple[list[Any], list[str]]:
-    entries = {entry[1:]: entry for panel in panels for entry in panel.entries}.values()
+    """The handles and their labels."""
+    entries = {
+        (entry.label, entry.shows, entry.call): entry for panel in panels for entry in panel.entries
+    }.values()
     is_mixed = len({entry.shows for entry in entries if entry.shows}) > 1
-    labels = [f"{e.label} ({e.shows})" if is_mixed and e.shows else e.label for e in entries]
+    labels = [
+        f"{entry.label} ({entry.shows})" if is_mixed and entry.shows else entry.label
+        for entry in entries
+    ]
     handles = {}
     for entry, label in zip(entries, labels, strict=True):
         # Curves of different calls are different curves, while a key to a mark is the same.
@@ -42,6 +50,13 @@ def _add(owner: Any, handles: list[Any], labels: list[str], title: str, **keywor
     return legend
 
 
+def _width_in_columns(widths: list[float], columns: int) -> float:
+    """Matplotlib fills the columns evenly, and the first ones take what is left over."""
+    rows, left_over = divmod(len(widths), columns)
+    starts = [column * rows + min(column, left_over) for column in range(columns + 1)]
+    return sum(max(widths[start:stop]) for start, stop in itertools.pairwise(starts))
+
+
 def legend_above(figure: Any, panels: Sequence[Panel]) -> Any:
     """In as few rows as fit the figure's width."""
     for old in list(figure.legends):
@@ -50,15 +65,13 @@ def legend_above(figure: Any, panels: Sequence[Panel]) -> Any:
     if not handles:
         return None
     size = font_size("legend.fontsize")
-    room, extra = 0.97 * 72 * figure.get_figwidth() - size, (_HANDLE + _PAD + _GAP) * size
-    labels = [wrapped(label, room - extra, size) for label in labels]
-    widths = [width_of(label, size) + extra for label in labels]
+    room = 0.97 * 72 * figure.get_figwidth() - size
+    beside_label = (_HANDLE + _PAD + _GAP) * size
+    labels = [wrapped(label, room - beside_label, size) for label in labels]
+    widths = [width_of(label, size) + beside_label for label in labels]
     for rows in range(1, len(labels) + 1):
-        columns = -(-len(labels) // rows)
-        short, longer = divmod(len(labels), columns)  # Matplotlib fills the columns evenly.
-        starts = [column * short + min(column, longer) for column in range(columns + 1)]
-        total = sum(max(widths[starts[i] : starts[i + 1]]) for i in range(columns))
-        if total - _GAP * size <= room:
+        columns = math.ceil(len(labels) / rows)
+        if _width_in_columns(widths, columns) - _GAP * size <= room:
             break
     place = {"loc": "outside upper center", "ncols": columns, "frameon": False}
     title = wrapped(_title(panels), room, size)
@@ -67,8 +80,9 @@ def legend_above(figure: Any, panels: Sequence[Panel]) -> Any:
 
 def legend_inside(panels: Sequence[Panel]) -> None:
     """A caller's figure has no room outside its axes, so the warnings go into the legend."""
-    ax, size = panels[0].ax, font_size("legend.fontsize")
-    room = max(0.85 * length_of(ax, "x") - (_HANDLE + _PAD) * size, 6 * size)
+    ax = panels[0].ax
+    size = font_size("legend.fontsize")
+    room = max(0.85 * axis_length(ax, "x") - (_HANDLE + _PAD) * size, 6 * size)
     handles, labels = _entries(panels)
     labels = [wrapped(label, room, size) for label in labels]
     warning = " ".join(dict.fromkeys(text for panel in panels for text in panel.warnings))

@@ -13,7 +13,7 @@ from mcsim._base.errors import InputError, bad_value
 from mcsim._model.schemes import OPTIMUM
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import tint
-from .curves import most_panels, scheme_label, scheme_looks
+from .curves import scheme_label, scheme_looks
 from .kinds import Request
 from .panel import Panel
 from .parameter_axis import ParameterAxis
@@ -21,11 +21,13 @@ from .sheet import finish, open_panels, set_fonts
 from .slices import slices
 from .sources import Source
 from .text import literal, percent
-from .weights import weighted
+from .weights import energy_words
 
 _HATCHES = ("", "////", "....", "\\\\\\\\", "||||", "----", "++++", "oo", "**", "//..", "\\\\..")
 _NOTHING = {"facecolor": "white", "hatch": "xxx", "edgecolor": "0.6"}
-# A saving is marked if it omits more than this share of the draws.
+_ONLY_OPTIMUM = {"facecolor": "0.85", "hatch": "...", "edgecolor": "0.2"}
+_DOT: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mfc": "white", "mec": "k"}
+# A saving gets a dot if it omits more than this fraction of the draws.
 _NOTABLE = 0.05
 
 
@@ -36,7 +38,9 @@ class _Map(NamedTuple):
     schemes: list[int]  # those that are compared
 
 
-class _Tiles(NamedTuple):
+class _Grid(NamedTuple):
+    """A map's cells in its panel."""
+
     panel: Panel
     x: Floats  # the edges
     y: Floats
@@ -48,135 +52,157 @@ class _Tiles(NamedTuple):
             for j, i in np.argwhere(mask)
         ]
         if corners:
-            tiles = PolyCollection(corners, linewidth=0, label=label, antialiased=False, **look)
-            self.panel.add_entry(self.panel.ax.add_collection(tiles, autolim=False), label)
+            cells = PolyCollection(corners, linewidth=0, label=label, antialiased=False, **look)
+            self.panel.ax.add_collection(cells, autolim=False)
+            self.panel.add_entry(cells, label)
+
+    def dot(self, mask: Flags, label: str) -> None:
+        rows, columns = np.nonzero(mask)
+        if rows.size:
+            x = (self.x[columns] + self.x[columns + 1]) / 2
+            y = (self.y[rows] + self.y[rows + 1]) / 2
+            self.panel.ax.plot(x, y, gid="omits_draws", markeredgewidth=0.5, **_DOT)
+            self.panel.add_entry(Line2D([], [], **_DOT), label)
 
 
-def map(request: Request) -> np.ndarray:
+def draw_map(request: Request) -> np.ndarray:
     if len(request.along) < 2:
         raise bad_value("kind", "map", "needs two swept parameters, each with several values")
-    compare = _rivals if request.statistic == "best" else _baselines
-    groups = {source: compare(source) for source in request.sources}
-    most = most_panels(request) // sum(len(found) for found in groups.values())
-    parts, note = slices(request.sources, request.along, most)
-    maps = [
-        _Map(
-            "\n".join(filter(None, [literal(source.named(title)), part.title])),
-            source,
-            points.reshape(len(set(source.values(request.along[1], points))), -1),
-            schemes,
-        )
-        for part in parts
-        for source, points in part.points.items()
-        for title, schemes in groups[source].items()
-    ]
-    panels = open_panels(request, [one.title for one in maps])
-    tiles = [_tiles(request, maps, one, panel) for one, panel in zip(maps, panels, strict=True)]
+    maps, note = _arrange_maps(request)
+    panels = open_panels(request, [map_.title for map_ in maps])
+    grids = [_grid(request, maps, map_, panel) for map_, panel in zip(maps, panels, strict=True)]
     if request.statistic == "best":
-        return finish(panels, [_draw_best(request, maps, tiles)], [note])
-    return finish(panels, [], [_draw_savings(request, maps, tiles), note])
+        note_on_ties = _draw_best(request, maps, grids)
+        return finish(panels, [note_on_ties], [note])
+    warning = _draw_savings(request, maps, grids)
+    return finish(panels, [], [warning, note])
 
 
-def _others(source: Source) -> list[int]:
-    return [s for s in source.selection.schemes if source.experiment.scheme[s] != OPTIMUM]
+def _arrange_maps(request: Request) -> tuple[list[_Map], str]:
+    """The maps, and a note if some are left out."""
+    compared = _schemes_to_rank if request.statistic == "best" else _schemes_to_save_on
+    comparisons = {source: compared(source) for source in request.sources}
+    maps_per_slice = sum(map(len, comparisons.values()))
+    parts, note = slices(request.sources, request.along, request.most_panels // maps_per_slice)
+    _, along_y = request.along
+    maps = []
+    for part in parts:
+        for source, points in part.points.items():
+            rows = len(set(source.values(along_y, points)))
+            for heading, schemes in comparisons[source].items():
+                title = part.title_below(literal(source.named(heading)))
+                maps.append(_Map(title, source, points.reshape(rows, -1), schemes))
+    return maps, note
 
 
-def _rivals(source: Source) -> dict[str, list[int]]:
-    if len(_others(source)) < 2:
+def _schemes_to_rank(source: Source) -> dict[str, list[int]]:
+    """One map, with no heading."""
+    if len(source.other_schemes) < 2:
         reason = f"needs two schemes besides {OPTIMUM}, which none can beat"
         raise InputError(source.named(f"--statistic best: {reason}"))
-    return {"": _others(source)}
+    return {"": source.other_schemes}
 
 
-def _baselines(source: Source) -> dict[str, list[int]]:
-    """One map against the best of all the other schemes, or one for each that was chosen."""
-    names, others = source.experiment.scheme, _others(source)
+def _schemes_to_save_on(source: Source) -> dict[str, list[int]]:
+    """By heading: one map against the best other scheme, or one for each that was chosen."""
+    names = source.experiment.scheme
     if OPTIMUM not in names or len(names) < 2:
         raise InputError(source.named(f"a map of the saving needs {OPTIMUM} and another scheme"))
-    if not others or len(source.selection.schemes) == len(names):
+    if not source.other_schemes or len(source.selection.schemes) == len(names):
         return {"Against the best other scheme on each draw": [names.index(OPTIMUM)]}
-    return {f"Against {scheme_label(source, scheme)}": [scheme] for scheme in others}
+    return {f"Against {scheme_label(source, scheme)}": [scheme] for scheme in source.other_schemes}
 
 
-def _tiles(request: Request, maps: Sequence[_Map], one: _Map, panel: Panel) -> _Tiles:
+def _grid(request: Request, maps: Sequence[_Map], map_: _Map, panel: Panel) -> _Grid:
     edges = []
-    for way, name in zip("xy", request.along, strict=True):
+    for direction, name in zip("xy", request.along, strict=True):
         values = [other.source.values(name, other.points.ravel()) for other in maps]
-        axis = panel.use(way, ParameterAxis(name, values, in_cells=True))
-        edges.append(axis.edges(one.source.values(name, one.points.ravel())))
+        axis = panel.use(direction, ParameterAxis(name, values, in_cells=True))
+        edges.append(axis.edges(map_.source.values(name, map_.points.ravel())))
     panel.ax.grid(False)
-    return _Tiles(panel, *edges)
+    return _Grid(panel, *edges)
 
 
-def _saving(one: _Map) -> tuple[Floats, Floats]:
-    """In percent, and the share of the draws that it omits."""
-    table, cells = one.source.statistics, (one.points, one.schemes[0])
-    is_overall = one.source.experiment.scheme[one.schemes[0]] == OPTIMUM
-    name = "saving" if is_overall else "saved_by_proposed"
-    saving, compared = table[name][cells], table[f"{name}_trials"][cells]
-    if not is_overall and np.isnan(saving[table["optimal"][cells] > 0]).any():
+def _saving(map_: _Map) -> tuple[Floats, Floats]:
+    """In percent, and the fraction of the draws that it omits."""
+    statistics = map_.source.statistics
+    (scheme,) = map_.schemes
+    cells = map_.points, scheme
+    is_against_best = map_.source.experiment.scheme[scheme] == OPTIMUM
+    name = "saving" if is_against_best else "saved_by_proposed"
+    saving = statistics[name][cells]
+    if not is_against_best and np.isnan(saving[statistics["optimal"][cells] > 0]).any():
         raise InputError(
-            one.source.named("this file from an older mcsim holds no saving against one scheme; ")
+            map_.source.named("this file from an older mcsim holds no saving against one scheme; ")
             + "leave out --scheme, or run it again with --overwrite"
         )
-    return 100 * saving, np.where(compared > 0, 1 - compared / table["trials"][cells], 0)
+    compared = statistics[f"{name}_trials"][cells]
+    omitted = np.where(compared > 0, 1 - compared / statistics["trials"][cells], 0)
+    return 100 * saving, omitted
 
 
-def _draw_savings(request: Request, maps: Sequence[_Map], tiles: Sequence[_Tiles]) -> str:
-    savings, omitted = zip(*(_saving(one) for one in maps), strict=True)
+def _draw_savings(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]) -> str:
+    """Returns a warning, if the savings omit draws."""
+    savings, omissions = zip(*map(_saving, maps), strict=True)
     # A saving of rounding error must not fill the scale.
     greatest = max(np.nan_to_num(saving).max() for saving in savings)
     scale = Normalize(0, greatest if greatest > 1e-9 else 1)
-    for one, tile, saving, share in zip(maps, tiles, savings, omitted, strict=True):
-        ax, table = tile.panel.ax, one.source.statistics
-        mesh = ax.pcolormesh(tile.x, tile.y, saving, norm=scale, cmap="viridis")
-        is_served = table["optimal"][one.points, one.source.experiment.scheme.index(OPTIMUM)] > 0
-        alone = {"facecolor": "0.85", "hatch": "...", "edgecolor": "0.2"}
-        tile.fill(np.isnan(saving) & is_served, "Only the optimum serves", alone)
-        tile.fill(np.isnan(saving) & ~is_served, "No draw served", _NOTHING)
-        rows, columns = np.nonzero(share > _NOTABLE)
-        if rows.size:
-            dot: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mfc": "white", "mec": "k"}
-            x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (tile.x, tile.y))
-            ax.plot(x[columns], y[rows], gid="unserved", markeredgewidth=0.5, **dot)
-            tile.panel.add_entry(Line2D([], [], **dot), f"Omits over {percent(_NOTABLE)} of draws")
+    for map_, grid, saving, omitted in zip(maps, grids, savings, omissions, strict=True):
+        mesh = grid.panel.ax.pcolormesh(grid.x, grid.y, saving, norm=scale, cmap="viridis")
+        optimum = map_.source.experiment.scheme.index(OPTIMUM)
+        is_feasible = map_.source.statistics["optimal"][map_.points, optimum] > 0
+        grid.fill(np.isnan(saving) & is_feasible, "Only the optimum serves", _ONLY_OPTIMUM)
+        grid.fill(np.isnan(saving) & ~is_feasible, "No draw served", _NOTHING)
+        grid.dot(omitted > _NOTABLE, f"Omits over {percent(_NOTABLE)} of draws")
     if not all(np.isnan(saving).all() for saving in savings):
-        axes = [tile.panel.ax for tile in tiles]
-        label = f"Mean {weighted(request.sources)} saved by the optimum (%)"
-        bar = axes[0].figure.colorbar(mesh, ax=axes, aspect=25, pad=0.03)
-        bar.set_label(label if len(maps) > 2 else label.replace(" by the", "\nby the"))
-        if request.style.is_for_print:
-            set_fonts(bar.ax)
-    most = max(share.max() for share in omitted)
+        _add_colour_bar(request, mesh, [grid.panel.ax for grid in grids])
+    most = max(omitted.max() for omitted in omissions)
     if not most:
         return ""
     return f"Savings omit draws that only the optimum serves, or none (up to {percent(most)})."
 
 
-def _leaders(one: _Map) -> Flags:
+def _add_colour_bar(request: Request, mesh: Any, axes: list[Any]) -> None:
+    bar = axes[0].figure.colorbar(mesh, ax=axes, aspect=25, pad=0.03)
+    gap = " " if len(axes) > 2 else "\n"  # One row of panels is too low for one line.
+    bar.set_label(f"Mean {energy_words(request.sources)} saved{gap}by the optimum (%)")
+    if request.style.is_for_print:
+        set_fonts(bar.ax)
+
+
+def _best_schemes(map_: _Map) -> Flags:
     """(y, x, scheme): whose median is the least, or cannot be told from the least."""
     median, low, high = (
-        one.source.statistics[f"median{end}"][one.points][..., one.schemes]
-        for end in ("", "_low", "_high")
+        map_.source.statistics[name][map_.points][..., map_.schemes]
+        for name in ("median", "median_low", "median_high")
     )
-    bound = np.take_along_axis(high, median.argmin(axis=-1)[..., None], axis=-1)
-    return np.isfinite(median) & (low / (1 + 1e-12) <= bound)
+    high_of_least = np.take_along_axis(high, median.argmin(axis=-1)[..., None], axis=-1)
+    return np.isfinite(median) & (low / (1 + 1e-12) <= high_of_least)
 
 
-def _draw_best(request: Request, maps: Sequence[_Map], tiles: Sequence[_Tiles]) -> str:
-    looks = scheme_looks(name for source in request.sources for name in source.experiment.scheme)
-    hatches, fills, has_ties = itertools.cycle(_HATCHES), dict[str, dict[str, Any]](), False
-    for one, tile in zip(maps, tiles, strict=True):
-        leaders = _leaders(one)
-        for row in sorted(np.unique(leaders.reshape(-1, len(one.schemes)), axis=0)[::-1], key=sum):
-            schemes = list(itertools.compress(one.schemes, row))
-            label = literal(" or ".join(scheme_label(one.source, scheme) for scheme in schemes))
-            if schemes and label not in fills:
-                colours = [to_rgb(looks[one.source.experiment.scheme[s]]["color"]) for s in schemes]
-                mixed = tint(np.mean(colours, axis=0), 0.5, on="white")
-                fills[label] = {"facecolor": mixed, "hatch": next(hatches), "edgecolor": "0.15"}
-            name = label or "Half or more unserved by each"
-            tile.fill((leaders == row).all(axis=-1), name, fills.get(label, _NOTHING))
+def _draw_best(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]) -> str:
+    """Each set of best schemes gets a fill of its own. Returns a note, if there are ties."""
+    looks = scheme_looks(request.sources)
+    hatches = itertools.cycle(_HATCHES)
+    fills: dict[str, dict[str, Any]] = {}
+    has_ties = False
+    for map_, grid in zip(maps, grids, strict=True):
+        source = map_.source
+        is_best = _best_schemes(map_)
+        combinations = np.unique(is_best.reshape(-1, len(map_.schemes)), axis=0)
+        for combination in sorted(combinations[::-1], key=sum):
+            cells = (is_best == combination).all(axis=-1)
+            schemes = list(itertools.compress(map_.schemes, combination))
+            if not schemes:
+                grid.fill(cells, "Half or more unserved by each", _NOTHING)
+                continue
+            label = literal(" or ".join(scheme_label(source, scheme) for scheme in schemes))
+            if label not in fills:
+                names = [source.experiment.scheme[scheme] for scheme in schemes]
+                mixed = np.mean([to_rgb(looks[name]["color"]) for name in names], axis=0)
+                colour = tint(mixed, 0.5, on="white")
+                fills[label] = {"facecolor": colour, "hatch": next(hatches), "edgecolor": "0.15"}
+            grid.fill(cells, label, fills[label])
             has_ties |= len(schemes) > 1
-        tile.panel.legend_title = f"Least median {weighted(request.sources)}, the optimum aside"
+        grid.panel.legend_title = f"Least median {energy_words(request.sources)}, the optimum aside"
     return 'Schemes joined by "or" have medians whose 95% intervals overlap.' if has_ties else ""

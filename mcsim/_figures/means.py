@@ -1,4 +1,4 @@
-"""Which means over served draws a figure can show without misleading, and what it must say."""
+"""Which means over feasible draws a figure can show without misleading, and what it must say."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,69 +14,83 @@ from .curves import Curve
 from .panel import Panel
 from .text import percent
 
-_SETTLING = (Tail.FINITE_VARIANCE, Tail.FINITE_MEAN)
+_FINITE = (Tail.FINITE_VARIANCE, Tail.FINITE_MEAN)
 _NEXT_TO_OUTAGE = (Tail.EDGE_OF_OUTAGE, Tail.NO_TIME_LEFT)
 _INFINITE = (Tail.DEEP_FADES, *_NEXT_TO_OUTAGE)
 
 
-class Means(NamedTuple):
+class ShownMeans(NamedTuple):
+    """Each array has a value for each point of a curve."""
+
     gaps: dict[str, Flags]  # the reasons for leaving points out
     is_shown: Flags
-    unserved: Floats  # the share of draws that a shown mean omits; 0 elsewhere
+    omitted: Floats  # the fraction of draws that a shown mean omits; 0 elsewhere
     tail: Integers
-    flatters: bool
+    has_mean_below_optimum: bool
 
 
-def _stand_out(tail: Integers, has_mean: Flags) -> Flags:
-    """On a curve of true means, a sample mean that estimates none would pass for one of them."""
-    is_infinite = np.isin(tail, _INFINITE)
-    return is_infinite & (np.isin(tail, _SETTLING) & has_mean).any()
+def shown_means(curve: Curve) -> ShownMeans:
+    source = curve.source
+    # These tables are of all points and schemes.
+    mean = source.statistics["mean"]
+    trials = source.statistics["trials"]
+    feasible = source.statistics["optimal"]
+    omitted = (trials - feasible) / trials
+    tail = tails(source.experiment)
 
-
-def judge(curve: Curve) -> Means:
-    source, table = curve.source, curve.source.statistics
-    tail, served = tails(source.experiment), table["optimal"]
-    unserved = (table["trials"] - served) / table["trials"]
     # Next to an outage one draw can cost 1e90 J, and the sample mean is then that draw's.
-    is_wild = np.isinf(table["mean"]) | (np.isin(tail, _NEXT_TO_OUTAGE) & (unserved > 0))
-    # The optimum serves the dearest draws too, which can lift its mean above another scheme's.
-    flatters = np.zeros(served.shape, bool)
+    is_unbounded = np.isinf(mean) | (np.isin(tail, _NEXT_TO_OUTAGE) & (omitted > 0))
+    # On a curve of true means, a sample mean that estimates none would pass for one of them.
+    has_true_means = curve.of(np.isin(tail, _FINITE) & (feasible > 0)).any()
+    would_pass_for_true = np.isin(tail, _INFINITE) & has_true_means
+    # The optimum is feasible on the costliest draws too, which can lift its mean above another's.
+    is_below_optimum = np.zeros(mean.shape, bool)
     if OPTIMUM in source.selection.scheme_names:
-        best = [source.experiment.scheme.index(OPTIMUM)]
-        is_below = (table["mean"] < table["mean"][:, best]) & (served < served[:, best])
-        flatters = is_below & ~is_wild[:, best] & ~is_wild
-    shares = curve.of(unserved)[curve.of(flatters)]
-    extent = dict.fromkeys(map(percent, (shares.min(), shares.max()) if shares.size else ()))
+        optimum = [source.experiment.scheme.index(OPTIMUM)]
+        is_below_optimum = (mean < mean[:, optimum]) & (feasible < feasible[:, optimum])
+        is_below_optimum &= ~is_unbounded & ~is_unbounded[:, optimum]
+
+    is_below_optimum = curve.of(is_below_optimum)
+    omitted = curve.of(omitted)
     gaps = {
-        "no draw served": curve.of(np.isnan(table["mean"])),
-        "no finite mean": curve.of(is_wild) | _stand_out(curve.of(tail), curve.of(served) > 0),
-        f"left out, {' to '.join(extent)} unserved": curve.of(flatters),
+        "no draw served": curve.of(np.isnan(mean)),
+        "no finite mean": curve.of(is_unbounded | would_pass_for_true),
+        f"left out, {_percent_range(omitted[is_below_optimum])} unserved": is_below_optimum,
     }
     is_shown = ~np.any(list(gaps.values()), axis=0)
-    omitted = np.where(is_shown, curve.of(unserved), 0.0)
-    return Means(gaps, is_shown, omitted, curve.of(tail), bool(shares.size))
+    omitted = np.where(is_shown, omitted, 0.0)
+    return ShownMeans(gaps, is_shown, omitted, curve.of(tail), bool(is_below_optimum.any()))
 
 
-def add_key(panel: Panel, unserved: Sequence[Floats]) -> None:
+def _percent_range(fractions: Floats) -> str:
+    if not fractions.size:
+        return ""
+    least, most = percent(fractions.min()), percent(fractions.max())
+    return least if least == most else f"{least} to {most}"
+
+
+def add_marker_key(panel: Panel, omitted: Sequence[Floats]) -> None:
     """Say in the legend what a filled marker means."""
-    if most := max(shares.max() for shares in unserved):
+    if most := max(fractions.max() for fractions in omitted):
         handle = Line2D([], [], linestyle="", marker="o", color=ink(0.8))
         panel.add_entry(handle, f"Filled: omits unserved draws (up to {percent(most)})")
 
 
-def warnings(judged: Sequence[Means], subject: str) -> list[str]:
-    shown = np.concatenate([means.tail[means.is_shown] for means in judged])
-    is_doubtful, found = ~np.isin(shown, _SETTLING), []
-    if is_doubtful.any():
-        truth = "may not exist"
-        if np.isin(shown[is_doubtful], _INFINITE).all():
+def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:
+    warnings = []
+    shown_tails = np.concatenate([means.tail[means.is_shown] for means in curves])
+    heavy_tails = shown_tails[~np.isin(shown_tails, _FINITE)]
+    if heavy_tails.size:
+        if np.isin(heavy_tails, _INFINITE).all():
             truth = "is infinite"
-        elif (shown[is_doubtful] == Tail.CUT_OFF).all():
+        elif (heavy_tails == Tail.CUT_OFF).all():
             truth = "is dominated by rare draws"
-        scope = "The" if is_doubtful.all() else "For some of these, the"
-        found.append(f"{scope} true {subject} {truth}, so the sample mean does not settle.")
-    if any(means.flatters for means in judged):
-        found.append(
+        else:
+            truth = "may not exist"
+        scope = "The" if heavy_tails.size == shown_tails.size else "For some of these, the"
+        warnings.append(f"{scope} true {subject} {truth}, so the sample mean does not settle.")
+    if any(means.has_mean_below_optimum for means in curves):
+        warnings.append(
             "A mean is left out where omitting unserved draws puts it below the optimum's."
         )
-    return found
+    return warnings

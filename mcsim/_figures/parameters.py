@@ -24,15 +24,16 @@ _WORDS = {"cpu": "CPU speed", "task bits": "task length", "dvfs": "DVFS"}
 class Unit(NamedTuple):
     name: str
     size: float  # in SI units
-    is_level: bool = False
+    is_level: bool = False  # It is in decibels, and `size` is at 0 dB.
 
     def from_si(self, values: Floats) -> Floats:
         return 10 * np.log10(values / self.size) if self.is_level else values / self.size
 
     def number(self, value: float, digits: int) -> str:
         shown = self.from_si(np.array(value))
-        # Rounding would otherwise write 0 dBm as -1e-15.
-        return f"{shown.round(12) + 0 if self.is_level else shown:.{digits}g}"
+        if self.is_level:
+            shown = shown.round(12) + 0.0  # 0 dBm would otherwise be written as -1e-15, or -0.
+        return f"{shown:.{digits}g}"
 
     def to_si(self, values: Floats) -> Floats:
         return self.size * (10 ** (values / 10) if self.is_level else values)
@@ -52,12 +53,12 @@ def unit_for(name: str, values: Iterable[float]) -> Unit:
 
 
 def position(value: Value) -> float:
-    """A law stands at its mean, and a fading law at its parameter."""
+    """A distribution stands at its mean, and a fading model at its parameter."""
     return split_fading(value)[1] if isinstance(value, str) else float(mean_of(value))
 
 
 def rank(value: Value) -> tuple[int, float, str]:
-    """The order along an axis, in which fading laws of a kind stay together."""
+    """The order along an axis, in which fading models of a kind stay together."""
     kind = split_fading(value)[0] if isinstance(value, str) else ""
     return [*FADING_MODELS, kind].index(kind), position(value), str(value)
 
@@ -77,8 +78,10 @@ def value_texts(name: str, values: Iterable[Value]) -> dict[Value, str]:
     unit = unit_for(name, [value for value in values if isinstance(value, float)])
 
     def text(value: Value, digits: int) -> str:
+        if isinstance(value, str):
+            return _fading_words(value, digits)
         if not isinstance(value, float):
-            return _fading_words(value, digits) if isinstance(value, str) else str(value)
+            return str(value)
         if unit.is_level and 0 < value < math.inf:
             return f"{unit.number(value, digits)} {unit.name}"
         if value == math.inf and not is_own_parameter(name):

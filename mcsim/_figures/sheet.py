@@ -16,7 +16,7 @@ from .legend import legend_above, legend_inside
 from .memory import Frame, recall, remember
 from .panel import Panel
 from .strips import row_height
-from .text import font_size, length_of, wrapped
+from .text import axis_length, font_size, wrapped
 
 
 def open_panels(
@@ -27,32 +27,41 @@ def open_panels(
     if request.ax is None:
         axes = _new_axes(request, count, columns or min(count, request.style.columns), sharey)
     else:
-        axes = np.ravel(np.asarray(request.ax, dtype=object))
-        if axes.size != count or not all(hasattr(ax, "xaxis") for ax in axes):
-            number = counted(count, "panel")
-            fault = f"this figure has {number}, so ax must be {count} matplotlib axes"
-            if count > axes.size:
-                fault += "; or choose fewer points, as in plot(deadline=0.7)"
-            raise InputError(fault)
+        axes = _given_axes(request, count)
     if request.ax is None or request.style.is_for_print:
         embed_outline_fonts(axes[0].figure.figure)
     panels = [recall(ax, Panel) or remember(ax, Panel(ax)) for ax in axes]
     for panel, title in zip(panels, titles, strict=True):
-        # A title that is not true of every curve must go.
-        if panel.calls and panel.title != title:
+        if not panel.calls:
+            panel.title = title
+        elif panel.title != title:  # A title that is not true of every curve must go.
+            panel.title = ""
             panel.ax.set_title("")
-        panel.title = title if not panel.calls or panel.title == title else ""
         panel.calls += 1
         _restyle(panel.ax, request)
     return panels
 
 
+def _given_axes(request: Request, count: int) -> np.ndarray:
+    axes = request.given_axes
+    if axes.size != count or not all(hasattr(ax, "xaxis") for ax in axes):
+        fault = f"this figure has {counted(count, 'panel')}, so ax must be {count} matplotlib axes"
+        if count > axes.size:
+            fault += "; or choose fewer points, as in plot(deadline=0.7)"
+        raise InputError(fault)
+    return axes
+
+
 def _new_axes(request: Request, count: int, columns: int, sharey: Any) -> np.ndarray:
     from matplotlib import pyplot
 
-    style, rows = request.style, math.ceil(count / columns)
-    width = style.single[0] if columns == 1 else style.width
-    height = max(rows * style.row_height, style.single[1] if columns == 1 else 0)
+    style = request.style
+    rows = math.ceil(count / columns)
+    width = style.width
+    height = rows * style.row_height
+    if columns == 1:
+        width = style.single_width
+        height = max(height, style.single_height)
     figure = pyplot.figure(figsize=(width, height), layout="constrained")
     remember(figure, Frame(style, height))
     axes = figure.subplots(rows, columns, sharey=sharey, squeeze=False).ravel()
@@ -85,40 +94,46 @@ def finish(panels: Sequence[Panel], notes: Iterable[str], warnings: Iterable[str
     panels[0].warnings += filter(None, warnings)
     figure = panels[0].ax.figure
     # An inset in one of mcsim's figures is the caller's.
-    frame = recall(figure, Frame) if all(p.ax.get_subplotspec() for p in panels) else None
-    everything = [*filter(None, (recall(ax, Panel) for ax in figure.axes))]
-    for panel in panels:
-        panel.label()
-    if frame:
-        _surround(figure, frame, everything)
-    if figure.figure.get_layout_engine():
-        figure.figure.get_layout_engine().execute(figure.figure)
+    is_inset = not all(panel.ax.get_subplotspec() for panel in panels)
+    frame = None if is_inset else recall(figure, Frame)
+    all_panels = [panel for ax in figure.axes if (panel := recall(ax, Panel))]
 
-    # An axis that is shared changes the panels that share it.
-    used = [axis for panel in panels for axis in panel.axes.values()]
-    changed = [p for p in everything if p in panels or any(a in used for a in p.axes.values())]
-    changed += [panel for panel in panels if panel not in changed]
+    # The labels decide the layout, and are then fitted to the sizes that it gives the panels.
+    for panel in panels:
+        panel.draw_labels()
+    if frame:
+        _add_legend_and_notes(figure, frame, all_panels)
+    if layout := figure.figure.get_layout_engine():
+        layout.execute(figure.figure)
+    changed = _sharing_axes_with(panels, all_panels)
     for panel in changed:
-        panel.make_room()
+        panel.make_room_for_strips()
     for panel in changed:
-        panel.label()
-        _fit_labels(panel.ax, bool(frame))
-        panel.mark()
+        panel.draw_labels()
+        _fit_labels(panel.ax, is_own=bool(frame))
+        panel.draw_marks()
     if not frame:
         legend_inside(panels)
     return np.array([panel.ax for panel in panels], dtype=object)
+
+
+def _sharing_axes_with(panels: Sequence[Panel], all_panels: list[Panel]) -> list[Panel]:
+    """These panels, and the others whose limits move with theirs."""
+    used = [axis for panel in panels for axis in panel.axes.values()]
+    sharing = [panel for panel in all_panels if any(axis in used for axis in panel.axes.values())]
+    return sharing + [panel for panel in panels if panel not in sharing]
 
 
 def _fit_labels(ax: Any, is_own: bool) -> None:
     is_inner = is_own and ax.get_subplotspec().colspan.start > 0
     if is_inner and len(ax.get_shared_y_axes().get_siblings(ax)) > 1:
         ax.set_ylabel("")
-    for way, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
-        room = length_of(ax, way) + axis.label.get_size()
+    for direction, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        room = axis_length(ax, direction) + axis.label.get_size()
         axis.label.set_text(wrapped(axis.label.get_text(), room, axis.label.get_size()))
 
 
-def _surround(figure: Any, frame: Frame, panels: list[Panel]) -> None:
+def _add_legend_and_notes(figure: Any, frame: Frame, panels: list[Panel]) -> None:
     """Put the legend above and the notes below, and grow so that the panels keep their size."""
     size = font_size("figure.labelsize")
     texts = [text for panel in panels for text in panel.notes + panel.warnings]
@@ -129,6 +144,7 @@ def _surround(figure: Any, frame: Frame, panels: list[Panel]) -> None:
         added.append(figure.supxlabel(text, fontsize=size, color=colour))
     inches = sum(part.get_window_extent().height for part in added if part) / figure.dpi
     rows = figure.axes[0].get_subplotspec().get_gridspec().nrows
+    # What each row of panels needs besides, in points.
     strips = max(max(len(panel.strips) for panel in panels) - 2, 0) * row_height()
     titles = max(panel.ax.get_title().count("\n") for panel in panels) * 1.3 * size
     names = max(_height_of_names(panel) for panel in panels)

@@ -28,38 +28,57 @@ class Slice:
         """Ready for matplotlib."""
         return literal("\n".join(f"{name} = {value}" for name, value in self.values.items()))
 
+    def title_below(self, heading: str) -> str:
+        return "\n".join(filter(None, [heading, self.title]))
+
 
 def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[list[Slice], str]:
     """About `most` slices, evenly spread, and a note if that leaves some out."""
     swept = dict.fromkeys(name for source in sources for name in source.experiment.axes)
-    others = [name for name in swept if name not in along]
-    groups: dict[_Key, dict[Source, list[int]]] = {}
-    for source in sources:
-        points = source.selection.point_grid.ravel().tolist()
-        columns = [source.values(name, points) for name in others]
-        for point, *values in zip(points, *columns, strict=True):
-            key = tuple(float(f"{x:.14g}") if isinstance(x, float) else x for x in values)
-            groups.setdefault(key, {}).setdefault(source, []).append(point)
+    names = [name for name in swept if name not in along]
+    groups = _grouped_points(sources, names)
     axes = [list(dict.fromkeys(values)) for values in zip(*groups, strict=True)]
-    keys = list(groups) if len(groups) <= most else [k for k in _spread(axes, most) if k in groups]
+
+    keys = list(groups)
+    if len(keys) > most:
+        keys = [key for key in _spread(axes, most) if key in groups]
     for source in sources:  # No run is left out altogether.
         if not any(source in groups[key] for key in keys):
             keys.append(next(key for key in groups if source in groups[key]))
 
-    texts = [value_texts(name, axis) for name, axis in zip(others, axes, strict=True)]
-    found = [
-        Slice(
-            {parameter_words(name): texts[i][key[i]] for i, name in enumerate(others)},
-            {source: _sorted(source, points, along) for source, points in groups[key].items()},
-        )
-        for key in keys
-    ]
-    names = " and ".join(name for name, axis in zip(others, axes, strict=True) if len(axis) > 1)
-    note = f"Shown are {len(found)} of {len(groups)} settings of {names}; --where chooses others."
-    return found, note if len(found) < len(groups) else ""
+    texts = {name: value_texts(name, axis) for name, axis in zip(names, axes, strict=True)}
+    found = []
+    for key in keys:
+        values = {
+            parameter_words(name): texts[name][value]
+            for name, value in zip(names, key, strict=True)
+        }
+        points = {source: _sorted(source, some, along) for source, some in groups[key].items()}
+        found.append(Slice(values, points))
+    if len(found) == len(groups):
+        return found, ""
+    varying = " and ".join(name for name in names if len(texts[name]) > 1)
+    note = f"Shown are {len(found)} of {len(groups)} settings of {varying}; --where chooses others."
+    return found, note
+
+
+def _grouped_points(
+    sources: Sequence[Source], names: Sequence[str]
+) -> dict[_Key, dict[Source, list[int]]]:
+    """Each run's chosen points, by their values of these parameters."""
+    groups: dict[_Key, dict[Source, list[int]]] = {}
+    for source in sources:
+        points = source.selection.point_grid.ravel().tolist()
+        columns = [source.values(name, points) for name in names]
+        for point, *values in zip(points, *columns, strict=True):
+            # Two runs may have rounded one value differently.
+            key = tuple(float(f"{x:.14g}") if isinstance(x, float) else x for x in values)
+            groups.setdefault(key, {}).setdefault(source, []).append(point)
+    return groups
 
 
 def _spread(axes: list[list[Value]], most: int) -> list[_Key]:
+    """A coarser grid of at most so many keys."""
     counts = [len(axis) for axis in axes]
     while math.prod(counts) > max(most, 1):
         counts[counts.index(max(counts))] -= 1
@@ -71,5 +90,6 @@ def _spread(axes: list[list[Value]], most: int) -> list[_Key]:
 
 
 def _sorted(source: Source, points: list[int], along: Sequence[str]) -> Integers:
+    """By y, and then by x."""
     ranks = [map(rank, source.values(name, points)) for name in reversed(along)]
     return np.array([point for *_, point in sorted(zip(*ranks, points, strict=True))])

@@ -4,20 +4,21 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.selection import Selection, select
 from mcsim._experiment.values import Value
 from mcsim._model.parameters import PAIRS
+from mcsim._model.schemes import OPTIMUM
 from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Source:
+    """A run in a figure."""
+
     label: str  # empty for a lone run that was given none
     selection: Selection
     statistics: Statistics
@@ -33,7 +34,14 @@ class Source:
         assert self.stored, "only the outage figure is drawn without a run"
         return self.stored
 
+    @property
+    def other_schemes(self) -> list[int]:
+        """The chosen schemes besides the optimum."""
+        names = self.experiment.scheme
+        return [scheme for scheme in self.selection.schemes if names[scheme] != OPTIMUM]
+
     def named(self, text: str) -> str:
+        """The text, after the run's label if it has one."""
         return ": ".join(filter(None, [self.label, text]))
 
     def values(self, name: str, points: Iterable[int]) -> list[Value]:
@@ -45,14 +53,16 @@ class Source:
 
     def _only_value(self, name: str) -> Value:
         """Of a parameter that is set for each user, or follows from others."""
-        experiment, found = self.experiment, set[Value | None]()
+        experiment = self.experiment
+        points = range(experiment.shape[0])
+        found: set[Value | None] = set()
         for member in PAIRS.get(name, [name]):
             if member in experiment.drawn:
-                found |= {
-                    experiment.distributions(n).get(member) for n in range(experiment.shape[0])
-                }
+                found.update(experiment.distributions(point).get(member) for point in points)
+            elif member in experiment.columns:
+                found.update(experiment.columns[member].tolist())
             else:
-                found |= set(experiment.columns.get(member, np.array([None])).tolist())
+                found.add(None)
         only = found.pop()
         if found or only is None:
             raise InputError(
@@ -112,7 +122,7 @@ def _schemes(runs: Sequence[StoredRun], scheme: Any) -> list[Any]:
         words += item.split(",") if is_list else [item]
     held = [[word for word in words if _has_scheme(run, word)] for run in runs]
     unknown = [word for word in words if not any(word in some for some in held)]
-    return [some + unknown or words for some in held]
+    return [(some + unknown) or words for some in held]
 
 
 def _has_scheme(run: StoredRun, word: Any) -> bool:

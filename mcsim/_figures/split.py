@@ -1,16 +1,17 @@
-"""The task split and the time budget against a swept parameter."""
+"""The partition factors alpha_i and the times of the four slots, against a swept parameter."""
 
 from typing import Any
 
 import numpy as np
 
 from mcsim._base.units import prefixed
+from mcsim_kernels.array_types import Floats
 from .chart import Chart, Trace, draw_line
 from .colours import ink
 from .curves import one_by_one
 from .kinds import Request
 from .sheet import finish, open_panels
-from .strips import stretches
+from .strips import unbroken_ranges
 from .text import percent
 from .value_axis import ValueAxis
 
@@ -26,57 +27,70 @@ _SLOTS = {
 }
 
 
-def split(request: Request) -> np.ndarray:
-    """Each run's first scheme: its mean task split above its mean time budget."""
-    given = np.size(np.asarray(request.ax, dtype=object)) // 2
-    arrangement = one_by_one(request, max(request.style.columns + 1, given), first_only=True)
-    titles = [title for title, _ in arrangement.panels]
-    count = len(titles)
-    panels = open_panels(request, titles + [""] * count, count, "row")
-    upper, lower = (Chart(request, arrangement, row) for row in (panels[:count], panels[count:]))
+def draw_split(request: Request) -> np.ndarray:
+    """Each run's first scheme: its mean partition factors above its mean times."""
+    most_columns = max(request.style.columns + 1, request.given_axes.size // 2)
+    arrangement = one_by_one(request, most_columns, first_only=True)
+    columns = len(arrangement.panels)
+    panels = open_panels(request, arrangement.titles + [""] * columns, columns, sharey="row")
+    upper = Chart(request, arrangement, panels[:columns])
+    lower = Chart(request, arrangement, panels[columns:])
+    _draw_partition_factors(upper)
+    _draw_times(lower)
 
-    title = "Share computed\nat the relay"
-    shares = ValueAxis(title, [title], -0.05, 1.0, is_log=False)
-    for trace in upper.traces:
-        trace.panel.use("y", shares)
-        for name, (label, line, marker) in _USERS.items():
-            look = trace.panel.distinct({"color": ink(0.9), "linestyle": line, "marker": marker})
-            user = trace._replace(curve=trace.curve._replace(name=label), look=look)
-            draw_line(user, trace.curve.statistic(f"{name}_mean"), "split")
-        is_unserved = trace.curve.statistic("optimal") == 0
-        upper.explain(trace, {"no draw served": is_unserved}, is_named=False)
-    upper.add_strips()
-
-    times = [
-        np.array([trace.curve.statistic(f"{name}_mean") for name in _SLOTS])
-        for trace in lower.traces
-    ]
-    longest = np.fmax.reduce(np.concatenate([time.sum(axis=0) for time in times]))
-    budget = ValueAxis("Time", ["Time"], 0 * longest, longest, *prefixed(longest, "s"), False)
-    for trace, time in zip(lower.traces, times, strict=True):
-        _draw_budget(trace, trace.panel.use("y", budget).place(time))
-
-    served = np.concatenate(
-        [t.curve.statistic("optimal") / t.curve.statistic("trials") for t in upper.traces]
+    feasible = np.concatenate(
+        [curve.statistic("optimal") / curve.statistic("trials") for curve in arrangement.curves]
     )
-    omitted = 1 - served[served > 0].min(initial=1.0)
+    omitted = 1 - feasible[feasible > 0].min(initial=1.0)
     note = "All values are means over served draws."
     warnings = [note, f"They omit unserved draws (up to {percent(omitted)})."] if omitted else []
-    return finish(panels, [note], [*warnings, arrangement.note]).reshape(2, -1)
+    return finish(panels, [note], [*warnings, arrangement.note]).reshape(2, columns)
 
 
-def _draw_budget(trace: Trace, times: np.ndarray) -> None:
-    """Areas, which are columns where a value stands alone or the axis has cells."""
-    axis, ax = trace.panel.axes["x"], trace.panel.ax
-    tops, is_served = np.cumsum(times, axis=0), ~np.isnan(times[0])
-    alone = [first for first, last in stretches(is_served) if first == last]
-    columns = np.flatnonzero(is_served) if axis.in_cells else alone
+def _draw_partition_factors(chart: Chart) -> None:
+    title = "Share computed\nat the relay"
+    y_axis = ValueAxis(title, [title], -0.05, 1.0, is_log=False)
+    for trace in chart.traces:
+        trace.panel.use("y", y_axis)
+        for name, (label, line, marker) in _USERS.items():
+            look = trace.panel.distinct({"color": ink(0.9), "linestyle": line, "marker": marker})
+            user_trace = trace._replace(curve=trace.curve._replace(name=label), look=look)
+            draw_line(user_trace, trace.curve.statistic(f"{name}_mean"), "split")
+        feasible = trace.curve.statistic("optimal")
+        chart.explain(trace, {"no draw served": feasible == 0}, is_named=False)
+    chart.add_strips()
+
+
+def _draw_times(chart: Chart) -> None:
+    tables = [
+        np.array([trace.curve.statistic(f"{name}_mean") for name in _SLOTS])
+        for trace in chart.traces
+    ]
+    longest = np.fmax.reduce(np.concatenate([times.sum(axis=0) for times in tables]))
+    size, unit = prefixed(longest, "s")
+    y_axis = ValueAxis("Time", ["Time"], 0.0, longest, size, unit, is_log=False)
+    for trace, times in zip(chart.traces, tables, strict=True):
+        _draw_stacked(trace, trace.panel.use("y", y_axis).place(times))
+
+
+def _draw_stacked(trace: Trace, times: Floats) -> None:
+    """Areas for (slot, point), which are columns where a value stands alone or has a cell."""
+    ax = trace.panel.ax
+    axis = trace.panel.axes["x"]
+    tops = np.cumsum(times, axis=0)
+    has_value = ~np.isnan(times[0])
+    is_area = has_value & (not axis.in_cells)
+    if axis.in_cells:
+        columns = np.flatnonzero(has_value).tolist()
+    else:
+        columns = [first for first, last in unbroken_ranges(has_value) if first == last]
+    column_width = 0.6 if axis.in_cells else 1
     for (label, colour, hatch), top, time in zip(_SLOTS.values(), tops, times, strict=True):
         look: dict[str, Any] = {"facecolor": colour, "hatch": hatch, "edgecolor": "0.2", "lw": 0.5}
-        is_area = is_served & (not axis.in_cells)
-        area = ax.fill_between(trace.x, top - time, top, is_area, label=label, **look)
+        bottom = top - time
+        area = ax.fill_between(trace.x, bottom, top, where=is_area, label=label, **look)
         trace.panel.add_entry(area, label)
-        for place in columns:
-            ends = axis.around(trace.x[place], trace.x[place])
-            ends = trace.x[place] + (ends - trace.x[place]) * (0.6 if axis.in_cells else 1)
-            ax.fill_between(ends, top[place] - time[place], top[place], **look)
+        for point in columns:
+            x = trace.x[point]
+            ends = x + (axis.around(x, x) - x) * column_width
+            ax.fill_between(ends, bottom[point], top[point], **look)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import ink, tint
-from .text import length_of, shortened, small_size, width_of
+from .text import axis_length, shortened, small_size, width_of
 
 
 class Strip(NamedTuple):
@@ -14,11 +14,11 @@ class Strip(NamedTuple):
     reason: str
     spans: Floats  # (span, 2): where each starts and stops along x, perhaps infinitely far out
     colour: Any
-    call: int
+    call: int  # the call of `plot` that added it
 
 
-def stretches(mask: Flags) -> Integers:
-    """The first and the last place of each unbroken stretch."""
+def unbroken_ranges(mask: Flags) -> Integers:
+    """The first and the last place of each unbroken range of true values."""
     changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return np.stack([changes[::2], changes[1::2] - 1], axis=1)
 
@@ -30,8 +30,10 @@ def merged(strips: list[Strip], curves: int) -> list[Strip]:
         groups.setdefault((strip.reason, strip.spans.tobytes()), []).append(strip)
     rows = []
     for group in groups.values():
-        is_general = len(group) == curves > 3
-        rows += [group[0]._replace(name="All", colour=ink(0.6))] if is_general else group
+        if len(group) == curves > 3:
+            rows.append(group[0]._replace(name="All", colour=ink(0.6)))
+        else:
+            rows += group
     return rows
 
 
@@ -44,28 +46,30 @@ def draw_strips(ax: Any, strips: list[Strip], room: float) -> list[Any]:
     """Fill at most `room` of the panel's height. Returns the artists."""
     if not strips:
         return []
-    natural, width = row_height() / length_of(ax, "y"), length_of(ax, "x")
-    height = min(natural, room / len(strips))
-    size, artists = small_size() * height / natural, []
+    natural_height = row_height() / axis_length(ax, "y")
+    height = min(natural_height, room / len(strips))
+    size = small_size() * height / natural_height
+    artists = []
     for row, strip in enumerate(strips):
         look = {"color": tint(strip.colour, 0.25), "linewidth": 0}
+        bottom, top = (row + 0.08) * height, (row + 1) * height
         spans = np.where(np.isinf(strip.spans), ax.get_xlim(), strip.spans)
-        for start, stop in spans:
-            artists.append(
-                ax.axvspan(start, stop, (row + 0.08) * height, (row + 1) * height, **look)
-            )
-        name = shortened(strip.name, width - 8 - width_of(f": {strip.reason}", size), size)
-        text = ": ".join(filter(None, [name, strip.reason]))
-        # The text starts with its strip, unless it would then leave the frame.
-        corner = ax.transData.transform([spans[0, 0], ax.get_ylim()[0]])
-        start = max(ax.transAxes.inverted().transform(corner)[0], 0)
-        fits = start * width + width_of(text, size) + 8 < width
-        place = start + 3 / width if fits else 1 - 3 / width, (row + 0.5) * height
-        label = {
-            "fontsize": size,
-            "color": ink(),
-            "ha": "left" if fits else "right",
-            "va": "center",
-        }
-        artists.append(ax.text(*place, text, transform=ax.transAxes, in_layout=False, **label))
+        artists += [ax.axvspan(start, stop, bottom, top, **look) for start, stop in spans]
+        artists.append(_write(ax, strip, spans[0, 0], (row + 0.5) * height, size))
     return artists
+
+
+def _write(ax: Any, strip: Strip, start: float, y: float, size: float) -> Any:
+    """The text starts with its strip, unless it would then leave the frame.
+
+    `start` is in the data's coordinates, and `y` a fraction of the panel's height.
+    """
+    width = axis_length(ax, "x")
+    name = shortened(strip.name, width - 8 - width_of(f": {strip.reason}", size), size)
+    text = ": ".join(filter(None, [name, strip.reason]))
+    corner = ax.transData.transform([start, ax.get_ylim()[0]])
+    left = max(ax.transAxes.inverted().transform(corner)[0], 0)
+    fits = left * width + width_of(text, size) + 8 < width
+    x = left + 3 / width if fits else 1 - 3 / width
+    look = {"fontsize": size, "color": ink(), "ha": "left" if fits else "right", "va": "center"}
+    return ax.text(x, y, text, transform=ax.transAxes, in_layout=False, **look)

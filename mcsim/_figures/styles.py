@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 
 class Style(NamedTuple):
-    single: tuple[float, float]  # in inches: the width and height of a figure with one panel
-    width: float  # of a figure with several
+    # Lengths are in inches.
+    single_width: float  # of a figure with one column of panels
+    single_height: float  # the least
+    width: float  # of a figure with several columns
     row_height: float
     columns: int
     most_panels: int
@@ -39,6 +41,25 @@ _IEEE = {
     "hatch.linewidth": 0.4,
 }
 STYLES = {
-    "screen": Style((6.0, 3.7), 7.2, 2.5, 2, 6, 200, _TEXT | _SCREEN),
-    "ieee": Style((3.5, 2.3), 3.5, 1.7, 1, 3, 600, _TEXT | _IEEE, is_for_print=True),
+    "screen": Style(
+        single_width=6.0,
+        single_height=3.7,
+        width=7.2,
+        row_height=2.5,
+        columns=2,
+        most_panels=6,
+        dpi=200,
+        settings=_TEXT | _SCREEN,
+    ),
+    "ieee": Style(
+        single_width=3.5,
+        single_height=2.3,
+        width=3.5,
+        row_height=1.7,
+        columns=1,
+        most_panels=3,
+        dpi=600,
+        settings=_TEXT | _IEEE,
+        is_for_print=True,
+    ),
 }

@@ -30,17 +30,19 @@ def small_size() -> float:
     return font_size("figure.labelsize") - 1
 
 
-def length_of(ax: Any, way: str) -> float:
-    return float((ax.bbox.width if way == "x" else ax.bbox.height) * 72 / ax.figure.dpi)
+def axis_length(ax: Any, direction: str) -> float:
+    return float((ax.bbox.width if direction == "x" else ax.bbox.height) * 72 / ax.figure.dpi)
 
 
 def width_of(text: str, size: float) -> float:
     """Enough both for a PDF and for pixels, to which each letter's width is rounded."""
-    font, dpi, widths = FontProperties(size=size), matplotlib.rcParams["figure.dpi"], [0.0]
+    font = FontProperties(size=size)
+    dpi = matplotlib.rcParams["figure.dpi"]
+    widths = [0.0]
     for line in filter(None, text.splitlines()):
         for renderer, unit in ((text_to_path, 1), (RendererAgg(1, 1, dpi), 72 / dpi)):
-            extent = renderer.get_text_width_height_descent(line, font, is_math_text(line))
-            widths.append(extent[0] * unit)
+            width, _, _ = renderer.get_text_width_height_descent(line, font, is_math_text(line))
+            widths.append(width * unit)
     return max(widths)
 
 
@@ -77,8 +79,10 @@ def shortened(text: str, width: float, size: float) -> str:
 
 
 def _fitting_start(word: str, width: float, size: float) -> str:
+    """At least one character."""
     starts: list[str] = list(itertools.accumulate(_CHARACTER.findall(word)))
-    return starts[bisect.bisect(starts, width, 1, key=lambda start: width_of(start, size)) - 1]
+    fitting = bisect.bisect(starts, width, lo=1, key=lambda start: width_of(start, size))
+    return starts[fitting - 1]
 
 
 def percent(fraction: float) -> str:

@@ -10,7 +10,7 @@ from matplotlib import ticker
 
 from mcsim._base.units import prefixed
 from mcsim_kernels.array_types import Floats
-from .text import font_size, length_of
+from .text import axis_length, font_size
 
 _APART = 1e6  # A whole curve this far above another leaves the frame.
 _MARGIN = 0.06
@@ -20,27 +20,28 @@ _MARGIN = 0.06
 class ValueAxis:
     quantity: str  # Only axes of one quantity can hold each other's curves.
     titles: list[str]
-    low: float  # in SI units; NaN while there is nothing to show
-    high: float
-    size: float = 1.0
+    low: float  # in SI units
+    high: float  # NaN while there is nothing to show
+    size: float = 1.0  # of the unit, in SI units
     unit: str = ""
     is_log: bool = True
-    room: float = 0.0  # the share of the axis that strips take
+    room: float = 0.0  # the fraction of the axis that strips take
 
     @classmethod
     def of_energy(cls, title: str, low: float, high: float, is_log: bool = True) -> "ValueAxis":
         size, unit = prefixed(min(high, 30 * low) if is_log else high, "J")
         return cls("Energy", [title], low, high, size, unit, is_log)
 
-    def absorb(self, other: "ValueAxis") -> None:
+    def include(self, other: "ValueAxis") -> None:
         self.titles = list(dict.fromkeys(self.titles + other.titles))
-        self.low, self.high = np.fmin(self.low, other.low), np.fmax(self.high, other.high)
+        self.low = np.fmin(self.low, other.low)
+        self.high = np.fmax(self.high, other.high)
 
     def place(self, values: Floats) -> Floats:
         """What is infinite, or would become so, lies far beyond the frame."""
         return np.minimum(values, 1e290 if self.is_log else 1e3 * self.high) / self.size
 
-    def share(self, values: Floats) -> Floats:
+    def fraction(self, values: Floats) -> Floats:
         """How far along the axis these SI values lie, from 0 to 1."""
         limits = np.array(self.limits())
         shown = np.clip(self.place(values), *limits)
@@ -48,7 +49,7 @@ class ValueAxis:
         return np.interp(scale(shown), scale(limits), [0, 1])
 
     def limits(self) -> tuple[float, float]:
-        low, high = (1.0, 10.0) if np.isnan(self.low) else (self.low, self.high)
+        low, high = (1.0, 10.0) if np.isnan(self.high) else (self.low, self.high)
         room = (1 + 2 * _MARGIN) * self.room / (1 - self.room)
         if not self.is_log:
             low, high = low / self.size, high / self.size
@@ -59,14 +60,15 @@ class ValueAxis:
         span = high - low
         return math.exp(low - span * (_MARGIN + room)), math.exp(min(high + span * _MARGIN, 700))
 
-    def apply(self, ax: Any, way: str) -> None:
-        axis, (low, high) = getattr(ax, f"{way}axis"), self.limits()
-        ax.set(**{f"{way}lim": (low, high)})
+    def apply(self, ax: Any, direction: str) -> None:
+        axis = getattr(ax, f"{direction}axis")
+        low, high = self.limits()
+        ax.set(**{f"{direction}lim": (low, high)})
         title = self.titles[0] if len(self.titles) == 1 else self.quantity
-        is_empty = np.isnan(self.low)
+        is_empty = np.isnan(self.high)
         axis.set_label_text(f"{title} ({self.unit})" if self.unit and not is_empty else title)
         if self.is_log:
-            set_log_scale(ax, way)
+            set_log_scale(ax, direction)
         else:
             ticks = ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, high)
             axis.set_ticks([tick for tick in ticks if 0 <= tick <= high])
@@ -75,23 +77,25 @@ class ValueAxis:
             axis.set_ticks([], minor=True)
 
 
-def set_log_scale(ax: Any, way: str) -> None:
+def set_log_scale(ax: Any, direction: str) -> None:
     """On a short axis, 5, 10 and 20 read better than powers of ten."""
-    ax.set(**{f"{way}scale": "log"})
-    axis = getattr(ax, f"{way}axis")
+    ax.set(**{f"{direction}scale": "log"})
+    axis = getattr(ax, f"{direction}axis")
     low, high = axis.get_view_interval()
-    is_plain = 1e-3 < low < high < 1e6
+    is_plain = 1e-3 < low < high < 1e6  # The numbers need no powers of ten.
+    has_room = is_plain and (direction == "y" or high < 2000)
     axis.set_minor_formatter(ticker.NullFormatter())
     if high < 3 * low:
         # All digits are written out: at thermal noise, energies differ in the seventh.
-        fitting = int(np.clip(length_of(ax, way) / (2.2 * font_size("ytick.labelsize")), 3, 7))
-        count = fitting if way == "y" else 5 if high > 1.01 * low else 3
-        formatter = ticker.ScalarFormatter(useOffset=False, useMathText=not is_plain)
-        axis.set(
-            major_locator=ticker.MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=count // 2 + 1)
-        )
-        axis.set(major_formatter=formatter, minor_locator=ticker.NullLocator())
-    elif high < (300 if is_plain and (way == "y" or high < 2000) else 50) * low:
+        if direction == "y":
+            count = int(np.clip(axis_length(ax, "y") / (2.2 * font_size("ytick.labelsize")), 3, 7))
+        else:
+            count = 5 if high > 1.01 * low else 3
+        locator = ticker.MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=count // 2 + 1)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False, useMathText=not is_plain))
+        axis.set_minor_locator(ticker.NullLocator())
+    elif high < (300 if has_room else 50) * low:
         steps = (1, 2, 5) if high > 8 * low else (1, 2, 3, 5, 7)
         axis.set_major_locator(ticker.LogLocator(subs=steps))
         powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
@@ -99,19 +103,21 @@ def set_log_scale(ax: Any, way: str) -> None:
 
 
 def range_to_show(
-    curves: Iterable[Floats], leap: float = 100.0, reach: float = 1e4
+    curves: Iterable[Floats], largest_step: float = 100.0, above_middle: float = 1e4
 ) -> tuple[float, float]:
     """The least value, and the greatest that would not flatten the rest. NaN if there is none.
 
     Near the shortest deadline an energy can be 1e100 times the others. So the range stops before
-    a value `leap` times the one below it, or `reach` times the middle of the highest curve.
+    a value `largest_step` times the one below it, or `above_middle` times the middle of the
+    highest curve.
     """
-    kept = [found for values in curves if (found := values[(values > 0) & (values < np.inf)]).size]
-    if not kept:
+    curves = [values[(values > 0) & (values < np.inf)] for values in curves]
+    curves = [values for values in curves if values.size]
+    if not curves:
         return math.nan, math.nan
-    values = np.sort(np.concatenate(kept))
-    middles = np.array([np.quantile(found, 0.5, method="lower") for found in kept])
-    typical = middles[middles / _APART <= middles.min()].max()
-    above = values[(values >= typical) & (values / reach <= typical)]
-    is_leap = np.append(above[1:] / leap > above[:-1], True)
-    return float(values[0]), float(above[np.argmax(is_leap)])
+    middles = np.array([np.quantile(values, 0.5, method="lower") for values in curves])
+    highest_middle = middles[middles / _APART <= middles.min()].max()
+    values = np.sort(np.concatenate(curves))
+    upper = values[(values >= highest_middle) & (values / above_middle <= highest_middle)]
+    is_last = np.append(upper[1:] / largest_step > upper[:-1], True)
+    return float(values[0]), float(upper[np.argmax(is_last)])

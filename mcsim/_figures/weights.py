@@ -14,5 +14,5 @@ def has_weights(sources: Iterable[Source]) -> bool:
     )
 
 
-def weighted(sources: Iterable[Source]) -> str:
+def energy_words(sources: Iterable[Source]) -> str:
     return "weighted energy" if has_weights(sources) else "energy"

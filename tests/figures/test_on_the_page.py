@@ -100,7 +100,7 @@ def test_a_saving_needs_the_optimum_and_another_scheme():
         with pytest.raises(mcsim.InputError, match="needs a run with proposed"):
             results.plot("saving", scheme=scheme)
     ax = run(user_peak_power="10dBm").plot("saving", scheme="relay")
-    assert marks(ax, "unserved") and texts(ax) == ["Relay: infeasible"]
+    assert marks(ax, "omits_draws") and texts(ax) == ["Relay: infeasible"]
 
 
 def contrast(one, other):

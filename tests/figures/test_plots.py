@@ -59,7 +59,7 @@ def test_bars_span_the_quantiles_and_nothing_covers_a_curve():
 
 
 @pytest.mark.parametrize("kind", sorted(set(plots.KINDS) - {"map"}))
-def test_every_kind_says_when_nothing_is_served(kind):
+def test_every_kind_says_when_nothing_is_feasible(kind):
     ax = np.ravel(run(deadline=0.1, scheme="proposed,relay").plot(kind))[0]
     assert any("infeasible" in text or "o draw served" in text for text in texts(ax))
     drawn = np.concatenate([[], *(line.get_ydata() for line in ax.lines if not line.get_gid())])
@@ -83,11 +83,11 @@ def test_a_huge_value_stays_off_the_scale():
 
 def test_no_mean_seems_to_beat_the_optimum():
     results = run(deadline="0.7:1.2:0.1", trials=4000, **CAPPED)
-    flatters = column(results, "mean", "local") < column(results, "mean")
+    is_lower = column(results, "mean", "local") < column(results, "mean")
     ax = results.plot(statistic="mean")
-    assert flatters.any() and list(np.isnan(points(ax, "Local computing")[1])) == list(flatters)
+    assert is_lower.any() and list(np.isnan(points(ax, "Local computing")[1])) == list(is_lower)
     assert any(text.startswith("Local: left out") for text in texts(ax))
-    assert len(marks(ax, "unserved")) == 3 and "omits unserved draws" in legend(ax)[-1]
+    assert len(marks(ax, "omits_draws")) == 3 and "omits unserved draws" in legend(ax)[-1]
     alone = results.plot(statistic="mean", scheme="local")
     np.testing.assert_allclose(
         points(alone, "Local computing")[1], column(results, "mean", "local")

@@ -1,4 +1,4 @@
-"""Figures against laws, the channel's settings and parameters of one's own."""
+"""Figures against distributions, the channel's settings and parameters of one's own."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -66,7 +66,7 @@ def test_whole_numbers_get_whole_ticks(counts):
     )
 
 
-def test_fading_laws_of_several_kinds_are_categories():
+def test_fading_models_of_several_kinds_are_categories():
     mixed, fixed = run(fading="nakagami:2,rayleigh,rician:3,rician:1"), run(fading="none")
     ax = mcsim.plot([mixed, fixed], scheme="proposed", labels=["a", "b"], style="ieee")
     assert_legible(ax.figure)
@@ -79,7 +79,7 @@ def test_fading_laws_of_several_kinds_are_categories():
         run(fading="rayleigh,nakagami:5").plot(ax=ax)
 
 
-def test_laws_of_one_mean_stay_apart():
+def test_distributions_of_one_mean_stay_apart():
     results = run(task_bits=[SHORT, WIDE], deadline=[0.7, 0.9], scheme="proposed")
     ax = results.plot()
     assert legend(ax) == [SHORT, WIDE]
@@ -87,7 +87,7 @@ def test_laws_of_one_mean_stay_apart():
     assert [x.replace(" ", "") for x in ticks(results.plot(x="task_bits"))] == [SHORT, WIDE]
 
 
-def test_a_law_shares_its_place_with_another_runs_number():
+def test_a_distribution_shares_its_place_with_another_runs_number():
     runs = [run(task_bits=values) for values in ([1e5, 1.5e5], ["choice:5e4:1.5e5", WIDE])]
     ax = mcsim.plot(runs, scheme="proposed", labels=["fixed", "random"])
     for label in ("fixed: Proposed", "random: Proposed"):
@@ -101,7 +101,7 @@ def test_one_antenna_has_no_mean_to_show():
     assert texts(ax) == ["Proposed: no finite mean"]
 
 
-def test_nothing_is_infeasible_by_the_mean_of_a_law():
+def test_nothing_is_infeasible_by_the_mean_of_a_distribution():
     ax = run(task_bits=WIDE, deadline=[0.2, 0.4, 0.9], scheme="relay").plot()
     assert texts(ax) == ["Relay: half or more unserved"]
     # The longest deadline that is drawn decides: 0.6 s suffices for 180 kbit.
