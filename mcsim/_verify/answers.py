@@ -1,6 +1,6 @@
 """Hold claimed answers against the model's equations and its dual."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -36,6 +36,17 @@ def convex_parts(scheme: str) -> tuple[str, ...]:
     return ("relay", "local") if scheme_of(scheme).method == "binary" else (scheme,)
 
 
+def _hint(point: Mapping[str, Array], gains: Array, scheme: str) -> Allocation:
+    """The allocation off which the multipliers are read. A poor one can only weaken a bound."""
+    return solve_point(point, gains, scheme, "exact", 1)
+
+
+def _lateness(problems: Sequence[Problem], highest_rate: float = np.inf) -> Array:
+    """The shortest time of any of these problems over the deadline, less 1."""
+    times = [least_time(problem, highest_rate) for problem in problems]
+    return np.min(times, axis=0) / problems[0].parameters["deadline"] - 1
+
+
 class Answers:
     """The checks of one point's draws. `gains` is |h|^2, and `place` names a draw by index.
 
@@ -45,8 +56,10 @@ class Answers:
     def __init__(
         self, report: Report, point: Mapping[str, Array], gains: Array, place: Callable[[int], str]
     ) -> None:
-        self._report, self._place = report, place
-        self._point, self._gains = {**point, **UNIT_MEAN_GAINS}, np.ascontiguousarray(gains)
+        self._report = report
+        self._place = place
+        self._point = {**point, **UNIT_MEAN_GAINS}  # The gains include the mean gains.
+        self._gains = np.ascontiguousarray(gains)
 
     def _add(self, name: str, limit: float, errors: Array, where: Array = True) -> None:
         draws = np.flatnonzero(np.broadcast_to(where, errors.shape))
@@ -55,31 +68,24 @@ class Answers:
     def _problem(self, scheme: str) -> Problem:
         return problem_of(self._point, self._gains, scheme)
 
-    def _hint(self, scheme: str) -> Allocation:
-        """A poor hint at the multipliers can only weaken a bound."""
-        return solve_point(self._point, self._gains, scheme, "exact", 1)
-
-    def _lateness(self, scheme: str, highest_rate: float = np.inf) -> Array:
-        times = [least_time(self._problem(part), highest_rate) for part in convex_parts(scheme)]
-        return np.min(times, axis=0) / self._point["deadline"] - 1
-
     def _has_cause(self, scheme: str, status: Array) -> Array:
         """Whether a draw is shown to be in outage, or to overflow, as its status says."""
         if (status == Status.OPTIMAL).all():
             return np.zeros(status.shape, bool)
-        lateness = self._lateness(scheme)
-        may_overflow = (lateness < _MARGIN) & (self._lateness(scheme, _SAFE_RATE) > -_MARGIN)
+        problems = [self._problem(part) for part in convex_parts(scheme)]
+        lateness = _lateness(problems)
+        may_overflow = (lateness < _MARGIN) & (_lateness(problems, _SAFE_RATE) > -_MARGIN)
         return np.select(
             [status == Status.INFEASIBLE, status == Status.OVERFLOW],
             [lateness >= -_MARGIN, may_overflow],
             False,
         )
 
-    def _bound(self, scheme: str) -> Bound:
+    def _lowest_bound(self, scheme: str) -> Bound:
         """The lowest of the parts' bounds, each at the exact solver's multipliers."""
         values, roundings = [], []
         for part in convex_parts(scheme):
-            hint = self._hint(part)
+            hint = _hint(self._point, self._gains, part)
             bound = lower_bound(self._problem(part), claim_of(hint))
             values.append(np.where(self._has_cause(part, hint.status), np.inf, bound.value))
             roundings.append(bound.rounding)
@@ -90,16 +96,17 @@ class Answers:
     def check_allocation(
         self, scheme: str, claimed: Allocation, leeway: Array = 0.0, tolerance: float = 0.0
     ) -> None:
-        """What is served must meet the constraints, and cost what it says, give or take leeway."""
-        is_served = claimed.status == Status.OPTIMAL
-        parts = [Audit(self._problem(part), claim_of(claimed)) for part in convex_parts(scheme)]
-        audit = parts[0] if len(parts) == 1 else Audit(self._problem(scheme), claim_of(claimed))
-        violation = np.min([part.violation(tolerance) for part in parts], axis=0)
-        self._add("constraint excess", CONSTRAINT_LIMIT, violation, is_served)
+        """A feasible draw must meet the constraints, and cost what it says, give or take leeway."""
+        is_feasible = claimed.status == Status.OPTIMAL
+        claim = claim_of(claimed)
+        audits = [Audit(self._problem(part), claim) for part in convex_parts(scheme)]
+        violation = np.min([audit.violation(tolerance) for audit in audits], axis=0)
+        self._add("constraint excess", CONSTRAINT_LIMIT, violation, is_feasible)
+        audit = audits[0] if len(audits) == 1 else Audit(self._problem(scheme), claim)
         cost_error = audit.cost_error(leeway)
-        self._add("energy against its allocation", ENERGY_LIMIT, cost_error, is_served)
-        self._add("nodes against the allocation", ENERGY_LIMIT, audit.node_error(), is_served)
-        self._add("energy against its status", 0, is_served == (claimed.energy == np.inf))
+        self._add("energy against its allocation", ENERGY_LIMIT, cost_error, is_feasible)
+        self._add("nodes against the allocation", ENERGY_LIMIT, audit.node_error(), is_feasible)
+        self._add("energy against its status", 0, is_feasible == (claimed.energy == np.inf))
 
     def check_decision(self, claimed: Allocation) -> None:
         """A policy's allocation, which may pass the deadline or a peak power by rounding."""
@@ -113,29 +120,29 @@ class Answers:
 
         An allocation that is solved again for a stored energy may have been rounded otherwise.
         """
-        is_served = claimed.status == Status.OPTIMAL
+        is_feasible = claimed.status == Status.OPTIMAL
         if solver == "exact" and convex_parts(scheme) == (scheme,):
             bound = lower_bound(self._problem(scheme), claim_of(claimed))
         else:
-            bound = self._bound(scheme)
+            bound = self._lowest_bound(scheme)
         self.check_allocation(scheme, claimed, bound.rounding if is_solved_again else 0.0)
         gap = excess(claimed.energy, bound.highest, claimed.energy)
-        self._add("duality gap", SOLVERS[solver].gap, gap, is_served)
-        self._add("unserved without cause", 0, ~self._has_cause(scheme, claimed.status), ~is_served)
+        self._add("duality gap", SOLVERS[solver].gap, gap, is_feasible)
+        lacks_cause = ~self._has_cause(scheme, claimed.status)
+        self._add("unserved without cause", 0, lacks_cause, ~is_feasible)
 
+    @np.errstate(all="ignore")
     def floor(self) -> Array:
         """What no decision can cost less than, even one that uses all of its tolerance."""
         # A wider band raises every rate that a power allows.
-        eased = {
+        point = self._point | {
             name: self._point[name] * (1 + DECISION_SLACK) for name in ("deadline", "bandwidth")
         }
-        return Answers(self._report, self._point | eased, self._gains, self._place)._strict_floor()
-
-    @np.errstate(all="ignore")
-    def _strict_floor(self) -> Array:
-        bound = lower_bound(self._problem(OPTIMUM), claim_of(self._hint(OPTIMUM)))
+        problem = problem_of(point, self._gains, OPTIMUM)
+        bound = lower_bound(problem, claim_of(_hint(point, self._gains, OPTIMUM)))
+        # The bound's rounding is the effect of a deadline that is off by ROUNDING.
         floor = bound.value - bound.rounding * (4 * _MARGIN / ROUNDING)
-        return np.where(self._lateness(OPTIMUM) > 4 * _MARGIN, np.inf, floor)
+        return np.where(_lateness([problem]) > 4 * _MARGIN, np.inf, floor)
 
     @np.errstate(all="ignore")
     def check_floor(self, energy: Array) -> None:

@@ -1,31 +1,45 @@
 """The model in CVXPY, as a second opinion."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from mcsim._base.errors import require
 from .equations import Claim
-from .problem import Array, Problem
+from .problem import (
+    BROADCAST,
+    COMPUTING,
+    RELAY,
+    SENDING,
+    UPLINK_1,
+    UPLINK_2,
+    UPLINKS,
+    USER_1,
+    USER_2,
+    Array,
+    Problem,
+)
 
-_TRUSTED_RATES = (0.05, 10.0)
-_TRUSTED_RATIO = 1e3
+_LEAST_RATE, _GREATEST_RATE = 0.05, 10.0  # in nats/s/Hz
+_LARGEST_TERM = 1e3  # in units of the optimum
 
 
+@np.errstate(all="ignore")
 def is_trusted(problem: Problem, claim: Claim) -> Array:
     """The draws so well scaled that an interior-point solver is not the less accurate party."""
-    (low, high), deadline = _TRUSTED_RATES, problem.parameters["deadline"]
+    parameters = problem.parameters
     weights = problem.per_node("weight")
-    with np.errstate(all="ignore"):
-        rates = np.log1p(claim.power * problem.snr)
-        # The solver's errors in the times, which are in deadlines, are paid for at these powers.
-        drawn = (claim.power + 1 / problem.snr) / problem.parameters["amplifier_efficiency"]
-        watts = weights * (drawn + problem.per_node("circuit_power"))
-        full_load = problem.per_node("capacitance") * problem.per_node("cpu") ** 2 * weights
-        full_load *= problem.parameters["cycles_per_bit"] * problem.both_tasks * ~problem.has_dvfs
-        largest = np.maximum(deadline * watts, full_load).max(axis=0)
-    is_usual = (rates[:2] > low).all(axis=0) & (rates < high).all(axis=0)
-    return is_usual & (claim.energy < np.inf) & (largest < _TRUSTED_RATIO * claim.energy)
+    rates = np.log1p(claim.power * problem.snr)
+    is_usual = (rates[UPLINKS] > _LEAST_RATE).all(axis=0) & (rates < _GREATEST_RATE).all(axis=0)
+
+    # The solver's errors in the times, which are in deadlines, are multiplied by these powers.
+    amplifier = (claim.power + 1 / problem.snr) / parameters["amplifier_efficiency"]
+    sending = parameters["deadline"] * (weights * (amplifier + problem.per_node("circuit_power")))
+    per_cycle = problem.per_node("capacitance") * problem.per_node("cpu") ** 2 * weights
+    computing = per_cycle * (parameters["cycles_per_bit"] * problem.both_tasks * ~problem.has_dvfs)
+    largest_term = np.maximum(sending, computing).max(axis=0)
+    return is_usual & (claim.energy < np.inf) & (largest_term < _LARGEST_TERM * claim.energy)
 
 
 def optimum(draws: Problem, draw: int, scale: float) -> float:
@@ -35,39 +49,20 @@ def optimum(draws: Problem, draw: int, scale: float) -> float:
     """
     cvxpy = require("cvxpy", "verify")
     problem = draws.of_draws(draw)
-    p, deadline = problem.parameters, problem.parameters["deadline"]
-    weights, heat, limits, circuits = (
-        problem.per_node(name) for name in ("weight", "capacitance", "cpu", "circuit_power")
-    )
-    # Times are in deadlines, and `fraction` is the share of the shorter task that is broadcast.
-    least, greatest = problem.shares
-    tau, bound = cvxpy.Variable(4), cvxpy.Variable(3)
-    fraction = cvxpy.Variable() if least < greatest else cvxpy.Constant(least)
-    shared = fraction * problem.shorter_task
+    tau = cvxpy.Variable(4)  # in deadlines
     constraints = [cvxpy.sum(tau) <= 1, tau >= 0]
-    if least < greatest:
-        constraints += [fraction >= least, fraction <= greatest]
     if problem.has_equal_slots:
-        constraints += [tau[0] == tau[1], tau[1] == tau[2]]
-    cost = deadline * tau[:3] @ (weights * circuits)
-    for slot, bits in enumerate((*problem.bits, shared)[: 3 if greatest else 2]):
-        nats = bits * problem.time_per_nat / deadline
-        constraints.append(cvxpy.ExpCone(nats, tau[slot], bound[slot]))
-        if np.isfinite(problem.caps[slot]):
-            constraints.append(nats <= float(problem.caps[slot]) * tau[slot])
-        watts = weights[slot] / p["amplifier_efficiency"] / float(problem.snr[slot])
-        cost += deadline * watts * (bound[slot] - tau[slot])
-    jobs = [(shared, tau[3])] * 2 + [(problem.relay_bits(shared), tau[2] + tau[3])]
-    for node, (bits, time) in enumerate(jobs):
-        cycles, capacitance = p["cycles_per_bit"] * bits, weights[node] * heat[node]
-        constraints.append(cycles / (limits[node] * deadline) <= time)
-        if problem.has_dvfs[node] and capacitance:
-            # part >= capacitance cycles^3 / seconds^2, in units of the scale.
-            part, root = cvxpy.Variable(), np.cbrt(capacitance / (scale * deadline**2))
-            constraints.append(cvxpy.PowCone3D(part, time, root * cycles, 1 / 3))
-            cost += scale * part
-        else:
-            cost += capacitance * limits[node] ** 2 * cycles
+        constraints += [tau[UPLINK_1] == tau[UPLINK_2], tau[UPLINK_2] == tau[BROADCAST]]
+    least_share, greatest_share = problem.shares
+    if least_share < greatest_share:
+        share = cvxpy.Variable()
+        constraints += [share >= least_share, share <= greatest_share]
+    else:
+        share = cvxpy.Constant(least_share)
+    shared_bits = share * problem.shorter_task
+    cost = _sending_cost(problem, tau, shared_bits, constraints)
+    cost += _computing_cost(problem, tau, shared_bits, constraints, scale)
+
     program = cvxpy.Problem(cvxpy.Minimize(cost / scale), constraints)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -75,3 +70,51 @@ def optimum(draws: Problem, draw: int, scale: float) -> float:
     except cvxpy.SolverError:
         return np.nan
     return program.value * scale if program.status in ("optimal", "infeasible") else np.nan
+
+
+def _sending_cost(problem: Problem, tau: Any, shared_bits: Any, constraints: list[Any]) -> Any:
+    """The sum of w tau (expm1(b bits / tau) / (epsilon g) + C). Adds to the constraints."""
+    cvxpy = require("cvxpy", "verify")
+    deadline = problem.parameters["deadline"]
+    efficiency = problem.parameters["amplifier_efficiency"]
+    weights = problem.per_node("weight")
+    cost = deadline * tau[SENDING] @ (weights * problem.per_node("circuit_power"))
+    bits_of_slot = {UPLINK_1: problem.bits[USER_1], UPLINK_2: problem.bits[USER_2]}
+    if max(problem.shares) > 0:
+        bits_of_slot[BROADCAST] = shared_bits
+    for slot, bits in bits_of_slot.items():
+        nats = bits * problem.bit_time / deadline
+        exponential = cvxpy.Variable()  # at least tau exp(nats / tau)
+        constraints.append(cvxpy.ExpCone(nats, tau[slot], exponential))
+        if np.isfinite(problem.peak_rates[slot]):
+            constraints.append(nats <= float(problem.peak_rates[slot]) * tau[slot])
+        cost_per_snr = weights[slot] / efficiency / float(problem.snr[slot])
+        cost += deadline * cost_per_snr * (exponential - tau[slot])
+    return cost
+
+
+def _computing_cost(
+    problem: Problem, tau: Any, shared_bits: Any, constraints: list[Any], scale: float
+) -> Any:
+    """The sum of w eta f^2 k bits. Adds to the constraints."""
+    cvxpy = require("cvxpy", "verify")
+    deadline = problem.parameters["deadline"]
+    capacitances = problem.per_node("weight") * problem.per_node("capacitance")
+    top_speeds = problem.per_node("cpu")
+    work_of_node = {
+        USER_1: (shared_bits, tau[COMPUTING]),
+        USER_2: (shared_bits, tau[COMPUTING]),
+        RELAY: (problem.relay_bits(shared_bits), tau[BROADCAST] + tau[COMPUTING]),
+    }
+    cost = 0.0
+    for node, (bits, time) in work_of_node.items():
+        cycles = problem.parameters["cycles_per_bit"] * bits
+        constraints.append(cycles / (top_speeds[node] * deadline) <= time)
+        if problem.has_dvfs[node] and capacitances[node]:
+            energy = cvxpy.Variable()  # at least w eta cycles^3 / seconds^2, in units of the scale
+            root = np.cbrt(capacitances[node] / (scale * deadline**2))
+            constraints.append(cvxpy.PowCone3D(energy, time, root * cycles, 1 / 3))
+            cost += scale * energy
+        else:
+            cost += capacitances[node] * top_speeds[node] ** 2 * cycles
+    return cost

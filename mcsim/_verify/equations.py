@@ -1,11 +1,27 @@
-"""The model's constraints and costs. An allocation that meets them bounds the optimum above."""
+"""The model's constraints and costs. An allocation that meets them bounds the optimum above.
+
+Numbers in brackets are those of the paper's equations.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .problem import ROUNDING, Array, Problem
+from .problem import (
+    BROADCAST,
+    COMPUTING,
+    RELAY,
+    ROUNDING,
+    SENDING,
+    UPLINK_1,
+    UPLINKS,
+    USER_1,
+    USER_2,
+    USERS,
+    Array,
+    Problem,
+)
 
 
 class Claim(NamedTuple):
@@ -34,36 +50,48 @@ class Audit:
     """A claim held against the equations. Each measure is relative, and NaN if a value is."""
 
     def __init__(self, problem: Problem, claim: Claim) -> None:
-        self._problem, self._claim = problem, claim
-        self._carried = claim.tau[:3] * np.log1p(claim.power * problem.snr) / problem.time_per_nat
-        self._handed = (1 - claim.alpha) * problem.bits
-        # The shorter task's alpha resolves the broadcast bits best.
-        self._shared = np.where(problem.bits[0] <= problem.bits[1], *self._handed)
+        self._problem = problem
+        self._claim = claim
+        # The bits that each slot can carry, by (1) and (4).
+        rates = np.log1p(claim.power * problem.snr)
+        self._carried_bits = claim.tau[SENDING] * rates / problem.bit_time
+        # The two sides of (3). The shorter task's alpha resolves m best.
+        self._shared_by_task = (1 - claim.alpha) * problem.bits
+        first_is_shorter = problem.bits[USER_1] <= problem.bits[USER_2]
+        self._shared_bits = np.where(first_is_shorter, *self._shared_by_task)
 
     @cached_property
     def _cycles(self) -> Array:
-        """The fewest and the most cycles of each node that the rounding of alpha allows."""
+        """(2, node, draw): the fewest and the most cycles that the rounding of alpha allows."""
         problem = self._problem
-        blur = ROUNDING * problem.shorter_task * (self._carried[2] > 0)
-        low, high = np.clip([self._shared - blur, self._shared + blur], *problem.shared_range)
-        blur = ROUNDING * problem.both_tasks * (problem.bits[0] != problem.bits[1])
-        fewest = [low, low, np.maximum(problem.relay_bits(high) - blur, 0.0)]
-        most = [high, high, problem.relay_bits(low) + blur]
+        rounding = ROUNDING * problem.shorter_task * (self._carried_bits[BROADCAST] > 0)
+        least_shared = np.clip(self._shared_bits - rounding, *problem.shared_range)
+        most_shared = np.clip(self._shared_bits + rounding, *problem.shared_range)
+        tasks_differ = problem.bits[USER_1] != problem.bits[USER_2]
+        rounding = ROUNDING * problem.both_tasks * tasks_differ
+        least_at_relay = np.maximum(problem.relay_bits(most_shared) - rounding, 0.0)
+        most_at_relay = problem.relay_bits(least_shared) + rounding
+        fewest = [least_shared, least_shared, least_at_relay]
+        most = [most_shared, most_shared, most_at_relay]
         return problem.parameters["cycles_per_bit"] * np.array([fewest, most])
 
     @cached_property
-    def _last_slot(self) -> Array:
-        """The least and the most that tau_4 can be, for these cycles and speeds."""
+    def _computing_slot(self) -> Array:
+        """The least and the most that tau_4 can be at these speeds, by (7), (9) and (12)."""
         times = np.where(self._cycles > 0, self._cycles / self._claim.cpu, 0.0)
-        return np.maximum(times[:, :2].max(axis=1), times[:, 2] - self._claim.tau[2])
+        users = times[:, USERS].max(axis=1)
+        relay = times[:, RELAY] - self._claim.tau[BROADCAST]
+        return np.maximum(users, relay)
 
     @cached_property
     def _transmit_energy(self) -> Array:
-        drawn = self._claim.power / self._problem.parameters["amplifier_efficiency"]
-        return self._claim.tau[:3] * (drawn + self._problem.per_node("circuit_power"))
+        """(2) and (5), with the amplifier's loss and the circuit power."""
+        amplifier = self._claim.power / self._problem.parameters["amplifier_efficiency"]
+        return self._claim.tau[SENDING] * (amplifier + self._problem.per_node("circuit_power"))
 
     @cached_property
     def _computing_energy(self) -> Array:
+        """(8) and (10), for the fewest and the most cycles."""
         return self._problem.per_node("capacitance") * self._claim.cpu**2 * self._cycles
 
     def violation(self, tolerance: float = 0.0) -> Array:
@@ -71,42 +99,57 @@ class Audit:
 
         The deadline, and the rates that the powers allow, count as larger by `tolerance`.
         """
-        problem, claim, shared = self._problem, self._claim, self._shared
-        deadline, (least, most) = problem.parameters["deadline"], problem.shared_range
-        peaks, limits = problem.per_node("peak_power"), problem.per_node("cpu")
-        carried = self._carried * (1 + tolerance)
+        problem = self._problem
+        claim = self._claim
+        deadline = problem.parameters["deadline"]
+        peaks = problem.per_node("peak_power")
+        top_speeds = problem.per_node("cpu")
+        least_speeds = np.where(problem.has_dvfs, 0.0, top_speeds)
+        carried_bits = self._carried_bits * (1 + tolerance)
+        shared_bits = self._shared_bits
+        shared_by_1, shared_by_2 = self._shared_by_task
+        least_shared, most_shared = problem.shared_range
+        least_tau_4, _ = self._computing_slot
         excesses = [
-            *(1 - carried[:2] / problem.bits),
-            (shared - carried[2]) / problem.shorter_task,
-            np.abs(self._handed[0] - self._handed[1]) / problem.bits.max(axis=0),
-            np.maximum(least - shared, shared - most) / problem.shorter_task,
-            (self._last_slot[0] - claim.tau[3]) / deadline,
-            claim.tau.sum(axis=0) / deadline - (1 + tolerance),
-            *-claim.alpha,
+            *(1 - carried_bits[UPLINKS] / problem.bits),  # (2)
+            np.abs(shared_by_1 - shared_by_2) / problem.bits.max(axis=0),  # (3)
+            (shared_bits - carried_bits[BROADCAST]) / problem.shorter_task,  # (5), (6)
+            claim.tau.sum(axis=0) / deadline - (1 + tolerance),  # (11)
+            (least_tau_4 - claim.tau[COMPUTING]) / deadline,  # (12)
+            *-claim.alpha,  # (13b)
             *(claim.alpha - 1),
-            *(-claim.tau / deadline),
+            *(-claim.tau / deadline),  # (13c)
+            np.where((claim.power >= 0).all(axis=0), 0, np.inf),  # (13d)
+            # The peak powers, the CPUs' speeds, and the scheme's range of m.
             *excess(claim.power, peaks, peaks),
-            *_distance(claim.cpu, np.where(problem.has_dvfs, 0.0, limits), limits),
-            np.where((claim.power >= 0).all(axis=0), 0, np.inf),
+            *_distance(claim.cpu, least_speeds, top_speeds),
+            (least_shared - shared_bits) / problem.shorter_task,
+            (shared_bits - most_shared) / problem.shorter_task,
         ]
         if problem.has_equal_slots:
-            excesses.append(np.ptp(claim.tau[:3], axis=0) / claim.tau[0])
+            excesses.append(np.ptp(claim.tau[SENDING], axis=0) / claim.tau[UPLINK_1])
         return np.max(excesses, axis=0)
 
     def cost_error(self, leeway: Array) -> Array:
+        """How far the claimed energy is from (14), with the nodes' weights."""
         weights = self._problem.per_node("weight")
         low, high = (weights * (self._transmit_energy + self._computing_energy)).sum(axis=1)
         return _distance(self._claim.energy, low - leeway, high + leeway)
 
     def node_error(self) -> Array:
         """The largest error in a node's energies, or in how its computing is reported."""
-        problem, claim = self._problem, self._claim
-        is_idle = problem.has_dvfs & (self._cycles[1] == 0)
+        problem = self._problem
+        claim = self._claim
+        _, most_cycles = self._cycles
+        _, most_tau_4 = self._computing_slot
+        is_idle = problem.has_dvfs & (most_cycles == 0)
+        between_users = _distance(claim.cpu[USER_1], claim.cpu[USER_2], claim.cpu[USER_2])
         errors = [
             *_distance(claim.transmit_energy, self._transmit_energy, self._transmit_energy),
             *_distance(claim.computing_energy, *self._computing_energy),
+            # With DVFS an idle CPU stands still, and both users run at one speed.
             *(claim.cpu * is_idle / problem.per_node("cpu")),
-            problem.has_dvfs[0] * _distance(claim.cpu[0], claim.cpu[1], claim.cpu[1]),
-            excess(claim.tau[3], self._last_slot[1], problem.parameters["deadline"]),
+            problem.has_dvfs[USER_1] * between_users,
+            excess(claim.tau[COMPUTING], most_tau_4, problem.parameters["deadline"]),
         ]
         return np.max(errors, axis=0)

@@ -1,7 +1,7 @@
 """The problem that a scheme poses for some draws, and the shortest time in which it can be met.
 
 This module, `equations` and `dual` use NumPy and SciPy alone, and share nothing with the kernels.
-Nodes 0, 1 and 2 are user 1, user 2 and the relay, and node n sends in slot n.
+The problem is the paper's (13), with the generalisations and the symbols of docs/model.md.
 """
 
 import dataclasses
@@ -14,6 +14,12 @@ import numpy as np
 Array = Any  # The draws are on the last axis. What they all share may be a number.
 
 ROUNDING = 8 * np.finfo(float).eps
+
+USER_1, USER_2, RELAY = range(3)  # The nodes.
+# The four slots. Each of the first three has the number of the node that sends in it.
+UPLINK_1, UPLINK_2, BROADCAST, COMPUTING = range(4)
+USERS = UPLINKS = slice(2)
+SENDING = slice(3)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,17 +56,18 @@ class Problem:
 
     @cached_property
     def has_dvfs(self) -> Array:
-        code = self.parameters["dvfs"]  # 0 none, 1 users, 2 relay, 3 all
-        return self._rows(code % 2, code % 2, code // 2) > 0
+        """By node."""
+        relay, users = divmod(self.parameters["dvfs"], 2)  # 0 none, 1 users, 2 relay, 3 all
+        return self._rows(users, users, relay) > 0
 
     @cached_property
     def snr(self) -> Array:
-        """SNR per radiated watt of the three slots."""
-        forward_1, forward_2, *back = self.gains / self.parameters["noise_power"]
-        return np.array([forward_1, forward_2, np.minimum(*back)])
+        """g_n: the SNR per radiated watt of the three slots. The weaker link limits a broadcast."""
+        h1f, h2f, h1b, h2b = self.gains / self.parameters["noise_power"]
+        return np.array([h1f, h2f, np.minimum(h1b, h2b)])
 
     @cached_property
-    def caps(self) -> Array:
+    def peak_rates(self) -> Array:
         """The three slots' rates at peak power, in nats/s/Hz."""
         return np.where(self.snr > 0, np.log1p(self.snr * self.per_node("peak_power")), 0.0)
 
@@ -75,49 +82,56 @@ class Problem:
 
     @property
     def both_tasks(self) -> Array:
-        return self.bits[0] + self.bits[1]
+        return self.bits[USER_1] + self.bits[USER_2]
 
     @property
     def shared_range(self) -> tuple[Array, Array]:
         """The least and the most bits that the scheme may broadcast."""
-        return self.shorter_task * self.shares[0], self.shorter_task * self.shares[1]
+        least, greatest = self.shares
+        return self.shorter_task * least, self.shorter_task * greatest
 
     def relay_bits(self, shared: Array) -> Array:
         """What is left for the relay to compute, in a form that is exact when all is shared."""
-        return (self.bits[0] - shared) + (self.bits[1] - shared)
+        return (self.bits[USER_1] - shared) + (self.bits[USER_2] - shared)
 
     @property
-    def time_per_nat(self) -> Array:
+    def bit_time(self) -> Array:
+        """b = ln 2 / B: the seconds per bit at a rate of 1 nat/s/Hz."""
         return np.log(2) / self.parameters["bandwidth"]
 
     @cached_property
     def top_speeds(self) -> Array:
         """Those of the slower user and of the relay."""
         limits = self.per_node("cpu")
-        return np.array([limits[:2].min(axis=0), limits[2]])
+        return np.array([limits[USERS].min(axis=0), limits[RELAY]])
 
 
 def least_time(problem: Problem, highest_rate: float = np.inf) -> Array:
     """The shortest exchange, with every transmitter at its peak or at the given rate."""
-    per_bit = problem.time_per_nat / np.minimum(problem.caps, highest_rate)
-    user, relay = problem.parameters["cycles_per_bit"] / problem.top_speeds
-    uplinks = per_bit[:2] * problem.bits
+    # Seconds per bit: of each slot, of the slower user's CPU and of the relay's.
+    sending = problem.bit_time / np.minimum(problem.peak_rates, highest_rate)
+    a, r = problem.parameters["cycles_per_bit"] / problem.top_speeds
+    uplinks = sending[UPLINKS] * problem.bits
     shortest_slot = uplinks.max(axis=0) if problem.has_equal_slots else 0.0
-    # Sharing more than this makes the users finish last.
-    work = relay * problem.both_tasks
+    # With more shared bits than these, the users finish last.
+    relay_alone = r * problem.both_tasks
     balanced = np.minimum(
-        work / (per_bit[2] + user + 2 * relay), (work - shortest_slot) / (user + 2 * relay)
+        relay_alone / (sending[BROADCAST] + a + 2 * r), (relay_alone - shortest_slot) / (a + 2 * r)
     )
 
-    def exchange(wanted: Array) -> Array:
-        shared = np.clip(np.nan_to_num(wanted), *problem.shared_range)
-        slot = np.maximum(np.where(shared > 0, per_bit[2] * shared, 0.0), shortest_slot)
+    def total_time(wanted_bits: Array) -> Array:
+        shared_bits = np.clip(np.nan_to_num(wanted_bits), *problem.shared_range)
+        broadcast = np.where(shared_bits > 0, sending[BROADCAST] * shared_bits, 0.0)
+        broadcast = np.maximum(broadcast, shortest_slot)
+        users_time = broadcast + a * shared_bits
         # At the balance the relay's time is a difference of large numbers, so the users' counts.
-        relay_is_last = (shared < balanced) | (shared == 0)
-        busy = np.maximum(slot + user * shared, relay_is_last * relay * problem.relay_bits(shared))
-        return busy + (2 * slot if problem.has_equal_slots else uplinks.sum(axis=0))
+        relay_is_last = (shared_bits < balanced) | (shared_bits == 0)
+        relay_time = relay_is_last * r * problem.relay_bits(shared_bits)
+        both_uplinks = 2 * broadcast if problem.has_equal_slots else uplinks.sum(axis=0)
+        return both_uplinks + np.maximum(users_time, relay_time)
 
     if not problem.has_equal_slots:
-        return exchange(balanced)
+        return total_time(balanced)
     # Beyond the bits that fit into the uplinks' slot, all three slots grow.
-    return np.minimum(exchange(balanced), exchange(np.fmin(shortest_slot / per_bit[2], balanced)))
+    fitting = np.fmin(shortest_slot / sending[BROADCAST], balanced)
+    return np.minimum(total_time(balanced), total_time(fitting))

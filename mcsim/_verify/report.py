@@ -15,7 +15,12 @@ class Check:
     cases: int = 0
     failures: int = 0
     worst: float = -np.inf
-    place: str = ""
+    place: str = ""  # of the worst case
+
+    @property
+    def cells(self) -> list[str]:
+        worst = max(self.worst, 0)
+        return [f"{self.cases:,}", f"{worst:.2g}", f"{self.limit:.0g}", f"{self.failures:,}"]
 
 
 class Report:
@@ -30,7 +35,8 @@ class Report:
         errors = np.nan_to_num(np.ravel(errors).astype(float), nan=np.inf, posinf=np.inf)
         if not errors.size:
             return
-        worst, failures = int(errors.argmax()), int(np.count_nonzero(errors > limit))
+        worst = int(errors.argmax())
+        failures = int(np.count_nonzero(errors > limit))
         where = place if isinstance(place, str) else place(worst)
         self._include(name, Check(limit, errors.size, failures, errors[worst], where))
 
@@ -43,19 +49,19 @@ class Report:
         check.cases += new.cases
         check.failures += new.failures
         if new.worst > check.worst:
-            check.worst, check.place = new.worst, new.place
+            check.worst = new.worst
+            check.place = new.place
 
     @property
     def passed(self) -> bool:
         return not any(check.failures for check in self.checks.values())
 
     def to_text(self) -> str:
-        body = [
-            [name, f"{c.cases:,}", f"{max(c.worst, 0):.2g}", f"{c.limit:.0g}", f"{c.failures:,}"]
-            for name, c in self.checks.items()
-        ]
+        body = [[name, *check.cells] for name, check in self.checks.items()]
         table = Table(self.title, ["check", "cases", "worst", "limit", "failed"], body, 1)
         failures = [
-            f"FAILED: {name}, worst at {c.place}." for name, c in self.checks.items() if c.failures
+            f"FAILED: {name}, worst at {check.place}."
+            for name, check in self.checks.items()
+            if check.failures
         ]
         return "\n".join([table.to_text(), *self.notes, *(failures or [self.verdict])])

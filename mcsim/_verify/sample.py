@@ -10,32 +10,38 @@ from mcsim._model.draws import Draws
 from mcsim._results.stored_draws import stored_draws
 from mcsim._store.stored_run import StoredRun
 
-_BATCH, _KEPT_TRIALS = 1 << 16, 1 << 19
-_WIDEST_GAP = 1000
+_BATCH = 1 << 16
+_CACHED_TRIALS = 1 << 19
+_WIDEST_GAP = 1000  # Trials closer than this are drawn in one call, with those between them.
 
 
 def spread(trials: int, size: int) -> list[range]:
     """So many places over the whole run, in batches. Their gaps differ by at most one."""
     size = min(size, trials)
-    step, longer = divmod(trials, size)
-    border = (size - longer) * step
-    stretches = range(0, border, step), range(border, trials, step + 1)
-    return [places[n : n + _BATCH] for places in stretches for n in range(0, len(places), _BATCH)]
+    gap, longer_gaps = divmod(trials, size)
+    border = (size - longer_gaps) * gap
+    return [
+        places[start : start + _BATCH]
+        for places in (range(0, border, gap), range(border, trials, gap + 1))
+        for start in range(0, len(places), _BATCH)
+    ]
 
 
 class Sample:
     def __init__(self, run: StoredRun, size: int) -> None:
-        self._run, self.batches = run, spread(run.trials, size)
+        self._run = run
+        self.batches = spread(run.trials, size)
         self.size = sum(map(len, self.batches))
         self.is_whole = self.size == run.trials
         # Many points and all schemes ask for the same draws.
-        self._draws = lru_cache(maxsize=_KEPT_TRIALS // min(self.size, _BATCH))(self._fetch)
+        self._draws = lru_cache(maxsize=_CACHED_TRIALS // min(self.size, _BATCH))(self._fetch)
 
     def draws(self, point: int, places: range) -> Draws:
         return self._draws(self._kinds[point], places)
 
     @cached_property
     def _kinds(self) -> list[int]:
+        """For each point, the first one with the same draws."""
         return Sampler(self._run.experiment).kinds
 
     @cached_property
@@ -47,7 +53,6 @@ class Sample:
             return stored_draws(self._run, point, places)
         pieces = []
         for span in self._run.trial_ranges(places):
-            # Close trials are drawn in one call, with those between them.
             count = _BATCH // span.step if span.step < _WIDEST_GAP else 1
             for start in range(0, len(span), count):
                 trials = span[start : start + count]

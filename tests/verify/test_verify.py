@@ -117,7 +117,7 @@ def test_an_altered_node_fails(cli, name, factor, check):
     assert f"{check}, worst at proposed, trial 0" in failures(cli("verify results.h5 --trials 1"))
 
 
-def test_a_stored_energy_may_differ_by_what_the_deadlines_last_digit_is_worth():
+def test_a_stored_energy_may_differ_by_the_effect_of_the_deadlines_last_digit():
     """So close to the shortest deadline, two versions of the solver differ by over 1e-10."""
     scenario = mcsim.Scenario(deadline=0.600001, task_bits=180, cycles_per_bit=1e6, bandwidth=1e8)
     gains = np.full((1, 4), 1e-15)
@@ -209,8 +209,8 @@ def test_a_system_for_each_draw_is_checked_as_each_is_alone(scheme, varying):
 def test_an_allocation_that_is_feasible_but_not_optimal_fails(scheme):
     scenario = mcsim.Scenario(deadline=0.9, dvfs="all", user_weight_1=2, user_circuit_power=1e-3)
     gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
-    hasty = mcsim.solve(dataclasses.replace(scenario, deadline=0.8999), gains, scheme)
-    assert failed_checks(scenario, gains, scheme, hasty) == {"duality gap": 200}
+    too_early = mcsim.solve(dataclasses.replace(scenario, deadline=0.8999), gains, scheme)
+    assert failed_checks(scenario, gains, scheme, too_early) == {"duality gap": 200}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,195 @@
+"""Check a sample of a run's trials, at every point and scheme."""
+
+import dataclasses
+import importlib.util
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim._base.cpus import default_threads
+from mcsim._experiment.request import needs_code
+from mcsim._model.allocation import Allocation, allocation_of
+from mcsim._model.solve import solve_point
+from mcsim._results.notes import title
+from mcsim._stats.quantiles import QUANTILES
+from mcsim._store.parts import pieces
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Floats
+from mcsim_kernels.problem.outputs import COLUMNS
+from . import convex
+from .answers import ENERGY_LIMIT, Answers, claim_of, convex_parts, problem_of
+from .report import Report
+from .sample import Sample
+from .totals import Cell, Recount
+
+_CVXPY_DRAWS = 30  # about so many in all
+_CVXPY_LIMIT = 1e-4
+_USER_OF_LINK = (1, 2, 1, 2)  # h1f, h2f, h1b, h2b
+# What cannot be checked of a policy without its code, by what the run kept.
+_UNCHECKED = {
+    "all": "that these are its decisions, that times it left open are the best, and its outages",
+    "energy": "its decisions, their constraints and their cost; --keep all stores them",
+    "summary": "any single trial; --keep all stores them",
+}
+
+
+class _Batch(NamedTuple):
+    """Some of the sampled trials at one point."""
+
+    places: range  # among the run's trials
+    point: dict[str, Any]  # with an array for what is random
+    fading: Floats
+    gains: Floats  # the fading times the mean gains
+    name_of_draw: Callable[[int], str]
+    answers: Answers
+
+
+def check_trials(run: StoredRun, sample_size: int) -> Report:
+    verifier = _Verifier(run, sample_size)
+    points, schemes = run.experiment.shape
+    cells = [(point, scheme) for point in range(points) for scheme in range(schemes)]
+    # CVXPY is slow, so it gets a few draws of every so many cells. A stride that shares no factor
+    # with the number of schemes reaches all of them.
+    cvxpy_draws = max(_CVXPY_DRAWS // len(cells), 1)
+    stride = math.ceil(len(cells) / _CVXPY_DRAWS)
+    while math.gcd(stride, schemes) > 1:
+        stride += 1
+    for index, cell in enumerate(cells):
+        verifier.check_cell(cell, cvxpy_draws if index % stride == 0 else 0)
+    return verifier.report
+
+
+class _Verifier:
+    def __init__(self, run: StoredRun, sample_size: int) -> None:
+        self._run = run
+        self._experiment = run.experiment
+        self._sample = Sample(run, sample_size)
+        self._has_cvxpy = importlib.util.find_spec("cvxpy") is not None
+        self.report = Report(f"{title(run)}; checking {self._sample.size:,} at every point")
+        self.report.notes += self._notes()
+
+    def _notes(self) -> Iterator[str]:
+        """On what is not checked."""
+        if not self._has_cvxpy:
+            yield "Install cvxpy (the verify extra) for a second opinion."
+        if needs_code(self._experiment):
+            yield (
+                "Draws came from code of your own, which is never loaded. They are taken as they "
+                "are stored. Not checked: that the code gives them."
+            )
+        unchecked = _UNCHECKED[self._experiment.keep]
+        if self._experiment.keep == "summary" and not self._sample.is_whole:
+            unchecked += ". With --all, its quantiles are held against the optimum's"
+        for name in self._experiment.policies:
+            yield f"{name} is a policy, whose code is never loaded. Not checked: {unchecked}."
+
+    def check_cell(self, cell: Cell, cvxpy_draws: int) -> None:
+        """Check one scheme at one point, and count its energies against its tally."""
+        run = self._run
+        has_energies = self._experiment.keep != "summary"
+        is_policy = self._scheme(cell) in self._experiment.policies
+        if is_policy and not has_energies:
+            self._check_policy_quantiles(cell)
+            return
+
+        recount = Recount(run.tally, cell, not has_energies)
+        for batch in self._batches(cell):
+            if is_policy:
+                self._check_policy(cell, batch)
+                continue
+            claimed = self._check_built_in(cell, batch)
+            if cvxpy_draws and self._has_cvxpy:
+                cvxpy_draws -= self._compare_with_cvxpy(cell, batch, claimed, cvxpy_draws)
+            if not has_energies:
+                recount.add(claimed.energy)
+        if has_energies:
+            # Every stored energy is read, so that one altered outside the sample is noticed too.
+            for trials in run.spans:
+                for _, _, energy in pieces(run.parts, "energy", [cell], trials):
+                    recount.add(energy)
+        recount.check(self.report, has_energies or self._sample.is_whole, self._name(cell))
+
+    def _scheme(self, cell: Cell) -> str:
+        _, scheme = cell
+        return self._experiment.scheme[scheme]
+
+    def _name(self, cell: Cell) -> str:
+        point, _ = cell
+        return ", ".join([*self._experiment.point_words(point), self._scheme(cell)])
+
+    def _name_of_draw(self, cell: Cell, places: range, index: int) -> str:
+        trial = self._run.trial_ranges(places[index : index + 1])[0].start
+        return f"{self._name(cell)}, trial {trial}"
+
+    def _batches(self, cell: Cell) -> Iterator[_Batch]:
+        point_index, _ = cell
+        for places in self._sample.batches:
+            draws = self._sample.draws(point_index, places)
+            point = {**self._experiment.points[point_index], **draws.values}
+            links = zip(_USER_OF_LINK, draws.fading, strict=True)
+            gains = np.array([point[f"mean_gain_{user}"] * fading for user, fading in links])
+            name_of_draw = partial(self._name_of_draw, cell, places)
+            answers = Answers(self.report, point, gains, name_of_draw)
+            yield _Batch(places, point, draws.fading, gains, name_of_draw, answers)
+
+    def _stored(self, name: str, cell: Cell, batch: _Batch) -> np.ndarray:
+        return self._run.read(name, [cell], batch.places)[0]
+
+    def _claimed(self, cell: Cell, batch: _Batch) -> Allocation:
+        """What the file holds, and from the solver again what it does not."""
+        experiment = self._experiment
+        stored = partial(self._stored, cell=cell, batch=batch)
+        if experiment.keep == "all":
+            columns = np.array([stored(name) for name in COLUMNS])
+            return allocation_of(stored("energy"), columns, stored("status"))
+        solved = solve_point(
+            batch.point, batch.fading, self._scheme(cell), experiment.solver, default_threads()
+        )
+        if experiment.keep == "summary":
+            return solved
+        return dataclasses.replace(solved, energy=stored("energy"))
+
+    def _check_built_in(self, cell: Cell, batch: _Batch) -> Allocation:
+        """Returns what was checked."""
+        claimed = self._claimed(cell, batch)
+        solver = self._experiment.solver
+        is_solved_again = self._experiment.keep == "energy"
+        batch.answers.check_optimum(self._scheme(cell), claimed, solver, is_solved_again)
+        return claimed
+
+    def _check_policy(self, cell: Cell, batch: _Batch) -> None:
+        batch.answers.check_floor(self._stored("energy", cell, batch))
+        if self._experiment.keep == "all":
+            batch.answers.check_decision(self._claimed(cell, batch))
+
+    def _check_policy_quantiles(self, cell: Cell) -> None:
+        """If a fraction of a policy's trials cost at most some energy, as many optima must."""
+        if not self._sample.is_whole:
+            return
+        energies = np.array([self._run.statistics[f"{name}_high"][cell] for name in QUANTILES])
+        needed = np.floor(np.array(list(QUANTILES.values())) * self._run.trials)
+        found = sum(
+            (batch.answers.floor()[:, None] <= energies * (1 + ENERGY_LIMIT)).sum(axis=0)
+            for batch in self._batches(cell)
+        )
+        self.report.add(
+            "policy's quantiles below the optimum's", 0, found < needed, self._name(cell)
+        )
+
+    def _compare_with_cvxpy(self, cell: Cell, batch: _Batch, claimed: Allocation, most: int) -> int:
+        """Returns the number of draws that were compared."""
+        parts = convex_parts(self._scheme(cell))
+        problems = [problem_of(batch.point, batch.gains, part) for part in parts]
+        draws = np.flatnonzero(convex.is_trusted(problems[0], claim_of(claimed)))[:most]
+        for draw in draws:
+            energy = claimed.energy[draw]
+            best = np.min([convex.optimum(problem, draw, energy) for problem in problems])
+            if np.isfinite(best):
+                error = abs(best / energy - 1)
+                self.report.add(
+                    "energy against CVXPY", _CVXPY_LIMIT, error, batch.name_of_draw(draw)
+                )
+        return len(draws)
