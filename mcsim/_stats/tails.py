@@ -1,4 +1,8 @@
-"""Whether the energy of served draws has a mean and a variance. See docs/statistics.md."""
+"""Whether the energy of feasible draws has a mean and a variance. See docs/statistics.md.
+
+The symbols are those of docs/model.md: a and r are the slower user's and the relay's seconds per
+bit, M is the shorter task, and m the shared bits.
+"""
 
 import enum
 import math
@@ -13,36 +17,32 @@ from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from mcsim_kernels.problem.system import is_feasible
-from .boxes import CPUS, GAINS, PEAKS, TASKS, TIMING, Boxes, Columns, is_open_above, is_open_below
+from .boxes import CPUS, GAINS, PEAKS, TIMING, Boxes, Columns, is_open_above, is_open_below, tasks
 
 Names = tuple[str, ...]
+Distributions = Mapping[str, Distribution]  # of a point's random parameters
 
 
 class Tail(enum.IntEnum):
     FINITE_VARIANCE = 0
-    FINITE_MEAN = 1
-    DEEP_FADES = 2
-    EDGE_OF_OUTAGE = 3
+    FINITE_MEAN = 1  # The variance is infinite.
+    DEEP_FADES = 2  # The energy grows like 1 / gain, whose mean is infinite.
+    EDGE_OF_OUTAGE = 3  # A radio at its peak power can leave one without a peak almost no time.
     UNKNOWN = 4  # The channel or the scheme is a user's.
     CUT_OFF = 5  # Outage on one link removes the deepest fades of its reciprocal.
     NO_TIME_LEFT = 6  # Random parameters can leave arbitrarily little time to send.
-    OPEN_DISTRIBUTION = (
-        7  # A parameter's law reaches values at which the energy has no known bound.
-    )
+    OPEN_DISTRIBUTION = 7  # A parameter reaches values at which the energy has no known bound.
 
 
-# A mixture has the tail of its heaviest part.
-_LIGHTEST_FIRST = np.array(
-    [
-        *(
-            Tail.FINITE_VARIANCE,
-            Tail.FINITE_MEAN,
-            Tail.CUT_OFF,
-            Tail.OPEN_DISTRIBUTION,
-            Tail.UNKNOWN,
-        ),
-        *(Tail.DEEP_FADES, Tail.EDGE_OF_OUTAGE, Tail.NO_TIME_LEFT),
-    ]
+_LIGHTEST_FIRST = (
+    Tail.FINITE_VARIANCE,
+    Tail.FINITE_MEAN,
+    Tail.CUT_OFF,
+    Tail.OPEN_DISTRIBUTION,
+    Tail.UNKNOWN,
+    Tail.DEEP_FADES,
+    Tail.EDGE_OF_OUTAGE,
+    Tail.NO_TIME_LEFT,
 )
 COST_OF_COMPUTING = (*CPUS, *PAIRS["user_capacitance"], "relay_capacitance", *PEAK_OF)
 # The energy grows like a power of these, if the radios have peak powers and if they have none.
@@ -52,24 +52,23 @@ _FACTORS_WITHOUT = (*_FACTORS, *PEAKS, "noise_power", "noise_density", "bandwidt
 
 
 def _has_fading(experiment: Experiment) -> Flags:
-    return np.array([[x.fading != "none" or x.shadowing > 0] for x in experiment.channels])
+    return np.array(
+        [[channel.fading != "none" or channel.shadowing > 0] for channel in experiment.channels]
+    )
 
 
 def is_random(experiment: Experiment) -> Flags:
     """Whether anything differs from trial to trial, with shape (point, 1)."""
-    has_distributions = [
-        [bool(experiment.distributions(point))] for point in range(experiment.shape[0])
-    ]
+    points, _ = experiment.shape
+    has_distributions = [[bool(experiment.distributions(point))] for point in range(points)]
     return _has_fading(experiment) | np.array(has_distributions)
 
 
 def _diversity(channel: Channel) -> float:
     name, shape = split_fading(channel.fading)
-    return (
-        FADING_MODELS[name].diversity(shape) * channel.antennas
-        if name in FADING_MODELS
-        else math.nan
-    )
+    if name not in FADING_MODELS:
+        return math.nan
+    return FADING_MODELS[name].diversity(shape) * channel.antennas
 
 
 def diversity_of(experiment: Experiment) -> Floats:
@@ -80,108 +79,130 @@ def diversity_of(experiment: Experiment) -> Floats:
     return np.array([[_diversity(channel)] for channel in experiment.channels])
 
 
-def _lacks_moments(laws: Mapping[str, Distribution], factors: Names, divisors: Names) -> bool:
+def _lacks_moments(distributions: Distributions, factors: Names, divisors: Names) -> bool:
     """Whether a factor, or a divisor's inverse, may have a tail that falls like a power."""
-    for name, law in laws.items():
-        in_decibels = not law.is_own and "dB" in law.text
-        is_heavy = law.is_own or (in_decibels and law.kind == "exponential")
-        if name in factors and is_heavy and is_open_above(name, law):
+    for name, distribution in distributions.items():
+        in_decibels = not distribution.is_own and "dB" in distribution.text
+        is_heavy = distribution.is_own or (in_decibels and distribution.kind == "exponential")
+        if name in factors and is_heavy and is_open_above(name, distribution):
             return True
-        if name in divisors and not in_decibels and is_open_below(name, law):
+        if name in divisors and not in_decibels and is_open_below(name, distribution):
             return True
     return False
 
 
-def _is_open_with_peaks(laws: Mapping[str, Distribution]) -> bool:
-    return _lacks_moments(laws, _FACTORS_WITH_PEAKS, ("amplifier_efficiency",))
+def _is_open_with_peaks(distributions: Distributions) -> bool:
+    return _lacks_moments(distributions, _FACTORS_WITH_PEAKS, ("amplifier_efficiency",))
 
 
-def _is_open_without_peaks(laws: Mapping[str, Distribution]) -> bool:
+def _is_open_without_peaks(distributions: Distributions) -> bool:
     # The energy grows exponentially with 1 / bandwidth.
-    is_narrow = "bandwidth" in laws and is_open_below("bandwidth", laws["bandwidth"])
-    return is_narrow or _lacks_moments(laws, _FACTORS_WITHOUT, ("amplifier_efficiency", *GAINS))
+    if "bandwidth" in distributions and is_open_below("bandwidth", distributions["bandwidth"]):
+        return True
+    return _lacks_moments(distributions, _FACTORS_WITHOUT, ("amplifier_efficiency", *GAINS))
 
 
-def _time_per_bit(work: Columns, users: Columns, relay: Columns) -> tuple[Floats, Floats]:
-    """a and r, each from the given end of the boxes."""
-    slower = np.minimum(*(users[name] for name in PAIRS["user_cpu"]))
-    return work["cycles_per_bit"] / slower, work["cycles_per_bit"] / relay["relay_cpu"]
+def _users_seconds_per_bit(work: Columns, speeds: Columns) -> Floats:
+    """a, with the cycles per bit from one end of the boxes and the speeds from another."""
+    return work["cycles_per_bit"] / np.minimum(speeds["user_cpu_1"], speeds["user_cpu_2"])
+
+
+def _relays_seconds_per_bit(work: Columns, speeds: Columns) -> Floats:
+    """r, in the same way."""
+    return work["cycles_per_bit"] / speeds["relay_cpu"]
 
 
 def is_bounded(boxes: Boxes) -> Flags:
     """Whether a peak power limits every transmitter that the scheme can be driven to use."""
-    first, second, relay = boxes.is_capped
-    a, r = _time_per_bit(boxes.low, boxes.high, boxes.low)
-    shorter, difference = boxes.shorter_task[0], boxes.task_difference[1]
-    # The choice of two never costs more than the relay alone, if that serves whenever users do.
-    falls_back = (boxes.methods == "binary") & (r * (2 * shorter + difference) <= a * shorter)
-    return np.asarray(first & second & (relay | (boxes.most_share == 0) | falls_back))
+    user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
+    a = _users_seconds_per_bit(boxes.low, boxes.high)
+    r = _relays_seconds_per_bit(boxes.low, boxes.low)
+    shorter_task = boxes.least_shorter_task
+    both_tasks = 2 * shorter_task + boxes.greatest_task_difference
+    # `binary` never costs more than `relay`, if that is feasible whenever `local` is.
+    can_do_without_broadcast = (boxes.methods == "binary") & (r * both_tasks <= a * shorter_task)
+    broadcast_is_bounded = relay_has_peak | (boxes.most_share == 0) | can_do_without_broadcast
+    return np.asarray(user_1_has_peak & user_2_has_peak & broadcast_is_bounded)
 
 
-def _must_broadcast(boxes: Boxes, work: Columns, means: Columns) -> Flags:
-    """At the corner that has the work of one end, and the time and speed of the other."""
-    _, r = _time_per_bit(work, means, means)
-    relay_suffices = is_feasible(means["deadline"], r * (work[TASKS[0]] + work[TASKS[1]]))
-    return np.asarray((boxes.least_share > 0) | ~relay_suffices)
+def _must_broadcast(boxes: Boxes, work: Columns, resources: Columns) -> Flags:
+    """At the corner that has the work of one end, and the deadline and speed of the other."""
+    task_1, task_2 = tasks(work)
+    relay_alone = _relays_seconds_per_bit(work, resources) * (task_1 + task_2)
+    return np.asarray((boxes.least_share > 0) | ~is_feasible(resources["deadline"], relay_alone))
 
 
-def _is_squeezed(boxes: Boxes) -> Flags:
-    """Whether a capped slot can leave an uncapped one an arbitrarily short time."""
-    first, second, relay = boxes.is_capped
-    a, r = _time_per_bit(boxes.low, boxes.low, boxes.high)
-    shorter, difference = boxes.shorter_task[1], boxes.task_difference[0]
-    most = boxes.most_share * shorter
-    hides_broadcast = r * (difference + 2 * shorter - 2 * most) > a * most
-    squeezes_relay = first & second & (most > 0) & ~hides_broadcast
-    squeezes_users = (first != second) | (relay & _must_broadcast(boxes, boxes.high, boxes.low))
-    return np.asarray((squeezes_relay | squeezes_users) & (boxes.methods != "equal-time"))
+def _peak_can_take_all_time(boxes: Boxes) -> Flags:
+    """Whether a radio at its peak power can leave one without a peak an arbitrarily short slot."""
+    user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
+    a = _users_seconds_per_bit(boxes.low, boxes.low)
+    r = _relays_seconds_per_bit(boxes.low, boxes.high)
+    shared_bits = boxes.most_shared_bits
+    relay_bits = boxes.least_task_difference + 2 * boxes.greatest_shorter_task - 2 * shared_bits
+    # The broadcast has time in any case if the relay computes for longer than the users do.
+    broadcast_has_time = r * relay_bits > a * shared_bits
+    from_relay = user_1_has_peak & user_2_has_peak & (shared_bits > 0) & ~broadcast_has_time
+    from_a_user = user_1_has_peak != user_2_has_peak
+    from_users = relay_has_peak & _must_broadcast(boxes, boxes.high, boxes.low)
+    return np.asarray((from_relay | from_a_user | from_users) & (boxes.methods != "equal-time"))
 
 
 def _is_cut_off(boxes: Boxes) -> Flags:
-    """Whether reciprocity ties each uncapped link to a capped one that every draw uses."""
-    first, second, relay = boxes.is_capped
-    return np.asarray((first & second) | (relay & _must_broadcast(boxes, boxes.low, boxes.high)))
+    """Whether reciprocity ties each link without a peak to one with, which every draw uses."""
+    user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
+    always_broadcasts = _must_broadcast(boxes, boxes.low, boxes.high)
+    return np.asarray((user_1_has_peak & user_2_has_peak) | (relay_has_peak & always_broadcasts))
 
 
-def _runs_out_of_time(boxes: Boxes) -> Flags:
-    """Whether a tight box is sure to drive an uplink's rate without bound."""
-    first, second, relay = boxes.is_capped
-    is_free = ~first & ~second & ~(relay & (boxes.methods == "equal-time"))
-    # A user's own law may be discrete, and so may choices that were too many to tell apart.
-    is_continuous = np.ones_like(first)
+def _uplink_rate_is_unbounded(boxes: Boxes) -> Flags:
+    """Whether the random parameters are sure to drive an uplink's rate without bound."""
+    user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
+    relay_bounds_slots = relay_has_peak & (boxes.methods == "equal-time")
+    has_no_peak = ~user_1_has_peak & ~user_2_has_peak & ~relay_bounds_slots
+    # A user's own distribution may be discrete, and so are choices that were too many to separate.
+    is_continuous = np.ones_like(user_1_has_peak)
     for name in TIMING:
-        has_gaps = [name in x and (x[name].is_own or bool(x[name].choices)) for x in boxes.laws]
-        is_continuous &= ~boxes.of_points(has_gaps) | (boxes.low[name] == boxes.high[name])
-    return np.asarray(is_free & is_continuous)
+        of_points = [distributions.get(name) for distributions in boxes.distributions]
+        may_have_gaps = [x is not None and (x.is_own or bool(x.choices)) for x in of_points]
+        is_continuous &= ~boxes.of_points(may_have_gaps) | (boxes.low[name] == boxes.high[name])
+    return np.asarray(boxes.may_leave_no_time & has_no_peak & is_continuous)
 
 
 def tails(experiment: Experiment) -> Integers:
     """The `Tail` at each point and scheme."""
     boxes = Boxes(experiment)
     diversity = boxes.of_points(diversity_of(experiment))
-    is_capped, is_squeezed = is_bounded(boxes), _is_squeezed(boxes)
+    has_fading = boxes.of_points(_has_fading(experiment))
+    is_policy = boxes.methods == "policy"
+    bounded = is_bounded(boxes)
+    peak_takes_all_time = _peak_can_take_all_time(boxes)
     is_cut_off = experiment.reciprocal & _is_cut_off(boxes)
-    cases = [(~boxes.of_points(is_random(experiment)), Tail.FINITE_VARIANCE)]
-    is_open = is_doomed = np.zeros_like(is_capped)
+
+    never_feasible = open_with_peaks = open_without_peaks = no_time_left = np.zeros_like(bounded)
     if experiment.drawn:
-        is_open = boxes.is_tight | boxes.of_points([*map(_is_open_without_peaks, boxes.laws)])
-        is_doomed = boxes.is_tight & _runs_out_of_time(boxes)
-        cases += [
-            (~boxes.may_serve & boxes.of_points([*map(bool, boxes.laws)]), Tail.FINITE_VARIANCE),
-            (
-                is_capped & boxes.of_points([*map(_is_open_with_peaks, boxes.laws)]),
-                Tail.OPEN_DISTRIBUTION,
-            ),
-        ]
-    cases += [  # The first that holds decides.
-        (is_capped, Tail.FINITE_VARIANCE),
-        (is_doomed & (boxes.methods != "policy"), Tail.NO_TIME_LEFT),
-        (np.isnan(diversity) | (boxes.methods == "policy"), Tail.UNKNOWN),
-        (is_squeezed & boxes.of_points(_has_fading(experiment)), Tail.EDGE_OF_OUTAGE),
+        never_feasible = boxes.where_distributions(bool) & ~boxes.may_be_feasible
+        open_with_peaks = boxes.where_distributions(_is_open_with_peaks)
+        open_without_peaks = boxes.where_distributions(_is_open_without_peaks)
+        open_without_peaks = open_without_peaks | boxes.may_leave_no_time
+        no_time_left = _uplink_rate_is_unbounded(boxes)
+
+    cases = [  # The first that holds decides.
+        (~boxes.of_points(is_random(experiment)), Tail.FINITE_VARIANCE),
+        (never_feasible, Tail.FINITE_VARIANCE),
+        (bounded & open_with_peaks, Tail.OPEN_DISTRIBUTION),
+        (bounded, Tail.FINITE_VARIANCE),
+        (no_time_left & ~is_policy, Tail.NO_TIME_LEFT),
+        (np.isnan(diversity) | is_policy, Tail.UNKNOWN),
+        (peak_takes_all_time & has_fading, Tail.EDGE_OF_OUTAGE),
         ((diversity <= 1) & ~is_cut_off, Tail.DEEP_FADES),
-        (is_squeezed | is_open, Tail.OPEN_DISTRIBUTION),
+        (peak_takes_all_time | open_without_peaks, Tail.OPEN_DISTRIBUTION),
         (diversity > 2, Tail.FINITE_VARIANCE),
         (is_cut_off, Tail.CUT_OFF),
     ]
-    found = np.select([holds for holds, _ in cases], [tail for _, tail in cases], Tail.FINITE_MEAN)
-    return np.asarray(_LIGHTEST_FIRST[boxes.greatest(np.argsort(_LIGHTEST_FIRST)[found])])
+    # A point is a mixture of its boxes, and has the heaviest of their tails.
+    heaviness = np.select(
+        [holds for holds, _ in cases],
+        [_LIGHTEST_FIRST.index(tail) for _, tail in cases],
+        default=_LIGHTEST_FIRST.index(Tail.FINITE_MEAN),
+    )
+    return np.array(_LIGHTEST_FIRST)[boxes.greatest(heaviness)]

@@ -1,4 +1,4 @@
-"""Each point's mean follows its own channel and laws."""
+"""Each point's mean follows its own channel and distributions."""
 
 import numpy as np
 import pytest
@@ -61,7 +61,7 @@ def flat(scenario, rng, n):
         ({"channels": flat} | PEAKS, [FINE, FINE]),
     ],
 )
-def test_the_tail_under_laws(settings, expected):
+def test_the_tail_under_random_parameters(settings, expected):
     fading = {} if "channels" in settings else {"fading": "nakagami:4"}
     header, _ = request(**fading | settings)
     assert [Tail(tail) for tail in tails(header.experiment)[0]] == expected
@@ -72,15 +72,17 @@ def test_a_box_holds_the_shortest_deadline_of_every_draw():
     for _ in range(20):
         ends = np.sort(rng.uniform(0.2, 3, (4, 2))) * [[1e5], [1e5], [3e8], [6e8]]
         names = "task_bits_1", "task_bits_2", "user_cpu_1", "relay_cpu"
-        laws = {name: f"uniform:{a}:{b}" for name, (a, b) in zip(names, ends, strict=True)}
+        distributions = {name: f"uniform:{a}:{b}" for name, (a, b) in zip(names, ends, strict=True)}
         deadline = rng.uniform(0.1, 0.8)
-        boxes = Boxes(request(scheme=schemes, deadline=deadline, **laws)[0].experiment)
+        boxes = Boxes(request(scheme=schemes, deadline=deadline, **distributions)[0].experiment)
         values = {x: rng.uniform(a, b, 2000) for x, (a, b) in zip(names, ends, strict=True)}
         scenario = mcsim.Scenario(deadline=deadline, **values)
         for index, scheme in enumerate(schemes):
-            is_served = mcsim.solve(scenario, [1e-6] * 4, scheme).status != mcsim.Status.INFEASIBLE
-            assert boxes.may_serve[0, index] or not is_served.any()
-            assert boxes.hardest_deadline[0, index] >= deadline or is_served.all()
+            is_feasible = (
+                mcsim.solve(scenario, [1e-6] * 4, scheme).status != mcsim.Status.INFEASIBLE
+            )
+            assert boxes.may_be_feasible[0, index] or not is_feasible.any()
+            assert boxes.hardest_deadline[0, index] >= deadline or is_feasible.all()
 
 
 def summary(**settings):
