@@ -154,6 +154,6 @@ def test_linear_loss_is_not_read_as_no_signal(load):
         load({"loss": 1 / GAINS}, values="loss-db")
 
 
-def test_report_doubts_the_sign_of_decibels():
+def test_report_questions_the_sign_of_decibels():
     assert "give --channel-values loss-db" in open_recording(LOSS, values="db").describe()
     assert "--channel-values" not in open_recording(LOSS, values="loss-db").describe()

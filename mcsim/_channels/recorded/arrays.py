@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError
-from .columns import choose_columns, has_draws_across, is_row_counter, labels_of
+from .columns import choose_columns, has_link_in_each_row, is_row_counter, labels_of
 from .names import link_named
 from .slices import split_slice, squeezed
 from .source import NUMERIC_KINDS, Array, Source, Wanted
@@ -20,6 +20,8 @@ _LEADING_ROWS = 100
 
 @dataclass(frozen=True)
 class _Field:
+    """One field of a structured array."""
+
     records: Array
     name: str
 
@@ -36,14 +38,12 @@ class _Field:
 
 
 def table_source(name: str, array: Array | str, wanted: Wanted) -> Source:
-    subject = f"{f'variable {name}' if name else 'the array'} ({summary(array)})"
+    noun = f"variable {name}" if name else "the array"
+    subject = f"{noun} ({summary(array)})"
     if isinstance(array, str) or not is_table(table := squeezed(array)):
-        axes = len(getattr(array, "shape", ()))
-        example = f"{split_slice(name)[0]}[:,{'0,' * (axes - 2)}:]"
-        hint = f'; take a slice, as in --channel-variable "{example}"' if axes > 2 else ""
         raise InputError(
             f"{subject} is not a table of numbers; it must be N x 4, or N x 2 for reciprocal links"
-            + hint
+            + _hint_to_slice(name, array)
         )
     if 0 in table.shape:
         raise InputError(f"{subject} is empty")
@@ -53,6 +53,14 @@ def table_source(name: str, array: Array | str, wanted: Wanted) -> Source:
         return _matrix_source(name, table, wanted)
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
+
+
+def _hint_to_slice(name: str, array: Array | str) -> str:
+    if isinstance(array, str) or len(array.shape) <= 2:
+        return ""
+    bare_name, _ = split_slice(name)
+    middle = "0," * (len(array.shape) - 2)
+    return f'; take a slice, as in --channel-variable "{bare_name}[:,{middle}:]"'
 
 
 def vector_source(
@@ -66,7 +74,8 @@ def vector_source(
         and is_row_counter(*_read_vectors(vectors[:2], 0, _LEADING_ROWS))
     )
     choice = choose_columns(names, wanted, first_is_index)
-    labels, chosen = labels_of(names, choice.positions), [vectors[at] for at in choice.positions]
+    labels = labels_of(names, choice.positions)
+    chosen = [vectors[at] for at in choice.positions]
     for label, vector in zip(labels, chosen, strict=True):
         if vector.dtype.kind not in NUMERIC_KINDS:
             raise InputError(
@@ -77,7 +86,8 @@ def vector_source(
     if len(set(lengths)) > 1:
         found = ", ".join(map("{} has {}".format, labels, lengths))
         raise InputError(f"the vectors differ in length: {found}")
-    read, locate = partial(_read_vectors, chosen), partial(_locate, group, labels, False)
+    read = partial(_read_vectors, chosen)
+    locate = partial(_locate, group, labels, False)
     return choice.source(names, lengths[0], read, locate, variable=group)
 
 
@@ -105,24 +115,24 @@ def _matrix_source(name: str, array: Array, wanted: Wanted) -> Source:
     rows, width = array.shape
     # The `fading` of a result file is 4 x N even when N is 2 or 4.
     is_fading = split_slice(name)[0] == "fading" and rows == 4
-    across = has_draws_across(rows, width, wanted) or is_fading
-    if across:
+    is_transposed = has_link_in_each_row(rows, width, wanted) or is_fading
+    if is_transposed:
         rows, width = width, rows
     first_is_index = width > 1 and is_row_counter(
-        *_read_matrix(array, across, (0, 1), 0, min(rows, _LEADING_ROWS))
+        *_read_matrix(array, is_transposed, (0, 1), 0, min(rows, _LEADING_ROWS))
     )
     names = [""] * width
     choice = choose_columns(names, wanted, first_is_index)
-    read = partial(_read_matrix, array, across, choice.positions)
-    locate = partial(_locate, name, labels_of(names, choice.positions), across)
-    notes = [f"{width} x N, transposed"] if across else []
+    read = partial(_read_matrix, array, is_transposed, choice.positions)
+    locate = partial(_locate, name, labels_of(names, choice.positions), is_transposed)
+    notes = [f"{width} x N, transposed"] if is_transposed else []
     return choice.source(names, rows, read, locate, notes, name)
 
 
 def _read_matrix(
-    array: Array, across: bool, positions: Sequence[int], start: int, stop: int
+    array: Array, is_transposed: bool, positions: Sequence[int], start: int, stop: int
 ) -> Sequence[np.ndarray]:
-    if across:
+    if is_transposed:
         return [array[position, start:stop] for position in positions]
     step = max(1, _CELLS_AT_ONCE // array.shape[1])  # keeps memory flat for wide tables too
     blocks = [
@@ -133,12 +143,15 @@ def _read_matrix(
 
 
 def _read_vectors(vectors: Sequence[Array], start: int, stop: int) -> list[np.ndarray]:
-    return [
-        vector[tuple(slice(start, stop) if n > 1 else slice(None) for n in vector.shape)].ravel()
-        for vector in vectors
-    ]
+    def rows_of(vector: Array) -> np.ndarray:
+        """It may be N, N x 1 or 1 x N."""
+        key = tuple(slice(start, stop) if length > 1 else slice(None) for length in vector.shape)
+        return vector[key].ravel()
+
+    return [rows_of(vector) for vector in vectors]
 
 
-def _locate(name: str, labels: Sequence[str], across: bool, row: int, chosen: int) -> str:
-    cell = (labels[chosen], row) if across else (row, labels[chosen])
-    return f"{name}{', ' if name else ''}row {cell[0]}, column {cell[1]} (counted from 0)"
+def _locate(name: str, labels: Sequence[str], is_transposed: bool, draw: int, chosen: int) -> str:
+    row, column = (labels[chosen], draw) if is_transposed else (draw, labels[chosen])
+    cell = f"row {row}, column {column} (counted from 0)"
+    return f"{name}, {cell}" if name else cell

@@ -14,6 +14,7 @@ from .source import Locate, Read, Source, Wanted, join_parts
 
 # The position of a column, or those of a real and an imaginary part.
 Column = tuple[int, ...]
+NamedColumns = list[tuple[str, Column]]
 
 _MOST_LISTED = 20
 _LONGEST_LISTED = 100
@@ -24,7 +25,7 @@ class Choice:
     """The columns for h1f, h2f, h1b and h2b, or for the first two."""
 
     columns: Sequence[Column]
-    by_position: bool = False
+    by_position: bool = False  # Only their order says that they are the links.
 
     @property
     def positions(self) -> list[int]:
@@ -42,7 +43,8 @@ class Choice:
         """`read` and `locate` work on the stored columns, in the order of `positions`."""
         labels = [JOIN.join(labels_of(names, column)) for column in self.columns]
         if len(self.positions) > len(self.columns):
-            read, locate = partial(_read_pairs, read), partial(_locate_pair, locate)
+            read = partial(_read_pairs, read)
+            locate = partial(_locate_pair, locate)
         return Source(rows, labels, read, locate, notes, variable, self.by_position)
 
 
@@ -55,7 +57,7 @@ def is_row_counter(first: np.ndarray, second: np.ndarray) -> bool:
     return len(first) >= 3 and counts(first) and not counts(second)
 
 
-def has_draws_across(rows: int, width: int, wanted: Wanted) -> bool:
+def has_link_in_each_row(rows: int, width: int, wanted: Wanted) -> bool:
     """Whether a table holds one link a row, as a 4 x N array does."""
     if width in (2, 4):
         return False
@@ -72,18 +74,20 @@ def choose_columns(names: Sequence[str], wanted: Wanted, first_is_index: bool = 
     if all(lowered.count(link) == 1 for link in LINKS):
         return Choice([(lowered.index(link),) for link in LINKS])
 
-    skipped = int(first_is_index or names_index(names[0]))
+    has_index = first_is_index or names_index(names[0])
     pairs = pair_parts(names)
-    is_paired = {at for _, *parts in pairs for at in parts}
-    singles: list[tuple[str, Column]] = [
-        (name, (at,)) for at, name in enumerate(names) if at >= skipped and at not in is_paired
+    in_pairs = {at for _, *parts in pairs for at in parts}
+    joined: NamedColumns = [(stem, (real, imaginary)) for stem, real, imaginary in pairs]
+    singles: NamedColumns = [
+        (names[at], (at,)) for at in range(int(has_index), len(names)) if at not in in_pairs
     ]
-    joined: list[tuple[str, Column]] = [(stem, (real, imag)) for stem, real, imag in pairs]
     has_stray_parts = any("part" in topics(name) or name in ("I", "Q") for name, _ in singles)
-    for offered in (joined, singles * (not has_stray_parts)):
-        # A pair among further columns may be half of four links, so it is not taken unasked.
-        if choice := _evident_columns(offered, is_whole=len(offered) == len(joined + singles)):
-            return choice
+    # A pair among further columns may be half of four links, so it is not taken unasked.
+    choice = _evident_columns(joined, are_all=not singles)
+    if not choice and not has_stray_parts:
+        choice = _evident_columns(singles, are_all=not joined)
+    if choice:
+        return choice
 
     found = f"found {counted(len(names), 'column')} ({_list_columns(names)})"
     if pairs or has_stray_parts:
@@ -91,7 +95,7 @@ def choose_columns(names: Sequence[str], wanted: Wanted, first_is_index: bool = 
             f"{found}, which look like parts of complex numbers; choose the links with "
             f"--channel-columns, each as one column or as REAL{JOIN}IMAGINARY"
         )
-    index = ", the first of them an index" if skipped else ""
+    index = ", the first of them an index" if has_index else ""
     raise InputError(
         f"{found}{index}; choose h1f,h2f,h1b,h2b, "
         "or two columns for reciprocal links, with --channel-columns"
@@ -108,20 +112,29 @@ def listing(items: Sequence[str]) -> str:
     return shown + (f" and {rest} more" if rest > 0 else "")
 
 
-def _evident_columns(offered: Sequence[tuple[str, Column]], is_whole: bool) -> Choice | None:
-    names, columns = [name for name, _ in offered], [column for _, column in offered]
+def _evident_columns(offered: NamedColumns, are_all: bool) -> Choice | None:
+    """The links, if names or order tell them. `are_all` if the table has no others but an index."""
+    names = [name for name, _ in offered]
+    columns = [column for _, column in offered]
     links = [link_named(name) for name in names]
-    fits = is_whole and len(offered) in (2, 4)
-    for scheme in (LINKS, LINKS[:2], LINKS[2:], ("h1", "h2")):
-        is_enough = len(scheme) == 4 or (fits and len(offered) == 2)
-        if is_enough and all(links.count(link) == 1 for link in scheme):
-            return Choice([columns[links.index(link)] for link in scheme])
+
+    # By their names. Two links are taken for reciprocal ones only if there is nothing else.
+    link_sets: list[Sequence[str]] = [LINKS]
+    if are_all and len(offered) == 2:
+        link_sets += [("h1f", "h2f"), ("h1b", "h2b"), ("h1", "h2")]
+    for link_set in link_sets:
+        if all(links.count(link) == 1 for link in link_set):
+            return Choice([columns[links.index(link)] for link in link_set])
+
+    # By their order, unless the names speak against it.
     order = LINKS[: len(offered)]
-    if not fits or contradict_order(names, order):
+    if not are_all or len(offered) not in (2, 4) or contradict_order(names, order):
         return None
     if all(link and due.startswith(link) for link, due in zip(links, order, strict=True)):
         return Choice(columns)
-    return None if all(links) or set(links) & set(LINKS) else Choice(columns, by_position=True)
+    if all(links) or set(links) & set(LINKS):
+        return None
+    return Choice(columns, by_position=True)
 
 
 def _asked_columns(names: Sequence[str], wanted: Sequence[str | int]) -> Choice:
@@ -139,7 +152,9 @@ def _asked_columns(names: Sequence[str], wanted: Sequence[str | int]) -> Choice:
 def _asked_column(names: Sequence[str], column: str) -> Column:
     if (position := _position(names, column)) is not None:
         return (position,)
-    real, imaginary = (_position(names, part.strip()) for part in column.partition(JOIN)[::2])
+    before, _, after = column.partition(JOIN)
+    real = _position(names, before.strip())
+    imaginary = _position(names, after.strip())
     if real is not None and imaginary is not None:
         return real, imaginary
     pairs = [(real, imag) for stem, real, imag in pair_parts(names) if stem == column.lower()]
@@ -152,7 +167,7 @@ def _asked_column(names: Sequence[str], column: str) -> Column:
 
 
 def _position(names: Sequence[str], column: str) -> int | None:
-    if column.isdecimal() and float(column) < len(names):
+    if column.isdecimal() and float(column) < len(names):  # int refuses very long numbers.
         return int(float(column))
     for spelling in (str, str.casefold):
         asked = spelling(column)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from .mat5_tags import check_tags
-from .source import Variables
+from .source import Variables, join_parts
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
@@ -95,7 +95,7 @@ class _Hdf5Array:
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
-    axes_reversed: bool
+    axes_reversed: bool  # as MATLAB stores them
 
     def __getitem__(self, key: Any) -> np.ndarray:
         if self.axes_reversed and isinstance(key, tuple):
@@ -103,17 +103,19 @@ class _Hdf5Array:
         with explaining_damage("HDF5"), _open_hdf5(self.path) as file:
             block = file[self.name][key]
         if block.dtype.names and self.dtype.kind == "c":
-            parts, block = block, np.empty(block.shape, self.dtype)
-            block.real, block.imag = (parts[field] for field in parts.dtype.names)
+            real, imaginary = block.dtype.names
+            block = join_parts(block[real], block[imaginary])
         return block.T if self.axes_reversed else block
 
 
 def hdf5_variables(path: Path) -> Variables:
     import h5py
 
+    with path.open("rb") as raw:
+        is_matlab = raw.read(6) == b"MATLAB"
     variables: Variables = {}
 
-    def note(name: str, item: Any) -> None:
+    def add(name: str, item: Any) -> None:
         if not isinstance(item, h5py.Dataset) or name.startswith("#"):  # MATLAB's own groups
             return
         matlab_class = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
@@ -132,10 +134,8 @@ def hdf5_variables(path: Path) -> Variables:
             shape = item.shape[::-1] if axes_reversed else item.shape
             variables[name] = _Hdf5Array(path, name, shape, dtype, axes_reversed)
 
-    with path.open("rb") as raw:
-        is_matlab = raw.read(6) == b"MATLAB"
     with _open_hdf5(path) as file:
-        file.visititems(note)
+        file.visititems(add)
     return variables
 
 
@@ -144,12 +144,12 @@ def mat5_variables(path: Path) -> Variables:
 
     variables: Variables = {}
 
-    def note(name: str, value: Any) -> None:
+    def add(name: str, value: Any) -> None:
         if type(value) is not np.ndarray:
             variables[name] = "a sparse matrix or MATLAB object"
         elif value.dtype.names and value.size == 1:
             for field in value.dtype.names:
-                note(f"{name}/{field}", value[field].item())
+                add(f"{name}/{field}", value[field].item())
         elif value.dtype.hasobject:
             variables[name] = "a MATLAB cell or struct array"
         else:
@@ -159,5 +159,5 @@ def mat5_variables(path: Path) -> Variables:
         check_tags(file)
         for name, value in scipy.io.loadmat(file).items():
             if not name.startswith("__"):
-                note(name, value)
+                add(name, value)
     return variables

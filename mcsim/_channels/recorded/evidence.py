@@ -21,7 +21,8 @@ def choose_meaning(source: Source, flags: Flags) -> str:
     if any(is_complex):
         _check_complex(source, is_complex, flags.values)
         return "complex"
-    meaning, sample = flags.values or "power", np.array(stored, float)
+    meaning = flags.values or "power"
+    sample = np.array(stored, float)
     if source.by_position:
         _refuse_other_columns(source, sample)
     if flags.variable is None:
@@ -62,13 +63,13 @@ def _refuse_other_variable(source: Source, sample: np.ndarray) -> None:
 
 
 def _refuse_other_columns(source: Source, sample: np.ndarray) -> None:
-    is_whole = [bool(np.all((c >= 0) & (c == c.round()))) for c in sample]
     has_fractions = np.mean(sample != sample.round(), axis=1).max() > 0.5
     are_axes = [label.lower() for label in source.labels] == ["x", "y"]
-    for label, column, whole in zip(source.labels, sample, is_whole, strict=True):
+    for label, column in zip(source.labels, sample, strict=True):
         if (are_axes or "other" in topics(label)) and _could_be_other(column):
             raise _not_a_link(label, "is named as something other than a gain")
-        if whole and has_fractions and len(column) >= _FEWEST_ROWS and len(set(column)) > 1:
+        is_whole = np.all((column >= 0) & (column == column.round()))
+        if is_whole and has_fractions and len(column) >= _FEWEST_ROWS and len(set(column)) > 1:
             raise _not_a_link(label, "holds only whole numbers, as an index or a label does")
 
 
@@ -98,20 +99,22 @@ def _refuse_other_units(source: Source, sample: np.ndarray) -> None:
     is_negative = bool(np.mean(sample < 0) > 0.5)
     named = [("column", label) for label in source.labels] + [("variable", source.variable)]
     for noun, name in named:
-        said, subject = topics(name), f"the name of {noun} {name[:60]!r} suggests"
+        said = topics(name)
+        subject = f"the name of {noun} {name[:60]!r} suggests"
         if is_linear:
             said -= {"loss", "db"} if noun == "variable" else {"loss"}
         if said & {"loss", "db"} and is_like_loss:
             raise _confirm(subject, "loss-db")
         if "loss" in said:
             raise _confirm(subject, "db" if is_negative else "loss-db")
-        if kind := next((kind for kind in ("db", "amplitude") if kind in said), None):
-            raise _confirm(subject, kind)
+        for kind in ("db", "amplitude"):
+            if kind in said:
+                raise _confirm(subject, kind)
         if "part" in said and np.any(sample < 0):
+            flag = "--channel-columns" if noun == "column" else "--channel-variable"
             raise InputError(
                 f"{subject} one part of complex numbers; give both as REAL{JOIN}IMAGINARY in "
-                f"--channel-{'columns' if noun == 'column' else noun}, or overrule with "
-                "--channel-values"
+                f"{flag}, or overrule with --channel-values"
             )
     if is_like_loss:
         raise _confirm(f"values from {sample.min():.3g} to {sample.max():.3g} suggest", "loss-db")

@@ -24,10 +24,7 @@ def memory_source(data: Any, flags: Flags) -> Source:
     if hasattr(data, "indexes") and hasattr(data, "dims"):  # xarray: coordinates are labels
         name = str(data.name or "")
         if any(map(_names_among, data.indexes.values())):
-            data = data.squeeze() if data.ndim > 2 else data
-            if data.ndim > 2:
-                raise InputError(f"the array has {data.ndim} axes; select two with .sel or .isel")
-            data = data.to_pandas()
+            data = _frame_of_xarray(data)
     is_pandas = hasattr(data, "iloc") and data.ndim == 2
     if is_pandas and _names_links(data.index) and not _names_links(data.columns):
         data = data.T
@@ -38,6 +35,14 @@ def memory_source(data: Any, flags: Flags) -> Source:
         raise InputError("named columns have no variables; leave out --channel-variable")
     vectors = [_copy(data.iloc[:, at] if is_pandas else data[key]) for at, key in enumerate(labels)]
     return vector_source(name, list(map(_text, labels)), vectors, flags.columns)
+
+
+def _frame_of_xarray(data: Any) -> Any:
+    if data.ndim > 2:
+        data = data.squeeze()
+    if data.ndim > 2:
+        raise InputError(f"the array has {data.ndim} axes; select two with .sel or .isel")
+    return data.to_pandas()
 
 
 def _text(label: Any) -> str:

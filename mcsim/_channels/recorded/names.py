@@ -54,8 +54,9 @@ def link_named(name: str) -> str | None:
     if len(found) != 1:
         return None
     user, forward, backward = found[0]
-    direction = "f" if forward else "b" if backward else ""
-    return f"h{user}{direction}"
+    if forward:
+        return f"h{user}f"
+    return f"h{user}b" if backward else f"h{user}"
 
 
 def names_index(name: str) -> bool:
@@ -71,7 +72,8 @@ def topics(name: str) -> set[str]:
     if "power" in found or _SQUARED.search(name):
         found.discard("amplitude")
     # `d1` and `d_sr` are distances. `user` labels rows, but `user1` may be that user's gain.
-    if (words[:1] == ["d"] and len(words) > 1) or (words and _LABELS.issuperset(words)):
+    is_distance = len(words) > 1 and words[0] == "d"
+    if is_distance or (words and _LABELS.issuperset(words)):
         found.add("other")
     if "channel" in found:
         found.discard("other")
@@ -81,10 +83,20 @@ def topics(name: str) -> set[str]:
 def contradict_order(names: Sequence[str], links: Sequence[str]) -> bool:
     """Whether all names tell a user, or all a direction, and not as these links have them."""
     users = ["".join(filter(str.isdigit, _words(name))) for name in names]
-    if set(users) == {"1", "2"} and users != [link[1] for link in links]:
+    due_users = [link[1] for link in links]  # the 1 of h1f
+    if set(users) == {"1", "2"} and users != due_users:
         return True
-    ways = ["".join(topic[0] for topic in topics(name) & {"forward", "backward"}) for name in names]
-    return set(ways) == {"f", "b"} and ways != [link[2] for link in links]
+    directions = [_direction(name) for name in names]
+    due_directions = [link[2] for link in links]  # its f
+    return set(directions) == {"f", "b"} and directions != due_directions
+
+
+def _direction(name: str) -> str:
+    """f or b, or nothing unless the name tells exactly one."""
+    said = topics(name)
+    if ("forward" in said) == ("backward" in said):
+        return ""
+    return "f" if "forward" in said else "b"
 
 
 def pair_parts(names: Sequence[str]) -> list[tuple[str, int, int]]:
@@ -100,7 +112,8 @@ def pair_parts(names: Sequence[str]) -> list[tuple[str, int, int]]:
                 before, after = name[: part.start()], name[part.end() :]
                 partners = positions.get(before + imaginary + after, [])
                 if len(reals) == len(partners) == 1:
-                    pairs[reals[0]] = ((before + after).strip("_ -./()[]"), reals[0], partners[0])
+                    stem = (before + after).strip("_ -./()[]")
+                    pairs[reals[0]] = (stem, reals[0], partners[0])
     return list(pairs.values())
 
 

@@ -42,7 +42,7 @@ class _Entry:
 
     def shape(self) -> tuple[int, ...]:
         if "ndims" in self.keywords:
-            lengths = self.lines[0][1] if self.lines else [""]
+            _, lengths = self.lines[0] if self.lines else (0, [""])
             if len(lengths) != self.size(self.keywords["ndims"]) or len(lengths) > _DEEPEST:
                 raise self.fault("has a missing or damaged size")
             return tuple(map(self.size, lengths))
@@ -69,16 +69,19 @@ def _entries(text: str) -> Iterator[_Entry]:
     entry = None
     for number, line in enumerate(text.split("\n"), 1):
         if keyword := _KEYWORD.match(line):
-            if keyword[1] == "name":
-                yield from [entry] if entry else []
+            key, value = keyword.groups()
+            if key == "name":
+                if entry:
+                    yield entry
                 entry = _Entry(number, {})
             if entry:
-                entry.keywords.setdefault(keyword[1], keyword[2].strip())
+                entry.keywords.setdefault(key, value.strip())
         elif (words := line.split()) and not words[0].startswith(("#", "%")):
             if not entry:
                 raise InputError(f"line {number} stands before the first Octave variable")
             entry.lines.append((number, words))
-    yield from [entry] if entry else []
+    if entry:
+        yield entry
 
 
 def _values(
@@ -106,9 +109,11 @@ def _values(
 
 def _array(entry: _Entry, kind: str) -> np.ndarray:
     shape = () if kind.endswith("scalar") else entry.shape()
+    # With `ndims`, a line of sizes comes first, and the numbers follow column by column.
     by_columns = "ndims" in entry.keywords
+    lines = entry.lines[1:] if by_columns else entry.lines
     numbers = []
-    for line, words in entry.lines[by_columns:]:
+    for line, words in lines:
         if shape and not by_columns and len(words) != shape[1]:
             raise entry.fault(f"has {shape[1]} columns, but line {line} has {len(words)}")
         for word in words:

@@ -27,16 +27,24 @@ class _View:
 
     def __getitem__(self, key: Any) -> np.ndarray:
         keys = iter(key if isinstance(key, tuple) else (key,))
-        picks = [p[next(keys, slice(None))] if isinstance(p, range) else p for p in self.picks]
-        return self.array[
-            tuple(slice(p.start, p.stop, p.step) if isinstance(p, range) else p for p in picks)
-        ]
+        array_key: list[int | slice] = []
+        for pick in self.picks:
+            if isinstance(pick, range):  # This axis is one of the view's, so it has a key.
+                pick = pick[next(keys, slice(None))]
+            array_key.append(as_slice(pick) if isinstance(pick, range) else pick)
+        return self.array[tuple(array_key)]
+
+
+def as_slice(indices: range) -> slice:
+    return slice(indices.start, indices.stop, indices.step)
 
 
 def split_slice(text: str) -> tuple[str, str | None]:
     """`H[:,1]` as the name and what stands between the brackets."""
     name, bracket, inside = text.strip().rpartition("[")
-    return (name.strip(), inside[:-1]) if bracket and inside.endswith("]") else (text, None)
+    if bracket and inside.endswith("]"):
+        return name.strip(), inside.removesuffix("]")
+    return text, None
 
 
 def parse_slice(inside: str, shape: tuple[int, ...]) -> tuple[int | range, ...]:
@@ -73,8 +81,10 @@ def sliced(array: Array, inside: str) -> Array:
 def squeezed(array: Array) -> Array:
     """The array without the axes of length 1 that keep it from being a table."""
     picks: list[int | range] = [range(length) for length in array.shape]
-    spare = max(0, len(picks) - (1 if array.dtype.names else 2))
-    dropped = [axis for axis, length in enumerate(array.shape) if length == 1][::-1][:spare]
+    table_axes = 1 if array.dtype.names else 2
+    spare = max(0, len(picks) - table_axes)
+    of_length_1 = [axis for axis, length in enumerate(array.shape) if length == 1]
+    dropped = of_length_1[::-1][:spare]
     for axis in dropped:
         picks[axis] = 0
     return _View(array, tuple(picks)) if dropped else array

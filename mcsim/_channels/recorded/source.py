@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-Wanted = Sequence[str | int] | None
-Read = Callable[[int, int], Sequence[np.ndarray]]
-Locate = Callable[[int, int], str]
+Wanted = Sequence[str | int] | None  # what --channel-columns asks for
+Read = Callable[[int, int], Sequence[np.ndarray]]  # takes the start and the stop of some rows
+Locate = Callable[[int, int], str]  # takes a row, and the index of a chosen column
 
 NUMERIC_KINDS = "iufc"
 

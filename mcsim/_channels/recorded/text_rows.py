@@ -8,7 +8,7 @@ from itertools import islice
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
 from .cells import parse_number
-from .slices import parse_slice, split_slice
+from .slices import as_slice, parse_slice, split_slice
 from .table_shape import TableShape, find_table_shape, is_blank, is_comment, words_of
 
 _NUMBER_STARTS = frozenset("0123456789-(")
@@ -30,14 +30,16 @@ def find_rows(lines: list[str], variable: str | None) -> TextRows:
         lines = [*lines[:factor_at], "", *lines[factor_at + 1 :]]
     table = find_table_shape(lines)
     # Files joined with `cat` repeat their heading. Pasted output would not share one factor.
-    repeats = set(lines[: table.body]) if factor is None else set()
-    numbers: Sequence[int] = array("q", _data_line_numbers(lines, table, repeats))
+    heading = set(lines[: table.body]) if factor is None else set()
+    numbers: Sequence[int] = array("q", _data_line_numbers(lines, table, heading))
     if not numbers:
         raise InputError("found a header but no rows of numbers")
     if factor is not None and factor_at >= numbers[0]:
         raise InputError(f"the factor on line {factor_at + 1} covers only some rows; save the data")
 
-    skipped = sum(map(bool, map(str.strip, lines))) - len(numbers) - (table.header is not None)
+    filled_lines = sum(map(bool, map(str.strip, lines)))
+    header_lines = 0 if table.header is None else 1
+    skipped = filled_lines - header_lines - len(numbers)
     notes = []
     if skipped > 0:
         notes.append(f"skipped {counted(skipped, 'line')} of title, comments or empty cells")
@@ -55,6 +57,7 @@ def find_rows(lines: list[str], variable: str | None) -> TextRows:
 
 
 def _find_factor(lines: Sequence[str]) -> tuple[int, float | None]:
+    """The index of a line such as `1.0e-06 *`, and its number."""
     for at, line in enumerate(lines):
         if "*" in line:
             number, _, rest = line.partition("*")
@@ -63,11 +66,11 @@ def _find_factor(lines: Sequence[str]) -> tuple[int, float | None]:
     return 0, None
 
 
-def _data_line_numbers(lines: Sequence[str], table: TableShape, repeats: set[str]) -> Iterator[int]:
+def _data_line_numbers(lines: Sequence[str], table: TableShape, heading: set[str]) -> Iterator[int]:
     header = [] if table.header is None else words_of(lines[table.header].casefold())
     sorted_header = sorted(header)
     for number, line in enumerate(islice(lines, table.body, None), table.body + 1):
-        if line in repeats:
+        if line in heading:
             continue
         if line.lstrip()[:1] in _NUMBER_STARTS:
             yield number
@@ -79,7 +82,7 @@ def _data_line_numbers(lines: Sequence[str], table: TableShape, repeats: set[str
                     "give the joined files one order"
                 )
             # A header with no name in it, such as pandas writes, could equal a draw.
-            is_header = bool(repeats) and any(table.names) and words == header
+            is_header = bool(heading) and any(table.names) and words == header
             if not is_header and not is_comment(line, table.delimiter):
                 yield number
 
@@ -94,4 +97,4 @@ def _row_slice(variable: str, rows: int) -> slice:
     (picked,) = parse_slice(inside, (rows,))
     if not isinstance(picked, range) or not picked:
         raise InputError(f"--channel-variable {variable} leaves no rows")
-    return slice(picked.start, picked.stop, picked.step)
+    return as_slice(picked)

@@ -1,7 +1,7 @@
 """The chosen columns of a CSV, TSV or whitespace-separated file, as numbers."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -11,55 +11,64 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted, read_text
 from .cells import parse_number, parse_uniform, split_cells
-from .columns import choose_columns, has_draws_across, is_row_counter, labels_of
+from .columns import choose_columns, has_link_in_each_row, is_row_counter, labels_of
 from .names import link_named
 from .source import Flags, Locate, Source
-from .table_shape import TableShape
+from .table_shape import TableShape, are_consecutive
 from .text_rows import find_rows
 
 _ROWS_AT_ONCE = 512
+_LEADING_ROWS = 100
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average|avg|median|std|min|max)\W*", re.I)
 
 
 def text_source(path: Path, flags: Flags) -> Source:
-    lines, wanted = read_text(path).split("\n"), flags.columns
+    lines = read_text(path).split("\n")
     found = find_rows(lines, flags.variable)
-    table, line_numbers, notes = found.table, found.line_numbers, found.notes
-    names = _names_with_row_labels(table, [lines[number - 1] for number in line_numbers[:100]])
+    table = found.table
+    line_numbers = found.line_numbers
+    notes = found.notes
+    leading_lines = [lines[number - 1] for number in line_numbers[:_LEADING_ROWS]]
+    names = _names_with_row_labels(table, leading_lines)
     rows: Iterator[Sequence[str]] = _rows(lines, line_numbers, table, len(names))
-    head = list(islice(rows, 100))
+    head = list(islice(rows, _LEADING_ROWS))
 
-    labelled = sum(link_named(row[0]) is not None for row in head) == len(head) > 1
-    across = labelled or (
-        table.header is None and has_draws_across(len(line_numbers), len(names), wanted)
+    rows_name_links = len(head) > 1 and all(link_named(row[0]) for row in head)
+    is_transposed = rows_name_links or (
+        table.header is None and has_link_in_each_row(len(line_numbers), len(names), flags.columns)
     )
-    if across:
-        head += rows
-        names = [row[0].strip() if labelled else "" for row in head]
-        rows = islice(zip(*head, strict=True), labelled, None)
-        head = list(islice(rows, 100))
+    first_draw = 1 if rows_name_links else 0
+    if is_transposed:
+        link_rows = [*head, *rows]
+        names = [row[0].strip() if rows_name_links else "" for row in link_rows]
+        rows = islice(zip(*link_rows, strict=True), first_draw, None)
+        head = list(islice(rows, _LEADING_ROWS))
         notes.insert(0, f"{len(names)} x N, transposed")
 
     has_index = _starts_with_index(head, names, table)
-    choice = choose_columns(names, wanted, has_index)
+    choice = choose_columns(names, flags.columns, has_index)
     positions = choice.positions
     if has_index and 0 in positions and table.header is not None and not names[0]:
         raise InputError(
             "--channel-columns asks for column 0, which is the unnamed index; "
             "the data start at position 1"
         )
-    labels = labels_of(names, positions)
-    locate: Locate = partial(_locate, line_numbers, labels)
-    if across:
-        locate = partial(_locate_across, [line_numbers[at] for at in positions], labelled)
+    locate: Locate
+    if is_transposed:
+        locate = partial(_locate_transposed, [line_numbers[at] for at in positions], first_draw)
+    else:
+        locate = partial(_locate, line_numbers, labels_of(names, positions))
+
     columns = _parse(chain(head, rows), positions, locate, table.delimiter, flags.values)
     if found.factor is not None:
         columns *= found.factor
-    if not across:
+    if not is_transposed:
         _refuse_summary_row(lines, line_numbers, table)
-        if line_numbers[-1] == len(lines) and len(names) - 1 in positions:
-            _refuse_cut_number(columns, positions.index(len(names) - 1), locate)
+        last_column = len(names) - 1
+        lacks_line_break = line_numbers[-1] == len(lines)
+        if lacks_line_break and last_column in positions:
+            _refuse_cut_number(columns, positions.index(last_column), locate)
         # The units of a column are evidence, as its name is.
         for at, unit in zip(range(len(names))[-len(table.units) :], table.units, strict=False):
             names[at] = f"{names[at]} {unit}".strip()
@@ -71,8 +80,7 @@ def _names_with_row_labels(table: TableShape, lines: Sequence[str]) -> list[str]
     rows = [split_cells(line, table.delimiter) for line in lines]
     if all(len(row) == len(table.names) + 1 and row[-1].strip() for row in rows):
         labels = [row[0].strip() for row in rows]
-        is_counting = labels in ([str(first + n) for n in range(len(rows))] for first in (0, 1))
-        if is_counting or all(parse_number(label) is None for label in labels):
+        if are_consecutive(labels) or all(parse_number(label) is None for label in labels):
             return ["", *table.names]
     return list(table.names)
 
@@ -99,12 +107,49 @@ def _starts_with_index(
 ) -> bool:
     if len(names) < 2 or link_named(names[0]):
         return False
-    first, second = ([parse_number(row[at]) for row in head] for at in (0, 1))
+    first = [parse_number(row[0]) for row in head]
+    second = [parse_number(row[1]) for row in head]
     if all(value is None for value in first):
         return len(names) not in (2, 4)  # else it is better reported as a column of bad cells
     if table.header is not None and not names[0] and (names[-1] or not any(names)):
         return True
     return is_row_counter(np.array(first, complex), np.array(second, complex))
+
+
+class _Spellings:
+    """How a table writes its numbers. Some ways could be read otherwise, or must not be mixed."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._first_with: dict[str, str] = {}  # for each mark, a cell and its place
+        self._commas_are_decimal = delimiter == ";"
+
+    def note(self, cells: Sequence[str], locate_row: Callable[[int], str]) -> None:
+        joined = "".join(cells)
+        for mark in ",.ij":
+            if mark not in self._first_with and mark in joined:
+                row = next(row for row, cell in enumerate(cells) if mark in cell)
+                self._first_with[mark] = f"{cells[row].strip()[:60]!r} at {locate_row(row)}"
+        if not self._commas_are_decimal and "," in joined:
+            with_comma = (cell for cell in cells if "," in cell)
+            self._commas_are_decimal = not all(map(_THOUSANDS.fullmatch, with_comma))
+
+    def refuse_ambiguous_commas(self) -> None:
+        comma = self._first_with.get(",")
+        point = self._first_with.get(".")
+        if comma and point:
+            raise InputError(
+                f"{comma} has a comma but {point} has a point; "
+                "use one decimal mark and no thousands separators"
+            )
+        if comma and not self._commas_are_decimal:
+            raise InputError(
+                f"the comma in {comma} may mark decimals or thousands; "
+                "use decimal points and no thousands separators"
+            )
+
+    @property
+    def first_complex(self) -> str:
+        return self._first_with.get("j") or self._first_with["i"]
 
 
 def _parse(
@@ -116,53 +161,40 @@ def _parse(
 ) -> np.ndarray:
     """The chosen columns, one a row, checked for spellings that could be read two ways."""
     blocks: list[np.ndarray] = []
-    first_with: dict[str, str] = {}
-    commas_are_decimal = delimiter == ";"
-    start = complex_cells = 0
+    spellings = _Spellings(delimiter)
+    rows_done = complex_cells = 0
     while block := list(islice(rows, _ROWS_AT_ONCE)):
         columns = []
         for chosen, position in enumerate(positions):
             cells = [row[position] for row in block]
-            column = parse_uniform(cells)
-            if column is None:
-                numbers = list(map(parse_number, cells))
-                if None in numbers:
-                    row = numbers.index(None)
-                    raise InputError(f"{locate(start + row, chosen)}: {_fault(cells[row])}")
-                complex_cells += sum(isinstance(number, complex) for number in numbers)
-                column = np.array(numbers)
-            elif np.iscomplexobj(column):
-                complex_cells += len(column)
+            locate_row = partial(_locate_in_block, locate, rows_done, chosen)
+            column, complex_in_column = _parse_cells(cells, locate_row)
+            spellings.note(cells, locate_row)
             columns.append(column)
-            joined = "".join(cells)
-            for mark in ",.ij":
-                if mark not in first_with and mark in joined:
-                    row = next(row for row, cell in enumerate(cells) if mark in cell)
-                    first_with[mark] = (
-                        f"{cells[row].strip()[:60]!r} at {locate(start + row, chosen)}"
-                    )
-            if not commas_are_decimal and "," in joined:
-                commas_are_decimal = any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
+            complex_cells += complex_in_column
         blocks.append(np.array(columns))
-        start += len(block)
+        rows_done += len(block)
 
-    if "," in first_with and "." in first_with:
-        raise InputError(
-            f"{first_with[',']} has a comma but {first_with['.']} has a point; "
-            "use one decimal mark and no thousands separators"
-        )
-    if "," in first_with and not commas_are_decimal:
-        raise InputError(
-            f"the comma in {first_with[',']} may mark decimals or thousands; "
-            "use decimal points and no thousands separators"
-        )
+    spellings.refuse_ambiguous_commas()
     # One stray letter must not turn a file of power gains into coefficients.
-    if values != "amplitude" and 0 < complex_cells <= start * len(positions) / 2:
+    if values != "amplitude" and 0 < complex_cells <= rows_done * len(positions) / 2:
         raise InputError(
-            f"{first_with.get('j') or first_with['i']} is complex but many values are real; "
+            f"{spellings.first_complex} is complex but many values are real; "
             "correct it, or give --channel-values amplitude if all are coefficients"
         )
     return np.concatenate(blocks, axis=1)
+
+
+def _parse_cells(cells: Sequence[str], locate_row: Callable[[int], str]) -> tuple[np.ndarray, int]:
+    """Their numbers, and how many of those are written as complex."""
+    column = parse_uniform(cells)
+    if column is not None:
+        return column, len(column) if np.iscomplexobj(column) else 0
+    numbers = list(map(parse_number, cells))
+    if None in numbers:
+        row = numbers.index(None)
+        raise InputError(f"{locate_row(row)}: {_fault(cells[row])}")
+    return np.array(numbers), sum(isinstance(number, complex) for number in numbers)
 
 
 def _fault(cell: str) -> str:
@@ -206,5 +238,9 @@ def _locate(line_numbers: Sequence[int], labels: Sequence[str], row: int, chosen
     return f"line {line_numbers[row]} (data row {row + 1}), column {labels[chosen]}"
 
 
-def _locate_across(line_numbers: Sequence[int], labelled: bool, row: int, chosen: int) -> str:
-    return f"line {line_numbers[chosen]}, column {row + labelled}"
+def _locate_transposed(line_numbers: Sequence[int], first_draw: int, row: int, chosen: int) -> str:
+    return f"line {line_numbers[chosen]}, column {first_draw + row}"
+
+
+def _locate_in_block(locate: Locate, first_row: int, chosen: int, row: int) -> str:
+    return locate(first_row + row, chosen)

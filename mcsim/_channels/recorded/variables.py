@@ -70,8 +70,10 @@ def _find(variables: Variables, text: str) -> tuple[str, Array | str]:
             )
         return text, joined
     if inside is not None:
-        is_unnamed = "" in variables or (not name and len(variables) == 1)
-        name, array = next(iter(variables.items())) if is_unnamed else _find(variables, name)
+        if "" in variables or (not name and len(variables) == 1):  # The only one needs no name.
+            name, array = next(iter(variables.items()))
+        else:
+            name, array = _find(variables, name)
         return f"{name}[{inside}]", array if isinstance(array, str) else sliced(array, inside)
     if "" in variables:
         raise InputError(
@@ -90,12 +92,12 @@ def _find(variables: Variables, text: str) -> tuple[str, Array | str]:
 def _joined(real: Array | str, imaginary: Array | str) -> Array | None:
     if isinstance(real, str) or isinstance(imaginary, str) or real.shape != imaginary.shape:
         return None
-    return (
-        _Complex(real, imaginary) if {real.dtype.kind, imaginary.dtype.kind} <= {*"iuf"} else None
-    )
+    are_real = real.dtype.kind in "iuf" and imaginary.dtype.kind in "iuf"
+    return _Complex(real, imaginary) if are_real else None
 
 
 def _pairs(variables: Variables) -> list[tuple[str, str, str]]:
+    """For the parts of complex arrays: what their names share, and the two names."""
     names = list(variables)
     return [
         (stem, names[real], names[imaginary])
@@ -112,18 +114,8 @@ def _only_candidate(variables: Variables, groups: Groups, wanted: Wanted) -> str
     for _, real, imaginary in _pairs(variables):
         if real in arrays and imaginary in arrays:
             arrays[real + JOIN + imaginary] = _Complex(arrays.pop(real), arrays.pop(imaginary))
-    asked = {part.strip().casefold() for c in wanted or () for part in str(c).split(JOIN)}
-    candidates = [g for g in groups if asked and asked <= set(map(str.casefold, groups[g]))]
-    if not candidates:
-        candidates = [g for g in groups if sum(map(bool, map(link_named, groups[g]))) > 1]
-        tables = [
-            name
-            for name, array in arrays.items()
-            if is_table(squeezed(array)) and not is_vector(squeezed(array))
-        ]
-        plain = [name for name in tables if is_table(arrays[name])]
-        candidates = candidates + plain or tables  # spare axes make a table second choice
-    if len(candidates) != 1 or _is_outranked(candidates[0], arrays):
+    candidates = _groups_with(groups, wanted) or _likely_channels(groups, arrays)
+    if len(candidates) != 1 or _others_are_likelier(candidates[0], arrays):
         raise InputError(
             f"found {_contents(variables)}; choose a table with --channel-variable, "
             "or vectors with --channel-columns"
@@ -131,7 +123,31 @@ def _only_candidate(variables: Variables, groups: Groups, wanted: Wanted) -> str
     return candidates[0]
 
 
-def _is_outranked(table: str, arrays: dict[str, Array]) -> bool:
+def _groups_with(groups: Groups, wanted: Wanted) -> list[str]:
+    """The groups that have every vector that --channel-columns asks for."""
+    if not wanted:
+        return []
+    asked = {part.strip().casefold() for column in wanted for part in str(column).split(JOIN)}
+    return [group for group, vectors in groups.items() if asked <= set(map(str.casefold, vectors))]
+
+
+def _likely_channels(groups: Groups, arrays: dict[str, Array]) -> list[str]:
+    """Groups with vectors named as links, and tables. Spare axes make a table second choice."""
+    link_groups = [
+        group
+        for group, vectors in groups.items()
+        if sum(link_named(name) is not None for name in vectors) > 1
+    ]
+    tables = [
+        name
+        for name, array in arrays.items()
+        if is_table(squeezed(array)) and not is_vector(squeezed(array))
+    ]
+    without_spare_axes = [name for name in tables if is_table(arrays[name])]
+    return (link_groups + without_spare_axes) or tables
+
+
+def _others_are_likelier(table: str, arrays: dict[str, Array]) -> bool:
     """Whether other arrays, enough for two links, are named as channels and the table is not."""
     if table not in arrays or arrays[table].dtype.names or "channel" in topics(table):
         return False
@@ -145,7 +161,8 @@ def _group_source(group: str, vectors: dict[str, Array], wanted: Wanted) -> Sour
         stems = {names[at]: stem for stem, *parts in pair_parts(names) for at in parts}
         links = [name for name in names if link_named(stems.get(name, name))]
         # Vectors have no order, so h3 and h4 can neither be placed nor be left out unasked.
-        if not links or len(set(filter(_NUMBERED_CHANNEL.fullmatch, names)) - set(links)) > 1:
+        unplaced = set(filter(_NUMBERED_CHANNEL.fullmatch, names)) - set(links)
+        if not links or len(unplaced) > 1:
             place = f" in {group}" if group else ""
             raise InputError(
                 f"found the vectors {listing(names)}{place}; "
