@@ -30,7 +30,8 @@ def _listed_slots(hosts: Iterable[Sequence[str]]) -> int:
     with contextlib.suppress(ValueError):
         for host, count in hosts:
             slots[host.partition(".")[0]] += int(count)
-    return slots[platform.node().partition(".")[0]] or next(iter(slots.values()), 0)
+    this_node = platform.node().partition(".")[0]
+    return slots[this_node] or next(iter(slots.values()), 0)
 
 
 def _host_file(variable: str) -> list[list[str]]:
@@ -41,19 +42,29 @@ def _host_file(variable: str) -> list[list[str]]:
     return [line.split() for line in lines if line.strip()]
 
 
+def _pbs_slots() -> int:
+    """PBS lists a host once for each process, which has NCPUS. Torque lists it for each CPU."""
+    listed = _listed_slots((host, "1") for host, *_ in _host_file("PBS_NODEFILE"))
+    per_process = environment_count("NCPUS") if "PBS_JOBID" in os.environ else 0
+    return max(listed, 1) * per_process if per_process else listed
+
+
+def _lsf_slots() -> int:
+    words = os.environ.get("LSB_MCPU_HOSTS", "").split()  # HOST COUNT HOST COUNT ...
+    return _listed_slots(zip(words[::2], words[1::2], strict=False))
+
+
+def _grid_engine_slots() -> int:
+    return _listed_slots(line[:2] for line in _host_file("PE_HOSTFILE"))
+
+
 def _node_allocations() -> dict[str, int]:
     """The CPUs that each scheduler has granted the job on this node, or 0."""
-    lsf = os.environ.get("LSB_MCPU_HOSTS", "").split()
-    # PBS lists a host once for each process, which has NCPUS. Torque lists it for each CPU.
-    pbs = _listed_slots((line[0], "1") for line in _host_file("PBS_NODEFILE"))
-    per_process = environment_count("NCPUS") if "PBS_JOBID" in os.environ else 0
     return {
         "Slurm": environment_count("SLURM_CPUS_ON_NODE"),
-        "PBS": environment_count("PBS_NUM_PPN") or max(pbs, 1) * per_process or pbs,
-        "LSF": _listed_slots(zip(lsf[::2], lsf[1::2], strict=False))
-        or environment_count("LSB_DJOB_NUMPROC"),
-        "Grid Engine": _listed_slots(line[:2] for line in _host_file("PE_HOSTFILE"))
-        or environment_count("NSLOTS"),
+        "PBS": environment_count("PBS_NUM_PPN") or _pbs_slots(),
+        "LSF": _lsf_slots() or environment_count("LSB_DJOB_NUMPROC"),
+        "Grid Engine": _grid_engine_slots() or environment_count("NSLOTS"),
     }
 
 

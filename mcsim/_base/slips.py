@@ -21,6 +21,7 @@ from .units import (
 
 _OTHER_FORMATS = "csv tsv txt json tex toml xlsx mat npy npz parquet pkl png pdf svg"
 _LEAST_USUAL_FREQUENCY = 1000.0
+_MOST_SHOWN = 6
 
 
 def _unit_of(text: str) -> str:
@@ -28,11 +29,12 @@ def _unit_of(text: str) -> str:
 
 
 def usual_range(unit: str, low: float, high: float) -> tuple[float, float]:
-    """The part of a valid range in which no bare number is doubted."""
-    return (
-        max(low, _LEAST_USUAL_FREQUENCY) if unit == "Hz" else low,
-        min(high, 1.0) if unit == "1" else high,
-    )
+    """The part of a valid range in which no bare number gets a warning."""
+    if unit == "Hz":
+        return max(low, _LEAST_USUAL_FREQUENCY), high
+    if unit == "1":
+        return low, min(high, 1.0)
+    return low, high
 
 
 def _as_text(written: Any) -> str:
@@ -64,47 +66,67 @@ def likely_meaning(name: str, unit: str, written: Any, number: float) -> str:
 
 
 def _range_slip(text: str, unit: str) -> str:
+    """What a range of only one point was probably meant to be, or nothing."""
     if len(parse_values(text, unit)) > 1:
         return ""
-    start, stop, step = (part.strip() for part in text.split(":"))
-    first, last, third = (split_quantity(part) for part in (start, stop, step))
+    start_text, stop_text, step_text = (part.strip() for part in text.split(":"))
+    start, stop, step = map(split_quantity, (start_text, stop_text, step_text))
     spellings = []
-    if last.unit and not third.unit:
-        spellings.append(f"{start}:{stop}:{step}{'dB' if 'dB' in last.unit else last.unit}")
-    elif third.number > first.number or third.unit != first.unit:
-        spellings.append(f"{start}:{step}:{stop}")
-    count, span = float(third.number), float(last.number) - float(first.number)
-    if not third.unit and first.unit == last.unit and span and count > 1 and count.is_integer():
+    if stop.unit and not step.unit:  # The step may lack its unit.
+        step_unit = "dB" if "dB" in stop.unit else stop.unit
+        spellings.append(f"{start_text}:{stop_text}:{step_text}{step_unit}")
+    elif step.number > start.number or step.unit != start.unit:  # The order may be MATLAB's.
+        spellings.append(f"{start_text}:{step_text}:{stop_text}")
+
+    # The step may be a count of points, as in linspace.
+    count = float(step.number)
+    span = float(stop.number) - float(start.number)
+    if not step.unit and start.unit == stop.unit and span and count > 1 and count.is_integer():
         # Rounded towards zero, so that the last point stays inside.
         with localcontext(prec=6, rounding=ROUND_DOWN):
-            size = (last.number - first.number) / (third.number - 1)
-        spellings.append(f"{start}:{stop}:{float(size):g}{last.unit} for {count:g} points")
+            size = float((stop.number - start.number) / (step.number - 1))
+        spellings.append(f"{start_text}:{stop_text}:{size:g}{stop.unit} for {count:g} points")
     if not span and not spellings:
         return ""
     question = f"; did you mean {', or '.join(spellings)}?" if spellings else ""
     return f"this is one point, since a range is START:STOP:STEP and bare numbers are SI{question}"
 
 
+def _has_thousands_separators(text: str, numbers: list[float]) -> bool:
+    """As `1,500` probably has, and `100,200,500` has not."""
+    if not re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+\s*[^\d,]*", text.strip()):
+        return False
+    is_monotonic = numbers in (sorted(numbers), sorted(numbers, reverse=True))
+    is_one_large_step = len(numbers) == 2 and numbers[1] > 10 * numbers[0]
+    return is_one_large_step or not is_monotonic or ",0" in text
+
+
+def _lacks_last_unit(bare_number: float, last_number: float, last_value: float) -> bool:
+    """Whether it falls in line with a list's last number only if it has that number's unit."""
+    if last_value / 3 < bare_number < min(3 * last_value, 1):  # as in 0.9,700ms
+        return False
+    return (bare_number < last_number) != (bare_number < last_value)
+
+
 def _list_slip(text: str, unit: str, is_one_word: bool) -> str:
+    """What a list was probably meant to be, or nothing."""
     items = [item.strip() for item in text.split(",")]
     if len(items) < 2 or ":" in text:
         return ""
-    written = [float(split_quantity(item).number) for item in items]
-    values, last_unit = tuple(parse_value(item, unit) for item in items), _unit_of(items[-1])
+    numbers = [float(split_quantity(item).number) for item in items]  # as written
+    values = [parse_value(item, unit) for item in items]  # in SI units
     spellings = []
-    if is_one_word and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+\s*[^\d,]*", text.strip()):
-        is_a_sweep = written in (sorted(written), sorted(written, reverse=True))
-        is_lopsided = len(items) == 2 and written[1] > 10 * written[0]
-        if is_lopsided or not is_a_sweep or ",0" in text:
-            spellings.append(text.replace(",", "").strip())
-    # The bare numbers fall in line with the last one only if they share its unit.
-    bare = [n for item, n in zip(items, written, strict=True) if not _unit_of(item)]
-    doubtful = [n for n in bare if not values[-1] / 3 < n < min(3 * values[-1], 1)]  # Not 0.9,700ms
-    if any((n < written[-1]) != (n < values[-1]) for n in doubtful):
-        spellings.append(",".join(x if _unit_of(x) else x + last_unit for x in items))
+    if is_one_word and _has_thousands_separators(text, numbers):
+        spellings.append(text.replace(",", "").strip())
+    bare = [number for item, number in zip(items, numbers, strict=True) if not _unit_of(item)]
+    if any(_lacks_last_unit(number, numbers[-1], values[-1]) for number in bare):
+        last_unit = _unit_of(items[-1])
+        spellings.append(",".join(item if _unit_of(item) else item + last_unit for item in items))
     if not spellings:
         return ""
-    shown = ", ".join(show(value, unit, 6) for value in values[:6]) + ", ..." * (len(values) > 6)
+    shown = ", ".join(show(value, unit, 6) for value in values[:_MOST_SHOWN])
+    if len(values) > _MOST_SHOWN:
+        shown += ", ..."
     return f"this runs {shown}; did you mean {', or '.join(spellings)}?"
 
 
@@ -113,11 +135,15 @@ def warn_of_slips(name: str, unit: str, written: Any, values: Sequence[float]) -
     """Warn once of a valid setting that looks like a slip."""
     items = written if isinstance(written, list | tuple) else [written]
     texts = [item for item in items if isinstance(item, str)]
-    slips = [_list_slip(_as_text(items), unit, isinstance(written, str))] if texts else []
-    slips += [_range_slip(part, unit) for text in texts for part in text.split(",") if ":" in part]
+    slips = []
+    if texts:
+        slips.append(_list_slip(_as_text(items), unit, is_one_word=isinstance(written, str)))
+    for text in texts:
+        slips += [_range_slip(part, unit) for part in text.split(",") if ":" in part]
     low, high = usual_range(unit, 0.0, math.inf)
-    ends = [x for x in (min(values), max(values)) if x and (texts or not low <= x <= high)]
-    slips += [likely_meaning(name, unit, written, x) for x in ends]
+    for end in (min(values), max(values)):
+        if end and (texts or not low <= end <= high):
+            slips.append(likely_meaning(name, unit, written, end))
     if slip := next(filter(None, slips), ""):
         warn(str(bad_value(name, _as_text(written), slip)))
 

@@ -34,7 +34,8 @@ def read_text(path: Path) -> str:
                 f"{path}: not a text file, or damaged {encoding.upper()} at byte {error.start}"
             ) from error
         # The code pages agree on ASCII, which is all that numbers and keywords use.
-        text, is_legacy = raw.decode("cp1252", errors="replace"), True
+        text = raw.decode("cp1252", errors="replace")
+        is_legacy = True
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if any(character in text for character in _CONTROL_CHARACTERS):

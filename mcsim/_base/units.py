@@ -67,14 +67,23 @@ class _Quantity(NamedTuple):
 def own_decimals(function: Function) -> Function:
     """Keep the caller's decimal context, and the default one too, out of a function."""
     traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
-    context = decimal.Context(28, decimal.ROUND_HALF_EVEN, -999_999, 999_999, 1, 0, [], traps)
+    context = decimal.Context(
+        prec=28,
+        rounding=decimal.ROUND_HALF_EVEN,
+        Emin=-999_999,
+        Emax=999_999,
+        capitals=1,
+        clamp=0,
+        flags=[],
+        traps=traps,
+    )
 
     @wraps(function)
-    def shielded(*arguments: Any) -> Any:
+    def in_own_context(*arguments: Any) -> Any:
         with decimal.localcontext(context):
             return function(*arguments)
 
-    return cast(Function, shielded)
+    return cast(Function, in_own_context)
 
 
 def as_typed(value: Any) -> Any:
@@ -154,9 +163,11 @@ def _to_si(quantity: _Quantity, si_unit: str) -> Decimal:
     if si_unit not in _KINDS:
         raise ValueError(f"this is a plain number, which takes no unit such as {unit}")
     _refuse_ambiguous(unit, si_unit)
-    if unit in _DECIBELS and _DECIBELS[unit][0] == si_unit:
-        exponent = number / 10 + _DECIBELS[unit][1]
-        return Decimal(10) ** min(exponent, Decimal(400))
+    if unit in _DECIBELS:
+        measured_unit, exponent_at_0_db = _DECIBELS[unit]
+        if measured_unit == si_unit:
+            exponent = number / 10 + exponent_at_0_db
+            return Decimal(10) ** min(exponent, Decimal(400))  # That is inf as a float.
     scale = _scale(unit, si_unit)
     if scale is not None:
         return number * scale
@@ -181,20 +192,25 @@ def is_density(value: object) -> bool:
 
 def _refuse_shared_unit(quantities: list[_Quantity], si_unit: str) -> None:
     """Refuse `400,500,600ms`, whose bare numbers are SI but look as if they were not."""
-    marked = [quantity for quantity in quantities if quantity.unit]
-    if not marked:
+    with_units = [quantity for quantity in quantities if quantity.unit]
+    if not with_units:
         return
-    anchor = abs(float(_to_si(marked[-1], si_unit)))
+    last = with_units[-1]
+    last_value = abs(float(_to_si(last, si_unit)))
+    if not 0 < last_value < math.inf:
+        return
+
+    def distance(value: float) -> float:
+        return abs(math.log(value / last_value)) if 0 < value < math.inf else math.inf
+
     for number, unit in quantities:
-        if unit or not (number.is_finite() and 0 < anchor < math.inf):
+        if unit or not number.is_finite():
             continue
-        inherited = abs(float(_to_si(_Quantity(number, marked[-1].unit), si_unit)))
-        readings = (inherited, float(number))
-        gaps = [abs(math.log(x / anchor)) if 0 < x < math.inf else math.inf for x in readings]
-        if gaps[0] < gaps[1]:
+        in_last_unit = abs(float(_to_si(_Quantity(number, last.unit), si_unit)))
+        if distance(in_last_unit) < distance(float(number)):
             raise ValueError(
-                f"{number} has no unit, so it is ambiguous beside {marked[-1].unit}; "
-                f"write the unit on every number, as in {number}{marked[-1].unit}"
+                f"{number} has no unit, so it is ambiguous beside {last.unit}; "
+                f"write the unit on every number, as in {number}{last.unit}"
             )
 
 
@@ -216,7 +232,8 @@ def _steps(start: Decimal, stop: Decimal, step: Decimal) -> list[Decimal]:
 def _parse_range(text: str, si_unit: str) -> list[Decimal]:
     if text.count(":") != 2:
         raise ValueError("a range is START:STOP:STEP")
-    start, stop, step = quantities = [split_quantity(part) for part in text.split(":")]
+    quantities = [split_quantity(part) for part in text.split(":")]
+    start, stop, step = quantities
     if not any(quantity.unit in _DECIBELS for quantity in quantities):
         _refuse_shared_unit(quantities, si_unit)
         return _steps(*(_to_si(quantity, si_unit) for quantity in quantities))
@@ -240,20 +257,23 @@ def is_axis(value: object) -> bool:
     return hasattr(value, "__iter__") and getattr(value, "ndim", 1) > 0
 
 
-@own_decimals
-def parse_values(value: Any, si_unit: str) -> tuple[float, ...]:
-    """The SI values of a quantity, a range, or a list of either."""
-    value = as_typed(value)
+def _items_of(value: Any) -> Any:
+    """The quantities and ranges in a value."""
     if isinstance(value, str):
         if re.fullmatch(r"\s*\d{1,3}(,000)+\s*[^\d,:]*", value):
             raise ValueError("a comma separates values; write the number without one")
-        items = value.split(",")
-    elif not is_axis(value):
-        items = [value.item() if hasattr(value, "item") else value]
-    elif isinstance(value, dict) or not hasattr(value, "__len__"):
+        return value.split(",")
+    if not is_axis(value):
+        return [value.item() if hasattr(value, "item") else value]
+    if isinstance(value, dict) or not hasattr(value, "__len__"):
         raise ValueError("expected a number, a list or a range")
-    else:
-        items = value
+    return value
+
+
+@own_decimals
+def parse_values(value: Any, si_unit: str) -> tuple[float, ...]:
+    """The SI values of a quantity, a range, or a list of either."""
+    items = _items_of(as_typed(value))
     if not 0 < len(items) <= MAX_POINTS:
         raise ValueError(f"a list needs 1 to {MAX_POINTS:,} values")
     values: list[Decimal] = []
@@ -278,8 +298,8 @@ def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
     if unit not in ("s", "Hz", "W", "J", "bit", "B", "m") or not 0 < magnitude < math.inf:
         return 1.0, "" if unit == "1" else unit
     exponent = 3 * math.floor(math.log10(magnitude) / 3 + 1e-12)
-    is_short_deadline = unit == "s" and magnitude >= 0.1
-    if exponent not in _PREFIXES or is_short_deadline or (unit == "J" and exponent > 3):
+    is_usual_deadline = unit == "s" and magnitude >= 0.1  # 0.7 s, and not 700 ms
+    if exponent not in _PREFIXES or is_usual_deadline or (unit == "J" and exponent > 3):
         return 1.0, unit
     return 10.0**exponent, _PREFIXES[exponent] + unit
 
