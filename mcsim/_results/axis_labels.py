@@ -1,4 +1,4 @@
-"""How rows and frames name a point: a number or a word for each axis, and the text of a law."""
+"""How rows and frames name a point: a number or a word for each axis, or a distribution's text."""
 
 from typing import Any
 
@@ -19,12 +19,12 @@ def distribution_column(name: str) -> str:
 
 
 def distribution_text(value: Value) -> str:
-    """Exact, so that it chooses its points. A number may stand among the laws of an axis."""
+    """Exact, so that it chooses its points. A number may stand among an axis's distributions."""
     return value.text if isinstance(value, Distribution) else repr(value)
 
 
 def distribution_words(experiment: Experiment, name: str) -> dict[str, str]:
-    """For each `distribution_text` of a setting, what people read. Empty if it has no law."""
+    """For each `distribution_text` of a setting, what people read. Empty if it is not random."""
     values = each_of(experiment.values[name])
     if not any(isinstance(value, Distribution) for value in values):
         return {}
@@ -34,7 +34,7 @@ def distribution_words(experiment: Experiment, name: str) -> dict[str, str]:
 def _derived_column(experiment: Experiment, name: str) -> list[Any]:
     column = experiment.columns[name].copy()
     if name in experiment.drawn:
-        # What follows from the means of laws is not its own mean.
+        # What follows from the means of distributions is not its own mean.
         for point in range(experiment.shape[0]):
             if name in experiment.varying(point) and name not in experiment.distributions(point):
                 column[point] = np.nan
@@ -43,7 +43,8 @@ def _derived_column(experiment: Experiment, name: str) -> list[Any]:
 
 def point_columns(experiment: Experiment) -> dict[str, list[Any]]:
     """The deadline, the axes and what varies with them, at each point."""
-    points, columns = range(experiment.shape[0]), {}
+    points = range(experiment.shape[0])
+    columns = {}
     for name in dict.fromkeys(["deadline", *experiment.sweep]):
         if axis := experiment.sweep.get(name):
             columns[name] = [axis.public[place] for place in experiment.places[name].tolist()]
@@ -51,7 +52,7 @@ def point_columns(experiment: Experiment) -> dict[str, list[Any]]:
             columns[name] = experiment.columns[name].tolist()
         if distribution_words(experiment, name):
             columns[distribution_column(name)] = [
-                distribution_text(experiment.value(name, n)) for n in points
+                distribution_text(experiment.value(name, point)) for point in points
             ]
     for name, column in experiment.distinct_columns.items():
         if name not in columns and np.any(column != column[0]):

@@ -22,10 +22,13 @@ from .axis_labels import distribution_column, distribution_text
 
 def variable_names(run: StoredRun, variables: Any) -> list[str]:
     """The per-trial variables that are asked for. A name for both users stands for each one's."""
-    experiment, names = run.experiment, []
+    experiment = run.experiment
+    names = []
     if variables is None:
         variables = [*experiment.drawn, *(KEPT[experiment.keep] or ["energy"])]
-    for name in [variables] if isinstance(variables, str) else variables:
+    elif isinstance(variables, str):
+        variables = [variables]
+    for name in variables:
         if name not in NAMES:
             run.require(name)
             names.append(name)
@@ -57,7 +60,8 @@ def trial_numbers(run: StoredRun, places: range) -> Any:
 
 
 def _categories(codes: Integers, words: Any, repeats: int) -> Any:
-    codes = np.repeat(codes.astype(np.min_scalar_type(-len(words))), repeats)
+    smallest_signed_type = np.min_scalar_type(-len(words))
+    codes = np.repeat(codes.astype(smallest_signed_type), repeats)
     return require("pandas", "analysis").Categorical.from_codes(codes, list(words))
 
 
@@ -72,44 +76,47 @@ def _axis_columns(experiment: Experiment, points: Integers, trials: int) -> dict
         elif name not in experiment.drawn:  # Otherwise the name is that of each trial's value.
             columns[name] = np.repeat(np.array(axis.public)[places], trials)
         if axis.has_distributions:
-            columns[distribution_column(name)] = _categories(
-                places, [*map(distribution_text, axis.values)], trials
-            )
+            texts = [distribution_text(value) for value in axis.values]
+            columns[distribution_column(name)] = _categories(places, texts, trials)
     return columns
 
 
-def _shared(run: StoredRun, name: str, points: Integers, places: range, *link: int) -> Any:
-    """A column of draws. What several points and schemes share is read once."""
+def _column_of_draws(run: StoredRun, name: str, points: Integers, places: range, *link: int) -> Any:
+    """What several points and schemes share is read once."""
     groups = run.experiment.groups[name]
     used, positions = np.unique(groups.of_point[points], return_inverse=True)
-    rows = [(*run.experiment.shared_row(name, groups.first_points[n]), *link) for n in used]
+    first_points = [groups.first_points[group] for group in used]
+    rows = [(*run.experiment.shared_row(name, point), *link) for point in first_points]
     return run.read(array_of(name), rows, places)[positions].ravel()
 
 
 def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: range) -> Any:
     pandas = require("pandas", "analysis")
-    experiment, cells = selection.experiment, selection.cells
+    experiment = selection.experiment
+    cells = selection.cells
     size = 8 * len(cells) * len(places) * (len(experiment.axes) + len(names) + len(LINKS))
     if size > physical_memory():
         raise InputError(
             f"this table would take {show(size, 'B', 3)}, which is more than the memory; "
             "choose points, a scheme or trials, or use to_xarray()"
         )
-    points, schemes = (np.array(column) for column in zip(*cells, strict=True))
+    points, schemes = np.transpose(cells)
     columns = _axis_columns(experiment, points, len(places))
     units = {name: unit_of_setting(name) for name in experiment.axes if name in columns}
     scheme = _categories(schemes, experiment.scheme, len(places))
     columns["scheme"] = scheme.remove_unused_categories()
     columns["trial"] = np.tile(trial_numbers(run, places), len(cells))
-    for name in (name for name in names if name != "fading"):
+    for name in names:
+        if name == "fading":  # Its four columns come last.
+            continue
         if name in experiment.drawn:
-            columns[name] = _shared(run, name, points, places)
+            columns[name] = _column_of_draws(run, name, points, places)
         else:
             columns[name] = run.read(name, cells, places).ravel()
         units[name] = unit_of_variable(name)
     if "fading" in names:
         for index, link in enumerate(LINKS):
-            columns[f"fading_{link}"] = _shared(run, "fading", points, places, index)
+            columns[f"fading_{link}"] = _column_of_draws(run, "fading", points, places, index)
     if "status" in columns:
         columns["status"] = pandas.Categorical.from_codes(columns["status"], STATUSES)
     frame = pandas.DataFrame(columns, copy=False)

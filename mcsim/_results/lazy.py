@@ -1,4 +1,7 @@
-"""Stored trials as an xarray Dataset that reads only what is used."""
+"""Stored trials as an xarray Dataset that reads only what is used.
+
+A class here derives from one of xarray's, so this module is imported only when a Dataset is wanted.
+"""
 
 from typing import Any
 
@@ -24,7 +27,10 @@ from xarray.core import indexing  # noqa: E402
 class _TrialArray(xarray.backends.BackendArray):
     def __init__(self, run: StoredRun, name: str, rows: Integers, places: range) -> None:
         """rows[..., :] is the stored row behind each position of the leading dimensions."""
-        self._run, self._name, self._rows, self._places = run, name, rows, places
+        self._run = run
+        self._name = name
+        self._rows = rows
+        self._places = places
         self.shape = (*rows.shape[:-1], len(places))
         self.dtype = run.experiment.trial_arrays()[name][1]
 
@@ -33,12 +39,13 @@ class _TrialArray(xarray.backends.BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        rows, places = self._rows[key[:-1]], self._places[key[-1]]
-        is_single = not isinstance(places, range)
-        places = range(places, places + 1) if is_single else places
-        flat = [tuple(rows[position].tolist()) for position in np.ndindex(rows.shape[:-1])]
-        values = self._run.read(self._name, flat, places)
-        return values.reshape(rows.shape[:-1] + (() if is_single else (len(places),)))
+        rows = self._rows[key[:-1]]
+        places = self._places[key[-1]]
+        shape = rows.shape[:-1]
+        flat_rows = [tuple(rows[position].tolist()) for position in np.ndindex(shape)]
+        if isinstance(places, range):
+            return self._run.read(self._name, flat_rows, places).reshape(*shape, len(places))
+        return self._run.read(self._name, flat_rows, range(places, places + 1)).reshape(shape)
 
 
 def _dimension(experiment: Experiment, axis: str) -> str:
@@ -47,16 +54,16 @@ def _dimension(experiment: Experiment, axis: str) -> str:
 
 
 def _axis_coordinates(selection: Selection) -> dict[str, Any]:
-    experiment, coordinates = selection.experiment, dict[str, Any]()
+    experiment = selection.experiment
+    coordinates: dict[str, Any] = {}
     for name, places in selection.positions.items():
-        axis, dimension = experiment.sweep[name], _dimension(experiment, name)
+        axis = experiment.sweep[name]
+        dimension = _dimension(experiment, name)
         values = [axis.public[place] for place in places]
         coordinates[dimension] = (dimension, values, {"units": unit_of_setting(name)})
         if axis.has_distributions:
-            coordinates[distribution_column(name)] = (
-                dimension,
-                [distribution_text(axis.values[n]) for n in places],
-            )
+            texts = [distribution_text(axis.values[place]) for place in places]
+            coordinates[distribution_column(name)] = (dimension, texts)
     return coordinates
 
 
@@ -65,8 +72,9 @@ def _shared_rows(selection: Selection, name: str) -> tuple[list[str], Integers]:
     experiment = selection.experiment
     groups = experiment.groups[name]
     grid = groups.of_point.reshape([len(axis) for axis in experiment.axes.values()])
-    axes = [x for n, x in enumerate(experiment.axes) if np.diff(grid, axis=n).any()]
-    points = selection.point_grid[tuple(slice(None) if x in axes else 0 for x in experiment.axes)]
+    axes = [axis for n, axis in enumerate(experiment.axes) if np.diff(grid, axis=n).any()]
+    first_on_other_axes = tuple(slice(None) if axis in axes else 0 for axis in experiment.axes)
+    points = selection.point_grid[first_on_other_axes]
     if name == "fading":
         rows: Any = [experiment.fading_rows(point) for point in np.ravel(points).tolist()]
     else:
@@ -78,10 +86,13 @@ def _shared_rows(selection: Selection, name: str) -> tuple[list[str], Integers]:
 def _variable(run: StoredRun, name: str, selection: Selection, places: range) -> xarray.Variable:
     experiment = selection.experiment
     if name in experiment.groups:
-        array, (axes, rows) = array_of(name), _shared_rows(selection, name)
+        array = array_of(name)
+        axes, rows = _shared_rows(selection, name)
         others = ["link"] if name == "fading" else []
     else:
-        array, axes, others = name, list(experiment.axes), ["scheme"]
+        array = name
+        axes = list(experiment.axes)
+        others = ["scheme"]
         rows = np.reshape(selection.cells, (*selection.point_grid.shape, len(selection.schemes), 2))
     attributes = {"units": unit_of_variable(name)}
     if name == "status":
@@ -92,7 +103,11 @@ def _variable(run: StoredRun, name: str, selection: Selection, places: range) ->
 
 
 def _fixed_settings(experiment: Experiment) -> dict[str, Any]:
-    fixed = {x: for_a_file(x, y) for x, y in experiment.values.items() if x not in experiment.axes}
+    fixed = {
+        name: for_a_file(name, value)
+        for name, value in experiment.values.items()
+        if name not in experiment.axes
+    }
     if fixed.get("relay_antennas") == 1:
         del fixed["relay_antennas"]
     return fixed | {"seed": experiment.seed, "solver": experiment.solver}
@@ -105,7 +120,7 @@ def to_xarray(
     coordinates |= {"scheme": selection.scheme_names, "trial": trial_numbers(run, places)}
     variables = {name: _variable(run, name, selection, places) for name in names}
     if "fading" in variables:
-        if "fading" in coordinates:  # It names the axis of fading laws.
+        if "fading" in coordinates:  # It names the axis of fading models.
             variables["fading_gain"] = variables.pop("fading")
         coordinates["link"] = list(LINKS)
     return xarray.Dataset(variables, coordinates, _fixed_settings(selection.experiment))

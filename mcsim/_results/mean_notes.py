@@ -50,18 +50,20 @@ def _effect_of_deep_fades(experiment: Experiment, statistics: Statistics, cells:
     """What the infinite mean does to this run's sample mean."""
     points = np.flatnonzero(cells.any(axis=1)).tolist()
     fadings = map(split_fading, {experiment.channels[point].fading for point in points})
-    laws = [(FADING_MODELS[name], shape) for name, shape in fadings]
-    chance = max(law.deep_fades(shape) for law, shape in laws)
+    models = [(FADING_MODELS[name], shape) for name, shape in fadings]
+    chance = max(model.deep_fades(shape) for model, shape in models)
     if len(LINKS) * chance * statistics["trials"].max() < 1:
         return (
             ". Fades that deep are so rare here that a run of this length is unlikely to hold one: "
             "the sample mean describes the other draws, and has no interval."
         )
     with np.errstate(all="ignore"):
-        # If P(energy > e) is c / e, the mean gains c ln 10 for each tenfold trials.
-        climb = math.log(10) * (statistics["p99"] - statistics["p95"]) / 80 / statistics["mean"]
-    is_like_rayleigh = all(law.diversity(shape) == 1 for law, shape in laws)
-    if is_like_rayleigh and 0 < (most := climb[cells].max()) < 1e-3:
+        # If P(energy > e) is c / e, then p99 - p95 is 80 c, and the mean gains c ln 10 for each
+        # tenfold trials.
+        c = (statistics["p99"] - statistics["p95"]) / 80
+        most = (math.log(10) * c / statistics["mean"])[cells].max()
+    is_like_rayleigh = all(model.diversity(shape) == 1 for model, shape in models)
+    if is_like_rayleigh and 0 < most < 1e-3:
         return (
             f". Here the sample mean gains only about {100 * most:.1g}% for each tenfold trials, "
             "but it has no interval."
@@ -73,19 +75,21 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
     """The means that a note is about, if it is not about all."""
     if np.array_equal(applies, has_mean):
         return ""
+    at_points = applies.any(axis=1)
     for name, axis in experiment.sweep.items():
-        places = np.unique(experiment.places[name][applies.any(axis=1)])
-        if np.array_equal(applies, has_mean & np.isin(experiment.places[name], places)[:, None]):
+        places = np.unique(experiment.places[name][at_points])
+        has_these_values = np.isin(experiment.places[name], places)
+        if np.array_equal(applies, has_mean & has_these_values[:, None]):
             values = tuple(axis.values[place] for place in places)
             return f"At {name} = {show_setting(name, values if len(values) > 1 else values[0])}: "
-    schemes = np.array(experiment.scheme)[applies.any(axis=0)]
+    of_schemes = applies.any(axis=0)
     where = "where there is no interval"
-    if (applies != has_mean)[:, applies.any(axis=0)].any():
-        where = f"at {counted(int(applies.any(axis=1).sum()), 'point')}"
-    return f"For {', '.join(schemes)}, {where}: "
+    if (applies != has_mean)[:, of_schemes].any():
+        where = f"at {counted(int(at_points.sum()), 'point')}"
+    return f"For {', '.join(np.array(experiment.scheme)[of_schemes])}, {where}: "
 
 
-def _unknown(experiment: Experiment) -> str:
+def _what_is_unknown(experiment: Experiment) -> str:
     causes = {RECORDED: "the law of recorded channels", FUNCTION: "the law of your channel"}
     return causes.get(experiment.channels[0].fading, "a policy's worst case")
 
@@ -93,17 +97,18 @@ def _unknown(experiment: Experiment) -> str:
 def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
     """Why some means have no interval."""
     has_mean = is_shown & ~np.isnan(statistics["mean"])
-    kinds, found = tails(experiment), []
+    tail_of_cell = tails(experiment)
+    notes = []
     for tail, explanation in _EXPLANATIONS.items():
-        applies = has_mean & (kinds == tail)
+        applies = has_mean & (tail_of_cell == tail)
         if applies.any():
             scope = _scope(experiment, applies, has_mean)
             if tail == Tail.DEEP_FADES:
                 explanation += _effect_of_deep_fades(experiment, statistics, applies)
-            found.append(scope + explanation.format(_unknown(experiment)))
+            notes.append(scope + explanation.format(_what_is_unknown(experiment)))
     if np.isnan(statistics["transmit_energy_1_mean"][has_mean]).any():
-        found.append(
+        notes.append(
             "Trials from format version 1 lack the nodes' mean transmit energies, and do not count "
             "towards saved_by_proposed."
         )
-    return found
+    return notes

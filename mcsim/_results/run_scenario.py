@@ -1,6 +1,6 @@
 """`Results.scenario`: a run's Scenario, which can also be called to choose a point of a sweep."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,15 @@ def _advice(experiment: Experiment, names: Iterable[str]) -> str:
     return f"choose one point, as in scenario({example})"
 
 
+def _swept_parameters(axes: Mapping[str, Sized]) -> list[str]:
+    """Those of a Scenario's parameters that have several values."""
+    return [name for name, values in axes.items() if name in NAMES and len(values) > 1]
+
+
 def _chosen_point(experiment: Experiment, where: dict[str, Any]) -> int:
     """The channel's axes and the user's own may be left open, as a Scenario has none of them."""
     selection = select(experiment, None, where)
-    left = [x for x, places in selection.positions.items() if len(places) > 1 and x in NAMES]
-    if left:
+    if left := _swept_parameters(selection.positions):
         raise InputError(f"this run sweeps {' and '.join(left)}; {_advice(experiment, left)}")
     return int(selection.point_grid.flat[0])
 
@@ -35,11 +39,13 @@ class SweptScenario:
     """Stands for the Scenarios of a run's points or trials. What they share can be read."""
 
     def __init__(self, run: StoredRun) -> None:
-        self._run, self._experiment = run, run.experiment
+        self._run = run
+        self._experiment = run.experiment
 
     def __call__(self, *, trials: Any = None, **where: Any) -> Scenario:
         """A random parameter is an array of its values in the chosen trials."""
-        experiment, point = self._experiment, _chosen_point(self._experiment, where)
+        experiment = self._experiment
+        point = _chosen_point(experiment, where)
         scenario = scenario_of(experiment.point(point))
         places = select_trials(trials, self._run.trials)
         if not experiment.varying(point):
@@ -54,7 +60,8 @@ class SweptScenario:
     def __getattr__(self, name: str) -> Any:
         if name not in NAMES:
             raise AttributeError(name)
-        experiment, members = self._experiment, PAIRS.get(name, [name])
+        experiment = self._experiment
+        members = PAIRS.get(name, [name])
         if any(member in experiment.drawn for member in members):
             raise InputError(
                 f"{name} is random in this run; call scenario() for each trial's value"
@@ -85,7 +92,7 @@ class OnlyScenario(Scenario):
 
 def run_scenario(run: StoredRun) -> Any:
     experiment = run.experiment
-    if experiment.drawn or any(len(x) > 1 and name in NAMES for name, x in experiment.axes.items()):
+    if experiment.drawn or _swept_parameters(experiment.axes):
         return SweptScenario(run)
     scenario = scenario_of(experiment.point(0), OnlyScenario)
     cache_of(scenario)[Experiment] = experiment
