@@ -5,13 +5,9 @@ from typing import Any
 import numpy as np
 
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.values import CHANNEL_PARAMETERS, Value, declared, each_of, show_setting
+from mcsim._experiment.values import Value, declared, each_of, show_setting
+from mcsim._figures.parameters import is_own_parameter as is_own_parameter
 from mcsim._model.distributions import Distribution
-from mcsim._model.parameters import NAMES
-
-
-def is_own_parameter(name: str) -> bool:
-    return name not in NAMES and name not in CHANNEL_PARAMETERS
 
 
 def distribution_column(name: str) -> str:
