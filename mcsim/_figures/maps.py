@@ -29,6 +29,7 @@ _ONLY_OPTIMUM = {"facecolor": "0.85", "hatch": "...", "edgecolor": "0.2"}
 _DOT: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mfc": "white", "mec": "k"}
 # A saving gets a dot if it omits more than this fraction of the draws.
 _NOTABLE = 0.05
+_NO_INTERVAL = "Where a median has no interval, the least may be so by chance."
 
 
 class _Map(NamedTuple):
@@ -73,7 +74,8 @@ def draw_map(request: Request) -> np.ndarray:
     grids = [_grid(request, maps, map_, panel) for map_, panel in zip(maps, panels, strict=True)]
     if request.statistic == "best":
         note_on_ties = _draw_best(request, maps, grids)
-        return finish(panels, [note_on_ties], [note])
+        warning = _NO_INTERVAL if any(map(_lacks_intervals, maps)) else ""
+        return finish(panels, [note_on_ties], [warning, note])
     warning = _draw_savings(request, maps, grids)
     return finish(panels, [], [warning, note])
 
@@ -170,12 +172,20 @@ def _add_colour_bar(request: Request, mesh: Any, axes: list[Any]) -> None:
         set_fonts(bar.ax)
 
 
+def _lacks_intervals(map_: _Map) -> bool:
+    high = map_.source.statistics["median_high"][map_.points][..., map_.schemes]
+    return bool(np.isnan(high).any())
+
+
 def _best_schemes(map_: _Map) -> Flags:
     """(y, x, scheme): whose median is the least, or cannot be told from the least."""
     median, low, high = (
         map_.source.statistics[name][map_.points][..., map_.schemes]
         for name in ("median", "median_low", "median_high")
     )
+    # A median without an interval is compared as it stands.
+    low = np.where(np.isnan(low), median, low)
+    high = np.where(np.isnan(high), median, high)
     high_of_least = np.take_along_axis(high, median.argmin(axis=-1)[..., None], axis=-1)
     return np.isfinite(median) & (low / (1 + 1e-12) <= high_of_least)
 

@@ -31,7 +31,8 @@ def draw_outage(request: Request) -> np.ndarray:
     has_bars = has_bounds = False
     for trace, (outage, low, high) in zip(chart.traces, tables, strict=True):
         trace.panel.use("y", y_axis)
-        chart.explain(trace, {"never in outage": high == 0})
+        lacks_bound = (outage == 0) & np.isnan(high)
+        chart.explain(trace, {"never in outage": high == 0, "no outage occurred": lacks_bound})
         # A line to an infeasible point would show a low outage where it is still certain.
         y = np.where(outage > 0, outage, np.nan)
         draw_line(trace, y, "outage", is_apart=trace.curve.is_infeasible)
