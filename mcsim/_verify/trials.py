@@ -27,6 +27,7 @@ from .totals import Cell, Recount
 
 _CVXPY_DRAWS = 30  # about so many in all
 _CVXPY_LIMIT = 1e-4
+_QUANTILE_ERROR = 2e-3  # twice what the histograms' bins allow
 _USER_OF_LINK = (1, 2, 1, 2)  # h1f, h2f, h1b, h2b
 # What cannot be checked of a policy without its code, by what the run kept.
 _UNCHECKED = {
@@ -165,11 +166,18 @@ class _Verifier:
         if self._experiment.keep == "all":
             batch.answers.check_decision(self._claimed(cell, batch))
 
+    def _above_quantile(self, name: str, cell: Cell) -> float:
+        """An energy that the sample's quantile does not exceed."""
+        high = self._run.statistics[f"{name}_high"][cell]
+        if np.isnan(high):  # It has no interval.
+            return self._run.statistics[name][cell] * (1 + _QUANTILE_ERROR)
+        return high
+
     def _check_policy_quantiles(self, cell: Cell) -> None:
         """If a fraction of a policy's trials cost at most some energy, as many optima must."""
         if not self._sample.is_whole:
             return
-        energies = np.array([self._run.statistics[f"{name}_high"][cell] for name in QUANTILES])
+        energies = np.array([self._above_quantile(name, cell) for name in QUANTILES])
         needed = np.floor(np.array(list(QUANTILES.values())) * self._run.trials)
         found = sum(
             (batch.answers.floor()[:, None] <= energies * (1 + ENERGY_LIMIT)).sum(axis=0)

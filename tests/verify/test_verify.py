@@ -17,6 +17,7 @@ from mcsim._verify.equations import Audit, Claim
 from mcsim._verify.problem import least_time
 from mcsim._verify.report import Report
 from mcsim._verify.sample import spread
+from mcsim._verify.trials import check_trials
 from systems_at_random import EVERY_SCHEME, REGIMES, general_systems, regimes
 
 FLAGS = "--deadline 0.300001,0.5,0.7 --task-bits-2 1.7e5 --quiet"
@@ -263,6 +264,18 @@ def test_a_policy_is_checked_without_its_code(cli, keep, name, factor, check):
     alter(name, np.s_[:], factor)
     assert check in failures(cli("verify results.h5"))
     assert not Path("loaded").exists()
+
+
+@pytest.mark.parametrize(("factor", "passes"), [(1, True), (0.1, False)])
+def test_a_policys_quantiles_are_checked_where_they_have_no_interval(factor, passes):
+    optimum = mcsim.Scheme(
+        "mine", lambda scenario, gains: 1 - mcsim.solve(scenario, gains).alpha[:, 0]
+    )
+    run = mcsim.run(deadline=0.7, scheme=optimum, trials=300, keep="summary", quiet=True).stored
+    for name in ("p05", "median", "p95", "p99"):
+        run.statistics[f"{name}_high"][:] = np.nan
+    run.statistics["median"][:] *= factor
+    assert check_trials(run, 300).passed == passes
 
 
 @pytest.mark.parametrize("settings", [{}, {"dvfs": "all"}, {"user_peak_power": 0.02}])
