@@ -58,13 +58,13 @@ def _draw_panel(panel: Panel, curve: Curve) -> None:
     panel.use("x", ValueAxis("Trials", ["Trials"], 10 if trials > 30 else 1, max(trials, 10)))
     low, high = range_to_show([mean, median], largest_step=1e4)
     panel.use("y", ValueAxis.of_energy(energy_words([curve.source]).capitalize(), low, high))
-    _draw_line(panel, mean_counts, mean, "Running mean of served draws", _MEAN_LOOK)
+    _draw_line(panel, mean_counts, mean, "Running mean of feasible draws", _MEAN_LOOK)
     _draw_line(panel, median_counts, median, "Running median", _MEDIAN_LOOK)
     if np.isnan(low):
         has_feasible_draws = curve.statistic("optimal")[0] > 0
-        panel.add_full_strip("", "0 J if served" if has_feasible_draws else "No draw served")
+        panel.add_full_strip("", "0 J if feasible" if has_feasible_draws else "No feasible draw")
     elif np.isnan(median[-1]):
-        panel.add_full_strip("", "No median: half or more unserved")
+        panel.add_full_strip("", "No finite median")
 
 
 def _draw_line(panel: Panel, counts: Integers, values: Floats, name: str, look: Look) -> None:

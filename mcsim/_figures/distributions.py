@@ -112,7 +112,7 @@ def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray
     if has_outage:
         notes.append("An outage counts as infinite energy.")
     if is_cut:
-        notes.append("The dearest served draws lie beyond the frame.")
+        notes.append("The highest finite energies lie beyond the frame.")
     return finish(panels, notes, [arrangement.note])
 
 
@@ -122,7 +122,7 @@ def _draw_curves(panel: Panel, curves: list[Curve], samples: list[_Sample], view
     for number, (curve, sample) in enumerate(zip(curves, samples, strict=True)):
         if not sample.energy.size:
             has_feasible_draws = curve.statistic("optimal")[0] > 0
-            reason = "0 J if served" if has_feasible_draws else "no draw served"
+            reason = "0 J if feasible" if has_feasible_draws else "no feasible draw"
             panel.add_full_strip(curve.short_name, reason, curve.look["color"])
             continue
         energy = sample.energy

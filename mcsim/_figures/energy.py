@@ -31,7 +31,12 @@ def _draw_medians(request: Request, chart: Chart) -> np.ndarray:
     for trace in chart.traces:
         median = trace.curve.statistic("median")
         is_finite = np.isfinite(median)
-        chart.explain(trace, {"half or more unserved": ~is_finite, _ZERO: median == 0})
+        gaps = {
+            "half or more in outage": ~is_finite & (trace.curve.statistic("outage") >= 0.5),
+            "median overflows": ~is_finite,
+            _ZERO: median == 0,
+        }
+        chart.explain(trace, gaps)
         values.append(np.where(is_finite & (median > 0), median, np.nan))
     title = f"Median {energy_words(request.sources)}"
     has_bars = _draw_curves(chart, "median", title, values, bar_ends=("p05", "p95"))
@@ -46,7 +51,7 @@ def _draw_means(request: Request, chart: Chart) -> np.ndarray:
         mean = trace.curve.statistic("mean")
         chart.explain(trace, means.gaps | {_ZERO: mean == 0})
         values.append(np.where(means.is_shown & (mean > 0), mean, np.nan))
-    title = f"Mean {energy_words(request.sources)} of served draws"
+    title = f"Mean {energy_words(request.sources)} of feasible draws"
     has_bars = _draw_curves(chart, "mean", title, values, bar_ends=("mean_low", "mean_high"))
     for trace, means, mean in zip(chart.traces, shown, values, strict=True):
         fill_markers(trace, trace.panel.axes["y"].place(mean), means.omitted > 0)

@@ -153,15 +153,15 @@ def _draw_savings(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]
         mesh = grid.panel.ax.pcolormesh(grid.x, grid.y, saving, norm=scale, cmap="viridis")
         optimum = map_.source.experiment.scheme.index(OPTIMUM)
         is_feasible = map_.source.statistics["optimal"][map_.points, optimum] > 0
-        grid.fill(np.isnan(saving) & is_feasible, "Only the optimum serves", _ONLY_OPTIMUM)
-        grid.fill(np.isnan(saving) & ~is_feasible, "No draw served", _NOTHING)
+        grid.fill(np.isnan(saving) & is_feasible, "Only the optimum is feasible", _ONLY_OPTIMUM)
+        grid.fill(np.isnan(saving) & ~is_feasible, "No feasible draw", _NOTHING)
         grid.dot(omitted > _NOTABLE, f"Omits over {percent(_NOTABLE)} of draws")
     if not all(np.isnan(saving).all() for saving in savings):
         _add_colour_bar(request, mesh, [grid.panel.ax for grid in grids])
     most = max(omitted.max() for omitted in omissions)
     if not most:
         return ""
-    return f"Savings omit draws that only the optimum serves, or none (up to {percent(most)})."
+    return f"Savings omit draws with no feasible scheme to compare with (up to {percent(most)})."
 
 
 def _add_colour_bar(request: Request, mesh: Any, axes: list[Any]) -> None:
@@ -204,7 +204,7 @@ def _draw_best(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]) -
             cells = (is_best == combination).all(axis=-1)
             schemes = list(itertools.compress(map_.schemes, combination))
             if not schemes:
-                grid.fill(cells, "Half or more unserved by each", _NOTHING)
+                grid.fill(cells, "No finite median", _NOTHING)
                 continue
             label = literal(" or ".join(scheme_label(source, scheme) for scheme in schemes))
             if label not in fills:

@@ -53,9 +53,9 @@ def shown_means(curve: Curve) -> ShownMeans:
     is_below_optimum = curve.of(is_below_optimum)
     omitted = curve.of(omitted)
     gaps = {
-        "no draw served": curve.of(np.isnan(mean)),
+        "no feasible draw": curve.of(np.isnan(mean)),
         "no finite mean": curve.of(is_unbounded | would_pass_for_true),
-        f"left out, {_percent_range(omitted[is_below_optimum])} unserved": is_below_optimum,
+        f"left out, {_percent_range(omitted[is_below_optimum])} in outage": is_below_optimum,
     }
     is_shown = ~np.any(list(gaps.values()), axis=0)
     omitted = np.where(is_shown, omitted, 0.0)
@@ -73,7 +73,7 @@ def add_marker_key(panel: Panel, omitted: Sequence[Floats]) -> None:
     """Say in the legend what a filled marker means."""
     if most := max(fractions.max() for fractions in omitted):
         handle = Line2D([], [], linestyle="", marker="o", color=ink(0.8))
-        panel.add_entry(handle, f"Filled: omits unserved draws (up to {percent(most)})")
+        panel.add_entry(handle, f"Filled: omits draws in outage (up to {percent(most)})")
 
 
 def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:
@@ -91,6 +91,6 @@ def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:
         warnings.append(f"{scope} true {subject} {truth}, so the sample mean does not settle.")
     if any(means.has_mean_below_optimum for means in curves):
         warnings.append(
-            "A mean is left out where omitting unserved draws puts it below the optimum's."
+            "A mean is left out where omitting draws in outage puts it below the optimum's."
         )
     return warnings

@@ -49,7 +49,7 @@ def draw_saving(request: Request) -> np.ndarray:
     for trace, table in zip(chart.traces, tables, strict=True):
         saving, low, high = trace.panel.use("y", wanted).place(table)
         pairs = trace.curve.statistic(f"{_NAME}_trials")
-        chart.explain(trace, {"no draw served": pairs == 0})
+        chart.explain(trace, {"no feasible draw": pairs == 0})
         draw_line(trace, saving, "saving")
         if (low < high).any():
             draw_bars(trace, low, high)
@@ -58,7 +58,7 @@ def draw_saving(request: Request) -> np.ndarray:
         fill_markers(trace, saving, omitted > 0)
         omissions.append(omitted)
     add_marker_key(chart.panels[-1], omissions)
-    notes = ["Savings are shares of each scheme's own cost."]
+    notes = ["Savings are fractions of each scheme's own cost."]
     if has_bars:
         notes.append("Bars are 95% intervals.")
     return chart.finish(notes, [])

@@ -42,13 +42,13 @@ def draw_split(request: Request) -> np.ndarray:
         [curve.statistic("optimal") / curve.statistic("trials") for curve in arrangement.curves]
     )
     omitted = 1 - feasible[feasible > 0].min(initial=1.0)
-    note = "All values are means over served draws."
-    warnings = [note, f"They omit unserved draws (up to {percent(omitted)})."] if omitted else []
+    note = "All values are means over feasible draws."
+    warnings = [note, f"They omit draws in outage (up to {percent(omitted)})."] if omitted else []
     return finish(panels, [note], [*warnings, arrangement.note]).reshape(2, columns)
 
 
 def _draw_partition_factors(chart: Chart) -> None:
-    title = "Share computed\nat the relay"
+    title = "Fraction computed\nat the relay"
     y_axis = ValueAxis(title, [title], -0.05, 1.0, is_log=False)
     for trace in chart.traces:
         trace.panel.use("y", y_axis)
@@ -57,7 +57,7 @@ def _draw_partition_factors(chart: Chart) -> None:
             user_trace = trace._replace(curve=trace.curve._replace(name=label), look=look)
             draw_line(user_trace, trace.curve.statistic(f"{name}_mean"), "split")
         feasible = trace.curve.statistic("optimal")
-        chart.explain(trace, {"no draw served": feasible == 0}, is_named=False)
+        chart.explain(trace, {"no feasible draw": feasible == 0}, is_named=False)
     chart.add_strips()
 
 

@@ -31,9 +31,9 @@ _EXPLANATIONS = {
         "mean has no interval."
     ),
     Tail.OPEN_DISTRIBUTION: (
-        "The true mean energy may not exist, because a parameter's law reaches values at which the "
-        "energy has no known bound, so the sample mean has no interval. Laws with narrower ends "
-        "can give it one, and so can peak powers at every node."
+        "The true mean energy may not exist, because a parameter's distribution reaches values at "
+        "which the energy has no known bound, so the sample mean has no interval. Distributions "
+        "with narrower ends can give it one, and so can peak powers at every node."
     ),
     Tail.CUT_OFF: (
         "The mean energy exists, because an outage removes the deepest fades of reciprocal links, "
@@ -90,7 +90,10 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
 
 
 def _what_is_unknown(experiment: Experiment) -> str:
-    causes = {RECORDED: "the law of recorded channels", FUNCTION: "the law of your channel"}
+    causes = {
+        RECORDED: "the fading model of recorded channels",
+        FUNCTION: "the fading model of your channel",
+    }
     return causes.get(experiment.channels[0].fading, "a policy's worst case")
 
 

@@ -129,7 +129,7 @@ class Answers:
         gap = excess(claimed.energy, bound.highest, claimed.energy)
         self._add("duality gap", SOLVERS[solver].gap, gap, is_feasible)
         lacks_cause = ~self._has_cause(scheme, claimed.status)
-        self._add("unserved without cause", 0, lacks_cause, ~is_feasible)
+        self._add("outage or overflow without cause", 0, lacks_cause, ~is_feasible)
 
     @np.errstate(all="ignore")
     def floor(self) -> Array:

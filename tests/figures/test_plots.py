@@ -61,7 +61,7 @@ def test_bars_span_the_quantiles_and_nothing_covers_a_curve():
 @pytest.mark.parametrize("kind", sorted(set(plots.KINDS) - {"map"}))
 def test_every_kind_says_when_nothing_is_feasible(kind):
     ax = np.ravel(run(deadline=0.1, scheme="proposed,relay").plot(kind))[0]
-    assert any("infeasible" in text or "o draw served" in text for text in texts(ax))
+    assert any("infeasible" in text or "o feasible draw" in text for text in texts(ax))
     drawn = np.concatenate([[], *(line.get_ydata() for line in ax.lines if not line.get_gid())])
     assert set(drawn[~np.isnan(drawn)]) == ({1} if kind == "outage" else set())
 
@@ -81,13 +81,19 @@ def test_a_huge_value_stays_off_the_scale():
     assert ax.get_ylim()[1] < 1000 and f"{column(results, 'median')[0]:.2g} J" in texts(ax)
 
 
+def test_an_overflow_is_not_taken_for_an_outage():
+    results = run(deadline=[0.3000001, 0.5], scheme="proposed")
+    assert column(results, "overflow")[0] == 400
+    assert texts(results.plot()) == ["Proposed: median overflows"]
+
+
 def test_no_mean_seems_to_beat_the_optimum():
     results = run(deadline="0.7:1.2:0.1", trials=4000, **CAPPED)
     is_lower = column(results, "mean", "local") < column(results, "mean")
     ax = results.plot(statistic="mean")
     assert is_lower.any() and list(np.isnan(points(ax, "Local computing")[1])) == list(is_lower)
     assert any(text.startswith("Local: left out") for text in texts(ax))
-    assert len(marks(ax, "omits_draws")) == 3 and "omits unserved draws" in legend(ax)[-1]
+    assert len(marks(ax, "omits_draws")) == 3 and "omits draws in outage" in legend(ax)[-1]
     alone = results.plot(statistic="mean", scheme="local")
     np.testing.assert_allclose(
         points(alone, "Local computing")[1], column(results, "mean", "local")
@@ -226,7 +232,7 @@ def test_weighted_energy_is_called_so():
 def test_the_best_scheme_is_not_named_where_two_are_level():
     results = run(deadline=[0.5, 1.2], relay_cpu=[3e8, 9e8], scheme="proposed,relay,binary")
     assert legend(results.plot("map", statistic="best")) == [
-        "Half or more unserved by each",
+        "No finite median",
         "Binary offloading",
         "Relay computing or Binary offloading",
     ]

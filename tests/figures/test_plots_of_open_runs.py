@@ -103,7 +103,7 @@ def test_one_antenna_has_no_mean_to_show():
 
 def test_nothing_is_infeasible_by_the_mean_of_a_distribution():
     ax = run(task_bits=WIDE, deadline=[0.2, 0.4, 0.9], scheme="relay").plot()
-    assert texts(ax) == ["Relay: half or more unserved"]
+    assert texts(ax) == ["Relay: half or more in outage"]
     # The longest deadline that is drawn decides: 0.6 s suffices for 180 kbit.
     results = run(
         deadline="uniform:0.2:0.6", task_bits=[1e5, 2e5], relay_antennas=[2], scheme="relay"

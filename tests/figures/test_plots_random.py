@@ -106,7 +106,9 @@ def check_mean(case):
         close(drawn[is_drawn], mean[is_drawn])
         assert is_drawn[is_whole].all() and (is_drawn.all() or texts(ax))
         assert not (drawn < optimum * (1 - 1e-12)).any()
-        assert is_whole[is_drawn].all() or any("omits unserved" in text for text in legend(ax))
+        assert is_whole[is_drawn].all() or any(
+            "omits draws in outage" in text for text in legend(ax)
+        )
 
 
 def check_outage(case):
@@ -147,7 +149,7 @@ def check_chances(kind, case):
     for scheme, label in case.labels.items():
         (row,) = case.results.summary(scheme=scheme, **case.point)
         if not row["optimal"]:
-            assert f"{label.removesuffix(' computing')}: no draw served" in " ".join(texts(ax))
+            assert f"{label.removesuffix(' computing')}: no feasible draw" in " ".join(texts(ax))
             continue
         x, y = points(ax, label)
         below = y if kind == "cdf" else 1 - y
@@ -161,7 +163,7 @@ def check_chances(kind, case):
 def check_convergence(case):
     ax = case.plot("convergence", **case.point)
     (row,) = case.results.summary(scheme="proposed", **case.point)
-    counts, mean = points(ax, "Running mean of served draws")
+    counts, mean = points(ax, "Running mean of feasible draws")
     median = points(ax, "Running median")[1]
     assert counts[-1] == TRIALS
     if not row["overflow"]:
@@ -219,7 +221,7 @@ def check_best(case):
         if np.isfinite(values.min()):
             assert case.labels[rivals[values.argmin()]] in label.split(" or ")
         else:
-            assert "unserved" in label
+            assert label == "No finite median"
 
 
 CHECKS = {

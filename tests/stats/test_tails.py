@@ -115,7 +115,7 @@ def test_tasks_that_cannot_meet_the_deadline_are_outages_and_the_notes_say_why()
     assert rows[1]["outage_low"] < 0.3 < rows[1]["outage_high"] and np.isnan(rows[1]["mean_high"])
     assert any("For relay" in note and "almost no time" in note for note in rows.notes)
     notes = summary(mean_gain="uniform:0:1e-6", fading="none").notes
-    assert any("a parameter's law reaches" in note for note in notes)
+    assert any("a parameter's distribution reaches" in note for note in notes)
 
 
 def test_a_file_with_a_users_distribution_gives_its_statistics_again(cli):

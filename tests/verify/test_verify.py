@@ -242,7 +242,9 @@ def test_an_outage_or_overflow_needs_its_cause(scheme):
     for name, count in causeless.items():
         status = np.full(200, mcsim.Status[name])
         false = dataclasses.replace(true, energy=np.full(200, np.inf), status=status)
-        assert failed_checks(scenario, gains, scheme, false) == {"unserved without cause": count}
+        assert failed_checks(scenario, gains, scheme, false) == {
+            "outage or overflow without cause": count
+        }
 
 
 @pytest.mark.parametrize(
