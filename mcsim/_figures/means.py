@@ -73,7 +73,7 @@ def add_marker_key(panel: Panel, omitted: Sequence[Floats]) -> None:
     """Say in the legend what a filled marker means."""
     if most := max(fractions.max() for fractions in omitted):
         handle = Line2D([], [], linestyle="", marker="o", color=ink(0.8))
-        panel.add_entry(handle, f"Filled: omits draws in outage (up to {percent(most)})")
+        panel.add_entry(handle, f"Filled: omits outages (up to {percent(most)})")
 
 
 def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:

@@ -93,7 +93,7 @@ def test_no_mean_seems_to_beat_the_optimum():
     ax = results.plot(statistic="mean")
     assert is_lower.any() and list(np.isnan(points(ax, "Local computing")[1])) == list(is_lower)
     assert any(text.startswith("Local: left out") for text in texts(ax))
-    assert len(marks(ax, "omits_draws")) == 3 and "omits draws in outage" in legend(ax)[-1]
+    assert len(marks(ax, "omits_draws")) == 3 and "omits outages" in legend(ax)[-1]
     alone = results.plot(statistic="mean", scheme="local")
     np.testing.assert_allclose(
         points(alone, "Local computing")[1], column(results, "mean", "local")

@@ -106,9 +106,7 @@ def check_mean(case):
         close(drawn[is_drawn], mean[is_drawn])
         assert is_drawn[is_whole].all() and (is_drawn.all() or texts(ax))
         assert not (drawn < optimum * (1 - 1e-12)).any()
-        assert is_whole[is_drawn].all() or any(
-            "omits draws in outage" in text for text in legend(ax)
-        )
+        assert is_whole[is_drawn].all() or any("omits outages" in text for text in legend(ax))
 
 
 def check_outage(case):
