@@ -17,6 +17,7 @@ from mcsim._verify.equations import Audit, Claim
 from mcsim._verify.problem import least_time
 from mcsim._verify.report import Report
 from mcsim._verify.sample import spread
+from mcsim._verify.trials import check_trials
 from systems_at_random import EVERY_SCHEME, REGIMES, general_systems, regimes
 
 FLAGS = "--deadline 0.300001,0.5,0.7 --task-bits-2 1.7e5 --quiet"
@@ -117,7 +118,7 @@ def test_an_altered_node_fails(cli, name, factor, check):
     assert f"{check}, worst at proposed, trial 0" in failures(cli("verify results.h5 --trials 1"))
 
 
-def test_a_stored_energy_may_differ_by_what_the_deadlines_last_digit_is_worth():
+def test_a_stored_energy_may_differ_by_the_effect_of_the_deadlines_last_digit():
     """So close to the shortest deadline, two versions of the solver differ by over 1e-10."""
     scenario = mcsim.Scenario(deadline=0.600001, task_bits=180, cycles_per_bit=1e6, bandwidth=1e8)
     gains = np.full((1, 4), 1e-15)
@@ -209,8 +210,8 @@ def test_a_system_for_each_draw_is_checked_as_each_is_alone(scheme, varying):
 def test_an_allocation_that_is_feasible_but_not_optimal_fails(scheme):
     scenario = mcsim.Scenario(deadline=0.9, dvfs="all", user_weight_1=2, user_circuit_power=1e-3)
     gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
-    hasty = mcsim.solve(dataclasses.replace(scenario, deadline=0.8999), gains, scheme)
-    assert failed_checks(scenario, gains, scheme, hasty) == {"duality gap": 200}
+    too_early = mcsim.solve(dataclasses.replace(scenario, deadline=0.8999), gains, scheme)
+    assert failed_checks(scenario, gains, scheme, too_early) == {"duality gap": 200}
 
 
 @pytest.mark.parametrize(
@@ -241,7 +242,9 @@ def test_an_outage_or_overflow_needs_its_cause(scheme):
     for name, count in causeless.items():
         status = np.full(200, mcsim.Status[name])
         false = dataclasses.replace(true, energy=np.full(200, np.inf), status=status)
-        assert failed_checks(scenario, gains, scheme, false) == {"unserved without cause": count}
+        assert failed_checks(scenario, gains, scheme, false) == {
+            "outage or overflow without cause": count
+        }
 
 
 @pytest.mark.parametrize(
@@ -263,6 +266,18 @@ def test_a_policy_is_checked_without_its_code(cli, keep, name, factor, check):
     alter(name, np.s_[:], factor)
     assert check in failures(cli("verify results.h5"))
     assert not Path("loaded").exists()
+
+
+@pytest.mark.parametrize(("factor", "passes"), [(1, True), (0.1, False)])
+def test_a_policys_quantiles_are_checked_where_they_have_no_interval(factor, passes):
+    optimum = mcsim.Scheme(
+        "mine", lambda scenario, gains: 1 - mcsim.solve(scenario, gains).alpha[:, 0]
+    )
+    run = mcsim.run(deadline=0.7, scheme=optimum, trials=300, keep="summary", quiet=True).stored
+    for name in ("p05", "median", "p95", "p99"):
+        run.statistics[f"{name}_high"][:] = np.nan
+    run.statistics["median"][:] *= factor
+    assert check_trials(run, 300).passed == passes
 
 
 @pytest.mark.parametrize("settings", [{}, {"dvfs": "all"}, {"user_peak_power": 0.02}])
