@@ -10,19 +10,19 @@ def aged(scenario, rng, n, *, correlation=0.9):
     return correlation * then + np.sqrt(1 - correlation**2) * change, then
 
 
-def stale_split(scenario, estimates):
-    return 1 - mcsim.solve(scenario, estimates).alpha[:, 0]  # The tasks are of one size.
+def stale_share(scenario, estimates):
+    """The times are then the best for the true channel."""
+    return np.nan_to_num(mcsim.solve(scenario, estimates).share)  # NaN where none is feasible
 
 
-def stale_split_and_times(scenario, estimates):
-    optimum = mcsim.solve(scenario, estimates)
-    return 1 - optimum.alpha[:, 0], optimum.tau[:, :3]
+def stale_share_and_times(scenario, estimates):
+    return mcsim.solve(scenario, estimates)
 
 
 schemes = [
     "proposed",
-    mcsim.Scheme("Stale split", stale_split),
-    mcsim.Scheme("Stale split and times", stale_split_and_times),
+    mcsim.Scheme("Stale share", stale_share),
+    mcsim.Scheme("Stale share and times", stale_share_and_times),
 ]
 results = mcsim.run(
     channels=aged, correlation="0:1:0.1", mean_gain="-60 dB", scheme=schemes, trials=5e4

@@ -39,6 +39,7 @@ class Allocation:
     cpu               (n, 3): the speeds of user 1, user 2 and the relay in Hz
     transmit_energy   (n, 3) in J, unweighted, with the amplifier's loss and the circuit power
     computing_energy  (n, 3) in J, unweighted
+    share             (n,): m / M, the fraction of the shorter task that is broadcast
 
     >>> mcsim.solve(mcsim.Scenario(), [[1e-6] * 4] * 5).tau.shape
     (5, 4)
@@ -52,6 +53,16 @@ class Allocation:
     cpu: Floats = _NOT_GIVEN
     transmit_energy: Floats = _NOT_GIVEN
     computing_energy: Floats = _NOT_GIVEN
+
+    @property
+    def share(self) -> Floats:
+        """(n,): the fraction m / M that is broadcast, as a policy returns and `evaluate` takes it.
+
+        >>> mcsim.solve(mcsim.Scenario(task_bits_2=1e5), [1e-6] * 4, "local").share
+        array([1.])
+        """
+        # alpha_i = 1 - m / L_i, and M is the shorter task, whose alpha is the smaller.
+        return np.asarray(1 - np.min(self.alpha, axis=-1))
 
 
 _ENDS = list(itertools.accumulate(len(output.columns) for output in OUTPUTS))

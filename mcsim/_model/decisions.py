@@ -7,6 +7,7 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.problem.system import DECISION_SLACK
+from .allocation import Allocation, Status
 from .links import as_array
 
 
@@ -83,3 +84,25 @@ def check_decision(share: Any, tau: Any, draws: int) -> Floats:
             (shares <= DECISION_SLACK) & (broadcast <= DECISION_SLACK * np.maximum(first, second))
         ] = 0.0
     return decision
+
+
+def _decision_of_allocation(allocation: Allocation, draws: int) -> Floats:
+    """A draw with no allocation gets no time to send in, which the kernels score as an outage."""
+    is_feasible = np.asarray(allocation.status) == Status.OPTIMAL
+    if is_feasible.shape not in ((draws,), (1,)):
+        raise DecisionError(f"its Allocation must have {draws} draws, not {is_feasible.size}")
+    share = np.where(is_feasible, allocation.share, 0.0)
+    tau = np.where(is_feasible[:, None], np.asarray(allocation.tau)[:, :3], 0.0)
+    decision = np.empty((4, draws))
+    _take_shares(np.broadcast_to(share, draws), decision[0])
+    _take_times(np.broadcast_to(tau, (draws, 3)), decision[1:].T)
+    return decision
+
+
+def decision_of(answer: Any, draws: int) -> Floats:
+    """What a policy has returned, as `check_decision` gives it."""
+    if isinstance(answer, Allocation):
+        return _decision_of_allocation(answer, draws)
+    if isinstance(answer, tuple) and len(answer) == 2:
+        return check_decision(*answer, draws)
+    return check_decision(answer, None, draws)

@@ -18,7 +18,8 @@ class Scheme:
     `policy(scenario, gains)` gets the Scenario of one point and power gains of shape (n, 4), with
     the mean gains applied. It returns `share`, the fraction m / M that is broadcast, of shape (n,),
     and mcsim finds the best times. Or it returns `(share, tau)`, with tau_1 to tau_3 in seconds, of
-    shape (n, 3). Its answer for a draw must not depend on the other draws of the call.
+    shape (n, 3). Or it returns an `Allocation`, whose share and times are taken, with an outage
+    where it has none. Its answer for a draw must not depend on the other draws of the call.
 
     A random parameter of the scenario is an array of shape (n,). The policy's keyword-only
     arguments are parameters of your own, which can be set and swept like any other.

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim._base.errors import warn
 from mcsim._experiment.experiment import Experiment
-from mcsim._model.decisions import DecisionError, check_decision
+from mcsim._model.decisions import DecisionError, decision_of
 from mcsim._model.draws import Draws
 from mcsim._model.parameters import PAIRS
 from mcsim._model.policy import Scheme
@@ -68,8 +68,7 @@ class PolicyAtPoint:
         except (Exception, SystemExit) as error:
             draw = self._first_failure(draws) if finds_draw else None
             raise DecisionError(f"it raised {describe_failure(error)}", draw) from error
-        share, tau = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
-        return check_decision(share, tau, draws.count)
+        return decision_of(answer, draws.count)
 
     def _ask_in_run(self, draws: Draws, first: int) -> Floats:
         try:

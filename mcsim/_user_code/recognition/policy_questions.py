@@ -107,4 +107,6 @@ class PolicyQuestions(Questions):
         share, *times = reply
         if not times or times[0] == ABSENT:
             return f"share {share:.6g}"
+        if not any(times):
+            return "an outage"
         return f"share {share:.6g} with {', '.join(f'{x:.6g}' for x in times)} of the deadline"
