@@ -1,5 +1,6 @@
 """Load and call a user's code: a policy, a channel or a distribution."""
 
+import contextlib
 import inspect
 import numbers
 import os
@@ -7,9 +8,12 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mcsim._base.errors import InputError, RunError, suggestion
 
@@ -38,6 +42,13 @@ def describe_failure(error: BaseException) -> str:
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}"
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """For calls that only test the code: the warnings that they cause are not the user's."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
 
 
 def _load_file(path: Path) -> types.ModuleType:

@@ -1,104 +1,159 @@
 """Ask a user's policy for its decisions, and hold it to its contract."""
 
+import contextlib
+import math
 import time
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from mcsim._base.errors import warn
+from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.decisions import DecisionError, decision_of
 from mcsim._model.draws import Draws
-from mcsim._model.parameters import PAIRS
 from mcsim._model.policy import Scheme
-from mcsim._model.scenario import Scenario, numbers, scenario_of, with_drawn_values
-from mcsim._user_code.loading import CodeError, describe_failure, keyword_defaults, keywords_for
+from mcsim._model.scenario import scenario_of, with_drawn_values
 from mcsim_kernels.array_types import Floats
+from . import mixing
+from .loading import CodeError, describe_failure, keyword_defaults, keywords_for, silenced
 from .pace import Pace
+from .policy_inputs import chosen, seen_gains
 
-_COMPARED = slice(8, 24)  # The draws that are asked about twice.
+Poll = Callable[[], None]
 
-
-def seen_gains(scenario: Scenario, draws: Draws) -> Floats:
-    """What a policy gets, with shape (draw, link): the estimates, if there are any."""
-    fading = draws.fading if draws.estimates is None else draws.estimates
-    means = [draws.values.get(name, numbers(scenario)[name]) for name in PAIRS["mean_gain"]]
-    gains = np.empty(fading.shape)
-    for link, row in enumerate(fading):
-        np.multiply(means[link % 2], row, out=gains[link])
-    return gains.T
+# A run warns once of a policy, at whichever point. The keys are an experiment's id and a name.
+_warned: weakref.WeakValueDictionary[tuple[int, str], Experiment] = weakref.WeakValueDictionary()
 
 
 class PolicyAtPoint:
-    """It remembers what the calls so far have shown."""
+    """A policy with the scenario and the keywords of one point."""
 
     def __init__(self, scheme: Scheme, experiment: Experiment, point: int) -> None:
         self.scenario = scenario_of(experiment.point(point))
-        self._scheme, self._place = scheme, experiment.place(point)
+        self._scheme = scheme
+        self._experiment = experiment
+        self._point = point
         defaults = keyword_defaults(scheme.policy) if experiment.own_parameters else {}
         self._keywords = keywords_for(defaults, experiment.own_values(point))
-        self._pace, self._rows, self._is_compared = Pace(), 0, False
+        self._pace = Pace()
+        self._rows = 0  # of a decision, once there has been one
+        self._is_checked = False
+        self._least_share = math.inf  # so far
+        self._greatest_share = -math.inf
 
-    def _arguments(self, draws: Draws) -> tuple[Scenario, Floats]:
+    def decide(self, draws: Draws, first: int, poll: Poll) -> Floats:
+        """The decisions for the trials from `first` on, with shape (row, trial)."""
+        pieces = []
+        done = 0
+        try:
+            for piece in self._short_calls(draws, poll, finds_draw=True):
+                pieces.append(piece)
+                done += piece.shape[1]
+        except DecisionError as error:
+            place = self._experiment.place(self._point)
+            fault = error.describe("trial", first + done)
+            message = f"the policy {self._scheme.name} failed{place}: {fault}"
+            raise CodeError(message) from error.__cause__
+        decisions = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+        if self._widen_range(decisions[0]):
+            self._check_for_mixing(draws, decisions, poll)
+        return decisions
+
+    def ask(self, draws: Draws, poll: Poll) -> Floats:
+        """The decisions for draws that are not the run's trials. Raises DecisionError."""
+        return np.hstack(list(self._short_calls(draws, poll, finds_draw=False)))
+
+    def per_deadline(self, decisions: Floats, draws: Draws) -> Floats:
+        """The decisions with any times as fractions of the deadline."""
+        if len(decisions) == 1:
+            return decisions
+        deadline = draws.values.get("deadline", self.scenario.deadline)
+        return np.vstack([decisions[:1], decisions[1:] / deadline])
+
+    def _short_calls(self, draws: Draws, poll: Poll, finds_draw: bool) -> Iterator[Floats]:
+        """The decisions, in calls that are short enough for a stop to wait for."""
+        done = 0
+        while done < draws.count:
+            poll()
+            some = draws.part(slice(done, done + self._pace.draws))
+            began = time.perf_counter()
+            decisions = self._call(some, finds_draw)
+            self._pace.note(some.count, time.perf_counter() - began)
+            self._rows = self._rows or len(decisions)
+            if len(decisions) != self._rows:
+                raise DecisionError("it must return times in every call or in none")
+            yield decisions
+            done += some.count
+
+    def _call(self, draws: Draws, finds_draw: bool = False) -> Floats:
+        try:
+            return self._call_once(draws, finds_draw)
+        except DecisionError:
+            if draws.count == 1:  # `squeeze` and batch normalisation need two.
+                with contextlib.suppress(DecisionError):
+                    return self._call_once(chosen(draws, np.array([0, 0])), False)[:, :1]
+            raise
+
+    def _call_once(self, draws: Draws, finds_draw: bool) -> Floats:
         scenario = with_drawn_values(self.scenario, draws.values) if draws.values else self.scenario
-        return scenario, seen_gains(self.scenario, draws)
+        gains = seen_gains(self.scenario, draws)
+        try:
+            answer = self._scheme.policy(scenario, gains, **self._keywords)
+        except (Exception, SystemExit) as error:
+            draw = self._failing_draw(draws) if finds_draw else None
+            raise DecisionError(f"it raised {describe_failure(error)}", draw) from error
+        return decision_of(answer, draws.count)
 
-    def _first_failure(self, draws: Draws) -> int | None:
+    def _failing_draw(self, draws: Draws) -> int | None:
         """A draw on which the policy raises by itself, found by halving."""
 
-        def fails(some: range) -> bool:
-            arguments = self._arguments(draws.part(slice(some.start, some.stop)))
+        def raises(some: range) -> bool:
             try:
-                self._scheme.policy(*arguments, **self._keywords)
-            except (Exception, SystemExit):
-                return True
+                self._call(draws.part(slice(some.start, some.stop)))
+            except DecisionError as error:
+                return error.__cause__ is not None
             return False
 
         suspects = range(draws.count)
         while len(suspects) > 1:
             half = suspects[: len(suspects) // 2]
-            suspects = half if fails(half) else suspects[len(half) :]
-        return suspects[0] if fails(suspects) else None
+            suspects = half if raises(half) else suspects[len(half) :]
+        return suspects[0] if raises(suspects) else None
 
-    def ask(self, draws: Draws, finds_draw: bool = False) -> Floats:
-        """One call's decisions, with shape (row, draw). Raises DecisionError."""
-        arguments = self._arguments(draws)
-        try:
-            answer = self._scheme.policy(*arguments, **self._keywords)
-        except (Exception, SystemExit) as error:
-            draw = self._first_failure(draws) if finds_draw else None
-            raise DecisionError(f"it raised {describe_failure(error)}", draw) from error
-        return decision_of(answer, draws.count)
+    def _widen_range(self, shares: Floats) -> bool:
+        """Whether a share is the least or the greatest so far, as when a threshold is first met."""
+        before = self._least_share, self._greatest_share
+        self._least_share = min(self._least_share, shares.min())
+        self._greatest_share = max(self._greatest_share, shares.max())
+        return before != (self._least_share, self._greatest_share)
 
-    def _ask_in_run(self, draws: Draws, first: int) -> Floats:
-        try:
-            decision = self.ask(draws, finds_draw=True)
-            self._rows = self._rows or len(decision)
-            if len(decision) != self._rows:
-                raise DecisionError("it must return times in every call or in none")
-        except DecisionError as error:
-            message = f"the policy {self._scheme.name} failed{self._place}: "
-            raise CodeError(message + error.describe("trial", first)) from error.__cause__
-        return decision
+    def _check_for_mixing(self, draws: Draws, decisions: Floats, poll: Poll) -> None:
+        key = id(self._experiment), self._scheme.name
+        if key in _warned:
+            return
 
-    def decide(self, draws: Draws, first: int, poll: Callable[[], None]) -> Floats:
-        """The decisions for the trials from `first` on, with shape (row, trial)."""
-        pieces, done = [], 0
-        while done < draws.count:
+        def ask(some: Draws) -> Floats | None:
             poll()
-            some, began = draws.part(slice(done, done + self._pace.draws)), time.perf_counter()
-            pieces.append(self._ask_in_run(some, first + done))
-            self._pace.note(some.count, time.perf_counter() - began)
-            done += some.count
-        decisions = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
-        if not self._is_compared and done >= _COMPARED.stop:
-            self._is_compared = True
-            poll()
-            again = self._ask_in_run(draws.part(_COMPARED), first + _COMPARED.start)
-            # A network in single precision may round differently in a call of another size.
-            if not np.allclose(again, decisions[:, _COMPARED], rtol=1e-3, atol=1e-6):
-                warn(
-                    f"the policy {self._scheme.name} gave two answers for one draw: it is random, "
-                    "or depends on the other draws of a call, so its results cannot be repeated"
-                )
-        return decisions
+            try:
+                return self.per_deadline(self._call(some), some)
+            except DecisionError:
+                return None
+
+        with silenced():
+            # The run's own draws come first, since a model in training mode learns from any.
+            mixes = mixing.differs_when_asked_again(ask, draws, self.per_deadline(decisions, draws))
+            if not mixes and not self._is_checked:
+                has_fading_model = self._experiment.fading not in (FUNCTION, RECORDED)
+                mixes = mixing.differs_among_other_draws(ask, draws, has_fading_model)
+        self._is_checked = True
+        if mixes:
+            _warned[key] = self._experiment
+            warn(
+                f"the policy {self._scheme.name} gave two answers for one draw"
+                f"{self._experiment.place(self._point)}, so its results cannot be repeated, and "
+                "may not be those that you meant. The usual causes are a min, mean, sum or sort "
+                "without axis=1; a network in training mode (call model.eval()); a scaler that is "
+                "fitted in the call; and randomness"
+            )

@@ -10,9 +10,10 @@ from mcsim._model.links import LINKS
 from mcsim._model.own_distribution import QuantileError
 from mcsim._store.answers import ABSENT, Replies
 from mcsim._user_code.channel_function import DRAWS_PER_CALL
+from mcsim._user_code.policy_inputs import chosen
 from mcsim_kernels.array_types import Floats, Integers
 from .questions import NoAnswer, Questions
-from .sample import SAMPLE_SIZE, Sample, chosen, scattered
+from .sample import SAMPLE_SIZE, Sample, scattered
 
 _EVEN_CHANCES = (scattered(np.arange(1024)) + 0.5) / SAMPLE_SIZE
 _TAIL_CHANCES = np.array([end for n in range(10, 41) for end in (2.0**-n, 1 - 2.0**-n)])

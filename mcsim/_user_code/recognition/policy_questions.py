@@ -14,10 +14,11 @@ from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of
 from mcsim._store.answers import ABSENT, Replies
 from mcsim._user_code.channel_function import DRAWS_PER_CALL
-from mcsim._user_code.policy_calls import PolicyAtPoint, seen_gains
+from mcsim._user_code.policy_calls import PolicyAtPoint
+from mcsim._user_code.policy_inputs import chosen, seen_gains
 from mcsim_kernels.array_types import Floats, Integers
 from .questions import NoAnswer, Questions
-from .sample import BLOCKS, SAMPLE_SIZE, Sample, chosen, scattered
+from .sample import BLOCKS, SAMPLE_SIZE, Sample, scattered
 
 _EXTREME_DRAWS = 1 << 10
 # The links that an extreme draw moves: each alone, each direction, each user's, and all.
@@ -35,7 +36,7 @@ def _exponents(questions: Integers) -> Floats:
 
 def decisions_of(policy: PolicyAtPoint, draws: Draws) -> Floats:
     try:
-        return policy.ask(draws)
+        return policy.ask(draws, lambda: None)
     except DecisionError as error:
         raise NoAnswer(error.describe("draw").removesuffix(", at draw 0")) from None
 

@@ -10,6 +10,7 @@ from mcsim._model.draws import Draws
 from mcsim._running.stopping import wait_or_stop
 from mcsim._user_code.channel_function import DRAWS_PER_CALL
 from mcsim._user_code.loading import CodeError
+from mcsim._user_code.policy_inputs import chosen
 from mcsim_kernels.array_types import Integers
 from .questions import NoAnswer
 
@@ -22,13 +23,6 @@ _STEP = 10125  # the golden section of SAMPLE_SIZE, and odd, so that its multipl
 def scattered(numbers: Integers) -> Integers:
     """The numbers below SAMPLE_SIZE in an order of which any stretch is spread evenly."""
     return numbers * _STEP % SAMPLE_SIZE
-
-
-def chosen(draws: Draws, places: Integers) -> Draws:
-    """A copy of some draws."""
-    values = {name: row[places] for name, row in draws.values.items()}
-    estimates = None if draws.estimates is None else draws.estimates[:, places]
-    return Draws(draws.fading[:, places], values, estimates)
 
 
 class Sample:
