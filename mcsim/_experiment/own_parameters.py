@@ -14,6 +14,8 @@ from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 from .values import CHANNEL_PARAMETERS, Setting, has_distributions
 
 # The names of options, and of what stands beside a parameter in a file, a row or a call.
+# Programs of 1.2.0 may use any other, so none is added: `share` stays free, and so does
+# `effective_trials`, though rows have that column in runs of a user's or recorded channel.
 _TAKEN = """
     trials seed out solver scheme keep threads overwrite quiet precision shard mpi time_limit
     reciprocal channels channel_variable channel_columns channel_values set energy_budget

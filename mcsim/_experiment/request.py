@@ -30,6 +30,7 @@ from .options import OPTIONS, Options, parse_options
 from .own_parameters import assignments, completed_own_parameters
 from .sampler import Sampler
 from .scenario_file import check_file_schemes, read_scenario_file
+from .unset_arguments import warn_of_unset_arguments
 from .values import CHANNEL_PARAMETERS, doubt_setting, each_of, is_swept, items_of, parse_values
 
 if TYPE_CHECKING:
@@ -173,10 +174,13 @@ def check_settings(
         warn_of_other_format(options.out)
     if isinstance(limit := given.get("time_limit"), str) and limit.strip().isdecimal():
         warn(f"--time-limit {limit} is in seconds; for Slurm's minutes, write {limit.strip()}m")
+    given_names = {*parameters, *given}
     if options.channels is not None and parameters.keys().isdisjoint((*GEOMETRY, "mean_gain")):
         # Such gains are used as they are, unless a mean gain is asked for.
         parameters = dict.fromkeys(PAIRS["mean_gain"], 1.0) | dict(parameters)
-    return parse_parameters(parameters), _fill_in_shard(options)
+    complete = parse_parameters(parameters)
+    warn_of_unset_arguments(options, given_names, complete)
+    return complete, _fill_in_shard(options)
 
 
 def _recorded_source(options: Options) -> dict[str, Any]:

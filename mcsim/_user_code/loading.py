@@ -1,6 +1,7 @@
 """Load and call a user's code: a policy, a channel or a distribution."""
 
 import contextlib
+import functools
 import inspect
 import numbers
 import os
@@ -94,18 +95,37 @@ def name_of(function: Any) -> str:
     return str(getattr(function, "__name__", type(function).__name__))
 
 
+def _arguments(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # Some compiled callables have no signature.
+        return []
+
+
 def keyword_defaults(function: Callable[..., Any]) -> dict[str, Any]:
     """The keyword-only arguments that can take a number, each with its default or REQUIRED."""
-    try:
-        arguments = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):  # Some compiled callables have no signature.
-        return {}
     return {
         x.name: x.default
-        for x in arguments
+        for x in _arguments(function)
         if x.kind is x.KEYWORD_ONLY
         if x.default is REQUIRED or x.default is None or isinstance(x.default, numbers.Real)
     }
+
+
+def bound_keywords(function: Callable[..., Any]) -> dict[str, Any]:
+    """Those of a functools.partial."""
+    return function.keywords if isinstance(function, functools.partial) else {}
+
+
+def optional_arguments(function: Callable[..., Any], positional: int) -> dict[str, Any]:
+    """The defaults that apply in a call with so many arguments by position, and no others."""
+    defaults = {
+        x.name: x.default
+        for place, x in enumerate(_arguments(function))
+        if place >= positional or x.kind is x.KEYWORD_ONLY
+        if x.default is not REQUIRED
+    }
+    return defaults | bound_keywords(function)
 
 
 def keywords_for(defaults: Mapping[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
