@@ -15,13 +15,14 @@ class DecisionError(Exception):
     """A fault in a decision, and the draw that has it if that is known."""
 
     def __init__(self, fault: str, draw: int | None = None) -> None:
-        self._fault, self._draw = fault, draw
+        self.fault = fault
+        self._draw = draw
 
     def describe(self, noun: str, first: int | None = None) -> str:
         """`first` is the number of the first draw, if the draws are part of a run."""
         if self._draw is not None:
-            return f"{self._fault}, at {noun} {(first or 0) + self._draw}"
-        return self._fault + ("" if first is None else f", in the call from {noun} {first} on")
+            return f"{self.fault}, at {noun} {(first or 0) + self._draw}"
+        return self.fault + ("" if first is None else f", in the call from {noun} {first} on")
 
 
 def _numbers(values: Any, name: str, ndim: int) -> Floats:

@@ -17,8 +17,8 @@ from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of, with_drawn_values
 from mcsim_kernels.array_types import Floats
 from . import mixing
+from .call_size import CallSize
 from .loading import CodeError, describe_failure, keyword_defaults, keywords_for, silenced
-from .pace import Pace
 from .policy_inputs import chosen, seen_gains
 
 Poll = Callable[[], None]
@@ -37,7 +37,7 @@ class PolicyAtPoint:
         self._point = point
         defaults = keyword_defaults(scheme.policy) if experiment.own_parameters else {}
         self._keywords = keywords_for(defaults, experiment.own_values(point))
-        self._pace = Pace()
+        self._call_size = CallSize()
         self._rows = 0  # of a decision, once there has been one
         self._is_checked = False
         self._least_share = math.inf  # so far
@@ -77,10 +77,10 @@ class PolicyAtPoint:
         done = 0
         while done < draws.count:
             poll()
-            some = draws.part(slice(done, done + self._pace.draws))
+            some = draws.part(slice(done, done + self._call_size.draws))
             began = time.perf_counter()
             decisions = self._call(some, finds_draw)
-            self._pace.note(some.count, time.perf_counter() - began)
+            self._call_size.note(some.count, time.perf_counter() - began)
             self._rows = self._rows or len(decisions)
             if len(decisions) != self._rows:
                 raise DecisionError("it must return times in every call or in none")

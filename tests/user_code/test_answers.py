@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import warnings
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -26,8 +27,10 @@ from helpers import (
     need_tools,
 )
 from mcsim._base.errors import InputWarning
+from mcsim._store.answers import Answers, to_stored
 from mcsim._store.stored_run import open_run
-from mcsim._user_code.recognition import interview
+from mcsim._user_code import policy_calls
+from mcsim._user_code.recognition import recogniser
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*cannot be repeated")
 CHANGED = "the policy mine has changed"
@@ -68,11 +71,9 @@ def lengths(path="r.h5"):
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    """The time of asking, which only a test's policy advances."""
-    now = SimpleNamespace(seconds=0.0)
-    monkeypatch.setattr(interview, "time", SimpleNamespace(perf_counter=lambda: now.seconds))
-    return now
+def every_question(monkeypatch):
+    """A run of few trials is asked as much as one of millions."""
+    monkeypatch.setattr(recogniser, "_FEWEST_QUESTIONS", 16384)
 
 
 def forest(seed):
@@ -128,7 +129,7 @@ def test_changed_times_are_refused():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fading", ["rayleigh", "rician:20"])
-def test_a_change_of_one_decision_in_a_thousand_at_one_point_is_refused(clock, fading):
+def test_a_change_of_one_decision_in_a_thousand_at_one_point_is_refused(every_question, fading):
     settings = {"deadline": "0.4:1.2:0.1", "fading": fading, "noise_power": "-174dBm/Hz"}
     run(smooth, **settings)
     sample = mcsim.run(scheme="relay", fading=fading, seed=1, trials=1e6, quiet=True)
@@ -143,7 +144,7 @@ def test_a_change_of_one_decision_in_a_thousand_at_one_point_is_refused(clock, f
         assert_refused(except_where(is_moved), **settings)
 
 
-def test_a_policy_is_asked_about_the_recorded_channels():
+def test_a_policy_is_asked_about_the_recorded_channels(every_question):
     gains = np.random.default_rng(0).uniform(1e-6, 1.1e-6, (2000, 4))
     settings = {"channels": gains, "trials": None}
     run(smooth, **settings)
@@ -159,7 +160,7 @@ def test_a_change_that_acts_only_in_deep_fades_or_on_strong_links_is_refused(lin
         )
 
 
-def test_single_precision_is_no_change(clock):
+def test_single_precision_is_no_change(every_question):
     rng = np.random.default_rng(0)
     layers = [rng.normal(size=shape) / 3 for shape in [(4, 32), (32, 32), (32, 4)]]
 
@@ -177,7 +178,7 @@ def test_single_precision_is_no_change(clock):
     assert run(network(np.float32), deadline=[0.7, 0.9], trials=300).trials == 300
 
 
-def test_a_borderline_draw_that_single_precision_tips_over_is_no_change():
+def test_a_borderline_draw_that_single_precision_tips_over_is_no_change(every_question):
     draws = run(smooth, out=None).to_xarray().fading.values[0] * 1e-6
     limit = next(x for x in draws if np.float32(x) > x)
     policies = [
@@ -207,7 +208,7 @@ def warning(is_extreme):
 
 
 @pytest.mark.parametrize("fault", [raising, warning, lambda bad: np.where(bad, np.nan, 0.0)])
-def test_a_policy_that_fails_only_on_extreme_draws_runs_and_is_still_known(clock, fault):
+def test_a_policy_that_fails_only_on_extreme_draws_runs_and_is_still_known(every_question, fault):
     def fragile(policy):
         return lambda s, g: policy(s, g) + fault((g.min(axis=1) < 1e-14) | (g.max(axis=1) > 1e-4))
 
@@ -230,7 +231,7 @@ def sometimes(chance, condition=lambda scenario: True):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", [sometimes(0.5), sometimes(0.002)])
-def test_a_random_policy_resumes_and_merges_with_a_warning(cli, policy):
+def test_a_random_policy_resumes_and_merges_with_a_warning(every_question, cli, policy):
     run(policy)
     for trials in (200, 300):
         with pytest.warns(InputWarning, match="two answers for one draw, so it cannot be checked"):
@@ -268,37 +269,93 @@ def test_a_run_in_memory_asks_nothing():
     assert sum(seen) < 1000
 
 
-def test_shards_of_slow_and_fast_machines_are_compared(cli, clock):
-    def slowed(policy):
-        def slow(scenario, gains):
-            clock.seconds += 0.002 * len(gains)
-            return policy(scenario, gains)
+@pytest.mark.parametrize(
+    ("settings", "count"),
+    [
+        ({"trials": 1}, 256),
+        ({"trials": 7000}, 700),
+        ({"trials": 50_000}, 5000),
+        ({"trials": 200_000}, 16384),
+        ({"trials": 50_000, "shard": (3, 10)}, 500),
+        ({"trials": 1e7, "precision": 0.01}, 1000),
+        ({"trials": 50_000, "time_limit": 600}, 3000),
+    ],
+)
+def test_the_questions_are_a_tenth_of_the_trials_within_limits(settings, count):
+    run(smooth, deadline=[0.7, 0.9], keep="summary", **settings)
+    assert lengths() == [count, min(count, 1024)] * 2
 
-        return slow
 
-    settings = {"deadline": [0.6, 0.9]}
-    run(slowed(smooth), shard=(0, 2), out="slow.h5", **settings)
-    run(smooth, shard=(1, 2), out="fast.h5", **settings)
+def test_ranks_are_asked_by_their_own_part_of_the_trials():
+    run(smooth, trials=20_000)
+    assert recogniser._question_count(open_run("r.h5").header, None, processes=4) == 500
+
+
+@pytest.mark.parametrize("trials", [3000, 30_000])
+def test_asking_is_a_bounded_part_of_the_run(trials):
+    sizes = []
+    run(lambda scenario, gains: sizes.append(len(gains)) or 0.5, trials=trials)
+    assert trials < sum(sizes) <= 1.4 * trials + 400
+
+
+def test_a_slow_machine_stores_the_same_answers(monkeypatch):
+    clock = SimpleNamespace(seconds=0.0)
+    monkeypatch.setattr(policy_calls, "time", SimpleNamespace(perf_counter=lambda: clock.seconds))
+
+    def policy(scenario, gains, *, seconds=0.0):
+        clock.seconds += seconds * len(gains)
+        return smooth(scenario, gains) + raising(gains.min(axis=1) < 1e-15)
+
+    run(policy, trials=5000, out="fast.h5")
+    run(partial(policy, seconds=1.0), trials=5000, out="slow.h5")
+    assert open_run("slow.h5").header.answers == open_run("fast.h5").header.answers
+
+
+def test_shards_with_few_and_many_answers_are_compared(cli):
+    settings = {"deadline": [0.6, 0.9], "trials": 400_000, "keep": "summary"}
+    run(smooth, shard=(0, 2), out="few.h5", time_limit=100, **settings)
+    run(smooth, shard=(1, 2), out="many.h5", **settings)
     run(except_where(lambda s, g: g[:, 0] < 1e-7), shard=(1, 2), out="other.h5", **settings)
-    assert 64 <= min(lengths("slow.h5")) <= max(lengths("slow.h5")) <= 512
-    assert lengths("fast.h5") == [16384, 1024] * 2
-    cli("merge slow.h5 other.h5 --out r.h5").assert_refused(CHANGED, "h2b = ", "share 0.123 there")
-    assert cli("merge slow.h5 fast.h5 --out r.h5").code == 0
-    assert lengths() == lengths("fast.h5")
-    assert run(smooth, trials=300, **settings).trials == 300
+    assert lengths("few.h5") == [500] * 4
+    assert lengths("many.h5") == [16384, 1024] * 2
+    cli("merge few.h5 other.h5 --out r.h5").assert_refused(CHANGED, "h2b = ", "share 0.123 there")
+    assert cli("merge few.h5 many.h5 --out r.h5").code == 0
+    assert lengths() == lengths("many.h5")
+    assert run(smooth, **settings | {"trials": 400_100}).trials == 400_100
 
 
-def test_a_policy_as_slow_as_a_large_forest_is_asked_everything_in_the_papers_sweep(clock):
-    def slow(scenario, gains):
-        clock.seconds += 0.008 + 1.5e-5 * len(gains)
-        return 0.5
+def test_an_extension_keeps_the_answers_and_adds_more():
+    run(smooth)
+    assert_refused(constant(0.5), trials=9000)
+    run(smooth, trials=9000)
+    assert lengths() == [900, 900]
 
-    run(slow, deadline="0.4:1.2:0.1")
+
+def test_the_papers_sweep_is_asked_everything():
+    run(constant(0.5), deadline="0.4:1.2:0.1", trials=170_000, keep="summary")
     assert lengths() == [16384, 1024] * 9
 
 
+def test_lists_that_a_file_holds_only_in_part_are_checked_and_completed():
+    """Release 1.2.0 cut them short, each at any length, when its time ran out."""
+    settings = {"deadline": [0.7, 0.8, 0.9]}
+    run(smooth, trials=50_000, out="long.h5", **settings)
+    whole = open_run("long.h5").header.answers["the policy mine"]
+    cut = [x[:length] for x, length in zip(whole.lists(), [4097, 9, 0, 0, 8, 0], strict=True)]
+    index, packed = to_stored({"the policy mine": Answers.of(cut, whole.floor, 4114, 0)})
+    run(smooth, **settings)
+    with h5py.File("r.h5", "r+") as file:
+        del file["summary/answers/packed"]
+        file["summary/answers/packed"] = packed
+        file["summary/answers"].attrs["index"] = index
+    assert_refused(except_where(lambda s, g: (s.deadline == 0.7) & (g[:, 0] < 1e-8)), **settings)
+    assert_refused(except_where(lambda s, g: s.deadline == 0.9), **settings)
+    run(lambda s, g: smooth(s, np.squeeze(g)), trials=300, **settings)
+    assert lengths() == [4097, *[256] * 5]
+
+
 @pytest.mark.slow
-def test_a_large_sweep_is_asked_less_at_every_point(clock):
+def test_a_large_sweep_is_asked_less_at_every_point(every_question):
     settings = {"deadline": np.linspace(0.61, 1.2, 400), "keep": "summary", "trials": 10}
     run(smooth, **settings)
     assert min(lengths()) == 1024 and sum(lengths()) <= 2**21
@@ -306,7 +363,7 @@ def test_a_large_sweep_is_asked_less_at_every_point(clock):
     assert_refused(except_where(lambda s, g: s.deadline == settings["deadline"][77]), **settings)
 
 
-def test_answers_take_little_space():
+def test_answers_take_little_space(every_question):
     for policy, most in [(smooth, 60_000), (lambda s, g: g[:, 2] > 3e-7, 10_000)]:
         run(policy, keep="summary", overwrite=True)
         with h5py.File("r.h5") as file:

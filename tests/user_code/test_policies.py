@@ -13,7 +13,6 @@ from helpers import MCSIM, assert_same_run, committed, execute, need, need_tools
 from mcsim._base.errors import InputWarning
 from mcsim._running import engine, stopping
 from mcsim._user_code import policy_calls
-from mcsim._user_code.recognition import interview
 
 FILE = """
 import numpy as np
@@ -213,7 +212,7 @@ def test_a_slow_policy_is_called_briefly_but_not_needlessly(
     """On a clock that only the policy advances."""
     seconds = []
     clock = SimpleNamespace(monotonic=lambda: sum(seconds), perf_counter=lambda: sum(seconds))
-    for module in (engine, interview, policy_calls, stopping):
+    for module in (engine, policy_calls, stopping):
         monkeypatch.setattr(module, "time", clock)
 
     def slow(scenario, gains):

@@ -15,70 +15,76 @@ from mcsim_kernels.array_types import Floats, Integers
 from .questions import NoAnswer, Questions
 from .sample import SAMPLE_SIZE, Sample, scattered
 
-_EVEN_CHANCES = (scattered(np.arange(1024)) + 0.5) / SAMPLE_SIZE
-_TAIL_CHANCES = np.array([end for n in range(10, 41) for end in (2.0**-n, 1 - 2.0**-n)])
+
+def _listed(gains: Replies) -> str:
+    return ",".join(f"{gain:.6g}" for gain in gains)
 
 
 class ChannelQuestions(Questions):
     """A list for each distinct channel: its first batch. A reply is the gains and the estimates."""
 
     name = "the channel"
+    is_limited_by_count = False
 
     def __init__(self, experiment: Experiment, sample: Sample) -> None:
-        self._experiment, self._sample = experiment, sample
+        self._experiment = experiment
+        self._sample = sample
         self._points = experiment.groups["fading"].first_points
         self.sizes = [DRAWS_PER_CALL] * len(self._points)
-
-    def prepare(self, topic: int, questions: Integers) -> None:
-        self._sample.block(self._points[topic], 0)
 
     def forget(self) -> None:
         self._sample.forget()
 
-    def answer(self, topic: int, questions: Integers) -> Floats:
-        draws = chosen(self._sample.block(self._points[topic], 0), questions)
+    def answer(self, list_index: int, questions: Integers) -> Floats:
+        draws = chosen(self._sample.block(self._points[list_index], 0), questions)
         if draws.estimates is None:
             return draws.fading.T
         return np.vstack([draws.fading, draws.estimates]).T
 
-    def word_question(self, topic: int, question: int) -> str:
-        return f"trial {question}{self._experiment.place(self._points[topic])}"
+    def describe_question(self, list_index: int, question: int) -> str:
+        return f"trial {question}{self._experiment.place(self._points[list_index])}"
 
-    def word_reply(self, reply: Replies) -> str:
-        gains, estimates = (",".join(f"{x:.6g}" for x in y) for y in np.split(reply, [len(LINKS)]))
-        if not estimates or reply[-1] == ABSENT:
-            return f"the gains {gains}"
-        return f"the gains {gains} with the estimates {estimates}"
+    def describe_reply(self, reply: Replies) -> str:
+        gains, estimates = np.split(reply, [len(LINKS)])
+        if not estimates.size or estimates[-1] == ABSENT:
+            return f"the gains {_listed(gains)}"
+        return f"the gains {_listed(gains)} with the estimates {_listed(estimates)}"
 
 
 def own_distributions(experiment: Experiment, name: str) -> list[Distribution]:
-    return [
-        x for x in each_of(experiment.parameters[name]) if isinstance(x, Distribution) and x.is_own
-    ]
+    values = each_of(experiment.parameters[name])
+    return [value for value in values if isinstance(value, Distribution) and value.is_own]
 
 
 class DistributionQuestions(Questions):
-    """Two lists of chances for each law of a parameter: even ones, and those of its tails."""
+    """Two lists of probabilities for each distribution of a parameter: even ones, and those of
+    its tails. A reply is the quantile."""
+
+    is_limited_by_count = False
 
     def __init__(self, experiment: Experiment, parameter: str) -> None:
-        self.name, self._parameter = f"the distribution of {flag(parameter)}", parameter
-        self._laws, self._chances = (
-            own_distributions(experiment, parameter),
-            (_EVEN_CHANCES, _TAIL_CHANCES),
-        )
-        self.sizes = [len(chances) for _ in self._laws for chances in self._chances]
+        self.name = f"the distribution of {flag(parameter)}"
+        self._parameter = parameter
+        even = (scattered(np.arange(1024)) + 0.5) / SAMPLE_SIZE
+        tails = np.array([end for n in range(10, 41) for end in (2.0**-n, 1 - 2.0**-n)])
+        self._lists = [
+            (distribution, probabilities)
+            for distribution in own_distributions(experiment, parameter)
+            for probabilities in (even, tails)
+        ]
+        self.sizes = [len(probabilities) for _, probabilities in self._lists]
 
-    def answer(self, topic: int, questions: Integers) -> Floats:
-        quantiles = self._laws[topic // 2].quantiles
-        assert quantiles
+    def answer(self, list_index: int, questions: Integers) -> Floats:
+        distribution, probabilities = self._lists[list_index]
+        assert distribution.quantiles
         try:
-            return quantiles(self._chances[topic % 2][questions])[:, None]
+            return distribution.quantiles(probabilities[questions])[:, None]
         except QuantileError as error:
             raise NoAnswer(str(error)) from None
 
-    def word_question(self, topic: int, question: int) -> str:
-        chance = self._chances[topic % 2][question]
-        return f"the quantile {chance:.13g} of {self._laws[topic // 2]}"
+    def describe_question(self, list_index: int, question: int) -> str:
+        distribution, probabilities = self._lists[list_index]
+        return f"the quantile {probabilities[question]:.13g} of {distribution}"
 
-    def word_reply(self, reply: Replies) -> str:
+    def describe_reply(self, reply: Replies) -> str:
         return show_setting(self._parameter, float(reply[0]), 6)

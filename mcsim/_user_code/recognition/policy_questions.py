@@ -1,6 +1,7 @@
-"""A policy is asked two lists at each point: the run's own draws, and extreme ones."""
+"""A policy is asked two lists at each point: the run's own draws, and then extreme ones."""
 
 import contextlib
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -15,33 +16,39 @@ from mcsim._model.scenario import scenario_of
 from mcsim._store.answers import ABSENT, Replies
 from mcsim._user_code.channel_function import DRAWS_PER_CALL
 from mcsim._user_code.policy_calls import PolicyAtPoint
-from mcsim._user_code.policy_inputs import chosen, seen_gains
+from mcsim._user_code.policy_inputs import chosen, seen_fading, seen_gains
 from mcsim_kernels.array_types import Floats, Integers
 from .questions import NoAnswer, Questions
 from .sample import BLOCKS, SAMPLE_SIZE, Sample, scattered
 
-_EXTREME_DRAWS = 1 << 10
-# The links that an extreme draw moves: each alone, each direction, each user's, and all.
-_MOVED = np.array(
+_LIST_SIZES = (SAMPLE_SIZE, 1024)  # ordinary draws, and extreme ones
+# The links that an extreme draw scales: each alone, each direction, each user's, and all.
+_SCALED_LINKS = np.array(
     [*np.eye(4), (1, 1, 0, 0), (0, 0, 1, 1), (1, 0, 1, 0), (0, 1, 0, 1), (1, 1, 1, 1)], bool
 )
 _WEAKEST, _STRONGEST = -12, 3  # as powers of ten
 
 
+def _patterns(questions: Integers) -> Integers:
+    """Each extreme draw's row of `_SCALED_LINKS`."""
+    return questions % len(_SCALED_LINKS)
+
+
 def _exponents(questions: Integers) -> Floats:
-    """The power of ten by which each extreme draw is moved."""
-    rank, links = np.divmod(questions, len(_MOVED))
-    return _WEAKEST + (_STRONGEST - _WEAKEST) * scattered(rank + 7 * links) / SAMPLE_SIZE
+    """The power of ten by which each extreme draw is scaled."""
+    rank = questions // len(_SCALED_LINKS)
+    place = scattered(rank + 7 * _patterns(questions))  # Each pattern starts elsewhere.
+    return _WEAKEST + (_STRONGEST - _WEAKEST) * place / SAMPLE_SIZE
 
 
-def decisions_of(policy: PolicyAtPoint, draws: Draws) -> Floats:
+def decisions_of(policy: PolicyAtPoint, draws: Draws, poll: Callable[[], None]) -> Floats:
     try:
-        return policy.ask(draws, lambda: None)
+        return policy.ask(draws, poll)
     except DecisionError as error:
-        raise NoAnswer(error.describe("draw").removesuffix(", at draw 0")) from None
+        raise NoAnswer(error.fault) from None
 
 
-def word_draw(experiment: Experiment, point: int, draw: Draws) -> str:
+def describe_draw(experiment: Experiment, point: int, draw: Draws) -> str:
     (gains,) = seen_gains(scenario_of(experiment.point(point)), draw)
     words = [f"the gains {','.join(LINKS)} = {','.join(f'{gain:.7g}' for gain in gains)}"]
     words += [f"{name} = {draw.values[name][0]:.7g}" for name in experiment.distributions(point)]
@@ -54,57 +61,64 @@ class PolicyQuestions(Questions):
     floor = 2e-5
 
     def __init__(
-        self, experiment: Experiment, name: str, scheme: Scheme | None, sample: Sample
+        self,
+        experiment: Experiment,
+        name: str,
+        scheme: Scheme | None,
+        sample: Sample,
+        poll: Callable[[], None],
     ) -> None:
-        self.name, self._experiment = f"the policy {name}", experiment
-        self._scheme, self._sample = scheme, sample
-        self._policy = cache(self._policy_at)
-        # Its answers do not matter where no draw can be served.
-        matters = experiment.is_feasible[:, experiment.scheme.index(name)]
-        self.sizes = np.outer(matters, [SAMPLE_SIZE, _EXTREME_DRAWS]).ravel().tolist()
+        self.name = f"the policy {name}"
+        self._experiment = experiment
+        self._scheme = scheme
+        self._sample = sample
+        self._poll = poll
+        self._policy_at = cache(self._new_policy_at)
+        # Its answers do not matter where no draw is feasible.
+        is_feasible = experiment.is_feasible[:, experiment.scheme.index(name)]
+        self.sizes = np.outer(is_feasible, _LIST_SIZES).ravel().tolist()
 
-    def _policy_at(self, point: int) -> PolicyAtPoint:
+    def _new_policy_at(self, point: int) -> PolicyAtPoint:
         assert self._scheme
         return PolicyAtPoint(self._scheme, self._experiment, point)
 
-    def _block(self, point: int, question: int) -> Draws:
-        return self._sample.block(point, (question // DRAWS_PER_CALL + point) % BLOCKS)
-
-    def _draws(self, topic: int, questions: Integers) -> Draws:
-        point, is_extreme = divmod(topic, 2)
-        # Points that are asked about a few draws each are asked about different ones.
+    def _draws(self, list_index: int, questions: Integers) -> Draws:
+        """The questions must be of one block. Each point starts elsewhere in the sample, so that
+        points that are asked about a few draws each are asked about different ones."""
+        point, is_extreme = divmod(list_index, len(_LIST_SIZES))
+        block = (int(questions[0]) // DRAWS_PER_CALL + point) % BLOCKS
         places = (questions + scattered(np.array(point // BLOCKS))) % DRAWS_PER_CALL
-        draws = chosen(self._block(point, int(questions[0])), places)
+        draws = chosen(self._sample.block(point, block), places)
         if is_extreme:
-            seen = draws.fading if draws.estimates is None else draws.estimates
-            seen *= np.where(_MOVED[questions % len(_MOVED)].T, 10 ** _exponents(questions), 1)
+            is_scaled = _SCALED_LINKS[_patterns(questions)].T
+            fading = seen_fading(draws)
+            fading *= np.where(is_scaled, 10 ** _exponents(questions), 1)
         return draws
 
-    def grouped(self, topic: int, questions: Integers) -> list[Integers]:
-        if topic % 2:
-            return [questions[np.lexsort([_exponents(questions), questions % len(_MOVED)])]]
-        return np.split(questions, np.flatnonzero(np.diff(questions // DRAWS_PER_CALL)) + 1)
-
-    def prepare(self, topic: int, questions: Integers) -> None:
-        self._block(topic // 2, int(questions[0]))
+    def grouped(self, list_index: int, questions: Integers) -> list[Integers]:
+        is_extreme = list_index % len(_LIST_SIZES)
+        if is_extreme:
+            return [questions[np.lexsort([_exponents(questions), _patterns(questions)])]]
+        blocks = questions // DRAWS_PER_CALL
+        return [questions[blocks == block] for block in np.flatnonzero(np.bincount(blocks))]
 
     def forget(self) -> None:
         self._sample.forget()
 
-    def answer(self, topic: int, questions: Integers) -> Floats:
-        policy, draws = self._policy(topic // 2), self._draws(topic, questions)
-        decisions = decisions_of(policy, draws)
-        decisions[1:] /= draws.values.get("deadline", policy.scenario.deadline)
-        return decisions.T
+    def answer(self, list_index: int, questions: Integers) -> Floats:
+        policy = self._policy_at(list_index // len(_LIST_SIZES))
+        draws = self._draws(list_index, questions)
+        return policy.per_deadline(decisions_of(policy, draws, self._poll), draws).T
 
-    def word_question(self, topic: int, question: int) -> str:
-        point, is_extreme = divmod(topic, 2)
+    def describe_question(self, list_index: int, question: int) -> str:
+        point, is_extreme = divmod(list_index, len(_LIST_SIZES))
         with contextlib.suppress(InputError, NoAnswer):  # A merge may not have the channel.
-            return word_draw(self._experiment, point, self._draws(topic, np.array([question])))
+            draw = self._draws(list_index, np.array([question]))
+            return describe_draw(self._experiment, point, draw)
         kind = "extreme" if is_extreme else "ordinary"
         return f"{kind} draw {question} of its questions{self._experiment.place(point)}"
 
-    def word_reply(self, reply: Replies) -> str:
+    def describe_reply(self, reply: Replies) -> str:
         share, *times = reply
         if not times or times[0] == ABSENT:
             return f"share {share:.6g}"

@@ -21,17 +21,26 @@ _STEP = 10125  # the golden section of SAMPLE_SIZE, and odd, so that its multipl
 
 
 def scattered(numbers: Integers) -> Integers:
-    """The numbers below SAMPLE_SIZE in an order of which any stretch is spread evenly."""
+    """Permute the numbers below SAMPLE_SIZE, so that consecutive ones are spread evenly."""
     return numbers * _STEP % SAMPLE_SIZE
+
+
+def _draw_block(sampler: Sampler, point: int, number: int) -> Draws:
+    trials = range(number * DRAWS_PER_CALL, (number + 1) * DRAWS_PER_CALL)
+    if not sampler.recording:
+        return sampler.draw(point, trials)
+    (rows,) = sampler.pilot([point], SAMPLE_SIZE)
+    return chosen(rows, scattered(np.array(trials)) % rows.count)
 
 
 class Sample:
     """A block is a batch of the first trials, or else of rows from all over a recording."""
 
-    def __init__(self, sampler: Callable[[], Sampler], poll: Callable[[], None]) -> None:
-        self._open, self._poll = sampler, poll
+    def __init__(self, open_sampler: Callable[[], Sampler], poll: Callable[[], None]) -> None:
+        self._open_sampler = open_sampler
+        self._poll = poll
         self._sampler: Sampler | None = None
-        self._remembered = lru_cache(_REMEMBERED_BLOCKS)(self._draw)
+        self._remembered = lru_cache(_REMEMBERED_BLOCKS)(self._block_or_failure)
 
     def forget(self) -> None:
         self._sampler = None
@@ -39,28 +48,15 @@ class Sample:
 
     def block(self, point: int, number: int) -> Draws:
         """Raises NoAnswer if a user's channel or distribution fails."""
-        self._sampler = self._sampler or wait_or_stop(self._compiled_sampler, self._poll)
+        self._sampler = self._sampler or wait_or_stop(self._open_sampler, self._poll)
         found = self._remembered(self._sampler, self._sampler.kinds[point], number)
         if isinstance(found, str):
             raise NoAnswer(found)
         return found
 
-    def _compiled_sampler(self) -> Sampler:
-        """All that has to be compiled is compiled at once, and so takes no time from asking."""
-        sampler = self._open()
-        sampler.round(range(0), 1).at(set(sampler.kinds))
-        return sampler
-
-    def _draw(self, sampler: Sampler, point: int, number: int) -> Draws | str:
-        trials = range(number * DRAWS_PER_CALL, (number + 1) * DRAWS_PER_CALL)
-
-        def draw() -> Draws:
-            if not sampler.recording:
-                return sampler.draw(point, trials)
-            (pilot,) = sampler.pilot([point], SAMPLE_SIZE)
-            return chosen(pilot, scattered(np.array(trials)) % pilot.count)
-
+    def _block_or_failure(self, sampler: Sampler, point: int, number: int) -> Draws | str:
         try:
-            return wait_or_stop(draw, self._poll)  # A user's channel may be slow.
+            # It may have to compile, and a user's channel may be slow.
+            return wait_or_stop(lambda: _draw_block(sampler, point, number), self._poll)
         except CodeError as error:
             return str(error)

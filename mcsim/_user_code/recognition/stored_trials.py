@@ -1,6 +1,6 @@
 """A run of format version 2 has no answers, but its stored energies serve as such."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -16,53 +16,59 @@ from mcsim._store.stored_run import StoredRun
 from mcsim._user_code.policy_calls import PolicyAtPoint
 from mcsim._user_code.policy_inputs import seen_gains
 from mcsim_kernels.array_types import Floats, Integers
-from .interview import spread_order
-from .policy_questions import decisions_of, word_draw
+from .policy_questions import decisions_of, describe_draw
 from .questions import Questions
-from .sample import SAMPLE_SIZE
 
-_STRETCHES = 16
+_SPANS = 16  # of consecutive trials, which are quick to read
+
+
+def _spans(trials: int, count: int) -> list[range]:
+    """About `count` trials from all over the run."""
+    if trials <= count:
+        return [range(trials)]
+    starts = [trials * number // _SPANS for number in range(_SPANS)]
+    return [range(start, start + count // _SPANS) for start in starts]
 
 
 class StoredTrials(Questions):
-    """A list for each point, of trials from all over the run. A reply is the energy."""
+    """A list of trials for each point. A reply is the energy."""
 
-    def __init__(self, parts: Sequence[Part], scheme: Scheme) -> None:
+    def __init__(
+        self, parts: Sequence[Part], scheme: Scheme, count: int, poll: Callable[[], None]
+    ) -> None:
         self.name = f"the policy {scheme.name}"
         self._run = run = StoredRun(parts[0].header, parts)
+        self._poll = poll
         self._column = run.experiment.scheme.index(scheme.name)
-        self._policy = cache(lambda point: PolicyAtPoint(scheme, run.experiment, point))
-        self._stretches = [range(run.trials)]
-        if run.trials > SAMPLE_SIZE:
-            starts = (run.trials * n // _STRETCHES for n in range(_STRETCHES))
-            self._stretches = [range(n, n + SAMPLE_SIZE // _STRETCHES) for n in starts]
-        self._order = spread_order(sum(map(len, self._stretches)))
+        self._policy_at = cache(lambda point: PolicyAtPoint(scheme, run.experiment, point))
+        self._spans = _spans(run.trials, count)
         self._fading = self._read("fading", [(link,) for link in range(len(LINKS))])
-        self.sizes = (run.experiment.is_feasible[:, self._column] * len(self._order)).tolist()
+        is_feasible = run.experiment.is_feasible[:, self._column]
+        self.sizes = (is_feasible * self._fading.shape[1]).tolist()
 
     def _read(self, name: str, rows: Sequence[Row]) -> Floats:
-        values = [self._run.read(name, rows, places) for places in self._stretches]
-        return np.hstack(values)[:, self._order]
+        return np.hstack([self._run.read(name, rows, span) for span in self._spans])
 
     def load_kernels(self) -> None:
-        """So that no question takes the time of it."""
-        for tau in (None, [1.0, 1.0, 1.0]):
-            evaluate(Scenario(), np.ones((len(self._order), len(LINKS))), 0.5, tau, threads=1)
+        """Compile beforehand, on a thread that a stop need not wait for."""
+        for draws in (1, self._fading.shape[1]):
+            for tau in (None, [1.0, 1.0, 1.0]):
+                evaluate(Scenario(), np.ones((draws, len(LINKS))), 0.5, tau, threads=1)
 
-    def stored(self, topic: int, length: int) -> Replies:
-        if not length:
-            return np.empty((0, 1), np.float32)
+    def stored(self, point: int) -> Replies:
         with np.errstate(over="ignore"):
-            return self._read("energy", [(topic, self._column)]).T[:length].astype(np.float32)
+            return self._read("energy", [(point, self._column)]).T.astype(np.float32)
 
-    def answer(self, topic: int, questions: Integers) -> Floats:
-        policy, draws = self._policy(topic), Draws(self._fading[:, questions])
-        share, *times = decisions_of(policy, draws)
-        gains, tau = seen_gains(policy.scenario, draws), np.transpose(times) if times else None
+    def answer(self, list_index: int, questions: Integers) -> Floats:
+        policy = self._policy_at(list_index)
+        draws = Draws(self._fading[:, questions])
+        share, *times = decisions_of(policy, draws, self._poll)
+        tau = np.transpose(times) if times else None
+        gains = seen_gains(policy.scenario, draws)
         return evaluate(policy.scenario, gains, share, tau, threads=1).energy[:, None]
 
-    def word_question(self, topic: int, question: int) -> str:
-        return word_draw(self._run.experiment, topic, Draws(self._fading[:, [question]]))
+    def describe_question(self, list_index: int, question: int) -> str:
+        return describe_draw(self._run.experiment, list_index, Draws(self._fading[:, [question]]))
 
-    def word_reply(self, reply: Replies) -> str:
+    def describe_reply(self, reply: Replies) -> str:
         return f"an energy of {reply[0]:.6g} J" if np.isfinite(reply[0]) else "an outage"
