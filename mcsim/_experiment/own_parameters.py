@@ -1,10 +1,10 @@
 """The user's own parameters: keyword-only arguments of a channel or a policy."""
 
-import math
 import numbers
 import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache
+from typing import Any, NoReturn
 
 from mcsim._base.errors import InputError, flag, suggestion
 from mcsim._base.units import is_axis, parse_values
@@ -24,15 +24,26 @@ _TAKEN = """
     all_relay all_local split shortest_deadline near_misses ended_by
 """
 _STATISTICS = "outage median p05 p95 p99 mean saving saved_by_proposed"
-_RESERVED = re.compile(
-    "|".join([*NAMES, *CHANNEL_PARAMETERS, *STATUSES, *_TAKEN.split()])
-    + rf"|({'|'.join(_STATISTICS.split())})(_low|_high|_trials)?"
-    + rf"|({'|'.join(COLUMNS)})(_mean|_median)?|({'|'.join(NAMES)})_law|(drawn|fading)_\w+"
-)
+
+
+def _any_of(names: Iterable[str]) -> str:
+    return f"({'|'.join(names)})"
+
+
+@cache
+def _reserved() -> re.Pattern[str]:
+    patterns = [
+        _any_of([*NAMES, *CHANNEL_PARAMETERS, *STATUSES, *_TAKEN.split()]),
+        _any_of(_STATISTICS.split()) + "(_low|_high|_trials)?",
+        _any_of(COLUMNS) + "(_mean|_median)?",
+        _any_of(NAMES) + "_law",
+        r"(drawn|fading)_\w+",
+    ]
+    return re.compile("|".join(patterns))
 
 
 def is_reserved(name: str) -> bool:
-    return bool(_RESERVED.fullmatch(name))
+    return bool(_reserved().fullmatch(name))
 
 
 def parse_own_value(name: str, written: Any) -> Setting:
@@ -54,54 +65,67 @@ def assignments(written: Any) -> dict[str, Any]:
     """The values as they were written, from a mapping or from words NAME=X."""
     if isinstance(written, Mapping):
         return {str(name).replace("-", "_"): value for name, value in written.items()}
+    words = written if isinstance(written, list | tuple) else [written]
     found = {}
-    for word in written if isinstance(written, list | tuple) else [written]:
+    for word in words:
         name, equals, value = (part.strip() for part in str(word).partition("="))
         if not (name and equals):
             raise InputError(f"--set {word}: must be a name and a value, as in elements=16,32")
-        if (name := name.replace("-", "_")) in found:
+        name = name.replace("-", "_")
+        if name in found:
             raise InputError(f"--set names {name} twice; give its values as a list")
         found[name] = value
     return found
 
 
-def _check_names(names: Mapping[str, Any], known: Mapping[str, Any], others: list[str]) -> None:
-    """`others` are the further settings that an unknown name may have been meant for."""
-    for name in names:
-        if is_reserved(name) and name not in known and name in others:
-            raise InputError(f"--set {name}: this is a setting of mcsim; give it as {flag(name)}")
-        if is_reserved(name) and name in known:
+def _check_name(name: str, arguments: Collection[str], settings: list[str]) -> None:
+    """`settings` are mcsim's own, for which an unknown name may have been meant."""
+    if name in arguments:
+        if is_reserved(name):
             raise InputError(f"--set {name}: mcsim uses this name itself; rename the argument")
-        if name not in known:
-            own = [x for x in known if not is_reserved(x)]
-            listing = "no channel or policy here has a keyword-only argument"
-            if own:
-                listing = f"the parameters of your own are {', '.join(own)}"
-            advice = suggestion(name, [*own, *others])
-            nearest = f"{advice[:-1]}? Otherwise, " if advice.endswith("?") else ""
-            raise InputError(f"{name} is not a setting; {nearest}{listing}")
+        return
+    if is_reserved(name) and name in settings:
+        raise InputError(f"--set {name}: this is a setting of mcsim; give it as {flag(name)}")
+    own = [argument for argument in arguments if not is_reserved(argument)]
+    listing = "no channel or policy here has a keyword-only argument"
+    if own:
+        listing = f"the parameters of your own are {', '.join(own)}"
+    advice = suggestion(name, [*own, *settings])
+    nearest = f"{advice} Otherwise, " if advice.endswith("?") else ""
+    raise InputError(f"{name} is not a setting; {nearest}{listing}")
+
+
+def _is_float(default: Any) -> bool:
+    """Whether a file can hold it exactly."""
+    return isinstance(default, numbers.Real) and float(default) == default
+
+
+def _refuse_missing(title: str, name: str) -> NoReturn:
+    advice = f"give --set {name}=X, or {name}="
+    if is_reserved(name):
+        advice = "mcsim uses that name itself, so rename it"
+    raise InputError(f"{title} needs a value for {name}; {advice}")
 
 
 def completed_own_parameters(
     given: Mapping[str, Any],
     channel: Callable[..., Any] | None,
     policies: Mapping[str, Callable[..., Any]],
-    others: list[str],
+    settings: list[str],
 ) -> dict[str, Setting]:
     """The values that were written, checked against the functions, and the channel's defaults."""
-    takers = {f"the policy {name}": keyword_defaults(x) for name, x in policies.items()}
-    of_channel = takers["the channel"] = keyword_defaults(channel) if channel else {}
-    _check_names(given, {x: None for defaults in takers.values() for x in defaults}, others)
+    defaults_of = {f"the policy {name}": keyword_defaults(x) for name, x in policies.items()}
+    defaults_of["the channel"] = keyword_defaults(channel) if channel else {}
+    arguments = dict.fromkeys(name for defaults in defaults_of.values() for name in defaults)
+    for name in given:
+        _check_name(name, arguments, settings)
     found = {name: parse_own_value(name, written) for name, written in given.items()}
-    for name, default in of_channel.items():
-        is_shared = all(defaults.get(name, default) == default for defaults in takers.values())
-        is_number = isinstance(default, numbers.Real) and not math.isnan(default)
-        if is_number and is_shared and not is_reserved(name) and float(default) == default:
+    for name, default in defaults_of["the channel"].items():
+        all_agree = all(defaults.get(name, default) == default for defaults in defaults_of.values())
+        if _is_float(default) and all_agree and not is_reserved(name):
             found.setdefault(name, float(default))
-    for taker, defaults in takers.items():
-        for name in (name for name, x in defaults.items() if x is REQUIRED and name not in found):
-            advice = f"give --set {name}=X, or {name}="
-            if is_reserved(name):
-                advice = "mcsim uses that name itself, so rename it"
-            raise InputError(f"{taker} needs a value for {name}; {advice}")
+    for title, defaults in defaults_of.items():
+        for name, default in defaults.items():
+            if default is REQUIRED and name not in found:
+                _refuse_missing(title, name)
     return dict(sorted(found.items()))

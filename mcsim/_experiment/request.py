@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -69,7 +69,8 @@ def _split_own(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """mcsim's settings, and those that can only be parameters of the user's own."""
     own = {name: value for name, value in settings.items() if name not in _SETTINGS}
-    for name in own if not has_code else ():
+    if own and not has_code:
+        name = next(iter(own))
         raise InputError(f"{name} is not a setting; {suggestion(str(name), _SETTINGS)}")
     return {name: x for name, x in settings.items() if name not in own}, own
 
@@ -88,35 +89,56 @@ def _gather_options(options: dict[str, Any], given: dict[str, Any], own: dict[st
         options["set"] = {name: value for name, value in own.items() if value is not None}
 
 
+def _axes_of(sweep: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    axes = {name: _as_axis(name, value) for name, value in sweep.items() if value is not None}
+    if not is_copy(keywords):  # A copy of a Scenario has every parameter.
+        for name in axes:
+            if keywords.get(name) is not None:
+                warn(f"{name} is both a keyword and in the sweep; the sweep is used")
+    return axes
+
+
+def _parameters_among(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name in NAMES}
+
+
+def _warn_of_slips(
+    parameters: Mapping[str, Any], has_channels: bool, warned_of: Collection[Any]
+) -> None:
+    for name, value in parameters.items():
+        # Beside recorded channels, a mean gain is a factor that may well exceed 1.
+        is_factor = name in MEAN_GAINS and has_channels
+        if not is_factor and not any(value is other for other in warned_of):
+            doubt_setting(name, value, parse_values(name, value))
+
+
 def gather_settings(
     scenario: ScenarioLike, sweep: Mapping[str, Any] | None, keywords: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Parameters and options as written. Keywords override the scenario, and the sweep both."""
     if not isinstance(sweep, Mapping | None):
         raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
-    for name in (sweep or {}).keys() & OPTIONS.keys() - CHANNEL_PARAMETERS.keys():
-        raise InputError(f"{name} is not a parameter, and cannot be swept; give it as a keyword")
+    sweep = sweep or {}
+    for name in sweep:
+        if name in OPTIONS and name not in CHANNEL_PARAMETERS:
+            reason = "is not a parameter, and cannot be swept; give it as a keyword"
+            raise InputError(f"{name} {reason}")
     loader = Loader()
-    keywords, sweep = _with_code(keywords, loader), _with_code(sweep or {}, loader)
-    axes = {name: _as_axis(name, x) for name, x in sweep.items() if x is not None}
-    for name in axes if not is_copy(keywords) else ():
-        if keywords.get(name) is not None:
-            warn(f"{name} is both a keyword and in the sweep; the sweep is used")
-    has_policy = not all(isinstance(x, str) for x in keywords.get("scheme") or ())
-    has_code = has_policy or callable(keywords.get("channels"))
-    (keywords, own), (axes, own_axes) = _split_own(keywords, has_code), _split_own(axes, has_code)
+    keywords = _with_code(keywords, loader)
+    axes = _axes_of(_with_code(sweep, loader), keywords)
 
-    base, options = _read_scenario(scenario, keywords.get("scheme") is None)
+    has_policy = not all(isinstance(scheme, str) for scheme in keywords.get("scheme") or ())
+    has_code = has_policy or callable(keywords.get("channels"))
+    keywords, own_keywords = _split_own(keywords, has_code)
+    axes, own_axes = _split_own(axes, has_code)
+
+    base, options = _read_scenario(scenario, needs_schemes=keywords.get("scheme") is None)
     given = {name: x for name, x in (keywords | axes).items() if x is not None and name in OPTIONS}
-    _gather_options(options, given, own | own_axes)
-    changes, axes = ({x: y for x, y in each.items() if x in NAMES} for each in (keywords, axes))
-    parameters = override(override(base, changes), canonical(axes))
-    seen = base.values() if isinstance(scenario, Scenario) else ()  # It has warned of its own.
-    for name, value in parameters.items():
-        # Beside recorded channels, a mean gain is a factor that may well exceed 1.
-        is_factor = name in MEAN_GAINS and "channels" in options
-        if not is_factor and not any(value is other for other in seen):
-            doubt_setting(name, value, parse_values(name, value))
+    _gather_options(options, given, own_keywords | own_axes)
+    parameters = override(base, _parameters_among(keywords))
+    parameters = override(parameters, canonical(_parameters_among(axes)))
+    warned_of = base.values() if isinstance(scenario, Scenario) else ()  # when it was made
+    _warn_of_slips(parameters, "channels" in options, warned_of)
     return parameters, options
 
 
@@ -129,7 +151,7 @@ def _read_scenario(
         if draw_count(scenario) is not None:
             raise InputError(
                 "this Scenario holds arrays, which are for solve and evaluate; give the values "
-                "as sweep={...} to run each as a point, or give a law to draw them"
+                "as sweep={...} to run each as a point, or give a distribution to draw them"
             )
         return given_values(scenario), {}
     if not isinstance(scenario, str | os.PathLike):
@@ -172,7 +194,8 @@ def check_settings(
     _check_combinations(options, given)
     if options.out:
         warn_of_other_format(options.out)
-    if isinstance(limit := given.get("time_limit"), str) and limit.strip().isdecimal():
+    limit = given.get("time_limit")
+    if isinstance(limit, str) and limit.strip().isdecimal():
         warn(f"--time-limit {limit} is in seconds; for Slurm's minutes, write {limit.strip()}m")
     given_names = {*parameters, *given}
     if options.channels is not None and parameters.keys().isdisjoint((*GEOMETRY, "mean_gain")):
@@ -185,10 +208,10 @@ def check_settings(
 
 def _recorded_source(options: Options) -> dict[str, Any]:
     """The options that find recorded channels again. An array cannot be found again."""
-    is_file = isinstance(options.channels, Path)
-    source = {name: getattr(options, name) for name in _CHANNEL_OPTIONS}
-    source = {"channels": str(options.channels.absolute()) if is_file else None} | source
-    if re.search("[\\ud800-\\udfff]", "".join(map(str, source.values()))):
+    path = str(options.channels.absolute()) if isinstance(options.channels, Path) else None
+    source = {"channels": path} | {name: getattr(options, name) for name in _CHANNEL_OPTIONS}
+    has_surrogates = re.search("[\\ud800-\\udfff]", "".join(map(str, source.values())))
+    if has_surrogates:
         reason = "its path is not UTF-8, so a result cannot record it; rename it or its folder"
         raise bad_value("channels", ascii(str(options.channels)), reason)
     return {name: value for name, value in source.items() if value is not None}
@@ -201,7 +224,7 @@ def _open_recorded(options: Mapping[str, Any]) -> "Recording":
 
 
 def _experiment_of(parameters: dict[str, Any], options: Options) -> Experiment:
-    """With the fading law, whose place recorded channels or a function may yet take."""
+    """With the fading model, whose place recorded channels or a function may yet take."""
     schemes = options.scheme or dict.fromkeys(DEFAULT_SCHEMES)
     policies = {name: scheme.policy for name, scheme in schemes.items() if scheme}
     channel = options.channels if callable(options.channels) else None
@@ -224,7 +247,8 @@ def _experiment_of(parameters: dict[str, Any], options: Options) -> Experiment:
 
 def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, Sampler]:
     """The run's header and its source of draws. Reads recorded channels, or tries a function."""
-    experiment, trials = _experiment_of(parameters, options), options.trials or DEFAULT_TRIALS
+    experiment = _experiment_of(parameters, options)
+    trials = options.trials or DEFAULT_TRIALS
     source: dict[str, Any] = {}
     recording = function = None
     if callable(options.channels):
@@ -234,7 +258,8 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
     elif options.channels is not None:
         source = _recorded_source(options)
         recording = _open_recorded({"channels": options.channels} | source)
-        if (trials := options.trials or recording.rows) > recording.rows:
+        trials = options.trials or recording.rows
+        if trials > recording.rows:
             name = options.channels if "channels" in source else "the array"
             raise bad_value("trials", trials, f"{name} has only {recording.rows:,} rows")
         experiment = dataclasses.replace(
@@ -252,7 +277,12 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
     if function:
         experiment = probed(function, experiment)
     header = Header(
-        experiment, trials, options.shard, options.precision, "", command_line(), source
+        experiment,
+        trials,
+        options.shard,
+        options.precision,
+        command=command_line(),
+        channels=source,
     )
     return header, Sampler(experiment, recording, function)
 
@@ -267,15 +297,15 @@ def command_line() -> str:
 
 def needs_code(experiment: Experiment) -> bool:
     """Whether a stored run's draws came from a user's channel or distribution."""
-    laws = (value for setting in experiment.parameters.values() for value in each_of(setting))
-    return experiment.fading == FUNCTION or any(
-        isinstance(x, Distribution) and x.is_own for x in laws
-    )
+    values = (value for setting in experiment.parameters.values() for value in each_of(setting))
+    has_own_distribution = any(isinstance(x, Distribution) and x.is_own for x in values)
+    return has_own_distribution or experiment.fading == FUNCTION
 
 
 def reopen_sampler(header: Header) -> Sampler:
     """The source of a stored run's draws."""
-    run, recording = header.experiment, None
+    run = header.experiment
+    recording = None
     if needs_code(run):
         raise InputError(
             "the run's draws came from code of your own, which a file never loads, and "

@@ -66,14 +66,19 @@ class Allocation:
 
 
 _ENDS = list(itertools.accumulate(len(output.columns) for output in OUTPUTS))
-_PLACES = {x.name: slice(end - len(x.columns), end) for x, end in zip(OUTPUTS, _ENDS, strict=True)}
+_COLUMNS_OF = {
+    output.name: slice(end - len(output.columns), end)
+    for output, end in zip(OUTPUTS, _ENDS, strict=True)
+}
 
 
 def allocation_of(energy: Floats, columns: Floats, status: NDArray[np.int8]) -> Allocation:
     """`columns` has one row for each column of the outputs."""
-    allocation, table = object.__new__(Allocation), columns.T
+    allocation = object.__new__(Allocation)
     fields = vars(allocation)  # Through __init__, a frozen class takes several times as long.
-    fields["energy"], fields["status"] = energy, status
-    for name, place in _PLACES.items():
+    fields["energy"] = energy
+    fields["status"] = status
+    table = columns.T
+    for name, place in _COLUMNS_OF.items():
         fields[name] = table[:, place]
     return allocation

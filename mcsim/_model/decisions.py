@@ -6,9 +6,12 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Flags, Floats
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.problem.system import DECISION_SLACK
 from .allocation import Allocation, Status
 from .links import as_array
+
+_SLOTS = 3  # whose times a decision may give: the two uplinks and the broadcast
 
 
 class DecisionError(Exception):
@@ -22,7 +25,9 @@ class DecisionError(Exception):
         """`first` is the number of the first draw, if the draws are part of a run."""
         if self._draw is not None:
             return f"{self.fault}, at {noun} {(first or 0) + self._draw}"
-        return self.fault + ("" if first is None else f", in the call from {noun} {first} on")
+        if first is not None:
+            return f"{self.fault}, in the call from {noun} {first} on"
+        return self.fault
 
 
 def _numbers(values: Any, name: str, ndim: int) -> Floats:
@@ -35,9 +40,8 @@ def _numbers(values: Any, name: str, ndim: int) -> Floats:
         raise DecisionError(f"{name} is not an array: {error}") from None
     if array.dtype.kind not in "fiub":
         kind = array.dtype if isinstance(values, np.ndarray) else type(values).__name__
-        raise DecisionError(
-            f"{name} must be real numbers, not {'None' if values is None else kind}"
-        )
+        shown = "None" if values is None else kind
+        raise DecisionError(f"{name} must be real numbers, not {shown}")
     return array
 
 
@@ -60,7 +64,7 @@ def _take_shares(share: Any, out: Floats) -> None:
 
 def _take_times(tau: Any, out: Floats) -> None:
     given = _numbers(tau, "tau", 2)
-    if given.shape not in (out.shape, (3,), (len(out), 1)):
+    if given.shape not in (out.shape, (_SLOTS,), (len(out), 1)):
         raise DecisionError(f"tau must have shape {out.shape}, not {given.shape}")
     out[:] = given
     if out.size and not (out.min() >= 0 and out.max() < np.inf):
@@ -70,20 +74,26 @@ def _take_times(tau: Any, out: Floats) -> None:
         out.clip(0, None, out=out)
 
 
+def _checked_rows(share: Any, tau: Any, draws: int) -> Floats:
+    decision = np.empty((1 if tau is None else 1 + _SLOTS, draws))
+    _take_shares(share, decision[0])
+    if tau is not None:
+        _take_times(tau, decision[1:].T)
+    return decision
+
+
 def check_decision(share: Any, tau: Any, draws: int) -> Floats:
     """The share, and the times if they are given, with shape (row, draw).
 
     What rounding has put just outside its range is moved onto the limit.
     """
-    decision = np.empty((1 if tau is None else 4, draws))
-    _take_shares(share, decision[0])
+    decision = _checked_rows(share, tau, draws)
     if tau is not None:
-        _take_times(tau, decision[1:].T)
-        shares, first, second, broadcast = decision
+        shares, times = decision[0], decision[1:]
+        longer_uplink = np.maximum(times[UPLINK_1], times[UPLINK_2])
+        has_no_slot = times[BROADCAST] <= DECISION_SLACK * longer_uplink
         # Where both a share and its slot are rounding, their ratio is no rate that anybody chose.
-        shares[
-            (shares <= DECISION_SLACK) & (broadcast <= DECISION_SLACK * np.maximum(first, second))
-        ] = 0.0
+        shares[(shares <= DECISION_SLACK) & has_no_slot] = 0.0
     return decision
 
 
@@ -93,11 +103,11 @@ def _decision_of_allocation(allocation: Allocation, draws: int) -> Floats:
     if is_feasible.shape not in ((draws,), (1,)):
         raise DecisionError(f"its Allocation must have {draws} draws, not {is_feasible.size}")
     share = np.where(is_feasible, allocation.share, 0.0)
-    tau = np.where(is_feasible[:, None], np.asarray(allocation.tau)[:, :3], 0.0)
-    decision = np.empty((4, draws))
-    _take_shares(np.broadcast_to(share, draws), decision[0])
-    _take_times(np.broadcast_to(tau, (draws, 3)), decision[1:].T)
-    return decision
+    tau = np.where(is_feasible[:, None], np.asarray(allocation.tau)[:, :_SLOTS], 0.0)
+    # A solver means even a tiny share with its tiny slot, so they are not taken for rounding.
+    return _checked_rows(
+        np.broadcast_to(share, draws), np.broadcast_to(tau, (draws, _SLOTS)), draws
+    )
 
 
 def decision_of(answer: Any, draws: int) -> Floats:

@@ -1,7 +1,7 @@
 """A user's own scheme: a vectorised policy under a name."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from mcsim._base.errors import InputError, public
@@ -48,27 +48,38 @@ class Scheme:
 
 
 def _load(word: str, loader: Loader) -> Scheme:
-    policy = loader.load(word, "policy", lambda x: callable(x) or isinstance(x, Scheme))
-    return policy if isinstance(policy, Scheme) else Scheme(word.strip().rpartition(":")[2], policy)
+    found = loader.load(word, "policy", lambda x: callable(x) or isinstance(x, Scheme))
+    if isinstance(found, Scheme):
+        return found
+    _, _, name = word.strip().rpartition(":")
+    return Scheme(name, found)
+
+
+def _words_of(value: Any) -> list[Any]:
+    """Each Scheme, and each word of the comma lists."""
+    items = value if isinstance(value, list | tuple) else [value]
+    words: list[Any] = []
+    for item in items or [""]:
+        if callable(item):
+            raise ValueError('give a policy a name, as in mcsim.Scheme("mine", policy)')
+        is_one = isinstance(item, Scheme) or names_existing_code(item)
+        words += [item] if is_one else comma_list(item)
+    return words
 
 
 def parse_schemes(value: Any, loader: Loader | None = None) -> dict[str, Scheme | None]:
     """The names in order, each with its policy if it is a user's. FILE.py:NAME is loaded."""
     chosen: dict[str, Scheme | None] = {}
     loader = loader or Loader()
-    for item in (value if isinstance(value, list | tuple) else [value]) or [""]:
-        if callable(item):
-            raise ValueError('give a policy a name, as in mcsim.Scheme("mine", policy)')
-        is_one = isinstance(item, Scheme) or names_existing_code(item)
-        words: Sequence[Any] = [item] if is_one else comma_list(item)
-        for word in words:
-            # What looks built in is all that a scenario file may name, so it is never loaded.
-            scheme = _load(word, loader) if names_code(word) and not is_built_in(word) else word
-            if isinstance(scheme, Scheme):
-                if chosen.setdefault(scheme.name, scheme) != scheme:
-                    raise ValueError(f"two schemes are named {scheme.name}")
-            elif is_built_in(word):
-                chosen[parse_scheme(word)] = None
-            else:
-                raise ValueError(f"must be one of {SCHEME_SPELLINGS}, or FILE.py:NAME")
+    for word in _words_of(value):
+        # What looks built in is all that a scenario file may name, so it is never loaded.
+        if names_code(word) and not is_built_in(word):
+            word = _load(word, loader)
+        if isinstance(word, Scheme):
+            if chosen.setdefault(word.name, word) != word:
+                raise ValueError(f"two schemes are named {word.name}")
+        elif is_built_in(word):
+            chosen[parse_scheme(word)] = None
+        else:
+            raise ValueError(f"must be one of {SCHEME_SPELLINGS}, or FILE.py:NAME")
     return {name: chosen[name] for name in in_scheme_order(chosen)}

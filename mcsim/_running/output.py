@@ -38,7 +38,8 @@ class MemoryOutput:
     """`open`, `check_space` and `finish` are for the leader; `writer` is for every process."""
 
     def __init__(self, header: Header, poll: Callable[[], None]) -> None:
-        self.header, self._poll = header, poll
+        self.header = header
+        self._poll = poll
         self.parts: list[Part] = []
         self.complete: FilePart | None = None  # A file that leaves nothing to do.
 
@@ -74,11 +75,15 @@ class FileOutput(MemoryOutput):
         poll: Callable[[], None],
     ) -> None:
         super().__init__(header, poll)
-        self._out, self._options, self._code = out, options, code
+        self._out = out
+        self._options = options
+        self._code = code
         self._workspace: Workspace | None = None
 
     def open(self, exits: contextlib.ExitStack) -> None:
-        out, header, overwrite = self._out, self.header, self._options.overwrite
+        out = self._out
+        header = self.header
+        overwrite = self._options.overwrite
         check_target(out)
         channels = self._options.channels
         if isinstance(channels, Path) and out.exists() and out.samefile(channels):
@@ -87,6 +92,7 @@ class FileOutput(MemoryOutput):
         # A finished file needs no claim, so it may lie in a read-only folder.
         if not is_enough(found, header) or folder_of(out).exists():
             self._workspace = workspace = exits.enter_context(Workspace(out, self._poll))
+            # Whoever held the claim until now may have finished the file.
             found = finished_file(out, header, self._code, overwrite)
             if found and is_enough(found, header):
                 workspace.keep_only(self._parts_beyond(found))
@@ -96,7 +102,7 @@ class FileOutput(MemoryOutput):
         self.complete = found if is_enough(found, header) else None
 
     def _parts_beyond(self, found: FilePart) -> list[OpenPart]:
-        """Progress that the finished file does not hold, and that is so worth keeping."""
+        """Progress that the finished file does not hold, and that must therefore be kept."""
         return [
             part
             for part in read_parts(folder_of(self._out))
@@ -106,12 +112,14 @@ class FileOutput(MemoryOutput):
     def check_space(self, span: range, assignments: Sequence[Assignment]) -> None:
         assert self._workspace
         experiment = self.header.experiment
-        new = [len(task.trials) for task in assignments if not task.continues]
+        new_parts = [len(task.trials) for task in assignments if not task.continues]
         summary = tally_bytes(experiment, len(span))
         file_size = len(span) * experiment.bytes_per_trial + summary
-        needed = sum(new) * experiment.bytes_per_trial + 2 * summary * max(len(assignments), 1)
-        is_joined = len(self.parts) + len(new) > 1
-        needed += file_size if is_joined else summary
+        new_trials = sum(new_parts) * experiment.bytes_per_trial
+        checkpoints = 2 * summary * max(len(assignments), 1)  # each, and the one that replaces it
+        # Several parts are copied into the file, and a single one becomes it.
+        is_joined = len(self.parts) + len(new_parts) > 1
+        needed = new_trials + checkpoints + (file_size if is_joined else summary)
         self._workspace.check_space(needed, file_size, _hint(self.header))
 
     def writer(self, assignment: Assignment) -> PartWriter:
@@ -120,7 +128,8 @@ class FileOutput(MemoryOutput):
             return PartWriter(
                 OpenPart(self.header, part.trials, part.tally, part.path, part.layout)
             )
-        experiment, trials = self.header.experiment, assignment.trials
+        experiment = self.header.experiment
+        trials = assignment.trials
         layout = schema.plan_layout(experiment, len(trials))
         try:
             path = new_data_file(folder_of(self._out), experiment, layout, trials.start, self._poll)

@@ -18,6 +18,7 @@ _WAY_OUT = "choose another --out, or add --overwrite"
 
 
 def _conflict(header: Header, code: Recogniser, parts: Sequence[Part], source: Path) -> str:
+    """Why this run cannot build on these parts, or nothing if it can."""
     for part in parts:
         if differences := header.differences(part.header):
             return "; ".join(differences)
@@ -43,8 +44,9 @@ def is_enough(found: FilePart | None, header: Header) -> bool:
     """Whether the file leaves nothing to do."""
     if found is None:
         return False
-    is_precise = header.precision and median_precision(found.statistics) <= header.precision
-    return found.trials == header.span or bool(is_precise)
+    if found.trials == header.span:
+        return True
+    return bool(header.precision and median_precision(found.statistics) <= header.precision)
 
 
 def usable_parts(
@@ -62,6 +64,7 @@ def usable_parts(
     if found is None:
         return list(committed)
     beyond = [part for part in committed if part.trials.stop > found.trials.stop]
+    # Parts that began before the file's end are of a run that replaces it.
     overlaps = any(part.trials.start < found.trials.stop for part in beyond)
     return list(committed) if overlaps else [found, *beyond]
 

@@ -12,7 +12,8 @@ from mcsim_kernels.system_calls import STOP_SIGNALS
 Result = TypeVar("Result")
 
 EXIT_STOPPED = 75
-INTERRUPT, TIME_LIMIT = "Ctrl-C", "the time limit"
+INTERRUPT = "Ctrl-C"
+TIME_LIMIT = "the time limit"
 _THREAD_NAME = "mcsim-background"
 _REASONS = {number: number.name for number in STOP_SIGNALS} | {signal.SIGINT: INTERRUPT}
 
@@ -34,7 +35,7 @@ class Stop:
         self.reason = ""
         self._ends_process = ends_process
         self._signalled = ""  # by the first signal, which may come after the time limit
-        self._is_answered = False
+        self._is_handled = False  # whether a signal has been raised as Stopped
         self._handlers: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> "Stop":
@@ -46,7 +47,7 @@ class Stop:
         # SIGINT comes last, since its own handler can raise in the middle of this loop.
         for number, handler in reversed(self._handlers.items()):
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        if self._signalled and not self._is_answered and not self._ends_process:
+        if self._signalled and not self._is_handled and not self._ends_process:
             raise KeyboardInterrupt() if self._signalled == INTERRUPT else SystemExit(EXIT_STOPPED)
 
     def _note(self, number: int, _frame: object) -> None:
@@ -54,8 +55,8 @@ class Stop:
         self.reason = self.reason or self._signalled
 
     def stopped(self, reason: str) -> Stopped:
-        """What to raise for a reason. If that is a signal, whoever catches it answers for it."""
-        self._is_answered = reason != TIME_LIMIT
+        """What to raise for a reason. If that is a signal, whoever catches it must handle it."""
+        self._is_handled = reason != TIME_LIMIT
         return Stopped(reason)
 
     def poll(self) -> None:

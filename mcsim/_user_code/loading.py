@@ -55,7 +55,8 @@ def silenced() -> Iterator[None]:
 def _load_file(path: Path) -> types.ModuleType:
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
-    module, folder = types.ModuleType(f"mcsim_policy_{path.stem}"), str(path.absolute().parent)
+    folder = str(path.absolute().parent)
+    module = types.ModuleType(f"mcsim_policy_{path.stem}")
     module.__file__ = str(path.absolute())
     sys.modules[module.__name__] = module  # Dataclasses and pickle look a module up by its name.
     sys.path.insert(0, folder)  # It may import its neighbours, as a script can.
@@ -81,9 +82,10 @@ class Loader:
     def load(self, word: str, noun: str, fits: Callable[[Any], bool]) -> Any:
         """What FILE.py:NAME names. Raises ValueError with a reason."""
         file, _, name = word.strip().rpartition(":")
-        if (path := Path(file).expanduser()) not in self._modules:
+        path = Path(file).expanduser()
+        if path not in self._modules:
             self._modules[path] = _load_file(path)
-        found = {x: y for x, y in vars(self._modules[path]).items() if fits(y)}
+        found = {key: value for key, value in vars(self._modules[path]).items() if fits(value)}
         if name not in found:
             advice = suggestion(name, found) if found else "it defines none"
             raise ValueError(f"{path} has no {noun} {name}; {advice}")
@@ -133,8 +135,9 @@ def keywords_for(defaults: Mapping[str, Any], values: Mapping[str, float]) -> di
 
     A whole number is an int, since it may be a size, unless the default is a float.
     """
-    return {
-        name: int(value) if value.is_integer() and not isinstance(defaults[name], float) else value
-        for name, value in values.items()
-        if name in defaults
-    }
+    keywords = {}
+    for name, value in values.items():
+        if name in defaults:
+            is_int = value.is_integer() and not isinstance(defaults[name], float)
+            keywords[name] = int(value) if is_int else value
+    return keywords

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mcsim._base.errors import flag
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import each_of, show_setting
 from mcsim._model.distributions import Distribution
@@ -63,7 +62,8 @@ class DistributionQuestions(Questions):
     is_limited_by_count = False
 
     def __init__(self, experiment: Experiment, parameter: str) -> None:
-        self.name = f"the distribution of {flag(parameter)}"
+        # Files hold this name, so it has the flag's spelling in a Python call too.
+        self.name = f"the distribution of --{parameter.replace('_', '-')}"
         self._parameter = parameter
         even = (scattered(np.arange(1024)) + 0.5) / SAMPLE_SIZE
         tails = np.array([end for n in range(10, 41) for end in (2.0**-n, 1 - 2.0**-n)])
