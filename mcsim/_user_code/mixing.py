@@ -5,12 +5,13 @@ has 8 or 16 draws, as the first calls of a run have, and one that fails is left 
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
-from mcsim_kernels.array_types import Flags, Floats
+from mcsim_kernels.array_types import Floats
 from .policy_inputs import chosen, seen_fading
 
 # Gives the share and any times as fractions of the deadline, with shape (row, draw), or None.
@@ -46,8 +47,10 @@ _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-3, 2e-5
 _NUDGE = np.array([[1.0e-3], [-1.7e-3], [2.9e-3], [-0.6e-3]])
 
 
-def _are_close(one: Floats, other: Floats) -> Flags:
-    return np.abs(one - other) <= _ABSOLUTE_ROUNDING + _RELATIVE_ROUNDING * np.abs(other)
+def _are_close(one: Floats, other: Floats) -> bool:
+    if one.tobytes() == other.tobytes():  # This is the usual case, and far quicker to test.
+        return True
+    return np.allclose(one, other, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING)
 
 
 def _disagree(ask: Ask, draws: Draws, earlier: Floats, later: Floats) -> bool:
@@ -57,7 +60,7 @@ def _disagree(ask: Ask, draws: Draws, earlier: Floats, later: Floats) -> bool:
     """
     if earlier.shape != later.shape:
         return True
-    if _are_close(earlier, later).all():
+    if _are_close(earlier, later):
         return False
     nearby = [later]
     for nudge in (-_NUDGE, _NUDGE):
@@ -65,11 +68,11 @@ def _disagree(ask: Ask, draws: Draws, earlier: Floats, later: Floats) -> bool:
         answer, repeated = ask(nudged), ask(nudged)
         if answer is None or repeated is None or not answer.shape == repeated.shape == later.shape:
             return True
-        if not _are_close(answer, repeated).all():
+        if not _are_close(answer, repeated):
             return True  # It is random.
         nearby.append(answer)
     nearest = np.clip(earlier, np.min(nearby, axis=0), np.max(nearby, axis=0))
-    return not _are_close(earlier, nearest).all()
+    return not _are_close(earlier, nearest)
 
 
 def differs_when_asked_again(ask: Ask, draws: Draws, decisions: Floats) -> bool:
@@ -84,6 +87,7 @@ def differs_when_asked_again(ask: Ask, draws: Draws, decisions: Floats) -> bool:
     return again is not None and _disagree(ask, some, decisions[:, places], again)
 
 
+@cache
 def _test_fading(db_scale: float) -> Floats:
     """With shape (link, draw), for links of mean 1."""
     fading = np.empty((len(LINKS), _TEST_DRAWS))
@@ -113,19 +117,22 @@ def differs_among_other_draws(ask: Ask, draws: Draws, has_fading_model: bool) ->
     mean = 1.0 if has_fading_model else seen_fading(typical).mean(axis=1, keepdims=True)
     for db_scale in _DB_SCALES:
         test_draws = Draws(mean * _test_fading(db_scale), values)
-        first_answers: dict[int, Floats] = {}
+        earlier = np.empty((0, _TEST_DRAWS))  # each draw's last answer, or NaN
         has_failed = False
-        for call in _CALLS:
-            some = chosen(test_draws, np.array(call))
+        for call in map(np.array, _CALLS):
+            some = chosen(test_draws, call)
             answers = ask(some)
             if answers is None:
                 has_failed = True
                 continue
-            earlier = list(map(first_answers.setdefault, call, answers.T))
-            if any(len(answer) != len(answers) for answer in earlier):
+            if not earlier.size:
+                earlier = np.full((len(answers), _TEST_DRAWS), np.nan)
+            if len(answers) != len(earlier):
                 return True  # It gives times in some calls only.
-            if _disagree(ask, some, np.transpose(earlier), answers):
+            known = earlier.take(call, axis=1)
+            if _disagree(ask, some, np.where(np.isnan(known), answers, known), answers):
                 return True
+            earlier[:, call] = answers
         if not has_failed:
             break
     return False
