@@ -39,6 +39,7 @@ class Allocation:
     cpu               (n, 3): the speeds of user 1, user 2 and the relay in Hz
     transmit_energy   (n, 3) in J, unweighted, with the amplifier's loss and the circuit power
     computing_energy  (n, 3) in J, unweighted
+    share             (n,): m / M, the fraction of the shorter task that is broadcast
 
     >>> mcsim.solve(mcsim.Scenario(), [[1e-6] * 4] * 5).tau.shape
     (5, 4)
@@ -53,16 +54,31 @@ class Allocation:
     transmit_energy: Floats = _NOT_GIVEN
     computing_energy: Floats = _NOT_GIVEN
 
+    @property
+    def share(self) -> Floats:
+        """(n,): the fraction m / M that is broadcast, as a policy returns and `evaluate` takes it.
+
+        >>> mcsim.solve(mcsim.Scenario(task_bits_2=1e5), [1e-6] * 4, "local").share
+        array([1.])
+        """
+        # alpha_i = 1 - m / L_i, and M is the shorter task, whose alpha is the smaller.
+        return np.asarray(1 - np.min(self.alpha, axis=-1))
+
 
 _ENDS = list(itertools.accumulate(len(output.columns) for output in OUTPUTS))
-_PLACES = {x.name: slice(end - len(x.columns), end) for x, end in zip(OUTPUTS, _ENDS, strict=True)}
+_COLUMNS_OF = {
+    output.name: slice(end - len(output.columns), end)
+    for output, end in zip(OUTPUTS, _ENDS, strict=True)
+}
 
 
 def allocation_of(energy: Floats, columns: Floats, status: NDArray[np.int8]) -> Allocation:
     """`columns` has one row for each column of the outputs."""
-    allocation, table = object.__new__(Allocation), columns.T
+    allocation = object.__new__(Allocation)
     fields = vars(allocation)  # Through __init__, a frozen class takes several times as long.
-    fields["energy"], fields["status"] = energy, status
-    for name, place in _PLACES.items():
+    fields["energy"] = energy
+    fields["status"] = status
+    table = columns.T
+    for name, place in _COLUMNS_OF.items():
         fields[name] = table[:, place]
     return allocation

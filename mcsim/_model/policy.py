@@ -1,7 +1,7 @@
 """A user's own scheme: a vectorised policy under a name."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from mcsim._base.errors import InputError, public
@@ -18,7 +18,8 @@ class Scheme:
     `policy(scenario, gains)` gets the Scenario of one point and power gains of shape (n, 4), with
     the mean gains applied. It returns `share`, the fraction m / M that is broadcast, of shape (n,),
     and mcsim finds the best times. Or it returns `(share, tau)`, with tau_1 to tau_3 in seconds, of
-    shape (n, 3). Its answer for a draw must not depend on the other draws of the call.
+    shape (n, 3). Or it returns an `Allocation`, whose share and times are taken, with an outage
+    where it has none. Its answer for a draw must not depend on the other draws of the call.
 
     A random parameter of the scenario is an array of shape (n,). The policy's keyword-only
     arguments are parameters of your own, which can be set and swept like any other.
@@ -47,27 +48,38 @@ class Scheme:
 
 
 def _load(word: str, loader: Loader) -> Scheme:
-    policy = loader.load(word, "policy", lambda x: callable(x) or isinstance(x, Scheme))
-    return policy if isinstance(policy, Scheme) else Scheme(word.strip().rpartition(":")[2], policy)
+    found = loader.load(word, "policy", lambda x: callable(x) or isinstance(x, Scheme))
+    if isinstance(found, Scheme):
+        return found
+    _, _, name = word.strip().rpartition(":")
+    return Scheme(name, found)
+
+
+def _words_of(value: Any) -> list[Any]:
+    """Each Scheme, and each word of the comma lists."""
+    items = value if isinstance(value, list | tuple) else [value]
+    words: list[Any] = []
+    for item in items or [""]:
+        if callable(item):
+            raise ValueError('give a policy a name, as in mcsim.Scheme("mine", policy)')
+        is_one = isinstance(item, Scheme) or names_existing_code(item)
+        words += [item] if is_one else comma_list(item)
+    return words
 
 
 def parse_schemes(value: Any, loader: Loader | None = None) -> dict[str, Scheme | None]:
     """The names in order, each with its policy if it is a user's. FILE.py:NAME is loaded."""
     chosen: dict[str, Scheme | None] = {}
     loader = loader or Loader()
-    for item in (value if isinstance(value, list | tuple) else [value]) or [""]:
-        if callable(item):
-            raise ValueError('give a policy a name, as in mcsim.Scheme("mine", policy)')
-        is_one = isinstance(item, Scheme) or names_existing_code(item)
-        words: Sequence[Any] = [item] if is_one else comma_list(item)
-        for word in words:
-            # What looks built in is all that a scenario file may name, so it is never loaded.
-            scheme = _load(word, loader) if names_code(word) and not is_built_in(word) else word
-            if isinstance(scheme, Scheme):
-                if chosen.setdefault(scheme.name, scheme) != scheme:
-                    raise ValueError(f"two schemes are named {scheme.name}")
-            elif is_built_in(word):
-                chosen[parse_scheme(word)] = None
-            else:
-                raise ValueError(f"must be one of {SCHEME_SPELLINGS}, or FILE.py:NAME")
+    for word in _words_of(value):
+        # What looks built in is all that a scenario file may name, so it is never loaded.
+        if names_code(word) and not is_built_in(word):
+            word = _load(word, loader)
+        if isinstance(word, Scheme):
+            if chosen.setdefault(word.name, word) != word:
+                raise ValueError(f"two schemes are named {word.name}")
+        elif is_built_in(word):
+            chosen[parse_scheme(word)] = None
+        else:
+            raise ValueError(f"must be one of {SCHEME_SPELLINGS}, or FILE.py:NAME")
     return {name: chosen[name] for name in in_scheme_order(chosen)}

@@ -1,5 +1,7 @@
 """Load and call a user's code: a policy, a channel or a distribution."""
 
+import contextlib
+import functools
 import inspect
 import numbers
 import os
@@ -7,9 +9,12 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mcsim._base.errors import InputError, RunError, suggestion
 
@@ -40,10 +45,18 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """For calls that only test the code: the warnings that they cause are not the user's."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
+
+
 def _load_file(path: Path) -> types.ModuleType:
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
-    module, folder = types.ModuleType(f"mcsim_policy_{path.stem}"), str(path.absolute().parent)
+    folder = str(path.absolute().parent)
+    module = types.ModuleType(f"mcsim_policy_{path.stem}")
     module.__file__ = str(path.absolute())
     sys.modules[module.__name__] = module  # Dataclasses and pickle look a module up by its name.
     sys.path.insert(0, folder)  # It may import its neighbours, as a script can.
@@ -69,9 +82,10 @@ class Loader:
     def load(self, word: str, noun: str, fits: Callable[[Any], bool]) -> Any:
         """What FILE.py:NAME names. Raises ValueError with a reason."""
         file, _, name = word.strip().rpartition(":")
-        if (path := Path(file).expanduser()) not in self._modules:
+        path = Path(file).expanduser()
+        if path not in self._modules:
             self._modules[path] = _load_file(path)
-        found = {x: y for x, y in vars(self._modules[path]).items() if fits(y)}
+        found = {key: value for key, value in vars(self._modules[path]).items() if fits(value)}
         if name not in found:
             advice = suggestion(name, found) if found else "it defines none"
             raise ValueError(f"{path} has no {noun} {name}; {advice}")
@@ -83,18 +97,37 @@ def name_of(function: Any) -> str:
     return str(getattr(function, "__name__", type(function).__name__))
 
 
+def _arguments(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # Some compiled callables have no signature.
+        return []
+
+
 def keyword_defaults(function: Callable[..., Any]) -> dict[str, Any]:
     """The keyword-only arguments that can take a number, each with its default or REQUIRED."""
-    try:
-        arguments = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):  # Some compiled callables have no signature.
-        return {}
     return {
         x.name: x.default
-        for x in arguments
+        for x in _arguments(function)
         if x.kind is x.KEYWORD_ONLY
         if x.default is REQUIRED or x.default is None or isinstance(x.default, numbers.Real)
     }
+
+
+def bound_keywords(function: Callable[..., Any]) -> dict[str, Any]:
+    """Those of a functools.partial."""
+    return function.keywords if isinstance(function, functools.partial) else {}
+
+
+def optional_arguments(function: Callable[..., Any], positional: int) -> dict[str, Any]:
+    """The defaults that apply in a call with so many arguments by position, and no others."""
+    defaults = {
+        x.name: x.default
+        for place, x in enumerate(_arguments(function))
+        if place >= positional or x.kind is x.KEYWORD_ONLY
+        if x.default is not REQUIRED
+    }
+    return defaults | bound_keywords(function)
 
 
 def keywords_for(defaults: Mapping[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
@@ -102,8 +135,9 @@ def keywords_for(defaults: Mapping[str, Any], values: Mapping[str, float]) -> di
 
     A whole number is an int, since it may be a size, unless the default is a float.
     """
-    return {
-        name: int(value) if value.is_integer() and not isinstance(defaults[name], float) else value
-        for name, value in values.items()
-        if name in defaults
-    }
+    keywords = {}
+    for name, value in values.items():
+        if name in defaults:
+            is_int = value.is_integer() and not isinstance(defaults[name], float)
+            keywords[name] = int(value) if is_int else value
+    return keywords
