@@ -15,7 +15,7 @@ from mcsim._stats.tally import Tally
 from mcsim._store.old_histograms import repacked
 from mcsim_kernels.driver.flatten import Flattener
 from mcsim_kernels.driver.histogram import room_for
-from mcsim_kernels.driver.tally_format import HISTOGRAMS, PAGE, STARTS
+from mcsim_kernels.driver.tally_format import HISTOGRAMS, PAGE, QUANTITY_COUNT, STARTS
 
 
 def random_histograms(rng, most=10):
@@ -29,30 +29,39 @@ def random_histograms(rng, most=10):
     return histograms
 
 
-def read_as_documented(layer):
-    """The count of each bin, by docs/file-format.md alone."""
-    content, found = layer.tobytes(), Counter()
-    size, start = struct.unpack_from("<II", content)
-    entries, number, shift = [], 0, 0
-    for byte in content[8:start]:
-        number, shift = number | (byte & 127) << shift, shift + 7
+def leb128_integers(content):
+    integers = []
+    number = shift = 0
+    for byte in content:
+        number |= (byte & 127) << shift
+        shift += 7
         if byte < 128:
-            entries, number, shift = [*entries, number], 0, 0
+            integers.append(number)
+            number = shift = 0
+    return integers
+
+
+def read_as_documented(layer):
+    """The count of each bin, by docs/file-format.md alone and with its letters."""
+    content = layer.tobytes()
+    size, start = struct.unpack_from("<II", content)
+    directory = leb128_integers(content[8:start])
+    found = Counter()
     page = -1
-    for skipped, total in zip(entries[::2], entries[1::2], strict=True):
-        page, (m, top) = page + skipped + 1, sorted((total, 512))
-        k = (top // m).bit_length() - 1
-        middle = start + -(-(m + (top >> k)) // 8)
-        end = middle + -(-m * k // 8)
-        high, low = (
-            int.from_bytes(x, "little") for x in (content[start:middle], content[middle:end])
-        )
-        ones = [place for place in range(high.bit_length()) if high >> place & 1]
-        rising = [(place - i << k) + (low >> i * k) % 2**k for i, place in enumerate(ones)]
-        if total < 512:
-            found.update(512 * page + x for x in rising)
+    for skipped, n in zip(directory[::2], directory[1::2], strict=True):
+        page += skipped + 1
+        m, t = min(n, 512), max(n, 512)
+        k = (t // m).bit_length() - 1
+        middle = start + (m + (t >> k) + 7) // 8
+        end = middle + (m * k + 7) // 8
+        high = int.from_bytes(content[start:middle], "little")
+        low = int.from_bytes(content[middle:end], "little")
+        set_bits = [bit for bit in range(high.bit_length()) if (high >> bit) & 1]
+        listed = [((bit - i) << k) + (low >> (i * k)) % 2**k for i, bit in enumerate(set_bits)]
+        if n < 512:
+            found.update(512 * page + x for x in listed)
         else:
-            found.update({512 * page + i: x for i, x in enumerate(np.diff([0, *rising]))})
+            found.update({512 * page + i: x for i, x in enumerate(np.diff([0, *listed]))})
         start = end
     assert size == len(content) and content[start:] == bytes(8)
     return +found
@@ -77,11 +86,13 @@ def test_packed_histograms_give_back_their_bins_and_ranks(layers):
     packed = [np.tile(pack(histograms), layers) for histograms in cells]
     ranking = Ranking(packed)
     for cell, index in itertools.product(range(len(cells)), range(len(HISTOGRAMS))):
-        bins, counts = cells[cell][index][0], layers * cells[cell][index][1]
+        bins, counts = cells[cell][index]
+        counts = layers * counts
         np.testing.assert_array_equal(unpack(packed[cell])[index], [bins, counts])
         assert ranking.totals[cell, index] == counts.sum()
         some = np.sort(rng.permutation(bins.size)[:100])
         bins, ends, counts = bins[some], np.cumsum(counts)[some], counts[some]
+        # The first value of each bin, and the last.
         for ranks, into in ((ends - counts, 0.5), (ends - 1, counts - 0.5)):
             ranks = np.tile(ranks, (len(cells), 1))
             found, within = ranking.find(np.full_like(ranks, index), ranks)
@@ -91,7 +102,8 @@ def test_packed_histograms_give_back_their_bins_and_ranks(layers):
 
 @pytest.mark.parametrize("most", [5, 10])
 def test_the_kernels_add_layers_to_the_bytes_that_numpy_gives(most):
-    rng, flattener = np.random.default_rng(most), Flattener(10**most * 1000)
+    rng = np.random.default_rng(most)
+    flattener = Flattener(10**most * 1000)
     for _ in range(40):
         layers = [random_histograms(rng, most) for _ in range(rng.integers(1, 4))]
         expected = pack([add_bins(each) for each in zip(*layers, strict=True)])
@@ -103,7 +115,7 @@ def test_no_value_adds_more_bytes_than_there_is_room_for():
     def size(total):
         return pack([(np.array([STARTS[-1] - 1]), np.array([total]))]).size
 
-    allowed = (room_for(0, 1) - room_for(0, 0)) // 4
+    allowed = (room_for(0, 1) - room_for(0, 0)) // QUANTITY_COUNT
     assert size(1) - pack([add_bins([])]).size == allowed
     for total in [*range(1, 3 * PAGE), *(2**power - 1 for power in range(11, 40))]:
         assert size(total + 1) - size(total) <= allowed
@@ -117,7 +129,8 @@ def test_a_runs_histograms_take_under_six_bits_a_trial_and_scheme():
 
 
 def test_damage_is_an_error_or_another_histogram_and_never_a_crash():
-    rng, errors = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    errors = 0
     for _ in range(200):
         layers = np.tile(pack(random_histograms(rng)), 2)
         place = rng.integers(min(layers.size, rng.choice([12, 100, layers.size])))
