@@ -1,4 +1,4 @@
-"""Add the layers of packed histograms into one each."""
+"""Add up the layers of each cell's packed histograms into one layer."""
 
 import itertools
 from collections.abc import Sequence
@@ -11,26 +11,30 @@ from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks
 from .histogram import DAMAGED, PACKING, clear_spans, dense_bins, repack_address
-from .tally_format import QUANTITIES
+from .tally_format import QUANTITY_COUNT
+
+_ROOM = 2  # A cell's one layer gets so many times the bytes of its several.
 
 
 class _Job(NamedTuple):
     repack: int  # its address
-    most: int  # values in a cell
-    layers: Bytes
-    starts: Integers  # (cell + 1): of each cell in `layers`, and half of where it goes in `packed`
+    most_values: int  # in a cell
+    layers: Bytes  # of all cells
+    starts: Integers  # (cell + 1): where each lies in `layers`, and times _ROOM in `packed`
     packed: Bytes
-    sizes: Integers
+    sizes: Integers  # (cell): the bytes that it has got in `packed`, or DAMAGED
     dense: Any  # These two are for each worker.
     scratch: Record
 
 
 @stage
 def _task(job: _Job, cell: int, worker: int) -> None:
-    start, stop, scratch = job.starts[cell], job.starts[cell + 1], job.scratch[worker]
-    layers, packed = job.layers[start:stop], job.packed[2 * start : 2 * stop]
+    start, stop = job.starts[cell], job.starts[cell + 1]
+    scratch = job.scratch[worker]
+    layers = job.layers[start:stop]
+    packed = job.packed[_ROOM * start : _ROOM * stop]
     clear_spans(scratch.spans)
-    call_compiled(job.repack, (layers, job.most, job.dense[worker], scratch, packed))
+    call_compiled(job.repack, (layers, job.most_values, job.dense[worker], scratch, packed))
     job.sizes[cell] = scratch.size
 
 
@@ -41,20 +45,28 @@ class Flattener:
     """For cells of which none has more than so many trials."""
 
     def __init__(self, trials: int, threads: int = 1) -> None:
-        self._most, self._threads = len(QUANTITIES) * trials, threads
-        kind = np.uint32 if self._most < 2**32 else np.int64
-        self._repack, self._dense = repack_address(kind), dense_bins(threads, kind)
+        self._threads = threads
+        self._most_values = QUANTITY_COUNT * trials
+        bin_type = np.uint32 if self._most_values < 2**32 else np.int64
+        self._repack = repack_address(bin_type)
+        self._dense = dense_bins(threads, bin_type)
         self._scratch = np.zeros(threads, PACKING)
 
     def __call__(self, cells: Sequence[Bytes]) -> list[Bytes] | None:
-        """None if one is damaged, after which this object is of no use."""
+        """A layer for each cell. None if one is damaged, after which this object is of no use."""
         starts = np.array([0, *itertools.accumulate(map(len, cells))], np.int64)
-        packed, sizes = np.empty(2 * starts[-1], np.uint8), np.empty(len(cells), np.int64)
-        layers = np.concatenate(cells)
         job = _Job(
-            self._repack, self._most, layers, starts, packed, sizes, self._dense, self._scratch
+            repack=self._repack,
+            most_values=self._most_values,
+            layers=np.concatenate(cells),
+            starts=starts,
+            packed=np.empty(_ROOM * starts[-1], np.uint8),
+            sizes=np.empty(len(cells), np.int64),
+            dense=self._dense,
+            scratch=self._scratch,
         )
         _flatten(job, len(cells), self._threads)
-        if np.any(sizes == DAMAGED):
+        if np.any(job.sizes == DAMAGED):
             return None
-        return [packed[2 * x : 2 * x + size].copy() for x, size in zip(starts, sizes, strict=False)]
+        places = zip(_ROOM * starts[:-1], job.sizes, strict=True)
+        return [job.packed[start : start + size].copy() for start, size in places]

@@ -1,8 +1,15 @@
 """Pack and unpack one page of a histogram's bins.
 
-A page with fewer values than bins lists the bin of each value, and any other the running count
-at each bin. Either list rises, and is stored in Elias and Fano's code: the high parts in unary,
-then the low bits. Its length follows from the page's total, so a reader can go straight to a page.
+A page becomes a list of numbers that never falls. A sparse page, with fewer values than bins,
+lists the bin of each value. A full one lists the running count at each bin.
+
+The list is stored in Elias and Fano's code, which cuts each number x into `low_bits` low bits and
+a high part. The high parts come first, in unary: number i sets bit (x >> low_bits) + i. The low
+bits follow, with no gaps. Both sizes follow from the page's total, so that a reader can go straight
+to a page.
+
+For example, values in the bins 3, 3, 130 and 400 have 7 low bits. Their high parts 0, 0, 1 and 3
+set the bits 0, 1, 3 and 6 of one byte, and their low bits are 3, 3, 2 and 16.
 """
 
 from typing import Any
@@ -15,27 +22,56 @@ from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.words import load_word, nonzero_bits, store_word
 from .tally_format import PAGE
 
-# Scratch space. Lists are written up to 64 numbers beyond their ends.
+_SPARE = 64  # Whole vectors and words are written, up to so many numbers beyond a list's end.
+# Scratch space.
 PAGE_FIELDS = [
-    ("rising", np.int64, (PAGE + 64,)),
-    ("values", np.uint16, (PAGE + 64,)),
-    ("lows", np.uint8, (PAGE + 64,)),
-    ("unary", np.uint8, (3 * PAGE + 64,)),  # a byte for each bit, and zero between pages
+    ("numbers", np.int64, (PAGE + _SPARE,)),  # the page's list
+    ("shorts", np.uint16, (PAGE + _SPARE,)),  # a sparse list, and then the places of the unary bits
+    ("lows", np.uint8, (PAGE + _SPARE,)),  # the low bits of each number, if they fit into a byte
+    ("unary", np.uint8, (3 * PAGE + _SPARE,)),  # a byte for each unary bit, and 0 between pages
 ]
-# Times a number, these repeat it in every part of a word.
-_FOUR_TIMES, _TWICE = 0x0001_0001_0001_0001, 0x0000_0001_0000_0001
+# Times a number, these repeat it in every quarter or half of a word.
+_IN_EACH_QUARTER = 0x0001_0001_0001_0001
+_IN_EACH_HALF = 0x0000_0001_0000_0001
 
 
 @inline
 def layout(total: int) -> tuple[int, int, int, int]:
-    """The numbers in a page's list, the low bits of each, and the bytes of both their parts."""
-    length, top = min(total, PAGE), max(total, PAGE)
-    bits = (to_bits(top / length) >> 52) - 1023  # The exponent, which is log2 rounded down.
-    return length, bits, (length + (top >> bits) + 7) >> 3, (length * bits + 7) >> 3
+    """For a page of so many values: the length of its list, the low bits of each number, and the
+    bytes of all high parts and of all low bits."""
+    length = min(total, PAGE)
+    bound = max(total, PAGE)  # No number is greater.
+    low_bits = (to_bits(bound / length) >> 52) - 1023  # The exponent, which is log2 rounded down.
+    high_bytes = (length + (bound >> low_bits) + 7) >> 3
+    low_bytes = (length * low_bits + 7) >> 3
+    return length, low_bits, high_bytes, low_bytes
 
 
 @inline
-def _list_values(bins: Any, total: int, scratch: Record) -> None:
+def _padded(length: int) -> int:
+    """Rounded up to a multiple of 32, since loops over whole vectors have no slow remainder."""
+    return (length + 31) & -32
+
+
+@stage
+def pack_page(bins: Any, total: int, scratch: Record, packed: Bytes) -> int:
+    """Pack the bins and zero them. Returns the page's bytes, and may overwrite eight more."""
+    length, low_bits, high_bytes, low_bytes = layout(total)
+    if total < PAGE:
+        _list_bins_of_values(bins, total, scratch)
+    else:
+        _list_running_counts(bins, scratch)
+    for index in range(PAGE):
+        bins[index] = 0
+    _write_high_parts(scratch, length, low_bits, packed, high_bytes)
+    if low_bits:
+        _write_low_bits(scratch, length, low_bits, packed[high_bytes:])
+    return high_bytes + low_bytes
+
+
+@inline
+def _list_bins_of_values(bins: Any, total: int, scratch: Record) -> None:
+    """Writes `numbers`: each bin, as often as it has values."""
     listed = 0
     for group in range(0, PAGE, 64):
         occupied = nonzero_bits(bins, group)
@@ -43,138 +79,144 @@ def _list_values(bins: Any, total: int, scratch: Record) -> None:
             index = group + trailing_zeros(occupied)
             count: Any = np.int64(bins[np.uint64(index)])
             # Listing a bin four times whatever its count spares a branch that is hard to predict.
-            store_word(scratch.values, listed, index * _FOUR_TIMES)
+            # The next bin overwrites those too many.
+            four_times = index * _IN_EACH_QUARTER
+            store_word(scratch.shorts, listed, four_times)
             while count > 4:
-                listed, count = listed + 4, count - 4
-                store_word(scratch.values, listed, index * _FOUR_TIMES)
-            listed, occupied = listed + count, occupied & (occupied - 1)
+                listed += 4
+                count -= 4
+                store_word(scratch.shorts, listed, four_times)
+            listed += count
+            occupied &= occupied - 1  # Drops the lowest bit.
     for i in range(_padded(total)):
-        scratch.rising[i] = scratch.values[i]
-
-
-@inline
-def _padded(length: int) -> int:
-    """Loops over whole vectors have no slow remainder."""
-    return (length + 31) & -32
+        scratch.numbers[i] = scratch.shorts[i]
 
 
 @inline
 def _list_running_counts(bins: Any, scratch: Record) -> None:
+    """Writes `numbers`: the cumulative sum of the bins, two a step."""
     running = np.int64(0)
     for pair in range(PAGE // 2):
-        scratch.rising[2 * pair] = running = running + np.int64(bins[2 * pair])
-        scratch.rising[2 * pair + 1] = running = running + np.int64(bins[2 * pair + 1])
+        running += np.int64(bins[2 * pair])
+        scratch.numbers[2 * pair] = running
+        running += np.int64(bins[2 * pair + 1])
+        scratch.numbers[2 * pair + 1] = running
 
 
 @inline
-def _write_high_parts(scratch: Record, length: int, bits: int, packed: Bytes, size: int) -> None:
-    places, unary = scratch.values, scratch.unary
+def _write_high_parts(
+    scratch: Record, length: int, low_bits: int, packed: Bytes, high_bytes: int
+) -> None:
+    """Sets a byte of `unary` for each bit, four a step, and then gathers 64 of them to a word."""
+    places = scratch.shorts
+    unary = scratch.unary
     for i in range(_padded(length)):
-        places[i] = (scratch.rising[i] >> bits) + i
-    for i in range(4):
+        places[i] = (scratch.numbers[i] >> low_bits) + i
+    for i in range(4):  # The last step may go beyond the list, and then sets its last bit again.
         places[length + i] = places[length - 1]
-    for quarter in range((length + 3) >> 2):
-        i = 4 * quarter
+    for step in range((length + 3) >> 2):
+        i = 4 * step
         unary[places[i]] = unary[places[i + 1]] = unary[places[i + 2]] = unary[places[i + 3]] = 1
-    for word in range((size + 7) >> 3):
+    for word in range((high_bytes + 7) >> 3):
         store_word(packed, 8 * word, nonzero_bits(unary, 64 * word))
         for i in range(64):
             unary[64 * word + i] = 0
 
 
 @inline
-def _squeezed(word: int, bits: int) -> int:
-    """The eight bytes of a word, each of so many bits, with no gaps between them."""
-    word = word & 0xFF * _FOUR_TIMES | (word >> 8 & 0xFF * _FOUR_TIMES) << bits
-    word = word & 0xFFFF * _TWICE | (word >> 16 & 0xFFFF * _TWICE) << 2 * bits
-    return word & 0xFFFF_FFFF | word >> 32 << 4 * bits
-
-
-@inline
-def _spread(word: int, bits: int) -> int:
-    """The reverse."""
-    half, quarters = (1 << 4 * bits) - 1, ((1 << 2 * bits) - 1) * _TWICE
-    eighths = ((1 << bits) - 1) * _FOUR_TIMES
-    word = word & half | (word >> 4 * bits & half) << 32
-    word = word & quarters | (word >> 2 * bits & quarters) << 16
-    return word & eighths | (word >> bits & eighths) << 8
-
-
-@inline
-def _write_low_bits(scratch: Record, length: int, bits: int, packed: Bytes) -> None:
-    mask = (1 << bits) - 1
-    if bits < 8:  # Eight numbers then fill whole bytes of one word.
+def _write_low_bits(scratch: Record, length: int, low_bits: int, packed: Bytes) -> None:
+    mask = (1 << low_bits) - 1
+    if low_bits < 8:  # Eight numbers then fill `low_bits` whole bytes of one word.
         for i in range(_padded(length)):
-            scratch.lows[i] = scratch.rising[i] & mask
+            scratch.lows[i] = scratch.numbers[i] & mask
         store_word(scratch.lows, length, 0)
         for group in range((length + 7) >> 3):
-            store_word(packed, group * bits, _squeezed(load_word(scratch.lows, 8 * group), bits))
+            eight_numbers = load_word(scratch.lows, 8 * group)
+            store_word(packed, group * low_bits, _without_gaps(eight_numbers, low_bits))
         return
-    word = filled = start = 0
+    place = 0
+    word = filled = 0  # the bits from the byte `place` on, and how many they are
     for i in range(length):
-        word |= (scratch.rising[i] & mask) << filled
-        store_word(packed, start, word)
-        filled += bits
-        word, filled, start = word >> (filled & 56), filled & 7, start + (filled >> 3)
-
-
-@stage
-def drain_page(bins: Any, total: int, scratch: Record, packed: Bytes) -> int:
-    """Pack the bins and zero them. Returns the page's bytes, and may spoil eight more."""
-    length, bits, high_bytes, low_bytes = layout(total)
-    if total < PAGE:
-        _list_values(bins, total, scratch)
-    else:
-        _list_running_counts(bins, scratch)
-    for index in range(PAGE):
-        bins[index] = 0
-    _write_high_parts(scratch, length, bits, packed, high_bytes)
-    if bits:
-        _write_low_bits(scratch, length, bits, packed[high_bytes:])
-    return high_bytes + low_bytes
+        word |= (scratch.numbers[i] & mask) << filled
+        store_word(packed, place, word)
+        filled += low_bits
+        # Move on by the bytes that are complete.
+        word >>= filled & 56
+        place += filled >> 3
+        filled &= 7
 
 
 @inline
-def _read_high_parts(packed: Bytes, size: int, length: int, scratch: Record) -> bool:
-    listed = start = 0
-    while listed < length and start < size:
-        word = load_word(packed, start)
-        while word:
-            scratch.rising[np.uint64(listed)] = 8 * start + trailing_zeros(word) - listed
-            word, listed = word & (word - 1), listed + 1
-        start += 8
-    return listed >= length
+def _without_gaps(word: int, bits: int) -> int:
+    """Join the eight bytes of a word, which use so many bits each: in pairs, fours and then all."""
+    byte_mask = 0xFF * _IN_EACH_QUARTER
+    word = (word & byte_mask) | (((word >> 8) & byte_mask) << bits)
+    pair_mask = 0xFFFF * _IN_EACH_HALF
+    word = (word & pair_mask) | (((word >> 16) & pair_mask) << (2 * bits))
+    return (word & 0xFFFF_FFFF) | ((word >> 32) << (4 * bits))
 
 
 @inline
-def _read_low_bits(packed: Bytes, length: int, bits: int, scratch: Record) -> None:
-    rising, mask = scratch.rising, (1 << bits) - 1
-    if bits < 8:
-        for group in range((length + 7) >> 3):
-            store_word(scratch.lows, 8 * group, _spread(load_word(packed, group * bits), bits))
-        for i in range(_padded(length)):
-            rising[i] = rising[i] << bits | scratch.lows[i]
-        return
-    for i in range(length):
-        rising[i] = rising[i] << bits | load_word(packed, i * bits >> 3) >> (i * bits & 7) & mask
+def _one_to_a_byte(word: int, bits: int) -> int:
+    """The reverse of `_without_gaps`."""
+    four_mask = (1 << (4 * bits)) - 1
+    word = (word & four_mask) | (((word >> (4 * bits)) & four_mask) << 32)
+    pair_mask = ((1 << (2 * bits)) - 1) * _IN_EACH_HALF
+    word = (word & pair_mask) | (((word >> (2 * bits)) & pair_mask) << 16)
+    one_mask = ((1 << bits) - 1) * _IN_EACH_QUARTER
+    return (word & one_mask) | (((word >> bits) & one_mask) << 8)
 
 
 @stage
 def unpack_page(packed: Bytes, total: int, scratch: Record, bins: Any) -> int:
     """Add a page to the bins, and return its bytes, or 0 if it is damaged. Reads eight more."""
-    length, bits, high_bytes, low_bytes = layout(total)
-    rising, size = scratch.rising, high_bytes + low_bytes
+    length, low_bits, high_bytes, low_bytes = layout(total)
+    size = high_bytes + low_bytes
     if size > packed.size or not _read_high_parts(packed, high_bytes, length, scratch):
         return 0
-    if bits:
-        _read_low_bits(packed[high_bytes:], length, bits, scratch)
+    if low_bits:
+        _read_low_bits(packed[high_bytes:], length, low_bits, scratch)
+    numbers = scratch.numbers
     if total < PAGE:
         for i in range(length):
-            bins[np.uint64(rising[i] & (PAGE - 1))] += 1
-        return size if rising[length - 1] < PAGE else 0
-    bins[0] += rising[0]
+            bins[np.uint64(numbers[i] & (PAGE - 1))] += 1  # Even damage stays within the page.
+        return size if numbers[length - 1] < PAGE else 0
+    bins[0] += numbers[0]
     falls = 0
     for i in range(1, PAGE):
-        bins[i] += rising[i] - rising[i - 1]
-        falls += rising[i] < rising[i - 1]
-    return size if rising[PAGE - 1] == total and not falls else 0
+        bins[i] += numbers[i] - numbers[i - 1]
+        falls += numbers[i] < numbers[i - 1]
+    return size if numbers[PAGE - 1] == total and not falls else 0
+
+
+@inline
+def _read_high_parts(packed: Bytes, high_bytes: int, length: int, scratch: Record) -> bool:
+    """Writes them to `numbers`. Returns whether there were enough."""
+    listed = place = 0
+    while listed < length and place < high_bytes:
+        word = load_word(packed, place)
+        while word:
+            set_bit = 8 * place + trailing_zeros(word)
+            scratch.numbers[np.uint64(listed)] = set_bit - listed
+            listed += 1
+            word &= word - 1  # Drops the lowest bit.
+        place += 8
+    return listed >= length
+
+
+@inline
+def _read_low_bits(packed: Bytes, length: int, low_bits: int, scratch: Record) -> None:
+    """Appends them to the high parts in `numbers`."""
+    numbers = scratch.numbers
+    if low_bits < 8:
+        for group in range((length + 7) >> 3):
+            eight_numbers = load_word(packed, group * low_bits)
+            store_word(scratch.lows, 8 * group, _one_to_a_byte(eight_numbers, low_bits))
+        for i in range(_padded(length)):
+            numbers[i] = (numbers[i] << low_bits) | scratch.lows[i]
+        return
+    mask = (1 << low_bits) - 1
+    for i in range(length):
+        first_bit = i * low_bits
+        low = (load_word(packed, first_bit >> 3) >> (first_bit & 7)) & mask
+        numbers[i] = (numbers[i] << low_bits) | low

@@ -4,33 +4,49 @@ import itertools
 
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 
-# `compared` counts the draws in `saving`, and `paired` those in `saved`.
-# `near_misses` are those of a policy's outages that miss a limit by under 0.1%.
-COUNTS = (*STATUSES, "all_relay", "all_local", "compared", "paired", "near_misses")
+COUNTS = (
+    *STATUSES,
+    "all_relay",  # feasible draws with m = 0
+    "all_local",  # and with m = M
+    "compared",  # the draws in the sum `saving`
+    "paired",  # the draws in the sum `saved`
+    "near_misses",  # those of a policy's outages that miss a limit by under 0.1%
+)
 ALL_RELAY, ALL_LOCAL, COMPARED, PAIRED, NEAR_MISSES = range(len(STATUSES), len(COUNTS))
+
 AVERAGED = tuple(name for name, output in COLUMNS.items() if output.statistic == "mean")
-# The excess is the energy less the tally's origin, so that its square keeps the variance.
-SUMS = (*AVERAGED, "energy", "excess_squared", "saving", "saved", "saved_squared")
+SUMS = (
+    *AVERAGED,
+    "energy",
+    "excess_squared",  # The excess is the energy less the origin. Its square keeps the variance.
+    "saving",  # for the optimum: the fraction that it saves on the best of the other schemes
+    "saved",  # for any other scheme: the fraction that the optimum saves on it
+    "saved_squared",
+)
 ENERGY, EXCESS_SQUARED, SAVING, SAVED, SAVED_SQUARED = range(len(AVERAGED), len(SUMS))
 # Energies are summed at this scale, so that 1e12 finite ones cannot overflow.
 ENERGY_SUM_SCALE = 2.0**-40
-SUM_SCALES = tuple(
-    ENERGY_SUM_SCALE if name.endswith("energy") or "energy_" in name else 1.0 for name in SUMS
-)
+_ENERGIES = {"energy", *(name for name, output in COLUMNS.items() if output.unit == "J")}
+SUM_SCALES = tuple(ENERGY_SUM_SCALE if name in _ENERGIES else 1.0 for name in SUMS)
 
 # These have extremes and a histogram. An energy above the origin is binned by its excess instead.
 QUANTITIES = ("energy", *(name for name in COLUMNS if name not in AVERAGED))
+QUANTITY_COUNT = len(QUANTITIES)
 HISTOGRAMS = (*QUANTITIES, "excess")
+HISTOGRAM_COUNT = len(HISTOGRAMS)
 # A value's bin is its float64 bit pattern shifted right, which keeps 10 bits of an energy's
 # mantissa, 9 of a power's and 12 of an excess's.
-BIN_SHIFTS = (42, *[43] * (len(QUANTITIES) - 1), 40)
-# Where each histogram starts among the bins of all, each of which spans all of float64.
+BIN_SHIFTS = (42, *[43] * (QUANTITY_COUNT - 1), 40)
+# The histograms' bins are numbered as one run, in which each starts here and spans all of float64.
 STARTS = tuple(itertools.accumulate((1 << (63 - shift) for shift in BIN_SHIFTS), initial=0))
+BIN_COUNT = STARTS[-1]
+
 # Bins are packed in pages, into layers. docs/file-format.md has the coding.
 PAGE = 512
+PAGE_COUNT = BIN_COUNT // PAGE
 LAYER_HEAD = 8  # Two uint32: the bytes of the layer, and where its directory ends.
 LAYER_TAIL = 8  # Zeros, so that a word can be read at any byte before them.
 
-# Sums are rounded once per chunk of trials, so work that is split at multiples of a chunk
-# gives the same sums however it is split.
+# Sums are rounded once per chunk of trials, so work that is divided at multiples of a chunk
+# gives the same sums however it is divided.
 CHUNK = 4096
