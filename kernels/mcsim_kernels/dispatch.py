@@ -1,8 +1,22 @@
-"""Which solver serves a system and a scheme, and the block that they all work in."""
+"""The table of solvers, which of them a system gets, and the block that they all work in.
+
+A block of draws goes from its gains to its energies in `solve_block`:
+
+    mark_outages   finds the draws that cannot meet the deadline
+    the solver     finds the share, the times and the SNRs of the others
+    allocate       works out their energies and outputs
+
+Every solver has one interface, `solve(block, system, may_defer)`. It takes the lanes whose `status`
+is NOT_CONVERGED, and leaves the others as they are. It reads `gain` and `cap`, and `shared_bits`
+unless it is to choose the share. It writes `status`, `shared_bits`, `tau` and `snr` of the sending
+slots and, with DVFS, the seconds per bit. With `may_defer`, a few lanes can stay unsolved, for the
+caller to gather into a block of their own. A lane's bits are the same either way.
+"""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,34 +24,50 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import address_of, part
 from mcsim_kernels.compiler.records import wide_example
-from mcsim_kernels.problem.allocation import allocate
-from mcsim_kernels.problem.block import BLOCK_FIELDS, LANES, mark_outages
-from mcsim_kernels.problem.outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
-from mcsim_kernels.problem.system import NO_DECISIONS, SOLVERS_DECIDE, SYSTEM, WIDE_SYSTEM
+from .problem.allocation import allocate
+from .problem.block import BLOCK_FIELDS, LANES, mark_outages
+from .problem.outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
+from .problem.system import BY_SCHEME, BY_SOLVER, BY_USER, SYSTEM, WIDE_SYSTEM, SolverChoice
 from .schemes import binary, equal_time, given_share, given_times
 from .solvers import fallback
 from .solvers.fixed_cpus import refine as fixed_cpus
 from .solvers.general import refine as general
-from .solvers.paper import relay_power_search
+from .solvers.paper import relay_power_search as paper
 
-_PARTS = {
-    "exact": (fallback.solve, fallback.FIELDS),
-    "shortcut": (fixed_cpus.solve, fixed_cpus.FIELDS),
-    "polish": (general.solve, general.FIELDS),
-    "grid": (relay_power_search.solve, relay_power_search.FIELDS),
-    "binary": (binary.solve, binary.FIELDS),
-    "equal-time": (equal_time.solve, equal_time.FIELDS),
-    "policy": (given_share.solve, []),
-    "timed": (given_times.solve, []),
+Solve = Callable[[Record, Record, bool], None]
+
+
+class Solver(NamedTuple):
+    solve: Solve
+    fields: Sequence[tuple[Any, ...]] = ()  # the rows that it adds to the block, for its own use
+    share_chosen_by: int = BY_SOLVER
+    times_are_given: bool = False
+    calls_inner_solver: bool = False  # for the best times, once it has settled the share
+    calls_fallback: bool = False  # for the lanes that fail its checks
+
+
+SOLVERS = {
+    # These find the optimum, over the scheme's range of shares or at a share that is settled.
+    "fallback": Solver(fallback.solve, fallback.FIELDS),
+    "fixed_cpus": Solver(fixed_cpus.solve, fixed_cpus.FIELDS, calls_fallback=True),
+    "general": Solver(general.solve, general.FIELDS, calls_fallback=True),
+    "paper": Solver(paper.solve, paper.FIELDS),
+    # These are the schemes that are more than a range of shares.
+    "binary": Solver(binary.solve, binary.FIELDS, BY_SCHEME, calls_inner_solver=True),
+    "equal_time": Solver(equal_time.solve, equal_time.FIELDS),
+    "given_share": Solver(given_share.solve, share_chosen_by=BY_USER, calls_inner_solver=True),
+    "given_times": Solver(given_times.solve, share_chosen_by=BY_USER, times_are_given=True),
 }
 
 
 def _block_type() -> np.dtype:
-    scratch = [field for _, fields in _PARTS.values() for field in fields]
-    fields: Any = np.dtype(list(dict.fromkeys([*BLOCK_FIELDS, *scratch]))).fields
+    listed = [*BLOCK_FIELDS, *(field for solver in SOLVERS.values() for field in solver.fields)]
+    distinct = list(dict.fromkeys(listed))  # Solvers that list the same row share it.
+    fields: Any = np.dtype(distinct).fields
     # A second name for all the outputs' rows, which the driver handles alike.
-    outputs = (np.float64, (COLUMN_COUNT, LANES)), fields[OUTPUTS[0].name][1]
-    return np.dtype(fields | {"outputs": outputs})
+    output_rows = (np.float64, (COLUMN_COUNT, LANES))
+    _, outputs_offset = fields[OUTPUTS[0].name]
+    return np.dtype(fields | {"outputs": (output_rows, outputs_offset)})
 
 
 BLOCK = _block_type()
@@ -45,8 +75,8 @@ BLOCK = _block_type()
 
 @part
 def solve_block(block: Record, system: Record, may_defer: bool) -> None:
-    """From gains and decisions to outputs. With `may_defer`, a few lanes can stay unsolved, for
-    the caller to gather into a block of their own. A lane's bits are the same either way."""
+    """Reads `gain`, `status` and what is given of `shared_bits` and `tau`. Writes `status`,
+    `energy` and the outputs."""
     mark_outages(block, system)
     if system.solver:
         call_compiled(system.solver, (block, system, may_defer))
@@ -58,25 +88,29 @@ def solve_block(block: Record, system: Record, may_defer: bool) -> None:
 
 
 @cache
-def address(name: str, is_wide: bool = False) -> int:
-    function = _PARTS[name][0] if name in _PARTS else solve_block
+def _compiled_at(solve: Solve, is_wide: bool) -> int:
+    block = np.zeros(1, BLOCK)[0]
     system = wide_example(WIDE_SYSTEM) if is_wide else np.zeros(1, SYSTEM)[0]
-    return address_of(function, np.zeros(1, BLOCK)[0], system, False)
+    return address_of(solve, block, system, False)
 
 
-def wiring(method: str, solver: str, is_fast: bool, is_wide: bool) -> dict[str, int]:
-    """A system's `WIRES` that are not 0, but for `widen`. Compiles what they need.
+def address(name: str, is_wide: bool = False) -> int:
+    """Load or compile one of `SOLVERS`, for a uniform system or a wide one."""
+    return _compiled_at(SOLVERS[name].solve, is_wide)
 
-    `method` is that of a scheme, or "timed" for decisions with times, or "outage" to solve nothing.
-    `is_fast` says that the system `has_fixed_cpus_solver`.
-    """
-    parts = {"solve_block": "block"}
-    if method in ("optimal", "binary", "policy"):
-        search = "solver" if method == "optimal" else "inner_solver"
-        parts[search] = solver
-        if solver == "exact":
-            parts |= {search: "shortcut" if is_fast else "polish", "fallback": "exact"}
-    if method in _PARTS:
-        parts["solver"] = method
-    decisions = {"binary": SOLVERS_DECIDE, "policy": 1, "timed": 4}.get(method, NO_DECISIONS)
-    return {wire: address(name, is_wide) for wire, name in parts.items()} | {"decisions": decisions}
+
+def choose(name: str | None, inner_name: str, is_wide: bool) -> SolverChoice:
+    """The fields by which a system calls the solver `name`, and that one calls `inner_name` if it
+    needs to. Compiles those, and no others. With no name, only the outages are found."""
+    choice = SolverChoice(solve_block=_compiled_at(solve_block, is_wide))
+    if name is None:
+        return choice
+    solver = SOLVERS[name]
+    innermost = SOLVERS[inner_name] if solver.calls_inner_solver else solver
+    return choice._replace(
+        solver=address(name, is_wide),
+        inner_solver=address(inner_name, is_wide) if solver.calls_inner_solver else 0,
+        fallback=address("fallback", is_wide) if innermost.calls_fallback else 0,
+        share_chosen_by=solver.share_chosen_by,
+        times_are_given=solver.times_are_given,
+    )

@@ -9,23 +9,31 @@ from mcsim._base.errors import InputError, flag
 from mcsim._base.units import parse_value
 from .parameters import BEYOND_THE_PAPER, PAIRS, PARAMETERS, READABLE_PAIRS
 
+OPTIMAL_SOLVER = "optimal"  # Stands for whichever solver finds the optimum of the system at hand.
+
 
 class SchemeKind(NamedTuple):
     label: str
     shares: tuple[float, float]  # the least and the greatest m / M
-    method: str = "optimal"  # or "binary", "equal-time" or "policy"
+    solved_by: str = OPTIMAL_SOLVER  # or a name in `mcsim_kernels.dispatch.SOLVERS`
     colour: str = ""  # from Okabe and Ito's palette for colour-blind readers
     line: Any = ""
     marker: str = ""
 
+    @property
+    def method(self) -> str:
+        """One of "optimal", "binary", "equal-time" and "policy"."""
+        spellings = {"equal_time": "equal-time", "given_share": "policy"}
+        return spellings.get(self.solved_by, self.solved_by)
+
 
 OPTIMUM = "proposed"
 SCHEMES = {
-    OPTIMUM: SchemeKind("Proposed", (0, 1), "optimal", "#0072B2", "-", "o"),
-    "relay": SchemeKind("Relay computing", (0, 0), "optimal", "#D55E00", "--", "s"),
-    "local": SchemeKind("Local computing", (1, 1), "optimal", "#009E73", ":", "^"),
+    OPTIMUM: SchemeKind("Proposed", (0, 1), OPTIMAL_SOLVER, "#0072B2", "-", "o"),
+    "relay": SchemeKind("Relay computing", (0, 0), OPTIMAL_SOLVER, "#D55E00", "--", "s"),
+    "local": SchemeKind("Local computing", (1, 1), OPTIMAL_SOLVER, "#009E73", ":", "^"),
     "binary": SchemeKind("Binary offloading", (0, 1), "binary", "#CC79A7", "-.", "D"),
-    "equal-time": SchemeKind("Equal time", (0, 1), "equal-time", "#E69F00", (0, (6, 2)), "v"),
+    "equal-time": SchemeKind("Equal time", (0, 1), "equal_time", "#E69F00", (0, (6, 2)), "v"),
 }
 DEFAULT_SCHEMES = (OPTIMUM, "relay", "local")
 SCHEME_SPELLINGS = f"{', '.join(SCHEMES)}, fixed:F"
@@ -36,11 +44,12 @@ def scheme_of(name: str) -> SchemeKind:
     if name.startswith("fixed:"):
         share = name.removeprefix("fixed:")
         return SchemeKind(f"Fixed share {share}", (float(share), float(share)))
-    return SCHEMES.get(name) or SchemeKind(name, (0, 1), "policy")
+    return SCHEMES.get(name) or SchemeKind(name, (0, 1), "given_share")
 
 
 def is_built_in(word: str) -> bool:
-    return word.strip().lower() in SCHEMES or word.strip().lower().startswith("fixed:")
+    name = word.strip().lower()
+    return name in SCHEMES or name.startswith("fixed:")
 
 
 def parse_scheme(value: Any) -> str:
@@ -50,9 +59,10 @@ def parse_scheme(value: Any) -> str:
     name, colon, text = value.strip().lower().partition(":")
     if not colon:
         return name
-    if not 0 <= (share := parse_value(text, "")) <= 1:
+    share = parse_value(text, "")
+    if not 0 <= share <= 1:
         raise ValueError("F in fixed:F is the share that is broadcast, from 0 to 1")
-    return f"fixed:{abs(share)!r}".removesuffix(".0")
+    return f"fixed:{abs(share)!r}".removesuffix(".0")  # abs makes 0 of -0.
 
 
 def in_scheme_order(names: Iterable[str]) -> tuple[str, ...]:
@@ -61,29 +71,37 @@ def in_scheme_order(names: Iterable[str]) -> tuple[str, ...]:
 
     def key(name: str) -> tuple[Any, ...]:
         kind = scheme_of(name)
-        return places.get(name, len(places)), kind.method == "policy", kind.shares, name
+        is_policy = kind.solved_by == "given_share"
+        return places.get(name, len(places)), is_policy, kind.shares, name
 
     return tuple(sorted(set(names), key=key))
 
 
-class Solver(NamedTuple):
+class SolverOption(NamedTuple):
+    """A value of `--solver`."""
+
     seconds: float  # a cautious guess for one solve, until it is measured
     least_draws: int  # with fewer at a time, repacking tallies or idle lanes would dominate
     gap: float  # the relative distance from the optimum that `verify` allows
 
 
-SOLVERS = {"exact": Solver(2e-7, 4096, 1e-9), "grid": Solver(5e-5, 128, 1e-6)}
+SOLVERS = {
+    "exact": SolverOption(seconds=2e-7, least_draws=4096, gap=1e-9),
+    "grid": SolverOption(seconds=5e-5, least_draws=128, gap=1e-6),
+}
 
 
 def check_grid_covers(parameters: Mapping[str, Any], schemes: Iterable[str]) -> None:
     """The paper's algorithm is for the paper's model and schemes, with peak powers at most."""
-    extras = [
-        f"{flag(name)} {PARAMETERS[name].show(value)}"
-        for name in PARAMETERS.keys() & BEYOND_THE_PAPER
-        for value in np.setdiff1d(parameters[name], PARAMETERS[name].default or 0)[:1]
-    ]
+    extras = []
+    for name in PARAMETERS.keys() & BEYOND_THE_PAPER:
+        parameter = PARAMETERS[name]
+        unusual_values = np.setdiff1d(parameters[name], parameter.default or 0)
+        if unusual_values.size:
+            extras.append(f"{flag(name)} {parameter.show(unusual_values[0])}")
     for pair in READABLE_PAIRS:
-        if np.any(np.not_equal(*(parameters[member] for member in PAIRS[pair]))):
+        user_1, user_2 = (parameters[member] for member in PAIRS[pair])
+        if np.any(np.not_equal(user_1, user_2)):
             extras.append(f"users that differ in {flag(pair)}")
     extras += [f"--scheme {name}" for name in schemes if name not in (*DEFAULT_SCHEMES, "binary")]
     if extras:

@@ -20,133 +20,18 @@ from .decisions import DecisionError, check_decision
 from .links import check_gains
 from .scenario import Scenario, cache_of, draw_count, given_values, numbers
 from .schemes import OPTIMUM, SCHEMES, SOLVERS, check_grid_covers, parse_scheme
-from .systems import UNIT_MEAN_GAINS, input_addresses, row_addresses, wired_system
+from .systems import (
+    UNIT_MEAN_GAINS,
+    give_decisions,
+    input_addresses,
+    row_addresses,
+    solvable_system,
+)
 
 _TASKS_PER_CALL = 48  # for each thread. Between calls, Ctrl-C is noticed.
+_LEAST_TASKS_FOR_THREADS = 4
 _NO_DECISIONS = np.empty((0, 0))
-_own = threading.local()
-
-
-@cache
-def _small_solver() -> Any:
-    from mcsim_kernels.driver.few import solve_few
-
-    return solve_few
-
-
-def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
-    if not hasattr(_own, "blocks"):
-        from mcsim_kernels import dispatch
-
-        _own.blocks = aligned(dispatch.BLOCK, 1)
-    out, status = np.empty((COLUMN_COUNT + 1, len(gains))), np.empty(len(gains), np.int8)
-    _small_solver()(_own.blocks, system, np.array(gains, order="C"), out, status, decisions)
-    return allocation_of(out[COLUMN_COUNT], out, status)
-
-
-def _arrays_of(point: Mapping[str, Any]) -> dict[str, Floats]:
-    return {name: values for name, values in point.items() if isinstance(values, np.ndarray)}
-
-
-def _varying_inputs(point: Mapping[str, Any]) -> dict[str, Floats]:
-    return _arrays_of({name: point[name] for name in INPUTS})
-
-
-def _solve_many(
-    system: Record,
-    arrays: Mapping[str, Floats],
-    gains: Floats,
-    decisions: Floats,
-    solver: str,
-    threads: int | None,
-) -> Allocation:
-    from mcsim_kernels.driver import job
-    from mcsim_kernels.driver.simulate import simulate
-
-    draws, step = len(gains), SOLVERS[solver].least_draws
-    threads = (threads or default_threads()) if draws >= 4 * step else 1
-    memory = np.empty(draws * job.bytes_per_solve(True), np.uint8)
-    results, scratch = job.results_in(memory, (1, 1, draws), True), job.new_scratch(threads)
-    fading, bounds = (
-        np.array(gains.T, float, order="C"),
-        np.append(np.arange(0, draws, step), draws),
-    )
-    rows = {
-        x: np.ascontiguousarray(np.broadcast_to(row, draws), float) for x, row in arrays.items()
-    }
-    systems = system[None].copy()
-    systems["links"], systems["varying"] = (
-        row_addresses(fading, draws),
-        input_addresses(rows, draws),
-    )
-    if len(decisions):
-        systems["decided"][..., : len(decisions)] = row_addresses(decisions, draws)
-    for first in range(0, len(bounds) - 1, _TASKS_PER_CALL * threads):
-        some = bounds[first : first + _TASKS_PER_CALL * threads + 1]
-        simulate(job.Job(systems, some, **results, **scratch), len(some) - 1, threads)
-    return allocation_of(
-        results["energy"][0, 0], results["outputs"][:, 0, 0], results["status"][0, 0]
-    )
-
-
-def _solve(
-    scenario: Scenario, system: Record, gains: Floats, decisions: Floats, solver: str, threads: Any
-) -> Allocation:
-    threads = threads if threads is None else parsed("threads", threads, thread_count)
-    if draw_count(scenario) is None and 0 < len(gains) <= LANES:
-        return _solve_few(system, gains, decisions)
-    arrays = _varying_inputs({**numbers(scenario), **UNIT_MEAN_GAINS})
-    return _solve_many(system, arrays, gains, decisions, solver, threads)
-
-
-def solve_point(
-    point: Mapping[str, Any], fading: Floats, scheme: str, solver: str, threads: int = 1
-) -> Allocation:
-    """Solve fading[link, draw] for one point's parameters, mean gains included. Each of them is a
-    number, or an array with a value for each draw."""
-    arrays = _varying_inputs(point)
-    system = wired_system(point, scheme, solver, varying=arrays)
-    return _solve_many(system, arrays, fading.T, _NO_DECISIONS, solver, threads)
-
-
-def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
-    """The gains, with a row for each of the scenario's systems."""
-    draws, count = check_gains(gains), draw_count(scenario)
-    if count is None or count in (1, len(draws)):
-        return draws
-    if len(draws) != 1:
-        name = next(iter(_arrays_of(given_values(scenario))))
-        raise InputError(
-            f"{name} has {count:,} values, but gains has {len(draws):,} draws; "
-            "give one draw for each value, or one for all"
-        )
-    return np.broadcast_to(draws, (count, draws.shape[1]))
-
-
-def _decision_count(share: Any, tau: Any) -> int:
-    """How many decisions are given. What is no array is left for `check_decision` to refuse."""
-    try:
-        if type(share) is not float and (shape := np.shape(share)) and shape[0] != 1:
-            return shape[0]
-        if tau is not None and len(shape := np.shape(tau)) > 1:
-            return shape[0]
-    except (ValueError, TypeError, RuntimeError):
-        pass
-    return 1
-
-
-def _system_of(scenario: Scenario, scheme: str, solver: str, method: str = "") -> Record:
-    """A scenario's record, which it keeps for the next call."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a Scenario, not {type(scenario).__name__}")
-    known, key = cache_of(scenario), (scheme, solver, method)
-    if key not in known:
-        if solver == "grid":
-            check_grid_covers(numbers(scenario), [scheme])
-        point = {**numbers(scenario), **UNIT_MEAN_GAINS}
-        varying = () if draw_count(scenario) is None else _varying_inputs(point)
-        known[key] = wired_system(point, scheme, solver, method, varying)
-    return known[key]
+_this_thread = threading.local()
 
 
 @public
@@ -199,12 +84,148 @@ def evaluate(
     >>> mcsim.evaluate(scenario, gains, 0.5, [0.2, 0.2, 0.2]).energy
     array([inf])
     """
-    system = _system_of(scenario, OPTIMUM, "exact", "policy" if tau is None else "timed")
+    solved_by = "given_share" if tau is None else "given_times"
+    system = _system_of(scenario, OPTIMUM, "exact", solved_by)
     draws = _draws_of(scenario, gains)
-    if len(draws) == 1 and (count := _decision_count(share, tau)) != 1:
-        draws = np.broadcast_to(draws, (count, draws.shape[1]))
+    if len(draws) == 1:
+        count = _decision_count(share, tau)
+        if count != 1:
+            draws = np.broadcast_to(draws, (count, draws.shape[1]))
     try:
         decisions = check_decision(share, tau, len(draws))
     except DecisionError as error:
         raise InputError(error.describe("draw")) from None
     return _solve(scenario, system, draws, decisions, "exact", threads)
+
+
+def solve_point(
+    point: Mapping[str, Any], fading: Floats, scheme: str, solver: str, threads: int = 1
+) -> Allocation:
+    """Solve fading[link, draw] for one point's parameters, mean gains included. Each of them is a
+    number, or an array with a value for each draw."""
+    varying = _varying_inputs(point)
+    system = solvable_system(point, scheme, solver, varying=varying)
+    return _solve_many(system, varying, fading.T, _NO_DECISIONS, solver, threads)
+
+
+def _system_of(scenario: Scenario, scheme: str, solver: str, solved_by: str = "") -> Record:
+    """A scenario's record, which it keeps for the next call."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {type(scenario).__name__}")
+    known = cache_of(scenario)
+    key = (scheme, solver, solved_by)
+    if key not in known:
+        if solver == "grid":
+            check_grid_covers(numbers(scenario), [scheme])
+        point = {**numbers(scenario), **UNIT_MEAN_GAINS}
+        varying = () if draw_count(scenario) is None else _varying_inputs(point)
+        known[key] = solvable_system(point, scheme, solver, solved_by, varying)
+    return known[key]
+
+
+def _varying_inputs(point: Mapping[str, Any]) -> dict[str, Floats]:
+    return {name: point[name] for name in INPUTS if isinstance(point[name], np.ndarray)}
+
+
+def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
+    """The gains, with a row for each of the scenario's systems."""
+    draws = check_gains(gains)
+    count = draw_count(scenario)
+    if count is None or count in (1, len(draws)):
+        return draws
+    if len(draws) != 1:
+        given = given_values(scenario)
+        name = next(name for name in given if isinstance(given[name], np.ndarray))
+        raise InputError(
+            f"{name} has {count:,} values, but gains has {len(draws):,} draws; "
+            "give one draw for each value, or one for all"
+        )
+    return np.broadcast_to(draws, (count, draws.shape[1]))
+
+
+def _decision_count(share: Any, tau: Any) -> int:
+    """How many decisions are given. What is no array is left for `check_decision` to refuse."""
+    try:
+        share_shape = () if type(share) is float else np.shape(share)
+        if share_shape and share_shape[0] != 1:
+            return share_shape[0]
+        if tau is not None and np.ndim(tau) > 1:
+            return np.shape(tau)[0]
+    except (ValueError, TypeError, RuntimeError):
+        pass
+    return 1
+
+
+def _solve(
+    scenario: Scenario, system: Record, gains: Floats, decisions: Floats, solver: str, threads: Any
+) -> Allocation:
+    if threads is not None:
+        threads = parsed("threads", threads, thread_count)
+    if draw_count(scenario) is None and 0 < len(gains) <= LANES:
+        return _solve_few(system, gains, decisions)
+    varying = _varying_inputs({**numbers(scenario), **UNIT_MEAN_GAINS})
+    return _solve_many(system, varying, gains, decisions, solver, threads)
+
+
+@cache
+def _kernel_for_few() -> Any:
+    """Numba is imported at the first solve. An import statement in every solve would be slow."""
+    from mcsim_kernels.driver.few import solve_few
+
+    return solve_few
+
+
+def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
+    """Up to one block of draws of a uniform system, in the caller's thread."""
+    if not hasattr(_this_thread, "blocks"):
+        from mcsim_kernels import dispatch
+
+        _this_thread.blocks = aligned(dispatch.BLOCK, 1)
+    out = np.empty((COLUMN_COUNT + 1, len(gains)))  # The last row is the energy.
+    status = np.empty(len(gains), np.int8)
+    gains = np.array(gains, order="C")
+    _kernel_for_few()(_this_thread.blocks, system, gains, out, status, decisions)
+    return allocation_of(out[COLUMN_COUNT], out, status)
+
+
+def _solve_many(
+    system: Record,
+    varying: Mapping[str, Floats],
+    gains: Floats,
+    decisions: Floats,
+    solver: str,
+    threads: int | None,
+) -> Allocation:
+    """Any number of draws, as a job of one point and one scheme."""
+    from mcsim_kernels.driver import job
+    from mcsim_kernels.driver.simulate import simulate
+
+    draws = len(gains)
+    draws_per_task = SOLVERS[solver].least_draws
+    if draws < _LEAST_TASKS_FOR_THREADS * draws_per_task:
+        threads = 1
+    threads = threads or default_threads()
+
+    # The system has only the addresses of these rows, so their names must keep them alive.
+    fading = np.array(gains.T, float, order="C")
+    inputs = {
+        name: np.ascontiguousarray(np.broadcast_to(values, draws), float)
+        for name, values in varying.items()
+    }
+    systems = system[None].copy()
+    systems["links"] = row_addresses(fading, draws)
+    systems["varying"] = input_addresses(inputs, draws)
+    if len(decisions):
+        give_decisions(systems, decisions, draws)
+
+    memory = np.empty(draws * job.bytes_per_solve(is_detailed=True), np.uint8)
+    results = job.results_in(memory, (1, 1, draws), is_detailed=True)
+    scratch = job.new_scratch(threads)
+    all_bounds = np.append(np.arange(0, draws, draws_per_task), draws)
+    tasks_per_call = _TASKS_PER_CALL * threads
+    for first in range(0, len(all_bounds) - 1, tasks_per_call):
+        bounds = all_bounds[first : first + tasks_per_call + 1]
+        simulate(job.Job(systems, bounds, **results, **scratch), len(bounds) - 1, threads)
+    return allocation_of(
+        results["energy"][0, 0], results["outputs"][:, 0, 0], results["status"][0, 0]
+    )

@@ -1,4 +1,4 @@
-"""Parameters and schemes as the records that the kernels take."""
+"""Parameters and schemes as the records that the kernels take: `SYSTEM` in problem/system.py."""
 
 import math
 import struct
@@ -11,74 +11,110 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.problem.constants import CONSTANTS, INPUTS, NODE_CONSTANTS, SETTINGS, work_out
+from mcsim_kernels.problem.constants import (
+    CONSTANTS,
+    INPUTS,
+    NODE_CONSTANTS,
+    NODE_COUNT,
+    RELAY,
+    SETTINGS,
+    USER_1,
+    USER_2,
+    work_out,
+)
 from mcsim_kernels.problem.system import (
     RELAY_DVFS,
     SYSTEM,
     USERS_DVFS,
-    WIRES,
+    SolverChoice,
     has_fixed_cpus_solver,
     is_feasible,
 )
-from .schemes import scheme_of
+from .schemes import OPTIMAL_SOLVER, scheme_of
 
 UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
 Columns = Mapping[str, Any]  # Each parameter as a number, or as an array of shape (point, 1).
 
-# Scenarios are made inside other people's loops, so these are the quickest that Python has.
-_GIVEN = (*INPUTS, "dvfs")
-_Inputs = namedtuple("_Inputs", _GIVEN)  # type: ignore[misc]
-_Settings, _Constants, _Node = (
-    type("Fields", (), {"__slots__": names})
-    for names in (SETTINGS, (*CONSTANTS, "nodes"), NODE_CONSTANTS)
-)
-_of_inputs, _of_settings = itemgetter(*_GIVEN), attrgetter(*SETTINGS)
-_of_constants, _of_node = attrgetter(*CONSTANTS), attrgetter(*NODE_CONSTANTS)
-_FLOAT_COUNT = len(SETTINGS) + len(INPUTS) + len(CONSTANTS) + 3 * len(NODE_CONSTANTS)
-_PACKED = struct.Struct(f"={len(WIRES)}q{_FLOAT_COUNT}dq")  # `SYSTEM` up to its addresses
-# A system as the statistics read it. Two or three values are those of user 1, user 2 and the relay.
+# Scenarios are made inside other people's loops, so a record is filled by the quickest means that
+# Python has: slots, getters for many names at once, and one `struct`.
+_PARAMETER_NAMES = (*INPUTS, "dvfs")
+_Inputs = namedtuple("_Inputs", _PARAMETER_NAMES)  # type: ignore[misc]
+
+
+class _Settings:
+    __slots__ = SETTINGS
+
+
+class _Constants:
+    __slots__ = (*CONSTANTS, "nodes")
+
+
+class _Node:
+    __slots__ = NODE_CONSTANTS
+
+
+_get_inputs = itemgetter(*_PARAMETER_NAMES)
+_get_settings = attrgetter(*SETTINGS)
+_get_constants = attrgetter(*CONSTANTS)
+_get_node = attrgetter(*NODE_CONSTANTS)
+
+# `SYSTEM` has the integers of a `SolverChoice`, these floats, `is_infeasible`, and addresses.
+_CHOICE_COUNT = len(SolverChoice._fields)
+_FLOAT_COUNT = len(SETTINGS) + len(INPUTS) + len(CONSTANTS) + NODE_COUNT * len(NODE_CONSTANTS)
+_UP_TO_ADDRESSES = struct.Struct(f"={_CHOICE_COUNT}q{_FLOAT_COUNT}dq")
+
+# A system as the statistics read it.
+_FOR_EACH_USER = ("bits", "snr")
+_FOR_EACH_NODE = ("cpu", "switching", "peak", "weight", "circuit")
 _READABLE = np.dtype(
     [
         *((name, float) for name in (*CONSTANTS, "least_shared", "most_shared")),
-        *((name, float, 2) for name in ("bits", "snr")),
-        *((name, float, 3) for name in ("cpu", "switching", "peak", "weight", "circuit")),
-        ("is_adjustable", float, 3),
+        *((name, float, 2) for name in _FOR_EACH_USER),
+        *((name, float, NODE_COUNT) for name in (*_FOR_EACH_NODE, "is_adjustable")),
     ]
 )
 
 
 def columns_of(points: Sequence[Mapping[str, float]]) -> Columns:
-    return {name: np.array([p[name] for p in points])[:, None] for name in _GIVEN}
+    return {name: np.array([point[name] for point in points])[:, None] for name in _PARAMETER_NAMES}
 
 
 def _floats(
-    p: Columns, least_share: Any, most_share: Any, is_binary: Any
+    parameters: Columns, least_share: Any, most_share: Any, is_binary: Any
 ) -> tuple[tuple[Any, ...], Any]:
-    """The values that follow the wires in `SYSTEM`, in its order, and whether it is hopeless."""
-    inputs: Any = _Inputs._make(_of_inputs(p))
-    settings, s = _Settings(), _Constants()
-    settings.least_share, settings.most_share = least_share, most_share
+    """The floats of `SYSTEM` in its order, and `is_infeasible`. Each may be an array."""
+    inputs: Any = _Inputs._make(_get_inputs(parameters))
+    settings: Any = _Settings()
+    settings.least_share = least_share
+    settings.most_share = most_share
     settings.is_binary = is_binary
     settings.users_have_dvfs = inputs.dvfs // USERS_DVFS % 2
     settings.relay_has_dvfs = inputs.dvfs // RELAY_DVFS % 2
-    s.nodes = first, second, relay = _Node(), _Node(), _Node()
+
+    s: Any = _Constants()
+    s.nodes = _Node(), _Node(), _Node()
+    user_1, user_2, relay = s.nodes
     relay.bits = relay.load = relay.snr = 0.0
     work_out(s, inputs, settings)
-    nodes = _of_node(first) + _of_node(second) + _of_node(relay)
-    values = _of_settings(settings) + inputs[: len(INPUTS)] + _of_constants(s) + nodes
-    return values, 1 - is_feasible(s.deadline, s.shortest_deadline)
+
+    nodes = _get_node(user_1) + _get_node(user_2) + _get_node(relay)
+    floats = _get_settings(settings) + inputs[: len(INPUTS)] + _get_constants(s) + nodes
+    return floats, 1 - is_feasible(s.deadline, s.shortest_deadline)
 
 
 @np.errstate(all="ignore")
 def system_records(columns: Columns, schemes: Sequence[str]) -> Record:
-    """Records of shape (point, scheme), without wires or addresses."""
-    kinds = [(*kind.shares, kind.method == "binary") for kind in map(scheme_of, schemes)]
+    """Records of shape (point, scheme), which have no solvers or addresses yet."""
+    kinds = [scheme_of(name) for name in schemes]
+    least_shares, most_shares = np.array([kind.shares for kind in kinds], float).T
+    are_binary = np.array([kind.solved_by == "binary" for kind in kinds], float)
+    floats, is_infeasible = _floats(columns, least_shares, most_shares, are_binary)
+
     shape = len(columns["dvfs"]), len(schemes)
-    words = np.zeros((*shape, SYSTEM.itemsize // 8))
-    floats, is_infeasible = _floats(columns, *np.array(kinds, float).T)
-    for place, values in enumerate(floats, len(WIRES)):
-        words[..., place] = values
-    systems = words.view(SYSTEM).reshape(shape)
+    systems = np.zeros(shape, SYSTEM)
+    as_floats = systems[..., None].view(float)
+    for place, values in enumerate(floats, _CHOICE_COUNT):
+        as_floats[..., place] = values
     systems["is_infeasible"] = is_infeasible
     return systems
 
@@ -86,59 +122,80 @@ def system_records(columns: Columns, schemes: Sequence[str]) -> Record:
 def unwired_systems(points: Sequence[Mapping[str, float]], schemes: Sequence[str]) -> Record:
     """Records of shape (point, scheme) that can be read, but not solved. Needs no Numba."""
     systems = system_records(columns_of(points), schemes)
-    table, constants = np.zeros(systems.shape, _READABLE), systems["lanes"]
+    constants = systems["lanes"]
+    table = np.zeros(systems.shape, _READABLE)
     for name in CONSTANTS:
         table[name] = constants[name]
-    for name in set(NODE_CONSTANTS).intersection(_READABLE.names or ()):
-        table[name] = constants["nodes"][name][..., : table[name].shape[-1]]
+    for name in _FOR_EACH_USER:
+        table[name] = constants["nodes"][name][..., [USER_1, USER_2]]
+    for name in _FOR_EACH_NODE:
+        table[name] = constants["nodes"][name]
     table["least_shared"] = constants["max_shared_bits"] * systems["least_share"]
     table["most_shared"] = constants["max_shared_bits"] * systems["most_share"]
-    for node, name in enumerate(("users_have_dvfs", "users_have_dvfs", "relay_has_dvfs")):
-        table["is_adjustable"][..., node] = systems[name]
+    table["is_adjustable"][..., USER_1] = systems["users_have_dvfs"]
+    table["is_adjustable"][..., USER_2] = systems["users_have_dvfs"]
+    table["is_adjustable"][..., RELAY] = systems["relay_has_dvfs"]
     return table
 
 
-def is_fast_case(columns: Columns, varying: Collection[str]) -> Any:
-    """The names that vary decide, and never their values, so that all draws get one solver."""
-    return has_fixed_cpus_solver(
-        {**columns, **dict.fromkeys(varying, math.nan)} if varying else columns
-    )
+def suits_fixed_cpus(columns: Columns, varying: Collection[str]) -> Any:
+    """Whether the solver `fixed_cpus` applies. The names that vary decide, and never their values,
+    so that all draws get one solver."""
+    if varying:
+        columns = {**columns, **dict.fromkeys(varying, math.nan)}
+    return has_fixed_cpus_solver(columns)
+
+
+def optimal_solver(solver: str, is_fixed_cpus: bool) -> str:
+    """The name in `dispatch.SOLVERS` for a user's `solver`, which is exact or grid."""
+    if solver == "grid":
+        return "paper"
+    return "fixed_cpus" if is_fixed_cpus else "general"
 
 
 @cache
-def wires(method: str, solver: str, is_fast: bool, is_wide: bool) -> tuple[int, ...]:
-    """The values of `WIRES`, with `is_wide` for a system for each draw. Compiles what they need."""
-    from mcsim_kernels.dispatch import wiring
+def choose_solvers(solved_by: str | None, optimal: str, is_wide: bool) -> SolverChoice:
+    """Load or compile what a scheme needs, with `is_wide` for a system for each draw.
 
-    found = wiring(method, solver, is_fast, is_wide)
-    if is_wide:
-        from mcsim_kernels.driver import varying
+    `solved_by` is as in `SchemeKind`, or None to find the outages alone. `optimal` is the system's
+    `optimal_solver`, which a scheme that does not call it ignores.
+    """
+    from mcsim_kernels import dispatch
 
-        found["widen"] = varying.address()
-    return tuple(found.get(name, 0) for name in WIRES)
+    name = optimal if solved_by == OPTIMAL_SOLVER else solved_by
+    choice = dispatch.choose(name, optimal, is_wide)
+    if not is_wide:
+        return choice
+    from mcsim_kernels.driver.varying import widen_address
+
+    return choice._replace(widen=widen_address())
 
 
-def wired_system(
+def solvable_system(
     point: Mapping[str, Any],
     scheme: str,
     solver: str,
-    method: str = "",
+    solved_by: str = "",
     varying: Collection[str] = (),
 ) -> Record:
-    """One record, with its solver compiled. `method` takes the place of the scheme's own.
+    """An array of one record, with its solvers compiled. `solved_by` overrides the scheme's own.
 
     Inputs that are `varying` make it a system for each draw. The caller gives it their addresses.
     """
     kind = scheme_of(scheme)
-    numbers = {**point, **dict.fromkeys(varying, 1.0)} if varying else point
-    floats, is_infeasible = _floats(numbers, *kind.shares, kind.method == "binary")
-    wiring = wires(method or kind.method, solver, bool(is_fast_case(point, varying)), bool(varying))
-    packed = _PACKED.pack(*wiring, *floats, 0 if varying else is_infeasible)
+    is_wide = bool(varying)
+    optimal = optimal_solver(solver, suits_fixed_cpus(point, varying))
+    choice = choose_solvers(solved_by or kind.solved_by, optimal, is_wide)
+    if is_wide:  # The kernels work out each draw's constants, so any number will do here.
+        point = {**point, **dict.fromkeys(varying, 1.0)}
+    floats, is_infeasible = _floats(point, *kind.shares, kind.solved_by == "binary")
+    packed = _UP_TO_ADDRESSES.pack(*choice, *floats, 0 if is_wide else is_infeasible)
     return np.frombuffer(bytearray(packed.ljust(SYSTEM.itemsize, b"\0")), SYSTEM)
 
 
+# The caller of any of the following keeps the rows alive while the kernels read them.
 def row_addresses(rows: Floats, count: int) -> list[int]:
-    """Where each row starts. The caller keeps the array alive while the kernels read it."""
+    """Where each row of `count` trials starts."""
     start = _address(rows, count)
     return [start + row * rows.strides[0] for row in range(len(rows))]
 
@@ -146,6 +203,14 @@ def row_addresses(rows: Floats, count: int) -> list[int]:
 def input_addresses(values: Mapping[str, Floats], count: int) -> list[int]:
     """A system's field `varying`."""
     return [_address(values[name], count) if name in values else 0 for name in INPUTS]
+
+
+def give_decisions(system: Record, decisions: Floats, count: int) -> None:
+    """Have a system read a row of shares, and perhaps a row for each sending slot's times."""
+    shares, *times = row_addresses(decisions, count)
+    system["given_shares"] = shares
+    if times:
+        system["given_times"] = times
 
 
 def _address(rows: Floats, count: int) -> int:

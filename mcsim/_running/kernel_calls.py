@@ -10,27 +10,29 @@ import numpy as np
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
-from mcsim._model.schemes import scheme_of
+from mcsim._model.schemes import OPTIMAL_SOLVER, scheme_of
 from mcsim._model.systems import (
+    choose_solvers,
     columns_of,
+    give_decisions,
     input_addresses,
-    is_fast_case,
+    optimal_solver,
     row_addresses,
+    suits_fixed_cpus,
     system_records,
-    wires,
 )
 from mcsim._user_code.loading import CodeError
 from mcsim._user_code.policy_calls import PolicyAtPoint
 from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.tasks import Work
-from mcsim_kernels.driver import job as jobs
-from mcsim_kernels.driver.job import Job
+from mcsim_kernels.driver.job import Job, new_scratch
 from mcsim_kernels.driver.simulate import simulate
 from mcsim_kernels.problem.constants import INPUTS
-from mcsim_kernels.problem.system import WIRES
+from mcsim_kernels.problem.system import SolverChoice
 
 Policies = Mapping[str, Scheme | None]
-_WIRING = np.dtype([(name, np.int64) for name in WIRES])
+_CHOICE_FIELDS = list(SolverChoice._fields)
+_CHOICE = np.dtype([(name, np.int64) for name in _CHOICE_FIELDS])
 _INPUTS = frozenset(INPUTS)
 
 
@@ -38,7 +40,8 @@ class KernelCalls:
     """Making one compiles what the experiment needs, and no more.
 
     `varying` has each set of names that the draws' values will have. Any other is compiled for
-    when it comes.
+    when it comes. With `only_outages`, a scheme that is a range of shares is not solved, and its
+    feasible draws get an energy of 0.
     """
 
     def __init__(
@@ -49,20 +52,25 @@ class KernelCalls:
         only_outages: bool = False,
         varying: Iterable[Collection[str]] = ((),),
     ) -> None:
-        self._experiment, self._threads = experiment, threads
-        self._policies = {
-            experiment.scheme.index(x): policy for x, policy in policies.items() if policy
-        }
-        self._columns, self._scratch = columns_of(experiment.points), jobs.new_scratch(threads)
+        self._experiment = experiment
+        self._threads = threads
+        self._scratch = new_scratch(threads)
+        self._columns = columns_of(experiment.points)
         self._systems = system_records(self._columns, experiment.scheme)
-        methods = [scheme_of(name).method for name in experiment.scheme]
-        self._methods = ["outage" if only_outages and x == "optimal" else x for x in methods]
-        self._wirings: dict[frozenset[str], Record] = {}
-        for names in varying:
-            self._wiring(_INPUTS.intersection(names))
+        self._policies = {
+            experiment.scheme.index(name): policy for name, policy in policies.items() if policy
+        }
         self._policy_at = cache(
             lambda scheme, point: PolicyAtPoint(self._policies[scheme], experiment, point)
         )
+        self._solved_by: list[str | None] = []
+        for name in experiment.scheme:
+            solved_by = scheme_of(name).solved_by
+            needs_no_solver = only_outages and solved_by == OPTIMAL_SOLVER
+            self._solved_by.append(None if needs_no_solver else solved_by)
+        self._known_choices: dict[frozenset[str], Record] = {}
+        for names in varying:
+            self._choices(_INPUTS.intersection(names))
 
     def solve(
         self,
@@ -76,59 +84,66 @@ class KernelCalls:
     ) -> Job:
         """Fill the job's `arrays`, from one `Draws` for each point.
 
-        `first` is the first trial; without one, a policy may fail.
+        `first` is the first trial. Without one a policy may fail, and its draws are then outages.
         """
         systems = self._systems_of(np.asarray(points, np.int64), draws, int(bounds[-1]))
-        decisions: list[Floats] = []  # They must outlive the kernel, which has their addresses.
+        kept_alive: list[Floats] = []  # The kernel has only the decisions' addresses.
         for (row, point), scheme in itertools.product(enumerate(points), self._policies):
             system = systems[row, scheme]
             if system["is_infeasible"] or not draws[row].count:
                 continue
             try:
-                decision = self._policy_at(scheme, point).decide(draws[row], first or 0, poll)
+                decisions = self._policy_at(scheme, point).decide(draws[row], first or 0, poll)
             except CodeError:
                 if first is not None:
                     raise
                 system["is_infeasible"] = True
                 continue
-            decisions.append(np.ascontiguousarray(decision))
-            system["decided"][: len(decision)] = row_addresses(decisions[-1], draws[row].count)
-            if len(decision) > 1:
-                timed = wires("timed", "exact", False, bool(system["widen"]))
-                systems[list(WIRES)][row, scheme] = timed
+            decisions = np.ascontiguousarray(decisions)
+            kept_alive.append(decisions)
+            give_decisions(system, decisions, draws[row].count)
+            has_times = len(decisions) > 1
+            if has_times:  # Only a policy's answer tells.
+                choice = choose_solvers("given_times", optimal="", is_wide=bool(system["widen"]))
+                systems[_CHOICE_FIELDS][row, scheme] = choice
         job = Job(systems, bounds, **arrays, **self._scratch)
         simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
         return job
 
-    def _wiring(self, varying: frozenset[str]) -> Record:
-        """The wires of each point and scheme, if these inputs vary."""
-        if varying not in self._wirings:
-            wiring, solver = np.empty(self._systems.shape, _WIRING), self._experiment.solver
-            fast_cases = is_fast_case(self._columns, varying)[:, 0]
-            for is_fast in set(fast_cases.tolist()):
-                found = [wires(x, solver, is_fast, bool(varying)) for x in self._methods]
-                wiring[fast_cases == is_fast] = np.array(found, _WIRING)
-            self._wirings[varying] = wiring
-        return self._wirings[varying]
+    def _choices(self, varying: frozenset[str]) -> Record:
+        """The `SolverChoice` of each point and scheme, if these inputs vary."""
+        if varying not in self._known_choices:
+            choices = np.empty(self._systems.shape, _CHOICE)
+            are_fixed_cpus = suits_fixed_cpus(self._columns, varying)[:, 0]
+            for is_fixed_cpus in set(are_fixed_cpus.tolist()):
+                optimal = optimal_solver(self._experiment.solver, is_fixed_cpus)
+                row = [choose_solvers(name, optimal, bool(varying)) for name in self._solved_by]
+                choices[are_fixed_cpus == is_fixed_cpus] = np.array(row, _CHOICE)
+            self._known_choices[varying] = choices
+        return self._known_choices[varying]
 
     def _systems_of(self, points: Integers, draws: Sequence[Draws], trials: int) -> Record:
-        """The points' systems, wired for their draws and with the addresses of these."""
+        """Copies of the points' systems, with their draws' addresses and the solvers for them."""
         systems = self._systems[points]
         if not len(points):
             return systems
-        distinct = {id(x): x for x in draws}
-        if any(x.count < trials for x in distinct.values()):
+        # Thousands of points may share one `Draws`, which is then looked at once.
+        by_id = {id(each): each for each in draws}
+        distinct = list(by_id.values())
+        if any(each.count < trials for each in distinct):
             raise ValueError(f"the kernels need draws for {trials} trials")
-        places = {key: place for place, key in enumerate(distinct)}
-        which = np.array([places[id(x)] for x in draws])
-        links = [row_addresses(x.fading, x.count) for x in distinct.values()]
-        inputs = [input_addresses(x.values, x.count) for x in distinct.values()]
-        systems["links"] = np.array(links)[which, None]
-        systems["varying"] = np.array(inputs)[which, None]
-        names = [_INPUTS.intersection(x.values) for x in distinct.values()]
-        for varying in set(names):
-            rows = np.array([x == varying for x in names])[which]
-            systems[list(WIRES)][rows] = self._wiring(varying)[points[rows]]
+        place_of_id = {key: place for place, key in enumerate(by_id)}
+        places = np.array([place_of_id[id(each)] for each in draws])  # of each point in `distinct`
+
+        links = [row_addresses(each.fading, each.count) for each in distinct]
+        inputs = [input_addresses(each.values, each.count) for each in distinct]
+        systems["links"] = np.array(links)[places, None]
+        systems["varying"] = np.array(inputs)[places, None]
+
+        varying_names = [_INPUTS.intersection(each.values) for each in distinct]
+        for varying in set(varying_names):
+            rows = np.array([names == varying for names in varying_names])[places]
+            systems[_CHOICE_FIELDS][rows] = self._choices(varying)[points[rows]]
             if varying:  # Each draw then has a shortest deadline of its own.
                 systems["is_infeasible"][rows] = False
         return systems

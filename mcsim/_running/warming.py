@@ -16,23 +16,23 @@ from mcsim._experiment.request import check_settings, open_request
 from mcsim._model.lambert import lambertw
 from mcsim._model.links import LINKS
 from mcsim._model.scenario import Scenario
-from mcsim._model.schemes import SCHEMES, SOLVERS
 from mcsim._model.solve import solve
-from mcsim._model.systems import wires
-from mcsim_kernels import compile_listeners
+from mcsim._model.systems import choose_solvers
+from mcsim_kernels import compile_listeners, dispatch
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.outage_sums import sum_outages
 from .orchestrator import Run
 from .stopping import Stop
 
-_MOST_HELPERS = 3  # The first step takes as long as their shares then do.
+_MOST_CHILDREN = 3  # With so many, each takes about as long as the first step does.
 
 
 def _run_and_merge() -> None:
     run = Run(*check_settings({}, {"trials": 1, "quiet": True}), Stop())
     run.execute()
-    for part in run.results.parts if run.results else ():
-        (part.tally + part.tally).flattened()
+    if run.results:
+        for part in run.results.parts:
+            (part.tally + part.tally).flattened()
 
 
 def _draw(fading: str) -> None:
@@ -47,7 +47,8 @@ def _draw_the_rest() -> None:
 
     geometry = {"distance": "uniform:10:20"}
     for options in ({"shadowing": 1, "relay_antennas": 2}, {"channels": vectors}):
-        open_request(*check_settings(geometry, options))[1].draw(0, range(1))
+        _, sampler = open_request(*check_settings(geometry, options))
+        sampler.draw(0, range(1))
 
 
 def _sum_outages() -> None:
@@ -55,30 +56,25 @@ def _sum_outages() -> None:
 
 
 def _lambertw(shifted: bool) -> None:
-    for size in (1, 1 << 17):
+    for size in (1, 1 << 17):  # A few values and many have different kernels.
         lambertw(np.ones(size), shifted=shifted, threads=1)
 
 
 def _steps() -> list[Callable[[], object]]:
-    methods = dict.fromkeys([*(kind.method for kind in SCHEMES.values()), "policy", "timed"])
-    kinds = [*((method, "exact") for method in methods), *(("optimal", x) for x in SOLVERS)]
-    return [
-        _run_and_merge,
-        partial(solve, Scenario(), [1.0] * len(LINKS)),
-        *(partial(wires, *kind, True, is_wide) for is_wide in (False, True) for kind in kinds),
-        *(partial(wires, "optimal", "exact", False, is_wide) for is_wide in (False, True)),
-        *(
-            partial(_draw, f"{name}:1" if law.symbol else name)
-            for name, law in FADING_MODELS.items()
-        ),
-        _draw_the_rest,
-        _sum_outages,
-        *(partial(_lambertw, shifted) for shifted in (False, True)),
-        pool.prepare,
-    ]
+    steps: list[Callable[[], object]] = [_run_and_merge]
+    steps.append(partial(solve, Scenario(), [1.0] * len(LINKS)))
+    for is_wide in (False, True):
+        for solver in dispatch.SOLVERS:
+            steps.append(partial(choose_solvers, solver, "fixed_cpus", is_wide))
+    for name, model in FADING_MODELS.items():
+        steps.append(partial(_draw, f"{name}:1" if model.symbol else name))
+    steps += [_draw_the_rest, _sum_outages]
+    steps += [partial(_lambertw, shifted) for shifted in (False, True)]
+    steps.append(pool.prepare)
+    return steps
 
 
-def _start_helper(number: int, count: int) -> "subprocess.Popen[bytes]":
+def _start_child(number: int, count: int) -> "subprocess.Popen[bytes]":
     """It finds its modules where this process does, and not in the working folder."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, str(number), str(count)],
@@ -87,23 +83,31 @@ def _start_helper(number: int, count: int) -> "subprocess.Popen[bytes]":
     )
 
 
+def _work_as_child(number: int, count: int) -> None:
+    """Take turns with the other children, from the last step on. The first is the parent's."""
+    backwards = list(reversed(_steps()[1:]))
+    for step in backwards[number::count]:
+        step()
+
+
 def warm_cache() -> None:
-    """Numba compiles on one core, so other processes work through the steps from the far end."""
-    count = min(default_threads() - 1, _MOST_HELPERS)
+    """Numba compiles on one core, so child processes work through the steps from the far end.
+    They start only once something is missing from the cache."""
+    count = min(default_threads() - 1, _MOST_CHILDREN)
+    unstarted = list(range(count))
     with contextlib.ExitStack() as exits:
-        waiting = list(range(count))
 
-        def start_helpers() -> None:
-            while waiting:
+        def start_children() -> None:
+            while unstarted:
                 with contextlib.suppress(OSError):  # Whatever they leave is compiled here.
-                    exits.callback(exits.enter_context(_start_helper(waiting.pop(), count)).kill)
+                    child = exits.enter_context(_start_child(unstarted.pop(), count))
+                    exits.callback(child.kill)
 
-        compile_listeners.append(start_helpers)
-        exits.callback(compile_listeners.remove, start_helpers)
+        compile_listeners.append(start_children)
+        exits.callback(compile_listeners.remove, start_children)
         for step in _steps():
             step()
 
 
 if __name__ == "__main__":
-    for step in _steps()[:0:-1][int(sys.argv[1]) :: int(sys.argv[2])]:
-        step()
+    _work_as_child(number=int(sys.argv[1]), count=int(sys.argv[2]))

@@ -47,6 +47,7 @@ def random_arrays(names, count=200):
 @pytest.mark.parametrize("dvfs", ["none", "users", "relay", "all"])
 def test_the_general_model_gives_the_bits_of_one_scenario_a_draw(scheme, dvfs):
     arrays, gains = random_arrays(NAMES)
+    # Alone, a draw with neither DVFS nor circuit power would get the solver for fixed CPUs.
     arrays["relay_circuit_power"][arrays["user_circuit_power"] == 0] += 1e-9 * (dvfs == "none")
     found = mcsim.solve(mcsim.Scenario(dvfs=dvfs, **arrays), gains, scheme)
     alone = zip(one_at_a_time(arrays, dvfs=dvfs), gains, strict=True)
@@ -55,7 +56,7 @@ def test_the_general_model_gives_the_bits_of_one_scenario_a_draw(scheme, dvfs):
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
-def test_the_fast_case_gives_the_bits_of_one_scenario_a_draw(scheme):
+def test_fixed_cpus_give_the_bits_of_one_scenario_a_draw(scheme):
     arrays, gains = random_arrays([name for name in NAMES if name not in GENERAL])
     found = mcsim.solve(mcsim.Scenario(**arrays), gains, scheme)
     alone = zip(one_at_a_time(arrays), gains, strict=True)
@@ -90,7 +91,8 @@ def test_each_parameter_may_vary_alone(name, dvfs):
 
 @pytest.mark.parametrize("has_times", [False, True])
 def test_decisions_are_scored_in_each_draws_own_system(has_times):
-    (arrays, gains), rng = random_arrays(NAMES), np.random.default_rng(1)
+    arrays, gains = random_arrays(NAMES)
+    rng = np.random.default_rng(1)
     shares = rng.random(len(gains))
     tau = rng.uniform(0, 0.2, (len(gains), 3)) * arrays["deadline"][:, None]
     times = tau if has_times else [None] * len(gains)
@@ -103,22 +105,26 @@ def test_decisions_are_scored_in_each_draws_own_system(has_times):
 
 @pytest.mark.parametrize("settings", [{}, {"dvfs": "users", "relay_circuit_power": 1e-3}])
 def test_order_and_threads_change_no_bit(settings):
-    rng, count = np.random.default_rng(2), 20_000
-    bits, gains = rng.uniform(5e4, 5e5, count), rng.exponential(1e-6, (count, 4))
-    cycles, order = 10 ** rng.uniform(1, 3.3, count), rng.permutation(count)
+    rng = np.random.default_rng(2)
+    count = 20_000
+    bits = rng.uniform(5e4, 5e5, count)
+    gains = rng.exponential(1e-6, (count, 4))
+    cycles = 10 ** rng.uniform(1, 3.3, count)
+    order = rng.permutation(count)
 
     def energies(draws, threads):
         arrays = {"task_bits_1": bits[draws], "cycles_per_bit": cycles[draws]}
-        return mcsim.solve(
-            mcsim.Scenario(**arrays, **settings), gains[draws], threads=threads
-        ).energy
+        scenario = mcsim.Scenario(**arrays, **settings)
+        return mcsim.solve(scenario, gains[draws], threads=threads).energy
 
     np.testing.assert_array_equal(energies(slice(None), 1)[order], energies(order, 2))
 
 
 @pytest.mark.parametrize("count", [3, 500])
 def test_one_draw_serves_for_many_decisions(count):
-    scenario, draw, shares = mcsim.Scenario(), [1e-6] * 4, np.linspace(0, 1, count)
+    scenario = mcsim.Scenario()
+    draw = [1e-6] * 4
+    shares = np.linspace(0, 1, count)
     found = mcsim.evaluate(scenario, draw, shares)
     assert_same_bits(found, [mcsim.evaluate(scenario, draw, share) for share in shares])
     tau = np.outer(np.linspace(0.01, 0.2, count), [1, 1, 1])
@@ -145,7 +151,8 @@ def test_the_grid_refuses_arrays_beyond_the_paper():
 
 def test_points_with_draws_of_their_own_share_a_job():
     """The first point's own deadline is too short, but not that of its draws."""
-    rng, count = np.random.default_rng(3), 5000
+    rng = np.random.default_rng(3)
+    count = 5000
     experiment = open_request(*check_settings({"deadline": [0.2, 0.7, 0.8, 0.9]}, {}))[0].experiment
     fading = rng.exponential(1, (2, 4, 2 * count))[..., 7 : 7 + count]
     draws = [
@@ -166,7 +173,7 @@ def test_points_with_draws_of_their_own_share_a_job():
         assert np.isfinite(expected.energy).any()
 
 
-def test_a_stretch_is_a_correctly_rounded_cube_root():
+def test_a_dvfs_scale_is_a_correctly_rounded_cube_root():
     mpmath = pytest.importorskip("mpmath")
     points = [numbers(s) | {"dvfs": 3.0} for s, _ in general_systems(32, 200)]
     s = unwired_systems(points, ["proposed"])[:, 0]

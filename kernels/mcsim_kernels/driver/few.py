@@ -10,6 +10,7 @@ from mcsim_kernels.compiler.jit import entry
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.problem.block import LANES, UNUSED
 from mcsim_kernels.problem.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.problem.system import H1B, H1F, H2B, H2F
 from .loading import set_gains
 
 
@@ -24,19 +25,24 @@ def solve_few(
 ) -> None:
     """Solve up to one block of gains[draw, link] of a uniform system, without a `Job`.
 
-    `out` gets a row for each column of the outputs, and one for the energy.
+    `decisions` has no rows, or one of shares and perhaps one for each sending slot's times.
+    `out` gets a row for each column of the outputs, and then one for the energy.
     """
-    block, system, count = blocks[0], systems[0], len(gains)
-    s, is_feasible = lane(system, 0), not system.is_infeasible
+    block = blocks[0]
+    system = systems[0]
+    s = lane(system, 0)
+    count = len(gains)
+    is_feasible = not system.is_infeasible
     for i in range(LANES):
-        draw = gains[smaller(i, count - 1)]
-        set_gains(block, s, i, draw[0], draw[1], draw[2], draw[3])
+        draw = gains[smaller(i, count - 1)]  # The spare lanes repeat the last draw.
+        set_gains(block, s, i, draw[H1F], draw[H2F], draw[H1B], draw[H2B])
         block.status[i] = UNUSED if i >= count else NOT_CONVERGED
         block.shared_bits[i] = s.max_shared_bits * system.most_share
-    for i in range(count if len(decisions) else 0):
-        block.shared_bits[i] = decisions[0, i] * s.max_shared_bits
-        for slot in range(len(decisions) - 1):
-            block.tau[slot, i] = decisions[1 + slot, i]
+    if len(decisions):
+        for i in range(count):
+            block.shared_bits[i] = decisions[0, i] * s.max_shared_bits
+            for slot in range(len(decisions) - 1):
+                block.tau[slot, i] = decisions[1 + slot, i]
     if is_feasible:
         call_compiled(system.solve_block, (block, system, False))
     for i in range(count):

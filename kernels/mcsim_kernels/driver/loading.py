@@ -1,4 +1,4 @@
-"""Bring draws and decisions from a system's rows into a block."""
+"""Bring draws and a user's decisions into a block, from the rows whose addresses a system has."""
 
 import numpy as np
 
@@ -7,7 +7,16 @@ from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import floats_at, lane
-from mcsim_kernels.problem.block import LANES, opening_status
+from mcsim_kernels.problem.block import LANES, is_users_decision, opening_status
+from mcsim_kernels.problem.constants import (
+    BROADCAST,
+    SENDING_SLOTS,
+    UPLINK_1,
+    UPLINK_2,
+    USER_1,
+    USER_2,
+)
+from mcsim_kernels.problem.system import H1B, H1F, H2B, H2F
 
 
 @inline
@@ -20,35 +29,41 @@ def is_consecutive(scratch: Record, count: int) -> bool:
 def set_gains(
     block: Record, s: Record, i: int, h1f: float, h2f: float, h1b: float, h2b: float
 ) -> None:
-    first, second = s.nodes[0].snr, s.nodes[1].snr
-    block.gain[0, i], block.gain[1, i] = first * h1f, second * h2f
-    block.gain[2, i] = lesser(first * h1b, second * h2b)
+    """The paper's gamma for each slot, from the four links' fading. The broadcast must reach the
+    user with the weaker link."""
+    snr_1, snr_2 = s.nodes[USER_1].snr, s.nodes[USER_2].snr
+    block.gain[UPLINK_1, i] = snr_1 * h1f
+    block.gain[UPLINK_2, i] = snr_2 * h2f
+    block.gain[BROADCAST, i] = lesser(snr_1 * h1b, snr_2 * h2b)
 
 
 @stage
-def load(block: Record, scratch: Record, rows: Record, system: Record, count: int) -> None:
-    """Take the draws of the first `count` of `scratch.trial`. The other lanes repeat the last.
+def load(block: Record, scratch: Record, source: Record, system: Record, count: int) -> None:
+    """Writes `gain`, `status`, `shared_bits` and any given `tau`, for the first `count` trials of
+    `scratch.trial`. The spare lanes repeat the last draw.
 
-    `rows` is the job's system, which has the addresses, and `system` is that or its wide form.
+    `source` is the job's system, which has the addresses, and `system` is that or its wide form.
     """
-    h1f, h2f = floats_at(rows.links[0]), floats_at(rows.links[1])
-    h1b, h2b = floats_at(rows.links[2]), floats_at(rows.links[3])
+    h1f, h2f = floats_at(source.links[H1F]), floats_at(source.links[H2F])
+    h1b, h2b = floats_at(source.links[H1B]), floats_at(source.links[H2B])
     if is_consecutive(scratch, count):
         first = scratch.trial[0]
         for i in range(LANES):
-            n = first + np.uint64(i)
-            set_gains(block, lane(system, i), i, h1f[n], h2f[n], h1b[n], h2b[n])
+            trial = first + np.uint64(i)
+            set_gains(block, lane(system, i), i, h1f[trial], h2f[trial], h1b[trial], h2b[trial])
     else:
         for i in range(LANES):
-            n = scratch.trial[smaller(i, count - 1)]
-            set_gains(block, lane(system, i), i, h1f[n], h2f[n], h1b[n], h2b[n])
+            trial = scratch.trial[smaller(i, count - 1)]
+            set_gains(block, lane(system, i), i, h1f[trial], h2f[trial], h1b[trial], h2b[trial])
     for i in range(LANES):
         block.status[i] = opening_status(system, i, i < count)
         block.shared_bits[i] = lane(system, i).max_shared_bits * system.most_share
-    for i in range(count if rows.decisions > 0 else 0):
-        block.shared_bits[i] = (
-            floats_at(rows.decided[0])[scratch.trial[i]] * lane(system, i).max_shared_bits
-        )
-    for slot in range(rows.decisions - 1):
+    if is_users_decision(source):
+        shares = floats_at(source.given_shares)
         for i in range(count):
-            block.tau[slot, i] = floats_at(rows.decided[1 + slot])[scratch.trial[i]]
+            block.shared_bits[i] = shares[scratch.trial[i]] * lane(system, i).max_shared_bits
+    if source.times_are_given:
+        for slot in range(SENDING_SLOTS):
+            times = floats_at(source.given_times[slot])
+            for i in range(count):
+                block.tau[slot, i] = times[scratch.trial[i]]

@@ -1,7 +1,7 @@
 """Solve and tally draws at several points, on any number of threads.
 
-A task is one point and one slice of the draws. It runs every scheme over the slice, block by
-block, and writes only to its own part of the job's arrays.
+A task is one point and one slice of the trials. For each scheme it goes through the slice chunk by
+chunk, and through a chunk block by block. It writes only to its own part of the job's arrays.
 """
 
 import math
@@ -18,24 +18,107 @@ from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from . import tally
 from .job import Job
 from .loading import is_consecutive, load
-from .tally_format import CHUNK, QUANTITIES
+from .savings import add_savings
+from .tally_format import CHUNK, QUANTITY_COUNT
 
 Cell = tuple[int, int, int]  # point, slice and scheme
-_QUANTITY_COUNT = len(QUANTITIES)
 
 
 @stage
-def _defer_unsolved(block: Record, scratch: Record, waiting: int) -> int:
-    """Queue the lanes that the solver left, and return the length of the queue."""
-    for start in range(0, LANES if count_unsolved(block) else 0, 64):
-        unsolved = 0
+def _task(job: Job, index: int, worker: int) -> None:
+    point, slice_index = divmod(index, job.bounds.size - 1)
+    start, stop = job.bounds[slice_index], job.bounds[slice_index + 1]
+    scratch = job.scratch[worker]
+    is_tallied = job.counts.size > 0
+    for scheme in range(job.systems.shape[1]):
+        system = job.systems[point, scheme]
+        cell = (point, slice_index, scheme)
+        if system.is_infeasible:
+            _store_outages(job, cell, worker, start, stop)
+            continue
+        energy = job.energy[_energy_row(job, point, worker), scheme]
+        if not (job.keeps_energy or job.compares):
+            energy = energy[:0]  # Nothing would read them.
+        tally.start_cell(scratch)
+        for first in range(start, stop, CHUNK):
+            _solve_chunk(job, cell, worker, energy, first, smaller(first + CHUNK, stop))
+            if is_tallied:
+                tally.count_bins(scratch, job.dense[worker], system, energy, first + CHUNK)
+                tally.collect_sums(scratch, job.sums[cell])
+        if is_tallied:
+            tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
+            _pack_histograms(job, cell, worker)
+    if job.compares:
+        energies = job.energy[_energy_row(job, point, worker)]
+        counts = job.counts[point, slice_index]
+        sums = job.sums[point, slice_index]
+        add_savings(scratch, energies, start, stop, counts, sums)
+
+
+simulate = Tasks("simulate", _task)  # It runs points * slices tasks of a `Job`.
+
+
+@stage
+def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, stop: int) -> None:
+    """Go through the trials block by block, then through those that the solver deferred."""
+    point, _, scheme = cell
+    block = job.blocks[worker]
+    scratch = job.scratch[worker]
+    system = job.systems[point, scheme]
+    deferred = 0
+    is_first = True
+    while first < stop or deferred:
+        may_defer = first < stop  # A draw is deferred once at most.
+        count = smaller(LANES, stop - first if may_defer else deferred)
+        if may_defer:
+            for i in range(LANES):
+                scratch.trial[i] = first + i
+            first += count
+        else:
+            deferred -= count
+            for i in range(count):
+                scratch.trial[i] = scratch.deferred[deferred + i]
+
+        if system.widen:
+            call_compiled(system.widen, (block, scratch, system, scratch.wide, count, is_first))
+            call_compiled(system.solve_block, (block, scratch.wide, may_defer))
+        else:
+            load(block, scratch, system, system, count)
+            call_compiled(system.solve_block, (block, system, may_defer))
+        is_first = False
+        if may_defer:
+            deferred = _defer_unsolved(block, scratch, deferred)
+
+        if energy.size:
+            _store_energies(block, scratch, count, energy)
+        if job.status.size:
+            _store_details(block, scratch, count, job, cell)
+        if job.counts.size:
+            tally.add_block(scratch, block, system, job.origins[point, scheme], job.counts[cell])
+
+
+@stage
+def _defer_unsolved(block: Record, scratch: Record, deferred: int) -> int:
+    """Queue the trials that the solver left, and mark their lanes UNUSED, so that no tally counts
+    them yet. Takes and returns the length of the queue."""
+    if count_unsolved(block) == 0:
+        return deferred
+    for start in range(0, LANES, 64):
+        unsolved = 0  # a bit for each of 64 lanes
         for offset in range(64):
             unsolved |= integer(block.status[start + offset] == NOT_CONVERGED) << offset
         while unsolved:
             i = start + trailing_zeros(unsolved)
-            scratch.deferred[waiting], block.status[i] = scratch.trial[i], UNUSED
-            waiting, unsolved = waiting + 1, unsolved & (unsolved - 1)
-    return waiting
+            scratch.deferred[deferred] = scratch.trial[i]
+            block.status[i] = UNUSED
+            deferred += 1
+            unsolved &= unsolved - 1  # Drops the lowest bit.
+    return deferred
+
+
+@inline
+def _energy_row(job: Job, point: int, worker: int) -> int:
+    return point if job.keeps_energy else worker
 
 
 @stage
@@ -50,117 +133,52 @@ def _store_energies(block: Record, scratch: Record, count: int, energy: Floats) 
             energy[scratch.trial[i]] = block.energy[i]
 
 
-@stage
-def _store_details(block: Record, scratch: Record, count: int, job: Job, cell: Cell) -> None:
-    point, _, scheme = cell
-    statuses, first = job.status[point, scheme], scratch.trial[0]
-    if not is_consecutive(scratch, count):
-        for i in range(count):
-            statuses[scratch.trial[i]] = block.status[i]
-            for row in range(len(job.outputs)):
-                job.outputs[row, point, scheme, scratch.trial[i]] = _output(block, row, i)
-        return
-    for i in range(LANES):
-        statuses[first + np.uint64(i)] = block.status[i]
-    for row in range(len(job.outputs)):
-        values = job.outputs[row, point, scheme]
-        for i in range(LANES):
-            values[first + np.uint64(i)] = _output(block, row, i)
-
-
 @inline
-def _output(block: Record, row: int, i: int) -> float:
+def _output_or_nan(block: Record, row: int, i: int) -> float:
     return block.outputs[row, i] if block.status[i] == OPTIMAL else math.nan
 
 
-@inline
-def _energy_row(job: Job, point: int, worker: int) -> int:
-    return point if job.keeps_energy else worker
-
-
 @stage
-def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, stop: int) -> None:
-    """Go through the trials block by block, then through those that the solver deferred."""
+def _store_details(block: Record, scratch: Record, count: int, job: Job, cell: Cell) -> None:
+    """The statuses and the outputs."""
     point, _, scheme = cell
-    block, scratch, system = job.blocks[worker], job.scratch[worker], job.systems[point, scheme]
-    waiting, is_first = 0, True
-    while first < stop or waiting:
-        is_fresh = first < stop
-        count = smaller(LANES, stop - first if is_fresh else waiting)
-        if is_fresh:
+    statuses = job.status[point, scheme]
+    first = scratch.trial[0]
+    if is_consecutive(scratch, count):
+        for i in range(LANES):
+            statuses[first + np.uint64(i)] = block.status[i]
+        for row in range(len(job.outputs)):
+            values = job.outputs[row, point, scheme]
             for i in range(LANES):
-                scratch.trial[i] = first + i
-            first += count
-        else:
-            waiting -= count
-            for i in range(count):
-                scratch.trial[i] = scratch.deferred[waiting + i]
-        if system.widen:
-            call_compiled(system.widen, (block, scratch, system, scratch.wide, count, is_first))
-            call_compiled(system.solve_block, (block, scratch.wide, is_fresh))
-        else:
-            load(block, scratch, system, system, count)
-            call_compiled(system.solve_block, (block, system, is_fresh))
-        is_first = False
-        if is_fresh:
-            waiting = _defer_unsolved(block, scratch, waiting)
-        if energy.size:
-            _store_energies(block, scratch, count, energy)
-        if job.status.size:
-            _store_details(block, scratch, count, job, cell)
-        if job.counts.size:
-            origin = job.origins[point, scheme]
-            tally.add_block(scratch, block, system, origin, job.counts[cell])
+                values[first + np.uint64(i)] = _output_or_nan(block, row, i)
+    else:
+        for i in range(count):
+            statuses[scratch.trial[i]] = block.status[i]
+            for row in range(len(job.outputs)):
+                job.outputs[row, point, scheme, scratch.trial[i]] = _output_or_nan(block, row, i)
 
 
 @stage
-def _store_outage(job: Job, cell: Cell, worker: int, start: int, stop: int) -> None:
+def _store_outages(job: Job, cell: Cell, worker: int, start: int, stop: int) -> None:
+    """For a system in which no draw can meet the deadline."""
     point, _, scheme = cell
     energy = job.energy[_energy_row(job, point, worker), scheme, start:stop]
     for trial in range(energy.size):
         energy[trial] = math.inf
-    for trial in range(start, stop if job.status.size else start):
-        job.status[point, scheme, trial] = INFEASIBLE
-        for row in range(len(job.outputs)):
-            job.outputs[row, point, scheme, trial] = math.nan
+    if job.status.size:
+        for trial in range(start, stop):
+            job.status[point, scheme, trial] = INFEASIBLE
+            for row in range(len(job.outputs)):
+                job.outputs[row, point, scheme, trial] = math.nan
     if job.counts.size:
         job.counts[cell][INFEASIBLE] += stop - start
 
 
-@stage
-def _task(job: Job, index: int, worker: int) -> None:
-    point, part = divmod(index, job.bounds.size - 1)
-    start, stop = job.bounds[part], job.bounds[part + 1]
-    scratch, is_tallied = job.scratch[worker], job.counts.size > 0
-    for scheme in range(job.systems.shape[1]):
-        system, cell = job.systems[point, scheme], (point, part, scheme)
-        if system.is_infeasible:
-            _store_outage(job, cell, worker, start, stop)
-            continue
-        energy = job.energy[_energy_row(job, point, worker), scheme]
-        energy = energy if job.keeps_energy or job.compares else energy[:0]
-        tally.start_cell(scratch)
-        for first in range(start, stop, CHUNK):
-            _solve_chunk(job, cell, worker, energy, first, smaller(first + CHUNK, stop))
-            if is_tallied:
-                tally.count_bins(scratch, job.dense[worker], system, energy, first + CHUNK)
-                tally.collect_sums(scratch, job.sums[cell])
-        if is_tallied:
-            tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
-            before = job.layers[job.starts[cell] :][: job.sizes[cell]]
-            most = _QUANTITY_COUNT * job.counts[cell][OPTIMAL]
-            dense, packing = job.dense[worker], scratch.packing
-            call_compiled(job.repack, (before, most, dense, packing, job.packed[cell]))
-            job.sizes[cell] = packing.size
-    if job.compares:
-        tally.add_savings(
-            scratch,
-            job.energy[_energy_row(job, point, worker)],
-            start,
-            stop,
-            job.counts[point, part],
-            job.sums[point, part],
-        )
-
-
-simulate = Tasks("simulate", _task)  # It runs points * slices tasks of a `Job`.
+@inline
+def _pack_histograms(job: Job, cell: Cell, worker: int) -> None:
+    """Pack the worker's dense bins together with the cell's histograms so far."""
+    so_far = job.layers[job.starts[cell] :][: job.sizes[cell]]
+    most_values = QUANTITY_COUNT * job.counts[cell][OPTIMAL]
+    packing = job.scratch[worker].packing
+    call_compiled(job.repack, (so_far, most_values, job.dense[worker], packing, job.packed[cell]))
+    job.sizes[cell] = packing.size

@@ -1,8 +1,8 @@
-"""A system for each draw: work out a block's constants by lane, as a wide system."""
+"""A system for each draw: work out a block's constants lane by lane, as a wide system."""
 
+from collections.abc import Callable
 from functools import cache
-from types import FunctionType
-from typing import Any
+from types import FunctionType, SimpleNamespace
 
 import numpy as np
 
@@ -19,85 +19,40 @@ from .job import SCRATCH
 from .loading import is_consecutive, load
 
 _INPUT_COUNT = len(constants.INPUTS)
+_FLOATS_IN_A_CACHE_LINE = 8
 
 
-def _compiled_constants() -> dict[str, Any]:
-    """The functions of `constants` for one lane, on primitives that vectorise."""
+def _for_one_lane() -> SimpleNamespace:
+    """A copy of the module `constants`, whose functions are kernels and call each other."""
     names = dict(vars(constants))
     for name, value in vars(constants).items():
         if isinstance(value, FunctionType):
             names[name] = inline(FunctionType(value.__code__, names))
     names.update(select=select, lesser=lesser, greater=greater, inverse_cube_root=inverse_cube_root)
-    return names
+    return SimpleNamespace(**names)
 
 
-def _step(name: str) -> tuple[Any, int]:
-    """A compiled step, and a bit for each of the inputs that it names."""
-    named = getattr(constants, name).__code__.co_names
-    return _COMPILED[name], sum(1 << n for n, x in enumerate(constants.INPUTS) if x in named)
+_kernels = _for_one_lane()
+_work_out_links = _kernels.work_out_links
+_work_out_radios = _kernels.work_out_radios
+_work_out_cpus = _kernels.work_out_cpus
+_work_out_deadline_and_band = _kernels.work_out_deadline_and_band
+_work_out_tasks = _kernels.work_out_tasks
+_work_out_dvfs_scales = _kernels.work_out_dvfs_scales
 
 
-_COMPILED = _compiled_constants()
-_links, _FOR_LINKS = _step("work_out_links")
-_radios, _FOR_RADIOS = _step("work_out_radios")
-_costs, _FOR_COSTS = _step("work_out_costs")
-_band, _FOR_BAND = _step("work_out_band")
-_times, _FOR_TIMES = _step("work_out_times")
-_stretches = _COMPILED["work_out_stretches"]
+def _inputs_of(step: Callable[..., None]) -> int:
+    """The inputs that a step's body names, as a mask with a bit for each of `INPUTS`."""
+    named = step.__code__.co_names
+    return sum(1 << row for row, name in enumerate(constants.INPUTS) if name in named)
+
+
+_LINK_INPUTS = _inputs_of(constants.work_out_links)
+_RADIO_INPUTS = _inputs_of(constants.work_out_radios)
+_CPU_INPUTS = _inputs_of(constants.work_out_cpus)
+_DEADLINE_AND_BAND = _inputs_of(constants.work_out_deadline_and_band)
+_TASK_INPUTS = _inputs_of(constants.work_out_tasks) | _CPU_INPUTS | _DEADLINE_AND_BAND
 _ALL_INPUTS = 2**_INPUT_COUNT - 1
-
-
-@stage
-def _begin(system: Record, wide: Record) -> None:
-    """Copy what is the same for every block."""
-    wide.solver, wide.inner_solver = system.solver, system.inner_solver
-    wide.fallback, wide.decisions = system.fallback, system.decisions
-    wide.least_share, wide.most_share = system.least_share, system.most_share
-    wide.is_binary = system.is_binary
-    wide.users_have_dvfs, wide.relay_has_dvfs = system.users_have_dvfs, system.relay_has_dvfs
-    for row in range(_INPUT_COUNT):
-        for i in range(LANES):
-            wide.input_rows[row, i] = system.inputs[row]
-    for i in range(LANES):
-        lane(wide, i).user_dvfs_scale = lane(wide, i).relay_dvfs_scale = 0.0
-
-
-@stage
-def _gather(scratch: Record, system: Record, wide: Record, count: int) -> int:
-    """Returns a bit for each input that varies."""
-    changed = 0
-    for row in range(_INPUT_COUNT):
-        if not system.varying[row]:
-            continue
-        changed |= 1 << row
-        values, first = floats_at(system.varying[row]), scratch.trial[0]
-        if is_consecutive(scratch, count):
-            for i in range(LANES):
-                wide.input_rows[row, i] = values[first + np.uint64(i)]
-            for i in range(2 * LANES, 3 * LANES, 8):  # The block after next, a cache line a step.
-                prefetch(values, np.int64(first) + i)
-        else:
-            for i in range(LANES):
-                wide.input_rows[row, i] = values[scratch.trial[smaller(i, count - 1)]]
-    return changed
-
-
-@stage
-def _set_constants(wide: Record, changed: int) -> None:
-    """`constants.work_out`, for what follows from the inputs that have changed."""
-    for i in range(LANES if changed & _FOR_LINKS else 0):
-        _links(lane(wide, i), lane(wide, i).inputs)
-    for i in range(LANES if changed & _FOR_RADIOS else 0):
-        _radios(lane(wide, i), lane(wide, i).inputs)
-    for i in range(LANES if changed & _FOR_COSTS else 0):
-        _costs(lane(wide, i), lane(wide, i).inputs, wide)
-    for i in range(LANES if changed & _FOR_BAND else 0):
-        _band(lane(wide, i), lane(wide, i).inputs)
-    for i in range(LANES if changed & (_FOR_TIMES | _FOR_COSTS | _FOR_BAND) else 0):
-        _times(lane(wide, i), lane(wide, i).inputs, wide)
-    has_dvfs = wide.users_have_dvfs + wide.relay_has_dvfs > 0.0
-    for i in range(LANES if has_dvfs and changed & _FOR_COSTS else 0):
-        _stretches(lane(wide, i), wide)
 
 
 @part
@@ -107,13 +62,86 @@ def widen(
     """`load`, for a system with varying inputs. `wide` is as the last call left it, unless this is
     the first for that system."""
     if is_first:
-        _begin(system, wide)
-    changed = _gather(scratch, system, wide, count)
+        _copy_what_is_fixed(system, wide)
+    changed = _load_varying_inputs(scratch, system, wide, count)
     _set_constants(wide, _ALL_INPUTS if is_first else changed)
     load(block, scratch, system, wide, count)
 
 
+@stage
+def _copy_what_is_fixed(system: Record, wide: Record) -> None:
+    wide.solver = system.solver
+    wide.inner_solver = system.inner_solver
+    wide.fallback = system.fallback
+    wide.share_chosen_by = system.share_chosen_by
+    wide.times_are_given = system.times_are_given
+    wide.least_share = system.least_share
+    wide.most_share = system.most_share
+    wide.is_binary = system.is_binary
+    wide.users_have_dvfs = system.users_have_dvfs
+    wide.relay_has_dvfs = system.relay_has_dvfs
+    for row in range(_INPUT_COUNT):
+        for i in range(LANES):
+            wide.input_rows[row, i] = system.inputs[row]
+    for i in range(LANES):
+        s = lane(wide, i)
+        s.user_dvfs_scale = s.relay_dvfs_scale = 0.0
+
+
+@stage
+def _load_varying_inputs(scratch: Record, system: Record, wide: Record, count: int) -> int:
+    """Writes their `input_rows`, for the trials of `scratch.trial`. Returns their mask."""
+    changed = 0
+    for row in range(_INPUT_COUNT):
+        if not system.varying[row]:
+            continue
+        changed |= 1 << row
+        values = floats_at(system.varying[row])
+        first = scratch.trial[0]
+        if is_consecutive(scratch, count):
+            for i in range(LANES):
+                wide.input_rows[row, i] = values[first + np.uint64(i)]
+            for i in range(2 * LANES, 3 * LANES, _FLOATS_IN_A_CACHE_LINE):  # the block after next
+                prefetch(values, np.int64(first) + i)
+        else:
+            for i in range(LANES):
+                wide.input_rows[row, i] = values[scratch.trial[smaller(i, count - 1)]]
+    return changed
+
+
+@stage
+def _set_constants(wide: Record, changed: int) -> None:
+    """The steps of `constants.work_out` that follow from the inputs that have changed."""
+    if changed & _LINK_INPUTS:
+        for i in range(LANES):
+            s = lane(wide, i)
+            _work_out_links(s, s.inputs)
+    if changed & _RADIO_INPUTS:
+        for i in range(LANES):
+            s = lane(wide, i)
+            _work_out_radios(s, s.inputs)
+    if changed & _CPU_INPUTS:
+        for i in range(LANES):
+            s = lane(wide, i)
+            _work_out_cpus(s, s.inputs, wide)
+    if changed & _DEADLINE_AND_BAND:
+        for i in range(LANES):
+            s = lane(wide, i)
+            _work_out_deadline_and_band(s, s.inputs)
+    if changed & _TASK_INPUTS:
+        for i in range(LANES):
+            s = lane(wide, i)
+            _work_out_tasks(s, s.inputs, wide)
+    has_dvfs = wide.users_have_dvfs + wide.relay_has_dvfs > 0.0
+    if has_dvfs and changed & _CPU_INPUTS:
+        for i in range(LANES):
+            _work_out_dvfs_scales(lane(wide, i), wide)
+
+
 @cache
-def address() -> int:
-    records = (np.zeros(1, kind)[0] for kind in (dispatch.BLOCK, SCRATCH, SYSTEM))
-    return address_of(widen, *records, wide_example(WIDE_SYSTEM), 0, False)
+def widen_address() -> int:
+    """Load or compile `widen`."""
+    block = np.zeros(1, dispatch.BLOCK)[0]
+    scratch = np.zeros(1, SCRATCH)[0]
+    system = np.zeros(1, SYSTEM)[0]
+    return address_of(widen, block, scratch, system, wide_example(WIDE_SYSTEM), 0, False)

@@ -1,4 +1,7 @@
-"""From what a solver leaves in a block to the cost and the outputs of each draw."""
+"""From what a solver leaves in a block to the energy and the outputs of each draw.
+
+Equations are the paper's. docs/model.md adds the weights, the efficiency and the circuit power.
+"""
 
 import math
 
@@ -8,93 +11,116 @@ from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select, trai
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from .block import LANES, relay_bits
+from .constants import BROADCAST, COMPUTING, RELAY, USER_1, USER_2
 from .outputs import COLUMN_COUNT, OPTIMAL, OVERFLOW
-
-
-@inline
-def _allocate_node(block: Record, s: Record, node: int, i: int, speed: float, bits: float) -> float:
-    """Returns the node's cost."""
-    own = s.nodes[node]
-    power = block.snr[node, i] / block.gain[node, i] if block.snr[node, i] > 0.0 else 0.0
-    power = lesser(power, own.peak) if power < math.inf else power  # Only rounding is cut.
-    sending = block.tau[node, i] * fma(power, s.loss, own.circuit)
-    computing = own.switching * speed * speed * bits
-    block.power[node, i], block.transmit_energy[node, i] = power, sending
-    block.cpu[node, i], block.computing_energy[node, i] = speed, computing
-    return own.weight * (sending + computing)
-
-
-@inline
-def _allocate_lane(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
-    """Returns whether the lane is served."""
-    shared, left = block.shared_bits[i], relay_bits(s, block.shared_bits[i])
-    user_time, relay_time = s.a, s.r
-    speeds = s.nodes[0].cpu, s.nodes[1].cpu, s.nodes[2].cpu
-    if has_dvfs:
-        user_time, relay_time = block.user_seconds_per_bit[i], block.relay_seconds_per_bit[i]
-        speeds = block.cpu[0, i], block.cpu[1, i], block.cpu[2, i]
-    block.tau[3, i] = greater(user_time * shared, relay_time * left - block.tau[2, i])
-    block.alpha[0, i], block.alpha[1, i] = (
-        1.0 - shared / s.nodes[0].bits,
-        1.0 - shared / s.nodes[1].bits,
-    )
-    users = _allocate_node(block, s, 0, i, speeds[0], shared)
-    users += _allocate_node(block, s, 1, i, speeds[1], shared)
-    block.energy[i] = energy = users + _allocate_node(block, s, 2, i, speeds[2], left)
-    return (block.status[i] == OPTIMAL) & (energy < math.inf)
-
-
-@stage
-def _set_speeds(block: Record, system: Record) -> None:
-    """With DVFS an idle CPU stands still, and one whose energy is free runs at its limit."""
-    users_rest, relay_rests = system.users_have_dvfs > 0.0, system.relay_has_dvfs > 0.0
-    for i in range(LANES):
-        s, shared = lane(system, i), block.shared_bits[i]
-        block.user_seconds_per_bit[i] = user_time = select(
-            s.user_dvfs_scale == 0.0, s.a, block.user_seconds_per_bit[i]
-        )
-        block.relay_seconds_per_bit[i] = relay_time = select(
-            s.relay_dvfs_scale == 0.0, s.r, block.relay_seconds_per_bit[i]
-        )
-        users = 0.0 if users_rest & (shared == 0.0) else s.a / user_time
-        relay = 0.0 if relay_rests & (relay_bits(s, shared) == 0.0) else s.r / relay_time
-        block.cpu[0, i], block.cpu[1, i] = s.nodes[0].cpu * users, s.nodes[1].cpu * users
-        block.cpu[2, i] = s.nodes[2].cpu * relay
 
 
 @stage
 def allocate(block: Record, system: Record) -> None:
-    """Work out the cost and every output. The outputs of a draw that is not served are 0."""
-    served = 0
+    """Reads `gain` and a solver's rows: `status`, `shared_bits`, `snr`, `tau` of the sending slots
+    and, with DVFS, the seconds per bit. Writes `energy` and every output.
+
+    A draw that is not OPTIMAL gets an energy of inf, and outputs of 0.
+    """
+    optimal = 0
     if system.users_have_dvfs or system.relay_has_dvfs:
         _set_speeds(block, system)
         for i in range(LANES):
-            s = lane(system, i)
-            served += _allocate_lane(block, s, i, True)
+            optimal += _allocate_lane(block, lane(system, i), i, True)
     else:
         for i in range(LANES):
-            s = lane(system, i)
-            served += _allocate_lane(block, s, i, False)
-    if served < LANES:
-        _clear_unserved(block, LANES - served)
+            optimal += _allocate_lane(block, lane(system, i), i, False)
+    if optimal < LANES:
+        _clear_other_lanes(block, LANES - optimal)
+
+
+@inline
+def _allocate_lane(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
+    """Fill every output of one lane. Returns whether it is OPTIMAL, with a finite energy."""
+    shared_bits = block.shared_bits[i]
+    bits_at_relay = relay_bits(s, shared_bits)
+    if has_dvfs:
+        user_seconds_per_bit = block.user_seconds_per_bit[i]
+        relay_seconds_per_bit = block.relay_seconds_per_bit[i]
+        speeds = block.cpu[USER_1, i], block.cpu[USER_2, i], block.cpu[RELAY, i]
+    else:
+        user_seconds_per_bit = s.a
+        relay_seconds_per_bit = s.r
+        speeds = s.nodes[USER_1].cpu, s.nodes[USER_2].cpu, s.nodes[RELAY].cpu
+
+    users_time = user_seconds_per_bit * shared_bits  # t_u, equation (7)
+    relay_time = relay_seconds_per_bit * bits_at_relay - block.tau[BROADCAST, i]  # t_r, (9)
+    block.tau[COMPUTING, i] = greater(users_time, relay_time)  # (12)
+    block.alpha[USER_1, i] = 1.0 - shared_bits / s.nodes[USER_1].bits  # (3)
+    block.alpha[USER_2, i] = 1.0 - shared_bits / s.nodes[USER_2].bits
+
+    energy = _allocate_node(block, s, USER_1, i, speeds[USER_1], shared_bits)  # (14)
+    energy += _allocate_node(block, s, USER_2, i, speeds[USER_2], shared_bits)
+    energy += _allocate_node(block, s, RELAY, i, speeds[RELAY], bits_at_relay)
+    block.energy[i] = energy
+    return (block.status[i] == OPTIMAL) & (energy < math.inf)
+
+
+@inline
+def _allocate_node(block: Record, s: Record, node: int, i: int, speed: float, bits: float) -> float:
+    """Fill the outputs of a node that computes so many bits. Returns its weighted energy."""
+    own = s.nodes[node]
+    snr = block.snr[node, i]
+    power = snr / block.gain[node, i] if snr > 0.0 else 0.0  # equation (15)
+    power = lesser(power, own.peak) if power < math.inf else power  # Only rounding is cut.
+    transmit_energy = block.tau[node, i] * fma(power, s.loss, own.circuit)  # (2) and (5)
+    computing_energy = own.switching * speed * speed * bits  # (8) and (10)
+    block.power[node, i] = power
+    block.transmit_energy[node, i] = transmit_energy
+    block.cpu[node, i] = speed
+    block.computing_energy[node, i] = computing_energy
+    return own.weight * (transmit_energy + computing_energy)
 
 
 @stage
-def _clear_unserved(block: Record, count: int) -> None:
+def _set_speeds(block: Record, system: Record) -> None:
+    """Reads `shared_bits` and the seconds per bit. Writes those, and `cpu` = k / seconds per bit.
+
+    A CPU whose DVFS scale is 0, since it has no DVFS or its energy is free, runs at its limit.
+    With DVFS, one that has nothing to compute stands still.
+    """
+    users_have_dvfs = system.users_have_dvfs > 0.0
+    relay_has_dvfs = system.relay_has_dvfs > 0.0
     for i in range(LANES):
-        overflowed = (block.status[i] == OPTIMAL) & (not block.energy[i] < math.inf)
-        block.status[i] = OVERFLOW if overflowed else block.status[i]
+        s = lane(system, i)
+        shared_bits = block.shared_bits[i]
+        user_seconds = select(s.user_dvfs_scale == 0.0, s.a, block.user_seconds_per_bit[i])
+        block.user_seconds_per_bit[i] = user_seconds
+        relay_seconds = select(s.relay_dvfs_scale == 0.0, s.r, block.relay_seconds_per_bit[i])
+        block.relay_seconds_per_bit[i] = relay_seconds
+        # Each speed as a fraction of its limit.
+        users_stand_still = users_have_dvfs & (shared_bits == 0.0)
+        user_fraction = 0.0 if users_stand_still else s.a / user_seconds
+        relay_stands_still = relay_has_dvfs & (relay_bits(s, shared_bits) == 0.0)
+        relay_fraction = 0.0 if relay_stands_still else s.r / relay_seconds
+        block.cpu[USER_1, i] = s.nodes[USER_1].cpu * user_fraction
+        block.cpu[USER_2, i] = s.nodes[USER_2].cpu * user_fraction
+        block.cpu[RELAY, i] = s.nodes[RELAY].cpu * relay_fraction
+
+
+@stage
+def _clear_other_lanes(block: Record, count: int) -> None:
+    """Writes `status`, `energy` and the outputs of the `count` lanes with no finite optimum."""
+    for i in range(LANES):
+        has_overflowed = (block.status[i] == OPTIMAL) & (not block.energy[i] < math.inf)
+        block.status[i] = OVERFLOW if has_overflowed else block.status[i]
         block.energy[i] = block.energy[i] if block.status[i] == OPTIMAL else math.inf
     if count > LANES // 8:
         for row in range(COLUMN_COUNT):
             for i in range(LANES):
                 block.outputs[row, i] = block.outputs[row, i] if block.status[i] == OPTIMAL else 0.0
         return
+    # A few lanes are quicker to visit one by one, as the set bits of a word.
     for start in range(0, LANES, 64):
-        lanes = 0
+        to_clear = 0
         for offset in range(64):
-            lanes |= integer(block.status[start + offset] != OPTIMAL) << offset
-        while lanes:
+            to_clear |= integer(block.status[start + offset] != OPTIMAL) << offset
+        while to_clear:
             for row in range(COLUMN_COUNT):
-                block.outputs[row, start + trailing_zeros(lanes)] = 0.0
-            lanes &= lanes - 1
+                block.outputs[row, start + trailing_zeros(to_clear)] = 0.0
+            to_clear &= to_clear - 1  # Drops the lowest bit.

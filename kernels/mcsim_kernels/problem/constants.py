@@ -1,7 +1,10 @@
-"""The constants of a system and a scheme, in the notation of docs/model.md. Imports no Numba.
+"""The constants of a system and a scheme. Imports no Numba.
 
-These functions are their one definition. Python runs them on floats, or on arrays over a sweep,
-and `driver/varying.py` compiles them for one lane. All three give the same bits.
+The short names a, b and r, and the capitals in the comments, are the notation of docs/model.md.
+Equations are the paper's.
+
+These functions are the constants' one definition. Python runs them on floats, or on arrays over a
+sweep, and `driver/varying.py` compiles them for one lane. All three give the same bits.
 """
 
 import math
@@ -10,8 +13,10 @@ from typing import Any
 import numpy as np
 
 USER_1, USER_2, RELAY = range(3)  # The nodes.
+NODE_COUNT = 3
 # The four slots, tau_1 to tau_4. Each of the first three has the number of the node that sends.
 UPLINK_1, UPLINK_2, BROADCAST, COMPUTING = range(4)
+SENDING_SLOTS = 3
 
 # What the constants follow from, in SI units. Each may differ from draw to draw.
 INPUTS = (
@@ -23,56 +28,60 @@ INPUTS = (
     *("user_weight_1", "user_weight_2", "relay_weight"),
     *("user_circuit_power", "relay_circuit_power", "amplifier_efficiency"),
 )
-# These are the same for all draws. The last three are 1 or 0.
+# These are the same for all draws.
 SETTINGS = (
     "least_share",  # the scheme's range of m / M
     "most_share",
-    "is_binary",  # m is at either end of it
-    "users_have_dvfs",  # DVFS
+    "is_binary",  # 1 if m may only be at either end of that range, else 0
+    "users_have_dvfs",  # 1 or 0
     "relay_has_dvfs",
 )
 CONSTANTS = (
     "deadline",  # T
-    "per_deadline",
-    "shortest_deadline",
-    "b",  # ln 2 / B: the time of one bit at 1 nat/s/Hz
-    "per_b",
-    "a",  # the slower user's least computing time per bit
-    "r",  # the relay's
-    "total_bits",  # S
-    "lost_bits",  # L_1 + L_2 - S, which counts where the relay is left almost nothing
-    "max_shared_bits",  # M: the most bits that can be broadcast
-    "user_energy",  # the cost of a bit to both users at full speed
-    "relay_energy",  # and to the relay
-    "saving",  # D: the cost of computing that one broadcast bit saves
-    "user_dvfs_scale",  # With DVFS, a CPU's time per bit is this over the cube root of
-    "relay_dvfs_scale",  # the price of time, down to its least. Without, this is 0.
-    "loss",  # 1 / efficiency
-    # In the fast case the broadcast acts as a slot whose rate is greater by an offset: this one
-    # where m fills the users' deadline, and the next where both deadlines bind.
-    "filling_offset",
-    "balanced_offset",
-    "balanced_fixed",  # Then tau_3 + tau_4 = fixed + load / (x_3 + offset),
+    "per_deadline",  # 1 / T
+    "shortest_deadline",  # the least computing time that the scheme's range of m allows
+    "b",  # ln 2 / B: the seconds that sending a bit takes at 1 nat/s/Hz
+    "per_b",  # 1 / b
+    "a",  # k / F_u: the seconds that computing a bit takes the slower user at full speed
+    "r",  # k / F_r: the same for the relay
+    "total_bits",  # S = L_1 + L_2, rounded
+    "lost_bits",  # what that rounding lost, which counts where the relay is left almost nothing
+    "max_shared_bits",  # M = min(L_1, L_2): the most bits that can be broadcast
+    "user_energy",  # the weighted energy of computing a bit at both users, at full speed
+    "relay_energy",  # and at the relay
+    "saving",  # D: the weighted computing energy that one broadcast bit saves
+    # With DVFS, a CPU's seconds per bit are its scale over the cube root of its deadline's
+    # multiplier, mu or nu, but at least a or r. Without, the scale is 0.
+    "user_dvfs_scale",
+    "relay_dvfs_scale",
+    "loss",  # 1 / the amplifiers' efficiency
+    # The rest are for the solver `fixed_cpus`. There the broadcast acts as a slot whose rate x_3
+    # is greater by an offset.
+    "filling_offset",  # b / a, where m fills the users' deadline
+    "balanced_offset",  # b / (a + 2r), where both deadlines bind
+    # Where both bind, tau_3 + tau_4 = balanced_fixed + balanced_load / (x_3 + balanced_offset).
+    "balanced_fixed",
     "balanced_load",
-    "balanced_part",  # and the broadcast's level takes this part of theta.
+    "balanced_part",  # 2r / (a + 2r): the factor on theta in the broadcast's rate, where both bind
 )
-# For each of user 1, user 2 and the relay.
+# For each node. The first three are 0 for the relay.
 NODE_CONSTANTS = (
-    "bits",  # of its task; a user's only
-    "load",  # the deadlines that sending them takes at 1 nat/s/Hz; a user's only
-    "snr",  # its links' mean gain over the noise power; a user's only
-    "cpu",  # the speed, or with DVFS its limit
+    "bits",  # L_i
+    "load",  # b L_i / T: the time of the uplink at 1 nat/s/Hz, as a fraction of the deadline
+    "snr",  # its links' mean gain over the noise power
+    "cpu",  # F: the speed, or with DVFS its limit
     "switching",  # k eta: the energy per bit and squared speed
-    "peak",
-    "weight",
-    "circuit",
-    "per_cost",  # the watts radiated for one of cost
+    "peak",  # the greatest radiated power
+    "weight",  # w: of its energy in the sum that is minimised
+    "circuit",  # C: the power that it spends on top, while it sends
+    "per_cost",  # efficiency / w: the watts that it radiates for one weighted watt
 )
 _LN_2 = math.log(2)
 _TINY = 5e-324  # Dividing by this gives inf, where Python would refuse to divide by 0.
-_SPLITTER = 2.0**36 + 1
+_KEEP_17_BITS = 2.0**36 + 1  # the factor of Veltkamp's splitting
 
 
+# In a kernel, functions that vectorise take the place of these four.
 def select(condition: Any, x: Any, y: Any) -> Any:
     if type(condition) is bool:
         return x if condition else y
@@ -80,11 +89,15 @@ def select(condition: Any, x: Any, y: Any) -> Any:
 
 
 def lesser(x: Any, y: Any) -> Any:
-    return (x if x < y else y) if type(x) is type(y) is float else np.minimum(x, y)
+    if type(x) is type(y) is float:
+        return x if x < y else y
+    return np.minimum(x, y)
 
 
 def greater(x: Any, y: Any) -> Any:
-    return (x if x > y else y) if type(x) is type(y) is float else np.maximum(x, y)
+    if type(x) is type(y) is float:
+        return x if x > y else y
+    return np.maximum(x, y)
 
 
 def inverse_cube_root(x: Any) -> Any:
@@ -92,95 +105,129 @@ def inverse_cube_root(x: Any) -> Any:
 
 
 def _cube_root(x: Any) -> Any:
-    """An estimate is cut to 17 bits, whose cube is exact, and then corrected. That gives the same
-    bits on every system, which libm's own root does not."""
-    usable = greater(x, 1e-290)
-    inverse = inverse_cube_root(usable)
-    estimate = usable * inverse * inverse
-    root = _SPLITTER * estimate - (_SPLITTER * estimate - estimate)
+    """An approximation is cut to 17 bits, whose cube is exact, and then corrected. That gives the
+    same bits on every system, which libm's own root does not."""
+    positive = greater(x, 1e-290)
+    inverse = inverse_cube_root(positive)
+    approximation = positive * inverse * inverse
+    scaled = _KEEP_17_BITS * approximation
+    root = scaled - (scaled - approximation)
     cube = root * root * root
-    e = (usable - cube) / cube
-    return select(x > 0.0, root + root * (e * (1 / 3 - e * (1 / 9 - e * (5 / 81 - e / 24.3)))), 0.0)
+    e = (positive - cube) / cube
+    correction = e * (1 / 3 - e * (1 / 9 - e * (5 / 81 - e / 24.3)))  # (1 + e)^(1/3) - 1
+    return select(x > 0.0, root + root * correction, 0.0)
 
 
-def _computing_time(s: Any, p: Any, slower: Any, shared: Any) -> Any:
-    left = abs(p.task_bits_1 - p.task_bits_2) + 2.0 * (s.max_shared_bits - shared)
-    return greater(p.cycles_per_bit * shared / slower, p.cycles_per_bit * left / p.relay_cpu)
-
-
-# Each of these sets some of the constants `s` from the inputs `p`. A kernel repeats only those
-# that name an input that varies.
-def work_out_links(s: Any, p: Any) -> None:
-    s.nodes[0].snr, s.nodes[1].snr = p.mean_gain_1 / p.noise_power, p.mean_gain_2 / p.noise_power
+# Each of the following steps sets some of the constants `s`. A kernel repeats a step only if its
+# own body names an input that varies, so a step must name every input that it depends on.
+def work_out_links(s: Any, inputs: Any) -> None:
+    s.nodes[USER_1].snr = inputs.mean_gain_1 / inputs.noise_power
+    s.nodes[USER_2].snr = inputs.mean_gain_2 / inputs.noise_power
 
 
 def _set_radio(node: Any, loss: Any, peak: Any, weight: Any, circuit: Any) -> None:
-    node.peak, node.weight, node.circuit = peak, weight, circuit
+    node.peak = peak
+    node.weight = weight
+    node.circuit = circuit
     node.per_cost = 1.0 / greater(loss * weight, _TINY)
 
 
-def work_out_radios(s: Any, p: Any) -> None:
-    s.loss = loss = 1.0 / p.amplifier_efficiency
-    _set_radio(s.nodes[0], loss, p.user_peak_power_1, p.user_weight_1, p.user_circuit_power)
-    _set_radio(s.nodes[1], loss, p.user_peak_power_2, p.user_weight_2, p.user_circuit_power)
-    _set_radio(s.nodes[2], loss, p.relay_peak_power, p.relay_weight, p.relay_circuit_power)
+def work_out_radios(s: Any, inputs: Any) -> None:
+    user_1, user_2, relay = s.nodes[USER_1], s.nodes[USER_2], s.nodes[RELAY]
+    loss = 1.0 / inputs.amplifier_efficiency
+    s.loss = loss
+    user_circuit = inputs.user_circuit_power
+    _set_radio(user_1, loss, inputs.user_peak_power_1, inputs.user_weight_1, user_circuit)
+    _set_radio(user_2, loss, inputs.user_peak_power_2, inputs.user_weight_2, user_circuit)
+    relay_circuit = inputs.relay_circuit_power
+    _set_radio(relay, loss, inputs.relay_peak_power, inputs.relay_weight, relay_circuit)
 
 
-def work_out_costs(s: Any, p: Any, settings: Any) -> None:
-    k, slower = p.cycles_per_bit, lesser(p.user_cpu_1, p.user_cpu_2)
-    first, second, relay = s.nodes[0], s.nodes[1], s.nodes[2]
-    first.cpu = select(settings.users_have_dvfs > 0.0, slower, p.user_cpu_1)
-    second.cpu = select(settings.users_have_dvfs > 0.0, slower, p.user_cpu_2)
-    first.switching, second.switching = k * p.user_capacitance_1, k * p.user_capacitance_2
-    relay.cpu, relay.switching = p.relay_cpu, k * p.relay_capacitance
-    s.a, s.r = k / slower, k / p.relay_cpu
-    s.user_energy = k * (
-        p.user_weight_1 * p.user_capacitance_1 * (first.cpu * first.cpu)
-        + p.user_weight_2 * p.user_capacitance_2 * (second.cpu * second.cpu)
-    )
-    s.relay_energy = k * p.relay_weight * p.relay_capacitance * (relay.cpu * relay.cpu)
+def work_out_cpus(s: Any, inputs: Any, settings: Any) -> None:
+    """The time and the energy of computing one bit: equations (7) to (10)."""
+    user_1, user_2, relay = s.nodes[USER_1], s.nodes[USER_2], s.nodes[RELAY]
+    k = inputs.cycles_per_bit
+    slower_cpu = lesser(inputs.user_cpu_1, inputs.user_cpu_2)
+    # With DVFS, the faster user gains nothing by finishing first.
+    user_1.cpu = select(settings.users_have_dvfs > 0.0, slower_cpu, inputs.user_cpu_1)
+    user_2.cpu = select(settings.users_have_dvfs > 0.0, slower_cpu, inputs.user_cpu_2)
+    relay.cpu = inputs.relay_cpu
+    user_1.switching = k * inputs.user_capacitance_1
+    user_2.switching = k * inputs.user_capacitance_2
+    relay.switching = k * inputs.relay_capacitance
+    s.a = k / slower_cpu
+    s.r = k / inputs.relay_cpu
+    per_cycle_1 = inputs.user_weight_1 * inputs.user_capacitance_1 * (user_1.cpu * user_1.cpu)
+    per_cycle_2 = inputs.user_weight_2 * inputs.user_capacitance_2 * (user_2.cpu * user_2.cpu)
+    s.user_energy = k * (per_cycle_1 + per_cycle_2)
+    s.relay_energy = k * inputs.relay_weight * inputs.relay_capacitance * (relay.cpu * relay.cpu)
     s.saving = 2.0 * s.relay_energy - s.user_energy
 
 
-def work_out_band(s: Any, p: Any) -> None:
-    s.deadline, s.b = p.deadline, _LN_2 / p.bandwidth
-    s.per_deadline, s.per_b = 1.0 / s.deadline, 1.0 / s.b
+def work_out_deadline_and_band(s: Any, inputs: Any) -> None:
+    s.deadline = inputs.deadline
+    s.b = _LN_2 / inputs.bandwidth
+    s.per_deadline = 1.0 / s.deadline
+    s.per_b = 1.0 / s.b
 
 
-# These two also read constants that those above have set.
-def work_out_times(s: Any, p: Any, settings: Any) -> None:
-    first, second = s.nodes[0], s.nodes[1]
-    first.bits, second.bits = p.task_bits_1, p.task_bits_2
-    first.load, second.load = s.b / s.deadline * first.bits, s.b / s.deadline * second.bits
-    s.total_bits, s.max_shared_bits = first.bits + second.bits, lesser(first.bits, second.bits)
-    s.lost_bits = s.max_shared_bits - (s.total_bits - greater(first.bits, second.bits))
-
-    low, high = s.max_shared_bits * settings.least_share, s.max_shared_bits * settings.most_share
-    slower = lesser(p.user_cpu_1, p.user_cpu_2)
-    speed = p.relay_cpu + 2.0 * slower
-    can_balance = (slower * s.total_bits / speed < high) & (low < high) & (settings.is_binary == 0)
-    at_ends = lesser(_computing_time(s, p, slower, low), _computing_time(s, p, slower, high))
-    s.shortest_deadline = select(can_balance, p.cycles_per_bit * s.total_bits / speed, at_ends)
-
-    per_time, work = 1.0 / (s.a + 2.0 * s.r), s.r * s.total_bits
-    s.filling_offset, s.balanced_offset = s.b / s.a, s.b / (s.a + 2.0 * s.r)
-    s.balanced_part = 2.0 * s.r * per_time
-    s.balanced_fixed = work * s.a * per_time
-    s.balanced_load = work * s.balanced_part * s.b * per_time
+def _computing_time(s: Any, inputs: Any, slower_cpu: Any, shared_bits: Any) -> Any:
+    """Until the users and the relay have all computed, at full speed."""
+    difference = abs(inputs.task_bits_1 - inputs.task_bits_2)
+    relay_bits = difference + 2.0 * (s.max_shared_bits - shared_bits)
+    users_time = inputs.cycles_per_bit * shared_bits / slower_cpu
+    relay_time = inputs.cycles_per_bit * relay_bits / inputs.relay_cpu
+    return greater(users_time, relay_time)
 
 
-def work_out_stretches(s: Any, settings: Any) -> None:
-    """These are slow to find, and 0 without DVFS."""
+def work_out_tasks(s: Any, inputs: Any, settings: Any) -> None:
+    """Also reads what `work_out_cpus` and `work_out_deadline_and_band` have set."""
+    user_1, user_2 = s.nodes[USER_1], s.nodes[USER_2]
+    user_1.bits = inputs.task_bits_1
+    user_2.bits = inputs.task_bits_2
+    user_1.load = s.b / s.deadline * user_1.bits
+    user_2.load = s.b / s.deadline * user_2.bits
+    s.total_bits = user_1.bits + user_2.bits
+    s.max_shared_bits = lesser(user_1.bits, user_2.bits)
+    s.lost_bits = s.max_shared_bits - (s.total_bits - greater(user_1.bits, user_2.bits))
+
+    # Computing is quickest at the m with which all finish together, if the scheme allows that m,
+    # and otherwise at an end of its range.
+    least_bits = s.max_shared_bits * settings.least_share
+    most_bits = s.max_shared_bits * settings.most_share
+    slower_cpu = lesser(inputs.user_cpu_1, inputs.user_cpu_2)
+    joint_speed = inputs.relay_cpu + 2.0 * slower_cpu
+    balanced_bits = slower_cpu * s.total_bits / joint_speed
+    can_balance = (balanced_bits < most_bits) & (least_bits < most_bits) & (settings.is_binary == 0)
+    time_at_least = _computing_time(s, inputs, slower_cpu, least_bits)
+    time_at_most = _computing_time(s, inputs, slower_cpu, most_bits)
+    time_at_an_end = lesser(time_at_least, time_at_most)
+    balanced_time = inputs.cycles_per_bit * s.total_bits / joint_speed
+    s.shortest_deadline = select(can_balance, balanced_time, time_at_an_end)
+
+    per_joint_time = 1.0 / (s.a + 2.0 * s.r)
+    relay_alone_time = s.r * s.total_bits
+    s.filling_offset = s.b / s.a
+    s.balanced_offset = s.b / (s.a + 2.0 * s.r)
+    s.balanced_part = 2.0 * s.r * per_joint_time
+    s.balanced_fixed = relay_alone_time * s.a * per_joint_time
+    s.balanced_load = relay_alone_time * s.balanced_part * s.b * per_joint_time
+
+
+def work_out_dvfs_scales(s: Any, settings: Any) -> None:
+    """Reads what `work_out_cpus` has set. The scales are slow to find, and 0 without DVFS."""
     s.user_dvfs_scale = settings.users_have_dvfs * _cube_root(2.0 * s.user_energy * s.a * s.a)
     s.relay_dvfs_scale = settings.relay_has_dvfs * _cube_root(2.0 * s.relay_energy * s.r * s.r)
 
 
-def work_out(s: Any, p: Any, settings: Any) -> None:
-    work_out_links(s, p)
-    work_out_radios(s, p)
-    work_out_costs(s, p, settings)
-    work_out_band(s, p)
-    work_out_times(s, p, settings)
-    s.user_dvfs_scale = s.relay_dvfs_scale = 0.0
-    if type(p.dvfs) is not float or p.dvfs:
-        work_out_stretches(s, settings)
+def work_out(s: Any, inputs: Any, settings: Any) -> None:
+    """All the steps, as Python takes them."""
+    work_out_links(s, inputs)
+    work_out_radios(s, inputs)
+    work_out_cpus(s, inputs, settings)
+    work_out_deadline_and_band(s, inputs)
+    work_out_tasks(s, inputs, settings)
+    if type(inputs.dvfs) is float and not inputs.dvfs:
+        s.user_dvfs_scale = s.relay_dvfs_scale = 0.0
+    else:
+        work_out_dvfs_scales(s, settings)

@@ -1,4 +1,14 @@
-"""What a solver reports for each draw. Imports no Numba."""
+"""What a solver reports for each draw. Imports no Numba.
+
+To add an output:
+
+1. Add a record to `OUTPUTS`. The block then has rows of that name, and the file's datasets, the
+   tallies and the tables follow.
+2. Fill those rows in `_allocate_lane`, in `problem/allocation.py`.
+3. Give `mcsim.Allocation` a field of that name, in `mcsim/_model/allocation.py`.
+4. The file and its tallies have changed. Raise `FORMAT_VERSION` in `mcsim/_store/schema.py`, and
+   keep reading the older files, as `mcsim/_store/version_1.py` does.
+"""
 
 from typing import NamedTuple
 
@@ -7,23 +17,23 @@ OPTIMAL, INFEASIBLE, OVERFLOW, NOT_CONVERGED = range(4)
 
 
 class Output(NamedTuple):
-    """Gives a field of the block and of `Allocation`, datasets in the file, and statistics."""
-
-    name: str
-    columns: tuple[str, ...]
+    name: str  # of a field of the block, and of `Allocation`
+    columns: tuple[str, ...]  # Each is a row of that field, and a dataset in the file.
     unit: str
     statistic: str  # "mean", or "median" for what is heavy-tailed
+
+
+def _for_each_node(name: str) -> tuple[str, ...]:
+    return f"{name}_1", f"{name}_2", f"{name}_relay"
 
 
 OUTPUTS = (
     Output("alpha", ("alpha_1", "alpha_2"), "1", "mean"),
     Output("tau", ("tau_1", "tau_2", "tau_3", "tau_4"), "s", "mean"),
-    Output("power", ("power_1", "power_2", "power_relay"), "W", "median"),
-    Output("cpu", ("cpu_1", "cpu_2", "cpu_relay"), "Hz", "mean"),
-    *(
-        Output(name, (f"{name}_1", f"{name}_2", f"{name}_relay"), "J", "mean")
-        for name in ("transmit_energy", "computing_energy")
-    ),
+    Output("power", _for_each_node("power"), "W", "median"),
+    Output("cpu", _for_each_node("cpu"), "Hz", "mean"),
+    Output("transmit_energy", _for_each_node("transmit_energy"), "J", "mean"),
+    Output("computing_energy", _for_each_node("computing_energy"), "J", "mean"),
 )
 COLUMNS = {column: output for output in OUTPUTS for column in output.columns}
 COLUMN_COUNT = len(COLUMNS)
