@@ -12,8 +12,8 @@ from mcsim_kernels.array_types import Floats
 from .links import real_array
 
 _FEW = 1 << 16  # So many values take a fraction of a millisecond, and gain nothing from threads.
-_MOST_SHARES = 8  # A busy pool leaves the shares of all threads to one.
 _VALUES_PER_CALL = 1 << 23  # for each thread. Between calls, Ctrl-C is noticed.
+_MOST_THREADS_COUNTED = 8  # in that, since a busy pool leaves the whole call to one thread.
 
 
 @public
@@ -28,20 +28,23 @@ def lambertw(x: ArrayLike, *, shifted: bool = False, threads: int | None = None)
     """
     from mcsim_kernels.maths import lambert
 
-    threads = threads if threads is None else parsed("threads", threads, thread_count)
+    if threads is not None:
+        threads = parsed("threads", threads, thread_count)
     array = real_array(x, "x")
-    values, out = array.reshape(-1), np.empty(array.size)
+    values = array.reshape(-1)
+    out = np.empty(array.size)
     kernel = lambert.shifted_lambertw if shifted else lambert.lambertw
     if array.size <= _FEW:
         kernel.directly(_for_kernels(values), out)
     else:
         threads = threads or default_threads()
-        step = _VALUES_PER_CALL * min(threads, _MOST_SHARES)
+        step = _VALUES_PER_CALL * min(threads, _MOST_THREADS_COUNTED)
         for start in range(0, array.size, step):
             some = slice(start, start + step)
             kernel.in_tasks(_for_kernels(values[some]), out[some], threads)
-    return out.reshape(array.shape)[()]
+    return out.reshape(array.shape)[()]  # A scalar gives a scalar.
 
 
 def _for_kernels(values: Floats) -> Floats:
+    """Contiguous, writable and aligned: Numba would compile anew for any other array."""
     return np.require(values, requirements=["C", "W", "A"])
