@@ -103,7 +103,7 @@ def _check(block: Record, system: Record, may_be_close: bool) -> int:
     for i in range(LANES if may_be_close else 0):
         s = lane(system, i)
         block.tolerance[i] = _TOLERANCE_AT_LIMITS if _is_near_a_limit(block, s, i) else _TOLERANCE
-    left, slack = 0, 2.0 * DECISION_SLACK if system.decisions > 0 else 1e-12
+    left, slack = 0, 2.0 * DECISION_SLACK if system.share_chosen_by == 2 else 1e-12
     for i in range(LANES):
         s = lane(system, i)
         excess, piece, price = block.demand[i] - block.budget[i], block.piece[i], block.price[i]
