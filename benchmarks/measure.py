@@ -20,6 +20,7 @@ import mcsim
 MCSIM = [sys.executable, "-m", "mcsim"]
 SWEEP = "0.4:1.2:0.1"
 PEAKS = {"user_peak_power": "100mW", "relay_peak_power": "100mW"}
+CONSTANT_POLICY = mcsim.Scheme("constant", lambda _, gains: np.full(len(gains), 0.5))
 
 
 class Pair(NamedTuple):
@@ -52,6 +53,30 @@ def per_solve(trials: float = 1e6, deadline: object = SWEEP, **settings: object)
     began = time.perf_counter()
     results = mcsim.run(sweep={"deadline": deadline}, trials=trials, **settings)
     return (time.perf_counter() - began) / (trials * math.prod(map(len, results.sweep.values())))
+
+
+def per_policy_solve() -> float:
+    return per_solve(scheme=CONSTANT_POLICY)
+
+
+def exponentials(_scenario: object, rng: np.random.Generator, n: int) -> np.ndarray:
+    """About the cheapest channel that a user can write."""
+    return rng.exponential(1e-6, (n, 4))
+
+
+def per_own_channel_solve(**settings: object) -> float:
+    return per_solve(channels=exponentials, **settings)
+
+
+def per_outage() -> float:
+    peaks = {"user_peak_power": 1, "relay_peak_power": 1}
+    settings = {"deadline": 0.5, "fading": "nakagami:3", "scheme": "proposed", "threads": 1}
+    return seconds(lambda: mcsim.outage(quiet=True, **peaks, **settings))
+
+
+def per_lambertw() -> float:
+    x = np.geomspace(1e-6, 1e12, 4_000_000) - 0.3
+    return seconds(lambda: mcsim.lambertw(x, threads=1)) / x.size
 
 
 def per_call(is_new: bool = False) -> float:

@@ -24,13 +24,12 @@ import scipy.special
 
 import mcsim
 import mcsim_kernels
-import measure
 import peers
-from measure import MCSIM, PEAKS, child, paired, per_call, per_solve, release, seconds
+from measure import CONSTANT_POLICY, MCSIM, PEAKS, child, paired, per_call, per_solve, seconds
+from previous import previous
 from rows import Row, at_least, at_most, show_ratio, show_time
 from studies import maps, studies
 
-LAST_RELEASE = "7177a8e"  # 1.1.0
 HERE = Path(__file__).resolve().parent
 CPUS = {
     "AVX2 only": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"},
@@ -62,9 +61,8 @@ def solvers() -> Iterator[Row]:
 
 
 def models() -> Iterator[Row]:
-    constant = mcsim.Scheme("constant", lambda _, gains: np.full(len(gains), 0.5))
     cases = {
-        "a policy of a constant share": ({"scheme": constant}, 2),
+        "a policy of a constant share": ({"scheme": CONSTANT_POLICY}, 2),
         "`binary`": ({"scheme": "binary"}, None),
         "`equal-time`": ({"scheme": "equal-time", "trials": 2e5}, 6),
         "`--dvfs all`": ({"dvfs": "all"}, None),
@@ -75,31 +73,6 @@ def models() -> Iterator[Row]:
         yield at_most(f"{name}, against `proposed`", pair, target)
 
 
-def previous() -> Iterator[Row]:
-    with release(LAST_RELEASE) as (theirs, paths):
-        three = {"scheme": ["proposed", "relay", "local"]}
-        cases = {
-            "`proposed` on one thread": ("per_solve", {}, 0.97),
-            "the default run's computing on one thread": ("per_solve", three, 0.97),
-            "the same on two threads": ("per_solve", three | {"threads": 2}, 1.15),
-            "one draw a call": ("per_call", {}, 0.97),
-        }
-        for what, (name, settings, target) in cases.items():
-            ours = partial(getattr(measure, name), **settings)
-            pair = paired(ours, partial(theirs, name, **settings), 15)
-            yield at_least(f"{what}, against 1.1.0", pair, target)
-        runs = [partial(child, *MCSIM, "run"), partial(child, *MCSIM, "run", PYTHONPATH=paths)]
-
-        def first_run(run: partial) -> float:
-            with tempfile.TemporaryDirectory() as cache:
-                return run(NUMBA_CACHE_DIR=cache).seconds
-
-        pair = paired(lambda: runs[0]().seconds, lambda: runs[1]().seconds, 15)
-        yield at_least("default run, whole process, against 1.1.0", pair, 1)
-        pair = paired(*(partial(first_run, run) for run in runs), 3)
-        yield at_least("first run with an empty cache, against 1.1.0", pair, 1)
-
-
 def calls() -> Iterator[Row]:
     for what, is_new, target in (("one draw a call", False, 3), ("with a new `Scenario`", True, 1)):
         pair = paired(partial(per_call, is_new), peers.clarabel_direct)
@@ -108,15 +81,13 @@ def calls() -> Iterator[Row]:
 
 def outages() -> Iterator[Row]:
     cases = {"rayleigh": (0.7, 1e6), "rician:20": (0.7, 0.1), "nakagami:3": (0.5, 2.0)}
-    for law, (deadline, peak) in cases.items():
+    for model, (deadline, peak) in cases.items():
         settings = {"deadline": deadline, "user_peak_power": peak, "relay_peak_power": peak}
         search = partial(
-            mcsim.outage, fading=law, scheme="proposed", threads=1, quiet=True, **settings
+            mcsim.outage, fading=model, scheme="proposed", threads=1, quiet=True, **settings
         )
         pair = paired(partial(seconds, search), lambda: 2e7 * per_solve(), 5)
-        what = (
-            f"an outage of {search().summary()[0]['outage']:.1e} to 1% ({law}), against 2e7 solves"
-        )
+        what = f"an outage of {search().summary()[0]['outage']:.1e} to 1% ({model}), against 2e7 solves"
         yield at_most(what, pair, 1)
     cheap = mcsim.Scheme("cheap", lambda _, gains: 1.0 * (gains[:, 2] > 1e-7))
     search = partial(mcsim.outage, scheme=cheap, deadline=0.9, quiet=True, **PEAKS)

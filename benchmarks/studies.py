@@ -8,10 +8,10 @@ import numpy as np
 
 import mcsim
 import peers
-from measure import MCSIM, child, paired, per_solve, seconds
+from measure import MCSIM, child, exponentials, paired, per_solve, seconds
 from rows import Row, at_least, at_most
 
-FADING_MODELS = {
+RANDOM_PARAMETERS = {
     "task_bits": "uniform:100kbit:260kbit",
     "cycles_per_bit": "uniform:700:1300",
     "relay_position": "normal:0.5:0.1",
@@ -30,10 +30,6 @@ def _solve_with_arrays(draws: int = 200_000) -> float:
     return seconds(solve) / draws
 
 
-def _exponentials(_scenario: object, rng: np.random.Generator, n: int) -> np.ndarray:
-    return rng.exponential(1e-6, (n, 4))
-
-
 def _vectors(_scenario: object, rng: np.random.Generator, n: int) -> np.ndarray:
     return rng.normal(0, 7e-4, (n, 4, 8)).view(complex)
 
@@ -47,7 +43,7 @@ def _added_by(channel: object, trials: int = 2**21) -> float:
 
 def studies() -> Iterator[Row]:
     cases = {
-        "random tasks, cycles and position": FADING_MODELS,
+        "random tasks, cycles and position": RANDOM_PARAMETERS,
         "1 to 16 antennas": {"relay_antennas": ANTENNAS},
     }
     for name, settings in cases.items():
@@ -57,16 +53,16 @@ def studies() -> Iterator[Row]:
             yield at_most(f"{name}{place}, against the default", pair, 2)
     pair = paired(_solve_with_arrays, peers.clarabel_direct)
     yield at_least("`solve` with a system for each draw, against Clarabel", pair, 500)
-    for name, channel in (("powers", _exponentials), ("vectors of 4 antennas", _vectors)):
+    for name, channel in (("powers", exponentials), ("vectors of 4 antennas", _vectors)):
         added = statistics.median(_added_by(channel) for _ in range(7))
         what = f"a user's channel of {name}, a draw beyond its own time"
         yield what, f"{added * 1e9:.1f} ns", "50 ns", added < 50e-9
-    flags = [f"--{name.replace('_', '-')}={law}" for name, law in FADING_MODELS.items()]
+    flags = [f"--{name.replace('_', '-')}={text}" for name, text in RANDOM_PARAMETERS.items()]
     command = *MCSIM, "run", "--deadline=0.8", "--relay-antennas=1,2,4", "--keep=summary", *flags
     peaks = [child(*command, "--trials", count).peak_mb for count in ("3e6", "3e7")]
     measured = ", ".join(f"{peak:.0f} MB" for peak in peaks)
     yield (
-        "laws and antennas at 3e6, 3e7 trials: memory",
+        "random parameters and antennas at 3e6, 3e7 trials: memory",
         measured,
         "flat",
         peaks[1] < 1.1 * peaks[0],

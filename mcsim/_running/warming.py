@@ -18,6 +18,7 @@ from mcsim._model.links import LINKS
 from mcsim._model.scenario import Scenario
 from mcsim._model.solve import solve
 from mcsim._model.systems import choose_solvers
+from mcsim._stats.batches import Batches
 from mcsim_kernels import compile_listeners, dispatch
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.outage_sums import sum_outages
@@ -68,7 +69,7 @@ def _steps() -> list[Callable[[], object]]:
             steps.append(partial(choose_solvers, solver, "fixed_cpus", is_wide))
     for name, model in FADING_MODELS.items():
         steps.append(partial(_draw, f"{name}:1" if model.symbol else name))
-    steps += [_draw_the_rest, _sum_outages]
+    steps += [_draw_the_rest, _sum_outages, Batches.compile]
     steps += [partial(_lambertw, shifted) for shifted in (False, True)]
     steps.append(pool.prepare)
     return steps

@@ -24,25 +24,25 @@ def give_up(block, system, may_defer):
 
 def solved_with(monkeypatch, replacements, scenario, gains, scheme):
     """With some parts' addresses replaced by others."""
-    addresses_of = systems.wires
+    addresses_of = systems.choose_solvers
 
     def replaced(*kind):
         return tuple(replacements.get(address, address) for address in addresses_of(*kind))
 
     with monkeypatch.context() as patch:
-        patch.setattr(systems, "wires", replaced)
+        patch.setattr(systems, "choose_solvers", replaced)
         patch.setattr(systems, "has_fixed_cpus_solver", lambda parameters: False)
         return mcsim.solve(dataclasses.replace(scenario), gains, scheme)
 
 
 def by_fallback_alone(monkeypatch, *problem):
-    replacements = {dispatch.address("polish"): dispatch.address("exact")}
+    replacements = {dispatch.address("general"): dispatch.address("fallback")}
     return solved_with(monkeypatch, replacements, *problem)
 
 
 def without_fallback(monkeypatch, *problem):
     nothing = address_of(give_up, np.zeros(1, dispatch.BLOCK)[0], np.zeros(1, SYSTEM)[0], False)
-    return solved_with(monkeypatch, {dispatch.address("exact"): nothing}, *problem)
+    return solved_with(monkeypatch, {dispatch.address("fallback"): nothing}, *problem)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

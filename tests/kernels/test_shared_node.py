@@ -204,5 +204,5 @@ for name, body in re.findall(r"^(_ZN\\S+):$(.*?)^.Lfunc_end", code, re.M | re.S)
 )
 def test_the_hot_loops_are_vectorised(tmp_path):
     stages = succeed(sys.executable, "-c", PACKED_ARITHMETIC, NUMBA_CACHE_DIR=str(tmp_path)).out
-    for stage in ("_pose", "_linearise_slots", "_find_price", "_correct_slots", "allocate"):
+    for stage in ("_pose", "_linearise_slots", "_find_theta", "_correct_slots", "allocate"):
         assert stage in stages

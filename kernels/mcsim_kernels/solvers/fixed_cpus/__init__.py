@@ -29,7 +29,7 @@ A draw comes with its gains and caps in the block, and takes these steps in `ref
     refine.py, in float64
       _take_guess           one exponential for each slot
       _linearise_slots      how each slot's time follows theta, near the guess
-      _find_price           the theta at which the times add up
+      _find_theta           the theta at which the times add up
       _correct_slots        the times and SNRs at that theta
     optimality.py
       check_optimality      m, and whether it is the best

@@ -39,7 +39,7 @@ def _attempt(block: Record, system: Record, is_thorough: bool) -> None:
     find_guess(block, system, has_broadcast, _THOROUGH_STEPS if is_thorough else _QUICK_STEPS)
     _take_guess(block, system, is_share_free, has_broadcast)
     _linearise_slots(block, system, is_share_free, has_broadcast)
-    _find_price(block, system, is_share_free)
+    _find_theta(block, system, is_share_free)
     _correct_slots(block, has_broadcast)
     if is_share_free:
         check_optimality(block, system)
@@ -171,7 +171,7 @@ def _fraction_saved(refined: Record, slot: int, i: int, theta: float) -> float:
 
 
 @stage
-def _find_price(block: Record, system: Record, is_share_free: bool) -> None:
+def _find_theta(block: Record, system: Record, is_share_free: bool) -> None:
     """Solve  sum of time (1 - fraction saved) = allowance  for theta, by two of Newton's steps.
 
     In FILLING, theta is instead where a bit breaks even. Reads `time`, `gradient`, `intercept`

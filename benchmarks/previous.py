@@ -1,0 +1,72 @@
+"""This checkout against the last release, which runs in a process of its own."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+import measure
+import peers
+from measure import MCSIM, PEAKS, child, paired, release
+from rows import Row, at_least
+from studies import ANTENNAS, RANDOM_PARAMETERS
+
+LAST_RELEASE, ITS_VERSION = "7a2f075", "1.2.0"
+AS_FAST = 0.97
+_THREE = {"scheme": ["proposed", "relay", "local"]}
+_AT_ONE_DEADLINE = {"deadline": 0.8, "trials": 4e6}
+# Each is a function of `measure`, and its keywords.
+_CASES = {
+    "`proposed` on one thread": ("per_solve", {}),
+    "the default run's computing on one thread": ("per_solve", _THREE),
+    "the same on two threads": ("per_solve", _THREE | {"threads": 2}),
+    "the shortest deadline of the benchmark": ("per_solve", {"deadline": 0.35, "trials": 4e6}),
+    "peak powers": ("per_solve", PEAKS),
+    "the general model": ("per_solve", peers.GENERAL),
+    "`--dvfs all`": ("per_solve", {"dvfs": "all"}),
+    "circuit power alone": ("per_solve", {"user_circuit_power": 1e-3}),
+    "`binary`": ("per_solve", {"scheme": "binary"}),
+    "`equal-time`": ("per_solve", {"scheme": "equal-time"}),
+    "`grid`": ("per_solve", {"solver": "grid", "trials": 8192}),
+    "random parameters": ("per_solve", RANDOM_PARAMETERS),
+    "the same at one deadline": ("per_solve", RANDOM_PARAMETERS | _AT_ONE_DEADLINE),
+    "the same with three schemes": ("per_solve", RANDOM_PARAMETERS | _THREE),
+    "the same with DVFS": ("per_solve", RANDOM_PARAMETERS | {"dvfs": "all"}),
+    "1 to 16 antennas": ("per_solve", {"relay_antennas": ANTENNAS, "trials": 2e5}),
+    "a policy of a constant share": ("per_policy_solve", {}),
+    "an outage near 1e-8": ("per_outage", {}),
+    "`lambertw`": ("per_lambertw", {}),
+    "one draw a call": ("per_call", {}),
+    "the same with a new `Scenario`": ("per_call", {"is_new": True}),
+}
+# These also sum batches, to check the draws for dependence.
+_OWN_CHANNEL_CASES = {
+    "a user's channel, the default sweep": _THREE,
+    "the same with energies kept": _THREE | {"keep": "energy"},
+    "the same at one point and scheme": _AT_ONE_DEADLINE,
+}
+
+
+def previous() -> Iterator[Row]:
+    with release(LAST_RELEASE) as (theirs, paths):
+
+        def compared(what: str, name: str, settings: dict, target: float) -> Row:
+            ours = partial(getattr(measure, name), **settings)
+            pair = paired(ours, partial(theirs, name, **settings), 11)
+            return at_least(f"{what}, against {ITS_VERSION}", pair, target)
+
+        for what, (name, settings) in _CASES.items():
+            yield compared(what, name, settings, AS_FAST)
+        for what, settings in _OWN_CHANNEL_CASES.items():
+            yield compared(what, "per_own_channel_solve", settings, 0.91)
+
+        our_run = partial(child, *MCSIM, "run")
+        their_run = partial(our_run, PYTHONPATH=paths)
+        pair = paired(lambda: our_run().seconds, lambda: their_run().seconds, 15)
+        yield at_least(f"default run, whole process, against {ITS_VERSION}", pair, AS_FAST)
+        pair = paired(partial(_first_run, our_run), partial(_first_run, their_run), 3)
+        yield at_least(f"first run with an empty cache, against {ITS_VERSION}", pair, AS_FAST)
+
+
+def _first_run(run: partial) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        return run(NUMBA_CACHE_DIR=cache).seconds
