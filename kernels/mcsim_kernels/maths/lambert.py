@@ -73,6 +73,11 @@ def inverse_u_end(t: float) -> float:
 
 
 @inline
+def inverse_u(y: float) -> float:
+    return inverse_u_end(inverse_u_start(y))
+
+
+@inline
 def _polish(x: float, y: float) -> float:
     """One Newton step on u(x) = y."""
     decay = exp(-x)
