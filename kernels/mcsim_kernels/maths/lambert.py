@@ -1,7 +1,13 @@
 """The principal branch of Lambert's W, and the form U(y) = 1 + W((y - 1) / e).
 
-U inverts u(x) = e^x (x - 1) + 1. It is computed from y itself, since forming (y - 1) / e would
-lose a small y.
+The paper's equation (36) gives an uplink's time at the multiplier theta. In terms of U it reads
+
+    tau_i = L_i ln 2 / (B U(theta gamma_i))
+
+so that U(theta gamma_i) is the slot's rate in nats/s/Hz. U inverts u(x) = e^x (x - 1) + 1. It is
+computed from y itself, since forming (y - 1) / e would lose a small y.
+
+The solvers call `inverse_u` or its halves. The rest, from `_refine_u` on, is `mcsim.lambertw`.
 """
 
 import math
@@ -46,7 +52,8 @@ _U_SERIES = tuple((n - 1) / math.factorial(n) for n in range(2, 21))
 _W_SERIES = tuple((-n) ** (n - 1) / math.factorial(n) for n in range(2, 12))
 
 _VALUES_PER_STEP = 2048  # They stay in the cache from one loop to the next.
-_LEAST_TASK, _GREATEST_TASK, _TASKS_PER_THREAD = 1 << 13, 1 << 20, 4
+_LEAST_TASK, _GREATEST_TASK = 1 << 13, 1 << 20  # in values
+_TASKS_PER_THREAD = 4
 
 # 1 / e in two parts.
 _INV_E_HIGH = 0.36787944117144233
@@ -59,9 +66,14 @@ def u(x: float) -> float:
     return x * x * polynomial(x, _U_SERIES) if x < 1.0 else fma(exp(x), x - 1.0, 1.0)
 
 
-# U(y) is inverse_u_end(inverse_u_start(y)) within 1e-9, with no iteration; the error in an energy
-# is the square of that. Hot code gives each half a loop of its own: the CPU overlaps the
-# iterations of two short loops better than those of a long one.
+@inline
+def inverse_u(y: float) -> float:
+    """U(y) within 1e-9, with no iteration. The error in an energy is the square of that."""
+    return inverse_u_end(inverse_u_start(y))
+
+
+# Hot code gives each half a loop of its own: the CPU overlaps the iterations of two short loops
+# better than those of a long one.
 @inline
 def inverse_u_start(y: float) -> float:
     return fast_log1p(math.sqrt(y))
@@ -73,20 +85,16 @@ def inverse_u_end(t: float) -> float:
 
 
 @inline
-def inverse_u(y: float) -> float:
-    return inverse_u_end(inverse_u_start(y))
-
-
-@inline
-def _polish(x: float, y: float) -> float:
+def _refine_u(x: float, y: float) -> float:
     """One Newton step on u(x) = y."""
     decay = exp(-x)
     near_zero = fma(x * x, polynomial(x, _U_SERIES), -y) * decay
-    return x - (near_zero if x < 1.0 else fma(1.0 - y, decay, x - 1.0)) / x
+    residual = near_zero if x < 1.0 else fma(1.0 - y, decay, x - 1.0)  # (u(x) - y) / e^x
+    return x - residual / x
 
 
 @stage
-def _plain(x: Floats, out: Floats) -> None:
+def _fill_with_w(x: Floats, out: Floats) -> None:
     """W(x) within a few ulp; NaN below -1/e."""
     for i in range(x.size):
         # This is y = e (x + 1/e), with the root taken first so that it cannot overflow.
@@ -104,7 +112,7 @@ def _above_branch_point(x: float) -> float:
 
 @inline
 def _refine_w(x: float, shifted: float) -> float:
-    """W(x) from an estimate of 1 + W(x), by one Newton step in the form that keeps its digits."""
+    """W(x) from a rough 1 + W(x), by one Newton step in the form that keeps its digits."""
     w = shifted - 1.0
     decay = exp(-w)
     if x < -0.3:
@@ -121,11 +129,11 @@ def _refine_w(x: float, shifted: float) -> float:
 
 
 @stage
-def _shifted(y: Floats, out: Floats) -> None:
+def _fill_with_u(y: Floats, out: Floats) -> None:
     """U(y) within a few ulp; NaN below 0."""
     for i in range(y.size):
-        polished = _polish(inverse_u_end(inverse_u_start(y[i])), y[i])
-        out[i] = math.sqrt(2.0 * y[i]) if y[i] < 1e-32 or y[i] == math.inf else polished
+        refined = _refine_u(inverse_u(y[i]), y[i])
+        out[i] = math.sqrt(2.0 * y[i]) if y[i] < 1e-32 or y[i] == math.inf else refined
 
 
 class Elementwise:
@@ -138,7 +146,8 @@ class Elementwise:
         @stage
         def task(job: tuple[Floats, Floats, int], index: int, _worker: int) -> None:
             x, out, size = job
-            x, out = x[index * size :][:size], out[index * size :][:size]
+            x = x[index * size :][:size]
+            out = out[index * size :][:size]
             for start in range(0, x.size, _VALUES_PER_STEP):
                 fill(x[start : start + _VALUES_PER_STEP], out[start : start + _VALUES_PER_STEP])
 
@@ -147,10 +156,10 @@ class Elementwise:
 
     def in_tasks(self, x: Floats, out: Floats, threads: int) -> None:
         # In short tasks, threads would wait for each other's first touch of a huge page of `out`.
-        size = min(
-            max(math.ceil(x.size / threads / _TASKS_PER_THREAD), _LEAST_TASK), _GREATEST_TASK
-        )
+        size = math.ceil(x.size / threads / _TASKS_PER_THREAD)
+        size = min(max(size, _LEAST_TASK), _GREATEST_TASK)
         self._tasks((x, out, size), math.ceil(x.size / size), threads)
 
 
-lambertw, shifted_lambertw = Elementwise("lambertw", _plain), Elementwise("shifted", _shifted)
+lambertw = Elementwise("lambertw", _fill_with_w)
+shifted_lambertw = Elementwise("shifted", _fill_with_u)
