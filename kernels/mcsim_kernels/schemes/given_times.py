@@ -15,42 +15,52 @@ from mcsim_kernels.problem.block import (
     slot_bits,
     snr_at,
 )
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
 from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.problem.system import DECISION_SLACK
-from .given_share import is_in_time, meant_bits
+from .given_share import intended_bits, is_in_time
 
-_ROUNDING = 4.5e-16  # of a share that was worked out as 1 - alpha
-
-
-@inline
-def paces(s: Record, shared: float, uplinks: float, broadcast: float) -> tuple[float, float]:
-    """The times per bit at which the users and the relay end at the deadline, or at full speed."""
-    spare = s.deadline - uplinks
-    users = clamp((spare - broadcast) / shared, s.a, 1e150)
-    return users, clamp(spare / relay_bits(s, shared), s.r, 1e150)
+_ALPHA_ROUNDING = 4.5e-16  # of a share that was worked out as 1 - alpha
+_MOST_SECONDS_PER_BIT = 1e150  # for a CPU that has no bits to compute
 
 
-@inline
-def _doubt(s: Record) -> float:
-    """In m."""
-    return _ROUNDING * greater(s.nodes[0].bits, s.nodes[1].bits)
+@part
+def solve(block: Record, system: Record, _may_defer: bool) -> None:
+    """Correct a user's `shared_bits` for rounding, and score them with the user's `tau`."""
+    for i in range(LANES):
+        s = lane(system, i)
+        shared = block.shared_bits[i]
+        broadcast = block.tau[BROADCAST, i]
+        uplinks = block.tau[UPLINK_1, i] + block.tau[UPLINK_2, i]
+        relay_is_in_time = is_in_time(s, uplinks + relay_computing_time(s, shared), True)
+        users_are_in_time = is_in_time(s, uplinks + broadcast + s.a * shared, True)
+        highest_rate = lesser(block.cap[BROADCAST, i] * (1.0 + DECISION_SLACK), MAX_RATE)
+        users_are_in_time &= s.b * shared <= highest_rate * broadcast
+        block.shared_bits[i] = intended_bits(s, shared, not relay_is_in_time, not users_are_in_time)
+    take_times(block, system, DECISION_SLACK)
 
 
 @stage
 def take_times(block: Record, system: Record, slack: float) -> None:
-    """Solve the unsolved lanes with their `shared` and `tau` as they are. These may overstep the
-    deadline, and the rates at peak power, by the fraction `slack`."""
+    """Solve the unsolved lanes with their `shared_bits` and `tau` as they are. These may overstep
+    the deadline, and the rates in `cap`, by the fraction `slack`.
+
+    Writes the CPUs' seconds per bit, `snr` = e^(b bits / tau) - 1, `lateness` and `status`.
+    """
     for i in range(LANES):
-        s, shared, uplinks = (
-            lane(system, i),
-            block.shared_bits[i],
-            block.tau[0, i] + block.tau[1, i],
-        )
-        block.user_seconds_per_bit[i], block.relay_seconds_per_bit[i] = paces(
-            s, shared, uplinks, block.tau[2, i]
-        )
-        users = block.tau[2, i] + s.a * (shared - _doubt(s))
-        relay = relay_computing_time(s, lesser(shared + _doubt(s), s.max_shared_bits))
+        s = lane(system, i)
+        shared = block.shared_bits[i]
+        uplinks = block.tau[UPLINK_1, i] + block.tau[UPLINK_2, i]
+        broadcast = block.tau[BROADCAST, i]
+        # With DVFS, each CPU ends at the deadline if it can.
+        spare = s.deadline - uplinks
+        user_seconds = clamp((spare - broadcast) / shared, s.a, _MOST_SECONDS_PER_BIT)
+        relay_seconds = clamp(spare / relay_bits(s, shared), s.r, _MOST_SECONDS_PER_BIT)
+        block.user_seconds_per_bit[i] = user_seconds
+        block.relay_seconds_per_bit[i] = relay_seconds
+        # The rounding of m counts in favour of each.
+        users = broadcast + s.a * (shared - _rounding_of_m(s))
+        relay = relay_computing_time(s, lesser(shared + _rounding_of_m(s), s.max_shared_bits))
         block.lateness[i] = (uplinks + greater(users, relay)) / s.deadline
     for slot in range(3):
         for i in range(LANES):
@@ -58,23 +68,15 @@ def take_times(block: Record, system: Record, slack: float) -> None:
             bits = slot_bits(block, s, slot, i)
             rate = s.b * bits / block.tau[slot, i] if bits > 0.0 else 0.0
             block.snr[slot, i] = snr_at(rate)
-            least_rate = rate * (1.0 - select(slot == 2, _doubt(s), 0.0) / bits)
-            haste = least_rate / block.cap[slot, i] if rate < math.inf else math.inf
-            # An unused slot's haste is NaN, which `greater` passes over.
-            block.lateness[i] = greater(haste, block.lateness[i])
+            least_rate = rate * (1.0 - select(slot == BROADCAST, _rounding_of_m(s), 0.0) / bits)
+            over_cap = least_rate / block.cap[slot, i] if rate < math.inf else math.inf
+            # That ratio is NaN for an unused slot, which `greater` passes over.
+            block.lateness[i] = greater(over_cap, block.lateness[i])
     for i in range(LANES):
         outcome = OPTIMAL if block.lateness[i] <= 1.0 + slack else INFEASIBLE
         block.status[i] = select(block.status[i] == NOT_CONVERGED, outcome, block.status[i])
 
 
-@part
-def solve(block: Record, system: Record, _may_defer: bool) -> None:
-    for i in range(LANES):
-        s, shared, broadcast = lane(system, i), block.shared_bits[i], block.tau[2, i]
-        uplinks = block.tau[0, i] + block.tau[1, i]
-        relay_can = is_in_time(s, uplinks + relay_computing_time(s, shared), True)
-        users_can = is_in_time(s, uplinks + broadcast + s.a * shared, True)
-        fastest = lesser(block.cap[2, i] * (1.0 + DECISION_SLACK), MAX_RATE)
-        users_can &= s.b * shared <= fastest * broadcast
-        block.shared_bits[i] = meant_bits(s, shared, not relay_can, not users_can)
-    take_times(block, system, DECISION_SLACK)
+@inline
+def _rounding_of_m(s: Record) -> float:
+    return _ALPHA_ROUNDING * greater(s.nodes[USER_1].bits, s.nodes[USER_2].bits)

@@ -1,11 +1,6 @@
-"""The best m for three slots of a given length. See docs/solvers.md.
-
-The lengths and m that are feasible form a polygon. The relay's deadline bounds m from below. From
-above, as the slots grow, the broadcast's cap does, then M, and then the users' deadline.
-"""
+"""The best m for slots of a given length: that at which a bit breaks even, within m's bounds."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,136 +9,36 @@ from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import clamp, exp, log
-from mcsim_kernels.problem.block import (
-    LANES,
-    MAX_LEVEL,
-    MAX_RATE,
-    relay_bits,
-    relay_computing_time,
-    rounded_up,
-    rows,
-)
-from mcsim_kernels.problem.system import ROUNDING
+from mcsim_kernels.problem.block import LANES, MAX_LEVEL, relay_bits, rows
+from mcsim_kernels.problem.constants import BROADCAST
+from .bounds import set_bounds_on_bits
+from .costs import COST_SCALE, relay_computing, users_computing
 
-EQUAL_SPLIT_FIELDS = [
-    *rows("is_sizing", "is_splitting", kind=np.int64),  # the length is still sought, or m
-    *rows("length", "shortest"),
-    *rows("snr_cost", count=3),  # c: of a second at an SNR of 1
-    *rows("slot_rate", "slot_saving", "slot_growth", count=3),  # x, c u(x) and c e^x
-    # The corners: the lengths from which the relay needs an m, and between which m may be greatest.
-    *rows("needed_from", "greatest_from", "greatest_until", "greatest_bits"),
-    *rows("paying_flow"),  # No broadcast of more bits per second pays for itself.
-    *rows("fewest_bits", "most_bits", "users_spare", "rate_per_bit"),  # at the present length
+FIELDS = [
+    *rows("seeks_length", "seeks_bits", kind=np.int64),  # whether t is still sought, and m
+    *rows("paying_bit_rate"),  # No broadcast of more bits per second pays for itself.
 ]
 
-COST_SCALE = 2.0**-300  # The derivatives of a cost near 1e300 would overflow.
 _MAX_ITERATIONS = 200
 _TOLERANCE = 1e-5  # of the broadcast's rate, in a step that leaves the square of it
 
 
-class Computing(NamedTuple):
-    """The derivatives of a computing cost. With DVFS it is linear along each line of one speed."""
-
-    per_bit: float  # in m
-    per_second: float  # in the length
-    curvature: float  # the second in m
-    third: float
-    drift: float  # the dm / d length that keeps the speed
-
-
 @inline
-def users_computing(s: Record, shared: float, spare: float, has_dvfs: bool) -> Computing:
-    energy = COST_SCALE * s.user_energy
-    if not (has_dvfs and s.user_dvfs_scale > 0.0):
-        return Computing(energy, 0.0, 0.0, 0.0, 0.0)
-    per_spare = 1.0 / spare
-    third, flow = 6.0 * energy * (s.a * per_spare) * (s.a * per_spare), shared * per_spare
-    per_bit = 0.5 * third * shared * shared
-    return Computing(per_bit, 2.0 * per_bit * flow, third * shared, third, -3.0 * flow)
-
-
-@inline
-def relay_computing(s: Record, shared: float, length: float, has_dvfs: bool) -> Computing:
-    energy = COST_SCALE * s.relay_energy
-    if not (has_dvfs and s.relay_dvfs_scale > 0.0):
-        return Computing(-2.0 * energy, 0.0, 0.0, 0.0, 0.0)
-    per_spare, left = 1.0 / (s.deadline - 2.0 * length), relay_bits(s, shared)
-    scale, flow = energy * (s.r * per_spare) * (s.r * per_spare), left * per_spare
-    square = scale * left * left
-    return Computing(-6.0 * square, 4.0 * square * flow, 24.0 * scale * left, -48.0 * scale, flow)
-
-
-@inline
-def top_flow(block: Record, s: Record, i: int) -> float:
-    """The broadcast's greatest bits per second."""
-    return lesser(block.cap[2, i], MAX_RATE) * s.per_b
-
-
-@inline
-def _needed_from(s: Record) -> float:
-    return 0.5 * fma(-s.r, s.total_bits, s.deadline)
-
-
-@inline
-def feasible_lengths(block: Record, s: Record, i: int, fastest: float) -> tuple[float, float]:
-    """With no rate above `fastest`. The relay's deadline needs m >= needed + length / r."""
-    deadline, a, r = s.deadline, s.a, s.r
-    first = s.nodes[0].bits / lesser(block.cap[0, i], fastest)
-    shortest = s.b * greater(first, s.nodes[1].bits / lesser(block.cap[1, i], fastest))
-    needed = -_needed_from(s) / r
-    longest = lesser(deadline / 3.0, 0.5 * (deadline - relay_computing_time(s, s.max_shared_bits)))
-    longest = lesser(longest, (deadline - a * needed) / (3.0 + a / r))
-    surplus = lesser(block.cap[2, i], fastest) * s.per_b - 1.0 / r  # in bits per second
-    if surplus > 0.0:
-        return greater(needed / surplus, shortest), longest
-    return shortest, lesser(needed / surplus, longest) if needed < 0.0 else -1.0
+def set_paying_bit_rate(block: Record, s: Record, i: int) -> None:
+    """That of the rate x at which b c e^x is the most computing that a bit can save."""
+    # With DVFS, a bit saves most if the relay runs at its limit and the users stand still.
+    saving = select(s.relay_dvfs_scale > 0.0, 6.0, 2.0) * s.relay_energy
+    saving -= select(s.user_dvfs_scale > 0.0, 0.0, s.user_energy)
+    growth = COST_SCALE * saving / (s.b * block.snr_cost[BROADCAST, i])
+    block.paying_bit_rate[i] = log(clamp(growth, 1.0, MAX_LEVEL)) * s.per_b
 
 
 @stage
-def prepare(block: Record, system: Record) -> None:
-    """Work out all that does not depend on the length."""
-    for slot in range(3):
-        for i in range(LANES):
-            s, gain = lane(system, i), block.gain[slot, i]
-            cost = lesser(COST_SCALE * s.loss * s.nodes[slot].weight / gain, MAX_LEVEL)
-            block.snr_cost[slot, i] = select(gain > 0.0, cost, 0.0)
+def choose_bits(block: Record, system: Record, has_dvfs: bool) -> None:
+    """Reads `slot_length`. Writes m's bounds and `shared_bits`, from which DVFS starts its search.
+    Without DVFS the broadcast has one best rate."""
     for i in range(LANES):
-        s = lane(system, i)
-        flow, most = top_flow(block, s, i), s.max_shared_bits
-        first, last = most / flow, fma(-s.a, most, s.deadline) / 3.0
-        fits_all, crossing = first <= last, s.deadline / fma(s.a, flow, 3.0)
-        block.needed_from[i] = _needed_from(s)
-        block.greatest_from[i] = select(fits_all, first, crossing)
-        block.greatest_until[i] = select(fits_all, last, crossing)
-        block.greatest_bits[i] = select(fits_all, most, lesser(flow * crossing, most))
-    for i in range(LANES):
-        s = lane(system, i)
-        # With DVFS, a bit saves most if the relay runs at its limit and the users stand still.
-        saving = select(s.relay_dvfs_scale > 0.0, 6.0, 2.0) * s.relay_energy
-        saving -= select(s.user_dvfs_scale > 0.0, 0.0, s.user_energy)
-        growth = COST_SCALE * saving / (s.b * block.snr_cost[2, i])
-        block.paying_flow[i] = log(clamp(growth, 1.0, MAX_LEVEL)) * s.per_b
-
-
-@stage
-def choose_split(block: Record, system: Record, has_dvfs: bool) -> None:
-    """Without DVFS the broadcast has one best rate. With it, `shared` holds a guess."""
-    for i in range(LANES):
-        s, length = lane(system, i), block.length[i]
-        # Each bound is exact at its corner, beyond which one last digit can be very dear.
-        greatest = block.greatest_bits[i]
-        sendable = lesser(top_flow(block, s, i) * length, greatest)
-        sendable = select(length < block.greatest_from[i], sendable, greatest)
-        needed = rounded_up(s, (length - block.needed_from[i]) * (1.0 / s.r))
-        # Where rounding makes two bounds clash, the cap gives way, or else the faster CPU.
-        needed = clamp(needed, 0.0, rounded_up(s, sendable * ROUNDING))
-        sendable = greater(sendable, needed)
-        least_spare = greater(select(s.a < s.r, s.a * needed, 0.0), 1e-17 * s.deadline)
-        spare = greater(fma(-3.0, length, s.deadline), least_spare)
-        most = lesser(spare * (1.0 / s.a), sendable)
-        most = select(length > block.greatest_until[i], most, sendable)
-        fewest = lesser(needed, most)
-        block.fewest_bits[i], block.most_bits[i], block.users_spare[i] = fewest, most, spare
+        set_bounds_on_bits(block, lane(system, i), i)
     if has_dvfs:
         _break_even(block, system)
     else:
@@ -153,38 +48,54 @@ def choose_split(block: Record, system: Record, has_dvfs: bool) -> None:
 
 @inline
 def _most_that_pays(block: Record, i: int) -> float:
-    return clamp(block.paying_flow[i] * block.length[i], block.fewest_bits[i], block.most_bits[i])
+    paying = block.paying_bit_rate[i] * block.slot_length[i]
+    return clamp(paying, block.fewest_bits[i], block.most_bits[i])
+
+
+@inline
+def _within_bounds(block: Record, i: int, shared: float) -> float:
+    return clamp(shared, block.fewest_bits[i], _most_that_pays(block, i))
 
 
 @stage
 def _break_even(block: Record, system: Record) -> None:
-    """A bit's cost is an exponential in m plus a quadratic. A step takes the exponential's tangent
-    and solves the rest exactly. It never ends below the root, and so needs no bracket."""
+    """Move `shared_bits` to where one more bit costs nothing.
+
+    A bit's cost is an exponential in m plus a quadratic. A step takes the exponential's tangent
+    and solves the rest exactly. It never ends below the root, and so needs no bracket.
+    """
     for i in range(LANES):
-        block.is_splitting[i] = block.is_sizing[i]
-        block.shared_bits[i] = clamp(
-            block.shared_bits[i], block.fewest_bits[i], _most_that_pays(block, i)
-        )
+        block.seeks_bits[i] = block.seeks_length[i]
+        block.shared_bits[i] = _within_bounds(block, i, block.shared_bits[i])
     for _ in range(_MAX_ITERATIONS):
         for i in range(LANES):
-            block.rate_per_bit[i] = per_bit = lane(system, i).b / block.length[i]
-            block.slot_growth[2, i] = block.snr_cost[2, i] * exp(per_bit * block.shared_bits[i])
-        splitting = 0
+            rate_per_bit = lane(system, i).b / block.slot_length[i]
+            block.rate_per_bit[i] = rate_per_bit
+            growth = exp(rate_per_bit * block.shared_bits[i])
+            block.slot_growth[BROADCAST, i] = block.snr_cost[BROADCAST, i] * growth
+        unfinished = 0
         for i in range(LANES):
-            s, shared, per_bit = lane(system, i), block.shared_bits[i], block.rate_per_bit[i]
-            users = users_computing(s, shared, block.users_spare[i], True)
-            relay = relay_computing(s, shared, block.length[i], True)
-            sending = s.b * block.slot_growth[2, i]
-            per_curvature = 1.0 / (sending * per_bit + users.curvature + relay.curvature)
-            newton = (sending + users.per_bit + relay.per_bit) * per_curvature
-            bend = 2.0 * newton * ((users.third + relay.third) * per_curvature)
-            step = 2.0 * newton / (1.0 + math.sqrt(greater(1.0 - bend, 0.0)))
-            better = clamp(shared - step, block.fewest_bits[i], _most_that_pays(block, i))
-            # A step that takes away most of a CPU's bits leaves few digits of the rest.
-            moved, bits = abs(better - shared), lesser(better, relay_bits(s, better))
-            is_rough = (moved * per_bit > _TOLERANCE) | (moved > fma(1e-15, shared, bits))
-            block.shared_bits[i] = select(block.is_splitting[i] != 0, better, shared)
-            block.is_splitting[i] &= is_rough
-            splitting += block.is_splitting[i]
-        if not splitting:
+            _step_bits(block, lane(system, i), i)
+            unfinished += block.seeks_bits[i]
+        if not unfinished:
             break
+
+
+@inline
+def _step_bits(block: Record, s: Record, i: int) -> None:
+    shared = block.shared_bits[i]
+    rate_per_bit = block.rate_per_bit[i]
+    users = users_computing(s, shared, block.users_spare[i], True)
+    relay = relay_computing(s, shared, block.slot_length[i], True)
+    sending = s.b * block.slot_growth[BROADCAST, i]
+    per_curvature = 1.0 / (sending * rate_per_bit + users.curvature + relay.curvature)
+    newton = (sending + users.per_bit + relay.per_bit) * per_curvature
+    quadratic_term = 2.0 * newton * ((users.third + relay.third) * per_curvature)
+    step = 2.0 * newton / (1.0 + math.sqrt(greater(1.0 - quadratic_term, 0.0)))
+    better = _within_bounds(block, i, shared - step)
+    # A step that takes away most of a CPU's bits leaves few digits of the rest.
+    moved = abs(better - shared)
+    fewer_bits = lesser(better, relay_bits(s, better))
+    is_large = (moved * rate_per_bit > _TOLERANCE) | (moved > fma(1e-15, shared, fewer_bits))
+    block.shared_bits[i] = select(block.seeks_bits[i] != 0, better, shared)
+    block.seeks_bits[i] &= is_large
