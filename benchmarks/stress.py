@@ -25,6 +25,8 @@ MODELS = {
     "general": (*_PAPER_SCHEMES, "proposed", "proposed", "binary", "fixed", "equal-time"),
 }
 _NODES = ("user_{}_1", "user_{}_2", "relay_{}")
+_SYSTEMS_PER_SEED = 50
+_DRAWS_PER_SYSTEM = 2000
 
 
 def _around(rng: np.random.Generator, value: float, decades: float = 3.0) -> float:
@@ -55,7 +57,7 @@ def _generalise(rng: np.random.Generator, p: dict, spread: float, watts: float) 
 
 
 def _least_time(point: dict, gains: np.ndarray, scheme: str, highest_rate: float) -> np.ndarray:
-    """Without peak powers."""
+    """Each draw's shortest deadline, with no peak powers but no rate above `highest_rate`."""
     point = point | {node.format("peak_power"): np.inf for node in _NODES}
     problems = [problem_of(point, gains, part) for part in convex_parts(scheme)]
     with np.errstate(all="ignore"):
@@ -69,17 +71,21 @@ def random_case(
 
     SNRs per watt run from 1e-12 to 1e12.
     """
-    spread, paper = rng.choice([0.5, 1.5, 3.0]), mcsim.Scenario()
+    paper = mcsim.Scenario()
+    spread = rng.choice([0.5, 1.5, 3.0])  # in decades
     names = ("bandwidth", "noise_power", "task_bits_1", "task_bits_2", "cycles_per_bit")
     names += ("user_cpu", "relay_cpu", "user_capacitance", "relay_capacitance")
     p = {name: _around(rng, getattr(paper, name), spread) for name in names}
     if rng.random() < 0.3:
         p["task_bits_2"] = p["task_bits_1"]
-    centre, width = rng.uniform(-12, 12), rng.choice([0.5, 3.0, 24.0])
+    centre = rng.uniform(-12, 12)  # of the SNRs' exponents
+    width = rng.choice([0.5, 3.0, 24.0])
     snr = 10 ** rng.uniform(max(centre - width, -12), min(centre + width, 12), (4, draws))
-    gains, scheme = snr * p["noise_power"], str(rng.choice(MODELS[model]))
-    slack = 10 ** rng.uniform(*rng.choice([(-12, -3), (-3, 4), (-2, 1), (0, 4)]))
-    watts = 100 / 10**centre
+    gains = snr * p["noise_power"]
+    scheme = str(rng.choice(MODELS[model]))
+    slack_exponents = rng.choice([(-12, -3), (-3, 4), (-2, 1), (0, 4)])
+    slack = 10 ** rng.uniform(*slack_exponents)  # of the deadline over the shortest
+    watts = 100 / 10**centre  # for an SNR of 100
     for name in ("user_peak_power", "relay_peak_power"):
         p[name] = _around(rng, watts) if rng.random() < 0.35 else np.inf
     highest_rate = np.inf
@@ -88,7 +94,8 @@ def random_case(
         # Most deadlines leave time to transmit, or few draws would reach the rarer regimes.
         highest_rate = rng.choice([np.inf, 30.0, 5.0, 1.0])
     if scheme == "fixed":
-        scheme += f":{rng.choice([rng.random(), 10 ** rng.uniform(-9, 0), 0.999]):.6g}"
+        share = rng.choice([rng.random(), 10 ** rng.uniform(-9, 0), 0.999])
+        scheme = f"fixed:{share:.6g}"
     limit = _least_time(numbers(mcsim.Scenario(**p)), gains[:, :1], scheme, highest_rate)[0]
     return mcsim.Scenario(**p, deadline=min(limit * (1 + slack), 1e12)), gains, scheme
 
@@ -97,8 +104,10 @@ def scattered(
     rng: np.random.Generator, scenario: mcsim.Scenario, gains: np.ndarray, scheme: str, model: str
 ) -> mcsim.Scenario:
     """A system for each draw, around this one. A tenth of them cannot meet their deadline."""
-    p, draws = dict(numbers(scenario)), gains.shape[1]
-    spread, portion = rng.choice([0.1, 1.0, 2.0]), rng.choice([0.2, 0.6, 1.0])
+    p = dict(numbers(scenario))
+    draws = gains.shape[1]
+    spread = rng.choice([0.1, 1.0, 2.0])  # in decades
+    portion = rng.choice([0.2, 0.6, 1.0])  # of the parameters that vary
 
     def sometimes() -> np.ndarray:
         return rng.random(draws) < 0.2
@@ -113,16 +122,17 @@ def scattered(
         if any(word in name for word in ("capacitance", "circuit", "weight")):
             p[name][sometimes()] = 0.0
     for node in _NODES:  # Free energy needs a peak power.
-        weight, peak = p[node.format("weight")], p[node.format("peak_power")]
-        if np.any(is_unbounded := np.equal(weight, 0) & np.isinf(peak)):
+        weight = p[node.format("weight")]
+        is_unbounded = np.equal(weight, 0) & np.isinf(p[node.format("peak_power")])
+        if np.any(is_unbounded):
             p[node.format("weight")] = np.where(is_unbounded, 1.0, weight)
     if model == "paper":
         p |= {f"{pair}_2": p[f"{pair}_1"] for pair in READABLE_PAIRS}
     limit = _least_time(p, gains, scheme, rng.choice([np.inf, 30.0, 5.0, 1.0]))
-    factor = 1 + 10 ** rng.uniform(*rng.choice([(-12, 4), (-3, 4), (-2, 1)]), draws)
-    p["deadline"] = np.where(rng.random(draws) < 0.1, limit / factor, limit * factor).clip(
-        1e-12, 1e12
-    )
+    slack_exponents = rng.choice([(-12, 4), (-3, 4), (-2, 1)])
+    factor = 1 + 10 ** rng.uniform(*slack_exponents, draws)
+    is_too_short = rng.random(draws) < 0.1
+    p["deadline"] = np.where(is_too_short, limit / factor, limit * factor).clip(1e-12, 1e12)
     return scenario_of(p)
 
 
@@ -133,21 +143,23 @@ def _as_a_decision(
     scheme: str,
     own: mcsim.Allocation,
 ) -> mcsim.Allocation:
-    """The same problem on a policy's path, but where only a decision's slack avoids an outage."""
+    """The same share, given to `evaluate`. The scheme's `own` outages stand, since a decision's
+    slack may avoid them."""
     decided = mcsim.evaluate(scenario, gains.T, scheme_of(scheme).shares[0], threads=1)
     answers.check_decision(decided)
-    is_eased = (own.status == mcsim.Status.INFEASIBLE) & (
-        decided.status != mcsim.Status.NOT_CONVERGED
-    )
+    is_outage = own.status == mcsim.Status.INFEASIBLE
+    is_outage &= decided.status != mcsim.Status.NOT_CONVERGED
     for name, values in vars(decided).items():
-        values[is_eased] = getattr(own, name)[is_eased]
+        values[is_outage] = getattr(own, name)[is_outage]
     return decided
 
 
 def stress(
     seed: int, systems: int, draws: int, solver: str, model: str = "paper", per_draw: bool = False
 ) -> tuple[Report, collections.Counter]:
-    report, statuses = Report(f"{solver} solver"), collections.Counter()
+    """Verify `draws` draws of each of `systems` random systems, and count their statuses."""
+    report = Report(f"{solver} solver")
+    statuses = collections.Counter()
     for system in range(systems):
         rng = np.random.default_rng([seed, system])
         scenario, gains, scheme = random_case(rng, draws, model)
@@ -160,19 +172,23 @@ def stress(
             solved = _as_a_decision(answers, scenario, gains, scheme, solved)
         answers.check_optimum(scheme, solved, solver)
         report.add("NaN energy", 0, np.isnan(solved.energy), place)
-        statuses.update(
-            dict(zip(mcsim.Status, np.bincount(solved.status, minlength=4), strict=True))
-        )
+        for status in mcsim.Status:
+            statuses[status] += np.count_nonzero(solved.status == status)
     return report, statuses
 
 
 def in_parallel(
     draws: float, model: str, solver: str, seed: int, per_draw: bool
 ) -> Iterator[tuple[Report, collections.Counter]]:
-    each, systems = 2000, 50
-    seeds = range(seed, seed + max(int(draws) // (each * systems), 1))
+    seed_count = max(int(draws) // (_SYSTEMS_PER_SEED * _DRAWS_PER_SYSTEM), 1)
+    seeds = range(seed, seed + seed_count)
     work = partial(
-        stress, systems=systems, draws=each, solver=solver, model=model, per_draw=per_draw
+        stress,
+        systems=_SYSTEMS_PER_SEED,
+        draws=_DRAWS_PER_SYSTEM,
+        solver=solver,
+        model=model,
+        per_draw=per_draw,
     )
     with ProcessPoolExecutor() as pool:
         yield from pool.map(work, seeds)
@@ -189,7 +205,8 @@ def main() -> int:
     if (arguments.model, arguments.solver) == ("general", "grid"):
         parser.error("--solver grid covers only --model paper")
     report = Report(f"{arguments.model} model, {arguments.solver} solver")
-    began, statuses = time.monotonic(), collections.Counter()
+    statuses = collections.Counter()
+    began = time.monotonic()
     for part, counts in in_parallel(**vars(arguments)):
         report.absorb(part)
         statuses.update(counts)

@@ -1,3 +1,5 @@
+"""`mcsim.lambertw` against mpmath, and its arguments."""
+
 import mpmath as mp
 import numpy as np
 import pytest

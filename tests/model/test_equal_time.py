@@ -11,14 +11,14 @@ import stress
 from mcsim import Status
 from systems_at_random import assert_close, general_systems
 
-PROMISE = 1e-10
+TOLERANCE = 1e-10
 EVEN = [1e-6] * 4
 
 
 def assert_optimal(scenario, gains):
     found = mcsim.solve(scenario, gains, "equal-time")
     expected = oracles.primal_search(vars(scenario), gains, "equal-time")
-    assert_close(found.energy[0], expected, PROMISE, scenario)
+    assert_close(found.energy[0], expected, TOLERANCE, scenario)
     return found
 
 
@@ -26,7 +26,8 @@ def assert_optimal(scenario, gains):
 @pytest.mark.parametrize("longer", [70282.684, 69700.3, 69689.1, 69688.7301])
 def test_a_slow_relay_with_the_difference_of_nearly_equal_tasks(longer, dvfs):
     """The slots get what the relay leaves, so the rounding of L_1 + L_2 must not reach them."""
-    shorter, cycles = 69688.722, 231146
+    shorter = 69688.722
+    cycles = 231146
     scenario = mcsim.Scenario(
         deadline=1.2,
         bandwidth=5e4,
@@ -41,7 +42,7 @@ def test_a_slow_relay_with_the_difference_of_nearly_equal_tasks(longer, dvfs):
 
 
 def test_slots_of_a_ten_thousandth_of_the_deadline():
-    """The rounding of L_1 + L_2 alone is worth 5e-10 of this energy."""
+    """The rounding of L_1 + L_2 alone moves this energy by 5e-10."""
     scenario = mcsim.Scenario(
         deadline=4.028467406925663,
         bandwidth=115214710.02593628,
@@ -58,12 +59,12 @@ def test_slots_of_a_ten_thousandth_of_the_deadline():
 
 @pytest.mark.parametrize("dvfs", ["none", "users", "relay", "all"])
 @pytest.mark.parametrize("deadline", [0.31, 0.5, 0.61, 0.9, 1e4])
-def test_the_papers_system_from_haste_to_leisure(deadline, dvfs):
+def test_the_papers_system_from_short_deadlines_to_long_ones(deadline, dvfs):
     assert_optimal(mcsim.Scenario(deadline=deadline, dvfs=dvfs), [1e-6, 4e-7, 2e-6, 1e-6])
 
 
 @pytest.mark.parametrize("deadline", [0.61, 0.7, 1.1, 1.3, 1.7])
-def test_a_broadcast_that_is_all_but_dead_carries_not_even_a_rounding_error(deadline):
+def test_a_broadcast_of_almost_no_gain_carries_not_even_a_rounding_error(deadline):
     found = assert_optimal(mcsim.Scenario(deadline=deadline), [1e-6, 1e-6, 1e-30, 1e-6])
     assert found.power[0, 2] == 0
     assert found.tau[0, 0] == pytest.approx((deadline - 0.6) / 2, rel=1e-13)
@@ -94,9 +95,11 @@ def test_a_very_slow_relay_and_a_capped_broadcast_are_no_outage():
 
 
 def binding_bounds(scenario, found):
-    """For each served draw, the names of the limits that it meets."""
-    bits, deadline = np.array([scenario.task_bits_1, scenario.task_bits_2]), scenario.deadline
-    shared, length = (1 - found.alpha[:, bits.argmin()]) * bits.min(), found.tau[:, 0]
+    """For each feasible draw, the names of the limits that it meets."""
+    bits = np.array([scenario.task_bits_1, scenario.task_bits_2])
+    deadline = scenario.deadline
+    shared = (1 - found.alpha[:, bits.argmin()]) * bits.min()
+    length = found.tau[:, 0]
     users = scenario.cycles_per_bit * shared / min(scenario.user_cpu_1, scenario.user_cpu_2)
     relay = scenario.cycles_per_bit * (bits.sum() - 2 * shared) / scenario.relay_cpu
     limits = {
@@ -129,8 +132,8 @@ def test_every_edge_and_corner_matches_a_primal_search():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("per_draw", [False, True])
-def test_the_gap_stays_within_the_promise_over_many_decades(per_draw, monkeypatch):
+def test_the_gap_stays_within_the_tolerance_over_many_decades(per_draw, monkeypatch):
     monkeypatch.setitem(stress.MODELS, "general", ("equal-time",))
     report, statuses = stress.stress(21, 400, 128, "exact", "general", per_draw)
-    assert report.passed and report.checks["duality gap"].worst < PROMISE, report.to_text()
+    assert report.passed and report.checks["duality gap"].worst < TOLERANCE, report.to_text()
     assert statuses[Status.OPTIMAL] > 400 * 128 / 2 and not statuses[Status.NOT_CONVERGED]

@@ -77,11 +77,12 @@ def test_there_is_no_tenth_regime_and_outages_are_real(by_regime):
     ids=str,
 )
 def test_corners_of_the_model(settings):
-    scenario, served = mcsim.Scenario(**settings), 0
+    scenario = mcsim.Scenario(**settings)
+    feasible = 0
     for gains in ([1e-6, 2e-6, 1e-6, 5e-7], [3e-6, 1e-7, 4e-9, 1e-5], [1e-6, 1e-6, 0.0, 1e-6]):
         expected = oracles.primal_search(vars(scenario), gains)
-        served += agrees_and_is_served(mcsim.solve(scenario, gains).energy[0], expected, 1e-10)
-    assert served
+        feasible += agrees_and_is_served(mcsim.solve(scenario, gains).energy[0], expected, 1e-10)
+    assert feasible
 
 
 def assert_equal_costs(pairs):
@@ -90,7 +91,7 @@ def assert_equal_costs(pairs):
     assert np.isfinite(expected).mean() > 0.3
 
 
-def assert_never_dearer(pairs):
+def assert_never_costs_more(pairs):
     freer, tighter = np.concatenate(pairs, axis=1)
     assert np.all(freer <= tighter * SLACK)
     assert np.mean((freer < tighter * (1 - 1e-6)) & np.isfinite(tighter)) > 0.1
@@ -117,7 +118,8 @@ def test_swapping_the_users_changes_nothing(scheme):
 def test_scaling_all_weights_scales_the_cost(scheme):
     pairs = []
     for index, (scenario, gains) in enumerate(general_systems(3, 60, 100)):
-        factor, names = 10 ** (index / 10 - 3), [node.format("weight") for node in NODES]
+        factor = 10 ** (index / 10 - 3)
+        names = [node.format("weight") for node in NODES]
         scaled = dataclasses.replace(scenario, **{x: factor * getattr(scenario, x) for x in names})
         energies = [mcsim.solve(each, gains, scheme).energy for each in (scaled, scenario)]
         pairs.append([energies[0], factor * energies[1]])
@@ -134,7 +136,7 @@ def test_dvfs_never_costs_more(scheme):
         )
         np.testing.assert_array_equal(np.isinf(both), np.isinf(none))
         pairs += [[users, none], [relay, none], [both, users], [both, relay]]
-    assert_never_dearer(pairs)
+    assert_never_costs_more(pairs)
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
@@ -143,7 +145,7 @@ def test_a_longer_deadline_never_costs_more(scheme):
     for scenario, gains in general_systems(5, 60, 100):
         later = dataclasses.replace(scenario, deadline=1.02 * scenario.deadline)
         pairs.append([mcsim.solve(each, gains, scheme).energy for each in (later, scenario)])
-    assert_never_dearer(pairs)
+    assert_never_costs_more(pairs)
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
@@ -162,16 +164,20 @@ def test_the_weighted_parts_add_up_to_the_cost(scheme):
 def test_what_costs_nothing_is_reported_by_convention(scheme):
     seen = collections.Counter()
     for scenario, gains in general_systems(7, 150, 20):
-        a, p = mcsim.solve(scenario, gains, scheme), vars(scenario)
-        served = a.status == Status.OPTIMAL
-        cpu, power, is_busy = a.cpu[served], a.power[served], cycles(scenario, a)[served] > 0
-        limits, weights = per_node(p, "cpu"), np.array(per_node(p, "weight"))
-        heat = weights * per_node(p, "capacitance")
+        a = mcsim.solve(scenario, gains, scheme)
+        p = vars(scenario)
+        feasible = a.status == Status.OPTIMAL
+        cpu = a.cpu[feasible]
+        power = a.power[feasible]
+        is_busy = cycles(scenario, a)[feasible] > 0
+        limits = per_node(p, "cpu")
+        weights = np.array(per_node(p, "weight"))
+        weighted_capacitance = weights * per_node(p, "capacitance")
         for node, word in enumerate(["users", "users", "relay"]):
             group = [0, 1] if word == "users" else [2]
             if scenario.dvfs not in (word, "all"):
                 assert np.all(cpu[:, node] == limits[node])
-            elif not heat[group].any():
+            elif not weighted_capacitance[group].any():
                 top = min(limits[n] for n in group)
                 np.testing.assert_allclose(cpu[:, node], top * is_busy[:, node], rtol=1e-12)
                 seen["free CPU"] += len(cpu)
@@ -185,15 +191,15 @@ def test_what_costs_nothing_is_reported_by_convention(scheme):
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
 def test_a_draw_does_not_depend_on_its_neighbours(scheme):
-    served = 0
+    feasible = 0
     for scenario, gains in general_systems(8, 12, 300):
         together = mcsim.solve(scenario, gains, scheme)
         backwards = mcsim.solve(scenario, gains[::-1], scheme)
         np.testing.assert_array_equal(backwards.tau[::-1], together.tau)
         alone = [mcsim.solve(scenario, row, scheme).energy[0] for row in gains[:10]]
         np.testing.assert_array_equal(alone, together.energy[:10])
-        served += np.isfinite(alone).sum()
-    assert served > 30
+        feasible += np.isfinite(alone).sum()
+    assert feasible > 30
 
 
 @pytest.mark.slow
@@ -203,38 +209,42 @@ def test_stress_over_many_decades():
     assert statuses[Status.OPTIMAL] > 600 * 250 / 2 and not statuses[Status.NOT_CONVERGED]
 
 
+def solve_and_verify(scenario, gains, scheme, solver):
+    solved = mcsim.solve(scenario, gains.T, scheme, solver)
+    report = Report("")
+    Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, solver)
+    assert report.passed, report.to_text()
+    return solved
+
+
 @pytest.mark.parametrize(
     ("seed", "system", "kind"),
     [
-        # Equal slots share a handful of bits.
-        *[
-            (*case, "equal-time")
-            for case in [(995, 17), (786, 20), (117, 26), (1101, 38), (1090, 43)]
-        ],
-        (948, 21, "relay"),  # One uplink's circuit power dwarfs the price of time.
+        # In these five, equal slots share a handful of bits.
+        (995, 17, "equal-time"),
+        (786, 20, "equal-time"),
+        (117, 26, "equal-time"),
+        (1101, 38, "equal-time"),
+        (1090, 43, "equal-time"),
+        (948, 21, "relay"),  # One uplink's circuit power dwarfs theta.
     ],
 )
 def test_the_bound_is_tight_where_rounding_hides_a_multiplier(seed, system, kind):
     scenario, gains, scheme = stress.random_case(
         np.random.default_rng([seed, system]), 2000, "general"
     )
-    report, solved = Report(""), mcsim.solve(scenario, gains.T, scheme)
-    Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "exact")
+    solved = solve_and_verify(scenario, gains, scheme, "exact")
     assert scheme == kind and np.isfinite(solved.energy).any()
-    assert report.passed, report.to_text()
 
 
-def test_the_deadline_is_met_where_the_relays_price_is_lost_in_rounding():
+def test_the_deadline_is_met_where_nu_is_lost_in_rounding():
     """Computing costs 1e8 times what sending does, and the broadcast's SNR is capped at 1e-19."""
     scenario, gains, scheme = stress.random_case(np.random.default_rng([325, 31]), 2000, "paper")
-    report, solved = Report(""), mcsim.solve(scenario, gains.T, scheme)
-    Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "exact")
-    assert report.passed, report.to_text()
+    solved = solve_and_verify(scenario, gains, scheme, "exact")
     assert solved.tau[1933].sum() == pytest.approx(scenario.deadline, rel=1e-12)
 
 
 def test_the_bound_allows_the_grid_its_rounding_of_a_long_deadline():
     scenario, gains, scheme = stress.random_case(np.random.default_rng([92, 23]), 2000, "paper")
-    report, solved = Report(""), mcsim.solve(scenario, gains.T, scheme, "grid")
-    Answers(report, numbers(scenario), gains, str).check_optimum(scheme, solved, "grid")
-    assert report.passed and np.isfinite(solved.energy).any(), report.to_text()
+    solved = solve_and_verify(scenario, gains, scheme, "grid")
+    assert np.isfinite(solved.energy).any()

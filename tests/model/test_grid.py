@@ -17,9 +17,9 @@ def test_uplinks_that_differ_by_many_decades(deadline, longer, peak):
     gains = 10 ** np.random.default_rng(21).uniform(-16, -2, (1000, 4))
     exact, grid = (mcsim.solve(scenario, gains, solver=solver) for solver in ("exact", "grid"))
     np.testing.assert_array_equal(grid.status, exact.status)
-    served = exact.status == mcsim.Status.OPTIMAL
-    excess = grid.energy[served] / exact.energy[served] - 1
-    assert served.sum() > 200 and excess.min() > -1e-12 and excess.max() < 1e-7
+    feasible = exact.status == mcsim.Status.OPTIMAL
+    excess = grid.energy[feasible] / exact.energy[feasible] - 1
+    assert feasible.sum() > 200 and excess.min() > -1e-12 and excess.max() < 1e-7
 
 
 def test_a_bracket_is_not_handed_on_to_the_next_block_or_to_a_neighbour():

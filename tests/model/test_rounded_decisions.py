@@ -16,14 +16,16 @@ def assert_float32_scores_the_optimum(scenario, gains):
     best = mcsim.solve(scenario, gains)
     share = (1 - best.alpha.min(axis=1)).astype(np.float32)
     # A radio without a peak may have to send in no time, and then a last digit changes its cost.
-    is_sane = best.power.max(axis=1) < 1e3
+    has_moderate_power = best.power.max(axis=1) < 1e3
     # So does one of the share, the more the longer the relay would need for all of the work.
     cycles = scenario.cycles_per_bit * (scenario.task_bits_1 + scenario.task_bits_2)
     tolerance = 1e-4 * max(cycles / scenario.relay_cpu / scenario.deadline, 1)
     for tau in (None, best.tau[:, :3].astype(np.float32)):
         found = mcsim.evaluate(scenario, gains, share, tau)
         np.testing.assert_array_equal(found.status, mcsim.Status.OPTIMAL)
-        np.testing.assert_allclose(found.energy[is_sane], best.energy[is_sane], rtol=tolerance)
+        np.testing.assert_allclose(
+            found.energy[has_moderate_power], best.energy[has_moderate_power], rtol=tolerance
+        )
         assert np.all(found.tau.sum(axis=1) <= scenario.deadline * (1 + 1.001e-6))
         assert np.all(found.power[:, 2] <= scenario.relay_peak_power)
     return len(gains)
@@ -51,9 +53,10 @@ def test_the_optimum_in_float32_is_the_optimum_of_any_system():
     assert sum(assert_float32_scores_the_optimum(*case) for case in cases) > 8000
 
 
-@pytest.mark.parametrize(("miss", "is_served"), [(0, True), (9e-7, True), (1.2e-6, False)])
-def test_the_slack_ends_at_a_millionth(miss, is_served):
-    draw, at_peak = [1e-6] * 4, 1.8e5 / (1e6 * np.log2(1 + 0.01 * 1e3))
+@pytest.mark.parametrize(("miss", "is_feasible"), [(0, True), (9e-7, True), (1.2e-6, False)])
+def test_the_slack_ends_at_a_millionth(miss, is_feasible):
+    draw = [1e-6] * 4
+    at_peak = 1.8e5 / (1e6 * np.log2(1 + 0.01 * 1e3))  # a slot's time
     tau = np.array([0.05, 0.05 + 0.7 * miss, 0.0])
     found = [
         mcsim.evaluate(mcsim.Scenario(), draw, 0.0, tau),
@@ -66,13 +69,13 @@ def test_the_slack_ends_at_a_millionth(miss, is_served):
             found.append(mcsim.evaluate(scenario, draw, share))
             if miss:  # A built-in scheme has no slack.
                 assert mcsim.solve(scenario, draw, f"fixed:{share}").energy[0] == np.inf
-    expected = mcsim.Status.OPTIMAL if is_served else mcsim.Status.INFEASIBLE
+    expected = mcsim.Status.OPTIMAL if is_feasible else mcsim.Status.INFEASIBLE
     assert [x.status[0] for x in found] == [expected] * len(found)
 
 
-@pytest.mark.parametrize(("distance", "is_served"), [(9e-7, True), (2e-6, False)])
+@pytest.mark.parametrize(("distance", "is_feasible"), [(9e-7, True), (2e-6, False)])
 @pytest.mark.parametrize("tau", [None, [0.01, 0.01, 0.01]])
-def test_a_share_next_to_an_end_is_that_end_if_it_fails_otherwise(distance, is_served, tau):
+def test_a_share_next_to_an_end_is_that_end_if_it_fails_otherwise(distance, is_feasible, tau):
     for end, settings, draw in [
         (0.0, {}, [1e-6, 1e-6, 0, 1e-6]),
         (0.0, {"user_cpu": "10 Hz"}, [1e-6] * 4),
@@ -81,7 +84,7 @@ def test_a_share_next_to_an_end_is_that_end_if_it_fails_otherwise(distance, is_s
         scenario = mcsim.Scenario(**settings)
         at_end, near = mcsim.evaluate(scenario, draw, [end, abs(end - distance)], tau).energy
         assert at_end < np.inf
-        assert near == (at_end if is_served else np.inf)
+        assert near == (at_end if is_feasible else np.inf)
 
 
 def test_a_share_that_leaves_no_time_to_send_is_an_outage():

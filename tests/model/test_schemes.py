@@ -39,65 +39,68 @@ def decisions(scenario, gains, rng):
 @in_both_models
 @pytest.mark.parametrize("scheme", [*EVERY_SCHEME[1:], "fixed:0.9"])
 def test_schemes_match_a_primal_search(model, scheme):
-    served = 0
+    feasible = 0
     for scenario, (gains,) in systems(model, 11, 60):
         expected = oracles.primal_search(vars(scenario), gains, scheme)
         found = mcsim.solve(scenario, gains, scheme).energy[0]
-        served += agrees_and_is_served(found, expected, 1e-10, (scenario, gains))
-        if served == (30 if scheme == "equal-time" else 10):
+        feasible += agrees_and_is_served(found, expected, 1e-10, (scenario, gains))
+        if feasible == (30 if scheme == "equal-time" else 10):
             return
-    pytest.fail(f"only {served} draws were served")
+    pytest.fail(f"only {feasible} draws were feasible")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", EVERY_SCHEME[3:])
 def test_schemes_match_cvxpy(scheme):
-    served = 0
+    feasible = 0
     for scenario, (gains,) in general_systems(12, 50):
         if not np.isnan(expected := oracles.conic(vars(scenario), gains, scheme)):
             found = mcsim.solve(scenario, gains, scheme).energy[0]
-            served += agrees_and_is_served(found, expected, 2e-6, (scenario, gains))
-    assert served >= 20
+            feasible += agrees_and_is_served(found, expected, 2e-6, (scenario, gains))
+    assert feasible >= 20
 
 
 @pytest.mark.slow
 @in_both_models
 def test_a_share_alone_gets_the_best_times(model):
-    served, rng = 0, np.random.default_rng(13)
+    rng = np.random.default_rng(13)
+    feasible = 0
     for scenario, gains in systems(model, 13, 12, draws=4):
         shares = rng.permutation([rng.choice([0.0, 1.0]), 1e-6, *rng.random(2)])
         found = mcsim.evaluate(scenario, gains, shares).energy
         for energy, row, share in zip(found, gains, shares, strict=True):
             expected = oracles.primal_search(vars(scenario), row, f"fixed:{share}")
-            served += agrees_and_is_served(energy, expected, 1e-10, (scenario, row, share))
-    assert served >= 20
+            feasible += agrees_and_is_served(energy, expected, 1e-10, (scenario, row, share))
+    assert feasible >= 20
 
 
 @pytest.mark.slow
 @in_both_models
 def test_given_times_are_taken_as_they_are(model):
-    outcomes, rng = [], np.random.default_rng(14)
+    rng = np.random.default_rng(14)
+    outcomes = []
     for scenario, gains in systems(model, 14, 60, draws=10):
         shares, tau = decisions(scenario, gains, rng)
         a = mcsim.evaluate(scenario, gains, shares, tau)
         for energy, *decision in zip(a.energy, gains, shares, tau, strict=True):
             expected = oracles.decision_cost(vars(scenario), *decision)
             outcomes.append(agrees_and_is_served(energy, expected, 1e-10, (scenario, decision)))
-        served = np.isfinite(a.energy)
-        np.testing.assert_array_equal(a.status, np.where(served, Status.OPTIMAL, Status.INFEASIBLE))
-        np.testing.assert_array_equal(a.tau[served, :3], tau[served])
-        np.testing.assert_allclose(1 - a.alpha[served].min(axis=1), shares[served], atol=1e-15)
+        feasible = np.isfinite(a.energy)
+        np.testing.assert_array_equal(
+            a.status, np.where(feasible, Status.OPTIMAL, Status.INFEASIBLE)
+        )
+        np.testing.assert_array_equal(a.tau[feasible, :3], tau[feasible])
+        np.testing.assert_allclose(1 - a.alpha[feasible].min(axis=1), shares[feasible], atol=1e-15)
     assert 0.2 < np.mean(outcomes) < 0.8
 
 
 @in_both_models
 def test_decisions_meet_the_equations_and_never_beat_the_optimum(model):
-    report, rng = Report("decisions"), np.random.default_rng(15)
+    rng = np.random.default_rng(15)
+    report = Report("decisions")
     for scenario, gains in systems(model, 15, 60, draws=100):
-        best, answers = (
-            mcsim.solve(scenario, gains),
-            Answers(report, numbers(scenario), gains.T, str),
-        )
+        best = mcsim.solve(scenario, gains)
+        answers = Answers(report, numbers(scenario), gains.T, str)
         shares, tau = decisions(scenario, gains, rng)
         timed, free = (mcsim.evaluate(scenario, gains, shares, times) for times in (tau, None))
         assert np.all(best.energy <= free.energy * (1 + 1e-10))
@@ -136,15 +139,15 @@ def test_no_scheme_beats_the_optimum(model):
 
 @in_both_models
 def test_a_fixed_share_at_an_end_is_that_baseline(model):
-    served = 0
+    feasible = 0
     for scenario, gains in systems(model, 18, 20, draws=50):
         for share, baseline in enumerate(["relay", "local"]):
             expected = mcsim.solve(scenario, gains, baseline).energy
             fixed = mcsim.solve(scenario, gains, f"fixed:{share}")
             for a in (fixed, mcsim.evaluate(scenario, gains, np.full(len(gains), share))):
                 np.testing.assert_allclose(a.energy, expected, rtol=1e-10)
-            served += np.isfinite(expected).sum()
-    assert served > 500
+            feasible += np.isfinite(expected).sum()
+    assert feasible > 500
 
 
 def test_equal_time_pays_for_a_broadcast_slot_that_it_leaves_empty():
@@ -169,10 +172,11 @@ def test_equal_time_pays_for_a_broadcast_slot_that_it_leaves_empty():
     ],
     ids=["users late", "relay late", "empty slot late", "peak 1", "peak 2", "relay's peak"],
 )
-def test_a_decision_at_a_limit_is_served_and_one_beyond_is_not_repaired(
+def test_a_decision_at_a_limit_is_feasible_and_one_beyond_is_not_repaired(
     dvfs, settings, share, tau, slot, direction
 ):
-    scenario, times = mcsim.Scenario(deadline=1.2, dvfs=dvfs, **settings), np.array([tau] * 2)
+    scenario = mcsim.Scenario(deadline=1.2, dvfs=dvfs, **settings)
+    times = np.array([tau] * 2)
     times[1, slot] *= 1 + direction * 1e-5
     a = mcsim.evaluate(scenario, [EVEN] * 2, [share] * 2, times)
     assert a.status.tolist() == [Status.OPTIMAL, Status.INFEASIBLE]

@@ -29,8 +29,10 @@ def regime(s, allocation):
     users = s.cycles_per_bit * (1 - alpha[0]) * bits[0] / s.user_cpu
     relay = s.cycles_per_bit * (alpha @ bits) / s.relay_cpu - tau[2]
     if alpha[0] == 1:
-        return 0
-    return 1 + 2 * (alpha.min() == 0) + bool(np.isclose(users, relay, rtol=1e-9))
+        return "none shared"
+    amount = "all shared" if alpha.min() == 0 else "some shared"
+    binding = "both deadlines" if np.isclose(users, relay, rtol=1e-9) else "the users' deadline"
+    return f"{amount}, {binding}"
 
 
 @pytest.mark.slow
@@ -39,24 +41,24 @@ def test_exact_matches_a_primal_search_in_all_five_regimes():
     for scenario, draw in systems(1, 400):
         gains = draw(1)[0]
         allocation = mcsim.solve(scenario, gains)
-        kind = int(regime(scenario, allocation))
+        kind = regime(scenario, allocation)
         if allocation.status[0] == Status.OPTIMAL and seen[kind] < 4:
             seen[kind] += 1
             expected = oracles.primal_search(vars(scenario), gains)
             assert_close(allocation.energy[0], expected, 1e-11, kind)
-    assert seen == dict.fromkeys(range(5), 4)
+    assert list(seen.values()) == [4] * 5, seen
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["relay", "local"])
 def test_baselines_match_a_primal_search(scheme):
-    served = 0
+    feasible = 0
     for scenario, draw in systems(2, 60):
         gains = draw(1)[0]
         expected = oracles.primal_search(vars(scenario), gains, scheme)
         found = mcsim.solve(scenario, gains, scheme).energy[0]
-        served += agrees_and_is_served(found, expected, 1e-11)
-    assert served >= 20
+        feasible += agrees_and_is_served(found, expected, 1e-11)
+    assert feasible >= 20
 
 
 @pytest.mark.parametrize("deadline", [4.0, 400.0])
@@ -91,7 +93,10 @@ def test_peak_powers_match_cvxpy(scheme):
             agrees_and_is_served(allocation.energy[0], expected, 2e-6)
         peaks = [scenario.user_peak_power] * 2 + [scenario.relay_peak_power]
         is_at_peak = np.isclose(allocation.power[0], peaks, rtol=1e-6).any()
-        outcomes["outage" if np.isinf(expected) else "at peak" if is_at_peak else "free"] += 1
+        if np.isinf(expected):
+            outcomes["outage"] += 1
+        else:
+            outcomes["at peak" if is_at_peak else "free"] += 1
     assert len(outcomes) == 3 and min(outcomes.values()) >= 5 and outcomes.total() >= 130, outcomes
 
 
@@ -99,34 +104,35 @@ def test_peak_powers_match_cvxpy(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_grid_is_just_above_exact_even_in_deep_fades(scheme, is_capped):
     paper = [(mcsim.Scenario(deadline=T), systems(0, 1)[0][1]) for T in (0.32, 0.4, 0.61, 1.0)]
-    served_draws = 0
+    feasible_draws = 0
     for scenario, draw in systems(4, 60, is_capped) + paper:
         gains = draw(128)
         gains[np.arange(32), np.arange(32) % 4] *= 1e-8
         exact, grid = (mcsim.solve(scenario, gains, scheme, solver) for solver in SOLVERS)
         np.testing.assert_array_equal(grid.status, exact.status)
-        served = exact.status == Status.OPTIMAL
-        excess = grid.energy[served] / exact.energy[served] - 1
+        feasible = exact.status == Status.OPTIMAL
+        excess = grid.energy[feasible] / exact.energy[feasible] - 1
         assert np.all((excess > -1e-12) & (excess < 1e-6))
-        served_draws += served.sum()
-    assert served_draws > 500
+        feasible_draws += feasible.sum()
+    assert feasible_draws > 500
 
 
 @pytest.mark.parametrize("is_capped", [False, True])
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_allocations_meet_the_papers_equations(scheme, solver, is_capped):
-    served_draws = 0
+    feasible_draws = 0
     for s, draw in systems(5, 40, is_capped):
         gains = draw(128)
         a = mcsim.solve(s, gains, scheme, solver)
-        served = a.status == Status.OPTIMAL
-        served_draws += served.sum()
-        assert np.isposinf(a.energy[~served]).all()
-        assert all(np.isnan(values[~served]).all() for values in (a.alpha, a.tau, a.power))
-        alpha, tau, power, gains = a.alpha[served], a.tau[served], a.power[served], gains[served]
+        feasible = a.status == Status.OPTIMAL
+        feasible_draws += feasible.sum()
+        assert np.isposinf(a.energy[~feasible]).all()
+        assert all(np.isnan(values[~feasible]).all() for values in (a.alpha, a.tau, a.power))
+        alpha, tau, power, gains = (x[feasible] for x in (a.alpha, a.tau, a.power, gains))
         bits = np.array([s.task_bits_1, s.task_bits_2])
-        shared, slack = (1 - alpha) * bits, 1e-12 * bits.max()
+        shared = (1 - alpha) * bits
+        slack = 1e-12 * bits.max()
         rates = s.bandwidth * np.log1p(power[:, [0, 1, 2, 2]] * gains / s.noise_power) / np.log(2)
         user_time = s.cycles_per_bit * shared[:, 0] / s.user_cpu
         relay_time = s.cycles_per_bit * (alpha @ bits) / s.relay_cpu - tau[:, 2]
@@ -142,17 +148,17 @@ def test_allocations_meet_the_papers_equations(scheme, solver, is_capped):
         np.testing.assert_allclose(tau[:, 3], np.maximum(user_time, relay_time), atol=1e-12)
         assert np.all(tau.sum(axis=1) <= s.deadline * (1 + 1e-12))
         energy = (tau[:, :3] * power).sum(axis=1) + users + relay
-        np.testing.assert_allclose(a.energy[served], energy, rtol=1e-12)
+        np.testing.assert_allclose(a.energy[feasible], energy, rtol=1e-12)
         if scheme == "relay":
             assert np.all(alpha == 1) and not tau[:, 2].any() and not power[:, 2].any()
         if scheme == "local":
             assert not alpha.min(axis=1).any()
-    assert served_draws > 500
+    assert feasible_draws > 500
 
 
 @pytest.mark.parametrize("is_capped", [False, True])
 def test_more_freedom_never_costs_energy(is_capped):
-    served = collections.Counter()
+    feasible = collections.Counter()
     for scenario, draw in systems(6, 60, is_capped):
         gains = draw(500)
         energy = {scheme: mcsim.solve(scenario, gains, scheme).energy for scheme in SCHEMES}
@@ -162,13 +168,13 @@ def test_more_freedom_never_costs_energy(is_capped):
         later = dataclasses.replace(scenario, deadline=scenario.deadline * 1.01)
         for scheme in SCHEMES:
             limit = energy[scheme] * (1 + 1e-14)
-            served[scheme] += np.isfinite(limit).sum()
+            feasible[scheme] += np.isfinite(limit).sum()
             assert np.all(mcsim.solve(later, gains, scheme).energy <= limit)
             for link in np.eye(4):
                 assert np.all(
                     mcsim.solve(scenario, gains * (1 + link / 10), scheme).energy <= limit
                 )
-    assert min(served.values()) > 2000, served
+    assert min(feasible.values()) > 2000, feasible
 
 
 @pytest.mark.parametrize(("solver", "count", "draws"), [("exact", 300, 500), ("grid", 100, 128)])
@@ -190,7 +196,7 @@ def test_rare_corners(solver, seed, count):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_draw_does_not_depend_on_its_neighbours(solver):
-    served = 0
+    feasible = 0
     for scenario, draw in systems(7, 4) + systems(8, 4, is_capped=True):
         gains = draw(1100)
         together = mcsim.solve(scenario, gains, solver=solver, threads=2)
@@ -198,8 +204,8 @@ def test_a_draw_does_not_depend_on_its_neighbours(solver):
         np.testing.assert_array_equal(backwards.tau[::-1], together.tau)
         alone = [mcsim.solve(scenario, row, solver=solver).energy[0] for row in gains[:20]]
         np.testing.assert_array_equal(alone, together.energy[:20])
-        served += np.isfinite(alone).sum()
-    assert served > 80
+        feasible += np.isfinite(alone).sum()
+    assert feasible > 80
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -229,9 +235,15 @@ def test_a_gain_of_zero_is_valid(solver, peak):
         scenario = mcsim.Scenario(deadline=deadline, relay_peak_power=peak)
         return mcsim.solve(scenario, gains, scheme, solver)
 
-    deaf = [1e-6, 1e-6, 0, 1e-6]
-    assert solve(0.7, deaf).energy[0] == solve(0.7, deaf, "relay").energy[0] < np.inf
-    for allocation in (solve(0.7, deaf, "local"), solve(0.5, deaf), solve(0.7, [0, 1, 1, 1])):
+    no_broadcast = [1e-6, 1e-6, 0, 1e-6]
+    assert (
+        solve(0.7, no_broadcast).energy[0] == solve(0.7, no_broadcast, "relay").energy[0] < np.inf
+    )
+    for allocation in (
+        solve(0.7, no_broadcast, "local"),
+        solve(0.5, no_broadcast),
+        solve(0.7, [0, 1, 1, 1]),
+    ):
         assert allocation.status[0] == Status.INFEASIBLE
 
 
