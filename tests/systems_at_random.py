@@ -72,7 +72,7 @@ def assert_close(found, expected, tolerance, context=None):
     assert abs(found - expected) <= tolerance * expected, (found, expected, context)
 
 
-def agrees_and_is_served(found, expected, tolerance, context=None):
+def agrees_and_is_feasible(found, expected, tolerance, context=None):
     """Assert that both are outages or both are close. Callers count those that were served."""
     if expected == np.inf:
         assert found == np.inf, (found, context)

@@ -17,7 +17,7 @@ from oracles import NODES, per_node
 from systems_at_random import (
     EVERY_SCHEME,
     REGIMES,
-    agrees_and_is_served,
+    agrees_and_is_feasible,
     assert_close,
     cycles,
     general_systems,
@@ -81,7 +81,7 @@ def test_corners_of_the_model(settings):
     feasible = 0
     for gains in ([1e-6, 2e-6, 1e-6, 5e-7], [3e-6, 1e-7, 4e-9, 1e-5], [1e-6, 1e-6, 0.0, 1e-6]):
         expected = oracles.primal_search(vars(scenario), gains)
-        feasible += agrees_and_is_served(mcsim.solve(scenario, gains).energy[0], expected, 1e-10)
+        feasible += agrees_and_is_feasible(mcsim.solve(scenario, gains).energy[0], expected, 1e-10)
     assert feasible
 
 

@@ -12,7 +12,7 @@ from mcsim import Status
 from mcsim._model.scenario import numbers
 from mcsim._verify.answers import Answers
 from mcsim._verify.report import Report
-from systems_at_random import EVERY_SCHEME, agrees_and_is_served, general_systems
+from systems_at_random import EVERY_SCHEME, agrees_and_is_feasible, general_systems
 
 EVEN = [1e-6] * 4
 in_both_models = pytest.mark.parametrize("model", ["paper", "general"])
@@ -43,7 +43,7 @@ def test_schemes_match_a_primal_search(model, scheme):
     for scenario, (gains,) in systems(model, 11, 60):
         expected = oracles.primal_search(vars(scenario), gains, scheme)
         found = mcsim.solve(scenario, gains, scheme).energy[0]
-        feasible += agrees_and_is_served(found, expected, 1e-10, (scenario, gains))
+        feasible += agrees_and_is_feasible(found, expected, 1e-10, (scenario, gains))
         if feasible == (30 if scheme == "equal-time" else 10):
             return
     pytest.fail(f"only {feasible} draws were feasible")
@@ -56,7 +56,7 @@ def test_schemes_match_cvxpy(scheme):
     for scenario, (gains,) in general_systems(12, 50):
         if not np.isnan(expected := oracles.conic(vars(scenario), gains, scheme)):
             found = mcsim.solve(scenario, gains, scheme).energy[0]
-            feasible += agrees_and_is_served(found, expected, 2e-6, (scenario, gains))
+            feasible += agrees_and_is_feasible(found, expected, 2e-6, (scenario, gains))
     assert feasible >= 20
 
 
@@ -70,7 +70,7 @@ def test_a_share_alone_gets_the_best_times(model):
         found = mcsim.evaluate(scenario, gains, shares).energy
         for energy, row, share in zip(found, gains, shares, strict=True):
             expected = oracles.primal_search(vars(scenario), row, f"fixed:{share}")
-            feasible += agrees_and_is_served(energy, expected, 1e-10, (scenario, row, share))
+            feasible += agrees_and_is_feasible(energy, expected, 1e-10, (scenario, row, share))
     assert feasible >= 20
 
 
@@ -84,7 +84,7 @@ def test_given_times_are_taken_as_they_are(model):
         a = mcsim.evaluate(scenario, gains, shares, tau)
         for energy, *decision in zip(a.energy, gains, shares, tau, strict=True):
             expected = oracles.decision_cost(vars(scenario), *decision)
-            outcomes.append(agrees_and_is_served(energy, expected, 1e-10, (scenario, decision)))
+            outcomes.append(agrees_and_is_feasible(energy, expected, 1e-10, (scenario, decision)))
         feasible = np.isfinite(a.energy)
         np.testing.assert_array_equal(
             a.status, np.where(feasible, Status.OPTIMAL, Status.INFEASIBLE)

@@ -11,7 +11,7 @@ import oracles
 import stress
 from helpers import SCHEMES, random_system
 from mcsim import Status
-from systems_at_random import agrees_and_is_served, assert_close
+from systems_at_random import agrees_and_is_feasible, assert_close
 
 SOLVERS = ("exact", "grid")
 EVEN = [1e-6] * 4
@@ -57,7 +57,7 @@ def test_baselines_match_a_primal_search(scheme):
         gains = draw(1)[0]
         expected = oracles.primal_search(vars(scenario), gains, scheme)
         found = mcsim.solve(scenario, gains, scheme).energy[0]
-        feasible += agrees_and_is_served(found, expected, 1e-11)
+        feasible += agrees_and_is_feasible(found, expected, 1e-11)
     assert feasible >= 20
 
 
@@ -90,7 +90,7 @@ def test_peak_powers_match_cvxpy(scheme):
             continue
         for solver in SOLVERS:
             allocation = mcsim.solve(scenario, gains, scheme, solver)
-            agrees_and_is_served(allocation.energy[0], expected, 2e-6)
+            agrees_and_is_feasible(allocation.energy[0], expected, 2e-6)
         peaks = [scenario.user_peak_power] * 2 + [scenario.relay_peak_power]
         is_at_peak = np.isclose(allocation.power[0], peaks, rtol=1e-6).any()
         if np.isinf(expected):

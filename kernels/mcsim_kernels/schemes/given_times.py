@@ -15,7 +15,14 @@ from mcsim_kernels.problem.block import (
     slot_bits,
     snr_at,
 )
-from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
+from mcsim_kernels.problem.constants import (
+    BROADCAST,
+    SENDING_SLOTS,
+    UPLINK_1,
+    UPLINK_2,
+    USER_1,
+    USER_2,
+)
 from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.problem.system import DECISION_SLACK
 from .given_share import intended_bits, is_in_time
@@ -62,7 +69,7 @@ def take_times(block: Record, system: Record, slack: float) -> None:
         users = broadcast + s.a * (shared - _rounding_of_m(s))
         relay = relay_computing_time(s, lesser(shared + _rounding_of_m(s), s.max_shared_bits))
         block.lateness[i] = (uplinks + greater(users, relay)) / s.deadline
-    for slot in range(3):
+    for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             s = lane(system, i)
             bits = slot_bits(block, s, slot, i)

@@ -13,7 +13,7 @@ from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import expm1
 from mcsim_kernels.problem.block import LANES, MAX_LEVEL, relay_bits, rows, slot_bits
-from mcsim_kernels.problem.constants import RELAY, USER_1, USER_2
+from mcsim_kernels.problem.constants import RELAY, SENDING_SLOTS, USER_1, USER_2
 
 FIELDS = [
     *rows("snr_cost", count=3),  # c
@@ -84,7 +84,7 @@ def differentiate_slots(block: Record, system: Record) -> None:
     """Reads `slot_length`, `shared_bits` and `snr_cost`, and writes the other rows of FIELDS."""
     for i in range(LANES):
         block.rate_per_bit[i] = lane(system, i).b / block.slot_length[i]
-    for slot in range(3):
+    for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             rate = slot_bits(block, lane(system, i), slot, i) * block.rate_per_bit[i]
             snr = expm1(rate)

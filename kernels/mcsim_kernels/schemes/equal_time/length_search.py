@@ -13,7 +13,14 @@ from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import clamp, expm1, log, rough_geometric_mean
 from mcsim_kernels.problem.block import LANES, MAX_RATE, rows
-from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
+from mcsim_kernels.problem.constants import (
+    BROADCAST,
+    SENDING_SLOTS,
+    UPLINK_1,
+    UPLINK_2,
+    USER_1,
+    USER_2,
+)
 from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OVERFLOW
 from mcsim_kernels.schemes.given_times import take_times
 from .best_bits import choose_bits, set_paying_bit_rate
@@ -74,7 +81,7 @@ def _start(block: Record, system: Record) -> None:
 @stage
 def _prepare(block: Record, system: Record) -> None:
     """Write what does not depend on t: `snr_cost`, the corners and `paying_bit_rate`."""
-    for slot in range(3):
+    for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             set_snr_cost(block, lane(system, i), slot, i)
     for i in range(LANES):

@@ -1,7 +1,7 @@
 """The fallback solver: the general model's optimum for any draw, in plain scalar code.
 
 It gets the few draws that a fast solver leaves, and is the place to learn the method of all exact
-solvers. Read `stages`, then `cases`; `root` is the search that they use. See docs/solvers.md.
+solvers. Read `activities`, then `cases`; `root` is the search that they use. See docs/solvers.md.
 """
 
 import math
@@ -14,8 +14,8 @@ from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.problem.block import LANES, chooses_share, snr_at
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.problem.outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
+from .activities import Cpu, Draw, Radio
 from .cases import optimum, optimum_for_shared_bits, overflows
-from .stages import Cpu, Draw, Radio
 
 FIELDS: list[Any] = []
 

@@ -1,4 +1,4 @@
-"""The optimum of one draw, by which deadlines bind. The notation is that of `stages`.
+"""The optimum of one draw, by which deadlines bind. The notation is that of `activities`.
 
 The problem is convex, so a schedule that is best at its multipliers is optimal if
 
@@ -15,8 +15,7 @@ import math
 from mcsim_kernels.compiler.intrinsics import greater, lesser
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.problem.block import relay_bits, rounded_up
-from .root import Point, root_finder
-from .stages import (
+from .activities import (
     GREATEST,
     ZERO,
     Draw,
@@ -29,6 +28,7 @@ from .stages import (
     cpu_multiplier_for_time,
     radio_cost,
 )
+from .root import Point, root_finder
 
 
 @stage

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths.elementary import clamp, exp, log
-from .stages import Schedule
+from .activities import Schedule
 
 _ROUNDING = 4e-16  # An excess, or a step in the multiplier, is negligible below this fraction.
 _INTERPOLATIONS = 64

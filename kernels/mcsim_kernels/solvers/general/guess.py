@@ -9,10 +9,10 @@ from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths import single
 from mcsim_kernels.maths.single import HALF, ONE, TWO, ZERO
 from mcsim_kernels.problem.block import LANES, chooses_share, relay_bits
-from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
+from mcsim_kernels.problem.constants import BROADCAST, SENDING_SLOTS, UPLINK_1, UPLINK_2
 from .path import set_relay, set_shared_bit, set_uplinks
 from .piece import choose_piece, find_break_even, pays_at_zero
-from .rows import BALANCED, FILLING_RELAY, FILLING_USERS, SEARCH_MU, SEARCH_NU, SLOT_COUNT
+from .rows import BALANCED, FILLING_RELAY, FILLING_USERS, SEARCH_MU, SEARCH_NU
 from .search import bounded_step, find_step, start_search
 
 
@@ -58,7 +58,7 @@ def _pose(block: Record, system: Record, is_share_free: bool) -> None:
     """Reads the block's `gain`, `cap` and `shared_bits`, which is M if the solver is to choose.
     Writes the rows of the problem, in the guess's units."""
     guess = block.general_guess
-    for slot in range(SLOT_COUNT):
+    for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             s = lane(system, i)
             node = s.nodes[slot]

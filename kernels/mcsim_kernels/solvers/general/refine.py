@@ -8,14 +8,14 @@ from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import expm1, inverse_cube_root
 from mcsim_kernels.problem.block import LANES, chooses_share, count_unsolved
-from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
+from mcsim_kernels.problem.constants import BROADCAST, SENDING_SLOTS, UPLINK_1, UPLINK_2
 from mcsim_kernels.solvers.approximations import LEAST_RATE, snr_after
 from mcsim_kernels.solvers.attempts import solver_from
 from .activities import CPU_BEND, growth_at, is_small, linearise, shares_nothing
 from .guess import find_guess
 from .newton import take_first_step, take_second_step
 from .optimality import accept, check_optimality
-from .rows import FIELDS, RELAY_CPU, SLOT_COUNT, USERS_CPU
+from .rows import FIELDS, RELAY_CPU, USERS_CPU
 
 __all__ = ["FIELDS", "solve"]
 
@@ -55,7 +55,7 @@ def _take_guess(block: Record, system: Record, is_share_free: bool) -> None:
     and `shared_bits`."""
     guess = block.general_guess
     refined = block.general_refined
-    for slot in range(SLOT_COUNT):
+    for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             # A slot at the cap of float32 gets that of float64 exactly.
             rate = guess.rate[slot, i] if guess.rate[slot, i] < guess.cap[slot, i] else math.inf
@@ -130,7 +130,7 @@ def _revise_guess(block: Record, system: Record) -> None:
     """
     guess = block.general_guess
     refined = block.general_refined
-    for slot in range(SLOT_COUNT):
+    for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             multiplier = refined.mu[i] + select(slot == BROADCAST, 0.0, refined.nu[i])
             growth = growth_at(refined, slot, i, multiplier)

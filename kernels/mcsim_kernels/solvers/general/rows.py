@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.problem.block import rows
+from mcsim_kernels.problem.constants import SENDING_SLOTS
 
-UPLINK_COUNT, SLOT_COUNT, ACTIVITY_COUNT = 2, 3, 5
+UPLINK_COUNT, ACTIVITY_COUNT = 2, 5
 USERS_CPU, RELAY_CPU = 3, 4  # The activities are the slots that send, and then these.
 
 # The pieces of the path, as floats, which a float32 loop compares fastest. On those that are less
@@ -31,10 +32,12 @@ def _float32_rows(*names: str, count: int = 0) -> list[tuple[Any, ...]]:
 # that over the time. Both are 0 at a limit: a slot's cap, or a CPU's full speed.
 _GUESS_ROWS = [
     # The problem:
-    *_float32_rows("snr_per_cost", count=SLOT_COUNT),  # G
-    *_float32_rows("circuit_cost", count=SLOT_COUNT),  # w C
-    *_float32_rows("cap", count=SLOT_COUNT),
-    *_float32_rows("load", count=SLOT_COUNT),  # the time at the rate 1; the broadcast's is per bit
+    *_float32_rows("snr_per_cost", count=SENDING_SLOTS),  # G
+    *_float32_rows("circuit_cost", count=SENDING_SLOTS),  # w C
+    *_float32_rows("cap", count=SENDING_SLOTS),
+    *_float32_rows(
+        "load", count=SENDING_SLOTS
+    ),  # the time at the rate 1; the broadcast's is per bit
     *_float32_rows("a", "r", "user_dvfs_scale", "relay_dvfs_scale"),  # as in problem/constants.py
     *_float32_rows("user_energy", "relay_energy", "saving"),  # likewise
     *_float32_rows("most_share"),  # the greatest m, which is m itself where that is fixed
@@ -52,8 +55,8 @@ _GUESS_ROWS = [
     *_float32_rows("theta_slope"),  # d theta / d ln(excess)
     # U(level), before the cap. It is found in two loops, and between them this holds the result
     # of `inverse_u_start`.
-    *_float32_rows("rate", count=SLOT_COUNT),
-    *_float32_rows("elasticity", count=SLOT_COUNT),
+    *_float32_rows("rate", count=SENDING_SLOTS),
+    *_float32_rows("elasticity", count=SENDING_SLOTS),
     *_float32_rows("broadcast_time_per_bit", "user_time_per_bit", "relay_time_per_bit"),
     *_float32_rows("user_elasticity", "relay_elasticity"),
     *_float32_rows("share"),  # m
@@ -74,8 +77,8 @@ _GUESS_ROWS = [
 
 # In SI units. An uplink's time is for its task, and the other activities' are for one bit.
 _REFINED_ROWS = [
-    *rows("rate", count=SLOT_COUNT),  # as guessed
-    *rows("snr", count=SLOT_COUNT),  # that of the guess, until it is corrected
+    *rows("rate", count=SENDING_SLOTS),  # as guessed
+    *rows("snr", count=SENDING_SLOTS),  # that of the guess, until it is corrected
     *rows("time", count=ACTIVITY_COUNT),  # likewise
     *rows("adjustable_time", count=ACTIVITY_COUNT),  # the guess's time, or 0 at a limit
     # To first order, a rate or speed is to grow by the fraction gradient * p + intercept.

@@ -27,7 +27,14 @@ from mcsim_kernels.problem.block import (
     uplink_time,
     useful_rate,
 )
-from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
+from mcsim_kernels.problem.constants import (
+    BROADCAST,
+    SENDING_SLOTS,
+    UPLINK_1,
+    UPLINK_2,
+    USER_1,
+    USER_2,
+)
 from mcsim_kernels.problem.outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
 from . import theta_bisection
 from .theta_bisection import bisect_theta, set_uplink_rates
@@ -64,7 +71,7 @@ def solve(block: Record, system: Record, _may_defer: bool) -> None:
     for i in range(LANES):
         outcome = OVERFLOW if _overflows(block, i) else OPTIMAL
         block.status[i] = outcome if block.status[i] == NOT_CONVERGED else block.status[i]
-    for slot in range(3):
+    for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             s = lane(system, i)
             bits = slot_bits(block, s, slot, i)

@@ -1,6 +1,6 @@
-"""What each stage of one draw does when a second of its time costs a multiplier p.
+"""What each activity of one draw does when a second of its time costs a multiplier p.
 
-There are five stages: two uplinks, the broadcast, the users' CPUs as one, and the relay's CPU.
+There are five activities: two uplinks, the broadcast, the users' CPUs as one, and the relay's CPU.
 Each picks the seconds per bit t that minimise its energy per bit + p t. That minimum is its cost
 per bit, c(p). mu is the multiplier of the users' deadline and nu that of the relay's:
 
@@ -54,7 +54,7 @@ class Draw(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Two multipliers, and the seconds per bit of each stage."""
+    """Two multipliers, and the seconds per bit of each activity."""
 
     mu: float
     nu: float
