@@ -87,7 +87,8 @@ def outages() -> Iterator[Row]:
             mcsim.outage, fading=model, scheme="proposed", threads=1, quiet=True, **settings
         )
         pair = paired(partial(seconds, search), lambda: 2e7 * per_solve(), 5)
-        what = f"an outage of {search().summary()[0]['outage']:.1e} to 1% ({model}), against 2e7 solves"
+        outage = search().summary()[0]["outage"]
+        what = f"an outage of {outage:.1e} to 1% ({model}), against 2e7 solves"
         yield at_most(what, pair, 1)
     cheap = mcsim.Scheme("cheap", lambda _, gains: 1.0 * (gains[:, 2] > 1e-7))
     search = partial(mcsim.outage, scheme=cheap, deadline=0.9, quiet=True, **PEAKS)
