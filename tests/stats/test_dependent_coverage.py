@@ -57,7 +57,6 @@ def assert_honest(rows, name, true_value, most_width=2):
     value, low, high = (np.array([row[name + x] for row in rows]) for x in ("", "_low", "_high"))
     held = np.count_nonzero((low <= true_value) & (true_value <= high))
     needed = 2 * np.quantile(abs(value - true_value), 0.95)
-    print(f"{name}: {held} held, at {np.nanmedian(high - low) / needed:.2f} of the needed width")
     assert held >= 88, name
     assert np.nanmedian(high - low) <= most_width * needed, name
 
@@ -92,7 +91,8 @@ def test_quantiles_at_thermal_noise(kind):
 @pytest.mark.parametrize("kind", ["placed once", "0.999"])
 def test_a_run_to_a_precision(kind):
     channel, independent = KINDS[kind]
-    settings = COMMON | SYSTEMS["peaks"] | {"precision": "8%", "trials": 1e7, "keep": "summary"}
+    settings = COMMON | SYSTEMS["peaks"] | {"scheme": "proposed", "keep": "summary"}
+    settings |= {"precision": "8%", "trials": 1e7}
     rows = [mcsim.run(channels=channel(x), seed=x, **settings).summary()[0] for x in SEEDS]
     assert_honest(rows, "median", truth(independent, "peaks")[0]["median"])
 
