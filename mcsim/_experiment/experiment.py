@@ -8,19 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim._base.errors import InputError, flag
-from mcsim._base.units import MAX_POINTS
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.distributions import Distribution, mean_of
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, Parameter
-from mcsim._model.settings import expand_pairs, resolve, with_defaults
+from mcsim._model.settings import expand_pairs, resolve
 from mcsim._model.systems import unwired_systems
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.problem import system
 from .axes import Axis, axis_of
 from .differences import setting_differences
-from .options import KEPT, Shard
+from .header import Header as Header
+from .options import KEPT
+from .parameter_settings import check_size as check_size
+from .parameter_settings import completed
+from .parameter_settings import parse_parameters as parse_parameters
 from .sharing import Groups, balance, drawn_names, grouped, settings_behind
 from .values import (
     CHANNEL_PARAMETERS,
@@ -31,7 +33,6 @@ from .values import (
     for_a_file,
     parse_setting,
 )
-from .values import show_setting as show_setting
 
 # The shortest deadline depends on these.
 _TIMING = (*PAIRS["task_bits"], "cycles_per_bit", *PAIRS["user_cpu"], "relay_cpu")
@@ -40,7 +41,7 @@ _TIMING = (*PAIRS["task_bits"], "cycles_per_bit", *PAIRS["user_cpu"], "relay_cpu
 class Channel(NamedTuple):
     """The channel's settings at one point."""
 
-    fading: str  # a law as --fading takes it, or RECORDED or FUNCTION
+    fading: str  # a model as --fading takes it, or RECORDED or FUNCTION
     shadowing: float  # in dB
     antennas: int
 
@@ -49,7 +50,7 @@ class Channel(NamedTuple):
 class Experiment:
     """Runs of equal experiments give equal results for each trial, and so can be joined.
 
-    Wherever a point's parameter is a number here, a law stands at its mean.
+    Wherever a point's parameter is a number here, a distribution stands at its mean.
     """
 
     parameters: dict[str, Setting]
@@ -69,8 +70,7 @@ class Experiment:
     @cached_property
     def values(self) -> dict[str, Setting]:
         """Everything that can be swept, in the order that axes take."""
-        channel = {"fading": self.fading, "shadowing": self.shadowing}
-        channel["relay_antennas"] = self.relay_antennas
+        channel = {name: getattr(self, name) for name in CHANNEL_PARAMETERS}
         return self.parameters | channel | self.own_parameters
 
     @cached_property
@@ -93,9 +93,8 @@ class Experiment:
     def places(self) -> dict[str, Integers]:
         """The index on each axis, at each point. The last axis varies fastest."""
         sizes = [len(axis) for axis in self.axes.values()]
-        return dict(
-            zip(self.axes, np.indices(sizes).reshape(len(sizes), self.shape[0]), strict=True)
-        )
+        indices = np.indices(sizes).reshape(len(sizes), self.shape[0])
+        return dict(zip(self.axes, indices, strict=True))
 
     @cached_property
     def labels(self) -> dict[str, Floats]:
@@ -158,34 +157,40 @@ class Experiment:
         """The parameters that vary by trial at some point, each with the settings behind it."""
         return {x: settings_behind(x, self.parameters) for x in drawn_names(self.parameters)}
 
-    def origin(self, name: str, point: int) -> tuple[Value, ...]:
-        """What decides the values of a parameter at a point."""
+    def _values_behind(self, name: str, point: int) -> tuple[Value, ...]:
+        """The values of the settings that decide a parameter at a point."""
         settings = self.drawn.get(name) or settings_behind(name, self.parameters)
         return tuple(self.value(setting, point) for setting in settings)
 
     def varying(self, point: int) -> list[str]:
         """The parameters that vary by trial at this point."""
         return [
-            x for x in self.drawn if any(isinstance(y, Distribution) for y in self.origin(x, point))
+            name
+            for name in self.drawn
+            if any(isinstance(x, Distribution) for x in self._values_behind(name, point))
         ]
 
     def _channel_key(self, point: int) -> Hashable:
-        channel = self.channels[point]
-        beam: Hashable = None
-        if channel.antennas > 1 and set(PAIRS["mean_gain"]).isdisjoint(self.varying(point)):
-            beam = balance(self.points[point])
-        elif channel.antennas > 1:
-            beam = tuple(self.origin(name, point) for name in PAIRS["mean_gain"])
-        return channel, beam, *(self.value(name, point) for name in self.channel_axes)
+        """Equal at points that have the same gains."""
+        swept = [self.value(name, point) for name in self.channel_axes]
+        return self.channels[point], self._beam_key(point), *swept
+
+    def _beam_key(self, point: int) -> Hashable:
+        """The broadcast beam of several antennas depends on the users' mean gains."""
+        if self.channels[point].antennas == 1:
+            return None
+        if set(PAIRS["mean_gain"]).isdisjoint(self.varying(point)):
+            return balance(self.points[point])
+        return tuple(self._values_behind(name, point) for name in PAIRS["mean_gain"])
 
     @cached_property
     def groups(self) -> dict[str, Groups]:
         """The points that share their `fading`, or the values of a parameter."""
         points = range(self.shape[0])
-        return {
-            "fading": grouped(map(self._channel_key, points)),
-            **{x: grouped(self.origin(x, point) for point in points) for x in self.drawn},
-        }
+        groups = {"fading": grouped(map(self._channel_key, points))}
+        for name in self.drawn:
+            groups[name] = grouped(self._values_behind(name, point) for point in points)
+        return groups
 
     @cached_property
     def systems(self) -> Record:
@@ -222,11 +227,11 @@ class Experiment:
 
     @cached_property
     def is_feasible(self) -> Flags:
-        """False where no draw can be served, whatever its channel."""
+        """False where no draw is feasible, whatever its channel."""
         longest = self.columns["deadline"].copy()
         for point in range(self.shape[0]) if "deadline" in self.drawn else ():
-            if law := self.distributions(point).get("deadline"):
-                longest[point] = law.high
+            if deadline := self.distributions(point).get("deadline"):
+                longest[point] = deadline.high
         shortest = self.shortest_deadline
         return np.asarray(np.isnan(shortest) | system.is_feasible(longest[:, None], shortest))
 
@@ -238,7 +243,10 @@ class Experiment:
         for name, groups in self.groups.items():
             rows = (len(groups.first_points),) if len(groups.first_points) > 1 else ()
             shapes[array_of(name)] = (*rows, len(LINKS)) if name == "fading" else rows
-        return {x: (y, np.dtype("i1" if x == "status" else "<f8")) for x, y in shapes.items()}
+        return {
+            name: (shape, np.dtype("i1" if name == "status" else "<f8"))
+            for name, shape in shapes.items()
+        }
 
     def shared_row(self, name: str, point: int) -> tuple[int, ...]:
         """Where a point's `fading`, or its values of a parameter, lie in their array."""
@@ -256,7 +264,8 @@ class Experiment:
     def settings(self) -> dict[str, Any]:
         """The parameters and the other fields, in one mapping of plain values."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        parameters, fields["set"] = fields.pop("parameters"), fields.pop("own_parameters")
+        parameters = fields.pop("parameters")
+        fields["set"] = fields.pop("own_parameters")
         for name, unused in (("relay_antennas", 1), ("channel_axes", ()), ("set", {})):
             if fields[name] == unused:
                 del fields[name]
@@ -271,7 +280,7 @@ class Experiment:
             name: parse_setting(name, fields.pop(name)) for name in NAMES if name in fields
         }
         # A file from before a parameter existed has that parameter's default.
-        return cls(_completed(parameters), **fields)
+        return cls(completed(parameters), **fields)
 
     def differences(self, other: "Experiment") -> list[str]:
         """How the other differs by more than rounding, as in `--seed 1 there, 0 here`."""
@@ -296,67 +305,3 @@ def array_of(name: str) -> str:
 
 def _frozen(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value
-
-
-def parse_parameters(given: Mapping[str, Any]) -> dict[str, Setting]:
-    """Parameters in SI units, complete with defaults, and in a form that only they decide."""
-    parsed = {name: parse_setting(name, value) for name, value in given.items()}
-    check_size(parsed)
-    return _completed(parsed)
-
-
-def check_size(settings: Mapping[str, Setting]) -> None:
-    sizes = {name: len(axis) for name, axis in axes_among(settings).items()}
-    if math.prod(sizes.values()) > MAX_POINTS:
-        grid = " x ".join(f"{size:,} of {flag(name)}" for name, size in sizes.items())
-        raise InputError(
-            f"the sweep has {math.prod(sizes.values()):,} points ({grid}), "
-            f"and the limit is {MAX_POINTS:,}"
-        )
-
-
-def _completed(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    fixed = {name: value for name, value in parameters.items() if not isinstance(value, tuple)}
-    axes = {name: value for name, value in parameters.items() if name not in fixed}
-    complete = with_defaults(expand_pairs(fixed) | axes)
-    for pair in READABLE_PAIRS:
-        first, second = PAIRS[pair]
-        if isinstance(complete.get(first), float | Distribution) and complete[
-            first
-        ] == complete.get(second):
-            complete[pair] = complete.pop(first)
-            del complete[second]
-    return {name: complete[name] for name in NAMES if name in complete}
-
-
-@dataclasses.dataclass(frozen=True)
-class Header:
-    """An experiment, which of its trials a run is to compute, and how that was asked for."""
-
-    experiment: Experiment
-    total_trials: int  # of all shards together; a cap until a run to a precision has ended
-    shard: Shard | None = None
-    precision: float | None = None
-    ended_by: str = ""  # "trials" or "precision", once the run is finished
-    command: str = ""
-    channels: dict[str, Any] = dataclasses.field(default_factory=dict)  # the --channel* options
-    # What each piece of a user's code answered, by which it is known again.
-    answers: Mapping[str, Any] = dataclasses.field(default_factory=dict, compare=False)
-
-    @property
-    def span(self) -> range:
-        return self.shard.share(self.total_trials) if self.shard else range(self.total_trials)
-
-    def differences(self, other: "Header") -> list[str]:
-        """Why this run cannot carry on from the other."""
-        found = self.experiment.differences(other.experiment)
-        if self.shard != other.shard:
-            found.append(
-                f"--shard {other.shard or 'not set'} there, {self.shard or 'not set'} here"
-            )
-        elif self.shard and self.total_trials != other.total_trials:
-            found.append(
-                f"--trials {other.total_trials} there, {self.total_trials} here "
-                "(to extend shards, merge them and extend that file)"
-            )
-        return found

@@ -34,7 +34,8 @@ class Shard(NamedTuple):
     def __str__(self) -> str:
         return f"{self.number}/{self.total}"
 
-    def share(self, trials: int) -> range:
+    def trials_of(self, trials: int) -> range:
+        """This shard's part of a run of so many."""
         start = trials * self.number // self.total
         stop = trials * (self.number + 1) // self.total
         return range(start, stop)

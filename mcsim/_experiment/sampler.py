@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from mcsim._channels.recorded.recording import Recording
     from mcsim_kernels.compiler.tasks import Work
 
-_PILOT_STRETCHES = 32
+_PILOT_RANGES = 32  # into which a pilot of dependent draws is divided
+_FORWARD, _BACKWARD = slice(0, 2), slice(2, 4)  # among LINKS
 _NO_MEMORY = np.empty(0)
 Poll = Callable[[], None]
 
@@ -38,7 +39,7 @@ def _with_code(stored: Setting, live: Setting) -> Setting:
 
 
 class Sampler:
-    """`recording` or `function` takes the place of the fading law, if there is one."""
+    """`recording` or `function` takes the place of the fading model, if there is one."""
 
     def __init__(
         self,
@@ -46,7 +47,9 @@ class Sampler:
         recording: "Recording | None" = None,
         function: ChannelFunction | None = None,
     ) -> None:
-        self.experiment, self.recording, self.function = experiment, recording, function
+        self.experiment = experiment
+        self.recording = recording
+        self.function = function
         self.own_channel = OwnChannel(function, experiment) if function else None
 
     def of(self, experiment: Experiment) -> "Sampler":
@@ -59,19 +62,20 @@ class Sampler:
 
     def describe(self) -> str:
         """The channel and the seed. The axes among its settings are left to their own lines."""
-        run, channel = self.experiment, self.experiment.channels[0]
+        experiment = self.experiment
+        channel = experiment.channels[0]
         if self.recording:
             words = [self.recording.describe()]
-            if run.reciprocal and not self.recording.reciprocal:
+            if experiment.reciprocal and not self.recording.reciprocal:
                 words[0] += "; h1f and h2f serve both ways"
         else:
-            words = [self._title(), *(["reciprocal"] if run.reciprocal else [])]
-        if channel.antennas > 1 and "relay_antennas" not in run.axes:
+            words = [self._title(), *(["reciprocal"] if experiment.reciprocal else [])]
+        if channel.antennas > 1 and "relay_antennas" not in experiment.axes:
             words.append(f"{channel.antennas:,} antennas at the relay")
-        if channel.shadowing and "shadowing" not in run.axes:
+        if channel.shadowing and "shadowing" not in experiment.axes:
             words.append(f"{channel.shadowing:g} dB shadowing")
-        if not self.recording or run.shadowing or run.drawn:
-            words.append(f"seed {run.seed}")
+        if not self.recording or experiment.shadowing or experiment.drawn:
+            words.append(f"seed {experiment.seed}")
         return ", ".join(words)
 
     def _title(self) -> str:
@@ -123,8 +127,9 @@ class Sampler:
             by_extent.setdefault(self._pilot_extent(kind, trials, poll), []).append(kind)
         found: dict[int, Draws] = {}
         for extent, some in by_extent.items():
-            stretches = [self.round(x, 1, poll).at(some) for x in _spread_out(trials, extent)]
-            found |= zip(some, map(_joined, zip(*stretches, strict=True)), strict=True)
+            rounds = [self.round(span, 1, poll).at(some) for span in _spread_out(trials, extent)]
+            for place, kind in enumerate(some):
+                found[kind] = _joined([draws[place] for draws in rounds])
         return [found[kind] for kind in kinds]
 
     def _pilot_extent(self, point: int, trials: int, poll: Poll) -> int:
@@ -137,22 +142,22 @@ class Sampler:
 
 
 def _spread_out(trials: int, extent: int) -> list[range]:
-    """So many trials, in stretches that lie evenly among the first `extent`."""
+    """So many trials, in ranges that lie evenly among the first `extent`."""
     if extent <= trials:
         return [range(extent)]
-    length = trials // _PILOT_STRETCHES
-    starts = ((extent - length) * n // (_PILOT_STRETCHES - 1) for n in range(_PILOT_STRETCHES))
+    length = trials // _PILOT_RANGES
+    starts = ((extent - length) * n // (_PILOT_RANGES - 1) for n in range(_PILOT_RANGES))
     return [range(start, start + length) for start in starts]
 
 
-def _joined(pieces: tuple[Draws, ...]) -> Draws:
-    if len(pieces) == 1:
-        return pieces[0]
-    fading = np.hstack([x.fading for x in pieces])
-    values = {name: np.hstack([x.values[name] for x in pieces]) for name in pieces[0].values}
-    if all(x.estimates is None for x in pieces):
+def _joined(parts: list[Draws]) -> Draws:
+    if len(parts) == 1:
+        return parts[0]
+    fading = np.hstack([x.fading for x in parts])
+    values = {name: np.hstack([x.values[name] for x in parts]) for name in parts[0].values}
+    if all(x.estimates is None for x in parts):
         return Draws(fading, values)
-    estimates = np.hstack([x.fading if x.estimates is None else x.estimates for x in pieces])
+    estimates = np.hstack([x.fading if x.estimates is None else x.estimates for x in parts])
     return Draws(fading, values, estimates)
 
 
@@ -160,13 +165,15 @@ class _Arena:
     """Hands out used memory while it lasts, which spares the faults of fresh pages."""
 
     def __init__(self, memory: Floats, trials: int) -> None:
-        self._free, self._trials = memory, trials
+        self._free = memory
+        self._trials = trials
 
     def take(self, *rows: int) -> Floats:
         size = math.prod(rows) * self._trials
         if self._free.size < size:
             return np.empty((*rows, self._trials))
-        room, self._free = self._free[:size], self._free[_padded(size) :]
+        room = self._free[:size]
+        self._free = self._free[_padded(size) :]
         return room.reshape(*rows, self._trials)
 
 
@@ -179,30 +186,34 @@ class Round:
     def __init__(
         self, sampler: Sampler, trials: range, threads: int, poll: Poll, memory: Floats
     ) -> None:
-        self.trials, self._sampler, self._experiment = trials, sampler, sampler.experiment
-        self._threads, self._poll = threads, poll
+        self.trials = trials
+        self._sampler = sampler
+        self._experiment = sampler.experiment
+        self._threads = threads
+        self._poll = poll
         self.is_kept = sampler.rows() * _padded(len(trials)) <= memory.size
         arena = _Arena(memory if self.is_kept else _NO_MEMORY, len(trials))
         self._room = partial(arena.take, len(LINKS))
         self._values = DrawnValues(self._experiment, trials, threads, poll, arena.take)
+        # By the group of points that share them: the gains, and any estimates of them.
         self._channels: dict[int, tuple[Floats, Floats | None]] = {}
-        self._draws: dict[int, Draws] = {}
-        self._begun: Floats | None = None
+        self._draws: dict[int, Draws] = {}  # by the first point that has them
+        self._begun: Floats | None = None  # the gains that `begin` has others draw
 
     def _drawn_links(self, fading: Floats) -> Floats:
-        return fading[:2] if self._experiment.reciprocal else fading
+        return fading[_FORWARD] if self._experiment.reciprocal else fading
 
     def begin(self) -> "list[Work]":
         """The first point's fading, for threads to draw in their spare time before `at`."""
         from mcsim_kernels.random import fading
 
         channel = self._experiment.channels[0]
-        law, shape = split_fading(channel.fading)
-        if law not in FADING_MODELS or channel.antennas > 1:
+        model, shape = split_fading(channel.fading)
+        if model not in FADING_MODELS or channel.antennas > 1:
             return []
         self._begun = self._room()
-        seed, links = self._experiment.seed, self._drawn_links(self._begun)
-        return [fading.drawing(law, shape, seed, self.trials.start, links)]
+        links = self._drawn_links(self._begun)
+        return [fading.drawing(model, shape, self._experiment.seed, self.trials.start, links)]
 
     def at(self, points: Iterable[int]) -> list[Draws]:
         """Points that share all of their draws get one object."""
@@ -245,15 +256,17 @@ class Round:
             return ChannelDraws(Links(powers), None)
         if own := self._sampler.own_channel:
             return own.draw(point, self.trials, values, self._room, self._poll)
-        powers, settings = self._room(), self._experiment.channels[point]
-        place = self._experiment.seed, self.trials.start, self._drawn_links(powers), self._threads
+        settings = self._experiment.channels[point]
+        seed = self._experiment.seed
+        powers = self._room()
+        links = self._drawn_links(powers)
         if self._sampler.recording:
             powers[:] = self._sampler.recording.read(self.trials.start, self.trials.stop)
         elif settings.antennas > 1:
-            antennas.draw_norms(settings.antennas, *place)
+            antennas.draw_norms(settings.antennas, seed, self.trials.start, links, self._threads)
         else:
-            law, shape = split_fading(settings.fading)
-            fading.draw(law, shape, *place)
+            model, shape = split_fading(settings.fading)
+            fading.draw(model, shape, seed, self.trials.start, links, self._threads)
         return ChannelDraws(Links(powers, self.misalignment(settings.antennas)), None)
 
     def misalignment(self, count: int) -> Floats | None:
@@ -262,16 +275,19 @@ class Round:
 
         if count == 1:
             return None
-        apart, seed = np.empty(len(self.trials)), self._experiment.seed
-        antennas.draw_misalignment(count, seed, self.trials.start, apart, self._threads)
-        return apart
+        seed = self._experiment.seed
+        misalignment = np.empty(len(self.trials))
+        antennas.draw_misalignment(count, seed, self.trials.start, misalignment, self._threads)
+        return misalignment
 
     def _finished(self, point: int, links: Links, values: Mapping[str, Floats]) -> Floats:
+        """Apply reciprocity, shadowing and the beam to the links, in place."""
         from mcsim_kernels.random import fading
 
-        experiment, powers = self._experiment, links.powers
+        experiment = self._experiment
+        powers = links.powers
         if experiment.reciprocal:
-            powers[2:] = powers[:2]
+            powers[_BACKWARD] = powers[_FORWARD]
         if shadowing := experiment.channels[point].shadowing:
             fading.shadow(shadowing, experiment.seed, self.trials.start, powers, self._threads)
         self.steer(point, links, values)
