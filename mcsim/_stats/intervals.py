@@ -13,8 +13,8 @@ from mcsim_kernels.array_types import Flags, Floats
 _MISS = 0.025  # The chance of missing the truth on each side.
 # A kind of draw that no trial has shown may still be as likely as this over their number.
 UNSEEN = -math.log(_MISS)
-# Student's quantile in powers of 1 / degrees of freedom (Fisher's series), within 1e-10 from 500.
 _Z = NORMAL_QUANTILE = statistics.NormalDist().inv_cdf(1 - _MISS)
+# Student's quantile in powers of 1 / degrees of freedom (Fisher's series), within 1e-10 from 500.
 _STUDENT_SERIES = (
     _Z,
     (_Z**3 + _Z) / 4,
@@ -69,12 +69,12 @@ def student_margin(spread: Floats, counts: Floats, where: Flags) -> Floats:
 
 
 def weighted_interval(
-    total: Floats, squares: Floats, heaviest: Floats, trials: Floats
+    total: Floats, squares: Floats, greatest_weight: Floats, trials: Floats
 ) -> tuple[Floats, Floats]:
     """The interval of a probability, from the sum of the events' weights and of their squares.
 
     This is Fay and Feuer's gamma interval. It holds with few events or none, because its upper
-    end allows for one more of the heaviest weight.
+    end allows for one more of the greatest weight.
     """
     from scipy.special import gammaincinv
 
@@ -82,8 +82,7 @@ def weighted_interval(
         return np.asarray(gammaincinv(mean**2 / variance, level) * variance / mean / trials)
 
     with np.errstate(all="ignore"):
-        variance = np.maximum(squares - total**2 / trials, heaviest**2 * (total > 0))
+        variance = np.maximum(squares - total**2 / trials, greatest_weight**2 * (total > 0))
         low = np.where(total > 0, end(total, variance, _MISS), 0.0)
-        return np.minimum(low, 1.0), np.minimum(
-            end(total + heaviest, variance + heaviest**2, 1 - _MISS), 1.0
-        )
+        high = end(total + greatest_weight, variance + greatest_weight**2, 1 - _MISS)
+        return np.minimum(low, 1.0), np.minimum(high, 1.0)

@@ -15,11 +15,14 @@ def origins_of(energy: Floats) -> Floats:
     move it, and separate shards agree on it.
     """
     ordered = np.sort(energy, axis=-1)
-    served = np.isfinite(ordered).sum(axis=-1, keepdims=True)
-    fifth = np.take_along_axis(ordered, np.minimum(ordered.shape[-1] // 20, served - 1), -1)[..., 0]
+    feasible = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+    rank = np.minimum(ordered.shape[-1] // 20, feasible - 1)
+    p05 = np.take_along_axis(ordered, rank, axis=-1)[..., 0]
     least = ordered[..., 0]
     with np.errstate(all="ignore"):
-        gap = np.maximum((fifth - least) / 4, least * 2.0**-40)
-        step = np.ldexp(0.5, np.frexp(gap)[1])
+        gap = np.maximum((p05 - least) / 4, least * 2.0**-40)
+        _, exponent = np.frexp(gap)
+        step = np.ldexp(0.5, exponent)  # the gap, rounded down to a power of 2
         origins = np.floor(least / step - 0.01).clip(0) * step
-    return np.where(np.isfinite(origins), origins, 0.0)  # No draw is served, or one costs nothing.
+    # It is not finite if no draw is feasible, or if some cost nothing.
+    return np.where(np.isfinite(origins), origins, 0.0)

@@ -10,9 +10,10 @@ from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.driver.tally_format import QUANTITIES
 from .intervals import quantile_ranks
 from .packing import Ranking, locate
-from .tally import EDGE_ROUNDING, EXCESS, Tally, bin_edges
+from .tally import EDGE_ROUNDING, ENERGY, EXCESS, GREATEST, LEAST, Tally, bin_edges
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
+MEDIAN_OUTPUTS = tuple(name for name in QUANTITIES if name != "energy")
 _ACCURACY = 0.99e-3
 _CELLS_AT_ONCE = 128
 
@@ -32,32 +33,40 @@ def _find_places(
     tally: Tally, quantities: Integers, ranks: Integers, poll: Callable[[], None]
 ) -> _Places:
     """`ranks` count among all draws, and `quantities` says of what each is a rank."""
-    served, is_energy = tally.count("optimal"), quantities == 0
-    ranks, within = ranks.copy(), np.zeros(ranks.shape)
+    feasible = tally.count("optimal")
+    is_energy = quantities == ENERGY
+    ranks = ranks.copy()
+    within = np.zeros(ranks.shape)
     totals, histograms, bins = np.zeros((3, *ranks.shape), np.int64)
-    every = np.flatnonzero(served)
-    for first in range(0, every.size, _CELLS_AT_ONCE):
-        some = every[first : first + _CELLS_AT_ONCE]
-        cells, ranking = (
-            np.divmod(some, served.shape[1]),
-            Ranking([tally.histograms[cell] for cell in some], poll),
-        )
-        plain, excess = ranking.totals[:, :1], ranking.totals[:, EXCESS, None]
-        totals[cells] = ranking.totals[:, quantities] + np.where(is_energy, excess, 0)
-        ranks[cells] -= served[cells][:, None] - totals[cells]
-        is_excess = is_energy & (ranks[cells] >= plain)
+    occupied = np.flatnonzero(feasible)
+    for first in range(0, occupied.size, _CELLS_AT_ONCE):
+        some = occupied[first : first + _CELLS_AT_ONCE]
+        cells = np.unravel_index(some, feasible.shape)
+        ranking = Ranking([tally.histograms[cell] for cell in some], poll)
+        # Energies lie in two histograms: their own up to the origin, and then that of the excess.
+        up_to_origin = ranking.totals[:, ENERGY, None]
+        above_origin = ranking.totals[:, EXCESS, None]
+        totals[cells] = ranking.totals[:, quantities] + np.where(is_energy, above_origin, 0)
+        zeros = feasible[cells][:, None] - totals[cells]
+        ranks[cells] -= zeros
+        is_excess = is_energy & (ranks[cells] >= up_to_origin)
         histograms[cells] = np.where(is_excess, EXCESS, quantities)
-        inner = ranks[cells] - np.where(is_excess, plain, 0)
-        bins[cells], within[cells] = ranking.find(histograms[cells], inner)
+        rank_in_histogram = ranks[cells] - np.where(is_excess, up_to_origin, 0)
+        bins[cells], within[cells] = ranking.find(histograms[cells], rank_in_histogram)
     low, high = bin_edges(histograms, bins, tally.origins[..., None])
+
+    # Where the two histograms overlap, their bins are ranked together.
     ceiling = high.copy()
-    for point, scheme in np.argwhere(tally.is_mixed & (totals[..., 0] > 0)).tolist():
+    has_energies = totals[..., is_energy].any(axis=-1)
+    for point, scheme in np.argwhere(tally.is_mixed & has_energies).tolist():
         poll()
-        key, (lows, highs, counts) = (point, scheme, is_energy), tally.energy_bins(point, scheme)
+        key = point, scheme, is_energy
+        lows, highs, counts = tally.energy_bins(point, scheme)
         places, within[key] = locate(np.cumsum(counts), ranks[key])
         low[key], high[key] = lows[places], highs[places]
-        order = np.argsort(highs, kind="stable")
-        ceiling[key] = highs[order[locate(np.cumsum(counts[order]), ranks[key])[0]]]
+        by_upper_edge = np.argsort(highs, kind="stable")
+        places, _ = locate(np.cumsum(counts[by_upper_edge]), ranks[key])
+        ceiling[key] = highs[by_upper_edge[places]]
     return _Places(ranks, totals, low, high, within, ceiling)
 
 
@@ -113,15 +122,16 @@ def quantiles(
         wanted[name, "below"] = math.floor(positions[name])
         wanted[name, "above"] = math.floor(positions[name]) + 1
         wanted[name, "low"], wanted[name, "high"] = np.moveaxis(ends, -1, 0)
-    for name in QUANTITIES[1:]:
+    for name in MEDIAN_OUTPUTS:
         wanted[name, "below"], wanted[name, "above"] = (feasible - 1) // 2, feasible // 2
 
     quantities = np.array(
-        [0 if name in QUANTILES else QUANTITIES.index(name) for name, _ in wanted]
+        [ENERGY if name in QUANTILES else QUANTITIES.index(name) for name, _ in wanted]
     )
     ranks = np.stack(np.broadcast_arrays(*wanted.values()), axis=-1)
     places = _find_places(tally, quantities, ranks, poll)
-    values = _order_statistics(places, *np.moveaxis(tally.extremes[:, :, quantities], -1, 0))
+    extremes = tally.extremes[:, :, quantities]
+    values = _order_statistics(places, extremes[..., LEAST], extremes[..., GREATEST])
     estimate, lower, upper = (dict(zip(wanted, np.moveaxis(x, -1, 0), strict=True)) for x in values)
 
     found = {}
@@ -129,7 +139,7 @@ def quantiles(
         found[name] = _interpolate(estimate[name, "below"], estimate[name, "above"], position % 1)
         found[f"{name}_low"] = lower[name, "low"]
         found[f"{name}_high"] = upper[name, "high"]
-    for name in QUANTITIES[1:]:
+    for name in MEDIAN_OUTPUTS:
         median = estimate[name, "below"] / 2 + estimate[name, "above"] / 2
         found[f"{name}_median"] = np.where(feasible, median, np.nan)
     return found if trials else {name: np.full(feasible.shape, np.nan) for name in found}

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from mcsim._experiment.experiment import Experiment
 from mcsim_kernels.array_types import Flags, Floats
-from mcsim_kernels.driver.tally_format import AVERAGED, QUANTITIES
+from mcsim_kernels.driver.tally_format import AVERAGED
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 from .effective_trials import EffectiveTrials, effective_trials
 from .intervals import UNSEEN, clopper_pearson, student_margin
-from .quantiles import QUANTILES, quantiles
+from .quantiles import MEDIAN_OUTPUTS, QUANTILES, quantiles
 from .tails import Tail, is_random, tails
-from .tally import SQUARES_ROUNDING, Tally
+from .tally import ENERGY, GREATEST, LEAST, SQUARES_ROUNDING, Tally
 from .unseen import may_cost_nothing, mean_margins
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
@@ -27,24 +27,29 @@ def unit_of(name: str) -> str:
     """The SI unit of a statistic or of a per-trial array."""
     if name.partition("_")[0] in (*QUANTILES, "mean", "energy"):
         return "J"
+    if name == "shortest_deadline":
+        return "s"
     output = COLUMNS.get(name) or COLUMNS.get(name.rpartition("_")[0])
-    return output.unit if output else "s" if name == "shortest_deadline" else "1"
+    return output.unit if output else "1"
 
 
 def _outage(tally: Tally, trials: int, effective: EffectiveTrials) -> Statistics:
-    events, fraction = tally.count("infeasible"), effective.of("outage")
+    events = tally.count("infeasible")
+    fraction = effective.of("outage")
     low, high = clopper_pearson(events * fraction, trials * fraction)
     return {"outage": events / trials, "outage_low": low, "outage_high": high}
 
 
 def _mean(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> Statistics:
-    feasible, greatest = tally.count("optimal"), tally.extremes[..., 0, 1]
+    feasible = tally.count("optimal")
+    greatest = tally.extremes[..., ENERGY, GREATEST]
     # The extremes leave out the draws that cost nothing.
-    least = np.where(may_cost_nothing(experiment), 0.0, tally.extremes[..., 0, 0])
-    mean, squares = tally.mean("energy", feasible), tally.mean("excess_squared", feasible)
+    least = np.where(may_cost_nothing(experiment), 0.0, tally.extremes[..., ENERGY, LEAST])
+    mean = tally.mean("energy", feasible)
+    squares = tally.mean("excess_squared", feasible)
     spread = squares * (1 + SQUARES_ROUNDING) - (mean - np.nan_to_num(tally.origins)) ** 2
     spread = np.clip(spread, 0.0, (greatest - least) ** 2 / 4)
-    # An overflowed draw is feasible, at an energy that outweighs all others.
+    # An overflowed draw meets the deadline, at an energy that outweighs all others.
     overflowed = tally.count("overflow") > 0
     has_interval = (tails(experiment) == Tail.FINITE_VARIANCE) & ~overflowed
     margin = student_margin(spread, feasible * effective.distinct, has_interval)
@@ -76,14 +81,14 @@ def _saved(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> 
 
 
 def _allocation(tally: Tally) -> Statistics:
-    served = tally.count("optimal")
+    feasible = tally.count("optimal")
     relay, local = tally.count("all_relay"), tally.count("all_local")
     return {
         "saving": tally.total("saving") / tally.count("compared"),
         "saving_trials": tally.count("compared"),
-        "all_relay": relay / served,
-        "all_local": local / served,
-        "split": (served - relay - local) / served,
+        "all_relay": relay / feasible,
+        "all_local": local / feasible,
+        "split": (feasible - relay - local) / feasible,
     }
 
 
@@ -97,7 +102,7 @@ def summarise(
     effective = effective_trials(experiment, tally.batches, trials)
     with np.errstate(all="ignore"):
         ranked = quantiles(tally, trials, effective.of, poll)
-        medians = {f"{name}_median": ranked.pop(f"{name}_median") for name in QUANTITIES[1:]}
+        medians = {f"{name}_median": ranked.pop(f"{name}_median") for name in MEDIAN_OUTPUTS}
         means = {f"{name}_mean": tally.mean(name, counts["optimal"]) for name in AVERAGED}
         # Columns are only ever added at the end, for programs that read them by position.
         statistics = {
@@ -147,11 +152,12 @@ def median_precision(statistics: Statistics) -> float:
 
     It is infinite while an interval is missing, or rests on too few effective trials to stop by.
     """
-    counts, trials = may_have_median(statistics), statistics["trials"]
+    is_judged = may_have_median(statistics)
+    trials = statistics["trials"]
     effective = statistics.get("effective_trials", trials)
-    if np.any(counts & (effective < np.minimum(trials, _LEAST_EFFECTIVE_TO_STOP))):
+    if np.any(is_judged & (effective < np.minimum(trials, _LEAST_EFFECTIVE_TO_STOP))):
         return math.inf
-    median, low, high = (statistics[f"median{end}"][counts] for end in ("", "_low", "_high"))
+    median, low, high = (statistics[f"median{end}"][is_judged] for end in ("", "_low", "_high"))
     with np.errstate(all="ignore"):
         distance = np.where(low == high, 0.0, np.maximum(high - median, median - low) / median)
     return float(np.max(np.where(np.isfinite(high), distance, np.inf), initial=0.0))

@@ -10,18 +10,28 @@ import numpy as np
 
 from mcsim_kernels.array_types import Bytes, Flags, Floats, Integers
 from mcsim_kernels.driver import tally_format
-from mcsim_kernels.driver.tally_format import BIN_SHIFTS, HISTOGRAMS, QUANTITIES, SUM_SCALES, SUMS
+from mcsim_kernels.driver.tally_format import (
+    BIN_SHIFTS,
+    EXCESS_SQUARED,
+    HISTOGRAMS,
+    QUANTITIES,
+    SUM_SCALES,
+    SUMS,
+)
 from .batches import Batches
 from .packing import Bins, add_bins, damaged, has_several_layers, pack, unpack
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
-# `rebinned` counts the served draws that were binned without this tally's origin.
+# `rebinned` counts the feasible draws that were binned without this tally's origin.
 COUNTS = (*tally_format.COUNTS, "rebinned")
 # What a sum of squares may be off by, as a fraction of the terms that cancel in it.
 SQUARES_ROUNDING = 16 * sys.float_info.epsilon
 # Taking an excess, and adding the origin back to a bin's edge, both round.
 EDGE_ROUNDING = 4 * sys.float_info.epsilon
+ENERGY = QUANTITIES.index("energy")  # Its histogram has this number too.
 EXCESS = HISTOGRAMS.index("excess")
+ROUNDED, LOST = range(2)  # the last axis of the sums
+LEAST, GREATEST = range(2)  # the last axis of the extremes
 _CELLS_PER_THREAD = 8  # at least, in flattening
 
 # A draw is rebinned by its old bin's lower edge, so it can lie this far beyond its new bin.
@@ -42,32 +52,27 @@ class Tally:
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> "Tally":
         extremes = np.zeros((*shape, len(QUANTITIES), 2))
-        extremes[..., 0] = np.inf
+        extremes[..., LEAST] = np.inf
         counts = np.zeros((*shape, len(COUNTS)), np.int64)
-        sums, origins = np.zeros((*shape, len(SUMS), 2)), np.full(shape, np.nan)
+        sums = np.zeros((*shape, len(SUMS), 2))
+        origins = np.full(shape, np.nan)
         return cls(counts, sums, extremes, origins, [NO_BYTES] * (shape[0] * shape[1]))
 
     def __add__(self, other: "Tally") -> "Tally":
         # Where the origins differ, the side with more finely binned draws keeps its own.
-        ours, others = (x.count("optimal") - x.count("rebinned") for x in (self, other))
-        origins = np.where(np.isnan(self.origins) | (others > ours), other.origins, self.origins)
-        self, other = self.with_origins(origins), other.with_origins(origins)
-        mine, theirs = self.sums[..., 0], other.sums[..., 0]
-        with np.errstate(all="ignore"):
-            rounded = mine + theirs
-            taken = rounded - mine
-            lost = np.where(np.isinf(rounded), 0.0, (mine - (rounded - taken)) + (theirs - taken))
-            sums = np.stack([rounded, lost + self.sums[..., 1] + other.sums[..., 1]], axis=-1)
-        least = np.minimum(self.extremes[..., 0], other.extremes[..., 0])
-        greatest = np.maximum(self.extremes[..., 1], other.extremes[..., 1])
-        layers = zip(self.histograms, other.histograms, strict=True)
+        ours, theirs = (x.count("optimal") - x.count("rebinned") for x in (self, other))
+        origins = np.where(np.isnan(self.origins) | (theirs > ours), other.origins, self.origins)
+        first, second = self.with_origins(origins), other.with_origins(origins)
+        least = np.minimum(first.extremes[..., LEAST], second.extremes[..., LEAST])
+        greatest = np.maximum(first.extremes[..., GREATEST], second.extremes[..., GREATEST])
+        layers = zip(first.histograms, second.histograms, strict=True)
         return Tally(
-            self.counts + other.counts,
-            sums,
-            np.stack([least, greatest], axis=-1),
-            origins,
-            [_joined(*pair) for pair in layers],
-            _joined_batches(self.batches, other.batches),
+            counts=first.counts + second.counts,
+            sums=_added_sums(first.sums, second.sums),
+            extremes=np.stack([least, greatest], axis=-1),
+            origins=origins,
+            histograms=[_joined_layers(*pair) for pair in layers],
+            batches=_joined_batches(first.batches, second.batches),
         )
 
     def with_origins(self, origins: Floats) -> "Tally":
@@ -75,25 +80,41 @@ class Tally:
         has_moved = (origins != self.origins) & ~np.isnan(origins)
         if not has_moved.any():
             return self
-        served, old = self.count("optimal"), np.nan_to_num(self.origins)
-        counts, sums, histograms = self.counts.copy(), self.sums.copy(), list(self.histograms)
-        counts[has_moved, COUNTS.index("rebinned")] = served[has_moved]
-        with np.errstate(all="ignore"):
-            shift, total = origins - old, self.total("energy")
-            terms = self.total("excess_squared"), shift * (served * (old + origins) - 2 * total)
-            cancelling = terms[0] + abs(shift) * (served * (old + origins) + 2 * total)
-            squares = sum(terms) + SQUARES_ROUNDING * cancelling
-        # Squares that have overflowed stay infinite.
-        squares = np.where(np.isnan(squares), np.inf, squares)
-        sums[has_moved, tally_format.EXCESS_SQUARED, 0] = squares[has_moved]
-        sums[has_moved, tally_format.EXCESS_SQUARED, 1] = 0.0
+        counts = self.counts.copy()
+        counts[has_moved, COUNTS.index("rebinned")] = self.count("optimal")[has_moved]
+        sums = self.sums.copy()
+        sums[has_moved, EXCESS_SQUARED, ROUNDED] = self._squares_about(origins)[has_moved]
+        sums[has_moved, EXCESS_SQUARED, LOST] = 0.0
+        histograms = list(self.histograms)
         for point, scheme in np.argwhere(has_moved & ~np.isnan(self.origins)):
-            bins = self.bins(point, scheme)
-            low, _, sizes = self.energy_bins(point, scheme, bins)
-            energies = add_bins([(low.view(np.int64) >> BIN_SHIFTS[0], sizes)])
-            layer = pack([energies, *bins[1:EXCESS], add_bins([])])
-            histograms[point * served.shape[1] + scheme] = layer
+            histograms[self._cell(point, scheme)] = self._binned_without_origin(point, scheme)
         return Tally(counts, sums, self.extremes, origins, histograms, self.batches)
+
+    def _squares_about(self, new: Floats) -> Floats:
+        """The sum of (energy - new)^2 from that about the old origin, rounded upward."""
+        feasible = self.count("optimal")
+        old = np.nan_to_num(self.origins)
+        with np.errstate(all="ignore"):
+            shift = new - old
+            total = self.total("energy")
+            old_squares = self.total("excess_squared")
+            change = shift * (feasible * (old + new) - 2 * total)
+            cancelling = old_squares + abs(shift) * (feasible * (old + new) + 2 * total)
+            squares = old_squares + change + SQUARES_ROUNDING * cancelling
+        # Squares that have overflowed stay infinite.
+        return np.where(np.isnan(squares), np.inf, squares)
+
+    def _binned_without_origin(self, point: int, scheme: int) -> Bytes:
+        """A cell's histograms, with the draws in that of the excess moved to that of the energy."""
+        bins = self.bins(point, scheme)
+        low, _, counts = self.energy_bins(point, scheme, bins)
+        bins[ENERGY] = add_bins([(low.view(np.int64) >> BIN_SHIFTS[ENERGY], counts)])
+        bins[EXCESS] = add_bins([])
+        return pack(bins)
+
+    def _cell(self, point: int, scheme: int) -> int:
+        """The place in `histograms`."""
+        return point * self.counts.shape[1] + scheme
 
     def count(self, name: str) -> Integers:
         return self.counts[..., COUNTS.index(name)]
@@ -121,7 +142,8 @@ class Tally:
         workers = max(min(threads, len(layered) // _CELLS_PER_THREAD), 1)
         flatten = Flattener(int(self.counts.max()), workers)
         step = 8 * _CELLS_PER_THREAD * workers  # A few at a time need little memory.
-        for cells in (layered[first : first + step] for first in range(0, len(layered), step)):
+        for first in range(0, len(layered), step):
+            cells = layered[first : first + step]
             if (layers := flatten([flat[cell] for cell in cells])) is None:
                 raise damaged()
             for cell, layer in zip(cells, layers, strict=True):
@@ -130,7 +152,7 @@ class Tally:
 
     def bins(self, point: int, scheme: int) -> list[Bins]:
         """For each histogram, the occupied bins in rising order, and their counts."""
-        return unpack(self.histograms[point * self.counts.shape[1] + scheme])
+        return unpack(self.histograms[self._cell(point, scheme)])
 
     @property
     def is_mixed(self) -> Flags:
@@ -141,18 +163,35 @@ class Tally:
         self, point: int, scheme: int, bins: list[Bins] | None = None
     ) -> tuple[Floats, Floats, Integers]:
         """The lower edges of the occupied bins in rising order, their upper edges and counts."""
-        bins, origin = bins or self.bins(point, scheme), self.origins[point, scheme]
+        bins = bins or self.bins(point, scheme)
+        energy_bins, energy_counts = bins[ENERGY]
+        excess_bins, excess_counts = bins[EXCESS]
+        origin = self.origins[point, scheme]
         is_mixed = self.is_mixed[point, scheme]
-        low, high = bin_edges(0, bins[0][0], np.nan if is_mixed else origin)
-        fine_low, fine_high = bin_edges(EXCESS, bins[EXCESS][0], origin)
-        with np.errstate(all="ignore"):
-            high = np.append(high * _OVERHANG if is_mixed else high, fine_high)
-        low, counts = np.append(low, fine_low), np.append(bins[0][1], bins[EXCESS][1])
+        energy_low, energy_high = bin_edges(ENERGY, energy_bins, np.nan if is_mixed else origin)
+        excess_low, excess_high = bin_edges(EXCESS, excess_bins, origin)
+        if is_mixed:
+            with np.errstate(all="ignore"):
+                energy_high = energy_high * _OVERHANG
+        low = np.append(energy_low, excess_low)
+        high = np.append(energy_high, excess_high)
+        counts = np.append(energy_counts, excess_counts)
         order = np.argsort(low, kind="stable") if is_mixed else slice(None)
         return low[order], high[order], counts[order]
 
 
-def _joined(first: Bytes, second: Bytes) -> Bytes:
+@np.errstate(all="ignore")
+def _added_sums(first: Floats, second: Floats) -> Floats:
+    """Knuth's two-sum, which finds exactly what the addition loses to rounding."""
+    a, b = first[..., ROUNDED], second[..., ROUNDED]
+    rounded = a + b
+    taken_of_b = rounded - a
+    lost = (a - (rounded - taken_of_b)) + (b - taken_of_b)
+    lost = np.where(np.isinf(rounded), 0.0, lost)
+    return np.stack([rounded, lost + first[..., LOST] + second[..., LOST]], axis=-1)
+
+
+def _joined_layers(first: Bytes, second: Bytes) -> Bytes:
     """Layers are never changed in place, so a large sweep's tallies can share them."""
     if first.size and second.size:
         return np.concatenate([first, second])
@@ -161,7 +200,9 @@ def _joined(first: Bytes, second: Bytes) -> Bytes:
 
 def _joined_batches(first: Batches | None, second: Batches | None) -> Batches | None:
     """The trials of an older file have none."""
-    return first + second if first and second else first or second
+    if first and second:
+        return first + second
+    return first or second
 
 
 def combined(tallies: Iterable[Tally]) -> Tally:
@@ -173,5 +214,6 @@ def bin_edges(histogram: Any, bins: Integers, origin: Any) -> tuple[Floats, Floa
     shift = np.array(BIN_SHIFTS)[histogram]
     low, high = (bins << shift).view(np.float64), ((bins + 1) << shift).view(np.float64)
     base = np.where(histogram == EXCESS, origin, 0.0)
+    limit = np.where(histogram == ENERGY, origin, np.inf)
     with np.errstate(all="ignore"):
-        return low + base, np.fmin(high + base, np.where(histogram == 0, origin, np.inf))
+        return low + base, np.fmin(high + base, limit)

@@ -16,7 +16,7 @@ CASES = {
     "paper, peaks": {"user_peak_power": "0.5 W", "relay_peak_power": "0.5 W"},
     "thermal": THERMAL,
     "thermal, peaks": THERMAL | {"user_peak_power": "2 uW", "relay_peak_power": "2 uW"},
-    # Few runs hold a draw whose split is forced, but such draws move the mean.
+    # Few runs hold a draw whose share is forced, but such draws move the mean.
     "thermal, rare outages": THERMAL | {"user_peak_power": "1 W", "relay_peak_power": "30 uW"},
     "paper, nakagami": {"fading": "nakagami:9"},
     "thermal, nakagami": THERMAL | {"fading": "nakagami:9"},
@@ -40,7 +40,7 @@ def summary(**settings):
 
 
 def coverage(settings):
-    """For each statistic and scheme that has an interval, the share of seeds whose one holds."""
+    """For each statistic and scheme that has an interval, the fraction of seeds where it holds."""
     truths = summary(trials=5e5, seed=10**6, **settings)
     runs = [summary(trials=1000, seed=seed, threads=1, **settings) for seed in range(SEEDS)]
     found = {}
@@ -58,7 +58,7 @@ def test_every_interval_covers_the_truth(case):
     found = coverage(CASES[case])
     counts = dict.fromkeys((*QUANTILES, "outage"), 6) | {"saved_by_proposed": 5}
     counts |= {} if case in ("paper", "thermal", "thermal, tasks") else {"mean": 6}
-    assert {name: len(shares) for name, shares in found.items()} == counts
+    assert {name: len(fractions) for name, fractions in found.items()} == counts
     # An interval that holds 95% of the time falls below this once in a thousand.
     least = stats.binom.ppf(0.001, SEEDS, 0.95) / SEEDS
     assert {name: x for name, x in found.items() if min(x.values()) < least} == {}

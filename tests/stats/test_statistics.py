@@ -19,7 +19,7 @@ def assert_matches_numpy(results):
     for row in results.summary():
         point = data.sel({name: row[name] for name in results.sweep})
         cell = point.sel(scheme=row["scheme"])
-        energy, served = cell.energy.values, cell.status.values == 0
+        energy, feasible = cell.energy.values, cell.status.values == 0
         ordered, n = np.sort(energy), energy.size
         assert row["outage"] == np.mean(cell.status.values == 1)
         interval = stats.binomtest(row["infeasible"], n).proportion_ci()
@@ -31,26 +31,26 @@ def assert_matches_numpy(results):
             ends = ordered[low - 1] if low else 0, ordered[high] if high < n else np.inf
             assert row[f"{name}_low"] <= ends[0] and ends[1] <= row[f"{name}_high"]
             assert (row[f"{name}_low"], row[f"{name}_high"]) == pytest.approx(ends, 1e-3, 0)
-        if not served.any():
+        if not feasible.any():
             assert np.isnan([row["mean"], row["split"], row["power_1_median"]]).all()
             continue
         assert row["mean"] == pytest.approx(energy[cell.status != 1].mean(), rel=1e-12)
         for name in AVERAGED:
-            mean = cell[name].values[served].mean()
+            mean = cell[name].values[feasible].mean()
             assert row[f"{name}_mean"] == pytest.approx(mean, rel=1e-12, abs=0), name
         for name in ("power_1", "power_2", "power_relay"):
-            median = np.median(cell[name].values[served])
+            median = np.median(cell[name].values[feasible])
             assert row[f"{name}_median"] == pytest.approx(median, rel=1e-3, abs=0)
-        alpha = np.minimum(cell.alpha_1, cell.alpha_2).values[served]
-        shares = np.mean(alpha == 1), np.mean(alpha == 0), np.mean((alpha > 0) & (alpha < 1))
-        assert (row["all_relay"], row["all_local"], row["split"]) == pytest.approx(shares)
+        alpha = np.minimum(cell.alpha_1, cell.alpha_2).values[feasible]
+        fractions = np.mean(alpha == 1), np.mean(alpha == 0), np.mean((alpha > 0) & (alpha < 1))
+        assert (row["all_relay"], row["all_local"], row["split"]) == pytest.approx(fractions)
         baseline = point.energy.sel(scheme=["relay", "local"]).min("scheme").values
-        both = served & np.isfinite(baseline)
+        both = feasible & np.isfinite(baseline)
         if row["scheme"] == "proposed" and both.any():
             saving = np.mean(1 - energy[both] / baseline[both])
             assert (row["saving"], row["saving_trials"]) == pytest.approx((saving, both.sum()))
         optimum = point.energy.sel(scheme="proposed").values
-        paired = served & np.isfinite(optimum)
+        paired = feasible & np.isfinite(optimum)
         if row["scheme"] != "proposed" and paired.any():
             saved = np.mean(1 - optimum[paired] / energy[paired])
             found = row["saved_by_proposed"], row["saved_by_proposed_trials"]
@@ -153,7 +153,7 @@ ALL = ["proposed", "relay", "local", "binary", "equal-time", "fixed:0.5"]
         ({"dvfs": "all", "user_circuit_power": 0.1}, ALL, None),
         (USERS | RELAY | {"fading": "rayleigh"}, ALL, None),
         ({"fading": "none", "shadowing": 8}, ALL, None),
-        # The relay alone serves whatever the users could, and bounds the binary choice.
+        # The relay alone is feasible wherever the users are, and bounds the binary choice.
         (USERS, ["relay", "binary", "equal-time"], "next to an outage"),
         (USERS | {"user_cpu": 4e8}, ["relay", "equal-time", "fixed:0.5"], "next to an outage"),
         # The longer task keeps the relay busy while it broadcasts.
