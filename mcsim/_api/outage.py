@@ -17,7 +17,7 @@ from mcsim._model.parameters import PARAMETER_HELP, keyword_help
 from mcsim._results.outages import Outages
 
 _DEFAULTS = {"precision": 0.01, "trials": 10**8}
-_FORECAST_SECONDS = 0.2
+_EXPECTATION_SECONDS = 0.2  # between two updates of the progress's end
 
 
 @public
@@ -57,12 +57,13 @@ def outage(
     ):
         search.settle_certain_rows()
         progress.start(0, header.total_trials)
-        trials, next_forecast = 0, 0.0
+        trials, next_expectation = 0, 0.0
         try:
             for trials in rounds:
-                if time.monotonic() >= next_forecast:
-                    progress.expect(expected := search.expected_trials())
-                    next_forecast = time.monotonic() + _FORECAST_SECONDS
+                if time.monotonic() >= next_expectation:
+                    expected = search.expected_trials()
+                    progress.expect(expected)
+                    next_expectation = time.monotonic() + _EXPECTATION_SECONDS
                 progress.update(min(trials, expected))
         except KeyboardInterrupt:
             progress.close()
@@ -81,8 +82,8 @@ def _checked_settings(
     parameters, given = gather_settings(scenario, sweep, settings)
     if "channels" in given and not callable(given["channels"]):
         raise InputError(
-            "outage needs a fading law: importance sampling weights draws by their density, which "
-            "recorded channels do not have; `mcsim run` counts the outages among them"
+            "outage needs a fading model: importance sampling weights draws by their density, "
+            "which recorded channels do not have; `mcsim run` counts the outages among them"
         )
     for name in sorted(given.keys() - OUTAGE_OPTIONS):
         if settings.get(name) is not None:  # A scenario file's are meant for `run`.

@@ -57,7 +57,7 @@ def _shadows() -> Mixture:
 
 
 class WeightedChannels:
-    """No weight exceeds `heaviest`, and the fades too deep to be drawn have a chance `unseen`."""
+    """No weight exceeds `greatest_weight`. Fades too deep to be drawn have a chance `unseen`."""
 
     def __init__(self, fading: str, seed: int, reciprocal: bool, shadowing: float) -> None:
         self._model, self._shape = split_fading(fading)
@@ -69,7 +69,7 @@ class WeightedChannels:
             random_factors += self._drawn_links
         if shadowing:
             random_factors += USERS
-        self.heaviest = KEPT**-random_factors
+        self.greatest_weight = KEPT**-random_factors
         self.unseen = _BEYOND * random_factors
 
     def draw(

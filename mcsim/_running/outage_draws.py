@@ -14,25 +14,33 @@ from mcsim_kernels.array_types import Floats, aligned
 
 
 class OutageDraws:
-    """A fading law is sampled by importance. Parameters and a user's channel are drawn plainly.
+    """A fading model is sampled by importance. Parameters and a user's channel are drawn plainly.
 
-    At each point no weight exceeds `heaviest`, and `unseen` is the chance of what is never drawn.
+    No weight exceeds `greatest_weight`, and `unseen` is the chance of what is never drawn. Both
+    have the shape (point, 1).
     """
 
     def __init__(self, sampler: Sampler, most_trials: int, threads: int) -> None:
-        self._sampler, self._threads, run = sampler, threads, sampler.experiment
+        self._sampler = sampler
+        self._threads = threads
         self._memory = aligned(np.dtype(float), (len(LINKS) + 1) * most_trials)
-        self._channel_of, first_points = run.groups["fading"]
-        self._channels = [] if sampler.function else list(map(self._weighted, first_points))
-        limits = [(x.heaviest, x.unseen) for x in self._channels] or [(1, 0)] * len(first_points)
-        self.heaviest, self.unseen = np.array(limits, float)[self._channel_of].T[..., None]
+        groups = sampler.experiment.groups["fading"]
+        self._channel_of = groups.of_point
+        self._channels = [] if sampler.function else list(map(self._weighted, groups.first_points))
+
+        self.greatest_weight = np.ones((len(groups.of_point), 1))
+        self.unseen = np.zeros((len(groups.of_point), 1))
+        if self._channels:
+            for point, channel in enumerate(groups.of_point):
+                self.greatest_weight[point] = self._channels[channel].greatest_weight
+                self.unseen[point] = self._channels[channel].unseen
 
     def _weighted(self, point: int) -> WeightedChannels:
-        run = self._sampler.experiment
-        fading, shadowing, antennas = run.channels[point]
-        if antennas > 1:  # The mean over the antennas has this law.
+        experiment = self._sampler.experiment
+        fading, shadowing, antennas = experiment.channels[point]
+        if antennas > 1:  # The mean gain over the antennas has this distribution.
             fading = f"nakagami:{antennas}"
-        return WeightedChannels(fading, run.seed, run.reciprocal, shadowing)
+        return WeightedChannels(fading, experiment.seed, experiment.reciprocal, shadowing)
 
     def at(self, points: Iterable[int], trials: range) -> Iterator[tuple[int, Draws, Floats]]:
         """Each point's draws and their weights, which last until the next are asked for."""
@@ -40,7 +48,8 @@ class OutageDraws:
         ordered = sorted(points, key=self._channel_of.__getitem__)
         if self._sampler.function:
             ones = np.ones(len(trials))
-            yield from ((point, plain.at([point])[0], ones) for point in ordered)
+            for point in ordered:
+                yield point, plain.at([point])[0], ones
             return
         for channel, (first, *others) in itertools.groupby(ordered, self._channel_of.__getitem__):
             gains, weights = self._channels[channel].draw(trials, self._threads, self._memory)
@@ -48,4 +57,5 @@ class OutageDraws:
             if antennas > 1:
                 gains *= antennas
                 plain.steer(first, Links(gains, plain.misalignment(antennas)), plain.values(first))
-            yield from ((x, Draws(gains, plain.values(x)), weights) for x in (first, *others))
+            for point in (first, *others):
+                yield point, Draws(gains, plain.values(point)), weights

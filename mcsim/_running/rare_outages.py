@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._base.errors import RunError
-from mcsim._experiment.experiment import Header
+from mcsim._experiment.header import Header
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS, MAX_GAIN
@@ -27,16 +27,16 @@ from .outage_batches import OutageBatches
 from .outage_draws import OutageDraws
 from .progress import Progress
 
-_ROUND = 16 * PIECE  # for each thread
+_ROUND_PER_THREAD = 16 * PIECE
 _MAX_ROUND = 1 << 21
-_GROWTH = 1.05  # from one test of the precision to the next, which is a whole number of steps
-_STEP = 32 * PIECE
 _SMALL_ROUND = 4 * PIECE  # Fewer trials gain nothing from threads.
+# From one test of the precision to the next, the trials grow by this factor, up to a whole step.
+_GROWTH = 1.05
+_STEP = 32 * PIECE
 _CALL_SECONDS = 0.25
-# No draw is weaker or stronger than these, whatever the law and the shadowing.
-_EXTREMES = 1e-100, MAX_GAIN
-# With fewer outages than this, counted in the heaviest so far, heavier ones may well be to come.
-_TELLING_OUTAGES = 10
+_LEAST_GAIN = 1e-100  # No draw is weaker, whatever the fading model and the shadowing.
+# Until a row's outages weigh so many times the greatest of them, a greater one may well be to come.
+_ENOUGH_OUTAGES = 10
 
 
 class _Sums(NamedTuple):
@@ -45,7 +45,7 @@ class _Sums(NamedTuple):
     trials: Integers
     total: Floats
     squares: Floats
-    heaviest: Floats
+    greatest_weight: Floats
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> "_Sums":
@@ -59,7 +59,7 @@ class _Sums(NamedTuple):
         # One by one, unlike `sum`, so that it does not matter how many pieces a round has.
         self.total[row] = np.cumsum(np.append(self.total[row], pieces.total))[-1]
         self.squares[row] = np.cumsum(np.append(self.squares[row], pieces.squares))[-1]
-        self.heaviest[row] = pieces.heaviest.max(initial=self.heaviest[row])
+        self.greatest_weight[row] = pieces.greatest_weight.max(initial=self.greatest_weight[row])
 
 
 class OutageSearch:
@@ -73,37 +73,42 @@ class OutageSearch:
         budget: float | None,
         threads: int,
     ) -> None:
-        self._experiment = run = header.experiment
-        self._cap, self._precision = header.total_trials, header.precision or 0.0
-        self._policies, self._budget, self._threads = policies, budget, threads
-        self._round_length = min(_ROUND * threads, _MAX_ROUND)
-        self._sampler, self._draws = sampler, OutageDraws(sampler, self._round_length, threads)
-        self._energy, self._status = (
-            np.empty(self._round_length),
-            np.empty(self._round_length, np.int8),
-        )
-        # Each scheme is solved alone, so that a row that has ended costs nothing.
-        self._alone = {x: dataclasses.replace(run, scheme=(x,)) for x in (OPTIMUM, *run.scheme)}
+        self._experiment = experiment = header.experiment
+        self._cap = header.total_trials
+        self._precision = header.precision or 0.0
+        self._sampler = sampler
+        self._policies = policies
+        self._budget = budget
+        self._threads = threads
+
+        self._round_length = min(_ROUND_PER_THREAD * threads, _MAX_ROUND)
+        self._draws = OutageDraws(sampler, self._round_length, threads)
+        self._energy = np.empty(self._round_length)
+        self._status = np.empty(self._round_length, np.int8)
         self._calls: dict[str, KernelCalls] = {}
-        self._sums, self._known = _Sums.empty(run.shape), np.full(run.shape, np.nan)
-        self._is_open = np.ones(run.shape, bool)
-        self._batches = OutageBatches(sampler) if run.may_be_dependent else None
+
+        self._sums = _Sums.empty(experiment.shape)
+        self._certain = np.full(experiment.shape, np.nan)  # 0 or 1, where no draw can change it
+        self._is_open = np.ones(experiment.shape, bool)  # the rows that need more trials
+        self._batches = OutageBatches(sampler) if experiment.may_be_dependent else None
 
     def _calls_of(self, scheme: str) -> KernelCalls:
+        """Each scheme is solved alone, so that a row that has ended costs nothing."""
         if scheme not in self._calls:
+            alone = dataclasses.replace(self._experiment, scheme=(scheme,))
             policies = {scheme: policy} if (policy := self._policies.get(scheme)) else {}
             only_outages = self._budget is None
             self._calls[scheme] = KernelCalls(
-                self._alone[scheme], policies, self._threads, only_outages, self._sampler.varying
+                alone, policies, self._threads, only_outages, self._sampler.varying
             )
         return self._calls[scheme]
 
     def _solve(self, point: int, scheme: str, draws: Draws, first: int) -> None:
         """Fill the energies and statuses, in calls between which Ctrl-C is noticed."""
-        solver, trials = SOLVERS[self._experiment.solver], draws.count
+        solver = SOLVERS[self._experiment.solver]
         step = int(_CALL_SECONDS * self._threads / solver.seconds)
-        for start in range(0, trials, step):
-            stop = min(start + step, trials)
+        for start in range(0, draws.count, step):
+            stop = min(start + step, draws.count)
             shape = (1, 1, stop - start)
             arrays = {
                 "energy": self._energy[start:stop].reshape(shape),
@@ -120,37 +125,46 @@ class OutageSearch:
         self._solve(point, scheme, draws, first)
         energy, status = self._energy[: weights.size], self._status[: weights.size]
         sums = sum_outages(weights, energy, status, self._budget or math.inf, self._threads)
-        if sums.unsolved.any():
+        if sums.not_converged.any():
             raise RunError(f"a draw of {scheme} did not converge, so its outage is unknown")
         return sums
 
     def settle_certain_rows(self) -> None:
-        """A stronger link never harms a built-in scheme, so two draws show an outage of 0 or 1.
+        """End the rows whose outage is 0 or 1 whatever the draw."""
+        experiment = self._experiment
+        self._certain[~experiment.is_feasible] = 1.0
+        for point, scheme in np.argwhere(experiment.is_feasible).tolist():
+            if not experiment.varying(point):
+                self._certain[point, scheme] = self._certain_outage(
+                    point, experiment.scheme[scheme]
+                )
+        self._is_open = np.isnan(self._certain)
+
+    def _certain_outage(self, point: int, scheme: str) -> float:
+        """0, 1 or NaN. A stronger link never harms a built-in scheme, so two draws decide.
 
         It may harm a policy, of which we know only that it fails wherever the optimum does.
         """
-        run = self._experiment
-        self._known[~run.is_feasible] = 1.0
-        for point, scheme in np.argwhere(run.is_feasible).tolist():
-            if run.varying(point):
-                continue
-            channel = run.channels[point]
-            is_random = channel.fading != "none" or channel.shadowing > 0
-            is_erratic = run.scheme[scheme] in run.policies and is_random
-            name = OPTIMUM if is_erratic else run.scheme[scheme]
-            ends = (0.0, MAX_GAIN) if self._sampler.function else _EXTREMES
-            extremes = [Draws(np.full((len(LINKS), 1), x if is_random else 1.0)) for x in ends]
-            weakest, strongest = (
-                self._outages(point, name, draws, np.ones(1), 0).total[0] for draws in extremes
-            )
-            if strongest or not (weakest or is_erratic):
-                self._known[point, scheme] = strongest
-        self._is_open = np.isnan(self._known)
+        channel = self._experiment.channels[point]
+        if channel.fading == "none" and not channel.shadowing:
+            return float(self._is_outage(point, scheme, 1.0))
+        if scheme in self._experiment.policies:
+            return 1.0 if self._is_outage(point, OPTIMUM, MAX_GAIN) else math.nan
+        if self._is_outage(point, scheme, MAX_GAIN):
+            return 1.0
+        least_gain = 0.0 if self._sampler.function else _LEAST_GAIN
+        return math.nan if self._is_outage(point, scheme, least_gain) else 0.0
+
+    def _is_outage(self, point: int, scheme: str, gain: float) -> bool:
+        """With this gain on every link."""
+        draws = Draws(np.full((len(LINKS), 1), gain))
+        return bool(self._outages(point, scheme, draws, np.ones(1), 0).total[0])
 
     def _add_round(self, trials: range) -> None:
         """To every open row, or to none if it is interrupted."""
         sums = self._sums.copy()
-        by_piece = np.zeros((*self._is_open.shape, len(trials[::PIECE]) if self._batches else 0))
+        piece_count = math.ceil(len(trials) / PIECE) if self._batches else 0
+        by_piece = np.zeros((*self._experiment.shape, piece_count))
         with pool.spared(len(trials) < _SMALL_ROUND and self._experiment.solver == "exact"):
             points = np.flatnonzero(self._is_open.any(axis=1)).tolist()
             for point, draws, weights in self._draws.at(points, trials):
@@ -174,38 +188,37 @@ class OutageSearch:
                 self._add_round(trials)
                 done = trials.stop
                 yield done
-            self._is_open = self._is_open & ~(self._reached() <= self._precision)
+            self._is_open = self._is_open & ~(self._precision_reached() <= self._precision)
 
     @property
     def statistics(self) -> Statistics:
-        trials, total, squares, heaviest = self._sums
-        is_telling = total > _TELLING_OUTAGES * heaviest
-        heaviest = np.where(is_telling, heaviest, self._draws.heaviest)
-        counting: Any = 1.0  # the fraction of the trials that counts
+        trials, total, squares, greatest_seen = self._sums
+        has_enough = total > _ENOUGH_OUTAGES * greatest_seen
+        greatest_weight = np.where(has_enough, greatest_seen, self._draws.greatest_weight)
+        fraction: Any = 1.0  # of the trials, which count as independent
         if self._batches and trials.any():
             self._batches.update(self._is_open)
-            counting = self._batches.for_interval
+            fraction = self._batches.for_interval
         with np.errstate(all="ignore"):
             low, high = weighted_interval(
-                total * counting, squares * counting, heaviest, trials * counting
+                total * fraction, squares * fraction, greatest_weight, trials * fraction
             )
-            values = {
+            estimates = {
                 "outage": total / trials,
                 "outage_low": low,
                 "outage_high": high + self._draws.unseen,
             }
-        is_known = ~np.isnan(self._known)
-        ends = [is_known, ~self._is_open, trials == self._cap]
-        found = {
-            "trials": trials,
-            **{name: np.where(is_known, self._known, x.clip(0, 1)) for name, x in values.items()},
-            "ended_by": np.select(ends, ["exact", "precision", "trials"], "Ctrl-C"),
-        }
+        is_certain = ~np.isnan(self._certain)
+        found: Statistics = {"trials": trials}
+        for name, values in estimates.items():
+            found[name] = np.where(is_certain, self._certain, values.clip(0, 1))
+        endings = {"exact": is_certain, "precision": ~self._is_open, "trials": trials == self._cap}
+        found["ended_by"] = np.select(list(endings.values()), list(endings), "Ctrl-C")
         if self._batches:
             return with_effective_trials(found, self._batches.fraction, self._batches.has_intervals)
         return found
 
-    def _reached(self) -> Floats:
+    def _precision_reached(self) -> Floats:
         """The relative distance from each estimate to the further end of its interval."""
         table = self.statistics
         outage, low, high = table["outage"], table["outage_low"], table["outage_high"]
@@ -216,8 +229,10 @@ class OutageSearch:
     def expected_trials(self) -> int:
         """The trials at which the last row is likely to end."""
         done = int(self._sums.trials.max())
-        shortfall = float(self._reached()[self._is_open].max(initial=0.0)) / self._precision
-        return int(min(done * max(min(shortfall, 1e6) ** 2, _GROWTH), self._cap))
+        worst = float(self._precision_reached()[self._is_open].max(initial=0.0))
+        shortfall = min(worst / self._precision, 1e6)
+        growth = max(shortfall**2, _GROWTH)  # An interval narrows with the root of the trials.
+        return int(min(done * growth, self._cap))
 
 
 class OutageProgress(Progress):

@@ -120,7 +120,7 @@ def test_weights_average_to_one_at_the_ends_of_every_range(fading, shadowing):
     channels = WeightedChannels(fading, 3, False, shadowing)
     gains, weights = channels.draw(range(100_000))
     assert abs(weights.mean() - 1) < 4 * stats.sem(weights)
-    assert weights.max() == pytest.approx(channels.heaviest) and 0 < gains.min() < 1
+    assert weights.max() == pytest.approx(channels.greatest_weight) and 0 < gains.min() < 1
 
 
 @pytest.mark.parametrize(

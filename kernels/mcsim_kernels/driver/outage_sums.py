@@ -16,10 +16,12 @@ PIECE = 4096  # trials, which one thread sums in order
 
 
 class PieceSums(NamedTuple):
+    """Of the outages' weights, with one value for each piece of the trials."""
+
     total: Floats
     squares: Floats
-    heaviest: Floats
-    unsolved: Floats  # how many draws did not converge
+    greatest_weight: Floats
+    not_converged: Floats  # a count of draws
 
 
 class _Job(NamedTuple):
@@ -32,20 +34,27 @@ class _Job(NamedTuple):
 
 @stage
 def _task(job: _Job, piece: int, _worker: int) -> None:
+    """Reads one piece of `weights`, `energy` and `status`, and writes its place in `sums`."""
     start, stop = piece * PIECE, (piece + 1) * PIECE
-    weights, energy = job.weights[start:stop], job.energy[start:stop]
+    weights = job.weights[start:stop]
+    energy = job.energy[start:stop]
     status = job.status[start:stop]
-    total = squares = heaviest = 0.0
-    unsolved = 0
+
+    total = squares = greatest_weight = 0.0
     for i in range(weights.size):
-        weight = select((status[i] == INFEASIBLE) | (energy[i] > job.budget), weights[i], 0.0)
+        is_outage = (status[i] == INFEASIBLE) | (energy[i] > job.budget)
+        weight = select(is_outage, weights[i], 0.0)
         total += weight
         squares += weight * weight
-        heaviest = greater(weight, heaviest)
+        greatest_weight = greater(weight, greatest_weight)
+    not_converged = 0
     for i in range(status.size):
-        unsolved += status[i] == NOT_CONVERGED
-    job.sums.total[piece], job.sums.squares[piece] = total, squares
-    job.sums.heaviest[piece], job.sums.unsolved[piece] = heaviest, unsolved
+        not_converged += status[i] == NOT_CONVERGED
+
+    job.sums.total[piece] = total
+    job.sums.squares[piece] = squares
+    job.sums.greatest_weight[piece] = greatest_weight
+    job.sums.not_converged[piece] = not_converged
 
 
 _summing = Tasks("outage_sums", _task)
