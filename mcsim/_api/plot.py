@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from mcsim import _figures as plots
+from mcsim import _figures
 from mcsim._base.errors import InputError, public
 from mcsim._results.results import Results, load
 
@@ -56,7 +56,7 @@ def plot(
     is_many = isinstance(given, Iterable) and not isinstance(given, str)
     runs = [_results(item).stored for item in (given if is_many else [given])]
     choices = {"x": x, "y": y, "statistic": statistic, "scheme": scheme}
-    return plots.plot(runs, kind, labels=labels, style=style, ax=ax, **choices, **where)
+    return _figures.plot(runs, kind, labels=labels, style=style, ax=ax, **choices, **where)
 
 
 def _results(item: object) -> Results:

@@ -8,7 +8,7 @@ from mcsim._experiment.options import OPTIONS
 from mcsim._experiment.request import ScenarioLike, check_settings, gather_settings
 from mcsim._model.parameters import PARAMETER_HELP, keyword_help
 from mcsim._results.results import Results, load
-from mcsim._running.orchestrator import Run
+from mcsim._running.orchestrator import Invocation
 from mcsim._running.stopping import EXIT_STOPPED, INTERRUPT, TIME_LIMIT, Stop, Stopped
 from mcsim._store.workspace import folder_of
 
@@ -23,7 +23,7 @@ def run(
     lists or ranges, whose grid gives the points. Every flag of `mcsim run` is a keyword, with
     `_` for `-`. With no `out`, the results stay in memory.
 
-    A parameter is random if it is a law, such as "uniform:100kbit:300kbit" or anything with `ppf`.
+    A parameter is random if it is a distribution: "uniform:100kbit:300kbit" or anything with `ppf`.
     `channels(scenario, rng, n)` may return n draws of powers (n, 4), or of complex coefficients
     (n, 4) or (n, 4, antennas), or a pair of those: the gains and their estimates. Keyword-only
     arguments of a channel or a policy are keywords here too.
@@ -38,19 +38,23 @@ def run(
     0.0074 J
     """
     with Stop() as stop:
-        job = carry_out(*gather_settings(scenario, sweep, settings), stop)
-    out = job.options.out
-    if not job.stopped_by:
-        return Results(job.results) if job.results else load(str(out))
-    if job.stopped_by != TIME_LIMIT or not out:
-        raise KeyboardInterrupt() if job.stopped_by == INTERRUPT else SystemExit(EXIT_STOPPED)
+        invocation = run_until_stopped(*gather_settings(scenario, sweep, settings), stop)
+    out = invocation.options.out
+    stopped_by = invocation.stopped_by
+    if not stopped_by:
+        return Results(invocation.results) if invocation.results else load(str(out))
+    if stopped_by == INTERRUPT:
+        raise KeyboardInterrupt()
+    if stopped_by != TIME_LIMIT or not out:
+        raise SystemExit(EXIT_STOPPED)
     if not folder_of(out).exists():
         raise RunError("the time limit passed before the first trial")
     return load(folder_of(out))
 
 
 _KEYWORDS = {
-    name: x["help"] if x["metavar"] else f"{x['help']} [False]" for name, x in OPTIONS.items()
+    name: option["help"] if option["metavar"] else f"{option['help']} [False]"
+    for name, option in OPTIONS.items()
 }
 _KEYWORDS |= {
     "out": "Result file. [none: the results stay in memory]",
@@ -60,11 +64,13 @@ _KEYWORDS |= {
 run.__doc__ = f"{run.__doc__}{keyword_help(_KEYWORDS)}"
 
 
-def carry_out(parameters: dict[str, Any], options: dict[str, Any], stop: Stop) -> Run:
+def run_until_stopped(
+    parameters: dict[str, Any], options: dict[str, Any], stop: Stop
+) -> Invocation:
     """Run until the end or a stop. `mcsim.run` and the command both come here."""
-    job = Run(*check_settings(parameters, options), stop)
+    invocation = Invocation(*check_settings(parameters, options), stop)
     try:
-        job.execute()
+        invocation.execute()
     except Stopped as reason:
-        job.stopped_by = str(reason)
-    return job
+        invocation.stopped_by = str(reason)
+    return invocation

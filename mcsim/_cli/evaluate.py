@@ -35,7 +35,8 @@ def command(gains: str, share: str, tau: str | None, **flags: Any) -> None:
     from mcsim._results.one_draw import describe_draw
     from mcsim._running.progress import Progress
 
-    scenario, draw = Scenario(**given(flags)), parse_gains(gains)
+    scenario = Scenario(**given(flags))
+    draw = parse_gains(gains)
     fraction = parsed("share", share, _share)
     times = None if tau is None else parsed("tau", tau, _times)
     with Progress(is_quiet=False).explaining_compilation():

@@ -39,7 +39,8 @@ class Command(click.Command):
         records = {option.name: option.get_help_record(ctx) for option in options}
         for heading, names in [*self._groups.items(), ("Options", records)]:
             with formatter.section(heading):
-                formatter.write_dl([*filter(None, [records.pop(name) for name in list(names)])])
+                taken = [records.pop(name) for name in list(names)]
+                formatter.write_dl([record for record in taken if record])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         _print_warnings(ctx, args)
@@ -81,7 +82,9 @@ def _last_setting(words: list[str]) -> tuple[str, str]:
     if words and words[-1].startswith("--"):
         name, equals, value = words[-1].partition("=")
         return (name, value) if equals else ("", "")
-    return (words[-2], words[-1]) if len(words) > 1 and words[-2].startswith("--") else ("", "")
+    if len(words) > 1 and words[-2].startswith("--"):
+        return words[-2], words[-1]
+    return "", ""
 
 
 def _refuse_stray_value(name: str, value: str, word: str) -> None:
@@ -98,7 +101,8 @@ def _refuse_stray_value(name: str, value: str, word: str) -> None:
 def _print_warnings(ctx: click.Context, args: list[str]) -> None:
     """Until the command ends, a warning is one plain line, said once."""
     ctx.with_resource(warnings.catch_warnings())
-    show_others, said = warnings.showwarning, set()
+    show_others = warnings.showwarning
+    said = set()
 
     def show(message: Any, category: Any, *details: Any, **keywords: Any) -> None:
         from mcsim._running.processes import is_follower
@@ -114,7 +118,8 @@ def _print_warnings(ctx: click.Context, args: list[str]) -> None:
 
 
 def option_flag(name: str, text: str = "") -> click.Option:
-    metavar, text = OPTIONS[name]["metavar"], text or OPTIONS[name]["help"]
+    metavar = OPTIONS[name]["metavar"]
+    text = text or OPTIONS[name]["help"]
     if not metavar:
         return click.Option([flag(name)], is_flag=True, default=None, help=text)
     return click.Option(

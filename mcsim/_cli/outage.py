@@ -24,17 +24,17 @@ _FLAGS = [
 @click.option("--style", default="screen", metavar="screen|ieee", help="Of that figure. [screen]")
 def command(scenario: Path | None, form: str, out: str | None, style: str, **flags: Any) -> None:
     """Estimate rare outages by importance sampling."""
-    from mcsim import _figures as plots
+    from mcsim import _figures
     from mcsim._api.outage import outage
 
     form = parsed("format", form, one_of(*ROW_FORMATS))
-    style = parsed("style", style, one_of(*plots.STYLES))
-    figure = None if out is None else plots.check_figure_path(out)
+    style = parsed("style", style, one_of(*_figures.STYLES))
+    figure = None if out is None else _figures.check_figure_path(out)
     if figure:
         require("matplotlib", "plot")  # Before the wait, not after it.
     keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
     outages = outage(scenario, None, **keywords)
     print_rows(outages.summary(), form)
     if figure:
-        plots.save_figure(outages.plot(style=style), figure)
+        _figures.save_figure(outages.plot(style=style), figure)
         click.echo(f"Wrote {figure}", err=True)

@@ -1,6 +1,6 @@
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -8,6 +8,9 @@ from mcsim._experiment.options import OPTIONS
 from mcsim._model.parameters import NAMES, PAPER_DEADLINES
 from mcsim._running.stopping import EXIT_STOPPED, Stop
 from .flags import PATH, Command, given, option_flag, parameter_flags
+
+if TYPE_CHECKING:
+    from mcsim._running.orchestrator import Invocation
 
 _GROUPS = {
     "The experiment": ("trials", "seed", "scheme", "solver", "precision", "set"),
@@ -32,38 +35,42 @@ def command(scenario: Path | None, **flags: Any) -> int:
 
     Flags override the scenario file. A parameter X is a value (0.7, "700 ms"), or else a list
     (0.5,0.7) or a range (0.4:1.2:0.1), which is a sweep axis. Bare numbers are SI. In place of
-    a value, a law makes it random: uniform:A:B, choice:A:B:..., normal:MEAN:SD, exponential:MEAN,
-    or a distribution of your own as FILE.py:NAME.
+    a value, a distribution makes it random: uniform:A:B, choice:A:B:..., normal:MEAN:SD,
+    exponential:MEAN, or one of your own as FILE.py:NAME.
     """
     # The signal handlers come first, before the slow imports.
     with Stop(ends_process=True) as stop:
-        from mcsim._api.run import carry_out
+        from mcsim._api.run import run_until_stopped
         from mcsim._experiment.request import gather_settings
 
         keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
         parameters, options = gather_settings(scenario, None, keywords)
         options.setdefault("out", "results-{shard}.h5" if "shard" in options else "results.h5")
-        job = carry_out(parameters, options, stop)
-        if job.processes.rank == 0:
-            click.echo(_report(job), err=bool(job.stopped_by))
-    return EXIT_STOPPED if job.stopped_by else 0
+        invocation = run_until_stopped(parameters, options, stop)
+        if invocation.processes.rank == 0:
+            click.echo(_report(invocation), err=bool(invocation.stopped_by))
+    return EXIT_STOPPED if invocation.stopped_by else 0
 
 
-def _report(job: Any) -> str:
+def _report(invocation: "Invocation") -> str:
     from mcsim._experiment.request import command_line
     from mcsim._results.notes import describe_extent
     from mcsim._results.summary import brief_summary
 
-    if job.stopped_by:
+    out = invocation.options.out
+    if invocation.stopped_by:
         return (
-            f"Stopped by {job.stopped_by}. Progress is committed. To resume {job.options.out}, "
+            f"Stopped by {invocation.stopped_by}. Progress is committed. To resume {out}, "
             f"run the same command again:\n  {command_line()}"
         )
-    table, extent = brief_summary(job.results).brief_text(), describe_extent(job.results)
-    if not job.computed:
-        return f"{table}\n{job.options.out} is complete, with nothing to compute: {extent}."
-    rate = job.computed / job.seconds
+    assert invocation.results
+    table = brief_summary(invocation.results).brief_text()
+    extent = describe_extent(invocation.results)
+    if not invocation.computed:
+        return f"{table}\n{out} is complete, with nothing to compute: {extent}."
+    trial_rate = invocation.computed / invocation.seconds
+    solve_rate = trial_rate * math.prod(invocation.header.experiment.shape)
     return (
-        f"{table}\nWrote {job.options.out}: {extent}. Computing took {job.seconds:.2f} s: "
-        f"{rate:,.0f} trials/s, {rate * math.prod(job.header.experiment.shape):,.0f} solves/s."
+        f"{table}\nWrote {out}: {extent}. Computing took {invocation.seconds:.2f} s: "
+        f"{trial_rate:,.0f} trials/s, {solve_rate:,.0f} solves/s."
     )

@@ -20,7 +20,8 @@ def command(gains: str, scheme: tuple[str, ...], solver: str | None, **flags: An
     from mcsim._results.one_draw import describe_draw
     from mcsim._running.progress import Progress
 
-    scenario, draw = Scenario(**given(flags)), parse_gains(gains)
+    scenario = Scenario(**given(flags))
+    draw = parse_gains(gains)
     schemes = in_scheme_order(
         parsed("scheme", word, parse_scheme) for word in comma_list(scheme or DEFAULT_SCHEMES)
     )

@@ -4,11 +4,12 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.request import command_line
 from mcsim._stats.statistics import summarise
-from mcsim._store import schema
+from mcsim._store import from_hdf5
 from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun, open_run
 from mcsim._store.workspace import (
@@ -23,6 +24,11 @@ from .plan import gaps
 from .stopping import wait_or_stop
 
 
+class _Input(NamedTuple):
+    path: Path  # as the user wrote it
+    run: StoredRun
+
+
 def array_indices(indices: Sequence[int]) -> str:
     """Rising indices as `sbatch --array` takes them: 0,3-5."""
     runs = itertools.groupby(enumerate(indices), key=lambda pair: pair[1] - pair[0])
@@ -30,10 +36,11 @@ def array_indices(indices: Sequence[int]) -> str:
     return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
-def _check_same_run(shards: Sequence[tuple[Path, StoredRun]]) -> None:
-    first_path, first = shards[0][0], shards[0][1].header
-    for path, results in shards:
-        header = results.header
+def _check_same_run(shards: Sequence[_Input]) -> None:
+    first_path = shards[0].path
+    first = shards[0].run.header
+    for path, run in shards:
+        header = run.header
         found = first.experiment.differences(header.experiment)
         if first.total_trials != header.total_trials:
             found.append(f"--trials {header.total_trials} there, {first.total_trials} here")
@@ -46,7 +53,7 @@ def _check_same_hashes(parts: Sequence[FilePart]) -> None:
     first: dict[str, tuple[str, Path]] = {}
     for part in parts:
         with part.arrays() as file:
-            hashes = schema.policy_hashes(file)
+            hashes = from_hdf5.policy_hashes(file)
         for name, code in hashes.items():
             expected, path = first.setdefault(name, (code, part.path))
             if code != expected:
@@ -56,24 +63,26 @@ def _check_same_hashes(parts: Sequence[FilePart]) -> None:
                 )
 
 
-def _check_coverage(shards: Sequence[tuple[Path, StoredRun]]) -> None:
+def _check_coverage(shards: Sequence[_Input]) -> None:
     """The finished shards must hold every trial once."""
     finished = sorted(
-        ((path, results.header.span) for path, results in shards if results.finished),
-        key=lambda shard: shard[1].start,
+        (shard for shard in shards if shard.run.finished),
+        key=lambda shard: shard.run.header.span.start,
     )
-    for (path, span), (next_path, next_span) in itertools.pairwise(finished):
-        if next_span.start < span.stop:
-            raise InputError(f"{path} and {next_path} overlap: both hold trial {next_span.start}")
-    headers = [results.header for _, results in shards]
-    missing = gaps(range(headers[0].total_trials), [span for _, span in finished])
-    problems = [f"{path} is unfinished" for path, results in shards if not results.finished][:3]
-    splits = {header.shard.total if header.shard else 1 for header in headers}
-    if missing and len(splits) == 1 and headers[0].shard:
-        present = {r.header.shard.number for _, r in shards if r.finished and r.header.shard}
-        absent = array_indices([n for n in range(headers[0].shard.total) if n not in present])
+    for earlier, later in itertools.pairwise(finished):
+        trial = later.run.header.span.start
+        if trial < earlier.run.header.span.stop:
+            raise InputError(f"{earlier.path} and {later.path} overlap: both hold trial {trial}")
+
+    problems = [f"{path} is unfinished" for path, run in shards if not run.finished][:3]
+    first = shards[0].run.header
+    missing = gaps(range(first.total_trials), [run.header.span for _, run in finished])
+    totals = {run.header.shard.total if run.header.shard else 1 for _, run in shards}
+    if missing and first.shard and len(totals) == 1:
+        present = {run.header.shard.number for _, run in finished if run.header.shard}
+        absent = array_indices([n for n in range(first.shard.total) if n not in present])
         problems.append(
-            f"shards of {headers[0].shard.total} are missing; run them with sbatch --array={absent}"
+            f"shards of {first.shard.total} are missing; run them with sbatch --array={absent}"
         )
     elif missing:
         problems.append(f"trials {missing[0].start} to {missing[0].stop - 1} are missing")
@@ -87,18 +96,18 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
     if out.exists() and not overwrite:
         raise InputError(f"--out {out} exists already; choose another, or add --overwrite")
     absent = [path for path in paths if not (path.exists() or folder_of(path).exists())]
-    shards = [(path, open_run(path)) for path in paths if path not in absent]
+    shards = [_Input(path, open_run(path)) for path in paths if path not in absent]
     if shards:
         _check_same_run(shards)
         _check_coverage(shards)  # Says more than the names of absent files would.
     if absent:
         raise InputError(f"{absent[0]}: no such file")
     parts: list[FilePart] = sorted(
-        (part for _, results in shards for part in results.parts if isinstance(part, FilePart)),
+        (part for _, run in shards for part in run.parts if isinstance(part, FilePart)),
         key=lambda part: part.trials.start,
     )
     _check_same_hashes(parts)
-    answers = common_answers([(path, results.header) for path, results in shards], poll)
+    answers = common_answers([(path, run.header) for path, run in shards], poll)
     header = dataclasses.replace(
         parts[0].header, shard=None, command=command_line(), answers=answers
     )

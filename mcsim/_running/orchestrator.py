@@ -2,14 +2,15 @@
 
 import contextlib
 import dataclasses
+import itertools
 import time
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcsim._base.cpus import default_threads
 from mcsim._experiment.describe import describe_request
-from mcsim._experiment.experiment import Header
+from mcsim._experiment.header import Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
 from mcsim._experiment.sampler import Sampler
@@ -34,8 +35,17 @@ if TYPE_CHECKING:
 COMMIT_SECONDS = 2.0
 
 
-class Run:
-    """One invocation. Every MPI rank makes the same calls; the leader alone holds the results."""
+class _Plan(NamedTuple):
+    assignments: list[list[Assignment]]  # for each rank
+    existing: int  # trials
+    goal: int  # the trials that there will be
+
+
+class Invocation:
+    """One call of `mcsim run`, of which a run that is stopped or extended takes several.
+
+    Every MPI rank makes the same calls. The leader alone holds the results.
+    """
 
     header: Header
     _sampler: Sampler
@@ -43,7 +53,8 @@ class Run:
 
     def __init__(self, parameters: dict[str, Any], options: Options, stop: Stop) -> None:
         stop.time_limit = options.time_limit
-        self._parameters, self.options = parameters, options
+        self._parameters = parameters
+        self.options = options
         self.processes = start_processes(options.mpi, stop)
         self.threads = options.threads or default_threads()
         self.results: StoredRun | None = None
@@ -51,8 +62,8 @@ class Run:
         self.computed = 0  # trials, by this invocation
         self.seconds = 0.0  # spent on them, without start-up and compiling
         self._progress = Progress(options.quiet or self.processes.rank > 0)
-        self._goal = 0
-        self._last_writing = contextlib.ExitStack()
+        self._goal = 0  # the trial at which the current plan ends
+        self._last_writing = contextlib.ExitStack()  # Closing it waits for the last commit.
 
     def execute(self) -> None:
         """Set `results`, or raise Stopped with all whole rounds committed."""
@@ -61,12 +72,12 @@ class Run:
             exits.callback(self._progress.close)
             self.processes.each(self._open_request)
             self.header = self.processes.lead(lambda: as_stored(self.header, self.options))
-            poll, out = self.processes.poll, self.options.out
-            self._output = (
-                FileOutput(self.header, self.options, out, self._code, poll)
-                if out
-                else MemoryOutput(self.header, poll)
-            )
+            poll = self.processes.poll
+            out = self.options.out
+            if out:
+                self._output = FileOutput(self.header, self.options, out, self._code, poll)
+            else:
+                self._output = MemoryOutput(self.header, poll)
             with self._progress.explaining_compilation():
                 is_done = self.processes.lead(lambda: self._open_output(exits))
                 if out and not is_done:
@@ -104,21 +115,24 @@ class Run:
         """The trials to reach before the run is finished or its precision tested."""
         return range(self.header.span.start, self._goal)
 
-    def _plan(self) -> tuple[list[list[Assignment]], int, int]:
-        """Each rank's work, the trials that exist, and the trials to reach."""
-        header, parts, is_first = self.header, self._output.parts, not self._goal
-        reached = max((part.trials.stop for part in parts), default=0)
-        goal = next_check(max(reached, self._goal + 1)) if header.precision else header.span.stop
-        self._goal = min(goal, header.span.stop)
-        shares = assign(self._span, parts, self.processes.size)
-        self._output.check_space(self._span, [task for share in shares for task in share])
+    def _plan(self) -> _Plan:
+        header = self.header
+        parts = self._output.parts
+        is_first = not self._goal
+        if header.precision:
+            reached = max((part.trials.stop for part in parts), default=0)
+            self._goal = min(next_check(max(reached, self._goal + 1)), header.span.stop)
+        else:
+            self._goal = header.span.stop
+        assignments = assign(self._span, parts, self.processes.size)
+        self._output.check_space(self._span, list(itertools.chain(*assignments)))
         existing = sum(len(part.trials) for part in parts)
         if is_first:
-            workers = self.processes.size, self.threads
-            self._progress.say(describe_request(header, self._sampler.describe(), *workers))
+            draws = self._sampler.describe()
+            self._progress.say(describe_request(header, draws, self.processes.size, self.threads))
             if existing:
                 self._progress.say(f"Resuming from {existing:,} trials.")
-        return shares, existing, len(self._span)
+        return _Plan(assignments, existing, len(self._span))
 
     @cached_property
     def _engine(self) -> "Engine":
@@ -133,18 +147,18 @@ class Run:
 
         return wait_or_stop(load, self.processes.poll)
 
-    def _compute(self, plan: tuple[list[list[Assignment]], int, int]) -> None:
-        shares, existing, goal = plan
-        share = shares[self.processes.rank]
-        self.processes.each(lambda: bool(share and self._engine))
+    def _compute(self, plan: _Plan) -> None:
+        own = plan.assignments[self.processes.rank]
+        self.processes.each(lambda: bool(own and self._engine))  # Compile before the clock starts.
         began = time.monotonic()
-        self.processes.own_trials, self.processes.on_progress = 0, self._progress.update
-        self._progress.start(existing, goal)
-        results = self.processes.each(lambda: [self._compute_part(task) for task in share])
+        self.processes.own_trials = 0
+        self.processes.on_progress = self._progress.update
+        self._progress.start(plan.existing, plan.goal)
+        by_rank = self.processes.each(lambda: [self._compute_part(task) for task in own])
         self._progress.close()
         self.seconds += time.monotonic() - began
-        self.computed += goal - existing
-        parts = [*self._output.parts, *(part for parts in results for part in parts)]
+        self.computed += plan.goal - plan.existing
+        parts = itertools.chain(self._output.parts, *by_rank)
         # A part that was continued takes the place of its shorter self.
         self._output.parts = in_order(list({part.trials.start: part for part in parts}.values()))
 
@@ -155,16 +169,18 @@ class Run:
                 yield writer
                 writer.wait(self.processes.poll)
             except Stopped:
-                writer.hurry()
+                writer.prepare_to_stop()
                 raise
 
     def _compute_part(self, assignment: Assignment) -> Part:
         self._last_writing.close()
-        trials, before = assignment.trials, self.processes.own_trials
+        trials = assignment.trials
+        before = self.processes.own_trials
         with contextlib.ExitStack() as exits:
             writer = exits.enter_context(self._writing(assignment))
             rounds = self._engine.rounds(trials, writer.part.tally, writer, self.processes.poll)
-            committed_at, pending = time.monotonic(), None
+            committed_at = time.monotonic()
+            pending = None  # the last round, unless it is committed
             try:
                 # A committed round is let go of, or a large sweep would hold its histograms twice.
                 for pending in rounds:
@@ -172,11 +188,12 @@ class Run:
                     is_due = time.monotonic() - committed_at >= COMMIT_SECONDS
                     if pending.end < trials.stop and is_due and not writer.is_committing:
                         self._output.check()
-                        writer.commit(*pending)
-                        committed_at, pending = time.monotonic(), None
+                        writer.commit(pending.end, pending.add_up)
+                        committed_at = time.monotonic()
+                        pending = None
             except (Stopped, CodeError):
                 if pending:
-                    writer.commit(*pending)
+                    writer.commit(pending.end, pending.add_up)
                 raise
             assert pending
             tally = pending.add_up()
@@ -189,7 +206,8 @@ class Run:
 
     def _conclude(self) -> bool:
         """Finish the run, unless it is to a precision that is not reached yet."""
-        header, poll = self.header, self.processes.poll
+        header = self.header
+        poll = self.processes.poll
         tally = combined(part.tally for part in self._output.parts)
         if tally.is_layered:
             tally = wait_or_stop(partial(tally.flattened, threads=self.threads), poll)
@@ -205,3 +223,6 @@ class Run:
         )
         self.results = self._output.finish(header, tally, statistics)
         return True
+
+
+Run = Invocation

@@ -29,21 +29,24 @@ def gaps(span: range, covered: Sequence[range]) -> list[range]:
 
 
 def _divide(missing: list[range], workers: int) -> list[list[range]]:
+    """The same number of trials for each worker, as nearly as may be."""
     total = sum(map(len, missing))
     if len(missing) == workers and max(map(len, missing)) <= 1.5 * total / workers:
         return [[gap] for gap in missing]  # Each rank carries on where one left off.
-    shares: list[list[range]] = [[] for _ in range(workers)]
-    before = 0
+    by_worker: list[list[range]] = [[] for _ in range(workers)]
+    before = 0  # the trials in earlier gaps
     for gap in missing:
-        for worker, share in enumerate(shares):
-            start, stop = (max(total * n // workers - before, 0) for n in (worker, worker + 1))
-            share += [gap[start:stop]] if gap[start:stop] else []
+        for worker, ranges in enumerate(by_worker):
+            start = max(total * worker // workers - before, 0)
+            stop = max(total * (worker + 1) // workers - before, 0)
+            if trials := gap[start:stop]:
+                ranges.append(trials)
         before += len(gap)
-    return shares
+    return by_worker
 
 
 def assign(span: range, parts: Sequence[Part], workers: int) -> list[list[Assignment]]:
-    """Each worker's share of the missing trials. Space that is reserved already is used first."""
+    """The missing trials, for each worker. Space that is reserved already is used first."""
     ending_at = {
         part.trials.stop: part
         for part in parts
@@ -57,5 +60,7 @@ def assign(span: range, parts: Sequence[Part], workers: int) -> list[list[Assign
         return [assignment for assignment in both if assignment.trials]
 
     missing = gaps(span, [part.trials for part in in_order(parts)])
-    shares = _divide(missing, workers)
-    return [[assignment for trials in share for assignment in place(trials)] for share in shares]
+    return [
+        [assignment for trials in ranges for assignment in place(trials)]
+        for ranges in _divide(missing, workers)
+    ]

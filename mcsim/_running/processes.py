@@ -54,7 +54,8 @@ class MpiProcesses(SingleProcess):
                 "load your cluster's MPI module, or run `pip install mpich`"
             ) from error
         self.rank, self.size = self._world.rank, self._world.size
-        self._sent, self._sums = np.zeros(3, np.int64), np.zeros(3, np.int64)
+        self._sent = np.zeros(3, np.int64)
+        self._sums = np.zeros(3, np.int64)
         self._request: Any = None
         self._others_stop = False
 
@@ -80,6 +81,7 @@ class MpiProcesses(SingleProcess):
             raise Stopped()
 
     def _attempt(self, work: Callable[[], Result]) -> Result:
+        """Do the work, and wait for all ranks. If any failed or stopped, all raise the same."""
         error: Exception | None = None
         try:
             result = work()

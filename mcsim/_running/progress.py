@@ -41,7 +41,9 @@ class Progress:
             compile_listeners.remove(explain)
 
     def start(self, resumed: int, total: int) -> None:
-        self._resumed, self._total, self._began = resumed, total, time.monotonic()
+        self._resumed = resumed
+        self._total = total
+        self._began = time.monotonic()
         self._next_line = _FIRST_LINE_SECONDS
         if not self._is_quiet and sys.stderr.isatty():
             from tqdm import tqdm
@@ -51,7 +53,8 @@ class Progress:
             )
 
     def update(self, computed: int) -> None:
-        done, seconds = self._resumed + computed, time.monotonic() - self._began
+        done = self._resumed + computed
+        seconds = time.monotonic() - self._began
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
         elif computed > self._computed and self._total and seconds >= self._next_line:

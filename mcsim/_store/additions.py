@@ -22,7 +22,7 @@ from .parts import FilePart
 _BOOKKEEPING = {"DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Coordinates", "_Netcdf4Dimid"}
 
 
-class _ShieldedFile(io.FileIO):
+class _DeferredErrorFile(io.FileIO):
     """Keeps a failed write from HDF5, which recovers badly, and raises it on closing."""
 
     _failure: OSError | None = None
@@ -51,11 +51,11 @@ class _ShieldedFile(io.FileIO):
             raise self._failure
 
 
-def _free_name(name: str, *taken: Container[str]) -> str:
-    """The user's name, unless mcsim has since come to use it."""
-    if name not in taken[0]:
+def _free_name(name: str, new: Container[str], old: Container[str] = ()) -> str:
+    """The user's name, unless mcsim has since come to use it in the new file."""
+    if name not in new:
         return name
-    while any(name in names for names in taken):
+    while name in new or name in old:
         name += "_user"
     return name
 
@@ -73,55 +73,59 @@ class _Copier:
     """Objects are copied first, and then what refers to them: attributes and dimensions."""
 
     def __init__(self, old: h5py.File, new: h5py.File, own: OwnNames, poll: Callable[[], None]):
-        self._old, self._new, self._own, self._poll = old, new, own, poll
-        self._twins: dict[h5py.HLObject, h5py.HLObject] = {}
-        self._users: dict[h5py.HLObject, h5py.HLObject] = {}
+        self._old, self._new = old, new
+        self._own = own
+        self._poll = poll
+        # For an object of the old file, the one that stands for it in the new file.
+        self._counterparts: dict[h5py.HLObject, h5py.HLObject] = {}
+        self._copies: dict[h5py.HLObject, h5py.HLObject] = {}  # the same, of the user's alone
         self._former_scales: dict[h5py.Dataset, h5py.Dataset] = {}
 
     def copy(self) -> None:
         self._pair_own(self._old["/"], self._new["/"])
-        for old, new in list(self._twins.items()):
-            if isinstance(old, h5py.Group):
-                paths = {name: posixpath.join(old.name, name) for name in old}
-                for name in (name for name in old if not self._own.has_object(paths[name])):
+        for old, new in list(self._counterparts.items()):
+            for name in old if isinstance(old, h5py.Group) else ():
+                if not self._own.has_object(posixpath.join(old.name, name)):
                     self._copy_link(old, new, name)
-        for old, new in self._twins.items():
+        for old, new in self._counterparts.items():
             for name in old.attrs:
-                is_users = old in self._users or not self._own.has_attribute(old.name, name)
+                is_users = old in self._copies or not self._own.has_attribute(old.name, name)
                 if is_users and name not in _BOOKKEEPING:
                     self._copy_attribute(old, new, name)
-        for old, new in self._users.items():
+        for old, new in self._copies.items():
             if isinstance(old, h5py.Dataset):
                 self._attach_scales(old, new)
                 if old.size and h5py.check_ref_dtype(old.dtype):
                     new[...] = self._redirected(old[...])
 
     def _pair_own(self, old: h5py.HLObject, new: h5py.HLObject) -> None:
-        self._twins[old] = new
+        self._counterparts[old] = new
         for name in old if isinstance(old, h5py.Group) else ():
             if self._own.has_object(posixpath.join(old.name, name)) and name in new:
                 self._pair_own(old[name], new[name])
 
     def _copy_link(self, old: h5py.Group, new: h5py.Group, name: str) -> None:
         self._poll()
-        link, new_name = old.get(name, getlink=True), _free_name(name, new, old)
+        link = old.get(name, getlink=True)
+        new_name = _free_name(name, new, old)
         if not isinstance(link, h5py.HardLink):
             new[new_name] = link
-        elif (item := old[name]) in self._twins:
-            new[new_name] = self._twins[item]
+        elif (item := old[name]) in self._counterparts:
+            new[new_name] = self._counterparts[item]
         else:
             if isinstance(item, h5py.Group):
                 is_ordered = bool(item.id.get_create_plist().get_link_creation_order())
                 new.create_group(new_name, track_order=is_ordered)
             else:
                 old.copy(item, new, new_name, without_attrs=True)
-            self._twins[item] = self._users[item] = new[new_name]
+            self._counterparts[item] = self._copies[item] = new[new_name]
             for member in item if isinstance(item, h5py.Group) else ():
                 self._copy_link(item, new[new_name], member)
 
     def _copy_attribute(self, old: h5py.HLObject, new: h5py.HLObject, name: str) -> None:
         source = old.attrs.get_id(name)
-        kind, new_name = source.get_type().copy(), _free_name(name, new.attrs, old.attrs)
+        kind = source.get_type().copy()
+        new_name = _free_name(name, new.attrs, old.attrs)
         target = h5py.h5a.create(new.id, new_name.encode(), kind, source.get_space())
         if source.shape is None:
             return
@@ -139,16 +143,18 @@ class _Copier:
                 if reference:
                     is_region = isinstance(reference, h5py.RegionReference)
                     region = h5py.h5r.get_region(reference, self._old.id) if is_region else None
-                    twin = self._twins[self._old[reference]]
-                    values[index] = h5py.h5r.create(twin.id, b".", reference.typecode, region)
+                    counterpart = self._counterparts[self._old[reference]]
+                    values[index] = h5py.h5r.create(
+                        counterpart.id, b".", reference.typecode, region
+                    )
         return values
 
     def _attach_scales(self, old: h5py.Dataset, new: h5py.Dataset) -> None:
         for axis in range(old.ndim):
             for scale in old.dims[axis].values():
-                twin = self._twins[scale]
+                counterpart = self._counterparts[scale]
                 new.dims[axis].attach_scale(
-                    twin if twin.shape == scale.shape else self._former_scale(scale)
+                    counterpart if counterpart.shape == scale.shape else self._former_scale(scale)
                 )
 
     def _former_scale(self, scale: h5py.Dataset) -> h5py.Dataset:
@@ -163,15 +169,15 @@ class _Copier:
 
 
 def carry_additions(
-    old: FilePart, pristine: MemoryFile, path: Path, poll: Callable[[], None]
+    old: FilePart, without_additions: MemoryFile, path: Path, poll: Callable[[], None]
 ) -> None:
-    """Copy into the result file at `path` all that `old` has and `pristine` lacks."""
+    """Copy into the result file at `path` all that `old` has and `without_additions` lacks."""
     failure = None
-    with old.arrays() as source, h5py.File(pristine, "r") as own_file:
+    with old.arrays() as source, h5py.File(without_additions, "r") as own_file:
         own = OwnNames(own_file, int(source.attrs["format_version"]))
         try:
             if _has_additions(source["/"], own):
-                with _ShieldedFile(path, "r+") as stream, h5py.File(stream, "r+") as target:
+                with _DeferredErrorFile(path, "r+") as stream, h5py.File(stream, "r+") as target:
                     _Copier(source, target, own, poll).copy()
         except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
             failure = error  # Raised in here, it would be taken for damage to the old file.

@@ -34,7 +34,8 @@ class Claim:
         process = os.getpid()
         owner = (socket.gethostname(), process, machine_id(), process_start_time(process))
         self._path = folder / ("+".join(map(str, (*owner, uuid.uuid4().hex[:8]))) + ".claim")
-        self._out, self._poll = out, poll
+        self._out = out
+        self._poll = poll
         self._released = threading.Event()
         try:
             self._acquire()
@@ -63,8 +64,9 @@ class Claim:
 
     def _is_alive(self, rival: Path) -> bool:
         """Whether the claim's process still runs. A dead claim is removed."""
-        process, machine, started = rival.name.split("+")[-4:-1]
+        *_host, process, machine, started, _unique = rival.name.split("+")
         is_local = machine and started and machine == machine_id() and process.isdecimal()
+        # The start time of the process of that number: "" if there is none, None if unknown.
         found = process_start_time(int(process)) if is_local else None
         # Another start time may be a later process's, or come from a clock that was set.
         is_alive = found == started or (found != "" and self._has_heartbeat(rival))
@@ -75,9 +77,10 @@ class Claim:
     def _has_heartbeat(self, rival: Path) -> bool:
         """Both times come from the file server, so the machines' clocks need not agree."""
         with contextlib.suppress(FileNotFoundError):
-            last_beat, began = _modified(rival), time.monotonic()
-            patience = min(STALE_SECONDS - (_modified(self._path) - last_beat), STALE_SECONDS)
-            while time.monotonic() - began < patience:
+            last_beat = _modified(rival)
+            began = time.monotonic()
+            silence = max(_modified(self._path) - last_beat, 0.0)
+            while time.monotonic() - began < STALE_SECONDS - silence:
                 self._poll()
                 time.sleep(0.05)
                 self._path.touch()

@@ -12,7 +12,7 @@ from mcsim._model.distributions import Distribution
 
 
 def further_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
-    """Of laws, of the channel and of the user's parameters, each only where the run uses it."""
+    """Of distributions, the channel and the user's parameters, each only if the run uses it."""
 
     def values(name: str) -> list[Any]:
         return [experiment.value(name, point) for point in range(experiment.shape[0])]
@@ -25,11 +25,10 @@ def further_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
             ]
             columns[f"{name}_law"] = np.array(texts, object)
     if "fading" in experiment.sweep:
-        laws = [split_fading(fading) for fading in values("fading")]
-        columns["fading_law"] = np.array([name for name, _ in laws], object)
-        columns["fading_parameter"] = np.array(
-            [x if FADING_MODELS[n].symbol else np.nan for n, x in laws]
-        )
+        models = [split_fading(fading) for fading in values("fading")]
+        shapes = [shape if FADING_MODELS[name].symbol else np.nan for name, shape in models]
+        columns["fading_law"] = np.array([name for name, _ in models], object)
+        columns["fading_parameter"] = np.array(shapes)
     if "shadowing" in experiment.sweep:
         columns["shadowing"] = np.array(values("shadowing"), float)
     if experiment.relay_antennas != 1:

@@ -13,8 +13,8 @@ from typing import Any
 
 from mcsim_kernels.system_calls import flush_to_disk, open_for_update, write_at
 
-_PIECE = 1 << 20  # Small arrays are joined, and written about so many bytes at a time.
-_STEP = 32 << 20  # A stop waits for the flushing of up to twice so many.
+_WRITE_BYTES = 1 << 20  # Small arrays are joined, and written about so many at a time.
+_FLUSH_BYTES = 32 << 20  # A stop waits for the flushing of up to twice so many.
 
 
 class MemoryFile(io.RawIOBase):
@@ -27,7 +27,8 @@ class MemoryFile(io.RawIOBase):
         self._placed: list[tuple[int, Sequence[Any]]] = []
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.size)[whence]
+        bases = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}
+        self._position = bases[whence] + offset
         return self._position
 
     def write(self, data: Any) -> int:
@@ -42,7 +43,8 @@ class MemoryFile(io.RawIOBase):
         self._placed.append((offset, arrays))
 
     def readinto(self, buffer: Any) -> int:
-        start, content = self._position, bytearray(len(buffer))
+        start = self._position
+        content = bytearray(len(buffer))
         for offset, data in self._extents:
             low, high = max(offset, start), min(offset + len(data), start + len(content))
             if low < high:
@@ -55,15 +57,18 @@ class MemoryFile(io.RawIOBase):
         self.size = self._position if size is None else size
         return self.size
 
-    def _pieces(self) -> Iterator[tuple[int, bytes]]:
+    def _writes(self) -> Iterator[tuple[int, bytes]]:
+        """Each offset in the file, with the bytes that go there."""
         yield from self._extents
         for offset, arrays in self._placed:
             first = size = 0
             for stop, array in enumerate(arrays, 1):
                 size += len(array)
-                if size >= _PIECE or stop == len(arrays):
+                if size >= _WRITE_BYTES or stop == len(arrays):
                     yield offset, b"".join(arrays[first:stop])
-                    offset, first, size = offset + size, stop, 0
+                    offset += size
+                    first = stop
+                    size = 0
 
     def write_to(self, path: Path, poll: Callable[[], None] = lambda: None) -> None:
         """Write the extents, leave the bytes between them as they are, and flush to disk.
@@ -71,13 +76,15 @@ class MemoryFile(io.RawIOBase):
         Only a large file polls. It is flushed in steps, each while the next is being written.
         """
         with open_for_update(path) as file, ThreadPoolExecutor(1, "mcsim-flusher") as flusher:
-            unflushed, flushing = 0, None
-            for offset, data in self._pieces():
-                if unflushed >= _STEP:
+            unflushed = 0
+            flushing = None
+            for offset, data in self._writes():
+                if unflushed >= _FLUSH_BYTES:
                     if flushing:
                         flushing.result()
                     poll()
-                    unflushed, flushing = 0, flusher.submit(flush_to_disk, file.fileno())
+                    flushing = flusher.submit(flush_to_disk, file.fileno())
+                    unflushed = 0
                 write_at(file, data, offset)
                 unflushed += len(data)
             if flushing:

@@ -39,19 +39,20 @@ _OLD_ATTRIBUTES = """
 
 
 class OwnNames:
-    """The names of `pristine`, a file as mcsim writes it today, that this version had too."""
+    """The names in `current`, a file as mcsim writes it, that format `version` had too."""
 
-    def __init__(self, pristine: h5py.File, version: int) -> None:
-        self._pristine, self._version = pristine, version
+    def __init__(self, current: h5py.File, version: int) -> None:
+        self._current = current
+        self._version = version
 
     def has_object(self, path: str) -> bool:
         if self._version in _OLD_OBJECTS and path.split("/")[-1] not in _OLD_OBJECTS[self._version]:
             return False
         if self._version < 4 and path in _ADDED_IN_VERSION_4:
             return False
-        return path in self._pristine
+        return path in self._current
 
     def has_attribute(self, path: str, name: str) -> bool:
         if self._version in _OLD_OBJECTS and name not in _OLD_ATTRIBUTES.split():
             return False
-        return name in self._pristine[path].attrs
+        return name in self._current[path].attrs

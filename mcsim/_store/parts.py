@@ -1,20 +1,21 @@
-"""Parts: runs of consecutive trials with their tally, wherever they are stored."""
+"""Parts: ranges of consecutive trials with their tally, wherever they are stored."""
 
 import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError
-from mcsim._experiment.experiment import Experiment, Header
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.header import Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
-from mcsim._store import schema
 from mcsim_kernels.system_calls import read_at
+from . import from_hdf5
 from .schema import ArrayOffsets
 from .version_1 import ADDED_ARRAYS, AddedArray
 
@@ -25,13 +26,20 @@ class StalePartError(InputError):
     """A part whose file has gone or changed since it was found."""
 
 
-def identity(path: Path) -> tuple[int, ...] | None:
-    """Something that changes when the file does."""
+class Identity(NamedTuple):
+    """It changes when the file does."""
+
+    inode: int
+    size: int
+    modified: int  # in ns
+
+
+def identity(path: Path) -> Identity | None:
     try:
         status = path.stat()
     except OSError:
         return None
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    return Identity(status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,44 +50,46 @@ class FilePart:
     trials: range
     path: Path
     statistics: Statistics
-    found_as: tuple[int, ...] | None
+    found_as: Identity | None
 
     @classmethod
     def read(cls, path: Path) -> "FilePart":
         found_as = identity(path)
-        with schema.open_file(path) as file:
+        with from_hdf5.open_file(path) as file:
             if "progress" in file.attrs:
                 raise InputError(f"{path} is a checkpoint; name the folder that holds it")
-            header, trials = schema.read_header(file)
+            header, trials = from_hdf5.read_header(file)
             for name, (shape, _) in header.experiment.trial_arrays().items():
-                is_added = name in ADDED_ARRAYS and schema.is_version_1(file)
+                is_added = name in ADDED_ARRAYS and from_hdf5.is_version_1(file)
                 if not is_added and file[name].shape != (*shape, len(trials)):
                     raise ValueError(f"{name} has shape {file[name].shape}")
-            statistics = schema.read_statistics(file, header.experiment)
+            statistics = from_hdf5.read_statistics(file, header.experiment)
             return cls(header, trials, path.absolute(), statistics, found_as)
 
     @contextlib.contextmanager
     def arrays(self) -> Iterator[Any]:
         if identity(self.path) != self.found_as:
             raise StalePartError(f"{self.path} has changed since it was loaded; load it again")
-        with schema.open_file(self.path) as file:
+        with from_hdf5.open_file(self.path) as file:
             yield file
 
     @property
     def tally(self) -> Tally:
         with self.arrays() as file:
-            return schema.read_tally(file)
+            return from_hdf5.read_tally(file)
 
 
 class RawArray:
     """One per-trial array of a data file, indexed by a row and a slice of trials."""
 
     def __init__(self, file: Any, experiment: Experiment, layout: ArrayOffsets, name: str) -> None:
-        self._file, self._capacity = file, layout.capacity
+        self._file = file
+        self._capacity = layout.capacity
         self._offset = layout.offsets[name]
         self._shape, self.dtype = experiment.trial_arrays()[name]
 
     def position(self, row: Row, trial: int) -> int:
+        """In bytes, from the start of the file."""
         index = row[0] * self._shape[1] + row[1] if len(row) == 2 else sum(row)
         return self._offset + (int(index) * self._capacity + trial) * self.dtype.itemsize
 
@@ -116,8 +126,8 @@ class OpenPart:
         except OSError as error:
             raise StalePartError(f"{self.path}: {error.strerror}; load the run again") from error
         with stream:
-            arguments = stream, self.header.experiment, self.layout
-            yield {name: RawArray(*arguments, name) for name in self.layout.offsets}
+            experiment, layout = self.header.experiment, self.layout
+            yield {name: RawArray(stream, experiment, layout, name) for name in layout.offsets}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -136,16 +146,16 @@ Part = FilePart | OpenPart | MemoryPart
 _TRIALS_PER_READ = 1 << 21
 
 
-def pieces(
+def read_slices(
     parts: Sequence[Part], name: str, rows: Sequence[Row], trials: range
 ) -> Iterator[tuple[int, int, NDArray[Any]]]:
-    """Read rows over a rising range of trials, in pieces of bounded size.
+    """Read rows over a rising range of trials, in slices of bounded size.
 
-    Yields a piece's place in `rows`, its start in `trials`, and its values.
+    Yields a slice's place in `rows`, its start in `trials`, and its values.
     """
     for part in parts:
-        before, through = (len(range(trials.start, end, trials.step)) for end in _ends(part))
-        inside = trials[before:through]
+        before = count_below(trials, part.trials.start)
+        inside = trials[before : count_below(trials, part.trials.stop)]
         if not inside:
             continue
         per_read = max(_TRIALS_PER_READ // trials.step, 1)
@@ -159,9 +169,13 @@ def pieces(
                     yield place, before + start, array[(*row, local)][:: trials.step]
 
 
-def _ends(part: Part) -> tuple[int, int]:
-    return part.trials.start, part.trials.stop
+pieces = read_slices
+
+
+def count_below(numbers: range, limit: int) -> int:
+    """How many of a rising range, continued without end, lie below the limit."""
+    return len(range(numbers.start, limit, numbers.step))
 
 
 def in_order(parts: Sequence[Part]) -> list[Part]:
-    return sorted(parts, key=_ends)
+    return sorted(parts, key=lambda part: (part.trials.start, part.trials.stop))

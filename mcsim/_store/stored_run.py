@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError, suggestion
-from mcsim._experiment.experiment import Header
+from mcsim._experiment.header import Header
 from mcsim._experiment.options import KEPT
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
 from .answers import have_changed
-from .parts import FilePart, Part, Row, StalePartError, identity, pieces
+from .parts import FilePart, OpenPart, Part, Row, StalePartError, count_below, identity, read_slices
 from .workspace import SUFFIX, folder_of, read_parts
 
 
@@ -29,8 +29,11 @@ class StoredRun:
         statistics: Statistics | None = None,
         path: Path | None = None,
     ) -> None:
-        self.header, self.parts, self.path = header, list(parts), path
-        self.experiment, self.finished = header.experiment, bool(header.ended_by)
+        self.header = header
+        self.parts = list(parts)
+        self.path = path
+        self.experiment = header.experiment
+        self.finished = bool(header.ended_by)
         self.spans = [part.trials for part in parts]
         self.trials = sum(map(len, self.spans))
         if statistics is not None:
@@ -61,12 +64,11 @@ class StoredRun:
 
     def trial_ranges(self, places: range) -> list[range]:
         """The trials at these places. An unfinished MPI run has gaps between its parts."""
-        ranges, before = [], 0
+        ranges = []
+        before = 0  # the trials that earlier parts hold
         for held in self.spans:
-            first, last = (
-                len(range(places.start, n, places.step)) for n in (before, before + len(held))
-            )
-            inside, shift = places[first:last], held.start - before
+            inside = places[count_below(places, before) : count_below(places, before + len(held))]
+            shift = held.start - before
             ranges.append(range(inside.start + shift, inside.stop + shift, places.step))
             before += len(held)
         return [trials for trials in ranges if trials]
@@ -88,11 +90,12 @@ class StoredRun:
             return self._read_parts(name, rows, places)
 
     def _read_parts(self, name: str, rows: Sequence[Row], places: range) -> NDArray[Any]:
-        values = np.empty((len(rows), len(places)), self.experiment.trial_arrays()[name][1])
+        _, dtype = self.experiment.trial_arrays()[name]
+        values = np.empty((len(rows), len(places)), dtype)
         before = 0
         for trials in self.trial_ranges(places):
-            for row, start, piece in pieces(self.parts, name, rows, trials):
-                values[row, before + start : before + start + piece.size] = piece
+            for row, start, some in read_slices(self.parts, name, rows, trials):
+                values[row, before + start : before + start + some.size] = some
             before += len(trials)
         return values
 
@@ -102,12 +105,17 @@ def is_same_run(one: Header, other: Header) -> bool:
     return not (one.differences(other) or have_changed(one.answers, other.answers))
 
 
+def _committed_at(part: OpenPart) -> int:
+    found = identity(part.checkpoint)
+    return found.modified if found else 0
+
+
 def _load_unfinished(folder: Path) -> StoredRun | None:
     committed = read_parts(folder)
     if not committed:
         return None
     # An earlier attempt may have asked for another number of trials, or another precision.
-    header = max(committed, key=lambda part: (identity(part.checkpoint) or (0,))[-1]).header
+    header = max(committed, key=_committed_at).header
     out = folder.absolute().with_name(folder.name.removesuffix(SUFFIX))
     parts: list[Part] = list(committed)
     if out.is_file():
@@ -126,8 +134,8 @@ def open_run(path: str | os.PathLike[str]) -> StoredRun:
     file = Path(path).expanduser()
     folder = file if file.name.endswith(SUFFIX) else folder_of(file)
     if not file.is_file() and folder.is_dir():
-        if results := _load_unfinished(folder):
-            return results
+        if unfinished := _load_unfinished(folder):
+            return unfinished
         if not file.is_file():
             raise InputError(f"{path} is unfinished, with no trial committed yet")
     return StoredRun.of_file(FilePart.read(file))

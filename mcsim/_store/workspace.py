@@ -11,15 +11,17 @@ import numpy as np
 from mcsim._base.batch_means import MOST_BATCHES
 from mcsim._base.errors import InputError, RunError, bad_value
 from mcsim._base.units import show
-from mcsim._experiment.experiment import Experiment, Header
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.header import Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
-from mcsim._store import schema
 from mcsim_kernels.driver.batch_format import BATCH_SUMS
 from mcsim_kernels.system_calls import file_size_limit, remove, replace_keeping_access
+from . import to_hdf5
 from .additions import carry_additions
 from .claim import Claim
-from .parts import FilePart, OpenPart, Part, identity, pieces
+from .parts import FilePart, OpenPart, Part, identity, read_slices
+from .schema import ArrayOffsets
 from .writer import DataFile, new_data_file, read_checkpoint
 
 SUFFIX = ".partial"
@@ -73,7 +75,9 @@ class Workspace:
     """Exclusive access to one output. Leaving it removes the folder if that is empty."""
 
     def __init__(self, out: Path, poll: Callable[[], None]) -> None:
-        self.out, self.folder, self._poll = out, folder_of(out), poll
+        self.out = out
+        self.folder = folder_of(out)
+        self._poll = poll
         try:
             self.claim = Claim(self.folder, out, poll)
         except OSError as error:
@@ -117,11 +121,11 @@ class Workspace:
         self, header: Header, parts: Sequence[Part], tally: Tally, statistics: Statistics
     ) -> FilePart:
         """Make the finished file, and only then put it in place. Safe to repeat after a kill."""
-        unsaved, layout = schema.result_file(header, tally, statistics)
+        unsaved, layout = to_hdf5.result_file(header, tally, statistics)
         first = parts[0]
         with contextlib.ExitStack() as on_failure:
             if len(parts) == 1 and isinstance(first, OpenPart) and first.layout == layout:
-                path = first.path
+                path = first.path  # Its trials already lie where the finished file has them.
             else:
                 experiment, start = header.experiment, header.span.start
                 path = new_data_file(self.folder, experiment, layout, start, self._poll)
@@ -129,8 +133,9 @@ class Workspace:
                 self._join(path, header, parts, layout)
             unsaved.write_to(path, self._poll)
             if isinstance(first, FilePart) and first.found_as == self._found_as:
-                pristine, _ = schema.result_file(first.header, tally, statistics)
-                carry_additions(first, pristine, path, self._poll)
+                # The output is being extended, and its user may have added to it.
+                without_additions, _ = to_hdf5.result_file(first.header, tally, statistics)
+                carry_additions(first, without_additions, path, self._poll)
             self.claim.check()
             if identity(self.out) != self._found_as:
                 raise RunError(
@@ -143,12 +148,12 @@ class Workspace:
         return FilePart(header, header.span, self.out.absolute(), statistics, identity(self.out))
 
     def _join(
-        self, path: Path, header: Header, parts: Sequence[Part], layout: schema.ArrayOffsets
+        self, path: Path, header: Header, parts: Sequence[Part], layout: ArrayOffsets
     ) -> None:
         with contextlib.closing(DataFile(path, header.experiment, layout)) as data:
             for name, (shape, _) in header.experiment.trial_arrays().items():
                 rows = list(np.ndindex(shape))
-                for place, start, values in pieces(parts, name, rows, header.span):
+                for place, start, values in read_slices(parts, name, rows, header.span):
                     self._poll()
                     data.write(name, rows[place], start, values)
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._experiment.experiment import Experiment, Header
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.header import Header
 from mcsim._stats.tally import Tally
-from mcsim._store import schema
 from mcsim_kernels.system_calls import (
     flush_to_disk,
     open_for_update,
@@ -25,6 +25,7 @@ from mcsim_kernels.system_calls import (
     reserve,
     write_at,
 )
+from . import from_hdf5, to_hdf5
 from .parts import MemoryPart, OpenPart, RawArray, Row
 from .schema import ArrayOffsets
 
@@ -40,7 +41,7 @@ class _GivenUp(Exception):
     """A commit that would have held up a stop. The one before it stands."""
 
 
-class Piece(NamedTuple):
+class ArraySlice(NamedTuple):
     """Some trials of a per-trial array. Any rows start at `first` on its first axis."""
 
     name: str
@@ -48,11 +49,15 @@ class Piece(NamedTuple):
     values: NDArray[Any]
 
 
+Piece = ArraySlice
+
+
 class DataFile:
     """The per-trial arrays of a result file, at their final places in it."""
 
     def __init__(self, path: Path, experiment: Experiment, layout: ArrayOffsets) -> None:
-        self._file, self._size = open_for_update(path), layout.size
+        self._file = open_for_update(path)
+        self._size = layout.size
         self._arrays = {
             name: RawArray(self._file, experiment, layout, name) for name in layout.offsets
         }
@@ -97,7 +102,7 @@ def save_checkpoint(part: OpenPart, poll: Callable[[], None] = lambda: None) -> 
     draft = part.path.with_suffix(".draft")
     try:
         remove(draft)
-        unsaved = schema.checkpoint_file(part.header, part.trials, part.tally, progress)
+        unsaved = to_hdf5.checkpoint_file(part.header, part.trials, part.tally, progress)
         unsaved.write_to(draft, poll)
         rename_durably(draft, part.checkpoint)
     finally:
@@ -105,11 +110,14 @@ def save_checkpoint(part: OpenPart, poll: Callable[[], None] = lambda: None) -> 
 
 
 def read_checkpoint(path: Path) -> OpenPart:
-    with schema.open_file(path) as file:
-        offsets = schema.read_progress(file)
-        layout = ArrayOffsets(offsets.pop("capacity"), offsets, offsets.pop("size"))
-        header, trials = schema.read_header(file)
-        return OpenPart(header, trials, schema.read_tally(file), path.with_suffix(".data"), layout)
+    with from_hdf5.open_file(path) as file:
+        offsets = from_hdf5.read_progress(file)
+        capacity, size = offsets.pop("capacity"), offsets.pop("size")
+        layout = ArrayOffsets(capacity, offsets, size)
+        header, trials = from_hdf5.read_header(file)
+        return OpenPart(
+            header, trials, from_hdf5.read_tally(file), path.with_suffix(".data"), layout
+        )
 
 
 class PartWriter:
@@ -142,20 +150,20 @@ class PartWriter:
         if self._failure is not None:
             raise self._failure
 
-    def write(self, pieces: Sequence[Piece], trial: int) -> None:
-        """Store pieces that start at this trial.
+    def write(self, slices: Sequence[ArraySlice], trial: int) -> None:
+        """Store slices that start at this trial.
 
         Returns once all but the last TILES_IN_FLIGHT - 1 calls' arrays may be reused.
         """
 
         def work() -> None:
-            for name, first, values in pieces:
+            for name, first, values in slices:
                 for index in np.ndindex(values.shape[:-1]):
                     row = (first + index[0], *index[1:]) if index else ()
                     self._data.write(name, row, trial - self.part.trials.start, values[index])
 
         self._raise_failure()
-        if pieces:
+        if slices:
             self._tiles.append(self._queue(work))
         if len(self._tiles) >= TILES_IN_FLIGHT:
             self._tiles.popleft().result()
@@ -172,15 +180,15 @@ class PartWriter:
             part = dataclasses.replace(self.part, trials=trials, tally=tally())
             self._data.flush()
             with contextlib.suppress(_GivenUp):
-                save_checkpoint(part, self._check_patience)
+                save_checkpoint(part, self._check_grace)
 
         self._commit = self._queue(work)
 
-    def _check_patience(self) -> None:
+    def _check_grace(self) -> None:
         if time.monotonic() > self._give_up_at:
             raise _GivenUp
 
-    def hurry(self) -> None:
+    def prepare_to_stop(self) -> None:
         """The run is to stop, so a large commit is given up unless it ends soon."""
         self._give_up_at = min(self._give_up_at, time.monotonic() + _GRACE_SECONDS)
 
@@ -203,16 +211,16 @@ class MemoryWriter:
         values = {name: np.empty((*shape, len(trials)), dtype) for name, (shape, dtype) in arrays}
         self.part = MemoryPart(header, trials[:0], Tally.empty(header.experiment.shape), values)
 
-    def write(self, pieces: Sequence[Piece], trial: int) -> None:
+    def write(self, slices: Sequence[ArraySlice], trial: int) -> None:
         start = trial - self.part.trials.start
-        for name, first, values in pieces:
+        for name, first, values in slices:
             stored = self.part.values[name][..., start : start + values.shape[-1]]
             stored[first : first + len(values)] = values
 
     def commit(self, end: int, tally: Callable[[], Tally]) -> None:
         """Nothing outlives the process."""
 
-    def hurry(self) -> None:
+    def prepare_to_stop(self) -> None:
         """Nothing takes time."""
 
     def wait(self, poll: Callable[[], None]) -> None:

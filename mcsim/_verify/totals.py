@@ -7,8 +7,8 @@ import numpy as np
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import EDGE_ROUNDING, Tally
 from mcsim._store.columns import further_columns
+from mcsim._store.from_hdf5 import is_version_1
 from mcsim._store.parts import FilePart
-from mcsim._store.schema import is_version_1
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.driver.tally_format import ENERGY_SUM_SCALE, SUMS
@@ -58,26 +58,33 @@ class Recount:
     def __init__(self, tally: Tally, cell: Cell, are_solved_again: bool = False) -> None:
         self._low, high, counts = tally.energy_bins(*cell)
         order = np.argsort(high, kind="stable")  # Bins may overlap.
-        self._high, self._total = high[order], counts.sum()
-        # The most energies that can lie below each lower edge, and above each upper one.
-        self._room_below = np.cumsum(counts) - counts
-        self._room_above = self._total - np.cumsum(counts[order])
-        self._below, self._above = np.zeros((2, counts.size), np.int64)
+        self._high = high[order]
         self._slack = _SOLVER_ERROR if are_solved_again else EDGE_ROUNDING
-        self._sum = tally.sums[cell][SUMS.index("energy")].sum()
-        self._count, self._recounted = 0, np.longdouble(0)
+
+        # What the tally says. The most energies that can lie below each lower edge, and above
+        # each upper one, are its room.
+        self._tallied_count = counts.sum()
+        self._tallied_sum = tally.sums[cell][SUMS.index("energy")].sum()
+        self._room_below = np.cumsum(counts) - counts
+        self._room_above = self._tallied_count - np.cumsum(counts[order])
+
+        # The same of the energies that are added.
+        self._count = 0
+        self._sum = np.longdouble(0)
+        self._below = np.zeros(counts.size, np.int64)
+        self._above = np.zeros(counts.size, np.int64)
 
     def add(self, energy: Floats) -> None:
-        served = np.sort(energy[(energy != np.inf) & (energy != 0)])
-        self._count += served.size
+        binned = np.sort(energy[(energy != np.inf) & (energy != 0)])
+        self._count += binned.size
         with np.errstate(all="ignore"):
-            self._recounted += (served * ENERGY_SUM_SCALE).sum()
+            self._sum += (binned * ENERGY_SUM_SCALE).sum()
             low, high = self._low * (1 - self._slack), self._high * (1 + self._slack)
-        self._below += np.searchsorted(served, low)
-        self._above += served.size - np.searchsorted(served, high, side="right")
+        self._below += np.searchsorted(binned, low)
+        self._above += binned.size - np.searchsorted(binned, high, side="right")
 
     def _misfits(self, is_complete: bool) -> int:
-        surplus = self._count - self._total
+        surplus = self._count - self._tallied_count
         between_bins = self._below[1:] + self._above[:-1] - self._count
         return int(
             max(
@@ -91,7 +98,7 @@ class Recount:
     def check(self, report: Report, is_complete: bool, place: str) -> None:
         """A sample must fit into the tally, and all trials must fill it."""
         report.add("energies missing from histograms", 0, self._misfits(is_complete), place)
-        if is_complete and self._total:
-            error = abs(self._recounted / self._sum - 1) if self._sum else self._recounted
+        if is_complete and self._tallied_count:
+            error = abs(self._sum / self._tallied_sum - 1) if self._tallied_sum else self._sum
             # Only the error beyond the slack counts, so that all cells share one limit.
             report.add("energies against their sum", _SUM_LIMIT, error - self._slack, place)

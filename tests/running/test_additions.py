@@ -19,7 +19,7 @@ from helpers import (
     in_private_mounts,
     need_tools,
 )
-from mcsim._store import schema
+from mcsim._store import to_hdf5
 
 RUN = "run --deadline 0.5,0.7 --trials"
 
@@ -114,13 +114,13 @@ def test_an_old_file_keeps_names_that_a_later_version_takes(monkeypatch, version
     Path("old.toml").write_text(mcsim.load("old.h5").to_toml())
     with h5py.File("old.h5", "r+") as file:
         file.attrs["later"], file["later"] = "mine", [1]
-    write_header = schema._write_header
+    write_header = to_hdf5._write_header
 
     def with_later_names(file, *arguments):
         file.attrs["later"], file["later"] = "mcsim's", [2]
         return write_header(file, *arguments)
 
-    monkeypatch.setattr(schema, "_write_header", with_later_names)
+    monkeypatch.setattr(to_hdf5, "_write_header", with_later_names)
     mcsim.run("old.toml", trials=mcsim.load("old.h5").trials + 10, out="old.h5", quiet=True)
     with h5py.File("old.h5") as file:
         assert (file.attrs["later"], file.attrs["later_user"]) == ("mcsim's", "mine")

@@ -31,8 +31,8 @@ def test_a_policy_sees_each_trials_parameters_and_mean_gains():
         assert not scenario.cycles_per_bit.flags.writeable
         return scenario.cycles_per_bit / 2000 / (1 + gains[:, 1] * 1e6)
 
-    laws = {"cycles_per_bit": "uniform:500:1000", "distance": "uniform:10m:40m"}
-    results = run(scheme=mcsim.Scheme("mine", policy), keep="all", out="r.h5", **laws)
+    distributions = {"cycles_per_bit": "uniform:500:1000", "distance": "uniform:10m:40m"}
+    results = run(scheme=mcsim.Scheme("mine", policy), keep="all", out="r.h5", **distributions)
     with h5py.File("r.h5") as file:
         gains = file["drawn_mean_gain_2"][:] * file["fading"][1]
         expected = file["drawn_cycles_per_bit"][:] / 2000 / (1 + gains * 1e6)

@@ -36,7 +36,7 @@ def test_a_call_finishes_its_file_and_then_raises(monkeypatch, number):
 
 
 def test_neither_the_time_limit_nor_an_error_hides_it(monkeypatch):
-    signal_after(monkeypatch, orchestrator.Run, "execute", signal.SIGINT)
+    signal_after(monkeypatch, orchestrator.Invocation, "execute", signal.SIGINT)
     with an_hour_passing_midway(), pytest.raises(KeyboardInterrupt):
         mcsim.run(trials=1e11, keep="summary", out="results.h5", time_limit="59m", quiet=True)
     assert committed("results.h5")

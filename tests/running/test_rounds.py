@@ -71,8 +71,8 @@ def test_no_tile_is_much_shorter_than_the_rest(monkeypatch):
 
 def test_a_file_that_is_written_in_steps_is_the_same(monkeypatch):
     mcsim.run(**RUN, out="whole.h5")
-    monkeypatch.setattr(memory_file, "_PIECE", 20_000)
-    monkeypatch.setattr(memory_file, "_STEP", 30_000)
+    monkeypatch.setattr(memory_file, "_WRITE_BYTES", 20_000)
+    monkeypatch.setattr(memory_file, "_FLUSH_BYTES", 30_000)
     mcsim.run(**RUN, out="steps.h5")
     assert_same_run("steps.h5", "whole.h5")
 
@@ -92,7 +92,7 @@ def test_a_stop_gives_up_a_long_commit_and_keeps_the_one_before(cli, monkeypatch
         patch.setattr(writer, "save_checkpoint", stopped_in_the_last)
         patch.setattr(writer, "_GRACE_SECONDS", grace)
         patch.setattr(writer.PartWriter, "is_committing", False)
-        patch.setattr(memory_file, "_STEP", 1000)
+        patch.setattr(memory_file, "_FLUSH_BYTES", 1000)
         patch.setattr(orchestrator, "COMMIT_SECONDS", 0)
         patch.setattr(sizing, "_MAX_ROUND", 24_576)
         assert cli(command).code == 75

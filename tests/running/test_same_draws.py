@@ -35,7 +35,7 @@ def mine(scenario, gains, *, limit=5e-7):
 """
 # The flags, an axis, and its last value.
 KINDS = {
-    "laws": (
+    "distributions": (
         "--task-bits uniform:100kbit:300kbit --relay-cpu choice:0.5GHz:1GHz --distance",
         "20m,normal:30m:3m,",
         "uniform:10m:40m",

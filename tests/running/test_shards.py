@@ -57,6 +57,6 @@ def test_merge_refuses_an_unfinished_shard(cli):
 @pytest.mark.parametrize("workers", [1, 2, 3, 50])
 def test_what_is_missing_is_assigned_once(workers):
     parts = [mcsim.run(trials=40, shard=(n, 8), quiet=True).stored.parts[0] for n in (1, 2, 5)]
-    shares = assign(range(40), parts, workers)
-    assigned = [trial for share in shares for task in share for trial in task.trials]
+    by_worker = assign(range(40), parts, workers)
+    assigned = [trial for tasks in by_worker for task in tasks for trial in task.trials]
     assert assigned == [*range(5), *range(15, 25), *range(30, 40)]

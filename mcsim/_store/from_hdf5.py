@@ -1,0 +1,167 @@
+"""Read a result file or a checkpoint of any format version."""
+
+import contextlib
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mcsim._base.errors import InputError
+from mcsim._base.text import why_unreadable
+from mcsim._base.version import __version__
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.header import Header
+from mcsim._experiment.options import Shard
+from mcsim._stats.batches import Batches
+from mcsim._stats.statistics import Statistics
+from mcsim._stats.tally import Tally
+from . import answers, version_1
+from .old_histograms import repacked
+from .schema import (
+    ANSWERS_GROUP,
+    BATCH_AXES,
+    BATCHES_GROUP,
+    FORMAT_VERSION,
+    NEAR_MISSES,
+    TALLY_AXES,
+)
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def _check_version(file: h5py.File, path: Path) -> None:
+    name = file.attrs.get("format")
+    if not isinstance(name, str) or name != "mcsim":
+        raise InputError(f"{path} is an HDF5 file, but not an mcsim result file")
+    version = version_of(file)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            f"mcsim {__version__} reads; upgrade mcsim"
+        )
+
+
+@contextlib.contextmanager
+def open_file(path: Path) -> Iterator[h5py.File]:
+    """Open a result file or a checkpoint, and turn whatever is wrong with it into an InputError.
+
+    Going through a Python file takes no HDF5 lock, and shares nothing with the user's h5py.
+    """
+    try:
+        stream = path.open("rb", buffering=0)
+    except OSError as error:
+        raise InputError(f"{path}: {why_unreadable(path, error)}") from error
+    with stream:
+        start = stream.read(len(_SIGNATURE))
+        if not start:
+            raise InputError(f"{path} is empty: truncated, or not an mcsim result file")
+        if not _SIGNATURE.startswith(start):
+            raise InputError(f"{path} is not an mcsim result file, nor HDF5 at all")
+        try:
+            with h5py.File(stream, "r") as file:
+                _check_version(file, path)
+                yield file
+        except InputError:
+            raise
+        except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            is_short = "truncated" in str(error) or stream.seek(0, 2) < 512
+            cause = "truncated; copy it again" if is_short else f"damaged: {error}"
+            raise InputError(f"{path} is {' '.join(cause.split())}") from error
+
+
+def read_header(file: h5py.File) -> tuple[Header, range]:
+    """The run's header, and the trials that the file holds."""
+    attrs = file.attrs
+    header = Header(
+        experiment=Experiment.from_settings(tomllib.loads(attrs["settings"])),
+        total_trials=int(attrs["total_trials"]),
+        shard=Shard(*map(int, attrs["shard"].split("/"))) if "shard" in attrs else None,
+        precision=float(attrs["precision"]) if "precision" in attrs else None,
+        ended_by=attrs.get("ended_by", ""),
+        command=attrs["command"],
+        channels=tomllib.loads(attrs.get("channels", "")),
+        answers=_read_answers(file),
+    )
+    first = int(attrs["first_trial"])
+    return header, range(first, first + int(attrs["trials"]))
+
+
+def _read_answers(file: h5py.File) -> dict[str, answers.Answers]:
+    group = file.get(ANSWERS_GROUP)
+    if version_of(file) < 3 or not isinstance(group, h5py.Group) or "answer_byte" not in group:
+        return {}  # Anything of that name is the user's.
+    return answers.from_stored(group.attrs["index"], group["packed"][:])
+
+
+def read_progress(file: h5py.File) -> dict[str, Any]:
+    return tomllib.loads(file.attrs["progress"])
+
+
+def read_tally(file: h5py.File) -> Tally:
+    version = version_of(file)
+    group = file["summary/tallies"]
+    *histograms, _spare_byte = np.split(group["histograms"][:], group["histogram_ends"][:].ravel())
+    if version < 3:
+        histograms = [repacked(cell, version) for cell in histograms]
+    if version == 1:
+        header, _ = read_header(file)
+        return version_1.upgraded_tally(group, histograms, header.experiment)
+    counts, sums, extremes, origins = (group[name][:] for name in TALLY_AXES)
+    counts = np.insert(counts, NEAR_MISSES, 0, axis=-1)
+    if version >= 3 and _has_policies(file):
+        counts[..., NEAR_MISSES] = group["near_misses"][:]
+    return Tally(counts, sums, extremes, origins, histograms, _read_batches(file))
+
+
+def _read_batches(file: h5py.File) -> Batches | None:
+    group = file.get(BATCHES_GROUP)
+    if version_of(file) < 4 or not isinstance(group, h5py.Group) or "batch_start" not in group:
+        return None  # Anything of that name is the user's.
+    span = range(*map(int, group.attrs["span"]))
+    return Batches(span, **{name: group[name][:] for name in BATCH_AXES})
+
+
+def read_statistics(file: h5py.File, experiment: Experiment) -> Statistics:
+    found = {
+        name: array[:] for name, array in file["summary"].items() if _is_statistic(file, array)
+    }
+    if is_version_1(file):
+        found = version_1.upgraded_statistics(found, experiment, read_tally(file))
+    if version_of(file) == 2 and _has_policies(file):
+        found.pop("near_misses", None)  # It would be the user's.
+        found["near_misses"] = np.zeros_like(found["trials"])
+    if version_of(file) < 4 and experiment.may_be_dependent:
+        found.pop("effective_trials", None)  # It would be the user's.
+        found["effective_trials"] = np.full(experiment.shape, np.nan)
+    return found
+
+
+def policy_hashes(file: h5py.File) -> dict[str, str]:
+    """Version 2 knew each policy by a hash of its code."""
+    if version_of(file) != 2:
+        return {}
+    return dict(tomllib.loads(file.attrs["settings"]).get("policies", {}))
+
+
+def _has_policies(file: h5py.File) -> bool:
+    return bool(tomllib.loads(file.attrs["settings"]).get("policies"))
+
+
+def _is_statistic(file: h5py.File, item: Any) -> bool:
+    """A user may have added groups and datasets of their own."""
+    return (
+        isinstance(item, h5py.Dataset)
+        and item.shape == file["summary/trials"].shape
+        and "units" in item.attrs
+    )
+
+
+def version_of(file: h5py.File) -> int:
+    return int(file.attrs["format_version"])
+
+
+def is_version_1(file: h5py.File) -> bool:
+    return version_of(file) == 1
