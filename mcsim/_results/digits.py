@@ -12,7 +12,9 @@ _MOST_DIGITS = 15  # Beyond these, a change of unit leaves only its rounding.
 
 
 def _rounded(value: float, digits: int, way: str) -> decimal.Decimal:
-    context = decimal.Context(min(digits, _MOST_DIGITS), way, -999, 999, traps=[])
+    context = decimal.Context(
+        prec=min(digits, _MOST_DIGITS), rounding=way, Emin=-999, Emax=999, traps=[]
+    )
     return context.create_decimal(f"{value:.{_MOST_DIGITS - 1}e}")
 
 
@@ -23,7 +25,8 @@ def number(value: float, digits: int = 4, way: str = NEAREST) -> str:
         return f"{value:g}"
     if 1e-3 <= abs(value) < 1e6:
         # Digits before the point are never rounded away.
-        return f"{_rounded(value, max(digits, len(f'{abs(value):.0f}')), way):f}"
+        whole_digits = len(f"{abs(value):.0f}")
+        return f"{_rounded(value, max(digits, whole_digits), way):f}"
     return _scientific(value, digits, way)
 
 

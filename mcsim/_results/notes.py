@@ -17,7 +17,8 @@ def title(run: StoredRun) -> str:
 
 def describe_extent(run: StoredRun) -> str:
     """How many trials there are, and what ended the run or how far it is."""
-    header, trials = run.header, run.trials
+    header = run.header
+    trials = run.trials
     shard = f"shard {header.shard}, " if header.shard else ""
     if not run.finished:
         goal = counted(len(header.span), "trial")
@@ -41,7 +42,7 @@ def describe_extent(run: StoredRun) -> str:
     return f"{extent}, ended by {goal} ({outcome})"
 
 
-def infeasibility_notes(experiment: Experiment, is_shown: np.ndarray) -> list[str]:
+def infeasibility_notes(experiment: Experiment, is_shown: Flags) -> list[str]:
     notes = []
     for index, scheme in enumerate(experiment.scheme):
         is_late = is_shown[:, index] & ~experiment.is_feasible[:, index]
@@ -56,16 +57,16 @@ def infeasibility_notes(experiment: Experiment, is_shown: np.ndarray) -> list[st
     return notes
 
 
-def notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
+def notes(experiment: Experiment, statistics: Statistics, is_shown: Flags) -> list[str]:
     """What a reader of the shown points and schemes must know. The mean's caveats come last."""
     found = infeasibility_notes(experiment, is_shown)
-    troubles = {
+    unsolved = {
         "overflow": "needed more than float64 can hold",
         "not_converged": "did not converge",
     }
-    for status, trouble in troubles.items():
+    for status, reason in unsolved.items():
         if count := int(statistics[status][is_shown].sum()):
-            found.append(f"{counted(count, 'draw')} {trouble}; they rank as infinite energy.")
+            found.append(f"{counted(count, 'draw')} {reason}; they rank as infinite energy.")
     found += _near_miss_notes(experiment, statistics, is_shown)
     return found + dependence_notes(experiment, statistics, is_shown)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mcsim._base.errors import public
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.describe import describe_parameters
-from mcsim._experiment.experiment import Header
+from mcsim._experiment.header import Header
 from mcsim._experiment.options import KEPT
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.selection import select, select_trials
@@ -57,7 +57,7 @@ class Results:
 
     @property
     def sweep(self) -> dict[str, tuple[Any, ...]]:
-        """The values of each axis, in SI units. A law stands at its mean."""
+        """The values of each axis, in SI units. A distribution stands at its mean."""
         return {name: axis.public for name, axis in self.stored.experiment.sweep.items()}
 
     @property
@@ -134,7 +134,8 @@ class Results:
 
 def _describe_channel(header: Header) -> str:
     """Its axes are left to their own lines."""
-    experiment, channel = header.experiment, header.experiment.channels[0]
+    experiment = header.experiment
+    channel = experiment.channels[0]
     parts = ["fading: by point" if "fading" in experiment.axes else f"fading: {channel.fading}"]
     if channel.fading == FUNCTION:
         parts = [f"channel: {header.channels.get('function', FUNCTION)}"]
@@ -148,8 +149,10 @@ def _describe_channel(header: Header) -> str:
 
 
 def _scenario_file(run: StoredRun) -> str:
-    header, remarks = run.header, []
-    settings, channels = run.experiment.settings(), dict(header.channels)
+    header = run.header
+    channels = dict(header.channels)
+    remarks = []
+    settings = run.experiment.settings()
     settings["trials"] = header.total_trials
     del settings["channels_sha256"]
     settings.pop("channel_axes", None)

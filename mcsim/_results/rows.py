@@ -38,7 +38,8 @@ class Rows(list[dict[str, Any]]):
         experiment = selection.experiment
         labels = point_columns(experiment)
         every_cell = selection.cells
-        cells, self._count = every_cell[:most], len(every_cell)
+        self._count = len(every_cell)
+        cells = every_cell[:most]
         points, schemes = np.transpose(cells)
         # A user's own parameter keeps its name, if a later release has taken it for a statistic.
         values = {
@@ -54,7 +55,8 @@ class Rows(list[dict[str, Any]]):
             }
             for row, (point, scheme) in enumerate(cells)
         )
-        self.title, self.axes = title, list(experiment.axes) or ["deadline"]
+        self.title = title
+        self.axes = list(experiment.axes) or ["deadline"]
         self._axes = {name: distribution_words(experiment, name) for name in self.axes}
         self.notes: list[str] = []
 

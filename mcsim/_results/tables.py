@@ -25,9 +25,10 @@ from .digits import (
 )
 
 Row = dict[str, Any]
-Axes = Mapping[str, Mapping[str, str]]  # for each axis, the words for its laws
+Axes = Mapping[str, Mapping[str, str]]  # for each axis, the words for its distributions
 Column = tuple[str, Callable[[Row], str]]
-_WIDTH, _LABELS_WIDTH = 100, 16
+_WIDTH = 100  # of a terminal
+_LABELS_WIDTH = 16  # a guess at what the point and the scheme take of it
 _QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
 
 
@@ -43,11 +44,14 @@ class Table:
         """Columns that would pass the width of a terminal go into a further block."""
         columns = []
         for place, cells in enumerate(zip(self.header, *self.body, strict=True)):
-            pad, width = str.ljust if place < self.labels else str.rjust, max(map(len, cells))
+            pad = str.ljust if place < self.labels else str.rjust
+            width = max(map(len, cells))
             columns.append([pad(cell, width) for cell in cells])
-        labels, blocks = columns[: self.labels], [columns[: self.labels + 1]]
-        for column in columns[self.labels + 1 :]:
-            if sum(len(x[0]) + 2 for x in blocks[-1]) + len(column[0]) > _WIDTH:
+        labels = columns[: self.labels]
+        first, *others = columns[self.labels :]
+        blocks = [[*labels, first]]
+        for column in others:
+            if sum(len(taken[0]) + 2 for taken in blocks[-1]) + len(column[0]) > _WIDTH:
                 blocks.append([*labels])
             blocks[-1].append(column)
         texts = ["\n".join(map("  ".join, zip(*block, strict=True))) for block in blocks]
@@ -95,13 +99,13 @@ def _energy_digits(row: Row) -> int:
     return digits_between(row["p05"], row["median"], 4)
 
 
-def _share(name: str) -> Callable[[Row], str]:
+def _percentage(name: str) -> Callable[[Row], str]:
     return lambda row: percent(row[name])
 
 
-def _trouble_columns(rows: Sequence[Row]) -> list[Column]:
-    troubles = [name for name in ("overflow", "not_converged") if any(row[name] for row in rows)]
-    return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in troubles]
+def _unsolved_columns(rows: Sequence[Row]) -> list[Column]:
+    statuses = [name for name in ("overflow", "not_converged") if any(row[name] for row in rows)]
+    return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in statuses]
 
 
 def _effective_trials_column(rows: Sequence[Row], axes: Axes) -> list[Column]:
@@ -125,15 +129,16 @@ def point_texts(name: str, rows: Sequence[Row], axes: Axes) -> list[str]:
 
 
 def _table(title: str, rows: Sequence[Row], axes: Axes, columns: list[Column]) -> Table:
-    body, previous = [], None
+    body = []
+    previous = None  # A point is named in its first row alone.
     for row, *point in zip(rows, *(point_texts(name, rows, axes) for name in axes), strict=True):
         values = [(row[name], row.get(distribution_column(name))) for name in axes]
         labels = [""] * len(axes) if values == previous else point
         body.append([*labels, row["scheme"], *(cell(row) for _, cell in columns)])
         previous = values
     header = [*axes, "scheme", *(name for name, _ in columns)]
-    laws = (words for axis in axes.values() for words in axis.values())
-    verbatim = frozenset([*filter(is_own_parameter, axes), *laws])
+    distributions = (words for axis in axes.values() for words in axis.values())
+    verbatim = frozenset([*filter(is_own_parameter, axes), *distributions])
     return Table(title, header, body, len(axes) + 1, verbatim)
 
 
@@ -144,7 +149,7 @@ def brief(rows: Sequence[Row], axes: Axes) -> Table:
         return lambda row: number(row[name] / scale, _energy_digits(row))
 
     columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
-    columns += [("outage", _share("outage")), *_trouble_columns(rows)]
+    columns += [("outage", _percentage("outage")), *_unsolved_columns(rows)]
     columns += _effective_trials_column(rows, axes)
     return _table(f"Energy in {unit}", rows, axes, columns)
 
@@ -162,7 +167,7 @@ def _output_table(rows: Sequence[Row], axes: Axes, outputs: Sequence[Output]) ->
         columns += [(name.replace("_energy", ""), _value(x, size, 3)) for name, x in names.items()]
         words = f"{output.statistic} {output.name.replace('_', ' ')}"
         contents.append(f"{words} in {multiple}" if multiple else words)
-    return _table(f"Over served draws: {', '.join(contents)}", rows, axes, columns)
+    return _table(f"Over feasible draws: {', '.join(contents)}", rows, axes, columns)
 
 
 def _output_tables(rows: Sequence[Row], axes: Axes) -> Iterator[Table]:
@@ -186,15 +191,15 @@ def full(rows: Sequence[Row], axes: Axes) -> list[Table]:
         ("outage", _with_interval("outage", percent)),
         (f"mean ({unit})", _with_interval("mean", number, scale, 4)),
         *_saved_column(rows),
-        *_trouble_columns(rows),
+        *_unsolved_columns(rows),
         *_effective_trials_column(rows, axes),
     ]
-    shares = ("saving", "all_relay", "all_local", "split")
+    fractions = ("saving", "all_relay", "all_local", "split")
     contents = {
         f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy": quantiles,
-        "Outage, and means over served draws [95% interval]": outcomes,
-        "Over served draws: saving on the best other scheme, and where the computing is done": [
-            (name.replace("_", "-"), _share(name)) for name in shares
+        "Outage, and means over feasible draws [95% interval]": outcomes,
+        "Over feasible draws: saving on the best other scheme, and where the computing is done": [
+            (name.replace("_", "-"), _percentage(name)) for name in fractions
         ],
     }
     return [
@@ -209,7 +214,7 @@ def for_a_paper(rows: Sequence[Row], axes: Axes) -> Table:
         (f"median ({unit})", _with_interval("median", number, scale, 4)),
         ("outage", _with_interval("outage", percent)),
         *_saved_column(rows),
-        *_trouble_columns(rows),
+        *_unsolved_columns(rows),
     ]
     return _table("Brackets hold 95% intervals.", rows, axes, columns)
 

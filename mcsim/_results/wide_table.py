@@ -23,20 +23,33 @@ class Statistic(NamedTuple):
 
 STATISTICS = {
     "median": Statistic("Median energy", True),
-    "mean": Statistic("Mean energy of served draws", True),
+    "mean": Statistic("Mean energy of feasible draws", True),
     "p05": Statistic("5% quantile of energy", True),
     "p95": Statistic("95% quantile of energy", True),
     "p99": Statistic("99% quantile of energy", True),
     "outage": Statistic("Outage", False),
     "saved_by_proposed": Statistic("Saved by proposed", False),
 }
-_LARGEST_PLAIN, _SMALLEST_PLAIN = 1e5, 1e-3
+_SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-3, 1e5  # Other values need a power of ten.
 # In points. A column of IEEEtran has 252, and widths are estimated for its 10 pt text.
-_COLUMN, _USUAL_GAP, _GOOD_GAP, _LEAST_GAP = 242, 12, 8, 5
+_COLUMN = 242
+_USUAL_GAP, _GOOD_GAP, _LEAST_GAP = 12, 8, 5  # between columns
 
 
-def _decimals(value: Floats, low: Floats, high: Floats, digits: int) -> int:
+class _Estimates(NamedTuple):
+    """A statistic and the ends of its interval, each of shape (point, scheme)."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    def in_units_of(self, size: float) -> "_Estimates":
+        return _Estimates(self.value / size, self.low / size, self.high / size)
+
+
+def _decimals(estimates: _Estimates, digits: int) -> int:
     """Enough for the least value, and to tell apart in a row or a column what differs for sure."""
+    value = estimates.value
     plain = value[(value > 0) & (value < _LARGEST_PLAIN)]
     if not plain.size:
         return 0
@@ -44,7 +57,7 @@ def _decimals(value: Floats, low: Floats, high: Floats, digits: int) -> int:
     for axis in (0, 1):
         order = np.argsort(value, axis)
         middle, start, end = (
-            np.moveaxis(np.take_along_axis(x, order, axis), axis, 0) for x in (value, low, high)
+            np.moveaxis(np.take_along_axis(x, order, axis), axis, 0) for x in estimates
         )
         with np.errstate(invalid="ignore"):
             is_apart = start[1:] > end[:-1] * (1 + 1e-10)
@@ -62,29 +75,30 @@ def _cell(value: float, decimals: int | None) -> str:
     return f"{value:.1e}" if value >= _LARGEST_PLAIN or is_lost else f"{value:.{decimals}f}"
 
 
-def _cells(statistic: Statistic, table: Floats) -> tuple[list[list[str]], str]:
-    """The text of each value in table[(value, low, high), point, scheme], and the unit."""
-    positive = table[0][(table[0] > 0) & (table[0] < np.inf)]
+def _cells(statistic: Statistic, estimates: _Estimates) -> tuple[list[list[str]], str]:
+    """The text of each value, and the unit."""
+    values = estimates.value
+    positive = values[(values > 0) & (values < np.inf)]
     decimals: int | None
     if statistic.is_energy:
-        size, unit = prefixed(
-            np.quantile(positive, 0.25, method="lower") if positive.size else 1, "J"
-        )
-        decimals = _decimals(table[0] / size, table[1] / size, table[2] / size, 3)
+        typical = np.quantile(positive, 0.25, method="lower") if positive.size else 1
+        size, unit = prefixed(typical, "J")
+        decimals = _decimals(estimates.in_units_of(size), digits=3)
     elif statistic is STATISTICS["outage"] and (100 * positive < _SMALLEST_PLAIN).any():
         size, unit, decimals = 1.0, "", None
     else:
         size, unit = 0.01, "%"
-        decimals = max(_decimals(table[0] / size, table[1] / size, table[2] / size, 2), 1)
+        decimals = max(_decimals(estimates.in_units_of(size), digits=2), 1)
         # Rounding must not make a likely event certain.
         nearest = 100 * (1 - positive[positive < 1].max(initial=0))
         decimals = max(decimals, -math.floor(math.log10(nearest)))
-    cells = [[_cell(value / size, decimals) for value in row] for row in table[0].tolist()]
+    cells = [[_cell(value / size, decimals) for value in row] for row in values.tolist()]
     return cells, unit
 
 
-def _interval_note(table: Floats) -> str:
-    value, low, high = table[:, np.isfinite(table[0])]
+def _interval_note(estimates: _Estimates) -> str:
+    is_finite = np.isfinite(estimates.value)
+    value, low, high = (x[is_finite] for x in estimates)
     has_interval = ~np.isnan(low + high)
     is_bounded = np.isfinite(high) & (value > 0)
     parts = []
@@ -111,7 +125,8 @@ def _axis_column(name: str, rows: Sequence[Row], axes: Axes) -> tuple[str, list[
     values = [row[name] for row in rows]
     if axes[name] or isinstance(values[0], str):
         return "", [escaped(text) for text in point_texts(name, rows, axes)]
-    unit, distinct = unit_for(name, values), list(dict.fromkeys(values))
+    unit = unit_for(name, values)
+    distinct = list(dict.fromkeys(values))
     with np.errstate(divide="ignore"):
         texts = distinct_texts(unit.number, distinct)
     if not any("e" in text for text in texts):
@@ -124,7 +139,13 @@ def _width(cell: str) -> float:
     """Roughly, in points: a digit is half an em, and most other characters are narrower."""
     symbols = re.sub(r"\\[a-z]+", "\N{EM SPACE}", cell)
     printed = re.sub(r"[${}^\\]", "", symbols)
-    return sum(2.7 if x in " .:-()ijlt" else 5.0 if x < "\x80" else 10.0 for x in printed)
+    return sum(map(_character_width, printed))
+
+
+def _character_width(character: str) -> float:
+    if character in " .:-()ijlt":
+        return 2.7
+    return 5.0 if character.isascii() else 10.0
 
 
 def _broken(text: str, room: float) -> list[str]:
@@ -169,14 +190,16 @@ def _aligned(column: Sequence[str]) -> list[str]:
 
 def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str]) -> str:
     """The rows are in the order of points, and within each in that of schemes."""
-    schemes, statistic = list(dict.fromkeys(row["scheme"] for row in rows)), STATISTICS[name]
+    statistic = STATISTICS[name]
+    schemes = list(dict.fromkeys(row["scheme"] for row in rows))
     points = rows[:: len(schemes)]
     table = np.array([[row[name + end] for row in rows] for end in ("", "_low", "_high")])
     table = table.reshape(3, len(points), len(schemes))
     if name == "saved_by_proposed" and OPTIMUM in schemes[:-1]:
         table = np.delete(table, schemes.index(OPTIMUM), axis=2)
         schemes.remove(OPTIMUM)
-    cells, unit = _cells(statistic, table)
+    estimates = _Estimates(*table)
+    cells, unit = _cells(statistic, estimates)
     units, labels = zip(*(_axis_column(axis, points, axes) for axis in axes), strict=True)
     body = [
         [*point, *map(typeset, row)]
@@ -185,15 +208,17 @@ def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str])
     names = [_with_unit(parameter_words(x), y) for x, y in zip(axes, units, strict=True)]
     header, gap = _fitted([*names, *schemes], body)
     title = escaped(_with_unit(statistic.title, unit))
-    columns = (rf"@{{\hspace{{{gap}pt}}}}" if gap < _USUAL_GAP else "").join("r" * len(header))
+    separator = rf"@{{\hspace{{{gap}pt}}}}" if gap < _USUAL_GAP else ""
+    columns = separator.join("r" * len(header))
+    aligned_columns = [_aligned(column) for column in zip(*body, strict=True)]
     lines = [
-        *comments([*notes, _interval_note(table)]),
+        *comments([*notes, _interval_note(estimates)]),
         rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
         r"\hline\noalign{\smallskip}",
         line([*[""] * len(axes), rf"\multicolumn{{{len(schemes)}}}{{c@{{}}}}{{{title}}}"]),
         line(header),
         r"\hline\noalign{\smallskip}",
-        *map(line, zip(*map(_aligned, zip(*body, strict=True)), strict=True)),
+        *map(line, zip(*aligned_columns, strict=True)),
         r"\hline",
         r"\end{tabular}",
     ]

@@ -1,4 +1,4 @@
-"""Results of runs with laws, channel axes, antennas, and a channel and parameters of one's own."""
+"""Results of runs with distributions, channel axes, antennas, and a user's channel and settings."""
 
 import csv
 import json
@@ -30,7 +30,11 @@ def surface(scenario, rng, n, *, n_elements=4):
 
 
 KINDS = {
-    "laws": {"task_bits": [SHORT, WIDE, 1.2e5], "deadline": "uniform:0.5:1", "dvfs": "none,all"},
+    "distributions": {
+        "task_bits": [SHORT, WIDE, 1.2e5],
+        "deadline": "uniform:0.5:1",
+        "dvfs": "none,all",
+    },
     "geometry": {"distance": "uniform:10m:40m", "relay_cpu": CPUS, "relay_antennas": [1, 3]},
     "fading": {"fading": "rayleigh,rician:3", "shadowing": "0dB,4dB", "deadline": [0.7, 0.9]},
     "density": {
@@ -103,14 +107,14 @@ def test_xarray_gives_draws_the_axes_along_which_they_differ():
 
 
 def test_variables_may_be_parameters():
-    results = run("laws")
+    results = run("distributions")
     frame = results.to_pandas(variables="task_bits")
     assert list(frame)[-3:] == ["trial", "task_bits_1", "task_bits_2"]
     assert frame.attrs["units"]["task_bits_1"] == "bit"
     with pytest.raises(mcsim.InputError, match="bandwidth is not random"):
         results.to_pandas(variables="bandwidth")
     with pytest.raises(mcsim.InputError, match="needs --keep energy"):
-        run("laws", keep="summary").to_xarray(variables="deadline")
+        run("distributions", keep="summary").to_xarray(variables="deadline")
 
 
 def test_a_scenario_never_passes_a_mean_off_as_a_value():
@@ -159,7 +163,7 @@ def test_laws_and_own_names_stay_text():
 
 
 def test_laws_of_one_mean_keep_their_own_rows():
-    text = run("laws", dvfs="none", task_bits=[SHORT, WIDE, 1.5e5]).summary().brief_text()
+    text = run("distributions", dvfs="none", task_bits=[SHORT, WIDE, 1.5e5]).summary().brief_text()
     assert all(text.count(f"\n{words}") == 1 for words in (SHORT, WIDE, "150 kbit"))
 
 
