@@ -65,7 +65,8 @@ def test_every_row_chooses_itself_and_every_export_works(kind):
     for row in summary:
         (again,) = results.summary(scheme=row["scheme"], **point_of(results, row))
         assert again["median"] == row["median"]
-    assert all(is_reserved(name) for name in summary[0] if name != "n_elements")
+    # Earlier releases let a user's parameter be called effective_trials, so that name stays free.
+    assert all(is_reserved(name) for name in summary[0].keys() - {"n_elements", "effective_trials"})
     assert len(list(csv.DictReader(summary.to_csv().splitlines()))) == len(summary)
     assert list(json.loads(summary.to_json())[0]) == list(summary[0])
     assert summary.to_latex(statistic="median").count(r" \\") == len(summary) // 2 + 2

@@ -121,7 +121,7 @@ def test_bad_files_say_which_kind_they_are(cli, results):
     phrases = {
         "text": "not an mcsim result file",
         "foreign": "not an mcsim result file",
-        "newer": "format version 4",
+        "newer": "format version 5",
         "short": "truncated",
         "stub": "truncated",
         "damaged": "damaged",
