@@ -35,14 +35,14 @@ def _rate(level: np.ndarray) -> np.ndarray:
 
 
 def _search(
-    snr: np.ndarray, nats: float, budget: float, price: tuple, rest: tuple, least: np.ndarray
+    snr: np.ndarray, nats: float, budget: float, multiplier: tuple, rest: tuple, least: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The uplinks' rates, and the rate x that sets their price, with which time just runs out.
+    """The uplinks' rates, and the rate x that sets their multiplier, with which time just runs out.
 
-    The price is A u(x) + B e^x + C for `price` (A, B, C). Beside the uplinks, p / (q + x) of the
+    That is A u(x) + B e^x + C for `multiplier` (A, B, C). Beside the uplinks, p / (q + x) of the
     budget is taken, for `rest` (p, q). x is above `least`.
     """
-    (p, q), (slope, offset, constant) = rest, price
+    (p, q), (slope, offset, constant) = rest, multiplier
     lead = np.maximum((2 * nats + p) / budget - q, 1.05 * least)
     all_rates, all_leads, places = np.empty_like(snr), np.empty_like(lead), np.arange(lead.size)
     rates = None
@@ -102,17 +102,19 @@ def _solve_batch(s: mcsim.Scenario, deadlines: Sequence[float], gains: np.ndarra
         rates, lead = even_rates.copy(), even.copy()
         if (at := np.flatnonzero(both_bind)).size:
             span = a + 2 * r
-            price = span / (2 * r * back[at]), b / span, -saving / (2 * r)
+            multiplier = span / (2 * r * back[at]), b / span, -saving / (2 * r)
             rest, budget = (2 * r * work * b / span**2, b / span), deadline - work * a / span
-            rates[:, at], x = _search(snr[:, at], nats, budget, price, rest, even[at])
+            rates[:, at], x = _search(snr[:, at], nats, budget, multiplier, rest, even[at])
             lead[at], shared[at] = x, work * x / (b + span * x)
         if (at := np.flatnonzero(~both_bind & (shared > bits))).size:
-            price, budget = (1 / back[at], 0.0, 0.0), deadline - a * bits
-            rates[:, at], lead[at] = _search(snr[:, at], nats, budget, price, (nats, 0), 0 * at)
+            multiplier, budget = (1 / back[at], 0.0, 0.0), deadline - a * bits
+            rates[:, at], lead[at] = _search(
+                snr[:, at], nats, budget, multiplier, (nats, 0), 0 * at
+            )
             shared[at] = bits
         if (at := np.flatnonzero(~both_bind & ~pays)).size:
-            price, budget = (1 / snr[0, at], 0.0, 0.0), deadline - work
-            rates[:, at], _ = _search(snr[:, at], nats, budget, price, (0, 0), 0 * at)
+            multiplier, budget = (1 / snr[0, at], 0.0, 0.0), deadline - work
+            rates[:, at], _ = _search(snr[:, at], nats, budget, multiplier, (0, 0), 0 * at)
         # The uplinks take exactly the time that is left, so the allocation is feasible.
         broadcast = b * shared / np.maximum(lead, 1e-300)
         left = deadline - np.maximum(broadcast + a * shared, work - 2 * r * shared)

@@ -63,7 +63,7 @@ def _check(
     assert agrees.mean() >= share and np.isfinite(exact).mean() > 0.8, agrees.mean()
 
 
-def _conic_form(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _conic_form(snr_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The matrix, the bounds, and each draw's costs. The first two bounds hold the deadline.
 
     The variables are three slot times, the fraction broadcast, and three cone bounds. Four linear
@@ -77,8 +77,8 @@ def _conic_form(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     matrix[10, 3] = -_NATS
     for slot in range(3):
         matrix[5 + 3 * slot, slot] = matrix[6 + 3 * slot, 4 + slot] = -1
-    sharing = np.full(len(prices), _USER_ENERGY - _RELAY_ENERGY)
-    return matrix, bounds, np.column_stack([-prices, sharing, prices])
+    sharing = np.full(len(snr_costs), _USER_ENERGY - _RELAY_ENERGY)
+    return matrix, bounds, np.column_stack([-snr_costs, sharing, snr_costs])
 
 
 def _clarabel(costs: np.ndarray, matrix: np.ndarray, bounds: np.ndarray, cones: list):
@@ -92,8 +92,8 @@ def _clarabel(costs: np.ndarray, matrix: np.ndarray, bounds: np.ndarray, cones: 
 
 def clarabel_direct(draws: int = 300) -> float:
     """The exponential-cone form, on one solver object whose data is updated in place."""
-    gains, prices = _draws(draws)
-    matrix, bounds, costs = _conic_form(prices)
+    gains, snr_costs = _draws(draws)
+    matrix, bounds, costs = _conic_form(snr_costs)
     cones = [clarabel.NonnegativeConeT(4), *[clarabel.ExponentialConeT()] * 3]
     solver = _clarabel(costs[0], matrix, bounds, cones)
     energies, cost_lists = [], costs.tolist()
@@ -111,8 +111,8 @@ def clarabel_direct(draws: int = 300) -> float:
 
 def ecos_direct(draws: int = 300) -> float:
     """The same form in ECOS, whose Python interface has no way to update a problem."""
-    gains, prices = _draws(draws)
-    matrix, bounds, costs = _conic_form(prices)
+    gains, snr_costs = _draws(draws)
+    matrix, bounds, costs = _conic_form(snr_costs)
     rows = [0, 1, 2, 3, 4, 6, 5, 7, 9, 8, 10, 12, 11]  # ECOS orders a cone's rows otherwise.
     matrix, bounds = scipy.sparse.csc_matrix(matrix[rows]), bounds[rows]
     cones, energies = {"l": 4, "q": [], "e": 3}, []
@@ -140,7 +140,7 @@ def clarabel_general(draws: int = 200) -> float:
     weights = np.array([s.user_weight_1, s.user_weight_2, s.relay_weight])
     heat = 1e3 * weights * [s.user_capacitance_1, s.user_capacitance_2, s.relay_capacitance]
     circuits = 1e3 * weights * [s.user_circuit_power, s.user_circuit_power, s.relay_circuit_power]
-    prices = 1e3 * weights / (s.amplifier_efficiency * snr)
+    snr_costs = 1e3 * weights / (s.amplifier_efficiency * snr)
     bits = np.array([s.task_bits_1, s.task_bits_2, min(s.task_bits_1, s.task_bits_2)])
     nats = bits * np.log(2) / s.bandwidth
     fastest = nats / np.log1p(snr * [s.user_peak_power_1, s.user_peak_power_2, s.relay_peak_power])
@@ -161,7 +161,7 @@ def clarabel_general(draws: int = 200) -> float:
     bounds[21] = relay * total
     per_second = np.isin(np.arange(22), [0, 1, 17, 20])
     peak_entry = [int(np.count_nonzero(matrix[:, :3]) + np.count_nonzero(matrix[:6, 3]))]
-    costs = np.column_stack([circuits - prices, np.zeros(draws), prices, np.ones((draws, 2))])
+    costs = np.column_stack([circuits - snr_costs, np.zeros(draws), snr_costs, np.ones((draws, 2))])
     all_bounds = np.tile(bounds, (len(DEADLINES), draws, 1)) + DEADLINES[:, None, None] * per_second
     all_bounds[..., 4:6] = -fastest[:, :2]
     cones = [clarabel.NonnegativeConeT(7), *[clarabel.ExponentialConeT()] * 3]
@@ -195,7 +195,7 @@ def numpy_newton(draws: int = 65536) -> float:
 def cvxpy_parametrised(draws: int = 30) -> float:
     """One compiled problem, solved again with new parameter values."""
     tau, shared, bound = cp.Variable(3), cp.Variable(), cp.Variable(3)
-    deadline, price = cp.Parameter(), cp.Parameter(3)
+    deadline, snr_cost = cp.Parameter(), cp.Parameter(3)
     constraints = [
         cp.sum(tau) + _USER_TIME * shared <= deadline,
         tau[0] + tau[1] + 2 * _RELAY_TIME * (1 - shared) <= deadline,
@@ -203,15 +203,15 @@ def cvxpy_parametrised(draws: int = 30) -> float:
         shared <= 1,
         cp.ExpCone(_NATS * cp.hstack([1, 1, shared]), tau, bound),
     ]
-    energy = price @ (bound - tau) + _USER_ENERGY * shared + _RELAY_ENERGY * (1 - shared)
+    energy = snr_cost @ (bound - tau) + _USER_ENERGY * shared + _RELAY_ENERGY * (1 - shared)
     problem = cp.Problem(cp.Minimize(energy), constraints)
-    gains, prices = _draws(draws)
-    deadline.value, price.value = DEADLINES[0], prices[0]
+    gains, snr_costs = _draws(draws)
+    deadline.value, snr_cost.value = DEADLINES[0], snr_costs[0]
     problem.solve(cp.CLARABEL)
     energies = []
     began = time.perf_counter()
     for deadline.value in DEADLINES:
-        for price.value in prices:
+        for snr_cost.value in snr_costs:
             energies.append(problem.solve(cp.CLARABEL))
     seconds = time.perf_counter() - began
     _check(gains, energies)

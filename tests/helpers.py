@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim._running import stopping
+from mcsim._base import stopping
 from mcsim._store import writer
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -121,10 +121,10 @@ def at_trial(trial, action):
     """Do something when the writer of a file is given this trial of its part, or a later one."""
     write = writer.PartWriter.write
 
-    def intercepted(self, pieces, first):
+    def intercepted(self, slices, first):
         if first - self.part.trials.start >= trial:
             action()
-        write(self, pieces, first)
+        write(self, slices, first)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(writer.PartWriter, "write", intercepted)
@@ -147,7 +147,7 @@ def assert_same_run(path, reference):
         names, expected_names = [], []
         file.visit(names.append)
         expected.visit(expected_names.append)
-        # How many answers of a user's code are stored depends on the time that asking took.
+        # How many answers of a user's code are stored depends on the trials first asked for.
         names = [name for name in names if not name.startswith("summary/answers/")]
         assert names == [name for name in expected_names if not name.startswith("summary/answers/")]
         assert expected["summary/optimal"][:].any(), "infinite energies would all be equal"

@@ -16,7 +16,7 @@ SHARES = {"relay": 0.0, "local": 1.0, "fixed:0.5": 0.5}
 
 def cdf_of(fading):
     name, _, shape = fading.partition(":")
-    if name == "rician":  # A Poisson mixture of gamma laws, which keeps its digits in the tail.
+    if name == "rician":  # A Poisson mixture of gamma variates, which keeps its digits in the tail.
         k, terms = float(shape), np.arange(150)
         chances = np.exp(terms * math.log(k) - k - special.gammaln(terms + 1))
         return lambda x: sum(
@@ -33,7 +33,7 @@ def tabulated(cdf):
 
 
 def shadowed(cdf, decibels):
-    """The law of a gain times a log-normal factor."""
+    """The distribution of a gain times a log-normal factor."""
     z = np.linspace(-9, 9, 181)
     chances, factors = np.exp(-z * z / 2), 10 ** (z * decibels / 10)
     return tabulated(lambda x: chances @ cdf(x / factors[:, None]) / chances.sum())

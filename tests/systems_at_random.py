@@ -56,7 +56,7 @@ def cycles(scenario, allocation):
 
 
 def regimes(scenario, allocation):
-    """Each draw's regime, told from its allocation alone. None if it is not served."""
+    """Each draw's regime, told from its allocation alone. None if it is not feasible."""
     work, tau = cycles(scenario, allocation), allocation.tau
     times = np.divide(work, allocation.cpu, out=np.zeros_like(work), where=work > 0)
     ends = tau[:, :2].sum(axis=1) + np.array([tau[:, 2] + times[:, :2].max(axis=1), times[:, 2]])
@@ -73,7 +73,7 @@ def assert_close(found, expected, tolerance, context=None):
 
 
 def agrees_and_is_feasible(found, expected, tolerance, context=None):
-    """Assert that both are outages or both are close. Callers count those that were served."""
+    """Assert that both are outages or both are close. Callers count those that were feasible."""
     if expected == np.inf:
         assert found == np.inf, (found, context)
         return False

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcsim._base.errors import RunError, public
+from mcsim._base.stopping import EXIT_STOPPED, INTERRUPT, TIME_LIMIT, Stop, Stopped
 from mcsim._experiment.options import OPTIONS
 from mcsim._experiment.request import ScenarioLike, check_settings, gather_settings
 from mcsim._model.parameters import PARAMETER_HELP, keyword_help
 from mcsim._results.results import Results, load
 from mcsim._running.orchestrator import Invocation
-from mcsim._running.stopping import EXIT_STOPPED, INTERRUPT, TIME_LIMIT, Stop, Stopped
 from mcsim._store.workspace import folder_of
 
 

@@ -18,7 +18,7 @@ _RARE_DRAWS_SLACK = 8  # what four pairs of rare events add to the squares by sh
 
 class LongRunVariance(NamedTuple):
     variance: Floats  # of the sum over all batches
-    pieces: Floats  # the number of independent stretches that the estimate rests on
+    pieces: Floats  # the number of independent pieces that the estimate rests on
 
 
 def batch_size_for(trials: range) -> int:
@@ -88,6 +88,7 @@ def long_run_variance(sums: Floats, counts: Floats) -> LongRunVariance:
     pairs = np.minimum.accumulate(pairs, axis=-1).clip(min=0)
     at_lag_0 = covariances[..., 0]
     variance = np.maximum(2 * pairs.sum(axis=-1) - at_lag_0, at_lag_0)
-    pieces = batches * at_lag_0 / variance
+    # Batches that are all alike, as when every call repeats the first, depend on nothing.
+    pieces = np.where(variance == 0, batches, batches * at_lag_0 / variance)
     # The mean was fitted to the same pieces, which hides a part of their variance.
     return LongRunVariance(variance * pieces / np.maximum(pieces - 2, 1), pieces)

@@ -1,1 +1,1 @@
-"""Where draws come from: a fading law, or a recording."""
+"""Where draws come from: a fading model or a recording, and how they depend on each other."""

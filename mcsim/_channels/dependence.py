@@ -34,8 +34,14 @@ class Dependence(NamedTuple):
 class GainBatches:
     """Sums over the batches of so many draws, which are added in order."""
 
+    # These take their shape, and the scales their values, from the first gains.
+    _scales: Floats
+    _sums: Floats
+    _squares: Floats
+
     def __init__(self, draws: int) -> None:
-        self._draws, self._size = draws, batch_size_for(range(draws))
+        self._draws = draws
+        self._size = batch_size_for(range(draws))
         self._added = 0
 
     def add(self, gains: Floats) -> None:
@@ -72,7 +78,7 @@ def _scales_of(gains: Floats) -> Floats:
     return np.where(means > 0, means, 1.0)
 
 
-def inflation_of(gains: Floats) -> float:
+def inflation_of_gains(gains: Floats) -> float:
     batches = GainBatches(gains.shape[1])
     batches.add(gains)
     return batches.inflation()
@@ -118,7 +124,7 @@ def _pool(first: Floats, second: Floats) -> float:
 def dependence_of_calls(first: Floats, second: Floats) -> Dependence:
     """From two calls of a user's channel, with different generators."""
     draws = first.shape[1]
-    inflation = inflation_of(np.hstack([first, second]))
+    inflation = inflation_of_gains(np.hstack([first, second]))
     if repeated_part := _repeated_part(first, second):
-        return Dependence(2 * draws, inflation, draws / inflation_of(first) / repeated_part)
+        return Dependence(2 * draws, inflation, draws / inflation_of_gains(first) / repeated_part)
     return Dependence(2 * draws, inflation, pool=_pool(first, second))

@@ -13,8 +13,8 @@ import click
 
 from mcsim._base.errors import InputError, RunError, suggestion
 from mcsim._base.spelling import in_a_command
+from mcsim._base.stopping import background_threads, ignore_stop_signals
 from mcsim._base.version import __version__
-from mcsim._running.stopping import background_threads, ignore_stop_signals
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 _COMMANDS = (

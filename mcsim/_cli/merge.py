@@ -3,9 +3,9 @@ from pathlib import Path
 import click
 
 from mcsim._base.slips import warn_of_other_format
+from mcsim._base.stopping import EXIT_STOPPED, Stop, Stopped
 from mcsim._base.text import counted
 from mcsim._experiment.options import checked
-from mcsim._running.stopping import EXIT_STOPPED, Stop, Stopped
 from .flags import PATH, Command, option_flag
 
 

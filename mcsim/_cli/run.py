@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from mcsim._base.stopping import EXIT_STOPPED, Stop
 from mcsim._experiment.options import OPTIONS
 from mcsim._model.parameters import NAMES, PAPER_DEADLINES
-from mcsim._running.stopping import EXIT_STOPPED, Stop
 from .flags import PATH, Command, given, option_flag, parameter_flags
 
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ import numpy as np
 
 from mcsim._base.text import counted
 from mcsim._model.parameters import BEYOND_THE_PAPER, declaration, members_of
-from .experiment import Experiment, Header
+from .experiment import Experiment
+from .header import Header
 from .values import Value, show_setting
 
 _WIDTH = 100

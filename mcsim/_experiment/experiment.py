@@ -13,16 +13,13 @@ from mcsim._model.distributions import Distribution, mean_of
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, Parameter
 from mcsim._model.settings import expand_pairs, resolve
-from mcsim._model.systems import unwired_systems
+from mcsim._model.systems import readable_systems
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.problem import system
 from .axes import Axis, axis_of
 from .differences import setting_differences
-from .header import Header as Header
 from .options import KEPT
-from .parameter_settings import check_size as check_size
 from .parameter_settings import completed
-from .parameter_settings import parse_parameters as parse_parameters
 from .sharing import Groups, balance, drawn_names, grouped, settings_behind
 from .values import (
     CHANNEL_PARAMETERS,
@@ -195,7 +192,7 @@ class Experiment:
     @cached_property
     def systems(self) -> Record:
         """The kernels' constants, with shape (point, scheme)."""
-        return unwired_systems(self.points, self.scheme)
+        return readable_systems(self.points, self.scheme)
 
     @cached_property
     def columns(self) -> dict[str, Floats]:

@@ -52,7 +52,9 @@ def parse_own_value(name: str, written: Any) -> Setting:
         written = [int(x) if isinstance(x, bool) else x for x in written]
     try:
         if has_distributions(written):
-            raise ValueError("a parameter of your own takes no law; draw it in your channel")
+            raise ValueError(
+                "a parameter of your own takes no distribution; draw it in your channel"
+            )
         values = parse_values(int(written) if isinstance(written, bool) else written, "1")
         if len(set(values)) < len(values):
             raise ValueError("a value is repeated; give each once")

@@ -25,13 +25,22 @@ from mcsim._user_code.channel_function import ChannelFunction
 from mcsim._user_code.loading import Loader, names_code
 from mcsim_kernels.system_calls import join_command
 from .checks import check_antennas, check_distributions, check_solver
-from .experiment import Experiment, Header, check_size, parse_parameters
+from .experiment import Experiment
+from .header import Header
 from .options import OPTIONS, Options, parse_options
 from .own_parameters import assignments, completed_own_parameters
+from .parameter_settings import check_size, parse_parameters
 from .sampler import Sampler
 from .scenario_file import check_file_schemes, read_scenario_file
 from .unset_arguments import warn_of_unset_arguments
-from .values import CHANNEL_PARAMETERS, doubt_setting, each_of, is_swept, items_of, parse_values
+from .values import (
+    CHANNEL_PARAMETERS,
+    each_of,
+    is_swept,
+    items_of,
+    parse_values,
+    warn_if_unlikely_setting,
+)
 
 if TYPE_CHECKING:
     from mcsim._channels.recorded.recording import Recording
@@ -109,7 +118,7 @@ def _warn_of_slips(
         # Beside recorded channels, a mean gain is a factor that may well exceed 1.
         is_factor = name in MEAN_GAINS and has_channels
         if not is_factor and not any(value is other for other in warned_of):
-            doubt_setting(name, value, parse_values(name, value))
+            warn_if_unlikely_setting(name, value, parse_values(name, value))
 
 
 def gather_settings(

@@ -89,7 +89,9 @@ def parse_setting(name: str, written: Any) -> Setting:
     return values if is_swept(written) else values[0]
 
 
-def doubt_setting(name: str, written: Any, values: tuple[float | Distribution, ...]) -> None:
+def warn_if_unlikely_setting(
+    name: str, written: Any, values: tuple[float | Distribution, ...]
+) -> None:
     """Warn if what `parse_values` has accepted was probably not meant."""
     means = tuple(map(mean_of, values))
     warn_if_unlikely(name, list(means) if has_distributions(written) else written, means)
@@ -127,3 +129,7 @@ def show_setting(name: str, value: Any, digits: int = 10) -> str:
         return f"[{', '.join(show_setting(name, each) for each in value)}]"
     first, second, last = (show_setting(name, value[index]) for index in (0, 1, -1))
     return f"[{first}, {second}, ... {last}: {len(value)} values]"
+
+
+def is_own_parameter(name: str) -> bool:
+    return name not in NAMES and name not in CHANNEL_PARAMETERS

@@ -9,9 +9,9 @@ import numpy as np
 
 from mcsim._base.units import prefixed
 from mcsim._channels.fading_models import FADING_MODELS, split_fading
-from mcsim._experiment.values import CHANNEL_PARAMETERS, Value, declared, show_setting
+from mcsim._experiment.values import Value, declared, is_own_parameter, show_setting
 from mcsim._model.distributions import mean_of
-from mcsim._model.parameters import NAMES, PAIRS
+from mcsim._model.parameters import PAIRS
 from mcsim_kernels.array_types import Floats
 
 # Each SI unit's level, and the SI value at 0 dB.
@@ -97,10 +97,6 @@ def distinct_texts(text: Callable[[Any, int], str], values: Collection[Any]) -> 
         if len(set(texts)) == len(texts):
             break
     return texts
-
-
-def is_own_parameter(name: str) -> bool:
-    return name not in NAMES and name not in CHANNEL_PARAMETERS
 
 
 def is_count(name: str, value: float) -> bool:

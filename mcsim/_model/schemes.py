@@ -20,12 +20,6 @@ class SchemeKind(NamedTuple):
     line: Any = ""
     marker: str = ""
 
-    @property
-    def method(self) -> str:
-        """One of "optimal", "binary", "equal-time" and "policy"."""
-        spellings = {"equal_time": "equal-time", "given_share": "policy"}
-        return spellings.get(self.solved_by, self.solved_by)
-
 
 OPTIMUM = "proposed"
 SCHEMES = {

@@ -119,7 +119,7 @@ def system_records(columns: Columns, schemes: Sequence[str]) -> Record:
     return systems
 
 
-def unwired_systems(points: Sequence[Mapping[str, float]], schemes: Sequence[str]) -> Record:
+def readable_systems(points: Sequence[Mapping[str, float]], schemes: Sequence[str]) -> Record:
     """Records of shape (point, scheme) that can be read, but not solved. Needs no Numba."""
     systems = system_records(columns_of(points), schemes)
     constants = systems["lanes"]

@@ -6,7 +6,6 @@ import numpy as np
 
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import Value, declared, each_of, show_setting
-from mcsim._figures.parameters import is_own_parameter as is_own_parameter
 from mcsim._model.distributions import Distribution
 
 

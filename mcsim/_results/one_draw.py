@@ -9,7 +9,7 @@ from mcsim._base.units import show
 from mcsim._model.allocation import Allocation, Status
 from mcsim._model.scenario import Scenario, numbers
 from mcsim._model.schemes import is_built_in
-from mcsim._model.systems import unwired_systems
+from mcsim._model.systems import readable_systems
 from mcsim._stats.statistics import unit_of
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.problem.outputs import COLUMNS, OUTPUTS, STATUSES
@@ -51,7 +51,7 @@ def _digits_to_tell_apart(energies: Floats) -> int:
 def _why_infeasible(scenario: Scenario, name: str, allocation: Allocation) -> str:
     """Empty if it is feasible."""
     subject = name if is_built_in(name) else f"The {name}"
-    limit = unwired_systems([numbers(scenario)], [name])["shortest_deadline"].item()
+    limit = readable_systems([numbers(scenario)], [name])["shortest_deadline"].item()
     if not is_feasible(scenario.deadline, limit):
         reason = f"the shortest deadline that works is just above {show(limit, 's', _DIGITS)}"
         return f"{subject} is infeasible: {reason}."

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim._base.stopping import wait_or_stop
 from mcsim._experiment.experiment import Experiment, array_of
 from mcsim._experiment.options import KEPT
 from mcsim._experiment.sampler import Poll, Round, Sampler
@@ -24,7 +25,7 @@ from mcsim._model.schemes import OPTIMUM
 from mcsim._stats.batches import Batches, thresholds_of
 from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
-from mcsim._store.writer import Piece, TrialWriter
+from mcsim._store.writer import ArraySlice, TrialWriter
 from mcsim_kernels.array_types import Floats, Integers, aligned
 from mcsim_kernels.compiler.tasks import Work, pool
 from mcsim_kernels.driver.histogram import dense_bins
@@ -34,7 +35,6 @@ from mcsim_kernels.problem.outputs import COLUMNS
 from .kernel_calls import KernelCalls, Policies
 from .sizing import Sizing
 from .sliced_tally import SlicedTally
-from .stopping import wait_or_stop
 
 _MOST_IN_A_BIN = 2**31 - 1  # of new trials. The other half is for those that are carried on.
 
@@ -163,7 +163,7 @@ class Engine:
                     batches.add(tile, span.start, job.energy, job.compares, self._threads)
             solved_cells = int(np.count_nonzero(job.systems["is_infeasible"] == 0))
             self._sizing.note_tile(tile, solved_cells, (time.perf_counter() - began) / len(span))
-            writer.write(self._kept_pieces(job, tile, draws), span.start)
+            writer.write(self._kept_slices(job, tile, draws), span.start)
         self._sizing.end_round()
         return following
 
@@ -198,22 +198,22 @@ class Engine:
         edges = np.arange(slices + 1) * math.ceil(trials / unit) // slices * unit
         return np.minimum(edges, trials)
 
-    def _kept_pieces(self, job: Job, points: range, draws: Sequence[Draws]) -> list[Piece]:
+    def _kept_slices(self, job: Job, points: range, draws: Sequence[Draws]) -> list[ArraySlice]:
         experiment = self._experiment
         if experiment.keep == "summary":
             return []
         results: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
         results |= zip(COLUMNS, job.outputs, strict=True)
         kept = [name for name in KEPT[experiment.keep] if name in results]
-        pieces = [Piece(name, points.start, results[name]) for name in kept]
+        slices = [ArraySlice(name, points.start, results[name]) for name in kept]
         # What points share is stored with the first of them.
         for name, groups in experiment.groups.items():
             for group in range(*np.searchsorted(groups.first_points, [points.start, points.stop])):
                 point = groups.first_points[group]
                 shared = self._shared_values(name, point, draws[point - points.start])
                 rows = shared[None] if len(groups.first_points) > 1 else shared
-                pieces.append(Piece(array_of(name), group, rows))
-        return pieces
+                slices.append(ArraySlice(array_of(name), group, rows))
+        return slices
 
     def _shared_values(self, name: str, point: int, draws: Draws) -> Floats:
         if name == "fading":

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcsim._base.errors import InputError
+from mcsim._base.stopping import wait_or_stop
 from mcsim._experiment.request import command_line
 from mcsim._stats.statistics import summarise
 from mcsim._store import from_hdf5
@@ -21,7 +22,6 @@ from mcsim._store.workspace import (
 )
 from mcsim._user_code.recognition.recogniser import common_answers
 from .plan import gaps
-from .stopping import wait_or_stop
 
 
 class _Input(NamedTuple):

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcsim._base.cpus import default_threads
+from mcsim._base.stopping import Stop, Stopped, wait_or_stop
 from mcsim._experiment.describe import describe_request
 from mcsim._experiment.header import Header
 from mcsim._experiment.options import Options
@@ -27,7 +28,6 @@ from .plan import Assignment, assign, next_check
 from .processes import start_processes
 from .progress import Progress
 from .resume import as_stored
-from .stopping import Stop, Stopped, wait_or_stop
 
 if TYPE_CHECKING:
     from .engine import Engine
@@ -106,7 +106,9 @@ class Invocation:
     def _note_answers(self) -> None:
         """Put what the user's code answers in the header, which every checkpoint holds."""
         is_follower = self.processes.rank > 0
-        ranks = self.processes.each(lambda: self._code.answers(self._output.parts, is_follower))
+        ranks = self.processes.each(
+            lambda: self._code.answers(self._output.parts, is_follower, self.processes.size)
+        )
         answers = self.processes.lead(lambda: self._code.agreed_by(ranks))
         self.header = self._output.header = dataclasses.replace(self.header, answers=answers)
 
@@ -223,6 +225,3 @@ class Invocation:
         )
         self.results = self._output.finish(header, tally, statistics)
         return True
-
-
-Run = Invocation

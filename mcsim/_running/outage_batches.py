@@ -1,4 +1,7 @@
-"""The outages of a user's channel in batches of calls, which show how dependent its draws are."""
+"""The outages of a user's channel in batches of calls, which show how dependent its draws are.
+
+A `PIECE` of the outages' sums has the trials of one call.
+"""
 
 import numpy as np
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim._base.cpus import environment_count
 from mcsim._base.errors import InputError, MissingExtraError, RunError, require
-from .stopping import Stop, Stopped
+from mcsim._base.stopping import Stop, Stopped
 
 Result = TypeVar("Result")
 

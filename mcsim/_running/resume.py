@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcsim._base.errors import InputError
-from mcsim._experiment.experiment import Header
+from mcsim._experiment.header import Header
 from mcsim._experiment.options import Options
 from mcsim._stats.statistics import median_precision
 from mcsim._store.parts import FilePart, OpenPart, Part

@@ -1,7 +1,7 @@
 """How many trials go into a round, and how many points into a tile.
 
 Both are as large as time and memory allow: a tile must end soon, so that a stop is noticed, and a
-round must end soon, so that it can be committed. No result depends on either size.
+round must end soon, so that it can be committed. Neither size changes a trial or a count.
 """
 
 import math
@@ -104,6 +104,7 @@ class Sizing:
     def start_round(self) -> None:
         self._round_seconds = 0.0
         self._slowest_in_round = 0.0
+        # The first round's solves may be quicker than guessed, but its tiles grow only so far.
         self._fastest_assumed = self._slowest_solve / (1 if self._is_timed else _FIRST_GROWTH)
 
     def note_tile(self, points: range, solved_cells: int, seconds_per_trial: float) -> None:

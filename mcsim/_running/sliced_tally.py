@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._stats.packing import damaged
+from mcsim._stats.packed_pages import damaged
 from mcsim._stats.tally import NO_BYTES, Tally, combined
 from mcsim_kernels.array_types import Bytes
 from mcsim_kernels.driver import histogram

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from mcsim._base.cpus import default_threads
+from mcsim._base.stopping import Stop
 from mcsim._channels.fading_models import FADING_MODELS
 from mcsim._channels.importance import WeightedChannels
 from mcsim._experiment.request import check_settings, open_request
@@ -22,14 +23,13 @@ from mcsim._stats.batches import Batches
 from mcsim_kernels import compile_listeners, dispatch
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.outage_sums import sum_outages
-from .orchestrator import Run
-from .stopping import Stop
+from .orchestrator import Invocation
 
 _MOST_CHILDREN = 3  # With so many, each takes about as long as the first step does.
 
 
 def _run_and_merge() -> None:
-    run = Run(*check_settings({}, {"trials": 1, "quiet": True}), Stop())
+    run = Invocation(*check_settings({}, {"trials": 1, "quiet": True}), Stop())
     run.execute()
     if run.results:
         for part in run.results.parts:

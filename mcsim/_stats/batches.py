@@ -24,7 +24,7 @@ def thresholds_of(energy: Floats) -> Floats:
 
 @dataclasses.dataclass(frozen=True)
 class Batches:
-    """The batches depend on `span` alone, so that threads, shards and stops change no sum."""
+    """The batches depend on `span` alone, so threads, shards and stops change only rounding."""
 
     span: range  # from the first trial to the last; there may be gaps
     sums: Floats  # (point, scheme, sum, batch), of BATCH_SUMS
@@ -44,8 +44,8 @@ class Batches:
 
     def with_room_for(self, trials: range) -> "Batches":
         """A copy, whose span also holds these trials."""
-        span = trials
-        if self.span:
+        span = trials or self.span
+        if trials and self.span:
             span = range(min(self.span.start, trials.start), max(self.span.stop, trials.stop))
         return dataclasses.replace(self, span=span, sums=regrouped(self.sums, self.span, span))
 

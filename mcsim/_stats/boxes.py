@@ -120,7 +120,7 @@ class Boxes:
 
         self._schemes = experiment.scheme
         schemes = [scheme_of(name) for name in experiment.scheme]
-        self.methods = np.array([scheme.method for scheme in schemes])
+        self.solved_by = np.array([scheme.solved_by for scheme in schemes])
         self.least_share, self.most_share = np.array([scheme.shares for scheme in schemes], float).T
 
     def of_points(self, values: Any) -> Any:

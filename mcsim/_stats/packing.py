@@ -12,9 +12,7 @@ import numpy as np
 
 from mcsim_kernels.array_types import Bytes, Floats, Integers
 from mcsim_kernels.driver.tally_format import LAYER_HEAD, LAYER_TAIL, PAGE, PAGE_COUNT, STARTS
-from .packed_pages import HEAD, Layout, Lists, Pages, as_leb128, joined_ranges, starts_of
-from .packed_pages import damaged as damaged
-from .packed_pages import read_leb128 as read_leb128
+from .packed_pages import HEAD, Layout, Lists, Pages, as_leb128, damaged, joined_ranges, starts_of
 
 Bins = tuple[Integers, Integers]  # the occupied bins in rising order, and their counts
 

@@ -120,7 +120,7 @@ def is_bounded(boxes: Boxes) -> Flags:
     shorter_task = boxes.least_shorter_task
     both_tasks = 2 * shorter_task + boxes.greatest_task_difference
     # `binary` never costs more than `relay`, if that is feasible whenever `local` is.
-    can_do_without_broadcast = (boxes.methods == "binary") & (r * both_tasks <= a * shorter_task)
+    can_do_without_broadcast = (boxes.solved_by == "binary") & (r * both_tasks <= a * shorter_task)
     broadcast_is_bounded = relay_has_peak | (boxes.most_share == 0) | can_do_without_broadcast
     return np.asarray(user_1_has_peak & user_2_has_peak & broadcast_is_bounded)
 
@@ -144,7 +144,7 @@ def _peak_can_take_all_time(boxes: Boxes) -> Flags:
     from_relay = user_1_has_peak & user_2_has_peak & (shared_bits > 0) & ~broadcast_has_time
     from_a_user = user_1_has_peak != user_2_has_peak
     from_users = relay_has_peak & _must_broadcast(boxes, boxes.high, boxes.low)
-    return np.asarray((from_relay | from_a_user | from_users) & (boxes.methods != "equal-time"))
+    return np.asarray((from_relay | from_a_user | from_users) & (boxes.solved_by != "equal_time"))
 
 
 def _is_cut_off(boxes: Boxes) -> Flags:
@@ -157,7 +157,7 @@ def _is_cut_off(boxes: Boxes) -> Flags:
 def _uplink_rate_is_unbounded(boxes: Boxes) -> Flags:
     """Whether the random parameters are sure to drive an uplink's rate without bound."""
     user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
-    relay_bounds_slots = relay_has_peak & (boxes.methods == "equal-time")
+    relay_bounds_slots = relay_has_peak & (boxes.solved_by == "equal_time")
     has_no_peak = ~user_1_has_peak & ~user_2_has_peak & ~relay_bounds_slots
     # A user's own distribution may be discrete, and so are choices that were too many to separate.
     is_continuous = np.ones_like(user_1_has_peak)
@@ -173,7 +173,7 @@ def tails(experiment: Experiment) -> Integers:
     boxes = Boxes(experiment)
     diversity = boxes.of_points(diversity_of(experiment))
     has_fading = boxes.of_points(_has_fading(experiment))
-    is_policy = boxes.methods == "policy"
+    is_policy = boxes.solved_by == "given_share"
     bounded = is_bounded(boxes)
     peak_takes_all_time = _peak_can_take_all_time(boxes)
     is_cut_off = experiment.reciprocal & _is_cut_off(boxes)

@@ -19,7 +19,8 @@ from mcsim_kernels.driver.tally_format import (
     SUMS,
 )
 from .batches import Batches
-from .packing import Bins, add_bins, damaged, has_several_layers, pack, unpack
+from .packed_pages import damaged
+from .packing import Bins, add_bins, has_several_layers, pack, unpack
 
 NO_BYTES: Bytes = np.empty(0, np.uint8)
 # `rebinned` counts the feasible draws that were binned without this tally's origin.

@@ -84,14 +84,14 @@ def _sending_at_worst(boxes: Boxes, shadowing: Floats) -> Floats:
     time = low["deadline"] - boxes.hardest_deadline
     task_1, task_2 = tasks(high)
     bits = task_1 + task_2 + boxes.most_shared_bits
-    bits = np.where(boxes.methods == "equal-time", 3 * np.maximum(task_1, task_2), bits)
+    bits = np.where(boxes.solved_by == "equal_time", 3 * np.maximum(task_1, task_2), bits)
     sigma = boxes.of_points(_in_nepers(shadowing))
     gain = np.minimum(low["mean_gain_1"], low["mean_gain_2"]) * np.exp(-(sigma**2) / 2)
     power = np.expm1(math.log(2) * bits / low["bandwidth"] / time) * high["noise_power"] / gain
     circuit = np.max([high[name] for name in _CIRCUITS], axis=0)
     weight = np.max([high[name] for name in _WEIGHTS], axis=0)
     cost = weight * time * (power / low["amplifier_efficiency"] + circuit)
-    cost = np.where((time > 0) & (boxes.methods != "policy"), cost, np.inf)
+    cost = np.where((time > 0) & (boxes.solved_by != "given_share"), cost, np.inf)
     cost = np.where(is_bounded(boxes), np.fmin(cost, _sending_at_peaks(boxes)), cost)
     return np.asarray(boxes.greatest(np.where(boxes.may_be_feasible, cost, 0.0)))
 
@@ -117,7 +117,7 @@ def _shadowing_factor(decibels: Floats, draws: Integers) -> Floats:
 
 
 def mean_margins(
-    experiment: Experiment, mean: Floats, margin: Floats, feasible: Integers, ends: Ends
+    experiment: Experiment, mean: Floats, margin: Floats, feasible: Floats, ends: Ends
 ) -> tuple[Floats, Floats]:
     """Student's margin below and above a mean, each raised for draws too rare to have been seen.
 
@@ -130,7 +130,7 @@ def mean_margins(
     least_computing, most_computing = _computing_costs(experiment, boxes)
     diversity = diversity_of(experiment)
     shadowing = np.array([[channel.shadowing] for channel in experiment.channels])
-    is_policy = boxes.methods == "policy"
+    is_policy = boxes.solved_by == "given_share"
 
     # A deeper fade costs as much as the greatest seen, or with shadowing somewhat more.
     is_skewed = ~(diversity >= _LIGHT_TAIL) | (shadowing > 0)  # An unknown diversity is NaN.

@@ -6,7 +6,8 @@ Each was a stream of LEB128 integers, read from bin 0 upwards: 2n counts n value
 
 import numpy as np
 
-from mcsim._stats.packing import add_bins, pack, read_leb128
+from mcsim._stats.packed_pages import read_leb128
+from mcsim._stats.packing import add_bins, pack
 from mcsim_kernels.array_types import Bytes
 from mcsim_kernels.driver.tally_format import HISTOGRAMS, QUANTITIES
 

@@ -169,9 +169,6 @@ def read_slices(
                     yield place, before + start, array[(*row, local)][:: trials.step]
 
 
-pieces = read_slices
-
-
 def count_below(numbers: range, limit: int) -> int:
     """How many of a rising range, continued without end, lie below the limit."""
     return len(range(numbers.start, limit, numbers.step))

@@ -49,9 +49,6 @@ class ArraySlice(NamedTuple):
     values: NDArray[Any]
 
 
-Piece = ArraySlice
-
-
 class DataFile:
     """The per-trial arrays of a result file, at their final places in it."""
 

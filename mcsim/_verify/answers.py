@@ -28,12 +28,12 @@ def claim_of(allocation: Allocation) -> Claim:
 
 def problem_of(point: Mapping[str, Array], gains: Array, scheme: str) -> Problem:
     record = scheme_of(scheme)
-    return Problem(point, gains, record.shares, record.method == "equal-time")
+    return Problem(point, gains, record.shares, record.solved_by == "equal_time")
 
 
 def convex_parts(scheme: str) -> tuple[str, ...]:
     """The schemes, each a convex problem, of which this one takes the best."""
-    return ("relay", "local") if scheme_of(scheme).method == "binary" else (scheme,)
+    return ("relay", "local") if scheme_of(scheme).solved_by == "binary" else (scheme,)
 
 
 def _hint(point: Mapping[str, Array], gains: Array, scheme: str) -> Allocation:

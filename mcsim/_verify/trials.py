@@ -15,7 +15,7 @@ from mcsim._model.allocation import Allocation, allocation_of
 from mcsim._model.solve import solve_point
 from mcsim._results.notes import title
 from mcsim._stats.quantiles import QUANTILES
-from mcsim._store.parts import pieces
+from mcsim._store.parts import read_slices
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.problem.outputs import COLUMNS
@@ -109,7 +109,7 @@ class _Verifier:
         if has_energies:
             # Every stored energy is read, so that one altered outside the sample is noticed too.
             for trials in run.spans:
-                for _, _, energy in pieces(run.parts, "energy", [cell], trials):
+                for _, _, energy in read_slices(run.parts, "energy", [cell], trials):
                     recount.add(energy)
         recount.check(self.report, has_energies or self._sample.is_whole, self._name(cell))
 

@@ -7,8 +7,8 @@ import pytest
 
 import mcsim
 from helpers import an_hour_passing_midway, committed, execute
+from mcsim._base.stopping import Stop, Stopped
 from mcsim._running import orchestrator, output
-from mcsim._running.stopping import Stop, Stopped
 from mcsim_kernels.system_calls import STOP_SIGNALS
 
 

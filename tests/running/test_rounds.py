@@ -20,9 +20,9 @@ RUN = {"sweep": {"deadline": [0.7, 0.9]}, "trials": 40_000, "threads": 1, "quiet
 def _starts_of_rounds(monkeypatch):
     starts, write = set(), writer.MemoryWriter.write
 
-    def noted(self, pieces, trial):
+    def noted(self, slices, trial):
         starts.add(trial)
-        write(self, pieces, trial)
+        write(self, slices, trial)
 
     monkeypatch.setattr(writer.MemoryWriter, "write", noted)
     return starts

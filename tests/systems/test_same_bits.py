@@ -17,7 +17,7 @@ CASES = [
     "--trials 50 --deadline 0.7 --relay-position 0.05:0.95:0.05 --path-loss-exponent 2.1:3.7:0.4"
     " --user-peak-power 11dBm:29dBm:3dB",
     *(f"--trials 200 --solver {name}" for name in SOLVERS),
-    *(f"--trials 2000 --fading {name}:1.5" for name, law in FADING_MODELS.items() if law.symbol),
+    *(f"--trials 2000 --fading {name}:1.5" for name, x in FADING_MODELS.items() if x.symbol),
 ]
 
 

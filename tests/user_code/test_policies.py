@@ -10,8 +10,9 @@ import pytest
 
 import mcsim
 from helpers import MCSIM, assert_same_run, committed, execute, need, need_tools, succeed
+from mcsim._base import stopping
 from mcsim._base.errors import InputWarning
-from mcsim._running import engine, stopping
+from mcsim._running import engine
 from mcsim._user_code import policy_calls
 
 FILE = """

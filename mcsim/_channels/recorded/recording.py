@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.text import counted, why_unreadable
-from mcsim._channels.dependence import Dependence, GainBatches, inflation_of
+from mcsim._channels.dependence import Dependence, GainBatches, inflation_of_gains
 from mcsim._model.links import LINKS
 from .evidence import choose_meaning
 from .in_memory import memory_source
@@ -91,7 +91,7 @@ class Recording:
         # A few values, as of a link that is on or off, can come again by chance.
         if not is_repeated or np.unique(beginning).size < _LEAST_REPEATED_VALUES:
             return math.inf
-        return period / inflation_of(self.read(0, min(period, _BLOCK_ROWS)))
+        return period / inflation_of_gains(self.read(0, min(period, _BLOCK_ROWS)))
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """The gains of rows start to stop, with shape (4, stop - start)."""

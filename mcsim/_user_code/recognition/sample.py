@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from mcsim._base.stopping import wait_or_stop
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
-from mcsim._running.stopping import wait_or_stop
 from mcsim._user_code.channel_function import DRAWS_PER_CALL
 from mcsim._user_code.loading import CodeError
 from mcsim._user_code.policy_inputs import chosen

@@ -35,9 +35,7 @@ _GUESS_ROWS = [
     *_float32_rows("snr_per_cost", count=SENDING_SLOTS),  # G
     *_float32_rows("circuit_cost", count=SENDING_SLOTS),  # w C
     *_float32_rows("cap", count=SENDING_SLOTS),
-    *_float32_rows(
-        "load", count=SENDING_SLOTS
-    ),  # the time at rate 1; the broadcast's per bit
+    *_float32_rows("load", count=SENDING_SLOTS),  # the time at rate 1; the broadcast's per bit
     *_float32_rows("a", "r", "user_dvfs_scale", "relay_dvfs_scale"),  # as in problem/constants.py
     *_float32_rows("user_energy", "relay_energy", "saving"),  # likewise
     *_float32_rows("most_share"),  # the greatest m, which is m itself where that is fixed
