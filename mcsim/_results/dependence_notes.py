@@ -34,11 +34,10 @@ def dependence_notes(experiment: Experiment, statistics: Statistics, is_shown: F
     is_far_below = is_shown & (effective < FAR_BELOW * trials)
     notes = []
     if (with_intervals := is_far_below & ~has_no_interval).any():
-        only = "as few as" if with_intervals.sum() > 1 else "only"
         least = np.argmin(np.where(with_intervals, effective / trials.clip(1), np.inf))
         notes.append(
-            f"The draws are not independent: in {_rows(with_intervals)}, "
-            f"{counted(int(trials.flat[least]), 'trial')} count as {only} "
+            f"The draws are not independent in {_rows(with_intervals)}. At worst, "
+            f"{counted(int(trials.flat[least]), 'trial')} count as only "
             f"{effective.flat[least]:,.0f} (effective_trials), and the intervals allow for that."
         )
     if has_no_interval.any():

@@ -7,7 +7,7 @@ import numpy as np
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF
-from mcsim_kernels.array_types import Flags, Floats, Integers, Record
+from mcsim_kernels.array_types import Flags, Floats, Record
 from mcsim_kernels.problem.constants import RELAY, USER_1
 from .boxes import CPUS, PEAKS, TIMING, Boxes, tasks
 from .intervals import UNSEEN
@@ -107,7 +107,7 @@ def _in_nepers(decibels: Floats) -> Floats:
     return decibels * math.log(10) / 10
 
 
-def _shadowing_factor(decibels: Floats, draws: Integers) -> Floats:
+def _shadowing_factor(decibels: Floats, draws: Floats) -> Floats:
     """A log-normal's mean beyond the greatest of so many draws, over that greatest."""
     from scipy.special import ndtr, ndtri
 

@@ -103,6 +103,15 @@ def test_a_channel_that_seeds_itself_is_warned_of_in_the_shortest_run(call):
     assert len(warned) == 1 and rows[0]["effective_trials"] == 100
 
 
+@pytest.mark.parametrize("call", [mcsim.run, mcsim.outage])
+def test_repeats_have_intervals_where_every_batch_is_the_same(call):
+    channel = seeding_itself(partial(gauss_markov, correlation=0.9), 42)
+    with pytest.warns(InputWarning, match="repeats"):
+        row = call(channels=channel, trials=2**20, deadline=0.9, **PEAKS, **ONE).summary()[0]
+    assert row["outage_low"] < row["outage"] < row["outage_high"]
+    assert row["effective_trials"] < 4096 / 4
+
+
 def test_repeats_never_reach_a_precision_that_their_draws_do_not_have():
     with pytest.warns(InputWarning, match="repeats"):
         results = mcsim.run(
@@ -193,10 +202,10 @@ def test_shards_of_a_channel_that_ignores_its_generator_say_that_they_are_unchec
         with pytest.warns(InputWarning, match="two answers.*seed it from rng"):
             channel = lambda scenario, rng, n: rayleigh(None, other, n)  # noqa: E731
             mcsim.run(channels=channel, trials=9000, shard=f"{shard}/3", out="{shard}.h5", **ONE)
-    assert "could not be checked" in cli("merge 0.h5 1.h5 2.h5 --out m.h5 ").out + repr(
-        mcsim.load("m.h5").summary()
-    )
-    assert math.isnan(mcsim.load("m.h5").summary()[0]["effective_trials"])
+    assert cli("merge 0.h5 1.h5 2.h5 --out m.h5").code == 0
+    summary = mcsim.load("m.h5").summary()
+    assert any("could not be checked" in note for note in summary.notes)
+    assert math.isnan(summary[0]["effective_trials"])
 
 
 def test_an_older_file_says_that_it_is_unchecked_until_most_trials_are_new(cli):

@@ -14,6 +14,7 @@ import mcsim
 from helpers import ROOT
 from mcsim._experiment.options import KEPT
 from version_3_runs import RUNS
+from version_4_run import SETTINGS
 
 pytestmark = pytest.mark.slow
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
@@ -153,3 +154,13 @@ def test_a_version_3_file_still_knows_its_policy():
     other = mcsim.Scheme("mine", lambda scenario, gains: 0.3)
     with pytest.raises(mcsim.InputError, match="the policy mine has changed"):
         mcsim.run(out="version_3.h5", **RUNS["version_3.h5"] | {"scheme": ["proposed", other]})
+
+
+def test_a_version_4_file_opens_whole_and_its_batches_are_extended(cli):
+    for trials in (8192, 20_000):
+        old = mcsim.run(trials=trials, out="version_4.h5", quiet=True, **SETTINGS)
+        fresh = mcsim.run(trials=trials, quiet=True, **SETTINGS)
+        for row, expected in zip(old.summary(), fresh.summary(), strict=True):
+            assert trials / 40 < row["effective_trials"] < trials / 10
+            assert row == pytest.approx(expected, 1e-3, nan_ok=True)
+        assert cli("verify version_4.h5").code == 0
