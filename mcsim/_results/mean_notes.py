@@ -91,8 +91,8 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
 
 def _what_is_unknown(experiment: Experiment) -> str:
     causes = {
-        RECORDED: "the fading model of recorded channels",
-        FUNCTION: "the fading model of your channel",
+        RECORDED: "the distribution of recorded channels",
+        FUNCTION: "the distribution of your channel",
     }
     return causes.get(experiment.channels[0].fading, "a policy's worst case")
 
