@@ -25,7 +25,7 @@ from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import address_of, part
 from mcsim_kernels.compiler.records import wide_example
 from .problem.allocation import allocate
-from .problem.block import BLOCK_FIELDS, LANES, mark_outages
+from .problem.block import BLOCK_FIELDS, LANES, OUTPUT_FIELDS, mark_outages
 from .problem.outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
 from .problem.system import BY_SCHEME, BY_SOLVER, BY_USER, SYSTEM, WIDE_SYSTEM, SolverChoice
 from .schemes import binary, equal_time, given_share, given_times
@@ -61,9 +61,10 @@ SOLVERS = {
 
 
 def _block_type() -> np.dtype:
-    listed = [*BLOCK_FIELDS, *(field for solver in SOLVERS.values() for field in solver.fields)]
-    distinct = list(dict.fromkeys(listed))  # Solvers that list the same row share it.
-    fields: Any = np.dtype(distinct).fields
+    listed = (field for solver in SOLVERS.values() for field in solver.fields)
+    solver_fields = dict.fromkeys(listed)  # Solvers that list the same row share it.
+    # NumPy refuses an output whose name is taken.
+    fields: Any = np.dtype([*BLOCK_FIELDS, *OUTPUT_FIELDS, *solver_fields]).fields
     # A second name for all the outputs' rows, which the driver handles alike.
     output_rows = (np.float64, (COLUMN_COUNT, LANES))
     _, outputs_offset = fields[OUTPUTS[0].name]

@@ -17,7 +17,8 @@ from mcsim_kernels.driver.tally_format import SUM_SCALES, SUMS
 from mcsim_kernels.problem.constants import RELAY, USER_1, USER_2
 from mcsim_kernels.problem.outputs import COLUMNS, OPTIMAL
 
-ADDED_ARRAYS = tuple(name for name, x in COLUMNS.items() if x.name not in ("alpha", "tau", "power"))
+_DERIVED_OUTPUTS = ("cpu", "transmit_energy", "computing_energy")
+ADDED_ARRAYS = tuple(name for name, output in COLUMNS.items() if output.name in _DERIVED_OUTPUTS)
 _NODES = {"1": USER_1, "2": USER_2, "relay": RELAY}
 
 

@@ -7,7 +7,8 @@ The paper's equation (36) gives an uplink's time at the multiplier theta. In ter
 so that U(theta gamma_i) is the slot's rate in nats/s/Hz. U inverts u(x) = e^x (x - 1) + 1. It is
 computed from y itself, since forming (y - 1) / e would lose a small y.
 
-The solvers call `inverse_u` or its halves. The rest, from `_refine_u` on, is `mcsim.lambertw`.
+The paper's solver and the fallback call `inverse_u` or its halves. The two fast solvers guess with
+its float32 form in `single.py`. The rest, from `_refine_u` on, is `mcsim.lambertw`.
 """
 
 import math

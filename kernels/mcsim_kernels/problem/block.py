@@ -42,8 +42,8 @@ BLOCK_FIELDS = [
     *rows("user_seconds_per_bit", "relay_seconds_per_bit"),  # read only for a CPU with DVFS
     *rows("energy"),  # the weighted sum that is minimised
     *rows("lateness"),  # the greatest ratio of a user's decision to a limit
-    *(field for output in OUTPUTS for field in rows(output.name, count=len(output.columns))),
 ]
+OUTPUT_FIELDS = [field for x in OUTPUTS for field in rows(x.name, count=len(x.columns))]
 
 
 @inline

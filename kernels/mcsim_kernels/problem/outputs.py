@@ -1,13 +1,6 @@
 """What a solver reports for each draw. Imports no Numba.
 
-To add an output:
-
-1. Add a record to `OUTPUTS`. The block then has rows of that name, and the file's datasets, the
-   tallies and the tables follow.
-2. Fill those rows in `_allocate_lane`, in `problem/allocation.py`.
-3. Give `mcsim.Allocation` a field of that name, in `mcsim/_model/allocation.py`.
-4. The file and its tallies have changed. Raise `FORMAT_VERSION` in `mcsim/_store/schema.py`, and
-   keep reading the older files, as `mcsim/_store/version_1.py` does.
+docs/architecture.md lists the steps to add an output.
 """
 
 from typing import NamedTuple
@@ -20,7 +13,7 @@ class Output(NamedTuple):
     name: str  # of a field of the block, and of `Allocation`
     columns: tuple[str, ...]  # Each is a row of that field, and a dataset in the file.
     unit: str
-    statistic: str  # "mean", or "median" for what is heavy-tailed
+    statistic: str  # "mean", or "median" for what is heavy-tailed and never negative
 
 
 def _for_each_node(name: str) -> tuple[str, ...]:

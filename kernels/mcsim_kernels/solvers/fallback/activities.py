@@ -1,11 +1,11 @@
 """What each activity of one draw does when a second of its time costs a multiplier p.
 
 There are five activities: two uplinks, the broadcast, the users' CPUs as one, and the relay's CPU.
-Each picks the seconds per bit t that minimise its energy per bit + p t. That minimum is its cost
+Each picks the seconds per bit s that minimise its energy per bit + p s. That minimum is its cost
 per bit, c(p). mu is the multiplier of the users' deadline and nu that of the relay's:
 
-    users   L_1 t_1 + L_2 t_2 + m (t_3 + t_u)  <= T
-    relay   L_1 t_1 + L_2 t_2 + (S - 2m) t_r   <= T
+    users   L_1 s_1 + L_2 s_2 + m (s_3 + s_u)  <= T
+    relay   L_1 s_1 + L_2 s_2 + (S - 2m) s_r   <= T
 
 So the broadcast and the users have p = mu, the relay has nu, and the uplinks theta = mu + nu.
 """
@@ -58,11 +58,11 @@ class Schedule(NamedTuple):
 
     mu: float
     nu: float
-    uplink_1: float  # t_1
-    uplink_2: float  # t_2
-    broadcast: float  # t_3
-    users: float  # t_u
-    relay: float  # t_r
+    uplink_1: float  # s_1
+    uplink_2: float  # s_2
+    broadcast: float  # s_3
+    users: float  # s_u
+    relay: float  # s_r
 
 
 @stage
@@ -78,7 +78,7 @@ def best_rate(radio: Radio, p: float) -> float:
 
 @stage
 def best_cpu_time(cpu: Cpu, p: float) -> float:
-    """Seconds per bit at the best speed. With DVFS, a bit's energy falls as 1 / t^2."""
+    """Seconds per bit at the best speed. With DVFS, a bit's energy falls as 1 / s^2."""
     if cpu.dvfs_scale == 0.0:
         return cpu.least_time
     return greater(cpu.dvfs_scale * inverse_cube_root(p), cpu.least_time)

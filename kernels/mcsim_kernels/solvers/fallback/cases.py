@@ -6,8 +6,8 @@ The problem is convex, so a schedule that is best at its multipliers is optimal 
 - an m between 0 and M breaks even, c_3(mu) + c_u(mu) = 2 c_r(nu): broadcasting one more bit and
   computing it at the users costs what it saves the relay, which has two bits fewer.
 
-In each case these conditions give one multiplier from the other in closed form. That leaves one
-equation in one unknown, whose excess is a function below.
+In each case these conditions give one multiplier from the other. That leaves equations in one
+unknown, whose excesses are the functions below. docs/solvers.md has a table of the cases.
 """
 
 import math
@@ -111,7 +111,7 @@ def _sharing_cost(draw: Draw, mu: float) -> float:
 
 @inline
 def _balanced_bits(draw: Draw, schedule: Schedule) -> float:
-    """m = S t_r / (t_3 + t_u + 2 t_r), with which the users and the relay end together.
+    """m = S s_r / (s_3 + s_u + 2 s_r), with which the users and the relay end together.
 
     In the paper's model this is phi L_1, by equation (24).
     """
@@ -124,13 +124,13 @@ def _lateness(draw: Draw, schedule: Schedule, busy_time: float) -> float:
     return (_uplink_time(draw, schedule) + busy_time - draw.deadline) / draw.deadline
 
 
-# The five equations. Each excess falls as its multiplier rises.
+# The equations. Each excess falls as its multiplier rises.
 @stage
 def _lateness_of_both(mu: float, draw: Draw) -> Point:
     """nu lets a bit break even, and m is balanced."""
     nu = cpu_multiplier_for_cost(draw.relay, 0.5 * _sharing_cost(draw, mu))
     schedule = best_schedule(draw, mu, nu)
-    # The relay computes one bit in t_r, while the users take two off its hands in t_3 + t_u.
+    # The relay computes one bit in s_r, while the users take two off its hands in s_3 + s_u.
     busy_time = draw.total_bits / (1.0 / schedule.relay + 2.0 / _sharing_time(schedule))
     return Point(mu, _lateness(draw, schedule, busy_time), schedule)
 

@@ -20,7 +20,8 @@ In FILLING and BALANCED the broadcast's condition takes the form u(x) + offset e
 and the broadcast acts as a slot of the shifted rate x + offset. So every regime that needs a root
 is one problem: find the theta at which the three slots' times add up to what is allowed.
 
-A draw comes with its gains and caps in the block, and takes these steps in `refine._attempt`:
+The entry is `refine.solve`. A draw comes with its gains and caps in the block, and takes these
+steps in `refine._attempt`:
 
     guess.py, in float32, where a vector holds twice as many lanes
       _pose                 the gains and times, in units that float32 can hold

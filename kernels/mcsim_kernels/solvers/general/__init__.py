@@ -7,23 +7,24 @@ and fixes its best setting:
 
     activity       p       best setting                               seconds per bit
     the uplinks    theta   x = min(U(G (p + w C)), cap)               b / x
-    the broadcast  mu      the same                                   t_3 = b / x
-    the users      mu      with DVFS, f = min(F, (p / 2H)^(1/3))      t_u = k / f, at least a
-    the relay      nu      the same                                   t_r = k / f, at least r
+    the broadcast  mu      the same                                   s_3 = b / x
+    the users      mu      with DVFS, f = min(F, (p / 2H)^(1/3))      s_u = k / f, at least a
+    the relay      nu      the same                                   s_r = k / f, at least r
 
 G = epsilon g / w, H sums w eta, and U is the inverse of u(x) = e^x (x - 1) + 1, so the first line
 extends the paper's (36). An activity's cost per bit, c, is its energy plus p times its time. A
 broadcast bit spares the relay two, so its net cost is c_3 + c_u - 2 c_r. That leaves three
 unknowns, each of which is at a bound or has an equation:
 
-    mu > 0       tau_1 + tau_2 + m (t_3 + t_u)  = T
-    nu > 0       tau_1 + tau_2 + (S - 2m) t_r   = T
+    mu > 0       tau_1 + tau_2 + m (s_3 + s_u)  = T
+    nu > 0       tau_1 + tau_2 + (S - 2m) s_r   = T
     0 < m < M    net cost                       = 0      (the bit breaks even)
 
 As the deadline shrinks, the solution moves along a path on which one multiplier fixes all the
 rest. rows.py names the path's pieces.
 
-A draw comes with its gains and caps in the block, and takes these steps in `refine._attempt`:
+The entry is `refine.solve`. A draw comes with its gains and caps in the block, and takes these
+steps in `refine._attempt`:
 
     guess.py, in float32, where a vector holds twice as many lanes
       _pose                 the gains and constants, in units that float32 can hold

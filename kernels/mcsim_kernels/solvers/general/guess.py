@@ -155,7 +155,7 @@ def _slowdown_after(slowdown: float, elasticity: float, step: float) -> float:
 
 @inline
 def _bit_time_to_end_with_relay(guess: Record, i: int) -> Any:
-    """The t_3 + t_u at which the users end when the relay does at full speed."""
+    """The s_3 + s_u at which the users end when the relay does at full speed."""
     return guess.least_relay_bits[i] * guess.r[i] / guess.most_share[i]
 
 

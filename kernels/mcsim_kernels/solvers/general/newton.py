@@ -18,12 +18,12 @@ Triple = tuple[float, float, float]
 
 @inline
 def lateness(
-    s: Record, uplink_time: float, shared_bits: float, bit_time: float, t_r: float
+    s: Record, uplink_time: float, shared_bits: float, bit_time: float, s_r: float
 ) -> tuple[float, float]:
-    """How long after the deadline the users and the relay end. `bit_time` is t_3 + t_u."""
+    """How long after the deadline the users and the relay end. `bit_time` is s_3 + s_u."""
     after_uplinks = uplink_time - s.deadline
     users = fma(shared_bits, bit_time, after_uplinks)
-    relay = fma(relay_bits(s, shared_bits), t_r, after_uplinks)
+    relay = fma(relay_bits(s, shared_bits), s_r, after_uplinks)
     return users, relay
 
 
@@ -38,8 +38,8 @@ def take_first_step(block: Record, system: Record) -> None:
         s = lane(system, i)
         uplink_time = _time_at_zero(refined, UPLINK_1, i) + _time_at_zero(refined, UPLINK_2, i)
         bit_time = _time_at_zero(refined, BROADCAST, i) + _time_at_zero(refined, USERS_CPU, i)
-        t_r = _time_at_zero(refined, RELAY_CPU, i)
-        users_late, relay_late = lateness(s, uplink_time, refined.shared_bits[i], bit_time, t_r)
+        s_r = _time_at_zero(refined, RELAY_CPU, i)
+        users_late, relay_late = lateness(s, uplink_time, refined.shared_bits[i], bit_time, s_r)
         errors = users_late, relay_late, refined.net_cost[i]
 
         guessed_bit_time = refined.time[BROADCAST, i] + refined.time[USERS_CPU, i]
@@ -66,9 +66,9 @@ def take_second_step(block: Record, system: Record) -> None:
         theta = mu + nu
         tau_1, growth_1 = _respond(refined, UPLINK_1, i, theta, slot_bend(refined, UPLINK_1, i))
         tau_2, growth_2 = _respond(refined, UPLINK_2, i, theta, slot_bend(refined, UPLINK_2, i))
-        t_3, growth_3 = _respond(refined, BROADCAST, i, mu, slot_bend(refined, BROADCAST, i))
-        t_u, user_growth = _respond(refined, USERS_CPU, i, mu, CPU_BEND)
-        t_r, relay_growth = _respond(refined, RELAY_CPU, i, nu, CPU_BEND)
+        s_3, growth_3 = _respond(refined, BROADCAST, i, mu, slot_bend(refined, BROADCAST, i))
+        s_u, user_growth = _respond(refined, USERS_CPU, i, mu, CPU_BEND)
+        s_r, relay_growth = _respond(refined, RELAY_CPU, i, nu, CPU_BEND)
         refined.is_valid[i] = (
             is_small(refined, UPLINK_1, i, growth_1, refined.rate[UPLINK_1, i])
             & is_small(refined, UPLINK_2, i, growth_2, refined.rate[UPLINK_2, i])
@@ -86,14 +86,14 @@ def take_second_step(block: Record, system: Record) -> None:
         net_cost = fma(-2.0 * nu, refined.time[RELAY_CPU, i], net_cost)
         net_cost += relay_overcost - shared_overcost
 
-        bit_time = t_3 + t_u
-        users_late, relay_late = lateness(s, tau_1 + tau_2, refined.shared_bits[i], bit_time, t_r)
+        bit_time = s_3 + s_u
+        users_late, relay_late = lateness(s, tau_1 + tau_2, refined.shared_bits[i], bit_time, s_r)
         errors = users_late, relay_late, net_cost
-        mu_step, nu_step, bits_step = _newton_step(block, s, i, errors, bit_time, t_r)
+        mu_step, nu_step, bits_step = _newton_step(block, s, i, errors, bit_time, s_r)
         refined.mu[i] = mu + mu_step
         refined.nu[i] = nu + nu_step
         refined.shared_bits[i] += bits_step
-        refined.net_cost[i] = fma(mu_step, bit_time, fma(-2.0 * nu_step, t_r, net_cost))
+        refined.net_cost[i] = fma(mu_step, bit_time, fma(-2.0 * nu_step, s_r, net_cost))
         refined.net_cost_error[i] = relay_overcost + shared_overcost
         refined.mu_step[i] = mu_step
         refined.nu_step[i] = nu_step
@@ -138,14 +138,14 @@ def _sensitivity(refined: Record, activity: int, i: int) -> float:
 
 @inline
 def _newton_step(
-    block: Record, s: Record, i: int, errors: Triple, bit_time: float, t_r: float
+    block: Record, s: Record, i: int, errors: Triple, bit_time: float, s_r: float
 ) -> Triple:
     """The steps in mu, nu and m. With the sensitivities of the users' end, the relay's end and
     the uplinks, they solve
 
         |  users      uplinks   -bit_time |  | mu |     | the users' lateness  |
-        |  uplinks    relay      2 t_r    |  | nu |  =  | the relay's lateness |
-        | -bit_time   2 t_r      0        |  | m  |     | the net cost         |
+        |  uplinks    relay      2 s_r    |  | nu |  =  | the relay's lateness |
+        | -bit_time   2 s_r      0        |  | m  |     | the net cost         |
 
     An unknown that is at its bound has the equation step = 0 instead.
     """
@@ -166,7 +166,7 @@ def _newton_step(
     a33 = 0.0 if has_m else 1.0
     a12 = uplinks if has_mu & has_nu else 0.0
     a13 = -bit_time if has_mu & has_m else 0.0
-    a23 = 2.0 * t_r if has_nu & has_m else 0.0
+    a23 = 2.0 * s_r if has_nu & has_m else 0.0
     b1 = users_late if has_mu else 0.0
     b2 = relay_late if has_nu else 0.0
     b3 = net_cost if has_m else 0.0

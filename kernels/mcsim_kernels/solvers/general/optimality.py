@@ -30,10 +30,10 @@ def check_optimality(block: Record, system: Record, is_share_free: bool) -> None
         is_between = guess.is_between[i] > 0.0
         relay_binds = guess.relay_binds[i] > 0.0
         bit_time = refined.time[BROADCAST, i] + refined.time[USERS_CPU, i]
-        t_r = refined.time[RELAY_CPU, i]
+        s_r = refined.time[RELAY_CPU, i]
 
         # Between its bounds m must break even. At a bound, a step inwards must not pay.
-        cost_of_time = fma(refined.mu[i], bit_time, refined.nu[i] * t_r)
+        cost_of_time = fma(refined.mu[i], bit_time, refined.nu[i] * s_r)
         breaks_even = abs(net_cost) <= _TOLERANCE * cost_of_time
         is_best_between = breaks_even & (shared_bits > 0.0) & (shared_bits <= s.max_shared_bits)
         inward_cost = net_cost if shared_bits == 0.0 else -net_cost
@@ -43,7 +43,7 @@ def check_optimality(block: Record, system: Record, is_share_free: bool) -> None
         shared_bits = select(is_between & relay_binds, rounded_up(s, shared_bits), shared_bits)
         refined.shared_bits[i] = shared_bits
         uplink_time = refined.time[UPLINK_1, i] + refined.time[UPLINK_2, i]
-        users_late, relay_late = lateness(s, uplink_time, shared_bits, bit_time, t_r)
+        users_late, relay_late = lateness(s, uplink_time, shared_bits, bit_time, s_r)
         users_error = abs(users_late) if guess.users_bind[i] > 0.0 else users_late
         relay_error = abs(relay_late) if relay_binds else relay_late
 
@@ -66,10 +66,10 @@ def accept(block: Record) -> None:
         is_taken = (refined.is_valid[i] != 0) & (status == NOT_CONVERGED)
         block.status[i] = select(is_taken, OPTIMAL, status)
         block.shared_bits[i] = select(is_taken, shared_bits, block.shared_bits[i])
-        t_u = refined.time[USERS_CPU, i]
-        block.user_seconds_per_bit[i] = select(is_taken, t_u, block.user_seconds_per_bit[i])
-        t_r = refined.time[RELAY_CPU, i]
-        block.relay_seconds_per_bit[i] = select(is_taken, t_r, block.relay_seconds_per_bit[i])
+        s_u = refined.time[USERS_CPU, i]
+        block.user_seconds_per_bit[i] = select(is_taken, s_u, block.user_seconds_per_bit[i])
+        s_r = refined.time[RELAY_CPU, i]
+        block.relay_seconds_per_bit[i] = select(is_taken, s_r, block.relay_seconds_per_bit[i])
         set_slot(block, UPLINK_1, i, is_taken, refined.time[UPLINK_1, i], refined.snr[UPLINK_1, i])
         set_slot(block, UPLINK_2, i, is_taken, refined.time[UPLINK_2, i], refined.snr[UPLINK_2, i])
         time = shared_bits * refined.time[BROADCAST, i] if shared_bits > 0.0 else 0.0

@@ -52,10 +52,10 @@ def _finish_rate(
 def set_shared_bit(guess: Record) -> None:
     """The broadcast and the users' CPUs, from mu:
 
-        t_3 = b / x_3                            c_3 = t_3 (expm1(x_3) / G_3 + w C + mu)
-        t_u = max(a, dvfs_scale mu^(-1/3))       c_u = energy + mu t_u
+        s_3 = b / x_3                            c_3 = s_3 (expm1(x_3) / G_3 + w C + mu)
+        s_u = max(a, dvfs_scale mu^(-1/3))       c_u = energy + mu s_u
 
-    A CPU below its full speed spends the energy mu t_u / 2 on a bit.
+    A CPU below its full speed spends the energy mu s_u / 2 on a bit.
 
     Reads `piece`, `base` and `excess`. Writes `mu`, `inverse_cube_root`, the broadcast's and the
     users' settings and elasticities, the rows `bit_...`, and `net_cost`.
@@ -72,25 +72,25 @@ def set_shared_bit(guess: Record) -> None:
         mu = guess.mu[i]
         mu_slope = guess.excess[i] if has_mu else ZERO
         dvfs_time = guess.user_dvfs_scale[i] * guess.inverse_cube_root[i]
-        t_3, sensitivity, time_at_cap = _finish_rate(guess, BROADCAST, i, mu, mu_slope)
+        s_3, sensitivity, time_at_cap = _finish_rate(guess, BROADCAST, i, mu, mu_slope)
         is_slowed = has_mu & (dvfs_time > guess.a[i])
-        t_u = select(is_slowed, dvfs_time, guess.a[i])
-        guess.user_time_per_bit[i] = t_u
+        s_u = select(is_slowed, dvfs_time, guess.a[i])
+        guess.user_time_per_bit[i] = s_u
         elasticity = select(is_slowed, _THIRD * mu_slope / mu, ZERO)
         guess.user_elasticity[i] = elasticity
-        guess.bit_time[i] = t_3 + t_u
-        guess.bit_sensitivity[i] = fma(t_u, elasticity, sensitivity)
-        guess.bit_time_at_limits[i] = time_at_cap + (ZERO if is_slowed else t_u)
-        guess.broadcast_time_per_bit[i] = t_3
+        guess.bit_time[i] = s_3 + s_u
+        guess.bit_sensitivity[i] = fma(s_u, elasticity, sensitivity)
+        guess.bit_time_at_limits[i] = time_at_cap + (ZERO if is_slowed else s_u)
+        guess.broadcast_time_per_bit[i] = s_3
 
     for i in range(LANES):  # The costs.
         mu = guess.mu[i]
-        t_u = guess.user_time_per_bit[i]
+        s_u = guess.user_time_per_bit[i]
         snr = single.expm1(lesser(guess.rate[BROADCAST, i], guess.cap[BROADCAST, i]))
         power = snr / guess.snr_per_cost[BROADCAST, i] + guess.circuit_cost[BROADCAST, i]
         without_cpus = fma(guess.broadcast_time_per_bit[i], power, mu * guess.bit_time[i])
-        is_slowed = t_u > guess.a[i]
-        cost_if_slowed = fma(HALF * mu, t_u, without_cpus)
+        is_slowed = s_u > guess.a[i]
+        cost_if_slowed = fma(HALF * mu, s_u, without_cpus)
         guess.bit_cost[i] = select(is_slowed, cost_if_slowed, without_cpus + guess.user_energy[i])
         net_cost_if_slowed = fma(-TWO, guess.relay_energy[i], cost_if_slowed)
         guess.net_cost[i] = select(is_slowed, net_cost_if_slowed, without_cpus - guess.saving[i])
@@ -104,7 +104,7 @@ def set_relay(guess: Record) -> None:
     elasticity, `is_between`, `theta`, `theta_slope` and `share`. Starts the sums `time`,
     `sensitivity` and `time_at_limits`.
     """
-    # With DVFS, c_r = 3 relay_energy (r / t_r)^2. The relay runs just fast enough for a bit to
+    # With DVFS, c_r = 3 relay_energy (r / s_r)^2. The relay runs just fast enough for a bit to
     # break even, or to end with the users at the greatest m. On SEARCH_NU its speed follows nu.
     for i in range(LANES):
         piece = guess.piece[i]
@@ -120,12 +120,12 @@ def set_relay(guess: Record) -> None:
         to_end_together = guess.most_share[i] * bit_time / guess.least_relay_bits[i]
         to_end_together = INFINITY if piece == FILLING_RELAY else to_end_together
         dvfs_time = guess.relay_dvfs_scale[i] * guess.inverse_cube_root[i]
-        t_r = dvfs_time if follows_nu else lesser(to_break_even, to_end_together)
+        s_r = dvfs_time if follows_nu else lesser(to_break_even, to_end_together)
         has_dvfs = guess.relay_dvfs_scale[i] > ZERO
-        is_slowed = has_dvfs & (t_r > guess.relay_floor[i]) & (t_r < INFINITY)
-        t_r = select(is_slowed, t_r, r)
-        guess.relay_time_per_bit[i] = t_r
-        guess.is_between[i] = select(breaks_even & (t_r < to_end_together), ONE, ZERO)
+        is_slowed = has_dvfs & (s_r > guess.relay_floor[i]) & (s_r < INFINITY)
+        s_r = select(is_slowed, s_r, r)
+        guess.relay_time_per_bit[i] = s_r
+        guess.is_between[i] = select(breaks_even & (s_r < to_end_together), ONE, ZERO)
 
         if to_break_even < to_end_together:
             elasticity = HALF * guess.excess[i] * bit_time * per_cost
@@ -134,7 +134,7 @@ def set_relay(guess: Record) -> None:
         elasticity = _THIRD if follows_nu else elasticity
         guess.relay_elasticity[i] = select(is_slowed, elasticity, ZERO)
 
-    # nu is that at which DVFS chooses this speed, 2 relay_energy r^2 / t_r^3. At full speed it may
+    # nu is that at which DVFS chooses this speed, 2 relay_energy r^2 / s_r^3. At full speed it may
     # have to be greater for a bit to break even: net_cost / 2r.
     for i in range(LANES):
         piece = guess.piece[i]
@@ -152,17 +152,17 @@ def set_relay(guess: Record) -> None:
         guess.theta[i] = select(piece == SEARCH_NU, excess + TINY, guess.mu[i] + nu)
         guess.theta_slope[i] = select(piece == SEARCH_NU, excess, excess + nu_slope)
 
-    # All end together at m = S t_r / (t_3 + t_u + 2 t_r), which extends the paper's (24).
+    # All end together at m = S s_r / (s_3 + s_u + 2 s_r), which extends the paper's (24).
     for i in range(LANES):
         bit_time = guess.bit_time[i]
         bit_time_at_limits = guess.bit_time_at_limits[i]
-        t_r = guess.relay_time_per_bit[i]
+        s_r = guess.relay_time_per_bit[i]
         elasticity = guess.relay_elasticity[i]
         most_share = guess.most_share[i]
         total_bits = fma(TWO, most_share, guess.least_relay_bits[i])
-        per_sum = ONE / fma(TWO, t_r, bit_time)
-        balanced_share = total_bits * t_r * per_sum
-        relay_time = guess.least_relay_bits[i] * t_r
+        per_sum = ONE / fma(TWO, s_r, bit_time)
+        balanced_share = total_bits * s_r * per_sum
+        relay_time = guess.least_relay_bits[i] * s_r
 
         time = most_share * bit_time  # At the greatest m, the users end last ...
         sensitivity = most_share * guess.bit_sensitivity[i]
@@ -174,9 +174,9 @@ def set_relay(guess: Record) -> None:
         if guess.is_between[i] > ZERO:
             time = balanced_share * bit_time
             by_relay = bit_time * (bit_time * per_sum) * elasticity
-            per_share = fma(TWO * t_r * per_sum, guess.bit_sensitivity[i], by_relay)
+            per_share = fma(TWO * s_r * per_sum, guess.bit_sensitivity[i], by_relay)
             sensitivity = balanced_share * per_share
-            least_time = total_bits * t_r * bit_time_at_limits / fma(TWO, t_r, bit_time_at_limits)
+            least_time = total_bits * s_r * bit_time_at_limits / fma(TWO, s_r, bit_time_at_limits)
             time_at_limits = ZERO if elasticity > ZERO else least_time
         guess.share[i] = select(guess.is_between[i] > ZERO, balanced_share, most_share)
         guess.time[i] = time

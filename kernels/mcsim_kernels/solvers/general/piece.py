@@ -90,12 +90,12 @@ def choose_piece(guess: Record, is_share_free: bool) -> None:
     for i in range(LANES):  # FILLING_RELAY holds only if its m lies between 0 and M.
         most_share = guess.most_share[i]
         least_relay_bits = guess.least_relay_bits[i]
-        t_r = guess.relay_time_per_bit[i]
+        s_r = guess.relay_time_per_bit[i]
         time_left = ONE - guess.uplink_time[i]
         total_bits = fma(TWO, most_share, least_relay_bits)
         may_fill = guess.piece[i] == FILLING_RELAY
-        shares_none = may_fill & (total_bits * t_r <= time_left)
-        shares_all = may_fill & (least_relay_bits * t_r > time_left)
+        shares_none = may_fill & (total_bits * s_r <= time_left)
+        shares_all = may_fill & (least_relay_bits * s_r > time_left)
         is_at_bound = shares_none | shares_all
         guess.piece[i] = select(is_at_bound, SEARCH_NU, guess.piece[i])
         guess.base_time[i] = select(is_at_bound, INFINITY, guess.base_time[i])
@@ -103,7 +103,7 @@ def choose_piece(guess: Record, is_share_free: bool) -> None:
         guess.least_relay_bits[i] = select(shares_none, total_bits, least_relay_bits)
 
         # A limit that is known not to bind would only put a kink in the search.
-        is_slowed = (t_r > guess.relay_floor[i]) | (not is_share_free)
+        is_slowed = (s_r > guess.relay_floor[i]) | (not is_share_free)
         needs_no_floor = (guess.piece[i] == SEARCH_NU) & is_slowed
         guess.relay_floor[i] = select(needs_no_floor, ZERO, guess.relay_floor[i])
         guess.theta[i] = TINY

@@ -46,7 +46,7 @@ _GUESS_ROWS = [
     *_float32_rows("step"),  # the latest in ln(excess)
     *_float32_rows("inverse_slope"),  # that of Newton's function, when the step was found
     *_float32_rows("bracket"),  # the distance in ln(excess) to the other end of the bracket
-    *_float32_rows("relay_floor"),  # the least t_r: r, or 0 where that is known not to bind
+    *_float32_rows("relay_floor"),  # the least s_r: r, or 0 where that is known not to bind
     # What follows from the multiplier:
     *_float32_rows("inverse_cube_root"),  # of base + excess
     *_float32_rows("mu", "theta"),
@@ -61,7 +61,7 @@ _GUESS_ROWS = [
     *_float32_rows("is_between"),  # m is off its bounds.
     *_float32_rows("uplink_time"),  # tau_1 + tau_2
     *_float32_rows("time", "sensitivity", "time_at_limits"),  # of the whole exchange
-    # The same three of one shared bit, whose time is t_3 + t_u:
+    # The same three of one shared bit, whose time is s_3 + s_u:
     *_float32_rows("bit_time", "bit_sensitivity", "bit_time_at_limits"),
     *_float32_rows("bit_cost"),  # c_3 + c_u
     *_float32_rows("net_cost"),  # less the energy of two bits at the relay's full speed
@@ -69,7 +69,7 @@ _GUESS_ROWS = [
     # The conclusion, beside `rate`, `share` and `is_between`:
     *_float32_rows("relay_is_last"),  # It ends after the users even at full speed.
     *_float32_rows("mu_step"),  # the last step of the broadcast and the users
-    *_float32_rows("user_slowdown", "relay_slowdown"),  # t_u / a and t_r / r
+    *_float32_rows("user_slowdown", "relay_slowdown"),  # s_u / a and s_r / r
     *_float32_rows("users_bind", "relay_binds"),  # mu > 0 and nu > 0
 ]
 

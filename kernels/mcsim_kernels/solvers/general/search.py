@@ -49,8 +49,8 @@ def start_search(guess: Record) -> None:
         relay_bits = guess.least_relay_bits[i]
         a = guess.a[i]
         r = guess.r[i]
-        t_3 = guess.load[BROADCAST, i] / lesser(guess.cap[BROADCAST, i], TWO)  # at a typical rate
-        balanced_share = fma(TWO, most_share, relay_bits) * r / (fma(TWO, r, a) + t_3)
+        s_3 = guess.load[BROADCAST, i] / lesser(guess.cap[BROADCAST, i], TWO)  # at a typical rate
+        balanced_share = fma(TWO, most_share, relay_bits) * r / (fma(TWO, r, a) + s_3)
         share = select(piece == BALANCED, lesser(balanced_share, most_share), most_share)
         share = select(piece == SEARCH_NU, ZERO, share)  # The broadcast does not follow nu.
 
