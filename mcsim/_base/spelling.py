@@ -15,7 +15,7 @@ _FLAG = re.compile(
     r"(?P<command>`mcsim [^`]*`)"
     r"|--set (?P<own>\w+)(?P<equals>=?)"
     r"|(?<![^\s(])--(?P<flag>[a-z][a-z0-9-]*+)(?![\w=/]|\.\w)"
-    r"(?: (?P<value>\[[^\]]*\]|-?\d[^\s,;:)]*|[a-z][\w-]*))?"
+    r'(?: (?P<value>\[[^\]]*\]|"[^"]*"|-?\d[^\s,;:)]*|[a-z][\w-]*))?'
 )
 _is_command = False
 

@@ -80,9 +80,9 @@ def _parse_models(word: str) -> list[str]:
     name, colon, text = word.strip().partition(":")
     name = name.lower()
     if name == RECORDED:
-        raise ValueError("give the recorded channels with --channels, or channels=")
+        raise ValueError("give the recorded channels with --channels")
     if name == FUNCTION:
-        raise ValueError("give the channel's function with --channels FILE.py:NAME, or channels=")
+        raise ValueError("give the channel's function, or its FILE.py:NAME, with --channels")
     model = FADING_MODELS.get(name)
     if model and not model.symbol and not colon:
         return [name]

@@ -15,7 +15,7 @@ def check_antennas(options: Options) -> None:
         return
     advice = (
         "give a channel of your own that returns complex coefficients of shape (n, 4, antennas), "
-        "with --channels FILE.py:NAME or channels="
+        "or its FILE.py:NAME, with --channels"
     )
     if options.channels is not None:
         raise InputError(

@@ -91,8 +91,8 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         raise InputError(f"{path}: channels must name one file")
     if names_code(options.get("channels")):
         raise InputError(
-            f"{path}: a scenario file never loads code, so give a channel with "
-            "--channels FILE.py:NAME or channels="
+            f"{path}: a scenario file never loads code, so give the channel, "
+            "or its FILE.py:NAME, with --channels"
         )
     if "channels" in options:
         options["channels"] = path.parent / checked("channels", options["channels"])

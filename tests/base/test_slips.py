@@ -33,6 +33,7 @@ def test_a_slip_runs_as_typed_with_one_warning(cli, name, text, values, spelling
     assert outcome.code == 0 and line.startswith(f"warning: {flag} {text}") and spelling in line
     assert mcsim.load("results.h5").sweep[name] == values
     Path("s.toml").write_text(f'{name} = "{text}"')
+    line = line.replace(f"{flag} ", f"{name}=", 1)
     for arguments in ({name: text}, {"sweep": {name: text}}, {"scenario": "s.toml"}):
         with pytest.warns(UserWarning) as caught:
             mcsim.run(trials=2, quiet=True, **arguments)

@@ -131,8 +131,11 @@ def test_outage_samples_by_importance():
         ({"relay_antennas": 0}, "from 1 to 1,024"),
         ({"relay_antennas": 1025}, "from 1 to 1,024"),
         ({"relay_antennas": 2.5}, "whole numbers"),
-        ({"relay_antennas": "choice:1:2"}, "--relay-antennas.*discrete"),
-        ({"relay_antennas": 2, "fading": "rician:3"}, "not rician:3.*--channels FILE.py:NAME"),
+        ({"relay_antennas": "choice:1:2"}, "relay_antennas=.*discrete"),
+        (
+            {"relay_antennas": 2, "fading": "rician:3"},
+            "not rician:3.*FILE.py:NAME, with `channels`",
+        ),
         ({"relay_antennas": [1, 2], "fading": "rayleigh,none"}, "not none"),
         ({"relay_antennas": 2, "channels": np.ones((5, 4))}, r"\(n, 4, antennas\)"),
     ],

@@ -67,7 +67,7 @@ def test_a_row_of_outage_is_that_of_its_channel_alone():
 
 def test_a_changed_axis_is_refused_on_resuming():
     mcsim.run(fading="rician:1,2", out="r.h5", **SMALL)
-    with pytest.raises(InputError, match=r"--fading \[rician:1, rician:2\] there"):
+    with pytest.raises(InputError, match=r"fading=\[rician:1, rician:2\] there"):
         mcsim.run(fading="rician:1,3", out="r.h5", **SMALL)
 
 
@@ -79,7 +79,7 @@ def test_a_changed_axis_is_refused_on_resuming():
         ({"fading": "nakagami:0:2:1"}, "M must be from 0.5"),
         ({"fading": []}, "must be one of"),
         ({"shadowing": "0dB,40dB"}, "0dB to 30dB"),
-        ({"shadowing": "uniform:0:8"}, "--shadowing"),
+        ({"shadowing": "uniform:0:8"}, "shadowing="),
         ({"shadowing": "0:10:0.1", "deadline": "1:2:0.01"}, "10,201 points"),
         ({"sweep": {"seed": [1, 2]}}, "seed is not a parameter"),
     ],

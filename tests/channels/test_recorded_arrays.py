@@ -101,7 +101,7 @@ def test_parts_on_an_axis(save):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("H", r'take a slice, as in --channel-variable "H\[:,0,:\]"'),
+        ("H", r'take a slice, as in channel_variable="H\[:,0,:\]"'),
         ("H[:,3,:]", "index 3 is outside 5 x 3 x 4"),
         ("H[:,0,:,0]", "more entries than axes"),
         ("H[:,0+1,:]", "each entry must be an index"),
@@ -149,11 +149,11 @@ def test_matlab_struct(tmp_path):
 
 def test_unclear_choice_lists_the_contents(save):
     path = save(wide=np.c_[GAINS[:, 0] * 2, GAINS], other=np.ones((50, 3)))
-    with pytest.raises(InputError, match=r"wide \(50 x 5 float64\).*--channel-variable"):
+    with pytest.raises(InputError, match=r"wide \(50 x 5 float64\).*`channel_variable`"):
         open_recording(path)
     with pytest.raises(InputError, match=r"absent is not an array here.*other \(50 x 3"):
         open_recording(path, "absent")
-    with pytest.raises(InputError, match=r"5 columns \(0 to 4\).*--channel-columns"):
+    with pytest.raises(InputError, match=r"5 columns \(0 to 4\).*`channel_columns`"):
         open_recording(path, "wide")
     assert open_recording(path, "wide", ["1", "2", "3", "4"]).digest == DIGEST
 
@@ -196,7 +196,7 @@ def test_blocks_join_and_small_types_do_not_overflow(npy):
         ([[1, 400]], {"values": "db"}, r"above 1e\+30"),
         (COEFFICIENTS, {"values": "db"}, "complex coefficients"),
         (GAINS, {"values": "amplitud"}, "did you mean amplitude"),
-        (GAINS, {"variable": "h"}, "leave out --channel-variable"),
+        (GAINS, {"variable": "h"}, "leave out `channel_variable`"),
     ],
 )
 def test_refusals(npy, array, options, cause):

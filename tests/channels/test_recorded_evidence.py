@@ -56,7 +56,7 @@ def same(found, expected):
     ],
 )
 def test_other_units_are_asked_about_and_the_offered_flag_is_right(load, content, numbers, kind):
-    with pytest.raises(InputError, match=f"confirm with --channel-values {kind},"):
+    with pytest.raises(InputError, match=f'confirm with channel_values="{kind}",'):
         load(content, numbers)
     same(load(content, numbers, values=kind), GAINS)
 
@@ -116,7 +116,7 @@ def test_gains_under_suggestive_names_need_no_flag(load, content, numbers, expec
     ],
 )
 def test_other_data_is_not_taken_unasked(load, content, numbers, cause):
-    with pytest.raises(InputError, match=f"{cause}.*--channel-(columns|variable)"):
+    with pytest.raises(InputError, match=f"{cause}.*`?channel_(columns|variable)"):
         load(content, numbers)
 
 

@@ -79,9 +79,9 @@ def test_flags_apply():
         (FRAME[:0], "no rows"),
         (FRAME.assign(h2b="x"), "column h2b holds"),
         (FRAME.astype("Float64").shift(), "row 0, column h1f"),
-        (FRAME.add_suffix("_dB"), "--channel-values db"),
-        (FRAME.melt(), "--channel-columns"),
-        (xr.DataArray(GAINS, name="amplitude"), "--channel-values amplitude"),
+        (FRAME.add_suffix("_dB"), 'channel_values="db"'),
+        (FRAME.melt(), "`channel_columns`"),
+        (xr.DataArray(GAINS, name="amplitude"), 'channel_values="amplitude"'),
         (LABELLED.expand_dims(site=2), "3 axes"),
     ],
 )

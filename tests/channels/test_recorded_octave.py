@@ -71,9 +71,9 @@ def test_struct_ends_after_its_fields(load):
         (MATRIX.replace("4.5", "NA"), "row 0, column 3 .* not a finite number"),
         (MATRIX.replace("rows: 3", "rows: -3"), "damaged size"),
         (MATRIX.rstrip(), "cut off"),
-        (MATRIX + MATRIX.replace("H", "G"), "choose a table with --channel-variable"),
+        (MATRIX + MATRIX.replace("H", "G"), "choose a table with `channel_variable`"),
         (entry("h", "matrix", "# rows: 1\n# columns: 3\n 1 2 3") * 2, "saved 2 times"),
-        (MATRIX.replace("H", "H_amp"), "--channel-values amplitude"),
+        (MATRIX.replace("H", "H_amp"), 'channel_values="amplitude"'),
         (struct("s", MATRIX).replace("length: 1", "length: 2"), "cut off"),
     ],
 )

@@ -229,7 +229,7 @@ def test_the_grid_solver_takes_the_distributions_that_keep_the_users_alike():
         mcsim.run(solver=x, **distributions, **ONE).to_pandas() for x in ("exact", "grid")
     )
     assert grid["energy"].to_numpy() == pytest.approx(exact["energy"].to_numpy(), rel=1e-6)
-    with pytest.raises(InputError, match="random --user-cpu"):
+    with pytest.raises(InputError, match="random `user_cpu"):
         mcsim.run(solver="grid", user_cpu="uniform:1GHz:2GHz", **ONE)
 
 
@@ -252,11 +252,11 @@ class Falling:
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"task_bits": "uniform:300kbit:100kbit"}, "--task-bits.*reversed"),
-        ({"relay_position": "uniform:0.5:1.5"}, "--relay-position.*1.5 is out of range"),
-        ({"task_bits": "choice:0:1kbit"}, "--task-bits.*0 is out of range"),
-        ({"task_bits": "uniform:100:300kbit"}, "--task-bits.*100 has no unit"),
-        ({"mean_gain": "uniform:-60dB:0"}, "--mean-gain.*0 has no unit"),
+        ({"task_bits": "uniform:300kbit:100kbit"}, "task_bits.*reversed"),
+        ({"relay_position": "uniform:0.5:1.5"}, "relay_position.*1.5 is out of range"),
+        ({"task_bits": "choice:0:1kbit"}, "task_bits.*0 is out of range"),
+        ({"task_bits": "uniform:100:300kbit"}, "task_bits.*100 has no unit"),
+        ({"mean_gain": "uniform:-60dB:0"}, "mean_gain.*0 has no unit"),
         ({"relay_peak_power": "uniform:1mW:30dBm"}, "needs one unit"),
         ({"relay_peak_power": "uniform:1:inf"}, "finite"),
         ({"mean_gain": "exponential:-60dB"}, "write exponential:1e-06"),
@@ -266,15 +266,15 @@ class Falling:
         ({"deadline": "uniform(1,2)"}, "uniform:A:B"),
         ({"deadline": "choice:1,2"}, "with colons"),
         ({"deadline": "uniform:1:2,uniform:1s:2000ms"}, "repeated"),
-        ({"dvfs": "choice:none:all"}, "--dvfs.*discrete"),
-        ({"user_weight": "choice:0:1"}, "--user-weight.*infinite power"),
+        ({"dvfs": "choice:none:all"}, "dvfs.*discrete"),
+        ({"user_weight": "choice:0:1"}, "user_weight.*infinite power"),
         ({"relay_weight": 0, "relay_peak_power": "choice:1:inf"}, "infinite power"),
-        ({"task_bits": stats.gamma(-1)}, "--task-bits.*NaN"),
-        ({"task_bits": stats.gamma}, "--task-bits.*TypeError"),
-        ({"task_bits": stats.uniform(-1e5, 3e5)}, "--task-bits.*33.33% of its values"),
-        ({"relay_position": stats.norm(50, 1)}, "--relay-position.*out of range"),
+        ({"task_bits": stats.gamma(-1)}, "task_bits.*NaN"),
+        ({"task_bits": stats.gamma}, "task_bits.*TypeError"),
+        ({"task_bits": stats.uniform(-1e5, 3e5)}, "task_bits.*33.33% of its values"),
+        ({"relay_position": stats.norm(50, 1)}, "relay_position.*out of range"),
         ({"task_bits": Falling()}, "must rise"),
-        ({"task_bits_2": Holed()}, r"Holed of --task-bits-2.*NaN.*at trial \d+"),
+        ({"task_bits_2": Holed()}, r"Holed of `task_bits_2`.*NaN.*at trial \d+"),
         ({"distance": "uniform:1e-6:1", "path_loss_exponent": "choice:0:0:0:10"}, "geometry gives"),
     ],
 )

@@ -47,8 +47,8 @@ def test_values_that_differ_by_rounding_are_the_same_run(cli):
         ({"deadline": 0.7}, {"deadline": 0.700000000001}, "0.7 there, 0.700000000001 here"),
         ({"mean_gain_1": 1e-6}, {"mean_gain_1": 1.0000001e-6}, "1e-06 there, 1.0000001e-06 here"),
         ({"deadline": "1:6:1"}, {"deadline": "1,2,3,4.5,5,6"}, "value 4 4 s there, 4.5 s here"),
-        ({}, {"dvfs": "all"}, "--dvfs none there, all here"),
-        ({}, {"shadowing": 8}, "--shadowing 0 dB there, 8 dB here"),
+        ({}, {"dvfs": "all"}, "`dvfs` none there, all here"),
+        ({}, {"shadowing": 8}, "shadowing=0 dB there, 8 dB here"),
     ],
 )
 def test_a_refusal_shows_the_difference(there, here, message):
@@ -101,7 +101,7 @@ class TestChannelsAsAnArray:
     def test_it_extends_and_shards_with_the_file(self, cli):
         run(channels=GAINS, trials=100, out="a.h5")
         run(channels="c.npy", trials=200, out="a.h5")
-        with pytest.raises(InputError, match="the gains of --channels"):
+        with pytest.raises(InputError, match="the gains of `channels`"):
             run(channels=2 * GAINS, out="a.h5")
         run(channels=GAINS, out="a.h5")
         assert_same_run("a.h5", "file.h5")

@@ -67,7 +67,7 @@ def test_units(name, text, value):
         ({"mean_gain": "-60dBm"}, "not a unit of power ratio"),
         ({"user_capacitance": "1 pF"}, "plain number"),
         ({"deadline": "2*0.35"}, "not a number"),
-        ({"deadline": "open('made', 'w')"}, "--deadline"),
+        ({"deadline": "open('made', 'w')"}, "deadline="),
         ({"deadline": np.nan}, "not a number"),
         ({"deadline": np.inf}, "must be from"),
         ({"deadline": "1e9999"}, "must be from"),
@@ -76,7 +76,7 @@ def test_units(name, text, value):
         ({"bandwith": 1e6}, "did you mean bandwidth"),
         ({"distance": 100, "mean_gain": 1e-6}, "set the same thing"),
         ({"task_bits": 1e5, "task_bits_2": 1e5}, "set the same thing"),
-        ({"relay_position": 1}, "--relay-position 1: must be"),
+        ({"relay_position": 1}, "relay_position=1: must be"),
     ],
 )
 def test_bad_parameters(settings, message):

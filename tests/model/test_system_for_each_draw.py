@@ -142,8 +142,8 @@ def test_lengths_that_differ_are_named():
 
 def test_the_grid_refuses_arrays_beyond_the_paper():
     for arrays, words in [
-        ({"relay_weight": np.array([1, 0.5])}, "--relay-weight 0.5"),
-        ({"user_cpu_1": np.array([3e8, 4e8])}, "users that differ in --user-cpu"),
+        ({"relay_weight": np.array([1, 0.5])}, "relay_weight=0.5"),
+        ({"user_cpu_1": np.array([3e8, 4e8])}, "users that differ in `user_cpu`"),
     ]:
         with pytest.raises(mcsim.InputError, match=words):
             mcsim.solve(mcsim.Scenario(**arrays), [1e-6] * 4, solver="grid")

@@ -114,7 +114,7 @@ def test_variables_may_be_parameters():
     assert frame.attrs["units"]["task_bits_1"] == "bit"
     with pytest.raises(mcsim.InputError, match="bandwidth is not random"):
         results.to_pandas(variables="bandwidth")
-    with pytest.raises(mcsim.InputError, match="needs --keep energy"):
+    with pytest.raises(mcsim.InputError, match='needs keep="energy"'):
         run("distributions", keep="summary").to_xarray(variables="deadline")
 
 
@@ -125,7 +125,7 @@ def test_a_scenario_never_passes_a_mean_off_as_a_value():
         _ = results.scenario.task_bits_1
     with pytest.raises(mcsim.InputError):
         mcsim.run(results.scenario, quiet=True)
-    with pytest.raises(mcsim.InputError, match="--keep energy"):
+    with pytest.raises(mcsim.InputError, match='keep="energy"'):
         mcsim.run(task_bits=WIDE, trials=10, keep="summary", quiet=True).scenario()
     swept = mcsim.run(relay_antennas=[1, 2], trials=10, quiet=True)
     assert swept.sweep == {"relay_antennas": (1, 2)}

@@ -87,10 +87,10 @@ def test_reprs(results):
 @pytest.mark.parametrize(
     ("keep", "request_data", "message"),
     [
-        ("summary", lambda r: r.to_pandas(), "needs --keep energy"),
-        ("summary", lambda r: r.to_xarray(), "needs --keep energy"),
-        ("summary", lambda r: r.plot("convergence"), "needs --keep energy"),
-        ("energy", lambda r: r.to_pandas(variables=["tau_1"]), "needs --keep all"),
+        ("summary", lambda r: r.to_pandas(), 'needs keep="energy"'),
+        ("summary", lambda r: r.to_xarray(), 'needs keep="energy"'),
+        ("summary", lambda r: r.plot("convergence"), 'needs keep="energy"'),
+        ("energy", lambda r: r.to_pandas(variables=["tau_1"]), 'needs keep="all"'),
         ("all", lambda r: r.to_pandas(variables=["enrgy"]), "did you mean energy"),
         ("all", lambda r: r.summary(deadlin=0.5), "did you mean deadline"),
     ],

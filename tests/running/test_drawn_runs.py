@@ -58,10 +58,10 @@ def test_a_policy_that_changes_for_some_tasks_is_refused():
     def scheme(limit):
         return mcsim.Scheme("mine", lambda s, gains: np.where(s.task_bits_1 > limit, 0.9, 0.5))
 
-    run(scheme=scheme(1.5e5), out="r.h5", **TASKS)
-    assert run(scheme=scheme(1.5e5), out="r.h5", trials=400, **TASKS).trials == 400
+    run(scheme=scheme(1.5e5), out="r.h5", trials=50_000, **TASKS)
+    assert run(scheme=scheme(1.5e5), out="r.h5", trials=50_400, **TASKS).trials == 50_400
     with pytest.raises(mcsim.InputError, match=r"policy mine has changed.*task_bits_1 = 1500"):
-        run(scheme=scheme(1.501e5), out="r.h5", trials=400, **TASKS)
+        run(scheme=scheme(1.501e5), out="r.h5", trials=50_400, **TASKS)
 
 
 def other_gains(scenario, rng, n, *, error=0.1):
@@ -119,7 +119,7 @@ def test_a_changed_distribution_is_refused(cli):
     run(task_bits=Rippled(0.0), out="r.h5")
     assert run(task_bits=Rippled(0.0), out="r.h5", trials=400).trials == 400
     with pytest.raises(
-        mcsim.InputError, match=r"--task-bits-1 has changed: for the quantile.*kbit"
+        mcsim.InputError, match=r"`task_bits_1` has changed: for the quantile.*kbit"
     ):
         run(task_bits=Rippled(0.01), out="r.h5", trials=400)
     for shard in range(2):

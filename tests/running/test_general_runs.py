@@ -51,7 +51,7 @@ def test_a_stopped_run_and_shards_equal_one_run(cli, source):
     assert cli("merge 0.h5 1.h5 --out merged.h5").code == 0
     assert_same_run("merged.h5", "whole.h5")
     for change in ({"shadowing": 5}, {"seed": 1}, {"relay_weight": 1}):
-        with pytest.raises(mcsim.InputError, match=f"--{next(iter(change)).replace('_', '-')}"):
+        with pytest.raises(mcsim.InputError, match=f"{next(iter(change))}="):
             run("whole.h5", **change)
 
 

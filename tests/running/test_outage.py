@@ -255,7 +255,7 @@ def test_bad_input(cli, flags, phrase):
 
 
 def test_options_of_run_are_refused_unless_a_scenario_file_has_them():
-    with pytest.raises(mcsim.InputError, match="--keep is an option of run"):
+    with pytest.raises(mcsim.InputError, match="`keep` is an option of run"):
         mcsim.outage(keep="all")
     Path("s.toml").write_text('keep = "all"\nout = "r.h5"\ndeadline = 0.7')
     assert len(mcsim.outage("s.toml", quiet=True).summary()) == 3 and not Path("r.h5").exists()

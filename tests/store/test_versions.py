@@ -162,5 +162,6 @@ def test_a_version_4_file_opens_whole_and_its_batches_are_extended(cli):
         fresh = mcsim.run(trials=trials, quiet=True, **SETTINGS)
         for row, expected in zip(old.summary(), fresh.summary(), strict=True):
             assert trials / 40 < row["effective_trials"] < trials / 10
+            assert row.pop("scheme") == expected.pop("scheme")
             assert row == pytest.approx(expected, 1e-3, nan_ok=True)
         assert cli("verify version_4.h5").code == 0

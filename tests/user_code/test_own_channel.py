@@ -123,7 +123,7 @@ def test_whole_numbers_are_ints_unless_the_default_is_a_float():
 def test_setting_what_was_left_at_its_default_is_another_run():
     scheme = mcsim.Scheme("mine", lambda scenario, gains, *, share=0.5: share)
     mcsim.run(scheme=scheme, trials=9, out="r.h5", quiet=True)
-    with pytest.raises(InputError, match=r"--set share not set there, 0\.6 here"):
+    with pytest.raises(InputError, match=r"share not set there, 0\.6 here"):
         mcsim.run(scheme=scheme, share=0.6, trials=9, out="r.h5", quiet=True)
 
 
@@ -179,7 +179,8 @@ def test_every_name_beside_an_own_parameter_is_reserved():
 
 def test_a_policys_argument_may_still_share_a_name_with_a_setting():
     scheme = mcsim.Scheme("mine", lambda scenario, gains, *, seed=0.25, deadline=1: seed * deadline)
-    results = mcsim.run(scheme=["fixed:0.25", scheme], seed=3, deadline=0.8, trials=9, quiet=True)
+    with pytest.warns(UserWarning, match="has an argument (seed|deadline), which stays"):
+        results = mcsim.run(scheme=["fixed:0.25", scheme], seed=3, deadline=0.8, trials=9)
     assert len({row["median"] for row in results.summary()}) == 1
 
 
@@ -188,11 +189,11 @@ def test_a_policys_argument_may_still_share_a_name_with_a_setting():
     [
         ({"element": 3}, "did you mean elements"),
         ({"deadlin": "700 ms"}, "did you mean deadline"),
-        ({"set": {"deadline": 3}}, "give it as --deadline"),
+        ({"set": {"deadline": 3}}, "give it as `deadline`"),
         ({"elements": "many"}, "elements=many"),
         ({"elements": "choice:1:2"}, "takes no distribution"),
         ({"elements": [2, 2]}, "repeated"),
-        ({"fading": "rayleigh"}, "replaces --fading"),
+        ({"fading": "rayleigh"}, "replaces `fading`"),
         ({"channels": lambda scenario, rng, n, *, k: 0}, "needs a value for k"),
         ({"channels": lambda scenario, rng, n, *, energy=1: 0, "energy": 2}, "rename"),
     ],
