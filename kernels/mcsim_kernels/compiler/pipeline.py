@@ -4,6 +4,7 @@
   faster and take a third longer to compile, and a profiler can tell a stage from its caller.
 - A function that only kernels call is optimised and turned into machine code once, with its
   outermost caller, and not again at every level in between.
+- Passes for features that kernels do not use are left out, and so are the checks between passes.
 - A row of a record is indexed directly, so a negative index does not count from its end.
 """
 
@@ -12,12 +13,12 @@ import gc
 import math
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import ir as numba_ir
 from numba.core.codegen import CPUCodeLibrary, JITCPUCodegen
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
+from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 
@@ -43,6 +44,10 @@ def _leave_to_callers(library: Any) -> None:
         module.data_layout = library.codegen._data_layout
 
     def mark_as_finished() -> None:
+        # Callers need this linkage, and Numba would copy the module to give it to them.
+        for function in library._final_module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr"
         library._finalized = True
 
     library._optimize_functions = set_layout_only
@@ -104,7 +109,7 @@ class _Lower(Lower):
     def _rows(self, kind: Any, record: str, field: str) -> Any:
         """A field that is an array, of which all but the address is constant."""
         array = self.context.get_value_type(kind)
-        item_size = self.context.get_abi_sizeof(self.context.get_data_type(kind.dtype))
+        item_size = kind.strides[-1]
         offset = ir.IntType(64)(self.typeof(record).offset(field))
         start = self.builder.bitcast(self.loadvar(record), ir.IntType(8).as_pointer())
         place = self.builder.gep(start, [offset], inbounds=True)
@@ -172,8 +177,22 @@ class _Typing(NopythonTypeInference):
 
 
 _REPLACED = {NativeLowering: _Lowering, NopythonTypeInference: _Typing}
-# Kernels have no array expressions, closures to inline or functions marked for inlining.
-_UNNEEDED = ("InlineClosureLikes", "NopythonRewrites", "InlineInlinables", "InlineOverloads")
+# Kernels have no array expressions, inner functions, `with`, `raise` or unrolling by literals.
+_UNNEEDED = {
+    *("InlineClosureLikes", "InlineInlinables", "InlineOverloads", "MakeFunctionToJitFunction"),
+    *("NopythonRewrites", "WithLifting", "RewriteDynamicRaises", "RewriteSemanticConstants"),
+    *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass"),
+    *("DeadBranchPrune", "AnnotateTypes", "DumpParforDiagnostics"),
+}
+_FOR_REFERENCE_COUNTS = {"IRLegalization"}  # It marks where each variable is last used.
+
+
+class _Passes(PassManager):
+    """Numba describes each pass for listeners and checks its result, which takes a tenth of the
+    time: the description of a block alone is thousands of characters."""
+
+    def _runPass(self, _index: int, step: Any, state: Any) -> None:
+        step.run_pass(state)
 
 
 _PRIVATE_NAMES = {
@@ -183,6 +202,7 @@ _PRIVATE_NAMES = {
     NativeLowering: ("lowering_class",),
     NopythonTypeInference: ("run_pass",),
     DefaultPassBuilder: ("define_nopython_pipeline",),
+    PassManager: ("_runPass",),
     CompilerBase: ("define_pipelines", "compile_extra"),
 }
 
@@ -196,9 +216,11 @@ def check_private_names() -> None:
 
 class Pipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        steps = [step for step in pipeline.passes if step[0].__name__ not in _UNNEEDED]
-        pipeline.passes = [(_REPLACED.get(step, step), text) for step, text in steps]
+        left_out = _UNNEEDED if self.state.flags.nrt else _UNNEEDED | _FOR_REFERENCE_COUNTS
+        pipeline = _Passes("mcsim")
+        for step, text in DefaultPassBuilder.define_nopython_pipeline(self.state).passes:
+            if step.__name__ not in left_out:
+                pipeline.add_pass(_REPLACED.get(step, step), text)
         pipeline.finalize()
         return [pipeline]
 
