@@ -89,29 +89,44 @@ def solve_block(block: Record, system: Record, may_defer: bool) -> None:
 
 
 @cache
-def _compiled_at(solve: Solve, is_wide: bool) -> int:
+def address(name: str, is_wide: bool = False) -> int:
+    """Load or compile "solve_block" or one of `SOLVERS`, for a uniform system or a wide one."""
+    solve = solve_block if name == "solve_block" else SOLVERS[name].solve
     block = np.zeros(1, BLOCK)[0]
     system = wide_example(WIDE_SYSTEM) if is_wide else np.zeros(1, SYSTEM)[0]
     return address_of(solve, block, system, False)
 
 
-def address(name: str, is_wide: bool = False) -> int:
-    """Load or compile one of `SOLVERS`, for a uniform system or a wide one."""
-    return _compiled_at(SOLVERS[name].solve, is_wide)
+class PartToCompile(NamedTuple):
+    """A step for `compile_together`, which is equal to another for the same part."""
+
+    name: str
+    is_wide: bool
+
+    def __call__(self) -> None:
+        address(self.name, self.is_wide)
+
+
+def parts_for(name: str | None, inner_name: str) -> dict[str, str]:
+    """The parts that a system calls if its solver is `name`, by their fields in `SolverChoice`.
+
+    That solver calls `inner_name` if it needs to. With no name, only the outages are found.
+    """
+    parts = {}
+    if name is not None:
+        parts["solver"] = innermost = name
+        if SOLVERS[name].calls_inner_solver:
+            parts["inner_solver"] = innermost = inner_name
+        if SOLVERS[innermost].calls_fallback:
+            parts["fallback"] = "fallback"
+    return parts | {"solve_block": "solve_block"}
 
 
 def choose(name: str | None, inner_name: str, is_wide: bool) -> SolverChoice:
-    """The fields by which a system calls the solver `name`, and that one calls `inner_name` if it
-    needs to. Compiles those, and no others. With no name, only the outages are found."""
-    choice = SolverChoice(solve_block=_compiled_at(solve_block, is_wide))
-    if name is None:
-        return choice
-    solver = SOLVERS[name]
-    innermost = SOLVERS[inner_name] if solver.calls_inner_solver else solver
-    return choice._replace(
-        solver=address(name, is_wide),
-        inner_solver=address(inner_name, is_wide) if solver.calls_inner_solver else 0,
-        fallback=address("fallback", is_wide) if innermost.calls_fallback else 0,
-        share_chosen_by=solver.share_chosen_by,
-        times_are_given=solver.times_are_given,
-    )
+    """The fields by which a system calls its `parts_for`. Compiles those, and no others."""
+    parts = parts_for(name, inner_name)
+    fields: dict[str, Any] = {field: address(part, is_wide) for field, part in parts.items()}
+    if name is not None:
+        fields["share_chosen_by"] = SOLVERS[name].share_chosen_by
+        fields["times_are_given"] = SOLVERS[name].times_are_given
+    return SolverChoice(**fields)

@@ -28,6 +28,7 @@ from typing import Any
 _STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK")
 STOP_SIGNALS = tuple(signal.Signals[name] for name in _STOP_NAMES if hasattr(signal, name))
 at_fork: Callable[..., None] = getattr(os, "register_at_fork", lambda **_hooks: None)
+NO_WINDOW: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)  # a flag for starting a process
 
 _UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, errno.ENOSYS)
 _IN_USE = (5, 32)  # Windows's "access denied" and "sharing violation".

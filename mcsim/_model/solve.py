@@ -58,8 +58,7 @@ def solve(
         scheme = parsed("scheme", scheme, parse_scheme)
     if type(solver) is not str or solver not in SOLVERS:
         solver = parsed("solver", solver, one_of(*SOLVERS))
-    system = _system_of(scenario, scheme, solver)
-    return _solve(scenario, system, _draws_of(scenario, gains), _NO_DECISIONS, solver, threads)
+    return _solve(scenario, _draws_of(scenario, gains), _NO_DECISIONS, scheme, solver, "", threads)
 
 
 @public
@@ -85,7 +84,6 @@ def evaluate(
     array([inf])
     """
     solved_by = "given_share" if tau is None else "given_times"
-    system = _system_of(scenario, OPTIMUM, "exact", solved_by)
     draws = _draws_of(scenario, gains)
     if len(draws) == 1:
         count = _decision_count(share, tau)
@@ -95,7 +93,7 @@ def evaluate(
         decisions = check_decision(share, tau, len(draws))
     except DecisionError as error:
         raise InputError(error.describe("draw")) from None
-    return _solve(scenario, system, draws, decisions, "exact", threads)
+    return _solve(scenario, draws, decisions, OPTIMUM, "exact", solved_by, threads)
 
 
 def solve_point(
@@ -104,23 +102,8 @@ def solve_point(
     """Solve fading[link, draw] for one point's parameters, mean gains included. Each of them is a
     number, or an array with a value for each draw."""
     varying = _varying_inputs(point)
-    system = solvable_system(point, scheme, solver, varying=varying)
+    system = solvable_system(point, scheme, solver, varying=varying, threads=threads)
     return _solve_many(system, varying, fading.T, _NO_DECISIONS, solver, threads)
-
-
-def _system_of(scenario: Scenario, scheme: str, solver: str, solved_by: str = "") -> Record:
-    """A scenario's record, which it keeps for the next call."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a Scenario, not {type(scenario).__name__}")
-    known = cache_of(scenario)
-    key = (scheme, solver, solved_by)
-    if key not in known:
-        if solver == "grid":
-            check_grid_covers(numbers(scenario), [scheme])
-        point = {**numbers(scenario), **UNIT_MEAN_GAINS}
-        varying = () if draw_count(scenario) is None else _varying_inputs(point)
-        known[key] = solvable_system(point, scheme, solver, solved_by, varying)
-    return known[key]
 
 
 def _varying_inputs(point: Mapping[str, Any]) -> dict[str, Floats]:
@@ -129,6 +112,8 @@ def _varying_inputs(point: Mapping[str, Any]) -> dict[str, Floats]:
 
 def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
     """The gains, with a row for each of the scenario's systems."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {type(scenario).__name__}")
     draws = check_gains(gains)
     count = draw_count(scenario)
     if count is None or count in (1, len(draws)):
@@ -157,14 +142,32 @@ def _decision_count(share: Any, tau: Any) -> int:
 
 
 def _solve(
-    scenario: Scenario, system: Record, gains: Floats, decisions: Floats, solver: str, threads: Any
+    scenario: Scenario,
+    gains: Floats,
+    decisions: Floats,
+    scheme: str,
+    solver: str,
+    solved_by: str,
+    threads: Any,
 ) -> Allocation:
     if threads is not None:
         threads = parsed("threads", threads, thread_count)
-    if draw_count(scenario) is None and 0 < len(gains) <= LANES:
-        return _solve_few(system, gains, decisions)
+    is_uniform = draw_count(scenario) is None
+    is_few = is_uniform and 0 < len(gains) <= LANES
+
+    systems = cache_of(scenario)  # It keeps its records for the next call.
+    key = (scheme, solver, solved_by)
+    if key not in systems:
+        if solver == "grid":
+            check_grid_covers(numbers(scenario), [scheme])
+        point = {**numbers(scenario), **UNIT_MEAN_GAINS}
+        names = () if is_uniform else _varying_inputs(point)
+        systems[key] = solvable_system(point, scheme, solver, solved_by, names, is_few, threads)
+
+    if is_few:
+        return _solve_few(systems[key], gains, decisions)
     varying = _varying_inputs({**numbers(scenario), **UNIT_MEAN_GAINS})
-    return _solve_many(system, varying, gains, decisions, solver, threads)
+    return _solve_many(systems[key], varying, gains, decisions, solver, threads)
 
 
 @cache

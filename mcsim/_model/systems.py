@@ -6,10 +6,11 @@ from collections import namedtuple
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from operator import attrgetter, itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcsim._base.cpus import default_threads
 from mcsim_kernels.array_types import Floats, Record
 from mcsim_kernels.problem.constants import (
     CONSTANTS,
@@ -31,6 +32,9 @@ from mcsim_kernels.problem.system import (
     is_feasible,
 )
 from .schemes import OPTIMAL_SOLVER, scheme_of
+
+if TYPE_CHECKING:
+    from mcsim_kernels.compiler.children import Step
 
 UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
 Columns = Mapping[str, Any]  # Each parameter as a number, or as an array of shape (point, 1).
@@ -171,21 +175,55 @@ def choose_solvers(solved_by: str | None, optimal: str, is_wide: bool) -> Solver
     return choice._replace(widen=widen_address())
 
 
+def solver_steps(solved_by: str | None, optimal: str, is_wide: bool) -> list["Step"]:
+    """What `choose_solvers` loads or compiles, as steps for `compile_together`."""
+    from mcsim_kernels import dispatch
+
+    name = optimal if solved_by == OPTIMAL_SOLVER else solved_by
+    parts = dispatch.parts_for(name, optimal).values()
+    steps: list[Step] = [dispatch.PartToCompile(part, is_wide) for part in parts]
+    if is_wide:
+        from mcsim_kernels.driver.varying import widen_address
+
+        steps.append(widen_address)
+    return steps
+
+
+@cache
+def _compile_kernels(
+    solved_by: str, optimal: str, is_wide: bool, is_few: bool, threads: int | None
+) -> None:
+    from mcsim_kernels.compiler.children import compile_together
+
+    if is_few:
+        from mcsim_kernels.driver.few import compile_solve_few as compile_driver
+    else:
+        from mcsim_kernels.driver.simulate import compile_simulate as compile_driver
+
+    steps = [compile_driver, *solver_steps(solved_by, optimal, is_wide)]
+    compile_together(steps, threads or default_threads())
+
+
 def solvable_system(
     point: Mapping[str, Any],
     scheme: str,
     solver: str,
     solved_by: str = "",
     varying: Collection[str] = (),
+    is_few: bool = False,
+    threads: int | None = 1,
 ) -> Record:
     """An array of one record, with its solvers compiled. `solved_by` overrides the scheme's own.
 
     Inputs that are `varying` make it a system for each draw. The caller gives it their addresses.
+    The kernel that it will call, `solve_few` or else `simulate`, is compiled beside the solvers.
     """
     kind = scheme_of(scheme)
     is_wide = bool(varying)
     optimal = optimal_solver(solver, suits_fixed_cpus(point, varying))
-    choice = choose_solvers(solved_by or kind.solved_by, optimal, is_wide)
+    solved_by = solved_by or kind.solved_by
+    _compile_kernels(solved_by, optimal, is_wide, is_few, threads)
+    choice = choose_solvers(solved_by, optimal, is_wide)
     if is_wide:  # The kernels work out each draw's constants, so any number will do here.
         point = {**point, **dict.fromkeys(varying, 1.0)}
     floats, is_infeasible = _floats(point, *kind.shares, kind.solved_by == "binary")

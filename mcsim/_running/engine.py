@@ -27,8 +27,9 @@ from mcsim._stats.origins import PILOT_TRIALS, origins_of
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import ArraySlice, TrialWriter
 from mcsim_kernels.array_types import Floats, Integers, aligned
+from mcsim_kernels.compiler.children import Step
 from mcsim_kernels.compiler.tasks import Work, pool
-from mcsim_kernels.driver.histogram import dense_bins
+from mcsim_kernels.driver.histogram import dense_bins, repack_address
 from mcsim_kernels.driver.job import Job, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.problem.outputs import COLUMNS
@@ -54,12 +55,20 @@ class _Pilot(NamedTuple):
 
 
 class Engine:
+    """Making one loads or compiles what the run needs."""
+
     def __init__(
         self, experiment: Experiment, sampler: Sampler, policies: Policies, threads: int
     ) -> None:
         self._experiment, self._threads = experiment, threads
         self._sampler = sampler.of(experiment)
-        self._calls = KernelCalls(experiment, policies, threads, varying=self._sampler.varying)
+        self._calls = KernelCalls(
+            experiment,
+            policies,
+            threads,
+            varying=self._sampler.varying,
+            callers_steps=self._compile_steps(),
+        )
         self._sizing = sizing = Sizing(experiment, self._sampler, threads)
         self._dense = dense_bins(threads, np.uint32)
         self._pilot: _Pilot | None = None
@@ -67,13 +76,13 @@ class Engine:
         self._result_buffers = _buffers(sizing.tiles_in_flight, np.uint8, sizing.tile_bytes)
         self._draw_buffers = _buffers(sizing.tiles_in_flight + 1, float, sizing.drawn_numbers)
 
-    def compile(self) -> None:
-        """Load or compile the rest of what this run needs."""
-        running = SlicedTally(Tally.empty(self._experiment.shape), 1)
-        self._sampler.round(range(0), 1).at(range(self._experiment.shape[0]))
-        self._solve_tile(running, range(0), [], range(0), lambda: None)
+    def _compile_steps(self) -> list[Step]:
+        """For all that this run needs beside the solving."""
+        points = range(self._experiment.shape[0])
+        steps: list[Step] = [lambda: self._sampler.round(range(0), 1).at(points), repack_address]
         if self._experiment.may_be_dependent:
-            Batches.compile()
+            steps.append(Batches.compile)
+        return steps
 
     def rounds(
         self, trials: range, tally: Tally, writer: TrialWriter, poll: Poll

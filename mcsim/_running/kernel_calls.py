@@ -18,15 +18,17 @@ from mcsim._model.systems import (
     input_addresses,
     optimal_solver,
     row_addresses,
+    solver_steps,
     suits_fixed_cpus,
     system_records,
 )
 from mcsim._user_code.loading import CodeError
 from mcsim._user_code.policy_calls import PolicyAtPoint
 from mcsim_kernels.array_types import Floats, Integers, Record
+from mcsim_kernels.compiler.children import Step, compile_together
 from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver.job import Job, new_scratch
-from mcsim_kernels.driver.simulate import simulate
+from mcsim_kernels.driver.simulate import compile_simulate, simulate
 from mcsim_kernels.problem.constants import INPUTS
 from mcsim_kernels.problem.system import SolverChoice
 
@@ -41,7 +43,8 @@ class KernelCalls:
 
     `varying` has each set of names that the draws' values will have. Any other is compiled for
     when it comes. With `only_outages`, a scheme that is a range of shares is not solved, and its
-    feasible draws get an energy of 0.
+    feasible draws get an energy of 0. `callers_steps` compile the caller's own kernels meanwhile,
+    as for `compile_together`.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class KernelCalls:
         threads: int,
         only_outages: bool = False,
         varying: Iterable[Collection[str]] = ((),),
+        callers_steps: Sequence[Step] = (),
     ) -> None:
         self._experiment = experiment
         self._threads = threads
@@ -69,8 +73,9 @@ class KernelCalls:
             needs_no_solver = only_outages and solved_by == OPTIMAL_SOLVER
             self._solved_by.append(None if needs_no_solver else solved_by)
         self._known_choices: dict[frozenset[str], Record] = {}
-        for names in varying:
-            self._choices(_INPUTS.intersection(names))
+        varying_inputs = [_INPUTS.intersection(names) for names in varying]
+        steps = [*callers_steps, compile_simulate, *self._solver_steps(varying_inputs)]
+        compile_together(steps, threads)
 
     def solve(
         self,
@@ -109,6 +114,15 @@ class KernelCalls:
         job = Job(systems, bounds, **arrays, **self._scratch)
         simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
         return job
+
+    def _solver_steps(self, varying_inputs: Iterable[frozenset[str]]) -> list[Step]:
+        steps = []
+        for varying in varying_inputs:
+            for is_fixed_cpus in set(suits_fixed_cpus(self._columns, varying)[:, 0].tolist()):
+                optimal = optimal_solver(self._experiment.solver, is_fixed_cpus)
+                for name in self._solved_by:
+                    steps += solver_steps(name, optimal, bool(varying))
+        return list(dict.fromkeys(steps))
 
     def _choices(self, varying: frozenset[str]) -> Record:
         """The `SolverChoice` of each point and scheme, if these inputs vary."""

@@ -143,9 +143,7 @@ class Invocation:
 
             experiment, policies = self.header.experiment, self.options.scheme or {}
             with self._progress.explaining_compilation():
-                engine = Engine(experiment, self._sampler, policies, self.threads)
-                engine.compile()
-            return engine
+                return Engine(experiment, self._sampler, policies, self.threads)
 
         return wait_or_stop(load, self.processes.poll)
 

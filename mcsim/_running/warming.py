@@ -1,10 +1,5 @@
 """Compile every kernel into the cache, by the least work that needs each."""
 
-import contextlib
-import os
-import subprocess
-import sys
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,15 +12,16 @@ from mcsim._experiment.request import check_settings, open_request
 from mcsim._model.lambert import lambertw
 from mcsim._model.links import LINKS
 from mcsim._model.scenario import Scenario
-from mcsim._model.solve import solve
-from mcsim._model.systems import choose_solvers
 from mcsim._stats.batches import Batches
-from mcsim_kernels import compile_listeners, dispatch
+from mcsim_kernels import dispatch
+from mcsim_kernels.compiler.children import Step, compile_together
 from mcsim_kernels.compiler.tasks import pool
+from mcsim_kernels.driver.few import compile_solve_few
+from mcsim_kernels.driver.histogram import repack_address
 from mcsim_kernels.driver.outage_sums import sum_outages
+from mcsim_kernels.driver.simulate import compile_simulate
+from mcsim_kernels.driver.varying import widen_address
 from .orchestrator import Invocation
-
-_MOST_CHILDREN = 3  # With so many, each takes about as long as the first step does.
 
 
 def _run_and_merge() -> None:
@@ -61,54 +57,16 @@ def _lambertw(shifted: bool) -> None:
         lambertw(np.ones(size), shifted=shifted, threads=1)
 
 
-def _steps() -> list[Callable[[], object]]:
-    steps: list[Callable[[], object]] = [_run_and_merge]
-    steps.append(partial(solve, Scenario(), [1.0] * len(LINKS)))
+def warm_cache() -> None:
+    steps: list[Step] = [compile_simulate]
     for is_wide in (False, True):
-        for solver in dispatch.SOLVERS:
-            steps.append(partial(choose_solvers, solver, "fixed_cpus", is_wide))
+        for name in (*dispatch.SOLVERS, "solve_block"):
+            steps.append(dispatch.PartToCompile(name, is_wide))
+    steps += [repack_address, widen_address, _draw_the_rest]
+    steps += [compile_solve_few, _sum_outages, Batches.compile]
     for name, model in FADING_MODELS.items():
         steps.append(partial(_draw, f"{name}:1" if model.symbol else name))
-    steps += [_draw_the_rest, _sum_outages, Batches.compile]
     steps += [partial(_lambertw, shifted) for shifted in (False, True)]
-    steps.append(pool.prepare)
-    return steps
-
-
-def _start_child(number: int, count: int) -> "subprocess.Popen[bytes]":
-    """It finds its modules where this process does, and not in the working folder."""
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, str(number), str(count)],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        stderr=subprocess.DEVNULL,
-    )
-
-
-def _work_as_child(number: int, count: int) -> None:
-    """Take turns with the other children, from the last step on. The first is the parent's."""
-    backwards = list(reversed(_steps()[1:]))
-    for step in backwards[number::count]:
-        step()
-
-
-def warm_cache() -> None:
-    """Numba compiles on one core, so child processes work through the steps from the far end.
-    They start only once something is missing from the cache."""
-    count = min(default_threads() - 1, _MOST_CHILDREN)
-    unstarted = list(range(count))
-    with contextlib.ExitStack() as exits:
-
-        def start_children() -> None:
-            while unstarted:
-                with contextlib.suppress(OSError):  # Whatever they leave is compiled here.
-                    child = exits.enter_context(_start_child(unstarted.pop(), count))
-                    exits.callback(child.kill)
-
-        compile_listeners.append(start_children)
-        exits.callback(compile_listeners.remove, start_children)
-        for step in _steps():
-            step()
-
-
-if __name__ == "__main__":
-    _work_as_child(number=int(sys.argv[1]), count=int(sys.argv[2]))
+    compile_together(steps, default_threads())
+    _run_and_merge()
+    pool.prepare()

@@ -3,14 +3,17 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from mcsim_kernels import dispatch
 from mcsim_kernels.array_types import Floats, Record
 from mcsim_kernels.compiler.integers import smaller
 from mcsim_kernels.compiler.intrinsics import call_compiled
-from mcsim_kernels.compiler.jit import entry
+from mcsim_kernels.compiler.jit import address_of, entry
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.problem.block import LANES, UNUSED
 from mcsim_kernels.problem.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
-from mcsim_kernels.problem.system import H1B, H1F, H2B, H2F
+from mcsim_kernels.problem.system import H1B, H1F, H2B, H2F, SYSTEM
 from .loading import set_gains
 
 
@@ -50,3 +53,11 @@ def solve_few(
         out[COLUMN_COUNT, i] = block.energy[i] if is_feasible else math.inf
         for row in range(COLUMN_COUNT):
             out[row, i] = block.outputs[row, i] if status[i] == OPTIMAL else math.nan
+
+
+def compile_solve_few() -> None:
+    """Load or compile it."""
+    blocks = np.empty(0, dispatch.BLOCK)
+    systems = np.empty(0, SYSTEM)
+    rows = np.empty((0, 0))
+    address_of(solve_few, blocks, systems, rows, rows, np.empty(0, np.int8), rows)

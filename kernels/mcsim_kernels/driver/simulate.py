@@ -15,8 +15,9 @@ from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.problem.block import LANES, UNUSED, count_unsolved
 from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.problem.system import SYSTEM
 from . import tally
-from .job import Job
+from .job import Job, new_scratch, results_in
 from .loading import is_consecutive, load
 from .savings import add_savings
 from .tally_format import CHUNK, QUANTITY_COUNT
@@ -56,6 +57,13 @@ def _task(job: Job, index: int, worker: int) -> None:
 
 
 simulate = Tasks("simulate", _task)  # It runs points * slices tasks of a `Job`.
+
+
+def compile_simulate() -> None:
+    """Load or compile the kernel, by running a job of no points."""
+    results = results_in(np.empty(0, np.uint8), (0, 0, 0), is_detailed=False)
+    job = Job(np.empty((0, 0), SYSTEM), np.zeros(1, np.int64), **results, **new_scratch(1))
+    simulate(job, 0, 1)
 
 
 @stage
