@@ -139,6 +139,12 @@ def distinct_lanes(system: Record) -> int:
 
 
 @inline
+def lane_of_constants(system: Record, i: int) -> int:
+    """Which of the `distinct_lanes` has the constants of lane i."""
+    return i if is_wide(system) else 0
+
+
+@inline
 def opening_status(system: Record, i: int, is_used: bool) -> int:
     """The caller has seen to it that a uniform system's tasks can meet their deadline."""
     s = lane(system, i)

@@ -13,6 +13,7 @@ from mcsim_kernels.maths.single import FOUR, HALF, ONE, SIX, THREE, TWO, ZERO
 from mcsim_kernels.problem.block import LANES, chooses_share, relay_computing_time, useful_rate
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.solvers.approximations import LEAST_FRACTION
+from .guess_constants import set_guess_constants
 from .regime import choose_regime, keep_share, uplink_loads
 from .rows import BALANCED, FIXED_SHARE
 from .shifted_rate import set_shifted_rate
@@ -23,12 +24,15 @@ _LARGEST_STEP = np.float32(6)  # in ln(excess)
 @stage
 def find_guess(block: Record, system: Record, has_broadcast: bool, steps: int) -> None:
     """From the block's gains and caps to the guess's `regime`, `rate` and `break_even_rate`."""
+    guess = block.fixed_cpus_guess
+    constants = block.fixed_cpus_constants
     _pose(block, system)
+    set_guess_constants(constants, system)
     if chooses_share(system):
-        choose_regime(block.fixed_cpus_guess, system)
+        choose_regime(guess, constants, system)
     else:
-        keep_share(block.fixed_cpus_guess, system)
-    _search(block.fixed_cpus_guess, system, has_broadcast, steps)
+        keep_share(guess, constants, system)
+    _search(guess, constants, system, has_broadcast, steps)
 
 
 @inline
@@ -69,7 +73,9 @@ def _pose(block: Record, system: Record) -> None:
 
 
 @stage
-def _search(guess: Record, system: Record, has_broadcast: bool, steps: int) -> None:
+def _search(
+    guess: Record, constants: Record, system: Record, has_broadcast: bool, steps: int
+) -> None:
     """Move `excess` until the slots fill their allowance, and write `rate`.
 
     Reads the terms of the equation in rows.py. Each step finds the rates U(level), adds up the
@@ -86,12 +92,13 @@ def _search(guess: Record, system: Record, has_broadcast: bool, steps: int) -> N
             for i in range(LANES):
                 base = guess.base_level[BROADCAST, i]
                 guess.broadcast_level[i] = fma(guess.broadcast_slope[i], guess.excess[i], base)
-            set_shifted_rate(guess, system, BALANCED if chooses_share(system) else FIXED_SHARE)
+            regime = BALANCED if chooses_share(system) else FIXED_SHARE
+            set_shifted_rate(guess, constants, system, regime)
             for i in range(LANES):
-                _add_up_times(guess, lane(system, i), i, True)
+                _add_up_times(guess, constants, system, i, True)
         else:
             for i in range(LANES):
-                _add_up_times(guess, lane(system, i), i, False)
+                _add_up_times(guess, constants, system, i, False)
         if steps_left:
             for i in range(LANES):
                 _take_step(guess, i)
@@ -127,9 +134,11 @@ def _slot_terms(
 
 
 @inline
-def _add_up_times(guess: Record, s: Record, i: int, has_broadcast: bool) -> None:
+def _add_up_times(
+    guess: Record, constants: Record, system: Record, i: int, has_broadcast: bool
+) -> None:
     """Write `adjustable_time`, `sensitivity`, `curvature` and `overrun`."""
-    load_1, load_2 = uplink_loads(s)
+    load_1, load_2 = uplink_loads(constants, system, i)
     load_3 = guess.broadcast_load[i]
     excess = guess.excess[i]
     terms_1 = _slot_terms(guess, UPLINK_1, i, load_1, excess)

@@ -7,29 +7,29 @@ import numpy as np
 from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, stage
-from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths import single
 from mcsim_kernels.maths.single import ONE, ZERO
-from mcsim_kernels.problem.block import LANES, relay_computing_time
-from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
+from mcsim_kernels.problem.block import LANES, lane_of_constants
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.solvers.approximations import fraction_above_base, rough_multiplier
 from .rows import ALL_SHARED, BALANCED, FILLING, FIXED_SHARE
-from .shifted_rate import level_map, set_shifted_rate
+from .shifted_rate import set_shifted_rate
 
 _INFINITY = np.float32(np.inf)
 
 
 @inline
-def uplink_loads(s: Record) -> tuple[Any, Any]:
+def uplink_loads(constants: Record, system: Record, i: int) -> tuple[Any, Any]:
     """The uplinks' times at the rate 1."""
-    return np.float32(s.nodes[USER_1].load), np.float32(s.nodes[USER_2].load)
+    j = lane_of_constants(system, i)
+    return constants.uplink_load[UPLINK_1, j], constants.uplink_load[UPLINK_2, j]
 
 
 @stage
-def keep_share(guess: Record, system: Record) -> None:
+def keep_share(guess: Record, constants: Record, system: Record) -> None:
     """For a given m, the search is as posed. Writes `base_level`, which is 0, and `excess`."""
     for i in range(LANES):
-        load_1, load_2 = uplink_loads(lane(system, i))
+        load_1, load_2 = uplink_loads(constants, system, i)
         guess.base_level[UPLINK_1, i] = ZERO
         guess.base_level[UPLINK_2, i] = ZERO
         guess.base_level[BROADCAST, i] = ZERO
@@ -37,7 +37,7 @@ def keep_share(guess: Record, system: Record) -> None:
 
 
 @stage
-def choose_regime(guess: Record, system: Record) -> None:
+def choose_regime(guess: Record, constants: Record, system: Record) -> None:
     """Both deadlines bind above a threshold of theta, at which a broadcast bit first breaks even:
 
         theta = (D x - b expm1(x) / G_3) / (a x + b)    if the margin is positive, where
@@ -52,18 +52,18 @@ def choose_regime(guess: Record, system: Record) -> None:
     `break_even_rate`, `level_scale` and `excess`.
     """
     for i in range(LANES):  # The broadcast's rate at the threshold.
-        offset = lane(system, i).filling_offset
-        floor, scale = level_map(offset)
+        j = lane_of_constants(system, i)
+        slope = constants.filling_scale[j] * constants.filling_offset[j]
         margin = greater(guess.margin[i], ZERO)
-        guess.broadcast_level[i] = fma(scale * np.float32(offset), margin, floor)
+        guess.broadcast_level[i] = fma(slope, margin, constants.filling_floor[j])
         guess.regime[i] = BALANCED  # At the threshold every lane is.
-    set_shifted_rate(guess, system, FILLING)
+    set_shifted_rate(guess, constants, system, FILLING)
 
     for i in range(LANES):  # The threshold. The broadcast's base level holds G_3 times it.
-        s = lane(system, i)
-        offset = np.float32(s.filling_offset)
-        per_offset = np.float32(1.0 / s.filling_offset)
-        level_per_margin = np.float32(-0.5 * s.b / s.r)
+        j = lane_of_constants(system, i)
+        offset = constants.filling_offset[j]
+        per_offset = constants.per_filling_offset[j]
+        level_per_margin = constants.level_per_margin[j]
         margin = guess.margin[i]
         rate = lesser(greater(guess.rate[BROADCAST, i] - offset, ZERO), guess.cap[BROADCAST, i])
         level = (fma(margin, rate, rate) - single.expm1(rate)) / fma(rate, per_offset, ONE)
@@ -80,10 +80,10 @@ def choose_regime(guess: Record, system: Record) -> None:
         guess.rate[UPLINK_2, i] = single.inverse_u_start(level_2)
 
     for i in range(LANES):
-        _set_regime(guess, lane(system, i), i)
+        _set_regime(guess, constants, system, i)
 
     for i in range(LANES):  # The first value. FILLING stays at the threshold.
-        load_1, load_2 = uplink_loads(lane(system, i))
+        load_1, load_2 = uplink_loads(constants, system, i)
         theta = _rough_theta(guess, load_1, load_2, i)
         time_to_save = ONE - guess.allowance[i] / guess.base_time[i]
         excess = theta * fraction_above_base(time_to_save, _mean_rate(guess, load_1, load_2, i))
@@ -92,17 +92,19 @@ def choose_regime(guess: Record, system: Record) -> None:
 
 
 @inline
-def _set_regime(guess: Record, s: Record, i: int) -> None:
+def _set_regime(guess: Record, constants: Record, system: Record, i: int) -> None:
     """Tell the regime from the time taken at the threshold, and set the search's terms for it."""
-    load_1, load_2 = uplink_loads(s)
-    floor, scale = level_map(s.balanced_offset)
-    offset = np.float32(s.balanced_offset)
-    theta_part = np.float32(s.balanced_part)
-    balanced_load = np.float32(s.balanced_load * s.per_deadline)
-    balanced_allowance = np.float32(1.0 - s.balanced_fixed * s.per_deadline)
-    all_shared_load = np.float32(s.b * s.max_shared_bits * s.per_deadline)
-    all_shared_allowance = np.float32(1.0 - s.a * s.max_shared_bits * s.per_deadline)
-    none_shared_allowance = np.float32(1.0 - relay_computing_time(s, 0.0) * s.per_deadline)
+    load_1, load_2 = uplink_loads(constants, system, i)
+    j = lane_of_constants(system, i)
+    floor = constants.balanced_floor[j]
+    scale = constants.balanced_scale[j]
+    offset = constants.balanced_offset[j]
+    theta_part = constants.balanced_part[j]
+    balanced_load = constants.balanced_load[j]
+    balanced_allowance = constants.balanced_allowance[j]
+    all_shared_load = constants.all_shared_load[j]
+    all_shared_allowance = constants.all_shared_allowance[j]
+    none_shared_allowance = constants.none_shared_allowance[j]
 
     rate = guess.break_even_rate[i]
     rate_1 = lesser(single.inverse_u_end(guess.rate[UPLINK_1, i]), guess.cap[UPLINK_1, i])

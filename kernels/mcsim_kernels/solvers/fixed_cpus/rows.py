@@ -36,6 +36,18 @@ _GUESS_ROWS = [
     *rows("overrun", kind=np.float32),  # the fraction by which the adjustable time is too long
 ]
 
+# The system's constants in those units. guess_constants.py has their formulas.
+_CONSTANT_ROWS = [
+    *rows("uplink_load", count=2, kind=np.float32),
+    # Of the threshold, and so of FILLING. The floor and the scale are those of `level_map`.
+    *rows("filling_offset", "filling_floor", "filling_scale", kind=np.float32),
+    *rows("per_filling_offset", "level_per_margin", kind=np.float32),
+    # Of the other regimes:
+    *rows("balanced_offset", "balanced_floor", "balanced_scale", kind=np.float32),
+    *rows("balanced_part", "balanced_load", "balanced_allowance", kind=np.float32),
+    *rows("all_shared_load", "all_shared_allowance", "none_shared_allowance", kind=np.float32),
+]
+
 # In SI units.
 _REFINED_ROWS = [
     *rows("rate", "snr", count=3),  # those of the guess, until they are corrected
@@ -53,5 +65,6 @@ _REFINED_ROWS = [
 
 FIELDS = [
     ("fixed_cpus_guess", np.dtype(_GUESS_ROWS)),
+    ("fixed_cpus_constants", np.dtype(_CONSTANT_ROWS)),
     ("fixed_cpus_refined", np.dtype(_REFINED_ROWS)),
 ]

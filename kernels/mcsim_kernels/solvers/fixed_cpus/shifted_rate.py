@@ -21,9 +21,9 @@ from mcsim_kernels.maths import single
 from mcsim_kernels.maths.single import HALF, ONE
 from mcsim_kernels.problem.block import LANES, distinct_lanes
 from mcsim_kernels.problem.constants import BROADCAST
-from .rows import BALANCED, FILLING
+from .rows import BALANCED, FILLING, FIXED_SHARE
 
-_LARGE_OFFSET = 4.0
+_LARGE_OFFSET = np.float32(4)
 _U_SERIES = single.singles((n - 1) / math.factorial(n) for n in range(2, 10))  # of u(x) / x^2
 
 
@@ -35,19 +35,19 @@ def offset_in(s: Record, regime: Any) -> float:
 
 
 @inline
-def level_map(offset: float) -> tuple[Any, Any]:
+def level_map(offset: Any) -> tuple[Any, Any]:
     """The floor and the scale with which the broadcast's level is floor + scale * y."""
     is_large = offset > _LARGE_OFFSET
-    x = np.float32(offset)
-    expm1 = single.expm1(x)
-    u = select(x < HALF, x * x * polynomial(x, _U_SERIES), fma(expm1, x - ONE, x))
+    expm1 = single.expm1(offset)
+    u_by_series = offset * offset * polynomial(offset, _U_SERIES)
+    u = select(offset < HALF, u_by_series, fma(expm1, offset - ONE, offset))
     floor = select(is_large, ONE, u)
-    scale = select(is_large, ONE / (x - ONE), expm1 + ONE)
+    scale = select(is_large, ONE / (offset - ONE), expm1 + ONE)
     return floor, scale
 
 
 @stage
-def set_shifted_rate(guess: Record, system: Record, regime: Any) -> None:
+def set_shifted_rate(guess: Record, constants: Record, system: Record, regime: Any) -> None:
     """Reads `broadcast_level` and `regime`, and writes the broadcast's `rate`.
 
     The lanes that are marked BALANCED have the offset of the argument `regime`, and others none.
@@ -57,9 +57,12 @@ def set_shifted_rate(guess: Record, system: Record, regime: Any) -> None:
     for i in range(LANES):
         guess.rate[BROADCAST, i] = single.inverse_u_end(guess.rate[BROADCAST, i])
 
+    if regime == FIXED_SHARE:
+        return
+    offsets = constants.filling_offset if regime == FILLING else constants.balanced_offset
     large_offsets = 0
     for i in range(distinct_lanes(system)):
-        large_offsets += offset_in(lane(system, i), regime) > _LARGE_OFFSET
+        large_offsets += offsets[i] > _LARGE_OFFSET
     for i in range(LANES if large_offsets else 0):
         offset = offset_in(lane(system, i), regime)
         divisor = np.float32(offset - 1.0)
@@ -67,7 +70,7 @@ def set_shifted_rate(guess: Record, system: Record, regime: Any) -> None:
         rate = log_level * divisor / (divisor + ONE)
         rate = _newton_step(rate, log_level, divisor)
         rate = _newton_step(rate, log_level, divisor)
-        is_taken = (guess.regime[i] == BALANCED) & (offset > _LARGE_OFFSET)
+        is_taken = (guess.regime[i] == BALANCED) & (np.float32(offset) > _LARGE_OFFSET)
         guess.rate[BROADCAST, i] = select(is_taken, rate + divisor + ONE, guess.rate[BROADCAST, i])
 
 
