@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import matplotlib.image
 
+import mcsim
 from helpers import assert_same_bits, committed, ended, execute, started, succeed, wait_until
 
 PYTHON = os.environ["MCSIM_OTHER_PYTHON"]
@@ -118,3 +119,20 @@ def test_binary_files_and_spawned_workers():
     Path("script.py").write_text(FILES_AND_PROCESSES)
     machine, memory, command = succeed(PYTHON, "script.py").out.split(maxsplit=2)
     assert len(machine) == 12 and int(memory) > 1e8 and command == '"a b" C:\\c\n'
+
+
+FIRST_SOLVE = """
+import os, tempfile
+folder = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp()
+import mcsim, mcsim_kernels
+compiled = []
+mcsim_kernels.compile_listeners.append(lambda: compiled.append(1))
+energy = mcsim.solve(mcsim.Scenario(), [1e-6] * 4, threads=2).energy[0]
+print(energy.hex(), len(compiled) < len(os.listdir(folder + "/mcsim")))
+"""
+
+
+def test_a_child_compiles_part_of_a_first_solve():
+    Path("first.py").write_text(FIRST_SOLVE)
+    energy = mcsim.solve(mcsim.Scenario(), [1e-6] * 4).energy[0]
+    assert succeed(PYTHON, "first.py").out.split() == [energy.hex(), "True"]
