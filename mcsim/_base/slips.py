@@ -9,6 +9,7 @@ from typing import Any
 
 from .errors import bad_value, warn
 from .units import (
+    GEOMETRIC,
     as_typed,
     is_axis,
     number_text,
@@ -47,7 +48,8 @@ def _as_text(written: Any) -> str:
 def likely_meaning(name: str, unit: str, written: Any, number: float) -> str:
     """What one SI value of a parameter was probably meant to be, or nothing."""
     text = _as_text(as_typed(written))
-    has_unit = bool(re.search(r"[a-df-z%]", text.replace("inf", ""), re.IGNORECASE))
+    quantities = GEOMETRIC.sub("", text).replace("inf", "")
+    has_unit = bool(re.search(r"[a-df-z%]", quantities, re.IGNORECASE))
     if re.fullmatch(r"\s*0,\d+\s*[^\d,:]*", text) and number == 0:
         return f"a comma separates values, so did you mean {text.replace(',', '.')}?"
     if number < 0 and unit in ("1", "W", "W/Hz") and not has_unit:

@@ -24,6 +24,7 @@ _QUANTITY = re.compile(
     r"\s*(?P<unit>[a-zµμ]+(?:\s*/\s*[a-z]+)?|%)?",
     re.IGNORECASE | re.ASCII,
 )
+GEOMETRIC = re.compile(r"\s*log\s*:", re.IGNORECASE)  # the start of log:START:STOP:POINTS
 
 # pint's own registry is slow to load, and takes bits for plain numbers and `b` for a barn.
 _DEFINITIONS = (
@@ -229,9 +230,42 @@ def _steps(start: Decimal, stop: Decimal, step: Decimal) -> list[Decimal]:
     return [start + n * step for n in range(int(intervals) + 1)]
 
 
+def _point_count(text: str) -> int:
+    count, unit = split_quantity(text)
+    if unit or not 2 <= count <= MAX_POINTS or count % 1:
+        raise ValueError(
+            f"in log:START:STOP:POINTS, POINTS is a count from 2 to {MAX_POINTS:,}, and not a step"
+        )
+    return int(count)
+
+
+def _parse_geometric_range(text: str, si_unit: str) -> list[Decimal]:
+    if text.count(":") != 3:
+        raise ValueError("a geometric range is log:START:STOP:POINTS")
+    _, *end_texts, count_text = text.split(":")
+    ends = [split_quantity(end) for end in end_texts]
+    start, stop = (_to_si(end, si_unit) for end in ends)
+    if not all(0 < float(end) < math.inf for end in (start, stop)):
+        raise ValueError(
+            "log:START:STOP:POINTS needs finite ends above 0, which are values and not exponents; "
+            "a list can add others, as in 0,log:0.001:1:4"
+        )
+    # The ends may lie decades apart, so that neither tells the other's unit.
+    if bool(ends[0].unit) != bool(ends[1].unit):
+        raise ValueError("one end has no unit, so it is ambiguous; write the unit on both")
+    if start == stop:
+        raise ValueError("log:START:STOP:POINTS needs ends that differ")
+    steps = _point_count(count_text) - 1
+    growth = (stop / start).ln()
+    between = [start * (growth * step / steps).exp() for step in range(1, steps)]
+    return [start, *between, stop]
+
+
 def _parse_range(text: str, si_unit: str) -> list[Decimal]:
+    if GEOMETRIC.match(text):
+        return _parse_geometric_range(text, si_unit)
     if text.count(":") != 2:
-        raise ValueError("a range is START:STOP:STEP")
+        raise ValueError("a range is START:STOP:STEP, or log:START:STOP:POINTS")
     quantities = [split_quantity(part) for part in text.split(":")]
     start, stop, step = quantities
     if not any(quantity.unit in _DECIBELS for quantity in quantities):

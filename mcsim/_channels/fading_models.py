@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._base.parsers import comma_list
-from mcsim._base.units import is_axis, parse_values
+from mcsim._base.units import GEOMETRIC, is_axis, parse_values
 from mcsim_kernels.array_types import Floats
 
 # These stand in place of a fading model.
@@ -98,7 +98,7 @@ def parse_fading(value: Any) -> str | tuple[str, ...]:
     """One model, or an axis of them. In a list, a number continues the model before it."""
     words: list[str] = []
     for word in comma_list(value) or [""]:
-        if words and re.match(r"[-+.\d]", word):
+        if words and (re.match(r"[-+.\d]", word) or GEOMETRIC.match(word)):
             words[-1] += f",{word}"
         else:
             words.append(word)

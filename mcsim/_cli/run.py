@@ -34,9 +34,10 @@ def command(scenario: Path | None, **flags: Any) -> int:
     """Run an experiment, or resume or extend one.
 
     Flags override the scenario file. A parameter X is a value (0.7, "700 ms"), or else a list
-    (0.5,0.7) or a range (0.4:1.2:0.1), which is a sweep axis. Bare numbers are SI. In place of
-    a value, a distribution makes it random: uniform:A:B, choice:A:B:..., normal:MEAN:SD,
-    exponential:MEAN, or one of your own as FILE.py:NAME.
+    (0.5,0.7), a range (0.4:1.2:0.1) or a geometric range of so many points (log:1mW:1W:13), which
+    is a sweep axis. Bare numbers are SI. In place of a value, a distribution makes it random:
+    uniform:A:B, choice:A:B:..., normal:MEAN:SD, exponential:MEAN, or one of your own as
+    FILE.py:NAME.
     """
     # The signal handlers come first, before the slow imports.
     with Stop(ends_process=True) as stop:

@@ -63,6 +63,8 @@ class Selection:
 def _nearest(name: str, values: Floats, wanted: float) -> float:
     """The run's own value for a wanted one. A typed value may lack some of its digits."""
     near = values[np.isclose(values, wanted, rtol=1e-6, atol=0)]
+    if not near.size:  # Tables print six digits, and a geometric range has more.
+        near = values[[float(f"{value:.6g}") == wanted for value in values]]
     if not near.size:
         known = tuple(dict.fromkeys(values.tolist()))
         raise InputError(

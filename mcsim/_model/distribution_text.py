@@ -37,8 +37,10 @@ _SPELLINGS = {
     "exponential": "exponential:MEAN",
 }
 _NEPERS = math.log(10) / 10  # in a decibel
-# A distribution starts with a word and a colon, or with its name. A range may start with inf.
-_START = re.compile(rf"\s*((?!inf(inity)?\s*:)[a-z][a-z_-]*\s*:|({'|'.join(_SPELLINGS)})\b)", re.I)
+# A distribution starts with a word and a colon, or its name. A range may start with inf or log.
+_START = re.compile(
+    rf"\s*((?!(inf|infinity|log)\s*:)[a-z][a-z_-]*\s*:|({'|'.join(_SPELLINGS)})\b)", re.I
+)
 
 
 def names_distribution(value: Any) -> bool:
