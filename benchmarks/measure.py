@@ -32,9 +32,12 @@ class Pair(NamedTuple):
     spread: tuple[float, float]  # the least and the greatest ratio
 
 
-def paired(ours: Callable[[], float], peer: Callable[[], float], rounds: int = 9) -> Pair:
+def paired(
+    ours: Callable[[], float], peer: Callable[[], float], rounds: int = 9, warms_up: bool = True
+) -> Pair:
     """Alternating keeps a machine whose speed drifts from favouring either side."""
-    ours(), peer()
+    if warms_up:
+        ours(), peer()
     samples = [(ours(), peer()) for _ in range(rounds)]
     ratios = [theirs / mine for mine, theirs in samples]
     medians = (statistics.median(values) for values in (*zip(*samples, strict=True), ratios))

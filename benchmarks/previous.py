@@ -1,5 +1,6 @@
 """This checkout against the last release, which runs in a process of its own."""
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -7,7 +8,7 @@ from functools import partial
 import measure
 import peers
 from measure import MCSIM, PEAKS, child, paired, release
-from rows import Row, at_least
+from rows import Row, at_least, at_most
 from studies import ANTENNAS, RANDOM_PARAMETERS
 
 LAST_RELEASE, ITS_VERSION = "7a2f075", "1.2.0"
@@ -63,10 +64,33 @@ def previous() -> Iterator[Row]:
         their_run = partial(our_run, PYTHONPATH=paths)
         pair = paired(lambda: our_run().seconds, lambda: their_run().seconds, 15)
         yield at_least(f"default run, whole process, against {ITS_VERSION}", pair, AS_FAST)
-        pair = paired(partial(_first_run, our_run), partial(_first_run, their_run), 3)
-        yield at_least(f"first run with an empty cache, against {ITS_VERSION}", pair, AS_FAST)
 
 
-def _first_run(run: partial) -> float:
+_FIRST_SOLVE = "import mcsim; mcsim.solve(mcsim.Scenario(), [1e-6] * 4)"
+_RANDOM_TASKS_AND_DVFS = "--task-bits", RANDOM_PARAMETERS["task_bits"], "--dvfs", "all"
+_FIRST_COMMANDS = {
+    "`run --trials 1e6`": (*MCSIM, "run", "--trials", "1e6"),
+    "the same with random tasks and DVFS": (*MCSIM, "run", *_RANDOM_TASKS_AND_DVFS),
+    "a first `mcsim.solve`": (sys.executable, "-c", _FIRST_SOLVE),
+}
+
+
+def first() -> Iterator[Row]:
+    """What a new user waits for, and what random parameters cost."""
+    with release(LAST_RELEASE) as (theirs, paths):
+        for what, command in _FIRST_COMMANDS.items():
+            ours = partial(_with_empty_cache, *command)
+            pair = paired(ours, partial(ours, PYTHONPATH=paths), rounds=3, warms_up=False)
+            yield at_most(f"{what}, with an empty cache, against {ITS_VERSION}", pair, 0.6)
+
+        what = "random tasks, cycles and position, in fixed solves"
+        pair = paired(partial(measure.per_solve, **RANDOM_PARAMETERS), measure.per_solve, 15)
+        yield at_most(what, pair, 1.7)
+        fixed = partial(theirs, "per_solve")
+        pair = paired(partial(fixed, **RANDOM_PARAMETERS), fixed, 15)
+        yield at_most(f"the same in {ITS_VERSION}", pair, None)
+
+
+def _with_empty_cache(*command: object, **environment: str) -> float:
     with tempfile.TemporaryDirectory() as cache:
-        return run(NUMBA_CACHE_DIR=cache).seconds
+        return child(*command, NUMBA_CACHE_DIR=cache, **environment).seconds

@@ -26,7 +26,7 @@ import mcsim
 import mcsim_kernels
 import peers
 from measure import CONSTANT_POLICY, MCSIM, PEAKS, child, paired, per_call, per_solve, seconds
-from previous import previous
+from previous import first, previous
 from rows import Row, at_least, at_most, show_ratio, show_time
 from studies import maps, studies
 
@@ -270,6 +270,7 @@ GROUPS = {
         studies,
         maps,
         previous,
+        first,
         calls,
         outages,
         functions,
