@@ -15,6 +15,7 @@ caller to gather into a block of their own. A lane's bits are the same either wa
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -97,7 +98,8 @@ def address(name: str, is_wide: bool = False) -> int:
     return address_of(solve, block, system, False)
 
 
-class PartToCompile(NamedTuple):
+@dataclass(frozen=True)
+class PartToCompile:
     """A step for `compile_together`, which is equal to another for the same part."""
 
     name: str
