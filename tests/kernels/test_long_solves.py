@@ -18,9 +18,11 @@ def test_a_long_solve_answers_ctrl_c_before_its_end(monkeypatch):
         signal.raise_signal(signal.SIGINT) if solved else kernel(job, count, threads)
         solved.append(job.bounds[-1] - job.bounds[0])
 
+    gains = np.full((10**6, 4), 1e-6)
+    mcsim.solve(mcsim.Scenario(), gains[:1000], solver="grid", threads=1)  # Loads the kernel.
     monkeypatch.setattr(simulate, "simulate", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        mcsim.solve(mcsim.Scenario(), np.full((10**6, 4), 1e-6), solver="grid", threads=1)
+        mcsim.solve(mcsim.Scenario(), gains, solver="grid", threads=1)
     assert 0 < sum(solved) < 10**4
 
 

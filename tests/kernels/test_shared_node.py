@@ -190,7 +190,7 @@ PACKED_ARITHMETIC = """
 import re, mcsim
 from mcsim_kernels import dispatch
 from mcsim_kernels.solvers.fixed_cpus import refine
-mcsim.solve(mcsim.Scenario(), [1e-6] * 4)
+mcsim.solve(mcsim.Scenario(), [1e-6] * 4, threads=1)  # What a child compiles has no listing.
 parts = refine.solve, dispatch.solve_block
 code = "".join(text for part in parts for text in part.inspect_asm().values())
 for name, body in re.findall(r"^(_ZN\\S+):$(.*?)^.Lfunc_end", code, re.M | re.S):
