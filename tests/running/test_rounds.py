@@ -66,7 +66,7 @@ def test_no_tile_is_much_shorter_than_the_rest(monkeypatch):
     monkeypatch.setattr(engine.Engine, "_solve_tile", noted)
     monkeypatch.setattr(sizing.Sizing, "_tile_length", lambda self, trials: 10)
     mcsim.run(deadline="0.7:0.9:0.01", trials=100, threads=1, quiet=True)
-    assert tiles == [0, 7, 7, 7]
+    assert tiles == [7, 7, 7]
 
 
 def test_a_file_that_is_written_in_steps_is_the_same(monkeypatch):

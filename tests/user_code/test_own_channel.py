@@ -151,7 +151,7 @@ def test_flags_and_files_give_what_keywords_do(cli):
     expected = mcsim.run(channels=surface, elements=[2, 4], gain=1e-5, trials=50, quiet=True)
     assert mcsim.load("results.h5").to_pandas().equals(expected.to_pandas())
     Path("again.toml").write_text(cli("scenario results.h5").out)
-    cli("run again.toml --out again.h5").assert_refused("--channels FILE.py:NAME")
+    cli("run again.toml --out again.h5").assert_refused("FILE.py:NAME, with --channels")
     assert cli("run again.toml --channels mine.py:surface --out again.h5").code == 0
     assert mcsim.load("again.h5").to_pandas().equals(expected.to_pandas())
     assert cli("summary results.h5 --where elements=4 --format csv").out.count("\n") == 4
