@@ -12,7 +12,7 @@ ACCURACY_TESTS := tests/kernels/test_lambertw.py tests/channels/test_fading.py \
 ONE_AT_A_TIME := $(if $(shell command -v flock),flock pyproject.toml)
 export PYTHON
 
-.PHONY: run test quick lint benchmark windows arm oldest newest untuned
+.PHONY: run test exhaustive lint benchmark windows arm oldest newest untuned
 
 run: $(VENV)/.run
 	$(BIN)/python -m mcsim run --trials 1e6 $(ARGS)
@@ -21,19 +21,19 @@ test: $(VENV)/.test
 	$(BIN)/python -m mcsim info --warm
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
-quick: $(VENV)/.test
+exhaustive: $(VENV)/.test
 	$(BIN)/python -m mcsim info --warm
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m exhaustive $(ARGS)
 
-# The quick tests, with every dependency at its lower bound, or on the newest Python here.
+# The tests of `make test`, with every dependency at its lower bound, or on the newest Python here.
 oldest newest:
 	.ci/set-up-$@ "$(ENVIRONMENTS)/$@"
 	$(ONE_AT_A_TIME) "$(ENVIRONMENTS)/$@/venv/bin/pip" install --quiet --no-deps --editable .
-	"$(ENVIRONMENTS)/$@/venv/bin/python" -m pytest -m "not slow" $(ARGS)
+	"$(ENVIRONMENTS)/$@/venv/bin/python" -m pytest $(ARGS)
 
 # The accuracy tests, compiled as on a Numba that mcsim is not tuned for.
 untuned: $(VENV)/.test
-	MCSIM_PIPELINE=numba $(PYTEST) -m "not slow" $(ACCURACY_TESTS) $(ARGS)
+	MCSIM_PIPELINE=numba $(PYTEST) $(ACCURACY_TESTS) $(ARGS)
 
 windows: $(VENV)/.test
 	.ci/set-up-windows "$(ENVIRONMENTS)/windows"

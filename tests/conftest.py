@@ -19,6 +19,16 @@ if "MCSIM_OTHER_PYTHON" not in os.environ:
     collect_ignore = ["systems/test_same_bits.py", "systems/test_windows.py"]
 
 
+@pytest.hookimpl(tryfirst=True)  # before pytest selects by marks
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("exhaustive_but_first"):
+            if item.function in seen:
+                item.add_marker("exhaustive")
+            seen.add(item.function)
+
+
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -59,6 +59,7 @@ def everything(out):
     return [*texts, old.summary().to_csv(), *(array.tobytes() for array in arrays)]
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("state", STATES)
 def test_the_callers_state_changes_nothing(state):
     with STATES[state]():

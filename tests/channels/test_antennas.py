@@ -38,7 +38,7 @@ def beamed(h, mean_gains=(1e-6, 1e-6)):
     return fading_of(results) * np.tile(mean_gains, 2)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(("antennas", "ratio"), [(2, 1), (2, 0.2), (3, 4), (6, 0.5)])
 def test_the_broadcast_beam_solves_the_semidefinite_programme(antennas, ratio):
     h = vectors(np.random.default_rng(antennas), 12, antennas)
@@ -73,6 +73,7 @@ def test_dead_parallel_and_orthogonal_vectors():
     assert (beamed(h)[:, 2:] * 1e6).min(axis=1) == pytest.approx([0, 2, 0.5])
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("antennas", [2, 3, 5, 16, 17])
 @pytest.mark.parametrize(
     "extras", [{}, {"reciprocal": True, "shadowing": 6, "relay_position": "uniform:0.2:0.6"}]
@@ -90,7 +91,6 @@ def test_the_most_antennas():
     assert stats.kstest(gains[:, 0], stats.gamma(1024).cdf).pvalue > 1e-3
 
 
-@pytest.mark.slow
 def test_the_energies_of_the_papers_system():
     rows = mcsim.run(relay_antennas=[1, 2, 4, 8], trials=4e6, keep="summary", **ONE).summary()
     assert [row["median"] * 1e3 for row in rows] == pytest.approx(
@@ -113,7 +113,7 @@ def test_points_share_a_channel_unless_its_beam_turns():
     assert channels(relay_position=[0.3, 0.5, 0.6]) == 3
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_outage_samples_by_importance():
     peaks = {"user_peak_power": 0.01, "relay_peak_power": 0.01, "relay_position": 0.4}
     settings = {"deadline": 0.5, "relay_antennas": [2, 3], "shadowing": 2, **peaks, **ONE}

@@ -45,7 +45,6 @@ def test_a_point_has_the_bits_of_a_run_alone_and_shares_its_storage():
         assert file["fading_row"][:].tolist() == [0, 1, 2, 3] * 2
 
 
-@pytest.mark.slow
 def test_more_channels_than_a_round_can_hold():
     settings = {"trials": 9000, "scheme": "relay", "quiet": True}
     swept = mcsim.run(deadline=[0.7, 1], fading="rician:0:39.9:0.1", **settings)

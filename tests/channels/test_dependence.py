@@ -49,12 +49,14 @@ DEPENDENT = {
 }
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", INDEPENDENT)
 def test_independent_draws_seldom_raise_an_alarm(kind):
     found = [probe(INDEPENDENT[kind], seed) for seed in range(50)]
     assert sum(x != Dependence(2 * CALL) for x in found) <= 1
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", DEPENDENT)
 def test_dependence_is_seen_and_not_taken_for_a_repeat(kind):
     found = [probe(DEPENDENT[kind], seed) for seed in range(30)]

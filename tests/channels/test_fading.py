@@ -27,6 +27,7 @@ def test_philox_gives_the_published_known_answers():
     assert words(-1, -1, 2**32 - 1, 2**32 - 1) == (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("model", FADING_MODELS)
 def test_distribution_and_independence(model):
     gains = fading(fading=model, trials=200_000, seed=5)
@@ -51,7 +52,6 @@ def test_reciprocal_and_none():
     assert np.all(fading(trials=100, fading="none") == 1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("reciprocal", [False, True])
 def test_shadowing_is_a_log_normal_factor_for_each_user_on_the_same_fading(reciprocal):
     settings = {"trials": 100_000, "seed": 3, "fading": "rician:1", "reciprocal": reciprocal}
@@ -62,7 +62,6 @@ def test_shadowing_is_a_log_normal_factor_for_each_user_on_the_same_fading(recip
     assert np.abs(np.corrcoef([*levels[:2], *plain[:2]]) - np.eye(4)).max() < 0.015
 
 
-@pytest.mark.slow
 def test_shadowing_depends_on_seed_and_trial_alone_and_applies_to_recordings():
     factors = fading(fading="none", shadowing=4, trials=20_001, threads=1)
     shards = [fading(fading="none", shadowing=4, trials=20_001, shard=(n, 3)) for n in range(3)]

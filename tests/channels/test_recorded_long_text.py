@@ -38,6 +38,7 @@ TEXTS = {
 }
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("name", TEXTS)
 def test_huge_text_is_read_or_refused_in_one_short_line(tmp_path, name):
     make, expected = TEXTS[name]

@@ -119,8 +119,8 @@ def test_axes_form_a_grid_and_pairs_are_one_axis(cli):
         np.testing.assert_allclose(file["energy"][4, 1], expected, rtol=1e-14)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(("solver", "trials"), [("exact", 70_000), ("grid", 1500)])
-@pytest.mark.slow
 def test_threads_and_run_length_change_no_bit(cli, solver, trials):
     flags = f"--solver {solver} --keep all --deadline 0.5,0.7"
     for threads in (1, 2, 5):
@@ -163,7 +163,6 @@ def test_a_log_gets_plain_lines(cli, monkeypatch):
     assert "of 3,000,000 trials" in log and "\r" not in log
 
 
-@pytest.mark.slow
 def test_a_terminal_gets_a_bar():
     ours, theirs = pty.openpty()
     size = {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
@@ -174,7 +173,7 @@ def test_a_terminal_gets_a_bar():
     assert b"%|" in os.read(ours, 1 << 16)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_readers_import_nothing_heavy(cli):
     cli("run --trials 100")
     with an_hour_passing_midway():

@@ -31,6 +31,7 @@ def test_the_values_and_the_mean_are_those_of_the_distribution_as_written(name, 
     assert mcsim.run(trials=1, **{name: [text]}, **ONE).sweep[name] == (high / 2,)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.filterwarnings("ignore:.*a bare number is in Hz")
 @pytest.mark.parametrize(
     ("name", "text", "end"),
@@ -108,7 +109,6 @@ def test_the_mean_has_an_interval_only_where_the_end_leaves_it_one(settings, exp
     assert np.isfinite(row["mean_high"]) == (expected == Tail.FINITE_VARIANCE)
 
 
-@pytest.mark.slow
 def test_a_swept_scenario_file_is_resumed_and_verified(cli):
     Path("s.toml").write_text(
         "deadline = 0.8\n"

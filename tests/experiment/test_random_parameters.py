@@ -48,6 +48,7 @@ CONTINUOUS = [
 ]
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(("name", "distribution", "expected"), CONTINUOUS)
 def test_a_value_is_the_quantile_of_the_parameters_own_uniform_number(name, distribution, expected):
     low, high = (1.0, 2.0) if "bits" in name else (0.25, 0.75)

@@ -70,6 +70,7 @@ def test_a_stopped_run_to_a_precision_gives_that_run_again():
     assert_same_run("again.h5", "whole.h5")
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("odd", ["\x01", "\x1b[0m", "\n", "\x7f", "\xa0", "\ufeff", '"\\e', "\xe9"])
 def test_any_name_of_a_channel_file_survives_a_scenario_file(cli, odd):
     np.save(f"a{odd}b.npy", GAINS[:9])
@@ -125,7 +126,6 @@ class TestChannelsAsAnArray:
         run("again.toml", channels=GAINS, out="a.h5")
         assert_same_run("a.h5", "file.h5")
 
-    @pytest.mark.slow
     def test_it_is_verified_from_the_stored_draws(self, cli, from_a_file):
         run(channels=GAINS, out="a.h5")
         assert cli("verify a.h5").code == 0

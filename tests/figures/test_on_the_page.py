@@ -77,7 +77,6 @@ def test_rare_outages_keep_their_digits():
         rows.to_latex(statistic="median")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, THERMAL, {"user_peak_power": [0.01, 0.1]}])
 def test_four_schemes_fit_a_column_of_ieeetran(settings):
     need_tools("pdflatex")
@@ -125,6 +124,7 @@ def test_a_dark_page(kind, is_in_force):
     assert contrast(legend.get_texts()[0].get_color(), legend.get_frame().get_facecolor()) > 7
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("style", ["screen", "ieee"])
 @pytest.mark.parametrize("kind", ["energy", "cdf", "distribution"])
 @pytest.mark.parametrize("settings", [{}, THERMAL, {"user_peak_power": "2dBm"}, {"fading": "none"}])

@@ -107,7 +107,6 @@ def test_a_mean_that_one_draw_decides_is_left_out():
     assert np.isnan(points(ax, "Local computing")[1]).all()
 
 
-@pytest.mark.slow
 def test_a_tail_up_to_the_largest_float_levels_off_at_the_outage():
     results = run(user_peak_power="20dBm", trials=1e5)
     ax = results.plot("distribution")
@@ -188,7 +187,6 @@ def test_a_tiny_value_keeps_its_digits_under_a_bar():
     assert [label.get_text() for label in ax.get_xticklabels()] == ["2e\N{MINUS SIGN}28"]
 
 
-@pytest.mark.slow
 def test_a_second_axis_gives_panels_or_lines():
     results = run(deadline=[0.7, 0.8, 0.9], relay_cpu=[6e8, 9e8])
     assert results.plot().shape == (2,) and results.plot(x="relay_cpu").shape == (3,)
@@ -199,7 +197,6 @@ def test_a_second_axis_gives_panels_or_lines():
         results.plot(ax=plt.subplots()[1])
 
 
-@pytest.mark.slow
 def test_nine_points_get_fewer_panels_unless_the_caller_brings_nine():
     results = run(deadline="0.4:1.2:0.1")
     axes = results.plot("distribution")

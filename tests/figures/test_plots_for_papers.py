@@ -99,7 +99,7 @@ def test_a_run_appears_only_in_the_panel_of_its_own_value():
     assert shown == {"Relay CPU speed = 600 MHz": False, "Relay CPU speed = 900 MHz": True}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_shows_each_runs_label_as_it_is_written(kind):
     sweep = (
@@ -122,7 +122,7 @@ def test_a_policys_name_stays_text():
     assert ">_my $x$ 5%</text>" in Path("f.svg").read_text()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("style", ["screen", "ieee"])
 @pytest.mark.parametrize("deadline", [0.55, DEADLINES])
 def test_long_labels_do_not_collide(style, deadline):
@@ -169,6 +169,7 @@ def test_bad_calls(given, keywords, phrase):
         plot(given(), **keywords)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("name", "start"), [("f.png", b"\x89PNG"), ("f.pdf", b"%PDF"), ("f.svg", b"<?xml")]
 )
@@ -178,7 +179,6 @@ def test_the_command_writes_each_format(cli, name, start):
     assert Path(name).read_bytes().startswith(start)
 
 
-@pytest.mark.slow
 def test_the_command_takes_several_files(cli):
     run(out="a.h5"), run(out="b.h5", dvfs="all")
     line = "plot a.h5 b.h5 --label fixed --label DVFS --style ieee --scheme proposed"

@@ -111,7 +111,7 @@ def test_nothing_is_infeasible_by_the_mean_of_a_distribution():
     np.testing.assert_allclose(strips(results.plot(), "Relay: infeasible")[0, 0], 1.8e5, rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     "settings",

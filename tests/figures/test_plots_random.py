@@ -13,7 +13,7 @@ from mcsim._figures import KINDS
 from mcsim._model.scenario import given_values
 from mcsim._model.schemes import scheme_of
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
+pytestmark = pytest.mark.filterwarnings("error")
 
 SEEDS, TRIALS = range(4), 500
 WORDS = {
@@ -236,6 +236,7 @@ CHECKS = {
 case_of = functools.cache(Case)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_figure_shows_what_the_summary_says(seed, kind):

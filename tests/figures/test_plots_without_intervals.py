@@ -53,6 +53,7 @@ def test_a_curve_is_drawn_without_its_bars(kind, keywords, name, factor, where):
     assert ("95%" in notes(ax)) == bool(bars_at)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", sorted(set(KINDS) - {"outage", "saving"}))
 def test_a_figure_that_shows_no_interval_stays_the_same(kind):
     results = run(relay_cpu=[6e8, 9e8], scheme="proposed,relay")

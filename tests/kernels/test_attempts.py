@@ -25,7 +25,7 @@ for dvfs in ("none", "all"):
 """
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_general_solver_does_not_load_the_cached_code_of_that_for_fixed_cpus(tmp_path):
     command = sys.executable, "-c", FIXED_CPUS_AND_THEN_DVFS
     printed = succeed(*command, NUMBA_CACHE_DIR=str(tmp_path)).out

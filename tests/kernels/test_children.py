@@ -99,7 +99,6 @@ compile_together([steps.wait_for_a_child, steps.never_end], 2)
 """
 
 
-@pytest.mark.slow
 def test_a_busy_child_ends_when_its_parent_is_killed():
     with started(sys.executable, "-c", WAITING) as parent:
         wait_until(steps.doers)
@@ -131,7 +130,7 @@ def expected_first_solve(has_children):
     return f"{energy.hex()} {has_children} 0\n"
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("threads", [pytest.param(1, marks=pytest.mark.exhaustive), 2])
 def test_a_first_solve_has_the_same_bits_on_any_cores(tmp_path, threads):
     code = FIRST_SOLVE.format(threads=threads)
@@ -139,6 +138,7 @@ def test_a_first_solve_has_the_same_bits_on_any_cores(tmp_path, threads):
     assert (outcome.out, outcome.err) == (expected_first_solve(threads > 1), "")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.exhaustive
 def test_a_first_solve_in_a_notebook(tmp_path, monkeypatch):
     expected = expected_first_solve(has_children=True)
@@ -148,6 +148,7 @@ def test_a_first_solve_in_a_notebook(tmp_path, monkeypatch):
     assert "".join(output.text for output in cell.outputs) == expected
 
 
+@pytest.mark.exhaustive
 @pytest.mark.exhaustive
 def test_a_first_run_of_two_mpi_ranks(cli, tmp_path):
     need_tools("mpiexec")

@@ -75,7 +75,7 @@ exit_code(["info"])
 """
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("change", "warning", "pipeline"),
     [
@@ -96,6 +96,5 @@ def test_another_numba_gives_the_same_bits_and_says_so_once(tmp_path, change, wa
     assert warning in changed.err and len(changed.err.splitlines()) == bool(warning)
 
 
-@pytest.mark.slow
 def test_an_unknown_pipeline_is_refused():
     execute(*MCSIM, "info", MCSIM_PIPELINE="fast").assert_refused("MCSIM_PIPELINE=fast", "numba")

@@ -45,6 +45,7 @@ def without_fallback(monkeypatch, *problem):
     return solved_with(monkeypatch, {dispatch.address("fallback"): nothing}, *problem)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_refined_guess_is_the_optimum_of_the_fallback_solver(monkeypatch, scheme):
     feasible = left = 0

@@ -143,13 +143,13 @@ def layer(request, monkeypatch):
     return request.param
 
 
-@pytest.mark.slow
 class TestEachLayer:
     def test_info_names_it(self, layer, monkeypatch):
         monkeypatch.delenv("LD_LIBRARY_PATH", raising=False)
         with started(*MCSIM, "info") as process:
             assert re.search(f"^layer +{layer}$", ended(process).out, re.M)
 
+    @pytest.mark.exhaustive_but_first
     def test_threads_change_no_bit_and_no_setting(self, layer):
         outcome = check("""
             loops, environment = count_loops(), dict(os.environ)
@@ -167,6 +167,7 @@ class TestEachLayer:
         """)
         assert outcome.out == f"{layer}\n"
 
+    @pytest.mark.exhaustive
     def test_callers_on_several_threads_before_and_after_the_main_one(self, layer):
         outcome = check("""
             loops, expected = count_loops(), total(1)
@@ -179,6 +180,7 @@ class TestEachLayer:
         """)
         assert (outcome.out, outcome.err) == ("", "")
 
+    @pytest.mark.exhaustive
     @pytest.mark.parametrize("first", ["own_kernel(9)", "total()"])
     def test_the_users_own_parallel_kernel_on_another_thread(self, layer, first):
         check(f"""
@@ -197,6 +199,7 @@ class TestEachLayer:
             assert total() == expected and loops
         """)
 
+    @pytest.mark.exhaustive_but_first
     def test_an_idle_thread_such_as_a_notebooks_costs_no_threads(self, layer):
         check("""
             threading.Thread(target=threading.Event().wait, daemon=True).start()
@@ -204,6 +207,7 @@ class TestEachLayer:
             assert total() and loops
         """)
 
+    @pytest.mark.exhaustive_but_first
     def test_a_forked_child_computes_and_runs_parallel_kernels_of_its_own(self, layer):
         outcome = check("""
             expected = total()
@@ -213,6 +217,7 @@ class TestEachLayer:
         """)
         assert (outcome.out, outcome.err) == ("", "")
 
+    @pytest.mark.exhaustive
     def test_a_child_that_imports_mcsim_after_its_parent_used_the_pool(self, layer):
         check("""
             own_kernel(1000)
@@ -220,6 +225,7 @@ class TestEachLayer:
             in_fork(lambda: total(2) == total(1))
         """)
 
+    @pytest.mark.exhaustive
     def test_a_policy_that_solves_and_has_a_parallel_kernel(self, layer):
         check("""
             import mcsim
@@ -236,6 +242,7 @@ class TestEachLayer:
             assert energies(2) == energies(1)
         """)
 
+    @pytest.mark.exhaustive_but_first
     def test_ctrl_c_ends_a_long_call_and_frees_the_pool(self, layer):
         command = script("""
             import mcsim
@@ -253,7 +260,6 @@ class TestEachLayer:
             assert ended(process)[:2] == (0, f"True {layer != 'tbb'}\n")
 
 
-@pytest.mark.slow
 class TestStarting:
     def test_small_calls_and_one_thread_start_no_pool(self):
         check("""

@@ -13,8 +13,6 @@ import pytest
 
 from helpers import MCSIM, ROOT, ended, execute, in_private_mounts, started, succeed
 
-pytestmark = pytest.mark.slow
-
 OMEGA = "0.56714329040978"
 LAMBERT = """
 import mcsim, mcsim_kernels
@@ -29,6 +27,7 @@ def test_info():
     assert all(re.search(f"^{name} +\\S", out, re.M) for name in ("SIMD", "cache", "numba"))
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("setting", [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_NUM_THREADS": "0"}])
 def test_a_setting_that_stops_numba_is_named(setting):
     for command in ("run --trials 10", "solve --gains 1,1,1,1", "info"):
@@ -38,6 +37,7 @@ def test_a_setting_that_stops_numba_is_named(setting):
     assert not os.listdir()
 
 
+@pytest.mark.exhaustive
 def test_the_threads_flag_overrides_the_environment():
     command = *MCSIM, "run", "--trials", 9000, "--overwrite"
     assert "on 1 thread" in succeed(*command, OMP_NUM_THREADS="1").err
@@ -54,6 +54,7 @@ for model in sys.argv[2:]:
 """
 
 
+@pytest.mark.exhaustive
 def test_kernels_cached_by_separate_processes_stay_distinct(tmp_path):
     def variances(threads, *models):
         command = sys.executable, "-c", DRAW_MODELS, threads, *models
@@ -65,6 +66,7 @@ def test_kernels_cached_by_separate_processes_stay_distinct(tmp_path):
     assert variances("1", *models) == variances("2", *models) == alone
 
 
+@pytest.mark.exhaustive
 def test_a_warmed_cache_serves_every_run():
     succeed(*MCSIM, "info", "--warm")
     for flags in (
@@ -86,12 +88,14 @@ class TestCache:
     def evaluate(self, **environment):
         return succeed(sys.executable, "-c", LAMBERT, **environment).out
 
+    @pytest.mark.exhaustive
     def test_many_first_runs_at_once(self):
         with contextlib.ExitStack() as stack:
             tasks = [stack.enter_context(started(sys.executable, "-c", LAMBERT)) for _ in range(6)]
             assert all(OMEGA in ended(task).out for task in tasks)
         assert self.evaluate().startswith(OMEGA) and len(os.listdir("cache/mcsim")) == 1
 
+    @pytest.mark.exhaustive_but_first
     @pytest.mark.parametrize(
         "damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[::-1]]
     )
@@ -107,6 +111,7 @@ class TestCache:
             assert self.evaluate().startswith(start)
             assert self.evaluate(NUMBA_CPU_NAME="generic").startswith(start)
 
+    @pytest.mark.exhaustive
     @pytest.mark.parametrize("opened", ["cache/mcsim", "cache/mcsim/*"])
     def test_what_a_group_can_write_is_not_run(self, tmp_path, opened):
         elsewhere = {"XDG_CACHE_HOME": str(tmp_path / "home")}
@@ -116,6 +121,7 @@ class TestCache:
         assert self.evaluate(**elsewhere).startswith(f"compiled {OMEGA}")
         assert self.evaluate(**elsewhere).startswith(OMEGA)
 
+    @pytest.mark.exhaustive
     def test_kernels_go_after_a_month_without_use(self):
         self.evaluate()
         (in_use,) = Path("cache/mcsim").iterdir()
@@ -127,6 +133,7 @@ class TestCache:
         self.evaluate(NUMBA_CPU_NAME="generic")
         assert set(ages) - set(os.listdir("cache/mcsim")) == {"old.kernel", "killed.tmp"}
 
+    @pytest.mark.exhaustive
     def test_an_edit_to_a_callee_is_noticed(self, tmp_path):
         shutil.copytree(ROOT / "kernels/mcsim_kernels", "mcsim_kernels")
         assert OMEGA in self.evaluate()
@@ -136,6 +143,7 @@ class TestCache:
         edited = self.evaluate()
         assert edited.startswith("compiled") and OMEGA not in edited
 
+    @pytest.mark.exhaustive
     @pytest.mark.parametrize("has_temporary_folder", [True, False])
     def test_a_read_only_install_and_home(self, tmp_path, has_temporary_folder):
         shutil.copytree(ROOT / "kernels/mcsim_kernels", "frozen/mcsim_kernels")
@@ -171,18 +179,21 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.exhaustive
 def test_threads_and_process_pools_may_call_solve():
     Path("callers.py").write_text(CONCURRENT_CALLERS)
     assert succeed(sys.executable, "callers.py").out == "20 1\n"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86-64 instruction sets")
 @pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx2,+fma"), ("generic", "")])
 def test_accuracy_on_older_cpus(cpu, features):
     if features and "avx2" not in Path("/proc/cpuinfo").read_text():
         pytest.skip("this CPU has no AVX2")
     tests = [ROOT / f"tests/{name}.py" for name in ("kernels/test_lambertw", "model/test_solvers")]
-    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests]
+    every_mark = ["-m", ""]
+    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", *every_mark, *tests]
     assert " passed" in succeed(*command, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features).out
 
 
@@ -199,6 +210,7 @@ for name, body in re.findall(r"^(_ZN\\S+):$(.*?)^.Lfunc_end", code, re.M | re.S)
 """
 
 
+@pytest.mark.exhaustive
 @pytest.mark.skipif(
     (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="reads x86-64"
 )

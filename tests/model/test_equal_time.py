@@ -57,6 +57,7 @@ def test_slots_of_a_ten_thousandth_of_the_deadline():
     assert found.tau[0, 0] < 2e-4 * scenario.deadline
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("dvfs", ["none", "users", "relay", "all"])
 @pytest.mark.parametrize("deadline", [0.31, 0.5, 0.61, 0.9, 1e4])
 def test_the_papers_system_from_short_deadlines_to_long_ones(deadline, dvfs):
@@ -115,7 +116,7 @@ def binding_bounds(scenario, found):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_every_edge_and_corner_matches_a_primal_search():
     seen = collections.Counter()
     for scenario, gains in general_systems(21, 400, 16):
@@ -130,7 +131,7 @@ def test_every_edge_and_corner_matches_a_primal_search():
     assert edges | corners | {"relay cap"} <= set(seen), seen
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("per_draw", [False, True])
 def test_the_gap_stays_within_the_tolerance_over_many_decades(per_draw, monkeypatch):
     monkeypatch.setitem(stress.MODELS, "general", ("equal-time",))

@@ -39,7 +39,7 @@ def by_regime():
     return cases
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("regime", sorted(REGIMES), ids=str)
 def test_every_regime_matches_both_oracles(by_regime, regime):
     second_opinions = 0
@@ -52,14 +52,13 @@ def test_every_regime_matches_both_oracles(by_regime, regime):
     assert second_opinions >= 5
 
 
-@pytest.mark.slow
 def test_there_is_no_tenth_regime_and_outages_are_real(by_regime):
     assert set(by_regime) == REGIMES | {None}
     for scenario, gains, _ in by_regime[None][:20]:
         assert oracles.primal_search(vars(scenario), gains) == np.inf
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     "settings",
     [
@@ -202,7 +201,7 @@ def test_a_draw_does_not_depend_on_its_neighbours(scheme):
     assert feasible > 30
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_stress_over_many_decades():
     report, statuses = stress.stress(0, 600, 250, "exact", "general")
     assert report.passed, report.to_text()

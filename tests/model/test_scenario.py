@@ -249,6 +249,7 @@ def test_the_papers_file_is_the_default(cli):
     assert_same_run("file.h5", "results.h5")
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "data").glob("*.toml")))
 def test_a_result_gives_back_its_scenario(cli, name):
     assert cli(["run", ROOT / "data" / name, "--trials", 150, "--seed", 2**64 - 1]).code == 0
@@ -313,6 +314,7 @@ class TestRecordedChannels:
         assert np.isfinite(expected).all()
         np.testing.assert_allclose(results.to_pandas(scheme="proposed").energy, expected, 1e-14)
 
+    @pytest.mark.exhaustive
     def test_shards_and_extension(self, cli):
         cli("run --channels c.csv --out whole.h5")
         for shard in range(3):

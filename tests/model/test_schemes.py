@@ -35,7 +35,7 @@ def decisions(scenario, gains, rng):
     return share, tau * rng.uniform(0.9, 1.4, tau.shape)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @in_both_models
 @pytest.mark.parametrize("scheme", [*EVERY_SCHEME[1:], "fixed:0.9"])
 def test_schemes_match_a_primal_search(model, scheme):
@@ -49,7 +49,7 @@ def test_schemes_match_a_primal_search(model, scheme):
     pytest.fail(f"only {feasible} draws were feasible")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", EVERY_SCHEME[3:])
 def test_schemes_match_cvxpy(scheme):
     feasible = 0
@@ -60,7 +60,7 @@ def test_schemes_match_cvxpy(scheme):
     assert feasible >= 20
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @in_both_models
 def test_a_share_alone_gets_the_best_times(model):
     rng = np.random.default_rng(13)
@@ -74,7 +74,6 @@ def test_a_share_alone_gets_the_best_times(model):
     assert feasible >= 20
 
 
-@pytest.mark.slow
 @in_both_models
 def test_given_times_are_taken_as_they_are(model):
     rng = np.random.default_rng(14)

@@ -35,7 +35,6 @@ def regime(s, allocation):
     return f"{amount}, {binding}"
 
 
-@pytest.mark.slow
 def test_exact_matches_a_primal_search_in_all_five_regimes():
     seen = collections.Counter()
     for scenario, draw in systems(1, 400):
@@ -49,7 +48,7 @@ def test_exact_matches_a_primal_search_in_all_five_regimes():
     assert list(seen.values()) == [4] * 5, seen
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", ["relay", "local"])
 def test_baselines_match_a_primal_search(scheme):
     feasible = 0
@@ -72,7 +71,7 @@ def test_fast_cpus_on_a_narrow_band(deadline):
     assert_close(mcsim.solve(scenario, gains).energy[0], expected, 1e-11)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_peak_powers_match_cvxpy(scheme):
     outcomes = collections.Counter()
@@ -177,6 +176,7 @@ def test_more_freedom_never_costs_energy(is_capped):
     assert min(feasible.values()) > 2000, feasible
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(("solver", "count", "draws"), [("exact", 300, 500), ("grid", 100, 128)])
 def test_stress_over_many_decades(solver, count, draws):
     report, statuses = stress.stress(0, count, draws, solver)

@@ -43,6 +43,7 @@ def random_arrays(names, count=200):
     return arrays, np.concatenate([gains for _, gains in cases])
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
 @pytest.mark.parametrize("dvfs", ["none", "users", "relay", "all"])
 def test_the_general_model_gives_the_bits_of_one_scenario_a_draw(scheme, dvfs):

@@ -27,7 +27,7 @@ def examples(page):
     return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page):
     shutil.copytree(ROOT / "data", "data")
@@ -52,7 +52,7 @@ def test_every_public_name_has_an_example_that_runs(name):
     assert result.attempted and not result.failed and public.__module__ == "mcsim"
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run(path):
     notebook = nbformat.read(path, 4)
@@ -63,7 +63,7 @@ def test_notebooks_run(path):
     assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_studies_end_in_a_figure_without_a_warning(path):
     assert "Warning" not in succeed(sys.executable, path).err
@@ -125,7 +125,6 @@ def test_the_command_page_has_every_command_and_flag():
         assert ("[parameters](" in text) == (len(flags) < len(options)), name
 
 
-@pytest.mark.slow
 def test_the_readmes_table_is_what_its_command_gives(cli):
     cli("run --keep summary")
     fresh = list(csv.reader(cli("summary results.h5 --format csv").out.splitlines()))

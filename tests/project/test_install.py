@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, need, succeed
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("route", ["wheel", "git", "checkout"])
 def test_installed_copies_run(tmp_path, monkeypatch, route):
     need(shutil.which("git"), "git is not installed")

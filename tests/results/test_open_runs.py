@@ -74,6 +74,7 @@ def test_every_row_chooses_itself_and_every_export_works(kind):
     assert all(name in results._repr_html_() for name in results.sweep)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_frames_own_columns_give_its_energies(kind):
     results = run(kind, out="r.h5")
@@ -188,7 +189,7 @@ def test_outages_say_what_was_sampled_plainly():
     assert "plainly" not in notes(relay_antennas=[1, 2])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("keep", ["summary", "energy", "all"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_true_file_is_verified(cli, kind, keep):
@@ -200,6 +201,7 @@ def test_a_true_file_is_verified(cli, kind, keep):
         assert ("duality gap" in outcome.out) == ((kind, keep) != ("own", "summary"))
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     "name", ["drawn_relay_cpu", "drawn_mean_gain_2", "fading", "relay_antennas"]
 )

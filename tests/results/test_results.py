@@ -151,10 +151,10 @@ assert "mcsim" not in sys.modules
 """
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     "settings", [{}, {"keep": "energy"}, {"keep": "summary", "sweep": {"deadline": [0.1]}}]
 )
-@pytest.mark.slow
 def test_other_tools_read_the_file(settings):
     run(out="r.h5", **settings)
     succeed(sys.executable, "-c", WITHOUT_MCSIM)

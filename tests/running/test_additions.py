@@ -86,6 +86,7 @@ def test_references_and_second_names_follow_their_targets(cli):
         assert list(energy[file.attrs["head"]].ravel()) == list(energy[1, 0, :5])
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
 def test_arrays_on_the_files_dimensions_still_open_in_xarray(cli, engine):
     cli(f"{RUN} 100")
@@ -162,7 +163,6 @@ def test_the_progress_of_a_private_file_is_private(cli):
     assert stat.S_IMODE(os.stat("results.h5.partial").st_mode) == 0o700
 
 
-@pytest.mark.slow
 def test_a_disk_too_full_for_the_additions_loses_nothing(cli):
     cli(f"{RUN} 100")
     with h5py.File("results.h5", "r+") as file:

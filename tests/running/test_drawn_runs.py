@@ -81,6 +81,7 @@ def in_single_precision(scenario, rng, n, *, error=0.1):
     return tuple(x.astype("f4") for x in stale(scenario, rng, n, error=error))
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("changed", [other_gains, other_estimates, no_estimates])
 def test_a_changed_channel_is_refused(cli, changed):
     settings = {"error": [0.1, 0.2], "keep": "summary"}
@@ -127,7 +128,6 @@ def test_a_changed_distribution_is_refused(cli):
     cli("merge 0.h5 1.h5 --out m.h5").assert_refused("--task-bits-1 has changed")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("piece", ["channels", "task_bits"])
 def test_a_failing_channel_or_distribution_keeps_what_was_committed(piece):
     left = [1.5e6]

@@ -32,7 +32,7 @@ def test_a_sweep_equals_solve_on_its_draws(source):
             np.testing.assert_allclose(data.energy.sel(dvfs=dvfs, scheme=scheme), expected, 1e-10)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("source", SOURCES)
 def test_a_stopped_run_and_shards_equal_one_run(cli, source):
     def run(out, trials=30_000, **more):
@@ -95,6 +95,6 @@ mcsim.lambertw([1.0, 2.0])
 """
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_warming_loads_every_kernel_that_any_work_needs():
     succeed(sys.executable, "-c", WORK_AFTER_WARMING)

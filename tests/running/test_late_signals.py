@@ -64,7 +64,6 @@ main()
 """
 
 
-@pytest.mark.slow
 def test_a_command_that_has_printed_its_result_ends_without_a_traceback():
     outcome = execute(sys.executable, "-c", LATE, "run", "--trials", 10)
     assert "Wrote" in outcome.out and "KeyboardInterrupt" not in outcome.err

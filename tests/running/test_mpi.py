@@ -22,8 +22,6 @@ from helpers import (
     wait_until,
 )
 
-pytestmark = pytest.mark.slow
-
 RUN = "run --trials 30002 --deadline 0.5,0.7 --keep all"
 ENDLESS = "run --trials 1e11 --keep summary"
 
@@ -46,6 +44,7 @@ def rank_processes(parent):
     return below if children else [parent]
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_ranks_equal_the_single_run(cli, ranks):
     cli(f"{RUN} --out whole.h5")
@@ -55,6 +54,7 @@ def test_ranks_equal_the_single_run(cli, ranks):
     assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.exhaustive
 def test_precision_and_fewer_trials_than_ranks(cli):
     for flags in ("run --deadline 0.7 --precision 2%", "run --trials 2"):
         cli(f"{flags} --out whole.h5 --overwrite")
@@ -62,6 +62,7 @@ def test_precision_and_fewer_trials_than_ranks(cli):
         assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.exhaustive
 def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(cli):
     flags = f"run {BRAKED}"
     with braking(), started(*launch(3, f"{flags} --mpi")) as job:
@@ -87,11 +88,13 @@ main()
 """
 
 
+@pytest.mark.exhaustive
 def test_the_launcher_sees_every_rank_end_normally():
     command = "mpiexec", "-n", 2, sys.executable, "-c", SLOW_TO_EXIT, *RUN.split(), "--mpi"
     assert "the last rank ends" in succeed(*command).out
 
 
+@pytest.mark.exhaustive
 def test_a_stop_while_compiling_is_resumable(cli, tmp_path):
     with started(*launch(2, f"{RUN} --mpi"), NUMBA_CACHE_DIR=str(tmp_path / "cache")) as job:
         next(line for line in job.stderr if "Compiling" in line)
@@ -102,6 +105,7 @@ def test_a_stop_while_compiling_is_resumable(cli, tmp_path):
     assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGUSR1, 75), (signal.SIGTERM, 1)])
 def test_open_mpi_passes_on_the_exit_code_after_sigusr1_alone(number, code):
     need_tools("mpiexec.openmpi")
@@ -119,6 +123,7 @@ def test_open_mpi_passes_on_the_exit_code_after_sigusr1_alone(number, code):
     assert code != 75 or "Stopped by SIGUSR1" in outcome.err
 
 
+@pytest.mark.exhaustive
 def test_a_killed_rank_ends_the_job():
     with started(*launch(2, f"{ENDLESS} --mpi")) as job:
         wait_until(lambda: committed("results.h5"))
@@ -127,6 +132,7 @@ def test_a_killed_rank_ends_the_job():
     assert committed("results.h5")
 
 
+@pytest.mark.exhaustive
 def test_a_rank_that_cannot_write_ends_the_job():
     import resource
 
@@ -136,11 +142,13 @@ def test_a_rank_that_cannot_write_ends_the_job():
         ended(job).assert_refused("File too large", code=1)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("flags", ["--trials 0", "--out nowhere/r.h5", "--channels absent.csv"])
 def test_bad_input_is_reported_once(flags):
     execute(*launch(3, f"run --mpi {flags}")).assert_refused(flags.split()[1])
 
 
+@pytest.mark.exhaustive
 def test_ranks_without_the_flag_spoil_nothing(cli):
     outcome = execute(*launch(3, f"{RUN} --trials 3e5"))
     assert "Traceback" not in outcome.err and outcome.out.count("Wrote") <= 1

@@ -42,7 +42,7 @@ def peak_for(outage, cdf):
     return float(np.exp(optimize.brentq(excess, -12, 60)))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("fading", ["rayleigh", "rician:3", "rician:20", "nakagami:3"])
 def test_agrees_with_quadrature_from_common_to_rare(fading):
     cdf, found = oracle.tabulated(oracle.cdf_of(fading)), []
@@ -53,7 +53,6 @@ def test_agrees_with_quadrature_from_common_to_rare(fading):
     assert found[0] > 0.1 and found[-1] < 1e-11
 
 
-@pytest.mark.slow
 def test_other_schemes_and_a_policy_agree_with_quadrature():
     cdf = oracle.cdf_of("nakagami:2")
     half = mcsim.Scheme("half", lambda scenario, gains: 0.5)
@@ -64,7 +63,6 @@ def test_other_schemes_and_a_policy_agree_with_quadrature():
     assert policy | {"scheme": "fixed:0.5"} == built_in[-1]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fading", "shadowing", "peak"),
     [("nakagami:0.5", 0, 1e12), ("rician:8", 0, 10.0), ("nakagami:3", 8, 30.0), ("none", 4, 0.2)],
@@ -82,7 +80,6 @@ def test_reciprocal_links_and_shadowing_agree_with_quadrature(fading, shadowing,
     assert truth < 1e-5
 
 
-@pytest.mark.slow
 def test_shadowing_of_independent_links_agrees_with_quadrature():
     """The relay's scheme has no broadcast, so the links that it uses are independent."""
     cdf = oracle.shadowed(oracle.cdf_of("nakagami:2"), 6)
@@ -90,7 +87,6 @@ def test_shadowing_of_independent_links_agrees_with_quadrature():
     assert_agrees(row, oracle.outage(0.7, 1e4, cdf, "relay"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("fading", "budget"), [("rayleigh", 0.02), ("nakagami:3", 1.0)])
 def test_an_energy_budget_agrees_with_quadrature(fading, budget):
     settings = {"deadline": 0.9, "scheme": "relay", "fading": fading, "precision": "2%"}
@@ -98,7 +94,6 @@ def test_an_energy_budget_agrees_with_quadrature(fading, budget):
     assert_agrees(row, oracle.relay_budget_outage(0.9, budget, oracle.cdf_of(fading)))
 
 
-@pytest.mark.slow
 def test_every_scheme_agrees_with_a_plain_run_of_the_general_model():
     settings = {
         "scheme": ["proposed", "local", "binary", "equal-time"],
@@ -142,7 +137,7 @@ def test_a_seed_keeps_the_weighted_draws_of_release_1_1(
         assert found == pytest.approx((mean_log_gain, mean_weight), rel=1e-13)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("trials", [100, 3000, 30_000])
 def test_intervals_cover_the_truth(trials):
     truth = oracle.outage(0.5, 1.0, oracle.tabulated(oracle.cdf_of("nakagami:3")))
@@ -205,7 +200,6 @@ def test_csv_json_and_python_give_the_same_rows(cli):
     assert table == [{name: str(x) for name, x in row.items()} for row in expected]
 
 
-@pytest.mark.slow
 def test_the_figure_shows_the_rows_and_the_budget(cli):
     settings = {"deadline": [0.5, 0.7], "scheme": "proposed", "trials": 1e4, "quiet": True}
     outages = mcsim.outage(energy_budget="50 mJ", **settings)

@@ -40,6 +40,7 @@ def send(number):
     return lambda: signal.raise_signal(number)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("number", "flags"),
     [
@@ -48,7 +49,6 @@ def send(number):
         (signal.SIGUSR1, "--deadline 0.601:1.6:0.001"),
     ],
 )
-@pytest.mark.slow
 def test_a_signal_commits_and_says_how_to_resume(cli, number, flags):
     with started(*MCSIM, *f"{ENDLESS} {flags}".split()) as process:
         wait_until(lambda: committed("results.h5"))
@@ -63,7 +63,6 @@ def test_a_signal_commits_and_says_how_to_resume(cli, number, flags):
     assert_same_run("results.h5", "whole.h5")
 
 
-@pytest.mark.slow
 def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with started(*MCSIM, *ENDLESS.split(), **cache) as process:
@@ -84,7 +83,6 @@ def test_time_limit(cli):
     assert not results.finished and 0 < results.trials == results.summary()[0]["trials"]
 
 
-@pytest.mark.slow
 def test_an_unfinished_run_loads_and_guards_its_settings(cli, frequent_commits):
     settings = {"deadline": [0.5, 0.7], "quiet": True}
     with at_trial(8192, send(signal.SIGINT)), pytest.raises(KeyboardInterrupt):
@@ -128,7 +126,6 @@ def test_a_file_that_appears_during_the_run_is_left_alone(cli):
     assert "Resuming from 40,000" in cli(SMALL).err
 
 
-@pytest.mark.slow
 def test_a_second_process_is_refused(cli):
     with started(*MCSIM, *ENDLESS.split()) as process:
         process.stderr.readline()
@@ -185,7 +182,6 @@ def test_a_write_failure_loses_nothing_committed(cli, frequent_commits):
     assert_same_run("results.h5", "whole.h5")
 
 
-@pytest.mark.slow
 def test_too_little_disk_is_refused_at_the_start():
     script = (
         "mkdir d; mount -t tmpfs -o size=20m none d; trap 'ls -A d' EXIT; mcsim run --out d/r.h5"
@@ -195,13 +191,12 @@ def test_too_little_disk_is_refused_at_the_start():
     assert not outcome.out
 
 
-@pytest.mark.slow
 def test_a_read_only_folder_is_refused():
     script = "mkdir d; mount -t tmpfs -o ro none d; mcsim run --out d/r.h5"
     in_private_mounts(script).assert_refused("--out d/r.h5", "writable")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_disk_that_fills_midway_loses_nothing_committed(cli):
     script = f"""
         mkdir d; mount -t tmpfs -o size=30m none d; cd d
@@ -218,15 +213,14 @@ def test_a_disk_that_fills_midway_loses_nothing_committed(cli):
     assert_same_run("results.h5", "whole.h5")
 
 
-@pytest.mark.slow
 def test_a_file_size_limit_is_refused_at_the_start():
     outcome = execute("sh", "-c", "ulimit -f 20000; mcsim run")
     outcome.assert_refused("file-size limit", "--keep summary")
     assert not os.listdir()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process")
-@pytest.mark.slow
 def test_a_file_size_limit_midway_loses_nothing_committed():
     import resource
 

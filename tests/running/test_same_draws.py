@@ -12,8 +12,6 @@ import pytest
 import mcsim
 from helpers import MCSIM, ROOT, assert_same_run, committed, execute, need, need_tools, succeed
 
-pytestmark = pytest.mark.slow
-
 CODE = """
 import numpy as np
 
@@ -71,6 +69,7 @@ def kind(request, cli, monkeypatch):
     return sweep, f"{start} {flags} {last}"
 
 
+@pytest.mark.exhaustive_but_first
 def test_threads_extensions_and_shards(cli, kind):
     sweep, _ = kind
     cli(f"{sweep} --threads 3 --trials 5003")
@@ -83,6 +82,7 @@ def test_threads_extensions_and_shards(cli, kind):
     assert cli("verify merged.h5").code == 0
 
 
+@pytest.mark.exhaustive_but_first
 def test_other_points(cli, kind):
     assert cli(f"{kind[1]} --out alone.h5").code == 0
     with h5py.File("whole.h5") as whole, h5py.File("alone.h5") as alone:
@@ -94,6 +94,7 @@ def test_other_points(cli, kind):
             np.testing.assert_array_equal(whole[name][row], alone[name])
 
 
+@pytest.mark.exhaustive
 def test_a_kill(cli, kind):
     saboteur, command = [sys.executable, ROOT / "tests/saboteur.py"], f"{kind[0]} --threads 1"
     report = succeed(*saboteur, 0, *command.split(), "--out", "probe.h5").out
@@ -105,6 +106,7 @@ def test_a_kill(cli, kind):
     assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.exhaustive
 def test_mpi(kind):
     need_tools("mpiexec")
     need(importlib.util.find_spec("mpi4py"), "mpi4py is not installed")

@@ -11,6 +11,7 @@ def files(shards):
     return " ".join(f"results-{shard}.h5" for shard in shards)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("keep", ["summary", "energy", "all"])
 def test_seven_uneven_shards_equal_the_single_run(cli, keep):
     run = f"run --trials 30003 --deadline 0.5,0.7 --user-peak-power 50mW --keep {keep}"

@@ -22,8 +22,6 @@ from helpers import (
     wait_until,
 )
 
-pytestmark = pytest.mark.slow
-
 EXAMPLES = ROOT / "examples"
 
 
@@ -88,6 +86,7 @@ def logs():
     return "".join(path.read_text() for path in Path().glob("slurm-*.out"))
 
 
+@pytest.mark.exhaustive
 def test_an_array_with_a_stopped_shard_and_a_dependent_merge(cli):
     with braking():
         succeed(EXAMPLES / "submit_array.sh", 3, *BRAKED.split())
@@ -106,6 +105,7 @@ def test_an_array_with_a_stopped_shard_and_a_dependent_merge(cli):
     assert_same_run("results.h5", "whole.h5")
 
 
+@pytest.mark.exhaustive
 def test_an_mpi_job_requeues_and_resumes(cli):
     need(importlib.util.find_spec("mpi4py"), "mpi4py is not installed")
     with braking():

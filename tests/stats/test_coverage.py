@@ -6,8 +6,6 @@ from scipy import stats
 
 import mcsim
 
-pytestmark = pytest.mark.slow
-
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
 SCHEMES = ["proposed", "relay", "local", "binary", "fixed:0.5", "equal-time"]
 THERMAL = {"noise_power": "-174dBm/Hz"}
@@ -53,6 +51,7 @@ def coverage(settings):
     return found
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("case", CASES)
 def test_every_interval_covers_the_truth(case):
     found = coverage(CASES[case])
@@ -99,6 +98,7 @@ def widths(settings, trials):
     return ratios
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("trials", [1000, 30_000, 10**6])
 @pytest.mark.parametrize("case", WIDTH_CASES)
 def test_a_quantiles_interval_is_little_wider_than_its_order_statistics(case, trials):

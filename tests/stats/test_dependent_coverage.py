@@ -14,7 +14,7 @@ from dependent_channels import (
     seeding_itself,
 )
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*repeat")]
+pytestmark = pytest.mark.filterwarnings("ignore:.*repeat")
 SEEDS = range(100)
 COMMON = {"deadline": 0.7, "scheme": ["proposed", "local"], "quiet": True, "threads": 1}
 SYSTEMS = {
@@ -70,6 +70,7 @@ def summaries(kind, system):
         ).summary()
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_interval(kind):
     proposed, local = zip(*summaries(kind, "peaks"), strict=True)
@@ -81,6 +82,7 @@ def test_every_interval(kind):
     assert_honest(local, "saved_by_proposed", expected[1]["saved_by_proposed"], most_width)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("kind", ["placed once", "0.999"])
 def test_quantiles_at_thermal_noise(kind):
     rows = [summary[0] for summary in summaries(kind, "thermal noise")]
@@ -88,6 +90,7 @@ def test_quantiles_at_thermal_noise(kind):
         assert_honest(rows, name, truth(KINDS[kind][1], "thermal noise")[0][name])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("kind", ["placed once", "0.999"])
 def test_a_run_to_a_precision(kind):
     channel, independent = KINDS[kind]
@@ -97,6 +100,7 @@ def test_a_run_to_a_precision(kind):
     assert_honest(rows, "median", truth(independent, "peaks")[0]["median"])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("kind", ["seeds itself", "placed once", "0.999"])
 def test_the_outage_command(kind):
     channel, independent = KINDS[kind]

@@ -32,6 +32,7 @@ def trace(rows, correlation=0.99):
     return gauss_markov(None, np.random.default_rng(0), rows, correlation=correlation)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("trials", [1, 40, 3000, 20_000])
 @pytest.mark.parametrize("is_recorded", [False, True])
 def test_independent_draws_keep_their_intervals(monkeypatch, trials, is_recorded):
@@ -55,6 +56,7 @@ def test_built_in_fading_has_no_such_column_and_no_batches():
         assert "batches" not in file["summary/tallies"]
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("channel", "expected"),
     [
@@ -164,6 +166,7 @@ def test_a_run_to_a_precision_does_not_give_up_in_one_long_outage():
     assert results.trials > 40_000 and results.summary()[0]["median"] < 0.01
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("channel", [placed_once, trace(150_001)], ids=["function", "recording"])
 @pytest.mark.parametrize("keep", ["summary", "energy"])
 def test_threads_shards_stops_and_extensions_change_nothing(cli, monkeypatch, channel, keep):
@@ -187,7 +190,7 @@ def test_threads_shards_stops_and_extensions_change_nothing(cli, monkeypatch, ch
         assert_same_run(name, "whole.h5")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_mpi_changes_nothing(cli):
     need_tools("mpiexec")
     flags = f"run --channels {FILE}:placed_once --deadline 0.7 --precision 15% --threads 1"
@@ -208,6 +211,7 @@ def test_shards_of_a_channel_that_ignores_its_generator_say_that_they_are_unchec
     assert math.isnan(summary[0]["effective_trials"])
 
 
+@pytest.mark.exhaustive
 def test_an_older_file_says_that_it_is_unchecked_until_most_trials_are_new(cli):
     shutil.copy(ROOT / "tests/data/version_3.h5", "old.h5")
     with h5py.File("old.h5", "r+") as file:  # These names were free.

@@ -11,7 +11,7 @@ import mcsim
 RELAY = {"deadline": 0.8, "scheme": "relay", "quiet": True}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("noise", ["-174dBm/Hz", "-100dBm"])
 def test_the_medians_interval_covers(noise):
     def row(**settings):

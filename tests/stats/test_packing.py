@@ -100,6 +100,7 @@ def test_packed_histograms_give_back_their_bins_and_ranks(layers):
             np.testing.assert_array_equal(within[cell], into / counts)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("most", [5, 10])
 def test_the_kernels_add_layers_to_the_bytes_that_numpy_gives(most):
     rng = np.random.default_rng(most)

@@ -71,7 +71,7 @@ def test_quantiles_hold_over_forty_decades():
     assert_matches_numpy(run(channels="wide.npy", keep="all", deadline=[0.7, 0.9]))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     settings = {
         "user_peak_power": 0.05,
@@ -97,7 +97,6 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
         assert 0.92 <= covered <= 0.985, name
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("probability", [0.05, 0.5, 0.95, 0.99])
 def test_interval_ranks_are_the_binomial_quantiles(probability):
     for trials in [*range(400), *(10**power + 1 for power in range(3, 13))]:
@@ -215,7 +214,6 @@ def test_overflows_are_counted_and_shown():
     assert "overflow" in summary.brief_text()
 
 
-@pytest.mark.slow
 def test_precision_ends_a_run_reproducibly(cli):
     def widest(path):
         rows = [row for row in mcsim.load(path).summary() if np.isfinite(row["median"])]
@@ -239,7 +237,6 @@ def test_precision_claims_nothing_without_a_finite_median(cli):
     assert "1,000 trials, with no finite median" in cli("run --precision 1% --deadline 0.1").out
 
 
-@pytest.mark.slow
 def test_precision_gives_up_only_on_a_median_that_is_surely_infinite():
     settings = {"deadline": 0.8, "scheme": "relay", "precision": "1%", "keep": "summary"}
     assert run(user_peak_power="5mW", seed=2, trials=1000, **settings).summary()[0]["outage"] > 0.5

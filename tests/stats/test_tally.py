@@ -54,7 +54,6 @@ def test_tallies_of_different_origins_join_honestly(monkeypatch, moves):
             assert np.all(found["mean_high"] >= exact["mean_high"][0] - slack)
 
 
-@pytest.mark.slow
 def test_verify_counts_a_mixed_tally_again(monkeypatch):
     settings = SETTINGS | {"scheme": "relay", "trials": 400}
     first = mcsim.run(shard="0/2", **settings).stored

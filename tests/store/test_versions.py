@@ -102,6 +102,7 @@ def test_a_version_1_shard_becomes_honest_and_merges_with_a_new_one(cli):
         assert_honest(mcsim.load("merged.h5"), again("merged.h5", keep="energy"))
 
 
+@pytest.mark.exhaustive
 def test_what_a_user_has_added_is_no_statistic(cli):
     with h5py.File("version_1.h5", "r+") as file:
         file["summary/notes/text"], file["summary/mine"] = "kept", np.ones((2, 3))

@@ -23,7 +23,7 @@ def with_failing_fallocate(error):
     return execute("strace", *tracing, "-e", f"inject=fallocate:{error}", *MCSIM, *RUN.split(), 1e5)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("error", ["error=EOPNOTSUPP", "error=EINTR:when=1"])
 def test_a_file_system_that_cannot_allocate_is_written_once(cli, error):
     assert with_failing_fallocate(error).code == 0
@@ -34,7 +34,7 @@ def test_a_file_system_that_cannot_allocate_is_written_once(cli, error):
     assert_same_run("results.h5", "whole.h5")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_quota_is_met_before_the_first_trial():
     with_failing_fallocate("error=EDQUOT").assert_refused("cannot be reserved", "quota")
 
@@ -81,7 +81,6 @@ def test_a_claim_lives_as_long_as_its_process_without_proc(like_macos):
     assert not folder.exists()
 
 
-@pytest.mark.slow
 def test_a_console_that_is_not_utf_8():
     outcome = succeed(*MCSIM, *RUN.split(), 10, "--out", "Ω.h5", PYTHONIOENCODING="cp1252")
     assert "Wrote \\u03a9.h5" in outcome.out

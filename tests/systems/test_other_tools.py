@@ -4,13 +4,10 @@ import os
 import re
 
 import numpy as np
-import pytest
 import xarray
 
 import mcsim
 from helpers import ROOT, assert_same_run, need_tools, succeed
-
-pytestmark = pytest.mark.slow
 
 RUN = "run --deadline 0.5,0.7 --trials"
 

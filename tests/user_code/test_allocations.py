@@ -42,7 +42,6 @@ def test_evaluating_the_share_gives_the_energy_back(system):
     assert_share_gives_the_energy(mcsim.Scenario(**SYSTEMS[system]), GAINS)
 
 
-@pytest.mark.slow
 def test_evaluating_the_share_gives_the_energy_of_any_system_back():
     for scenario, gains in general_systems(41, 60, 100):
         assert_share_gives_the_energy(scenario, gains)

@@ -95,7 +95,7 @@ def from_a_file(seed):
     return lambda scenario, gains: 1 / (1 + np.exp(np.log10(gains * 1e6) @ np.load("weights.npy")))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("fitted", [forest, spline, from_a_file])
 def test_a_retrained_model_is_refused_and_the_same_one_resumes(fitted):
     run(fitted(1))
@@ -127,7 +127,7 @@ def test_changed_times_are_refused():
     assert "and share 0.5 here" in assert_refused(constant(0.5))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("fading", ["rayleigh", "rician:20"])
 def test_a_change_of_one_decision_in_a_thousand_at_one_point_is_refused(every_question, fading):
     settings = {"deadline": "0.4:1.2:0.1", "fading": fading, "noise_power": "-174dBm/Hz"}
@@ -207,6 +207,7 @@ def warning(is_extreme):
     return 0 * np.log(1.0 - is_extreme).clip(-1)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("fault", [raising, warning, lambda bad: np.where(bad, np.nan, 0.0)])
 def test_a_policy_that_fails_only_on_extreme_draws_runs_and_is_still_known(every_question, fault):
     def fragile(policy):
@@ -229,7 +230,7 @@ def sometimes(chance, condition=lambda scenario: True):
     return except_where(lambda s, g: condition(s) & (rng.random(len(g)) < chance))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("policy", [sometimes(0.5), sometimes(0.002)])
 def test_a_random_policy_resumes_and_merges_with_a_warning(every_question, cli, policy):
     run(policy)
@@ -269,6 +270,7 @@ def test_a_run_in_memory_asks_nothing():
     assert sum(seen) < 1000
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("settings", "count"),
     [
@@ -354,7 +356,7 @@ def test_lists_that_a_file_holds_only_in_part_are_checked_and_completed():
     assert lengths() == [4097, *[256] * 5]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_large_sweep_is_asked_less_at_every_point(every_question):
     settings = {"deadline": np.linspace(0.61, 1.2, 400), "keep": "summary", "trials": 10}
     run(smooth, **settings)
@@ -384,7 +386,7 @@ def test_a_stop_while_asking_waits_for_one_call_and_harms_nothing():
     assert len(calls) == 2 and os.listdir() == ["r.h5"] and Path("r.h5").read_bytes() == before
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_mpi_refuses_a_changed_policy_and_ranks_that_disagree():
     need_tools("mpiexec")
     need(importlib.util.find_spec("mpi4py"), "mpi4py is not installed")
@@ -408,7 +410,6 @@ class TestVersion2:
         shutil.copytree(ROOT / "tests/data", ".", dirs_exist_ok=True)
         Path("version_2_policy_killed").rename("killed.h5.partial")
 
-    @pytest.mark.slow
     @pytest.mark.parametrize("out", ["version_2_policy.h5", "killed.h5"])
     def test_a_policy_is_checked_against_the_stored_trials(self, cli, out):
         settings = self.SETTINGS | {"out": out, "trials": 300}

@@ -69,7 +69,6 @@ def test_a_policy_is_scored_as_evaluate_scores_it_on_the_runs_draws(mine):
             assert row["outage"] == np.isinf(expected.energy).mean() < 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("model", [{}, {"dvfs": "all", "user_peak_power": 0.1}])
 def test_bits_depend_on_neither_threads_nor_other_schemes_and_points(mine, model):
     schemes = [*BUILT_IN, mcsim.Scheme("split", mine.split), mine.timed]
@@ -97,7 +96,7 @@ def test_saved_by_proposed_equals_numpys(mine, noise):
     assert np.isnan(run("relay", "local").summary()[1]["saved_by_proposed"])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_extending_and_merging_equal_one_run(cli):
     assert cli(f"{RUN} --trials 9001 --out whole.h5").code == 0
     cli(f"{RUN} --trials 2000")
@@ -109,7 +108,7 @@ def test_extending_and_merging_equal_one_run(cli):
     assert_same_run("merged.h5", "whole.h5")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_mpi_equals_one_run_and_reports_a_failure_once(cli):
     need_tools("mpiexec")
     need(importlib.util.find_spec("mpi4py"), "mpi4py is not installed")
@@ -121,7 +120,6 @@ def test_mpi_equals_one_run_and_reports_a_failure_once(cli):
     execute("mpiexec", "-n", 2, *MCSIM, *flags.split()).assert_refused("fragile", "nan, at trial")
 
 
-@pytest.mark.slow
 def test_no_file_gets_code_loaded(cli, mine):
     scheme = mcsim.Scheme("mine.py:split", mine.split)
     for shard in range(2):

@@ -53,7 +53,7 @@ def failed_checks(scenario, gains, scheme, allocation):
     return {name: check.failures for name, check in report.checks.items() if check.failures}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("keep", ["summary", "energy", "all"])
 @pytest.mark.parametrize("flags", ["", "--solver grid", "--user-peak-power 30mW --shard 1/2"])
 def test_a_true_file_passes(cli, keep, flags):
@@ -64,6 +64,7 @@ def test_a_true_file_passes(cli, keep, flags):
         assert "duality gap" in outcome.out and "CVXPY" in outcome.out
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("keep", "name", "index", "factor", "check"),
     [
@@ -84,7 +85,7 @@ def test_an_altered_file_fails(cli, keep, name, index, factor, check):
     assert check in failures(cli("verify results.h5 --trials 20"))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     "flags",
     [
@@ -101,6 +102,7 @@ def test_a_true_file_of_the_general_model_passes(cli, flags):
     assert "duality gap" in outcome.out and "CVXPY" in outcome.out
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("name", "factor", "check"),
     [
@@ -146,7 +148,6 @@ def test_the_sample_spreads_over_the_whole_run(cli):
     assert "trial 199" in failures(cli("verify results.h5"))
 
 
-@pytest.mark.slow
 def test_the_bound_is_tight_and_not_above_the_optimum_in_every_regime():
     seen = set()
     for scenario, gains in general_systems(1, 400, 8):
@@ -162,6 +163,7 @@ def test_the_bound_is_tight_and_not_above_the_optimum_in_every_regime():
     assert seen == REGIMES
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("scheme", ["proposed", "fixed:0.3", "equal-time"])
 def test_no_hint_lifts_the_bound_above_the_optimum(scheme):
     rng, ratios = np.random.default_rng(22), []
