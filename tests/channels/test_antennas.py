@@ -1,5 +1,7 @@
 """The relay's beams, against a semidefinite programme and against explicit vectors."""
 
+import warnings
+
 import cvxpy as cp
 import mpmath
 import numpy as np
@@ -28,13 +30,15 @@ def fading_of(results, **where):
 
 def beamed(h, mean_gains=(1e-6, 1e-6)):
     """The gains that mcsim makes of these vectors."""
-    results = mcsim.run(
-        channels=lambda scenario, rng, n: np.resize(h, (n, *h.shape[1:])),
-        mean_gain_1=mean_gains[0],
-        mean_gain_2=mean_gains[1],
-        trials=len(h),
-        **ONE,
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*repeats its draws")
+        results = mcsim.run(
+            channels=lambda scenario, rng, n: np.resize(h, (n, *h.shape[1:])),
+            mean_gain_1=mean_gains[0],
+            mean_gain_2=mean_gains[1],
+            trials=len(h),
+            **ONE,
+        )
     return fading_of(results) * np.tile(mean_gains, 2)
 
 

@@ -95,7 +95,7 @@ class TestCache:
             assert all(OMEGA in ended(task).out for task in tasks)
         assert self.evaluate().startswith(OMEGA) and len(os.listdir("cache/mcsim")) == 1
 
-    @pytest.mark.exhaustive_but_first
+    @pytest.mark.exhaustive
     @pytest.mark.parametrize(
         "damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[::-1]]
     )

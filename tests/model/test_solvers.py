@@ -71,7 +71,7 @@ def test_fast_cpus_on_a_narrow_band(deadline):
     assert_close(mcsim.solve(scenario, gains).energy[0], expected, 1e-11)
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_peak_powers_match_cvxpy(scheme):
     outcomes = collections.Counter()

@@ -69,7 +69,7 @@ def kind(request, cli, monkeypatch):
     return sweep, f"{start} {flags} {last}"
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 def test_threads_extensions_and_shards(cli, kind):
     sweep, _ = kind
     cli(f"{sweep} --threads 3 --trials 5003")

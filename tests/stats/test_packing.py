@@ -129,6 +129,7 @@ def test_a_runs_histograms_take_under_six_bits_a_trial_and_scheme():
         assert 8 * cell.size < 6 * 20_000
 
 
+@pytest.mark.exhaustive
 def test_damage_is_an_error_or_another_histogram_and_never_a_crash():
     rng = np.random.default_rng(0)
     errors = 0

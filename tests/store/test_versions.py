@@ -16,7 +16,6 @@ from mcsim._experiment.options import KEPT
 from version_3_runs import RUNS
 from version_4_run import SETTINGS
 
-pytestmark = pytest.mark.slow
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
 
 
