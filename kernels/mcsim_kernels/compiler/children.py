@@ -26,7 +26,7 @@ from . import cache
 Step = Callable[[], object]
 
 _MOST_CHILDREN = 3  # With so many, each takes about as long as the longest step does.
-_BYTES_PER_PROCESS = 500e6  # Twice what one needs, since a job that exceeds its limit is killed.
+_BYTES_PER_PROCESS = 500e6  # One needs up to 350 MB, and a job that exceeds its limit is killed.
 _has_children = threading.Lock()  # Callers in several threads do not each get the cores.
 
 
