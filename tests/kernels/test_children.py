@@ -130,15 +130,14 @@ def expected_first_solve(has_children):
     return f"{energy.hex()} {has_children} 0\n"
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("threads", [pytest.param(1, marks=pytest.mark.exhaustive), 2])
+@pytest.mark.exhaustive_but_first
+@pytest.mark.parametrize("threads", [2, 1])
 def test_a_first_solve_has_the_same_bits_on_any_cores(tmp_path, threads):
     code = FIRST_SOLVE.format(threads=threads)
     outcome = succeed(sys.executable, "-c", code, NUMBA_CACHE_DIR=str(tmp_path))
     assert (outcome.out, outcome.err) == (expected_first_solve(threads > 1), "")
 
 
-@pytest.mark.exhaustive
 @pytest.mark.exhaustive
 def test_a_first_solve_in_a_notebook(tmp_path, monkeypatch):
     expected = expected_first_solve(has_children=True)
@@ -148,7 +147,6 @@ def test_a_first_solve_in_a_notebook(tmp_path, monkeypatch):
     assert "".join(output.text for output in cell.outputs) == expected
 
 
-@pytest.mark.exhaustive
 @pytest.mark.exhaustive
 def test_a_first_run_of_two_mpi_ranks(cli, tmp_path):
     need_tools("mpiexec")
