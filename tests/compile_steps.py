@@ -22,11 +22,10 @@ def miss_the_cache():
 
 
 def wait_for_a_child():
+    from helpers import wait_until  # Slow to import, and no child needs it.
+
     miss_the_cache()
-    give_up = time.monotonic() + 180
-    while not doers():
-        assert time.monotonic() < give_up, "waited in vain"
-        time.sleep(0.02)
+    wait_until(doers)
 
 
 def die_unless(parent):
