@@ -33,7 +33,7 @@ oldest newest:
 
 # The accuracy tests, compiled as on a Numba that mcsim is not tuned for.
 untuned: $(VENV)/.test
-	MCSIM_PIPELINE=numba $(PYTEST) $(ACCURACY_TESTS) $(ARGS)
+	MCSIM_PIPELINE=numba $(PYTEST) -m "" $(ACCURACY_TESTS) $(ARGS)
 
 windows: $(VENV)/.test
 	.ci/set-up-windows "$(ENVIRONMENTS)/windows"
