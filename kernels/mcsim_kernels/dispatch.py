@@ -1,10 +1,10 @@
 """The table of solvers, which of them a system gets, and the block that they all work in.
 
-A block of draws goes from its gains to its energies in `solve_block`:
+A block of draws goes from its gains to its costs in `solve_block`:
 
     mark_outages   finds the draws that cannot meet the deadline
     the solver     finds the share, the times and the SNRs of the others
-    allocate       works out their energies and outputs
+    allocate       works out their costs and outputs
 
 Every solver has one interface, `solve(block, system, may_defer)`. It takes the lanes whose `status`
 is NOT_CONVERGED, and leaves the others as they are. It reads `gain` and `cap`, and `shared_bits`
@@ -30,7 +30,7 @@ from .problem.block import BLOCK_FIELDS, LANES, OUTPUT_FIELDS, mark_outages
 from .problem.outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
 from .problem.system import BY_SCHEME, BY_SOLVER, BY_USER, SYSTEM, WIDE_SYSTEM, SolverChoice
 from .schemes import binary, equal_time, given_share, given_times
-from .solvers import fallback
+from .solvers import delay_weight, fallback
 from .solvers.fixed_cpus import refine as fixed_cpus
 from .solvers.general import refine as general
 from .solvers.paper import relay_power_search as paper
@@ -45,13 +45,19 @@ class Solver(NamedTuple):
     times_are_given: bool = False
     calls_inner_solver: bool = False  # for the best times, once it has settled the share
     calls_fallback: bool = False  # for the lanes that fail its checks
+    with_delay_weight: str = ""  # the solver that then takes its place, and calls it
 
 
 SOLVERS = {
     # These find the optimum, over the scheme's range of shares or at a share that is settled.
     "fallback": Solver(fallback.solve, fallback.FIELDS),
-    "fixed_cpus": Solver(fixed_cpus.solve, fixed_cpus.FIELDS, calls_fallback=True),
-    "general": Solver(general.solve, general.FIELDS, calls_fallback=True),
+    "fixed_cpus": Solver(
+        fixed_cpus.solve, fixed_cpus.FIELDS, calls_fallback=True, with_delay_weight="delay_weight"
+    ),
+    "general": Solver(
+        general.solve, general.FIELDS, calls_fallback=True, with_delay_weight="delay_weight"
+    ),
+    "delay_weight": Solver(delay_weight.solve, delay_weight.FIELDS),
     "paper": Solver(paper.solve, paper.FIELDS),
     # These are the schemes that are more than a range of shares.
     "binary": Solver(binary.solve, binary.FIELDS, BY_SCHEME, calls_inner_solver=True),
@@ -78,7 +84,7 @@ BLOCK = _block_type()
 @part
 def solve_block(block: Record, system: Record, may_defer: bool) -> None:
     """Reads `gain`, `status` and what is given of `shared_bits` and `tau`. Writes `status`,
-    `energy` and the outputs."""
+    `cost` and the outputs."""
     mark_outages(block, system)
     if system.solver:
         call_compiled(system.solver, (block, system, may_defer))
@@ -86,7 +92,7 @@ def solve_block(block: Record, system: Record, may_defer: bool) -> None:
         return
     for i in range(LANES):  # Only outages are wanted.
         block.status[i] = OPTIMAL if block.status[i] == NOT_CONVERGED else block.status[i]
-        block.energy[i] = 0.0 if block.status[i] == OPTIMAL else math.inf
+        block.cost[i] = 0.0 if block.status[i] == OPTIMAL else math.inf
 
 
 @cache
@@ -109,26 +115,35 @@ class PartToCompile:
         address(self.name, self.is_wide)
 
 
-def parts_for(name: str | None, inner_name: str) -> dict[str, str]:
+def parts_for(name: str | None, inner_name: str, has_delay_weight: bool) -> dict[str, str]:
     """The parts that a system calls if its solver is `name`, by their fields in `SolverChoice`.
 
     That solver calls `inner_name` if it needs to. With no name, only the outages are found.
     """
-    parts = {}
-    if name is not None:
-        parts["solver"] = innermost = name
-        if SOLVERS[name].calls_inner_solver:
-            parts["inner_solver"] = innermost = inner_name
-        if SOLVERS[innermost].calls_fallback:
-            parts["fallback"] = "fallback"
+    if name is None:
+        return {"solve_block": "solve_block"}
+    parts = {"solver": name}
+    last_field = "solver"
+    if SOLVERS[name].calls_inner_solver:
+        parts["inner_solver"] = inner_name
+        last_field = "inner_solver"
+    innermost = SOLVERS[parts[last_field]]
+    if has_delay_weight and innermost.with_delay_weight:
+        parts["deadline_solver"] = parts[last_field]
+        parts[last_field] = innermost.with_delay_weight
+    if innermost.calls_fallback:
+        parts["fallback"] = "fallback"
     return parts | {"solve_block": "solve_block"}
 
 
-def choose(name: str | None, inner_name: str, is_wide: bool) -> SolverChoice:
+def choose(
+    name: str | None, inner_name: str, is_wide: bool, has_delay_weight: bool
+) -> SolverChoice:
     """The fields by which a system calls its `parts_for`. Compiles those, and no others."""
-    parts = parts_for(name, inner_name)
+    parts = parts_for(name, inner_name, has_delay_weight)
     fields: dict[str, Any] = {field: address(part, is_wide) for field, part in parts.items()}
     if name is not None:
         fields["share_chosen_by"] = SOLVERS[name].share_chosen_by
         fields["times_are_given"] = SOLVERS[name].times_are_given
+        fields["has_delay_weight"] = has_delay_weight
     return SolverChoice(**fields)

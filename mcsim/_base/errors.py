@@ -32,7 +32,7 @@ class InputError(_Explained, ValueError):
 
     >>> mcsim.Scenario(deadline=-1)
     Traceback (most recent call last):
-    mcsim.InputError: deadline=-1: must be from 1e-12 to 1e+12 s
+    mcsim.InputError: deadline=-1: must be from 1e-12 to 1e+12 s, or inf
     """
 
 

@@ -132,6 +132,11 @@ class Experiment:
         """Whether one trial's channel may depend on another's. mcsim's own draws never do."""
         return self.fading in (FUNCTION, RECORDED)
 
+    @cached_property
+    def has_delay_weight(self) -> bool:
+        """Whether any point has one that is or may be above 0. The cost is then not the energy."""
+        return bool(self.columns["delay_weight"].any())
+
     def _along_points(self, name: str) -> list[Any]:
         if name not in self.sweep:
             return [self.values[name]] * self.shape[0]

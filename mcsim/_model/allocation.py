@@ -29,9 +29,10 @@ class Status(enum.IntEnum):
 @public
 @dataclasses.dataclass(frozen=True, eq=False)
 class Allocation:
-    """The optimum of n draws. A draw that is not optimal has energy inf and NaN elsewhere.
+    """The optimum of n draws. A draw that is not optimal has an energy, a cost and a delay of
+    inf, and NaN elsewhere.
 
-    energy            (n,) in J: the weighted sum of all nodes' energies
+    energy            (n,) in J: the weighted sum of all nodes' energies, without the delay
     alpha             (n, 2): the fraction of each task that the relay computes
     tau               (n, 4): slot times in s
     power             (n, 3): P_1, P_2 and P_r in W
@@ -39,6 +40,8 @@ class Allocation:
     cpu               (n, 3): the speeds of user 1, user 2 and the relay in Hz
     transmit_energy   (n, 3) in J, unweighted, with the amplifier's loss and the circuit power
     computing_energy  (n, 3) in J, unweighted
+    cost              (n,) in J: energy + delay_weight * delay, which is what is minimised
+    delay             (n,) in s: the time until the last node has finished
     share             (n,): m / M, the fraction of the shorter task that is broadcast
 
     >>> mcsim.solve(mcsim.Scenario(), [[1e-6] * 4] * 5).tau.shape
@@ -53,6 +56,17 @@ class Allocation:
     cpu: Floats = _NOT_GIVEN
     transmit_energy: Floats = _NOT_GIVEN
     computing_energy: Floats = _NOT_GIVEN
+    cost: Floats = _NOT_GIVEN
+
+    @property
+    def delay(self) -> Floats:
+        """(n,) in s: the time until the last node has finished, which is the sum of `tau`.
+
+        >>> scenario = mcsim.Scenario(delay_weight="100 mW", deadline=float("inf"))
+        >>> print(f"{mcsim.solve(scenario, [1e-6] * 4).delay[0]:.4f} s")
+        0.3782 s
+        """
+        return np.where(np.equal(self.status, Status.OPTIMAL), np.sum(self.tau, axis=-1), np.inf)
 
     @property
     def share(self) -> Floats:
@@ -72,11 +86,15 @@ _COLUMNS_OF = {
 }
 
 
-def allocation_of(energy: Floats, columns: Floats, status: NDArray[np.int8]) -> Allocation:
-    """`columns` has one row for each column of the outputs."""
+def allocation_of(
+    energy: Floats, columns: Floats, status: NDArray[np.int8], cost: Floats | None = None
+) -> Allocation:
+    """`columns` has one row for each column of the outputs. Without a delay weight, the cost is
+    the energy."""
     allocation = object.__new__(Allocation)
     fields = vars(allocation)  # Through __init__, a frozen class takes several times as long.
     fields["energy"] = energy
+    fields["cost"] = energy.copy() if cost is None else cost
     fields["status"] = status
     table = columns.T
     for name, place in _COLUMNS_OF.items():

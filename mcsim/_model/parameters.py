@@ -18,6 +18,11 @@ class Parameter(NamedTuple):
     high: float
     help: str
     choices: tuple[str, ...] = ()  # The words of a choice, whose value is the word's position.
+    may_be_absent: bool = False  # whether inf is allowed too, although `high` is finite
+
+    @property
+    def admits_infinity(self) -> bool:
+        return self.may_be_absent or self.high == math.inf
 
     @property
     def highest_finite(self) -> float:
@@ -34,12 +39,12 @@ class Parameter(NamedTuple):
             return ", ".join(self.choices)
         unit = "" if self.unit in ("", "1") else f" {self.unit}"
         limits = f"{self.low:g} to {self.highest_finite:.10g}{unit}"
-        return f"{limits}, or inf" if self.high == math.inf else limits
+        return f"{limits}, or inf" if self.admits_infinity else limits
 
     def admits(self, value: Any) -> Any:
         """For a number, or for each of an array."""
         is_in_finite_range = (self.low <= value) & (value <= self.highest_finite)
-        return is_in_finite_range | (value == self.high)
+        return is_in_finite_range | ((value == math.inf) & self.admits_infinity)
 
     def public(self, value: Any) -> Any:
         """A value or an axis as users see it: a choice is its word."""
@@ -64,7 +69,9 @@ _ETA = "J/(cycle Hz^2)"  # the unit of a capacitance
 _INF = math.inf
 _DVFS = ("none", "users", "relay", "all")
 PARAMETERS = {  # symbol, unit, default, low, high, help
-    "deadline": Parameter("T", "s", 0.7, 1e-12, 1e12, "Deadline for the whole exchange"),
+    "deadline": Parameter(
+        "T", "s", 0.7, 1e-12, 1e12, "Deadline for the whole exchange", may_be_absent=True
+    ),
     "bandwidth": Parameter("B", "Hz", 1e6, 1.0, 1e15, "Bandwidth"),
     "noise_power": Parameter("sigma^2", "W", 1e-9, 1e-30, 1e15, "Noise power"),
     "noise_density": Parameter("N_0", "W/Hz", None, 1e-30, 1.0, "Noise power per hertz"),
@@ -89,6 +96,7 @@ PARAMETERS = {  # symbol, unit, default, low, high, help
     "relay_circuit_power": Parameter("C_r", "W", 0.0, 0.0, 1e12, "Relay's circuit power"),
     "amplifier_efficiency": Parameter("epsilon", "", 1.0, 1e-6, 1.0, "Amplifiers' efficiency"),
     "dvfs": Parameter("", "", 0.0, 0.0, 3.0, "The CPUs that may run below their speed", _DVFS),
+    "delay_weight": Parameter("lambda", "W", 0.0, 0.0, 1e12, "Cost of one second of delay"),
 }
 
 # These names set both users' parameters together.

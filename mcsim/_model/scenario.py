@@ -130,7 +130,7 @@ def _parse_one(name: str, value: Any) -> float | Floats:
     # Scenarios are made inside other people's loops.
     if (isinstance(value, float) or type(value) is int) and name in _USUAL:
         low, high = _USUAL[name]
-        if low <= value <= high or value == declaration(name).high == math.inf:
+        if low <= value <= high or (value == math.inf and declaration(name).admits_infinity):
             return float(value)
     if names_distribution(value):
         reason = "a Scenario takes one value or an array; give a distribution to run()"

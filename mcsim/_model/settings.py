@@ -53,6 +53,10 @@ PEAK_OF = {
     "relay_weight": "relay_peak_power",
 }
 LEAST_WEIGHT = 1e-12
+NEEDS_DELAY_WEIGHT = (
+    "without a deadline, ever slower sending would use ever less energy; "
+    "give a {} above 0, or a finite deadline"
+)
 
 
 def is_copy(values: Mapping[str, Any]) -> bool:
@@ -218,7 +222,20 @@ def resolve(given: Mapping[str, Any]) -> dict[str, Any]:
     for weight, peak in PEAK_OF.items():
         if isinstance(values[weight], np.ndarray) or values[weight] < LEAST_WEIGHT:
             _check_free_node(given, weight, values[weight], peak, values[peak])
+    if isinstance(values["deadline"], np.ndarray) or values["deadline"] == math.inf:
+        _check_delay_is_bounded(values["deadline"], values["delay_weight"])
     return values
+
+
+def _check_delay_is_bounded(deadline: Any, delay_weight: Any) -> None:
+    is_unbounded = np.asarray((deadline == math.inf) & (delay_weight == 0))
+    if not is_unbounded.any():
+        return
+    reason = NEEDS_DELAY_WEIGHT.format(flag("delay_weight"))
+    if is_unbounded.ndim:
+        index = is_unbounded.argmax()
+        raise InputError(f"deadline is inf and delay_weight is 0 at index {index}: {reason}")
+    raise bad_value("deadline", math.inf, reason)
 
 
 def _check_geometry(name: str, gain: Any) -> None:

@@ -13,7 +13,7 @@ from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import one_of, parsed, thread_count
 from mcsim_kernels.array_types import Floats, Record, aligned
 from mcsim_kernels.problem.constants import INPUTS
-from mcsim_kernels.problem.outputs import COLUMN_COUNT
+from mcsim_kernels.problem.outputs import COST_ROW, ENERGY_ROW
 from mcsim_kernels.problem.system import LANES
 from .allocation import Allocation, allocation_of
 from .decisions import DecisionError, check_decision
@@ -43,7 +43,7 @@ def solve(
     *,
     threads: int | None = None,
 ) -> Allocation:
-    """Find the allocation of least cost for each draw.
+    """Find the allocation of least cost for each draw: energy + delay_weight * delay.
 
     `gains` are power gains |h|^2 of shape (n, 4) or (4,), in the order h1f, h2f, h1b, h2b, or a
     DataFrame with those columns. They are used as they are: the scenario's mean gains play no
@@ -184,11 +184,11 @@ def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
         from mcsim_kernels import dispatch
 
         _this_thread.blocks = aligned(dispatch.BLOCK, 1)
-    out = np.empty((COLUMN_COUNT + 1, len(gains)))  # The last row is the energy.
+    out = np.empty((COST_ROW + 1, len(gains)))
     status = np.empty(len(gains), np.int8)
     gains = np.array(gains, order="C")
     _kernel_for_few()(_this_thread.blocks, system, gains, out, status, decisions)
-    return allocation_of(out[COLUMN_COUNT], out, status)
+    return allocation_of(out[ENERGY_ROW], out, status, out[COST_ROW])
 
 
 def _solve_many(
@@ -221,14 +221,19 @@ def _solve_many(
     if len(decisions):
         give_decisions(systems, decisions, draws)
 
-    memory = np.empty(draws * job.bytes_per_solve(is_detailed=True), np.uint8)
-    results = job.results_in(memory, (1, 1, draws), is_detailed=True)
+    with_delay = bool(system["has_delay_weight"][0])
+    bytes_per_solve = job.bytes_per_solve(is_detailed=True, with_delay=with_delay)
+    memory = np.empty(draws * bytes_per_solve, np.uint8)
+    results = job.results_in(memory, (1, 1, draws), is_detailed=True, with_delay=with_delay)
     scratch = job.new_scratch(threads)
     all_bounds = np.append(np.arange(0, draws, draws_per_task), draws)
     tasks_per_call = _TASKS_PER_CALL * threads
     for first in range(0, len(all_bounds) - 1, tasks_per_call):
         bounds = all_bounds[first : first + tasks_per_call + 1]
         simulate(job.Job(systems, bounds, **results, **scratch), len(bounds) - 1, threads)
-    return allocation_of(
-        results["energy"][0, 0], results["outputs"][:, 0, 0], results["status"][0, 0]
-    )
+    cost = results["cost"][0, 0]
+    columns = results["outputs"][:, 0, 0]
+    status = results["status"][0, 0]
+    if with_delay:
+        return allocation_of(results["energy"][0, 0], columns, status, cost)
+    return allocation_of(cost, columns, status)

@@ -158,7 +158,9 @@ def optimal_solver(solver: str, is_fixed_cpus: bool) -> str:
 
 
 @cache
-def choose_solvers(solved_by: str | None, optimal: str, is_wide: bool) -> SolverChoice:
+def choose_solvers(
+    solved_by: str | None, optimal: str, is_wide: bool, has_delay_weight: bool
+) -> SolverChoice:
     """Load or compile what a scheme needs, with `is_wide` for a system for each draw.
 
     `solved_by` is as in `SchemeKind`, or None to find the outages alone. `optimal` is the system's
@@ -167,7 +169,7 @@ def choose_solvers(solved_by: str | None, optimal: str, is_wide: bool) -> Solver
     from mcsim_kernels import dispatch
 
     name = optimal if solved_by == OPTIMAL_SOLVER else solved_by
-    choice = dispatch.choose(name, optimal, is_wide)
+    choice = dispatch.choose(name, optimal, is_wide, has_delay_weight)
     if not is_wide:
         return choice
     from mcsim_kernels.driver.varying import widen_address
@@ -175,12 +177,14 @@ def choose_solvers(solved_by: str | None, optimal: str, is_wide: bool) -> Solver
     return choice._replace(widen=widen_address())
 
 
-def solver_steps(solved_by: str | None, optimal: str, is_wide: bool) -> list["Step"]:
+def solver_steps(
+    solved_by: str | None, optimal: str, is_wide: bool, has_delay_weight: bool
+) -> list["Step"]:
     """What `choose_solvers` loads or compiles, as steps for `compile_together`."""
     from mcsim_kernels import dispatch
 
     name = optimal if solved_by == OPTIMAL_SOLVER else solved_by
-    parts = dispatch.parts_for(name, optimal).values()
+    parts = dispatch.parts_for(name, optimal, has_delay_weight).values()
     steps: list[Step] = [dispatch.PartToCompile(part, is_wide) for part in parts]
     if is_wide:
         from mcsim_kernels.driver.varying import widen_address
@@ -191,7 +195,12 @@ def solver_steps(solved_by: str | None, optimal: str, is_wide: bool) -> list["St
 
 @cache
 def _compile_kernels(
-    solved_by: str, optimal: str, is_wide: bool, is_few: bool, threads: int | None
+    solved_by: str,
+    optimal: str,
+    is_wide: bool,
+    has_delay_weight: bool,
+    is_few: bool,
+    threads: int | None,
 ) -> None:
     from mcsim_kernels.compiler.children import compile_together
 
@@ -200,7 +209,7 @@ def _compile_kernels(
     else:
         from mcsim_kernels.driver.simulate import compile_simulate as compile_driver
 
-    steps = [compile_driver, *solver_steps(solved_by, optimal, is_wide)]
+    steps = [compile_driver, *solver_steps(solved_by, optimal, is_wide, has_delay_weight)]
     compile_together(steps, threads or default_threads())
 
 
@@ -222,8 +231,9 @@ def solvable_system(
     is_wide = bool(varying)
     optimal = optimal_solver(solver, suits_fixed_cpus(point, varying))
     solved_by = solved_by or kind.solved_by
-    _compile_kernels(solved_by, optimal, is_wide, is_few, threads)
-    choice = choose_solvers(solved_by, optimal, is_wide)
+    has_delay_weight = "delay_weight" in varying or bool(point["delay_weight"] > 0)
+    _compile_kernels(solved_by, optimal, is_wide, has_delay_weight, is_few, threads)
+    choice = choose_solvers(solved_by, optimal, is_wide, has_delay_weight)
     if is_wide:  # The kernels work out each draw's constants, so any number will do here.
         point = {**point, **dict.fromkeys(varying, 1.0)}
     floats, is_infeasible = _floats(point, *kind.shares, kind.solved_by == "binary")

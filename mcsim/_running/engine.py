@@ -135,7 +135,7 @@ class Engine:
             arrays = results_in(next(self._result_buffers), (len(tile), schemes, trials), False)
             with pool.spared(self._is_small):
                 job = self._calls.solve(tile, draws, None, np.array([0, trials]), arrays, poll)
-            yield job.energy
+            yield job.cost
 
     def _next_round(self, trials_left: range, poll: Poll, packed_bytes: int) -> Round:
         span = trials_left[: self._sizing.round_length(len(trials_left), packed_bytes)]
@@ -169,7 +169,7 @@ class Engine:
             job = self._solve_tile(running, tile, draws, span, poll, afterwards)
             if batches:
                 with pool.spared(self._is_small):
-                    batches.add(tile, span.start, job.energy, job.compares, self._threads)
+                    batches.add(tile, span.start, job.cost, job.compares, self._threads)
             solved_cells = int(np.count_nonzero(job.systems["is_infeasible"] == 0))
             self._sizing.note_tile(tile, solved_cells, (time.perf_counter() - began) / len(span))
             writer.write(self._kept_slices(job, tile, draws), span.start)
@@ -190,7 +190,7 @@ class Engine:
         keeps_energies = self._sizing.keeps_energies(len(points))
         shape = len(points) if keeps_energies else self._threads, schemes, len(span)
         arrays = results_in(next(self._result_buffers), shape, experiment.keep == "all")
-        arrays["keeps_energy"] = keeps_energies
+        arrays["keeps_cost"] = keeps_energies
         arrays["dense"] = self._dense
         arrays["compares"] = experiment.scheme[0] == OPTIMUM and schemes > 1
         rows = slice(points.start, points.stop)
@@ -211,7 +211,7 @@ class Engine:
         experiment = self._experiment
         if experiment.keep == "summary":
             return []
-        results: dict[str, NDArray[Any]] = {"energy": job.energy, "status": job.status}
+        results: dict[str, NDArray[Any]] = {"energy": job.cost, "status": job.status}
         results |= zip(COLUMNS, job.outputs, strict=True)
         kept = [name for name in KEPT[experiment.keep] if name in results]
         slices = [ArraySlice(name, points.start, results[name]) for name in kept]

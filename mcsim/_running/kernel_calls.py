@@ -57,6 +57,7 @@ class KernelCalls:
         callers_steps: Sequence[Step] = (),
     ) -> None:
         self._experiment = experiment
+        self._has_delay_weight = experiment.has_delay_weight
         self._threads = threads
         self._scratch = new_scratch(threads)
         self._columns = columns_of(experiment.points)
@@ -109,7 +110,8 @@ class KernelCalls:
             give_decisions(system, decisions, draws[row].count)
             has_times = len(decisions) > 1
             if has_times:  # Only a policy's answer tells.
-                choice = choose_solvers("given_times", optimal="", is_wide=bool(system["widen"]))
+                is_wide = bool(system["widen"])
+                choice = choose_solvers("given_times", "", is_wide, self._has_delay_weight)
                 systems[_CHOICE_FIELDS][row, scheme] = choice
         job = Job(systems, bounds, **arrays, **self._scratch)
         simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
@@ -121,7 +123,7 @@ class KernelCalls:
             for is_fixed_cpus in set(suits_fixed_cpus(self._columns, varying)[:, 0].tolist()):
                 optimal = optimal_solver(self._experiment.solver, is_fixed_cpus)
                 for name in self._solved_by:
-                    steps += solver_steps(name, optimal, bool(varying))
+                    steps += solver_steps(name, optimal, bool(varying), self._has_delay_weight)
         return list(dict.fromkeys(steps))
 
     def _choices(self, varying: frozenset[str]) -> Record:
@@ -131,7 +133,10 @@ class KernelCalls:
             are_fixed_cpus = suits_fixed_cpus(self._columns, varying)[:, 0]
             for is_fixed_cpus in set(are_fixed_cpus.tolist()):
                 optimal = optimal_solver(self._experiment.solver, is_fixed_cpus)
-                row = [choose_solvers(name, optimal, bool(varying)) for name in self._solved_by]
+                row = [
+                    choose_solvers(name, optimal, bool(varying), self._has_delay_weight)
+                    for name in self._solved_by
+                ]
                 choices[are_fixed_cpus == is_fixed_cpus] = np.array(row, _CHOICE)
             self._known_choices[varying] = choices
         return self._known_choices[varying]

@@ -170,7 +170,7 @@ def test_points_with_draws_of_their_own_share_a_job():
     for point, scheme in np.ndindex(experiment.shape):
         values = {**experiment.points[point], **draws[point].values}
         expected = solve_point(values, draws[point].fading, experiment.scheme[scheme], "exact")
-        np.testing.assert_array_equal(job.energy[point, scheme], expected.energy)
+        np.testing.assert_array_equal(job.cost[point, scheme], expected.energy)
         assert np.isfinite(expected.energy).any()
 
 

@@ -12,7 +12,14 @@ from mcsim_kernels.compiler.intrinsics import call_compiled
 from mcsim_kernels.compiler.jit import address_of, entry
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.problem.block import LANES, UNUSED
-from mcsim_kernels.problem.outputs import COLUMN_COUNT, INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.problem.outputs import (
+    COLUMN_COUNT,
+    COST_ROW,
+    ENERGY_ROW,
+    INFEASIBLE,
+    NOT_CONVERGED,
+    OPTIMAL,
+)
 from mcsim_kernels.problem.system import H1B, H1F, H2B, H2F, SYSTEM
 from .loading import set_gains
 
@@ -29,7 +36,7 @@ def solve_few(
     """Solve up to one block of gains[draw, link] of a uniform system, without a `Job`.
 
     `decisions` has no rows, or one of shares and perhaps one for each sending slot's times.
-    `out` gets a row for each column of the outputs, and then one for the energy.
+    `out` gets a row for each column of the outputs, and then the rows ENERGY_ROW and COST_ROW.
     """
     block = blocks[0]
     system = systems[0]
@@ -50,7 +57,9 @@ def solve_few(
         call_compiled(system.solve_block, (block, system, False))
     for i in range(count):
         status[i] = block.status[i] if is_feasible else INFEASIBLE
-        out[COLUMN_COUNT, i] = block.energy[i] if is_feasible else math.inf
+        energy = block.energy[i] if system.has_delay_weight else block.cost[i]
+        out[ENERGY_ROW, i] = energy if is_feasible else math.inf
+        out[COST_ROW, i] = block.cost[i] if is_feasible else math.inf
         for row in range(COLUMN_COUNT):
             out[row, i] = block.outputs[row, i] if status[i] == OPTIMAL else math.nan
 

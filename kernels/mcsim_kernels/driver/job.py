@@ -22,8 +22,10 @@ class Job(NamedTuple):
     systems: Record  # (point, scheme), each with the addresses of its draws and decisions
     bounds: Integers  # (slice + 1): where the slices of trials start and end
 
-    # Per-trial results. The last two have no trials unless they are wanted.
-    energy: Floats  # (point, scheme, trial)
+    # Per-trial results. All but the first have no trials unless they are wanted.
+    cost: Floats  # (point, scheme, trial)
+    energy: Floats  # likewise, and only of systems that have a delay weight
+    delay: Floats
     outputs: Floats  # (column, point, scheme, trial)
     status: NDArray[np.int8]  # (point, scheme, trial)
 
@@ -31,7 +33,7 @@ class Job(NamedTuple):
     blocks: Record
     scratch: Record
     dense: NDArray[np.uint32] = np.empty((0, 0), np.uint32)  # every bin of every histogram
-    keeps_energy: bool = True  # If not, `energy` is scratch space too, for workers and not points.
+    keeps_cost: bool = True  # If not, `cost` is scratch space too, for workers and not points.
 
     # Tallies, which the job adds to. They have no points unless they are wanted.
     compares: bool = False  # whether the first scheme is the optimum, to compare the others with
@@ -69,23 +71,30 @@ def new_scratch(workers: int) -> dict[str, Any]:
     return {"blocks": aligned(dispatch.BLOCK, workers), "scratch": aligned(SCRATCH, workers)}
 
 
-def bytes_per_solve(is_detailed: bool) -> int:
-    """An energy, and with details the outputs and a status too."""
+def bytes_per_solve(is_detailed: bool, with_delay: bool = False) -> int:
+    """A cost. With the delay, that and the energy too. With details, the outputs and a status."""
+    delay_bytes = 2 * _FLOAT_BYTES if with_delay else 0
     detail_bytes = _FLOAT_BYTES * COLUMN_COUNT + 1 if is_detailed else 0
-    return _FLOAT_BYTES + detail_bytes
+    return _FLOAT_BYTES + delay_bytes + detail_bytes
 
 
-def results_in(memory: Bytes, shape: tuple[int, int, int], is_detailed: bool) -> dict[str, Any]:
+def results_in(
+    memory: Bytes, shape: tuple[int, int, int], is_detailed: bool, with_delay: bool = False
+) -> dict[str, Any]:
     """A job's per-trial results for (points, schemes, trials), as views of the given memory."""
-    points, schemes, _ = shape
-    detail_shape = shape if is_detailed else (points, schemes, 0)
-    detailed_solves = math.prod(detail_shape)
-    energy_end = _FLOAT_BYTES * math.prod(shape)
-    outputs_end = energy_end + _FLOAT_BYTES * COLUMN_COUNT * detailed_solves
-    status_end = outputs_end + detailed_solves
-    outputs = memory[energy_end:outputs_end].view(np.float64)
-    return {
-        "energy": memory[:energy_end].view(np.float64).reshape(shape),
-        "outputs": outputs.reshape(COLUMN_COUNT, *detail_shape),
-        "status": memory[outputs_end:status_end].view(np.int8).reshape(detail_shape),
+    no_trials = (*shape[:2], 0)
+    delay_shape = shape if with_delay else no_trials
+    detail_shape = shape if is_detailed else no_trials
+    layout = {
+        "cost": (shape, np.float64),
+        "energy": (delay_shape, np.float64),
+        "delay": (delay_shape, np.float64),
+        "outputs": ((COLUMN_COUNT, *detail_shape), np.float64),
+        "status": (detail_shape, np.int8),
     }
+    results = {}
+    for name, (array_shape, kind) in layout.items():
+        size = math.prod(array_shape) * np.dtype(kind).itemsize
+        results[name] = memory[:size].view(kind).reshape(array_shape)
+        memory = memory[size:]
+    return results

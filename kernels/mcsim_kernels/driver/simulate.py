@@ -37,23 +37,23 @@ def _task(job: Job, index: int, worker: int) -> None:
         if system.is_infeasible:
             _store_outages(job, cell, worker, start, stop)
             continue
-        energy = job.energy[_energy_row(job, point, worker), scheme]
-        if not (job.keeps_energy or job.compares):
-            energy = energy[:0]  # Nothing would read them.
+        cost = job.cost[_cost_row(job, point, worker), scheme]
+        if not (job.keeps_cost or job.compares):
+            cost = cost[:0]  # Nothing would read them.
         tally.start_cell(scratch)
         for first in range(start, stop, CHUNK):
-            _solve_chunk(job, cell, worker, energy, first, smaller(first + CHUNK, stop))
+            _solve_chunk(job, cell, worker, cost, first, smaller(first + CHUNK, stop))
             if is_tallied:
-                tally.count_bins(scratch, job.dense[worker], system, energy, first + CHUNK)
+                tally.count_bins(scratch, job.dense[worker], system, cost, first + CHUNK)
                 tally.collect_sums(scratch, job.sums[cell])
         if is_tallied:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
             _pack_histograms(job, cell, worker)
     if job.compares:
-        energies = job.energy[_energy_row(job, point, worker)]
+        costs = job.cost[_cost_row(job, point, worker)]
         counts = job.counts[point, slice_index]
         sums = job.sums[point, slice_index]
-        add_savings(scratch, energies, start, stop, counts, sums)
+        add_savings(scratch, costs, start, stop, counts, sums)
 
 
 simulate = Tasks("simulate", _task)  # It runs points * slices tasks of a `Job`.
@@ -67,7 +67,7 @@ def compile_simulate() -> None:
 
 
 @stage
-def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, stop: int) -> None:
+def _solve_chunk(job: Job, cell: Cell, worker: int, cost: Floats, first: int, stop: int) -> None:
     """Go through the trials block by block, then through those that the solver deferred."""
     point, _, scheme = cell
     block = job.blocks[worker]
@@ -97,8 +97,11 @@ def _solve_chunk(job: Job, cell: Cell, worker: int, energy: Floats, first: int, 
         if may_defer:
             deferred = _defer_unsolved(block, scratch, deferred)
 
-        if energy.size:
-            _store_energies(block, scratch, count, energy)
+        if cost.size:
+            _store_row(block.cost, scratch, count, cost)
+        if job.delay.size:
+            _store_row(block.energy, scratch, count, job.energy[point, scheme])
+            _store_row(block.delay, scratch, count, job.delay[point, scheme])
         if job.status.size:
             _store_details(block, scratch, count, job, cell)
         if job.counts.size:
@@ -125,20 +128,20 @@ def _defer_unsolved(block: Record, scratch: Record, deferred: int) -> int:
 
 
 @inline
-def _energy_row(job: Job, point: int, worker: int) -> int:
-    return point if job.keeps_energy else worker
+def _cost_row(job: Job, point: int, worker: int) -> int:
+    return point if job.keeps_cost else worker
 
 
 @stage
-def _store_energies(block: Record, scratch: Record, count: int, energy: Floats) -> None:
+def _store_row(row: Floats, scratch: Record, count: int, by_trial: Floats) -> None:
     """A deferred draw is stored too, and again once it is solved."""
     if is_consecutive(scratch, count):
         first = scratch.trial[0]
         for i in range(LANES):
-            energy[first + np.uint64(i)] = block.energy[i]
+            by_trial[first + np.uint64(i)] = row[i]
     else:
         for i in range(count):
-            energy[scratch.trial[i]] = block.energy[i]
+            by_trial[scratch.trial[i]] = row[i]
 
 
 @inline
@@ -170,9 +173,13 @@ def _store_details(block: Record, scratch: Record, count: int, job: Job, cell: C
 def _store_outages(job: Job, cell: Cell, worker: int, start: int, stop: int) -> None:
     """For a system in which no draw can meet the deadline."""
     point, _, scheme = cell
-    energy = job.energy[_energy_row(job, point, worker), scheme, start:stop]
-    for trial in range(energy.size):
-        energy[trial] = math.inf
+    cost = job.cost[_cost_row(job, point, worker), scheme, start:stop]
+    for trial in range(cost.size):
+        cost[trial] = math.inf
+    if job.delay.size:
+        for trial in range(start, stop):
+            job.energy[point, scheme, trial] = math.inf
+            job.delay[point, scheme, trial] = math.inf
     if job.status.size:
         for trial in range(start, stop):
             job.status[point, scheme, trial] = INFEASIBLE

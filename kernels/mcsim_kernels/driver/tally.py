@@ -144,8 +144,8 @@ def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
     least_excess = scratch.least[_EXCESS]
     for i in range(LANES):
         is_optimal = block.status[i] == OPTIMAL
-        energy = block.energy[i] if is_optimal else 0.0
-        excess = block.energy[i] - origin if is_optimal else 0.0
+        energy = block.cost[i] if is_optimal else 0.0
+        excess = block.cost[i] - origin if is_optimal else 0.0
         scratch.terms[VALUES, i] = energy
         scratch.terms[SQUARES, i] = excess * excess
         energy_bits = np.uint64(to_bits(energy))

@@ -34,6 +34,7 @@ def _for_one_lane() -> SimpleNamespace:
 
 _kernels = _for_one_lane()
 _work_out_links = _kernels.work_out_links
+_work_out_delay_weight = _kernels.work_out_delay_weight
 _work_out_radios = _kernels.work_out_radios
 _work_out_cpus = _kernels.work_out_cpus
 _work_out_deadline_and_band = _kernels.work_out_deadline_and_band
@@ -48,6 +49,7 @@ def _inputs_of(step: Callable[..., None]) -> int:
 
 
 _LINK_INPUTS = _inputs_of(constants.work_out_links)
+_DELAY_WEIGHT = _inputs_of(constants.work_out_delay_weight)
 _RADIO_INPUTS = _inputs_of(constants.work_out_radios)
 _CPU_INPUTS = _inputs_of(constants.work_out_cpus)
 _DEADLINE_AND_BAND = _inputs_of(constants.work_out_deadline_and_band)
@@ -72,9 +74,11 @@ def widen(
 def _copy_what_is_fixed(system: Record, wide: Record) -> None:
     wide.solver = system.solver
     wide.inner_solver = system.inner_solver
+    wide.deadline_solver = system.deadline_solver
     wide.fallback = system.fallback
     wide.share_chosen_by = system.share_chosen_by
     wide.times_are_given = system.times_are_given
+    wide.has_delay_weight = system.has_delay_weight
     wide.least_share = system.least_share
     wide.most_share = system.most_share
     wide.is_binary = system.is_binary
@@ -116,6 +120,10 @@ def _set_constants(wide: Record, changed: int) -> None:
         for i in range(LANES):
             s = lane(wide, i)
             _work_out_links(s, s.inputs)
+    if changed & _DELAY_WEIGHT:
+        for i in range(LANES):
+            s = lane(wide, i)
+            _work_out_delay_weight(s, s.inputs)
     if changed & _RADIO_INPUTS:
         for i in range(LANES):
             s = lane(wide, i)

@@ -1,4 +1,4 @@
-"""From what a solver leaves in a block to the energy and the outputs of each draw.
+"""From what a solver leaves in a block to the cost and the outputs of each draw.
 
 Equations are the paper's. docs/model.md adds the weights, the efficiency and the circuit power.
 """
@@ -11,16 +11,17 @@ from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select, trai
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from .block import LANES, relay_bits
-from .constants import BROADCAST, COMPUTING, RELAY, USER_1, USER_2
+from .constants import BROADCAST, COMPUTING, RELAY, UPLINK_1, UPLINK_2, USER_1, USER_2
 from .outputs import COLUMN_COUNT, OPTIMAL, OVERFLOW
 
 
 @stage
 def allocate(block: Record, system: Record) -> None:
     """Reads `gain` and a solver's rows: `status`, `shared_bits`, `snr`, `tau` of the sending slots
-    and, with DVFS, the seconds per bit. Writes `energy` and every output.
+    and, with DVFS, the seconds per bit. Writes `cost` and every output, and with a delay weight
+    `energy` and `delay`.
 
-    A draw that is not OPTIMAL gets an energy of inf, and outputs of 0.
+    A draw that is not OPTIMAL gets inf for those three, and outputs of 0.
     """
     optimal = 0
     if system.users_have_dvfs or system.relay_has_dvfs:
@@ -30,6 +31,8 @@ def allocate(block: Record, system: Record) -> None:
     else:
         for i in range(LANES):
             optimal += _allocate_lane(block, lane(system, i), i, False)
+    if system.has_delay_weight:
+        optimal = _add_cost_of_delay(block, system)
     if optimal < LANES:
         _clear_other_lanes(block, LANES - optimal)
 
@@ -57,7 +60,7 @@ def _allocate_lane(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
     energy = _allocate_node(block, s, USER_1, i, speeds[USER_1], shared_bits)  # (14)
     energy += _allocate_node(block, s, USER_2, i, speeds[USER_2], shared_bits)
     energy += _allocate_node(block, s, RELAY, i, speeds[RELAY], bits_at_relay)
-    block.energy[i] = energy
+    block.cost[i] = energy
     return (block.status[i] == OPTIMAL) & (energy < math.inf)
 
 
@@ -75,6 +78,24 @@ def _allocate_node(block: Record, s: Record, node: int, i: int, speed: float, bi
     block.cpu[node, i] = speed
     block.computing_energy[node, i] = computing_energy
     return own.weight * (transmit_energy + computing_energy)
+
+
+@stage
+def _add_cost_of_delay(block: Record, system: Record) -> int:
+    """Reads `tau`, and the energy in `cost`. Writes `cost`, `energy` and `delay`. Returns how many
+    lanes are OPTIMAL, with a finite cost."""
+    optimal = 0
+    for i in range(LANES):
+        uplinks = block.tau[UPLINK_1, i] + block.tau[UPLINK_2, i]
+        delay = uplinks + block.tau[BROADCAST, i] + block.tau[COMPUTING, i]
+        energy = block.cost[i]
+        cost = energy + lane(system, i).delay_weight * delay
+        is_optimal = (block.status[i] == OPTIMAL) & (cost < math.inf)
+        block.cost[i] = cost
+        block.energy[i] = select(is_optimal, energy, math.inf)
+        block.delay[i] = select(is_optimal, delay, math.inf)
+        optimal += is_optimal
+    return optimal
 
 
 @stage
@@ -105,11 +126,11 @@ def _set_speeds(block: Record, system: Record) -> None:
 
 @stage
 def _clear_other_lanes(block: Record, count: int) -> None:
-    """Writes `status`, `energy` and the outputs of the `count` lanes with no finite optimum."""
+    """Writes `status`, `cost` and the outputs of the `count` lanes with no finite optimum."""
     for i in range(LANES):
-        has_overflowed = (block.status[i] == OPTIMAL) & (not block.energy[i] < math.inf)
+        has_overflowed = (block.status[i] == OPTIMAL) & (not block.cost[i] < math.inf)
         block.status[i] = OVERFLOW if has_overflowed else block.status[i]
-        block.energy[i] = block.energy[i] if block.status[i] == OPTIMAL else math.inf
+        block.cost[i] = block.cost[i] if block.status[i] == OPTIMAL else math.inf
     if count > LANES // 8:
         for row in range(COLUMN_COUNT):
             for i in range(LANES):

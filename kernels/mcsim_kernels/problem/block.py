@@ -40,7 +40,8 @@ BLOCK_FIELDS = [
     *rows("snr", count=SENDING_SLOTS),  # the SNR at which a slot sends
     *rows("shared_bits"),  # m: the bits of each task that are broadcast, in equation (3)
     *rows("user_seconds_per_bit", "relay_seconds_per_bit"),  # read only for a CPU with DVFS
-    *rows("energy"),  # the weighted sum that is minimised
+    *rows("cost"),  # what is minimised: the nodes' weighted energy, plus lambda times the delay
+    *rows("energy", "delay"),  # its parts, if the system has a delay weight
     *rows("lateness"),  # the greatest ratio of a user's decision to a limit
 ]
 OUTPUT_FIELDS = [field for x in OUTPUTS for field in rows(x.name, count=len(x.columns))]

@@ -27,6 +27,7 @@ INPUTS = (
     *("user_peak_power_1", "user_peak_power_2", "relay_peak_power"),
     *("user_weight_1", "user_weight_2", "relay_weight"),
     *("user_circuit_power", "relay_circuit_power", "amplifier_efficiency"),
+    "delay_weight",
 )
 # These are the same for all draws.
 SETTINGS = (
@@ -37,7 +38,8 @@ SETTINGS = (
     "relay_has_dvfs",
 )
 CONSTANTS = (
-    "deadline",  # T
+    "deadline",  # T, which is infinite only with a delay weight
+    "delay_weight",  # lambda: the cost of one second of delay
     "per_deadline",  # 1 / T
     "shortest_deadline",  # the least computing time that the scheme's range of m allows
     "b",  # ln 2 / B: the seconds that sending a bit takes at 1 nat/s/Hz
@@ -123,6 +125,10 @@ def _cube_root(x: Any) -> Any:
 def work_out_links(s: Any, inputs: Any) -> None:
     s.nodes[USER_1].snr = inputs.mean_gain_1 / inputs.noise_power
     s.nodes[USER_2].snr = inputs.mean_gain_2 / inputs.noise_power
+
+
+def work_out_delay_weight(s: Any, inputs: Any) -> None:
+    s.delay_weight = inputs.delay_weight
 
 
 def _set_radio(node: Any, loss: Any, peak: Any, weight: Any, circuit: Any) -> None:
@@ -223,6 +229,7 @@ def work_out_dvfs_scales(s: Any, settings: Any) -> None:
 def work_out(s: Any, inputs: Any, settings: Any) -> None:
     """All the steps, as Python takes them."""
     work_out_links(s, inputs)
+    work_out_delay_weight(s, inputs)
     work_out_radios(s, inputs)
     work_out_cpus(s, inputs, settings)
     work_out_deadline_and_band(s, inputs)

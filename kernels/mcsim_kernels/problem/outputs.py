@@ -30,3 +30,4 @@ OUTPUTS = (
 )
 COLUMNS = {column: output for output in OUTPUTS for column in output.columns}
 COLUMN_COUNT = len(COLUMNS)
+ENERGY_ROW, COST_ROW = COLUMN_COUNT, COLUMN_COUNT + 1  # where a table has them after the columns

@@ -33,16 +33,18 @@ BY_USER = 2  # A policy, or the caller of `evaluate`, gives one for each draw.
 class SolverChoice(NamedTuple):
     """The first fields of a system, which say how its draws are solved. `dispatch.py` fills them.
 
-    The first five are the addresses of compiled parts, or 0 for none.
+    The first six are the addresses of compiled parts, or 0 for none.
     """
 
     solve_block: int  # takes a block from its gains to its outputs
     widen: int = 0  # loads a block, if the system has inputs that vary
     solver: int = 0  # Without one, only the outages are found.
     inner_solver: int = 0  # finds the best times, if `solver` only settles the share
+    deadline_solver: int = 0  # with a delay weight: finds the least energy within a deadline
     fallback: int = 0  # gets the lanes that a fast solver leaves
     share_chosen_by: int = BY_SOLVER
     times_are_given: bool = False
+    has_delay_weight: bool = False  # It may be 0 all the same, in some draws or in all.
 
 
 _SAME_IN_ALL_LANES = [

@@ -1,4 +1,4 @@
-"""The scheme `binary`: on each draw, the better of `relay` (m = 0) and `local` (m = M)."""
+"""The scheme `binary`: on each draw, the less costly of `relay` (m = 0) and `local` (m = M)."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 # The solution for m = 0, while the solver works on m = M. So no solver may have these names.
 FIELDS = [
     *rows("unshared_status", kind=np.int64),
-    *rows("unshared_energy"),
+    *rows("unshared_cost"),
     *rows("unshared_tau", "unshared_snr", count=2),
     *rows("unshared_relay_seconds_per_bit"),
 ]
@@ -29,7 +29,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
     for i in range(LANES):
         unshared_status = block.unshared_status[i]
         status = block.status[i]
-        is_no_worse = (unshared_status == OPTIMAL) & (block.unshared_energy[i] <= block.energy[i])
+        is_no_worse = (unshared_status == OPTIMAL) & (block.unshared_cost[i] <= block.cost[i])
         if (unshared_status == NOT_CONVERGED) | (status == NOT_CONVERGED):
             block.status[i] = NOT_CONVERGED
         elif (status == INFEASIBLE) | is_no_worse:
@@ -38,7 +38,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
 
 @stage
 def _solve_at_share(block: Record, system: Record, share: float, may_defer: bool) -> None:
-    """Solve every lane anew for m = share M, as far as its `energy`."""
+    """Solve every lane anew for m = share M, as far as its `cost`."""
     for i in range(LANES):
         block.shared_bits[i] = share * lane(system, i).max_shared_bits
         block.status[i] = opening_status(system, i, block.status[i] != UNUSED)
@@ -50,7 +50,7 @@ def _solve_at_share(block: Record, system: Record, share: float, may_defer: bool
 @inline
 def _save_unshared(block: Record, i: int) -> None:
     block.unshared_status[i] = block.status[i]
-    block.unshared_energy[i] = block.energy[i]
+    block.unshared_cost[i] = block.cost[i]
     block.unshared_tau[UPLINK_1, i] = block.tau[UPLINK_1, i]
     block.unshared_tau[UPLINK_2, i] = block.tau[UPLINK_2, i]
     block.unshared_snr[UPLINK_1, i] = block.snr[UPLINK_1, i]

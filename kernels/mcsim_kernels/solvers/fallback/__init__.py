@@ -14,7 +14,7 @@ from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.problem.block import LANES, chooses_share, snr_at
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.problem.outputs import NOT_CONVERGED, OPTIMAL, OVERFLOW
-from .activities import Cpu, Draw, Radio
+from .activities import Cpu, Draw, Radio, Schedule
 from .cases import optimum, optimum_for_shared_bits, overflows
 
 FIELDS: list[Any] = []
@@ -29,23 +29,30 @@ def solve(block: Record, system: Record, _may_defer: bool) -> None:
     for i in range(LANES):
         if block.status[i] != NOT_CONVERGED:
             continue
-        draw = _read_draw(block, lane(system, i), i)
+        draw = read_draw(block, lane(system, i), i)
         if chooses_share(system):
             shared_bits, schedule = optimum(draw)
         else:
             shared_bits = block.shared_bits[i]
             schedule = optimum_for_shared_bits(draw, shared_bits)
         block.status[i] = OVERFLOW if overflows(draw, schedule) else OPTIMAL
-        block.shared_bits[i] = shared_bits
-        block.user_seconds_per_bit[i] = schedule.users
-        block.relay_seconds_per_bit[i] = schedule.relay
-        _write_slot(block, UPLINK_1, i, draw.b, draw.bits_1, schedule.uplink_1)
-        _write_slot(block, UPLINK_2, i, draw.b, draw.bits_2, schedule.uplink_2)
-        _write_slot(block, BROADCAST, i, draw.b, shared_bits, schedule.broadcast)
+        write_schedule(block, i, draw, shared_bits, schedule)
 
 
 @inline
-def _read_draw(block: Record, s: Record, i: int) -> Draw:
+def write_schedule(
+    block: Record, i: int, draw: Draw, shared_bits: float, schedule: Schedule
+) -> None:
+    block.shared_bits[i] = shared_bits
+    block.user_seconds_per_bit[i] = schedule.users
+    block.relay_seconds_per_bit[i] = schedule.relay
+    _write_slot(block, UPLINK_1, i, draw.b, draw.bits_1, schedule.uplink_1)
+    _write_slot(block, UPLINK_2, i, draw.b, draw.bits_2, schedule.uplink_2)
+    _write_slot(block, BROADCAST, i, draw.b, shared_bits, schedule.broadcast)
+
+
+@inline
+def read_draw(block: Record, s: Record, i: int) -> Draw:
     return Draw(
         deadline=s.deadline,
         b=s.b,

@@ -52,14 +52,14 @@ def _break_even(draw: Draw) -> tuple[float, Schedule]:
     if schedule.nu == ZERO:
         # A bit gains even so. mu rises until it does not, and m fills the users' deadline.
         schedule = _break_even_without_nu(schedule.mu, GREATEST, (draw,))
-        most = (draw.deadline - _uplink_time(draw, schedule)) / _sharing_time(schedule)
-        return greater(most, _balanced_bits(draw, schedule)), schedule
+        most = (draw.deadline - uplink_time(draw, schedule)) / sharing_time(schedule)
+        return greater(most, balanced_bits(draw, schedule)), schedule
     if schedule.mu == ZERO:
         # The users have time to spare, and get only what the relay cannot compute.
-        computable = (draw.deadline - _uplink_time(draw, schedule)) / schedule.relay
+        computable = (draw.deadline - uplink_time(draw, schedule)) / schedule.relay
         fewest = rounded_up(draw, 0.5 * (draw.total_bits - computable))
-        return lesser(fewest, _balanced_bits(draw, schedule)), schedule
-    return _balanced_bits(draw, schedule), schedule
+        return lesser(fewest, balanced_bits(draw, schedule)), schedule
+    return balanced_bits(draw, schedule), schedule
 
 
 @stage
@@ -93,52 +93,52 @@ def overflows(draw: Draw, schedule: Schedule) -> bool:
 
 
 @inline
-def _uplink_time(draw: Draw, schedule: Schedule) -> float:
+def uplink_time(draw: Draw, schedule: Schedule) -> float:
     return draw.bits_1 * schedule.uplink_1 + draw.bits_2 * schedule.uplink_2
 
 
 @inline
-def _sharing_time(schedule: Schedule) -> float:
+def sharing_time(schedule: Schedule) -> float:
     """The seconds to broadcast one bit and to compute it at the users."""
     return schedule.broadcast + schedule.users
 
 
 @stage
-def _sharing_cost(draw: Draw, mu: float) -> float:
+def sharing_cost(draw: Draw, mu: float) -> float:
     """c_3(mu) + c_u(mu)."""
     return radio_cost(draw.broadcast, draw.b, mu) + cpu_cost(draw.users, mu)
 
 
 @inline
-def _balanced_bits(draw: Draw, schedule: Schedule) -> float:
+def balanced_bits(draw: Draw, schedule: Schedule) -> float:
     """m = S s_r / (s_3 + s_u + 2 s_r), with which the users and the relay end together.
 
     In the paper's model this is phi L_1, by equation (24).
     """
-    return rounded_up(draw, draw.total_bits / (_sharing_time(schedule) / schedule.relay + 2.0))
+    return rounded_up(draw, draw.total_bits / (sharing_time(schedule) / schedule.relay + 2.0))
 
 
 @inline
 def _lateness(draw: Draw, schedule: Schedule, busy_time: float) -> float:
     """The fraction by which the uplinks, and `busy_time` after them, overrun the deadline."""
-    return (_uplink_time(draw, schedule) + busy_time - draw.deadline) / draw.deadline
+    return (uplink_time(draw, schedule) + busy_time - draw.deadline) / draw.deadline
 
 
 # The equations. Each excess falls as its multiplier rises.
 @stage
 def _lateness_of_both(mu: float, draw: Draw) -> Point:
     """nu lets a bit break even, and m is balanced."""
-    nu = cpu_multiplier_for_cost(draw.relay, 0.5 * _sharing_cost(draw, mu))
+    nu = cpu_multiplier_for_cost(draw.relay, 0.5 * sharing_cost(draw, mu))
     schedule = best_schedule(draw, mu, nu)
     # The relay computes one bit in s_r, while the users take two off its hands in s_3 + s_u.
-    busy_time = draw.total_bits / (1.0 / schedule.relay + 2.0 / _sharing_time(schedule))
+    busy_time = draw.total_bits / (1.0 / schedule.relay + 2.0 / sharing_time(schedule))
     return Point(mu, _lateness(draw, schedule, busy_time), schedule)
 
 
 @stage
 def _gain_of_a_bit(mu: float, draw: Draw) -> Point:
     """nu is 0."""
-    gain = 2.0 * cpu_cost(draw.relay, ZERO) / _sharing_cost(draw, mu) - 1.0
+    gain = 2.0 * cpu_cost(draw.relay, ZERO) / sharing_cost(draw, mu) - 1.0
     return Point(mu, gain, best_schedule(draw, mu, ZERO))
 
 
@@ -164,7 +164,7 @@ def _lateness_of_relay(nu: float, draw: Draw, shared_bits: float, mu: float) -> 
 def _lag_behind_fastest_relay(mu: float, draw: Draw, shared_bits: float) -> Point:
     """m is given, and the relay is at full speed."""
     schedule = best_schedule(draw, mu, GREATEST)
-    users_time = shared_bits * _sharing_time(schedule)
+    users_time = shared_bits * sharing_time(schedule)
     relay_time = relay_bits(draw, shared_bits) * draw.relay.least_time
     return Point(mu, (users_time - relay_time) / relay_time, schedule)
 
