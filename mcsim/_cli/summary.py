@@ -14,7 +14,8 @@ from .flags import PATH, ROW_FORMATS, Command, parse_where, print_rows, selectio
     "--statistic",
     metavar="NAME",
     help="With latex, this alone, with a column for each scheme: median, mean, p05, p95, p99, "
-    "outage or saved_by_proposed.",
+    "outage or saved_by_proposed; with a delay weight, also energy_median, delay_median, "
+    "delay_p95 or delay_mean.",
 )
 def command(
     file: Path, form: str, statistic: str | None, where: tuple[str, ...], scheme: tuple[str, ...]

@@ -7,7 +7,6 @@ import numpy as np
 from mcsim._base.errors import InputError, require
 from mcsim._base.units import show
 from mcsim._experiment.experiment import Experiment, array_of
-from mcsim._experiment.options import KEPT
 from mcsim._experiment.selection import Selection
 from mcsim._experiment.values import declared
 from mcsim._model.links import LINKS
@@ -25,7 +24,7 @@ def variable_names(run: StoredRun, variables: Any) -> list[str]:
     experiment = run.experiment
     names = []
     if variables is None:
-        variables = [*experiment.drawn, *(KEPT[experiment.keep] or ["energy"])]
+        variables = [*experiment.drawn, *(experiment.kept or ["energy"])]
     elif isinstance(variables, str):
         variables = [variables]
     for name in variables:

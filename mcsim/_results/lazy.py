@@ -23,6 +23,13 @@ require("xarray", "analysis")
 import xarray  # noqa: E402
 from xarray.core import indexing  # noqa: E402
 
+# With a delay weight, these must not be taken for each other. xarray's plots show the names.
+_LONG_NAMES = {
+    "cost": "cost (energy + delay_weight x delay)",
+    "energy": "energy of all nodes",
+    "delay": "delay until the last node has finished",
+}
+
 
 class _TrialArray(xarray.backends.BackendArray):
     def __init__(self, run: StoredRun, name: str, rows: Integers, places: range) -> None:
@@ -95,6 +102,8 @@ def _variable(run: StoredRun, name: str, selection: Selection, places: range) ->
         others = ["scheme"]
         rows = np.reshape(selection.cells, (*selection.point_grid.shape, len(selection.schemes), 2))
     attributes = {"units": unit_of_variable(name)}
+    if experiment.has_delay_weight and name in _LONG_NAMES:
+        attributes["long_name"] = _LONG_NAMES[name]
     if name == "status":
         attributes["flag_meanings"] = " ".join(STATUSES)
     dimensions = [*(_dimension(experiment, axis) for axis in axes), *others, "trial"]
@@ -110,6 +119,8 @@ def _fixed_settings(experiment: Experiment) -> dict[str, Any]:
     }
     if fixed.get("relay_antennas") == 1:
         del fixed["relay_antennas"]
+    if not experiment.has_delay_weight and "delay_weight" not in experiment.own_parameters:
+        fixed.pop("delay_weight", None)
     return fixed | {"seed": experiment.seed, "solver": experiment.solver}
 
 

@@ -1,4 +1,4 @@
-"""Why a mean energy has no interval."""
+"""Why a mean cost has no interval, and where a mean delay may be infinite."""
 
 import math
 
@@ -10,38 +10,53 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import show_setting
 from mcsim._model.links import LINKS
 from mcsim._stats.statistics import Statistics
-from mcsim._stats.tails import Tail, tails
+from mcsim._stats.tails import Tail, delay_tails, tails
 from mcsim_kernels.array_types import Flags
+from .cost_words import cost_word
 
 _EXPLANATIONS = {
     Tail.FINITE_MEAN: (
-        "Under this fading the mean energy exists but its variance is infinite, "
+        "Under this fading the mean {cost} exists but its variance is infinite, "
         "so the sample mean has no interval."
     ),
     Tail.DEEP_FADES: (
-        "The true mean energy is infinite, because energy grows like 1/gain in a deep fade"
+        "The true mean {cost} is infinite, because {cost} grows like 1/gain in a deep fade"
     ),
     Tail.EDGE_OF_OUTAGE: (
-        "The true mean energy is infinite, because next to an outage the transmitter with no "
+        "The true mean {cost} is infinite, because next to an outage the transmitter with no "
         "peak power spends without bound, so the sample mean has no interval."
     ),
     Tail.NO_TIME_LEFT: (
-        "The true mean energy is infinite, because the random parameters can leave almost no time "
+        "The true mean {cost} is infinite, because the random parameters can leave almost no time "
         "to send, for which a transmitter with no peak power spends without bound, so the sample "
         "mean has no interval."
     ),
     Tail.OPEN_DISTRIBUTION: (
-        "The true mean energy may not exist, because a parameter's distribution reaches values at "
-        "which the energy has no known bound, so the sample mean has no interval. Distributions "
-        "with narrower ends can give it one, and so can peak powers at every node."
+        "The true mean {cost} may not exist, because a parameter's distribution reaches values at "
+        "which the {cost} has no known bound, so the sample mean has no interval. Distributions "
+        "with narrower ends can give it one, and so can peak powers at every node{with_deadline}."
     ),
     Tail.CUT_OFF: (
-        "The mean energy exists, because an outage removes the deepest fades of reciprocal links, "
+        "The mean {cost} exists, because an outage removes the deepest fades of reciprocal links, "
         "but rare draws dominate it, so the sample mean has no interval."
     ),
     Tail.UNKNOWN: (
-        "The true mean energy may not exist, because {} is unknown, "
+        "The true mean {cost} may not exist, because {unknown} is unknown, "
         "so the sample mean has no interval."
+    ),
+}
+# The mean delay never has an interval, and a deadline bounds it.
+_DELAY_EXPLANATIONS = {
+    Tail.DEEP_FADES: (
+        "The true mean delay is infinite, because no deadline limits a slot's length in a deep "
+        "fade. Quote the delay's median or its 95% quantile."
+    ),
+    Tail.OPEN_DISTRIBUTION: (
+        "The true mean delay may not exist, because a parameter's distribution reaches values at "
+        "which the delay has no known bound."
+    ),
+    Tail.UNKNOWN: (
+        "The true mean delay may not exist, because there is no deadline and {unknown} is unknown."
     ),
 }
 
@@ -58,21 +73,23 @@ def _effect_of_deep_fades(experiment: Experiment, statistics: Statistics, cells:
             "the sample mean describes the other draws, and has no interval."
         )
     with np.errstate(all="ignore"):
-        # If P(energy > e) is c / e, then p99 - p95 is 80 c, and the mean gains c ln 10 for each
+        # If P(cost > x) is c / x, then p99 - p95 is 80 c, and the mean gains c ln 10 for each
         # tenfold trials.
         c = (statistics["p99"] - statistics["p95"]) / 80
         most = (math.log(10) * c / statistics["mean"])[cells].max()
     is_like_rayleigh = all(model.diversity(shape) == 1 for model, shape in models)
     if is_like_rayleigh and 0 < most < 1e-3:
+        # The weighted delay also widens p99 - p95, and may have a lighter tail.
+        roughly = "at most about" if experiment.has_delay_weight else "only about"
         return (
-            f". Here the sample mean gains only about {100 * most:.1g}% for each tenfold trials, "
+            f". Here the sample mean gains {roughly} {100 * most:.1g}% for each tenfold trials, "
             "but it has no interval."
         )
     return ", so the sample mean climbs with the trial count and has no interval."
 
 
-def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
-    """The means that a note is about, if it is not about all."""
+def _scope(experiment: Experiment, applies: Flags, has_mean: Flags, everywhere: str) -> str:
+    """The means that a note is about, if not all. `everywhere` is for all of some schemes'."""
     if np.array_equal(applies, has_mean):
         return ""
     at_points = applies.any(axis=1)
@@ -83,7 +100,7 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags) -> str:
             values = tuple(axis.values[place] for place in places)
             return f"At {name} = {show_setting(name, values if len(values) > 1 else values[0])}: "
     of_schemes = applies.any(axis=0)
-    where = "where there is no interval"
+    where = everywhere
     if (applies != has_mean)[:, of_schemes].any():
         where = f"at {counted(int(at_points.sum()), 'point')}"
     return f"For {', '.join(np.array(experiment.scheme)[of_schemes])}, {where}: "
@@ -97,18 +114,36 @@ def _what_is_unknown(experiment: Experiment) -> str:
     return causes.get(experiment.channels[0].fading, "a policy's worst case")
 
 
+def _delay_notes(experiment: Experiment, has_mean: Flags) -> list[str]:
+    tail_of_cell = delay_tails(experiment)
+    notes = []
+    for tail, explanation in _DELAY_EXPLANATIONS.items():
+        applies = has_mean & (tail_of_cell == tail)
+        if applies.any():
+            scope = _scope(experiment, applies, has_mean, everywhere="at every point")
+            notes.append(scope + explanation.format(unknown=_what_is_unknown(experiment)))
+    return notes
+
+
 def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
     """Why some means have no interval."""
     has_mean = is_shown & ~np.isnan(statistics["mean"])
     tail_of_cell = tails(experiment)
+    words = {
+        "cost": cost_word(experiment.has_delay_weight),
+        "unknown": _what_is_unknown(experiment),
+        "with_deadline": " with a deadline" if np.isinf(experiment.longest_deadline).any() else "",
+    }
     notes = []
     for tail, explanation in _EXPLANATIONS.items():
         applies = has_mean & (tail_of_cell == tail)
         if applies.any():
-            scope = _scope(experiment, applies, has_mean)
+            scope = _scope(experiment, applies, has_mean, everywhere="where there is no interval")
             if tail == Tail.DEEP_FADES:
                 explanation += _effect_of_deep_fades(experiment, statistics, applies)
-            notes.append(scope + explanation.format(_what_is_unknown(experiment)))
+            notes.append(scope + explanation.format(**words))
+    if experiment.has_delay_weight:
+        notes += _delay_notes(experiment, has_mean)
     if np.isnan(statistics["transmit_energy_1_mean"][has_mean]).any():
         notes.append(
             "Trials from format version 1 lack the nodes' mean transmit energies, and do not count "

@@ -8,6 +8,7 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._stats.statistics import Statistics, may_have_median, median_precision
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Flags
+from .cost_words import cost_word
 from .dependence_notes import dependence_notes
 
 
@@ -64,9 +65,10 @@ def notes(experiment: Experiment, statistics: Statistics, is_shown: Flags) -> li
         "overflow": "needed more than float64 can hold",
         "not_converged": "did not converge",
     }
+    cost = cost_word(experiment.has_delay_weight)
     for status, reason in unsolved.items():
         if count := int(statistics[status][is_shown].sum()):
-            found.append(f"{counted(count, 'draw')} {reason}; they rank as infinite energy.")
+            found.append(f"{counted(count, 'draw')} {reason}; they rank as infinite {cost}.")
     found += _near_miss_notes(experiment, statistics, is_shown)
     return found + dependence_notes(experiment, statistics, is_shown)
 

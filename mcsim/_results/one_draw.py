@@ -1,6 +1,7 @@
 """The allocations of a single draw, side by side."""
 
 import itertools
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,27 +23,37 @@ _DIGITS = 6
 
 def describe_draw(scenario: Scenario, optima: Mapping[str, Allocation]) -> str:
     body = [["status", *(STATUSES[optimum.status[0]] for optimum in optima.values())]]
-    table = np.transpose([_values(optimum) for optimum in optima.values()])
-    for name, row in zip(("energy", *COLUMNS), table, strict=True):
+    totals = ("cost", "energy", "delay") if scenario.delay_weight > 0 else ("energy",)
+    table = np.transpose([_values(optimum, totals) for optimum in optima.values()])
+    for name, row in zip((*totals, *COLUMNS), table, strict=True):
         unit = unit_of(name).replace("1", "")
-        digits = _digits_to_tell_apart(row) if name == "energy" else _DIGITS
+        digits = _digits_to_tell_apart(row) if name == totals[0] else _DIGITS
         body.append([name, *("-" if np.isnan(x) else show(x, unit, digits) for x in row)])
-    heading = f"One draw, at a deadline of {show(scenario.deadline, 's')}"
+    heading = _heading(scenario)
     notes = [_why_infeasible(scenario, name, optimum) for name, optimum in optima.items()]
     return "\n".join([Table(heading, ["", *optima], body, 1).to_text(), *filter(None, notes)])
 
 
-def _values(allocation: Allocation) -> Floats:
-    """The energy, and then a value for each of COLUMNS."""
-    names = ["energy", *(output.name for output in OUTPUTS)]
+def _heading(scenario: Scenario) -> str:
+    deadline = f"at a deadline of {show(scenario.deadline, 's')}"
+    if scenario.deadline == math.inf:
+        deadline = "with no deadline"
+    if scenario.delay_weight == 0:
+        return f"One draw, {deadline}"
+    return f"One draw, {deadline}; cost = energy + {show(scenario.delay_weight, 'W')} x delay"
+
+
+def _values(allocation: Allocation, totals: tuple[str, ...]) -> Floats:
+    """These totals, and then a value for each of COLUMNS."""
+    names = [*totals, *(output.name for output in OUTPUTS)]
     return np.hstack([getattr(allocation, name)[0] for name in names])
 
 
-def _digits_to_tell_apart(energies: Floats) -> int:
-    """At realistic noise, two schemes' energies can differ in their last digits alone."""
+def _digits_to_tell_apart(costs: Floats) -> int:
+    """At realistic noise, two schemes' costs can differ in their last digits alone."""
     needed = [
         digits_between(low, high, _DIGITS)
-        for low, high in itertools.pairwise(sorted(energies))
+        for low, high in itertools.pairwise(sorted(costs))
         if low < high * (1 - 1e-10)  # They differ by more than the solvers' accuracy.
     ]
     return max(needed, default=_DIGITS)
@@ -57,6 +68,10 @@ def _why_infeasible(scenario: Scenario, name: str, allocation: Allocation) -> st
         return f"{subject} is infeasible: {reason}."
     if allocation.status[0] != Status.INFEASIBLE:
         return ""
+    has_deadline = scenario.deadline < math.inf
     if is_built_in(name):
-        return f"{name} is in outage: a link is too weak for the deadline at any allowed power."
-    return f"{subject} is infeasible: it misses the deadline or a peak power."
+        fault = "is too weak for the deadline" if has_deadline else "carries no bits"
+        return f"{name} is in outage: a link {fault} at any allowed power."
+    if has_deadline:
+        return f"{subject} is infeasible: it misses the deadline or a peak power."
+    return f"{subject} is infeasible: a slot cannot carry its bits at any allowed power."

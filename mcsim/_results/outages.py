@@ -84,6 +84,8 @@ class Outages:
 
     def _title(self) -> str:
         budget = "" if self._budget is None else f", or costs more than {show(self._budget, 'J')}"
+        if self._budget is not None and self._header.experiment.has_delay_weight:
+            budget = f", or needs an energy above {show(self._budget, 'J')}"
         precision = f"{(self._header.precision or 0) * 100:g}%"
         return f"The chance that a draw cannot meet the deadline{budget}; precision {precision}"
 

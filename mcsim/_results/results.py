@@ -9,7 +9,6 @@ from mcsim._base.errors import public
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.describe import describe_parameters
 from mcsim._experiment.header import Header
-from mcsim._experiment.options import KEPT
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.selection import select, select_trials
 from mcsim._experiment.values import each_of
@@ -86,7 +85,8 @@ class Results:
     ) -> "pandas.DataFrame":
         """The stored trials, with one row for each point, scheme and trial.
 
-        A random parameter's value in each trial is under its name, as `task_bits_1`.
+        A random parameter's value in each trial is under its name, as `task_bits_1`. A run with a
+        delay weight has `cost` and `delay` beside `energy`.
         """
         return to_pandas(self.stored, *self._choose(variables, scheme, trials, where))
 
@@ -98,7 +98,7 @@ class Results:
 
         return to_xarray(self.stored, *self._choose(variables, scheme, trials, where))
 
-    def plot(self, kind: str = "energy", **keywords: Any) -> Any:
+    def plot(self, kind: str | None = None, **keywords: Any) -> Any:
         """Draw a figure, and return its matplotlib axes. The keywords are those of `mcsim.plot`."""
         from mcsim._figures import plot
 
@@ -110,7 +110,7 @@ class Results:
 
     def __repr__(self) -> str:
         experiment = self.stored.experiment
-        kept = [*KEPT[experiment.keep], *experiment.drawn] if KEPT[experiment.keep] else ["nothing"]
+        kept = [*experiment.kept, *experiment.drawn] if experiment.kept else ["nothing"]
         return (
             f"<mcsim.Results {title(self.stored)}>\n"
             f"  schemes: {', '.join(experiment.scheme)}; solver: {experiment.solver}; "

@@ -13,14 +13,15 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from mcsim._base.errors import InputError, require
+from mcsim._base.errors import InputError, bad_value, require
 from mcsim._base.parsers import file_path, one_of, parsed
 from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
 from .axis_labels import distribution_words, point_columns
+from .cost_words import cost_word
 from .latex import to_latex
 from .tables import Table, wrapped
-from .wide_table import STATISTICS, wide_table
+from .wide_table import ENERGY_AND_DELAY, STATISTICS, wide_table
 
 if TYPE_CHECKING:
     import pandas
@@ -55,6 +56,8 @@ class Rows(list[dict[str, Any]]):
             }
             for row, (point, scheme) in enumerate(cells)
         )
+        self._statistic_names = list(values)
+        self._has_delay_weight = experiment.has_delay_weight
         self.title = title
         self.axes = list(experiment.axes) or ["deadline"]
         self._axes = {name: distribution_words(experiment, name) for name in self.axes}
@@ -94,12 +97,17 @@ class Rows(list[dict[str, Any]]):
 
         With a `statistic` (median, mean, p05, p95, p99, outage or saved_by_proposed), it has that
         alone, with a row for each point and a column for each scheme, to fit a paper's column.
+        A run with a delay weight also has energy_median, delay_median, delay_p95 and delay_mean.
         """
         notes = [self.title, *self.notes]
         if statistic is None:
             return _saved(to_latex(self._paper_table(), notes), path)
-        name = parsed("statistic", statistic, one_of(*(x for x in STATISTICS if x in self[0])))
-        return _saved(wide_table(self, self._axes, name, notes), path)
+        known = [name for name in STATISTICS if name in self._statistic_names]
+        if statistic in tuple(ENERGY_AND_DELAY) and not self._has_delay_weight:
+            raise bad_value("statistic", statistic, "needs a run with a --delay-weight above 0")
+        name = parsed("statistic", statistic, one_of(*known))
+        cost = cost_word(self._has_delay_weight)
+        return _saved(wide_table(self, self._axes, name, notes, cost), path)
 
     def _paper_table(self) -> Table:
         return self.tables(self)[0]

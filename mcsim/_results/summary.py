@@ -8,6 +8,7 @@ from mcsim._experiment.selection import Selection, select
 from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
 from . import tables
+from .cost_words import cost_notes
 from .mean_notes import mean_notes
 from .notes import notes
 from .rows import MOST_ROWS, Rows, paragraphs
@@ -19,7 +20,9 @@ class Summary(Rows):
     """A list with one dict of statistics for each point and scheme. It prints as tables.
 
     Values are in SI units. `notes` lists what must be read with them. `to_pandas`, `to_csv`,
-    `to_json` and `to_latex` export them.
+    `to_json` and `to_latex` export them. With a delay weight, `median`, the other quantiles,
+    `mean` and the savings are those of the cost, and `energy_median`, `delay_median`, `delay_p95`
+    and `delay_mean` are added.
 
     >>> summary = mcsim.run(trials=100, quiet=True).summary()
     >>> [row["scheme"] for row in summary], summary[0]["trials"]
@@ -30,25 +33,28 @@ class Summary(Rows):
         self, selection: Selection, statistics: Statistics, title: str, most: int | None = None
     ) -> None:
         super().__init__(selection, statistics, title, most)
-        self._brief_notes = notes(selection.experiment, statistics, selection.mask)
-        self.notes = self._brief_notes + mean_notes(
-            selection.experiment, statistics, selection.mask
-        )
+        experiment = selection.experiment
+        self._brief_notes = notes(experiment, statistics, selection.mask)
+        self.notes = [
+            *cost_notes(experiment),
+            *self._brief_notes,
+            *mean_notes(experiment, statistics, selection.mask),
+        ]
 
     def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
-        return tables.full(rows, self._axes)
+        return tables.full(rows, self._axes, self._has_delay_weight)
 
     def _paper_table(self) -> Table:
-        return tables.for_a_paper(self, self._axes)
+        return tables.for_a_paper(self, self._axes, self._has_delay_weight)
 
     def brief_text(self) -> str:
         """The short table that ends a run."""
-        table = tables.brief(self[:MOST_ROWS], self._axes)
+        table = tables.brief(self[:MOST_ROWS], self._axes, self._has_delay_weight)
         return "\n".join([table.to_text(), *self._cut_note(), *tables.wrapped(self._brief_notes)])
 
     def brief_html(self) -> str:
         """The same for a notebook."""
-        table = tables.brief(self[:MOST_ROWS], self._axes)
+        table = tables.brief(self[:MOST_ROWS], self._axes, self._has_delay_weight)
         return table.to_html() + paragraphs(self._cut_note() + self._brief_notes)
 
 

@@ -12,6 +12,7 @@ from mcsim._base.units import prefixed
 from mcsim._experiment.values import is_own_parameter, show_setting
 from mcsim_kernels.problem.outputs import OUTPUTS, Output
 from .axis_labels import distribution_column
+from .cost_words import cost_word
 from .dependence_notes import FAR_BELOW
 from .digits import (
     NEAREST,
@@ -85,17 +86,19 @@ def _value(name: str, scale: float, digits: int = 4) -> Callable[[Row], str]:
 def _with_interval(
     name: str, form: Form, scale: float = 1.0, least: int = 3
 ) -> Callable[[Row], str]:
+    is_of_cost = name in (*_QUANTILES.values(), "mean")
+
     def cell(row: Row) -> str:
         value, low, high = (row[name + end] / scale for end in ("", "_low", "_high"))
         if not (math.isfinite(low) and not math.isnan(high) and row["trials"]):
-            # The digits that tell this row's draws apart, if it is of energy.
-            return form(value, _energy_digits(row) if form is number else least, NEAREST)
+            return form(value, _cost_digits(row) if is_of_cost else least, NEAREST)
         return with_interval(value, low, high, form, least)
 
     return cell
 
 
-def _energy_digits(row: Row) -> int:
+def _cost_digits(row: Row) -> int:
+    """Those that tell this row's draws apart."""
     return digits_between(row["p05"], row["median"], 4)
 
 
@@ -142,16 +145,27 @@ def _table(title: str, rows: Sequence[Row], axes: Axes, columns: list[Column]) -
     return Table(title, header, body, len(axes) + 1, verbatim)
 
 
-def brief(rows: Sequence[Row], axes: Axes) -> Table:
+def _energy_and_delay_units(rows: Sequence[Row]) -> tuple[tuple[float, str], tuple[float, str]]:
+    return _unit(rows, ["energy_median"], "J"), _unit(rows, ["delay_median"], "s")
+
+
+def brief(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
 
     def quantile(name: str) -> Callable[[Row], str]:
-        return lambda row: number(row[name] / scale, _energy_digits(row))
+        return lambda row: number(row[name] / scale, _cost_digits(row))
 
+    title = f"Energy in {unit}"
     columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
+    if has_delay_weight:
+        (joules, energy_unit), (seconds, delay_unit) = _energy_and_delay_units(rows)
+        title = f"Cost in {unit}, energy in {energy_unit} and delay in {delay_unit}"
+        columns = [(f"{label} cost", cell) for label, cell in columns]
+        columns.append(("median energy", _value("energy_median", joules)))
+        columns.append(("median delay", _value("delay_median", seconds)))
     columns += [("outage", _percentage("outage")), *_unsolved_columns(rows)]
     columns += _effective_trials_column(rows, axes)
-    return _table(f"Energy in {unit}", rows, axes, columns)
+    return _table(title, rows, axes, columns)
 
 
 def _saved_column(rows: Sequence[Row]) -> list[Column]:
@@ -182,36 +196,71 @@ def _output_tables(rows: Sequence[Row], axes: Axes) -> Iterator[Table]:
     yield _output_table(rows, axes, group)
 
 
-def full(rows: Sequence[Row], axes: Axes) -> list[Table]:
+def _energy_and_delay_quantiles(rows: Sequence[Row]) -> list[Column]:
+    """The two medians come first."""
+    (joules, energy_unit), (seconds, delay_unit) = _energy_and_delay_units(rows)
+    return [
+        (f"median energy ({energy_unit})", _with_interval("energy_median", number, joules, 4)),
+        (f"median delay ({delay_unit})", _with_interval("delay_median", number, seconds, 4)),
+        (f"95% delay ({delay_unit})", _with_interval("delay_p95", number, seconds, 4)),
+    ]
+
+
+def _mean_columns(rows: Sequence[Row], has_delay_weight: bool) -> list[Column]:
     scale, unit = _unit(rows, ["median"], "J")
-    quantiles = [
+    mean = _with_interval("mean", number, scale, 4)
+    if not has_delay_weight:
+        return [(f"mean ({unit})", mean)]
+    _, (seconds, delay_unit) = _energy_and_delay_units(rows)
+    return [
+        (f"mean cost ({unit})", mean),
+        (f"mean delay ({delay_unit})", _value("delay_mean", seconds)),
+    ]
+
+
+def _quantile_tables(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Iterator[Table]:
+    scale, unit = _unit(rows, ["median"], "J")
+    cost = cost_word(has_delay_weight)
+    ranking = "[95% interval]; an outage ranks as infinite"
+    columns = [
         (label, _with_interval(name, number, scale, 4)) for label, name in _QUANTILES.items()
     ]
+    yield _table(f"{cost.capitalize()} quantiles in {unit} {ranking} {cost}", rows, axes, columns)
+    if has_delay_weight:
+        columns = _energy_and_delay_quantiles(rows)
+        yield _table(f"Energy and delay quantiles {ranking} in both", rows, axes, columns)
+
+
+def full(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> list[Table]:
     outcomes = [
         ("outage", _with_interval("outage", percent)),
-        (f"mean ({unit})", _with_interval("mean", number, scale, 4)),
+        *_mean_columns(rows, has_delay_weight),
         *_saved_column(rows),
         *_unsolved_columns(rows),
         *_effective_trials_column(rows, axes),
     ]
     fractions = ("saving", "all_relay", "all_local", "split")
     contents = {
-        f"Energy quantiles in {unit} [95% interval]; an outage ranks as infinite energy": quantiles,
         "Outage, and means over feasible draws [95% interval]": outcomes,
         "Over feasible draws: saving on the best other scheme, and where the computing is done": [
             (name.replace("_", "-"), _percentage(name)) for name in fractions
         ],
     }
     return [
+        *_quantile_tables(rows, axes, has_delay_weight),
         *(_table(title, rows, axes, columns) for title, columns in contents.items()),
         *_output_tables(rows, axes),
     ]
 
 
-def for_a_paper(rows: Sequence[Row], axes: Axes) -> Table:
+def for_a_paper(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
+    median = _with_interval("median", number, scale, 4)
+    medians = [(f"median ({unit})", median)]
+    if has_delay_weight:
+        medians = [(f"median cost ({unit})", median), *_energy_and_delay_quantiles(rows)[:2]]
     columns = [
-        (f"median ({unit})", _with_interval("median", number, scale, 4)),
+        *medians,
         ("outage", _with_interval("outage", percent)),
         *_saved_column(rows),
         *_unsolved_columns(rows),

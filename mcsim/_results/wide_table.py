@@ -18,17 +18,24 @@ from .tables import Axes, Row, point_texts
 
 class Statistic(NamedTuple):
     title: str
-    is_energy: bool
+    unit: str  # empty for a fraction
 
 
+ENERGY_AND_DELAY = {  # Only a run with a delay weight has these.
+    "energy_median": Statistic("Median energy", "J"),
+    "delay_median": Statistic("Median delay", "s"),
+    "delay_p95": Statistic("95% quantile of delay", "s"),
+    "delay_mean": Statistic("Mean delay of feasible draws", "s"),
+}
 STATISTICS = {
-    "median": Statistic("Median energy", True),
-    "mean": Statistic("Mean energy of feasible draws", True),
-    "p05": Statistic("5% quantile of energy", True),
-    "p95": Statistic("95% quantile of energy", True),
-    "p99": Statistic("99% quantile of energy", True),
-    "outage": Statistic("Outage", False),
-    "saved_by_proposed": Statistic("Saved by proposed", False),
+    "median": Statistic("Median {cost}", "J"),
+    "mean": Statistic("Mean {cost} of feasible draws", "J"),
+    "p05": Statistic("5% quantile of {cost}", "J"),
+    "p95": Statistic("95% quantile of {cost}", "J"),
+    "p99": Statistic("99% quantile of {cost}", "J"),
+    "outage": Statistic("Outage", ""),
+    "saved_by_proposed": Statistic("Saved by proposed", ""),
+    **ENERGY_AND_DELAY,
 }
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-3, 1e5  # Other values need a power of ten.
 # In points. A column of IEEEtran has 252, and widths are estimated for its 10 pt text.
@@ -80,9 +87,9 @@ def _cells(statistic: Statistic, estimates: _Estimates) -> tuple[list[list[str]]
     values = estimates.value
     positive = values[(values > 0) & (values < np.inf)]
     decimals: int | None
-    if statistic.is_energy:
+    if statistic.unit:
         typical = np.quantile(positive, 0.25, method="lower") if positive.size else 1
-        size, unit = prefixed(typical, "J")
+        size, unit = prefixed(typical, statistic.unit)
         decimals = _decimals(estimates.in_units_of(size), digits=3)
     elif statistic is STATISTICS["outage"] and (100 * positive < _SMALLEST_PLAIN).any():
         size, unit, decimals = 1.0, "", None
@@ -188,12 +195,16 @@ def _aligned(column: Sequence[str]) -> list[str]:
     ]
 
 
-def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str]) -> str:
-    """The rows are in the order of points, and within each in that of schemes."""
+def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str], cost: str) -> str:
+    """The rows are in the order of points, and within each in that of schemes.
+
+    `cost` is the word for what the run minimises.
+    """
     statistic = STATISTICS[name]
     schemes = list(dict.fromkeys(row["scheme"] for row in rows))
     points = rows[:: len(schemes)]
-    table = np.array([[row[name + end] for row in rows] for end in ("", "_low", "_high")])
+    ends = ("", "_low", "_high")  # The mean delay has no interval.
+    table = np.array([[row.get(name + end, math.nan) for row in rows] for end in ends])
     table = table.reshape(3, len(points), len(schemes))
     if name == "saved_by_proposed" and OPTIMUM in schemes[:-1]:
         table = np.delete(table, schemes.index(OPTIMUM), axis=2)
@@ -207,7 +218,7 @@ def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str])
     ]
     names = [_with_unit(parameter_words(x), y) for x, y in zip(axes, units, strict=True)]
     header, gap = _fitted([*names, *schemes], body)
-    title = escaped(_with_unit(statistic.title, unit))
+    title = escaped(_with_unit(statistic.title.format(cost=cost), unit))
     separator = rf"@{{\hspace{{{gap}pt}}}}" if gap < _USUAL_GAP else ""
     columns = separator.join("r" * len(header))
     aligned_columns = [_aligned(column) for column in zip(*body, strict=True)]

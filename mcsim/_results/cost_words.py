@@ -1,0 +1,21 @@
+"""What tables and notes call the quantity that a run minimises."""
+
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.values import show_setting
+
+
+def cost_word(has_delay_weight: bool) -> str:
+    """Without a delay weight the cost is the energy, and is called that."""
+    return "cost" if has_delay_weight else "energy"
+
+
+def cost_notes(experiment: Experiment) -> list[str]:
+    """An exported column's name does not say that it is of the cost."""
+    if not experiment.has_delay_weight:
+        return []
+    weight = experiment.values["delay_weight"]
+    factor = show_setting("delay_weight", weight) if isinstance(weight, float) else "delay_weight"
+    return [
+        f"The cost is energy + {factor} x delay. Savings are of the cost, and so are the "
+        "statistics named median, p05, p95, p99 and mean."
+    ]
