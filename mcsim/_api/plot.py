@@ -14,7 +14,7 @@ RunLike = Results | str | os.PathLike[str]
 @public
 def plot(
     results_or_paths: RunLike | Iterable[RunLike],
-    kind: str = "energy",
+    kind: str | None = None,
     *,
     labels: str | Iterable[str] | None = None,
     x: str | None = None,
@@ -39,13 +39,15 @@ def plot(
     >>> ax.figure.savefig("energy.pdf")
 
     Keywords:
-    kind         energy, outage, saving, split or breakdown against a swept parameter;
-                 distribution, cdf or convergence at each point; or map over two swept
-                 parameters. [energy]
+    kind         energy, cost, delay, outage, saving, split or breakdown against a swept
+                 parameter; distribution, cdf or convergence at each point; map over two swept
+                 parameters; or tradeoff, the median energy against the median delay along a
+                 sweep of the delay weight. [energy, or with a delay weight, cost]
     labels       One for each run, shown as it is written. [the files' names]
     x            The swept parameter on the x axis. [the first]
     y            The swept parameter on a map's y axis. [the next]
-    statistic    For energy, median or mean. For map, saving or best. [the first of each]
+    statistic    For energy and cost, median or mean. For delay, median or p95. For map, saving
+                 or best. [the first of each]
     style        screen, or ieee for one column of a paper. [screen]
     ax           Axes to draw in, one for each panel. What mcsim drew there stays, and sets the
                  units. [a new figure]

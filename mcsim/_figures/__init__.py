@@ -14,16 +14,24 @@ from mcsim._experiment.selection import select
 from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
 from .files import check_figure_path, save_figure
-from .kinds import KINDS, draw
+from .kinds import KINDS, default_kind, draw
 from .sources import Source, sources_of
 from .styles import STYLES
 
-__all__ = ["KINDS", "STYLES", "check_figure_path", "plot", "plot_outage", "save_figure"]
+__all__ = [
+    "KINDS",
+    "STYLES",
+    "check_figure_path",
+    "default_kind",
+    "plot",
+    "plot_outage",
+    "save_figure",
+]
 
 
 def plot(
     runs: Sequence[StoredRun],
-    kind: str = "energy",
+    kind: str | None = None,
     *,
     labels: Any = None,
     x: str | None = None,
@@ -38,6 +46,7 @@ def plot(
     if "label" in where:
         raise InputError("label is not a keyword; did you mean labels?")
     sources = sources_of(runs, labels, scheme, where)
+    kind = default_kind(runs) if kind is None else kind
     return draw(kind, sources, {"x": x, "y": y}, statistic, style, ax)
 
 

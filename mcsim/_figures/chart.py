@@ -1,7 +1,7 @@
 """Curves against a swept parameter, with strips where they have no value."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,9 +135,16 @@ def draw_bars(trace: Trace, low: Floats, high: Floats, side_by_side: bool = Fals
     offset = 0.0
     if side_by_side and isinstance(trace.panel.axes["x"], ParameterAxis):
         offset = (trace.number - (trace.curves_in_panel - 1) / 2) * _BAR_SPACING
-    # All bars are one line, which a NaN breaks after each.
     places = marker_places(~np.isnan(low + high))
-    x = np.repeat(trace.x[places], 3)
-    y = np.stack([low, high, np.full_like(low, np.nan)], axis=1)[places].ravel()
-    colour = tint(trace.look["color"], 0.6)
-    ax.plot(x, y, transform=shifted(ax, offset, 0), gid="bars", color=colour, **_BAR)
+    x, ends = trace.x[places], [low[places], high[places]]
+    draw_segments(ax, [x, x], ends, trace.look["color"], transform=shifted(ax, offset, 0))
+
+
+def draw_segments(
+    ax: Any, x_ends: Sequence[Floats], y_ends: Sequence[Floats], colour: Any, **look: Any
+) -> None:
+    """Bars from the first of the ends to the second."""
+    # All bars are one line, which a NaN breaks after each.
+    x = np.stack([*x_ends, x_ends[1]], axis=1).ravel()
+    y = np.stack([*y_ends, np.full_like(y_ends[0], np.nan)], axis=1).ravel()
+    ax.plot(x, y, color=tint(colour, 0.6), **{"gid": "bars"} | _BAR | look)

@@ -8,8 +8,9 @@ from .curves import Curve, Look, one_by_one
 from .kinds import Request
 from .panel import Panel
 from .sheet import finish, open_panels
+from .sources import Source
 from .value_axis import ValueAxis, range_to_show
-from .weights import energy_words
+from .weights import cost_quantity, cost_words, explain_cost
 
 _MOST_TRIALS = 10**7
 _MEAN_LOOK = {"color": "#D55E00", "linestyle": "-"}
@@ -18,14 +19,19 @@ _MEDIAN_LOOK = {"color": "#0072B2", "linestyle": "--"}
 
 def draw_convergence(request: Request) -> np.ndarray:
     for source in request.sources:
-        source.run.require("energy")
+        source.run.require(_cost_array(source))
     arrangement = one_by_one(request, request.most_panels, first_only=True)
     panels = open_panels(request, arrangement.titles, sharey=False)
     for panel, curve in zip(panels, arrangement.curves, strict=True):
         _draw_panel(panel, curve)
+    explain_cost(panels[0], request.sources)
     is_cut = any(source.run.trials > _MOST_TRIALS for source in request.sources)
     notes = [f"The first {_MOST_TRIALS:,} trials."] if is_cut else []
     return finish(panels, notes, [arrangement.note])
+
+
+def _cost_array(source: Source) -> str:
+    return "cost" if source.experiment.has_delay_weight else "energy"
 
 
 def _trial_counts(trials: int, most: int) -> Integers:
@@ -34,30 +40,31 @@ def _trial_counts(trials: int, most: int) -> Integers:
 
 
 @np.errstate(all="ignore")
-def _running_mean(energy: Floats, counts: Integers) -> Floats:
-    is_feasible = np.isfinite(energy)
-    sums = np.cumsum(np.where(is_feasible, energy, 0))
+def _running_mean(cost: Floats, counts: Integers) -> Floats:
+    is_feasible = np.isfinite(cost)
+    sums = np.cumsum(np.where(is_feasible, cost, 0))
     return sums[counts - 1] / np.cumsum(is_feasible)[counts - 1]
 
 
 @np.errstate(all="ignore")
-def _running_median(energy: Floats, counts: Integers) -> Floats:
-    median = np.array([np.median(energy[:count]) for count in counts])
+def _running_median(cost: Floats, counts: Integers) -> Floats:
+    median = np.array([np.median(cost[:count]) for count in counts])
     return np.where(np.isfinite(median), median, np.nan)
 
 
 def _draw_panel(panel: Panel, curve: Curve) -> None:
     trials = min(curve.source.run.trials, _MOST_TRIALS)
     cell = int(curve.points[0]), curve.scheme
-    energy = curve.source.run.read("energy", [cell], range(trials))[0]
+    cost = curve.source.run.read(_cost_array(curve.source), [cell], range(trials))[0]
     mean_counts = _trial_counts(trials, 600)
     median_counts = _trial_counts(trials, 50)  # Each median is a pass over the trials.
-    mean = _running_mean(energy, mean_counts)
-    median = _running_median(energy, median_counts)
+    mean = _running_mean(cost, mean_counts)
+    median = _running_median(cost, median_counts)
 
     panel.use("x", ValueAxis("Trials", ["Trials"], 10 if trials > 30 else 1, max(trials, 10)))
     low, high = range_to_show([mean, median], largest_step=1e4)
-    panel.use("y", ValueAxis.of_energy(energy_words([curve.source]).capitalize(), low, high))
+    title = cost_words([curve.source]).capitalize()
+    panel.use("y", ValueAxis.of(cost_quantity([curve.source]), title, low, high))
     _draw_line(panel, mean_counts, mean, "Running mean of feasible draws", _MEAN_LOOK)
     _draw_line(panel, median_counts, median, "Running median", _MEDIAN_LOOK)
     if np.isnan(low):

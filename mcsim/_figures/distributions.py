@@ -1,4 +1,4 @@
-"""The distribution of energy, with one panel for each point."""
+"""The distribution of the cost, with one panel for each point."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,13 +11,13 @@ from .kinds import Request
 from .panel import Panel
 from .sheet import finish, open_panels
 from .value_axis import ValueAxis
-from .weights import energy_words
+from .weights import cost_quantity, cost_words, explain_cost, has_delay_weight
 
 _MARKER_GAP = 0.17  # in sides of the frame
 
 
 class _Sample(NamedTuple):
-    energy: Floats  # both edges of every occupied bin; empty if there is none
+    cost: Floats  # both edges of every occupied bin; empty if there is none
     below: Floats  # the fraction of all draws below each edge
     above: Floats
 
@@ -32,8 +32,8 @@ class _View(NamedTuple):
 
 
 def draw_distribution(request: Request) -> np.ndarray:
-    """The chance of exceeding each energy, on log scales, where a heavy tail is a straight line."""
-    title = r"P(energy $\geq{}e$)"
+    """The chance of exceeding each cost, on log scales, where a heavy tail is a straight line."""
+    title = _chance_title(request, r"\geq")
     one_draw = 1 / max(source.run.trials for source in request.sources)
     view = _View(
         ValueAxis(title, [title], min(one_draw, 0.1), 1.0),
@@ -45,7 +45,7 @@ def draw_distribution(request: Request) -> np.ndarray:
 
 
 def draw_cdf(request: Request) -> np.ndarray:
-    title = r"P(energy $\leq{}e$)"
+    title = _chance_title(request, r"\leq")
     view = _View(
         ValueAxis(title, [title], 0.0, 1.0, is_log=False),
         height=lambda sample: sample.below,
@@ -55,11 +55,16 @@ def draw_cdf(request: Request) -> np.ndarray:
     return _draw(request, arrange(request), view)
 
 
+def _chance_title(request: Request, relation: str) -> str:
+    word = cost_quantity(request.sources).lower()
+    return f"P({word} ${relation}{{}}{word[0]}$)"
+
+
 def _sample(curve: Curve) -> _Sample:
     run = curve.source.run
     point = int(curve.points[0])
     low, high, counts = run.tally.energy_bins(point, curve.scheme)
-    # The outer bins end at the extremes, so that a constant energy is a step.
+    # The outer bins end at the extremes, so that a constant cost is a step.
     least, greatest = run.tally.extremes[point, curve.scheme, 0]
     edges = np.clip(np.stack([low, high], axis=1).ravel(), least, greatest)
     edges = np.minimum.accumulate(edges[::-1])[::-1]  # A coarse bin ends where fine ones begin.
@@ -69,14 +74,14 @@ def _sample(curve: Curve) -> _Sample:
     return _Sample(edges, below / run.trials, (run.trials - below) / run.trials)
 
 
-def _energy_range(samples: list[_Sample], view: _View) -> tuple[float, float]:
+def _cost_range(samples: list[_Sample], view: _View) -> tuple[float, float]:
     starts, stops = [], []
-    for energy, below, _ in samples:
-        if energy.size:
+    for cost, below, _ in samples:
+        if cost.size:
             feasible = below[-1]
-            median = float(energy[np.searchsorted(below, 0.5 * feasible)])
-            last = float(energy[np.searchsorted(below, view.last_quantile * feasible)])
-            starts.append(float(energy[0]))
+            median = float(cost[np.searchsorted(below, 0.5 * feasible)])
+            last = float(cost[np.searchsorted(below, view.last_quantile * feasible)])
+            starts.append(float(cost[0]))
             stops.append(min(last, median * view.most_medians))
     if not starts:
         return np.nan, np.nan
@@ -96,44 +101,47 @@ def _marker_places(x: Floats, y: Floats, offset: float) -> list[int]:
 def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray:
     is_cut = has_outage = False
     panels = open_panels(request, arrangement.titles)
-    title = f"{energy_words(request.sources).capitalize()} $e$"
+    explain_cost(panels[0], request.sources)
+    quantity = cost_quantity(request.sources)
+    title = f"{cost_words(request.sources).capitalize()} ${quantity[0].lower()}$"
     for panel, (_, curves) in zip(panels, arrangement.panels, strict=True):
         samples = [_sample(curve) for curve in curves]
-        x_axis = panel.use("x", ValueAxis.of_energy(title, *_energy_range(samples, view)))
+        x_axis = panel.use("x", ValueAxis.of(quantity, title, *_cost_range(samples, view)))
         panel.use("y", view.y_axis)
         panel.legend_title = arrangement.legend_title or panel.legend_title
         _draw_curves(panel, curves, samples, view)
 
-        drawn = [sample for sample in samples if sample.energy.size]
+        drawn = [sample for sample in samples if sample.cost.size]
         right_edge = x_axis.limits()[1] * x_axis.size
-        is_cut |= any(sample.energy[-1] > right_edge for sample in drawn)
+        is_cut |= any(sample.cost[-1] > right_edge for sample in drawn)
         has_outage |= any(sample.above[-1] > 0 for sample in drawn)
     notes = []
     if has_outage:
-        notes.append("An outage counts as infinite energy.")
+        notes.append(f"An outage counts as infinite {quantity.lower()}.")
     if is_cut:
-        notes.append("The highest finite energies lie beyond the frame.")
+        plural = "costs" if has_delay_weight(request.sources) else "energies"
+        notes.append(f"The highest finite {plural} lie beyond the frame.")
     return finish(panels, notes, [arrangement.note])
 
 
 def _draw_curves(panel: Panel, curves: list[Curve], samples: list[_Sample], view: _View) -> None:
     x_axis, y_axis = panel.axes["x"], panel.axes["y"]
-    has_strips = not all(sample.energy.size for sample in samples)
+    has_strips = not all(sample.cost.size for sample in samples)
     for number, (curve, sample) in enumerate(zip(curves, samples, strict=True)):
-        if not sample.energy.size:
+        if not sample.cost.size:
             has_feasible_draws = curve.statistic("optimal")[0] > 0
             reason = "0 J if feasible" if has_feasible_draws else "no feasible draw"
             panel.add_full_strip(curve.short_name, reason, curve.look["color"])
             continue
-        energy = sample.energy
+        cost = sample.cost
         chance = view.height(sample)
         if has_strips and chance[-1] < y_axis.low:  # It would fall through their words.
             chance = np.maximum(chance, y_axis.low)
-        else:  # Beyond the greatest finite energy the curve stays level.
-            energy = np.append(energy, np.inf)
+        else:  # Beyond the greatest finite cost the curve stays level.
+            cost = np.append(cost, np.inf)
             chance = np.append(chance, chance[-1])
         offset = number / len(curves)
-        places = _marker_places(x_axis.fraction(energy), y_axis.fraction(chance), offset)
+        places = _marker_places(x_axis.fraction(cost), y_axis.fraction(chance), offset)
         look = panel.distinct(curve.look) | {"markevery": places, "markerfacecolor": "none"}
-        (line,) = panel.ax.plot(x_axis.place(energy), chance, label=curve.name, **look)
+        (line,) = panel.ax.plot(x_axis.place(cost), chance, label=curve.name, **look)
         panel.add_entry(line, curve.name, view.y_axis.quantity)

@@ -1,14 +1,15 @@
 """The kinds of figure, and the checks that a request for one must pass."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim._base.errors import bad_value, require
+from mcsim._base.errors import InputError, bad_value, require
 from mcsim._base.parsers import one_of, parsed
 from mcsim._experiment.values import Value
+from mcsim._store.stored_run import StoredRun
 from .sources import Source
 from .styles import STYLES, Style
 
@@ -17,6 +18,7 @@ class Kind(NamedTuple):
     module: str  # holds `draw_KIND`, a function from a Request to an array of axes
     directions: tuple[str, ...]  # those that show a swept parameter
     statistics: tuple[str, ...] = ()  # the default comes first
+    needs_delay_weight: bool = False
 
 
 KINDS = {
@@ -29,8 +31,11 @@ KINDS = {
     "cdf": Kind("distributions", ()),
     "map": Kind("maps", ("x", "y"), ("saving", "best")),
     "saving": Kind("saving", ("x",)),
+    "cost": Kind("energy", ("x",), ("median", "mean")),
+    "delay": Kind("delay", ("x",), ("median", "p95"), needs_delay_weight=True),
+    "tradeoff": Kind("tradeoff", (), needs_delay_weight=True),
 }
-STATISTICS = {word: name for name, kind in KINDS.items() for word in kind.statistics}
+STATISTICS = tuple(dict.fromkeys(word for kind in KINDS.values() for word in kind.statistics))
 
 
 class Request(NamedTuple):
@@ -51,6 +56,11 @@ class Request(NamedTuple):
         return max(self.style.most_panels, self.given_axes.size)
 
 
+def default_kind(runs: Iterable[StoredRun]) -> str:
+    """The figure of what these runs minimise."""
+    return "cost" if any(run.experiment.has_delay_weight for run in runs) else "energy"
+
+
 def draw(
     kind: str,
     sources: Sequence[Source],
@@ -62,6 +72,8 @@ def draw(
     """One axes, or an array of them. `asked_axes` has the parameter asked for along x and y."""
     kind = parsed("kind", kind, one_of(*KINDS))
     style = STYLES[parsed("style", style_name, one_of(*STYLES))]
+    if KINDS[kind].needs_delay_weight:
+        _require_delay_weight(kind, sources)
     along = _parameters_along_axes(kind, sources, asked_axes)
     request = Request(sources, along, _statistic(kind, statistic), style, ax)
 
@@ -70,6 +82,15 @@ def draw(
     with matplotlib.rc_context(style.settings | _page_settings(request)):
         axes = getattr(module, f"draw_{kind}")(request)
     return axes.flat[0] if axes.size == 1 else axes
+
+
+def _require_delay_weight(kind: str, sources: Sequence[Source]) -> None:
+    for source in sources:
+        if not source.experiment.has_delay_weight:
+            raise InputError(
+                source.named(f"--kind {kind} needs a run with a delay weight, and this has none; ")
+                + "run it with one, as in --delay-weight log:1mW:1W:13"
+            )
 
 
 def _page_settings(request: Request) -> dict[str, Any]:
@@ -88,7 +109,8 @@ def _statistic(kind: str, given: str | None) -> str:
         return allowed[0]
     word: str = parsed("statistic", given, one_of(*STATISTICS))
     if word not in allowed:
-        raise bad_value("statistic", word, f"applies to --kind {STATISTICS[word]} alone")
+        kinds = " or ".join(name for name, other in KINDS.items() if word in other.statistics)
+        raise bad_value("statistic", word, f"applies to --kind {kinds} alone")
     return word
 
 
@@ -121,7 +143,8 @@ def _parameters_along_axes(
             raise bad_value(direction, given, f"must be a swept parameter: {swept}")
         if name in chosen.values():
             raise bad_value(direction, given, "must differ from --x")
-        chosen[direction] = name
+        # The run's own key also tells whether the parameter is the user's.
+        chosen[direction] = next(swept for swept in values if swept == name)
 
     spare = [name for name in values if len(values[name]) > 1 and name not in chosen.values()]
     for direction in directions:

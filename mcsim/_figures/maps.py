@@ -21,7 +21,7 @@ from .sheet import finish, open_panels, set_fonts
 from .slices import slices
 from .sources import Source
 from .text import literal, percent
-from .weights import energy_words
+from .weights import cost_words, explain_cost
 
 _HATCHES = ("", "////", "....", "\\\\\\\\", "||||", "----", "++++", "oo", "**", "//..", "\\\\..")
 _NOTHING = {"facecolor": "white", "hatch": "xxx", "edgecolor": "0.6"}
@@ -71,6 +71,7 @@ def draw_map(request: Request) -> np.ndarray:
         raise bad_value("kind", "map", "needs two swept parameters, each with several values")
     maps, note = _arrange_maps(request)
     panels = open_panels(request, [map_.title for map_ in maps])
+    explain_cost(panels[0], request.sources)
     grids = [_grid(request, maps, map_, panel) for map_, panel in zip(maps, panels, strict=True)]
     if request.statistic == "best":
         note_on_ties = _draw_best(request, maps, grids)
@@ -167,7 +168,7 @@ def _draw_savings(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]
 def _add_colour_bar(request: Request, mesh: Any, axes: list[Any]) -> None:
     bar = axes[0].figure.colorbar(mesh, ax=axes, aspect=25, pad=0.03)
     gap = " " if len(axes) > 2 else "\n"  # One row of panels is too low for one line.
-    bar.set_label(f"Mean {energy_words(request.sources)} saved{gap}by the optimum (%)")
+    bar.set_label(f"Mean {cost_words(request.sources)} saved{gap}by the optimum (%)")
     if request.style.is_for_print:
         set_fonts(bar.ax)
 
@@ -214,5 +215,5 @@ def _draw_best(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]) -
                 fills[label] = {"facecolor": colour, "hatch": next(hatches), "edgecolor": "0.15"}
             grid.fill(cells, label, fills[label])
             has_ties |= len(schemes) > 1
-        grid.panel.legend_title = f"Least median {energy_words(request.sources)}, the optimum aside"
+        grid.panel.legend_title = f"Least median {cost_words(request.sources)}, the optimum aside"
     return 'Schemes joined by "or" have medians whose 95% intervals overlap.' if has_ties else ""

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from mcsim._model.schemes import OPTIMUM
-from mcsim._stats.tails import Tail, tails
+from mcsim._stats.tails import Tail, delay_tails, tails
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import ink
 from .curves import Curve
@@ -76,19 +76,33 @@ def add_marker_key(panel: Panel, omitted: Sequence[Floats]) -> None:
         panel.add_entry(handle, f"Filled: omits outages (up to {percent(most)})")
 
 
-def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:
-    warnings = []
-    shown_tails = np.concatenate([means.tail[means.is_shown] for means in curves])
+def _tail_warnings(shown_tails: Integers, subject: str) -> list[str]:
     heavy_tails = shown_tails[~np.isin(shown_tails, _FINITE)]
-    if heavy_tails.size:
-        if np.isin(heavy_tails, _INFINITE).all():
-            truth = "is infinite"
-        elif (heavy_tails == Tail.CUT_OFF).all():
-            truth = "is dominated by rare draws"
-        else:
-            truth = "may not exist"
-        scope = "The" if heavy_tails.size == shown_tails.size else "For some of these, the"
-        warnings.append(f"{scope} true {subject} {truth}, so the sample mean does not settle.")
+    if not heavy_tails.size:
+        return []
+    if np.isin(heavy_tails, _INFINITE).all():
+        truth = "is infinite"
+    elif (heavy_tails == Tail.CUT_OFF).all():
+        truth = "is dominated by rare draws"
+    else:
+        truth = "may not exist"
+    scope = "The" if heavy_tails.size == shown_tails.size else "For some of these, the"
+    return [f"{scope} true {subject} {truth}, so the sample mean does not settle."]
+
+
+def mean_delay_warnings(curves: Sequence[Curve]) -> list[str]:
+    """Only a run with a delay weight can lack the deadline that bounds its times."""
+    shown_tails = [
+        curve.of(delay_tails(curve.source.experiment))[curve.statistic("optimal") > 0]
+        for curve in curves
+        if curve.source.experiment.has_delay_weight
+    ]
+    return _tail_warnings(np.concatenate(shown_tails), "mean delay") if shown_tails else []
+
+
+def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:
+    shown_tails = np.concatenate([means.tail[means.is_shown] for means in curves])
+    warnings = _tail_warnings(shown_tails, subject)
     if any(means.has_mean_below_optimum for means in curves):
         warnings.append(
             "A mean is left out where omitting draws in outage puts it below the optimum's."

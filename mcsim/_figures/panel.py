@@ -12,6 +12,7 @@ from .colours import ink, page
 from .curves import Look, dashes
 from .memory import recall
 from .parameter_axis import NameAxis, ParameterAxis
+from .point_labels import PointLabel, write_point_labels
 from .strips import Strip, draw_strips, row_height
 from .text import axis_length, font_size, small_size, width_of, wrapped
 from .value_axis import ValueAxis
@@ -41,6 +42,7 @@ class Panel:
         self.strips: list[Strip] = []
         self._lines: dict[tuple[int, Any], Any] = {}  # what each call got for a line style
         self._may_be_above: list[tuple[Floats, Floats, Any]] = []  # x, SI values and colour
+        self.point_labels: list[PointLabel] = []  # Earlier ones get the better places.
         self._marks: list[Any] = []  # the artists of `draw_marks`
 
     def use(self, direction: str, wanted: Axis) -> Axis:
@@ -103,6 +105,7 @@ class Panel:
         room = self.axes["y"].room if self.strips else 0.0
         strips = [strip._replace(name=self._numbered_name(strip)) for strip in self.strips]
         self._marks = draw_strips(self.ax, strips, room) + self._mark_values_above()
+        self._marks += write_point_labels(self.ax, self.point_labels)
 
     def _numbered_name(self, strip: Strip) -> str:
         """Numbered as in the legend, if several calls have drawn a curve of this name."""
@@ -122,7 +125,8 @@ class Panel:
                 beyond += zip(values[is_above], x[is_above], strict=True)
         if beyond:
             value, place = max(beyond)
-            words = f"up to {value:.2g} J" if len(beyond) > 1 else f"{value:.2g} J"
+            amount = f"{value:.2g} {self.axes['y'].si_unit}"
+            words = f"up to {amount}" if len(beyond) > 1 else amount
             marks.append(_write_near_top(ax, words, place))
         return marks
 

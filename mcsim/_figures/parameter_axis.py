@@ -11,9 +11,11 @@ from mcsim._base.errors import InputError
 from mcsim._channels.fading_models import FADING_MODELS, FadingModel, split_fading
 from mcsim._experiment.values import Value, declared
 from mcsim_kernels.array_types import Floats
+from .log_with_zero import LogScaleWithZero
 from .parameters import (
     distinct_texts,
     is_count,
+    is_delay_weight,
     parameter_symbol,
     parameter_words,
     position,
@@ -64,6 +66,9 @@ class ParameterAxis:
         self._has_numbers = self._can_measure(self._positions) and not self.has_categories
         self.in_cells = in_cells or not self._has_numbers
         self._is_log = not (self.in_cells or self.unit.is_level) and self._suits_a_log_scale()
+        self._zero_scale: LogScaleWithZero | None = None
+        if self._is_log and self._positions[0] == 0:
+            self._zero_scale = LogScaleWithZero(self._place(self._positions[1:]))
 
     @property
     def has_distributions(self) -> bool:
@@ -76,6 +81,9 @@ class ParameterAxis:
     def _suits_a_log_scale(self) -> bool:
         steps = np.diff(self._positions)
         low, high = self._positions[[0, -1]]
+        if is_delay_weight(self.name):  # It spans decades, and may start at 0.
+            is_uneven = steps.size > 1 and steps.max() > 2 * steps.min()
+            return bool(is_uneven and high > 9 * (low or self._positions[1]))
         if self._has_counts and steps.size > 2 and (steps == self._positions[:-1]).all():
             return True  # Each is twice the last.
         return bool(steps.size > 1 and steps.max() > 5 * steps.min() and high > 20 * low > 0)
@@ -93,7 +101,7 @@ class ParameterAxis:
         wanted = position(value)
         if wanted in self._positions:
             return True
-        if self.in_cells or (self._is_log and wanted <= 0):
+        if self.in_cells or (self._is_log and wanted <= 0 and not self._zero_scale):
             return False
         return self._can_measure(np.array([wanted]))
 
@@ -119,7 +127,14 @@ class ParameterAxis:
 
     def _to_linear(self, places: Floats) -> Floats:
         """In proportion to the distances on the page."""
+        if self._zero_scale:
+            return self._zero_scale.to_linear(places)
         return np.log(places) if self._is_log else places
+
+    def _from_linear(self, distances: Floats) -> Floats:
+        if self._zero_scale:
+            return self._zero_scale.from_linear(distances)
+        return np.exp(distances) if self._is_log else distances
 
     @property
     def _margin(self) -> float:
@@ -133,7 +148,7 @@ class ParameterAxis:
         """From one place to another, with so many margins beyond: in cells, the whole of them."""
         beyond = self._margin * (1 if self.in_cells else margins)
         ends = self._to_linear(np.array([first, last])) + np.array([-beyond, beyond])
-        return np.exp(ends) if self._is_log else ends
+        return self._from_linear(ends)
 
     def edges(self, values: Sequence[Value]) -> Floats:
         """The borders of the cells of these values."""
@@ -147,7 +162,9 @@ class ParameterAxis:
     def apply(self, ax: Any, direction: str) -> None:
         axis = getattr(ax, f"{direction}axis")
         ax.set(**{f"{direction}lim": self.limits()})
-        if self._is_log:
+        if self._zero_scale:
+            self._zero_scale.apply(ax, direction)
+        elif self._is_log:
             set_log_scale(ax, direction)
         axis.set_label_text(self._label())
         if self.in_cells:

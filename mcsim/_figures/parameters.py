@@ -41,7 +41,8 @@ class Unit(NamedTuple):
 def unit_for(name: str, values: Iterable[float]) -> Unit:
     unit = declared(name).unit
     ordinary = np.array([value for value in values if 0 < value < math.inf])
-    if unit in _LEVELS and ordinary.size:
+    # A delay weight is in watts, but it is a price and not a signal's power.
+    if unit in _LEVELS and not is_delay_weight(name) and ordinary.size:
         level = Unit(*_LEVELS[unit], is_level=True)
         # A file does not say how a sweep was typed, but only dBm gives powers with round levels.
         levels = level.from_si(ordinary)
@@ -103,6 +104,10 @@ def is_count(name: str, value: float) -> bool:
     return (name == "relay_antennas" or is_own_parameter(name)) and float(value).is_integer()
 
 
+def is_delay_weight(name: str) -> bool:
+    return name == "delay_weight" and not is_own_parameter(name)
+
+
 def parameter_words(name: str) -> str:
     """A name of the user's is an identifier, and stays as it is."""
     if is_own_parameter(name):
@@ -118,7 +123,7 @@ def parameter_symbol(name: str) -> str:
     symbol = declared(name).symbol
     if name in PAIRS:
         symbol = symbol.removesuffix("1").rstrip("_")
-    symbol = re.sub(r"\b(sigma|eta|epsilon)(?![a-z])", r"\\\1", symbol)
+    symbol = re.sub(r"\b(sigma|eta|epsilon|lambda)(?![a-z])", r"\\\1", symbol)
     symbol = re.sub(r"_(\w+)", r"_{\1}", symbol)
     if "peak_power" in name:
         symbol += r"^{\max}"

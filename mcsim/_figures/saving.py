@@ -12,7 +12,7 @@ from .kinds import Request
 from .means import add_marker_key
 from .sources import Source
 from .value_axis import ValueAxis
-from .weights import energy_words
+from .weights import cost_words, explain_cost, has_delay_weight
 
 _NAME = "saved_by_proposed"
 _ROUNDING = 1e-11  # A saving below this must not fill the axis.
@@ -41,8 +41,9 @@ def draw_saving(request: Request) -> np.ndarray:
     greatest_end = max(np.nan_to_num(table).max() for table in tables)
     # An interval allows for draws too rare to have been seen, and can dwarf a small saving.
     top = min(greatest_end, 1.5 * greatest_saving) if greatest_saving > _ROUNDING else 0.01
-    title = f"Mean {energy_words(request.sources)} saved by the optimum"
-    wanted = ValueAxis("Saving", [title], 0.0, top, size=0.01, unit="%", is_log=False)
+    title = f"Mean {cost_words(request.sources)} saved by the optimum"
+    quantity = "Saving of cost" if has_delay_weight(request.sources) else "Saving"
+    wanted = ValueAxis(quantity, [title], 0.0, top, size=0.01, unit="%", is_log=False)
 
     has_bars = False
     omissions = []
@@ -58,6 +59,7 @@ def draw_saving(request: Request) -> np.ndarray:
         fill_markers(trace, saving, omitted > 0)
         omissions.append(omitted)
     add_marker_key(chart.panels[-1], omissions)
+    explain_cost(chart.panels[0], request.sources)
     notes = ["Savings are fractions of each scheme's own cost."]
     if has_bars:
         notes.append("Bars are 95% intervals.")

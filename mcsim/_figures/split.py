@@ -10,6 +10,7 @@ from .chart import Chart, Trace, draw_line
 from .colours import ink
 from .curves import one_by_one
 from .kinds import Request
+from .means import mean_delay_warnings
 from .sheet import finish, open_panels
 from .strips import unbroken_ranges
 from .text import percent
@@ -44,6 +45,7 @@ def draw_split(request: Request) -> np.ndarray:
     omitted = 1 - feasible[feasible > 0].min(initial=1.0)
     note = "All values are means over feasible draws."
     warnings = [note, f"They omit draws in outage (up to {percent(omitted)})."] if omitted else []
+    warnings += mean_delay_warnings(arrangement.curves)
     return finish(panels, [note], [*warnings, arrangement.note]).reshape(2, columns)
 
 

@@ -1,4 +1,4 @@
-"""An axis for energies or probabilities, whose unit stays once it is chosen."""
+"""An axis for costs, energies, delays or probabilities, whose unit stays once it is chosen."""
 
 import dataclasses
 import math
@@ -14,6 +14,7 @@ from .text import axis_length, font_size
 
 _APART = 1e6  # A whole curve this far above another leaves the frame.
 _MARGIN = 0.06
+_SI_UNITS = {"Cost": "J", "Energy": "J", "Delay": "s"}
 
 
 @dataclasses.dataclass(eq=False)
@@ -26,11 +27,16 @@ class ValueAxis:
     unit: str = ""
     is_log: bool = True
     room: float = 0.0  # the fraction of the axis that strips take
+    si_unit: str = ""
 
     @classmethod
-    def of_energy(cls, title: str, low: float, high: float, is_log: bool = True) -> "ValueAxis":
-        size, unit = prefixed(min(high, 30 * low) if is_log else high, "J")
-        return cls("Energy", [title], low, high, size, unit, is_log)
+    def of(
+        cls, quantity: str, title: str, low: float, high: float, is_log: bool = True
+    ) -> "ValueAxis":
+        """In the multiple of the quantity's unit that suits the range."""
+        si_unit = _SI_UNITS[quantity]
+        size, unit = prefixed(min(high, 30 * low) if is_log else high, si_unit)
+        return cls(quantity, [title], low, high, size, unit, is_log, si_unit=si_unit)
 
     def include(self, other: "ValueAxis") -> None:
         self.titles = list(dict.fromkeys(self.titles + other.titles))

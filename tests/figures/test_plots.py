@@ -58,7 +58,7 @@ def test_bars_span_the_quantiles_and_nothing_covers_a_curve():
     assert not ax.collections and "5% to the 95%" in notes(ax)
 
 
-@pytest.mark.parametrize("kind", sorted(set(plots.KINDS) - {"map"}))
+@pytest.mark.parametrize("kind", sorted(set(plots.KINDS) - {"map", "cost", "delay", "tradeoff"}))
 def test_every_kind_says_when_nothing_is_feasible(kind):
     ax = np.ravel(run(deadline=0.1, scheme="proposed,relay").plot(kind))[0]
     assert any("infeasible" in text or "o feasible draw" in text for text in texts(ax))

@@ -105,6 +105,8 @@ def test_every_kind_shows_each_runs_label_as_it_is_written(kind):
     sweep = (
         {"deadline": [0.8, 0.9], "relay_cpu": [6e8, 9e8]} if kind == "map" else {"deadline": 0.8}
     )
+    if KINDS[kind].needs_delay_weight:
+        sweep["delay_weight"] = [0.01, 0.1]
     labels = ["_$5 or $6", r"50% \$ a_b^{"]
     runs = [run(**sweep, seed=seed, scheme="proposed,local") for seed in (0, 1)]
     figure = np.ravel(plot(runs, kind, labels=labels))[0].figure

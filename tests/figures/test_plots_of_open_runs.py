@@ -122,4 +122,5 @@ def test_nothing_is_infeasible_by_the_mean_of_a_distribution():
     ],
 )
 def test_every_kind_can_be_read(kind, settings):
-    assert_legible(np.ravel(run(**settings).plot(kind))[0].figure)
+    weights = {"delay_weight": [0.01, 0.1]} if KINDS[kind].needs_delay_weight else {}
+    assert_legible(np.ravel(run(**settings, **weights).plot(kind))[0].figure)

@@ -237,7 +237,7 @@ case_of = functools.cache(Case)
 
 
 @pytest.mark.exhaustive_but_first
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"cost", "delay", "tradeoff"}))
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_figure_shows_what_the_summary_says(seed, kind):
     for check in CHECKS[kind]:

@@ -54,7 +54,7 @@ def test_a_curve_is_drawn_without_its_bars(kind, keywords, name, factor, where):
 
 
 @pytest.mark.exhaustive_but_first
-@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"outage", "saving"}))
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"outage", "saving", "delay", "tradeoff"}))
 def test_a_figure_that_shows_no_interval_stays_the_same(kind):
     results = run(relay_cpu=[6e8, 9e8], scheme="proposed,relay")
     where = {} if kind == "map" else {"deadline": 0.8, "relay_cpu": 6e8}

@@ -1,0 +1,137 @@
+"""The median energy against the median delay, along a sweep of the delay weight."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from mcsim._base.errors import InputError
+from mcsim._experiment.values import Value
+from mcsim_kernels.array_types import Floats
+from .chart import draw_segments
+from .colours import ink
+from .curves import Curve, Look, arrange
+from .kinds import Request
+from .panel import Panel
+from .parameters import position, value_texts
+from .point_labels import PointLabel
+from .sheet import finish, open_panels
+from .text import literal
+from .value_axis import ValueAxis
+from .value_curves import quantile_gaps, range_with_bars, wider_than_bins
+from .weights import energy_words
+
+_WEIGHT = "delay_weight"
+_MOST_NAMED = 5  # weights
+
+
+class _Medians(NamedTuple):
+    """Each has three rows, as `Curve.with_interval`, with NaN at the points that are not drawn."""
+
+    delay: Floats
+    energy: Floats
+    gaps: dict[str, int]  # how many points are not drawn, for each reason
+
+
+def draw_tradeoff(request: Request) -> np.ndarray:
+    _require_a_sweep(request)
+    arrangement = arrange(request._replace(along=(_WEIGHT,)))
+    curves = arrangement.curves
+    all_medians = [_medians(curve) for curve in curves]
+    x_axis = _axis("Delay", "Median delay", [medians.delay for medians in all_medians])
+    title = f"Median {energy_words(request.sources)}"
+    y_axis = _axis("Energy", title, [medians.energy for medians in all_medians])
+    names = _named_weights([weight for curve in curves for weight in curve.values(_WEIGHT)])
+
+    panels = open_panels(request, arrangement.titles)
+    for panel, (_, some) in zip(panels, arrangement.panels, strict=True):
+        panel.legend_title = arrangement.legend_title or panel.legend_title
+        panel.use("x", x_axis)
+        panel.use("y", y_axis)
+        for curve in some:
+            _draw_curve(panel, curve, names)
+    if any(panel.point_labels for panel in panels):
+        key = Line2D([], [], linestyle="", marker="o", color=ink(0.8))
+        panels[-1].add_entry(key, rf"Filled: $\lambda$ = {', '.join(names.values())}")
+    notes = [r"Each point is one delay weight $\lambda$, and a greater one shortens the delay."]
+    if any((medians.delay[1] <= medians.delay[2]).any() for medians in all_medians):
+        notes.append("Bars are 95% intervals.")
+    return finish(panels, notes, [arrangement.note])
+
+
+def _require_a_sweep(request: Request) -> None:
+    weights = {
+        weight
+        for source in request.sources
+        for weight in source.values(_WEIGHT, source.selection.point_grid.ravel())
+    }
+    if len(weights) < 2:
+        raise InputError(
+            "--kind tradeoff needs several delay weights, and these points have one; "
+            "sweep it, as in --delay-weight log:1mW:1W:13"
+        )
+
+
+def _medians(curve: Curve) -> _Medians:
+    # An outage makes both medians infinite, and only the energy can be 0.
+    reasons = {"infeasible": curve.is_infeasible} | quantile_gaps(curve, "energy_median")
+    is_missing = np.zeros(len(curve.points), bool)
+    gaps = {}
+    for reason, applies in reasons.items():
+        if count := np.count_nonzero(applies & ~is_missing):
+            gaps[reason] = int(count)
+        is_missing |= applies
+    delay = np.where(is_missing, np.nan, curve.with_interval("delay_median"))
+    energy = np.where(is_missing, np.nan, curve.with_interval("energy_median"))
+    return _Medians(delay, energy, gaps)
+
+
+def _axis(quantity: str, title: str, tables: Sequence[Floats]) -> ValueAxis:
+    low, high = range_with_bars([table[0] for table in tables], [table[1:] for table in tables])
+    # There is no arrowhead for a point beyond the frame, so the frame holds them all.
+    greatest = np.fmax.reduce(np.concatenate([table[0] for table in tables]))
+    return ValueAxis.of(quantity, title, *wider_than_bins(low, max(high, greatest)))
+
+
+def _named_weights(weights: Sequence[Value]) -> dict[Value, str]:
+    """A few, in rising order: 0 and the powers of ten if there are some, or an even spread."""
+    candidates = sorted(set(weights), key=position)
+    round_ones = [weight for weight in candidates if _is_round(weight)]
+    if len(candidates) > _MOST_NAMED and len(round_ones) >= 3:
+        candidates = round_ones
+    step = math.ceil((len(candidates) - 1) / (_MOST_NAMED - 1))
+    chosen = dict.fromkeys([*candidates[::step], candidates[-1]])
+    return {weight: literal(text) for weight, text in value_texts(_WEIGHT, chosen).items()}
+
+
+def _is_round(weight: Value) -> bool:
+    return isinstance(weight, float) and f"{weight:.6e}".startswith(("1.000000", "0"))
+
+
+def _draw_curve(panel: Panel, curve: Curve, names: dict[Value, str]) -> None:
+    medians = _medians(curve)
+    x, *x_ends = panel.axes["x"].place(medians.delay)
+    y, *y_ends = panel.axes["y"].place(medians.energy)
+    look = panel.distinct(curve.look) | {"zorder": 3}
+    (line,) = panel.ax.plot(x, y, label=curve.name, markerfacecolor="none", **look)
+    panel.add_entry(line, curve.name, "trade-off")
+    draw_segments(panel.ax, [x, x], y_ends, look["color"], gid="energy_bars", marker="_")
+    draw_segments(panel.ax, x_ends, [y, y], look["color"], gid="delay_bars", marker="|")
+    _mark_weights(panel, [names.get(weight) for weight in curve.values(_WEIGHT)], x, y, look)
+    for reason, count in medians.gaps.items():
+        scope = "" if count == x.size else f" at {count} of {x.size} weights"
+        panel.add_full_strip(curve.short_name, reason + scope, look["color"])
+
+
+def _mark_weights(
+    panel: Panel, names: Sequence[str | None], x: Floats, y: Floats, look: Look
+) -> None:
+    """Fill the markers of the points that have a name, and have it written beside them."""
+    named = {point: name for point, name in enumerate(names) if name and not np.isnan(x[point])}
+    points = list(named)
+    panel.ax.plot(x[points], y[points], gid="named_weights", **look | {"linestyle": ""})
+    panel.point_labels += [
+        PointLabel(name, x[point], y[point], look["color"]) for point, name in named.items()
+    ]
