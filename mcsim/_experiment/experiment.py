@@ -228,20 +228,39 @@ class Experiment:
         return shortest
 
     @cached_property
-    def is_feasible(self) -> Flags:
-        """False where no draw is feasible, whatever its channel."""
+    def longest_deadline(self) -> Floats:
+        """At each point: the deadline, or the upper end of its distribution."""
         longest = self.columns["deadline"].copy()
         for point in range(self.shape[0]) if "deadline" in self.drawn else ():
             if deadline := self.distributions(point).get("deadline"):
                 longest[point] = deadline.high
-        shortest = self.shortest_deadline
-        return np.asarray(np.isnan(shortest) | system.is_feasible(longest[:, None], shortest))
+        return longest
+
+    @cached_property
+    def is_feasible(self) -> Flags:
+        """False where no draw is feasible, whatever its channel."""
+        longest, shortest = self.longest_deadline[:, None], self.shortest_deadline
+        return np.asarray(np.isnan(shortest) | system.is_feasible(longest, shortest))
+
+    @property
+    def cost_components(self) -> tuple[str, ...]:
+        """What is tallied and kept beside the cost. Without a delay weight, that is the energy."""
+        return ("energy", "delay") if self.has_delay_weight else ()
+
+    def kept_with(self, keep: str) -> tuple[str, ...]:
+        """The per-trial variables that a level of --keep stores, but for random parameters."""
+        stand_ins = {"energy": ("cost", *self.cost_components)} if self.has_delay_weight else {}
+        return tuple(each for name in KEPT[keep] for each in stand_ins.get(name, (name,)))
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        return self.kept_with(self.keep)
 
     def trial_arrays(self) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
         """The per-trial arrays that are kept: their shapes without the trials, and types."""
         if self.keep == "summary":
             return {}
-        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(KEPT[self.keep], self.shape)
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(self.kept, self.shape)
         for name, groups in self.groups.items():
             rows = (len(groups.first_points),) if len(groups.first_points) > 1 else ()
             shapes[array_of(name)] = (*rows, len(LINKS)) if name == "fading" else rows

@@ -5,12 +5,10 @@ point, a tile of points at a time. Tallies count whole rounds only, so that ever
 seen the same trials. `sizing` decides how large rounds and tiles are.
 """
 
-import dataclasses
 import itertools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,22 +16,28 @@ from numpy.typing import NDArray
 
 from mcsim._base.stopping import wait_or_stop
 from mcsim._experiment.experiment import Experiment, array_of
-from mcsim._experiment.options import KEPT
 from mcsim._experiment.sampler import Poll, Round, Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.schemes import OPTIMUM
-from mcsim._stats.batches import Batches, thresholds_of
-from mcsim._stats.origins import PILOT_TRIALS, origins_of
+from mcsim._stats.batches import Batches
+from mcsim._stats.components import limits_of
+from mcsim._stats.origins import PILOT_TRIALS
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import ArraySlice, TrialWriter
 from mcsim_kernels.array_types import Floats, Integers, aligned
 from mcsim_kernels.compiler.children import Step
 from mcsim_kernels.compiler.tasks import Work, pool
+from mcsim_kernels.driver.component_tally import (
+    ComponentJob,
+    compile_component_tally,
+    tally_component,
+)
 from mcsim_kernels.driver.histogram import dense_bins, repack_address
 from mcsim_kernels.driver.job import Job, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.problem.outputs import COLUMNS
 from .kernel_calls import KernelCalls, Policies
+from .pilot import Pilot
 from .sizing import Sizing
 from .sliced_tally import SlicedTally
 
@@ -45,13 +49,6 @@ class Reached(NamedTuple):
 
     end: int
     add_up: Callable[[], Tally]
-
-
-class _Pilot(NamedTuple):
-    """What a few fixed draws show of each point and scheme."""
-
-    origins: Floats
-    thresholds: Floats
 
 
 class Engine:
@@ -71,7 +68,7 @@ class Engine:
         )
         self._sizing = sizing = Sizing(experiment, self._sampler, threads)
         self._dense = dense_bins(threads, np.uint32)
-        self._pilot: _Pilot | None = None
+        self._pilot: Pilot | None = None
         self._is_small = True  # Until the trials are known, nothing needs the pool.
         self._result_buffers = _buffers(sizing.tiles_in_flight, np.uint8, sizing.tile_bytes)
         self._draw_buffers = _buffers(sizing.tiles_in_flight + 1, float, sizing.drawn_numbers)
@@ -82,6 +79,8 @@ class Engine:
         steps: list[Step] = [lambda: self._sampler.round(range(0), 1).at(points), repack_address]
         if self._experiment.may_be_dependent:
             steps.append(Batches.compile)
+        if self._experiment.has_delay_weight:
+            steps.append(compile_component_tally)
         return steps
 
     def rounds(
@@ -91,40 +90,28 @@ class Engine:
         self._is_small = self._sizing.is_small(PILOT_TRIALS + len(trials))
         if self._threads > 1 and not self._is_small and pool.start():
             wait_or_stop(pool.prepare, poll)  # It may have to compile.
-        pilot = self._pilot = self._pilot or self._run_pilot(poll)
-        origins = np.where(np.isnan(tally.origins), pilot.origins, tally.origins)
-        batches = tally.batches or self._empty_batches(pilot, poll)
+        self._pilot = self._pilot or Pilot(self._experiment, self._pilot_tiles(poll))
+        dependence = None if tally.batches else self._dependence(poll)
         slices = 1 if self._is_small else self._sizing.slices
-        running = SlicedTally(
-            dataclasses.replace(tally, batches=None).with_origins(origins), slices
-        )
+        running = SlicedTally(self._pilot.prepared(tally, dependence), slices)
         counting_since = trials.start
         current = self._next_round(trials, poll, running.nbytes)
         while span := current.trials:
             if span.stop - counting_since > _MOST_IN_A_BIN:
                 running = SlicedTally(running.snapshot()(), slices)
                 counting_since = span.start
-            batches = batches and batches.with_room_for(span)
-            current = self._solve_round(running, batches, current, trials.stop, writer, poll)
-            yield Reached(span.stop, partial(_with_batches, running.snapshot(), batches))
+            running.start_round(span)
+            current = self._solve_round(running, current, trials.stop, writer, poll)
+            yield Reached(span.stop, running.snapshot())
 
-    def _run_pilot(self, poll: Poll) -> _Pilot:
-        origins, thresholds = [], []
-        for energy in self._pilot_energies(poll):
-            origins.append(origins_of(energy))
-            thresholds.append(thresholds_of(energy))
-        return _Pilot(np.concatenate(origins), np.concatenate(thresholds))
-
-    def _empty_batches(self, pilot: _Pilot, poll: Poll) -> Batches | None:
-        """None where the draws are known to be independent."""
+    def _dependence(self, poll: Poll) -> Floats | None:
+        """Of each point's channel. None where the draws are known to be independent."""
         if not self._experiment.may_be_dependent:
             return None
         points = range(self._experiment.shape[0])
-        dependence = [self._sampler.dependence(point, poll) for point in points]
-        return Batches.empty(pilot.thresholds, np.array(dependence, float))
+        return np.array([self._sampler.dependence(point, poll) for point in points], float)
 
-    def _pilot_energies(self, poll: Poll) -> Iterator[Floats]:
-        """For one tile after the other, with shape (point, scheme, trial)."""
+    def _pilot_tiles(self, poll: Poll) -> Iterator[tuple[range, Job]]:
         points, schemes = self._experiment.shape
         length = self._sizing.pilot_tile_length(PILOT_TRIALS)
         for first in range(0, points, length):
@@ -132,10 +119,14 @@ class Engine:
             tile = range(first, min(first + length, points))
             draws = self._sampler.pilot(tile, PILOT_TRIALS, poll)
             trials = draws[0].count
-            arrays = results_in(next(self._result_buffers), (len(tile), schemes, trials), False)
+            arrays = self._new_results((len(tile), schemes, trials), is_detailed=False)
             with pool.spared(self._is_small):
                 job = self._calls.solve(tile, draws, None, np.array([0, trials]), arrays, poll)
-            yield job.cost
+            yield tile, job
+
+    def _new_results(self, shape: tuple[int, int, int], is_detailed: bool) -> dict[str, Any]:
+        with_delay = self._experiment.has_delay_weight
+        return results_in(next(self._result_buffers), shape, is_detailed, with_delay)
 
     def _next_round(self, trials_left: range, poll: Poll, packed_bytes: int) -> Round:
         span = trials_left[: self._sizing.round_length(len(trials_left), packed_bytes)]
@@ -143,13 +134,7 @@ class Engine:
         return self._sampler.round(span, threads, poll, next(self._draw_buffers))
 
     def _solve_round(
-        self,
-        running: SlicedTally,
-        batches: Batches | None,
-        current: Round,
-        goal: int,
-        writer: TrialWriter,
-        poll: Poll,
+        self, running: SlicedTally, current: Round, goal: int, writer: TrialWriter, poll: Poll
     ) -> Round:
         """Returns the next round."""
         span = current.trials
@@ -167,9 +152,9 @@ class Engine:
             began = time.perf_counter()
             draws = current.at(tile)
             job = self._solve_tile(running, tile, draws, span, poll, afterwards)
-            if batches:
-                with pool.spared(self._is_small):
-                    batches.add(tile, span.start, job.cost, job.compares, self._threads)
+            with pool.spared(self._is_small):
+                self._tally_components(running, tile, job)
+                self._add_to_batches(running, tile, job, span.start)
             solved_cells = int(np.count_nonzero(job.systems["is_infeasible"] == 0))
             self._sizing.note_tile(tile, solved_cells, (time.perf_counter() - began) / len(span))
             writer.write(self._kept_slices(job, tile, draws), span.start)
@@ -187,10 +172,10 @@ class Engine:
     ) -> Job:
         experiment, schemes = self._experiment, self._experiment.shape[1]
         bounds = self._slice_bounds(len(span), running.slices)
-        keeps_energies = self._sizing.keeps_energies(len(points))
-        shape = len(points) if keeps_energies else self._threads, schemes, len(span)
-        arrays = results_in(next(self._result_buffers), shape, experiment.keep == "all")
-        arrays["keeps_cost"] = keeps_energies
+        keeps_costs = self._sizing.keeps_costs(len(points))
+        shape = len(points) if keeps_costs else self._threads, schemes, len(span)
+        arrays = self._new_results(shape, is_detailed=experiment.keep == "all")
+        arrays["keeps_cost"] = keeps_costs
         arrays["dense"] = self._dense
         arrays["compares"] = experiment.scheme[0] == OPTIMUM and schemes > 1
         rows = slice(points.start, points.stop)
@@ -199,6 +184,28 @@ class Engine:
             job = self._calls.solve(points, draws, span.start, bounds, arrays, poll, afterwards)
         running.close(rows, job)
         return job
+
+    def _tally_components(self, running: SlicedTally, points: range, solved: Job) -> None:
+        rows = slice(points.start, points.stop)
+        for name, component in running.components.items():
+            job = ComponentJob(
+                values=getattr(solved, name),
+                limits=limits_of(self._experiment, name)[rows],
+                bounds=solved.bounds,
+                blocks=solved.blocks,
+                scratch=solved.scratch,
+                dense=self._dense,
+                **component.open(rows, int(np.diff(solved.bounds).max())),
+            )
+            tally_component(job, len(points) * component.slices, self._threads)
+            component.close(rows, job)
+
+    def _add_to_batches(self, running: SlicedTally, points: range, job: Job, first: int) -> None:
+        if running.batches:
+            running.batches.add(points, first, job.cost, job.compares, self._threads)
+        for name, component in running.components.items():
+            if component.batches:
+                component.batches.add(points, first, getattr(job, name), False, self._threads)
 
     def _slice_bounds(self, trials: int, slices: int) -> Integers:
         """Whole chunks keep the sums' bits. A slow solver's few trials are shared out anyway."""
@@ -211,9 +218,14 @@ class Engine:
         experiment = self._experiment
         if experiment.keep == "summary":
             return []
-        results: dict[str, NDArray[Any]] = {"energy": job.cost, "status": job.status}
+        results: dict[str, NDArray[Any]] = {
+            "cost": job.cost,
+            "energy": job.energy if experiment.has_delay_weight else job.cost,
+            "delay": job.delay,
+            "status": job.status,
+        }
         results |= zip(COLUMNS, job.outputs, strict=True)
-        kept = [name for name in KEPT[experiment.keep] if name in results]
+        kept = [name for name in experiment.kept if name in results]
         slices = [ArraySlice(name, points.start, results[name]) for name in kept]
         # What points share is stored with the first of them.
         for name, groups in experiment.groups.items():
@@ -230,10 +242,6 @@ class Engine:
         if name in draws.values:
             return draws.values[name]
         return np.full(draws.count, self._experiment.points[point][name])
-
-
-def _with_batches(add_up: Callable[[], Tally], batches: Batches | None) -> Tally:
-    return dataclasses.replace(add_up(), batches=batches)
 
 
 def _buffers(count: int, kind: type, size: int) -> Iterator[NDArray[Any]]:

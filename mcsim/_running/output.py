@@ -140,7 +140,8 @@ class FileOutput(MemoryOutput):
                 f"{self._out} needs {show(layout.size, 'B', 3)} of disk, which cannot be reserved "
                 f"({error.strerror}); {_hint(self.header)}"
             ) from None
-        part = OpenPart(self.header, trials[:0], Tally.empty(experiment.shape), path, layout)
+        tally = Tally.empty(experiment.shape, experiment.cost_components)
+        part = OpenPart(self.header, trials[:0], tally, path, layout)
         save_checkpoint(part)
         return PartWriter(part)
 

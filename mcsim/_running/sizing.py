@@ -49,8 +49,11 @@ class Sizing:
 
         self.tiles_in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
         self.tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // self.tiles_in_flight
-        self._tile_solves = self.tile_bytes // bytes_per_solve(experiment.keep == "all")
-        self._needs_energies = experiment.keep != "summary" or experiment.may_be_dependent
+        solve_bytes = bytes_per_solve(experiment.keep == "all", experiment.has_delay_weight)
+        self._tile_solves = self.tile_bytes // solve_bytes
+        # Batches and the cost's components are tallied from the results of a whole tile.
+        has_second_pass = experiment.may_be_dependent or experiment.has_delay_weight
+        self._needs_costs = experiment.keep != "summary" or has_second_pass
 
         # However many rounds of draws wait for the writer, they take the same memory.
         longest = min(2 * _MAX_SLICE // (self.tiles_in_flight + 1) * self.slices, _MAX_ROUND)
@@ -87,19 +90,19 @@ class Sizing:
         return points_left[: math.ceil(len(points_left) / tiles / least) * least]
 
     def pilot_tile_length(self, trials: int) -> int:
-        """A pilot needs every point's energies, whatever the run keeps."""
+        """A pilot needs every point's costs, whatever the run keeps."""
         return min(self._tile_length(trials), self._tile_solves // (trials * self._schemes))
 
     def _tile_length(self, trials: int) -> int:
         solves_per_point = max(trials, self.least_draws) * self._schemes
         solves = _TILE_SECONDS * self._threads / self._slowest_solve
-        if self._needs_energies or self._threads * solves_per_point > self._tile_solves:
+        if self._needs_costs or self._threads * solves_per_point > self._tile_solves:
             solves = min(solves, self._tile_solves)
         return max(int(solves // solves_per_point // self._least_tile), 1) * self._least_tile
 
-    def keeps_energies(self, points: int) -> bool:
-        """If not, a tile's energies take a row for each thread, and not for each point."""
-        return self._needs_energies or points < self._threads
+    def keeps_costs(self, points: int) -> bool:
+        """If not, a tile's costs take a row for each thread, and not for each point."""
+        return self._needs_costs or points < self._threads
 
     def start_round(self) -> None:
         self._round_seconds = 0.0

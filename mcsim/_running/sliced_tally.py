@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from mcsim._stats.packed_pages import damaged
 from mcsim._stats.tally import NO_BYTES, Tally, combined
 from mcsim_kernels.array_types import Bytes
 from mcsim_kernels.driver import histogram
+from mcsim_kernels.driver.component_tally import ComponentJob
 from mcsim_kernels.driver.job import Job
 from mcsim_kernels.driver.tally_format import QUANTITY_COUNT
 from mcsim_kernels.system_calls import untouched_memory
@@ -27,7 +27,7 @@ class SlicedTally:
     """One tally for each slice of trials, so that no two tasks add to the same one.
 
     Its arrays have the axes point, slice and scheme first. A job adds to some of the points between
-    `open` and `close`.
+    `open` and `close`. `batches` are not sliced, and `components` are sliced tallies themselves.
     """
 
     def __init__(self, start: Tally, slices: int) -> None:
@@ -35,8 +35,9 @@ class SlicedTally:
         self.slices = slices
         self._origins = start.origins
         points, schemes = start.origins.shape
-        if start.is_layered:
-            start = start.flattened()
+        self.batches = start.batches
+        self.components = {name: SlicedTally(x, slices) for name, x in start.components.items()}
+        start = dataclasses.replace(start, batches=None, components={}).flattened()
         empty = dataclasses.replace(Tally.empty((points, schemes)), origins=start.origins)
         tallies = [empty] * slices
         self._set_aside = []
@@ -50,12 +51,21 @@ class SlicedTally:
         self._extremes = np.stack([tally.extremes for tally in tallies], axis=1)
         cells = [np.fromiter(tally.histograms, object) for tally in tallies]
         self._histograms = np.stack([each.reshape(points, schemes) for each in cells], axis=1)
-        self.nbytes = sum(map(len, tallies[0].histograms))  # of those that the kernels add to
+        self._nbytes = sum(map(len, tallies[0].histograms))  # of those that the kernels add to
 
         # A job reads its histograms from `_layers`, and writes each to `_room` bytes of `_packed`.
         # This memory is used again, at the same places if possible, since fresh pages are slow.
         self._layers = self._packed = NO_BYTES
         self._room = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._nbytes + sum(each.nbytes for each in self.components.values())
+
+    def start_round(self, trials: range) -> None:
+        """The batches are copied, so that those of a snapshot stay as they are."""
+        for tally in (self, *self.components.values()):
+            tally.batches = tally.batches and tally.batches.with_room_for(trials)
 
     def open(self, rows: slice, trials: int) -> dict[str, Any]:
         """A job's tallies for these points, with room in each histogram for so many more trials."""
@@ -63,7 +73,7 @@ class SlicedTally:
         cells = self._histograms[rows].ravel().tolist()
         sizes = np.fromiter(map(len, cells), np.int64, len(cells))
         total_size = int(sizes.sum())
-        self.nbytes -= total_size
+        self._nbytes -= total_size
 
         if total_size > self._layers.size:
             self._layers = _new_bytes(2 * total_size)
@@ -85,7 +95,7 @@ class SlicedTally:
             "sizes": sizes.reshape(shape),
         }
 
-    def close(self, rows: slice, job: Job) -> None:
+    def close(self, rows: slice, job: Job | ComponentJob) -> None:
         """Take the histograms that the job has packed. It has added to the rest in place."""
         if np.any(job.sizes == histogram.DAMAGED):
             raise damaged()
@@ -99,7 +109,7 @@ class SlicedTally:
         for cell, size in enumerate(sizes):
             cells[cell] = joined[start : start + size]
             start += size
-        self.nbytes += joined.size
+        self._nbytes += joined.size
 
     def snapshot(self) -> Callable[[], Tally]:
         """The tally as it stands, to be added up only if it is wanted."""
@@ -112,4 +122,11 @@ class SlicedTally:
             tallies.append(
                 Tally(counts[:, n], sums[:, n], extremes[:, n], self._origins, histograms)
             )
-        return partial(combined, tallies)
+        batches = self.batches
+        snapshots = {name: each.snapshot() for name, each in self.components.items()}
+
+        def add_up() -> Tally:
+            components = {name: snapshot() for name, snapshot in snapshots.items()}
+            return dataclasses.replace(combined(tallies), batches=batches, components=components)
+
+        return add_up

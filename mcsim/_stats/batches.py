@@ -1,6 +1,7 @@
 """Mergeable sums over consecutive batches of trials, which show how dependent the draws are."""
 
 import dataclasses
+import math
 import sys
 
 import numpy as np
@@ -8,17 +9,23 @@ import numpy as np
 from mcsim._base.batch_means import batch_size_for, regrouped
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.driver.batch_format import BATCH_SUMS, THRESHOLD_LEVELS, TRIALS
+from mcsim_kernels.driver.tally_format import LIMIT_ROUNDING
 
 _SAME_THRESHOLD = 1e-3  # of their range. A policy in single precision may move one a little.
 
 
-def thresholds_of(energy: Floats) -> Floats:
-    """Quantiles of a pilot's energies, which have the shape (point, scheme, trial)."""
+def thresholds_of(energy: Floats, limit: Floats | float = math.inf) -> Floats:
+    """Quantiles of a pilot's energies, which have the shape (point, scheme, trial).
+
+    Finite ones stay below the `limit`, since only rounding tells the draws at it apart.
+    """
     ranks = (np.array(THRESHOLD_LEVELS) * energy.shape[-1]).astype(np.int64)
     thresholds = np.sort(energy, axis=-1).take(ranks, axis=-1)
     # A few dependent draws seldom reach far into the tail, so the last one is moved outward.
     with np.errstate(all="ignore"):
         thresholds[..., -1] += 2 * (thresholds[..., -1] - thresholds[..., 0])
+    below_limit = np.minimum(thresholds, limit * LIMIT_ROUNDING)
+    thresholds = np.where(np.isfinite(thresholds), below_limit, thresholds)
     return np.fmin(thresholds, sys.float_info.max)
 
 

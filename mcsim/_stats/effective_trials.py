@@ -54,6 +54,14 @@ class EffectiveTrials(NamedTuple):
     def of(self, statistic: str) -> Floats:
         return self.for_interval[..., _COUNTED.index(statistic)]
 
+    def at_most(self, other: "EffectiveTrials") -> "EffectiveTrials":
+        """With the dependence that another quantity of the same draws has shown, too."""
+        return self._replace(
+            fraction=np.fmin(self.fraction, other.fraction),
+            has_intervals=self.has_intervals & other.has_intervals,
+            for_interval=np.minimum(self.for_interval, other.for_interval),
+        )
+
 
 def _allowance(pieces: Floats) -> Floats:
     """Summing autocovariances leaves about half the degrees of freedom that the pieces have."""

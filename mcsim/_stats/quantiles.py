@@ -1,13 +1,13 @@
 """Quantiles and their intervals, from histograms."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim_kernels.array_types import Floats, Integers
-from mcsim_kernels.driver.tally_format import QUANTITIES
+from mcsim_kernels.array_types import Flags, Floats, Integers
+from mcsim_kernels.driver.tally_format import LIMIT_ROUNDING, QUANTITIES
 from .intervals import quantile_ranks
 from .packing import Ranking, locate
 from .tally import EDGE_ROUNDING, ENERGY, EXCESS, GREATEST, LEAST, Tally, bin_edges
@@ -89,6 +89,17 @@ def _order_statistics(places: _Places, least: Floats, greatest: Floats) -> Float
     )
 
 
+def _beside_limit(values: Floats, is_at_limit: Flags, limits: Floats) -> Floats:
+    """The same three, narrowed by knowing which ranks are at the limit. Its bin is far wider."""
+    estimate, lower, upper = values
+    threshold = limits * LIMIT_ROUNDING
+    lower = np.where(is_at_limit, np.maximum(lower, threshold), lower)
+    is_below_limit = ~is_at_limit & (lower < np.inf)
+    upper = np.where(is_below_limit, np.clip(threshold, lower, upper), upper)
+    estimate = np.where(is_at_limit, limits, estimate)
+    return np.array([np.clip(estimate, lower, upper), lower, upper])
+
+
 def _interpolate(below: Floats, above: Floats, fraction: Any) -> Floats:
     """NumPy's default quantile, except that it is infinite next to an infinite value."""
     return np.where((fraction == 0) | (below == above), below, below + fraction * (above - below))
@@ -108,21 +119,29 @@ def _enclosing_ranks(trials: int, level: float, fractions: Floats) -> Integers:
 
 
 def quantiles(
-    tally: Tally, trials: int, fraction_of: Callable[[str], Floats], poll: Callable[[], None]
+    tally: Tally,
+    trials: int,
+    fraction_of: Callable[[str], Floats],
+    poll: Callable[[], None],
+    names: Sequence[str] = (*QUANTILES, *MEDIAN_OUTPUTS),
+    limits: Floats | None = None,
 ) -> dict[str, Floats]:
-    """Quantiles of energy with their intervals, and the outputs' medians over feasible draws.
+    """Named quantiles with their intervals, and named outputs' medians over feasible draws.
 
-    `fraction_of` gives the fraction of the trials that counts for a quantile's interval.
+    `fraction_of` gives the fraction of the trials that counts for a quantile's interval. `limits`
+    are those of each point in a component's tally.
     """
     feasible = tally.count("optimal")
-    positions = {name: level * (trials - 1) for name, level in QUANTILES.items()}
+    levels = {name: QUANTILES[name] for name in names if name in QUANTILES}
+    outputs = [name for name in names if name in MEDIAN_OUTPUTS]
+    positions = {name: level * (trials - 1) for name, level in levels.items()}
     wanted: dict[tuple[str, str], Any] = {}  # ranks, by what they are for
-    for name, level in QUANTILES.items():
+    for name, level in levels.items():
         ends = _enclosing_ranks(trials, level, fraction_of(name))
         wanted[name, "below"] = math.floor(positions[name])
         wanted[name, "above"] = math.floor(positions[name]) + 1
         wanted[name, "low"], wanted[name, "high"] = np.moveaxis(ends, -1, 0)
-    for name in MEDIAN_OUTPUTS:
+    for name in outputs:
         wanted[name, "below"], wanted[name, "above"] = (feasible - 1) // 2, feasible // 2
 
     quantities = np.array(
@@ -132,6 +151,10 @@ def quantiles(
     places = _find_places(tally, quantities, ranks, poll)
     extremes = tally.extremes[:, :, quantities]
     values = _order_statistics(places, extremes[..., LEAST], extremes[..., GREATEST])
+    if limits is not None:
+        below_limit = feasible - tally.count("at_limit")
+        is_at_limit = (below_limit[..., None] <= ranks) & (ranks < feasible[..., None])
+        values = _beside_limit(values, is_at_limit, limits[:, None, None])
     estimate, lower, upper = (dict(zip(wanted, np.moveaxis(x, -1, 0), strict=True)) for x in values)
 
     found = {}
@@ -139,7 +162,7 @@ def quantiles(
         found[name] = _interpolate(estimate[name, "below"], estimate[name, "above"], position % 1)
         found[f"{name}_low"] = lower[name, "low"]
         found[f"{name}_high"] = upper[name, "high"]
-    for name in MEDIAN_OUTPUTS:
+    for name in outputs:
         median = estimate[name, "below"] / 2 + estimate[name, "above"] / 2
         found[f"{name}_median"] = np.where(feasible, median, np.nan)
     return found if trials else {name: np.full(feasible.shape, np.nan) for name in found}

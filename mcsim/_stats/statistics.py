@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mcsim._experiment.experiment import Experiment
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.driver.tally_format import AVERAGED
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
+from .components import component_statistics
 from .effective_trials import EffectiveTrials, effective_trials
 from .intervals import UNSEEN, clopper_pearson, student_margin
 from .quantiles import MEDIAN_OUTPUTS, QUANTILES, quantiles
@@ -25,9 +27,9 @@ _LEAST_EFFECTIVE_TO_STOP = 100
 
 def unit_of(name: str) -> str:
     """The SI unit of a statistic or of a per-trial array."""
-    if name.partition("_")[0] in (*QUANTILES, "mean", "energy"):
+    if name.partition("_")[0] in (*QUANTILES, "mean", "energy", "cost"):
         return "J"
-    if name == "shortest_deadline":
+    if name == "shortest_deadline" or name.partition("_")[0] == "delay":
         return "s"
     output = COLUMNS.get(name) or COLUMNS.get(name.rpartition("_")[0])
     return output.unit if output else "1"
@@ -120,21 +122,34 @@ def summarise(
         }
     if experiment.policies:
         statistics["near_misses"] = tally.count("near_misses")
+    of_components = {
+        name: effective_trials(experiment, component.batches, trials).at_most(effective)
+        for name, component in tally.components.items()
+    }
+    of_row = reduce(EffectiveTrials.at_most, of_components.values(), effective)
     if experiment.may_be_dependent:
-        statistics = with_effective_trials(statistics, effective.fraction, effective.has_intervals)
+        statistics = with_effective_trials(statistics, of_row.fraction, of_row.has_intervals)
+    if experiment.has_delay_weight:
+        with np.errstate(all="ignore"):
+            added = component_statistics(experiment, tally, trials, of_components, poll)
+        statistics |= _with_intervals_where(added, of_row.has_intervals)
     return statistics
+
+
+def _with_intervals_where(statistics: Statistics, has_intervals: Flags) -> Statistics:
+    return statistics | {
+        name: np.where(has_intervals, values, np.nan)
+        for name, values in statistics.items()
+        if name.endswith(("_low", "_high"))
+    }
 
 
 def with_effective_trials(
     statistics: Statistics, fraction: Floats, has_intervals: Flags
 ) -> Statistics:
-    found = {
-        name: np.where(has_intervals, values, np.nan)
-        for name, values in statistics.items()
-        if name.endswith(("_low", "_high"))
-    }
+    found = _with_intervals_where(statistics, has_intervals)
     found["effective_trials"] = np.round(statistics["trials"] * fraction)
-    return statistics | found
+    return found
 
 
 def may_have_median(statistics: Statistics) -> Flags:

@@ -41,6 +41,11 @@ _OVERHANG = 1 + 2.0 ** (BIN_SHIFTS[EXCESS] - 52)
 
 @dataclasses.dataclass(frozen=True)
 class Tally:
+    """Of the cost, which is the energy unless there is a delay weight, and of the outputs.
+
+    A tally of a component has that in the place of the energy, and no outputs.
+    """
+
     counts: Integers  # (point, scheme, count)
     sums: Floats  # (point, scheme, sum, 2): the rounded sum, and what rounding lost
     extremes: Floats  # (point, scheme, quantity, 2): the least positive and the greatest value
@@ -49,15 +54,19 @@ class Tally:
     origins: Floats
     histograms: list[Bytes]  # packed layers for each point and scheme, in C order
     batches: Batches | None = None  # only where the draws may be dependent
+    # With a delay weight, the tallies of the cost's components: "energy" and "delay".
+    components: dict[str, "Tally"] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def empty(cls, shape: tuple[int, int]) -> "Tally":
+    def empty(cls, shape: tuple[int, int], components: Iterable[str] = ()) -> "Tally":
         extremes = np.zeros((*shape, len(QUANTITIES), 2))
         extremes[..., LEAST] = np.inf
         counts = np.zeros((*shape, len(COUNTS)), np.int64)
         sums = np.zeros((*shape, len(SUMS), 2))
         origins = np.full(shape, np.nan)
-        return cls(counts, sums, extremes, origins, [NO_BYTES] * (shape[0] * shape[1]))
+        histograms = [NO_BYTES] * (shape[0] * shape[1])
+        empty_components = {name: cls.empty(shape) for name in components}
+        return cls(counts, sums, extremes, origins, histograms, components=empty_components)
 
     def __add__(self, other: "Tally") -> "Tally":
         # Where the origins differ, the side with more finely binned draws keeps its own.
@@ -74,6 +83,7 @@ class Tally:
             origins=origins,
             histograms=[_joined_layers(*pair) for pair in layers],
             batches=_joined_batches(first.batches, second.batches),
+            components={name: x + other.components[name] for name, x in self.components.items()},
         )
 
     def with_origins(self, origins: Floats) -> "Tally":
@@ -89,7 +99,9 @@ class Tally:
         histograms = list(self.histograms)
         for point, scheme in np.argwhere(has_moved & ~np.isnan(self.origins)):
             histograms[self._cell(point, scheme)] = self._binned_without_origin(point, scheme)
-        return Tally(counts, sums, self.extremes, origins, histograms, self.batches)
+        return dataclasses.replace(
+            self, counts=counts, sums=sums, origins=origins, histograms=histograms
+        )
 
     def _squares_about(self, new: Floats) -> Floats:
         """The sum of (energy - new)^2 from that about the old origin, rounded upward."""
@@ -130,16 +142,22 @@ class Tally:
 
     @property
     def is_layered(self) -> bool:
-        return any(map(has_several_layers, self.histograms))
+        tallies = (self, *self.components.values())
+        return any(has_several_layers(cell) for tally in tallies for cell in tally.histograms)
 
     def flattened(self, threads: int = 1) -> "Tally":
         """The same tally with one layer in each histogram, which is as small as it gets."""
+        components = {name: x.flattened(threads) for name, x in self.components.items()}
+        histograms = self._flat_histograms(threads)
+        return dataclasses.replace(self, histograms=histograms, components=components)
+
+    def _flat_histograms(self, threads: int) -> list[Bytes]:
         from mcsim_kernels.driver.flatten import Flattener
 
         flat = list(self.histograms)
         layered = [cell for cell, layers in enumerate(flat) if has_several_layers(layers)]
         if not layered:
-            return self
+            return flat
         workers = max(min(threads, len(layered) // _CELLS_PER_THREAD), 1)
         flatten = Flattener(int(self.counts.max()), workers)
         step = 8 * _CELLS_PER_THREAD * workers  # A few at a time need little memory.
@@ -149,7 +167,7 @@ class Tally:
                 raise damaged()
             for cell, layer in zip(cells, layers, strict=True):
                 flat[cell] = layer
-        return dataclasses.replace(self, histograms=flat)
+        return flat
 
     def bins(self, point: int, scheme: int) -> list[Bins]:
         """For each histogram, the occupied bins in rising order, and their counts."""

@@ -1,4 +1,4 @@
-"""The columns by point that tell other tools what the system's own numbers do not."""
+"""A file's columns by point, from which other tools read the settings."""
 
 from typing import Any
 
@@ -9,6 +9,14 @@ from mcsim._channels.fading_models import FADING_MODELS, split_fading
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import each_of
 from mcsim._model.distributions import Distribution
+
+
+def stored_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
+    """A run without a delay weight has no column of it: that name may be its user's."""
+    of_system = dict(experiment.columns)
+    if not experiment.has_delay_weight and "delay_weight" not in experiment.sweep:
+        del of_system["delay_weight"]
+    return of_system | further_columns(experiment)
 
 
 def further_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:

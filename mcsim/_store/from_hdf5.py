@@ -1,6 +1,7 @@
 """Read a result file or a checkpoint of any format version."""
 
 import contextlib
+import dataclasses
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,15 +19,16 @@ from mcsim._experiment.options import Shard
 from mcsim._stats.batches import Batches
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
+from mcsim_kernels.array_types import Bytes
 from . import answers, version_1
 from .old_histograms import repacked
 from .schema import (
     ANSWERS_GROUP,
     BATCH_AXES,
-    BATCHES_GROUP,
     FORMAT_VERSION,
-    NEAR_MISSES,
-    TALLY_AXES,
+    LABELLED_AXES,
+    TALLIES_GROUP,
+    TallyGroup,
 )
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -100,25 +102,41 @@ def read_progress(file: h5py.File) -> dict[str, Any]:
     return tomllib.loads(file.attrs["progress"])
 
 
-def read_tally(file: h5py.File) -> Tally:
-    version = version_of(file)
-    group = file["summary/tallies"]
+def read_tally(file: h5py.File, experiment: Experiment) -> Tally:
+    if is_version_1(file):
+        histograms = _read_histograms(file[TALLIES_GROUP])
+        return version_1.upgraded_tally(file[TALLIES_GROUP], histograms, experiment)
+    tally = _read_one_tally(file, TallyGroup.of_cost(experiment))
+    if version_of(file) >= 3 and experiment.policies:
+        tally.count("near_misses")[...] = file[TALLIES_GROUP]["near_misses"][:]
+    components = {
+        name: _read_one_tally(file, TallyGroup(name, is_component=True))
+        for name in experiment.cost_components
+    }
+    return dataclasses.replace(tally, components=components)
+
+
+def _read_one_tally(file: h5py.File, form: TallyGroup) -> Tally:
+    group = file[form.path]
+    origins = group["origins"][:]
+    tally = Tally.empty(origins.shape)
+    for name, (_, labels) in LABELLED_AXES.items():
+        getattr(tally, name)[:, :, form.stored(labels)] = group[name][:]
+    return dataclasses.replace(
+        tally, origins=origins, histograms=_read_histograms(group), batches=_read_batches(group)
+    )
+
+
+def _read_histograms(group: h5py.Group) -> list[Bytes]:
+    version = version_of(group.file)
     *histograms, _spare_byte = np.split(group["histograms"][:], group["histogram_ends"][:].ravel())
-    if version < 3:
-        histograms = [repacked(cell, version) for cell in histograms]
-    if version == 1:
-        header, _ = read_header(file)
-        return version_1.upgraded_tally(group, histograms, header.experiment)
-    counts, sums, extremes, origins = (group[name][:] for name in TALLY_AXES)
-    counts = np.insert(counts, NEAR_MISSES, 0, axis=-1)
-    if version >= 3 and _has_policies(file):
-        counts[..., NEAR_MISSES] = group["near_misses"][:]
-    return Tally(counts, sums, extremes, origins, histograms, _read_batches(file))
+    return [repacked(cell, version) for cell in histograms] if version < 3 else histograms
 
 
-def _read_batches(file: h5py.File) -> Batches | None:
-    group = file.get(BATCHES_GROUP)
-    if version_of(file) < 4 or not isinstance(group, h5py.Group) or "batch_start" not in group:
+def _read_batches(tally_group: h5py.Group) -> Batches | None:
+    group = tally_group.get("batches")
+    version = version_of(tally_group.file)
+    if version < 4 or not isinstance(group, h5py.Group) or "batch_start" not in group:
         return None  # Anything of that name is the user's.
     span = range(*map(int, group.attrs["span"]))
     return Batches(span, **{name: group[name][:] for name in BATCH_AXES})
@@ -129,8 +147,8 @@ def read_statistics(file: h5py.File, experiment: Experiment) -> Statistics:
         name: array[:] for name, array in file["summary"].items() if _is_statistic(file, array)
     }
     if is_version_1(file):
-        found = version_1.upgraded_statistics(found, experiment, read_tally(file))
-    if version_of(file) == 2 and _has_policies(file):
+        found = version_1.upgraded_statistics(found, experiment, read_tally(file, experiment))
+    if version_of(file) == 2 and experiment.policies:
         found.pop("near_misses", None)  # It would be the user's.
         found["near_misses"] = np.zeros_like(found["trials"])
     if version_of(file) < 4 and experiment.may_be_dependent:
@@ -144,10 +162,6 @@ def policy_hashes(file: h5py.File) -> dict[str, str]:
     if version_of(file) != 2:
         return {}
     return dict(tomllib.loads(file.attrs["settings"]).get("policies", {}))
-
-
-def _has_policies(file: h5py.File) -> bool:
-    return bool(tomllib.loads(file.attrs["settings"]).get("policies"))
 
 
 def _is_statistic(file: h5py.File, item: Any) -> bool:

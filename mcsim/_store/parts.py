@@ -76,7 +76,7 @@ class FilePart:
     @property
     def tally(self) -> Tally:
         with self.arrays() as file:
-            return from_hdf5.read_tally(file)
+            return from_hdf5.read_tally(file, self.header.experiment)
 
 
 class RawArray:

@@ -16,22 +16,57 @@ from .memory_file import MemoryFile
 
 FORMAT_VERSION = 4
 ANSWERS_GROUP = "summary/answers"
-BATCHES_GROUP = "summary/tallies/batches"
+TALLIES_GROUP = "summary/tallies"
 CELL = ("point", "scheme")
-# In a file, these lie beside the other counts, and only in a run with policies.
-NEAR_MISSES = COUNTS.index("near_misses")
-# Each array's dimensions after those of CELL, with their labels.
-TALLY_AXES: dict[str, dict[str, Sequence[str]]] = {
-    "counts": {"count": [name for name in COUNTS if name != "near_misses"]},
-    "sums": {"sum": SUMS, "term": ("rounded", "lost")},
-    "extremes": {"quantity": QUANTITIES, "end": ("least_positive", "greatest")},
-    "origins": {},
+# The labels of a tally's arrays along the axis after those of CELL, with that axis's name.
+LABELLED_AXES = {
+    "counts": ("count", COUNTS),
+    "sums": ("sum", SUMS),
+    "extremes": ("quantity", QUANTITIES),
 }
+LAST_AXES = {
+    "sums": ("term", ("rounded", "lost")),
+    "extremes": ("end", ("least_positive", "greatest")),
+}
+# A component's tally fills no more than these.
+_OF_COMPONENTS = ("optimal", "at_limit", "rebinned", "energy", "excess_squared")
+# Near misses lie beside the other counts, and only in a run with policies.
+_NOT_OF_COST = ("near_misses", "at_limit")
 BATCH_AXES = {
     "sums": (*CELL, "batch_sum", "batch_start"),
     "thresholds": (*CELL, "threshold_level"),
     "dependence": ("point", "finding"),
 }
+
+
+@dataclasses.dataclass(frozen=True)
+class TallyGroup:
+    """How a file holds one tally: the cost's, or in a group within that one a component's."""
+
+    quantity: str  # "cost", "energy" or "delay"
+    is_component: bool = False
+
+    @classmethod
+    def of_cost(cls, experiment: Experiment) -> "TallyGroup":
+        return cls("cost" if experiment.has_delay_weight else "energy")
+
+    @property
+    def path(self) -> str:
+        return f"{TALLIES_GROUP}/{self.quantity}" if self.is_component else TALLIES_GROUP
+
+    def axis(self, name: str) -> str:
+        """A dimension must not have the name of another in a group around it."""
+        return f"{self.quantity}_{name}" if self.is_component else name
+
+    def stored(self, labels: Sequence[str]) -> list[int]:
+        """The places along a tally's axis that the file has."""
+        if self.is_component:
+            return [place for place, label in enumerate(labels) if label in _OF_COMPONENTS]
+        return [place for place, label in enumerate(labels) if label not in _NOT_OF_COST]
+
+    def label(self, label: str) -> str:
+        """A tally calls its main quantity the energy, but a file calls it what it is."""
+        return self.quantity if label == "energy" else label
 
 
 @dataclasses.dataclass(frozen=True)

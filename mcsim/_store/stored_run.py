@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._experiment.header import Header
-from mcsim._experiment.options import KEPT
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
 from .answers import have_changed
@@ -53,10 +52,13 @@ class StoredRun:
 
     def require(self, name: str) -> None:
         """Raise unless this per-trial array was kept."""
-        if name not in KEPT["all"]:
-            raise InputError(f"{name} is not a per-trial variable; {suggestion(name, KEPT['all'])}")
-        if name not in KEPT[self.experiment.keep]:
-            level = "energy" if name in KEPT["energy"] else "all"
+        known = self.experiment.kept_with("all")
+        if name in ("cost", "delay") and name not in known:
+            raise InputError(f"each trial's {name} is stored only in a run with a delay weight")
+        if name not in known:
+            raise InputError(f"{name} is not a per-trial variable; {suggestion(name, known)}")
+        if name not in self.experiment.kept:
+            level = "energy" if name in self.experiment.kept_with("energy") else "all"
             raise InputError(
                 f"each trial's {name} needs --keep {level}, "
                 f"and this run has --keep {self.experiment.keep}"

@@ -13,7 +13,6 @@ from mcsim._base.version import __version__
 from mcsim._channels.dependence import Dependence
 from mcsim._experiment.experiment import Experiment, array_of
 from mcsim._experiment.header import Header
-from mcsim._experiment.options import KEPT
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.values import declared
 from mcsim._model.links import LINKS
@@ -24,18 +23,19 @@ from mcsim._stats.tally import Tally
 from mcsim_kernels.driver.batch_format import BATCH_SUMS, THRESHOLD_LEVELS
 from mcsim_kernels.problem.outputs import STATUSES
 from . import answers
-from .columns import further_columns
+from .columns import stored_columns
 from .dimensions import TEXT, Dimensions
 from .memory_file import MemoryFile
 from .schema import (
     ANSWERS_GROUP,
     BATCH_AXES,
-    BATCHES_GROUP,
     CELL,
     FORMAT_VERSION,
-    NEAR_MISSES,
-    TALLY_AXES,
+    LABELLED_AXES,
+    LAST_AXES,
+    TALLIES_GROUP,
     ArrayOffsets,
+    TallyGroup,
     allocate,
     allocate_trials,
     new_file,
@@ -63,7 +63,7 @@ def result_file(
         summary = file.create_group("summary", track_order=True)
         for name, values in statistics.items():
             dimensions.attach(summary.create_dataset(name, data=values), CELL, unit_of(name))
-        _write_tally(file, unsaved, dimensions, header, tally)
+        _write_tallies(file, unsaved, dimensions, header, tally)
         _write_answers(file, dimensions, header)
     return unsaved, layout
 
@@ -74,7 +74,7 @@ def checkpoint_file(
     unsaved = MemoryFile()
     with new_file(unsaved) as file:
         dimensions = _write_header(file, header, trials)
-        _write_tally(file, unsaved, dimensions, header, tally)
+        _write_tallies(file, unsaved, dimensions, header, tally)
         _write_answers(file, dimensions, header)
         file.attrs["progress"] = format_scenario_file(progress)
     return unsaved
@@ -114,43 +114,58 @@ def _write_header(file: h5py.File, header: Header, trials: range) -> Dimensions:
     return dimensions
 
 
-def _write_tally(
+def _write_tallies(
     file: h5py.File, unsaved: MemoryFile, dimensions: Dimensions, header: Header, tally: Tally
 ) -> None:
-    group = file.create_group("summary/tallies")
-    arrays = vars(tally) | {"counts": np.delete(tally.counts, NEAR_MISSES, axis=-1)}
-    for name, axes in TALLY_AXES.items():
-        for axis, labels in axes.items():
-            dimensions.add(group, axis, labels)
-        dimensions.attach(group.create_dataset(name, data=arrays[name]), [*CELL, *axes])
+    _write_tally(file, unsaved, dimensions, TallyGroup.of_cost(header.experiment), tally)
+    for name, component in tally.components.items():
+        _write_tally(file, unsaved, dimensions, TallyGroup(name, is_component=True), component)
     if header.experiment.policies:
-        near_misses = group.create_dataset("near_misses", data=tally.count("near_misses"))
-        dimensions.attach(near_misses, CELL)
-    _write_histograms(group, unsaved, dimensions, tally)
+        near_misses = tally.count("near_misses")
+        dimensions.attach(file[TALLIES_GROUP].create_dataset("near_misses", data=near_misses), CELL)
+
+
+def _write_tally(
+    file: h5py.File, unsaved: MemoryFile, dimensions: Dimensions, form: TallyGroup, tally: Tally
+) -> None:
+    group = file.create_group(form.path)
+    for name, (axis, labels) in LABELLED_AXES.items():
+        stored = form.stored(labels)
+        axes = {form.axis(axis): [form.label(labels[place]) for place in stored]}
+        if name in LAST_AXES:
+            last_axis, last_labels = LAST_AXES[name]
+            axes[form.axis(last_axis)] = list(last_labels)
+        for dimension, values in axes.items():
+            dimensions.add(group, dimension, values)
+        array = group.create_dataset(name, data=getattr(tally, name)[:, :, stored])
+        dimensions.attach(array, [*CELL, *axes])
+    dimensions.attach(group.create_dataset("origins", data=tally.origins), CELL)
+    _write_histograms(group, unsaved, dimensions, form, tally)
     if tally.batches:
-        _write_batches(file, dimensions, tally.batches)
+        _write_batches(group.create_group("batches"), dimensions, form, tally.batches)
 
 
 def _write_histograms(
-    group: h5py.Group, unsaved: MemoryFile, dimensions: Dimensions, tally: Tally
+    group: h5py.Group, unsaved: MemoryFile, dimensions: Dimensions, form: TallyGroup, tally: Tally
 ) -> None:
     ends = np.cumsum([cell.size for cell in tally.histograms]).reshape(tally.counts.shape[:2])
     dimensions.attach(group.create_dataset("histogram_ends", data=ends), CELL)
     # One spare byte, since netCDF takes a dimension of length 0 for an unlimited one.
     size = int(ends.max()) + 1
-    dimensions.add_bare(group, "byte", size)
+    dimensions.add_bare(group, form.axis("byte"), size)
     packed = allocate(group, "histograms", (size,), np.uint8)
-    dimensions.attach(packed, ["byte"])
+    dimensions.attach(packed, [form.axis("byte")])
     # The histograms of a large sweep are large, so they bypass HDF5, which would copy them.
     unsaved.place(packed.id.get_offset(), [*tally.histograms, np.zeros(1, np.uint8)])
 
 
-def _write_batches(file: h5py.File, dimensions: Dimensions, batches: Batches) -> None:
-    group = file.create_group(BATCHES_GROUP)
+def _write_batches(
+    group: h5py.Group, dimensions: Dimensions, form: TallyGroup, batches: Batches
+) -> None:
     group.attrs["span"] = batches.span.start, batches.span.stop
     size = batch_size_for(batches.span)
     dimensions.add(group, "batch_start", [n * size for n in batches_of(batches.span, size)])
-    dimensions.add(group, "batch_sum", BATCH_SUMS)
+    dimensions.add(group, "batch_sum", [form.label(label) for label in BATCH_SUMS])
     dimensions.add(group, "threshold_level", THRESHOLD_LEVELS)
     dimensions.add(group, "finding", Dependence._fields)
     for name, axes in BATCH_AXES.items():
@@ -166,7 +181,7 @@ def _write_answers(file: h5py.File, dimensions: Dimensions, header: Header) -> N
 
 
 def _write_columns(file: h5py.File, dimensions: Dimensions, experiment: Experiment) -> None:
-    for name, column in (experiment.columns | further_columns(experiment)).items():
+    for name, column in stored_columns(experiment).items():
         is_text = column.dtype == object
         array = file.create_dataset(name, data=column, dtype=TEXT if is_text else None)
         dimensions.attach(array, ["point"], None if is_text else declared(name).unit)
@@ -175,7 +190,7 @@ def _write_columns(file: h5py.File, dimensions: Dimensions, experiment: Experime
 
 
 def _describe_outputs(file: h5py.File, dimensions: Dimensions, experiment: Experiment) -> None:
-    for name in KEPT[experiment.keep]:
+    for name in experiment.kept:
         if name != "fading":
             dimensions.attach(file[name], [*CELL, "trial"], unit_of(name))
 

@@ -68,7 +68,8 @@ def tally_bytes(experiment: Experiment, trials: int) -> int:
     per_cell = min(_TALLY_BYTES_PER_CELL, 1000 + 10 * trials)
     if experiment.may_be_dependent:
         per_cell += 8 * len(BATCH_SUMS) * min(trials, MOST_BATCHES)
-    return 100_000 + points * schemes * per_cell
+    tallies = 1 + len(experiment.cost_components)
+    return 100_000 + tallies * points * schemes * per_cell
 
 
 class Workspace:

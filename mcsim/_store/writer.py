@@ -112,9 +112,8 @@ def read_checkpoint(path: Path) -> OpenPart:
         capacity, size = offsets.pop("capacity"), offsets.pop("size")
         layout = ArrayOffsets(capacity, offsets, size)
         header, trials = from_hdf5.read_header(file)
-        return OpenPart(
-            header, trials, from_hdf5.read_tally(file), path.with_suffix(".data"), layout
-        )
+        tally = from_hdf5.read_tally(file, header.experiment)
+        return OpenPart(header, trials, tally, path.with_suffix(".data"), layout)
 
 
 class PartWriter:
@@ -204,9 +203,11 @@ class MemoryWriter:
     is_committing = False
 
     def __init__(self, header: Header, trials: range) -> None:
-        arrays = header.experiment.trial_arrays().items()
+        experiment = header.experiment
+        arrays = experiment.trial_arrays().items()
         values = {name: np.empty((*shape, len(trials)), dtype) for name, (shape, dtype) in arrays}
-        self.part = MemoryPart(header, trials[:0], Tally.empty(header.experiment.shape), values)
+        tally = Tally.empty(experiment.shape, experiment.cost_components)
+        self.part = MemoryPart(header, trials[:0], tally, values)
 
     def write(self, slices: Sequence[ArraySlice], trial: int) -> None:
         start = trial - self.part.trials.start

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mcsim
-from mcsim._running import engine
+from mcsim._running import pilot
 from mcsim._stats.origins import origins_of
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import combined
@@ -34,7 +34,7 @@ def test_an_origin_lies_just_below_the_pilot_whatever_its_last_bits():
 def test_tallies_of_different_origins_join_honestly(monkeypatch, moves):
     shards = []
     for number, factor in enumerate(moves):
-        monkeypatch.setattr(engine, "origins_of", lambda x, by=factor: origins_of(x) * by)
+        monkeypatch.setattr(pilot, "origins_of", lambda x, by=factor: origins_of(x) * by)
         shards.append(mcsim.run(trials=3000, shard=f"{number}/3", **SETTINGS).stored)
     monkeypatch.undo()
     whole = mcsim.run(trials=3000, **SETTINGS)
@@ -57,7 +57,7 @@ def test_tallies_of_different_origins_join_honestly(monkeypatch, moves):
 def test_verify_counts_a_mixed_tally_again(monkeypatch):
     settings = SETTINGS | {"scheme": "relay", "trials": 400}
     first = mcsim.run(shard="0/2", **settings).stored
-    monkeypatch.setattr(engine, "origins_of", lambda x: origins_of(x) / 2)
+    monkeypatch.setattr(pilot, "origins_of", lambda x: origins_of(x) / 2)
     parts = [*first.parts, *mcsim.run(shard="1/2", **settings).stored.parts]
     run = StoredRun(dataclasses.replace(first.header, shard=None), parts)
     assert run.tally.is_mixed.all() and not failures(run)

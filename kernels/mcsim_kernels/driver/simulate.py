@@ -20,9 +20,8 @@ from . import tally
 from .job import Job, new_scratch, results_in
 from .loading import is_consecutive, load
 from .savings import add_savings
-from .tally_format import CHUNK, QUANTITY_COUNT
-
-Cell = tuple[int, int, int]  # point, slice and scheme
+from .tally import Cell
+from .tally_format import CHUNK
 
 
 @stage
@@ -48,7 +47,7 @@ def _task(job: Job, index: int, worker: int) -> None:
                 tally.collect_sums(scratch, job.sums[cell])
         if is_tallied:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
-            _pack_histograms(job, cell, worker)
+            tally.pack_histograms(job, cell, worker)
     if job.compares:
         costs = job.cost[_cost_row(job, point, worker)]
         counts = job.counts[point, slice_index]
@@ -187,13 +186,3 @@ def _store_outages(job: Job, cell: Cell, worker: int, start: int, stop: int) -> 
                 job.outputs[row, point, scheme, trial] = math.nan
     if job.counts.size:
         job.counts[cell][INFEASIBLE] += stop - start
-
-
-@inline
-def _pack_histograms(job: Job, cell: Cell, worker: int) -> None:
-    """Pack the worker's dense bins together with the cell's histograms so far."""
-    so_far = job.layers[job.starts[cell] :][: job.sizes[cell]]
-    most_values = QUANTITY_COUNT * job.counts[cell][OPTIMAL]
-    packing = job.scratch[worker].packing
-    call_compiled(job.repack, (so_far, most_values, job.dense[worker], packing, job.packed[cell]))
-    job.sizes[cell] = packing.size

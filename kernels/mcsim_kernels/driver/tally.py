@@ -5,7 +5,7 @@ A worker gathers these in its scratch space, and hands them on as seldom as it c
     start_cell                 before the trials of one point, slice and scheme: a cell
     add_block                  after each block
     count_bins, collect_sums   after each chunk
-    collect_extremes           after the cell
+    collect_extremes           after the cell, and then pack_histograms
 """
 
 import math
@@ -15,7 +15,15 @@ import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers, Record
 from mcsim_kernels.compiler.integers import larger, smaller
-from mcsim_kernels.compiler.intrinsics import fma, from_bits, greater, lesser, prefetch, to_bits
+from mcsim_kernels.compiler.intrinsics import (
+    call_compiled,
+    fma,
+    from_bits,
+    greater,
+    lesser,
+    prefetch,
+    to_bits,
+)
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import floats_at
 from mcsim_kernels.problem.block import LANES, is_users_decision, rows
@@ -25,6 +33,8 @@ from mcsim_kernels.problem.system import NEAR_MISS
 from . import tally_format as form
 from .histogram import PACKING, clear_spans, widen_span
 from .tally_format import BIN_SHIFTS, CHUNK, HISTOGRAM_COUNT, QUANTITY_COUNT, STARTS
+
+Cell = tuple[int, int, int]  # point, slice and scheme
 
 _SUM_LANES = LANES // 4  # Each sum is kept in so many parts, so that adding is a vector operation.
 _MOST_WAITING = 2 * CHUNK + LANES  # Every draw of a chunk may be deferred, and come again.
@@ -95,11 +105,17 @@ def add_block(
             near_misses += is_near & (block.status[i] == INFEASIBLE)
         counts[form.NEAR_MISSES] += near_misses
 
-    _bin_energies(scratch, block, origin)
-    add_terms(scratch, form.ENERGY, 2)  # and EXCESS_SQUARED
+    add_costs(scratch, block, origin)
     _add_outputs(scratch, block)
     for quantity in range(_ENERGY + 1, QUANTITY_COUNT):
         _bin_output(scratch, block, quantity)
+
+
+@inline
+def add_costs(scratch: Record, block: Record, origin: float) -> None:
+    """Reads `cost` and `status`, and adds to the scratch's sums, bins and extremes."""
+    _bin_costs(scratch, block, origin)
+    add_terms(scratch, form.ENERGY, 2)  # and EXCESS_SQUARED
 
 
 @inline
@@ -131,9 +147,9 @@ def _add_outputs(scratch: Record, block: Record) -> None:
 
 
 @stage
-def _bin_energies(scratch: Record, block: Record, origin: float) -> None:
-    """Reads `energy` and `status`. Queues their bins, widens their extremes, and leaves the
-    energies and their squared excesses in `terms`.
+def _bin_costs(scratch: Record, block: Record, origin: float) -> None:
+    """Reads `cost` and `status`. Queues their bins, widens their extremes, and leaves the
+    costs and their squared excesses in `terms`.
 
     A lane that is not OPTIMAL counts as 0. Zeros go to a histogram's bin 0, which is not kept.
     """
@@ -211,6 +227,14 @@ def count_bins(scratch: Record, dense: Any, system: Record, energy: Floats, ahea
 
 
 @stage
+def count_cost_bins(scratch: Record, dense: Any) -> None:
+    """The same where only `add_costs` has queued any, and there are no draws to fetch."""
+    for i in range(scratch.waiting[_ENERGY]):
+        dense[scratch.bins[_ENERGY, i]] += 1
+    scratch.waiting[_ENERGY] = 0
+
+
+@stage
 def collect_sums(scratch: Record, sums: Floats) -> None:
     """Move the scratch's sums to a cell's. Knuth's two-sum keeps what the rounding loses."""
     for row in range(len(form.SUMS)):
@@ -245,3 +269,13 @@ def collect_extremes(scratch: Record, origin: float, extremes: Floats) -> None:
             last = to_bits(lesser(greatest_energy, origin))
         shift = _SHIFTS[histogram]
         widen_span(scratch.packing.spans, histogram, first >> shift, last >> shift)
+
+
+@inline
+def pack_histograms(job: Any, cell: Cell, worker: int) -> None:
+    """Pack the worker's dense bins together with the cell's histograms so far."""
+    so_far = job.layers[job.starts[cell] :][: job.sizes[cell]]
+    most_values = QUANTITY_COUNT * job.counts[cell][OPTIMAL]
+    packing = job.scratch[worker].packing
+    call_compiled(job.repack, (so_far, most_values, job.dense[worker], packing, job.packed[cell]))
+    job.sizes[cell] = packing.size

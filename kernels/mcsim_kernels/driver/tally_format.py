@@ -1,4 +1,8 @@
-"""What is tallied for each point and scheme. Imports no Numba."""
+"""What is tallied for each point and scheme. Imports no Numba.
+
+"energy" names a tally's main quantity. With a delay weight that is the cost, and the energy and the
+delay each have a further tally, in which they take its place.
+"""
 
 import itertools
 
@@ -11,8 +15,10 @@ COUNTS = (
     "compared",  # the draws in the sum `saving`
     "paired",  # the draws in the sum `saved`
     "near_misses",  # those of a policy's outages that miss a limit by under 0.1%
+    "at_limit",  # in the delay's tally: the feasible draws that end at their deadline
 )
-ALL_RELAY, ALL_LOCAL, COMPARED, PAIRED, NEAR_MISSES = range(len(STATUSES), len(COUNTS))
+ALL_RELAY, ALL_LOCAL, COMPARED, PAIRED, NEAR_MISSES, AT_LIMIT = range(len(STATUSES), len(COUNTS))
+LIMIT_ROUNDING = 1 - 2.0**-46  # From this fraction of the deadline on, a delay counts as at it.
 
 AVERAGED = tuple(name for name, output in COLUMNS.items() if output.statistic == "mean")
 SUMS = (
