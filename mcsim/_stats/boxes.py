@@ -142,6 +142,15 @@ class Boxes:
         return [np.isfinite(self.high[name]) for name in PEAKS]
 
     @property
+    def may_have_deadline(self) -> Flags:
+        return np.isfinite(self.low["deadline"])
+
+    @property
+    def may_lack_deadline(self) -> Flags:
+        """A box has both only if its choices were too many to separate."""
+        return np.isinf(self.high["deadline"])
+
+    @property
     def least_shorter_task(self) -> Floats:
         """The least M = min(L_1, L_2)."""
         return np.minimum(*tasks(self.low))

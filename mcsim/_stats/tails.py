@@ -1,4 +1,8 @@
-"""Whether the energy of feasible draws has a mean and a variance. See docs/statistics.md.
+"""Whether the cost and the delay of feasible draws have a mean and a variance.
+
+With a deadline T, a delay weight lambda adds at most lambda T to the least energy, and so leaves
+its tail as it is. Without one, no draw is near an outage, and a bit over a gain g costs about 1 / g
+at any power: in energy, or at a peak power in delay too. See docs/statistics.md.
 
 The symbols are those of docs/model.md: a and r are the slower user's and the relay's seconds per
 bit, M is the shorter task, and m the shared bits.
@@ -17,7 +21,18 @@ from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from mcsim_kernels.problem.system import is_feasible
-from .boxes import CPUS, GAINS, PEAKS, TIMING, Boxes, Columns, is_open_above, is_open_below, tasks
+from .boxes import (
+    CPUS,
+    GAINS,
+    PEAKS,
+    TASKS,
+    TIMING,
+    Boxes,
+    Columns,
+    is_open_above,
+    is_open_below,
+    tasks,
+)
 
 Names = tuple[str, ...]
 Distributions = Mapping[str, Distribution]  # of a point's random parameters
@@ -26,14 +41,15 @@ Distributions = Mapping[str, Distribution]  # of a point's random parameters
 class Tail(enum.IntEnum):
     FINITE_VARIANCE = 0
     FINITE_MEAN = 1  # The variance is infinite.
-    DEEP_FADES = 2  # The energy grows like 1 / gain, whose mean is infinite.
+    DEEP_FADES = 2  # It grows like 1 / gain, or another power whose mean is infinite.
     EDGE_OF_OUTAGE = 3  # A radio at its peak power can leave one without a peak almost no time.
     UNKNOWN = 4  # The channel or the scheme is a user's.
     CUT_OFF = 5  # Outage on one link removes the deepest fades of its reciprocal.
     NO_TIME_LEFT = 6  # Random parameters can leave arbitrarily little time to send.
-    OPEN_DISTRIBUTION = 7  # A parameter reaches values at which the energy has no known bound.
+    OPEN_DISTRIBUTION = 7  # A parameter reaches values at which it has no known bound.
 
 
+Cases = list[tuple[Flags, Tail]]  # by box and scheme. The first that holds decides.
 _LIGHTEST_FIRST = (
     Tail.FINITE_VARIANCE,
     Tail.FINITE_MEAN,
@@ -45,10 +61,13 @@ _LIGHTEST_FIRST = (
     Tail.NO_TIME_LEFT,
 )
 COST_OF_COMPUTING = (*CPUS, *PAIRS["user_capacitance"], "relay_capacitance", *PEAK_OF)
-# The energy grows like a power of these, if the radios have peak powers and if they have none.
-_FACTORS = (*COST_OF_COMPUTING, "user_circuit_power", "relay_circuit_power")
+# The cost grows like a power of these, if the radios have peak powers and if they have none.
+_FACTORS = (*COST_OF_COMPUTING, "user_circuit_power", "relay_circuit_power", "delay_weight")
 _FACTORS_WITH_PEAKS = (*_FACTORS, *PEAKS, "deadline")
 _FACTORS_WITHOUT = (*_FACTORS, *PEAKS, "noise_power", "noise_density", "bandwidth", "distance")
+# With no deadline, the cost and the delay grow like a power of these, and of these ones' inverses.
+_FACTORS_WITHOUT_DEADLINE = (*_FACTORS_WITHOUT, *TASKS, "cycles_per_bit")
+_DIVISORS_WITHOUT_DEADLINE = ("amplifier_efficiency", "bandwidth", *GAINS, *CPUS, *PEAKS)
 
 
 def _has_fading(experiment: Experiment) -> Flags:
@@ -102,6 +121,20 @@ def _is_open_without_peaks(distributions: Distributions) -> bool:
     return _lacks_moments(distributions, _FACTORS_WITHOUT, ("amplifier_efficiency", *GAINS))
 
 
+def _is_open_without_deadline(distributions: Distributions) -> bool:
+    return _lacks_moments(distributions, _FACTORS_WITHOUT_DEADLINE, _DIVISORS_WITHOUT_DEADLINE)
+
+
+def _has_open_deadline(distributions: Distributions) -> bool:
+    return _lacks_moments(distributions, ("deadline",), ())
+
+
+def _has_open_delay(distributions: Distributions) -> bool:
+    """With no deadline, the delay also grows without bound as its weight nears 0."""
+    nears_no_weight = _lacks_moments(distributions, (), ("delay_weight",))
+    return nears_no_weight or _is_open_without_deadline(distributions)
+
+
 def _users_seconds_per_bit(work: Columns, speeds: Columns) -> Floats:
     """a, with the cycles per bit from one end of the boxes and the speeds from another."""
     return work["cycles_per_bit"] / np.minimum(speeds["user_cpu_1"], speeds["user_cpu_2"])
@@ -113,6 +146,11 @@ def _relays_seconds_per_bit(work: Columns, speeds: Columns) -> Floats:
 
 
 def is_bounded(boxes: Boxes) -> Flags:
+    """Whether peak powers and a deadline bound the cost."""
+    return _power_is_bounded(boxes) & ~boxes.may_lack_deadline
+
+
+def _power_is_bounded(boxes: Boxes) -> Flags:
     """Whether a peak power limits every transmitter that the scheme can be driven to use."""
     user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
     a = _users_seconds_per_bit(boxes.low, boxes.high)
@@ -168,13 +206,11 @@ def _uplink_rate_is_unbounded(boxes: Boxes) -> Flags:
     return np.asarray(boxes.may_leave_no_time & has_no_peak & is_continuous)
 
 
-def tails(experiment: Experiment) -> Integers:
-    """The `Tail` at each point and scheme."""
-    boxes = Boxes(experiment)
+def _cost_with_deadline(experiment: Experiment, boxes: Boxes) -> Cases:
     diversity = boxes.of_points(diversity_of(experiment))
     has_fading = boxes.of_points(_has_fading(experiment))
     is_policy = boxes.solved_by == "given_share"
-    bounded = is_bounded(boxes)
+    bounded = _power_is_bounded(boxes)
     peak_takes_all_time = _peak_can_take_all_time(boxes)
     is_cut_off = experiment.reciprocal & _is_cut_off(boxes)
 
@@ -186,8 +222,7 @@ def tails(experiment: Experiment) -> Integers:
         open_without_peaks = open_without_peaks | boxes.may_leave_no_time
         no_time_left = _uplink_rate_is_unbounded(boxes)
 
-    cases = [  # The first that holds decides.
-        (~boxes.of_points(is_random(experiment)), Tail.FINITE_VARIANCE),
+    return [
         (never_feasible, Tail.FINITE_VARIANCE),
         (bounded & open_with_peaks, Tail.OPEN_DISTRIBUTION),
         (bounded, Tail.FINITE_VARIANCE),
@@ -199,10 +234,67 @@ def tails(experiment: Experiment) -> Integers:
         (diversity > 2, Tail.FINITE_VARIANCE),
         (is_cut_off, Tail.CUT_OFF),
     ]
-    # A point is a mixture of its boxes, and has the heaviest of their tails.
-    heaviness = np.select(
+
+
+def _power_of_fading(boxes: Boxes, exponent: Floats, is_open: Flags) -> Cases:
+    """For a quantity that exceeds x with a chance that falls like x to the minus `exponent`."""
+    return [
+        (np.isnan(exponent) | (boxes.solved_by == "given_share"), Tail.UNKNOWN),
+        (exponent <= 1, Tail.DEEP_FADES),
+        (is_open, Tail.OPEN_DISTRIBUTION),
+        (exponent > 2, Tail.FINITE_VARIANCE),
+    ]
+
+
+def _heaviness(cases: Cases) -> Integers:
+    """The place in `_LIGHTEST_FIRST`. Where no case holds, there is a mean but no variance."""
+    return np.select(
         [holds for holds, _ in cases],
         [_LIGHTEST_FIRST.index(tail) for _, tail in cases],
         default=_LIGHTEST_FIRST.index(Tail.FINITE_MEAN),
     )
+
+
+def _heaviest(
+    experiment: Experiment, boxes: Boxes, with_deadline: Cases, without_deadline: Cases
+) -> Integers:
+    """A point is a mixture of its boxes, and has the heaviest of their tails."""
+    is_constant = ~boxes.of_points(is_random(experiment))
+    heaviness = np.maximum(
+        _heaviness(
+            [(is_constant | ~boxes.may_have_deadline, Tail.FINITE_VARIANCE), *with_deadline]
+        ),
+        _heaviness(
+            [(is_constant | ~boxes.may_lack_deadline, Tail.FINITE_VARIANCE), *without_deadline]
+        ),
+    )
     return np.array(_LIGHTEST_FIRST)[boxes.greatest(heaviness)]
+
+
+def tails(experiment: Experiment) -> Integers:
+    """The cost's `Tail` at each point and scheme."""
+    boxes = Boxes(experiment)
+    diversity = boxes.of_points(diversity_of(experiment))
+    is_open = boxes.where_distributions(_is_open_without_deadline)
+    without_deadline = _power_of_fading(boxes, diversity, is_open)
+    return _heaviest(experiment, boxes, _cost_with_deadline(experiment, boxes), without_deadline)
+
+
+def delay_tails(experiment: Experiment) -> Integers:
+    """The delay's `Tail` at each point and scheme.
+
+    It is FINITE_VARIANCE, FINITE_MEAN, DEEP_FADES, UNKNOWN or OPEN_DISTRIBUTION.
+    """
+    boxes = Boxes(experiment)
+    has_open_deadline = boxes.where_distributions(_has_open_deadline)
+    with_deadline = [
+        (has_open_deadline, Tail.OPEN_DISTRIBUTION),
+        (~has_open_deadline, Tail.FINITE_VARIANCE),
+    ]
+    # In a deep fade a slot lasts 1 / g at a peak power, and otherwise 1 / sqrt(g). A scheme that
+    # is free to choose does without such a broadcast.
+    user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
+    meets_peak = user_1_has_peak | user_2_has_peak | (relay_has_peak & (boxes.least_share > 0))
+    exponent = boxes.of_points(diversity_of(experiment)) * np.where(meets_peak, 1, 2)
+    is_open = boxes.where_distributions(_has_open_delay)
+    return _heaviest(experiment, boxes, with_deadline, _power_of_fading(boxes, exponent, is_open))

@@ -33,37 +33,41 @@ def _fixed_computing_costs(systems: Record) -> Ends:
 
 
 def _computing_varies(boxes: Boxes) -> Flags:
-    names = {*TIMING, *COST_OF_COMPUTING}
+    names = {*TIMING, *COST_OF_COMPUTING, "delay_weight"}
     return np.array([[not names.isdisjoint(of_point)] for of_point in boxes.distributions])
 
 
 def _computing_costs(experiment: Experiment, boxes: Boxes) -> Ends:
-    """The least and the greatest that a scheme's computing can cost."""
+    """The least and the greatest that a scheme's computing can cost, with its delay."""
     high = boxes.high
     task_1, task_2 = tasks(high)
     most_bits = boxes.most_shared_bits, boxes.most_shared_bits, task_1 + task_2
-    most = np.zeros(1)
+    most = longest = np.zeros(1)
     for bits, cpu, capacitance, weight in zip(
         most_bits, CPUS, _CAPACITANCES, _WEIGHTS, strict=True
     ):
         # However long a task may be, a feasible draw has met its deadline.
         cycles = np.minimum(bits * high["cycles_per_bit"], high["deadline"] * high[cpu])
         most = most + high[weight] * high[capacitance] * high[cpu] ** 2 * cycles
+        longest = np.maximum(longest, bits * high["cycles_per_bit"] / boxes.low[cpu])
+    # A CPU with DVFS may take longer, but only where that lowers the cost.
+    cost_of_waiting = boxes.greatest(high["delay_weight"] * np.minimum(longest, high["deadline"]))
     least, greatest = _fixed_computing_costs(experiment.systems)
     varies = _computing_varies(boxes)
-    return np.where(varies, 0.0, least), np.where(varies, boxes.greatest(most), greatest)
+    greatest = np.where(varies, boxes.greatest(most), greatest) + cost_of_waiting
+    return np.where(varies, 0.0, least), greatest
 
 
 def may_cost_nothing(experiment: Experiment) -> Flags:
-    """Every draw uses both uplinks, so this needs users whose energy is free."""
+    """Every draw uses both uplinks, so this needs users whose energy and time are free."""
     boxes = Boxes(experiment)
-    users_are_free = sum(boxes.low[name] for name in PAIRS["user_weight"]) == 0
+    users_are_free = sum(boxes.low[name] for name in (*PAIRS["user_weight"], "delay_weight")) == 0
     least_computing, _ = _computing_costs(experiment, boxes)
     return np.asarray(boxes.greatest(users_are_free) & (least_computing == 0))
 
 
 def _sending_at_peaks(boxes: Boxes) -> Floats:
-    """What the costliest radio with a peak power costs in a whole deadline, by box."""
+    """By box: what a whole deadline costs in delay, and at the costliest radio with a peak."""
     high = boxes.high
     loss = 1 / boxes.low["amplifier_efficiency"]
     watts = np.array(
@@ -72,13 +76,30 @@ def _sending_at_peaks(boxes: Boxes) -> Floats:
             for weight, peak, circuit in zip(_WEIGHTS, PEAKS, _CIRCUITS, strict=True)
         ]
     )
-    return high["deadline"] * np.max(watts, axis=0, where=np.isfinite(watts), initial=0.0)
+    most_watts = np.max(watts, axis=0, where=np.isfinite(watts), initial=0.0)
+    return high["deadline"] * (most_watts + high["delay_weight"])
+
+
+def _unhurried_rate(boxes: Boxes, gain: Floats, weight: Floats, circuit: Floats) -> Floats:
+    """In nats/s/Hz, about that at which a slot sends if only the delay weight hurries it.
+
+    At this rate a bit costs less than twice the least that it can.
+    """
+    low, high = boxes.low, boxes.high
+    snr_per_watt = gain / high["noise_power"]
+    watts = (high["delay_weight"] / weight + circuit) * low["amplifier_efficiency"]
+    # A radio whose peak power is 0 sends in no feasible draw.
+    peaks = np.array([end[name] for end in (low, high) for name in PEAKS])
+    least_peak = np.min(peaks, axis=0, where=peaks > 0, initial=np.inf)
+    rate = np.log1p(np.fmin(np.sqrt(2 * watts * snr_per_watt), least_peak * snr_per_watt))
+    return np.where(high["delay_weight"] > 0, rate, 0.0)
 
 
 def _sending_at_worst(boxes: Boxes, shadowing: Floats) -> Floats:
     """About the most that sending costs on average, at the worst values of the parameters.
 
-    All bits are sent at one rate, over the weaker link, in the time that computing leaves.
+    All bits are sent at one rate, over the weaker link, in the time that computing leaves, or
+    in less if the delay weight makes that worthwhile.
     """
     low, high = boxes.low, boxes.high
     time = low["deadline"] - boxes.hardest_deadline
@@ -87,11 +108,14 @@ def _sending_at_worst(boxes: Boxes, shadowing: Floats) -> Floats:
     bits = np.where(boxes.solved_by == "equal_time", 3 * np.maximum(task_1, task_2), bits)
     sigma = boxes.of_points(_in_nepers(shadowing))
     gain = np.minimum(low["mean_gain_1"], low["mean_gain_2"]) * np.exp(-(sigma**2) / 2)
-    power = np.expm1(math.log(2) * bits / low["bandwidth"] / time) * high["noise_power"] / gain
     circuit = np.max([high[name] for name in _CIRCUITS], axis=0)
     weight = np.max([high[name] for name in _WEIGHTS], axis=0)
+    time_at_unit_rate = math.log(2) * bits / low["bandwidth"]
+    time = np.fmin(time, time_at_unit_rate / _unhurried_rate(boxes, gain, weight, circuit))
+    power = np.expm1(time_at_unit_rate / time) * high["noise_power"] / gain
     cost = weight * time * (power / low["amplifier_efficiency"] + circuit)
-    cost = np.where((time > 0) & (boxes.solved_by != "given_share"), cost, np.inf)
+    cost += high["delay_weight"] * time
+    cost = np.where((time > 0) & (time < np.inf) & (boxes.solved_by != "given_share"), cost, np.inf)
     cost = np.where(is_bounded(boxes), np.fmin(cost, _sending_at_peaks(boxes)), cost)
     return np.asarray(boxes.greatest(np.where(boxes.may_be_feasible, cost, 0.0)))
 
