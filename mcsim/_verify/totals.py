@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import EDGE_ROUNDING, Tally
-from mcsim._store.columns import further_columns
+from mcsim._store.columns import stored_columns
 from mcsim._store.from_hdf5 import is_version_1
 from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun
@@ -31,7 +31,7 @@ def check_statistics(report: Report, run: StoredRun) -> None:
 
 def check_columns(report: Report, run: StoredRun) -> None:
     """The parameter columns that other tools read must be those of the run's settings."""
-    columns = run.experiment.columns | further_columns(run.experiment)
+    columns = stored_columns(run.experiment)
     for part in run.parts:
         if isinstance(part, FilePart):
             with part.arrays() as file:
