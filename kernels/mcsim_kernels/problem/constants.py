@@ -40,7 +40,8 @@ SETTINGS = (
 CONSTANTS = (
     "deadline",  # T, which is infinite only with a delay weight
     "delay_weight",  # lambda: the cost of one second of delay
-    "per_deadline",  # 1 / T
+    "time_unit",  # of the guesses in float32: T, or 1 s if there is no deadline
+    "per_time_unit",
     "shortest_deadline",  # the least computing time that the scheme's range of m allows
     "b",  # ln 2 / B: the seconds that sending a bit takes at 1 nat/s/Hz
     "per_b",  # 1 / b
@@ -69,7 +70,7 @@ CONSTANTS = (
 # For each node. The first three are 0 for the relay.
 NODE_CONSTANTS = (
     "bits",  # L_i
-    "load",  # b L_i / T: the time of the uplink at 1 nat/s/Hz, as a fraction of the deadline
+    "load",  # b L_i / T: the time of the uplink at 1 nat/s/Hz, in that unit
     "snr",  # its links' mean gain over the noise power
     "cpu",  # F: the speed, or with DVFS its limit
     "switching",  # k eta: the energy per bit and squared speed
@@ -173,7 +174,8 @@ def work_out_cpus(s: Any, inputs: Any, settings: Any) -> None:
 def work_out_deadline_and_band(s: Any, inputs: Any) -> None:
     s.deadline = inputs.deadline
     s.b = _LN_2 / inputs.bandwidth
-    s.per_deadline = 1.0 / s.deadline
+    s.time_unit = select(s.deadline < math.inf, s.deadline, 1.0)
+    s.per_time_unit = 1.0 / s.time_unit
     s.per_b = 1.0 / s.b
 
 
@@ -191,8 +193,8 @@ def work_out_tasks(s: Any, inputs: Any, settings: Any) -> None:
     user_1, user_2 = s.nodes[USER_1], s.nodes[USER_2]
     user_1.bits = inputs.task_bits_1
     user_2.bits = inputs.task_bits_2
-    user_1.load = s.b / s.deadline * user_1.bits
-    user_2.load = s.b / s.deadline * user_2.bits
+    user_1.load = s.b / s.time_unit * user_1.bits
+    user_2.load = s.b / s.time_unit * user_2.bits
     s.total_bits = user_1.bits + user_2.bits
     s.max_shared_bits = lesser(user_1.bits, user_2.bits)
     s.lost_bits = s.max_shared_bits - (s.total_bits - greater(user_1.bits, user_2.bits))

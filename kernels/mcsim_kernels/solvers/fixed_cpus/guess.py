@@ -65,11 +65,11 @@ def _pose(block: Record, system: Record) -> None:
         guess.uplink_2_slope[i] = snr_per_cost(block, s, UPLINK_2, i) * multiplier_unit
         guess.broadcast_slope[i] = snr_per_cost(block, s, BROADCAST, i) * multiplier_unit
         guess.margin[i] = fma(s.saving * s.per_b, snr_per_cost(block, s, BROADCAST, i), -1.0)
-        guess.allowance[i] = time_for_slots(s, shared_bits) * s.per_deadline
+        guess.allowance[i] = time_for_slots(s, shared_bits) * s.per_time_unit
         guess.cap[UPLINK_1, i] = block.cap[UPLINK_1, i]
         guess.cap[UPLINK_2, i] = block.cap[UPLINK_2, i]
         guess.cap[BROADCAST, i] = broadcast_cap
-        guess.broadcast_load[i] = s.b * s.per_deadline * shared_bits
+        guess.broadcast_load[i] = s.b * s.per_time_unit * shared_bits
 
 
 @stage

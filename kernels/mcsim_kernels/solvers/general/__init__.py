@@ -27,7 +27,7 @@ The entry is `refine.solve`. A draw comes with its gains and caps in the block, 
 steps in `refine._attempt`:
 
     guess.py, in float32, where a vector holds twice as many lanes
-      _pose                 the gains and constants, in units that float32 can hold
+      pose                  the gains and constants, in units that float32 can hold
       find_break_even       (piece.py) the threshold at which a broadcast bit first breaks even
       choose_piece          (piece.py) the time taken there tells the piece to search
       start_search          (search.py) a first value of that piece's multiplier
@@ -35,11 +35,11 @@ steps in `refine._attempt`:
                             path.py works out the settings, m and the time from the multiplier.
       _conclude             the rates, the CPUs' speeds, m, and which of the three equations hold
     refine.py, in float64
-      _take_guess           one exponential for each slot
+      take_guess            one exponential for each slot
       linearise             (activities.py) how each activity's time follows p, near the guess
       take_first_step,      (newton.py) Newton's method on the three equations
       take_second_step
-      _correct_activities   the times and SNRs at the multipliers that it found
+      correct_activities    the times and SNRs at the multipliers that it found
     optimality.py
       check_optimality      whether the deadlines are met, and m is the best
       accept                the times, SNRs, CPU speeds, m and status, for the draws that passed

@@ -21,7 +21,7 @@ def find_guess(block: Record, system: Record, steps: int) -> None:
     """From the block's gains and caps to the rows that `_conclude` writes."""
     guess = block.general_guess
     is_share_free = chooses_share(system)
-    _pose(block, system, is_share_free)
+    pose(block, system, is_share_free)
 
     for i in range(LANES):  # Start at mu = 0.
         guess.piece[i] = BALANCED if is_share_free else SEARCH_MU
@@ -54,7 +54,7 @@ def find_guess(block: Record, system: Record, steps: int) -> None:
 
 
 @stage
-def _pose(block: Record, system: Record, is_share_free: bool) -> None:
+def pose(block: Record, system: Record, is_share_free: bool) -> None:
     """Reads the block's `gain`, `cap` and `shared_bits`, which is M if the solver is to choose.
     Writes the rows of the problem, in the guess's units."""
     guess = block.general_guess
@@ -65,11 +65,11 @@ def _pose(block: Record, system: Record, is_share_free: bool) -> None:
             guess.snr_per_cost[slot, i] = block.gain[slot, i] * node.per_cost
             guess.circuit_cost[slot, i] = node.weight * node.circuit
             guess.cap[slot, i] = block.cap[slot, i]
-            broadcast_load = s.b * s.max_shared_bits * s.per_deadline
+            broadcast_load = s.b * s.max_shared_bits * s.per_time_unit
             guess.load[slot, i] = select(slot == BROADCAST, broadcast_load, node.load)
     for i in range(LANES):
         s = lane(system, i)
-        scale = s.max_shared_bits * s.per_deadline
+        scale = s.max_shared_bits * s.per_time_unit
         share_per_bit = 1.0 / s.max_shared_bits
         least_relay_bits = relay_bits(s, block.shared_bits[i])
         relay_has_work = is_share_free | (least_relay_bits > 0.0)
@@ -114,18 +114,18 @@ def _conclude(guess: Record, steps: int) -> None:
     for i in range(LANES):  # The settings.
         step = guess.step[i]
         mu_step = guess.mu_step[i]
-        guess.rate[UPLINK_1, i] = _rate_after(guess, UPLINK_1, i, step)
-        guess.rate[UPLINK_2, i] = _rate_after(guess, UPLINK_2, i, step)
+        guess.rate[UPLINK_1, i] = rate_after(guess, UPLINK_1, i, step)
+        guess.rate[UPLINK_2, i] = rate_after(guess, UPLINK_2, i, step)
         slowdown = guess.user_time_per_bit[i] / guess.a[i]
-        guess.user_slowdown[i] = _slowdown_after(slowdown, guess.user_elasticity[i], mu_step)
+        guess.user_slowdown[i] = slowdown_after(slowdown, guess.user_elasticity[i], mu_step)
         slowdown = guess.relay_time_per_bit[i] / guess.r[i]
-        guess.relay_slowdown[i] = _slowdown_after(slowdown, guess.relay_elasticity[i], step)
+        guess.relay_slowdown[i] = slowdown_after(slowdown, guess.relay_elasticity[i], step)
 
         # Without DVFS only the broadcast slows down, and no further than to its rate at mu = 0.
         slows_alone = (guess.relay_is_last[i] > ZERO) & ~_users_slow_down(guess, i)
         slow_rate = guess.load[BROADCAST, i] / (_bit_time_to_end_with_relay(guess, i) - guess.a[i])
         least_rate = guess.rate_at_zero[i]
-        rate = _rate_after(guess, BROADCAST, i, mu_step)
+        rate = rate_after(guess, BROADCAST, i, mu_step)
         guess.rate[BROADCAST, i] = select(slows_alone, greater(slow_rate, least_rate), rate)
         users_end_early = slows_alone & (slow_rate <= least_rate)
         guess.users_bind[i] = select(users_end_early, ZERO, guess.users_bind[i])
@@ -143,13 +143,13 @@ def _conclude(guess: Record, steps: int) -> None:
 
 
 @inline
-def _rate_after(guess: Record, slot: int, i: int, step: float) -> float:
+def rate_after(guess: Record, slot: int, i: int, step: float) -> float:
     rate = guess.rate[slot, i]
     return fma(rate * step, guess.elasticity[slot, i], rate)
 
 
 @inline
-def _slowdown_after(slowdown: float, elasticity: float, step: float) -> float:
+def slowdown_after(slowdown: float, elasticity: float, step: float) -> float:
     return greater(fma(-slowdown * step, elasticity, slowdown), ONE)
 
 

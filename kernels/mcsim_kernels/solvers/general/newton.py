@@ -36,9 +36,9 @@ def take_first_step(block: Record, system: Record) -> None:
     refined = block.general_refined
     for i in range(LANES):
         s = lane(system, i)
-        uplink_time = _time_at_zero(refined, UPLINK_1, i) + _time_at_zero(refined, UPLINK_2, i)
-        bit_time = _time_at_zero(refined, BROADCAST, i) + _time_at_zero(refined, USERS_CPU, i)
-        s_r = _time_at_zero(refined, RELAY_CPU, i)
+        uplink_time = time_at_zero(refined, UPLINK_1, i) + time_at_zero(refined, UPLINK_2, i)
+        bit_time = time_at_zero(refined, BROADCAST, i) + time_at_zero(refined, USERS_CPU, i)
+        s_r = time_at_zero(refined, RELAY_CPU, i)
         users_late, relay_late = lateness(s, uplink_time, refined.shared_bits[i], bit_time, s_r)
         errors = users_late, relay_late, refined.net_cost[i]
 
@@ -64,11 +64,11 @@ def take_second_step(block: Record, system: Record) -> None:
         mu = refined.mu[i]
         nu = refined.nu[i]
         theta = mu + nu
-        tau_1, growth_1 = _respond(refined, UPLINK_1, i, theta, slot_bend(refined, UPLINK_1, i))
-        tau_2, growth_2 = _respond(refined, UPLINK_2, i, theta, slot_bend(refined, UPLINK_2, i))
-        s_3, growth_3 = _respond(refined, BROADCAST, i, mu, slot_bend(refined, BROADCAST, i))
-        s_u, user_growth = _respond(refined, USERS_CPU, i, mu, CPU_BEND)
-        s_r, relay_growth = _respond(refined, RELAY_CPU, i, nu, CPU_BEND)
+        tau_1, growth_1 = respond(refined, UPLINK_1, i, theta, slot_bend(refined, UPLINK_1, i))
+        tau_2, growth_2 = respond(refined, UPLINK_2, i, theta, slot_bend(refined, UPLINK_2, i))
+        s_3, growth_3 = respond(refined, BROADCAST, i, mu, slot_bend(refined, BROADCAST, i))
+        s_u, user_growth = respond(refined, USERS_CPU, i, mu, CPU_BEND)
+        s_r, relay_growth = respond(refined, RELAY_CPU, i, nu, CPU_BEND)
         refined.is_valid[i] = (
             is_small(refined, UPLINK_1, i, growth_1, refined.rate[UPLINK_1, i])
             & is_small(refined, UPLINK_2, i, growth_2, refined.rate[UPLINK_2, i])
@@ -106,13 +106,13 @@ def _time_after(refined: Record, activity: int, i: int, saved: float) -> float:
 
 
 @inline
-def _time_at_zero(refined: Record, activity: int, i: int) -> float:
+def time_at_zero(refined: Record, activity: int, i: int) -> float:
     """The linear model's time at the multiplier 0."""
     return _time_after(refined, activity, i, refined.intercept[activity, i])
 
 
 @inline
-def _respond(
+def respond(
     refined: Record, activity: int, i: int, multiplier: float, bend: float
 ) -> tuple[float, float]:
     """Write the activity's `saved` at this multiplier. Returns its time and its growth."""
@@ -131,7 +131,7 @@ def _overcost(refined: Record, activity: int, i: int, growth: float) -> float:
 
 
 @inline
-def _sensitivity(refined: Record, activity: int, i: int) -> float:
+def sensitivity(refined: Record, activity: int, i: int) -> float:
     """-d time / d multiplier."""
     return refined.adjustable_time[activity, i] * refined.gradient[activity, i]
 
@@ -154,11 +154,11 @@ def _newton_step(
     has_mu = guess.users_bind[i] > 0.0
     has_nu = guess.relay_binds[i] > 0.0
     has_m = guess.is_between[i] > 0.0
-    uplinks = _sensitivity(refined, UPLINK_1, i) + _sensitivity(refined, UPLINK_2, i)
+    uplinks = sensitivity(refined, UPLINK_1, i) + sensitivity(refined, UPLINK_2, i)
     shared_bits = refined.shared_bits[i]
-    shared_bit = _sensitivity(refined, BROADCAST, i) + _sensitivity(refined, USERS_CPU, i)
+    shared_bit = sensitivity(refined, BROADCAST, i) + sensitivity(refined, USERS_CPU, i)
     users = fma(shared_bits, shared_bit, uplinks)
-    relay = fma(relay_bits(s, shared_bits), _sensitivity(refined, RELAY_CPU, i), uplinks)
+    relay = fma(relay_bits(s, shared_bits), sensitivity(refined, RELAY_CPU, i), uplinks)
     users_late, relay_late, net_cost = errors
 
     a11 = users if has_mu else 1.0

@@ -27,9 +27,9 @@ def _float32_rows(*names: str, count: int = 0) -> list[tuple[Any, ...]]:
     return rows(*names, count=count, kind=np.float32)
 
 
-# Times are in deadlines and bits in M, so multipliers and costs are in watts. A row whose name
-# reads as a statement holds 1 or 0. A sensitivity is -d time / d ln(excess), and an elasticity is
-# that over the time. Both are 0 at a limit: a slot's cap, or a CPU's full speed.
+# Times are in deadlines (the `time_unit`) and bits in M, so multipliers and costs are in watts. A
+# row whose name reads as a statement holds 1 or 0. A sensitivity is -d time / d ln(excess), and an
+# elasticity is that over the time. Both are 0 at a limit: a slot's cap, or a CPU's full speed.
 _GUESS_ROWS = [
     # The problem:
     *_float32_rows("snr_per_cost", count=SENDING_SLOTS),  # G

@@ -109,15 +109,22 @@ def find_step(guess: Record) -> None:
         distance = single.log1p(wanted_ratio - ONE)
         bend = lesser(greater(curvature, -ONE), ONE) * distance
         step = inverse_slope * distance / lesser(greater(fma(-HALF, bend, ONE), HALF), TWO)
-        step = bounded_step(step, is_late)
-
-        has_turned = step * last_step < ZERO
-        bracket = abs(last_step) if has_turned else guess.bracket[i] - abs(last_step)
-        if not abs(step) < bracket:
-            step = HALF * (bracket if is_late else -bracket)
+        step = step_within_bracket(guess, i, step, is_late)
         guess.inverse_slope[i] = inverse_slope
-        guess.bracket[i] = bracket
         guess.step[i] = select(guess.excess[i] > ZERO, step, ZERO)
+
+
+@inline
+def step_within_bracket(guess: Record, i: int, step: Any, is_late: bool) -> Any:
+    """The step to take after `guess.step`, which is upwards if `is_late`. Updates `bracket`."""
+    last_step = guess.step[i]
+    step = bounded_step(step, is_late)
+    has_turned = step * last_step < ZERO
+    bracket = abs(last_step) if has_turned else guess.bracket[i] - abs(last_step)
+    if not abs(step) < bracket:
+        step = HALF * (bracket if is_late else -bracket)
+    guess.bracket[i] = bracket
+    return step
 
 
 @inline
