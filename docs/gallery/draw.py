@@ -30,6 +30,7 @@ def main() -> None:
     capped = run(deadline="0.7:1.2:0.1", user_peak_power="20dBm", relay_peak_power="20dBm")
     powers = run(deadline=0.8, user_peak_power="10dBm:30dBm:5dB", fading="rician:3")
     grid = run(relay_cpu="0.3GHz:1.2GHz:0.1GHz", trials=1e4)
+    priced = run(delay_weight="log:1mW:1W:13", deadline="inf", dvfs="all")
     figures = {
         "energy": (paper, {}),
         "runs": ([paper, run(dvfs="all")], {"labels": ["Fixed", "DVFS"], "scheme": "proposed"}),
@@ -43,6 +44,8 @@ def main() -> None:
         "best": (grid, {"kind": "map", "statistic": "best"}),
         "saved": (run(scheme="proposed,relay,local,equal-time"), {"kind": "saving"}),
         "split": (paper, {"kind": "split"}),
+        "delay": (priced, {"kind": "delay"}),
+        "tradeoff": (priced, {"kind": "tradeoff"}),
     }
     for name, (results, keywords) in figures.items():
         save(mcsim.plot(results, style="ieee", **keywords), HERE / f"{name}.png")

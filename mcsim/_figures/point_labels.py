@@ -1,5 +1,6 @@
 """Words beside points of curves, wherever they cover nothing and cannot be mistaken."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from matplotlib.transforms import Bbox
 
 from .text import small_size
 
-_GAP = 4.5  # from the point to its words, in points
+_GAPS = (4.5, 8.0)  # from the point to its words, in points
 # Above and to the right first, which is the outside of a curve that falls.
 _DIRECTIONS = ((1, 1), (1, 0), (0, 1), (-1, -1), (-1, 0), (0, -1), (1, -1), (-1, 1))
 _HORIZONTAL = {1: "left", 0: "center", -1: "right"}
@@ -45,8 +46,8 @@ def write_point_labels(ax: Any, labels: Sequence[PointLabel]) -> list[Any]:
     for number, label in enumerate(labels):
         look = {"color": label.colour, "fontsize": small_size(), "in_layout": False}
         text = ax.annotate(label.text, label[1:3], (0, 0), textcoords="offset points", **look)
-        for right, up in _DIRECTIONS:
-            step = _GAP / math.hypot(right, up)
+        for gap, (right, up) in itertools.product(_GAPS, _DIRECTIONS):
+            step = gap / math.hypot(right, up)
             text.set(position=(right * step, up * step), ha=_HORIZONTAL[right], va=_VERTICAL[up])
             if is_free(box := text.get_window_extent(), number):
                 taken.append(box)

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.lines import Line2D
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.values import Value
 from mcsim_kernels.array_types import Floats
 from .chart import draw_segments
-from .colours import ink
 from .curves import Curve, Look, arrange
 from .kinds import Request
 from .panel import Panel
@@ -25,6 +23,7 @@ from .weights import energy_words
 
 _WEIGHT = "delay_weight"
 _MOST_NAMED = 5  # weights
+_ROOM_FOR_NAMES = 0.12  # to the right of the curves, as a fraction of their width
 
 
 class _Medians(NamedTuple):
@@ -40,9 +39,9 @@ def draw_tradeoff(request: Request) -> np.ndarray:
     arrangement = arrange(request._replace(along=(_WEIGHT,)))
     curves = arrangement.curves
     all_medians = [_medians(curve) for curve in curves]
-    x_axis = _axis("Delay", "Median delay", [medians.delay for medians in all_medians])
+    x_axis = _delay_axis([medians.delay for medians in all_medians])
     title = f"Median {energy_words(request.sources)}"
-    y_axis = _axis("Energy", title, [medians.energy for medians in all_medians])
+    y_axis = ValueAxis.of("Energy", title, *_range([medians.energy for medians in all_medians]))
     names = _named_weights([weight for curve in curves for weight in curve.values(_WEIGHT)])
 
     panels = open_panels(request, arrangement.titles)
@@ -52,10 +51,9 @@ def draw_tradeoff(request: Request) -> np.ndarray:
         panel.use("y", y_axis)
         for curve in some:
             _draw_curve(panel, curve, names)
+    notes = []
     if any(panel.point_labels for panel in panels):
-        key = Line2D([], [], linestyle="", marker="o", color=ink(0.8))
-        panels[-1].add_entry(key, rf"Filled: $\lambda$ = {', '.join(names.values())}")
-    notes = [r"Each point is one delay weight $\lambda$, and a greater one shortens the delay."]
+        notes.append(f"Filled markers have delay weights of {', '.join(names.values())}.")
     if any((medians.delay[1] <= medians.delay[2]).any() for medians in all_medians):
         notes.append("Bars are 95% intervals.")
     return finish(panels, notes, [arrangement.note])
@@ -88,11 +86,16 @@ def _medians(curve: Curve) -> _Medians:
     return _Medians(delay, energy, gaps)
 
 
-def _axis(quantity: str, title: str, tables: Sequence[Floats]) -> ValueAxis:
-    low, high = range_with_bars([table[0] for table in tables], [table[1:] for table in tables])
-    # There is no arrowhead for a point beyond the frame, so the frame holds them all.
-    greatest = np.fmax.reduce(np.concatenate([table[0] for table in tables]))
-    return ValueAxis.of(quantity, title, *wider_than_bins(low, max(high, greatest)))
+def _range(tables: Sequence[Floats]) -> tuple[float, float]:
+    values, bars = [table[0] for table in tables], [table[1:] for table in tables]
+    return wider_than_bins(*range_with_bars(values, bars))
+
+
+def _delay_axis(tables: Sequence[Floats]) -> ValueAxis:
+    low, high = _range(tables)
+    # No arrowhead would mark a point beyond the right edge.
+    high = np.fmax.reduce([high, *(delay for table in tables for delay in table[0])])
+    return ValueAxis.of("Delay", "Median delay", low, high * (high / low) ** _ROOM_FOR_NAMES)
 
 
 def _named_weights(weights: Sequence[Value]) -> dict[Value, str]:
@@ -103,7 +106,10 @@ def _named_weights(weights: Sequence[Value]) -> dict[Value, str]:
         candidates = round_ones
     step = math.ceil((len(candidates) - 1) / (_MOST_NAMED - 1))
     chosen = dict.fromkeys([*candidates[::step], candidates[-1]])
-    return {weight: literal(text) for weight, text in value_texts(_WEIGHT, chosen).items()}
+    texts = value_texts(_WEIGHT, chosen)
+    return {
+        weight: literal(text).replace(" ", "\N{NO-BREAK SPACE}") for weight, text in texts.items()
+    }
 
 
 def _is_round(weight: Value) -> bool:
@@ -119,6 +125,7 @@ def _draw_curve(panel: Panel, curve: Curve, names: dict[Value, str]) -> None:
     panel.add_entry(line, curve.name, "trade-off")
     draw_segments(panel.ax, [x, x], y_ends, look["color"], gid="energy_bars", marker="_")
     draw_segments(panel.ax, x_ends, [y, y], look["color"], gid="delay_bars", marker="|")
+    panel.mark_if_above(x, medians.energy[0], look["color"])
     _mark_weights(panel, [names.get(weight) for weight in curve.values(_WEIGHT)], x, y, look)
     for reason, count in medians.gaps.items():
         scope = "" if count == x.size else f" at {count} of {x.size} weights"
@@ -132,6 +139,22 @@ def _mark_weights(
     named = {point: name for point, name in enumerate(names) if name and not np.isnan(x[point])}
     points = list(named)
     panel.ax.plot(x[points], y[points], gid="named_weights", **look | {"linestyle": ""})
-    panel.point_labels += [
-        PointLabel(name, x[point], y[point], look["color"]) for point, name in named.items()
-    ]
+    for first, last in _coinciding(points, x, y):
+        text = named[last]
+        if first != last:
+            text = (
+                f"\N{LESS-THAN OR EQUAL TO} {text}" if first == 0 else f"{named[first]} to {text}"
+            )
+        panel.point_labels.append(PointLabel(text, x[first], y[first], look["color"]))
+
+
+def _coinciding(points: Sequence[int], x: Floats, y: Floats) -> list[tuple[int, int]]:
+    """The first and the last of the points at each place. A binding deadline holds several."""
+    groups: list[tuple[int, int]] = []
+    for point in points:
+        first = groups[-1][0] if groups else None
+        if first is not None and np.allclose([x[point], y[point]], [x[first], y[first]], 1e-3, 0):
+            groups[-1] = first, point
+        else:
+            groups.append((point, point))
+    return groups

@@ -64,6 +64,7 @@ def draw_curves(
     values: Sequence[Floats],
     bar_ends: Sequence[Floats],
     bin_width: float | None = None,
+    side_by_side: bool = True,
 ) -> bool:
     """Draw the curves, and say whether they have bars. `bar_ends` has two rows for each."""
     is_crowded = any(trace.curves_in_panel > _MOST_WITH_BARS for trace in chart.traces)
@@ -81,7 +82,7 @@ def draw_curves(
         trace.panel.mark_if_above(trace.x, y, trace.look["color"])
         if not np.isnan(bar).all():
             bottom, top = axis.place(np.maximum(bar, 1e-3 * low))  # 0 is below the frame.
-            draw_bars(trace, bottom, top, side_by_side=True)
+            draw_bars(trace, bottom, top, side_by_side)
             has_bars = True
     return has_bars
 
@@ -93,5 +94,5 @@ def draw_quantiles(
     named = list(zip(chart.traces, names, strict=True))
     values = [shown_quantiles(chart, trace, name) for trace, name in named]
     intervals = [trace.curve.with_interval(name)[1:] for trace, name in named]
-    has_bars = draw_curves(chart, shows, quantity, title, values, intervals)
+    has_bars = draw_curves(chart, shows, quantity, title, values, intervals, side_by_side=False)
     return chart.finish(["Bars are 95% intervals."] if has_bars else [], [])

@@ -92,6 +92,9 @@ def _with_interval(
         value, low, high = (row[name + end] / scale for end in ("", "_low", "_high"))
         if not (math.isfinite(low) and not math.isnan(high) and row["trials"]):
             return form(value, _cost_digits(row) if is_of_cost else least, NEAREST)
+        if name.startswith("delay") and math.isclose(low, high, rel_tol=1e-10):
+            # Where the deadline binds, delays differ from it by rounding alone.
+            value = low = high = float(f"{value:.10g}")
         return with_interval(value, low, high, form, least)
 
     return cell
@@ -159,10 +162,13 @@ def brief(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
     columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
     if has_delay_weight:
         (joules, energy_unit), (seconds, delay_unit) = _energy_and_delay_units(rows)
-        title = f"Cost in {unit}, energy in {energy_unit} and delay in {delay_unit}"
-        columns = [(f"{label} cost", cell) for label, cell in columns]
-        columns.append(("median energy", _value("energy_median", joules)))
-        columns.append(("median delay", _value("delay_median", seconds)))
+        title = (
+            f"Median cost in {unit} with its 5% and 95% quantiles, "
+            f"median energy in {energy_unit} and median delay in {delay_unit}"
+        )
+        columns[0] = ("cost", quantile("median"))
+        columns.append(("energy", _value("energy_median", joules)))
+        columns.append(("delay", _value("delay_median", seconds)))
     columns += [("outage", _percentage("outage")), *_unsolved_columns(rows)]
     columns += _effective_trials_column(rows, axes)
     return _table(title, rows, axes, columns)

@@ -89,8 +89,14 @@ def test_the_tradeoff_has_both_medians_with_intervals_and_names_the_weights(styl
     assert {"10 mW", "100 mW", "1 W"} <= set(texts(ax))
     for text in ax.texts:
         place = [read(ax, way, value) for way, value in zip("xy", text.xy, strict=True)]
-        rows = results.summary(delay_weight=text.get_text())
+        rows = results.summary(delay_weight=flat(text.get_text()))
         assert any(np.allclose(place, [x["delay_median"], x["energy_median"]]) for x in rows)
+
+
+@pytest.mark.exhaustive
+def test_weights_at_which_the_deadline_binds_share_a_label():
+    ax = run(delay_weight=(0, *WEIGHTS), deadline=0.45, scheme="proposed").plot("tradeoff")
+    assert texts(ax) == ["\N{LESS-THAN OR EQUAL TO} 10 mW", "100 mW", "1 W"]
 
 
 @pytest.mark.exhaustive

@@ -43,9 +43,11 @@ def quantile(name, level):
 
 def test_the_short_table_has_the_medians_of_the_stored_trials():
     text = run().summary().brief_text()
-    assert text.startswith("Cost in mJ, energy in mJ and delay in s\n")
+    assert (
+        text.startswith("Median cost in mJ with") and "energy in mJ and median delay in s" in text
+    )
     for name, size in (("cost", 1e-3), ("energy", 1e-3), ("delay", 1)):
-        printed = np.array(cells(text)[f"median {name}"], float)
+        printed = np.array(cells(text)[name], float)
         np.testing.assert_allclose(size * printed, quantile(name, 0.5), rtol=2e-3)
 
 
@@ -57,6 +59,7 @@ def test_the_full_tables_fit_a_terminal_and_name_each_quantity():
         assert "Cost quantiles in mJ" in form and "Energy quantiles" not in form
         assert "mean cost (mJ)" in form and "true mean cost is infinite" in form
         assert "mean energy" not in form
+    assert " 0.5000 [0.5000, 0.5000]" in text  # The deadline binds.
     columns = {}
     for block in text[text.index("Energy and delay") : text.index("\n\nOutage")].split("\n\n"):
         columns |= cells(block if block.startswith("Energy") else f"\n{block}")
