@@ -33,8 +33,9 @@ _DEFINITIONS = (
     *("kilo- = 1e3 = k-", "mega- = 1e6 = M-", "giga- = 1e9 = G-", "tera- = 1e12 = T-"),
     *("kibi- = 1024 = Ki-", "mebi- = 1048576 = Mi-", "gibi- = 1073741824 = Gi-"),
     *("second = [time] = s = sec", "minute = 60 second = min", "hour = 3600 second = h"),
-    *("hertz = [frequency] = Hz", "watt = [power] = W", "meter = [length] = m = metre"),
-    *("joule = [energy] = J", "bit = [information]", "byte = 8 bit = B", "cycle = [work]"),
+    *("hertz = [frequency] = Hz", "meter = [length] = m = metre"),
+    *("joule = [energy] = J", "watt = joule / second = W"),
+    *("bit = [information]", "byte = 8 bit = B", "cycle = [work]"),
 )
 
 # For each SI unit ("1" is a power ratio): what it measures, and the spellings to suggest.

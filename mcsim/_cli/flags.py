@@ -24,7 +24,7 @@ GAINLESS_NAMES = [name for name in NAMES if name not in MEAN_GAINS + GEOMETRY]
 _SWEPT = (*NAMES, *CHANNEL_PARAMETERS)
 _LISTS = (*_SWEPT, "set", "gains", "tau")
 _QUANTITIES = (*_LISTS, "time_limit", "precision", "energy_budget")
-_UNIT = r"[a-zA-Z]?(s|Hz|W|J|bits?|B|m)|min|h|dB\S*|%"
+_UNIT = r"[a-zA-Z]?(s|Hz|W|J|J/s|bits?|B|m)|min|h|dB\S*|%"
 
 
 class Command(click.Command):
