@@ -14,7 +14,7 @@ from mcsim._model.links import LINKS
 from mcsim_kernels.array_types import Floats
 from .policy_inputs import chosen, seen_fading
 
-# Gives the share and any times as fractions of the deadline, with shape (row, draw), or None.
+# Gives the share and any times, normalised to a like size, with shape (row, draw), or None.
 Ask = Callable[[Draws], Floats | None]
 
 _SMALL_CALL = 8

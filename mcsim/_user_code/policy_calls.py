@@ -14,7 +14,7 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._model.decisions import DecisionError, decision_of
 from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
-from mcsim._model.scenario import scenario_of, with_drawn_values
+from mcsim._model.scenario import numbers, scenario_of, with_drawn_values
 from mcsim_kernels.array_types import Floats
 from . import mixing
 from .call_size import CallSize
@@ -65,12 +65,20 @@ class PolicyAtPoint:
         """The decisions for draws that are not the run's trials. Raises DecisionError."""
         return np.hstack(list(self._short_calls(draws, poll, finds_draw=False)))
 
-    def per_deadline(self, decisions: Floats, draws: Draws) -> Floats:
-        """The decisions with any times as fractions of the deadline."""
+    def normalised(self, decisions: Floats, draws: Draws) -> Floats:
+        """The decisions with any times in a unit that makes them as large as a share."""
         if len(decisions) == 1:
             return decisions
-        deadline = draws.values.get("deadline", self.scenario.deadline)
-        return np.vstack([decisions[:1], decisions[1:] / deadline])
+        return np.vstack([decisions[:1], decisions[1:] / self._time_unit(draws)])
+
+    def _time_unit(self, draws: Draws) -> Floats | float:
+        """Files hold answers in this unit, so it must not change."""
+        values = {**numbers(self.scenario), **draws.values}
+        unit: Floats | float = values["deadline"]
+        if self._experiment.has_delay_weight:
+            # The deadline may then be far off or infinite. This is the uplinks' time at 1 bit/s/Hz.
+            unit = (values["task_bits_1"] + values["task_bits_2"]) / values["bandwidth"]
+        return unit
 
     def _short_calls(self, draws: Draws, poll: Poll, finds_draw: bool) -> Iterator[Floats]:
         """The decisions, in calls that are short enough for a stop to wait for."""
@@ -137,13 +145,13 @@ class PolicyAtPoint:
         def ask(some: Draws) -> Floats | None:
             poll()
             try:
-                return self.per_deadline(self._call(some), some)
+                return self.normalised(self._call(some), some)
             except DecisionError:
                 return None
 
         with silenced():
             # The run's own draws come first, since a model in training mode learns from any.
-            mixes = mixing.differs_when_asked_again(ask, draws, self.per_deadline(decisions, draws))
+            mixes = mixing.differs_when_asked_again(ask, draws, self.normalised(decisions, draws))
             if not mixes and not self._is_checked:
                 has_fading_model = self._experiment.fading not in (FUNCTION, RECORDED)
                 mixes = mixing.differs_among_other_draws(ask, draws, has_fading_model)

@@ -56,7 +56,7 @@ def describe_draw(experiment: Experiment, point: int, draw: Draws) -> str:
 
 
 class PolicyQuestions(Questions):
-    """A reply is the share, and any times as fractions of the deadline."""
+    """A reply is the share, and any times as `PolicyAtPoint.normalised` gives them."""
 
     floor = 2e-5
 
@@ -108,7 +108,7 @@ class PolicyQuestions(Questions):
     def answer(self, list_index: int, questions: Integers) -> Floats:
         policy = self._policy_at(list_index // len(_LIST_SIZES))
         draws = self._draws(list_index, questions)
-        return policy.per_deadline(decisions_of(policy, draws, self._poll), draws).T
+        return policy.normalised(decisions_of(policy, draws, self._poll), draws).T
 
     def describe_question(self, list_index: int, question: int) -> str:
         point, is_extreme = divmod(list_index, len(_LIST_SIZES))
@@ -124,4 +124,5 @@ class PolicyQuestions(Questions):
             return f"share {share:.6g}"
         if not any(times):
             return "an outage"
-        return f"share {share:.6g} with {', '.join(f'{x:.6g}' for x in times)} of the deadline"
+        unit = "times (L_1 + L_2) / B" if self._experiment.has_delay_weight else "of the deadline"
+        return f"share {share:.6g} with {', '.join(f'{x:.6g}' for x in times)} {unit}"

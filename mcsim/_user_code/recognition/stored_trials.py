@@ -31,7 +31,7 @@ def _spans(trials: int, count: int) -> list[range]:
 
 
 class StoredTrials(Questions):
-    """A list of trials for each point. A reply is the energy."""
+    """A list of trials for each point. A reply is the cost, which is what the policy scored."""
 
     def __init__(
         self, parts: Sequence[Part], scheme: Scheme, count: int, poll: Callable[[], None]
@@ -39,6 +39,7 @@ class StoredTrials(Questions):
         self.name = f"the policy {scheme.name}"
         self._run = run = StoredRun(parts[0].header, parts)
         self._poll = poll
+        self._cost_name = "cost" if run.experiment.has_delay_weight else "energy"
         self._column = run.experiment.scheme.index(scheme.name)
         self._policy_at = cache(lambda point: PolicyAtPoint(scheme, run.experiment, point))
         self._spans = _spans(run.trials, count)
@@ -57,7 +58,7 @@ class StoredTrials(Questions):
 
     def stored(self, point: int) -> Replies:
         with np.errstate(over="ignore"):
-            return self._read("energy", [(point, self._column)]).T.astype(np.float32)
+            return self._read(self._cost_name, [(point, self._column)]).T.astype(np.float32)
 
     def answer(self, list_index: int, questions: Integers) -> Floats:
         policy = self._policy_at(list_index)
@@ -65,10 +66,11 @@ class StoredTrials(Questions):
         share, *times = decisions_of(policy, draws, self._poll)
         tau = np.transpose(times) if times else None
         gains = seen_gains(policy.scenario, draws)
-        return evaluate(policy.scenario, gains, share, tau, threads=1).energy[:, None]
+        return evaluate(policy.scenario, gains, share, tau, threads=1).cost[:, None]
 
     def describe_question(self, list_index: int, question: int) -> str:
         return describe_draw(self._run.experiment, list_index, Draws(self._fading[:, [question]]))
 
     def describe_reply(self, reply: Replies) -> str:
-        return f"an energy of {reply[0]:.6g} J" if np.isfinite(reply[0]) else "an outage"
+        noun = "a cost" if self._run.experiment.has_delay_weight else "an energy"
+        return f"{noun} of {reply[0]:.6g} J" if np.isfinite(reply[0]) else "an outage"
