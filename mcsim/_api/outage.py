@@ -30,14 +30,30 @@ def outage(
     within `precision` of its estimate, or to the cap of `trials`. Ctrl-C prints the estimates so
     far, unless `quiet`, and raises KeyboardInterrupt.
 
+    A `delay_weight` does not change which draws can meet the deadline. `energy_budget` limits the
+    energy of the allocation of least cost, and never counts the delay.
+
     >>> peaks = {"user_peak_power": "1 W", "relay_peak_power": "1 W"}
     >>> outages = mcsim.outage(deadline=0.5, fading="nakagami:3", quiet=True, **peaks)
     >>> print(f"{outages.summary(scheme='proposed')[0]['outage']:.0e}")
     1e-08
     """
+    return estimate_outages(scenario, sweep, settings)
+
+
+outage.__doc__ = f"{outage.__doc__}{keyword_help(OUTAGE_OPTIONS | PARAMETER_HELP)}"
+
+
+def estimate_outages(
+    scenario: ScenarioLike,
+    sweep: Mapping[str, Any] | None,
+    settings: dict[str, Any],
+    are_flags: bool = False,
+) -> Outages:
+    """`mcsim.outage` and the command both come here."""
     budget = settings.pop("energy_budget", None)
     budget = None if budget is None else parsed("energy_budget", budget, _energy)
-    parameters, options = _checked_settings(scenario, sweep, settings)
+    parameters, options = _checked_settings(scenario, sweep, settings, are_flags)
     header, sampler = open_request(parameters, options)
 
     from mcsim._running.rare_outages import OutageProgress, OutageSearch
@@ -73,13 +89,13 @@ def outage(
     return Outages(header, search.statistics, budget)
 
 
-outage.__doc__ = f"{outage.__doc__}{keyword_help(OUTAGE_OPTIONS | PARAMETER_HELP)}"
-
-
 def _checked_settings(
-    scenario: ScenarioLike, sweep: Mapping[str, Any] | None, settings: Mapping[str, Any]
+    scenario: ScenarioLike,
+    sweep: Mapping[str, Any] | None,
+    settings: Mapping[str, Any],
+    are_flags: bool,
 ) -> tuple[dict[str, Any], Options]:
-    parameters, given = gather_settings(scenario, sweep, settings)
+    parameters, given = gather_settings(scenario, sweep, settings, are_flags)
     if "channels" in given and not callable(given["channels"]):
         raise InputError(
             "outage needs a fading model: importance sampling weights draws by their density, "

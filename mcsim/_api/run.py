@@ -28,6 +28,11 @@ def run(
     (n, 4) or (n, 4, antennas), or a pair of those: the gains and their estimates. Keyword-only
     arguments of a channel or a policy are keywords here too.
 
+    With a `delay_weight` above 0, the schemes minimise and are compared by their cost, which is
+    energy + delay_weight x delay, and `deadline` may be inf. If your channel or policy has a
+    keyword-only argument `delay_weight`, the keyword sets that instead. To have a cost of delay,
+    let such code read `scenario.delay_weight`.
+
     With `out`, a run that is stopped commits its progress, and the same call resumes it. At
     `time_limit` the call returns the unfinished results. Ctrl-C raises KeyboardInterrupt, and
     SIGTERM and SIGUSR1 raise SystemExit(75).

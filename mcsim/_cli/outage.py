@@ -23,9 +23,13 @@ _FLAGS = [
 @click.option("--out", metavar="FIGURE", help="Also draw a .png, .pdf or .svg file.")
 @click.option("--style", default="screen", metavar="screen|ieee", help="Of that figure. [screen]")
 def command(scenario: Path | None, form: str, out: str | None, style: str, **flags: Any) -> None:
-    """Estimate rare outages by importance sampling."""
+    """Estimate rare outages by importance sampling.
+
+    A --delay-weight does not change which draws can meet the deadline. It changes the energy that
+    is spent, which matters with --energy-budget.
+    """
     from mcsim import _figures
-    from mcsim._api.outage import outage
+    from mcsim._api.outage import estimate_outages
 
     form = parsed("format", form, one_of(*ROW_FORMATS))
     style = parsed("style", style, one_of(*_figures.STYLES))
@@ -33,7 +37,7 @@ def command(scenario: Path | None, form: str, out: str | None, style: str, **fla
     if figure:
         require("matplotlib", "plot")  # Before the wait, not after it.
     keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
-    outages = outage(scenario, None, **keywords)
+    outages = estimate_outages(scenario, None, keywords, are_flags=True)
     print_rows(outages.summary(), form)
     if figure:
         _figures.save_figure(outages.plot(style=style), figure)

@@ -38,6 +38,10 @@ def command(scenario: Path | None, **flags: Any) -> int:
     is a sweep axis. Bare numbers are SI. In place of a value, a distribution makes it random:
     uniform:A:B, choice:A:B:..., normal:MEAN:SD, exponential:MEAN, or one of your own as
     FILE.py:NAME.
+
+    With a --delay-weight, the schemes minimise and are compared by their cost, which is energy +
+    weight x delay. The deadline still applies, and is still swept by default. To trade energy
+    against delay alone, lift it: --delay-weight log:1mW:1W:13 --deadline inf.
     """
     # The signal handlers come first, before the slow imports.
     with Stop(ends_process=True) as stop:
@@ -45,7 +49,7 @@ def command(scenario: Path | None, **flags: Any) -> int:
         from mcsim._experiment.request import gather_settings
 
         keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
-        parameters, options = gather_settings(scenario, None, keywords)
+        parameters, options = gather_settings(scenario, None, keywords, are_flags=True)
         options.setdefault("out", "results-{shard}.h5" if "shard" in options else "results.h5")
         invocation = run_until_stopped(parameters, options, stop)
         if invocation.processes.rank == 0:

@@ -1,13 +1,17 @@
 """What a request must satisfy beyond each setting's own range."""
 
-from mcsim._base.errors import InputError, flag
+import math
+
+from mcsim._base.errors import InputError, bad_value, flag
 from mcsim._model.distributions import Distribution
+from mcsim._model.own_distribution import QuantileError
 from mcsim._model.parameters import BEYOND_THE_PAPER, PAIR_OF, READABLE_PAIRS
 from mcsim._model.schemes import check_grid_covers
-from mcsim._model.settings import LEAST_WEIGHT, PEAK_OF, resolve
+from mcsim._model.settings import LEAST_WEIGHT, NEEDS_DELAY_WEIGHT, PEAK_OF, resolve
 from .experiment import Experiment
 from .options import Options
-from .values import each_of
+from .own_parameters import rename_advice
+from .values import each_of, greatest_of, least_of
 
 
 def check_antennas(options: Options) -> None:
@@ -40,6 +44,37 @@ def _check_weights(experiment: Experiment, point: int) -> None:
         for value in weights:
             if value < LEAST_WEIGHT:
                 resolve({weight: value, peak: highest_peak})  # Refuses what a Scenario would.
+
+
+def check_delay_is_bounded(experiment: Experiment) -> None:
+    """Every deadline meets every weight, in a sweep as in independent draws."""
+    deadlines = each_of(experiment.parameters["deadline"])
+    weights = each_of(experiment.parameters.get("delay_weight", 0.0))
+    unlimited = [deadline for deadline in deadlines if greatest_of(deadline) == math.inf]
+    if not unlimited:
+        return
+    for weight in weights:
+        if _may_be_zero(weight):
+            reason = NEEDS_DELAY_WEIGHT.format(flag("delay_weight"))
+            raise bad_value("deadline", unlimited[0], reason + _why_no_weight(experiment, weight))
+
+
+def _may_be_zero(weight: float | Distribution) -> bool:
+    try:
+        return least_of(weight) == 0
+    except QuantileError as error:
+        raise bad_value("delay_weight", weight, str(error)) from None
+
+
+def _why_no_weight(experiment: Experiment, weight: float | Distribution) -> str:
+    """For a user who believes to have given one."""
+    if "delay_weight" in experiment.own_parameters:
+        return f". Here it is an argument of your own code; {rename_advice('delay_weight')}"
+    if isinstance(weight, Distribution):
+        return f". The weight {weight} can be 0"
+    if experiment.has_delay_weight:
+        return ". The sweep has a weight of 0, which needs a run of its own"
+    return ""
 
 
 def check_distributions(experiment: Experiment) -> None:

@@ -8,7 +8,7 @@ from mcsim._base.text import counted
 from mcsim._model.parameters import BEYOND_THE_PAPER, declaration, members_of
 from .experiment import Experiment
 from .header import Header
-from .values import Value, show_setting
+from .values import OwnName, Value, show_setting
 
 _WIDTH = 100
 
@@ -43,6 +43,9 @@ def describe_parameters(experiment: Experiment) -> str:
         for name, value in _fixed_values(experiment).items()
     ]
     lines += textwrap.wrap(", ".join(fixed), _WIDTH - 2, break_on_hyphens=False)
+    for name in experiment.own_parameters:
+        if isinstance(name, OwnName):
+            lines.append(f"{name} is the argument of your own code, and mcsim's is not set")
     return textwrap.indent("\n".join(lines), "  ").replace("\N{NO-BREAK SPACE}", " ")
 
 
@@ -57,8 +60,12 @@ def describe_request(header: Header, draws: str, ranks: int, threads: int) -> st
     workers = counted(threads, "thread")
     if ranks > 1:
         workers = f"{counted(ranks, 'rank')} of {workers}"
-    return (
+    lines = [
         f"Running {trials} at {counted(experiment.shape[0], 'point')} on {workers}: "
-        f"{experiment.solver} solver, keeping {experiment.keep}\n"
-        f"  {draws}\n{describe_parameters(experiment)}"
-    )
+        f"{experiment.solver} solver, keeping {experiment.keep}",
+        f"  {draws}",
+        describe_parameters(experiment),
+    ]
+    if experiment.has_delay_weight:
+        lines.append("  minimising the cost: energy + delay_weight x delay")
+    return "\n".join(lines)

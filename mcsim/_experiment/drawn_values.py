@@ -19,6 +19,7 @@ from mcsim._user_code.loading import CodeError
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.random.distribution_form import DistributionForm
 from .experiment import Experiment
+from .values import least_of
 
 # A user's ppf may be slow, and a stop waits for one call. So calls grow until they take this long.
 _CALL_SECONDS = 0.05
@@ -79,6 +80,9 @@ class DrawnValues:
             self._apply_own_quantiles(name, distribution, values)
         if name in PEAK_OF and not distribution.choices:  # Only a choice means a weight of 0.
             values.clip(LEAST_WEIGHT, out=values)
+        if name == "delay_weight" and not values.all():
+            # Rounding can give the 0 that a distribution only touches, which needs a deadline.
+            values[values == 0] = least_of(distribution)
         return values
 
     def _apply_own_quantiles(self, name: str, distribution: Distribution, values: Floats) -> None:

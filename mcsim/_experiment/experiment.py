@@ -19,7 +19,8 @@ from mcsim_kernels.problem import system
 from .axes import Axis, axis_of
 from .differences import setting_differences
 from .options import KEPT
-from .parameter_settings import completed
+from .own_parameters import told_apart
+from .parameter_settings import completed, has_delay_weight
 from .sharing import Groups, balance, drawn_names, grouped, settings_behind
 from .values import (
     CHANNEL_PARAMETERS,
@@ -78,8 +79,12 @@ class Experiment:
     def axes(self) -> dict[str, tuple[float, ...]]:
         return {name: axis.positions for name, axis in self.sweep.items()}
 
+    def known_as(self, name: str) -> str:
+        """A name that the user gives, as an `OwnName` if it is one in this experiment."""
+        return next((own for own in self.own_parameters if own == name), name)
+
     def declaration(self, name: str) -> Parameter:
-        return self.sweep[name].parameter if name in self.sweep else declared(name)
+        return self.sweep[name].parameter if name in self.sweep else declared(self.known_as(name))
 
     @cached_property
     def shape(self) -> tuple[int, int]:
@@ -135,7 +140,7 @@ class Experiment:
     @cached_property
     def has_delay_weight(self) -> bool:
         """Whether any point has one that is or may be above 0. The cost is then not the energy."""
-        return bool(self.columns["delay_weight"].any())
+        return has_delay_weight(self.parameters)
 
     def _along_points(self, name: str) -> list[Any]:
         if name not in self.sweep:
@@ -271,18 +276,22 @@ class Experiment:
         for name, unused in (("relay_antennas", 1), ("channel_axes", ()), ("set", {})):
             if fields[name] == unused:
                 del fields[name]
-        return {name: for_a_file(name, x) for name, x in parameters.items()} | fields
+        plain = {name: for_a_file(name, x) for name, x in parameters.items()}
+        if plain.get("delay_weight") == 0:
+            del plain["delay_weight"]
+        return plain | fields
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Experiment":
         fields = {name: _frozen(value) for name, value in settings.items()}
         fields.update(seed=int(settings["seed"]), policies=tuple(settings.get("policies", ())))
-        fields["own_parameters"] = {name: _frozen(x) for name, x in fields.pop("set", {}).items()}
+        own = {name: _frozen(x) for name, x in fields.pop("set", {}).items()}
         parameters = {
             name: parse_setting(name, fields.pop(name)) for name in NAMES if name in fields
         }
         # A file from before a parameter existed has that parameter's default.
-        return cls(completed(parameters), **fields)
+        parameters, own = told_apart(completed(parameters), own)
+        return cls(parameters, own_parameters=own, **fields)
 
     def differences(self, other: "Experiment") -> list[str]:
         """How the other differs by more than rounding, as in `--seed 1 there, 0 here`."""

@@ -152,7 +152,8 @@ class Options:
         parsers.one_of(*KEPT),
         "energy",
         "summary|energy|all",
-        "Store statistics alone, each trial's energy too, or its whole allocation. [energy]",
+        "Store statistics alone, each trial's energy too (with a delay weight, also its cost and "
+        "delay), or its whole allocation. [energy]",
     )
     threads: int | None = _option(
         parsers.thread_count, None, "N", "Threads. [the CPUs granted to this process]"
@@ -165,7 +166,8 @@ class Options:
         _precision,
         None,
         "0.1%",
-        "Stop once every median is this certain; --trials is the cap. [off]",
+        "Stop once every median energy (with a delay weight, every median cost) is this certain; "
+        "--trials is the cap. [off]",
     )
     shard: Shard | None = _option(
         _shard, None, "I/N", "Compute share I of N, counted from 0. [0/1]"
@@ -249,7 +251,7 @@ _OF_OUTAGE_TOO = (
     "quiet",
 )
 OUTAGE_OPTIONS = {
-    "energy_budget": "Also count a draw that costs more than this, in J.",
+    "energy_budget": "Also count a draw that uses more energy than this, in J.",
     "precision": "Stop once each outage is this certain. [1%]",
     "trials": "The cap on draws. [1e8]",
     **{name: OPTIONS[name]["help"] for name in _OF_OUTAGE_TOO},

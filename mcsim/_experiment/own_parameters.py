@@ -11,7 +11,7 @@ from mcsim._base.units import is_axis, parse_values
 from mcsim._model.parameters import NAMES
 from mcsim._user_code.loading import REQUIRED, keyword_defaults
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
-from .values import CHANNEL_PARAMETERS, Setting, has_distributions
+from .values import CHANNEL_PARAMETERS, OwnName, Setting, has_distributions
 
 # The names of options, and of what stands beside a parameter in a file, a row or a call.
 # Programs of 1.2.0 may use any other, so none is added: `share` stays free, and so does
@@ -24,6 +24,10 @@ _TAKEN = """
     all_relay all_local split shortest_deadline near_misses ended_by
 """
 _STATISTICS = "outage median p05 p95 p99 mean saving saved_by_proposed"
+# These were free in 1.2.0 too, so they are taken only in a run that has a delay weight.
+_TAKEN_WITH_DELAY_WEIGHT = re.compile(
+    "delay_weight(_law)?|cost|delay|delay_mean|(energy_median|delay_median|delay_p95)(_low|_high)?"
+)
 
 
 def _any_of(names: Iterable[str]) -> str:
@@ -32,18 +36,40 @@ def _any_of(names: Iterable[str]) -> str:
 
 @cache
 def _reserved() -> re.Pattern[str]:
+    parameters = [name for name in NAMES if not _TAKEN_WITH_DELAY_WEIGHT.fullmatch(name)]
     patterns = [
-        _any_of([*NAMES, *CHANNEL_PARAMETERS, *STATUSES, *_TAKEN.split()]),
+        _any_of([*parameters, *CHANNEL_PARAMETERS, *STATUSES, *_TAKEN.split()]),
         _any_of(_STATISTICS.split()) + "(_low|_high|_trials)?",
         _any_of(COLUMNS) + "(_mean|_median)?",
-        _any_of(NAMES) + "_law",
+        _any_of(parameters) + "_law",
         r"(drawn|fading)_\w+",
     ]
     return re.compile("|".join(patterns))
 
 
-def is_reserved(name: str) -> bool:
+def is_reserved(name: str, has_delay_weight: bool = False) -> bool:
+    if has_delay_weight and _TAKEN_WITH_DELAY_WEIGHT.fullmatch(name):
+        return True
     return bool(_reserved().fullmatch(name))
+
+
+def claimed_names(functions: Iterable[Callable[..., Any]]) -> set[str]:
+    """Names of the system's parameters that mean an argument of these functions instead."""
+    arguments = {name for function in functions for name in keyword_defaults(function)}
+    return {name for name in arguments if name in NAMES and not is_reserved(name)}
+
+
+def told_apart(
+    parameters: Mapping[str, Setting], own: Mapping[str, Setting]
+) -> tuple[dict[str, Setting], dict[str, Setting]]:
+    """The system's parameters and the user's own. A name that both have is the user's."""
+    of_system = {name: x for name, x in parameters.items() if name not in own}
+    marked = {OwnName(name) if name in NAMES else name: x for name, x in own.items()}
+    return of_system, marked
+
+
+def rename_advice(name: str) -> str:
+    return f"rename that argument to use mcsim's {name}"
 
 
 def parse_own_value(name: str, written: Any) -> Setting:
@@ -59,7 +85,10 @@ def parse_own_value(name: str, written: Any) -> Setting:
         if len(set(values)) < len(values):
             raise ValueError("a value is repeated; give each once")
     except ValueError as error:
-        raise InputError(f"--set {name}={written}: {error}") from None
+        reason = str(error)
+        if name in NAMES:
+            reason += f"; {name} is an argument of your own code here, so {rename_advice(name)}"
+        raise InputError(f"--set {name}={written}: {reason}") from None
     return values if is_axis(written) else values[0]
 
 
@@ -80,15 +109,22 @@ def assignments(written: Any) -> dict[str, Any]:
     return found
 
 
-def _check_name(name: str, arguments: Collection[str], settings: list[str]) -> None:
+def _why_reserved(name: str) -> str:
+    when = "" if is_reserved(name) else " in a run with a delay weight"
+    return f"mcsim uses this name itself{when}"
+
+
+def _check_name(
+    name: str, arguments: Collection[str], settings: list[str], has_delay_weight: bool
+) -> None:
     """`settings` are mcsim's own, for which an unknown name may have been meant."""
     if name in arguments:
-        if is_reserved(name):
-            raise InputError(f"--set {name}: mcsim uses this name itself; rename the argument")
+        if is_reserved(name, has_delay_weight):
+            raise InputError(f"--set {name}: {_why_reserved(name)}; rename the argument")
         return
-    if is_reserved(name) and name in settings:
+    if name in settings:
         raise InputError(f"--set {name}: this is a setting of mcsim; give it as {flag(name)}")
-    own = [argument for argument in arguments if not is_reserved(argument)]
+    own = [argument for argument in arguments if not is_reserved(argument, has_delay_weight)]
     listing = "no channel or policy here has a keyword-only argument"
     if own:
         listing = f"the parameters of your own are {', '.join(own)}"
@@ -102,10 +138,10 @@ def _is_float(default: Any) -> bool:
     return isinstance(default, numbers.Real) and float(default) == default
 
 
-def _refuse_missing(title: str, name: str) -> NoReturn:
+def _refuse_missing(title: str, name: str, has_delay_weight: bool) -> NoReturn:
     advice = f"give --set {name}=X, or {name}="
-    if is_reserved(name):
-        advice = "mcsim uses that name itself, so rename it"
+    if is_reserved(name, has_delay_weight):
+        advice = f"{_why_reserved(name)}, so rename it"
     raise InputError(f"{title} needs a value for {name}; {advice}")
 
 
@@ -114,20 +150,21 @@ def completed_own_parameters(
     channel: Callable[..., Any] | None,
     policies: Mapping[str, Callable[..., Any]],
     settings: list[str],
+    has_delay_weight: bool,
 ) -> dict[str, Setting]:
     """The values that were written, checked against the functions, and the channel's defaults."""
     defaults_of = {f"the policy {name}": keyword_defaults(x) for name, x in policies.items()}
     defaults_of["the channel"] = keyword_defaults(channel) if channel else {}
     arguments = dict.fromkeys(name for defaults in defaults_of.values() for name in defaults)
     for name in given:
-        _check_name(name, arguments, settings)
+        _check_name(name, arguments, settings, has_delay_weight)
     found = {name: parse_own_value(name, written) for name, written in given.items()}
     for name, default in defaults_of["the channel"].items():
         all_agree = all(defaults.get(name, default) == default for defaults in defaults_of.values())
-        if _is_float(default) and all_agree and not is_reserved(name):
+        if _is_float(default) and all_agree and not is_reserved(name, has_delay_weight):
             found.setdefault(name, float(default))
     for title, defaults in defaults_of.items():
         for name, default in defaults.items():
             if default is REQUIRED and name not in found:
-                _refuse_missing(title, name)
+                _refuse_missing(title, name, has_delay_weight)
     return dict(sorted(found.items()))

@@ -9,7 +9,7 @@ from mcsim._base.units import MAX_POINTS
 from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS
 from mcsim._model.settings import expand_pairs, with_defaults
-from .values import Setting, axes_among, parse_setting
+from .values import Setting, axes_among, each_of, greatest_of, parse_setting
 
 
 def parse_parameters(given: Mapping[str, Any]) -> dict[str, Setting]:
@@ -17,6 +17,11 @@ def parse_parameters(given: Mapping[str, Any]) -> dict[str, Setting]:
     parsed = {name: parse_setting(name, value) for name, value in given.items()}
     check_size(parsed)
     return completed(parsed)
+
+
+def has_delay_weight(parameters: Mapping[str, Setting]) -> bool:
+    """Whether any point has one that is or may be above 0."""
+    return max(map(greatest_of, each_of(parameters.get("delay_weight", 0.0)))) > 0
 
 
 def check_size(settings: Mapping[str, Setting]) -> None:

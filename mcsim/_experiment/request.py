@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from mcsim._base.slips import warn_of_other_format
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.distributions import Distribution
 from mcsim._model.own_distribution import is_distribution
-from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, PAPER_DEADLINES
+from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, PAPER_DEADLINES, declaration
 from mcsim._model.policy import parse_schemes
 from mcsim._model.scenario import Scenario, draw_count, given_values
 from mcsim._model.schemes import DEFAULT_SCHEMES
@@ -24,12 +24,12 @@ from mcsim._user_code.channel_calls import probed
 from mcsim._user_code.channel_function import ChannelFunction
 from mcsim._user_code.loading import Loader, names_code
 from mcsim_kernels.system_calls import join_command
-from .checks import check_antennas, check_distributions, check_solver
+from .checks import check_antennas, check_delay_is_bounded, check_distributions, check_solver
 from .experiment import Experiment
 from .header import Header
 from .options import OPTIONS, Options, parse_options
-from .own_parameters import assignments, completed_own_parameters
-from .parameter_settings import check_size, parse_parameters
+from .own_parameters import assignments, claimed_names, completed_own_parameters, told_apart
+from .parameter_settings import check_size, has_delay_weight, parse_parameters
 from .sampler import Sampler
 from .scenario_file import check_file_schemes, read_scenario_file
 from .unset_arguments import warn_of_unset_arguments
@@ -73,11 +73,20 @@ def _as_axis(name: str, value: Any) -> Any:
     return value if is_swept(value) and not is_one_fading_model else [value]
 
 
+def _functions_among(keywords: Mapping[str, Any]) -> list[Callable[..., Any]]:
+    """The user's policies and channel."""
+    policies = [x.policy for x in keywords.get("scheme") or () if not isinstance(x, str)]
+    channel = keywords.get("channels")
+    return [*policies, channel] if callable(channel) else policies
+
+
 def _split_own(
-    settings: Mapping[str, Any], has_code: bool
+    settings: Mapping[str, Any], has_code: bool, claimed: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """mcsim's settings, and those that can only be parameters of the user's own."""
-    own = {name: value for name, value in settings.items() if name not in _SETTINGS}
+    """mcsim's settings, and the user's own parameters, which include the `claimed` names."""
+    if is_copy(settings):  # What is still the default's own object came with the Scenario.
+        claimed = [x for x in claimed if settings.get(x) is not declaration(x).default]
+    own = {name: x for name, x in settings.items() if name not in _SETTINGS or name in claimed}
     if own and not has_code:
         name = next(iter(own))
         raise InputError(f"{name} is not a setting; {suggestion(str(name), _SETTINGS)}")
@@ -122,9 +131,15 @@ def _warn_of_slips(
 
 
 def gather_settings(
-    scenario: ScenarioLike, sweep: Mapping[str, Any] | None, keywords: Mapping[str, Any]
+    scenario: ScenarioLike,
+    sweep: Mapping[str, Any] | None,
+    keywords: Mapping[str, Any],
+    are_flags: bool = False,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Parameters and options as written. Keywords override the scenario, and the sweep both."""
+    """Parameters and options as written. Keywords override the scenario, and the sweep both.
+
+    A keyword may be a parameter of the user's own. A flag never is, since those come by --set.
+    """
     if not isinstance(sweep, Mapping | None):
         raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
     sweep = sweep or {}
@@ -136,10 +151,10 @@ def gather_settings(
     keywords = _with_code(keywords, loader)
     axes = _axes_of(_with_code(sweep, loader), keywords)
 
-    has_policy = not all(isinstance(scheme, str) for scheme in keywords.get("scheme") or ())
-    has_code = has_policy or callable(keywords.get("channels"))
-    keywords, own_keywords = _split_own(keywords, has_code)
-    axes, own_axes = _split_own(axes, has_code)
+    functions = _functions_among(keywords)
+    claimed = set() if are_flags else claimed_names(functions)
+    keywords, own_keywords = _split_own(keywords, bool(functions), claimed)
+    axes, own_axes = _split_own(axes, bool(functions), claimed)
 
     base, options = _read_scenario(scenario, needs_schemes=keywords.get("scheme") is None)
     given = {name: x for name, x in (keywords | axes).items() if x is not None and name in OPTIONS}
@@ -237,6 +252,10 @@ def _experiment_of(parameters: dict[str, Any], options: Options) -> Experiment:
     schemes = options.scheme or dict.fromkeys(DEFAULT_SCHEMES)
     policies = {name: scheme.policy for name, scheme in schemes.items() if scheme}
     channel = options.channels if callable(options.channels) else None
+    own_parameters = completed_own_parameters(
+        options.set or {}, channel, policies, _SETTINGS, has_delay_weight(parameters)
+    )
+    parameters, own_parameters = told_apart(parameters, own_parameters)
     experiment = Experiment(
         parameters,
         options.seed,
@@ -248,7 +267,7 @@ def _experiment_of(parameters: dict[str, Any], options: Options) -> Experiment:
         shadowing=options.shadowing,
         policies=tuple(policies),
         relay_antennas=options.relay_antennas,
-        own_parameters=completed_own_parameters(options.set or {}, channel, policies, _SETTINGS),
+        own_parameters=own_parameters,
     )
     check_size(experiment.values)
     return experiment
@@ -280,6 +299,7 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
         )
     if options.shard and options.shard.total > trials:
         raise bad_value("shard", options.shard, f"more shards than the {trials:,} trials")
+    check_delay_is_bounded(experiment)
     _ = experiment.points  # Checks every point.
     check_distributions(experiment)
     check_solver(experiment)

@@ -21,7 +21,7 @@ from .experiment import Experiment
 from .options import checked
 from .own_parameters import parse_own_value
 from .sharing import setting_of
-from .values import CHANNEL_PARAMETERS, each_of, parse_values, show_setting
+from .values import CHANNEL_PARAMETERS, each_of, is_system_parameter, parse_values, show_setting
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,7 +130,7 @@ def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
 
 def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
     """For each wanted value, the points that have it."""
-    if name in NAMES:
+    if is_system_parameter(name):
         return [
             _with_distribution(experiment, name, value)
             if isinstance(value, Distribution)
@@ -149,8 +149,9 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
 
 def _conditions(experiment: Experiment, where: Mapping[str, Any]) -> dict[str, Any]:
     """What is wanted of the system's parameters, and then of other settings. None is anything."""
-    of_system = {name: wanted for name, wanted in where.items() if name in NAMES}
-    others = {name: wanted for name, wanted in where.items() if name not in NAMES}
+    where = {experiment.known_as(name): wanted for name, wanted in where.items()}
+    of_system = {name: wanted for name, wanted in where.items() if is_system_parameter(name)}
+    others = {name: wanted for name, wanted in where.items() if name not in of_system}
     for name in others:
         if name not in experiment.values:
             advice = suggestion(str(name), dict.fromkeys([*NAMES, *experiment.values]))

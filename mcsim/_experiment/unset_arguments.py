@@ -13,6 +13,8 @@ from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, READABLE
 from mcsim._model.settings import expand_pairs
 from mcsim._user_code.loading import bound_keywords, optional_arguments
 from .options import Options
+from .own_parameters import is_reserved
+from .parameter_settings import has_delay_weight
 from .values import CHANNEL_PARAMETERS, Setting
 
 _OPTIONS_OF_THE_DRAWS = (*CHANNEL_PARAMETERS, "reciprocal", "seed")
@@ -72,8 +74,10 @@ def warn_of_unset_arguments(
     def check(title: str, function: Callable[..., Any], is_channel: bool) -> None:
         positional = _CHANNEL_ARGUMENTS if is_channel else _POLICY_ARGUMENTS
         for name, default in optional_arguments(function, positional).items():
-            is_setting = name in NAMES or name in _OPTIONS_OF_THE_DRAWS
+            if not is_reserved(name, has_delay_weight(parameters)):
+                continue  # It is the user's to set.
             is_bound = name in bound_keywords(function)
+            is_setting = name in NAMES or name in _OPTIONS_OF_THE_DRAWS
             if is_setting and _is_misleading(name, default, is_bound, given, values):
                 warn(
                     f"{title} has an argument {name}, which stays {default!r} whatever the run's "

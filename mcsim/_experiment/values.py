@@ -19,6 +19,7 @@ Value = float | str | Distribution  # Text is a fading model.
 Setting = Any  # A Value, or a tuple of them, which is a sweep axis.
 
 _COMMA_IN_A_NUMBER = re.compile(r":\s*[+-]?\d+,\d+(?![\d.e])")
+_NEGLIGIBLE_CHANCE = 1e-12  # once in the most trials that a run can have
 MOST_ANTENNAS = 1024
 CHANNEL_PARAMETERS = {
     "fading": Parameter("", "", None, 0.0, math.inf, "Fading"),
@@ -27,9 +28,26 @@ CHANNEL_PARAMETERS = {
 }
 
 
+class OwnName(str):
+    """The name of a user's own parameter, where the system has since got one of that name.
+
+    It equals the plain name, but has neither the unit nor the meaning of the system's.
+    """
+
+    __slots__ = ()
+
+
+def is_system_parameter(name: str) -> bool:
+    return name in NAMES and not isinstance(name, OwnName)
+
+
+def is_own_parameter(name: str) -> bool:
+    return not is_system_parameter(name) and name not in CHANNEL_PARAMETERS
+
+
 def declared(name: str) -> Parameter:
     """Of the system, of the channel, or else the user's own."""
-    if name in NAMES:
+    if is_system_parameter(name):
         return declaration(name)
     return CHANNEL_PARAMETERS.get(name) or Parameter("", "", None, -math.inf, math.inf, name)
 
@@ -105,6 +123,19 @@ def each_of(setting: Setting) -> tuple[Any, ...]:
     return setting if isinstance(setting, tuple) else (setting,)
 
 
+def least_of(value: float | Distribution) -> float:
+    """The least value that a run meets. A continuous distribution only touches its lower end."""
+    if not isinstance(value, Distribution):
+        return value
+    if value.choices or not value.quantiles:
+        return value.low
+    return float(value.quantiles(np.array([_NEGLIGIBLE_CHANCE]))[0])
+
+
+def greatest_of(value: float | Distribution) -> float:
+    return value.high if isinstance(value, Distribution) else value
+
+
 def for_a_file(name: str, setting: Setting) -> Any:
     """Plain numbers and text, which read back as the same setting."""
     if isinstance(setting, tuple):
@@ -129,7 +160,3 @@ def show_setting(name: str, value: Any, digits: int = 10) -> str:
         return f"[{', '.join(show_setting(name, each) for each in value)}]"
     first, second, last = (show_setting(name, value[index]) for index in (0, 1, -1))
     return f"[{first}, {second}, ... {last}: {len(value)} values]"
-
-
-def is_own_parameter(name: str) -> bool:
-    return name not in NAMES and name not in CHANNEL_PARAMETERS
