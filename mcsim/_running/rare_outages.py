@@ -15,15 +15,17 @@ from mcsim._base.errors import RunError
 from mcsim._experiment.header import Header
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
-from mcsim._model.links import LINKS, MAX_GAIN
-from mcsim._model.schemes import OPTIMUM, SOLVERS
+from mcsim._model.links import LINKS
+from mcsim._model.schemes import SOLVERS
 from mcsim._stats.intervals import weighted_interval
 from mcsim._stats.statistics import Statistics, with_effective_trials
 from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.outage_sums import PIECE, PieceSums, sum_outages
+from mcsim_kernels.problem.outputs import INFEASIBLE
 from .kernel_calls import KernelCalls, Policies
 from .outage_batches import OutageBatches
+from .outage_certainty import OutageCertainty, Verdict
 from .outage_draws import OutageDraws
 from .progress import Progress
 
@@ -34,7 +36,6 @@ _SMALL_ROUND = 4 * PIECE  # Fewer trials gain nothing from threads.
 _GROWTH = 1.05
 _STEP = 32 * PIECE
 _CALL_SECONDS = 0.25
-_LEAST_GAIN = 1e-100  # No draw is weaker, whatever the fading model and the shadowing.
 # Until a row's outages weigh so many times the greatest of them, a greater one may well be to come.
 _ENOUGH_OUTAGES = 10
 
@@ -83,7 +84,11 @@ class OutageSearch:
 
         self._round_length = min(_ROUND_PER_THREAD * threads, _MAX_ROUND)
         self._draws = OutageDraws(sampler, self._round_length, threads)
-        self._energy = np.empty(self._round_length)
+        self._cost = np.empty(self._round_length)
+        # A budget limits the energy, which is the cost unless there is a delay weight.
+        self._splits_cost = budget is not None and experiment.has_delay_weight
+        self._energy = np.empty(self._round_length) if self._splits_cost else self._cost
+        self._delay = np.empty(self._round_length if self._splits_cost else 0)
         self._status = np.empty(self._round_length, np.int8)
         self._calls: dict[str, KernelCalls] = {}
 
@@ -109,13 +114,16 @@ class OutageSearch:
         step = int(_CALL_SECONDS * self._threads / solver.seconds)
         for start in range(0, draws.count, step):
             stop = min(start + step, draws.count)
-            shape = (1, 1, stop - start)
+            trials = slice(start, stop)
+            split_trials = trials if self._splits_cost else slice(0)
             arrays = {
-                "energy": self._energy[start:stop].reshape(shape),
-                "outputs": np.empty((0, *shape)),
-                "status": self._status[start:stop].reshape(shape),
+                "cost": self._cost[None, None, trials],
+                "energy": self._energy[None, None, split_trials],
+                "delay": self._delay[None, None, split_trials],
+                "outputs": np.empty((0, 1, 1, stop - start)),
+                "status": self._status[None, None, trials],
             }
-            some = [draws.part(slice(start, stop))]
+            some = [draws.part(trials)]
             bounds = np.append(np.arange(0, stop - start, solver.least_draws), stop - start)
             self._calls_of(scheme).solve([point], some, first + start, bounds, arrays, lambda: None)
 
@@ -131,34 +139,16 @@ class OutageSearch:
 
     def settle_certain_rows(self) -> None:
         """End the rows whose outage is 0 or 1 whatever the draw."""
-        experiment = self._experiment
-        self._certain[~experiment.is_feasible] = 1.0
-        for point, scheme in np.argwhere(experiment.is_feasible).tolist():
-            if not experiment.varying(point):
-                self._certain[point, scheme] = self._certain_outage(
-                    point, experiment.scheme[scheme]
-                )
+        has_budget = self._budget is not None
+        certainty = OutageCertainty(self._sampler, self._policies, has_budget, self._judge)
+        self._certain = certainty.table()
         self._is_open = np.isnan(self._certain)
 
-    def _certain_outage(self, point: int, scheme: str) -> float:
-        """0, 1 or NaN. A stronger link never harms a built-in scheme, so two draws decide.
-
-        It may harm a policy, of which we know only that it fails wherever the optimum does.
-        """
-        channel = self._experiment.channels[point]
-        if channel.fading == "none" and not channel.shadowing:
-            return float(self._is_outage(point, scheme, 1.0))
-        if scheme in self._experiment.policies:
-            return 1.0 if self._is_outage(point, OPTIMUM, MAX_GAIN) else math.nan
-        if self._is_outage(point, scheme, MAX_GAIN):
-            return 1.0
-        least_gain = 0.0 if self._sampler.function else _LEAST_GAIN
-        return math.nan if self._is_outage(point, scheme, least_gain) else 0.0
-
-    def _is_outage(self, point: int, scheme: str, gain: float) -> bool:
+    def _judge(self, point: int, scheme: str, gain: float) -> Verdict:
         """With this gain on every link."""
         draws = Draws(np.full((len(LINKS), 1), gain))
-        return bool(self._outages(point, scheme, draws, np.ones(1), 0).total[0])
+        sums = self._outages(point, scheme, draws, np.ones(1), 0)
+        return Verdict(is_infeasible=self._status[0] == INFEASIBLE, is_outage=bool(sums.total[0]))
 
     def _add_round(self, trials: range) -> None:
         """To every open row, or to none if it is interrupted."""
