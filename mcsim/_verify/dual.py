@@ -8,7 +8,10 @@ the deadlines so charged for, each radio and each CPU minimises its own cost per
 
 A slot's cost per second is its weighted circuit power, plus the multipliers of the deadlines that
 it counts towards: theta = mu + nu for an uplink, and mu for the broadcast. The total is linear in
-m, so its least is at an end of the scheme's range. That total less (mu + nu) T is the bound.
+m, so its least is at an end of the scheme's range. That total less (theta - lambda) T is the bound.
+
+lambda is the delay weight, which is a floor under theta. Only what exceeds it is the price of the
+deadline, so theta = lambda wherever there is time to spare, and always if T is infinite.
 """
 
 import itertools
@@ -125,6 +128,7 @@ class _Dual:
     def __init__(self, problem: Problem, unit: Array) -> None:
         self._problem = problem
         weights = problem.per_node("weight") / unit
+        self._delay_weight = problem.parameters["delay_weight"] / unit
 
         efficiency = problem.parameters["amplifier_efficiency"]
         self._cost_per_snr = np.where(weights > 0, weights / problem.snr / efficiency, 0)
@@ -167,6 +171,13 @@ class _Dual:
         time, energy = self._computing(self._best_speed(multipliers))
         return energy + np.where(per_second > 0, per_second * time, 0.0)
 
+    def _deadline_cost(self, multipliers: _Multipliers) -> Array:
+        """(theta - lambda) T. A theta below lambda gives the bound of that smaller weight."""
+        price = multipliers.mu + multipliers.nu - self._delay_weight
+        # A distant deadline would magnify the rounding of a theta that is meant to be lambda.
+        has_price = price > ROUNDING * self._delay_weight
+        return np.where(has_price, price * self._problem.parameters["deadline"], 0.0)
+
     def value(self, multipliers: _Multipliers) -> tuple[Array, Array]:
         """The dual function, and the sum of its terms' sizes."""
         problem = self._problem
@@ -179,7 +190,7 @@ class _Dual:
             for shared_bits in problem.shared_range
         ]
         costs = uplinks + np.minimum(*at_ends)
-        deadlines = (multipliers.mu + multipliers.nu) * problem.parameters["deadline"]
+        deadlines = self._deadline_cost(multipliers)
         is_valid = (multipliers.slot_costs >= 0).all(axis=0)
         return np.where(is_valid, costs - deadlines, np.nan), costs + deadlines
 
@@ -197,8 +208,8 @@ class _Dual:
         """Multipliers, of which some are the best if the hint is optimal.
 
         A rate or a speed gives the cost of its second, or the least cost if it is at its limit. An
-        m between the ends must break even. Each of these is a line in the plane of mu and nu, and
-        the best multipliers are where two of the lines cross.
+        m between the ends must break even. With time to spare, theta is the delay weight. Each of
+        these is a line in the plane of mu and nu, and the best multipliers are where two cross.
         """
         problem = self._problem
         search = self._for_equal_slots if problem.has_equal_slots else self._for_free_slots
@@ -217,10 +228,15 @@ class _Dual:
                 for multipliers in search(self._implied_by(rate, hinted_speed)):
                     yield from search(self._implied_by(rate, self._best_speed(multipliers)))
 
+    def _time_to_spare(self) -> list[_Line]:
+        """theta = lambda. With no delay weight that is the origin, where other lines cross."""
+        return [_Line(1, 1, self._delay_weight)] if np.any(self._delay_weight) else []
+
     def _for_free_slots(self, implied: _Implied) -> Iterator[_Multipliers]:
         least = implied.least
         of_slots = np.maximum(least.slot_costs - self._circuits, 0.0)
         lines = [
+            *self._time_to_spare(),
             _Line(1, 1, of_slots[UPLINKS].max(axis=0)),
             _Line(1, 0, np.maximum(least.mu, of_slots[BROADCAST])),
             _Line(0, 1, least.nu),
@@ -238,6 +254,7 @@ class _Dual:
         costs = implied.least.slot_costs
         circuits = self._circuits.sum(axis=0)
         cpus = [_Line(0, 1, implied.least.nu), _Line(1, 0, implied.least.mu)]
+        common = [*self._time_to_spare(), *cpus]
         slower_uplink = (self._problem.bits / self._problem.peak_rates[UPLINKS]).argmax(axis=0)
 
         def divided(mu: Array, nu: Array, broadcast_cost: Array, slot: Array) -> _Multipliers:
@@ -250,16 +267,16 @@ class _Dual:
         # No radio is at its peak.
         all_slots = _Line(3, 2, costs.sum(axis=0) - circuits)
         break_even = implied.break_even(0, 0, costs[BROADCAST])
-        for mu, nu in _crossings([all_slots, *cpus, break_even]):
+        for mu, nu in _crossings([all_slots, *common, break_even]):
             yield divided(mu, nu, costs[BROADCAST], costs.argmax(axis=0))
 
         # The slower uplink is.
-        for mu, nu in _crossings([*cpus, break_even]):
+        for mu, nu in _crossings([*common, break_even]):
             yield divided(mu, nu, costs[BROADCAST], slower_uplink)
 
         # The broadcast is, or both are.
         break_even = implied.break_even(3, 2, circuits - costs[UPLINK_1] - costs[UPLINK_2])
-        for mu, nu in _crossings([*cpus, break_even]):
+        for mu, nu in _crossings([*common, break_even]):
             net_saving = implied.saving - implied.users_time * mu + 2 * implied.relay_time * nu
             for slot in (BROADCAST, costs[UPLINKS].argmax(axis=0), slower_uplink):
                 yield divided(mu, nu, net_saving / implied.broadcast_time, slot)
@@ -267,9 +284,9 @@ class _Dual:
 
 def lower_bound(problem: Problem, hint: Claim) -> Bound:
     """A bound below the optimum, which is tight if the hint is optimal."""
-    best = Bound(np.zeros(hint.energy.size), np.zeros(hint.energy.size))
-    has_gap = np.isfinite(hint.energy)
-    unit = np.sqrt(np.where(has_gap & (hint.energy > 1), hint.energy, 1.0))
+    best = Bound(np.zeros(hint.cost.size), np.zeros(hint.cost.size))
+    has_gap = np.isfinite(hint.cost)
+    unit = np.sqrt(np.where(has_gap & (hint.cost > 1), hint.cost, 1.0))
     for multipliers in _Dual(problem, unit).candidates(hint):
         draws = np.flatnonzero(has_gap)
         if not draws.size:
@@ -281,5 +298,5 @@ def lower_bound(problem: Problem, hint: Claim) -> Bound:
         best.value[draws[is_better]] = found.value[is_better]
         best.rounding[draws[is_better]] = found.rounding[is_better]
         # Half of the rounding is left over for an answer that another solver rounded otherwise.
-        has_gap &= best.value + best.rounding / 2 < hint.energy * (1 - _TIGHT)
+        has_gap &= best.value + best.rounding / 2 < hint.cost * (1 - _TIGHT)
     return best

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .finishing import least_finishing_cost
 from .problem import (
     BROADCAST,
     COMPUTING,
@@ -27,7 +28,9 @@ from .problem import (
 class Claim(NamedTuple):
     """An allocation and its costs, with one row for each variable."""
 
+    cost: Array
     energy: Array
+    delay: Array
     alpha: Array
     tau: Array
     power: Array
@@ -46,12 +49,23 @@ def _distance(value: Array, low: Array, high: Array) -> Array:
     return np.maximum(excess(low, value, low), excess(value, high, high))
 
 
+def sum_error(cost: Array, energy: Array, delay: Array, delay_weight: Array) -> Array:
+    """How far a cost is from the energy plus the weighted delay. All three may be infinite."""
+    total = energy + delay_weight * delay
+    is_unserved = (cost == np.inf) & (energy == np.inf) & (delay == np.inf)
+    error = np.where((energy >= 0) & (delay > 0), _distance(cost, total, total), np.inf)
+    return np.where(is_unserved, 0.0, np.where(np.isfinite(total), error, np.inf))
+
+
 class Audit:
     """A claim held against the equations. Each measure is relative, and NaN if a value is."""
 
     def __init__(self, problem: Problem, claim: Claim) -> None:
         self._problem = problem
         self._claim = claim
+        # Errors in times are relative to this, since the deadline may be far off or infinite.
+        self._delay = np.abs(claim.tau).sum(axis=0)
+        self._delay_weight = problem.parameters["delay_weight"]
         # The bits that each slot can carry, by (1) and (4).
         rates = np.log1p(claim.power * problem.snr)
         self._carried_bits = claim.tau[SENDING] * rates / problem.bit_time
@@ -94,6 +108,12 @@ class Audit:
         """(8) and (10), for the fewest and the most cycles."""
         return self._problem.per_node("capacitance") * self._claim.cpu**2 * self._cycles
 
+    @cached_property
+    def _energy(self) -> Array:
+        """(14) with the nodes' weights, for the fewest and the most cycles."""
+        weights = self._problem.per_node("weight")
+        return (weights * (self._transmit_energy + self._computing_energy)).sum(axis=1)
+
     def violation(self, tolerance: float = 0.0) -> Array:
         """The largest excess over any of the constraints.
 
@@ -115,10 +135,10 @@ class Audit:
             np.abs(shared_by_1 - shared_by_2) / problem.bits.max(axis=0),  # (3)
             (shared_bits - carried_bits[BROADCAST]) / problem.shorter_task,  # (5), (6)
             claim.tau.sum(axis=0) / deadline - (1 + tolerance),  # (11)
-            (least_tau_4 - claim.tau[COMPUTING]) / deadline,  # (12)
+            (least_tau_4 - claim.tau[COMPUTING]) / self._delay,  # (12)
             *-claim.alpha,  # (13b)
             *(claim.alpha - 1),
-            *(-claim.tau / deadline),  # (13c)
+            *(-claim.tau / self._delay),  # (13c)
             np.where((claim.power >= 0).all(axis=0), 0, np.inf),  # (13d)
             # The peak powers, the CPUs' speeds, and the scheme's range of m.
             *excess(claim.power, peaks, peaks),
@@ -131,10 +151,22 @@ class Audit:
         return np.max(excesses, axis=0)
 
     def cost_error(self, leeway: Array) -> Array:
-        """How far the claimed energy is from (14), with the nodes' weights."""
-        weights = self._problem.per_node("weight")
-        low, high = (weights * (self._transmit_energy + self._computing_energy)).sum(axis=1)
+        """How far the claimed cost is from the allocation's energy plus its weighted delay."""
+        low, high = self._energy + self._delay_weight * self._delay
+        return _distance(self._claim.cost, low - leeway, high + leeway)
+
+    def energy_error(self, leeway: Array) -> Array:
+        low, high = self._energy
         return _distance(self._claim.energy, low - leeway, high + leeway)
+
+    def finishing_gap(self) -> Array:
+        """The part of the cost that other CPU speeds would save, with the same share and slots."""
+        _, most_cycles = self._cycles
+        slots = self._claim.tau[SENDING]
+        sending = (self._problem.per_node("weight") * self._transmit_energy).sum(axis=0)
+        finishing = least_finishing_cost(self._problem, most_cycles, slots)
+        best = sending + self._delay_weight * slots.sum(axis=0) + finishing
+        return excess(self._claim.cost, best, self._claim.cost)
 
     def node_error(self) -> Array:
         """The largest error in a node's energies, or in how its computing is reported."""
@@ -150,6 +182,6 @@ class Audit:
             # With DVFS an idle CPU stands still, and both users run at one speed.
             *(claim.cpu * is_idle / problem.per_node("cpu")),
             problem.has_dvfs[USER_1] * between_users,
-            excess(claim.tau[COMPUTING], most_tau_4, problem.parameters["deadline"]),
+            excess(claim.tau[COMPUTING], most_tau_4, self._delay),
         ]
         return np.max(errors, axis=0)

@@ -12,11 +12,11 @@ from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.driver.tally_format import ENERGY_SUM_SCALE, SUMS
+from .answers import SOLVER_ERROR
 from .report import Report
 
 Cell = tuple[int, int]
 _SUM_LIMIT = 1e-12
-_SOLVER_ERROR = 1e-8  # between two releases, on the worst-conditioned draws
 
 
 def check_statistics(report: Report, run: StoredRun) -> None:
@@ -59,7 +59,7 @@ class Recount:
         self._low, high, counts = tally.energy_bins(*cell)
         order = np.argsort(high, kind="stable")  # Bins may overlap.
         self._high = high[order]
-        self._slack = _SOLVER_ERROR if are_solved_again else EDGE_ROUNDING
+        self._slack = SOLVER_ERROR if are_solved_again else EDGE_ROUNDING
 
         # What the tally says. The most energies that can lie below each lower edge, and above
         # each upper one, are its room.

@@ -20,7 +20,7 @@ from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.problem.outputs import COLUMNS
 from . import convex
-from .answers import ENERGY_LIMIT, Answers, claim_of, convex_parts, problem_of
+from .answers import COST_LIMIT, Answers, claim_of, convex_parts, problem_of
 from .report import Report
 from .sample import Sample
 from .totals import Cell, Recount
@@ -151,7 +151,7 @@ class _Verifier:
         )
         if experiment.keep == "summary":
             return solved
-        return dataclasses.replace(solved, energy=stored("energy"))
+        return dataclasses.replace(solved, cost=stored("energy"), energy=stored("energy"))
 
     def _check_built_in(self, cell: Cell, batch: _Batch) -> Allocation:
         """Returns what was checked."""
@@ -180,7 +180,7 @@ class _Verifier:
         energies = np.array([self._above_quantile(name, cell) for name in QUANTILES])
         needed = np.floor(np.array(list(QUANTILES.values())) * self._run.trials)
         found = sum(
-            (batch.answers.floor()[:, None] <= energies * (1 + ENERGY_LIMIT)).sum(axis=0)
+            (batch.answers.floor()[:, None] <= energies * (1 + COST_LIMIT)).sum(axis=0)
             for batch in self._batches(cell)
         )
         self.report.add(
@@ -191,12 +191,12 @@ class _Verifier:
         """Returns the number of draws that were compared."""
         parts = convex_parts(self._scheme(cell))
         problems = [problem_of(batch.point, batch.gains, part) for part in parts]
-        draws = np.flatnonzero(convex.is_trusted(problems[0], claim_of(claimed)))[:most]
+        claim = claim_of(claimed)
+        draws = np.flatnonzero(convex.is_trusted(problems[0], claim))[:most]
         for draw in draws:
-            energy = claimed.energy[draw]
-            best = np.min([convex.optimum(problem, draw, energy) for problem in problems])
+            best = np.min([convex.optimum(problem, draw, claim) for problem in problems])
             if np.isfinite(best):
-                error = abs(best / energy - 1)
+                error = abs(best / claim.cost[draw] - 1)
                 self.report.add(
                     "energy against CVXPY", _CVXPY_LIMIT, error, batch.name_of_draw(draw)
                 )

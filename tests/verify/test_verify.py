@@ -130,7 +130,8 @@ def test_a_stored_energy_may_differ_by_the_effect_of_the_deadlines_last_digit():
         (1 - 5e-10, False, False),
         (1 - 1e-7, True, False),
     ]:
-        report, claimed = Report(""), dataclasses.replace(solved, energy=solved.energy * factor)
+        energy = solved.energy * factor
+        report, claimed = Report(""), dataclasses.replace(solved, cost=energy, energy=energy)
         answers = Answers(report, numbers(scenario), gains.T, str)
         answers.check_optimum("local", claimed, "exact", is_solved_again)
         assert report.passed == passes, report.to_text()
@@ -204,8 +205,7 @@ def test_a_system_for_each_draw_is_checked_as_each_is_alone(scheme, varying):
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-15)
     pytest.importorskip("cvxpy")
     draw = np.flatnonzero(found[3])[-1]
-    energy = claim.energy[draw]
-    assert convex.optimum(together, draw, energy) == pytest.approx(energy, rel=1e-4)
+    assert convex.optimum(together, draw, claim) == pytest.approx(claim.cost[draw], rel=1e-4)
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
@@ -243,7 +243,8 @@ def test_an_outage_or_overflow_needs_its_cause(scheme):
     causeless = {"INFEASIBLE": 200 - outages, "OVERFLOW": 200, "NOT_CONVERGED": 200}
     for name, count in causeless.items():
         status = np.full(200, mcsim.Status[name])
-        false = dataclasses.replace(true, energy=np.full(200, np.inf), status=status)
+        never = np.full(200, np.inf)
+        false = dataclasses.replace(true, cost=never, energy=never, status=status)
         assert failed_checks(scenario, gains, scheme, false) == {
             "outage or overflow without cause": count
         }
@@ -300,9 +301,10 @@ def test_only_a_policy_may_pass_a_limit_by_rounding(settings):
         assert report.passed == passes, report.to_text()
 
 
-@pytest.mark.parametrize("module", ["problem", "equations", "dual"])
+@pytest.mark.parametrize("module", ["problem", "finishing", "equations", "dual"])
 def test_the_mathematics_imports_nothing_else_of_mcsim(module):
     tree = ast.parse((ROOT / f"mcsim/_verify/{module}.py").read_text())
     imports = [ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Import | ast.ImportFrom)]
-    others = [line for line in imports if not line.startswith(("from .problem", "from .equations"))]
+    own = ("from .problem", "from .finishing", "from .equations")
+    others = [line for line in imports if not line.startswith(own)]
     assert others and not any("mcsim" in line or "from ." in line for line in others)
