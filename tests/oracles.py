@@ -1,6 +1,7 @@
 """The general model solved in two ways that share nothing with mcsim, nor use the dual.
 
-`parameters` maps the names of a Scenario's fields to SI values, with `dvfs` as a word.
+`parameters` maps the names of a Scenario's fields to SI values, with `dvfs` as a word. A cost is
+the energy plus `delay_weight` times the time at which the last node finishes.
 """
 
 import warnings
@@ -68,17 +69,35 @@ def _loads(parameters, shared):
     return [bits_1, bits_2, shared, shared, bits_1 + bits_2 - 2 * shared]
 
 
+def _finish(times):
+    return times[0] + times[1] + max(times[2] + times[3], times[4])
+
+
+def _shortest_times(parameters, stages, shared, is_equal=False):
+    pairs = zip(_loads(parameters, shared), stages, strict=True)
+    t = [(n / s.top_rate if s.top_rate else mp.inf) if n else 0 for n, s in pairs]
+    t[:3] = [max(t[:3])] * 3 if is_equal else t[:3]
+    return t
+
+
+def _leisurely_sending(parameters):
+    """The seconds in which three slots carry both tasks each, at about 1 nat/s/Hz."""
+    return 3 * (parameters["task_bits_1"] + parameters["task_bits_2"]) / parameters["bandwidth"]
+
+
 def _roomy_start(parameters, stages, least, most, is_equal):
-    """The stages' times and the shared bits, strictly inside the constraints, or None."""
+    """The stages' times, the shared bits and an end, strictly inside the constraints, or None."""
+    deadline = parameters["deadline"]
+    some_finish = _finish(_shortest_times(parameters, stages, least, is_equal))
+    if some_finish == mp.inf:
+        return None
+    if parameters["delay_weight"]:
+        deadline = min(deadline, 2 * some_finish + _leisurely_sending(parameters))
 
     def fastest(shared):
-        pairs = zip(_loads(parameters, shared), stages, strict=True)
-        t = [(n / s.top_rate if s.top_rate else mp.inf) if n else 0 for n, s in pairs]
-        t[:3] = [max(t[:3])] * 3 if is_equal else t[:3]
-        return t, parameters["deadline"] - t[0] - t[1] - max(t[2] + t[3], t[4])
+        times = _shortest_times(parameters, stages, shared, is_equal)
+        return times, deadline - _finish(times)
 
-    if fastest(least)[0][0] + fastest(least)[0][1] == mp.inf:
-        return None
     low, high = least, most
     for _ in range(200 if low < high else 0):
         left, right = (3 * low + 2 * high) / 5, (2 * low + 3 * high) / 5
@@ -91,7 +110,7 @@ def _roomy_start(parameters, stages, least, most, is_equal):
     if not room > 0:
         return None
     portions = zip(times, (0.3, 0.3, 0.3, 0.05, 0.2), strict=True)
-    return [*(time + room * portion for time, portion in portions), shared]
+    return [time + room * portion for time, portion in portions], shared, deadline - room / 50
 
 
 def _solve_linear(matrix, vector):
@@ -159,7 +178,8 @@ def _interior_search(stages, loads, times, margins, point):
             continue
         changes = [mp.fdot(row, [*step, 0]) for row in margins]
         pairs = zip(at(margins, point), changes, strict=True)
-        longest = 0.99 * min(margin / -change for margin, change in pairs if change < 0)
+        limits = [margin / -change for margin, change in pairs if change < 0]
+        longest = 0.99 * min(limits, default=mp.inf)
         length, before = min(longest, 1), penalised(point, barrier)
         while (after := penalised(point + length * step, barrier)) >= before:
             length /= 2
@@ -174,7 +194,10 @@ def _interior_search(stages, loads, times, margins, point):
 
 
 def primal_search(parameters, gains, scheme="proposed"):
-    """The least cost, from a search over the five stages' times and the broadcast bits."""
+    """The least cost, from a search over the five stages' times and the broadcast bits.
+
+    With a delay weight the end of the exchange is a variable too, and otherwise the deadline.
+    """
     if scheme == "binary":
         return min(primal_search(parameters, gains, name) for name in ("relay", "local"))
     with mp.workdps(60):
@@ -185,14 +208,24 @@ def primal_search(parameters, gains, scheme="proposed"):
         start = _roomy_start(parameters, stages, least, most, is_equal)
         if start is None:
             return np.inf
-        point = start[2 * is_equal : 5 + (least < most)]
+        first_times, first_shared, first_end = start
+        weight, deadline = parameters["delay_weight"], parameters["deadline"]
+        point = first_times[2 * is_equal :] + [first_end] * bool(weight)
+        point += [first_shared] * (least < most)
         *variables, one = np.eye(len(point) + 1, dtype=int).astype(object) * mp.mpf(1)
         times = (variables[:1] * 2 * is_equal + variables)[:5]
         shared = variables[-1] if least < most else one * least
         fixed, slopes = _loads(parameters, 0), (0, 0, 1, 1, -2)
         loads = [one * bits + shared * slope for bits, slope in zip(fixed, slopes, strict=True)]
-        left = one * parameters["deadline"] - times[0] - times[1]
+        end = variables[5 - 2 * is_equal] if weight else one * deadline
+        left = end - times[0] - times[1]
         margins = [left - times[2] - times[3], left - times[4]]
+        if weight:  # Waiting is a stage with no bits, whose power is the weight.
+            stages.append(_Stage(lambda _: (weight, 0, 0), mp.inf))
+            loads.append(one * 0)
+            times.append(end)
+        if weight and deadline < np.inf:
+            margins.append(one * deadline - end)
         if least < most:
             margins += [shared - one * least, one * most - shared]
         for stage, load, time in zip(stages, loads, times, strict=True):
@@ -200,19 +233,38 @@ def primal_search(parameters, gains, scheme="proposed"):
         return _interior_search(stages, loads, times, margins, point)
 
 
+def _least_of_convex(function, low, high):
+    for _ in range(150):
+        left, right = (3 * low + 2 * high) / 5, (2 * low + 3 * high) / 5
+        low, high = (left, high) if function(left) > function(right) else (low, right)
+    return function(high)
+
+
 def decision_cost(parameters, gains, share, tau):
-    """The cost of a share and three slot times, or inf if they break a limit."""
+    """The least cost of a share and three slot times, or inf if they break a limit."""
     with mp.workdps(60):
         shorter = min(parameters["task_bits_1"], parameters["task_bits_2"])
-        loads = _loads(parameters, mp.mpf(float(share)) * shorter)
-        times = [mp.mpf(float(time)) for time in tau]
-        left = parameters["deadline"] - times[0] - times[1]
-        total, times = 0, [*times, left - times[2], left]
-        for stage, bits, time in zip(_stages(parameters, gains), loads, times, strict=True):
-            if time < 0 or (bits and (not time or bits / time > stage.top_rate)):
-                return np.inf
-            total += time * stage.watts(bits / time)[0] if time else 0
-        return float(total)
+        shared = mp.mpf(float(share)) * shorter
+        stages, loads = _stages(parameters, gains), _loads(parameters, shared)
+        slots = [mp.mpf(float(time)) for time in tau]
+        weight, deadline = parameters["delay_weight"], parameters["deadline"]
+
+        def cost(end):
+            left = end - slots[0] - slots[1]
+            total, times = weight * end, [*slots, left - slots[2], left]
+            for stage, bits, time in zip(stages, loads, times, strict=True):
+                if time < 0 or (bits and (not time or bits / time > stage.top_rate)):
+                    return mp.inf
+                total += time * stage.watts(bits / time)[0] if time else 0
+            return total
+
+        if not weight:
+            return float(cost(deadline))
+        earliest = _finish([*slots, *_shortest_times(parameters, stages, shared)[3:]])
+        some_cost = cost(min(2 * earliest, deadline))
+        if some_cost == mp.inf:
+            return np.inf
+        return float(_least_of_convex(cost, earliest, min(some_cost / weight, deadline)))
 
 
 def conic(p, gains, scheme="proposed"):
@@ -224,36 +276,40 @@ def conic(p, gains, scheme="proposed"):
     weights, limits, peaks = (np.array(per_node(p, x)) for x in ("weight", "cpu", "peak_power"))
     heat = weights * per_node(p, "capacitance")
     circuits = np.array([p["user_circuit_power"]] * 2 + [p["relay_circuit_power"]])
-    deadline, (least, most) = p["deadline"], np.multiply(_shares(scheme), bits.min())
+    least, most = np.multiply(_shares(scheme), bits.min())
+    unit = p["deadline"]  # of time
+    if p["delay_weight"]:
+        unit = min(unit, _leisurely_sending(p) + p["cycles_per_bit"] * bits.sum() / limits.sum())
     alpha, tau, bound = cp.Variable(2), cp.Variable(4, nonneg=True), cp.Variable(3)
     shared = (1 - alpha[0]) * bits[0]
     constraints = [
         (1 - alpha[0]) == (1 - alpha[1]) * bits[1] / bits[0],
         1 - alpha[0] >= least / bits[0],
         1 - alpha[0] <= most / bits[0],
-        cp.sum(tau) <= 1,
+        *([cp.sum(tau) <= p["deadline"] / unit] if p["deadline"] < np.inf else []),
         *([tau[0] == tau[1], tau[1] == tau[2]] if scheme == "equal-time" else []),
     ]
     for slot, amount in enumerate([*bits, shared]):
-        nats = amount * np.log(2) / p["bandwidth"] / deadline
+        nats = amount * np.log(2) / p["bandwidth"] / unit
         constraints.append(cp.ExpCone(nats, tau[slot], bound[slot]))
         if np.isfinite(peaks[slot]):
             constraints.append(nats <= tau[slot] * np.log1p(peaks[slot] * snrs[slot]))
     watts = weights / snrs / p["amplifier_efficiency"]
-    cost = deadline * ((bound - tau[:3]) @ watts + tau[:3] @ (weights * circuits))
+    cost = unit * ((bound - tau[:3]) @ watts + tau[:3] @ (weights * circuits))
+    cost += unit * p["delay_weight"] * cp.sum(tau)
     # Each user has a speed of its own here, which checks that one for both loses nothing.
     jobs = [(shared, tau[3], "users")] * 2 + [(alpha @ bits, tau[2] + tau[3], "relay")]
-    usual = p["cycles_per_bit"] * bits.mean() / deadline
-    scale = deadline * (watts.max() + weights @ circuits)
+    usual = p["cycles_per_bit"] * bits.mean() / unit
+    scale = unit * (watts.max() + weights @ circuits + p["delay_weight"])
     for node, (amount, time, word) in enumerate(jobs):
-        cycles = amount / bits.mean()  # in deadlines at the usual speed
+        cycles = amount / bits.mean()  # in units of time at the usual speed
         constraints.append(cycles * usual / limits[node] <= time)
         if p["dvfs"] in (word, "all"):
-            cubed, joules = cp.Variable(), heat[node] * usual**3 * deadline
+            cubed, joules = cp.Variable(), heat[node] * usual**3 * unit
             constraints.append(cp.PowCone3D(cubed, time, cycles, 1 / 3))
             cost += joules * cubed
         else:
-            joules = heat[node] * limits[node] ** 2 * usual * deadline
+            joules = heat[node] * limits[node] ** 2 * usual * unit
             cost += joules * cycles
         scale += joules
     # The first answer gives the scale for the second, since the tolerances are partly absolute.

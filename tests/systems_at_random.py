@@ -1,5 +1,7 @@
 """Seeded systems of the general model, near enough to the paper's for any oracle."""
 
+import dataclasses
+
 import numpy as np
 
 import mcsim
@@ -46,6 +48,30 @@ def _general_system(rng, draws):
 def general_systems(seed, count, draws=1):
     """Pairs of a Scenario and its gains. Each part of the model is on in some and off in others."""
     return [_general_system(np.random.default_rng([seed, n]), draws) for n in range(count)]
+
+
+def _weighted_system(rng, draws, is_general):
+    scenario, gains = _general_system(rng, draws)
+    if not is_general:
+        names = ("bandwidth", "task_bits_1", "task_bits_2", "cycles_per_bit", "relay_cpu")
+        kept = {name: getattr(scenario, name) for name in (*names, "deadline")}
+        peaks = {
+            name: rng.choice([np.inf, 0.2]) for name in ("user_peak_power", "relay_peak_power")
+        }
+        scenario = mcsim.Scenario(**kept, **peaks, user_cpu=scenario.user_cpu_1)
+    quieter = 10 ** rng.uniform(-6, 0)  # The same SNRs, down to a realistic noise.
+    changes = {
+        "noise_power": scenario.noise_power * quieter,
+        "delay_weight": 10 ** rng.uniform(-4, 0.5),
+        "deadline": np.inf if rng.random() < 0.3 else scenario.deadline,
+    }
+    return dataclasses.replace(scenario, **changes), gains * quieter
+
+
+def weighted_systems(seed, count, draws=1, is_general=True):
+    """The same with a delay weight. The deadline binds in some, and others have none."""
+    generators = (np.random.default_rng([seed, n]) for n in range(count))
+    return [_weighted_system(rng, draws, is_general) for rng in generators]
 
 
 def cycles(scenario, allocation):
