@@ -14,7 +14,7 @@ from mcsim._model.distributions import Distribution
 def stored_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
     """A run without a delay weight has no column of it: that name may be its user's."""
     of_system = dict(experiment.columns)
-    if not experiment.has_delay_weight and "delay_weight" not in experiment.sweep:
+    if experiment.parameters.get("delay_weight", 0.0) == 0:
         del of_system["delay_weight"]
     return of_system | further_columns(experiment)
 
