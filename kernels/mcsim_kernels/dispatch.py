@@ -30,7 +30,9 @@ from .problem.block import BLOCK_FIELDS, LANES, OUTPUT_FIELDS, mark_outages
 from .problem.outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
 from .problem.system import BY_SCHEME, BY_SOLVER, BY_USER, SYSTEM, WIDE_SYSTEM, SolverChoice
 from .schemes import binary, equal_time, given_share, given_times
-from .solvers import delay_weight, fallback
+from .schemes.equal_time import delay_weight as weighted_equal_time
+from .solvers import fallback
+from .solvers.fallback import delay_weight as weighted_fallback
 from .solvers.fixed_cpus import refine as fixed_cpus
 from .solvers.general import refine as general
 from .solvers.paper import relay_power_search as paper
@@ -45,25 +47,25 @@ class Solver(NamedTuple):
     times_are_given: bool = False
     calls_inner_solver: bool = False  # for the best times, once it has settled the share
     calls_fallback: bool = False  # for the lanes that fail its checks
-    with_delay_weight: str = ""  # the solver that then takes its place, and calls it
+    with_delay_weight: str = ""  # if it ignores one: the solver that takes its place, and calls it
 
 
 SOLVERS = {
     # These find the optimum, over the scheme's range of shares or at a share that is settled.
-    "fallback": Solver(fallback.solve, fallback.FIELDS),
-    "fixed_cpus": Solver(
-        fixed_cpus.solve, fixed_cpus.FIELDS, calls_fallback=True, with_delay_weight="delay_weight"
-    ),
-    "general": Solver(
-        general.solve, general.FIELDS, calls_fallback=True, with_delay_weight="delay_weight"
-    ),
-    "delay_weight": Solver(delay_weight.solve, delay_weight.FIELDS),
+    "fallback": Solver(fallback.solve, fallback.FIELDS, with_delay_weight="weighted_fallback"),
+    "fixed_cpus": Solver(fixed_cpus.solve, fixed_cpus.FIELDS, calls_fallback=True),
+    "general": Solver(general.solve, general.FIELDS, calls_fallback=True),
     "paper": Solver(paper.solve, paper.FIELDS),
     # These are the schemes that are more than a range of shares.
     "binary": Solver(binary.solve, binary.FIELDS, BY_SCHEME, calls_inner_solver=True),
-    "equal_time": Solver(equal_time.solve, equal_time.FIELDS),
+    "equal_time": Solver(
+        equal_time.solve, equal_time.FIELDS, with_delay_weight="weighted_equal_time"
+    ),
     "given_share": Solver(given_share.solve, share_chosen_by=BY_USER, calls_inner_solver=True),
-    "given_times": Solver(given_times.solve, share_chosen_by=BY_USER, times_are_given=True),
+    "given_times": Solver(given_times.solve, given_times.FIELDS, BY_USER, times_are_given=True),
+    # These add a delay weight to a solver that knows only the deadline.
+    "weighted_fallback": Solver(weighted_fallback.solve),
+    "weighted_equal_time": Solver(weighted_equal_time.solve),
 }
 
 
@@ -123,16 +125,14 @@ def parts_for(name: str | None, inner_name: str, has_delay_weight: bool) -> dict
     if name is None:
         return {"solve_block": "solve_block"}
     parts = {"solver": name}
-    last_field = "solver"
+    innermost = name
     if SOLVERS[name].calls_inner_solver:
-        parts["inner_solver"] = inner_name
-        last_field = "inner_solver"
-    innermost = SOLVERS[parts[last_field]]
-    if has_delay_weight and innermost.with_delay_weight:
-        parts["deadline_solver"] = parts[last_field]
-        parts[last_field] = innermost.with_delay_weight
-    if innermost.calls_fallback:
+        parts["inner_solver"] = innermost = inner_name
+    if SOLVERS[innermost].calls_fallback:
         parts["fallback"] = "fallback"
+    for field, part_name in list(parts.items()) if has_delay_weight else ():
+        if replacement := SOLVERS[part_name].with_delay_weight:
+            parts |= {field: replacement, "deadline_solver": part_name}
     return parts | {"solve_block": "solve_block"}
 
 

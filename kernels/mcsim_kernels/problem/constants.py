@@ -42,6 +42,7 @@ CONSTANTS = (
     "delay_weight",  # lambda: the cost of one second of delay
     "time_unit",  # of the guesses in float32: T, or 1 s if there is no deadline
     "per_time_unit",
+    "deadline_in_units",  # 1 or inf
     "shortest_deadline",  # the least computing time that the scheme's range of m allows
     "b",  # ln 2 / B: the seconds that sending a bit takes at 1 nat/s/Hz
     "per_b",  # 1 / b
@@ -176,6 +177,7 @@ def work_out_deadline_and_band(s: Any, inputs: Any) -> None:
     s.b = _LN_2 / inputs.bandwidth
     s.time_unit = select(s.deadline < math.inf, s.deadline, 1.0)
     s.per_time_unit = 1.0 / s.time_unit
+    s.deadline_in_units = select(s.deadline < math.inf, 1.0, math.inf)
     s.per_b = 1.0 / s.b
 
 

@@ -40,7 +40,7 @@ class SolverChoice(NamedTuple):
     widen: int = 0  # loads a block, if the system has inputs that vary
     solver: int = 0  # Without one, only the outages are found.
     inner_solver: int = 0  # finds the best times, if `solver` only settles the share
-    deadline_solver: int = 0  # with a delay weight: finds the least energy within a deadline
+    deadline_solver: int = 0  # ignores the delay weight, for a solver that adds it
     fallback: int = 0  # gets the lanes that a fast solver leaves
     share_chosen_by: int = BY_SOLVER
     times_are_given: bool = False

@@ -63,7 +63,7 @@ def _earliest_ends(block: Record, s: Record, i: int) -> EarliestEnds:
 def is_in_time(s: Record, end: float, has_slack: bool) -> bool:
     """The slack is for times that are given, or are those at peak power. A slot without a peak has
     been counted as taking no time, so that some must be left for it."""
-    is_within_slack = end <= s.deadline * (1.0 + DECISION_SLACK)
+    is_within_slack = (end <= s.deadline * (1.0 + DECISION_SLACK)) & (end < math.inf)
     return (end * ROUNDING < s.deadline) | (has_slack & is_within_slack)
 
 

@@ -25,7 +25,10 @@ from mcsim_kernels.problem.constants import (
 )
 from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.problem.system import DECISION_SLACK
+from .early_finish import FIELDS, speed_up_cpus
 from .given_share import intended_bits, is_in_time
+
+__all__ = ["FIELDS", "solve", "take_times"]
 
 _ALPHA_ROUNDING = 4.5e-16  # of a share that was worked out as 1 - alpha
 _MOST_SECONDS_PER_BIT = 1e150  # for a CPU that has no bits to compute
@@ -45,6 +48,8 @@ def solve(block: Record, system: Record, _may_defer: bool) -> None:
         users_are_in_time &= s.b * shared <= highest_rate * broadcast
         block.shared_bits[i] = intended_bits(s, shared, not relay_is_in_time, not users_are_in_time)
     take_times(block, system, DECISION_SLACK)
+    if system.has_delay_weight and (system.users_have_dvfs or system.relay_has_dvfs):
+        speed_up_cpus(block, system)
 
 
 @stage

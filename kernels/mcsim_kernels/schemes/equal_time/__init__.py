@@ -2,7 +2,7 @@
 
 The cost is convex in t and m. `length_search` finds t, and at each t that it tries, `best_bits`
 gives m and `slope` the cost's derivative. `bounds` has the feasible pairs, and `costs` the
-derivatives of each part of the cost. See docs/solvers.md.
+derivatives of each part of the cost. `delay_weight` adds a cost of delay. See docs/solvers.md.
 """
 
 from . import best_bits, bounds, costs, length_search, slope

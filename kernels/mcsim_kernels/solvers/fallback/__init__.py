@@ -1,7 +1,8 @@
 """The fallback solver: the general model's optimum for any draw, in plain scalar code.
 
 It gets the few draws that a fast solver leaves, and is the place to learn the method of all exact
-solvers. Read `activities`, then `cases`; `root` is the search that they use. See docs/solvers.md.
+solvers. Read `activities`, then `cases`; `root` is the search that they use, and `delay_weight`
+adds a cost of delay. See docs/solvers.md.
 """
 
 import math

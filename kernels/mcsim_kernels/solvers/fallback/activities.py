@@ -21,7 +21,7 @@ from mcsim_kernels.problem.block import MAX_LEVEL
 
 # The range of a multiplier. The least stands for 0, and keeps every time finite.
 ZERO, GREATEST = 1e-200, MAX_LEVEL
-_LEAST_LEVEL = 1e-280
+LEAST_LEVEL = 1e-280
 
 
 class Radio(NamedTuple):
@@ -72,7 +72,7 @@ def best_rate(radio: Radio, p: float) -> float:
     In the paper's model this is equation (36).
     """
     level = radio.snr_per_cost * (p + radio.circuit_cost)
-    rate = inverse_u(clamp(level, _LEAST_LEVEL, MAX_LEVEL))
+    rate = inverse_u(clamp(level, LEAST_LEVEL, MAX_LEVEL))
     return lesser(rate, radio.cap)
 
 

@@ -19,14 +19,34 @@ _BISECTIONS = 64  # They take any bracket down to rounding, so that the search a
 class Point(NamedTuple):
     multiplier: float
     excess: float  # the fraction by which the condition is missed; it falls with the multiplier
-    schedule: Schedule
+    schedule: Any  # a `Schedule`, or what else the search's `mix` takes
 
 
-def root_finder(evaluate: Callable[..., Point]) -> Callable[..., Schedule]:
-    """Compile a search for the root of `evaluate(multiplier, *arguments).excess`."""
+@inline
+def _mix_schedules(fast: Schedule, slow: Schedule, weight: float) -> Schedule:
+    return Schedule(
+        fast.mu,
+        fast.nu,
+        fast.uplink_1 + weight * (slow.uplink_1 - fast.uplink_1),
+        fast.uplink_2 + weight * (slow.uplink_2 - fast.uplink_2),
+        fast.broadcast + weight * (slow.broadcast - fast.broadcast),
+        fast.users + weight * (slow.users - fast.users),
+        fast.relay + weight * (slow.relay - fast.relay),
+    )
+
+
+def root_finder(
+    evaluate: Callable[..., Point], mix: Callable[[Any, Any, float], Any] = _mix_schedules
+) -> Callable[..., Any]:
+    """Compile a search for the root of `evaluate(multiplier, *arguments).excess`.
+
+    The times can jump between neighbouring multipliers, as where nu is lost in the rounding of a
+    bit's cost. The problem is convex in the times, so a mix of the two is as good as they are.
+    `mix(one, other, weight)` gives the schedule that lies this fraction of the way to the other.
+    """
 
     @stage
-    def find(low: float, high: float, arguments: tuple[Any, ...]) -> Schedule:
+    def find(low: float, high: float, arguments: tuple[Any, ...]) -> Any:
         """The schedule at the root, or at the end of the range beyond which the root lies."""
         # Starting from 1 keeps the ratio of the bracket's ends within float64.
         opposite = evaluate(clamp(1.0, low, high), *arguments)
@@ -50,7 +70,8 @@ def root_finder(evaluate: Callable[..., Point]) -> Callable[..., Schedule]:
                 dropped = opposite
                 opposite = newest
             newest = point
-        return _between(newest, opposite)
+        late, early = (newest, opposite) if newest.excess > 0.0 else (opposite, newest)
+        return mix(early.schedule, late.schedule, early.excess / (early.excess - late.excess))
 
     return find
 
@@ -76,24 +97,3 @@ def _next_fraction(newest: Point, opposite: Point, dropped: Point, width: float)
     fraction = of_opposite + of_dropped * (1.0 - 1.0 / along)
     least = _ROUNDING / abs(width)
     return clamp(fraction, least, 1.0 - least)
-
-
-@stage
-def _between(one: Point, other: Point) -> Schedule:
-    """The mix of two neighbouring points' times that has no excess.
-
-    The times can jump between neighbours, as where nu is lost in the rounding of a bit's cost.
-    The problem is convex in the times, so their mix is as good as they are.
-    """
-    late, early = (one, other) if one.excess > 0.0 else (other, one)
-    weight = early.excess / (early.excess - late.excess)
-    fast, slow = early.schedule, late.schedule
-    return Schedule(
-        fast.mu,
-        fast.nu,
-        fast.uplink_1 + weight * (slow.uplink_1 - fast.uplink_1),
-        fast.uplink_2 + weight * (slow.uplink_2 - fast.uplink_2),
-        fast.broadcast + weight * (slow.broadcast - fast.broadcast),
-        fast.users + weight * (slow.users - fast.users),
-        fast.relay + weight * (slow.relay - fast.relay),
-    )

@@ -19,6 +19,7 @@ four regimes:
 In FILLING and BALANCED the broadcast's condition takes the form u(x) + offset expm1(x) = level,
 and the broadcast acts as a slot of the shifted rate x + offset. So every regime that needs a root
 is one problem: find the theta at which the three slots' times add up to what is allowed.
+A delay weight is a floor under theta. A draw that is in time at that floor ends early.
 
 The entry is `refine.solve`. A draw comes with its gains and caps in the block, and takes these
 steps in `refine._attempt`:

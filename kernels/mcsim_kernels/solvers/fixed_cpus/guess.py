@@ -53,7 +53,7 @@ def _pose(block: Record, system: Record) -> None:
     """Pose the search for the block's m, which is M if the solver is to choose.
 
     Reads the block's `gain`, `cap` and `shared_bits`. Writes the slopes G_n / G_1, `margin`,
-    `allowance`, `cap` and `broadcast_load`, and in float64 `broadcast_cap`.
+    `allowance`, `cap`, `broadcast_load` and `delay_weight`, and in float64 `broadcast_cap`.
     """
     guess = block.fixed_cpus_guess
     for i in range(LANES):
@@ -70,18 +70,22 @@ def _pose(block: Record, system: Record) -> None:
         guess.cap[UPLINK_2, i] = block.cap[UPLINK_2, i]
         guess.cap[BROADCAST, i] = broadcast_cap
         guess.broadcast_load[i] = s.b * s.per_time_unit * shared_bits
+        guess.delay_weight[i] = s.delay_weight * snr_per_cost(block, s, UPLINK_1, i)
 
 
 @stage
 def _search(
     guess: Record, constants: Record, system: Record, has_broadcast: bool, steps: int
 ) -> None:
-    """Move `excess` until the slots fill their allowance, and write `rate`.
+    """Move `excess` until the slots fill their allowance, and write `rate`. theta stays at or above
+    the delay weight.
 
     Reads the terms of the equation in rows.py. Each step finds the rates U(level), adds up the
     times, and takes Halley's step on 1 / time, which is nearly linear in ln(excess).
     """
     for steps_left in range(steps - 1, -1, -1):
+        for i in range(LANES if system.has_delay_weight else 0):
+            guess.excess[i] = greater(guess.excess[i], _least_excess(guess, i))
         for i in range(LANES):
             excess = guess.excess[i]
             level_1 = guess.base_level[UPLINK_1, i] + excess
@@ -105,11 +109,23 @@ def _search(
 
     for i in range(LANES):  # The last step is small, and is applied to the rates themselves.
         step = guess.overrun[i] * guess.adjustable_time[i] / guess.sensitivity[i]
-        step = lesser(greater(step, -ONE), ONE)  # This removes the NaN of a lane with no excess.
+        # This removes the NaN of a lane with no excess.
+        guess.last_step[i] = lesser(greater(step, -ONE), ONE)
+    for i in range(LANES if system.has_delay_weight else 0):
+        least_step = _least_excess(guess, i) / guess.excess[i] - ONE
+        guess.last_step[i] = greater(least_step, guess.last_step[i])
+    for i in range(LANES):
+        step = guess.last_step[i]
         guess.rate[UPLINK_1, i] = fma(guess.rate_slope[UPLINK_1, i], step, guess.rate[UPLINK_1, i])
         guess.rate[UPLINK_2, i] = fma(guess.rate_slope[UPLINK_2, i], step, guess.rate[UPLINK_2, i])
         slope = guess.rate_slope[BROADCAST, i]
         guess.rate[BROADCAST, i] = fma(slope, step, guess.rate[BROADCAST, i])
+
+
+@inline
+def _least_excess(guess: Record, i: int) -> float:
+    """That at which theta is the delay weight."""
+    return guess.delay_weight[i] - guess.base_level[UPLINK_1, i]
 
 
 @inline

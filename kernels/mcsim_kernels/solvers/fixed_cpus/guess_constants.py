@@ -23,16 +23,19 @@ def set_guess_constants(constants: Record, system: Record) -> None:
         return
     for i in range(distinct_lanes(system)):
         s = lane(system, i)
+        deadline = s.deadline_in_units
         constants.filling_offset[i] = s.filling_offset
         constants.per_filling_offset[i] = 1.0 / s.filling_offset
         constants.level_per_margin[i] = -0.5 * s.b / s.r
         constants.balanced_offset[i] = s.balanced_offset
         constants.balanced_part[i] = s.balanced_part
         constants.balanced_load[i] = s.balanced_load * s.per_time_unit
-        constants.balanced_allowance[i] = 1.0 - s.balanced_fixed * s.per_time_unit
+        constants.balanced_allowance[i] = deadline - s.balanced_fixed * s.per_time_unit
         constants.all_shared_load[i] = s.b * s.max_shared_bits * s.per_time_unit
-        constants.all_shared_allowance[i] = 1.0 - s.a * s.max_shared_bits * s.per_time_unit
-        constants.none_shared_allowance[i] = 1.0 - relay_computing_time(s, 0.0) * s.per_time_unit
+        constants.all_shared_allowance[i] = deadline - s.a * s.max_shared_bits * s.per_time_unit
+        constants.none_shared_allowance[i] = (
+            deadline - relay_computing_time(s, 0.0) * s.per_time_unit
+        )
     for i in range(distinct_lanes(system)):
         floor, scale = level_map(constants.filling_offset[i])
         constants.filling_floor[i] = floor

@@ -11,7 +11,7 @@ The left side has the derivative z e^x, so near the guess the time is a known qu
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser
+from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import expm1
@@ -40,6 +40,8 @@ def _attempt(block: Record, system: Record, is_thorough: bool) -> None:
     _take_guess(block, system, is_share_free, has_broadcast)
     _linearise_slots(block, system, is_share_free, has_broadcast)
     _find_theta(block, system, is_share_free)
+    if system.has_delay_weight:
+        _raise_theta_to_delay_weight(block, system, is_share_free)
     _correct_slots(block, has_broadcast)
     if is_share_free:
         check_optimality(block, system)
@@ -207,6 +209,32 @@ def _find_theta(block: Record, system: Record, is_share_free: bool) -> None:
             is_filling = block.fixed_cpus_guess.regime[i] == FILLING
             refined.first_theta[i] = saving / time if is_filling else theta
             refined.theta_step[i] = 0.0 if is_filling else step
+
+
+@stage
+def _raise_theta_to_delay_weight(block: Record, system: Record, is_share_free: bool) -> None:
+    """Where the slots are in time at theta = lambda, that replaces `first_theta` and `theta_step`.
+
+    FILLING has its own theta. If that is too low, it is raised too, and then fails its check.
+    """
+    refined = block.fixed_cpus_refined
+    for i in range(LANES):
+        weight = lane(system, i).delay_weight
+        theta = refined.first_theta[i]
+        time = _time_at(block, UPLINK_1, i, weight) + _time_at(block, UPLINK_2, i, weight)
+        time += _time_at(block, BROADCAST, i, weight)
+        is_filling = is_share_free & (block.fixed_cpus_guess.regime[i] == FILLING)
+        is_raised = theta < weight if is_filling else time <= refined.allowance[i]
+        is_raised &= weight > 0.0
+        refined.first_theta[i] = select(is_raised, weight, theta)
+        refined.theta_step[i] = select(is_raised, 0.0, refined.theta_step[i])
+
+
+@inline
+def _time_at(block: Record, slot: int, i: int, theta: float) -> float:
+    refined = block.fixed_cpus_refined
+    saved = _fraction_saved(refined, slot, i, theta)
+    return fma(-_adjustable_time(block, slot, i), saved, refined.time[slot, i])
 
 
 @inline

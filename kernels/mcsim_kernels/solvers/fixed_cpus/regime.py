@@ -44,8 +44,9 @@ def choose_regime(guess: Record, constants: Record, system: Record) -> None:
                 u(x) + (b / a) expm1(x) = (b / a) margin
         theta = (b / G_3 - D) / 2r                      otherwise
 
-    A lane that is late there is BALANCED. Any other one has m = 0 if the margin is not positive,
-    and otherwise is FILLING, or ALL_SHARED if even M does not fill the deadline.
+    A lane is BALANCED if it is late there, or if its delay weight is higher. Any other one has
+    m = 0 if the margin is not positive, and otherwise is FILLING, or ALL_SHARED if even M does not
+    fill the deadline.
 
     Reads the search as it was posed for m = M, and rewrites `cap`, `broadcast_slope`,
     `broadcast_load` and `allowance` for the regime. Writes `regime`, `base_level`, `base_time`,
@@ -112,7 +113,10 @@ def _set_regime(guess: Record, constants: Record, system: Record, i: int) -> Non
     uplink_time = load_1 / rate_1 + load_2 / rate_2
     time = uplink_time + balanced_load / (rate + offset)
 
-    is_balanced = (time > balanced_allowance) & (guess.broadcast_slope[i] > ZERO)
+    must_rise = (time > balanced_allowance) | (
+        guess.delay_weight[i] > guess.base_level[UPLINK_1, i]
+    )
+    is_balanced = must_rise & (guess.broadcast_slope[i] > ZERO)
     bit_pays = rate > ZERO
     all_shared_is_late = (all_shared_allowance - uplink_time) * rate < all_shared_load
     is_filling = ~is_balanced & bit_pays & all_shared_is_late

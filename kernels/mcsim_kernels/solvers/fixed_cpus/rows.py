@@ -18,13 +18,14 @@ _GUESS_ROWS = [
     *rows("base_level", count=3, kind=np.float32),
     *rows("cap", count=3, kind=np.float32),  # on the shifted rate
     *rows("uplink_2_slope", "broadcast_slope", "broadcast_load", "allowance", kind=np.float32),
+    *rows("delay_weight", kind=np.float32),  # the least theta
     # Of choosing the regime:
     *rows("margin", kind=np.float32),  # D G_3 / b - 1, positive if a bit pays at theta = 0
     *rows("break_even_rate", kind=np.float32),  # the broadcast's rate in FILLING
     *rows("base_time", kind=np.float32),  # the slots' time at the base; inf unless BALANCED
     *rows("level_scale", kind=np.float32),  # see `level_map`
     # Of the search:
-    *rows("excess", kind=np.float32),
+    *rows("excess", "last_step", kind=np.float32),  # The step is in ln(excess).
     *rows("broadcast_level", kind=np.float32),  # the input of `set_shifted_rate`
     # U(level), before the cap. The broadcast's is shifted, until `refine` takes the offset off.
     # U is found in two loops, and between them this holds the result of `inverse_u_start`.

@@ -21,25 +21,27 @@ unknowns, each of which is at a bound or has an equation:
     0 < m < M    net cost                       = 0      (the bit breaks even)
 
 As the deadline shrinks, the solution moves along a path on which one multiplier fixes all the
-rest. rows.py names the path's pieces.
+rest. rows.py names the path's pieces. theta rises along the path, and a delay weight is a floor
+under it: a draw that is in time at theta = lambda stays there, and ends early.
 
 The entry is `refine.solve`. A draw comes with its gains and caps in the block, and takes these
 steps in `refine._attempt`:
 
     guess.py, in float32, where a vector holds twice as many lanes
-      pose                  the gains and constants, in units that float32 can hold
+      _pose                 the gains and constants, in units that float32 can hold
       find_break_even       (piece.py) the threshold at which a broadcast bit first breaks even
       choose_piece          (piece.py) the time taken there tells the piece to search
       start_search          (search.py) a first value of that piece's multiplier
-      find_step             (search.py) Newton's steps, until the exchange takes T. Before each,
+      find_newton_step      (search.py) Newton's steps, until the exchange takes T. Before each,
                             path.py works out the settings, m and the time from the multiplier.
+      stop_at_delay_weight  (delay_weight.py) or until theta = lambda, if that lies higher
       _conclude             the rates, the CPUs' speeds, m, and which of the three equations hold
     refine.py, in float64
-      take_guess            one exponential for each slot
+      _take_guess           one exponential for each slot
       linearise             (activities.py) how each activity's time follows p, near the guess
       take_first_step,      (newton.py) Newton's method on the three equations
       take_second_step
-      correct_activities    the times and SNRs at the multipliers that it found
+      _correct_activities   the times and SNRs at the multipliers that it found
     optimality.py
       check_optimality      whether the deadlines are met, and m is the best
       accept                the times, SNRs, CPU speeds, m and status, for the draws that passed

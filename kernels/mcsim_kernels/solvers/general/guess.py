@@ -10,10 +10,11 @@ from mcsim_kernels.maths import single
 from mcsim_kernels.maths.single import HALF, ONE, TWO, ZERO
 from mcsim_kernels.problem.block import LANES, chooses_share, relay_bits
 from mcsim_kernels.problem.constants import BROADCAST, SENDING_SLOTS, UPLINK_1, UPLINK_2
+from .delay_weight import start_at_delay_weight, stop_at_delay_weight
 from .path import set_relay, set_shared_bit, set_uplinks
 from .piece import choose_piece, find_break_even, pays_at_zero
 from .rows import BALANCED, FILLING_RELAY, FILLING_USERS, SEARCH_MU, SEARCH_NU
-from .search import bounded_step, find_step, start_search
+from .search import bounded_step, find_newton_step, keep_step_in_bracket, start_search
 
 
 @stage
@@ -21,7 +22,7 @@ def find_guess(block: Record, system: Record, steps: int) -> None:
     """From the block's gains and caps to the rows that `_conclude` writes."""
     guess = block.general_guess
     is_share_free = chooses_share(system)
-    pose(block, system, is_share_free)
+    _pose(block, system, is_share_free)
 
     for i in range(LANES):  # Start at mu = 0.
         guess.piece[i] = BALANCED if is_share_free else SEARCH_MU
@@ -43,18 +44,23 @@ def find_guess(block: Record, system: Record, steps: int) -> None:
     choose_piece(guess, is_share_free)
 
     start_search(guess)
+    if system.has_delay_weight:
+        start_at_delay_weight(guess)
     for steps_left in range(steps - 1, -1, -1):
         set_shared_bit(guess)
         set_relay(guess)
         set_uplinks(guess)
-        find_step(guess)
+        find_newton_step(guess)
+        if system.has_delay_weight:
+            stop_at_delay_weight(guess)
+        keep_step_in_bracket(guess)
         for i in range(LANES if steps_left else 0):  # `_conclude` takes the last step.
             guess.excess[i] = fma(single.expm1(guess.step[i]), guess.excess[i], guess.excess[i])
     _conclude(guess, steps)
 
 
 @stage
-def pose(block: Record, system: Record, is_share_free: bool) -> None:
+def _pose(block: Record, system: Record, is_share_free: bool) -> None:
     """Reads the block's `gain`, `cap` and `shared_bits`, which is M if the solver is to choose.
     Writes the rows of the problem, in the guess's units."""
     guess = block.general_guess
@@ -80,6 +86,8 @@ def pose(block: Record, system: Record, is_share_free: bool) -> None:
         guess.user_energy[i] = s.user_energy * scale
         guess.relay_energy[i] = s.relay_energy * scale
         guess.saving[i] = s.saving * scale
+        guess.deadline[i] = s.deadline_in_units
+        guess.delay_weight[i] = s.delay_weight
         guess.most_share[i] = block.shared_bits[i] * share_per_bit
         guess.least_relay_bits[i] = least_relay_bits * share_per_bit
 
@@ -114,18 +122,18 @@ def _conclude(guess: Record, steps: int) -> None:
     for i in range(LANES):  # The settings.
         step = guess.step[i]
         mu_step = guess.mu_step[i]
-        guess.rate[UPLINK_1, i] = rate_after(guess, UPLINK_1, i, step)
-        guess.rate[UPLINK_2, i] = rate_after(guess, UPLINK_2, i, step)
+        guess.rate[UPLINK_1, i] = _rate_after(guess, UPLINK_1, i, step)
+        guess.rate[UPLINK_2, i] = _rate_after(guess, UPLINK_2, i, step)
         slowdown = guess.user_time_per_bit[i] / guess.a[i]
-        guess.user_slowdown[i] = slowdown_after(slowdown, guess.user_elasticity[i], mu_step)
+        guess.user_slowdown[i] = _slowdown_after(slowdown, guess.user_elasticity[i], mu_step)
         slowdown = guess.relay_time_per_bit[i] / guess.r[i]
-        guess.relay_slowdown[i] = slowdown_after(slowdown, guess.relay_elasticity[i], step)
+        guess.relay_slowdown[i] = _slowdown_after(slowdown, guess.relay_elasticity[i], step)
 
         # Without DVFS only the broadcast slows down, and no further than to its rate at mu = 0.
         slows_alone = (guess.relay_is_last[i] > ZERO) & ~_users_slow_down(guess, i)
         slow_rate = guess.load[BROADCAST, i] / (_bit_time_to_end_with_relay(guess, i) - guess.a[i])
         least_rate = guess.rate_at_zero[i]
-        rate = rate_after(guess, BROADCAST, i, mu_step)
+        rate = _rate_after(guess, BROADCAST, i, mu_step)
         guess.rate[BROADCAST, i] = select(slows_alone, greater(slow_rate, least_rate), rate)
         users_end_early = slows_alone & (slow_rate <= least_rate)
         guess.users_bind[i] = select(users_end_early, ZERO, guess.users_bind[i])
@@ -143,13 +151,13 @@ def _conclude(guess: Record, steps: int) -> None:
 
 
 @inline
-def rate_after(guess: Record, slot: int, i: int, step: float) -> float:
+def _rate_after(guess: Record, slot: int, i: int, step: float) -> float:
     rate = guess.rate[slot, i]
     return fma(rate * step, guess.elasticity[slot, i], rate)
 
 
 @inline
-def slowdown_after(slowdown: float, elasticity: float, step: float) -> float:
+def _slowdown_after(slowdown: float, elasticity: float, step: float) -> float:
     return greater(fma(-slowdown * step, elasticity, slowdown), ONE)
 
 

@@ -64,22 +64,26 @@ def choose_piece(guess: Record, is_share_free: bool) -> None:
         in time even at m = M, and a bit pays     SEARCH_MU, up from 0
         in time otherwise                         SEARCH_NU, up from 0, with m = 0, M or as given
 
-    Reads the path's point at the threshold. Writes `piece`, `base`, `base_time` and `relay_floor`,
-    and where m = 0, `most_share` and `least_relay_bits`. It overwrites the point, which the
-    search works out anew.
+    A theta below the delay weight counts as late, since it too must rise.
+
+    Reads the path's point at the threshold. Writes `piece`, `base`, `base_time`, `base_theta` and
+    `relay_floor`, and where m = 0, `most_share` and `least_relay_bits`. It overwrites the point,
+    which the search works out anew.
     """
     relays_to_revise = 0
     for i in range(LANES):
-        is_late = guess.time[i] > ONE
+        is_late = (guess.time[i] > guess.deadline[i]) | _is_below_delay_weight(guess, i)
         if_in_time = FILLING_RELAY if is_share_free else SEARCH_NU
         if pays_at_zero(guess, i):
             all_shared_time = fma(guess.most_share[i], guess.bit_time[i], guess.uplink_time[i])
-            if_in_time = FILLING_USERS if all_shared_time > ONE else SEARCH_MU
+            if_in_time = FILLING_USERS if all_shared_time > guess.deadline[i] else SEARCH_MU
         piece = select(is_late, guess.piece[i], if_in_time)
         guess.piece[i] = piece
         guess.base[i] = select(piece == SEARCH_MU, ZERO, guess.base[i])
         base_time_if_in_time = select(piece < SEARCH_MU, ZERO, INFINITY)
         guess.base_time[i] = select(is_late, guess.time[i], base_time_if_in_time)
+        base_theta_if_in_time = select(piece < SEARCH_MU, INFINITY, ZERO)
+        guess.base_theta[i] = select(is_late, guess.theta[i], base_theta_if_in_time)
         ends_with_users = (guess.relay_dvfs_scale[i] > ZERO) & (guess.is_between[i] == ZERO)
         relays_to_revise += (piece == FILLING_RELAY) & ends_with_users
     if relays_to_revise:  # They kept up with the users at m = M. A bit breaks even at a lower nu.
@@ -91,14 +95,16 @@ def choose_piece(guess: Record, is_share_free: bool) -> None:
         most_share = guess.most_share[i]
         least_relay_bits = guess.least_relay_bits[i]
         s_r = guess.relay_time_per_bit[i]
-        time_left = ONE - guess.uplink_time[i]
+        time_left = guess.deadline[i] - guess.uplink_time[i]
         total_bits = fma(TWO, most_share, least_relay_bits)
         may_fill = guess.piece[i] == FILLING_RELAY
-        shares_none = may_fill & (total_bits * s_r <= time_left)
-        shares_all = may_fill & (least_relay_bits * s_r > time_left)
+        must_rise = _is_below_delay_weight(guess, i)
+        shares_none = may_fill & (total_bits * s_r <= time_left) & ~must_rise
+        shares_all = may_fill & ((least_relay_bits * s_r > time_left) | must_rise)
         is_at_bound = shares_none | shares_all
         guess.piece[i] = select(is_at_bound, SEARCH_NU, guess.piece[i])
         guess.base_time[i] = select(is_at_bound, INFINITY, guess.base_time[i])
+        guess.base_theta[i] = select(is_at_bound, ZERO, guess.base_theta[i])
         guess.most_share[i] = select(shares_none, ZERO, most_share)
         guess.least_relay_bits[i] = select(shares_none, total_bits, least_relay_bits)
 
@@ -116,6 +122,11 @@ def choose_piece(guess: Record, is_share_free: bool) -> None:
             relay_time = guess.least_relay_bits[i] * guess.r[i]
             time = guess.uplink_time[i] + greater(users_time, relay_time)
             guess.base_time[i] = select(_is_bounded_at_zero(guess, i), time, guess.base_time[i])
+
+
+@inline
+def _is_below_delay_weight(guess: Record, i: int) -> bool:
+    return guess.theta[i] < guess.delay_weight[i]
 
 
 @inline

@@ -40,17 +40,17 @@ solve = solver_from(_attempt, "general")
 @stage
 def _refine(block: Record, system: Record) -> None:
     is_share_free = chooses_share(system)
-    take_guess(block, system, is_share_free)
+    _take_guess(block, system, is_share_free)
     linearise(block, system)
     take_first_step(block, system)
     take_second_step(block, system)
-    correct_activities(block, system)
+    _correct_activities(block, system)
     check_optimality(block, system, is_share_free)
     accept(block)
 
 
 @stage
-def take_guess(block: Record, system: Record, is_share_free: bool) -> None:
+def _take_guess(block: Record, system: Record, is_share_free: bool) -> None:
     """Reads the guess's `rate` and `share`. Writes `rate`, within its cap, `snr` = expm1(rate),
     and `shared_bits`."""
     guess = block.general_guess
@@ -68,7 +68,7 @@ def take_guess(block: Record, system: Record, is_share_free: bool) -> None:
 
 
 @stage
-def correct_activities(block: Record, system: Record) -> None:
+def _correct_activities(block: Record, system: Record) -> None:
     """Move `time` and `snr` to the multipliers: the fraction saved is saved + gradient * step.
 
     Reads `mu`, `nu`, their steps and `saved`. Clears `is_valid` where a move was large or passed a

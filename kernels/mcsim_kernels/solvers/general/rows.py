@@ -38,12 +38,16 @@ _GUESS_ROWS = [
     *_float32_rows("load", count=SENDING_SLOTS),  # the time at rate 1; the broadcast's per bit
     *_float32_rows("a", "r", "user_dvfs_scale", "relay_dvfs_scale"),  # as in problem/constants.py
     *_float32_rows("user_energy", "relay_energy", "saving"),  # likewise
+    *_float32_rows("deadline", "delay_weight"),  # The deadline is 1 or inf.
     *_float32_rows("most_share"),  # the greatest m, which is m itself where that is fixed
     *_float32_rows("least_relay_bits"),  # S - 2m for that m
     # The search, for the excess of the piece's multiplier over a base:
     *_float32_rows("piece", "base", "excess"),
     *_float32_rows("base_time"),  # the time at the base; inf if unbounded, 0 if m fills a deadline
+    *_float32_rows("base_theta"),  # theta at the base; inf if m fills a deadline
     *_float32_rows("step"),  # the latest in ln(excess)
+    *_float32_rows("newton_step"),  # the next, before it is kept within the bracket
+    *_float32_rows("ends_early"),  # That step is towards theta = lambda, within the deadline.
     *_float32_rows("inverse_slope"),  # that of Newton's function, when the step was found
     *_float32_rows("bracket"),  # the distance in ln(excess) to the other end of the bracket
     *_float32_rows("relay_floor"),  # the least s_r: r, or 0 where that is known not to bind

@@ -81,16 +81,16 @@ def start_search(guess: Record) -> None:
 
 
 @stage
-def find_step(guess: Record) -> None:
+def find_newton_step(guess: Record) -> None:
     """Newton's step in ln(excess) on
 
         ln((base_time - time) / (time - time_at_limits)),
 
     which is nearly linear at both ends. How its slope changed over the step before gives the
-    curvature. A step that would leave the bracket goes to the middle of it instead.
+    curvature.
 
-    Reads `time`, `sensitivity`, `time_at_limits` and `base_time`. Updates `step`, `inverse_slope`
-    and `bracket`. The caller takes the step.
+    Reads `time`, `sensitivity`, `time_at_limits`, `base_time` and `step`. Writes `newton_step`,
+    and updates `inverse_slope`.
     """
     for i in range(LANES):
         time = guess.time[i]
@@ -109,22 +109,23 @@ def find_step(guess: Record) -> None:
         distance = single.log1p(wanted_ratio - ONE)
         bend = lesser(greater(curvature, -ONE), ONE) * distance
         step = inverse_slope * distance / lesser(greater(fma(-HALF, bend, ONE), HALF), TWO)
-        step = step_within_bracket(guess, i, step, is_late)
+        guess.newton_step[i] = bounded_step(step, is_late)
         guess.inverse_slope[i] = inverse_slope
+
+
+@stage
+def keep_step_in_bracket(guess: Record) -> None:
+    """A `newton_step` that would leave the bracket goes to the middle of it instead. Updates `step`
+    and `bracket`. The caller takes the step."""
+    for i in range(LANES):
+        step = guess.newton_step[i]
+        last_step = guess.step[i]
+        has_turned = step * last_step < ZERO
+        bracket = abs(last_step) if has_turned else guess.bracket[i] - abs(last_step)
+        if not abs(step) < bracket:
+            step = HALF * (bracket if step > ZERO else -bracket)
+        guess.bracket[i] = bracket
         guess.step[i] = select(guess.excess[i] > ZERO, step, ZERO)
-
-
-@inline
-def step_within_bracket(guess: Record, i: int, step: Any, is_late: bool) -> Any:
-    """The step to take after `guess.step`, which is upwards if `is_late`. Updates `bracket`."""
-    last_step = guess.step[i]
-    step = bounded_step(step, is_late)
-    has_turned = step * last_step < ZERO
-    bracket = abs(last_step) if has_turned else guess.bracket[i] - abs(last_step)
-    if not abs(step) < bracket:
-        step = HALF * (bracket if is_late else -bracket)
-    guess.bracket[i] = bracket
-    return step
 
 
 @inline
