@@ -157,7 +157,7 @@ def assert_same_run(path, reference):
             if isinstance(file[name], h5py.Group) or name == "trial":
                 continue
             values, wanted = file[name][:], expected[name][:]
-            if name.endswith("tallies/sums"):
+            if re.search("tallies(/energy|/delay)?/sums$", name):
                 np.testing.assert_allclose(values.sum(-1), wanted.sum(-1), rtol=1e-12, atol=0)
             elif name.startswith("summary") and re.search(
                 "mean|saving$|saved_by|batches/sums", name
