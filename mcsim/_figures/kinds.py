@@ -89,7 +89,7 @@ def _require_delay_weight(kind: str, sources: Sequence[Source]) -> None:
         if not source.experiment.has_delay_weight:
             raise InputError(
                 source.named(f"--kind {kind} needs a run with a delay weight, and this has none; ")
-                + "run it with one, as in --delay-weight log:1mW:1W:13"
+                + "run it with a --delay-weight above 0"
             )
 
 
@@ -109,8 +109,10 @@ def _statistic(kind: str, given: str | None) -> str:
         return allowed[0]
     word: str = parsed("statistic", given, one_of(*STATISTICS))
     if word not in allowed:
-        kinds = " or ".join(name for name, other in KINDS.items() if word in other.statistics)
-        raise bad_value("statistic", word, f"applies to --kind {kinds} alone")
+        kinds = " or ".join(
+            f"--kind {name}" for name, other in KINDS.items() if word in other.statistics
+        )
+        raise bad_value("statistic", word, f"applies to {kinds} alone")
     return word
 
 

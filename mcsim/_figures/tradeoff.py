@@ -53,7 +53,7 @@ def draw_tradeoff(request: Request) -> np.ndarray:
             _draw_curve(panel, curve, names)
     notes = []
     if any(panel.point_labels for panel in panels):
-        notes.append(f"Filled markers have delay weights of {', '.join(names.values())}.")
+        notes.append(f"Filled: delay weights of {', '.join(names.values())}.")
     if any((medians.delay[1] <= medians.delay[2]).any() for medians in all_medians):
         notes.append("Bars are 95% intervals.")
     return finish(panels, notes, [arrangement.note])
@@ -68,7 +68,7 @@ def _require_a_sweep(request: Request) -> None:
     if len(weights) < 2:
         raise InputError(
             "--kind tradeoff needs several delay weights, and these points have one; "
-            "sweep it, as in --delay-weight log:1mW:1W:13"
+            "give --delay-weight a range, such as log:1mW:1W:13"
         )
 
 

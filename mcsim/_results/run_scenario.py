@@ -8,7 +8,7 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.selection import select, select_trials
-from mcsim._experiment.values import for_a_file
+from mcsim._experiment.values import for_a_file, is_system_parameter
 from mcsim._model.parameters import NAMES, PAIRS, parse
 from mcsim._model.scenario import Scenario, cache_of, given_values, scenario_of, with_drawn_values
 from mcsim._model.schemes import DEFAULT_SCHEMES
@@ -24,7 +24,7 @@ def _advice(experiment: Experiment, names: Iterable[str]) -> str:
 
 def _swept_parameters(axes: Mapping[str, Sized]) -> list[str]:
     """Those of a Scenario's parameters that have several values."""
-    return [name for name, values in axes.items() if name in NAMES and len(values) > 1]
+    return [name for name, values in axes.items() if is_system_parameter(name) and len(values) > 1]
 
 
 def _chosen_point(experiment: Experiment, where: dict[str, Any]) -> int:

@@ -262,13 +262,14 @@ def full(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> list[Table]
 def for_a_paper(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
     median = _with_interval("median", number, scale, 4)
-    medians = [(f"median ({unit})", median)]
+    medians, saved = [(f"median ({unit})", median)], _saved_column(rows)
     if has_delay_weight:
+        saved = []  # A page has no room for it beside three medians.
         medians = [(f"median cost ({unit})", median), *_energy_and_delay_quantiles(rows)[:2]]
     columns = [
         *medians,
         ("outage", _with_interval("outage", percent)),
-        *_saved_column(rows),
+        *saved,
         *_unsolved_columns(rows),
     ]
     return _table("Brackets hold 95% intervals.", rows, axes, columns)

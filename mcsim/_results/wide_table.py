@@ -24,7 +24,7 @@ class Statistic(NamedTuple):
 ENERGY_AND_DELAY = {  # Only a run with a delay weight has these.
     "energy_median": Statistic("Median energy", "J"),
     "delay_median": Statistic("Median delay", "s"),
-    "delay_p95": Statistic("95% quantile of delay", "s"),
+    "delay_p95": Statistic("95% delay", "s"),
     "delay_mean": Statistic("Mean delay of feasible draws", "s"),
 }
 STATISTICS = {

@@ -84,7 +84,7 @@ def test_no_deadline_is_exported_as_no_peak_power_is():
         ("p95", r"95\% quantile of cost (mJ)", 1e-3),
         ("energy_median", "Median energy (mJ)", 1e-3),
         ("delay_median", "Median delay (s)", 1),
-        ("delay_p95", r"95\% quantile of delay (s)", 1),
+        ("delay_p95", r"95\% delay (s)", 1),
         ("delay_mean", "Mean delay of feasible draws (s)", 1),
     ],
 )
@@ -102,8 +102,8 @@ def test_the_tables_fit_a_page_of_ieeetran():
     need_tools("pdflatex")
     if subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).returncode:
         pytest.skip("needs IEEEtran")
-    narrow = [run().summary().to_latex(statistic=x) for x in ("median", "delay_mean")]
-    wide = run(deadline=math.inf).summary().to_latex()
+    narrow = [run(deadline=math.inf).summary().to_latex(statistic=x) for x in ("p95", "delay_mean")]
+    wide = run().summary().to_latex()
     Path("paper.tex").write_text(
         r"\documentclass{IEEEtran}\begin{document}"
         + "\n\n\\noindent%\n".join(["x", *narrow, rf"\begin{{table*}}{wide}\end{{table*}}"])
@@ -155,7 +155,7 @@ def test_a_parameter_of_ones_own_keeps_its_name_in_a_run_without_a_weight(name):
     assert results.scenario.delay_weight == 0 and isinstance(results.scenario, mcsim.Scenario)
     ax = results.plot(x=name)
     assert (ax.get_xlabel(), ax.get_ylabel()) == (name, "Median energy (mJ)")
-    with pytest.raises(mcsim.InputError, match="needs a run with a --delay-weight"):
+    with pytest.raises(mcsim.InputError, match="needs a run with a `delay_weight`"):
         summary.to_latex(statistic="delay_median")
 
 
