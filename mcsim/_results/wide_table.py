@@ -138,7 +138,9 @@ def _axis_column(name: str, rows: Sequence[Row], axes: Axes) -> tuple[str, list[
         texts = distinct_texts(unit.number, distinct)
     if not any("e" in text for text in texts):
         decimals = max(len(text.partition(".")[2]) for text in texts)
-        texts = [f"{float(text):.{decimals}f}" for text in texts]
+        # From the values again, or the rounded 562.3 would be padded to a false 562.300.
+        with np.errstate(divide="ignore"):
+            texts = [f"{float(unit.number(value, 15)):.{decimals}f}" for value in distinct]
     return unit.name, [typeset(texts[distinct.index(value)]) for value in values]
 
 

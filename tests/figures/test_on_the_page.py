@@ -55,6 +55,12 @@ def test_a_statistic_has_a_row_a_point_and_a_column_a_scheme(settings):
             assert cells[one] != cells[other]
 
 
+def test_a_geometric_range_gets_no_false_zeros():
+    table = run(deadline="log:1s:100s:5", scheme="proposed", trials=10).summary()
+    labels = [row[0] for row in body(table.to_latex(statistic="median"))]
+    assert labels == ["1.000", "3.162", "10.000", "31.623", "100.000"]
+
+
 def test_the_command_and_other_statistics(cli):
     summary = run(user_peak_power=["10dBm", "20dBm"], out="r.h5").summary()
     table = cli("summary r.h5 --format latex --statistic outage").out
