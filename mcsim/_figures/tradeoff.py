@@ -123,8 +123,8 @@ def _draw_curve(panel: Panel, curve: Curve, names: dict[Value, str]) -> None:
     look = panel.distinct(curve.look) | {"zorder": 3}
     (line,) = panel.ax.plot(x, y, label=curve.name, markerfacecolor="none", **look)
     panel.add_entry(line, curve.name, "trade-off")
-    draw_segments(panel.ax, [x, x], y_ends, look["color"], gid="energy_bars", marker="_")
-    draw_segments(panel.ax, x_ends, [y, y], look["color"], gid="delay_bars", marker="|")
+    draw_segments(panel.ax, [x, x], y_ends, look["color"], gid="energy_bars", marker="")
+    draw_segments(panel.ax, x_ends, [y, y], look["color"], gid="delay_bars", marker="")
     panel.mark_if_above(x, medians.energy[0], look["color"])
     _mark_weights(panel, [names.get(weight) for weight in curve.values(_WEIGHT)], x, y, look)
     for reason, count in medians.gaps.items():
