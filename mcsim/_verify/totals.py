@@ -1,4 +1,4 @@
-"""Hold a file's statistics against its tallies, and its tallies against energies."""
+"""Hold a file's statistics against its tallies, and its tallies against the trials' values."""
 
 from typing import Any
 
@@ -11,12 +11,13 @@ from mcsim._store.from_hdf5 import is_version_1
 from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.driver.tally_format import ENERGY_SUM_SCALE, SUMS
+from mcsim_kernels.driver.tally_format import ENERGY_SUM_SCALE, LIMIT_ROUNDING, SUMS
 from .answers import SOLVER_ERROR
 from .report import Report
 
 Cell = tuple[int, int]
 _SUM_LIMIT = 1e-12
+_PLURALS = {"cost": "costs", "energy": "energies", "delay": "delays"}
 
 
 def check_statistics(report: Report, run: StoredRun) -> None:
@@ -50,33 +51,48 @@ def _differs(file: Any, name: str, column: np.ndarray) -> Any:
 
 
 class Recount:
-    """The energies of one point and scheme, counted again against the bins of its tally.
+    """A quantity's values at one point and scheme, counted again against the bins of its tally.
 
-    Energies that `are_solved_again` may differ from those that were tallied by the solver's error.
+    Values that `are_solved_again` may differ from those that were tallied by the solver's error.
+    The tally also counts the values at a finite `limit`, as delays pile up at the deadline.
     """
 
-    def __init__(self, tally: Tally, cell: Cell, are_solved_again: bool = False) -> None:
+    def __init__(
+        self,
+        tally: Tally,
+        cell: Cell,
+        are_solved_again: bool = False,
+        quantity: str = "energy",
+        limit: float = np.inf,
+    ) -> None:
+        self._plural = _PLURALS[quantity]
+        self._threshold = limit * LIMIT_ROUNDING
         self._low, high, counts = tally.energy_bins(*cell)
         order = np.argsort(high, kind="stable")  # Bins may overlap.
         self._high = high[order]
         self._slack = SOLVER_ERROR if are_solved_again else EDGE_ROUNDING
 
-        # What the tally says. The most energies that can lie below each lower edge, and above
+        # What the tally says. The most values that can lie below each lower edge, and above
         # each upper one, are its room.
         self._tallied_count = counts.sum()
         self._tallied_sum = tally.sums[cell][SUMS.index("energy")].sum()
+        self._tallied_at_limit = tally.count("at_limit")[cell]
         self._room_below = np.cumsum(counts) - counts
         self._room_above = self._tallied_count - np.cumsum(counts[order])
 
-        # The same of the energies that are added.
+        # The same of the values that are added.
         self._count = 0
         self._sum = np.longdouble(0)
         self._below = np.zeros(counts.size, np.int64)
         self._above = np.zeros(counts.size, np.int64)
+        self._surely_at_limit = 0
+        self._perhaps_at_limit = 0
 
-    def add(self, energy: Floats) -> None:
-        binned = np.sort(energy[(energy != np.inf) & (energy != 0)])
+    def add(self, values: Floats) -> None:
+        binned = np.sort(values[(values != np.inf) & (values != 0)])
         self._count += binned.size
+        self._surely_at_limit += np.sum(binned >= self._threshold * (1 + self._slack))
+        self._perhaps_at_limit += np.sum(binned >= self._threshold * (1 - self._slack))
         with np.errstate(all="ignore"):
             self._sum += (binned * ENERGY_SUM_SCALE).sum()
             low, high = self._low * (1 - self._slack), self._high * (1 + self._slack)
@@ -97,8 +113,14 @@ class Recount:
 
     def check(self, report: Report, is_complete: bool, place: str) -> None:
         """A sample must fit into the tally, and all trials must fill it."""
-        report.add("energies missing from histograms", 0, self._misfits(is_complete), place)
+        report.add(f"{self._plural} missing from histograms", 0, self._misfits(is_complete), place)
         if is_complete and self._tallied_count:
             error = abs(self._sum / self._tallied_sum - 1) if self._tallied_sum else self._sum
             # Only the error beyond the slack counts, so that all cells share one limit.
-            report.add("energies against their sum", _SUM_LIMIT, error - self._slack, place)
+            report.add(f"{self._plural} against their sum", _SUM_LIMIT, error - self._slack, place)
+        if self._threshold < np.inf:
+            most = self._perhaps_at_limit if is_complete else self._tallied_count
+            is_miscounted = not self._surely_at_limit <= self._tallied_at_limit <= most
+            report.add(
+                f"{self._plural} at the deadline against their count", 0, is_miscounted, place
+            )

@@ -14,6 +14,7 @@ from mcsim._experiment.request import needs_code
 from mcsim._model.allocation import Allocation, allocation_of
 from mcsim._model.solve import solve_point
 from mcsim._results.notes import title
+from mcsim._stats.components import limits_of
 from mcsim._stats.quantiles import QUANTILES
 from mcsim._store.parts import read_slices
 from mcsim._store.stored_run import StoredRun
@@ -67,6 +68,9 @@ class _Verifier:
     def __init__(self, run: StoredRun, sample_size: int) -> None:
         self._run = run
         self._experiment = run.experiment
+        self._objective = "cost" if run.experiment.has_delay_weight else "energy"
+        tallied = (self._objective, *run.experiment.cost_components)
+        self._limits = {name: limits_of(run.experiment, name) for name in tallied}
         self._sample = Sample(run, sample_size)
         self._has_cvxpy = importlib.util.find_spec("cvxpy") is not None
         self.report = Report(f"{title(run)}; checking {self._sample.size:,} at every point")
@@ -88,30 +92,43 @@ class _Verifier:
             yield f"{name} is a policy, whose code is never loaded. Not checked: {unchecked}."
 
     def check_cell(self, cell: Cell, cvxpy_draws: int) -> None:
-        """Check one scheme at one point, and count its energies against its tally."""
+        """Check one scheme at one point, and count its values against its tallies."""
         run = self._run
-        has_energies = self._experiment.keep != "summary"
+        has_trials = self._experiment.keep != "summary"
         is_policy = self._scheme(cell) in self._experiment.policies
-        if is_policy and not has_energies:
+        if is_policy and not has_trials:
             self._check_policy_quantiles(cell)
             return
 
-        recount = Recount(run.tally, cell, not has_energies)
+        recounts = self._recounts(cell, are_solved_again=not has_trials)
         for batch in self._batches(cell):
+            if has_trials and self._experiment.has_delay_weight:
+                stored = (self._stored(name, cell, batch) for name in ("cost", "energy", "delay"))
+                batch.answers.check_sum(*stored)
             if is_policy:
                 self._check_policy(cell, batch)
                 continue
             claimed = self._check_built_in(cell, batch)
             if cvxpy_draws and self._has_cvxpy:
                 cvxpy_draws -= self._compare_with_cvxpy(cell, batch, claimed, cvxpy_draws)
-            if not has_energies:
-                recount.add(claimed.energy)
-        if has_energies:
-            # Every stored energy is read, so that one altered outside the sample is noticed too.
-            for trials in run.spans:
-                for _, _, energy in read_slices(run.parts, "energy", [cell], trials):
-                    recount.add(energy)
-        recount.check(self.report, has_energies or self._sample.is_whole, self._name(cell))
+            if not has_trials:
+                for name, recount in recounts.items():
+                    recount.add(getattr(claimed, name))
+        for name, recount in recounts.items():
+            # Every stored value is read, so that one altered outside the sample is noticed too.
+            for trials in run.spans if has_trials else ():
+                for _, _, values in read_slices(run.parts, name, [cell], trials):
+                    recount.add(values)
+            recount.check(self.report, has_trials or self._sample.is_whole, self._name(cell))
+
+    def _recounts(self, cell: Cell, are_solved_again: bool) -> dict[str, Recount]:
+        """One for each quantity that has a tally, by the name of its per-trial array."""
+        point, _ = cell
+        tallies = {self._objective: self._run.tally, **self._run.tally.components}
+        return {
+            name: Recount(tally, cell, are_solved_again, name, self._limits[name][point])
+            for name, tally in tallies.items()
+        }
 
     def _scheme(self, cell: Cell) -> str:
         _, scheme = cell
@@ -133,7 +150,9 @@ class _Verifier:
             links = zip(_USER_OF_LINK, draws.fading, strict=True)
             gains = np.array([point[f"mean_gain_{user}"] * fading for user, fading in links])
             name_of_draw = partial(self._name_of_draw, cell, places)
-            answers = Answers(self.report, point, gains, name_of_draw)
+            answers = Answers(
+                self.report, point, gains, name_of_draw, self._experiment.has_delay_weight
+            )
             yield _Batch(places, point, draws.fading, gains, name_of_draw, answers)
 
     def _stored(self, name: str, cell: Cell, batch: _Batch) -> np.ndarray:
@@ -145,13 +164,15 @@ class _Verifier:
         stored = partial(self._stored, cell=cell, batch=batch)
         if experiment.keep == "all":
             columns = np.array([stored(name) for name in COLUMNS])
-            return allocation_of(stored("energy"), columns, stored("status"))
+            return allocation_of(
+                stored("energy"), columns, stored("status"), stored(self._objective)
+            )
         solved = solve_point(
             batch.point, batch.fading, self._scheme(cell), experiment.solver, default_threads()
         )
         if experiment.keep == "summary":
             return solved
-        return dataclasses.replace(solved, cost=stored("energy"), energy=stored("energy"))
+        return dataclasses.replace(solved, cost=stored(self._objective), energy=stored("energy"))
 
     def _check_built_in(self, cell: Cell, batch: _Batch) -> Allocation:
         """Returns what was checked."""
@@ -159,28 +180,36 @@ class _Verifier:
         solver = self._experiment.solver
         is_solved_again = self._experiment.keep == "energy"
         batch.answers.check_optimum(self._scheme(cell), claimed, solver, is_solved_again)
+        self._check_stored_delay(cell, batch, claimed)
         return claimed
 
+    def _check_stored_delay(self, cell: Cell, batch: _Batch, claimed: Allocation) -> None:
+        if "delay" in self._experiment.kept:
+            is_solved_again = self._experiment.keep == "energy"
+            batch.answers.check_delay(self._stored("delay", cell, batch), claimed, is_solved_again)
+
     def _check_policy(self, cell: Cell, batch: _Batch) -> None:
-        batch.answers.check_floor(self._stored("energy", cell, batch))
+        batch.answers.check_floor(self._stored(self._objective, cell, batch))
         if self._experiment.keep == "all":
-            batch.answers.check_decision(self._claimed(cell, batch))
+            claimed = self._claimed(cell, batch)
+            batch.answers.check_decision(claimed)
+            self._check_stored_delay(cell, batch, claimed)
 
     def _above_quantile(self, name: str, cell: Cell) -> float:
-        """An energy that the sample's quantile does not exceed."""
+        """A cost that the sample's quantile does not exceed."""
         high = self._run.statistics[f"{name}_high"][cell]
         if np.isnan(high):  # It has no interval.
             return self._run.statistics[name][cell] * (1 + _QUANTILE_ERROR)
         return high
 
     def _check_policy_quantiles(self, cell: Cell) -> None:
-        """If a fraction of a policy's trials cost at most some energy, as many optima must."""
+        """If a fraction of a policy's trials cost at most some amount, as many optima must."""
         if not self._sample.is_whole:
             return
-        energies = np.array([self._above_quantile(name, cell) for name in QUANTILES])
+        costs = np.array([self._above_quantile(name, cell) for name in QUANTILES])
         needed = np.floor(np.array(list(QUANTILES.values())) * self._run.trials)
         found = sum(
-            (batch.answers.floor()[:, None] <= energies * (1 + COST_LIMIT)).sum(axis=0)
+            (batch.answers.floor()[:, None] <= costs * (1 + COST_LIMIT)).sum(axis=0)
             for batch in self._batches(cell)
         )
         self.report.add(
@@ -198,6 +227,9 @@ class _Verifier:
             if np.isfinite(best):
                 error = abs(best / claim.cost[draw] - 1)
                 self.report.add(
-                    "energy against CVXPY", _CVXPY_LIMIT, error, batch.name_of_draw(draw)
+                    f"{self._objective} against CVXPY",
+                    _CVXPY_LIMIT,
+                    error,
+                    batch.name_of_draw(draw),
                 )
         return len(draws)
