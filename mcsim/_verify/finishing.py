@@ -43,7 +43,7 @@ def least_finishing_cost(problem: Problem, cycles: Array, slots: Array) -> Array
         low = np.where(is_too_short, middle, low)
         high = np.where(is_too_short, high, middle)
 
-    best_speeds = np.where(problem.has_dvfs, speeds(high), problem.per_node("cpu"))
+    best_speeds: Array = np.where(problem.has_dvfs, speeds(high), problem.per_node("cpu"))
     energy = (capacitances * best_speeds**2 * cycles).sum(axis=0)
     # A decision may be late within its tolerance, and then pays for that time too.
     return energy + delay_weight * np.maximum(high, shortest)

@@ -91,8 +91,8 @@ class Recount:
     def add(self, values: Floats) -> None:
         binned = np.sort(values[(values != np.inf) & (values != 0)])
         self._count += binned.size
-        self._surely_at_limit += np.sum(binned >= self._threshold * (1 + self._slack))
-        self._perhaps_at_limit += np.sum(binned >= self._threshold * (1 - self._slack))
+        self._surely_at_limit += int(np.sum(binned >= self._threshold * (1 + self._slack)))
+        self._perhaps_at_limit += int(np.sum(binned >= self._threshold * (1 - self._slack)))
         with np.errstate(all="ignore"):
             self._sum += (binned * ENERGY_SUM_SCALE).sum()
             low, high = self._low * (1 - self._slack), self._high * (1 + self._slack)
