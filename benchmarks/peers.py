@@ -35,6 +35,7 @@ GENERAL = {
     "amplifier_efficiency": 0.4,
     "shadowing": "8dB",
 }
+GENERAL_SYSTEM = {name: value for name, value in GENERAL.items() if name != "shadowing"}
 _PAPER = mcsim.Scenario()
 _BITS, _CYCLES = _PAPER.task_bits_1, _PAPER.cycles_per_bit
 _NATS = _BITS * np.log(2) / _PAPER.bandwidth
@@ -44,21 +45,39 @@ _USER_ENERGY = 2e3 * _CYCLES * _BITS * _PAPER.user_capacitance * _PAPER.user_cpu
 _RELAY_ENERGY = 2e3 * _CYCLES * _BITS * _PAPER.relay_capacitance * _PAPER.relay_cpu**2
 
 
+def paper_gains(count: int) -> np.ndarray:
+    return np.random.default_rng(0).exponential(_PAPER.mean_gain_1, (count, 4))
+
+
+def general_gains(count: int) -> np.ndarray:
+    """The same, with the shadowing of `GENERAL`."""
+    shadows = np.random.default_rng(1).normal(0, float(GENERAL["shadowing"][:-2]), (count, 2))
+    return paper_gains(count) * np.tile(10 ** (shadows / 10), 2)
+
+
 def _draws(count: int) -> tuple[np.ndarray, np.ndarray]:
     """Rayleigh gains, and the three slots' mW per unit of SNR."""
-    gains = np.random.default_rng(0).exponential(_PAPER.mean_gain_1, (count, 4))
+    gains = paper_gains(count)
     slots = np.column_stack([gains[:, :2], gains[:, 2:].min(axis=1)])
     return gains, 1e3 * _PAPER.noise_power / slots
 
 
+def _sweep(**system: object) -> list[mcsim.Scenario]:
+    return [mcsim.Scenario(deadline=deadline, **system) for deadline in DEADLINES]
+
+
 def _check(
-    gains: np.ndarray, millijoules: ArrayLike, limit: float = 1e-5, share: float = 0.99, **system
+    points: list[mcsim.Scenario],
+    gains: np.ndarray,
+    millijoules: ArrayLike,
+    limit: float = 1e-5,
+    share: float = 0.99,
 ) -> None:
     """A peer that solved another problem would make the ratio meaningless.
 
     This share of its answers must be within the limit, or be outages where mcsim's are.
     """
-    exact = [mcsim.solve(mcsim.Scenario(deadline=T, **system), gains).energy for T in DEADLINES]
+    exact = [mcsim.solve(point, gains).cost for point in points]
     agrees = np.isclose(np.ravel(millijoules), 1e3 * np.ravel(exact), rtol=limit, atol=0)
     assert agrees.mean() >= share and np.isfinite(exact).mean() > 0.8, agrees.mean()
 
@@ -105,8 +124,33 @@ def clarabel_direct(draws: int = 300) -> float:
             solver.update(q=cost)
             energies.append(solver.solve().obj_val + _RELAY_ENERGY)
     seconds = time.perf_counter() - began
-    _check(gains, energies)
+    _check(_sweep(), gains, energies)
     return seconds / len(energies)
+
+
+def clarabel_weighted(deadline: float, weights: list[float], draws: int = 300) -> float:
+    """The same over a sweep of the delay weight. The delay is one more variable."""
+    gains, snr_costs = _draws(draws)
+    matrix, bounds, costs = _conic_form(snr_costs)
+    matrix = np.column_stack([matrix, np.zeros(len(matrix))])
+    matrix[:2, -1] = -1  # The users and the relay finish within the delay.
+    bounds[1] = -2 * _RELAY_TIME
+    linear_rows = 4
+    if deadline < np.inf:
+        matrix = np.vstack([np.eye(matrix.shape[1])[-1], matrix])
+        bounds = np.append(deadline, bounds)
+        linear_rows += 1
+    cones = [clarabel.NonnegativeConeT(linear_rows), *[clarabel.ExponentialConeT()] * 3]
+    cost_lists = [[*cost, 1e3 * weight] for weight in weights for cost in costs.tolist()]
+    solver = _clarabel(np.median(cost_lists, axis=0), matrix, bounds, cones)
+    found = []
+    began = time.perf_counter()
+    for cost in cost_lists:
+        solver.update(q=cost)
+        found.append(solver.solve().obj_val + _RELAY_ENERGY)
+    seconds = time.perf_counter() - began
+    _check([mcsim.Scenario(deadline=deadline, delay_weight=w) for w in weights], gains, found)
+    return seconds / len(found)
 
 
 def ecos_direct(draws: int = 300) -> float:
@@ -123,7 +167,7 @@ def ecos_direct(draws: int = 300) -> float:
             found = ecos.solve(cost, matrix, bounds, cones, verbose=False)
             energies.append(found["info"]["pcost"] + _RELAY_ENERGY)
     seconds = time.perf_counter() - began
-    _check(gains, energies)
+    _check(_sweep(), gains, energies)
     return seconds / len(energies)
 
 
@@ -132,10 +176,8 @@ def clarabel_general(draws: int = 200) -> float:
 
     The variables are those of the paper's form, and the users' and the relay's computing energy.
     """
-    system = {name: value for name, value in GENERAL.items() if name != "shadowing"}
-    s = mcsim.Scenario(**system)
-    shadows = np.random.default_rng(1).normal(0, float(GENERAL["shadowing"][:-2]), (draws, 2))
-    gains = _draws(draws)[0] * np.tile(10 ** (shadows / 10), 2)
+    s = mcsim.Scenario(**GENERAL_SYSTEM)
+    gains = general_gains(draws)
     snr = np.column_stack([gains[:, :2], gains[:, 2:].min(axis=1)]) / s.noise_power
     weights = np.array([s.user_weight_1, s.user_weight_2, s.relay_weight])
     heat = 1e3 * weights * [s.user_capacitance_1, s.user_capacitance_2, s.relay_capacitance]
@@ -178,7 +220,8 @@ def clarabel_general(draws: int = 200) -> float:
             energies.append(solver.solve().obj_val)
     seconds = time.perf_counter() - began
     # Clarabel gives NaN for an outage.
-    _check(gains, np.nan_to_num(np.reshape(energies, (draws, -1)).T, nan=np.inf), **system)
+    by_point = np.nan_to_num(np.reshape(energies, (draws, -1)).T, nan=np.inf)
+    _check(_sweep(**GENERAL_SYSTEM), gains, by_point)
     return seconds / len(energies)
 
 
@@ -188,7 +231,7 @@ def numpy_newton(draws: int = 65536) -> float:
     began = time.perf_counter()
     energies = newton.solve(_PAPER, DEADLINES, gains)
     seconds = time.perf_counter() - began
-    _check(gains, 1e3 * energies, limit=1e-10, share=1.0)
+    _check(_sweep(), gains, 1e3 * energies, limit=1e-10, share=1.0)
     return seconds / energies.size
 
 
@@ -214,5 +257,5 @@ def cvxpy_parametrised(draws: int = 30) -> float:
         for snr_cost.value in snr_costs:
             energies.append(problem.solve(cp.CLARABEL))
     seconds = time.perf_counter() - began
-    _check(gains, energies)
+    _check(_sweep(), gains, energies)
     return seconds / len(energies)

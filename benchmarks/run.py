@@ -25,6 +25,7 @@ import scipy.special
 import mcsim
 import mcsim_kernels
 import peers
+from delay import delay
 from measure import CONSTANT_POLICY, MCSIM, PEAKS, child, paired, per_call, per_solve, seconds
 from previous import first, previous
 from rows import Row, at_least, at_most, show_ratio, show_time
@@ -210,9 +211,9 @@ def _stop_delay(flags: str, after: float) -> float:
         with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as run:
             time.sleep(after)
             run.terminate()
-            delay = seconds(run.wait)
+            wait = seconds(run.wait)
     assert run.returncode == 75
-    return delay
+    return wait
 
 
 def stopping() -> Iterator[Row]:
@@ -226,12 +227,12 @@ def stopping() -> Iterator[Row]:
     for name, (flags, moments) in cases.items():
         worst = max(_stop_delay(flags, moment) for moment in moments)
         yield f"from SIGTERM to exit, {name}", f"at worst {show_time(worst)}", "2 s", worst < 2
-    delay = float(child(sys.executable, "-c", _INTERRUPTED_SOLVE).output.split()[0])
+    wait = float(child(sys.executable, "-c", _INTERRUPTED_SOLVE).output.split()[0])
     yield (
         "from Ctrl-C to the end of a `grid` solve of 1e6 draws",
-        show_time(delay),
+        show_time(wait),
         "1 s",
-        delay < 1,
+        wait < 1,
     )
 
 
@@ -267,6 +268,7 @@ GROUPS = {
     for group in (
         solvers,
         models,
+        delay,
         studies,
         maps,
         previous,
