@@ -74,8 +74,8 @@ def warn_of_unset_arguments(
     def check(title: str, function: Callable[..., Any], is_channel: bool) -> None:
         positional = _CHANNEL_ARGUMENTS if is_channel else _POLICY_ARGUMENTS
         for name, default in optional_arguments(function, positional).items():
-            if not is_reserved(name, has_delay_weight(parameters)):
-                continue  # It is the user's to set.
+            if name in (options.set or {}) or not is_reserved(name, has_delay_weight(parameters)):
+                continue  # It is a parameter of the user's own.
             is_bound = name in bound_keywords(function)
             is_setting = name in NAMES or name in _OPTIONS_OF_THE_DRAWS
             if is_setting and _is_misleading(name, default, is_bound, given, values):
