@@ -34,7 +34,7 @@ def component_statistics(
         ranked = quantiles(component, trials, effective[name].of, poll, reported, limits)
         found |= {f"{name}_{statistic}": values for statistic, values in ranked.items()}
     delay = tally.components["delay"]
-    mean = delay.mean("energy", delay.count("optimal"))
+    mean = delay.mean("energy", delay.count("optimal"))  # the name of any tally's main quantity
     # The sum's rounding must not put the mean past a deadline that every draw has met.
     found["delay_mean"] = np.minimum(mean, delay.extremes[..., ENERGY, GREATEST])
     return found

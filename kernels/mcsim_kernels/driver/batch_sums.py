@@ -1,4 +1,7 @@
-"""Add solved trials to the sums of their batches. A task is one point and one batch."""
+"""Add solved trials to the sums of their batches. A task is one point and one batch.
+
+For the tally of the energy or of the delay, that takes the place of the cost.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,20 +20,20 @@ _PARTIAL_SUMS = 32  # Adding into so many at once is a vector operation.
 
 
 class _Job(NamedTuple):
-    energy: Floats  # (point, scheme, trial)
+    cost: Floats  # (point, scheme, trial)
     thresholds: Floats  # (point, scheme, threshold)
     sums: Floats  # (point, scheme, sum, batch)
-    start: int  # the place of energy's first trial, from the start of the first batch
+    start: int  # the place of cost's first trial, from the start of the first batch
     batch_size: int
     compares: bool  # whether the first scheme is the optimum
     terms: Floats  # (worker, _STEP): scratch space
 
 
 @stage
-def _count_up_to(energy: Floats, threshold: float) -> int:
+def _count_up_to(cost: Floats, threshold: float) -> int:
     count = 0
-    for i in range(energy.size):
-        count += energy[i] <= threshold
+    for i in range(cost.size):
+        count += cost[i] <= threshold
     return count
 
 
@@ -50,51 +53,51 @@ def _total(terms: Floats, count: int) -> float:
 
 
 @stage
-def _add_energies(energy: Floats, thresholds: Floats, terms: Floats, sums: Floats) -> None:
+def _add_costs(cost: Floats, thresholds: Floats, terms: Floats, sums: Floats) -> None:
     for number in range(thresholds.size):
-        sums[number] += _count_up_to(energy, thresholds[number])
+        sums[number] += _count_up_to(cost, thresholds[number])
     feasible = 0
-    for i in range(energy.size):
-        is_feasible = energy[i] < math.inf
+    for i in range(cost.size):
+        is_feasible = cost[i] < math.inf
         feasible += is_feasible
-        terms[i] = select(is_feasible, energy[i], 0.0)
-    sums[TRIALS] += energy.size
+        terms[i] = select(is_feasible, cost[i], 0.0)
+    sums[TRIALS] += cost.size
     sums[FEASIBLE] += feasible
-    sums[ENERGY] += _total(terms, energy.size)
+    sums[ENERGY] += _total(terms, cost.size)
 
 
 @stage
-def _add_savings(optimum: Floats, energy: Floats, terms: Floats, sums: Floats) -> None:
+def _add_savings(optimum: Floats, cost: Floats, terms: Floats, sums: Floats) -> None:
     paired = 0
-    for i in range(energy.size):
-        is_paired = greater(optimum[i], energy[i]) < math.inf
+    for i in range(cost.size):
+        is_paired = greater(optimum[i], cost[i]) < math.inf
         paired += is_paired
-        terms[i] = select(is_paired & (energy[i] > 0.0), 1.0 - optimum[i] / energy[i], 0.0)
+        terms[i] = select(is_paired & (cost[i] > 0.0), 1.0 - optimum[i] / cost[i], 0.0)
     sums[PAIRED] += paired
-    sums[SAVED] += _total(terms, energy.size)
+    sums[SAVED] += _total(terms, cost.size)
 
 
 @stage
 def _task(job: _Job, index: int, worker: int) -> None:
     point, batch = divmod(index, job.sums.shape[3])
     batch_start = batch * job.batch_size - job.start
-    stop = smaller(batch_start + job.batch_size, job.energy.shape[2])
+    stop = smaller(batch_start + job.batch_size, job.cost.shape[2])
     for first in range(larger(batch_start, 0), stop, _STEP):
         last = smaller(first + _STEP, stop)
-        optimum = job.energy[point, 0, first:last]
-        for scheme in range(job.energy.shape[1]):
-            energy = job.energy[point, scheme, first:last]
+        optimum = job.cost[point, 0, first:last]
+        for scheme in range(job.cost.shape[1]):
+            cost = job.cost[point, scheme, first:last]
             sums = job.sums[point, scheme, :, batch]
-            _add_energies(energy, job.thresholds[point, scheme], job.terms[worker], sums)
+            _add_costs(cost, job.thresholds[point, scheme], job.terms[worker], sums)
             if job.compares and scheme > 0:
-                _add_savings(optimum, energy, job.terms[worker], sums)
+                _add_savings(optimum, cost, job.terms[worker], sums)
 
 
 _summing = Tasks("batch_sums", _task)
 
 
 def add_to_batches(
-    energy: Floats,
+    cost: Floats,
     thresholds: Floats,
     sums: Floats,
     start: int,
@@ -103,5 +106,5 @@ def add_to_batches(
     threads: int,
 ) -> None:
     """The arguments are those of `_Job`."""
-    job = _Job(energy, thresholds, sums, start, batch_size, compares, np.empty((threads, _STEP)))
+    job = _Job(cost, thresholds, sums, start, batch_size, compares, np.empty((threads, _STEP)))
     _summing(job, len(sums) * sums.shape[3], threads)

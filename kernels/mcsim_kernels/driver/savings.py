@@ -1,4 +1,4 @@
-"""Tally the fraction of energy that the optimum saves on the other schemes, draw by draw."""
+"""Tally the fraction of the cost that the optimum saves on the other schemes, draw by draw."""
 
 import math
 
@@ -17,20 +17,20 @@ _OPTIMUM = 0  # the first scheme
 
 @stage
 def add_savings(
-    scratch: Record, energy: Floats, start: int, stop: int, counts: Integers, sums: Floats
+    scratch: Record, cost: Floats, start: int, stop: int, counts: Integers, sums: Floats
 ) -> None:
-    """Reads energy[scheme, start:stop], and adds 1 - optimum / other where both are finite.
+    """Reads cost[scheme, start:stop], and adds 1 - optimum / other where both are finite.
 
     Each other scheme gets its own in the sum SAVED, and the optimum their least in SAVING.
     In the scratch rows `saved` and `least_saved`, inf stands for a draw that has none.
     """
     for first in range(start, stop, CHUNK):
         size = smaller(CHUNK, stop - first)
-        optimum = energy[_OPTIMUM, first:]
+        optimum = cost[_OPTIMUM, first:]
         for i in range(CHUNK):
             scratch.least_saved[i] = math.inf
-        for scheme in range(_OPTIMUM + 1, len(energy)):
-            other = energy[scheme, first:]
+        for scheme in range(_OPTIMUM + 1, len(cost)):
+            other = cost[scheme, first:]
             for i in range(size):
                 is_paired = greater(optimum[i], other[i]) < math.inf
                 fraction = 1.0 - optimum[i] / other[i] if other[i] > 0.0 else 0.0
