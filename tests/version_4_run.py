@@ -1,4 +1,4 @@
-"""The settings and the code of the version 4 fixture, which holds its answers: never change it."""
+"""The settings and the code of the version 4 fixtures, which hold its answers: never change it."""
 
 import numpy as np
 
@@ -18,4 +18,12 @@ SETTINGS = {
     "deadline": 0.8,
     "user_peak_power": 0.05,
     "keep": "summary",
+}
+# Those of version_4_delay.h5, which has 32 trials.
+WITH_DELAY_WEIGHT = {
+    "channels": block_fading,
+    "scheme": ["proposed", "local"],
+    "deadline": [0.5, np.inf],
+    "delay_weight": 0.01,
+    "user_peak_power": 0.05,
 }

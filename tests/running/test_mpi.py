@@ -44,6 +44,14 @@ def rank_processes(parent):
     return below if children else [parent]
 
 
+@pytest.mark.exhaustive
+def test_ranks_equal_the_single_run_with_a_delay_weight(cli):
+    run = "run --trials 30002 --deadline 0.5,inf --delay-weight 20mW"
+    cli(f"{run} --out whole.h5")
+    succeed(*launch(2, f"{run} --mpi"))
+    assert_same_run("results.h5", "whole.h5")
+
+
 @pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_ranks_equal_the_single_run(cli, ranks):

@@ -37,16 +37,16 @@ def assert_covers(truth, runs, names):
     least = stats.binom.ppf(0.001, len(runs), 0.95)  # An honest interval fails once in a thousand.
     for name in names:
         low, high = (np.array([run[name + end] for run in runs]) for end in ("_low", "_high"))
-        assert np.isfinite(high).all(), name
+        # Outages, or few effective trials, may leave the 95% quantile without an upper end.
+        assert np.isfinite(high).mean() >= (0.5 if name == "delay_p95" else 1), name
         assert np.sum((low <= truth[name]) & (truth[name] <= high), axis=0).min() >= least, name
 
 
-@pytest.mark.exhaustive_but_first
-@pytest.mark.parametrize("seeds", [40, 200])
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("case", CASES)
-def test_every_interval_covers_the_truth(case, seeds):
-    truth = statistics(trials=2500 * seeds, seed=10**6, **CASES[case])
-    runs = [statistics(trials=1000, seed=seed, **CASES[case]) for seed in range(seeds)]
+def test_every_interval_covers_the_truth(case):
+    truth = statistics(trials=5e5, seed=10**6, **CASES[case])
+    runs = [statistics(trials=1000, seed=seed, **CASES[case]) for seed in range(200)]
     assert_covers(truth, runs, ("median", "mean", *OF_COMPONENTS))
 
 

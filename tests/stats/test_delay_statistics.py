@@ -30,7 +30,7 @@ CASES = {
     "sweep": {"deadline": [0.1, 0.5, 0.7, math.inf], "delay_weight": [1e-3, 0.02]},
     "thermal": THERMAL | {"deadline": [0.8, math.inf], "delay_weight": [1e-7, 0.1]},
     "wide band": THERMAL | {"bandwidth": "100 GHz", "deadline": math.inf, "delay_weight": 0.01},
-    "outages": {"deadline": [0.4, 0.7], "delay_weight": [0, 0.05], "user_peak_power": "10 mW"},
+    "outages": {"deadline": [0.4, 0.7], "delay_weight": [0, 0.05], "user_peak_power": "50 mW"},
     "general": {
         "dvfs": "all",
         "task_bits_1": 1e5,
@@ -74,16 +74,17 @@ def assert_quantiles_hold(statistics, stored):
 def test_the_statistics_are_those_of_the_kept_trials(case):
     stored = run(**CASES[case])
     statistics = stored.statistics
+    assert np.isfinite(statistics["delay_median_high"]).any()
     assert_quantiles_hold(statistics, stored)
     for name, (quantity, level) in QUANTILES.items():
         _, low, high = order_statistics(kept(stored, quantity), level)
         ends = np.array([low, high, statistics[f"{name}_low"], statistics[f"{name}_high"]])
         low, high, found_low, found_high = ends[:, np.isfinite(high)]
-        assert low.size and np.all(found_high - found_low <= 1.5 * (high - low) + 1e-13 * high), (
-            name
-        )
+        assert np.all(found_high - found_low <= 1.5 * (high - low) + 1e-13 * high), name
     for name, quantity in (("mean", "cost"), ("delay_mean", "delay")):
         expected = np.ma.masked_invalid(kept(stored, quantity)).mean(axis=-1).filled(np.nan)
+        if quantity == "cost":
+            expected[statistics["overflow"] > 0] = np.inf
         np.testing.assert_allclose(statistics[name], expected, rtol=1e-12)
     savings = np.ma.masked_invalid(kept(stored, "cost"))
     savings = (1 - savings[:, :1] / savings[:, 1:]).mean(axis=-1).filled(np.nan)

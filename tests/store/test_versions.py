@@ -14,7 +14,7 @@ import mcsim
 from helpers import ROOT
 from mcsim._experiment.options import KEPT
 from version_3_runs import RUNS
-from version_4_run import SETTINGS
+from version_4_run import SETTINGS, WITH_DELAY_WEIGHT
 
 QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}
 
@@ -165,3 +165,16 @@ def test_a_version_4_file_opens_whole_and_its_batches_are_extended(cli):
             assert row.pop("scheme") == expected.pop("scheme")
             assert row == pytest.approx(expected, 1e-3, nan_ok=True)
         assert cli("verify version_4.h5").code == 0
+
+
+def test_a_version_4_file_with_a_delay_weight_opens_whole_and_is_extended(cli):
+    for trials in (32, 2048):
+        old = mcsim.run(trials=trials, out="version_4_delay.h5", quiet=True, **WITH_DELAY_WEIGHT)
+        fresh = mcsim.run(trials=trials, quiet=True, **WITH_DELAY_WEIGHT)
+        assert list(old.to_xarray()) == ["fading", "cost", "energy", "delay"]
+        assert_same_trials(old, fresh)
+        for row, expected in zip(old.summary(), fresh.summary(), strict=True):
+            assert row.pop("scheme") == expected.pop("scheme")
+            assert row == pytest.approx(expected, 1e-3, nan_ok=True)
+        assert cli("verify version_4_delay.h5 --all").code == 0
+    assert np.isfinite(old.summary()[0]["delay_p95_high"])
