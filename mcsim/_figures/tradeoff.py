@@ -53,7 +53,7 @@ def draw_tradeoff(request: Request) -> np.ndarray:
             _draw_curve(panel, curve, names)
     notes = []
     if any(panel.point_labels for panel in panels):
-        notes.append(f"Filled markers have delay weights of {', '.join(names.values())}.")
+        notes.append(f"Filled: delay weights of {', '.join(names.values())}.")
     if any((medians.delay[1] <= medians.delay[2]).any() for medians in all_medians):
         notes.append("Bars are 95% intervals.")
     return finish(panels, notes, [arrangement.note])
@@ -68,7 +68,7 @@ def _require_a_sweep(request: Request) -> None:
     if len(weights) < 2:
         raise InputError(
             "--kind tradeoff needs several delay weights, and these points have one; "
-            "sweep it, as in --delay-weight log:1mW:1W:13"
+            "give --delay-weight a range, such as log:1mW:1W:13"
         )
 
 
@@ -123,8 +123,8 @@ def _draw_curve(panel: Panel, curve: Curve, names: dict[Value, str]) -> None:
     look = panel.distinct(curve.look) | {"zorder": 3}
     (line,) = panel.ax.plot(x, y, label=curve.name, markerfacecolor="none", **look)
     panel.add_entry(line, curve.name, "trade-off")
-    draw_segments(panel.ax, [x, x], y_ends, look["color"], gid="energy_bars", marker="_")
-    draw_segments(panel.ax, x_ends, [y, y], look["color"], gid="delay_bars", marker="|")
+    draw_segments(panel.ax, [x, x], y_ends, look["color"], gid="energy_bars", marker="")
+    draw_segments(panel.ax, x_ends, [y, y], look["color"], gid="delay_bars", marker="")
     panel.mark_if_above(x, medians.energy[0], look["color"])
     _mark_weights(panel, [names.get(weight) for weight in curve.values(_WEIGHT)], x, y, look)
     for reason, count in medians.gaps.items():
