@@ -72,6 +72,8 @@ class _Scale(NamedTuple):
         return lowest, 10 * math.log10(high / reference)
 
     def form_in_si(self, form: DistributionForm) -> DistributionForm:
+        if form.curve == CHOICE:  # Each is in SI units and allowed already, and may be inf.
+            return form
         low = max(self.to_si(form.low), self.parameter.low)
         high = min(self.to_si(form.high), self.parameter.high)
         form = form._replace(low=low, high=high)
@@ -98,7 +100,9 @@ class _Scale(NamedTuple):
         """As people read it."""
         if self.decibels or self.parameter.unit in ("1", "W/Hz"):
             return f"{number:.10g}{self.decibels}"
-        return self.parameter.show(number).replace(" ", "") if number else "0"
+        if number in (0, math.inf):  # These need no unit.
+            return f"{abs(number):g}"
+        return self.parameter.show(number).replace(" ", "")
 
 
 def _check_units(parts: list[str]) -> list[str]:
