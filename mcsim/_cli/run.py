@@ -41,7 +41,10 @@ def command(scenario: Path | None, **flags: Any) -> int:
 
     With a --delay-weight, the schemes minimise and are compared by their cost, which is energy +
     weight x delay. The deadline still applies, and is still swept by default. To trade energy
-    against delay alone, lift it: --delay-weight log:1mW:1W:13 --deadline inf.
+    against delay alone, lift it:
+
+    \b
+      mcsim run --delay-weight log:1mW:1W:13 --deadline inf
     """
     # The signal handlers come first, before the slow imports.
     with Stop(ends_process=True) as stop:

@@ -13,7 +13,7 @@ from .flags import PATH
 def command(file: Path, trials: str, everything: bool) -> int:
     """Check a file's answers against the model's equations.
 
-    Rebuilds constraints and energy, and bounds the distance from the optimum by a duality gap.
+    Rebuilds constraints and cost, and bounds the distance from the optimum by a duality gap.
     A policy's code is never loaded. Exits 1 if any check fails.
     """
     from mcsim._results.results import load
