@@ -1,5 +1,6 @@
 """`Outages`: what `mcsim.outage` returns."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -67,6 +68,11 @@ class Outages:
             rows.notes.append(
                 "Only weak channels are made more common, so a policy's rare failures on strong "
                 "ones can go unseen."
+            )
+        if any(row["deadline"] == math.inf for row in rows):
+            rows.notes.append(
+                "Without a deadline, a draw is infeasible only if a gain or a peak power is 0, "
+                "or if a policy's own times need more than a peak power."
             )
         rows.notes += infeasibility_notes(experiment, selection.mask)
         rows.notes += dependence_notes(experiment, self._statistics, selection.mask)

@@ -64,6 +64,7 @@ def test_without_a_deadline_a_dead_link_is_still_an_outage():
     relay, local, half = rows(scheme=schemes, relay_peak_power=0, **NO_DEADLINE)
     assert (relay["outage"], local["outage"]) == (0, 1)
     assert_agrees(half, 1.0)
+    assert "only if a gain or a peak power is 0" in rows(**NO_DEADLINE).notes[-1]
 
 
 @pytest.mark.exhaustive_but_first
