@@ -163,6 +163,7 @@ def test_points_are_chosen_by_an_infinite_deadline(deadline):
         select(experiment_of(deadline=[1, 1e12]), None, {"deadline": deadline})
 
 
+@pytest.mark.exhaustive
 def test_the_command_still_sweeps_the_papers_deadlines(cli):
     outcome = cli("run --delay-weight 1mW,1W --trials 8 --scheme proposed")
     assert "at 18 points" in outcome.err

@@ -35,6 +35,7 @@ def with_shares(*shares):
     return energies(mcsim.run(scheme=policy_taking("part"), part=list(shares), **QUICK))
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("name", NAMES)
 def test_the_users_name_wins(name):
     results = mcsim.run(sweep={name: [0.2, 0.8]}, scheme=policy_taking(name), out="r.h5", **QUICK)
@@ -102,6 +103,7 @@ def test_an_argument_that_the_weight_does_not_reach_gets_a_warning():
         mcsim.run(mcsim.Scenario(delay_weight=1), scheme=policy_taking("delay_weight=0.8"), **QUICK)
 
 
+@pytest.mark.exhaustive
 def test_the_flag_is_mcsims_and_set_is_the_users(cli):
     Path("p.py").write_text("def mine(s, gains, *, delay_weight=0.5): return delay_weight")
     flags = "--scheme p.py:mine --deadline 0.7 --trials 16"

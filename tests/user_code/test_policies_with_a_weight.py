@@ -67,6 +67,7 @@ def test_a_policy_sees_each_draws_weight():
     np.testing.assert_allclose(mine, np.where(trials.delay_weight > 0.5, local, relay), rtol=1e-9)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(("settings", "second"), LOOSE_DEADLINES)
 def test_times_that_mix_draws_are_noticed(settings, second):
     def without_axis(scenario, gains):
@@ -76,6 +77,7 @@ def test_times_that_mix_draws_are_noticed(settings, second):
         run(without_axis, **settings)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(("settings", "second"), LOOSE_DEADLINES)
 def test_changed_times_are_noticed(settings, second):
     def taking(seconds):
