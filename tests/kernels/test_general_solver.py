@@ -27,7 +27,8 @@ def solved_with(monkeypatch, replacements, scenario, gains, scheme):
     addresses_of = systems.choose_solvers
 
     def replaced(*kind):
-        return tuple(replacements.get(address, address) for address in addresses_of(*kind))
+        choice = addresses_of(*kind)
+        return choice._replace(**replacements(choice))
 
     with monkeypatch.context() as patch:
         patch.setattr(systems, "choose_solvers", replaced)
@@ -36,13 +37,12 @@ def solved_with(monkeypatch, replacements, scenario, gains, scheme):
 
 
 def by_fallback_alone(monkeypatch, *problem):
-    replacements = {dispatch.address("general"): dispatch.address("fallback")}
-    return solved_with(monkeypatch, replacements, *problem)
+    return solved_with(monkeypatch, lambda choice: {"solver": choice.fallback}, *problem)
 
 
 def without_fallback(monkeypatch, *problem):
     nothing = address_of(give_up, np.zeros(1, dispatch.BLOCK)[0], np.zeros(1, SYSTEM)[0], False)
-    return solved_with(monkeypatch, {dispatch.address("fallback"): nothing}, *problem)
+    return solved_with(monkeypatch, lambda _: {"fallback": nothing}, *problem)
 
 
 @pytest.mark.exhaustive_but_first
@@ -69,6 +69,27 @@ def test_a_refined_guess_is_the_optimum_of_the_fallback_solver(monkeypatch, sche
     assert feasible > 5000 and left < feasible / 500
     if scheme == "proposed":
         assert set(reached) - {None} == REGIMES
+
+
+@pytest.mark.exhaustive_but_first
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_with_a_delay_weight_too_it_is_the_optimum_of_the_fallback_solver(monkeypatch, scheme):
+    rng = np.random.default_rng(8)
+    feasible = left = early = 0
+    for plain, gains in general_systems(seed=8, count=200, draws=32):
+        deadline = rng.choice([plain.deadline, np.inf])
+        weight = 10 ** rng.uniform(-6, 3)
+        scenario = dataclasses.replace(plain, deadline=deadline, delay_weight=weight)
+        ours = without_fallback(monkeypatch, scenario, gains, scheme)
+        theirs = by_fallback_alone(monkeypatch, scenario, gains, scheme)
+        is_left = ours.status == mcsim.Status.NOT_CONVERGED
+        np.testing.assert_array_equal(ours.status[~is_left], theirs.status[~is_left])
+        np.testing.assert_allclose(ours.cost[~is_left], theirs.cost[~is_left], rtol=1e-11)
+        np.testing.assert_allclose(ours.delay[~is_left], theirs.delay[~is_left], rtol=3e-8)
+        feasible += np.isfinite(ours.cost).sum()
+        early += np.sum(ours.delay < 0.999 * deadline)
+        left += is_left.sum()
+    assert 3000 < early < feasible - 200 and left < feasible / 200
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from .rows import RELAY_CPU, USERS_CPU
 
 _TOLERANCE = 1e-12  # of the time that can change, and of what a bit's time costs
 _DEADLINE_ROUNDING = 1e-15  # of the deadline itself
+_EARLY_END_ROUNDING = 1e-14  # There every activity may be at its limit, and m is rounded up.
 
 
 @stage
@@ -59,10 +60,12 @@ def _check_lane(
     refined.shared_bits[i] = shared_bits
     uplink_time = refined.time[UPLINK_1, i] + refined.time[UPLINK_2, i]
     end = s.deadline
+    rounding = _DEADLINE_ROUNDING
     if has_delay_weight:
         users_end, relay_end = lateness(s, uplink_time, shared_bits, bit_time, s_r)
         ends_early = guess.ends_early[i] > 0.0
         end = greater(users_end, relay_end) if ends_early else s.deadline
+        rounding = _EARLY_END_ROUNDING if ends_early else rounding
         theta = refined.mu[i] + refined.nu[i]
         is_best &= (end <= s.deadline) & (end < math.inf) & (ends_early | (theta >= s.delay_weight))
     users_late, relay_late = lateness(s, uplink_time - end, shared_bits, bit_time, s_r)
@@ -73,7 +76,7 @@ def _check_lane(
     per_shared_bit = times[BROADCAST, i] + times[USERS_CPU, i]
     adjustable = fma(shared_bits, per_shared_bit, times[UPLINK_1, i])
     adjustable += fma(relay_bits(s, shared_bits), times[RELAY_CPU, i], times[UPLINK_2, i])
-    tolerance = fma(_TOLERANCE, adjustable, _DEADLINE_ROUNDING * end)
+    tolerance = fma(_TOLERANCE, adjustable, rounding * end)
     refined.is_valid[i] &= is_best & (users_error <= tolerance) & (relay_error <= tolerance)
 
 
