@@ -1,4 +1,7 @@
-"""Examples in `sh` and `python` fences run, in order, and the docs agree with the declarations."""
+"""The docs agree with the declarations, and their `sh` and `python` fences run, in order.
+
+An `output` fence is what the example before it prints, with `...` for lines that are left out.
+"""
 
 import csv
 import doctest
@@ -21,21 +24,39 @@ from mcsim._experiment.options import OPTIONS
 from mcsim._model.parameters import NAMES, PARAMETERS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+TIMINGS = re.compile(r"Computing took .*")
 
 
 def examples(page):
-    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(r"^```(sh|python|toml|output)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-@pytest.mark.exhaustive_but_first
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+def is_shown_truly(shown, printed):
+    shown = TIMINGS.sub("", shown)
+    printed = TIMINGS.sub("", printed)
+    return doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS)
+
+
+def pages_with_examples():
+    """`make test` runs those that a new user reads first."""
+    for page in filter(examples, PAGES):
+        marks = [] if page in (ROOT / "README.md", TUTORIAL) else [pytest.mark.exhaustive]
+        yield pytest.param(page, id=page.name, marks=marks)
+
+
+@pytest.mark.parametrize("page", list(pages_with_examples()))
 def test_examples_run(page):
     shutil.copytree(ROOT / "data", "data")
+    printed = ""
     for language, code in examples(page):
         if language == "toml":
             Path("my.toml").write_text(code)
+        elif language == "output":
+            assert is_shown_truly(code, printed), f"the example now prints:\n{printed}"
         else:
-            succeed(*(["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]), code)
+            interpreter = ["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]
+            printed = succeed(*interpreter, code).out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
