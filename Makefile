@@ -12,7 +12,7 @@ ACCURACY_TESTS := tests/kernels/test_lambertw.py tests/channels/test_fading.py \
 ONE_AT_A_TIME := $(if $(shell command -v flock),flock pyproject.toml)
 export PYTHON
 
-.PHONY: run test exhaustive lint benchmark windows arm oldest newest untuned
+.PHONY: run test exhaustive lint docs benchmark windows arm oldest newest untuned
 
 run: $(VENV)/.run
 	$(BIN)/python -m mcsim run --trials 1e6 $(ARGS)
@@ -50,6 +50,13 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# From nothing each time, since Sphinx warns only of the pages that it reads again.
+docs: $(VENV)/.docs
+	rm -rf build/site
+	$(BIN)/python -m sphinx --fail-on-warning --quiet --conf-dir docs/site \
+	    --doctree-dir build/site/doctrees . build/site/html $(ARGS)
+	@echo "Open build/site/html/index.html"
+
 benchmark: $(VENV)/.test $(VENV)/.mpi
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
@@ -67,6 +74,10 @@ $(VENV)/.test: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.lint: $(VENV)/.test
 	$(BIN)/pip install --quiet --editable ".[lint]"
+	@touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	@touch $@
 
 # The mpich wheel brings a working mpiexec. On a cluster, use the site's MPI instead.
