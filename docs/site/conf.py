@@ -22,6 +22,7 @@ exclude_patterns = [".*", "build"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 highlight_language = "none"
+smartquotes = False  # Quotes and dashes are often copied into code.
 
 # The notebooks and the Python examples are run, so their pages show real output.
 nb_execution_mode = "force"
@@ -32,7 +33,7 @@ nb_output_stderr = "remove"  # It has only the settings and the progress of a ru
 
 default_role = "py:obj"  # In a docstring, `name` is a link if it is public, and otherwise code.
 add_function_parentheses = False
-autodoc_member_order = "bysource"
+autodoc_member_order = "groupwise"
 autodoc_typehints = "none"  # They name private types, and the docstrings give shapes and units.
 toc_object_entries_show_parents = "hide"
 

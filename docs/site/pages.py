@@ -14,6 +14,7 @@ NOTEBOOK = """\
 file_format: mystnb
 kernelspec:
   name: python3
+  language: python
 ---
 {heading}
 ````{{code-cell}} python
