@@ -27,7 +27,7 @@ def component_statistics(
     poll: Callable[[], None],
 ) -> dict[str, Floats]:
     """`tally` is the cost's, and `effective` is by component."""
-    found = {}
+    found: dict[str, Floats] = {}
     for name, component in tally.components.items():
         limits = limits_of(experiment, name)
         reported = _REPORTED_QUANTILES[name]

@@ -69,7 +69,8 @@ def test_a_point_of_weight_0_has_the_energies_of_a_run_without_one(settings):
     )
 
 
-@pytest.mark.parametrize("keep", ["summary", "energy"])
+@pytest.mark.exhaustive_but_first
+@pytest.mark.parametrize("keep", ["energy", "summary"])
 def test_the_estimate_of_the_disk_holds_the_file(tmp_path, keep):
     settings = {"deadline": np.inf, "delay_weight": "log:1mW:1W:10", "keep": keep, "trials": 2000}
     experiment = mcsim.run(out="results.h5", quiet=True, **settings).stored.experiment

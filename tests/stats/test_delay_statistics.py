@@ -37,6 +37,11 @@ CASES = {
         "user_circuit_power": 0.01,
         "delay_weight": 0.02,
     },
+    "policy": {
+        "deadline": [0.7, math.inf],
+        "delay_weight": 0.01,
+        "scheme": ["proposed", mcsim.Scheme("mine", lambda scenario, gains: 0.5)],
+    },
     "random weight": {"deadline": 0.7, "delay_weight": "choice:0:1mW:100mW"},
     "random deadline": {"deadline": "uniform:0.2:0.9", "delay_weight": 5e-3},
 }
@@ -109,18 +114,25 @@ def test_a_quantile_at_the_deadline_is_the_deadline(dvfs):
         assert stored.statistics[end] == pytest.approx(0.5, rel=2e-14, abs=0)
 
 
-def test_without_a_deadline_every_statistic_is_a_number():
-    settings = {"deadline": math.inf, "delay_weight": 0.05, "fading": "nakagami:4"}
-    for extra in (
-        {},
-        {"user_peak_power": 0.1, "relay_peak_power": 0, "task_bits": "normal:1e5:1e4"},
-    ):
-        statistics = run(trials=1001, scheme="relay", **settings, **extra).statistics
-        undefined = {name for name, values in statistics.items() if not np.isfinite(values).all()}
-        assert {name for name in undefined if not name.startswith("sav")} <= {"shortest_deadline"}
-        assert statistics["mean_high"] < 1.1 * statistics["mean_low"]
+@pytest.mark.exhaustive_but_first
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"user_peak_power": 0.1, "relay_peak_power": 0},
+        {"user_peak_power": 0.1, "user_weight": 0, "task_bits": "normal:1e5:1e4"},
+        {"deadline": "choice:0.8:inf", "shadowing": 3},
+        {"delay_weight": "uniform:0:0.1", "dvfs": "all", "relay_cpu": "uniform:0.5GHz:1GHz"},
+    ],
+)
+def test_without_a_deadline_every_statistic_is_a_number(settings):
+    common = {"deadline": math.inf, "delay_weight": 0.05, "fading": "nakagami:4"}
+    statistics = run(scheme="relay", **common | settings).statistics
+    undefined = {name for name, values in statistics.items() if not np.isfinite(values).all()}
+    assert {name for name in undefined if not name.startswith("sav")} <= {"shortest_deadline"}
+    assert statistics["mean_high"] < 1.1 * statistics["mean_low"]
 
 
+@pytest.mark.exhaustive
 def test_components_of_different_origins_join_honestly(monkeypatch):
     settings = {"deadline": [0.5, math.inf], "delay_weight": 0.02}
     shards = []

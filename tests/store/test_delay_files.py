@@ -5,6 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
+import xarray
 
 import mcsim
 from dependent_channels import rayleigh
@@ -31,7 +32,8 @@ def test_a_run_without_a_weight_has_the_datasets_that_it_had():
         mcsim.load("results.h5").stored.require("delay")
 
 
-@pytest.mark.parametrize("keep", ["summary", "energy", "all"])
+@pytest.mark.exhaustive_but_first
+@pytest.mark.parametrize("keep", ["energy", "summary", "all"])
 def test_cost_energy_and_delay_are_kept_together(keep):
     stored = mcsim.run(out="results.h5", keep=keep, **WEIGHTED).stored
     with h5py.File("results.h5") as file:
@@ -65,8 +67,8 @@ def test_each_tally_is_labelled_as_what_it_holds():
             np.testing.assert_array_equal(labelled("extremes")[..., 1], values.max(-1).filled(0))
 
 
+@pytest.mark.exhaustive
 def test_netcdf_reads_the_components_tallies():
-    xarray = pytest.importorskip("xarray")
     mcsim.run(out="results.h5", **WEIGHTED)
     with xarray.open_dataset("results.h5", engine="h5netcdf", group="summary/tallies/delay") as x:
         assert x["counts"].dims == ("point", "scheme", "delay_count")

@@ -177,4 +177,4 @@ def test_a_version_4_file_with_a_delay_weight_opens_whole_and_is_extended(cli):
             assert row.pop("scheme") == expected.pop("scheme")
             assert row == pytest.approx(expected, 1e-3, nan_ok=True)
         assert cli("verify version_4_delay.h5 --all").code == 0
-    assert np.isfinite(old.summary()[0]["delay_p95_high"])
+    assert np.isfinite(old.summary()[0]["delay_median_high"])
