@@ -82,6 +82,7 @@ for threads in (1, 2):
         mcsim.run(keep=keep, fading=fading, shadowing=3, reciprocal=threads > 1, **common)
     mcsim.outage(user_peak_power=1, shadowing=3, reciprocal=threads > 1, **common)
     mcsim.outage(energy_budget=1, **common)
+    mcsim.run(delay_weight=[0, 0.01], **common)
 mcsim.run(channels=np.full((9, 4), 1e-6), solver="grid", shadowing=1, quiet=True)
 for shard in "01":
     assert exit_code(f"run --trials 100 --shard {shard}/2 --quiet".split()) == 0
