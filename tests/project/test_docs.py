@@ -21,6 +21,7 @@ from helpers import ROOT, succeed
 from mcsim._base.errors import flag
 from mcsim._cli import cli as commands
 from mcsim._experiment.options import OPTIONS
+from mcsim._figures.parameters import parameter_symbol
 from mcsim._model.parameters import NAMES, PARAMETERS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -91,9 +92,16 @@ def test_studies_end_in_a_figure_without_a_warning(path):
     assert Path(f"{path.stem}.pdf").read_bytes().startswith(b"%PDF")
 
 
+def symbol_of(name):
+    # GitHub could take two of `_{` in one line for emphasis.
+    symbol = re.sub(r"_\{(\w)\}", r"_\1", parameter_symbol(name))
+    return symbol and f"${symbol}$"
+
+
 def parameter_table():
     return "".join(
-        f"| `{name}` | {p.symbol} | {p.show(p.default) if p.default is not None else ''} "
+        f"| `{name}` | {symbol_of(name)} "
+        f"| {p.show(p.default) if p.default is not None else ''} "
         f"| {p.allowed} | {p.help} |\n"
         for name, p in PARAMETERS.items()
     )
