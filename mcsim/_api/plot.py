@@ -52,7 +52,7 @@ def plot(
     ax           Axes to draw in, one for each panel. What mcsim drew there stays, and sets the
                  units. [a new figure]
     scheme       A name or a list: only these schemes. [all]
-    a parameter  Only these points, as in deadline=0.7 or deadline=[0.5, "700 ms"]. [all]
+    a parameter  Only these points, as in `deadline=0.7` or `deadline=[0.5, "700 ms"]`. [all]
     """
     given: Any = results_or_paths
     is_many = isinstance(given, Iterable) and not isinstance(given, str)

@@ -64,6 +64,7 @@ _KEYWORDS = {
 _KEYWORDS |= {
     "out": "Result file. [none: the results stay in memory]",
     "channels": "A function of your own, or recorded channels: a file, or an array. [none]",
+    "set": "A dict of keyword-only arguments of your channel or policy, and their values. [none]",
     **PARAMETER_HELP,
 }
 run.__doc__ = f"{run.__doc__}{keyword_help(_KEYWORDS)}"

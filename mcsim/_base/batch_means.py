@@ -1,6 +1,6 @@
 """The variance of a sum of dependent draws, from its sums over consecutive batches.
 
-The last axis of every array here runs over the batches. See docs/statistics.md.
+The last axis of every array here runs over the batches. See docs/internals.md.
 """
 
 from typing import NamedTuple

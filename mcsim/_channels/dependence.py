@@ -1,7 +1,7 @@
 """What the gains of a user's channel or a recording show of their dependence, before any solving.
 
 A run's own batches cannot show two things: that every batch holds the same draws, and a dependence
-that outlasts the run. See docs/statistics.md. Gains have the shape (link, draw).
+that outlasts the run. See docs/internals.md. Gains have the shape (link, draw).
 """
 
 import math

@@ -63,7 +63,7 @@ def _chance_title(request: Request, relation: str) -> str:
 def _sample(curve: Curve) -> _Sample:
     run = curve.source.run
     point = int(curve.points[0])
-    low, high, counts = run.tally.energy_bins(point, curve.scheme)
+    low, high, counts = run.tally.cost_bins(point, curve.scheme)
     # The outer bins end at the extremes, so that a constant cost is a step.
     least, greatest = run.tally.extremes[point, curve.scheme, 0]
     edges = np.clip(np.stack([low, high], axis=1).ravel(), least, greatest)

@@ -83,7 +83,7 @@ def _widest_middle_bin(chart: Chart) -> float:
     widest = 0.0
     for trace in chart.traces:
         curve = trace.curve
-        starts, stops, counts = curve.source.run.tally.energy_bins(curve.points[-1], curve.scheme)
+        starts, stops, counts = curve.source.run.tally.cost_bins(curve.points[-1], curve.scheme)
         if counts.size:
             middle = np.searchsorted(counts.cumsum(), counts.sum() / 2)
             widest = max(widest, stops[middle] - starts[middle])

@@ -127,4 +127,6 @@ def parameter_symbol(name: str) -> str:
     symbol = re.sub(r"_(\w+)", r"_{\1}", symbol)
     if "peak_power" in name:
         symbol += r"^{\max}"
+    if "circuit_power" in name:
+        symbol += r"^{\mathrm{c}}"
     return symbol

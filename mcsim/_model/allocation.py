@@ -19,6 +19,9 @@ _NOT_GIVEN: Any = None  # A caller may make an Allocation of the paper's variabl
 class Status(enum.IntEnum):
     """How the solver ended for one draw.
 
+    It is OPTIMAL if it is feasible, and INFEASIBLE if it cannot meet the deadline: an outage.
+    OVERFLOW means that its optimum lies beyond float64, and NOT_CONVERGED that the solver failed.
+
     >>> mcsim.Status(mcsim.solve(mcsim.Scenario(deadline=0.1), [1e-6] * 4).status[0]).name
     'INFEASIBLE'
     """

@@ -29,7 +29,8 @@ class Results:
     """What `run` and `load` return. It holds no file open.
 
     Its methods choose points by keyword (`deadline=0.7`, `deadline=["500 ms", 0.7]`), schemes
-    by `scheme`, and trials by `trials`: a count from the start, or a slice.
+    by `scheme`, and trials by `trials`: a count from the start, or a slice. `variables` names
+    the per-trial arrays to read, as in `["energy", "fading"]`, and by default is all of them.
 
     >>> results = mcsim.run(deadline=[0.5, 0.7], trials=100, quiet=True)
     >>> results.to_xarray().energy.shape  # deadline, scheme, trial; in J

@@ -72,7 +72,7 @@ class Rows(list[dict[str, Any]]):
         return require("pandas", "analysis").DataFrame(list(self))
 
     def to_csv(self, path: FileName = None) -> str:
-        """The text, which is also written to `path` if there is one."""
+        """The rows as CSV text, which is also written to `path` if there is one."""
         text = io.StringIO()
         writer = csv.DictWriter(text, list(self[0]), lineterminator="\n")
         writer.writerow({name: _no_formula(name) for name in self[0]})

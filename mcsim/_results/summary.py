@@ -53,7 +53,7 @@ class Summary(Rows):
         return "\n".join([table.to_text(), *self._cut_note(), *tables.wrapped(self._brief_notes)])
 
     def brief_html(self) -> str:
-        """The same for a notebook."""
+        """The short table that ends a run, as HTML for a notebook."""
         table = tables.brief(self[:MOST_ROWS], self._axes, self._has_delay_weight)
         return table.to_html() + paragraphs(self._cut_note() + self._brief_notes)
 

@@ -14,13 +14,13 @@ from mcsim_kernels.driver.tally_format import LIMIT_ROUNDING
 _SAME_THRESHOLD = 1e-3  # of their range. A policy in single precision may move one a little.
 
 
-def thresholds_of(energy: Floats, limit: Floats | float = math.inf) -> Floats:
-    """Quantiles of a pilot's energies, which have the shape (point, scheme, trial).
+def thresholds_of(cost: Floats, limit: Floats | float = math.inf) -> Floats:
+    """Quantiles of a pilot's costs, which have the shape (point, scheme, trial).
 
     Finite ones stay below the `limit`, since only rounding tells the draws at it apart.
     """
-    ranks = (np.array(THRESHOLD_LEVELS) * energy.shape[-1]).astype(np.int64)
-    thresholds = np.sort(energy, axis=-1).take(ranks, axis=-1)
+    ranks = (np.array(THRESHOLD_LEVELS) * cost.shape[-1]).astype(np.int64)
+    thresholds = np.sort(cost, axis=-1).take(ranks, axis=-1)
     # A few dependent draws seldom reach far into the tail, so the last one is moved outward.
     with np.errstate(all="ignore"):
         thresholds[..., -1] += 2 * (thresholds[..., -1] - thresholds[..., 0])
@@ -56,16 +56,14 @@ class Batches:
             span = range(min(self.span.start, trials.start), max(self.span.stop, trials.stop))
         return dataclasses.replace(self, span=span, sums=regrouped(self.sums, self.span, span))
 
-    def add(self, points: range, first: int, energy: Floats, compares: bool, threads: int) -> None:
-        """Add a tile's energies in place. `first` is the number of their first trial."""
+    def add(self, points: range, first: int, cost: Floats, compares: bool, threads: int) -> None:
+        """Add a tile's costs in place. `first` is the number of their first trial."""
         from mcsim_kernels.driver.batch_sums import add_to_batches
 
         size = batch_size_for(self.span)
         start = first - self.span.start // size * size
         rows = slice(points.start, points.stop)
-        add_to_batches(
-            energy, self.thresholds[rows], self.sums[rows], start, size, compares, threads
-        )
+        add_to_batches(cost, self.thresholds[rows], self.sums[rows], start, size, compares, threads)
 
     def __add__(self, other: "Batches") -> "Batches":
         """Counts at other thresholds cannot be added. The side with fewer trials is left out."""

@@ -8,7 +8,7 @@ from mcsim._experiment.experiment import Experiment
 from mcsim_kernels.array_types import Floats
 from .effective_trials import EffectiveTrials
 from .quantiles import quantiles
-from .tally import ENERGY, GREATEST, Tally
+from .tally import COST, GREATEST, Tally
 
 _REPORTED_QUANTILES = {"energy": ("median",), "delay": ("median", "p95")}
 
@@ -34,7 +34,7 @@ def component_statistics(
         ranked = quantiles(component, trials, effective[name].of, poll, reported, limits)
         found |= {f"{name}_{statistic}": values for statistic, values in ranked.items()}
     delay = tally.components["delay"]
-    mean = delay.mean("energy", delay.count("optimal"))  # the name of any tally's main quantity
+    mean = delay.mean("cost", delay.count("optimal"))
     # The sum's rounding must not put the mean past a deadline that every draw has met.
-    found["delay_mean"] = np.minimum(mean, delay.extremes[..., ENERGY, GREATEST])
+    found["delay_mean"] = np.minimum(mean, delay.extremes[..., COST, GREATEST])
     return found

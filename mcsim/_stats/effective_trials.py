@@ -8,7 +8,7 @@ from mcsim._base.batch_means import LEAST_PIECES, long_run_variance, varies_too_
 from mcsim._channels.dependence import Dependence
 from mcsim._experiment.experiment import Experiment
 from mcsim_kernels.array_types import Flags, Floats
-from mcsim_kernels.driver.batch_format import ENERGY, FEASIBLE, PAIRED, SAVED, TRIALS
+from mcsim_kernels.driver.batch_format import COST, FEASIBLE, PAIRED, SAVED, TRIALS
 from .batches import Batches
 from .intervals import NORMAL_QUANTILE, student_quantile
 from .quantiles import QUANTILES
@@ -158,7 +158,7 @@ def _of_points(sums: Floats, dependence: Floats, trials: int) -> EffectiveTrials
         inflation.has_enough_pieces,
         for_interval,
         distinct,
-        _margin(sums[:, :, ENERGY], sums[:, :, FEASIBLE], part, inflation.is_dependent),
+        _margin(sums[:, :, COST], sums[:, :, FEASIBLE], part, inflation.is_dependent),
         _margin(sums[:, :, SAVED], sums[:, :, PAIRED], part, either_is_dependent),
     )
 

@@ -7,14 +7,14 @@ from mcsim_kernels.array_types import Floats
 PILOT_TRIALS = 256
 
 
-def origins_of(energy: Floats) -> Floats:
-    """Just below the least of a pilot's energies, of shape (point, scheme, trial).
+def origins_of(cost: Floats) -> Floats:
+    """Just below the least of a pilot's costs, of shape (point, scheme, trial).
 
-    At realistic noise the energies differ only in their last digits, above a floor that the
+    At realistic noise the costs differ only in their last digits, above a floor that the
     computing sets. The origin is rounded coarsely, so that the pilot's own last digits do not
     move it, and separate shards agree on it.
     """
-    ordered = np.sort(energy, axis=-1)
+    ordered = np.sort(cost, axis=-1)
     feasible = np.isfinite(ordered).sum(axis=-1, keepdims=True)
     rank = np.minimum(ordered.shape[-1] // 20, feasible - 1)
     p05 = np.take_along_axis(ordered, rank, axis=-1)[..., 0]

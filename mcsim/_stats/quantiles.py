@@ -10,10 +10,10 @@ from mcsim_kernels.array_types import Flags, Floats, Integers
 from mcsim_kernels.driver.tally_format import LIMIT_ROUNDING, QUANTITIES
 from .intervals import quantile_ranks
 from .packing import Ranking, locate
-from .tally import EDGE_ROUNDING, ENERGY, EXCESS, GREATEST, LEAST, Tally, bin_edges
+from .tally import COST, EDGE_ROUNDING, EXCESS, GREATEST, LEAST, Tally, bin_edges
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95, "p99": 0.99}
-MEDIAN_OUTPUTS = tuple(name for name in QUANTITIES if name != "energy")
+MEDIAN_OUTPUTS = tuple(name for name in QUANTITIES if name != "cost")
 _ACCURACY = 0.99e-3
 _CELLS_AT_ONCE = 128
 
@@ -34,7 +34,7 @@ def _find_places(
 ) -> _Places:
     """`ranks` count among all draws, and `quantities` says of what each is a rank."""
     feasible = tally.count("optimal")
-    is_energy = quantities == ENERGY
+    is_cost = quantities == COST
     ranks = ranks.copy()
     within = np.zeros(ranks.shape)
     totals, histograms, bins = np.zeros((3, *ranks.shape), np.int64)
@@ -43,13 +43,13 @@ def _find_places(
         some = occupied[first : first + _CELLS_AT_ONCE]
         cells = np.unravel_index(some, feasible.shape)
         ranking = Ranking([tally.histograms[cell] for cell in some], poll)
-        # Energies lie in two histograms: their own up to the origin, and then that of the excess.
-        up_to_origin = ranking.totals[:, ENERGY, None]
+        # Costs lie in two histograms: their own up to the origin, and then that of the excess.
+        up_to_origin = ranking.totals[:, COST, None]
         above_origin = ranking.totals[:, EXCESS, None]
-        totals[cells] = ranking.totals[:, quantities] + np.where(is_energy, above_origin, 0)
+        totals[cells] = ranking.totals[:, quantities] + np.where(is_cost, above_origin, 0)
         zeros = feasible[cells][:, None] - totals[cells]
         ranks[cells] -= zeros
-        is_excess = is_energy & (ranks[cells] >= up_to_origin)
+        is_excess = is_cost & (ranks[cells] >= up_to_origin)
         histograms[cells] = np.where(is_excess, EXCESS, quantities)
         rank_in_histogram = ranks[cells] - np.where(is_excess, up_to_origin, 0)
         bins[cells], within[cells] = ranking.find(histograms[cells], rank_in_histogram)
@@ -57,11 +57,11 @@ def _find_places(
 
     # Where the two histograms overlap, their bins are ranked together.
     ceiling = high.copy()
-    has_energies = totals[..., is_energy].any(axis=-1)
-    for point, scheme in np.argwhere(tally.is_mixed & has_energies).tolist():
+    has_costs = totals[..., is_cost].any(axis=-1)
+    for point, scheme in np.argwhere(tally.is_mixed & has_costs).tolist():
         poll()
-        key = point, scheme, is_energy
-        lows, highs, counts = tally.energy_bins(point, scheme)
+        key = point, scheme, is_cost
+        lows, highs, counts = tally.cost_bins(point, scheme)
         places, within[key] = locate(np.cumsum(counts), ranks[key])
         low[key], high[key] = lows[places], highs[places]
         by_upper_edge = np.argsort(highs, kind="stable")
@@ -145,7 +145,7 @@ def quantiles(
         wanted[name, "below"], wanted[name, "above"] = (feasible - 1) // 2, feasible // 2
 
     quantities = np.array(
-        [ENERGY if name in QUANTILES else QUANTITIES.index(name) for name, _ in wanted]
+        [COST if name in QUANTILES else QUANTITIES.index(name) for name, _ in wanted]
     )
     ranks = np.stack(np.broadcast_arrays(*wanted.values()), axis=-1)
     places = _find_places(tally, quantities, ranks, poll)

@@ -17,7 +17,7 @@ from .effective_trials import EffectiveTrials, effective_trials
 from .intervals import UNSEEN, clopper_pearson, student_margin
 from .quantiles import MEDIAN_OUTPUTS, QUANTILES, quantiles
 from .tails import Tail, is_random, tails
-from .tally import ENERGY, GREATEST, LEAST, SQUARES_ROUNDING, Tally
+from .tally import COST, GREATEST, LEAST, SQUARES_ROUNDING, Tally
 from .unseen import may_cost_nothing, mean_margins
 
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
@@ -44,10 +44,10 @@ def _outage(tally: Tally, trials: int, effective: EffectiveTrials) -> Statistics
 
 def _mean(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> Statistics:
     feasible = tally.count("optimal")
-    greatest = tally.extremes[..., ENERGY, GREATEST]
+    greatest = tally.extremes[..., COST, GREATEST]
     # The extremes leave out the draws that cost nothing.
-    least = np.where(may_cost_nothing(experiment), 0.0, tally.extremes[..., ENERGY, LEAST])
-    mean = tally.mean("energy", feasible)
+    least = np.where(may_cost_nothing(experiment), 0.0, tally.extremes[..., COST, LEAST])
+    mean = tally.mean("cost", feasible)
     squares = tally.mean("excess_squared", feasible)
     spread = squares * (1 + SQUARES_ROUNDING) - (mean - np.nan_to_num(tally.origins)) ** 2
     spread = np.clip(spread, 0.0, (greatest - least) ** 2 / 4)

@@ -29,7 +29,7 @@ COUNTS = (*tally_format.COUNTS, "rebinned")
 SQUARES_ROUNDING = 16 * sys.float_info.epsilon
 # Taking an excess, and adding the origin back to a bin's edge, both round.
 EDGE_ROUNDING = 4 * sys.float_info.epsilon
-ENERGY = QUANTITIES.index("energy")  # Its histogram has this number too.
+COST = QUANTITIES.index("cost")  # Its histogram has this number too.
 EXCESS = HISTOGRAMS.index("excess")
 ROUNDED, LOST = range(2)  # the last axis of the sums
 LEAST, GREATEST = range(2)  # the last axis of the extremes
@@ -43,13 +43,13 @@ _OVERHANG = 1 + 2.0 ** (BIN_SHIFTS[EXCESS] - 52)
 class Tally:
     """Of the cost, which is the energy unless there is a delay weight, and of the outputs.
 
-    A tally of a component has that in the place of the energy, and no outputs.
+    A tally of a component has that in the place of the cost, and no outputs.
     """
 
     counts: Integers  # (point, scheme, count)
     sums: Floats  # (point, scheme, sum, 2): the rounded sum, and what rounding lost
     extremes: Floats  # (point, scheme, quantity, 2): the least positive and the greatest value
-    # (point, scheme): an energy above this is binned by its excess over it. NaN if there is none
+    # (point, scheme): a cost above this is binned by its excess over it. NaN if there is none
     # yet, which counts as 0 for the squares.
     origins: Floats
     histograms: list[Bytes]  # packed layers for each point and scheme, in C order
@@ -104,12 +104,12 @@ class Tally:
         )
 
     def _squares_about(self, new: Floats) -> Floats:
-        """The sum of (energy - new)^2 from that about the old origin, rounded upward."""
+        """The sum of (cost - new)^2 from that about the old origin, rounded upward."""
         feasible = self.count("optimal")
         old = np.nan_to_num(self.origins)
         with np.errstate(all="ignore"):
             shift = new - old
-            total = self.total("energy")
+            total = self.total("cost")
             old_squares = self.total("excess_squared")
             change = shift * (feasible * (old + new) - 2 * total)
             cancelling = old_squares + abs(shift) * (feasible * (old + new) + 2 * total)
@@ -118,10 +118,10 @@ class Tally:
         return np.where(np.isnan(squares), np.inf, squares)
 
     def _binned_without_origin(self, point: int, scheme: int) -> Bytes:
-        """A cell's histograms, with the draws in that of the excess moved to that of the energy."""
+        """A cell's histograms, with the draws in that of the excess moved to that of the cost."""
         bins = self.bins(point, scheme)
-        low, _, counts = self.energy_bins(point, scheme, bins)
-        bins[ENERGY] = add_bins([(low.view(np.int64) >> BIN_SHIFTS[ENERGY], counts)])
+        low, _, counts = self.cost_bins(point, scheme, bins)
+        bins[COST] = add_bins([(low.view(np.int64) >> BIN_SHIFTS[COST], counts)])
         bins[EXCESS] = add_bins([])
         return pack(bins)
 
@@ -175,26 +175,26 @@ class Tally:
 
     @property
     def is_mixed(self) -> Flags:
-        """Where bins of the energy may reach above the origin, and overlap those of the excess."""
+        """Where bins of the cost may reach above the origin, and overlap those of the excess."""
         return np.asarray((self.count("rebinned") > 0) & ~np.isnan(self.origins))
 
-    def energy_bins(
+    def cost_bins(
         self, point: int, scheme: int, bins: list[Bins] | None = None
     ) -> tuple[Floats, Floats, Integers]:
         """The lower edges of the occupied bins in rising order, their upper edges and counts."""
         bins = bins or self.bins(point, scheme)
-        energy_bins, energy_counts = bins[ENERGY]
+        cost_bins, cost_counts = bins[COST]
         excess_bins, excess_counts = bins[EXCESS]
         origin = self.origins[point, scheme]
         is_mixed = self.is_mixed[point, scheme]
-        energy_low, energy_high = bin_edges(ENERGY, energy_bins, np.nan if is_mixed else origin)
+        cost_low, cost_high = bin_edges(COST, cost_bins, np.nan if is_mixed else origin)
         excess_low, excess_high = bin_edges(EXCESS, excess_bins, origin)
         if is_mixed:
             with np.errstate(all="ignore"):
-                energy_high = energy_high * _OVERHANG
-        low = np.append(energy_low, excess_low)
-        high = np.append(energy_high, excess_high)
-        counts = np.append(energy_counts, excess_counts)
+                cost_high = cost_high * _OVERHANG
+        low = np.append(cost_low, excess_low)
+        high = np.append(cost_high, excess_high)
+        counts = np.append(cost_counts, excess_counts)
         order = np.argsort(low, kind="stable") if is_mixed else slice(None)
         return low[order], high[order], counts[order]
 
@@ -229,10 +229,10 @@ def combined(tallies: Iterable[Tally]) -> Tally:
 
 
 def bin_edges(histogram: Any, bins: Integers, origin: Any) -> tuple[Floats, Floats]:
-    """The values between which bins lie. Those of the energy end at the origin, if there is one."""
+    """The values between which bins lie. Those of the cost end at the origin, if there is one."""
     shift = np.array(BIN_SHIFTS)[histogram]
     low, high = (bins << shift).view(np.float64), ((bins + 1) << shift).view(np.float64)
     base = np.where(histogram == EXCESS, origin, 0.0)
-    limit = np.where(histogram == ENERGY, origin, np.inf)
+    limit = np.where(histogram == COST, origin, np.inf)
     with np.errstate(all="ignore"):
         return low + base, np.fmin(high + base, limit)

@@ -1,4 +1,4 @@
-"""Widen a mean's interval for draws too rare to have been seen. See docs/statistics.md."""
+"""Widen a mean's interval for draws too rare to have been seen. See docs/internals.md."""
 
 import math
 

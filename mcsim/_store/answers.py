@@ -1,4 +1,4 @@
-"""What a piece of a user's code answered to fixed lists of questions. See docs/schemes.md.
+"""What a piece of a user's code answered to fixed lists of questions. See docs/internals.md.
 
 Each list is answered from its start, so any two sets of answers can be compared where they overlap,
 however many questions each has had.

@@ -29,7 +29,7 @@ LAST_AXES = {
     "extremes": ("end", ("least_positive", "greatest")),
 }
 # A component's tally fills no more than these.
-_OF_COMPONENTS = ("optimal", "at_limit", "rebinned", "energy", "excess_squared")
+_OF_COMPONENTS = ("optimal", "at_limit", "rebinned", "cost", "excess_squared")
 # Near misses lie beside the other counts, and only in a run with policies.
 _NOT_OF_COST = ("near_misses", "at_limit")
 BATCH_AXES = {
@@ -65,8 +65,8 @@ class TallyGroup:
         return [place for place, label in enumerate(labels) if label not in _NOT_OF_COST]
 
     def label(self, label: str) -> str:
-        """A tally calls its main quantity the energy, but a file calls it what it is."""
-        return self.quantity if label == "energy" else label
+        """A tally calls its main quantity the cost, but a file calls it what it is."""
+        return self.quantity if label == "cost" else label
 
 
 @dataclasses.dataclass(frozen=True)

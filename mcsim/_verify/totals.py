@@ -11,7 +11,7 @@ from mcsim._store.from_hdf5 import is_version_1
 from mcsim._store.parts import FilePart
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.driver.tally_format import ENERGY_SUM_SCALE, LIMIT_ROUNDING, SUMS
+from mcsim_kernels.driver.tally_format import COST_SUM_SCALE, LIMIT_ROUNDING, SUMS
 from .answers import SOLVER_ERROR
 from .report import Report
 
@@ -67,7 +67,7 @@ class Recount:
     ) -> None:
         self._plural = _PLURALS[quantity]
         self._threshold = limit * LIMIT_ROUNDING
-        self._low, high, counts = tally.energy_bins(*cell)
+        self._low, high, counts = tally.cost_bins(*cell)
         order = np.argsort(high, kind="stable")  # Bins may overlap.
         self._high = high[order]
         self._slack = SOLVER_ERROR if are_solved_again else EDGE_ROUNDING
@@ -75,7 +75,7 @@ class Recount:
         # What the tally says. The most values that can lie below each lower edge, and above
         # each upper one, are its room.
         self._tallied_count = counts.sum()
-        self._tallied_sum = tally.sums[cell][SUMS.index("energy")].sum()
+        self._tallied_sum = tally.sums[cell][SUMS.index("cost")].sum()
         self._tallied_at_limit = tally.count("at_limit")[cell]
         self._room_below = np.cumsum(counts) - counts
         self._room_above = self._tallied_count - np.cumsum(counts[order])
@@ -94,7 +94,7 @@ class Recount:
         self._surely_at_limit += int(np.sum(binned >= self._threshold * (1 + self._slack)))
         self._perhaps_at_limit += int(np.sum(binned >= self._threshold * (1 - self._slack)))
         with np.errstate(all="ignore"):
-            self._sum += (binned * ENERGY_SUM_SCALE).sum()
+            self._sum += (binned * COST_SUM_SCALE).sum()
             low, high = self._low * (1 - self._slack), self._high * (1 + self._slack)
         self._below += np.searchsorted(binned, low)
         self._above += binned.size - np.searchsorted(binned, high, side="right")

@@ -13,7 +13,7 @@ from mcsim_kernels.compiler.integers import larger, smaller
 from mcsim_kernels.compiler.intrinsics import greater, select
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks
-from .batch_format import ENERGY, FEASIBLE, PAIRED, SAVED, TRIALS
+from .batch_format import COST, FEASIBLE, PAIRED, SAVED, TRIALS
 
 _STEP = 1024  # trials, which stay in the cache through all the passes over them
 _PARTIAL_SUMS = 32  # Adding into so many at once is a vector operation.
@@ -63,7 +63,7 @@ def _add_costs(cost: Floats, thresholds: Floats, terms: Floats, sums: Floats) ->
         terms[i] = select(is_feasible, cost[i], 0.0)
     sums[TRIALS] += cost.size
     sums[FEASIBLE] += feasible
-    sums[ENERGY] += _total(terms, cost.size)
+    sums[COST] += _total(terms, cost.size)
 
 
 @stage

@@ -38,13 +38,13 @@ Cell = tuple[int, int, int]  # point, slice and scheme
 
 _SUM_LANES = LANES // 4  # Each sum is kept in so many parts, so that adding is a vector operation.
 _MOST_WAITING = 2 * CHUNK + LANES  # Every draw of a chunk may be deferred, and come again.
-_ENERGY = form.HISTOGRAMS.index("energy")
+_COST = form.HISTOGRAMS.index("cost")
 _EXCESS = form.HISTOGRAMS.index("excess")
 LEAST, GREATEST = range(2)  # The last axis of the extremes.
 ROUNDED, LOST = range(2)  # The last axis of the sums.
 VALUES, SQUARES = range(2)  # The rows of `terms`.
 
-# The row of the block's outputs for each sum, and for each quantity but the energy.
+# The row of the block's outputs for each sum, and for each quantity but the cost.
 _AVERAGED_ROWS = np.array([list(COLUMNS).index(name) for name in form.AVERAGED])
 _BINNED_ROWS = np.array([0, *(list(COLUMNS).index(name) for name in form.QUANTITIES[1:])])
 # As arrays, for an index that is no constant.
@@ -107,7 +107,7 @@ def add_block(
 
     add_costs(scratch, block, origin)
     _add_outputs(scratch, block)
-    for quantity in range(_ENERGY + 1, QUANTITY_COUNT):
+    for quantity in range(_COST + 1, QUANTITY_COUNT):
         _bin_output(scratch, block, quantity)
 
 
@@ -115,7 +115,7 @@ def add_block(
 def add_costs(scratch: Record, block: Record, origin: float) -> None:
     """Reads `cost` and `status`, and adds to the scratch's sums, bins and extremes."""
     _bin_costs(scratch, block, origin)
-    add_terms(scratch, form.ENERGY, 2)  # and EXCESS_SQUARED
+    add_terms(scratch, form.COST, 2)  # and EXCESS_SQUARED
 
 
 @inline
@@ -153,27 +153,27 @@ def _bin_costs(scratch: Record, block: Record, origin: float) -> None:
 
     A lane that is not OPTIMAL counts as 0. Zeros go to a histogram's bin 0, which is not kept.
     """
-    first = scratch.waiting[_ENERGY]
-    scratch.waiting[_ENERGY] += LANES
-    least = scratch.least[_ENERGY]
-    greatest = scratch.greatest[_ENERGY]
+    first = scratch.waiting[_COST]
+    scratch.waiting[_COST] += LANES
+    least = scratch.least[_COST]
+    greatest = scratch.greatest[_COST]
     least_excess = scratch.least[_EXCESS]
     for i in range(LANES):
         is_optimal = block.status[i] == OPTIMAL
-        energy = block.cost[i] if is_optimal else 0.0
+        cost = block.cost[i] if is_optimal else 0.0
         excess = block.cost[i] - origin if is_optimal else 0.0
-        scratch.terms[VALUES, i] = energy
+        scratch.terms[VALUES, i] = cost
         scratch.terms[SQUARES, i] = excess * excess
-        energy_bits = np.uint64(to_bits(energy))
+        cost_bits = np.uint64(to_bits(cost))
         excess_bits = np.uint64(to_bits(excess))
-        energy_bin = energy_bits >> np.uint64(BIN_SHIFTS[_ENERGY])
+        cost_bin = cost_bits >> np.uint64(BIN_SHIFTS[_COST])
         excess_bin = (excess_bits >> np.uint64(BIN_SHIFTS[_EXCESS])) + np.uint64(STARTS[_EXCESS])
-        scratch.bins[_ENERGY, first + i] = excess_bin if excess > 0.0 else energy_bin
-        least = smaller(least, energy_bits - np.uint64(1))
-        greatest = larger(greatest, energy_bits)
+        scratch.bins[_COST, first + i] = excess_bin if excess > 0.0 else cost_bin
+        least = smaller(least, cost_bits - np.uint64(1))
+        greatest = larger(greatest, cost_bits)
         least_excess = smaller(least_excess, excess_bits - np.uint64(1))
-    scratch.least[_ENERGY] = least
-    scratch.greatest[_ENERGY] = greatest
+    scratch.least[_COST] = least
+    scratch.greatest[_COST] = greatest
     scratch.least[_EXCESS] = least_excess
 
 
@@ -197,11 +197,11 @@ def _bin_output(scratch: Record, block: Record, quantity: int) -> None:
 
 
 @stage
-def count_bins(scratch: Record, dense: Any, system: Record, energy: Floats, ahead: int) -> None:
+def count_bins(scratch: Record, dense: Any, system: Record, cost: Floats, ahead: int) -> None:
     """Count the waiting bins into `dense`, four a step.
 
     That leaves the memory idle, so the next chunk, which starts at the trial `ahead`, is fetched
-    meanwhile: two links during each of the first two quantities, and then its energies' places.
+    meanwhile: two links during each of the first two quantities, and then its costs' places.
     """
     for quantity in range(QUANTITY_COUNT):
         bins = scratch.bins
@@ -217,8 +217,8 @@ def count_bins(scratch: Record, dense: Any, system: Record, energy: Floats, ahea
                 link = 2 * quantity + (step & 1)
                 line_start = i & -8  # A cache line holds eight trials.
                 prefetch(floats_at(system.links[link]), ahead + line_start)
-            elif quantity == 2 and energy.size:
-                prefetch(energy, ahead + i)
+            elif quantity == 2 and cost.size:
+                prefetch(cost, ahead + i)
             dense[places[0]] += 1
             dense[places[1]] += 1
             dense[places[2]] += 1
@@ -229,9 +229,9 @@ def count_bins(scratch: Record, dense: Any, system: Record, energy: Floats, ahea
 @stage
 def count_cost_bins(scratch: Record, dense: Any) -> None:
     """The same where only `add_costs` has queued any, and there are no draws to fetch."""
-    for i in range(scratch.waiting[_ENERGY]):
-        dense[scratch.bins[_ENERGY, i]] += 1
-    scratch.waiting[_ENERGY] = 0
+    for i in range(scratch.waiting[_COST]):
+        dense[scratch.bins[_COST, i]] += 1
+    scratch.waiting[_COST] = 0
 
 
 @stage
@@ -253,8 +253,8 @@ def collect_sums(scratch: Record, sums: Floats) -> None:
 @stage
 def collect_extremes(scratch: Record, origin: float, extremes: Floats) -> None:
     """Widen a cell's extremes, and the spans of the dense bins, by what has been added."""
-    greatest_energy = from_bits(np.int64(scratch.greatest[_ENERGY]))
-    scratch.greatest[_EXCESS] = to_bits(greater(greatest_energy - origin, 0.0))
+    greatest_cost = from_bits(np.int64(scratch.greatest[_COST]))
+    scratch.greatest[_EXCESS] = to_bits(greater(greatest_cost - origin, 0.0))
     for histogram in range(HISTOGRAM_COUNT):
         least = scratch.least[histogram] + np.uint64(1)
         greatest = scratch.greatest[histogram]
@@ -265,8 +265,8 @@ def collect_extremes(scratch: Record, origin: float, extremes: Floats) -> None:
         if histogram != _EXCESS:
             extremes[histogram, LEAST] = lesser(extremes[histogram, LEAST], from_bits(first))
             extremes[histogram, GREATEST] = greater(extremes[histogram, GREATEST], from_bits(last))
-        if histogram == _ENERGY:  # Above the origin, it is binned by its excess.
-            last = to_bits(lesser(greatest_energy, origin))
+        if histogram == _COST:  # Above the origin, it is binned by its excess.
+            last = to_bits(lesser(greatest_cost, origin))
         shift = _SHIFTS[histogram]
         widen_span(scratch.packing.spans, histogram, first >> shift, last >> shift)
 

@@ -1,7 +1,7 @@
 """What is tallied for each point and scheme. Imports no Numba.
 
-"energy" names a tally's main quantity. With a delay weight that is the cost, and the energy and the
-delay each have a further tally, in which they take its place.
+Without a delay weight, the cost is the energy. With one, the energy and the delay each have a
+further tally, in which they take the cost's place.
 """
 
 import itertools
@@ -23,24 +23,24 @@ LIMIT_ROUNDING = 1 - 2.0**-46  # From this fraction of the deadline on, a delay 
 AVERAGED = tuple(name for name, output in COLUMNS.items() if output.statistic == "mean")
 SUMS = (
     *AVERAGED,
-    "energy",
-    "excess_squared",  # The excess is the energy less the origin. Its square keeps the variance.
+    "cost",
+    "excess_squared",  # The excess is the cost less the origin. Its square keeps the variance.
     "saving",  # for the optimum: the fraction that it saves on the best of the other schemes
     "saved",  # for any other scheme: the fraction that the optimum saves on it
     "saved_squared",
 )
-ENERGY, EXCESS_SQUARED, SAVING, SAVED, SAVED_SQUARED = range(len(AVERAGED), len(SUMS))
-# Energies are summed at this scale, so that 1e12 finite ones cannot overflow.
-ENERGY_SUM_SCALE = 2.0**-40
-_ENERGIES = {"energy", *(name for name, output in COLUMNS.items() if output.unit == "J")}
-SUM_SCALES = tuple(ENERGY_SUM_SCALE if name in _ENERGIES else 1.0 for name in SUMS)
+COST, EXCESS_SQUARED, SAVING, SAVED, SAVED_SQUARED = range(len(AVERAGED), len(SUMS))
+# Costs are summed at this scale, so that 1e12 finite ones cannot overflow.
+COST_SUM_SCALE = 2.0**-40
+_IN_JOULES = {"cost", *(name for name, output in COLUMNS.items() if output.unit == "J")}
+SUM_SCALES = tuple(COST_SUM_SCALE if name in _IN_JOULES else 1.0 for name in SUMS)
 
-# These have extremes and a histogram. An energy above the origin is binned by its excess instead.
-QUANTITIES = ("energy", *(name for name in COLUMNS if name not in AVERAGED))
+# These have extremes and a histogram. A cost above the origin is binned by its excess instead.
+QUANTITIES = ("cost", *(name for name in COLUMNS if name not in AVERAGED))
 QUANTITY_COUNT = len(QUANTITIES)
 HISTOGRAMS = (*QUANTITIES, "excess")
 HISTOGRAM_COUNT = len(HISTOGRAMS)
-# A value's bin is its float64 bit pattern shifted right, which keeps 10 bits of an energy's
+# A value's bin is its float64 bit pattern shifted right, which keeps 10 bits of a cost's
 # mantissa, 9 of a power's and 12 of an excess's.
 BIN_SHIFTS = (42, *[43] * (QUANTITY_COUNT - 1), 40)
 # The histograms' bins are numbered as one run, in which each starts here and spans all of float64.

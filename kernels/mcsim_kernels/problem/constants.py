@@ -53,7 +53,7 @@ CONSTANTS = (
     "max_shared_bits",  # M = min(L_1, L_2): the most bits that can be broadcast
     "user_energy",  # the weighted energy of computing a bit at both users, at full speed
     "relay_energy",  # and at the relay
-    "saving",  # D: the weighted computing energy that one broadcast bit saves
+    "saving",  # Delta: the weighted computing energy that one broadcast bit saves
     # With DVFS, a CPU's seconds per bit are its scale over the cube root of its deadline's
     # multiplier, mu or nu, but at least a or r. Without, the scale is 0.
     "user_dvfs_scale",

@@ -7,8 +7,8 @@ sends at the rate x costs expm1(x) / G a second, where G = epsilon g / w. At the
     u(x_1) = G_1 theta,    u(x_2) = G_2 theta,    u(x_3) = G_3 mu,    u(x) = e^x (x - 1) + 1,
 
 or else the slot is at its cap. The first two are the paper's (36). A slot's u(x) is called its
-level, and U is the inverse of u. One more broadcast bit saves D in computing, and m is in one of
-four regimes:
+level, and U is the inverse of u. One more broadcast bit saves Delta in computing, and m is in
+one of four regimes:
 
     FIXED_SHARE   m is 0, or as given. The slots share the time that computing leaves.
     FILLING       Only the users' deadline binds. theta is where one more broadcast bit breaks

@@ -15,8 +15,8 @@ _BREAK_EVEN_TOLERANCE = 5e-8  # of a bit's saving
 
 @inline
 def break_even_terms(block: Record, s: Record, i: int) -> tuple[float, float]:
-    """The energy that one more broadcast bit saves, D - b expm1(x) / (G_3 x), and the time that it
-    takes, a + b / x, both times G_3 x. The bit breaks even where theta is their ratio."""
+    """The energy that one more broadcast bit saves, Delta - b expm1(x) / (G_3 x), and the time
+    that it takes, a + b / x, both times G_3 x. The bit breaks even where theta is their ratio."""
     refined = block.fixed_cpus_refined
     rate = refined.rate[BROADCAST, i]
     snr_per_cost_3 = snr_per_cost(block, s, BROADCAST, i)
@@ -29,7 +29,7 @@ def check_optimality(block: Record, system: Record) -> None:
     """Work out m, and check that the guessed regime is the right one. With the net cost of one
     more broadcast bit, theta * time - saving:
 
-        FIXED_SHARE   m = 0                                       (2 r theta + D) G_3 <= b
+        FIXED_SHARE   m = 0                                       (2 r theta + Delta) G_3 <= b
         FILLING       m = (T - tau_1 - tau_2) / (a + b / x_3)     net cost = 0, balanced <= m <= M
         BALANCED      m = r S / (b / x_3 + a + 2r), up to M       net cost >= 0, or nu would be < 0
         ALL_SHARED    m = M                                       net cost <= 0

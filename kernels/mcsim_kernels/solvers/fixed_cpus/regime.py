@@ -40,9 +40,9 @@ def keep_share(guess: Record, constants: Record, system: Record) -> None:
 def choose_regime(guess: Record, constants: Record, system: Record) -> None:
     """Both deadlines bind above a threshold of theta, at which a broadcast bit first breaks even:
 
-        theta = (D x - b expm1(x) / G_3) / (a x + b)    if the margin is positive, where
+        theta = (Delta x - b expm1(x) / G_3) / (a x + b)    if the margin is positive, where
                 u(x) + (b / a) expm1(x) = (b / a) margin
-        theta = (b / G_3 - D) / 2r                      otherwise
+        theta = (b / G_3 - Delta) / 2r                      otherwise
 
     A lane is BALANCED if it is late there, or if its delay weight is higher. Any other one has
     m = 0 if the margin is not positive, and otherwise is FILLING, or ALL_SHARED if even M does not
@@ -124,7 +124,7 @@ def _set_regime(guess: Record, constants: Record, system: Record, i: int) -> Non
     regime = FILLING if is_filling else regime
     guess.regime[i] = BALANCED if is_balanced else regime
 
-    # In BALANCED, y = ((2 r theta + D) G_3 - b) / (a + 2r).
+    # In BALANCED, y = ((2 r theta + Delta) G_3 - b) / (a + 2r).
     y = greater(fma(theta_part, guess.base_level[BROADCAST, i], offset * guess.margin[i]), ZERO)
     starts_at_zero = ~(is_balanced | is_filling)
     guess.base_time[i] = time if is_balanced else _INFINITY

@@ -20,7 +20,7 @@ _GUESS_ROWS = [
     *rows("uplink_2_slope", "broadcast_slope", "broadcast_load", "allowance", kind=np.float32),
     *rows("delay_weight", kind=np.float32),  # the least theta
     # Of choosing the regime:
-    *rows("margin", kind=np.float32),  # D G_3 / b - 1, positive if a bit pays at theta = 0
+    *rows("margin", kind=np.float32),  # Delta G_3 / b - 1, positive if a bit pays at theta = 0
     *rows("break_even_rate", kind=np.float32),  # the broadcast's rate in FILLING
     *rows("base_time", kind=np.float32),  # the slots' time at the base; inf unless BALANCED
     *rows("level_scale", kind=np.float32),  # see `level_map`
