@@ -19,6 +19,7 @@ from mcsim_kernels.problem.outputs import COLUMNS, OPTIMAL
 
 _DERIVED_OUTPUTS = ("cpu", "transmit_energy", "computing_energy")
 ADDED_ARRAYS = tuple(name for name, output in COLUMNS.items() if output.name in _DERIVED_OUTPUTS)
+_RENAMED_SUMS = {"energy": "cost", "energy_squared": "excess_squared"}
 _NODES = {"1": USER_1, "2": USER_2, "relay": RELAY}
 
 
@@ -67,7 +68,7 @@ def upgraded_tally(group: Any, histograms: list[Bytes], experiment: Experiment) 
     feasible = tally.count("optimal")
     tally.counts[..., COUNTS.index("rebinned")] = feasible
     for index, name in enumerate(group["sum"].asstr()):
-        place = SUMS.index("excess_squared" if name == "energy_squared" else name)
+        place = SUMS.index(_RENAMED_SUMS.get(name, name))
         tally.sums[..., place, :] = sums[..., index, :]
     for name in ADDED_ARRAYS:
         total = np.where(feasible, np.nan, 0.0)

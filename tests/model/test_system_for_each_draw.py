@@ -83,6 +83,8 @@ def test_each_parameter_may_vary_alone(name, dvfs):
     """A later block works out only what follows from the parameters that vary."""
     settings = {**PEAKS, "user_circuit_power": 1e-3, "relay_circuit_power": 2e-3, "deadline": 0.9}
     settings["dvfs"] = dvfs
+    if name == "delay_weight":
+        settings[name] = 1.0
     arrays = {name: numbers(mcsim.Scenario(**settings))[name] * np.geomspace(1e-3, 1, 150)}
     draw = [1e-6, 4e-7, 2e-6, 1e-6]
     found = mcsim.solve(mcsim.Scenario(**settings | arrays), draw)
