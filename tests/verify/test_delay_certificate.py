@@ -125,23 +125,24 @@ def test_the_cpus_of_given_times_must_end_at_the_best_time(deadline):
         assert failed == {"CPU speeds against the best": len(GAINS)}
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", ["proposed", "fixed:0.3", "equal-time"])
 def test_no_hint_lifts_the_bound_above_the_optimum(scheme):
     rng, ratios = np.random.default_rng(23), []
-    for scenario, gains in weighted_systems(23, 40, 50):
+    for scenario, gains in weighted_systems(23, 16, 100):
         best = mcsim.solve(scenario, gains, scheme)
         power, cpu = 10 ** rng.normal(0, rng.choice([1e-12, 0.01, 1]), (2, *best.cpu.shape))
         hint = dataclasses.replace(best, power=best.power * power, cpu=best.cpu * cpu)
         with np.errstate(all="ignore"):
             bound = lower_bound(problem_of(numbers(scenario), gains.T, scheme), claim_of(hint))
-        # A cost beyond this is so near the shortest deadline that the deadline's last digit shows.
-        is_well_conditioned = best.cost < 1e6
-        ratios += list(bound.highest[is_well_conditioned] / best.cost[is_well_conditioned])
+        # Only a deadline that binds may excuse anything as the effect of its last digit.
+        binds = best.delay > scenario.deadline * (1 - 1e-9)
+        proven = np.where(binds, bound.value - bound.rounding, bound.highest)
+        ratios += list(proven[best.status == 0] / best.cost[best.status == 0])
     assert len(ratios) > 1000 and np.median(ratios) > 0.9 and max(ratios) < 1 + 1e-12
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", ["proposed", "relay", "local", "fixed:0.3", "equal-time"])
 def test_the_second_opinion_finds_the_optimum_from_a_wrong_guess(scheme):
     compared = 0

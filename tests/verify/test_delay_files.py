@@ -45,6 +45,7 @@ def alter(name, index, factor):
 @pytest.mark.parametrize(
     "flags",
     [
+        SIMPLE,
         "--delay-weight 1mW,0.1W --deadline 0.5,0.7,inf",
         "--delay-weight 0,10mW --deadline 0.5,0.9 --user-peak-power 30mW --shard 1/2",
         f"--delay-weight 0,5mW,1W --deadline 0.45,0.9 --dvfs none,all {GENERAL}",
@@ -64,7 +65,7 @@ def test_a_true_file_passes(cli, keep, flags):
     assert "energy against CVXPY" not in outcome.out
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("keep", ["energy", "all"])
 @pytest.mark.parametrize(
     ("name", "plural"), [("delay", "delays"), ("cost", "costs"), ("energy", "energies")]
@@ -87,7 +88,7 @@ def test_a_value_that_is_no_cost_energy_or_delay_fails(cli, name, factor):
     assert "cost against energy and delay" in failed_checks(cli("verify results.h5"))
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["delay_p95", "delay_median_low", "delay_mean", "energy_median"])
 def test_an_altered_statistic_fails(cli, name):
     cli(f"run {SIMPLE} --trials 200 --keep summary")

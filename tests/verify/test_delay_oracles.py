@@ -56,7 +56,7 @@ def test_costs_are_those_of_cvxpy(scheme, is_general):
     assert feasible >= 9
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", ["proposed", "relay", "equal-time"])
 @pytest.mark.parametrize("dvfs", ["none", "all"])
 def test_costs_are_right_where_the_deadline_begins_to_bind(scheme, dvfs):
@@ -71,7 +71,7 @@ def test_costs_are_right_where_the_deadline_begins_to_bind(scheme, dvfs):
         assert solved.delay[0] <= scenario.deadline * (1 + 1e-14)
 
 
-@pytest.mark.exhaustive_but_first
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("dvfs", ["all", "users", "relay", "none"])
 def test_given_times_cost_what_their_best_finish_does(dvfs):
     rng, feasible = np.random.default_rng(41), 0
