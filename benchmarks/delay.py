@@ -34,7 +34,7 @@ def _binding_fraction(weight: float, system: dict, gains: np.ndarray, scheme: st
 
 
 def _cases(system: dict, gains: np.ndarray, scheme: str = "proposed") -> Iterator[Case]:
-    """Weights near one value mix both kinds of draw at every point, which is the hard case."""
+    """Weights near one value mix both kinds of draw at every point, and so in every block."""
     yield Case("no deadline", np.inf, np.geomspace(1e-3, 1, _POINTS).tolist())
     binding = partial(_binding_fraction, system=system, gains=gains, scheme=scheme)
 
@@ -64,6 +64,6 @@ def delay(trials: float = 1e6, rounds: int = 7) -> Iterator[Row]:
         yield at_most(what, paired(*sides, rounds), 1.5)
 
     for case in _cases({}, gains, "equal-time"):
-        weighted = partial(case.per_solve, trials / 5, scheme="equal-time")
+        weighted = partial(case.per_solve, trials / 20, scheme="equal-time")
         what = f"`equal-time` with a delay weight and {case.name}, against the default"
-        yield at_most(what, paired(weighted, unweighted, rounds), None)
+        yield at_most(what, paired(weighted, unweighted, min(rounds, 3)), None)
