@@ -52,9 +52,9 @@ def _distance(value: Array, low: Array, high: Array) -> Array:
 def sum_error(cost: Array, energy: Array, delay: Array, delay_weight: Array) -> Array:
     """How far a cost is from the energy plus the weighted delay. All three may be infinite."""
     total = energy + delay_weight * delay
-    is_unserved = (cost == np.inf) & (energy == np.inf) & (delay == np.inf)
+    is_outage = (cost == np.inf) & (energy == np.inf) & (delay == np.inf)
     error = np.where((energy >= 0) & (delay > 0), _distance(cost, total, total), np.inf)
-    return np.where(is_unserved, 0.0, np.where(np.isfinite(total), error, np.inf))
+    return np.where(is_outage, 0.0, np.where(np.isfinite(total), error, np.inf))
 
 
 class Audit:

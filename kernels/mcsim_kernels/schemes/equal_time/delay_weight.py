@@ -39,9 +39,12 @@ from mcsim_kernels.solvers.fallback.root import Point, root_finder
 
 _MAX_ITERATIONS = 50
 _TOLERANCE = 1e-8  # of t, in a step that leaves the square of it
+_LAG_TOLERANCE = 1e-12  # It adds at most this fraction to the cost.
+_USUAL_RATIO = 30.0  # of mu to nu, or of nu to mu
 
 
 class Slots(NamedTuple):
+    ratio: float  # mu / nu
     length: float  # t
     shared_bits: float  # m
     users: float  # s_u
@@ -63,7 +66,7 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
         if block.status[i] != OPTIMAL or s.delay_weight == 0.0:
             continue
         draw = read_draw(block, s, i)
-        slots = _end_together(LEAST_RATIO, GREATEST_RATIO, (draw, s.delay_weight))
+        slots = _optimum(draw, s.delay_weight)
         shared_bits = rounded_up(draw, slots.shared_bits)
         users_time, relay_time = _busy_times(draw, slots)
         if not 2.0 * slots.length + greater(users_time, relay_time) > s.deadline:
@@ -73,6 +76,18 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
             _write_slot(block, UPLINK_1, i, draw.b * draw.bits_1, slots.length)
             _write_slot(block, UPLINK_2, i, draw.b * draw.bits_2, slots.length)
             _write_slot(block, BROADCAST, i, draw.b * shared_bits, slots.length)
+
+
+@inline
+def _optimum(draw: Draw, weight: float) -> Slots:
+    """Most roots lie in a narrow range, in which a search needs no bisections."""
+    slots = _end_together(1.0 / _USUAL_RATIO, _USUAL_RATIO, (draw, weight))
+    lag = _lag(draw, slots)
+    if slots.ratio == _USUAL_RATIO and lag > _LAG_TOLERANCE:
+        return _end_together(_USUAL_RATIO, GREATEST_RATIO, (draw, weight))
+    if slots.ratio == 1.0 / _USUAL_RATIO and lag < -_LAG_TOLERANCE:
+        return _end_together(LEAST_RATIO, 1.0 / _USUAL_RATIO, (draw, weight))
+    return slots
 
 
 @stage
@@ -88,17 +103,26 @@ def _busy_times(draw: Draw, slots: Slots) -> tuple[float, float]:
     return users_time, relay_bits(draw, slots.shared_bits) * slots.relay
 
 
+@inline
+def _lag(draw: Draw, slots: Slots) -> float:
+    """How long after the relay the users end, over the least time that computing takes. That is
+    linear in t and m, so that a mix of two points can have none."""
+    users_time, relay_time = _busy_times(draw, slots)
+    least_busy_time = draw.total_bits / (1.0 / draw.relay.least_time + 2.0 / draw.users.least_time)
+    return (users_time - relay_time) / least_busy_time
+
+
 @stage
 def _lag_of_users(ratio: float, draw: Draw, weight: float) -> Point:
-    """The excess is linear in t and m, so that a mix of two points can have none."""
     mu, nu = multipliers_at(ratio, weight)
     circuits = draw.uplink_1.circuit_cost + draw.uplink_2.circuit_cost + draw.broadcast.circuit_cost
     bit_saving = 2.0 * cpu_cost(draw.relay, nu) - cpu_cost(draw.users, mu)
     length, shared_bits = _best_length_and_bits(draw, 3.0 * mu + 2.0 * nu + circuits, bit_saving)
-    slots = Slots(length, shared_bits, best_cpu_time(draw.users, mu), best_cpu_time(draw.relay, nu))
-    users_time, relay_time = _busy_times(draw, slots)
-    least_busy_time = draw.total_bits / (1.0 / draw.relay.least_time + 2.0 / draw.users.least_time)
-    return Point(ratio, (users_time - relay_time) / least_busy_time, slots)
+    s_u = best_cpu_time(draw.users, mu)
+    s_r = best_cpu_time(draw.relay, nu)
+    slots = Slots(ratio, length, shared_bits, s_u, s_r)
+    lag = _lag(draw, slots)
+    return Point(ratio, lag if abs(lag) > _LAG_TOLERANCE else 0.0, slots)
 
 
 @inline
@@ -165,6 +189,7 @@ def _best_length(draw: Draw, shared_bits: float, second_cost: float) -> float:
 @inline
 def _mix_slots(one: Slots, other: Slots, weight: float) -> Slots:
     return Slots(
+        one.ratio,
         one.length + weight * (other.length - one.length),
         one.shared_bits + weight * (other.shared_bits - one.shared_bits),
         one.users + weight * (other.users - one.users),
