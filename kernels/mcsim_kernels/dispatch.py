@@ -130,8 +130,9 @@ def parts_for(name: str | None, inner_name: str, has_delay_weight: bool) -> dict
         parts["inner_solver"] = innermost = inner_name
     if SOLVERS[innermost].calls_fallback:
         parts["fallback"] = "fallback"
-    for field, part_name in list(parts.items()) if has_delay_weight else ():
-        if replacement := SOLVERS[part_name].with_delay_weight:
+    for field, part_name in list(parts.items()):
+        replacement = SOLVERS[part_name].with_delay_weight
+        if has_delay_weight and replacement:
             parts |= {field: replacement, "deadline_solver": part_name}
     return parts | {"solve_block": "solve_block"}
 

@@ -30,7 +30,7 @@ def least_cost(energy_within, weight, longest):
     return best
 
 
-def weighted_systems(seed, count, draws):
+def without_and_with_weight(seed, count, draws):
     """Half have no deadline, and a third have fixed CPUs."""
     rng = np.random.default_rng(seed)
     for n, (scenario, gains) in enumerate(general_systems(seed, count, draws)):
@@ -53,7 +53,7 @@ def searched(plain, weighted, gains, scheme, delay):
 @pytest.mark.parametrize("scheme", [x for x in EVERY_SCHEME if x != "binary"])
 def test_the_cost_is_the_least_over_all_deadlines(scheme, count):
     early = on_time = 0
-    for plain, weighted, gains in weighted_systems(seed=3, count=count, draws=16):
+    for plain, weighted, gains in without_and_with_weight(seed=3, count=count, draws=16):
         found = mcsim.solve(weighted, gains, scheme)
         expected = searched(plain, weighted, gains, scheme, found.delay)
         np.testing.assert_allclose(found.cost, expected, rtol=1e-10, err_msg=repr(weighted))
@@ -93,7 +93,7 @@ def test_an_array_of_weights_gives_the_bits_of_each_alone(scheme, settings):
 
 @pytest.mark.parametrize("scheme", ["proposed", "equal-time"])
 def test_evaluating_an_optimum_gives_its_cost(scheme):
-    for _, weighted, gains in weighted_systems(seed=4, count=40, draws=8):
+    for _, weighted, gains in without_and_with_weight(seed=4, count=40, draws=8):
         best = mcsim.solve(weighted, gains, scheme)
         is_feasible = best.status == mcsim.Status.OPTIMAL
         decision = gains[is_feasible], best.share[is_feasible], best.tau[is_feasible, :3]

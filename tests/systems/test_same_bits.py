@@ -13,6 +13,8 @@ CASES = [
     "--trials 3000 --user-peak-power 50mW --relay-position 0.3 --noise-power -174dBm/Hz",
     "--trials 500 --scheme proposed binary equal-time fixed:0.5 --dvfs none,all --shadowing 8dB"
     " --user-circuit-power 0,10mW --user-cpu-1 0.4GHz --relay-peak-power 1W --relay-weight 0.5",
+    "--trials 500 --scheme proposed binary equal-time --dvfs none,all --task-bits-2 1e5"
+    " --deadline 0.5,inf --delay-weight 3mW,0.1W --user-peak-power 0.2W",
     # Powers and logarithms outside the kernels come from each system's own library.
     "--trials 50 --deadline 0.7 --relay-position 0.05:0.95:0.05 --path-loss-exponent 2.1:3.7:0.4"
     " --user-peak-power 11dBm:29dBm:3dB",

@@ -1,1 +1,1 @@
-"""The solvers, which find the allocation of least energy. See docs/solvers.md."""
+"""The solvers, which find the allocation of least cost. See docs/solvers.md."""

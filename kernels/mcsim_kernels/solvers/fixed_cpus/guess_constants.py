@@ -33,9 +33,8 @@ def set_guess_constants(constants: Record, system: Record) -> None:
         constants.balanced_allowance[i] = deadline - s.balanced_fixed * s.per_time_unit
         constants.all_shared_load[i] = s.b * s.max_shared_bits * s.per_time_unit
         constants.all_shared_allowance[i] = deadline - s.a * s.max_shared_bits * s.per_time_unit
-        constants.none_shared_allowance[i] = (
-            deadline - relay_computing_time(s, 0.0) * s.per_time_unit
-        )
+        relay_alone_time = relay_computing_time(s, 0.0)
+        constants.none_shared_allowance[i] = deadline - relay_alone_time * s.per_time_unit
     for i in range(distinct_lanes(system)):
         floor, scale = level_map(constants.filling_offset[i])
         constants.filling_floor[i] = floor

@@ -113,9 +113,8 @@ def _set_regime(guess: Record, constants: Record, system: Record, i: int) -> Non
     uplink_time = load_1 / rate_1 + load_2 / rate_2
     time = uplink_time + balanced_load / (rate + offset)
 
-    must_rise = (time > balanced_allowance) | (
-        guess.delay_weight[i] > guess.base_level[UPLINK_1, i]
-    )
+    is_below_delay_weight = guess.base_level[UPLINK_1, i] < guess.delay_weight[i]
+    must_rise = (time > balanced_allowance) | is_below_delay_weight
     is_balanced = must_rise & (guess.broadcast_slope[i] > ZERO)
     bit_pays = rate > ZERO
     all_shared_is_late = (all_shared_allowance - uplink_time) * rate < all_shared_load

@@ -21,8 +21,8 @@ Triple = tuple[float, float, float]
 def lateness(
     s: Record, after_uplinks: float, shared_bits: float, bit_time: float, s_r: float
 ) -> tuple[float, float]:
-    """How late the users and the relay end, given how late the uplinks do, which is negative.
-    `bit_time` is s_3 + s_u."""
+    """When the users and the relay end, on a clock that reads `after_uplinks` when the uplinks
+    do. If it reads 0 at the deadline, that is how late they are. `bit_time` is s_3 + s_u."""
     users = fma(shared_bits, bit_time, after_uplinks)
     relay = fma(relay_bits(s, shared_bits), s_r, after_uplinks)
     return users, relay
