@@ -1,4 +1,4 @@
-"""The energy that a shorter delay takes. There is no deadline: a second has a price instead."""
+"""Energy against delay, from a sweep of the delay weight with no deadline."""
 
 import mcsim
 
