@@ -150,10 +150,11 @@ def _mark_weights(
 
 def _coinciding(points: Sequence[int], x: Floats, y: Floats) -> list[tuple[int, int]]:
     """The first and the last of the points at each place. A binding deadline holds several."""
+    places = np.column_stack([x, y])
     groups: list[tuple[int, int]] = []
     for point in points:
         first = groups[-1][0] if groups else None
-        if first is not None and np.allclose([x[point], y[point]], [x[first], y[first]], 1e-3, 0):
+        if first is not None and np.allclose(places[point], places[first], rtol=1e-3, atol=0):
             groups[-1] = first, point
         else:
             groups.append((point, point))
