@@ -20,7 +20,7 @@ from .axes import Axis, axis_of
 from .differences import setting_differences
 from .options import KEPT
 from .own_parameters import told_apart
-from .parameter_settings import completed, has_delay_weight
+from .parameter_settings import completed, cost_word, has_delay_weight
 from .sharing import Groups, balance, drawn_names, grouped, settings_behind
 from .values import (
     CHANNEL_PARAMETERS,
@@ -29,6 +29,7 @@ from .values import (
     axes_among,
     declared,
     for_a_file,
+    greatest_of,
     parse_setting,
 )
 
@@ -142,6 +143,11 @@ class Experiment:
         """Whether any point has one that is or may be above 0. The cost is then not the energy."""
         return has_delay_weight(self.parameters)
 
+    @property
+    def cost_name(self) -> str:
+        """Of what is minimised, in text and as a per-trial array."""
+        return cost_word(self.has_delay_weight)
+
     def _along_points(self, name: str) -> list[Any]:
         if name not in self.sweep:
             return [self.values[name]] * self.shape[0]
@@ -235,11 +241,7 @@ class Experiment:
     @cached_property
     def longest_deadline(self) -> Floats:
         """At each point: the deadline, or the upper end of its distribution."""
-        longest = self.columns["deadline"].copy()
-        for point in range(self.shape[0]) if "deadline" in self.drawn else ():
-            if deadline := self.distributions(point).get("deadline"):
-                longest[point] = deadline.high
-        return longest
+        return np.array([greatest_of(x) for x in self._along_points("deadline")], float)
 
     @cached_property
     def is_feasible(self) -> Flags:

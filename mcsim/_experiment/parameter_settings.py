@@ -24,6 +24,11 @@ def has_delay_weight(parameters: Mapping[str, Setting]) -> bool:
     return max(map(greatest_of, each_of(parameters.get("delay_weight", 0.0)))) > 0
 
 
+def cost_word(has_delay_weight: bool) -> str:
+    """Without a delay weight the cost is the energy, and is called that."""
+    return "cost" if has_delay_weight else "energy"
+
+
 def check_size(settings: Mapping[str, Setting]) -> None:
     sizes = {name: len(axis) for name, axis in axes_among(settings).items()}
     if math.prod(sizes.values()) > MAX_POINTS:

@@ -8,7 +8,6 @@ from .curves import Curve, Look, one_by_one
 from .kinds import Request
 from .panel import Panel
 from .sheet import finish, open_panels
-from .sources import Source
 from .value_axis import ValueAxis, range_to_show
 from .weights import cost_quantity, cost_words, explain_cost
 
@@ -19,7 +18,7 @@ _MEDIAN_LOOK = {"color": "#0072B2", "linestyle": "--"}
 
 def draw_convergence(request: Request) -> np.ndarray:
     for source in request.sources:
-        source.run.require(_cost_array(source))
+        source.run.require(source.experiment.cost_name)
     arrangement = one_by_one(request, request.most_panels, first_only=True)
     panels = open_panels(request, arrangement.titles, sharey=False)
     for panel, curve in zip(panels, arrangement.curves, strict=True):
@@ -28,10 +27,6 @@ def draw_convergence(request: Request) -> np.ndarray:
     is_cut = any(source.run.trials > _MOST_TRIALS for source in request.sources)
     notes = [f"The first {_MOST_TRIALS:,} trials."] if is_cut else []
     return finish(panels, notes, [arrangement.note])
-
-
-def _cost_array(source: Source) -> str:
-    return "cost" if source.experiment.has_delay_weight else "energy"
 
 
 def _trial_counts(trials: int, most: int) -> Integers:
@@ -55,7 +50,7 @@ def _running_median(cost: Floats, counts: Integers) -> Floats:
 def _draw_panel(panel: Panel, curve: Curve) -> None:
     trials = min(curve.source.run.trials, _MOST_TRIALS)
     cell = int(curve.points[0]), curve.scheme
-    cost = curve.source.run.read(_cost_array(curve.source), [cell], range(trials))[0]
+    cost = curve.source.run.read(curve.source.experiment.cost_name, [cell], range(trials))[0]
     mean_counts = _trial_counts(trials, 600)
     median_counts = _trial_counts(trials, 50)  # Each median is a pass over the trials.
     mean = _running_mean(cost, mean_counts)

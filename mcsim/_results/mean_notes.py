@@ -12,7 +12,6 @@ from mcsim._model.links import LINKS
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tails import Tail, delay_tails, tails
 from mcsim_kernels.array_types import Flags
-from .cost_words import cost_word
 
 _EXPLANATIONS = {
     Tail.FINITE_MEAN: (
@@ -130,7 +129,7 @@ def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndar
     has_mean = is_shown & ~np.isnan(statistics["mean"])
     tail_of_cell = tails(experiment)
     words = {
-        "cost": cost_word(experiment.has_delay_weight),
+        "cost": experiment.cost_name,
         "unknown": _what_is_unknown(experiment),
         "with_deadline": " with a deadline" if np.isinf(experiment.longest_deadline).any() else "",
     }

@@ -8,7 +8,6 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._stats.statistics import Statistics, may_have_median, median_precision
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Flags
-from .cost_words import cost_word
 from .dependence_notes import dependence_notes
 
 
@@ -65,7 +64,7 @@ def notes(experiment: Experiment, statistics: Statistics, is_shown: Flags) -> li
         "overflow": "needed more than float64 can hold",
         "not_converged": "did not converge",
     }
-    cost = cost_word(experiment.has_delay_weight)
+    cost = experiment.cost_name
     for status, reason in unsolved.items():
         if count := int(statistics[status][is_shown].sum()):
             found.append(f"{counted(count, 'draw')} {reason}; they rank as infinite {cost}.")

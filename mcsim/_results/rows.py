@@ -15,10 +15,10 @@ import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, require
 from mcsim._base.parsers import file_path, one_of, parsed
+from mcsim._experiment.parameter_settings import cost_word
 from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
 from .axis_labels import distribution_words, point_columns
-from .cost_words import cost_word
 from .latex import to_latex
 from .tables import Table, wrapped
 from .wide_table import ENERGY_AND_DELAY, STATISTICS, wide_table

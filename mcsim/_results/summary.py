@@ -8,7 +8,7 @@ from mcsim._experiment.selection import Selection, select
 from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
 from . import tables
-from .cost_words import cost_notes
+from .cost_notes import cost_notes
 from .mean_notes import mean_notes
 from .notes import notes
 from .rows import MOST_ROWS, Rows, paragraphs

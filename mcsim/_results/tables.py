@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mcsim._base.units import prefixed
+from mcsim._experiment.parameter_settings import cost_word
 from mcsim._experiment.values import is_own_parameter, show_setting
 from mcsim_kernels.problem.outputs import OUTPUTS, Output
 from .axis_labels import distribution_column
-from .cost_words import cost_word
 from .dependence_notes import FAR_BELOW
 from .digits import (
     NEAREST,

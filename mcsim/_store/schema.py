@@ -48,7 +48,7 @@ class TallyGroup:
 
     @classmethod
     def of_cost(cls, experiment: Experiment) -> "TallyGroup":
-        return cls("cost" if experiment.has_delay_weight else "energy")
+        return cls(experiment.cost_name)
 
     @property
     def path(self) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from mcsim._experiment.parameter_settings import cost_word
 from mcsim._model.allocation import Allocation, Status
 from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
 from mcsim._model.solve import solve_point
@@ -70,7 +71,7 @@ class Answers:
         self._point = {**point, **UNIT_MEAN_GAINS}  # The gains include the mean gains.
         self._gains = np.ascontiguousarray(gains)
         self._has_delay_weight = run_has_delay_weight or bool(np.any(point["delay_weight"]))
-        self._objective = "cost" if self._has_delay_weight else "energy"
+        self._cost_name = cost_word(self._has_delay_weight)
 
     def _add(self, name: str, limit: float, errors: Array, where: Array = True) -> None:
         draws = np.flatnonzero(np.broadcast_to(where, errors.shape))
@@ -132,7 +133,7 @@ class Answers:
         self._add("nodes against the allocation", COST_LIMIT, audit.node_error(), is_feasible)
         is_infinite = np.array([claim.cost, claim.energy, claim.delay]) == np.inf
         belies_status = (is_infinite == is_feasible).any(axis=0)
-        self._add(f"{self._objective} against its status", 0, belies_status)
+        self._add(f"{self._cost_name} against its status", 0, belies_status)
 
     @np.errstate(all="ignore")
     def check_delay(self, delay: Array, claimed: Allocation, is_solved_again: bool) -> None:

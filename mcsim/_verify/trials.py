@@ -68,8 +68,8 @@ class _Verifier:
     def __init__(self, run: StoredRun, sample_size: int) -> None:
         self._run = run
         self._experiment = run.experiment
-        self._objective = "cost" if run.experiment.has_delay_weight else "energy"
-        tallied = (self._objective, *run.experiment.cost_components)
+        self._cost_name = run.experiment.cost_name
+        tallied = (self._cost_name, *run.experiment.cost_components)
         self._limits = {name: limits_of(run.experiment, name) for name in tallied}
         self._sample = Sample(run, sample_size)
         self._has_cvxpy = importlib.util.find_spec("cvxpy") is not None
@@ -124,7 +124,7 @@ class _Verifier:
     def _recounts(self, cell: Cell, are_solved_again: bool) -> dict[str, Recount]:
         """One for each quantity that has a tally, by the name of its per-trial array."""
         point, _ = cell
-        tallies = {self._objective: self._run.tally, **self._run.tally.components}
+        tallies = {self._cost_name: self._run.tally, **self._run.tally.components}
         return {
             name: Recount(tally, cell, are_solved_again, name, self._limits[name][point])
             for name, tally in tallies.items()
@@ -165,14 +165,14 @@ class _Verifier:
         if experiment.keep == "all":
             columns = np.array([stored(name) for name in COLUMNS])
             return allocation_of(
-                stored("energy"), columns, stored("status"), stored(self._objective)
+                stored("energy"), columns, stored("status"), stored(self._cost_name)
             )
         solved = solve_point(
             batch.point, batch.fading, self._scheme(cell), experiment.solver, default_threads()
         )
         if experiment.keep == "summary":
             return solved
-        return dataclasses.replace(solved, cost=stored(self._objective), energy=stored("energy"))
+        return dataclasses.replace(solved, cost=stored(self._cost_name), energy=stored("energy"))
 
     def _check_built_in(self, cell: Cell, batch: _Batch) -> Allocation:
         """Returns what was checked."""
@@ -189,7 +189,7 @@ class _Verifier:
             batch.answers.check_delay(self._stored("delay", cell, batch), claimed, is_solved_again)
 
     def _check_policy(self, cell: Cell, batch: _Batch) -> None:
-        batch.answers.check_floor(self._stored(self._objective, cell, batch))
+        batch.answers.check_floor(self._stored(self._cost_name, cell, batch))
         if self._experiment.keep == "all":
             claimed = self._claimed(cell, batch)
             batch.answers.check_decision(claimed)
@@ -227,7 +227,7 @@ class _Verifier:
             if np.isfinite(best):
                 error = abs(best / claim.cost[draw] - 1)
                 self.report.add(
-                    f"{self._objective} against CVXPY",
+                    f"{self._cost_name} against CVXPY",
                     _CVXPY_LIMIT,
                     error,
                     batch.name_of_draw(draw),

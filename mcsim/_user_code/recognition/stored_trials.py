@@ -39,7 +39,7 @@ class StoredTrials(Questions):
         self.name = f"the policy {scheme.name}"
         self._run = run = StoredRun(parts[0].header, parts)
         self._poll = poll
-        self._cost_name = "cost" if run.experiment.has_delay_weight else "energy"
+        self._cost_name = run.experiment.cost_name
         self._column = run.experiment.scheme.index(scheme.name)
         self._policy_at = cache(lambda point: PolicyAtPoint(scheme, run.experiment, point))
         self._spans = _spans(run.trials, count)

@@ -1,12 +1,7 @@
-"""What tables and notes call the quantity that a run minimises."""
+"""The note that says which quantity a run minimises."""
 
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import show_setting
-
-
-def cost_word(has_delay_weight: bool) -> str:
-    """Without a delay weight the cost is the energy, and is called that."""
-    return "cost" if has_delay_weight else "energy"
 
 
 def cost_notes(experiment: Experiment) -> list[str]:
