@@ -16,6 +16,7 @@ import pytest
 
 import mcsim
 from mcsim._base import stopping
+from mcsim._experiment.request import check_settings, gather_settings, open_request
 from mcsim._store import writer
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -139,6 +140,11 @@ def an_hour_passing_midway():
         patch.setattr(stopping, "time", clock)
         with at_trial(1, lambda: setattr(clock, "monotonic", lambda: 3600.0)):
             yield
+
+
+def opened(scenario=None, **settings):
+    """The header and the sampler of a run, which is not started."""
+    return open_request(*check_settings(*gather_settings(scenario, None, settings)))
 
 
 def assert_same_run(path, reference):

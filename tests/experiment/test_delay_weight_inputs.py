@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import mcsim
+from helpers import opened
 from mcsim import InputError
 from mcsim._experiment.drawn_values import DrawnValues
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.request import check_settings, gather_settings, open_request
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.selection import select
 
@@ -21,7 +21,7 @@ INF = math.inf
 
 
 def experiment_of(scenario=None, **settings):
-    header, _ = open_request(*check_settings(*gather_settings(scenario, None, settings)))
+    header, _ = opened(scenario, **settings)
     return header.experiment
 
 

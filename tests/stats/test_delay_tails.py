@@ -8,7 +8,7 @@ from scipy import stats
 
 import mcsim
 from dependent_channels import rayleigh
-from mcsim._experiment.request import check_settings, gather_settings, open_request
+from helpers import opened
 from mcsim._stats.tails import Tail, delay_tails, tails
 
 FINE, MEAN, DEEP = Tail.FINITE_VARIANCE, Tail.FINITE_MEAN, Tail.DEEP_FADES
@@ -22,7 +22,7 @@ def tails_of(**settings):
     """Of the cost and of the delay, at the first point and scheme."""
     fading = {} if "channels" in settings else {"fading": "nakagami:4"}
     settings = {"scheme": "proposed", "delay_weight": 0.05} | fading | settings
-    header, _ = open_request(*check_settings(*gather_settings(None, None, settings)))
+    header, _ = opened(**settings)
     return tuple(Tail(of(header.experiment)[0, 0]) for of in (tails, delay_tails))
 
 

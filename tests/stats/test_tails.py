@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mcsim
-from mcsim._experiment.request import check_settings, gather_settings, open_request
+from helpers import opened
 from mcsim._stats.boxes import Boxes
 from mcsim._stats.tails import Tail, tails
 
@@ -15,7 +15,7 @@ FINE, NO_TIME, OPEN = Tail.FINITE_VARIANCE, Tail.NO_TIME_LEFT, Tail.OPEN_DISTRIB
 
 def request(**settings):
     settings = {"deadline": 0.7, "scheme": ["proposed", "relay"]} | settings
-    return open_request(*check_settings(*gather_settings(None, None, settings)))
+    return opened(**settings)
 
 
 def flat(scenario, rng, n):

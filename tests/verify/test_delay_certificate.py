@@ -7,11 +7,10 @@ import pytest
 
 import mcsim
 import oracles
+from certificates import bound_from_a_wrong_hint, failed_as_optimum, failed_checks
 from mcsim._model.scenario import numbers
 from mcsim._verify import convex
-from mcsim._verify.answers import Answers, claim_of, problem_of
-from mcsim._verify.dual import lower_bound
-from mcsim._verify.report import Report
+from mcsim._verify.answers import claim_of, problem_of
 from systems_at_random import EVERY_SCHEME, assert_close, weighted_systems
 
 SCENARIO = mcsim.Scenario(
@@ -28,16 +27,6 @@ GAINS = np.random.default_rng(0).exponential(1e-6, (100, 4))
 DISTANT_DEADLINES = [np.inf, 1e12, 30.0]
 
 
-def failed_checks(scenario, check, gains=GAINS):
-    report = Report("")
-    check(Answers(report, numbers(scenario), gains.T, str))
-    return {name: found.failures for name, found in report.checks.items() if found.failures}
-
-
-def failed_as_optimum(scenario, scheme, claimed, gains=GAINS):
-    return failed_checks(scenario, lambda it: it.check_optimum(scheme, claimed, "exact"), gains)
-
-
 def solved_otherwise(scenario, scheme, **changes):
     """The optimum of a changed scenario, with its true cost in this one."""
     other = mcsim.solve(dataclasses.replace(scenario, **changes), GAINS, scheme)
@@ -49,14 +38,15 @@ def solved_otherwise(scenario, scheme, **changes):
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
 def test_only_the_optimum_for_this_weight_passes(scheme, deadline):
     scenario = dataclasses.replace(SCENARIO, deadline=deadline)
-    assert not failed_as_optimum(scenario, scheme, mcsim.solve(scenario, GAINS, scheme))
+    assert not failed_as_optimum(scenario, GAINS, scheme, mcsim.solve(scenario, GAINS, scheme))
     for changes in (
         {"delay_weight": 0, "deadline": 2.0},
         {"delay_weight": 0.0501},
         {"delay_weight": 0.0499},
     ):
         wrong = solved_otherwise(scenario, scheme, **changes)
-        assert failed_as_optimum(scenario, scheme, wrong) == {"duality gap": len(GAINS)}, changes
+        failed = failed_as_optimum(scenario, GAINS, scheme, wrong)
+        assert failed == {"duality gap": len(GAINS)}, changes
 
 
 @pytest.mark.exhaustive_but_first
@@ -64,10 +54,10 @@ def test_only_the_optimum_for_this_weight_passes(scheme, deadline):
 def test_a_deadline_that_binds_must_be_met_and_used(scheme):
     free = mcsim.solve(SCENARIO, GAINS, scheme)
     scenario = dataclasses.replace(SCENARIO, deadline=float(np.median(free.delay)))
-    assert not failed_as_optimum(scenario, scheme, mcsim.solve(scenario, GAINS, scheme))
-    assert failed_as_optimum(scenario, scheme, free)["constraint excess"] == len(GAINS) / 2
+    assert not failed_as_optimum(scenario, GAINS, scheme, mcsim.solve(scenario, GAINS, scheme))
+    assert failed_as_optimum(scenario, GAINS, scheme, free)["constraint excess"] == len(GAINS) / 2
     early = solved_otherwise(scenario, scheme, deadline=scenario.deadline * (1 - 1e-4))
-    failed = failed_as_optimum(scenario, scheme, early)
+    failed = failed_as_optimum(scenario, GAINS, scheme, early)
     assert list(failed) == ["duality gap"] and failed["duality gap"] >= len(GAINS) / 2
 
 
@@ -90,7 +80,7 @@ def test_a_small_error_fails_however_distant_the_deadline(name, factor, checks, 
     scenario = dataclasses.replace(SCENARIO, deadline=deadline)
     true = mcsim.solve(scenario, GAINS)
     false = dataclasses.replace(true, **{name: getattr(true, name) * factor})
-    assert set(failed_as_optimum(scenario, "proposed", false)) == checks
+    assert set(failed_as_optimum(scenario, GAINS, "proposed", false)) == checks
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
@@ -100,14 +90,14 @@ def test_with_no_deadline_only_a_dead_link_is_an_outage(scheme):
     true = mcsim.solve(scenario, gains, scheme)
     must_broadcast = scheme in ("local", "fixed:0.3")
     assert true.status.tolist() == [1, must_broadcast, 0]
-    assert not failed_as_optimum(scenario, scheme, true, gains)
+    assert not failed_as_optimum(scenario, gains, scheme, true)
     never = np.full(3, np.inf)
     for status, count in [
         (mcsim.Status.INFEASIBLE, 2 - must_broadcast),
         (mcsim.Status.OVERFLOW, 3),
     ]:
         false = dataclasses.replace(true, cost=never, energy=never, status=np.full(3, status))
-        failed = failed_as_optimum(scenario, scheme, false, gains)
+        failed = failed_as_optimum(scenario, gains, scheme, false)
         assert failed == {"outage or overflow without cause": count}
 
 
@@ -116,12 +106,13 @@ def test_the_cpus_of_given_times_must_end_at_the_best_time(deadline):
     scenario = dataclasses.replace(SCENARIO, deadline=deadline)
     decision = GAINS, 0.4, [0.05, 0.05, 0.03]
     best = mcsim.evaluate(scenario, *decision)
-    assert not best.status.any() and not failed_checks(scenario, lambda it: it.check_decision(best))
+    assert not best.status.any()
+    assert not failed_checks(scenario, GAINS, lambda it: it.check_decision(best))
     early = mcsim.evaluate(dataclasses.replace(scenario, deadline=best.delay * 0.999), *decision)
     late = mcsim.evaluate(dataclasses.replace(SCENARIO, delay_weight=0.0499), *decision)
     late = dataclasses.replace(late, cost=late.energy + scenario.delay_weight * late.delay)
     for wrong in (early, late) if deadline == np.inf else (early,):
-        failed = failed_checks(scenario, lambda it, wrong=wrong: it.check_decision(wrong))
+        failed = failed_checks(scenario, GAINS, lambda it, wrong=wrong: it.check_decision(wrong))
         assert failed == {"CPU speeds against the best": len(GAINS)}
 
 
@@ -131,10 +122,7 @@ def test_no_hint_lifts_the_bound_above_the_optimum(scheme):
     rng, ratios = np.random.default_rng(23), []
     for scenario, gains in weighted_systems(23, 16, 100):
         best = mcsim.solve(scenario, gains, scheme)
-        power, cpu = 10 ** rng.normal(0, rng.choice([1e-12, 0.01, 1]), (2, *best.cpu.shape))
-        hint = dataclasses.replace(best, power=best.power * power, cpu=best.cpu * cpu)
-        with np.errstate(all="ignore"):
-            bound = lower_bound(problem_of(numbers(scenario), gains.T, scheme), claim_of(hint))
+        bound = bound_from_a_wrong_hint(rng, scenario, gains, scheme, best, [1e-12, 0.01, 1])
         # Only a deadline that binds may excuse anything as the effect of its last digit.
         binds = best.delay > scenario.deadline * (1 - 1e-9)
         proven = np.where(binds, bound.value - bound.rounding, bound.highest)

@@ -8,6 +8,7 @@ import pytest
 
 import mcsim
 import oracles
+from certificates import bound_from_a_wrong_hint, failed_as_optimum
 from helpers import ROOT
 from mcsim._model.scenario import numbers
 from mcsim._verify import convex
@@ -45,12 +46,6 @@ def failures(outcome):
 def alter(name, index, factor):
     with h5py.File("results.h5", "r+") as file:
         file[name][index] *= factor
-
-
-def failed_checks(scenario, gains, scheme, allocation):
-    report = Report(scheme)
-    Answers(report, numbers(scenario), gains.T, str).check_optimum(scheme, allocation, "exact")
-    return {name: check.failures for name, check in report.checks.items() if check.failures}
 
 
 @pytest.mark.exhaustive_but_first
@@ -170,10 +165,7 @@ def test_no_hint_lifts_the_bound_above_the_optimum(scheme):
     rng, ratios = np.random.default_rng(22), []
     for scenario, gains in general_systems(22, 100, 50):
         best = mcsim.solve(scenario, gains, scheme)
-        power, cpu = 10 ** rng.normal(0, rng.choice([0.01, 1]), (2, *best.cpu.shape))
-        hint = dataclasses.replace(best, power=best.power * power, cpu=best.cpu * cpu)
-        with np.errstate(all="ignore"):
-            bound = lower_bound(problem_of(numbers(scenario), gains.T, scheme), claim_of(hint))
+        bound = bound_from_a_wrong_hint(rng, scenario, gains, scheme, best, [0.01, 1])
         ratios += list((bound.highest / best.energy)[np.isfinite(best.energy)])
     assert len(ratios) > 2000 and np.median(ratios) > 0.9 and max(ratios) < 1 + 1e-12
 
@@ -213,7 +205,7 @@ def test_an_allocation_that_is_feasible_but_not_optimal_fails(scheme):
     scenario = mcsim.Scenario(deadline=0.9, dvfs="all", user_weight_1=2, user_circuit_power=1e-3)
     gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
     too_early = mcsim.solve(dataclasses.replace(scenario, deadline=0.8999), gains, scheme)
-    assert failed_checks(scenario, gains, scheme, too_early) == {"duality gap": 200}
+    assert failed_as_optimum(scenario, gains, scheme, too_early) == {"duality gap": 200}
 
 
 @pytest.mark.parametrize(
@@ -230,7 +222,7 @@ def test_an_allocation_that_is_feasible_but_not_optimal_fails(scheme):
 def test_another_schemes_answers_fail(scheme, other, check):
     scenario = mcsim.Scenario(deadline=0.7, dvfs="relay", relay_weight=0.5)
     gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
-    assert check in failed_checks(scenario, gains, scheme, mcsim.solve(scenario, gains, other))
+    assert check in failed_as_optimum(scenario, gains, scheme, mcsim.solve(scenario, gains, other))
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME)
@@ -239,13 +231,13 @@ def test_an_outage_or_overflow_needs_its_cause(scheme):
     gains = np.random.default_rng(0).exponential(1e-6, (200, 4))
     true = mcsim.solve(scenario, gains, scheme)
     outages = np.count_nonzero(true.status)
-    assert 0 < outages < 200 and not failed_checks(scenario, gains, scheme, true)
+    assert 0 < outages < 200 and not failed_as_optimum(scenario, gains, scheme, true)
     causeless = {"INFEASIBLE": 200 - outages, "OVERFLOW": 200, "NOT_CONVERGED": 200}
     for name, count in causeless.items():
         status = np.full(200, mcsim.Status[name])
         never = np.full(200, np.inf)
         false = dataclasses.replace(true, cost=never, energy=never, status=status)
-        assert failed_checks(scenario, gains, scheme, false) == {
+        assert failed_as_optimum(scenario, gains, scheme, false) == {
             "outage or overflow without cause": count
         }
 
@@ -291,7 +283,7 @@ def test_only_a_policy_may_pass_a_limit_by_rounding(settings):
     gains, alpha, tau = (x[best.status == 0] for x in (gains, best.alpha[:, 1], best.tau[:, :3]))
     rounded = mcsim.evaluate(scenario, gains, np.float32(1 - alpha), np.float32(tau))
     assert (rounded.status == 0).all()
-    assert "constraint excess" in failed_checks(scenario, gains, "proposed", rounded)
+    assert "constraint excess" in failed_as_optimum(scenario, gains, "proposed", rounded)
     for shortening, passes in [(0, True), (5e-7, True), (2e-6, False)]:
         report = Report("")
         point = {**numbers(scenario), "deadline": 0.7 * (1 - shortening)}
