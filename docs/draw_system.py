@@ -1,6 +1,7 @@
 """Draw the system and its time line into docs/system.svg: `python docs/draw_system.py`."""
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.patches import FancyBboxPatch, Rectangle
@@ -15,7 +16,8 @@ STYLE = {
     "lines.linewidth": 0.9,
     "patch.linewidth": 0.9,
 }
-# Each pair is a line and a fill.
+Position = tuple[float, float]
+Colours = tuple[str, str]  # of a line and a fill
 UPLINK = ("#1f5f9e", "#dcebf8")
 BROADCAST = ("#b4500f", "#fce6d2")
 COMPUTING = ("#2b7040", "#dff1e1")
@@ -29,16 +31,16 @@ ROWS = {"User 1": 21.2, "User 2": 17, "Relay": 12.8, "Edge server": 8.6}
 AXIS_Y = 3.2
 
 
-def label(x, y, text, **style):
+def label(x: float, y: float, text: str, **style: Any) -> None:
     plt.text(x, y, text, **{"ha": "center", "va": "center_baseline"} | style)
 
 
-def arrow(start, end, colour="black", heads="-|>"):
+def arrow(start: Position, end: Position, colour: str = "black", heads: str = "-|>") -> None:
     style = {"arrowstyle": heads, "color": colour, "shrinkA": 0, "shrinkB": 0}
     plt.annotate("", end, start, arrowprops=style)
 
 
-def box(x, y, width, text, colours):
+def box(x: float, y: float, width: float, text: str, colours: Colours) -> None:
     line, fill = colours
     corner = (x - width / 2, y - 2.6)
     shape = FancyBboxPatch(corner, width, 5.2, "round,pad=0,rounding_size=0.7", ec=line, fc=fill)
@@ -46,12 +48,12 @@ def box(x, y, width, text, colours):
     label(x, y, text)
 
 
-def antenna(x, y):
+def antenna(x: float, y: float) -> None:
     plt.plot([x, x], [y, y + 2.2], color="black")
     plt.fill([x, x - 1, x + 1], [y + 2.2, y + 3.6, y + 3.6], ec="black", fc="white")
 
 
-def draw_user(number, x):
+def draw_user(number: int, x: float) -> None:
     box(x, 37.4, 12, f"User {number}", DEVICE)
     antenna(x, 40)
     label(x, 32.9, f"Task of $L_{number}$ bits")
@@ -67,7 +69,7 @@ def draw_user(number, x):
     label(middle, 34.5, f"$h_{{{number},b}}$ in slot 3", color=BROADCAST[0])
 
 
-def draw_relay():
+def draw_relay() -> None:
     box(RELAY_X, 37.4, 12, "Relay", DEVICE)
     antenna(RELAY_X, 40)
     plt.plot([RELAY_X, RELAY_X], [34.8, 33.6], color="black")
@@ -76,7 +78,7 @@ def draw_relay():
     label(RELAY_X, 29.9, "CPU speed $F_r$")
 
 
-def bar(row, first_slot, last_slot, text, colours):
+def bar(row: str, first_slot: int, last_slot: int, text: str, colours: Colours) -> None:
     line, fill = colours
     start = SLOT_EDGES[first_slot - 1]
     end = SLOT_EDGES[last_slot]
@@ -84,7 +86,7 @@ def bar(row, first_slot, last_slot, text, colours):
     label((start + end) / 2, ROWS[row], text, size=10)
 
 
-def draw_time_line():
+def draw_time_line() -> None:
     for row, y in ROWS.items():
         label(SLOT_EDGES[0] - 1, y, row, ha="right")
     for slot in (1, 2, 3, 4):
@@ -110,7 +112,7 @@ def draw_time_line():
     label(deadline + 1, AXIS_Y - 1.8, "Deadline $T$", ha="right")
 
 
-def main():
+def main() -> None:
     plt.style.use(["default", STYLE])
     figure = plt.figure(figsize=(WIDTH / 10, HEIGHT / 10), facecolor="white")
     figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(0, HEIGHT)).set_axis_off()

@@ -2,6 +2,8 @@
 
 import re
 
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 import mcsim
@@ -13,14 +15,14 @@ TABLE_START = ".. list-table::\n   :width: 100%\n\n"
 DEFAULT = re.compile(r"\[([^][]+)\]$")
 
 
-def table_row(row):
+def table_row(row: re.Match[str]) -> str:
     name, meaning = row.groups()
     meaning = " ".join(meaning.split())
     meaning = DEFAULT.sub(r"*Default: \1.*", meaning)
     return f"   * - ``{name}``\n     - {meaning}"
 
 
-def adapt_paragraph(paragraph):
+def adapt_paragraph(paragraph: str) -> str:
     if paragraph.startswith(">>>"):
         return paragraph
     paragraph = paragraph.replace("|", r"\|")  # Otherwise |h| would be a substitution.
@@ -32,18 +34,20 @@ def adapt_paragraph(paragraph):
     return caption + "\n" + TABLE_START + TABLE_ROW.sub(table_row, rows)
 
 
-def adapt_docstring(app, kind, name, definition, options, lines):
+def adapt_docstring(
+    app: Sphinx, kind: str, name: str, definition: object, options: object, lines: list[str]
+) -> None:
     paragraphs = "\n".join(lines).split("\n\n")
     lines[:] = "\n\n".join(map(adapt_paragraph, paragraphs)).split("\n")
 
 
-def check_every_name_is_shown(app, environment):
+def check_every_name_is_shown(app: Sphinx, environment: BuildEnvironment) -> None:
     shown = environment.domains["py"].objects
     for name in mcsim.__all__:
         if f"mcsim.{name}" not in shown:
             LOGGER.warning("mcsim.%s is on no page of docs/site/api", name)
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", adapt_docstring)
     app.connect("env-check-consistency", check_every_name_is_shown)

@@ -2,13 +2,15 @@
 
 from docutils import nodes
 from math_core import LatexError, LatexToMathML
+from sphinx.application import Sphinx
 from sphinx.util import logging
+from sphinx.writers.html5 import HTML5Translator
 
 LOGGER = logging.getLogger(__name__)
 CONVERTER = LatexToMathML(fancy_error=False)
 
 
-def write_formula(writer, node):
+def write_formula(writer: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
     latex = node.astext()
     is_block = isinstance(node, nodes.math_block)
     try:
@@ -20,5 +22,5 @@ def write_formula(writer, node):
     raise nodes.SkipNode
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
