@@ -29,3 +29,9 @@ def placed_for_each_draw(scenario, rng, n):
 
 def seeding_itself(channel, seed):
     return lambda scenario, rng, n: channel(scenario, np.random.default_rng(seed), n)
+
+
+def one_slow_link(scenario, rng, n):
+    gains = rayleigh(None, rng, n)
+    gains[:, 0] = 1e-6 * rng.exponential()
+    return gains

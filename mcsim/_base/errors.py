@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from .spelling import flag as flag
-from .spelling import for_this_user, with_value
+from .spelling import for_this_user, keep_as_written, with_value
 
 Definition = TypeVar("Definition")
 
@@ -86,5 +86,6 @@ def require(module: str, extra: str) -> ModuleType:
 def bad_value(name: str, value: object, reason: str) -> InputError:
     """An error that names the setting, its value, and what is wrong or allowed."""
     shown = " ".join(str(value).split()) or "''"
+    keep_as_written(shown)
     shown = shown if len(shown) <= 60 else shown[:57] + "..."
     return InputError(f"{with_value(name, shown)}: {reason}")

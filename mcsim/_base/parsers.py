@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .errors import bad_value
-from .units import number_text, own_decimals
+from .spelling import keep_as_written
+from .units import as_typed, number_text, own_decimals
 
 MAX_TRIALS = 10**12
 
@@ -16,7 +17,7 @@ def whole_number(low: int, high: int) -> Callable[[Any], int]:
     @own_decimals
     def parse(value: Any) -> int:
         try:
-            number = Decimal(number_text(value))
+            number = Decimal(number_text(as_typed(value)))
             if low <= number <= high and number == number.to_integral_value():
                 return int(number)
         except InvalidOperation:
@@ -45,6 +46,7 @@ def switch(value: Any) -> bool:
 def any_name(value: Any) -> str:
     if not isinstance(value, str) or not value or "\0" in value:
         raise ValueError("must be a name")
+    keep_as_written(value)
     return value
 
 

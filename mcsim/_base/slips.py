@@ -22,6 +22,8 @@ from .units import (
 
 _OTHER_FORMATS = "csv tsv txt json tex toml xlsx mat npy npz parquet pkl png pdf svg"
 _LEAST_USUAL_FREQUENCY = 1000.0
+_MOST_NOISE_LIKE_A_DENSITY = 1e-17  # -140 dBm, which is the thermal noise of 2.5 kHz
+_WATTS_LIKE_DBM = range(11, 61)
 _MOST_SHOWN = 6
 
 
@@ -29,12 +31,20 @@ def _unit_of(text: str) -> str:
     return split_quantity(text).unit
 
 
-def usual_range(unit: str, low: float, high: float) -> tuple[float, float]:
+def _is_radio_power(name: str) -> bool:
+    return "peak_power" in name or "circuit_power" in name
+
+
+def usual_range(name: str, unit: str, low: float, high: float) -> tuple[float, float]:
     """The part of a valid range in which no bare number gets a warning."""
     if unit == "Hz":
         return max(low, _LEAST_USUAL_FREQUENCY), high
     if unit == "1":
         return low, min(high, 1.0)
+    if name == "noise_power":
+        return max(low, 2 * _MOST_NOISE_LIKE_A_DENSITY), high
+    if _is_radio_power(name):
+        return low, min(high, _WATTS_LIKE_DBM.start - 1)
     return low, high
 
 
@@ -62,6 +72,11 @@ def likely_meaning(name: str, unit: str, written: Any, number: float) -> str:
         return f"this amplifies; for a path loss, did you mean -{level:.6g}dB?"
     if name.startswith("noise") and re.match(r"\s*\+?[1-9]\d+\.?\d*\s*dB", text):
         return f"that is more than a radio sends; did you mean -{text.strip().lstrip('+')}?"
+    if name == "noise_power" and 0 < number <= _MOST_NOISE_LIKE_A_DENSITY:
+        density = show(number, "W/Hz").replace(" ", "")
+        return f"this is the whole band's noise, and very low; did you mean {density}?"
+    if _is_radio_power(name) and number in _WATTS_LIKE_DBM and not has_unit:
+        return f"a bare number is in W, so did you mean {number:g}dBm? If not, write {number:g}W"
     if name == "amplifier_efficiency" and 1 < number <= 100:
         return f"did you mean {number:g}%?"
     return ""
@@ -135,6 +150,7 @@ def _list_slip(text: str, unit: str, is_one_word: bool) -> str:
 @own_decimals
 def warn_of_slips(name: str, unit: str, written: Any, values: Sequence[float]) -> None:
     """Warn once of a valid setting that looks like a slip."""
+    written = as_typed(written)
     items = written if isinstance(written, list | tuple) else [written]
     texts = [item for item in items if isinstance(item, str)]
     slips = []
@@ -142,7 +158,7 @@ def warn_of_slips(name: str, unit: str, written: Any, values: Sequence[float]) -
         slips.append(_list_slip(_as_text(items), unit, is_one_word=isinstance(written, str)))
     for text in texts:
         slips += [_range_slip(part, unit) for part in text.split(",") if ":" in part]
-    low, high = usual_range(unit, 0.0, math.inf)
+    low, high = usual_range(name, unit, 0.0, math.inf)
     for end in (min(values), max(values)):
         if end and (texts or not low <= end <= high):
             slips.append(likely_meaning(name, unit, written, end))

@@ -3,11 +3,12 @@
 Messages are written with flags. Errors and warnings pass through `for_this_user`.
 """
 
+import collections
 import contextlib
 import re
 from collections.abc import Iterator
 
-_SWITCHES = ("overwrite", "mpi", "reciprocal", "quiet")
+_SWITCHES = ("overwrite", "mpi", "reciprocal", "independent", "quiet")
 _WITH_A_WORD = ("keep", "solver", "kind", "statistic", "channel_values")
 _OTHER_KEYWORDS = {"label": "labels"}
 # Not a flag of another program, as in --array=1, nor a part of a name or of a quoted value.
@@ -18,6 +19,7 @@ _FLAG = re.compile(
     r'(?: (?P<value>\[[^\]]*\]|"[^"]*"|-?\d[^\s,;:)]*|[a-z][\w-]*))?'
 )
 _is_command = False
+_users_words: collections.deque[str] = collections.deque(maxlen=64)  # that look like flags
 
 
 @contextlib.contextmanager
@@ -36,13 +38,28 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def keep_as_written(value: object) -> None:
+    """Have messages leave a user's path or text alone, even where it looks like a flag."""
+    if "--" in (text := str(value)):
+        # A message may hold a part of a path alone, or the path with another start or end.
+        _users_words.extend(part for part in re.split(r"[/\\:]", text) if _FLAG.search(part))
+
+
 def with_value(name: str, value: str) -> str:
     return f"{flag(name)} {value}" if _is_command else f"{name}={value}"
 
 
+def _is_the_users(found: re.Match[str]) -> bool:
+    return any(
+        place.start() <= found.start() < place.end()
+        for words in list(_users_words)
+        for place in re.finditer(re.escape(words), found.string)
+    )
+
+
 def _as_keyword(found: re.Match[str]) -> str:
-    if found["command"]:
-        return found["command"]
+    if found["command"] or _is_the_users(found):
+        return found[0]
     if found["own"]:
         return f"{found['own']}=" if found["equals"] else f"the parameter {found['own']}"
     name = _OTHER_KEYWORDS.get(found["flag"], found["flag"].replace("-", "_"))

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from .errors import InputError
+from .spelling import keep_as_written
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -20,6 +21,7 @@ _BEFORE_COMMENT = re.compile(r"""^(?:[^#"'\n]|"[^"\n]*"|'[^'\n]*')*""", re.MULTI
 
 def read_text(path: Path) -> str:
     """The text of a file in any common encoding, with LF line ends and no byte-order mark."""
+    keep_as_written(path)
     try:
         raw = path.read_bytes()
     except OSError as error:

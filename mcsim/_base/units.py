@@ -16,14 +16,22 @@ from decimal import Decimal
 from functools import cache, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
+import numpy as np
+
+from .attributes import attributes_of, unit_attribute
+from .quantities import split_unit
+
 MAX_POINTS = 10_000
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_FACTOR = r"[a-zµμ]+(?:\*\*-?\d)?"
+_UNIT = re.compile(rf"(?:\b1/)?{_FACTOR}(?:(?:\*|\s*/\s*){_FACTOR})*|%", re.IGNORECASE | re.ASCII)
 _QUANTITY = re.compile(
     r"(?P<number>[+-]?(?:(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?|inf(?:inity)?))"
-    r"\s*(?P<unit>[a-zµμ]+(?:\s*/\s*[a-z]+)?|%)?",
+    rf"\s*(?P<unit>{_UNIT.pattern})?",
     re.IGNORECASE | re.ASCII,
 )
+_LEVEL_OR_PERCENT = re.compile(r"db|decibel|%|percent", re.IGNORECASE)
 GEOMETRIC = re.compile(r"\s*log\s*:", re.IGNORECASE)  # the start of log:START:STOP:POINTS
 
 # pint's own registry is slow to load, and takes bits for plain numbers and `b` for a barn.
@@ -33,8 +41,8 @@ _DEFINITIONS = (
     *("kilo- = 1e3 = k-", "mega- = 1e6 = M-", "giga- = 1e9 = G-", "tera- = 1e12 = T-"),
     *("kibi- = 1024 = Ki-", "mebi- = 1048576 = Mi-", "gibi- = 1073741824 = Gi-"),
     *("second = [time] = s = sec", "minute = 60 second = min", "hour = 3600 second = h"),
-    *("hertz = [frequency] = Hz", "meter = [length] = m = metre"),
-    *("joule = [energy] = J", "watt = joule / second = W"),
+    *("hertz = 1 / second = Hz", "meter = [length] = m = metre", "gram = [mass] = g"),
+    *("joule = kilogram * meter ** 2 / second ** 2 = J", "watt = joule / second = W"),
     *("bit = [information]", "byte = 8 bit = B", "cycle = [work]"),
 )
 
@@ -89,22 +97,20 @@ def own_decimals(function: Function) -> Function:
 
 
 def as_typed(value: Any) -> Any:
-    """Spell a pint quantity of any registry as text, since pint takes a cycle for 2 pi."""
+    """Spell a quantity or a duration of another library as text."""
     if isinstance(value, list | tuple):
         return [as_typed(item) for item in value]
-    if not (hasattr(value, "magnitude") and hasattr(value, "units")):
+    numbers, unit = split_unit(value)
+    if unit is None:
         return value
-    unit = re.sub(r"turn|revolution", "cycle", f"{value.units:~C}")
-    if is_axis(value.magnitude):
-        return [f"{number_text(number)} {unit}" for number in value.magnitude]
-    return f"{number_text(value.magnitude)} {unit}"
+    if is_axis(numbers):
+        return [f"{number_text(number)} {unit}" for number in numbers]
+    return f"{number_text(numbers)} {unit}"
 
 
 def number_text(value: Any) -> str:
     """The digits of a number, whatever NumPy's print options."""
     if getattr(getattr(value, "dtype", None), "kind", "") == "f" and not value.ndim:
-        import numpy as np
-
         return np.format_float_scientific(value[()], trim="-")
     return str(value)
 
@@ -141,11 +147,12 @@ def _refuse_ambiguous(unit: str, si_unit: str) -> None:
         raise ValueError("dB is ambiguous for a power; write dBm or dBW")
 
 
+@cache
 def _scale(unit: str, si_unit: str) -> Decimal | None:
     """One `unit` in SI units, or None if it is unknown or of another kind."""
     import pint
 
-    if si_unit == "1":
+    if not _UNIT.fullmatch(unit):
         return None
     spelling = re.sub(r"^K(?=Hz|bit)", "k", unit)
     if si_unit == "Hz":
@@ -163,7 +170,9 @@ def _to_si(quantity: _Quantity, si_unit: str) -> Decimal:
     if (unit, si_unit) == ("%", ""):
         return number / 100
     if si_unit not in _KINDS:
-        raise ValueError(f"this is a plain number, which takes no unit such as {unit}")
+        if si_unit or (ratio := _scale(unit, "1")) is None:
+            raise ValueError(f"this is a plain number, which takes no unit such as {unit}")
+        return number * ratio  # as of ms/s
     _refuse_ambiguous(unit, si_unit)
     if unit in _DECIBELS:
         measured_unit, exponent_at_0_db = _DECIBELS[unit]
@@ -186,10 +195,47 @@ def parse_value(value: object, si_unit: str) -> float:
     return float(_to_si(split_quantity(as_typed(value)), si_unit))
 
 
-def is_density(value: object) -> bool:
-    """Whether any of the values is written per hertz."""
-    items = value if isinstance(value, list | tuple) else [value]
-    return any(isinstance(item, str) and re.search(r"/\s*hz", item, re.I) for item in items)
+@own_decimals
+def in_si_units(numbers: np.ndarray, unit: str, si_unit: str) -> np.ndarray:
+    """An array of numbers that are in `unit`."""
+    if unit in _DECIBELS:
+        at_0_db = float(_to_si(_Quantity(Decimal(0), unit), si_unit))
+        with np.errstate(over="ignore"):
+            return np.asarray(at_0_db * 10 ** (numbers / np.float64(10)))
+    # Dividing by 1000 gives the nearest float, which multiplying by 0.001 may not.
+    numerator, denominator = _to_si(_Quantity(Decimal(1), unit), si_unit).as_integer_ratio()
+    return np.asarray(numbers * np.float64(numerator) / np.float64(denominator))
+
+
+@own_decimals
+def is_other_than_a_ratio(unit: str) -> bool:
+    """Whether numbers in this unit are known to be no plain ratios. `a.u.` is not known."""
+    if unit in ("", "1"):
+        return False
+    is_known = any(_scale(unit, si_unit) for si_unit in _KINDS)
+    return bool(_LEVEL_OR_PERCENT.match(unit)) or (is_known and _scale(unit, "1") != 1)
+
+
+@own_decimals
+def check_unit_attribute(value: Any, si_unit: str) -> None:
+    """Refuse values that are labelled with another unit. Arithmetic keeps a label, true or not."""
+    unit = unit_attribute(attributes_of(value))
+    if not unit or unit == si_unit:
+        return
+    if _LEVEL_OR_PERCENT.match(unit) or _scale(unit, si_unit or "1") not in (None, 1):
+        wanted = "as plain ratios" if si_unit in ("", "1") else f"in {si_unit}"
+        raise ValueError(
+            f"its attribute units is {unit!r}, which arithmetic may have left out of date; "
+            f"give its bare values {wanted}, or a quantity"
+        )
+
+
+def is_written_in(pattern: str, value: object) -> bool:
+    """Whether the unit of any of the values matches."""
+    if isinstance(value, list | tuple):
+        return any(is_written_in(pattern, item) for item in value if type(item) is not float)
+    text = value if isinstance(value, str) else split_unit(value)[1]
+    return bool(text and re.search(pattern, text, re.IGNORECASE))
 
 
 def _refuse_shared_unit(quantities: list[_Quantity], si_unit: str) -> None:
@@ -299,7 +345,8 @@ def _items_of(value: Any) -> Any:
             raise ValueError("a comma separates values; write the number without one")
         return value.split(",")
     if not is_axis(value):
-        return [value.item() if hasattr(value, "item") else value]
+        is_time = isinstance(value, np.timedelta64 | np.datetime64)  # Its item may be an int.
+        return [value.item() if hasattr(value, "item") and not is_time else value]
     if isinstance(value, dict) or not hasattr(value, "__len__"):
         raise ValueError("expected a number, a list or a range")
     return value
@@ -308,6 +355,7 @@ def _items_of(value: Any) -> Any:
 @own_decimals
 def parse_values(value: Any, si_unit: str) -> tuple[float, ...]:
     """The SI values of a quantity, a range, or a list of either."""
+    check_unit_attribute(value, si_unit)
     items = _items_of(as_typed(value))
     if not 0 < len(items) <= MAX_POINTS:
         raise ValueError(f"a list needs 1 to {MAX_POINTS:,} values")
@@ -340,10 +388,13 @@ def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
 
 
 def show(value: float, unit: str, digits: int = 10) -> str:
-    """A quantity as one would print it: 600 MHz, 0.7 s, -60 dB."""
-    if unit == "1" and 0 < value < math.inf:
-        return f"{10 * math.log10(value):.{min(digits, 6)}g} dB"
-    if unit == "W/Hz" and value > 0:
-        return f"{10 * math.log10(value) + 30:.{min(digits, 6)}g} dBm/Hz"
+    """An SI value as one would print it: 600 MHz, 0.7 s, -60 dB. `unit` may also be dBm."""
+    unit = {"1": "dB", "W/Hz": "dBm/Hz"}.get(unit, unit)
+    if unit in _DECIBELS:
+        si_unit, exponent_at_0_db = _DECIBELS[unit]
+        if not 0 < value < math.inf:
+            return f"{value:g} {prefixed(value, si_unit)[1]}".rstrip()
+        level = round(10 * (math.log10(value) - exponent_at_0_db), 12) + 0.0  # never -0
+        return f"{level:.{min(digits, 6)}g} {unit}"
     scale, name = prefixed(float(f"{value:.{digits}g}"), unit)
     return f"{value / scale:.{digits}g} {name}".rstrip()

@@ -1,6 +1,7 @@
 from typing import Any
 
 import click
+import numpy as np
 
 from mcsim._base.parsers import parsed
 from mcsim._base.units import parse_value, parse_values
@@ -13,14 +14,14 @@ from .flags import GAINLESS_NAMES, Command, given, parameter_flags
 
 def _share(text: str) -> float:
     try:
-        return float(check_decision(parse_value(text, ""), None, 1)[0, 0])
+        return float(check_decision(np.array(parse_value(text, "")), None, 1)[0, 0])
     except DecisionError:
         raise ValueError("must be from 0 to 1") from None
 
 
 def _times(text: str) -> list[float]:
     try:
-        return check_decision(1, parse_values(text, "s"), 1)[1:, 0].tolist()
+        return check_decision(np.ones(1), np.array(parse_values(text, "s")), 1)[1:, 0].tolist()
     except DecisionError:
         raise ValueError("must be three times of at least 0, as in 0.1,0.1,50ms") from None
 

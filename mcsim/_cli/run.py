@@ -20,6 +20,7 @@ _GROUPS = {
         "relay_antennas",
         "reciprocal",
         *(name for name in OPTIONS if "channel" in name),
+        "independent",
     ),
     "Output": ("out", "keep", "overwrite", "quiet"),
     "Threads and clusters": ("threads", "shard", "mpi", "time_limit"),

@@ -34,11 +34,11 @@ def _fading_axis(values: tuple[Any, ...]) -> Axis:
     return Axis(values, parameter, positions, public=values, words=values)
 
 
-def axis_of(name: str, values: tuple[Any, ...]) -> Axis:
+def axis_of(name: str, values: tuple[Any, ...], in_dbm: bool) -> Axis:
     if name == "fading":
         return _fading_axis(values)
     parameter = declared(name)
     positions = tuple(map(mean_of, values))
     public = tuple(map(int, positions)) if name == "relay_antennas" else parameter.public(positions)
-    words = tuple(show_setting(name, value) for value in values)
+    words = tuple(show_setting(name, value, in_dbm=in_dbm) for value in values)
     return Axis(values, parameter, positions, public, words)

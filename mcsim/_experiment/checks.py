@@ -7,7 +7,13 @@ from mcsim._model.distributions import Distribution
 from mcsim._model.own_distribution import QuantileError
 from mcsim._model.parameters import BEYOND_THE_PAPER, PAIR_OF, READABLE_PAIRS
 from mcsim._model.schemes import check_grid_covers
-from mcsim._model.settings import LEAST_WEIGHT, NEEDS_DELAY_WEIGHT, PEAK_OF, resolve
+from mcsim._model.settings import (
+    LEAST_WEIGHT,
+    NEEDS_DELAY_WEIGHT,
+    PEAK_OF,
+    check_delay_weight,
+    resolve,
+)
 from .experiment import Experiment
 from .options import Options
 from .own_parameters import rename_advice
@@ -54,14 +60,16 @@ def check_delay_is_bounded(experiment: Experiment) -> None:
     if not unlimited:
         return
     for weight in weights:
-        if _may_be_zero(weight):
+        least = _least_weight(weight)
+        if least == 0:
             reason = NEEDS_DELAY_WEIGHT.format(flag("delay_weight"))
             raise bad_value("deadline", unlimited[0], reason + _why_no_weight(experiment, weight))
+        check_delay_weight(math.inf, least)
 
 
-def _may_be_zero(weight: float | Distribution) -> bool:
+def _least_weight(weight: float | Distribution) -> float:
     try:
-        return least_of(weight) == 0
+        return least_of(weight)
     except QuantileError as error:
         raise bad_value("delay_weight", weight, str(error)) from None
 

@@ -8,7 +8,7 @@ from mcsim._base.text import counted
 from mcsim._model.parameters import BEYOND_THE_PAPER, declaration, members_of
 from .experiment import Experiment
 from .header import Header
-from .values import OwnName, Value, show_setting
+from .values import OwnName, Value
 
 _WIDTH = 100
 
@@ -35,11 +35,11 @@ def _fixed_values(experiment: Experiment) -> dict[str, Value]:
 def describe_parameters(experiment: Experiment) -> str:
     """The axes a line each, then the fixed parameters, with those that follow from them."""
     lines = [
-        f"{name} = {show_setting(name, axis.values)}" for name, axis in experiment.sweep.items()
+        f"{name} = {experiment.show(name, axis.values)}" for name, axis in experiment.sweep.items()
     ]
     # No line may break between a number and its unit.
     fixed = [
-        f"{name}={show_setting(name, value)}".replace(" ", "\N{NO-BREAK SPACE}")
+        f"{name}={experiment.show(name, value)}".replace(" ", "\N{NO-BREAK SPACE}")
         for name, value in _fixed_values(experiment).items()
     ]
     lines += textwrap.wrap(", ".join(fixed), _WIDTH - 2, break_on_hyphens=False)

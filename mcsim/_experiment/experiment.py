@@ -11,7 +11,7 @@ import numpy as np
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.distributions import Distribution, mean_of
 from mcsim._model.links import LINKS
-from mcsim._model.parameters import NAMES, PAIRS, READABLE_PAIRS, Parameter
+from mcsim._model.parameters import NAMES, PAIR_OF, PAIRS, READABLE_PAIRS, Parameter, members_of
 from mcsim._model.settings import expand_pairs, resolve
 from mcsim._model.systems import readable_systems
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
@@ -31,10 +31,17 @@ from .values import (
     for_a_file,
     greatest_of,
     parse_setting,
+    show_setting,
 )
 
 # The shortest deadline depends on these.
 _TIMING = (*PAIRS["task_bits"], "cycles_per_bit", *PAIRS["user_cpu"], "relay_cpu")
+_STORED_ONLY_IF_USED = {"relay_antennas": 1, "channel_axes": (), "set": {}, "independent": False}
+# What two runs must agree in, beside their parameters and their recorded channels.
+_COMPARED = (
+    *("seed", "solver", "scheme", "keep"),
+    *("fading", "reciprocal", "shadowing", "relay_antennas", "independent"),
+)
 
 
 class Channel(NamedTuple):
@@ -65,6 +72,8 @@ class Experiment:
     relay_antennas: float | tuple[float, ...] = 1.0
     own_parameters: dict[str, Setting] = dataclasses.field(default_factory=dict)
     channel_axes: tuple[str, ...] = ()  # those on which a user's channel depends
+    independent: bool = False  # whether equal draws count in full
+    in_dbm: tuple[str, ...] = dataclasses.field(default=(), compare=False)  # powers to show so
 
     @cached_property
     def values(self) -> dict[str, Setting]:
@@ -74,7 +83,16 @@ class Experiment:
 
     @cached_property
     def sweep(self) -> dict[str, Axis]:
-        return {name: axis_of(name, values) for name, values in axes_among(self.values).items()}
+        axes = axes_among(self.values).items()
+        return {name: axis_of(name, values, self.is_in_dbm(name)) for name, values in axes}
+
+    def is_in_dbm(self, name: str) -> bool:
+        """Whether this power was given so, by itself or as that of both users."""
+        return not {name, PAIR_OF.get(name), *members_of(name)}.isdisjoint(self.in_dbm)
+
+    def show(self, name: str, value: Setting) -> str:
+        """A setting's value or values, as people read them."""
+        return show_setting(name, value, in_dbm=self.is_in_dbm(name))
 
     @cached_property
     def axes(self) -> dict[str, tuple[float, ...]]:
@@ -293,8 +311,9 @@ class Experiment:
         """The parameters and the other fields, in one mapping of plain values."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         parameters = fields.pop("parameters")
+        del fields["in_dbm"]
         fields["set"] = fields.pop("own_parameters")
-        for name, unused in (("relay_antennas", 1), ("channel_axes", ()), ("set", {})):
+        for name, unused in _STORED_ONLY_IF_USED.items():
             if fields[name] == unused:
                 del fields[name]
         plain = {name: for_a_file(name, x) for name, x in parameters.items()}
@@ -316,9 +335,8 @@ class Experiment:
 
     def differences(self, other: "Experiment") -> list[str]:
         """How the other differs by more than rounding, as in `--seed 1 there, 0 here`."""
-        names = ("seed", "solver", "scheme", "keep", "fading", "reciprocal", "shadowing")
         here, there = (
-            side.parameters | {name: getattr(side, name) for name in (*names, "relay_antennas")}
+            side.parameters | {name: getattr(side, name) for name in _COMPARED}
             for side in (self, other)
         )
         found = setting_differences(here, there)

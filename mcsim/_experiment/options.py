@@ -203,6 +203,12 @@ class Options:
         "FILE",
         "Recorded channels, one draw a row; or a function of your own, as FILE.py:NAME. [none]",
     )
+    independent: bool = _option(
+        parsers.switch,
+        False,
+        "",
+        "Count equal draws of --channels in full: the channel has only so many values.",
+    )
     set: dict[str, Any] | None = _option(
         assignments,
         None,
@@ -224,9 +230,10 @@ class Options:
     channel_values: str | None = _option(
         parsers.one_of(*VALUE_KINDS), None, "|".join(VALUE_KINDS), "What it holds. [power]"
     )
+    in_dbm: tuple[str, ...] = ()  # No option, but the parameters that were written so.
 
 
-OPTIONS = {field.name: field.metadata for field in dataclasses.fields(Options)}
+OPTIONS = {field.name: field.metadata for field in dataclasses.fields(Options) if field.metadata}
 
 
 def checked(name: str, value: Any) -> Any:
@@ -246,6 +253,7 @@ _OF_OUTAGE_TOO = (
     "shadowing",
     "relay_antennas",
     "reciprocal",
+    "independent",
     "set",
     "threads",
     "quiet",

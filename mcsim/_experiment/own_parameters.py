@@ -53,10 +53,13 @@ def is_reserved(name: str, has_delay_weight: bool = False) -> bool:
     return bool(_reserved().fullmatch(name))
 
 
-def claimed_names(functions: Iterable[Callable[..., Any]]) -> set[str]:
-    """Names of the system's parameters that mean an argument of these functions instead."""
+def claimed_names(functions: Iterable[Callable[..., Any]], settings: Collection[str]) -> set[str]:
+    """Names of mcsim's settings that mean an argument of these functions instead.
+
+    Those are all that a release has added since 1.2.0, because programs were free to use them.
+    """
     arguments = {name for function in functions for name in keyword_defaults(function)}
-    return {name for name in arguments if name in NAMES and not is_reserved(name)}
+    return {name for name in arguments if name in settings and not is_reserved(name)}
 
 
 def told_apart(

@@ -36,6 +36,7 @@ from .unset_arguments import warn_of_unset_arguments
 from .values import (
     CHANNEL_PARAMETERS,
     each_of,
+    is_given_in_dbm,
     is_swept,
     items_of,
     parse_values,
@@ -85,7 +86,8 @@ def _split_own(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """mcsim's settings, and the user's own parameters, which include the `claimed` names."""
     if is_copy(settings):  # What is still the default's own object came with the Scenario.
-        claimed = [x for x in claimed if settings.get(x) is not declaration(x).default]
+        defaults = [x for x in NAMES if settings.get(x) is declaration(x).default]
+        claimed = [name for name in claimed if name not in defaults]
     own = {name: x for name, x in settings.items() if name not in _SETTINGS or name in claimed}
     if own and not has_code:
         name = next(iter(own))
@@ -143,16 +145,16 @@ def gather_settings(
     if not isinstance(sweep, Mapping | None):
         raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
     sweep = sweep or {}
-    for name in sweep:
-        if name in OPTIONS and name not in CHANNEL_PARAMETERS:
-            reason = "is not a parameter, and cannot be swept; give it as a keyword"
-            raise InputError(f"{name} {reason}")
     loader = Loader()
     keywords = _with_code(keywords, loader)
+    functions = _functions_among(keywords)
+    claimed = set() if are_flags else claimed_names(functions, _SETTINGS)
+    for name in sweep:
+        if name in OPTIONS and name not in (*CHANNEL_PARAMETERS, *claimed):
+            reason = "is not a parameter, and cannot be swept; give it as a keyword"
+            raise InputError(f"{name} {reason}")
     axes = _axes_of(_with_code(sweep, loader), keywords)
 
-    functions = _functions_among(keywords)
-    claimed = set() if are_flags else claimed_names(functions)
     keywords, own_keywords = _split_own(keywords, bool(functions), claimed)
     axes, own_axes = _split_own(axes, bool(functions), claimed)
 
@@ -227,7 +229,8 @@ def check_settings(
         parameters = dict.fromkeys(PAIRS["mean_gain"], 1.0) | dict(parameters)
     complete = parse_parameters(parameters)
     warn_of_unset_arguments(options, given_names, complete)
-    return complete, _fill_in_shard(options)
+    in_dbm = tuple(name for name, written in parameters.items() if is_given_in_dbm(name, written))
+    return complete, dataclasses.replace(_fill_in_shard(options), in_dbm=in_dbm)
 
 
 def _recorded_source(options: Options) -> dict[str, Any]:
@@ -268,6 +271,8 @@ def _experiment_of(parameters: dict[str, Any], options: Options) -> Experiment:
         policies=tuple(policies),
         relay_antennas=options.relay_antennas,
         own_parameters=own_parameters,
+        independent=options.independent and options.channels is not None,
+        in_dbm=options.in_dbm,
     )
     check_size(experiment.values)
     return experiment
@@ -286,6 +291,8 @@ def open_request(parameters: dict[str, Any], options: Options) -> tuple[Header, 
     elif options.channels is not None:
         source = _recorded_source(options)
         recording = _open_recorded({"channels": options.channels} | source)
+        for warning in recording.warnings:
+            warn(warning)
         trials = options.trials or recording.rows
         if trials > recording.rows:
             name = options.channels if "channels" in source else "the array"

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcsim._channels.dependence import Dependence
+from mcsim._base.errors import warn
+from mcsim._channels.dependence import Dependence, repeat_warning
 from mcsim._channels.fading_models import FADING_MODELS, split_fading
 from mcsim._model.distributions import Distribution
 from mcsim._model.draws import Draws
@@ -51,6 +52,7 @@ class Sampler:
         self.recording = recording
         self.function = function
         self.own_channel = OwnChannel(function, experiment) if function else None
+        self._has_warned = False
 
     def of(self, experiment: Experiment) -> "Sampler":
         """For the same experiment as it was stored, which has none of the user's code."""
@@ -114,10 +116,17 @@ class Sampler:
         return self.round(trials, threads).at([point])[0]
 
     def dependence(self, point: int, poll: Poll = lambda: None) -> Dependence:
-        """What the gains alone show of it."""
+        """What the gains alone show of it. Warns once if the draws repeat."""
+        found = self.recording.dependence if self.recording else Dependence()
         if self.own_channel:
-            return self.own_channel.dependence(point, poll)
-        return self.recording.dependence if self.recording else Dependence()
+            found = self.own_channel.dependence(point, poll)
+        if self.experiment.independent:
+            found = found._replace(pool=math.inf)
+        if not self._has_warned and (fault := repeat_warning(found, bool(self.function))):
+            self._has_warned = True
+            place = self.experiment.place(point) if self.experiment.channel_axes else ""
+            warn(f"{self._title() if self.function else 'the recording'}{place} {fault}")
+        return found
 
     def pilot(self, points: Iterable[int], trials: int, poll: Poll = lambda: None) -> list[Draws]:
         """A few draws that stand for all, whichever of them a run or a shard covers."""

@@ -21,7 +21,7 @@ from .experiment import Experiment
 from .options import checked
 from .own_parameters import parse_own_value
 from .sharing import setting_of
-from .values import CHANNEL_PARAMETERS, each_of, is_system_parameter, parse_values, show_setting
+from .values import CHANNEL_PARAMETERS, each_of, is_system_parameter, parse_values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Selection:
         return mask
 
 
-def _nearest(name: str, values: Floats, wanted: float) -> float:
+def _nearest(experiment: Experiment, name: str, values: Floats, wanted: float) -> float:
     """The run's own value for a wanted one. A typed value may lack some of its digits."""
     near = values[np.isclose(values, wanted, rtol=1e-6, atol=0)]
     if not near.size:  # Tables print six digits, and a geometric range has more.
@@ -68,8 +68,8 @@ def _nearest(name: str, values: Floats, wanted: float) -> float:
     if not near.size:
         known = tuple(dict.fromkeys(values.tolist()))
         raise InputError(
-            f"no point has {name} = {show_setting(name, wanted)}; "
-            f"the run has {show_setting(name, known if len(known) > 1 else known[0])}"
+            f"no point has {name} = {experiment.show(name, wanted)}; "
+            f"the run has {experiment.show(name, known if len(known) > 1 else known[0])}"
         )
     if wanted in near:
         return wanted
@@ -105,7 +105,7 @@ def _with_distribution(experiment: Experiment, name: str, wanted: Distribution |
         values = _along_points(experiment, setting)
         is_found &= [_is_same_distribution(value, wanted) for value in values]
     if not is_found.any():
-        known = show_setting(name, experiment.values[settings[0]])
+        known = experiment.show(name, experiment.values[settings[0]])
         raise InputError(f"no point has {name} = {wanted}; the run has {known}")
     return is_found
 
@@ -120,7 +120,8 @@ def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
     are_alike = np.isclose(column, experiment.columns[members[-1]], rtol=SAME_VALUE, atol=0)
     if not are_alike.any():
         raise InputError(f"the users never have the same {name}; choose {' and '.join(members)}")
-    is_found: Flags = are_alike & (column == _nearest(name, column[are_alike], wanted))
+    nearest = _nearest(experiment, name, column[are_alike], wanted)
+    is_found: Flags = are_alike & (column == nearest)
     if experiment.drawn.keys().isdisjoint(members):
         return is_found
     is_fixed = [set(members).isdisjoint(experiment.varying(point)) for point in range(len(column))]
@@ -144,7 +145,7 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
         return [_with_distribution(experiment, name, model) for model in each_of(models)]
     values = checked(name, wanted) if name in CHANNEL_PARAMETERS else parse_own_value(name, wanted)
     column = np.array(_along_points(experiment, name))
-    return [column == _nearest(name, column, value) for value in each_of(values)]
+    return [column == _nearest(experiment, name, column, value) for value in each_of(values)]
 
 
 def _conditions(experiment: Experiment, where: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcsim._base.errors import bad_value, warn
-from mcsim._base.units import MAX_POINTS, is_axis
+from mcsim._base.units import MAX_POINTS, is_axis, is_written_in, show
 from mcsim._model.distribution_text import names_distribution, parse_distribution
 from mcsim._model.distributions import OWN, Distribution, mean_of
 from mcsim._model.own_distribution import titled
@@ -119,6 +120,16 @@ def warn_if_unlikely_setting(
         warn(str(bad_value(name, written, reason)))
 
 
+def is_given_in_dbm(name: str, written: Any) -> bool:
+    """A Scenario holds only watts, so there a power counts that is round in dBm alone."""
+    if declaration(name).unit != "W":
+        return False
+    if type(written) is not float or not 0 < written < math.inf:
+        return is_written_in("dBm", written)
+    level = 10 * math.log10(written)
+    return math.isclose(level, round(level, 1), rel_tol=1e-13) and round(level) % 10 != 0
+
+
 def each_of(setting: Setting) -> tuple[Any, ...]:
     return setting if isinstance(setting, tuple) else (setting,)
 
@@ -147,16 +158,17 @@ def axes_among(settings: Mapping[str, Setting]) -> dict[str, tuple[Any, ...]]:
     return {name: axis for name, axis in settings.items() if isinstance(axis, tuple)}
 
 
-def show_setting(name: str, value: Any, digits: int = 10) -> str:
+def show_setting(name: str, value: Any, digits: int = 10, in_dbm: bool = False) -> str:
     if value is None:
         return "not set"
     if name == "scheme":
         return ",".join(value)
     if isinstance(value, float):
-        return declared(name).show(value, digits)
+        return show(value, "dBm", digits) if in_dbm else declared(name).show(value, digits)
     if not isinstance(value, tuple):
         return str(value)
+    show_one = partial(show_setting, name, in_dbm=in_dbm)
     if len(value) <= 4:
-        return f"[{', '.join(show_setting(name, each) for each in value)}]"
-    first, second, last = (show_setting(name, value[index]) for index in (0, 1, -1))
+        return f"[{', '.join(map(show_one, value))}]"
+    first, second, last = (show_one(value[index]) for index in (0, 1, -1))
     return f"[{first}, {second}, ... {last}: {len(value)} values]"

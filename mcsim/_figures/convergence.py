@@ -6,6 +6,7 @@ from mcsim_kernels.array_types import Floats, Integers
 from .colours import readable
 from .curves import Curve, Look, one_by_one
 from .kinds import Request
+from .means import add_marker_key
 from .panel import Panel
 from .sheet import finish, open_panels
 from .value_axis import ValueAxis, range_to_show
@@ -23,6 +24,7 @@ def draw_convergence(request: Request) -> np.ndarray:
     panels = open_panels(request, arrangement.titles, sharey=False)
     for panel, curve in zip(panels, arrangement.curves, strict=True):
         _draw_panel(panel, curve)
+    add_marker_key(panels[-1], [curve.omitted("mean") for curve in arrangement.curves])
     explain_cost(panels[0], request.sources)
     is_cut = any(source.run.trials > _MOST_TRIALS for source in request.sources)
     notes = [f"The first {_MOST_TRIALS:,} trials."] if is_cut else []
@@ -61,6 +63,9 @@ def _draw_panel(panel: Panel, curve: Curve) -> None:
     title = cost_words([curve.source]).capitalize()
     panel.use("y", ValueAxis.of(cost_quantity([curve.source]), title, low, high))
     _draw_line(panel, mean_counts, mean, "Running mean of feasible draws", _MEAN_LOOK)
+    if curve.omitted("mean")[0] and not np.isnan(mean[-1]):
+        end = panel.axes["y"].place(mean[-1:])
+        panel.ax.plot([trials], end, "o", color=readable(_MEAN_LOOK["color"]), gid="omits_draws")
     _draw_line(panel, median_counts, median, "Running median", _MEDIAN_LOOK)
     if np.isnan(low):
         has_feasible_draws = curve.statistic("optimal")[0] > 0

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mcsim._experiment.values import Value
 from mcsim._model.schemes import SCHEMES, scheme_of
+from mcsim._stats.omitted_draws import omitted_part
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import readable
 from .kinds import Request
@@ -49,6 +50,10 @@ class Curve(NamedTuple):
     def with_interval(self, name: str) -> Floats:
         """A statistic and the ends of its interval, as three rows. NaN ends mean no interval."""
         return np.array([self.statistic(name + end) for end in ("", "_low", "_high")])
+
+    def omitted(self, name: str) -> Floats:
+        """The fraction of the draws that a statistic omits."""
+        return self.of(omitted_part(self.source.statistics, name))
 
     @property
     def is_infeasible(self) -> Flags:

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from mcsim._base.errors import InputError, bad_value
 from mcsim._model.schemes import OPTIMUM
+from mcsim._stats.omitted_draws import omitted_part
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import tint
 from .curves import scheme_label, scheme_looks
@@ -26,8 +27,8 @@ from .weights import cost_words, explain_cost
 _HATCHES = ("", "////", "....", "\\\\\\\\", "||||", "----", "++++", "oo", "**", "//..", "\\\\..")
 _NOTHING = {"facecolor": "white", "hatch": "xxx", "edgecolor": "0.6"}
 _ONLY_OPTIMUM = {"facecolor": "0.85", "hatch": "...", "edgecolor": "0.2"}
-_DOT: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mfc": "white", "mec": "k"}
-# A saving gets a dot if it omits more than this fraction of the draws.
+_DOT: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "white", "mec": "k", "mew": 0.5}
+# Every saving that omits draws gets a dot, which is small up to this fraction of them.
 _NOTABLE = 0.05
 _NO_INTERVAL = "Where a median has no interval, the least may be so by chance."
 
@@ -57,13 +58,13 @@ class _Grid(NamedTuple):
             self.panel.ax.add_collection(cells, autolim=False)
             self.panel.add_entry(cells, label)
 
-    def dot(self, mask: Flags, label: str) -> None:
+    def dot(self, mask: Flags, label: str, size: float) -> None:
         rows, columns = np.nonzero(mask)
         if rows.size:
             x = (self.x[columns] + self.x[columns + 1]) / 2
             y = (self.y[rows] + self.y[rows + 1]) / 2
-            self.panel.ax.plot(x, y, gid="omits_draws", markeredgewidth=0.5, **_DOT)
-            self.panel.add_entry(Line2D([], [], **_DOT), label)
+            self.panel.ax.plot(x, y, gid="omits_draws", markersize=size, **_DOT)
+            self.panel.add_entry(Line2D([], [], markersize=size, **_DOT), label)
 
 
 def draw_map(request: Request) -> np.ndarray:
@@ -139,9 +140,7 @@ def _saving(map_: _Map) -> tuple[Floats, Floats]:
             map_.source.named("this file from an older mcsim holds no saving against one scheme; ")
             + "leave out --scheme, or run it again with --overwrite"
         )
-    compared = statistics[f"{name}_trials"][cells]
-    omitted = np.where(compared > 0, 1 - compared / statistics["trials"][cells], 0)
-    return 100 * saving, omitted
+    return 100 * saving, omitted_part(statistics, name)[cells]
 
 
 def _draw_savings(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]) -> str:
@@ -156,7 +155,9 @@ def _draw_savings(request: Request, maps: Sequence[_Map], grids: Sequence[_Grid]
         is_feasible = map_.source.statistics["optimal"][map_.points, optimum] > 0
         grid.fill(np.isnan(saving) & is_feasible, "Only the optimum is feasible", _ONLY_OPTIMUM)
         grid.fill(np.isnan(saving) & ~is_feasible, "No feasible draw", _NOTHING)
-        grid.dot(omitted > _NOTABLE, f"Omits over {percent(_NOTABLE)} of draws")
+        is_notable = omitted > _NOTABLE
+        grid.dot(is_notable, f"Omits over {percent(_NOTABLE)} of draws", size=3)
+        grid.dot((omitted > 0) & ~is_notable, f"Omits up to {percent(_NOTABLE)}", size=1.5)
     if not all(np.isnan(saving).all() for saving in savings):
         _add_colour_bar(request, mesh, [grid.panel.ax for grid in grids])
     most = max(omitted.max() for omitted in omissions)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.lines import Line2D
 
-from mcsim._model.schemes import OPTIMUM
+from mcsim._stats.omitted_draws import is_low_by_omission, omitted_part
 from mcsim._stats.tails import Tail, delay_tails, tails
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import ink
@@ -26,16 +26,15 @@ class ShownMeans(NamedTuple):
     is_shown: Flags
     omitted: Floats  # the fraction of draws that a shown mean omits; 0 elsewhere
     tail: Integers
-    has_mean_below_optimum: bool
+    has_low_mean_left_out: bool
 
 
 def shown_means(curve: Curve) -> ShownMeans:
     source = curve.source
     # These tables are of all points and schemes.
     mean = source.statistics["mean"]
-    trials = source.statistics["trials"]
     feasible = source.statistics["optimal"]
-    omitted = (trials - feasible) / trials
+    omitted = omitted_part(source.statistics, "mean")
     tail = tails(source.experiment)
 
     # Next to an outage one draw can cost 1e90 J, and the sample mean is then that draw's.
@@ -43,23 +42,28 @@ def shown_means(curve: Curve) -> ShownMeans:
     # On a curve of true means, a sample mean that estimates none would pass for one of them.
     has_true_means = curve.of(np.isin(tail, _FINITE) & (feasible > 0)).any()
     would_pass_for_true = np.isin(tail, _INFINITE) & has_true_means
-    # The optimum is feasible on the costliest draws too, which can lift its mean above another's.
-    is_below_optimum = np.zeros(mean.shape, bool)
-    if OPTIMUM in source.selection.scheme_names:
-        optimum = [source.experiment.scheme.index(OPTIMUM)]
-        is_below_optimum = (mean < mean[:, optimum]) & (feasible < feasible[:, optimum])
-        is_below_optimum &= ~is_unbounded & ~is_unbounded[:, optimum]
+    is_low = _is_low_by_omission(curve, np.where(is_unbounded, np.nan, mean))
 
-    is_below_optimum = curve.of(is_below_optimum)
     omitted = curve.of(omitted)
     gaps = {
         "no feasible draw": curve.of(np.isnan(mean)),
         "no finite mean": curve.of(is_unbounded | would_pass_for_true),
-        f"left out, {_percent_range(omitted[is_below_optimum])} in outage": is_below_optimum,
+        f"left out, {_percent_range(omitted[is_low])} in outage": is_low,
     }
     is_shown = ~np.any(list(gaps.values()), axis=0)
     omitted = np.where(is_shown, omitted, 0.0)
-    return ShownMeans(gaps, is_shown, omitted, curve.of(tail), bool(is_below_optimum.any()))
+    return ShownMeans(gaps, is_shown, omitted, curve.of(tail), bool(is_low.any()))
+
+
+def _is_low_by_omission(curve: Curve, means: Floats) -> Flags:
+    """Beside any of its run's schemes that are shown."""
+    tables = curve.source.statistics | {"mean": means}
+    own = {name: curve.of(table) for name, table in tables.items()}
+    is_low = np.zeros(len(curve.points), bool)
+    for scheme in curve.source.selection.schemes:
+        other = {name: table[curve.points, scheme] for name, table in tables.items()}
+        is_low |= is_low_by_omission(own, other)
+    return is_low
 
 
 def _percent_range(fractions: Floats) -> str:
@@ -103,8 +107,8 @@ def mean_delay_warnings(curves: Sequence[Curve]) -> list[str]:
 def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:
     shown_tails = np.concatenate([means.tail[means.is_shown] for means in curves])
     warnings = _tail_warnings(shown_tails, subject)
-    if any(means.has_mean_below_optimum for means in curves):
+    if any(means.has_low_mean_left_out for means in curves):
         warnings.append(
-            "A mean is left out where omitting draws in outage puts it below the optimum's."
+            "A mean is left out where omitting draws in outage puts it below another scheme's."
         )
     return warnings

@@ -55,7 +55,7 @@ def draw_saving(request: Request) -> np.ndarray:
         if (low < high).any():
             draw_bars(trace, low, high)
             has_bars = True
-        omitted = np.where(pairs > 0, 1 - pairs / trace.curve.statistic("trials"), 0)
+        omitted = trace.curve.omitted(_NAME)
         fill_markers(trace, saving, omitted > 0)
         omissions.append(omitted)
     add_marker_key(chart.panels[-1], omissions)

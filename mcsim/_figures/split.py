@@ -6,14 +6,13 @@ import numpy as np
 
 from mcsim._base.units import prefixed
 from mcsim_kernels.array_types import Floats
-from .chart import Chart, Trace, draw_line
+from .chart import Chart, Trace, draw_line, fill_markers
 from .colours import ink
 from .curves import one_by_one
 from .kinds import Request
-from .means import mean_delay_warnings
+from .means import add_marker_key, mean_delay_warnings
 from .sheet import finish, open_panels
 from .strips import unbroken_ranges
-from .text import percent
 from .value_axis import ValueAxis
 
 _USERS = {
@@ -39,13 +38,9 @@ def draw_split(request: Request) -> np.ndarray:
     _draw_partition_factors(upper)
     _draw_times(lower)
 
-    feasible = np.concatenate(
-        [curve.statistic("optimal") / curve.statistic("trials") for curve in arrangement.curves]
-    )
-    omitted = 1 - feasible[feasible > 0].min(initial=1.0)
+    add_marker_key(panels[-1], [curve.omitted("mean") for curve in arrangement.curves])
     note = "All values are means over feasible draws."
-    warnings = [note, f"They omit draws in outage (up to {percent(omitted)})."] if omitted else []
-    warnings += mean_delay_warnings(arrangement.curves)
+    warnings = mean_delay_warnings(arrangement.curves)
     return finish(panels, [note], [*warnings, arrangement.note]).reshape(2, columns)
 
 
@@ -57,7 +52,9 @@ def _draw_partition_factors(chart: Chart) -> None:
         for name, (label, line, marker) in _USERS.items():
             look = trace.panel.distinct({"color": ink(0.9), "linestyle": line, "marker": marker})
             user_trace = trace._replace(curve=trace.curve._replace(name=label), look=look)
-            draw_line(user_trace, trace.curve.statistic(f"{name}_mean"), "split")
+            means = trace.curve.statistic(f"{name}_mean")
+            draw_line(user_trace, means, "split")
+            fill_markers(user_trace, means, trace.curve.omitted(f"{name}_mean") > 0)
         feasible = trace.curve.statistic("optimal")
         chart.explain(trace, {"no feasible draw": feasible == 0}, is_named=False)
     chart.add_strips()
@@ -73,6 +70,9 @@ def _draw_times(chart: Chart) -> None:
     y_axis = ValueAxis("Time", ["Time"], 0.0, longest, size, unit, is_log=False)
     for trace, times in zip(chart.traces, tables, strict=True):
         _draw_stacked(trace, trace.panel.use("y", y_axis).place(times))
+        total = trace.panel.axes["y"].place(times.sum(axis=0))
+        dots = trace._replace(look={"color": ink(0.8), "marker": "o"})
+        fill_markers(dots, total, trace.curve.omitted("tau_1_mean") > 0)
 
 
 def _draw_stacked(trace: Trace, times: Floats) -> None:

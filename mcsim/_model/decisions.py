@@ -1,17 +1,21 @@
 """Check a decision: a share for each draw, and perhaps its slot times."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from mcsim._base.arrays import as_array, labelled_axes, places_of, stacked
 from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.problem.system import DECISION_SLACK
 from .allocation import Allocation, Status
-from .links import as_array
 
 _SLOTS = 3  # whose times a decision may give: the two uplinks and the broadcast
+_TIMES = ("tau_1", "tau_2", "tau_3")
+_TIME = re.compile(r"(?<![a-z])(?:tau|τ|t)[_ ]?([123])(?!\d)", re.IGNORECASE)
 
 
 class DecisionError(Exception):
@@ -30,19 +34,41 @@ class DecisionError(Exception):
         return self.fault
 
 
-def _numbers(values: Any, name: str, ndim: int) -> Floats:
-    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiub":
+def _time_in(label: str) -> str | None:
+    match = _TIME.search(label)
+    return f"tau_{match[1]}" if match else None
+
+
+def _time_array(tau: Any) -> np.ndarray:
+    for axis in labelled_axes(tau):
+        if places := places_of(_TIMES, axis.labels, _time_in):
+            return stacked(axis, places, "s")
+    return as_array(tau, "s", 2)
+
+
+def _share_array(share: Any) -> np.ndarray:
+    return as_array(share, "", 1)
+
+
+def _numbers(values: Any, name: str, read: Callable[[Any], np.ndarray]) -> Floats:
+    if type(values) is np.ma.MaskedArray and values.dtype.kind in "fiub":
         # What lies under a mask was not decided.
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:
-        array = as_array(values, ndim)
+        array = read(values)
     except InputError as error:
-        raise DecisionError(f"{name} is not an array: {error}") from None
+        raise DecisionError(f"{name} is not an array that can be read: {error}") from None
     if array.dtype.kind not in "fiub":
         kind = array.dtype if isinstance(values, np.ndarray) else type(values).__name__
         shown = "None" if values is None else kind
         raise DecisionError(f"{name} must be real numbers, not {shown}")
     return array
+
+
+def decision_arrays(share: Any, tau: Any) -> tuple[Floats, Floats | None]:
+    """Both as plain numbers, with the times in seconds. Their shapes are not checked yet."""
+    shares = _numbers(share, "share", _share_array)
+    return shares, None if tau is None else _numbers(tau, "tau", _time_array)
 
 
 def _refuse_unless(is_valid: Flags, values: Floats, demand: str) -> None:
@@ -51,8 +77,7 @@ def _refuse_unless(is_valid: Flags, values: Floats, demand: str) -> None:
         raise DecisionError(f"{demand}, but is {values[place]}", int(place[0]))
 
 
-def _take_shares(share: Any, out: Floats) -> None:
-    given = _numbers(share, "share", 1)
+def _take_shares(given: Floats, out: Floats) -> None:
     if given.shape not in (out.shape, ()):
         raise DecisionError(f"share must have shape {out.shape}, not {given.shape}")
     out[:] = given
@@ -62,8 +87,7 @@ def _take_shares(share: Any, out: Floats) -> None:
         out.clip(0, 1, out=out)
 
 
-def _take_times(tau: Any, out: Floats) -> None:
-    given = _numbers(tau, "tau", 2)
+def _take_times(given: Floats, out: Floats) -> None:
     if given.shape not in (out.shape, (_SLOTS,), (len(out), 1)):
         raise DecisionError(f"tau must have shape {out.shape}, not {given.shape}")
     out[:] = given
@@ -74,7 +98,7 @@ def _take_times(tau: Any, out: Floats) -> None:
         out.clip(0, None, out=out)
 
 
-def _checked_rows(share: Any, tau: Any, draws: int) -> Floats:
+def _checked_rows(share: Floats, tau: Floats | None, draws: int) -> Floats:
     decision = np.empty((1 if tau is None else 1 + _SLOTS, draws))
     _take_shares(share, decision[0])
     if tau is not None:
@@ -82,7 +106,7 @@ def _checked_rows(share: Any, tau: Any, draws: int) -> Floats:
     return decision
 
 
-def check_decision(share: Any, tau: Any, draws: int) -> Floats:
+def check_decision(share: Floats, tau: Floats | None, draws: int) -> Floats:
     """The share, and the times if they are given, with shape (row, draw).
 
     What rounding has put just outside its range is moved onto the limit.
@@ -102,8 +126,10 @@ def _decision_of_allocation(allocation: Allocation, draws: int) -> Floats:
     is_feasible = np.asarray(allocation.status) == Status.OPTIMAL
     if is_feasible.shape not in ((draws,), (1,)):
         raise DecisionError(f"its Allocation must have {draws} draws, not {is_feasible.size}")
-    share = np.where(is_feasible, allocation.share, 0.0)
-    tau = np.where(is_feasible[:, None], np.asarray(allocation.tau)[:, :_SLOTS], 0.0)
+    alpha = _numbers(allocation.alpha, "alpha", _share_array)
+    all_times = _numbers(allocation.tau, "tau", _time_array)
+    share = np.where(is_feasible, 1 - alpha.min(axis=-1), 0.0)
+    tau = np.where(is_feasible[:, None], all_times[:, :_SLOTS], 0.0)
     # A solver means even a tiny share with its tiny slot, so they are not taken for rounding.
     return _checked_rows(
         np.broadcast_to(share, draws), np.broadcast_to(tau, (draws, _SLOTS)), draws
@@ -115,5 +141,5 @@ def decision_of(answer: Any, draws: int) -> Floats:
     if isinstance(answer, Allocation):
         return _decision_of_allocation(answer, draws)
     if isinstance(answer, tuple) and len(answer) == 2:
-        return check_decision(*answer, draws)
-    return check_decision(answer, None, draws)
+        return check_decision(*decision_arrays(*answer), draws)
+    return check_decision(*decision_arrays(answer, None), draws)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcsim._base.arrays import as_array
 from mcsim._base.cpus import default_threads
-from mcsim._base.errors import public
+from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import parsed, thread_count
 from mcsim_kernels.array_types import Floats
-from .links import real_array
 
 _FEW = 1 << 16  # So many values take a fraction of a millisecond, and gain nothing from threads.
 _VALUES_PER_CALL = 1 << 23  # for each thread. Between calls, Ctrl-C is noticed.
@@ -30,7 +30,7 @@ def lambertw(x: ArrayLike, *, shifted: bool = False, threads: int | None = None)
 
     if threads is not None:
         threads = parsed("threads", threads, thread_count)
-    array = real_array(x, "x")
+    array = _real_array(x)
     values = array.reshape(-1)
     out = np.empty(array.size)
     kernel = lambert.shifted_lambertw if shifted else lambert.lambertw
@@ -43,6 +43,16 @@ def lambertw(x: ArrayLike, *, shifted: bool = False, threads: int | None = None)
             some = slice(start, start + step)
             kernel.in_tasks(_for_kernels(values[some]), out[some], threads)
     return out.reshape(array.shape)[()]  # A scalar gives a scalar.
+
+
+def _real_array(x: ArrayLike) -> Floats:
+    try:
+        array = as_array(x, "")
+    except InputError as error:
+        raise InputError(f"x: {error}") from None
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"x must be real numbers, not {array.dtype}")
+    return array.astype(np.float64, copy=False)
 
 
 def _for_kernels(values: Floats) -> Floats:

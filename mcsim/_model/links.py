@@ -1,119 +1,83 @@
 """The four links, and arrays of their power gains."""
 
 import re
-import sys
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._base.errors import InputError, bad_value
+from mcsim._base.arrays import as_array, labelled_axes, places_of, stacked
+from mcsim._base.errors import InputError, bad_value, warn
 from mcsim._base.slips import warn_of_slips
 from mcsim._base.units import parse_values
 from mcsim_kernels.array_types import Floats
+from .column_names import contradict_order, link_named, topics, unread_parameters
 
 LINKS = ("h1f", "h2f", "h1b", "h2b")  # of user 1 or 2, forward to the relay or backward from it
 MAX_GAIN = 1e30
-_LINK = re.compile(r"(?<![a-z])h[_ ]?([12])[_ -]?([fb])", re.IGNORECASE)
-_PLAIN = frozenset({float, int, complex, np.float64})
+_START_OF_A_LINK = re.compile(r"(?<![a-z])h[_ ]?([12])[_ -]?([fb])", re.IGNORECASE)
 
 
-def _from_tensor(tensor: Any) -> np.ndarray:
-    tensor = tensor.detach()
-    for step in ("cpu", "resolve_conj", "resolve_neg"):
-        if hasattr(tensor, step):
-            tensor = getattr(tensor, step)()
-    try:
-        return np.asarray(tensor)
-    except TypeError:
-        if not hasattr(tensor, "double"):
-            raise
-        return np.asarray(tensor.double())  # NumPy has no bfloat16.
+def _link_in(label: str) -> str | None:
+    if match := _START_OF_A_LINK.search(label):
+        return f"h{match[1]}{match[2].lower()}"
+    link = link_named(label)
+    return link if link in LINKS else None
 
 
-def _converted(values: Any) -> np.ndarray:
-    if isinstance(values, list | tuple) and not _PLAIN.issuperset(map(type, values)):
-        # Rows of plain numbers are left to NumPy, which is many times faster.
-        values = [
-            part if type(part) is list and _PLAIN.issuperset(map(type, part)) else _converted(part)
-            for part in values
-        ]
-    if isinstance(values, np.ma.MaskedArray) and any(np.ma.getmaskarray(values).tobytes()):
-        raise InputError("some values are masked; fill them in or remove their rows")
-    if callable(getattr(values, "detach", None)):
-        return _from_tensor(values)
-    return np.asarray(values)
-
-
-def as_array(values: Any, ndim: int = 1) -> np.ndarray:
-    """What a user or a model gives, as a plain array, which may share its memory.
-
-    A tensor may need a gradient or be on another device. Beyond `ndim` axes, a last one of length
-    1 is dropped, so that (n, 1) becomes (n,). The caller checks the shape and the dtype, and puts
-    the values' name before the message of an InputError.
-    """
-    try:
-        array = values if type(values) is np.ndarray else _converted(values)
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError("it must have rows of one length") from None
-    except (TypeError, RuntimeError) as error:
-        raise InputError(f"NumPy cannot read it ({error})") from None
-    if array.dtype.kind == "V" and np.can_cast(array.dtype, np.float64):  # JAX's bfloat16
-        array = array.astype(np.float64)
-    return array[..., 0] if array.ndim > ndim and array.shape[-1] == 1 else array
-
-
-def real_array(values: ArrayLike, name: str, ndim: int = sys.maxsize) -> Floats:
-    try:
-        array = as_array(values, ndim)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if array.dtype.kind not in "fiu":
-        fault = f"{name} must be real numbers, not {array.dtype}"
-        if array.dtype.kind == "c" and name == "gains":
-            fault += "; for coefficients h, pass abs(h)**2"
-        raise InputError(fault)
-    return array.astype(np.float64, copy=False)
-
-
-def _labels(gains: Any) -> list[Any]:
-    """The fields of a structured array, the columns of a table, or the keys of a mapping."""
-    if fields := getattr(getattr(gains, "dtype", None), "names", None):
-        return list(fields)
-    if (columns := getattr(gains, "columns", None)) is not None:
-        return list(columns)
-    return list(gains.keys()) if hasattr(gains, "keys") else []
-
-
-def _by_name(gains: Any) -> Any:
-    """Put labelled gains, such as a DataFrame's columns, in the order of the links."""
-    if hasattr(gains, "coords") and "link" in gains.dims and "link" in gains.coords:  # xarray
-        gains = {str(link): gains.sel(link=link) for link in gains["link"].values}
-    labels = _labels(gains)
-    named = []  # each label that names a link, after that link
+def _warn_of_other_values(labels: Sequence[str], gains: np.ndarray) -> None:
+    """A table keeps its labels through arithmetic, so they are no reason to refuse it."""
+    if gains.dtype.kind not in "fiu":
+        return
     for label in labels:
-        if match := _LINK.search(str(label)):
-            user, direction = match.groups()
-            named.append((f"h{user}{direction.lower()}", label))
-    if not named:
-        return gains
-    exact = [(link, label) for link, label in named if link == str(label).lower()]
-    if len(exact) == len(LINKS):  # Then a further column, such as h1f_phase, is left aside.
-        named = exact
-    if sorted(link for link, _ in named) != sorted(LINKS):
-        shown = ", ".join(map(str, labels[:12]))
-        raise InputError(f"gains must name each of {', '.join(LINKS)} once, but has {shown}")
-    label_of = dict(named)
-    columns = [real_array(gains[label_of[link]], "gains", 1) for link in LINKS]
-    return np.transpose(real_array(columns, "gains"))
+        said = topics(label)
+        is_like_a_level = said & {"db", "loss"} and np.mean(gains > 1) > 0.5
+        if is_like_a_level or "amplitude" in said:
+            kind = "levels in dB or losses" if is_like_a_level else "amplitudes"
+            warn(
+                f"the label {label!r} suggests {kind}, but its values are taken as power gains; "
+                "convert them, or else rename it"
+            )
+            return
 
 
-def check_gains(gains: ArrayLike) -> Floats:
-    """Gains of shape (draw, link)."""
-    is_plain = type(gains) is list or (type(gains) is np.ndarray and not gains.dtype.names)
-    array = real_array(gains if is_plain else _by_name(gains), "gains", 2)
+def gain_array(values: Any, ndim: int, given: Collection[str] = ()) -> np.ndarray:
+    """Gains as an array, with the links along its second axis if labels name them.
+
+    `given` are the parameters that are known to be set, whose columns need no warning.
+    """
+    unnamed: Sequence[str] = ()  # labels that name no link, but may yet say something
+    for axis in labelled_axes(values):
+        if places := places_of(LINKS, axis.labels, _link_in):
+            gains = stacked(axis, places, "1")
+            _warn_of_other_values([axis.labels[place] for place in places], gains)
+            if warning := unread_parameters(axis.labels, given):
+                warn(f"beside the gains, {warning}")
+            return gains
+        if len(axis.labels) == len(LINKS) and not unnamed:
+            unnamed = axis.labels
+    gains = as_array(values, "1", ndim)
+    if unnamed:
+        if contradict_order(unnamed, LINKS):
+            raise InputError(
+                f"its labels {', '.join(unnamed)} are not in the order {', '.join(LINKS)}; "
+                "name them so"
+            )
+        _warn_of_other_values(unnamed, gains)
+    return gains
+
+
+def check_gains(gains: ArrayLike, given: Collection[str] = ()) -> Floats:
+    """Power gains of shape (draw, link). `given` is as for `gain_array`."""
+    try:
+        array = gain_array(gains, 2, given)
+    except InputError as error:
+        raise InputError(f"gains: {error}") from None
+    if array.dtype.kind not in "fiu":
+        hint = "; for coefficients h, pass abs(h)**2" if array.dtype.kind == "c" else ""
+        raise InputError(f"gains must be real numbers, not {array.dtype}{hint}")
+    array = array.astype(np.float64, copy=False)
     if array.shape == (len(LINKS), 1):
         array = array.T
     if array.ndim not in (1, 2) or array.shape[-1] != len(LINKS):

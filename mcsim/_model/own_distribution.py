@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mcsim._base.arrays import as_array
+from mcsim._base.errors import InputError
 from mcsim._user_code.loading import describe_failure
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.random.distribution_form import DistributionForm
@@ -17,10 +19,10 @@ from .distributions import (
     MOST_AT_EXCLUDED_ENDS,
     OWN,
     Distribution,
+    Quantiles,
     check_part_inside,
     integrated_mean,
 )
-from .links import as_array
 from .parameters import Parameter
 
 _LEAST_CHANCE = 2.0**-53  # of the uniform numbers
@@ -44,12 +46,16 @@ def is_distribution(value: Any) -> bool:
     return any(callable(getattr(value, name, None)) for name in ("ppf", "icdf"))
 
 
-def _call_ppf(distribution: Any, chances: Floats) -> Floats:
+def _call_ppf(distribution: Any, unit: str, chances: Floats) -> Floats:
     ppf = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
     try:
-        values = as_array(ppf(chances.copy()))
+        answer = ppf(chances.copy())
     except (Exception, SystemExit) as error:
         raise QuantileError(f"its ppf raised {describe_failure(error)}") from error
+    try:
+        values = as_array(answer, unit, 1)
+    except InputError as error:
+        raise QuantileError(f"what its ppf returns cannot be read: {error}") from None
     if values.shape != chances.shape or values.dtype.kind not in "fiu":
         raise QuantileError(
             f"its ppf must return a real number for each of {chances.size} chances, "
@@ -62,10 +68,10 @@ def _call_ppf(distribution: Any, chances: Floats) -> Floats:
     return np.array(values, np.float64)
 
 
-def _truncated(distribution: Any, form: DistributionForm, chances: Floats) -> Floats:
+def _truncated(ppf: Quantiles, form: DistributionForm, chances: Floats) -> Floats:
     """A quantile function rises, so only rounding can take it beyond its ends."""
     low, high = form.low, form.high
-    values = _call_ppf(distribution, form.start + form.width * chances)
+    values = ppf(form.start + form.width * chances)
     is_outside = (values < low * (1 - 1e-6)) | (values > high * (1 + 1e-6))
     if is_outside.any():
         place = int(is_outside.argmax())
@@ -74,31 +80,31 @@ def _truncated(distribution: Any, form: DistributionForm, chances: Floats) -> Fl
     return values.clip(low, high, out=values)
 
 
-def _crossing(distribution: Any, limit: float, side: Any) -> tuple[float, float]:
+def _crossing(ppf: Quantiles, limit: float, side: Any) -> tuple[float, float]:
     """The chances just before and just after its quantile passes a limit."""
     before, after = _LEAST_CHANCE, 1 - _LEAST_CHANCE
     for _ in range(_SEARCHES):
         chances = np.linspace(before, after, _SECTIONS + 1)
-        values = _call_ppf(distribution, chances)
+        values = ppf(chances)
         place = int(np.searchsorted(values, limit, side).clip(1, _SECTIONS))
         before, after = chances[place - 1 : place + 1].tolist()
     return before, after
 
 
-def _support(distribution: Any) -> tuple[float, float]:
+def _support(distribution: Any, ppf: Quantiles, unit: str) -> tuple[float, float]:
     """Its ends, which are taken to be infinite unless it says otherwise."""
     with contextlib.suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if hasattr(distribution, "support"):  # The ppf of a discrete one starts one step early.
-            ends = distribution.support()
-            return float(ends[0]), float(ends[1])
-        low, high = _call_ppf(distribution, np.array([0.0, 1.0])).tolist()
-        return low, high
+            low, high = as_array(distribution.support(), unit)
+        else:
+            low, high = ppf(np.array([0.0, 1.0]))
+        return float(low), float(high)
     return -math.inf, math.inf
 
 
 def _least_inside(
-    distribution: Any, parameter: Parameter, support: tuple[float, float], first: float, last: float
+    ppf: Quantiles, parameter: Parameter, support: tuple[float, float], first: float, last: float
 ) -> float:
     """The part of it that must lie in the range, where it does from chance `first` to `last`."""
     low, high = support
@@ -109,7 +115,7 @@ def _least_inside(
     if is_cut and lower_end <= low and high <= upper_end:
         # A continuous one only touches an excluded end, where a discrete one takes that value.
         middles = np.array([first / 2, (last + 1) / 2]).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        below, above = _call_ppf(distribution, middles)
+        below, above = ppf(middles)
         if (first == 0 or below > lower_end) and (last == 1 or above < upper_end):
             return 1 - MOST_AT_EXCLUDED_ENDS
     return 1 - _MOST_CUT_FROM_BOUNDED
@@ -125,15 +131,16 @@ def _title(distribution: Any) -> str:
     return type(distribution).__name__
 
 
-def _own_mean(distribution: Any) -> float:
+def _own_mean(distribution: Any, unit: str) -> float:
     with contextlib.suppress(Exception):
-        return float(f"{float(distribution.mean()):.11g}")
+        return float(f"{float(as_array(distribution.mean(), unit)):.11g}")
     return math.nan
 
 
 def own_distribution(distribution: Any, parameter: Parameter) -> Distribution:
     """The user's distribution, truncated to the parameter's range."""
-    probes = _call_ppf(distribution, np.array([_LEAST_CHANCE, 0.25, 0.5, 0.75, 1 - _LEAST_CHANCE]))
+    ppf = partial(_call_ppf, distribution, parameter.unit)
+    probes = ppf(np.array([_LEAST_CHANCE, 0.25, 0.5, 0.75, 1 - _LEAST_CHANCE]))
     if np.any(probes[1:] < probes[:-1]):
         raise ValueError("its ppf must rise, as a quantile function does")
     least, greatest = probes[0], probes[-1]
@@ -141,19 +148,19 @@ def own_distribution(distribution: Any, parameter: Parameter) -> Distribution:
     # The chances from `first` to `last` give values in the range.
     first, last = 0.0, 1.0
     if least < parameter.low:
-        _, first = _crossing(distribution, parameter.low, "left")
+        _, first = _crossing(ppf, parameter.low, "left")
     if greatest > parameter.highest_finite:
-        last, _ = _crossing(distribution, parameter.highest_finite, "right")
+        last, _ = _crossing(ppf, parameter.highest_finite, "right")
     inside = last - first
-    low, high = support = _support(distribution)
-    least_inside = _least_inside(distribution, parameter, support, first, last)
+    low, high = support = _support(distribution, ppf, parameter.unit)
+    least_inside = _least_inside(ppf, parameter, support, first, last)
     check_part_inside(parameter, inside, least_inside)
 
     low = float(max(min(low, least), parameter.low))
     high = float(min(max(high, greatest), parameter.highest_finite))
     truncation = DistributionForm(start=first, width=inside, low=low, high=high)
-    quantiles = partial(_truncated, distribution, truncation)
-    mean = _own_mean(distribution) if inside > 1 - 1e-12 else math.nan
+    quantiles = partial(_truncated, ppf, truncation)
+    mean = _own_mean(distribution, parameter.unit) if inside > 1 - 1e-12 else math.nan
     if not low <= mean <= high:
         mean = integrated_mean(quantiles)
     untitled = Distribution("", "", mean, low, high, quantiles)

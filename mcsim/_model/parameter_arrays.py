@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mcsim._base.arrays import as_array
 from mcsim._base.errors import InputError
-from mcsim._base.units import as_typed, parse_value
+from mcsim._base.units import parse_value
 from mcsim_kernels.array_types import Floats
-from .links import as_array
 from .parameters import declaration, warn_if_unlikely
 
 
@@ -30,8 +30,8 @@ def parse_array(name: str, value: Any) -> Floats:
     if isinstance(value, np.ma.MaskedArray) and np.any(value.mask):
         raise InputError(f"{name}[{np.flatnonzero(value.mask)[0]}] is masked; give every value")
     try:
-        array = as_array(as_typed(value))
-    except (ValueError, TypeError) as error:
+        array = as_array(value, parameter.unit, 1)
+    except InputError as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
     if array.ndim != 1:
         raise InputError(f"{name} must be a number or have shape (n,), not {array.shape}")

@@ -19,7 +19,8 @@ class Scheme:
     the mean gains applied. It returns `share`, the fraction m / M that is broadcast, of shape (n,),
     and mcsim finds the best times. Or it returns `(share, tau)`, with tau_1 to tau_3 in seconds, of
     shape (n, 3). Or it returns an `Allocation`, whose share and times are taken, with an outage
-    where it has none. Its answer for a draw must not depend on the other draws of the call.
+    where it has none. Its CPU speeds are not: the run warns if it uses others. A policy's answer
+    for a draw must not depend on the other draws of the call.
 
     A random parameter of the scenario is an array of shape (n,). The policy's keyword-only
     arguments are parameters of your own, which can be set and swept like any other.

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from .parameters import (
     parse,
     warn_if_unlikely,
 )
-from .settings import ALTERNATIVES, expand_pairs, override, resolve, sources_of
+from .settings import ALTERNATIVES, check_delay_weight, expand_pairs, override, resolve, sources_of
 
 _FIELDS = tuple(name for name in NAMES if name in PARAMETERS or name in READABLE_PAIRS)
 _UNSET = dict.fromkeys(_FIELDS)
@@ -34,7 +34,7 @@ _CHOICES = {name: parameter for name, parameter in PARAMETERS.items() if paramet
 _READABLE = [(name, *PAIRS[name]) for name in READABLE_PAIRS]
 # A plain number in this range needs no parsing, and gets no warning.
 _USUAL = {
-    name: usual_range(p.unit, p.low, p.highest_finite)
+    name: usual_range(name, p.unit, p.low, p.highest_finite)
     for name, p in zip(NAMES, map(declaration, NAMES), strict=True)
     if not p.choices
 }
@@ -76,6 +76,8 @@ class Scenario:
             if value is not kept.get(name):
                 given[name] = _parse_one(name, value)
         self._fill(given)
+        if "delay_weight" in given:
+            check_delay_weight(self._numbers["deadline"], given["delay_weight"])
 
     def _fill(self, given: dict[str, Any], values: dict[str, Any] | None = None) -> None:
         """`given` is what was set, parsed. `values` is every parameter in use, if it is known."""
@@ -167,6 +169,10 @@ def _changes(origin: Scenario, fields: Mapping[str, Any]) -> tuple[dict[str, Any
 def given_values(scenario: Scenario) -> dict[str, Any]:
     """The parameters that somebody has set."""
     return {name: declaration(name).public(value) for name, value in scenario._given.items()}
+
+
+def given_names(scenario: Scenario) -> Collection[str]:
+    return scenario._given
 
 
 def draw_count(scenario: Scenario) -> int | None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, flag, suggestion, warn
-from mcsim._base.units import as_typed, is_axis, is_density
+from mcsim._base.units import as_typed, is_axis, is_written_in
 from .parameters import (
     GEOMETRY,
     MEAN_GAINS,
@@ -53,6 +53,7 @@ PEAK_OF = {
     "relay_weight": "relay_peak_power",
 }
 LEAST_WEIGHT = 1e-12
+_LEAST_DELAY_WEIGHT = 1e-100  # The solvers' multipliers end near 1e-200 of their usual size.
 NEEDS_DELAY_WEIGHT = (
     "without a deadline, ever slower sending would use ever less energy; "
     "give a {} above 0, or a finite deadline"
@@ -71,10 +72,11 @@ def canonical(values: Mapping[str, Any]) -> dict[str, Any]:
         if name not in ALTERNATIVES:
             raise InputError(f"{name} is not a parameter; {suggestion(str(name), NAMES)}")
         if value is not None:
-            given[name] = value if type(value) is float else as_typed(value)
+            given[name] = value if type(value) is float or is_axis(value) else as_typed(value)
     if is_copy(values):
         given = _without_followers(_without_repeated_pairs(given))
-    if "noise_power" in given and "noise_density" not in given and is_density(given["noise_power"]):
+    may_be_density = "noise_power" in given and "noise_density" not in given
+    if may_be_density and is_written_in(r"/\s*Hz", given["noise_power"]):
         given["noise_density"] = given.pop("noise_power")
     for name in given:
         for alternative in ALTERNATIVES[name]:
@@ -236,6 +238,15 @@ def _check_delay_is_bounded(deadline: Any, delay_weight: Any) -> None:
         index = is_unbounded.argmax()
         raise InputError(f"deadline is inf and delay_weight is 0 at index {index}: {reason}")
     raise bad_value("deadline", math.inf, reason)
+
+
+def check_delay_weight(deadline: Any, delay_weight: Any) -> None:
+    """Refuse one that is too small. `resolve` does not, since an older file may have it."""
+    is_too_small = (deadline == math.inf) & (delay_weight < _LEAST_DELAY_WEIGHT)
+    if is_too_small is not False and np.any(is_too_small):
+        least = np.min(np.where(is_too_small, delay_weight, math.inf))
+        reason = f"without a deadline it must be at least {_LEAST_DELAY_WEIGHT:g} W"
+        raise bad_value("delay_weight", f"{least:g}", f"{reason}, or the delay cannot be computed")
 
 
 def _check_geometry(name: str, gain: Any) -> None:

@@ -16,9 +16,9 @@ from mcsim_kernels.problem.constants import INPUTS
 from mcsim_kernels.problem.outputs import COST_ROW, ENERGY_ROW
 from mcsim_kernels.problem.system import LANES
 from .allocation import Allocation, allocation_of
-from .decisions import DecisionError, check_decision
+from .decisions import DecisionError, check_decision, decision_arrays
 from .links import check_gains
-from .scenario import Scenario, cache_of, draw_count, given_values, numbers
+from .scenario import Scenario, cache_of, draw_count, given_names, given_values, numbers
 from .schemes import OPTIMUM, SCHEMES, SOLVERS, check_grid_covers, parse_scheme
 from .systems import (
     UNIT_MEAN_GAINS,
@@ -85,12 +85,11 @@ def evaluate(
     """
     solved_by = "given_share" if tau is None else "given_times"
     draws = _draws_of(scenario, gains)
-    if len(draws) == 1:
-        count = _decision_count(share, tau)
-        if count != 1:
-            draws = np.broadcast_to(draws, (count, draws.shape[1]))
     try:
-        decisions = check_decision(share, tau, len(draws))
+        shares, times = decision_arrays(share, tau)
+        if len(draws) == 1 and (count := _decision_count(shares, times)) != 1:
+            draws = np.broadcast_to(draws, (count, draws.shape[1]))
+        decisions = check_decision(shares, times, len(draws))
     except DecisionError as error:
         raise InputError(error.describe("draw")) from None
     return _solve(scenario, draws, decisions, OPTIMUM, "exact", solved_by, threads)
@@ -114,7 +113,7 @@ def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
     """The gains, with a row for each of the scenario's systems."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {type(scenario).__name__}")
-    draws = check_gains(gains)
+    draws = check_gains(gains, given_names(scenario))
     count = draw_count(scenario)
     if count is None or count in (1, len(draws)):
         return draws
@@ -128,17 +127,10 @@ def _draws_of(scenario: Scenario, gains: ArrayLike) -> Floats:
     return np.broadcast_to(draws, (count, draws.shape[1]))
 
 
-def _decision_count(share: Any, tau: Any) -> int:
-    """How many decisions are given. What is no array is left for `check_decision` to refuse."""
-    try:
-        share_shape = () if type(share) is float else np.shape(share)
-        if share_shape and share_shape[0] != 1:
-            return share_shape[0]
-        if tau is not None and np.ndim(tau) > 1:
-            return np.shape(tau)[0]
-    except (ValueError, TypeError, RuntimeError):
-        pass
-    return 1
+def _decision_count(shares: Floats, times: Floats | None) -> int:
+    if shares.ndim and len(shares) != 1:
+        return len(shares)
+    return len(times) if times is not None and times.ndim > 1 else 1
 
 
 def _solve(

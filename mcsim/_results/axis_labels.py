@@ -1,11 +1,12 @@
 """How rows and frames name a point: a number or a word for each axis, or a distribution's text."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.values import Value, declared, each_of, show_setting
+from mcsim._experiment.values import Value, declared, each_of
 from mcsim._model.distributions import Distribution
 
 
@@ -13,17 +14,31 @@ def distribution_column(name: str) -> str:
     return f"{name}_law"
 
 
+def point_of(row: Mapping[str, Any], axes: Iterable[str]) -> tuple[Any, ...]:
+    """Equal for the rows of one point."""
+    return tuple((row[name], row.get(distribution_column(name))) for name in axes)
+
+
 def distribution_text(value: Value) -> str:
     """Exact, so that it chooses its points. A number may stand among an axis's distributions."""
     return value.text if isinstance(value, Distribution) else repr(value)
 
 
-def distribution_words(experiment: Experiment, name: str) -> dict[str, str]:
-    """For each `distribution_text` of a setting, what people read. Empty if it is not random."""
+def _is_random(experiment: Experiment, name: str) -> bool:
+    return any(isinstance(value, Distribution) for value in each_of(experiment.values[name]))
+
+
+def value_words(experiment: Experiment, name: str) -> dict[Any, str]:
+    """What people read for each `distribution_text` of a random setting, or each power in dBm.
+
+    It is empty for other settings, whose values a table prints by itself.
+    """
     values = each_of(experiment.values[name])
-    if not any(isinstance(value, Distribution) for value in values):
-        return {}
-    return {distribution_text(value): show_setting(name, value) for value in values}
+    if _is_random(experiment, name):
+        return {distribution_text(value): experiment.show(name, value) for value in values}
+    if experiment.is_in_dbm(name):
+        return {value: experiment.show(name, value) for value in values}
+    return {}
 
 
 def _derived_column(experiment: Experiment, name: str) -> list[Any]:
@@ -45,7 +60,7 @@ def point_columns(experiment: Experiment) -> dict[str, list[Any]]:
             columns[name] = [axis.public[place] for place in experiment.places[name].tolist()]
         else:
             columns[name] = experiment.columns[name].tolist()
-        if distribution_words(experiment, name):
+        if _is_random(experiment, name):
             columns[distribution_column(name)] = [
                 distribution_text(experiment.value(name, point)) for point in points
             ]

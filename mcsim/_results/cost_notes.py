@@ -1,7 +1,6 @@
 """The note that says which quantity a run minimises."""
 
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.values import show_setting
 
 
 def cost_notes(experiment: Experiment) -> list[str]:
@@ -9,7 +8,9 @@ def cost_notes(experiment: Experiment) -> list[str]:
     if not experiment.has_delay_weight:
         return []
     weight = experiment.values["delay_weight"]
-    factor = show_setting("delay_weight", weight) if isinstance(weight, float) else "delay_weight"
+    factor = (
+        experiment.show("delay_weight", weight) if isinstance(weight, float) else "delay_weight"
+    )
     return [
         f"The cost is energy + {factor} x delay. Savings are of the cost, and so are the "
         "statistics named median, p05, p95, p99 and mean."

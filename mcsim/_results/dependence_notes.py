@@ -3,15 +3,17 @@
 import numpy as np
 
 from mcsim._base.text import counted
-from mcsim._channels.fading_models import FUNCTION
+from mcsim._channels.dependence import LEAST_CHECKED_ROWS, Dependence
+from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.experiment import Experiment
 from mcsim._stats.statistics import Statistics
+from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Flags
 
 FAR_BELOW = 0.5  # The fraction of the trials below which the effective ones are pointed out.
 _CAUSES_IN_A_FUNCTION = (
     "The channel may be correlated from draw to draw, draw something once for a whole call (such "
-    "as the users' places, with size=2 for size=(n, 2)), or repeat its draws in every call."
+    "as the users' places, with size=2 for size=(n, 2)), or repeat its draws."
 )
 _CAUSES_IN_A_RECORDING = "The recording may be correlated from row to row, drift or repeat itself."
 _CURE_FOR_A_FUNCTION = (
@@ -55,6 +57,23 @@ def dependence_notes(experiment: Experiment, statistics: Statistics, is_shown: F
             "does not repeat its answers. Run it afresh, with --overwrite, to check them."
         )
     return notes
+
+
+def shortness_notes(run: StoredRun) -> list[str]:
+    """Where a recording has passed the checks, but would have with correlated rows too."""
+    experiment = run.experiment
+    if experiment.fading != RECORDED or experiment.independent or run.trials >= LEAST_CHECKED_ROWS:
+        return []
+    if not (batches := run.tally.batches):
+        return []
+    found = Dependence(*batches.dependence[0])
+    if found.probed_draws >= LEAST_CHECKED_ROWS or found.inflation > 1:
+        return []
+    return [
+        f"A recording of {counted(int(found.probed_draws), 'row')} is too short to check for "
+        f"dependence, which takes {LEAST_CHECKED_ROWS}. The intervals hold only if its rows are "
+        "independent."
+    ]
 
 
 def _rows(chosen: Flags) -> str:

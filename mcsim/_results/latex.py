@@ -1,8 +1,10 @@
 """A table as a LaTeX tabular."""
 
 import re
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 
+from .marks import LOW_BY_OMISSION, OMITS_DRAWS, split_mark
 from .tables import Table
 
 _ESCAPES = str.maketrans(
@@ -10,6 +12,12 @@ _ESCAPES = str.maketrans(
     | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 )
+# In a paper, a star would be taken for the optimum's.
+_MARKS = {OMITS_DRAWS: r"$^\dagger$", LOW_BY_OMISSION: r"$^\ddagger$"}
+# Widths in points.
+_DIGIT = 5
+_FOOTNOTE_CHARACTER = 3.7
+_LEAST_FOOTNOTE_WIDTH = 130
 
 
 def escaped(cell: str) -> str:
@@ -25,6 +33,22 @@ def typeset(cell: str) -> str:
     return "--" if cell == "-" else re.sub(r"\binf\b", r"$\\infty$", text)
 
 
+def with_mark(cell: str, mark: str) -> str:
+    """The mark takes no room, so that the digits of a column stay aligned."""
+    return rf"{cell}\rlap{{{_MARKS[mark]}}}" if mark else cell
+
+
+def footnote_lines(footnotes: Mapping[str, str], columns: int, width: float) -> list[str]:
+    """Rows below a table that is about so many points wide."""
+    characters = int(max(width, _LEAST_FOOTNOTE_WIDTH) / _FOOTNOTE_CHARACTER)
+    texts = []
+    for mark, footnote in footnotes.items():
+        first, *others = map(escaped, textwrap.wrap(footnote[0].upper() + footnote[1:], characters))
+        texts += [_MARKS[mark] + first, *others]
+    rows = [rf"\multicolumn{{{columns}}}{{@{{}}l@{{}}}}{{\footnotesize {text}}}" for text in texts]
+    return [r"\noalign{\smallskip}", *(rf"{row} \\[-3pt]" for row in rows)] if rows else []
+
+
 def line(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
@@ -36,9 +60,14 @@ def comments(notes: Iterable[str]) -> list[str]:
 def to_latex(table: Table, notes: Sequence[str]) -> str:
     def cell(column: int, text: str) -> str:
         is_scheme = column == table.labels - 1
-        return escaped(text) if is_scheme or text in table.verbatim else typeset(text)
+        if is_scheme or text in table.verbatim:
+            return escaped(text)
+        value, mark = split_mark(text)
+        return with_mark(typeset(value), mark)
 
     body = [line(cell(*place) for place in enumerate(row)) for row in table.body]
+    columns = zip(table.header, *table.body, strict=True)
+    characters = sum(max(map(len, column)) for column in columns)
     lines = [
         *comments([*notes, table.title]),
         rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",
@@ -47,6 +76,7 @@ def to_latex(table: Table, notes: Sequence[str]) -> str:
         r"\hline\noalign{\smallskip}",  # Or the rule would touch the first row's powers.
         *body,
         r"\hline",
+        *footnote_lines(table.footnotes, len(table.header), _DIGIT * characters),
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

@@ -7,7 +7,6 @@ import numpy as np
 from mcsim._base.text import counted
 from mcsim._channels.fading_models import FADING_MODELS, FUNCTION, RECORDED, split_fading
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.values import show_setting
 from mcsim._model.links import LINKS
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tails import Tail, delay_tails, tails
@@ -97,7 +96,9 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags, everywhere: 
         has_these_values = np.isin(experiment.places[name], places)
         if np.array_equal(applies, has_mean & has_these_values[:, None]):
             values = tuple(axis.values[place] for place in places)
-            return f"At {name} = {show_setting(name, values if len(values) > 1 else values[0])}: "
+            return (
+                f"At {name} = {experiment.show(name, values if len(values) > 1 else values[0])}: "
+            )
     of_schemes = applies.any(axis=0)
     where = everywhere
     if (applies != has_mean)[:, of_schemes].any():

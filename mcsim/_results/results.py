@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import public
+from mcsim._base.spelling import keep_as_written
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.describe import describe_parameters
 from mcsim._experiment.header import Header
@@ -75,11 +76,8 @@ class Results:
 
     def summary(self, *, scheme: Any = None, **where: Any) -> Summary:
         """The statistics: a list with one dict for each point and scheme, in SI units."""
-        return Summary(
-            select(self.stored.experiment, scheme, where),
-            self.stored.statistics,
-            title(self.stored),
-        )
+        selection = select(self.stored.experiment, scheme, where)
+        return Summary(selection, self.stored, title(self.stored))
 
     def to_pandas(
         self, *, variables: Any = None, scheme: Any = None, trials: Any = None, **where: Any
@@ -190,4 +188,5 @@ def load(path: str | os.PathLike[str]) -> Results:
     >>> mcsim.load("r.h5").trials
     100
     """
+    keep_as_written(path)
     return Results(open_run(path))

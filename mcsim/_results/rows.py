@@ -18,7 +18,7 @@ from mcsim._base.parsers import file_path, one_of, parsed
 from mcsim._experiment.parameter_settings import cost_word
 from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
-from .axis_labels import distribution_words, point_columns
+from .axis_labels import point_columns, value_words
 from .latex import to_latex
 from .tables import Table, wrapped
 from .wide_table import ENERGY_AND_DELAY, STATISTICS, wide_table
@@ -60,7 +60,7 @@ class Rows(list[dict[str, Any]]):
         self._has_delay_weight = experiment.has_delay_weight
         self.title = title
         self.axes = list(experiment.axes) or ["deadline"]
-        self._axes = {name: distribution_words(experiment, name) for name in self.axes}
+        self._axes = {name: value_words(experiment, name) for name in self.axes}
         self.notes: list[str] = []
 
     @abc.abstractmethod

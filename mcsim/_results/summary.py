@@ -5,10 +5,11 @@ from typing import Any
 
 from mcsim._base.errors import public
 from mcsim._experiment.selection import Selection, select
-from mcsim._stats.statistics import Statistics
 from mcsim._store.stored_run import StoredRun
 from . import tables
 from .cost_notes import cost_notes
+from .dependence_notes import shortness_notes
+from .marks import Marks
 from .mean_notes import mean_notes
 from .notes import notes
 from .rows import MOST_ROWS, Rows, paragraphs
@@ -30,14 +31,16 @@ class Summary(Rows):
     """
 
     def __init__(
-        self, selection: Selection, statistics: Statistics, title: str, most: int | None = None
+        self, selection: Selection, run: StoredRun, title: str, most: int | None = None
     ) -> None:
+        experiment, statistics = run.experiment, run.statistics
         super().__init__(selection, statistics, title, most)
-        experiment = selection.experiment
-        self._brief_notes = notes(experiment, statistics, selection.mask)
+        self._brief_notes = notes(experiment, statistics, selection.mask) + shortness_notes(run)
+        footnotes = Marks(self, self._axes).footnotes(["mean", "saved_by_proposed"])
         self.notes = [
             *cost_notes(experiment),
             *self._brief_notes,
+            *(f"A mean marked {mark} in a table {text}" for mark, text in footnotes.items()),
             *mean_notes(experiment, statistics, selection.mask),
         ]
 
@@ -60,4 +63,4 @@ class Summary(Rows):
 
 def brief_summary(run: StoredRun) -> Summary:
     """With only the rows that a short table shows, as a large sweep's take seconds to build."""
-    return Summary(select(run.experiment, None, {}), run.statistics, "", MOST_ROWS)
+    return Summary(select(run.experiment, None, {}), run, "", MOST_ROWS)

@@ -6,13 +6,13 @@ import math
 import statistics
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcsim._base.units import prefixed
 from mcsim._experiment.parameter_settings import cost_word
 from mcsim._experiment.values import is_own_parameter, show_setting
 from mcsim_kernels.problem.outputs import OUTPUTS, Output
-from .axis_labels import distribution_column
+from .axis_labels import distribution_column, point_of
 from .dependence_notes import FAR_BELOW
 from .digits import (
     NEAREST,
@@ -24,13 +24,18 @@ from .digits import (
     probability,
     with_interval,
 )
+from .marks import Marks, Row, split_mark
 
-Row = dict[str, Any]
-Axes = Mapping[str, Mapping[str, str]]  # for each axis, the words for its distributions
-Column = tuple[str, Callable[[Row], str]]
+Axes = Mapping[str, Mapping[Any, str]]  # each axis's `value_words`
 _WIDTH = 100  # of a terminal
 _LABELS_WIDTH = 16  # a guess at what the point and the scheme take of it
 _QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
+
+
+class Column(NamedTuple):
+    heading: str
+    cell: Callable[[Row], str]
+    statistic: str = ""  # its name, if it may omit draws
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,12 +45,15 @@ class Table:
     body: list[list[str]]
     labels: int  # The first so many columns name the row.
     verbatim: frozenset[str] = frozenset()  # the user's own words among the labels and headings
+    footnotes: Mapping[str, str] = dataclasses.field(default_factory=dict)  # for each mark
 
     def to_text(self) -> str:
         """Columns that would pass the width of a terminal go into a further block."""
         columns = []
         for place, cells in enumerate(zip(self.header, *self.body, strict=True)):
             pad = str.ljust if place < self.labels else str.rjust
+            if self.footnotes and place >= self.labels:
+                cells = _with_marks_aligned(cells)
             width = max(map(len, cells))
             columns.append([pad(cell, width) for cell in cells])
         labels = columns[: self.labels]
@@ -55,7 +63,8 @@ class Table:
             if sum(len(taken[0]) + 2 for taken in blocks[-1]) + len(column[0]) > _WIDTH:
                 blocks.append([*labels])
             blocks[-1].append(column)
-        texts = ["\n".join(map("  ".join, zip(*block, strict=True))) for block in blocks]
+        lines = (map("  ".join, zip(*block, strict=True)) for block in blocks)
+        texts = ["\n".join(map(str.rstrip, block)) for block in lines]
         return self.title + "\n" + "\n\n".join(texts)
 
     def to_html(self) -> str:
@@ -67,6 +76,12 @@ class Table:
         return (
             f"<table>{caption}<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
         )
+
+
+def _with_marks_aligned(cells: Sequence[str]) -> tuple[str, ...]:
+    parts = list(map(split_mark, cells))
+    width = max(len(mark) for _, mark in parts)
+    return tuple(text + mark.ljust(width) for text, mark in parts)
 
 
 def wrapped(notes: Iterable[str]) -> list[str]:
@@ -111,7 +126,7 @@ def _percentage(name: str) -> Callable[[Row], str]:
 
 def _unsolved_columns(rows: Sequence[Row]) -> list[Column]:
     statuses = [name for name in ("overflow", "not_converged") if any(row[name] for row in rows)]
-    return [(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in statuses]
+    return [Column(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in statuses]
 
 
 def _effective_trials_column(rows: Sequence[Row], axes: Axes) -> list[Column]:
@@ -119,13 +134,13 @@ def _effective_trials_column(rows: Sequence[Row], axes: Axes) -> list[Column]:
         return []
     if not any(row.get("effective_trials", math.inf) < FAR_BELOW * row["trials"] for row in rows):
         return []
-    return [("effective trials", lambda row: count(row["effective_trials"]))]
+    return [Column("effective trials", lambda row: count(row["effective_trials"]))]
 
 
 def point_texts(name: str, rows: Sequence[Row], axes: Axes) -> list[str]:
     """Each row's value of an axis, with enough digits to tell the points apart."""
     if axes[name]:
-        return [axes[name][row[distribution_column(name)]] for row in rows]
+        return [axes[name][row.get(distribution_column(name), row[name])] for row in rows]
     values = {row[name] for row in rows}
     for digits in (6, 10, 15):
         texts = {value: show_setting(name, value, digits) for value in values}
@@ -135,17 +150,20 @@ def point_texts(name: str, rows: Sequence[Row], axes: Axes) -> list[str]:
 
 
 def _table(title: str, rows: Sequence[Row], axes: Axes, columns: list[Column]) -> Table:
+    marks = Marks(rows, axes)
     body = []
     previous = None  # A point is named in its first row alone.
     for row, *point in zip(rows, *(point_texts(name, rows, axes) for name in axes), strict=True):
-        values = [(row[name], row.get(distribution_column(name))) for name in axes]
+        values = point_of(row, axes)
         labels = [""] * len(axes) if values == previous else point
-        body.append([*labels, row["scheme"], *(cell(row) for _, cell in columns)])
+        cells = [column.cell(row) + marks.of(row, column.statistic) for column in columns]
+        body.append([*labels, row["scheme"], *cells])
         previous = values
-    header = [*axes, "scheme", *(name for name, _ in columns)]
-    distributions = (words for axis in axes.values() for words in axis.values())
+    header = [*axes, "scheme", *(column.heading for column in columns)]
+    distributions = (x for axis in axes.values() for key, x in axis.items() if isinstance(key, str))
     verbatim = frozenset([*filter(is_own_parameter, axes), *distributions])
-    return Table(title, header, body, len(axes) + 1, verbatim)
+    footnotes = marks.footnotes([column.statistic for column in columns if column.statistic])
+    return Table(title, header, body, len(axes) + 1, verbatim, footnotes)
 
 
 def _energy_and_delay_units(rows: Sequence[Row]) -> tuple[tuple[float, str], tuple[float, str]]:
@@ -159,24 +177,25 @@ def brief(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
         return lambda row: number(row[name] / scale, _cost_digits(row))
 
     title = f"Energy in {unit}"
-    columns = [(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
+    columns = [Column(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
     if has_delay_weight:
         (joules, energy_unit), (seconds, delay_unit) = _energy_and_delay_units(rows)
         title = (
             f"Median cost in {unit} with its 5% and 95% quantiles, "
             f"median energy in {energy_unit} and median delay in {delay_unit}"
         )
-        columns[0] = ("cost", quantile("median"))
-        columns.append(("energy", _value("energy_median", joules)))
-        columns.append(("delay", _value("delay_median", seconds)))
-    columns += [("outage", _percentage("outage")), *_unsolved_columns(rows)]
+        columns[0] = Column("cost", quantile("median"))
+        columns.append(Column("energy", _value("energy_median", joules)))
+        columns.append(Column("delay", _value("delay_median", seconds)))
+    columns += [Column("outage", _percentage("outage")), *_unsolved_columns(rows)]
     columns += _effective_trials_column(rows, axes)
     return _table(title, rows, axes, columns)
 
 
 def _saved_column(rows: Sequence[Row]) -> list[Column]:
-    is_known = any(row["saved_by_proposed_trials"] for row in rows)
-    return [("saved by proposed", _with_interval("saved_by_proposed", percent))] if is_known else []
+    name = "saved_by_proposed"
+    is_known = any(row[f"{name}_trials"] for row in rows)
+    return [Column("saved by proposed", _with_interval(name, percent), name)] if is_known else []
 
 
 def _output_table(rows: Sequence[Row], axes: Axes, outputs: Sequence[Output]) -> Table:
@@ -184,7 +203,9 @@ def _output_table(rows: Sequence[Row], axes: Axes, outputs: Sequence[Output]) ->
     for output in outputs:
         names = {name: f"{name}_{output.statistic}" for name in output.columns}
         size, multiple = _unit(rows, list(names.values()), output.unit)
-        columns += [(name.replace("_energy", ""), _value(x, size, 3)) for name, x in names.items()]
+        for name, statistic in names.items():
+            heading = name.replace("_energy", "")
+            columns.append(Column(heading, _value(statistic, size, 3), statistic))
         words = f"{output.statistic} {output.name.replace('_', ' ')}"
         contents.append(f"{words} in {multiple}" if multiple else words)
     return _table(f"Over feasible draws: {', '.join(contents)}", rows, axes, columns)
@@ -206,9 +227,11 @@ def _energy_and_delay_quantiles(rows: Sequence[Row]) -> list[Column]:
     """The two medians come first."""
     (joules, energy_unit), (seconds, delay_unit) = _energy_and_delay_units(rows)
     return [
-        (f"median energy ({energy_unit})", _with_interval("energy_median", number, joules, 4)),
-        (f"median delay ({delay_unit})", _with_interval("delay_median", number, seconds, 4)),
-        (f"95% delay ({delay_unit})", _with_interval("delay_p95", number, seconds, 4)),
+        Column(
+            f"median energy ({energy_unit})", _with_interval("energy_median", number, joules, 4)
+        ),
+        Column(f"median delay ({delay_unit})", _with_interval("delay_median", number, seconds, 4)),
+        Column(f"95% delay ({delay_unit})", _with_interval("delay_p95", number, seconds, 4)),
     ]
 
 
@@ -216,11 +239,11 @@ def _mean_columns(rows: Sequence[Row], has_delay_weight: bool) -> list[Column]:
     scale, unit = _unit(rows, ["median"], "J")
     mean = _with_interval("mean", number, scale, 4)
     if not has_delay_weight:
-        return [(f"mean ({unit})", mean)]
+        return [Column(f"mean ({unit})", mean, "mean")]
     _, (seconds, delay_unit) = _energy_and_delay_units(rows)
     return [
-        (f"mean cost ({unit})", mean),
-        (f"mean delay ({delay_unit})", _value("delay_mean", seconds)),
+        Column(f"mean cost ({unit})", mean, "mean"),
+        Column(f"mean delay ({delay_unit})", _value("delay_mean", seconds), "delay_mean"),
     ]
 
 
@@ -229,7 +252,7 @@ def _quantile_tables(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) ->
     cost = cost_word(has_delay_weight)
     ranking = "[95% interval]; an outage ranks as infinite"
     columns = [
-        (label, _with_interval(name, number, scale, 4)) for label, name in _QUANTILES.items()
+        Column(label, _with_interval(name, number, scale, 4)) for label, name in _QUANTILES.items()
     ]
     yield _table(f"{cost.capitalize()} quantiles in {unit} {ranking} {cost}", rows, axes, columns)
     if has_delay_weight:
@@ -239,7 +262,7 @@ def _quantile_tables(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) ->
 
 def full(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> list[Table]:
     outcomes = [
-        ("outage", _with_interval("outage", percent)),
+        Column("outage", _with_interval("outage", percent)),
         *_mean_columns(rows, has_delay_weight),
         *_saved_column(rows),
         *_unsolved_columns(rows),
@@ -249,7 +272,7 @@ def full(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> list[Table]
     contents = {
         "Outage, and means over feasible draws [95% interval]": outcomes,
         "Over feasible draws: saving on the best other scheme, and where the computing is done": [
-            (name.replace("_", "-"), _percentage(name)) for name in fractions
+            Column(name.replace("_", "-"), _percentage(name), name) for name in fractions
         ],
     }
     return [
@@ -262,13 +285,13 @@ def full(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> list[Table]
 def for_a_paper(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
     median = _with_interval("median", number, scale, 4)
-    medians, saved = [(f"median ({unit})", median)], _saved_column(rows)
+    medians, saved = [Column(f"median ({unit})", median)], _saved_column(rows)
     if has_delay_weight:
         saved = []  # A page has no room for it beside three medians.
-        medians = [(f"median cost ({unit})", median), *_energy_and_delay_quantiles(rows)[:2]]
+        medians = [Column(f"median cost ({unit})", median), *_energy_and_delay_quantiles(rows)[:2]]
     columns = [
         *medians,
-        ("outage", _with_interval("outage", percent)),
+        Column("outage", _with_interval("outage", percent)),
         *saved,
         *_unsolved_columns(rows),
     ]
@@ -276,10 +299,10 @@ def for_a_paper(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Tabl
 
 
 def outages(rows: Sequence[Row], axes: Axes) -> Table:
-    columns: list[Column] = [
-        ("outage", _with_interval("outage", probability)),
-        ("trials", "{trials:,}".format_map),
+    columns = [
+        Column("outage", _with_interval("outage", probability)),
+        Column("trials", "{trials:,}".format_map),
         *_effective_trials_column(rows, axes),
-        ("ended by", "{ended_by}".format_map),
+        Column("ended by", "{ended_by}".format_map),
     ]
     return _table("Outage [95% interval]", rows, axes, columns)

@@ -11,8 +11,10 @@ from mcsim._base.units import prefixed
 from mcsim._figures.parameters import distinct_texts, parameter_words, unit_for
 from mcsim._model.schemes import OPTIMUM
 from mcsim_kernels.array_types import Floats
+from .axis_labels import distribution_column
 from .digits import UP, number
-from .latex import comments, escaped, line, typeset
+from .latex import comments, escaped, footnote_lines, line, typeset, with_mark
+from .marks import Marks
 from .tables import Axes, Row, point_texts
 
 
@@ -130,7 +132,7 @@ def _rounded_up(value: float) -> str:
 def _axis_column(name: str, rows: Sequence[Row], axes: Axes) -> tuple[str, list[str]]:
     """The unit and the cells. Numbers share one unit, and their decimals."""
     values = [row[name] for row in rows]
-    if axes[name] or isinstance(values[0], str):
+    if distribution_column(name) in rows[0] or isinstance(values[0], str):
         return "", [escaped(text) for text in point_texts(name, rows, axes)]
     unit = unit_for(name, values)
     distinct = list(dict.fromkeys(values))
@@ -173,8 +175,11 @@ def _stacked(lines: list[str]) -> str:
     return r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
-def _fitted(names: list[str], body: list[list[str]]) -> tuple[list[str], int]:
-    """The headings, and the gap between columns in points, with which the table fits if it can."""
+def _fitted(names: list[str], body: list[list[str]]) -> tuple[list[str], int, float]:
+    """The headings and the gap between columns with which the table fits if it can, and its width.
+
+    Both lengths are in points.
+    """
     needed = [max(map(_width, column)) for column in zip(*body, strict=True)]
     for room in range(_COLUMN, 0, -4):
         headings = [_broken(name, max(room, n)) for name, n in zip(names, needed, strict=True)]
@@ -182,7 +187,8 @@ def _fitted(names: list[str], body: list[list[str]]) -> tuple[list[str], int]:
         gap = int((_COLUMN - width) / (len(names) - 1))
         if gap >= _GOOD_GAP:
             break
-    return [*map(_stacked, headings)], max(gap, _LEAST_GAP)
+    gap = min(max(gap, _LEAST_GAP), _USUAL_GAP)
+    return [*map(_stacked, headings)], gap, width + gap * (len(names) - 1)
 
 
 def _aligned(column: Sequence[str]) -> list[str]:
@@ -204,14 +210,13 @@ def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str],
     """
     statistic = STATISTICS[name]
     schemes = list(dict.fromkeys(row["scheme"] for row in rows))
+    if name == "saved_by_proposed" and OPTIMUM in schemes[:-1]:
+        schemes.remove(OPTIMUM)
+        rows = [row for row in rows if row["scheme"] != OPTIMUM]
     points = rows[:: len(schemes)]
     ends = ("", "_low", "_high")  # The mean delay has no interval.
     table = np.array([[row.get(name + end, math.nan) for row in rows] for end in ends])
-    table = table.reshape(3, len(points), len(schemes))
-    if name == "saved_by_proposed" and OPTIMUM in schemes[:-1]:
-        table = np.delete(table, schemes.index(OPTIMUM), axis=2)
-        schemes.remove(OPTIMUM)
-    estimates = _Estimates(*table)
+    estimates = _Estimates(*table.reshape(3, len(points), len(schemes)))
     cells, unit = _cells(statistic, estimates)
     units, labels = zip(*(_axis_column(axis, points, axes) for axis in axes), strict=True)
     body = [
@@ -219,11 +224,16 @@ def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str],
         for point, row in zip(zip(*labels, strict=True), cells, strict=True)
     ]
     names = [_with_unit(parameter_words(x), y) for x, y in zip(axes, units, strict=True)]
-    header, gap = _fitted([*names, *schemes], body)
+    header, gap, width = _fitted([*names, *schemes], body)
     title = escaped(_with_unit(statistic.title.format(cost=cost), unit))
     separator = rf"@{{\hspace{{{gap}pt}}}}" if gap < _USUAL_GAP else ""
     columns = separator.join("r" * len(header))
     aligned_columns = [_aligned(column) for column in zip(*body, strict=True)]
+    marks = Marks(rows, axes)
+    for place, row in enumerate(rows):
+        point, scheme = divmod(place, len(schemes))
+        column = aligned_columns[len(axes) + scheme]
+        column[point] = with_mark(column[point], marks.of(row, name))
     lines = [
         *comments([*notes, _interval_note(estimates)]),
         rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
@@ -233,6 +243,7 @@ def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str],
         r"\hline\noalign{\smallskip}",
         *map(line, zip(*aligned_columns, strict=True)),
         r"\hline",
+        *footnote_lines(marks.footnotes([name]), len(header), width),
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

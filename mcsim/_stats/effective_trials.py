@@ -10,7 +10,7 @@ from mcsim._experiment.experiment import Experiment
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.driver.batch_format import COST, FEASIBLE, PAIRED, SAVED, TRIALS
 from .batches import Batches
-from .intervals import NORMAL_QUANTILE, student_quantile
+from .intervals import NORMAL_QUANTILE, UNSEEN, student_quantile
 from .quantiles import QUANTILES
 
 _LEAST_EVENTS = 5  # independent ones, below which a count tells little of its own inflation
@@ -68,6 +68,16 @@ def _allowance(pieces: Floats) -> Floats:
     return (student_quantile(np.fmax(pieces, LEAST_PIECES) / 2) / NORMAL_QUANTILE) ** 2
 
 
+def _factor_of_unseen_fades(channel: Dependence, independent: Floats) -> Floats:
+    """The least with which a count's interval allows for a few whole fades more or fewer.
+
+    Where one link is slow, its deep fades are too few for the batches to be sure to hold one.
+    """
+    length = np.asarray(channel.fade_length)[..., None]
+    variance = (UNSEEN * length / NORMAL_QUANTILE) ** 2
+    return np.asarray(np.minimum(variance / independent, length))
+
+
 @np.errstate(all="ignore")
 def inflation_of(events: Floats, counts: Floats, trials: float, channel: Dependence) -> Inflation:
     """`events` has the shape (point, scheme, count, batch), and `counts` holds the batches' trials.
@@ -90,6 +100,7 @@ def inflation_of(events: Floats, counts: Floats, trials: float, channel: Depende
     shows_less = _FAR_LESS * measured.max(axis=-1) < channel.inflation
     needs_probe = ((trials < channel.probed_draws) & shows_less) | ~is_informative.any(axis=-1)
     measured = np.maximum(measured, np.where(needs_probe, channel.inflation, 1.0)[..., None])
+    measured = np.maximum(measured, _factor_of_unseen_fades(channel, independent))
     factor[is_dependent] = measured[is_dependent]
     allowance[is_dependent] = _allowance(np.where(is_informative, pieces, np.inf))[is_dependent]
 

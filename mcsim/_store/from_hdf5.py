@@ -11,20 +11,23 @@ import h5py
 import numpy as np
 
 from mcsim._base.errors import InputError
+from mcsim._base.hdf5_filters import missing_filter
 from mcsim._base.text import why_unreadable
 from mcsim._base.version import __version__
+from mcsim._channels.dependence import Dependence
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.header import Header
 from mcsim._experiment.options import Shard
 from mcsim._stats.batches import Batches
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
-from mcsim_kernels.array_types import Bytes
+from mcsim_kernels.array_types import Bytes, Floats
 from . import answers, version_1
 from .old_histograms import repacked
 from .schema import (
     ANSWERS_GROUP,
     BATCH_AXES,
+    FINDINGS,
     FORMAT_VERSION,
     LABELLED_AXES,
     TALLIES_GROUP,
@@ -47,6 +50,23 @@ def _check_version(file: h5py.File, path: Path) -> None:
 
 
 @contextlib.contextmanager
+def _explaining_filters(file: h5py.File, path: Path) -> Iterator[None]:
+    """mcsim compresses nothing, but a user may have repacked the file."""
+    try:
+        yield
+    except OSError:
+        items: list[Any] = []
+        file.visititems(lambda _, item: items.append(item))
+        datasets = (item for item in items if isinstance(item, h5py.Dataset))
+        if missing := next(filter(None, map(missing_filter, datasets)), ""):
+            raise InputError(
+                f"{path} {missing}; undo that with `h5repack -f NONE`, or in Python "
+                "import hdf5plugin first"
+            ) from None
+        raise
+
+
+@contextlib.contextmanager
 def open_file(path: Path) -> Iterator[h5py.File]:
     """Open a result file or a checkpoint, and turn whatever is wrong with it into an InputError.
 
@@ -65,7 +85,8 @@ def open_file(path: Path) -> Iterator[h5py.File]:
         try:
             with h5py.File(stream, "r") as file:
                 _check_version(file, path)
-                yield file
+                with _explaining_filters(file, path):
+                    yield file
         except InputError:
             raise
         except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
@@ -77,8 +98,11 @@ def open_file(path: Path) -> Iterator[h5py.File]:
 def read_header(file: h5py.File) -> tuple[Header, range]:
     """The run's header, and the trials that the file holds."""
     attrs = file.attrs
+    settings = tomllib.loads(attrs["settings"])
+    if version_of(file) >= 5:
+        settings["in_dbm"] = attrs.get("in_dbm", "").split()
     header = Header(
-        experiment=Experiment.from_settings(tomllib.loads(attrs["settings"])),
+        experiment=Experiment.from_settings(settings),
         total_trials=int(attrs["total_trials"]),
         shard=Shard(*map(int, attrs["shard"].split("/"))) if "shard" in attrs else None,
         precision=float(attrs["precision"]) if "precision" in attrs else None,
@@ -139,7 +163,15 @@ def _read_batches(tally_group: h5py.Group) -> Batches | None:
     if version < 4 or not isinstance(group, h5py.Group) or "batch_start" not in group:
         return None  # Anything of that name is the user's.
     span = range(*map(int, group.attrs["span"]))
-    return Batches(span, **{name: group[name][:] for name in BATCH_AXES})
+    arrays = {name: group[name][:] for name in BATCH_AXES}
+    return Batches(span, dependence=_read_dependence(group["dependence"]), **arrays)
+
+
+def _read_dependence(dataset: h5py.Dataset) -> Floats:
+    """A finding that an older file lacks has its default."""
+    found = dict(zip(FINDINGS, dataset[:].T, strict=True))
+    found |= {name: dataset.attrs[name] for name in Dependence._fields if name in dataset.attrs}
+    return np.column_stack(np.broadcast_arrays(*Dependence(**found)))
 
 
 def read_statistics(file: h5py.File, experiment: Experiment) -> Statistics:

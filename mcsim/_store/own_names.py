@@ -32,6 +32,7 @@ _OLD_OBJECTS = {
     2: (_VERSION_1_OBJECTS + _ADDED_IN_VERSION_2).split(),
 }
 _ADDED_IN_VERSION_4 = ("/summary/effective_trials", "/summary/tallies/batches")
+_ATTRIBUTES_ADDED_IN_VERSION_5 = ("in_dbm", "fade_length")
 _OLD_ATTRIBUTES = """
     format format_version seed trials first_trial total_trials solver keep settings versions
     command shard precision ended_by channels units flag_values flag_meanings CLASS NAME
@@ -54,5 +55,7 @@ class OwnNames:
 
     def has_attribute(self, path: str, name: str) -> bool:
         if self._version in _OLD_OBJECTS and name not in _OLD_ATTRIBUTES.split():
+            return False
+        if self._version < 5 and name in _ATTRIBUTES_ADDED_IN_VERSION_5:
             return False
         return name in self._current[path].attrs

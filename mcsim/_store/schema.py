@@ -14,7 +14,7 @@ from mcsim._stats.tally import COUNTS
 from mcsim_kernels.driver.tally_format import QUANTITIES, SUMS
 from .memory_file import MemoryFile
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 ANSWERS_GROUP = "summary/answers"
 TALLIES_GROUP = "summary/tallies"
 CELL = ("point", "scheme")
@@ -35,8 +35,9 @@ _NOT_OF_COST = ("near_misses", "at_limit")
 BATCH_AXES = {
     "sums": (*CELL, "batch_sum", "batch_start"),
     "thresholds": (*CELL, "threshold_level"),
-    "dependence": ("point", "finding"),
 }
+# The fields of `Dependence` that are columns of its dataset. The later ones are its attributes.
+FINDINGS = ("probed_draws", "inflation", "distinct_draws", "pool")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -30,6 +30,7 @@ from .schema import (
     ANSWERS_GROUP,
     BATCH_AXES,
     CELL,
+    FINDINGS,
     FORMAT_VERSION,
     LABELLED_AXES,
     LAST_AXES,
@@ -105,6 +106,7 @@ def _write_header(file: h5py.File, header: Header, trials: range) -> Dimensions:
         "shard": header.shard and str(header.shard),
         "precision": header.precision,
         "ended_by": header.ended_by,
+        "in_dbm": " ".join(sorted(experiment.in_dbm)),
         "channels": format_scenario_file(header.channels),
     }
     file.attrs.update({name: value for name, value in optional.items() if value})
@@ -167,9 +169,14 @@ def _write_batches(
     dimensions.add(group, "batch_start", [n * size for n in batches_of(batches.span, size)])
     dimensions.add(group, "batch_sum", [form.label(label) for label in BATCH_SUMS])
     dimensions.add(group, "threshold_level", THRESHOLD_LEVELS)
-    dimensions.add(group, "finding", Dependence._fields)
+    dimensions.add(group, "finding", FINDINGS)
     for name, axes in BATCH_AXES.items():
         dimensions.attach(group.create_dataset(name, data=getattr(batches, name)), axes)
+    found = Dependence(*batches.dependence.T)._asdict()
+    columns = np.transpose([found.pop(name) for name in FINDINGS])
+    dependence = group.create_dataset("dependence", data=columns)
+    dependence.attrs.update(found)
+    dimensions.attach(dependence, ["point", "finding"])
 
 
 def _write_answers(file: h5py.File, dimensions: Dimensions, header: Header) -> None:

@@ -5,7 +5,6 @@ Points share them if they agree in all that the function reads of its scenario.
 
 import dataclasses
 import itertools
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from mcsim._base.batch_means import batches_of
 from mcsim._base.errors import warn
-from mcsim._channels.dependence import Dependence, dependence_of_calls
+from mcsim._channels.dependence import SEEDING, Dependence, dependence_of_calls
 from mcsim._experiment.drawn_values import DrawnValues
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.sharing import settings_behind
@@ -25,8 +24,6 @@ from mcsim_kernels.array_types import Floats
 
 PILOT_CALLS = 8  # over which the pilot of a dependent channel is spread
 _REMEMBERED_CALLS = 256
-_SMALL_POOL = 100_000  # rows. A larger one may well be meant, and matters only to a long run.
-_SEEDING = "seed = int(rng.integers(2**32))"
 _MOST_PROBES = 16  # channels of a sweep that are tried before the run
 _UNSCALED = 1e-2  # A gain above this has no path loss in it.
 _SCALED = 1e-3  # And one below this has.
@@ -98,7 +95,6 @@ class OwnChannel:
         # By channel and number: the first calls, which the probe, the pilot and the run all need.
         self._first: dict[tuple[int, int], ChannelDraws] = {}
         self._dependence: dict[int, Dependence] = {}
-        self._has_warned = False
 
     def _channel_of(self, point: int) -> int:
         return int(self._experiment.groups["fading"].of_point[point])
@@ -158,7 +154,7 @@ class OwnChannel:
         return ChannelDraws(gains, _joined(estimates, skipped, room()))
 
     def dependence(self, point: int, poll: Poll) -> Dependence:
-        """What the first two calls show. Warns if they hold the same draws."""
+        """What the first two calls show."""
         channel = self._channel_of(point)
         if channel not in self._dependence:
             try:
@@ -166,30 +162,9 @@ class OwnChannel:
             except CodeError:  # It is raised again if the run gets so far.
                 return Dependence()
             links = slice(2 if self._experiment.reciprocal else None)
-            found = dependence_of_calls(*(call.gains.powers[links] for call in calls))
-            self._dependence[channel] = found
-            self._warn_of_repeats(found, point)
+            gains = (call.gains.powers[links] for call in calls)
+            self._dependence[channel] = dependence_of_calls(*gains)
         return self._dependence[channel]
-
-    def _warn_of_repeats(self, dependence: Dependence, point: int) -> None:
-        if dependence.distinct_draws < math.inf:
-            fault = (
-                "repeats its draws from call to call, so they count once. Draw from rng, and if "
-                f"another library draws, seed it from rng in every call: {_SEEDING}. "
-                "Give a fixed array of draws as a recorded channel"
-            )
-        elif dependence.pool < _SMALL_POOL:
-            fault = (
-                f"picks its draws from about {float(f'{dependence.pool:.2g}'):,.0f} rows, so they "
-                "repeat and count once. Make new draws from rng, or give the rows as a recorded "
-                "channel"
-            )
-        else:
-            return
-        if not self._has_warned:
-            self._has_warned = True
-            place = self._experiment.place(point) if self._experiment.channel_axes else ""
-            warn(f"the channel {self._function.name}{place} {fault}")
 
 
 def _is_repeated(one: Links | None, other: Links | None) -> bool:
@@ -231,7 +206,7 @@ def probed(function: ChannelFunction, experiment: Experiment) -> Experiment:
         warn(
             f"the channel {function.name} gave two answers for one generator: it uses other "
             "randomness than rng, or keeps a state, so its results cannot be repeated. "
-            f"If another library draws, seed it from rng in every call: {_SEEDING}"
+            f"If another library draws, seed it from rng in every call: {SEEDING}"
         )
     _warn_of_path_loss(function.name, first.gains, experiment.points[0])
     axes |= function.keywords.keys() & experiment.own_parameters.keys() & experiment.sweep.keys()

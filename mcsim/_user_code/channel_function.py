@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._model.links import LINKS, MAX_GAIN, as_array
+from mcsim._model.links import LINKS, MAX_GAIN, gain_array
 from mcsim._model.scenario import Scenario
 from mcsim._user_code.loading import (
     CodeError,
@@ -37,9 +37,9 @@ class _Fault(Exception):
 
 def _checked_array(values: Any, noun: str) -> Any:
     try:
-        array = as_array(values, 3)
+        array = gain_array(values, 3)
     except InputError as error:
-        raise _Fault(f"its {noun} are no array: {error}") from None
+        raise _Fault(f"its {noun} cannot be read: {error}") from None
     if array.dtype.kind not in "fiuc":
         kind = "None" if values is None else array.dtype
         raise _Fault(f"its {noun} must be numbers, not {kind}")

@@ -8,13 +8,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mcsim._base.arrays import as_array
 from mcsim._base.errors import warn
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.experiment import Experiment
+from mcsim._model.allocation import Allocation
 from mcsim._model.decisions import DecisionError, decision_of
 from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
 from mcsim._model.scenario import numbers, scenario_of, with_drawn_values
+from mcsim._model.solve import evaluate
 from mcsim_kernels.array_types import Floats
 from . import mixing
 from .call_size import CallSize
@@ -23,8 +26,12 @@ from .policy_inputs import chosen, seen_gains
 
 Poll = Callable[[], None]
 
-# A run warns once of a policy, at whichever point. The keys are an experiment's id and a name.
-_warned: weakref.WeakValueDictionary[tuple[int, str], Experiment] = weakref.WeakValueDictionary()
+# A run warns once of a policy's fault, at whichever point. The keys are an experiment's id, the
+# policy's name and the fault.
+_warned: weakref.WeakValueDictionary[tuple[int, str, str], Experiment]
+_warned = weakref.WeakValueDictionary()
+_DRAWS_FOR_SPEEDS = 64  # of each call
+_SPEED_ROUNDING = 1e-4
 
 
 class PolicyAtPoint:
@@ -112,7 +119,35 @@ class PolicyAtPoint:
         except (Exception, SystemExit) as error:
             draw = self._failing_draw(draws) if finds_draw else None
             raise DecisionError(f"it raised {describe_failure(error)}", draw) from error
-        return decision_of(answer, draws.count)
+        decisions = decision_of(answer, draws.count)
+        if finds_draw and isinstance(answer, Allocation) and answer.cpu is not None:
+            self._check_speeds(answer, draws, decisions)
+        return decisions
+
+    def _check_speeds(self, allocation: Allocation, draws: Draws, decisions: Floats) -> None:
+        """Warn if the run scores an allocation with other CPU speeds than its own."""
+        key = id(self._experiment), self._scheme.name, "speeds"
+        if key in _warned:
+            return
+        some = draws.part(slice(_DRAWS_FOR_SPEEDS))
+        shares, *times = decisions[:, : some.count]
+        scenario = with_drawn_values(self.scenario, some.values) if some.values else self.scenario
+        scored = evaluate(scenario, seen_gains(self.scenario, some), shares, np.transpose(times))
+        try:
+            with np.errstate(all="ignore"):
+                ratios = as_array(allocation.cpu, "Hz")[: some.count] / scored.cpu
+        except (ValueError, TypeError, IndexError):  # They are not speeds, and play no part.
+            return
+        # The speed of a CPU with next to nothing to do is only rounding.
+        is_busy = scored.computing_energy > _SPEED_ROUNDING * scored.energy[:, None]
+        if np.any(is_busy & (abs(ratios - 1) > _SPEED_ROUNDING)):
+            _warned[key] = self._experiment
+            warn(
+                f"the policy {self._scheme.name} returns an Allocation whose CPU speeds are not "
+                f"kept{self._experiment.place(self._point)}: its share and times are scored with "
+                "the run's CPUs, which with DVFS slow down to fit. For a baseline with other CPUs, "
+                "give it a run of its own; if this is meant, return (share, tau)"
+            )
 
     def _failing_draw(self, draws: Draws) -> int | None:
         """A draw on which the policy raises by itself, found by halving."""
@@ -138,7 +173,7 @@ class PolicyAtPoint:
         return before != (self._least_share, self._greatest_share)
 
     def _check_for_mixing(self, draws: Draws, decisions: Floats, poll: Poll) -> None:
-        key = id(self._experiment), self._scheme.name
+        key = id(self._experiment), self._scheme.name, "mixing"
         if key in _warned:
             return
 

@@ -22,6 +22,8 @@ SLIPS = [
     ("mean_gain", "60dB,70dB", (1e6, 1e7), "did you mean -60dB?"),
     ("relay_cpu", "1,2", (1, 2), "did you mean 1GHz?"),
     ("noise_power", "60dBm,70dBm", (1e3, 1e4), "did you mean -60dBm"),
+    ("noise_power", "-170dBm,-160dBm", (1e-20, 1e-19), "did you mean -170dBm/Hz?"),
+    ("user_peak_power", "0.2,23", (0.2, 23), "did you mean 23dBm?"),
 ]
 
 
@@ -83,11 +85,36 @@ ORDINARY = {
     "task_bits": ["100,200,500", "1e5,2e5", "22.5kB", [1, 500], "100kbit:500kbit:100kbit"],
     "mean_gain": ["-70dB:-50dB:5dB", "-60dB", 1e-6, "0dB", 1],
     "noise_power": ["-174dBm/Hz", "-60 dBm", 1, "-100dBm,-90dBm"],
-    "user_peak_power": ["10dBm:30dBm:10dB", "20 dBm", "inf", "0.1,1,inf", "100mW,inf"],
+    "user_peak_power": ["10dBm:30dBm:10dB", "20 dBm", "inf", "0.1,1,inf", "100mW,inf", "40W"],
     "distance": ["50,100,200", "100,500", "25m"],
     "dvfs": ["none,all", "users"],
     "time_limit": ["55m", "30:00", 60, "60s"],
 }
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [({"noise_power": 4e-21}, "-173.979dBm/Hz"), ({"relay_peak_power": 30}, "30dBm")],
+)
+def test_a_scenario_warns_of_a_level_without_its_unit(settings, phrase):
+    with pytest.warns(UserWarning, match=phrase):
+        mcsim.Scenario(**settings)
+
+
+def test_a_power_that_was_given_in_dbm_is_shown_so(cli):
+    powers = "--user-peak-power 0dBm:20dBm:10dB --relay-peak-power 30dBm --user-circuit-power 10mW"
+    outcome = cli(f"run {powers} --deadline 0.7 --trials 9")
+    for text in (outcome.err, repr(mcsim.load("results.h5"))):
+        assert "[0 dBm, 10 dBm, 20 dBm]" in text and "relay_peak_power=30 dBm" in text
+        assert "user_circuit_power=10 mW" in text
+    for table in (outcome.out, cli("summary results.h5").out):
+        assert re.search(r"^20 dBm +proposed", table, re.M)
+    cli("summary results.h5 --where user_peak_power=5dBm").assert_refused(
+        "has user_peak_power = 5 dBm"
+    )
+    scenario = mcsim.Scenario(user_peak_power="23 dBm", relay_peak_power=0.2)
+    text = repr(mcsim.run(scenario, trials=9, quiet=True))
+    assert "user_peak_power=23 dBm" in text and "relay_peak_power=200 mW" in text
 
 
 def parameters_in_the_docs():

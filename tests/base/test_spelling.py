@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mcsim
+from mcsim._base import spelling
 from mcsim._base.spelling import for_this_user
 
 RUN = {"trials": 9, "quiet": True}
@@ -62,3 +63,22 @@ def test_a_command_keeps_the_flag(cli):
 )
 def test_other_words_stay(text):
     assert for_this_user(text) == text
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        mcsim.load,
+        mcsim.plot,
+        mcsim.run,
+        lambda path: mcsim.run(channels=path),
+        lambda path: mcsim.run(out=f"{path}/r.h5"),
+        lambda path: mcsim.run(scheme=f"{path}.py:policy"),
+        lambda path: mcsim.run(**RUN).summary().to_csv(f"{path}/table.csv"),
+    ],
+)
+def test_a_users_path_stays(call):
+    spelling._users_words.clear()
+    with pytest.raises(mcsim.InputError, match="old --overwrite run") as caught:
+        call("old --overwrite run.h5")
+    assert "overwrite=True run" not in str(caught.value)

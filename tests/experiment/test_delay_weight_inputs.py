@@ -181,3 +181,14 @@ def test_a_printed_scenario_gives_the_run_again(cli):
     assert "nothing to compute" in cli("run s.toml --out a.h5").out
     rows = cli("summary a.h5 --where deadline=inf --format csv").out.splitlines()[1:]
     assert [row.split(",")[0] for row in rows] == ["inf"] * 6
+
+
+def test_a_weight_too_small_for_its_delay_is_refused():
+    for weight in (1e-200, [0.1, 1e-200]):
+        for call in (mcsim.Scenario, mcsim.run, mcsim.outage):
+            with pytest.raises(mcsim.InputError, match=r"1e-200: .* at least 1e-100 W"):
+                call(delay_weight=weight, deadline=math.inf)
+    # At low rates the delay falls with the root of the weight, and a deadline needs no weight.
+    scenario = mcsim.Scenario(delay_weight=[1e-40, 1e-100, 1e-200], deadline=[math.inf] * 2 + [0.7])
+    first, second, third = mcsim.solve(scenario, [1e-6] * 4).delay
+    assert (second, third) == pytest.approx((1e30 * first, 0.7), rel=1e-9)

@@ -114,14 +114,14 @@ def test_bad_files_say_which_kind_they_are(cli, results):
     for name in ("newer.h5", "short.h5", "stub.h5", "damaged.h5"):
         shutil.copy("r.h5", name)
     with h5py.File("newer.h5", "r+") as newer, h5py.File("damaged.h5", "r+") as damaged:
-        newer.attrs["format_version"] = 5
+        newer.attrs["format_version"] = 6
         del damaged["energy"]
     os.truncate("short.h5", os.path.getsize("short.h5") - 1000)
     os.truncate("stub.h5", 20)
     phrases = {
         "text": "not an mcsim result file",
         "foreign": "not an mcsim result file",
-        "newer": "format version 5",
+        "newer": "format version 6",
         "short": "truncated",
         "stub": "truncated",
         "damaged": "damaged",
@@ -134,7 +134,7 @@ def test_bad_files_say_which_kind_they_are(cli, results):
 WITHOUT_MCSIM = """
 import sys, h5py, xarray
 with h5py.File("r.h5") as file:
-    assert file.attrs["format_version"] == 4 and file["deadline"].attrs["units"] == b"s"
+    assert file.attrs["format_version"] == 5 and file["deadline"].attrs["units"] == b"s"
     kept = "energy" in file
     if kept:
         assert [axis[0].name for axis in file["energy"].dims] == ["/point", "/scheme", "/trial"]

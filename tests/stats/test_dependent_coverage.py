@@ -8,6 +8,7 @@ import pytest
 import mcsim
 from dependent_channels import (
     gauss_markov,
+    one_slow_link,
     placed_for_each_draw,
     placed_once,
     rayleigh,
@@ -107,3 +108,27 @@ def test_the_outage_command(kind):
     settings = COMMON | SYSTEMS["peaks"] | {"scheme": "proposed", "trials": TRIALS}
     rows = [mcsim.outage(channels=channel(x), seed=x, **settings).summary()[0] for x in SEEDS]
     assert_honest(rows, "outage", truth(independent, "peaks")[0]["outage"])
+
+
+@pytest.mark.exhaustive
+def test_a_recording_that_was_resampled():
+    def resampled_recording(seed):
+        rng = np.random.default_rng(seed)
+        return rng.choice(rayleigh(None, rng, 300), 5000)
+
+    settings = COMMON | SYSTEMS["peaks"]
+    rows = [mcsim.run(channels=resampled_recording(x), **settings).summary()[0] for x in SEEDS]
+    for name in ("median", "p95"):
+        assert_honest(rows, name, truth(rayleigh, "peaks")[0][name])
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("call", [mcsim.run, mcsim.outage])
+@pytest.mark.parametrize("deadline", [0.5, 0.7])
+def test_the_outage_allows_for_a_slow_links_fades_that_have_not_come(call, deadline):
+    peaks = {"user_peak_power": 0.05, "relay_peak_power": 0.05}
+    settings = COMMON | peaks | {"scheme": "proposed", "deadline": deadline}
+    true_outage = mcsim.outage(**settings).summary()[0]["outage"]
+    settings |= {"channels": one_slow_link, "trials": TRIALS}
+    rows = [call(seed=seed, **settings).summary()[0] for seed in SEEDS]
+    assert_honest(rows, "outage", true_outage, most_width=3)

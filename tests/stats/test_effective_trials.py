@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from dependent_channels import gauss_markov, placed_once, rayleigh, seeding_itself
+from dependent_channels import gauss_markov, one_slow_link, placed_once, rayleigh, seeding_itself
 from helpers import MCSIM, ROOT, an_hour_passing_midway, assert_same_run, need_tools, succeed
 from mcsim._base.errors import InputWarning
 from mcsim._running import sizing
@@ -252,3 +252,11 @@ def test_the_cure_for_a_path_loss_that_is_there_twice_works(cli):
     assert frame["energy"].to_numpy() == pytest.approx(mcsim.solve(mcsim.Scenario(), gains).energy)
     with pytest.warns(InputWarning, match="twice.*leave out .*mean.gain"):
         mcsim.run(channels=rayleigh, mean_gain=1e-6, trials=9, **ONE)
+
+
+def test_a_slow_links_outage_has_no_more_trials_than_its_row():
+    peaks = {"user_peak_power": 0.05, "relay_peak_power": 0.05}
+    mcsim.run(channels=one_slow_link, trials=65_536, out="r.h5", **peaks, **ONE)
+    row = mcsim.run(channels=one_slow_link, trials=131_072, out="r.h5", **peaks, **ONE).summary()[0]
+    assert row["effective_trials"] == 131_072 / 4096
+    assert row["outage_low"] < 0.0131 < row["outage_high"]

@@ -137,3 +137,21 @@ def test_newer_names_stay_free_for_a_parameter_of_ones_own(name):
     exec(f"def policy(scenario, gains, *, {name}): return {name}", names)
     rows = run(mcsim.Scheme("mine", names["policy"]), **{name: [0.2, 0.8]}).summary(scheme="mine")
     assert [row[name] for row in rows] == [0.2, 0.8]
+
+
+@pytest.mark.parametrize(
+    ("settings", "changes"),
+    [
+        ({"dvfs": "all"}, {"dvfs": "none"}),
+        ({"dvfs": "all", "delay_weight": 0.01} | RANDOM, {"dvfs": "relay"}),
+        ({}, {"dvfs": "all"}),
+        ({}, {"user_cpu": "1 GHz"}),
+    ],
+)
+def test_cpu_speeds_that_are_not_kept_are_warned_of(settings, changes):
+    def baseline(scenario, gains):
+        return mcsim.solve(dataclasses.replace(scenario, **changes), gains)
+
+    with pytest.warns(UserWarning, match="mine returns an Allocation whose CPU speeds") as warned:
+        run(mcsim.Scheme("mine", baseline), relay_cpu=[6e8, 8e8], **settings)
+    assert len(warned) == 1

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError
+from mcsim._model.column_names import link_named
 from .columns import choose_columns, has_link_in_each_row, is_row_counter, labels_of
-from .names import link_named
 from .slices import split_slice, squeezed
-from .source import NUMERIC_KINDS, Array, Source, Wanted
+from .source import NUMERIC_KINDS, Array, Source, Wanted, unit_of
 
 _CELLS_AT_ONCE = 1 << 20
 _LEADING_ROWS = 100
@@ -37,7 +37,10 @@ class _Field:
         return self.records[key][self.name]
 
 
-def table_source(name: str, array: Array | str, wanted: Wanted) -> Source:
+def table_source(
+    name: str, array: Array | str, wanted: Wanted, link_labels: Sequence[Sequence[str]]
+) -> Source:
+    """`link_labels` are lists of words beside the array, which may name its columns or rows."""
     noun = f"variable {name}" if name else "the array"
     subject = f"{noun} ({summary(array)})"
     if isinstance(array, str) or not is_table(table := squeezed(array)):
@@ -50,7 +53,7 @@ def table_source(name: str, array: Array | str, wanted: Wanted) -> Source:
     if fields := table.dtype.names:
         return vector_source(name, fields, [_Field(table, field) for field in fields], wanted)
     try:
-        return _matrix_source(name, table, wanted)
+        return _matrix_source(name, table, wanted, link_labels)
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
 
@@ -88,7 +91,7 @@ def vector_source(
         raise InputError(f"the vectors differ in length: {found}")
     read = partial(_read_vectors, chosen)
     locate = partial(_locate, group, labels, False)
-    return choice.source(names, lengths[0], read, locate, variable=group)
+    return choice.source(names, lengths[0], read, locate, (), group, list(map(unit_of, chosen)))
 
 
 def is_table(array: Array) -> bool:
@@ -111,22 +114,34 @@ def summary(array: Array | str) -> str:
     return f"{size} {'records' if array.dtype.names else array.dtype.name}"
 
 
-def _matrix_source(name: str, array: Array, wanted: Wanted) -> Source:
+def _column_names(width: int, link_labels: Sequence[Sequence[str]], wanted: Wanted) -> list[str]:
+    fitting = {tuple(labels) for labels in link_labels if len(labels) == width}
+    if len(fitting) > 1 and wanted is None:
+        orders = " or ".join(sorted(",".join(labels) for labels in fitting))
+        raise InputError(f"its links may be {orders}; give their positions with --channel-columns")
+    return list(fitting.pop()) if len(fitting) == 1 else [""] * width
+
+
+def _matrix_source(
+    name: str, array: Array, wanted: Wanted, link_labels: Sequence[Sequence[str]]
+) -> Source:
     rows, width = array.shape
     # The `fading` of a result file is 4 x N even when N is 2 or 4.
     is_fading = split_slice(name)[0] == "fading" and rows == 4
-    is_transposed = has_link_in_each_row(rows, width, wanted) or is_fading
+    lengths = set(map(len, link_labels))
+    has_labelled_rows = rows in lengths and width not in lengths
+    is_transposed = has_link_in_each_row(rows, width, wanted) or is_fading or has_labelled_rows
     if is_transposed:
         rows, width = width, rows
     first_is_index = width > 1 and is_row_counter(
         *_read_matrix(array, is_transposed, (0, 1), 0, min(rows, _LEADING_ROWS))
     )
-    names = [""] * width
+    names = _column_names(width, link_labels, wanted)
     choice = choose_columns(names, wanted, first_is_index)
     read = partial(_read_matrix, array, is_transposed, choice.positions)
     locate = partial(_locate, name, labels_of(names, choice.positions), is_transposed)
     notes = [f"{width} x N, transposed"] if is_transposed else []
-    return choice.source(names, rows, read, locate, notes, name)
+    return choice.source(names, rows, read, locate, notes, name, [unit_of(array)])
 
 
 def _read_matrix(

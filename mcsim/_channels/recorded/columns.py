@@ -8,8 +8,15 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
+from mcsim._model.column_names import (
+    JOIN,
+    contradict_order,
+    link_named,
+    names_index,
+    pair_parts,
+    topics,
+)
 from mcsim._model.links import LINKS
-from .names import JOIN, contradict_order, link_named, names_index, pair_parts, topics
 from .source import Locate, Read, Source, Wanted, join_parts
 
 # The position of a column, or those of a real and an imaginary part.
@@ -26,6 +33,7 @@ class Choice:
 
     columns: Sequence[Column]
     by_position: bool = False  # Only their order says that they are the links.
+    is_asked_for: bool = False
 
     @property
     def positions(self) -> list[int]:
@@ -39,13 +47,23 @@ class Choice:
         locate: Locate,
         notes: Sequence[str] = (),
         variable: str = "",
+        units: Sequence[str] = (),
     ) -> Source:
         """`read` and `locate` work on the stored columns, in the order of `positions`."""
         labels = [JOIN.join(labels_of(names, column)) for column in self.columns]
         if len(self.positions) > len(self.columns):
             read = partial(_read_pairs, read)
             locate = partial(_locate_pair, locate)
-        return Source(rows, labels, read, locate, notes, variable, self.by_position)
+        others = [name for at, name in enumerate(names) if at not in self.positions]
+        unread = [] if self.is_asked_for else others
+        return Source(rows, labels, read, locate, notes, variable, self.by_position, units, unread)
+
+
+def are_link_labels(labels: Sequence[str]) -> bool:
+    """Whether some words name links, or tell users and directions in another order."""
+    if sum(link_named(label) is not None for label in labels) > 1:
+        return True
+    return len(labels) == len(LINKS) and contradict_order(labels, LINKS)
 
 
 def is_row_counter(first: np.ndarray, second: np.ndarray) -> bool:
@@ -146,7 +164,7 @@ def _asked_columns(names: Sequence[str], wanted: Sequence[str | int]) -> Choice:
     columns = [_asked_column(names, str(column).strip()) for column in wanted]
     if len(set(map(len, columns))) > 1:
         raise InputError(f"--channel-columns takes REAL{JOIN}IMAGINARY for every link or for none")
-    return Choice(columns)
+    return Choice(columns, is_asked_for=True)
 
 
 def _asked_column(names: Sequence[str], column: str) -> Column:

@@ -1,4 +1,4 @@
-"""The arrays in .npy, .npz, HDF5 and MATLAB files, by name."""
+"""The arrays in .npy, .npz and MATLAB v5 files, by name."""
 
 import warnings
 import zipfile
@@ -12,10 +12,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from .mat5_tags import check_tags
-from .source import Variables, join_parts
-
-_COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
-_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+from .source import Variables
 
 
 @contextmanager
@@ -80,63 +77,8 @@ def npz_variables(path: Path) -> Variables:
     return variables
 
 
-@contextmanager
-def _open_hdf5(path: Path) -> Iterator[Any]:
-    import h5py
-
-    # Through a Python file, HDF5 takes no lock.
-    with path.open("rb") as raw, h5py.File(raw, "r") as file:
-        yield file
-
-
-@dataclass(frozen=True)
-class _Hdf5Array:
-    path: Path
-    name: str
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    axes_reversed: bool  # as MATLAB stores them
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        if self.axes_reversed and isinstance(key, tuple):
-            key = key[::-1]
-        with explaining_damage("HDF5"), _open_hdf5(self.path) as file:
-            block = file[self.name][key]
-        if block.dtype.names and self.dtype.kind == "c":
-            real, imaginary = block.dtype.names
-            block = join_parts(block[real], block[imaginary])
-        return block.T if self.axes_reversed else block
-
-
-def hdf5_variables(path: Path) -> Variables:
-    import h5py
-
-    with path.open("rb") as raw:
-        is_matlab = raw.read(6) == b"MATLAB"
-    variables: Variables = {}
-
-    def add(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or name.startswith("#"):  # MATLAB's own groups
-            return
-        matlab_class = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
-        if item.shape is None or "MATLAB_empty" in item.attrs:
-            variables[name] = "empty"
-        elif matlab_class and not matlab_class.startswith(_MATLAB_NUMBERS):
-            variables[name] = f"MATLAB {matlab_class}"
-        elif item.is_virtual or item.external:
-            variables[name] = "a link to other files"
-        elif "pandas_type" in item.parent.attrs:  # its blocks do not keep the column order
-            variables[name] = "part of a pandas frame"
-        else:
-            is_complex = tuple(map(str.lower, item.dtype.names or ())) in _COMPLEX_FIELDS
-            dtype = np.dtype(complex) if is_complex else item.dtype
-            axes_reversed = is_matlab or bool(matlab_class)
-            shape = item.shape[::-1] if axes_reversed else item.shape
-            variables[name] = _Hdf5Array(path, name, shape, dtype, axes_reversed)
-
-    with _open_hdf5(path) as file:
-        file.visititems(add)
-    return variables
+def _is_word(cell: Any) -> bool:
+    return type(cell) is np.ndarray and cell.dtype.kind == "U" and cell.size == 1
 
 
 def mat5_variables(path: Path) -> Variables:
@@ -150,6 +92,8 @@ def mat5_variables(path: Path) -> Variables:
         elif value.dtype.names and value.size == 1:
             for field in value.dtype.names:
                 add(f"{name}/{field}", value[field].item())
+        elif value.dtype == object and all(map(_is_word, value.flat)):
+            variables[name] = np.array([word.item() for word in value.flat], str)
         elif value.dtype.hasobject:
             variables[name] = "a MATLAB cell or struct array"
         else:

@@ -1,9 +1,12 @@
 """What the chosen columns hold. Where names or numbers speak against power gains, ask."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mcsim._base.errors import InputError
-from .names import JOIN, topics
+from mcsim._base.units import is_other_than_a_ratio
+from mcsim._model.column_names import JOIN, topics
 from .source import Flags, Source
 from .values import MEANINGS, read_gains
 
@@ -12,6 +15,8 @@ _USUAL_LOSS_DB = 20, 300
 _FEWEST_ROWS = 6  # to tell a column by its numbers alone
 _LARGEST_PLAIN_GAIN = 0.1  # without normalising, a radio link stays below this
 _WIDEST_SPREAD = 1e4
+_FEW_ODD_VALUES = 2
+_PLACEHOLDER_GAP = 1e3  # Fading leaves such a gap below its other gains once in 1,000 samples.
 
 
 def choose_meaning(source: Source, flags: Flags) -> str:
@@ -91,13 +96,31 @@ def _not_a_link(label: str, cause: str) -> InputError:
     )
 
 
-def _refuse_other_units(source: Source, sample: np.ndarray) -> None:
+def _usual_losses(sample: np.ndarray) -> np.ndarray:
+    """The values that look like losses in dB, if all do but a few, such as a 0 for a gap."""
     low, high = _USUAL_LOSS_DB
-    is_like_loss = bool(np.all((sample >= low) & (sample <= high)))
+    values = np.unique(sample)
+    usual = values[(values >= low) & (values <= high)]
+    others = len(values) - len(usual)
+    are_few = others < len(usual) and others <= max(_FEW_ODD_VALUES, len(values) / 100)
+    return usual if are_few else usual[:0]
+
+
+def _refuse_other_units(source: Source, sample: np.ndarray) -> None:
+    losses = _usual_losses(sample)
+    is_like_loss = losses.size > 0
     # Fractions are linear gains, whether called `pathloss` or tagged with an SNR as `H_10dB` is.
     is_linear = bool(np.all(sample >= 0) and np.mean((sample > 0) & (sample < 1)) > 0.1)
     is_negative = bool(np.mean(sample < 0) > 0.5)
+    for unit in filter(is_other_than_a_ratio, source.units):
+        if "db" in topics(unit):
+            raise _confirm(f"its unit {unit} suggests", "loss-db" if is_like_loss else "db")
+        raise InputError(
+            f"its unit is {unit}, but a power gain is a plain ratio; convert it, "
+            "or overrule with --channel-values power"
+        )
     named = [("column", label) for label in source.labels] + [("variable", source.variable)]
+    named += [("unit", unit) for unit in source.units]
     for noun, name in named:
         said = topics(name)
         subject = f"the name of {noun} {name[:60]!r} suggests"
@@ -117,7 +140,35 @@ def _refuse_other_units(source: Source, sample: np.ndarray) -> None:
                 f"{flag}, or overrule with --channel-values"
             )
     if is_like_loss:
-        raise _confirm(f"values from {sample.min():.3g} to {sample.max():.3g} suggest", "loss-db")
+        raise _confirm(f"values from {losses.min():.3g} to {losses.max():.3g} suggest", "loss-db")
+
+
+def _lone_extremes(gains: np.ndarray) -> Iterator[float]:
+    """The least and the greatest, where a wide gap parts it from several others."""
+    for extreme in (gains.min(), gains.max()) if gains.size else ():
+        is_near = (gains > extreme / _PLACEHOLDER_GAP) & (gains < extreme * _PLACEHOLDER_GAP)
+        is_lone = np.count_nonzero(is_near) == np.count_nonzero(gains == extreme)
+        if is_lone and len(np.unique(gains)) > _FEWEST_ROWS:
+            yield extreme
+
+
+def placeholder_among(source: Source, start: int, gains: np.ndarray) -> str:
+    """A warning of a value that stands for a gap, as -200 dB or 9999 may. Otherwise nothing.
+
+    `gains` are those of the rows from `start` on. A gain of 0 is taken to be meant.
+    """
+    for chosen, link in enumerate(gains[: len(source.labels)]):
+        for extreme in _lone_extremes(link[link > 0]):
+            rows = start + np.flatnonzero(link == extreme)
+            row = int(rows[0])
+            value = source.read(row, row + 1)[chosen][0]
+            if len(rows) > 1 or value == np.round(value):
+                return (
+                    f"{source.locate(row, chosen)}: {value:g} lies far from the other values, so "
+                    "it may stand for a missing one; it is taken as it stands, so remove such "
+                    "rows unless it is meant"
+                )
+    return ""
 
 
 def _confirm(subject: str, kind: str) -> InputError:

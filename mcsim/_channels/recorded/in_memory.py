@@ -2,39 +2,71 @@
 
 import contextlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from mcsim._base.arrays import as_array, labelled_axes
+from mcsim._base.attributes import attributes_of, unit_attribute
 from mcsim._base.errors import InputError
-from mcsim._model.links import as_array
+from mcsim._base.quantities import split_unit
+from mcsim._model.column_names import link_named
 from .arrays import vector_source
-from .names import link_named
-from .source import NUMERIC_KINDS, Flags, Source
+from .columns import are_link_labels
+from .source import NUMERIC_KINDS, Array, Flags, Source, Variables
 from .variables import variable_source
 
 _MOST_LABELS = 1000  # enough to tell names from an index of any length
 
 
+@dataclass(frozen=True)
+class _WithUnit:
+    numbers: np.ndarray
+    unit: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.numbers.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.numbers.dtype
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return self.numbers[key]
+
+
 def memory_source(data: Any, flags: Flags) -> Source:
     if isinstance(data, Mapping):
-        return variable_source({str(name): _copy(data[name]) for name in data}, flags)
+        return variable_source(_variables(data), flags)
     name = ""
     if hasattr(data, "indexes") and hasattr(data, "dims"):  # xarray: coordinates are labels
         name = str(data.name or "")
         if any(map(_names_among, data.indexes.values())):
             data = _frame_of_xarray(data)
-    is_pandas = hasattr(data, "iloc") and data.ndim == 2
+    is_pandas = hasattr(data, "iloc") and getattr(data, "ndim", 0) == 2
     if is_pandas and _names_links(data.index) and not _names_links(data.columns):
         data = data.T
     labels = list(getattr(data, "column_names", getattr(data, "columns", ())))  # Arrow, or others
     if not _names_among(labels):
-        return variable_source({name: _copy(data)}, flags)
+        return variable_source(_variables({name: data}), flags)
     if flags.variable is not None:
         raise InputError("named columns have no variables; leave out --channel-variable")
     vectors = [_copy(data.iloc[:, at] if is_pandas else data[key]) for at, key in enumerate(labels)]
     return vector_source(name, list(map(_text, labels)), vectors, flags.columns)
+
+
+def _variables(arrays: Mapping[Any, Any]) -> Variables:
+    """Each array, and beside it any labels of its own that name links."""
+    variables: Variables = {}
+    for name in arrays:
+        variables[str(name)] = array = _copy(arrays[name])
+        for axis in labelled_axes(arrays[name]) if len(array.shape) > 1 else ():
+            if are_link_labels(axis.labels):
+                variables[f"the labels of {name or 'the array'}"] = np.array(axis.labels)
+    return variables
 
 
 def _frame_of_xarray(data: Any) -> Any:
@@ -42,7 +74,9 @@ def _frame_of_xarray(data: Any) -> Any:
         data = data.squeeze()
     if data.ndim > 2:
         raise InputError(f"the array has {data.ndim} axes; select two with .sel or .isel")
-    return data.to_pandas()
+    frame = data.copy(data=as_array(data, None)).to_pandas()
+    frame.attrs = {"units": _unit_of(data)}  # Its columns inherit them.
+    return frame
 
 
 def _text(label: Any) -> str:
@@ -59,10 +93,17 @@ def _names_links(labels: Any) -> bool:
     return any(map(link_named, _names_among(labels)))
 
 
-def _copy(data: Any) -> np.ndarray:
-    array = np.array(as_array(data, ndim=64))
+def _unit_of(data: Any) -> str:
+    _, unit = split_unit(data)
+    return unit or unit_attribute(attributes_of(data))
+
+
+def _copy(data: Any) -> Array:
+    """Its unit is left to `evidence`, as a file's is, since --channel-values may overrule it."""
+    array = np.array(as_array(data, None))
     if array.dtype == object:
         with contextlib.suppress(ValueError):
-            numbers = np.array(array.tolist())
-            return numbers if numbers.dtype.kind in NUMERIC_KINDS else array
-    return array
+            items = np.array(array.tolist())
+            array = items if items.dtype.kind in f"{NUMERIC_KINDS}U" else array
+    unit = _unit_of(data)
+    return _WithUnit(array, unit) if unit else array

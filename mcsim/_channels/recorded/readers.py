@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mcsim._base.errors import InputError
 from . import containers
+from .hdf5 import hdf5_variables
 from .octave_text import is_octave_text, octave_variables
 from .source import Flags, Source, Variables
 from .text_table import text_source
@@ -50,7 +51,7 @@ READERS = (
         "an HDF5 file",
         (".h5", ".hdf5"),
         _marked(*((offset, b"\x89HDF\r\n\x1a\n") for offset in (0, 512, 1024, 2048))),
-        partial(_container, "HDF5", containers.hdf5_variables),
+        partial(_container, "HDF5", hdf5_variables),
     ),
     Reader(
         _MAT,
@@ -66,6 +67,9 @@ _OTHER_FORMATS = {
     b"\xfd7zXZ": "an xz archive; unpack it first",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
     b"Octave-1-": "Octave's binary format; save it with -v7",
+    **dict.fromkeys(
+        (b"CDF\x01", b"CDF\x02", b"CDF\x05"), "a netCDF-3 file; convert it with `nccopy -4`"
+    ),
     b"PAR1": "a Parquet file; save it as CSV or .npy",
     b"\x80\x04\x95": "a pickle, which mcsim never loads; save it with numpy.save",
     b"\x80\x05\x95": "a pickle, which mcsim never loads; save it with numpy.save",

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.text import counted, why_unreadable
-from mcsim._channels.dependence import Dependence, GainBatches, inflation_of_gains
+from mcsim._channels.dependence import Dependence, GainBatches, dependence_of_gains, pool_of
+from mcsim._model.column_names import unread_parameters
 from mcsim._model.links import LINKS
-from .evidence import choose_meaning
+from .evidence import choose_meaning, placeholder_among
 from .in_memory import memory_source
 from .readers import open_source
 from .source import Flags, Source, Wanted
@@ -60,16 +61,29 @@ class Recording:
         self.rows = source.rows
         self.reciprocal = len(source.labels) == 2
         digest, totals = hashlib.sha256(), np.zeros(len(LINKS))
-        batches, period = GainBatches(self.rows), None
+        batches, period, placeholder = GainBatches(self.rows), None, ""
         for start in range(0, self.rows, _BLOCK_ROWS):
             gains = self.read(start, min(start + _BLOCK_ROWS, self.rows))
             digest.update(np.ascontiguousarray(gains.T, "<f8").data)
             totals += gains.sum(axis=1)
             batches.add(gains)
             period = period or self._first_return(start, gains)
+            placeholder = placeholder or placeholder_among(source, start, gains)
         self.digest = digest.hexdigest()
         self.mean_gains: tuple[float, ...] = tuple((totals / self.rows).tolist())
-        self.dependence = Dependence(self.rows, batches.inflation(), self._distinct_rows(period))
+        self.dependence = self._with_repeats(batches.dependence(), period)
+        doubts = filter(None, [placeholder, unread_parameters(source.unread)])
+        self.warnings = [f"{origin.name}: {doubt}" for doubt in doubts]
+
+    def _with_repeats(self, dependence: Dependence, period: int | None) -> Dependence:
+        distinct_rows = self._distinct_rows(period)
+        if distinct_rows < math.inf:
+            return dependence._replace(distinct_draws=distinct_rows)
+        # The halves are compared as two calls of a user's channel are.
+        middle = self.rows // 2
+        length = min(middle, _BLOCK_ROWS)
+        halves = self.read(0, length), self.read(middle, middle + length)
+        return dependence._replace(pool=pool_of(*halves))
 
     def _first_return(self, start: int, gains: np.ndarray) -> int | None:
         """The first of these rows at which the recording's first row comes back, after others."""
@@ -91,7 +105,7 @@ class Recording:
         # A few values, as of a link that is on or off, can come again by chance.
         if not is_repeated or np.unique(beginning).size < _LEAST_REPEATED_VALUES:
             return math.inf
-        return period / inflation_of_gains(self.read(0, min(period, _BLOCK_ROWS)))
+        return period / dependence_of_gains(self.read(0, min(period, _BLOCK_ROWS))).inflation
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """The gains of rows start to stop, with shape (4, stop - start)."""

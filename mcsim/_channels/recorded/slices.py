@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcsim._base.errors import InputError
-from .source import Array
+from .source import Array, unit_of
 
 _INTEGER = re.compile(r"-?[0-9]{1,18}")
 
@@ -24,6 +24,10 @@ class _View:
     @property
     def dtype(self) -> np.dtype:
         return self.array.dtype
+
+    @property
+    def unit(self) -> str:
+        return unit_of(self.array)
 
     def __getitem__(self, key: Any) -> np.ndarray:
         keys = iter(key if isinstance(key, tuple) else (key,))

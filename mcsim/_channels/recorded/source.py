@@ -25,6 +25,11 @@ class Array(Protocol):
     def __getitem__(self, key: Any, /) -> np.ndarray: ...
 
 
+def unit_of(array: Array) -> str:
+    """The unit that it is labelled with, if any."""
+    return getattr(array, "unit", "")
+
+
 # A string stands for a variable that holds no numbers, and says what it is.
 Variables = dict[str, Array | str]
 
@@ -53,6 +58,10 @@ class Source:
     variable: str = ""
     by_position: bool = False
     """Neither a flag nor a name says that these columns are the links."""
+    units: Sequence[str] = ()
+    """Those that the chosen arrays are labelled with."""
+    unread: Sequence[str] = ()
+    """The names of the columns and variables beside these, if no flag has left them out."""
 
 
 def join_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from mcsim._base.errors import InputError
+from mcsim._model.column_names import link_named, topics
 from .cells import WHITESPACE, parse_number, split_cells
-from .names import link_named, topics
 
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _SAMPLED_LINES = 300

@@ -10,9 +10,9 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted, read_text
+from mcsim._model.column_names import link_named
 from .cells import parse_number, parse_uniform, split_cells
 from .columns import choose_columns, has_link_in_each_row, is_row_counter, labels_of
-from .names import link_named
 from .source import Flags, Locate, Source
 from .table_shape import TableShape, are_consecutive
 from .text_rows import find_rows

@@ -43,7 +43,8 @@ def read_gains(source: Source, meaning: str, start: int, stop: int) -> np.ndarra
 
 def _fault(value: np.number, gain: float, meaning: str) -> str:
     if not np.isfinite(value):
-        return f"{value} is not a finite number; correct it or remove the row"
+        marked = ", or is marked as missing" if np.isnan(value) else ""
+        return f"{value} is not a finite number{marked}; correct it or remove the row"
     if np.isnan(gain):
         return f"{value:g} is no path loss in dB; save a linear loss as its inverse, the gain"
     if gain < 0:

@@ -2,15 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from mcsim._base.attributes import texts_in
 from mcsim._base.errors import InputError
+from mcsim._model.column_names import JOIN, link_named, pair_parts, topics
 from .arrays import is_table, is_vector, summary, table_source, vector_source
-from .columns import listing
-from .names import JOIN, link_named, pair_parts, topics
+from .columns import are_link_labels, listing
 from .slices import sliced, split_slice, squeezed
 from .source import Array, Flags, Source, Variables, Wanted, join_parts
 
@@ -18,6 +19,7 @@ from .source import Array, Flags, Source, Variables, Wanted, join_parts
 Groups = dict[str, dict[str, Array]]
 
 _NUMBERED_CHANNEL = re.compile(r"h_?[0-9]", re.IGNORECASE)
+_MOST_LABELS = 1000
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,24 @@ class _Complex:
 def variable_source(variables: Variables, flags: Flags) -> Source:
     if not variables:
         raise InputError("found no arrays")
+    source = _chosen_source(variables, flags)
+    if flags.variable is not None or flags.columns is not None:
+        return source
+    others = [name for name in variables if name != source.variable]
+    return replace(source, unread=[*source.unread, *others])
+
+
+def _link_labels(variables: Variables) -> list[list[str]]:
+    """The arrays of text that name links, as a coordinate of netCDF does."""
+    texts = (
+        [label.strip() for label in texts_in(array)]
+        for array in variables.values()
+        if isinstance(array, np.ndarray) and array.dtype.kind in "SU" and array.size <= _MOST_LABELS
+    )
+    return list(filter(are_link_labels, texts))
+
+
+def _chosen_source(variables: Variables, flags: Flags) -> Source:
     groups: Groups = {}
     for name, array in variables.items():
         if not isinstance(array, str) and is_vector(vector := squeezed(array)):
@@ -48,7 +68,7 @@ def variable_source(variables: Variables, flags: Flags) -> Source:
     for group in _spellings(text):
         if group in groups and group not in variables:
             return _group_source(group, groups[group], flags.columns)
-    return table_source(*_find(variables, text), flags.columns)
+    return table_source(*_find(variables, text), flags.columns, _link_labels(variables))
 
 
 def _spellings(name: str) -> tuple[str, ...]:

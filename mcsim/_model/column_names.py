@@ -1,7 +1,9 @@
 """What the name of a column or a variable says about its contents."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+
+from .parameters import NAMES, PAIR_OF, members_of
 
 _FORWARD = "fwd|fw|forward|uplink|up|ul"
 _BACKWARD = "bwd|bw|backward|back|reverse|rev|downlink|down|dl"
@@ -57,6 +59,23 @@ def link_named(name: str) -> str | None:
     if forward:
         return f"h{user}f"
     return f"h{user}b" if backward else f"h{user}"
+
+
+def unread_parameters(names: Iterable[str], given: Collection[str] = ()) -> str:
+    """A warning if some are named after parameters, other than those given. Otherwise nothing."""
+    unread = []
+    for name in names:
+        without_unit = re.sub(r"\s*[(\[].*", "", name.rpartition("/")[2].strip())
+        parameter = re.sub(r"[ -]", "_", without_unit.lower())
+        spellings = {parameter, PAIR_OF.get(parameter), *members_of(parameter)}
+        if parameter in NAMES and spellings.isdisjoint(given):
+            unread.append(name)
+    if not unread:
+        return ""
+    return (
+        f"{', '.join(unread)} {'is' if len(unread) == 1 else 'are'} not read: "
+        "a parameter takes its value from the settings, and never from the channels"
+    )
 
 
 def names_index(name: str) -> bool:
