@@ -67,6 +67,7 @@ _DECIBELS = {
     "dBm/Hz": ("W/Hz", -3),
     "dBW/Hz": ("W/Hz", 0),
 }
+_SHOWN_AS_LEVELS = {"1": "dB", "W/Hz": "dBm/Hz", "dBm": "dBm"}
 
 
 class _Quantity(NamedTuple):
@@ -389,12 +390,11 @@ def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
 
 def show(value: float, unit: str, digits: int = 10) -> str:
     """An SI value as one would print it: 600 MHz, 0.7 s, -60 dB. `unit` may also be dBm."""
-    unit = {"1": "dB", "W/Hz": "dBm/Hz"}.get(unit, unit)
-    if unit in _DECIBELS:
-        si_unit, exponent_at_0_db = _DECIBELS[unit]
+    if decibels := _SHOWN_AS_LEVELS.get(unit):
+        si_unit, exponent_at_0_db = _DECIBELS[decibels]
         if not 0 < value < math.inf:
             return f"{value:g} {prefixed(value, si_unit)[1]}".rstrip()
         level = round(10 * (math.log10(value) - exponent_at_0_db), 12) + 0.0  # never -0
-        return f"{level:.{min(digits, 6)}g} {unit}"
+        return f"{level:.{min(digits, 6)}g} {decibels}"
     scale, name = prefixed(float(f"{value:.{digits}g}"), unit)
     return f"{value / scale:.{digits}g} {name}".rstrip()

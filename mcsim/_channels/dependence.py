@@ -38,6 +38,12 @@ class Dependence(NamedTuple):
     fade_length: float = 1.0  # A deep fade of the slowest link would last for so many draws.
 
 
+def worse_of(one: Floats, other: Floats) -> Floats:
+    """Of two probes' findings, by point and field. That of an older release has seen less."""
+    is_worse_if_less = np.isinf(Dependence())
+    return np.where(is_worse_if_less, np.minimum(one, other), np.maximum(one, other))
+
+
 class GainBatches:
     """Sums over the batches of so many draws, which are added in order."""
 

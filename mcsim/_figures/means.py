@@ -1,7 +1,7 @@
 """Which means over feasible draws a figure can show without misleading, and what it must say."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -57,12 +57,20 @@ def shown_means(curve: Curve) -> ShownMeans:
 
 def _is_low_by_omission(curve: Curve, means: Floats) -> Flags:
     """Beside any of its run's schemes that are shown."""
-    tables = curve.source.statistics | {"mean": means}
-    own = {name: curve.of(table) for name, table in tables.items()}
+    source = curve.source
+
+    def values_of(scheme: int) -> dict[str, Any]:
+        cells = curve.points, scheme
+        name = source.experiment.scheme[scheme]
+        return {
+            "scheme": name,
+            "mean": means[cells],
+            "optimal": source.statistics["optimal"][cells],
+        }
+
     is_low = np.zeros(len(curve.points), bool)
-    for scheme in curve.source.selection.schemes:
-        other = {name: table[curve.points, scheme] for name, table in tables.items()}
-        is_low |= is_low_by_omission(own, other)
+    for scheme in source.selection.schemes:
+        is_low |= is_low_by_omission(values_of(curve.scheme), values_of(scheme))
     return is_low
 
 
@@ -109,6 +117,6 @@ def mean_warnings(curves: Sequence[ShownMeans], subject: str) -> list[str]:
     warnings = _tail_warnings(shown_tails, subject)
     if any(means.has_low_mean_left_out for means in curves):
         warnings.append(
-            "A mean is left out where omitting draws in outage puts it below another scheme's."
+            "A mean is left out where omitting draws in outage puts it below a better scheme's."
         )
     return warnings

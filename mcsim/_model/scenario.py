@@ -45,9 +45,9 @@ _USUAL = {
 class Scenario:
     """One system: frozen, validated, and in SI units. The defaults are the paper's.
 
-    Give parameters by keyword, as SI numbers, text with units, or pint quantities. Each is then
-    an attribute, a plain float. `user_cpu`, `user_capacitance` and `user_peak_power` are None if
-    the users differ. `dataclasses.replace` makes a changed copy.
+    Give parameters by keyword, as SI numbers, text with units, or quantities of pint or astropy.
+    Each is then an attribute, a plain float. `user_cpu`, `user_capacitance` and `user_peak_power`
+    are None if the users differ. `dataclasses.replace` makes a changed copy.
 
     >>> mcsim.Scenario(deadline="700 ms", relay_cpu="0.8 GHz").relay_cpu
     800000000.0

@@ -41,6 +41,11 @@ def scheme_of(name: str) -> SchemeKind:
     return SCHEMES.get(name) or SchemeKind(name, (0, 1), "given_share")
 
 
+def costs_no_more(name: str, other: str) -> bool:
+    """Whether a scheme may choose all that the other may, and so costs no more on any draw."""
+    return name == OPTIMUM or (name == "binary" and scheme_of(other).shares in ((0, 0), (1, 1)))
+
+
 def is_built_in(word: str) -> bool:
     name = word.strip().lower()
     return name in SCHEMES or name.startswith("fixed:")

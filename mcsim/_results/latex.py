@@ -43,7 +43,7 @@ def footnote_lines(footnotes: Mapping[str, str], columns: int, width: float) -> 
     characters = int(max(width, _LEAST_FOOTNOTE_WIDTH) / _FOOTNOTE_CHARACTER)
     texts = []
     for mark, footnote in footnotes.items():
-        first, *others = map(escaped, textwrap.wrap(footnote[0].upper() + footnote[1:], characters))
+        first, *others = map(escaped, textwrap.wrap(footnote, characters))
         texts += [_MARKS[mark] + first, *others]
     rows = [rf"\multicolumn{{{columns}}}{{@{{}}l@{{}}}}{{\footnotesize {text}}}" for text in texts]
     return [r"\noalign{\smallskip}", *(rf"{row} \\[-3pt]" for row in rows)] if rows else []

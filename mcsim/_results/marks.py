@@ -10,8 +10,8 @@ from .digits import percent
 Row = dict[str, Any]
 OMITS_DRAWS, LOW_BY_OMISSION = "*", "**"
 _MEANINGS = {
-    OMITS_DRAWS: "omits the draws in outage, which differ between schemes: up to {}.",
-    LOW_BY_OMISSION: "is not comparable: it omits more draws than a higher mean does, up to {}.",
+    OMITS_DRAWS: "Omits the draws in outage, which differ between schemes: up to {}.",
+    LOW_BY_OMISSION: "Below a better scheme's mean only because it omits more draws: up to {}.",
 }
 
 
@@ -32,7 +32,7 @@ class Marks:
         return LOW_BY_OMISSION if any(is_low_by_omission(row, x) for x in others) else OMITS_DRAWS
 
     def footnotes(self, names: Sequence[str]) -> dict[str, str]:
-        """For each mark that these statistics have, what it says of a value."""
+        """For each mark that these statistics have, what it means."""
         most_omitted: dict[str, dict[str, float]] = {OMITS_DRAWS: {}, LOW_BY_OMISSION: {}}
         for row in self._rows:
             for name in names:

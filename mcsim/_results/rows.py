@@ -2,7 +2,6 @@
 
 import abc
 import csv
-import html
 import io
 import json
 import math
@@ -20,7 +19,7 @@ from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
 from .axis_labels import point_columns, value_words
 from .latex import to_latex
-from .tables import Table, wrapped
+from .tables import Table, paragraphs, wrapped
 from .wide_table import ENERGY_AND_DELAY, STATISTICS, wide_table
 
 if TYPE_CHECKING:
@@ -123,10 +122,6 @@ class Rows(list[dict[str, Any]]):
     def _repr_html_(self) -> str:
         body = "".join(table.to_html() for table in self.tables(self[:MOST_ROWS]))
         return paragraphs([self.title]) + body + paragraphs(self._cut_note() + self.notes)
-
-
-def paragraphs(lines: list[str]) -> str:
-    return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
 
 
 def _no_formula(text: str) -> str:

@@ -9,11 +9,10 @@ from mcsim._store.stored_run import StoredRun
 from . import tables
 from .cost_notes import cost_notes
 from .dependence_notes import shortness_notes
-from .marks import Marks
 from .mean_notes import mean_notes
 from .notes import notes
-from .rows import MOST_ROWS, Rows, paragraphs
-from .tables import Table
+from .rows import MOST_ROWS, Rows
+from .tables import Table, paragraphs
 
 
 @public
@@ -36,11 +35,9 @@ class Summary(Rows):
         experiment, statistics = run.experiment, run.statistics
         super().__init__(selection, statistics, title, most)
         self._brief_notes = notes(experiment, statistics, selection.mask) + shortness_notes(run)
-        footnotes = Marks(self, self._axes).footnotes(["mean", "saved_by_proposed"])
         self.notes = [
             *cost_notes(experiment),
             *self._brief_notes,
-            *(f"A mean marked {mark} in a table {text}" for mark, text in footnotes.items()),
             *mean_notes(experiment, statistics, selection.mask),
         ]
 

@@ -65,7 +65,10 @@ class Table:
             blocks[-1].append(column)
         lines = (map("  ".join, zip(*block, strict=True)) for block in blocks)
         texts = ["\n".join(map(str.rstrip, block)) for block in lines]
-        return self.title + "\n" + "\n\n".join(texts)
+        return "\n".join([self.title, "\n\n".join(texts), *wrapped(self._marked_footnotes())])
+
+    def _marked_footnotes(self) -> list[str]:
+        return [f"{mark} {footnote}" for mark, footnote in self.footnotes.items()]
 
     def to_html(self) -> str:
         def line(cells: list[str], tag: str) -> str:
@@ -73,15 +76,19 @@ class Table:
 
         body = "".join(line(cells, "td") for cells in self.body)
         caption = f"<caption>{html.escape(self.title)}</caption>"
-        return (
-            f"<table>{caption}<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
-        )
+        head = f"<thead>{line(self.header, 'th')}</thead>"
+        footnotes = paragraphs(self._marked_footnotes())
+        return f"<table>{caption}{head}<tbody>{body}</tbody></table>{footnotes}"
 
 
 def _with_marks_aligned(cells: Sequence[str]) -> tuple[str, ...]:
     parts = list(map(split_mark, cells))
     width = max(len(mark) for _, mark in parts)
     return tuple(text + mark.ljust(width) for text, mark in parts)
+
+
+def paragraphs(lines: Iterable[str]) -> str:
+    return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
 
 
 def wrapped(notes: Iterable[str]) -> list[str]:

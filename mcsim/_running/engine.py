@@ -91,7 +91,7 @@ class Engine:
         if self._threads > 1 and not self._is_small and pool.start():
             wait_or_stop(pool.prepare, poll)  # It may have to compile.
         self._pilot = self._pilot or Pilot(self._experiment, self._pilot_tiles(poll))
-        dependence = None if tally.batches else self._dependence(poll)
+        dependence = self._dependence(poll)
         slices = 1 if self._is_small else self._sizing.slices
         running = SlicedTally(self._pilot.prepared(tally, dependence), slices)
         counting_since = trials.start

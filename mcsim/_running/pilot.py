@@ -31,11 +31,12 @@ class Pilot:
         self._thresholds = {name: np.concatenate(thresholds[name]) for name in names}
 
     def prepared(self, tally: Tally, dependence: Floats | None, name: str = "cost") -> Tally:
-        """With the origins that it lacks, and given a `dependence` with batches if it has none."""
+        """With the origins that it lacks, and given a `dependence`, with batches that have it."""
         origins = np.where(np.isnan(tally.origins), self._origins[name], tally.origins)
         batches = tally.batches
-        if batches is None and dependence is not None:
-            batches = Batches.empty(self._thresholds[name], dependence)
+        if dependence is not None:
+            batches = batches or Batches.empty(self._thresholds[name], dependence)
+            batches = dataclasses.replace(batches, dependence=dependence)
         components = {x: self.prepared(each, dependence, x) for x, each in tally.components.items()}
         tally = tally.with_origins(origins)
         return dataclasses.replace(tally, batches=batches, components=components)

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 
 from mcsim._base.batch_means import batch_size_for, regrouped
+from mcsim._channels.dependence import worse_of
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.driver.batch_format import BATCH_SUMS, THRESHOLD_LEVELS, TRIALS
 from mcsim_kernels.driver.tally_format import LIMIT_ROUNDING
@@ -75,7 +76,8 @@ class Batches:
         second.sums[differ & ~is_replaced] = 0.0
         first.sums[...] += second.sums
         thresholds = np.where(is_replaced[..., None], other.thresholds, self.thresholds)
-        return dataclasses.replace(first, thresholds=thresholds)
+        dependence = worse_of(self.dependence, other.dependence)
+        return dataclasses.replace(first, thresholds=thresholds, dependence=dependence)
 
     @property
     def trials(self) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mcsim._model.schemes import costs_no_more
 from mcsim_kernels.problem.outputs import COLUMNS
 
 Values = Mapping[str, Any]
@@ -29,10 +30,11 @@ def omitted_part(values: Values, name: str) -> Any:
 
 
 def is_low_by_omission(one: Values, other: Values) -> Any:
-    """Whether one scheme's mean is below another's that omits fewer draws, though its median is
-    not. The draws that it omits are then the likely cause."""
-    looks_better = (one["mean"] < other["mean"]) & np.isfinite(other["mean"])
-    # A median without an interval is compared as it stands.
-    highest_median = np.fmax(one["median_high"], one["median"])
-    is_better = highest_median < np.fmin(other["median_low"], other["median"])
-    return looks_better & ~is_better & (one["optimal"] < other["optimal"])
+    """Whether a scheme's mean is below that of another, which costs no more on any draw.
+
+    The other is then feasible on costly draws that this one omits.
+    """
+    if not costs_no_more(other["scheme"], one["scheme"]):
+        return False
+    is_lower = (one["mean"] < other["mean"]) & np.isfinite(other["mean"])
+    return is_lower & (one["optimal"] < other["optimal"])

@@ -242,15 +242,15 @@ WAYS_IN = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*no path loss")
 @pytest.mark.parametrize("way_in", WAYS_IN.values(), ids=WAYS_IN)
 def test_labels_that_speak_against_the_reading(way_in):
     with pytest.raises(InputError, match="up1, down1, up2, down2 are not in the order"):
         way_in(partial(pandas.DataFrame, columns=["up1", "down1", "up2", "down2"]))
     with pytest.raises(InputError, match="must name each of"):
         way_in(partial(pandas.DataFrame, columns=["h1f", "h1b", "a", "b"]))
-    with pytest.warns(UserWarning, match="'h1f_dB' suggests levels in dB"):
+    with pytest.warns(UserWarning) as warned:
         way_in(lambda gains: (-10 * np.log10(frame(gains))).add_suffix("_dB"))
+    assert "'h1f_dB' suggests levels in dB" in str(warned[0].message)
     with pytest.warns(UserWarning, match="'h1f_abs' suggests amplitudes"):
         way_in(lambda gains: np.sqrt(frame(gains)).add_suffix("_abs"))
     with pytest.warns(UserWarning, match="task_bits_1 is not read"):

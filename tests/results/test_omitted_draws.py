@@ -29,7 +29,7 @@ def test_the_table_for_a_paper(results):
     table = summary.to_latex(statistic="mean")
     assert latex_marks(table)[0][::2] == ["dagger", "ddagger"]
     printed = " ".join(re.findall(r"\\footnotesize (.*)\} ", table))
-    assert re.search(r"\\ddagger\$Is not comparable.* 99\.\d\\% for local", printed)
+    assert re.search(r"\\ddagger\$Below a better scheme.* 99\.\d\\% for local", printed)
     assert "dagger" not in summary.to_latex(statistic="median")
     for table in (summary.to_latex(), summary.to_latex(statistic="saved_by_proposed")):
         assert r"\rlap{$^\dagger$}" in table and r"\footnotesize $^\dagger$Omits" in table
@@ -39,7 +39,7 @@ def test_text_and_html(results):
     summary = results.summary(deadline=0.7, scheme=["proposed", "local"])
     for text in (repr(summary), summary._repr_html_()):
         assert len(re.findall(r"\]\*\*", text)) == 1 and re.search(r"\d\*[ <]", text)
-        assert "A mean marked ** in a table is not comparable" in text
+        assert "** Below a better scheme" in text
 
 
 def test_a_mean_of_all_draws_has_no_mark():
@@ -48,15 +48,15 @@ def test_a_mean_of_all_draws_has_no_mark():
     assert "dagger" not in summary.to_latex() + summary.to_latex(statistic="mean")
 
 
-@pytest.mark.parametrize("schemes", [["local", "binary"], ["relay", "local"], ["local"]])
-def test_a_figure_leaves_out_what_a_table_calls_not_comparable(results, schemes):
+@pytest.mark.parametrize("schemes", [["local", "binary"], ["proposed", "local"], ["local"]])
+def test_a_figure_leaves_out_what_a_table_marks_as_low(results, schemes):
     table = latex_marks(results.summary(scheme=schemes).to_latex(statistic="mean"))
-    is_not_comparable = [row[schemes.index("local")] == "ddagger" for row in table]
+    is_low = [row[schemes.index("local")] == "ddagger" for row in table]
     ax = results.plot(statistic="mean", scheme=schemes)
     drawn = points(ax, "Local computing")[1]
-    assert np.isnan(drawn).tolist() == is_not_comparable
-    assert is_not_comparable[0] == (len(schemes) > 1) and not is_not_comparable[-1]
-    assert any("left out" in text for text in texts(ax)) == any(is_not_comparable)
+    assert np.isnan(drawn).tolist() == is_low
+    assert is_low[0] == (len(schemes) > 1) and not is_low[-1]
+    assert any("left out" in text for text in texts(ax)) == any(is_low)
     if "binary" in schemes:
         assert not (drawn < points(ax, "Binary offloading")[1]).any()
 

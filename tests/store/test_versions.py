@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import mcsim
+import version_5_runs
 from helpers import ROOT
 from mcsim._experiment.options import KEPT
 from version_3_runs import RUNS
@@ -178,3 +179,15 @@ def test_a_version_4_file_with_a_delay_weight_opens_whole_and_is_extended(cli):
             assert row == pytest.approx(expected, 1e-3, nan_ok=True)
         assert cli("verify version_4_delay.h5 --all").code == 0
     assert np.isfinite(old.summary()[0]["delay_median_high"])
+
+
+@pytest.mark.parametrize("name", version_5_runs.RUNS)
+def test_a_version_5_file_opens_whole_and_is_extended(cli, name):
+    settings = version_5_runs.RUNS[name] | {"quiet": True}
+    assert "17 dBm" in repr(mcsim.load(name))
+    for trials in (1024, 3000):
+        old = mcsim.run(trials=trials, out=name, **settings)
+        fresh = mcsim.run(trials=trials, **settings)
+        for row, expected in zip(old.summary(), fresh.summary(), strict=True):
+            assert row == pytest.approx(expected, 1e-3, nan_ok=True)
+        assert cli(f"verify {name}").code == 0

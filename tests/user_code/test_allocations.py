@@ -145,7 +145,7 @@ def test_newer_names_stay_free_for_a_parameter_of_ones_own(name):
         ({"dvfs": "all"}, {"dvfs": "none"}),
         ({"dvfs": "all", "delay_weight": 0.01} | RANDOM, {"dvfs": "relay"}),
         ({}, {"dvfs": "all"}),
-        ({}, {"user_cpu": "1 GHz"}),
+        ({}, {"user_cpu": "320 MHz"}),
     ],
 )
 def test_cpu_speeds_that_are_not_kept_are_warned_of(settings, changes):
