@@ -16,8 +16,8 @@ _ESCAPES = str.maketrans(
 _MARKS = {OMITS_DRAWS: r"$^\dagger$", LOW_BY_OMISSION: r"$^\ddagger$"}
 # Widths in points.
 _DIGIT = 5
-_FOOTNOTE_CHARACTER = 3.7
-_LEAST_FOOTNOTE_WIDTH = 130
+_FOOTNOTE_CHARACTER = 3.5
+_LEAST_FOOTNOTE_WIDTH = 170
 
 
 def escaped(cell: str) -> str:
@@ -46,7 +46,7 @@ def footnote_lines(footnotes: Mapping[str, str], columns: int, width: float) -> 
         first, *others = map(escaped, textwrap.wrap(footnote, characters))
         texts += [_MARKS[mark] + first, *others]
     rows = [rf"\multicolumn{{{columns}}}{{@{{}}l@{{}}}}{{\footnotesize {text}}}" for text in texts]
-    return [r"\noalign{\smallskip}", *(rf"{row} \\[-3pt]" for row in rows)] if rows else []
+    return [r"\noalign{\smallskip}", *(rf"{row} \\" for row in rows)] if rows else []
 
 
 def line(cells: Iterable[str]) -> str:

@@ -16,7 +16,7 @@ from mcsim._model.allocation import Allocation
 from mcsim._model.decisions import DecisionError, decision_of
 from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
-from mcsim._model.scenario import numbers, scenario_of, with_drawn_values
+from mcsim._model.scenario import Scenario, numbers, scenario_of, with_drawn_values
 from mcsim._model.solve import evaluate
 from mcsim_kernels.array_types import Floats
 from . import mixing
@@ -32,6 +32,26 @@ _warned: weakref.WeakValueDictionary[tuple[int, str, str], Experiment]
 _warned = weakref.WeakValueDictionary()
 _DRAWS_FOR_SPEEDS = 64  # of each call
 _SPEED_ROUNDING = 1e-4
+_CPUS = ("user_cpu_1", "user_cpu_2", "relay_cpu")
+
+
+@np.errstate(all="ignore")
+def _has_other_speeds(
+    allocation: Allocation, scenario: Scenario, gains: Floats, decisions: Floats
+) -> bool:
+    """Whether its first draws, which have these gains, are scored with other CPU speeds."""
+    shares, *times = decisions
+    scored = evaluate(scenario, gains, shares, np.transpose(times))
+    highest = np.column_stack(np.broadcast_arrays(*(numbers(scenario)[cpu] for cpu in _CPUS)))
+    try:
+        speeds = as_array(allocation.cpu, "Hz")[: len(gains)]
+        is_too_fast = speeds > highest * (1 + _SPEED_ROUNDING)
+        differs = abs(speeds / scored.cpu - 1) > _SPEED_ROUNDING
+    except (ValueError, TypeError, IndexError):  # They are no speeds, and play no part.
+        return False
+    # The speed of a CPU with next to nothing to do is only rounding.
+    is_busy = scored.computing_energy > _SPEED_ROUNDING * scored.energy[:, None]
+    return bool(np.any(is_too_fast | (differs & is_busy)))
 
 
 class PolicyAtPoint:
@@ -125,22 +145,13 @@ class PolicyAtPoint:
         return decisions
 
     def _check_speeds(self, allocation: Allocation, draws: Draws, decisions: Floats) -> None:
-        """Warn if the run scores an allocation with other CPU speeds than its own."""
         key = id(self._experiment), self._scheme.name, "speeds"
         if key in _warned:
             return
         some = draws.part(slice(_DRAWS_FOR_SPEEDS))
-        shares, *times = decisions[:, : some.count]
         scenario = with_drawn_values(self.scenario, some.values) if some.values else self.scenario
-        scored = evaluate(scenario, seen_gains(self.scenario, some), shares, np.transpose(times))
-        try:
-            with np.errstate(all="ignore"):
-                ratios = as_array(allocation.cpu, "Hz")[: some.count] / scored.cpu
-        except (ValueError, TypeError, IndexError):  # They are not speeds, and play no part.
-            return
-        # The speed of a CPU with next to nothing to do is only rounding.
-        is_busy = scored.computing_energy > _SPEED_ROUNDING * scored.energy[:, None]
-        if np.any(is_busy & (abs(ratios - 1) > _SPEED_ROUNDING)):
+        gains = seen_gains(self.scenario, some)
+        if _has_other_speeds(allocation, scenario, gains, decisions[:, : some.count]):
             _warned[key] = self._experiment
             warn(
                 f"the policy {self._scheme.name} returns an Allocation whose CPU speeds are not "

@@ -189,5 +189,7 @@ def test_a_version_5_file_opens_whole_and_is_extended(cli, name):
         old = mcsim.run(trials=trials, out=name, **settings)
         fresh = mcsim.run(trials=trials, **settings)
         for row, expected in zip(old.summary(), fresh.summary(), strict=True):
+            texts = [key for key, value in row.items() if isinstance(value, str)]
+            assert [row.pop(key) for key in texts] == [expected.pop(key) for key in texts]
             assert row == pytest.approx(expected, 1e-3, nan_ok=True)
         assert cli(f"verify {name}").code == 0
