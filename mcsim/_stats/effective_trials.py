@@ -100,10 +100,9 @@ def inflation_of(events: Floats, counts: Floats, trials: float, channel: Depende
     shows_less = _FAR_LESS * measured.max(axis=-1) < channel.inflation
     needs_probe = ((trials < channel.probed_draws) & shows_less) | ~is_informative.any(axis=-1)
     measured = np.maximum(measured, np.where(needs_probe, channel.inflation, 1.0)[..., None])
-    with_allowance = measured * _allowance(np.where(is_informative, pieces, np.inf))
-    least = _factor_of_unseen_fades(channel, independent)  # It is a bound, and needs no allowance.
-    factor[is_dependent] = np.maximum(measured, least)[is_dependent]
-    allowance[is_dependent] = (np.maximum(with_allowance, least) / factor)[is_dependent]
+    measured = np.maximum(measured, _factor_of_unseen_fades(channel, independent))
+    factor[is_dependent] = measured[is_dependent]
+    allowance[is_dependent] = _allowance(np.where(is_informative, pieces, np.inf))[is_dependent]
 
     least_pieces = np.min(pieces, axis=-1, where=is_informative, initial=np.inf)
     least_pieces = np.minimum(least_pieces, trials / channel.inflation)

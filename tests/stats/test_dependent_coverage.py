@@ -131,4 +131,5 @@ def test_the_outage_allows_for_a_slow_links_fades_that_have_not_come(call, deadl
     true_outage = mcsim.outage(**settings).summary()[0]["outage"]
     settings |= {"channels": one_slow_link, "trials": TRIALS}
     rows = [call(seed=seed, **settings).summary()[0] for seed in SEEDS]
-    assert_honest(rows, "outage", true_outage, most_width=3)
+    # The 32 calls count as 32 trials, of which an exact interval is wide.
+    assert_honest(rows, "outage", true_outage, most_width=5)
