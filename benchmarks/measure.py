@@ -4,6 +4,7 @@ import compileall
 import contextlib
 import math
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -18,6 +19,7 @@ import numpy as np
 import mcsim
 
 MCSIM = [sys.executable, "-m", "mcsim"]
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 SWEEP = "0.4:1.2:0.1"
 PEAKS = {"user_peak_power": "100mW", "relay_peak_power": "100mW"}
 CONSTANT_POLICY = mcsim.Scheme("constant", lambda _, gains: np.full(len(gains), 0.5))

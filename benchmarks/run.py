@@ -9,7 +9,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import compileall
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -25,8 +24,19 @@ import scipy.special
 import mcsim
 import mcsim_kernels
 import peers
+from clusters import merging, ranks
 from delay import delay
-from measure import CONSTANT_POLICY, MCSIM, PEAKS, child, paired, per_call, per_solve, seconds
+from measure import (
+    CONSTANT_POLICY,
+    MCSIM,
+    MPIEXEC,
+    PEAKS,
+    child,
+    paired,
+    per_call,
+    per_solve,
+    seconds,
+)
 from previous import first, previous
 from rows import Row, at_least, at_most, show_ratio, show_time
 from studies import maps, studies
@@ -123,8 +133,7 @@ def _reported_time(*command: object, threads: int = 1) -> float:
 def scaling() -> Iterator[Row]:
     one = partial(per_solve, 5e6)
     yield at_least("two threads against one", paired(partial(one, threads=2), one, 15), 1.85)
-    mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    ranks = [partial(_reported_time, mpiexec, "-n", n, *MCSIM, "run", "--mpi") for n in (2, 1)]
+    launched = [partial(_reported_time, MPIEXEC, "-n", n, *MCSIM, "run", "--mpi") for n in (2, 1)]
     alone = partial(_reported_time, *MCSIM, "run")
 
     def side_by_side() -> float:
@@ -136,7 +145,7 @@ def scaling() -> Iterator[Row]:
     )
     pair = paired(partial(alone, threads=2), side_by_side, 7)
     yield at_least("two threads against those two runs", pair, 0.96)
-    yield at_least("two MPI ranks against one", paired(*ranks, 5), 1.8)
+    yield at_least("two MPI ranks against one", paired(*launched, 5), 1.8)
 
 
 _WRITE_WITH_H5PY = """
@@ -279,6 +288,8 @@ GROUPS = {
         scaling,
         process,
         memory,
+        ranks,
+        merging,
         stopping,
         cpus,
     )

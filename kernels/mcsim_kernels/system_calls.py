@@ -25,7 +25,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK")
+_STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGHUP", "SIGXCPU", "SIGBREAK")
 STOP_SIGNALS = tuple(signal.Signals[name] for name in _STOP_NAMES if hasattr(signal, name))
 at_fork: Callable[..., None] = getattr(os, "register_at_fork", lambda **_hooks: None)
 NO_WINDOW: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)  # a flag for starting a process
@@ -35,7 +35,7 @@ _IN_USE = (5, 32)  # Windows's "access denied" and "sharing violation".
 _IN_USE_SECONDS = 5.0
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
-_STATE, _FLAGS, _START_TIME = 0, 6, 19  # in /proc/PID/stat, counted from after the name
+_STATE, _TERMINAL, _FLAGS, _START_TIME = 0, 4, 6, 19  # in /proc/PID/stat, after the name
 _FORKED_WITHOUT_EXEC = 0x40  # among the flags of a Linux process
 _IMPORTED_BY = os.getpid()
 _seeking = threading.Lock()
@@ -191,6 +191,20 @@ def join_command(words: Sequence[str]) -> str:
     return shlex.join(words) if hasattr(os, "fork") else subprocess.list2cmdline(words)
 
 
+def at_fork_without_signals(in_child: Callable[[], None]) -> None:
+    """Call this in each forked child. Stop signals wait until then, or Python would drop them."""
+    this_thread = threading.local()
+
+    def block() -> None:
+        this_thread.mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+
+    def unblock() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, this_thread.mask)
+
+    at_fork(after_in_child=in_child)
+    at_fork(before=block, after_in_parent=unblock, after_in_child=unblock)
+
+
 def _has_proc() -> bool:
     # Where paths have drives, this one could be any folder.
     return _PROC.is_absolute() and (_PROC / "self/stat").exists()
@@ -215,6 +229,14 @@ def is_forked() -> bool:
         own, parents = (_PROC / f"{name}/auxv" for name in ("self", os.getppid()))
         return own.read_bytes() == parents.read_bytes()
     return False
+
+
+def has_terminal(process: int) -> bool:
+    """Whether a process has a controlling terminal, as far as can be told."""
+    try:
+        return _has_proc() and _stat_fields(process)[_TERMINAL] != "0"
+    except (OSError, IndexError):
+        return False
 
 
 def has_loaded(library: str) -> bool:
@@ -321,11 +343,12 @@ def physical_memory() -> int:
     return min([installed, *limits])
 
 
-def file_size_limit() -> float:
+def resource_limit(name: str) -> float:
+    """This process's limit of a name such as RLIMIT_FSIZE, or inf."""
     resource = _optional_module("resource")
-    if resource is None:
+    if not hasattr(resource, name):
         return math.inf
-    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    limit = resource.getrlimit(getattr(resource, name))[0]
     return math.inf if limit == resource.RLIM_INFINITY else limit
 
 

@@ -15,6 +15,7 @@ from mcsim._experiment.options import OUTAGE_OPTIONS, Options
 from mcsim._experiment.request import ScenarioLike, check_settings, gather_settings, open_request
 from mcsim._model.parameters import PARAMETER_HELP, keyword_help
 from mcsim._results.outages import Outages
+from mcsim_kernels.background import shielded_import
 
 _DEFAULTS = {"precision": 0.01, "trials": 10**8}
 _EXPECTATION_SECONDS = 0.2  # between two updates of the progress's end
@@ -54,6 +55,9 @@ def estimate_outages(
     budget = settings.pop("energy_budget", None)
     budget = None if budget is None else parsed("energy_budget", budget, _energy)
     parameters, options = _checked_settings(scenario, sweep, settings, are_flags)
+    # These import Numba and SciPy, and trying a user's channel may already need them.
+    shielded_import("mcsim._running.rare_outages")
+    shielded_import("scipy.special")
     header, sampler = open_request(parameters, options)
 
     from mcsim._running.rare_outages import OutageProgress, OutageSearch

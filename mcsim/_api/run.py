@@ -35,7 +35,7 @@ def run(
 
     With `out`, a run that is stopped commits its progress, and the same call resumes it. At
     `time_limit` the call returns the unfinished results. Ctrl-C raises KeyboardInterrupt, and
-    SIGTERM and SIGUSR1 raise SystemExit(75).
+    SIGTERM, SIGUSR1, SIGUSR2, SIGHUP and SIGXCPU raise SystemExit(75).
 
     >>> results = mcsim.run(sweep={"deadline": [0.5, 0.7]}, trials=1e4, quiet=True)
     >>> row = results.summary(deadline=0.7, scheme="proposed")[0]
@@ -76,6 +76,7 @@ def run_until_stopped(
     """Run until the end or a stop. `mcsim.run` and the command both come here."""
     invocation = Invocation(*check_settings(parameters, options), stop)
     try:
+        stop.interrupts_user_code = True
         invocation.execute()
     except Stopped as reason:
         invocation.stopped_by = str(reason)

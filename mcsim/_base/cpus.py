@@ -9,8 +9,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mcsim_kernels.system_calls import cgroup_quota, cpu_affinity
+from mcsim_kernels.system_calls import cgroup_quota, cpu_affinity, has_terminal
 
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 _LOCAL_RANK_VARIABLES = (
     "OMPI_COMM_WORLD_LOCAL_SIZE",
     "MPI_LOCALNRANKS",
@@ -68,11 +69,33 @@ def _node_allocations() -> dict[str, int]:
     }
 
 
+def is_follower() -> bool:
+    """Whether a launcher has made this a rank other than the first, which alone reports."""
+    return any(map(environment_count, _RANK_VARIABLES))
+
+
+def _is_in_slurm_shell() -> bool:
+    """Under `srun --pty bash`, one task has the terminal, and the others have no work.
+
+    The variables of `--pty` cannot tell, since the tasks of an srun in that shell inherit them.
+    """
+    task = environment_count("SLURM_TASK_PID")
+    return task not in (0, os.getpid()) and has_terminal(task)
+
+
+def launched_ranks() -> int:
+    """How many tasks the launcher started on all nodes, or 0."""
+    by_mpi = max(map(environment_count, ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")))
+    return 0 if _is_in_slurm_shell() else max(by_mpi, environment_count("SLURM_STEP_NUM_TASKS"))
+
+
 def local_ranks() -> int:
     """How many tasks the launcher started on this node."""
     for name in _LOCAL_RANK_VARIABLES:
         if count := environment_count(name):
             return count
+    if _is_in_slurm_shell():
+        return 1
     # Slurm lists the tasks of each node, as in 4(x2),3.
     node = environment_count("SLURM_NODEID")
     listing = os.environ.get("SLURM_STEP_TASKS_PER_NODE", "")

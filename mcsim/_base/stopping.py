@@ -3,23 +3,33 @@
 import signal
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future, wait
-from typing import Any, TypeVar
+from types import FrameType
+from typing import Any
 
-from mcsim_kernels.system_calls import STOP_SIGNALS
-
-Result = TypeVar("Result")
+from mcsim_kernels.background import wait_or_stop as wait_or_stop
+from mcsim_kernels.system_calls import STOP_SIGNALS, at_fork_without_signals
 
 EXIT_STOPPED = 75
 INTERRUPT = "Ctrl-C"
 TIME_LIMIT = "the time limit"
-_THREAD_NAME = "mcsim-background"
+# By these, a person or a program ends a process. The others warn a job of its end.
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _REASONS = {number: number.name for number in STOP_SIGNALS} | {signal.SIGINT: INTERRUPT}
+# If these are ignored, as under nohup, or the program has a use for them, they are left alone.
+_ONLY_IF_FATAL = ("SIGHUP", "SIGUSR2", "SIGXCPU")
+_OWN_PACKAGES = ("mcsim", "mcsim_kernels")
+_CALLERS_OF_USER_CODE = (
+    "mcsim._user_code.policy_calls",
+    "mcsim._user_code.channel_function",
+    "mcsim._model.own_distribution",
+)
 
 
-class Stopped(Exception):
-    """Raised at a safe point once a stop has been asked for. Its text is the reason."""
+class Stopped(BaseException):
+    """Raised at a safe point once a stop has been asked for. Its text is the reason.
+
+    Like KeyboardInterrupt, it passes through a user's `except Exception`.
+    """
 
 
 class Stop:
@@ -33,6 +43,8 @@ class Stop:
         self.began = time.monotonic()
         self.time_limit: float | None = None
         self.reason = ""
+        # A user's code may be waiting for workers that the same signal has killed.
+        self.interrupts_user_code = False
         self._ends_process = ends_process
         self._signalled = ""  # by the first signal, which may come after the time limit
         self._is_handled = False  # whether a signal has been raised as Stopped
@@ -40,19 +52,36 @@ class Stop:
 
     def __enter__(self) -> "Stop":
         if threading.current_thread() is threading.main_thread():
-            self._handlers = {number: signal.signal(number, self._note) for number in _REASONS}
+            for number in STOP_SIGNALS:
+                before = signal.getsignal(number)
+                if number.name not in _ONLY_IF_FATAL or before == signal.SIG_DFL:
+                    self._handlers[number] = signal.SIG_DFL if before is None else before
+            _entered.append(self)
+            for number in self._handlers:
+                signal.signal(number, self._note)
         return self
 
     def __exit__(self, *_error: object) -> None:
+        if self in _entered:
+            _entered.remove(self)
         # SIGINT comes last, since its own handler can raise in the middle of this loop.
         for number, handler in reversed(self._handlers.items()):
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            signal.signal(number, handler)
         if self._signalled and not self._is_handled and not self._ends_process:
             raise KeyboardInterrupt() if self._signalled == INTERRUPT else SystemExit(EXIT_STOPPED)
 
-    def _note(self, number: int, _frame: object) -> None:
+    def _note(self, number: int, frame: FrameType | None) -> None:
         self._signalled = self._signalled or _REASONS[signal.Signals(number)]
         self.reason = self.reason or self._signalled
+        if self.interrupts_user_code and _innermost_own_module(frame) in _CALLERS_OF_USER_CODE:
+            raise Stopped(self.reason)
+
+    def release_fork(self) -> None:
+        """A user's forked worker can be ended as in any program. It outlives a warning, since a
+        pool cannot shut down once a worker has died with the pool's lock."""
+        self.interrupts_user_code = False
+        for number in ENDING_SIGNALS:
+            signal.signal(number, self._handlers[number])
 
     def stopped(self, reason: str) -> Stopped:
         """What to raise for a reason. If that is a signal, whoever catches it must handle it."""
@@ -66,26 +95,19 @@ class Stop:
             raise self.stopped(self.reason)
 
 
-def ignore_stop_signals() -> None:
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
+def _innermost_own_module(frame: FrameType | None) -> str:
+    while frame:
+        module = str(frame.f_globals.get("__name__"))
+        if module.partition(".")[0] in _OWN_PACKAGES:
+            return module
+        frame = frame.f_back
+    return ""
 
 
-def wait_or_stop(work: Callable[[], Result], poll: Callable[[], None]) -> Result:
-    """Do work that has no safe points, such as compiling, on a thread that a stop leaves behind."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, name=_THREAD_NAME, daemon=True).start()
-    while not wait([future], timeout=0.05).done:
-        poll()
-    return future.result()
+def _release_fork() -> None:
+    while _entered:
+        _entered.pop().release_fork()
 
 
-def background_threads() -> list[threading.Thread]:
-    return [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]
+_entered: list[Stop] = []  # A policy may start a run of its own.
+at_fork_without_signals(_release_fork)

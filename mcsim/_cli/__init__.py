@@ -6,15 +6,20 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from typing import Any, NoReturn
 
 import click
 
+from mcsim._base.cpus import is_follower
 from mcsim._base.errors import InputError, RunError, suggestion
+from mcsim._base.shortages import shortage_behind
 from mcsim._base.spelling import in_a_command
-from mcsim._base.stopping import background_threads, ignore_stop_signals
+from mcsim._base.stopping import ENDING_SIGNALS
 from mcsim._base.version import __version__
+from mcsim_kernels.background import abandoned_threads, wait_for_abandoned_work
+from mcsim_kernels.system_calls import STOP_SIGNALS
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 _COMMANDS = (
@@ -46,8 +51,6 @@ def cli() -> None:
 
 
 def _fail(message: str, code: int) -> int:
-    from mcsim._running.processes import is_follower
-
     # All ranks of an MPI run meet the same error, and one line is enough.
     if not (is_follower() and ("--mpi" in sys.argv or "mpi4py.MPI" in sys.modules)):
         click.echo(f"mcsim: error: {' '.join(message.split())}", err=True)
@@ -64,14 +67,20 @@ def exit_code(arguments: list[str] | None = None) -> int:
         return EXIT_BAD_INPUT
     except click.UsageError as error:
         return _fail(error.format_message(), EXIT_BAD_INPUT)
-    except (InputError, ImportError) as error:
-        return _fail(str(error), EXIT_BAD_INPUT)
-    except (RunError, OSError) as error:
-        return _fail(str(error), EXIT_FAILED)
-    except MemoryError:
-        return _fail("out of memory; what was committed is kept", EXIT_FAILED)
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", EXIT_INTERRUPTED)
+    except InputError as error:
+        return _fail(str(error), EXIT_BAD_INPUT)
+    except RunError as error:
+        return _fail(str(error), EXIT_FAILED)
+    except Exception as error:
+        if shortage := shortage_behind(error):
+            return _fail(f"{shortage}; what was committed is kept", EXIT_FAILED)
+        if isinstance(error, ImportError):
+            return _fail(str(error), EXIT_BAD_INPUT)
+        if isinstance(error, OSError):
+            return _fail(str(error), EXIT_FAILED)
+        raise
 
 
 def main() -> NoReturn:
@@ -82,16 +91,24 @@ def main() -> NoReturn:
     # A name that the console or the pipe cannot spell must not fail a finished run.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    code = exit_code()
-    ignore_stop_signals()
-    if "mpi4py.MPI" in sys.modules:
-        # MPICH signs off in a C exit handler. If a rank skips it, the launcher kills the others.
-        for thread in background_threads():
-            thread.join()
+    _exit(exit_code())
+
+
+def _exit(code: int) -> NoReturn:
+    loading = sys.modules.get("mcsim._user_code.loading")
+    has_user_code = loading is not None and loading.has_run_a_file()
+    # A late signal must not change the exit code, but an exit that waits for a user's threads and
+    # processes can be interrupted.
+    for number in STOP_SIGNALS:
+        if not (has_user_code and number in ENDING_SIGNALS):
+            signal.signal(number, signal.SIG_IGN)
+    # MPICH signs off in a C exit handler. If a rank skips it, the launcher kills the others.
+    if has_user_code or "mpi4py.MPI" in sys.modules:
         sys.exit(code)
-    if "numba" not in sys.modules and not background_threads():
+    if "numba" not in sys.modules and not abandoned_threads():
         sys.exit(code)
-    # Tearing Numba down is slow, and can crash under a compilation that a stop has left behind.
+    # Tearing Numba down is slow, and has to wait for a compilation that a stop has left behind.
+    atexit.unregister(wait_for_abandoned_work)
     atexit._run_exitfuncs()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         with contextlib.suppress(OSError):

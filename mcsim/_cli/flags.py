@@ -105,7 +105,7 @@ def _print_warnings(ctx: click.Context, args: list[str]) -> None:
     said = set()
 
     def show(message: Any, category: Any, *details: Any, **keywords: Any) -> None:
-        from mcsim._running.processes import is_follower
+        from mcsim._base.cpus import is_follower
 
         if not issubclass(category, InputWarning):
             show_others(message, category, *details, **keywords)

@@ -9,6 +9,7 @@ from mcsim._base.cpus import default_threads
 from mcsim._base.errors import public
 from mcsim._base.parsers import parsed, thread_count
 from mcsim_kernels.array_types import Floats
+from mcsim_kernels.background import shielded_import
 from .links import real_array
 
 _FEW = 1 << 16  # So many values take a fraction of a millisecond, and gain nothing from threads.
@@ -26,8 +27,7 @@ def lambertw(x: ArrayLike, *, shifted: bool = False, threads: int | None = None)
     >>> print(f"{mcsim.lambertw(1.0):.12f} {mcsim.lambertw(2e-40, shifted=True):.3g}")
     0.567143290410 2e-20
     """
-    from mcsim_kernels.maths import lambert
-
+    lambert = shielded_import("mcsim_kernels.maths.lambert")
     if threads is not None:
         threads = parsed("threads", threads, thread_count)
     array = real_array(x, "x")

@@ -12,6 +12,7 @@ import numpy as np
 
 from mcsim._base.cpus import default_threads
 from mcsim_kernels.array_types import Floats, Record
+from mcsim_kernels.background import shielded
 from mcsim_kernels.problem.constants import (
     CONSTANTS,
     INPUTS,
@@ -202,15 +203,20 @@ def _compile_kernels(
     is_few: bool,
     threads: int | None,
 ) -> None:
-    from mcsim_kernels.compiler.children import compile_together
+    cores = threads or default_threads()
 
-    if is_few:
-        from mcsim_kernels.driver.few import compile_solve_few as compile_driver
-    else:
-        from mcsim_kernels.driver.simulate import compile_simulate as compile_driver
+    def import_and_compile() -> None:
+        from mcsim_kernels.compiler.children import compile_together
 
-    steps = [compile_driver, *solver_steps(solved_by, optimal, is_wide, has_delay_weight)]
-    compile_together(steps, threads or default_threads())
+        if is_few:
+            from mcsim_kernels.driver.few import compile_solve_few as compile_driver
+        else:
+            from mcsim_kernels.driver.simulate import compile_simulate as compile_driver
+
+        steps = [compile_driver, *solver_steps(solved_by, optimal, is_wide, has_delay_weight)]
+        compile_together(steps, cores)
+
+    shielded(import_and_compile)
 
 
 def solvable_system(

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcsim._base.errors import InputError
-from mcsim._base.stopping import wait_or_stop
+from mcsim._experiment.header import Header
 from mcsim._experiment.request import command_line
 from mcsim._stats.statistics import summarise
 from mcsim._store import from_hdf5
-from mcsim._store.parts import FilePart
+from mcsim._store.parts import FilePart, added_up, flattened
 from mcsim._store.stored_run import StoredRun, open_run
 from mcsim._store.workspace import (
     Workspace,
@@ -26,7 +26,8 @@ from .plan import gaps
 
 class _Input(NamedTuple):
     path: Path  # as the user wrote it
-    run: StoredRun
+    header: Header
+    part: FilePart | None  # if it is finished
 
 
 def array_indices(indices: Sequence[int]) -> str:
@@ -36,16 +37,31 @@ def array_indices(indices: Sequence[int]) -> str:
     return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
-def _check_same_run(shards: Sequence[_Input]) -> None:
-    first_path = shards[0].path
-    first = shards[0].run.header
-    for path, run in shards:
-        header = run.header
-        found = first.experiment.differences(header.experiment)
-        if first.total_trials != header.total_trials:
-            found.append(f"--trials {header.total_trials} there, {first.total_trials} here")
-        if found:
-            raise InputError(f"{path} has other settings than {first_path}: {'; '.join(found)}")
+def _read_inputs(paths: Sequence[Path], poll: Callable[[], None]) -> list[_Input]:
+    """They must be of one run. What is large, or the same in all, is not kept for each."""
+    shards: list[_Input] = []
+    for path in paths:
+        poll()
+        run = open_run(path)
+        header = dataclasses.replace(run.header, answers={})
+        if shards:
+            first = shards[0]
+            _check_same_run(first, path, header)
+            if header.experiment == first.header.experiment:
+                header = dataclasses.replace(header, experiment=first.header.experiment)
+        part = None
+        if run.finished and isinstance(run.parts[0], FilePart):
+            part = dataclasses.replace(run.parts[0], header=header, statistics={})
+        shards.append(_Input(path, header, part))
+    return shards
+
+
+def _check_same_run(first: _Input, path: Path, header: Header) -> None:
+    found = first.header.experiment.differences(header.experiment)
+    if first.header.total_trials != header.total_trials:
+        found.append(f"--trials {header.total_trials} there, {first.header.total_trials} here")
+    if found:
+        raise InputError(f"{path} has other settings than {first.path}: {'; '.join(found)}")
 
 
 def _check_same_hashes(parts: Sequence[FilePart]) -> None:
@@ -65,21 +81,18 @@ def _check_same_hashes(parts: Sequence[FilePart]) -> None:
 
 def _check_coverage(shards: Sequence[_Input]) -> None:
     """The finished shards must hold every trial once."""
-    finished = sorted(
-        (shard for shard in shards if shard.run.finished),
-        key=lambda shard: shard.run.header.span.start,
-    )
+    finished = sorted((x for x in shards if x.part), key=lambda shard: shard.header.span.start)
     for earlier, later in itertools.pairwise(finished):
-        trial = later.run.header.span.start
-        if trial < earlier.run.header.span.stop:
+        trial = later.header.span.start
+        if trial < earlier.header.span.stop:
             raise InputError(f"{earlier.path} and {later.path} overlap: both hold trial {trial}")
 
-    problems = [f"{path} is unfinished" for path, run in shards if not run.finished][:3]
-    first = shards[0].run.header
-    missing = gaps(range(first.total_trials), [run.header.span for _, run in finished])
-    totals = {run.header.shard.total if run.header.shard else 1 for _, run in shards}
+    problems = [f"{shard.path} is unfinished" for shard in shards if not shard.part][:3]
+    first = shards[0].header
+    missing = gaps(range(first.total_trials), [shard.header.span for shard in finished])
+    totals = {x.header.shard.total if x.header.shard else 1 for x in shards}
     if missing and first.shard and len(totals) == 1:
-        present = {run.header.shard.number for _, run in finished if run.header.shard}
+        present = {x.header.shard.number for x in finished if x.header.shard}
         absent = array_indices([n for n in range(first.shard.total) if n not in present])
         problems.append(
             f"shards of {first.shard.total} are missing; run them with sbatch --array={absent}"
@@ -96,18 +109,14 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
     if out.exists() and not overwrite:
         raise InputError(f"--out {out} exists already; choose another, or add --overwrite")
     absent = [path for path in paths if not (path.exists() or folder_of(path).exists())]
-    shards = [_Input(path, open_run(path)) for path in paths if path not in absent]
+    shards = _read_inputs([path for path in paths if path not in absent], poll)
     if shards:
-        _check_same_run(shards)
         _check_coverage(shards)  # Says more than the names of absent files would.
     if absent:
         raise InputError(f"{absent[0]}: no such file")
-    parts: list[FilePart] = sorted(
-        (part for _, run in shards for part in run.parts if isinstance(part, FilePart)),
-        key=lambda part: part.trials.start,
-    )
+    parts = sorted((x.part for x in shards if x.part), key=lambda part: part.trials.start)
     _check_same_hashes(parts)
-    answers = common_answers([(path, run.header) for path, run in shards], poll)
+    answers = common_answers(shards[0].header, paths, poll)
     header = dataclasses.replace(
         parts[0].header, shard=None, command=command_line(), answers=answers
     )
@@ -120,8 +129,8 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
         workspace.keep_only([])
         size = trials * experiment.bytes_per_trial + tally_bytes(experiment, trials)
         workspace.check_space(size, size, "free some space, or choose another --out")
-        tally = parts[0].tally
-        for part in parts[1:]:
-            tally = wait_or_stop((tally + part.tally).flattened, poll)
+        tally = added_up((part.tally for part in parts), poll=poll)
+        assert tally is not None
+        tally = flattened(tally, 1, poll)
         statistics = summarise(experiment, tally, poll)
         return StoredRun.of_file(workspace.finish(header, parts, tally, statistics))

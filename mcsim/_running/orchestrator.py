@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import time
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcsim._base.cpus import default_threads
@@ -16,8 +16,7 @@ from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
 from mcsim._experiment.sampler import Sampler
 from mcsim._stats.statistics import median_precision, summarise
-from mcsim._stats.tally import combined
-from mcsim._store.parts import Part, in_order
+from mcsim._store.parts import Location, MemoryPart
 from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
 from mcsim._store.writer import TrialWriter
@@ -36,7 +35,9 @@ COMMIT_SECONDS = 2.0
 
 
 class _Plan(NamedTuple):
-    assignments: list[list[Assignment]]  # for each rank
+    """For one rank."""
+
+    assignments: list[Assignment]
     existing: int  # trials
     goal: int  # the trials that there will be
 
@@ -84,7 +85,7 @@ class Invocation:
                     self._note_answers()
             exits.push(self._last_writing)
             while not is_done:
-                self._compute(self.processes.lead(self._plan))
+                self._compute(self.processes.share_out(self._plan))
                 is_done = self.processes.lead(self._conclude)
 
     def _open_request(self) -> None:
@@ -105,11 +106,10 @@ class Invocation:
 
     def _note_answers(self) -> None:
         """Put what the user's code answers in the header, which every checkpoint holds."""
-        is_follower = self.processes.rank > 0
-        ranks = self.processes.each(
-            lambda: self._code.answers(self._output.parts, is_follower, self.processes.size)
-        )
-        answers = self.processes.lead(lambda: self._code.agreed_by(ranks))
+        processes = self.processes
+        own = processes.each(lambda: self._code.answers(self._output.parts, processes.size))
+        answers = processes.lead(lambda: own)
+        processes.each(lambda: self._code.check_rank(processes.rank, own, answers))
         self.header = self._output.header = dataclasses.replace(self.header, answers=answers)
 
     @property
@@ -117,7 +117,7 @@ class Invocation:
         """The trials to reach before the run is finished or its precision tested."""
         return range(self.header.span.start, self._goal)
 
-    def _plan(self) -> _Plan:
+    def _plan(self) -> list[_Plan]:
         header = self.header
         parts = self._output.parts
         is_first = not self._goal
@@ -134,7 +134,7 @@ class Invocation:
             self._progress.say(describe_request(header, draws, self.processes.size, self.threads))
             if existing:
                 self._progress.say(f"Resuming from {existing:,} trials.")
-        return _Plan(assignments, existing, len(self._span))
+        return [_Plan(own, existing, len(self._span)) for own in assignments]
 
     @cached_property
     def _engine(self) -> "Engine":
@@ -148,19 +148,17 @@ class Invocation:
         return wait_or_stop(load, self.processes.poll)
 
     def _compute(self, plan: _Plan) -> None:
-        own = plan.assignments[self.processes.rank]
+        own = plan.assignments
         self.processes.each(lambda: bool(own and self._engine))  # Compile before the clock starts.
         began = time.monotonic()
         self.processes.own_trials = 0
         self.processes.on_progress = self._progress.update
         self._progress.start(plan.existing, plan.goal)
-        by_rank = self.processes.each(lambda: [self._compute_part(task) for task in own])
+        by_rank = self.processes.gather(lambda: [self._compute_part(task) for task in own])
         self._progress.close()
         self.seconds += time.monotonic() - began
         self.computed += plan.goal - plan.existing
-        parts = itertools.chain(self._output.parts, *by_rank)
-        # A part that was continued takes the place of its shorter self.
-        self._output.parts = in_order(list({part.trials.start: part for part in parts}.values()))
+        self._output.add(itertools.chain(*by_rank))
 
     @contextlib.contextmanager
     def _writing(self, assignment: Assignment) -> Iterator[TrialWriter]:
@@ -172,13 +170,13 @@ class Invocation:
                 writer.prepare_to_stop()
                 raise
 
-    def _compute_part(self, assignment: Assignment) -> Part:
+    def _compute_part(self, assignment: Assignment) -> MemoryPart | Location:
         self._last_writing.close()
         trials = assignment.trials
         before = self.processes.own_trials
         with contextlib.ExitStack() as exits:
             writer = exits.enter_context(self._writing(assignment))
-            rounds = self._engine.rounds(trials, writer.part.tally, writer, self.processes.poll)
+            rounds = self._engine.rounds(trials, writer.tally, writer, self.processes.poll)
             committed_at = time.monotonic()
             pending = None  # the last round, unless it is committed
             try:
@@ -201,16 +199,13 @@ class Invocation:
             writer.commit(trials.stop, lambda: tally)
             if self.processes.size == 1:  # It can summarise while that commit is under way.
                 self._last_writing.push(exits.pop_all())
-        part = writer.part
-        return dataclasses.replace(part, trials=range(part.trials.start, trials.stop), tally=tally)
+        return self._output.written(writer, trials.stop, tally)
 
     def _conclude(self) -> bool:
         """Finish the run, unless it is to a precision that is not reached yet."""
         header = self.header
         poll = self.processes.poll
-        tally = combined(part.tally for part in self._output.parts)
-        if tally.is_layered:
-            tally = wait_or_stop(partial(tally.flattened, threads=self.threads), poll)
+        tally = self._output.total_tally(self.threads)
         statistics = summarise(header.experiment, tally, poll)
         self._last_writing.close()
         is_precise = bool(header.precision and median_precision(statistics) <= header.precision)

@@ -1,9 +1,11 @@
 """Where a run's trials go: to a file by way of its workspace, or to memory."""
 
 import contextlib
+import dataclasses
 import errno
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from mcsim._base.errors import InputError
 from mcsim._base.units import show
@@ -12,7 +14,16 @@ from mcsim._experiment.options import Options
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim._store import schema
-from mcsim._store.parts import FilePart, OpenPart, Part
+from mcsim._store.parts import (
+    FilePart,
+    Location,
+    MemoryPart,
+    OpenPart,
+    Part,
+    added_up,
+    flattened,
+    in_order,
+)
 from mcsim._store.stored_run import StoredRun, is_same_run
 from mcsim._store.workspace import Workspace, check_target, folder_of, read_parts, tally_bytes
 from mcsim._store.writer import (
@@ -28,6 +39,13 @@ from .plan import Assignment
 from .resume import finished_file, is_enough, usable_parts
 
 
+class _KnownTally(NamedTuple):
+    """Of some consecutive parts, whose own tallies therefore need not be read."""
+
+    trials: range
+    tally: Tally
+
+
 def _hint(header: Header) -> str:
     if header.experiment.keep == "summary":
         return "free some space, or choose another --out"
@@ -35,13 +53,15 @@ def _hint(header: Header) -> str:
 
 
 class MemoryOutput:
-    """`open`, `check_space` and `finish` are for the leader; `writer` is for every process."""
+    """`writer` and `written` are for every process, and the rest is for the leader."""
 
     def __init__(self, header: Header, poll: Callable[[], None]) -> None:
         self.header = header
         self._poll = poll
         self.parts: list[Part] = []
         self.complete: FilePart | None = None  # A file that leaves nothing to do.
+        self._newest: _KnownTally | None = None  # Its commit may still be under way.
+        self._so_far: _KnownTally | None = None  # at the last test of the precision
 
     def open(self, exits: contextlib.ExitStack) -> None:
         """Find the parts that exist, and hold the output until `exits` closes."""
@@ -57,6 +77,45 @@ class MemoryOutput:
 
     def writer(self, assignment: Assignment) -> TrialWriter:
         return MemoryWriter(self.header, assignment.trials)
+
+    def written(self, writer: TrialWriter, end: int, tally: Tally) -> MemoryPart | Location:
+        """What the leader needs to know of a part that has reached this trial."""
+        part = writer.part
+        trials = range(part.trials.start, end)
+        if isinstance(part, MemoryPart):
+            return dataclasses.replace(part, trials=trials, tally=tally)
+        self._newest = _KnownTally(trials, tally)
+        return Location(trials, part.path, part.layout)
+
+    def add(self, written: Iterable[MemoryPart | Location]) -> None:
+        """A part that was continued takes the place of its shorter self."""
+        by_start = {part.trials.start: part for part in self.parts}
+        for each in written:
+            part = OpenPart(self.header, *each) if isinstance(each, Location) else each
+            by_start[part.trials.start] = part
+        self.parts = in_order(list(by_start.values()))
+
+    def total_tally(self, threads: int) -> Tally:
+        """Of all parts, which by now have no gaps between them."""
+        total = added_up(self._tallies(), threads, self._poll)
+        assert total is not None
+        total = flattened(total, threads, self._poll)
+        trials = range(self.parts[0].trials.start, self.parts[-1].trials.stop)
+        self._so_far = _KnownTally(trials, total)
+        return total
+
+    def _tallies(self) -> Iterator[Tally]:
+        parts = self.parts
+        if self._so_far and any(part.trials.stop == self._so_far.trials.stop for part in parts):
+            parts = [part for part in parts if part.trials.start >= self._so_far.trials.stop]
+            yield self._so_far.tally
+        self._so_far = None
+        for part in parts:
+            if self._newest and self._newest.trials == part.trials:
+                yield self._newest.tally
+                self._newest = None
+            else:
+                yield part.tally
 
     def check(self) -> None:
         """Raise if the output is no longer this run's."""
@@ -123,11 +182,10 @@ class FileOutput(MemoryOutput):
         self._workspace.check_space(needed, file_size, _hint(self.header))
 
     def writer(self, assignment: Assignment) -> PartWriter:
+        self._newest = None
         if assignment.continues:
-            part = assignment.continues
-            return PartWriter(
-                OpenPart(self.header, part.trials, part.tally, part.path, part.layout)
-            )
+            part = OpenPart(self.header, *assignment.continues)
+            return PartWriter(part, part.tally)
         experiment = self.header.experiment
         trials = assignment.trials
         layout = schema.plan_layout(experiment, len(trials))
@@ -141,9 +199,9 @@ class FileOutput(MemoryOutput):
                 f"({error.strerror}); {_hint(self.header)}"
             ) from None
         tally = Tally.empty(experiment.shape, experiment.cost_components)
-        part = OpenPart(self.header, trials[:0], tally, path, layout)
-        save_checkpoint(part)
-        return PartWriter(part)
+        part = OpenPart(self.header, trials[:0], path, layout)
+        save_checkpoint(part, tally)
+        return PartWriter(part, tally)
 
     def check(self) -> None:
         if self._workspace:

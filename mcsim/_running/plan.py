@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcsim._store.parts import OpenPart, Part, in_order
+from mcsim._store.parts import Location, OpenPart, Part, in_order
 
 # A run to a precision is tested at these multiples of 1e3, 1e4 and so on, and nowhere else, so
 # that where it ends depends on the draws alone.
@@ -13,7 +13,7 @@ _CHECKS = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
 
 class Assignment(NamedTuple):
     trials: range
-    continues: OpenPart | None = None  # the part that ends where these trials start, with room
+    continues: Location | None = None  # of the part that ends where these trials start, with room
 
 
 def next_check(at_least: int) -> int:
@@ -48,7 +48,7 @@ def _divide(missing: list[range], workers: int) -> list[list[range]]:
 def assign(span: range, parts: Sequence[Part], workers: int) -> list[list[Assignment]]:
     """The missing trials, for each worker. Space that is reserved already is used first."""
     ending_at = {
-        part.trials.stop: part
+        part.trials.stop: part.location
         for part in parts
         if isinstance(part, OpenPart) and part.has_all_arrays
     }

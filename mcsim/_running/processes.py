@@ -1,19 +1,32 @@
 """The processes that share a run: one alone, or the ranks of an MPI job."""
 
 import time
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mcsim._base.cpus import environment_count
+from mcsim._base.cpus import launched_ranks
 from mcsim._base.errors import InputError, MissingExtraError, RunError, require
+from mcsim._base.shortages import shortage_behind
 from mcsim._base.stopping import Stop, Stopped
 
 Result = TypeVar("Result")
 
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+
+class _Report(NamedTuple):
+    """How the work of one or more ranks has ended."""
+
+    failure: Exception | None
+    has_stopped: bool
+    reason: str  # for a stop
+
+    def joined(self, other: "_Report") -> "_Report":
+        return _Report(
+            failure=self.failure or other.failure,
+            has_stopped=self.has_stopped or other.has_stopped,
+            reason=max(self.reason, other.reason),
+        )
 
 
 class SingleProcess:
@@ -29,13 +42,21 @@ class SingleProcess:
         self.on_progress(self.own_trials)
         self._stop.poll()
 
-    def each(self, work: Callable[[], Result]) -> list[Result]:
-        """Do the work on every process. The leader gets all results, and all get any error."""
+    def each(self, work: Callable[[], Result]) -> Result:
+        """Do the work on every process. Each keeps its own result, and all get any error."""
+        return work()
+
+    def gather(self, work: Callable[[], Result]) -> list[Result]:
+        """The same, and the leader gets all results, which must therefore be small."""
         return [work()]
 
     def lead(self, work: Callable[[], Result]) -> Result:
         """Do the work on the leader, and give its result to all."""
         return work()
+
+    def share_out(self, work: Callable[[], Sequence[Result]]) -> Result:
+        """Do the work on the leader, and give each process its own of the small results."""
+        return work()[0]
 
 
 class MpiProcesses(SingleProcess):
@@ -80,30 +101,41 @@ class MpiProcesses(SingleProcess):
         if self._others_stop:
             raise Stopped()
 
-    def _attempt(self, work: Callable[[], Result]) -> Result:
-        """Do the work, and wait for all ranks. If any failed or stopped, all raise the same."""
-        error: Exception | None = None
+    def each(self, work: Callable[[], Result]) -> Result:
+        """Waits for all ranks. If any failed or stopped, all raise the same."""
+        failure: Exception | None = None
+        has_stopped = False
         try:
             result = work()
-        except (InputError, RunError, Stopped) as known:
-            error = known
+        except Stopped:
+            has_stopped = True
+        except (InputError, RunError) as known:
+            failure = known
         except Exception as unknown:
-            error = RunError(f"rank {self.rank} failed: {type(unknown).__name__}: {unknown}")
-        while not self._exchange(False, error is not None or bool(self._stop.reason)):
+            cause = shortage_behind(unknown) or f"{type(unknown).__name__}: {unknown}"
+            failure = RunError(f"rank {self.rank} failed: {cause}")
+        while not self._exchange(False, bool(failure or has_stopped or self._stop.reason)):
             time.sleep(0.001)
-        reports = self._world.allgather((error, self._stop.reason))
-        errors = [error for error, _ in reports if error is not None]
-        if errors:
-            failures = [error for error in errors if not isinstance(error, Stopped)]
-            reason = max(reason for _, reason in reports)
-            raise failures[0] if failures else self._stop.stopped(reason)
+        own = _Report(failure, has_stopped, self._stop.reason)
+        report = self._world.allreduce(own, op=_Report.joined)
+        if report.failure:
+            raise report.failure
+        if report.has_stopped:
+            raise self._stop.stopped(report.reason)
         return result
 
-    def each(self, work: Callable[[], Result]) -> list[Result]:
-        return self._world.gather(self._attempt(work)) or []
+    def _on_leader(self, work: Callable[[], Result]) -> Result | None:
+        return self.each(lambda: work() if self.rank == 0 else None)
+
+    def gather(self, work: Callable[[], Result]) -> list[Result]:
+        return self._world.gather(self.each(work)) or []
 
     def lead(self, work: Callable[[], Result]) -> Result:
-        result: Result = self._world.bcast(self._attempt(work if self.rank == 0 else lambda: None))
+        result: Result = self._world.bcast(self._on_leader(work))
+        return result
+
+    def share_out(self, work: Callable[[], Sequence[Result]]) -> Result:
+        result: Result = self._world.scatter(self._on_leader(work))
         return result
 
 
@@ -111,15 +143,10 @@ def start_processes(is_mpi: bool, stop: Stop) -> SingleProcess:
     if not is_mpi:
         return SingleProcess(stop)
     processes = MpiProcesses(stop)
-    launched = max(environment_count(name) for name in _SIZE_VARIABLES)
+    launched = launched_ranks()
     if processes.size == 1 < launched:
         raise InputError(
             f"--mpi: {launched} tasks were started, but MPI sees each alone; "
             "use the launcher of mpi4py's own MPI library, or srun --mpi=pmi2 or --mpi=pmix"
         )
     return processes
-
-
-def is_follower() -> bool:
-    """Whether a launcher has made this a rank other than the first, which alone reports."""
-    return any(map(environment_count, _RANK_VARIABLES))

@@ -23,7 +23,8 @@ class Progress:
 
     def say(self, line: str) -> None:
         if not self._is_quiet:
-            print(line, file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError):  # A lost terminal must not cost a commit.
+                print(line, file=sys.stderr, flush=True)
 
     @contextlib.contextmanager
     def explaining_compilation(self) -> Iterator[None]:

@@ -10,8 +10,7 @@ from mcsim._experiment.header import Header
 from mcsim._experiment.options import Options
 from mcsim._stats.statistics import median_precision
 from mcsim._store.parts import FilePart, OpenPart, Part
-from mcsim._store.stored_run import open_run
-from mcsim._store.workspace import folder_of, read_parts
+from mcsim._store.workspace import folder_of, read_checkpoints, read_parts
 from mcsim._user_code.recognition.recogniser import Recogniser
 
 _WAY_OUT = "choose another --out, or add --overwrite"
@@ -69,11 +68,17 @@ def usable_parts(
     return list(committed) if overlaps else [found, *beyond]
 
 
+def _stored_header(out: Path, overwrite: bool) -> Header | None:
+    if out.is_file() and not overwrite:
+        return FilePart.read(out).header
+    return next((part.header for part, _ in read_checkpoints(folder_of(out))), None)
+
+
 def as_stored(header: Header, options: Options) -> Header:
     """A run carries on with the values that it began with, where only rounding differs."""
     if options.out:
         with contextlib.suppress(InputError, OSError):
-            earlier = open_run(folder_of(options.out) if options.overwrite else options.out)
-            if not header.experiment.differences(earlier.experiment):
+            earlier = _stored_header(options.out, options.overwrite)
+            if earlier and not header.experiment.differences(earlier.experiment):
                 return dataclasses.replace(header, experiment=earlier.experiment)
     return header

@@ -39,10 +39,10 @@ class Claim:
         self._released = threading.Event()
         try:
             self._acquire()
+            threading.Thread(target=self._beat, name="mcsim-heartbeat", daemon=True).start()
         except BaseException:
             self.release()
             raise
-        threading.Thread(target=self._beat, name="mcsim-heartbeat", daemon=True).start()
 
     def _acquire(self) -> None:
         folder = self._path.parent
@@ -75,12 +75,11 @@ class Claim:
         return is_alive
 
     def _has_heartbeat(self, rival: Path) -> bool:
-        """Both times come from the file server, so the machines' clocks need not agree."""
+        """Only a change counts. Lustre stamps a file with its writer's clock, which may be off."""
         with contextlib.suppress(FileNotFoundError):
             last_beat = _modified(rival)
             began = time.monotonic()
-            silence = max(_modified(self._path) - last_beat, 0.0)
-            while time.monotonic() - began < STALE_SECONDS - silence:
+            while time.monotonic() - began < STALE_SECONDS:
                 self._poll()
                 time.sleep(0.05)
                 self._path.touch()

@@ -2,7 +2,8 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError
+from mcsim._base.stopping import wait_or_stop
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.header import Header
 from mcsim._stats.statistics import Statistics
@@ -100,15 +102,38 @@ class RawArray:
         return np.frombuffer(content, self.dtype)
 
 
+class Location(NamedTuple):
+    """An `OpenPart` without its header, and so small enough for ranks to send to each other."""
+
+    trials: range
+    path: Path
+    layout: ArrayOffsets
+
+
 @dataclasses.dataclass(frozen=True)
 class OpenPart:
-    """The committed trials of an unfinished run, in a data file that may have room for more."""
+    """The committed trials of an unfinished run, in a data file that may have room for more.
+
+    Its tally stays on disk, since a run may have thousands of parts.
+    """
 
     header: Header
     trials: range
-    tally: Tally
     path: Path
     layout: ArrayOffsets
+
+    @property
+    def location(self) -> Location:
+        return Location(self.trials, self.path, self.layout)
+
+    @property
+    def tally(self) -> Tally:
+        part, tally = read_checkpoint(self.checkpoint)
+        if part.trials != self.trials:
+            raise StalePartError(
+                f"{self.checkpoint} has changed since it was committed; repeat the command"
+            )
+        return tally
 
     @property
     def has_all_arrays(self) -> bool:
@@ -130,6 +155,16 @@ class OpenPart:
             yield {name: RawArray(stream, experiment, layout, name) for name in layout.offsets}
 
 
+def read_checkpoint(path: Path) -> tuple[OpenPart, Tally]:
+    with from_hdf5.open_file(path) as file:
+        offsets = from_hdf5.read_progress(file)
+        capacity, size = offsets.pop("capacity"), offsets.pop("size")
+        layout = ArrayOffsets(capacity, offsets, size)
+        header, trials = from_hdf5.read_header(file)
+        tally = from_hdf5.read_tally(file, header.experiment)
+        return OpenPart(header, trials, path.with_suffix(".data"), layout), tally
+
+
 @dataclasses.dataclass(frozen=True)
 class MemoryPart:
     header: Header
@@ -144,6 +179,30 @@ class MemoryPart:
 Part = FilePart | OpenPart | MemoryPart
 
 _TRIALS_PER_READ = 1 << 21
+_MOST_LAYERED_BYTES = 8 << 20  # Flattening needs Numba, and smaller histograms can do without.
+
+
+def added_up(
+    tallies: Iterable[Tally], threads: int = 1, poll: Callable[[], None] = lambda: None
+) -> Tally | None:
+    """Their sum, in memory that does not grow with their number. It may still have layers."""
+    total = None
+    for tally in tallies:
+        poll()
+        total = tally if total is None else total + tally
+        del tally
+        if _histogram_bytes(total) > _MOST_LAYERED_BYTES:
+            total = flattened(total, threads, poll)
+    return total
+
+
+def flattened(tally: Tally, threads: int, poll: Callable[[], None]) -> Tally:
+    return wait_or_stop(partial(tally.flattened, threads), poll) if tally.is_layered else tally
+
+
+def _histogram_bytes(tally: Tally) -> int:
+    tallies = (tally, *tally.components.values())
+    return sum(len(cell) for each in tallies for cell in each.histograms)
 
 
 def read_slices(

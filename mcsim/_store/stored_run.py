@@ -1,7 +1,7 @@
 """A run as it lies in a file, a folder of parts, or memory."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,18 @@ from mcsim._experiment.header import Header
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
 from .answers import have_changed
-from .parts import FilePart, OpenPart, Part, Row, StalePartError, count_below, identity, read_slices
-from .workspace import SUFFIX, folder_of, read_parts
+from .parts import (
+    FilePart,
+    OpenPart,
+    Part,
+    Row,
+    StalePartError,
+    added_up,
+    count_below,
+    identity,
+    read_slices,
+)
+from .workspace import SUFFIX, folder_of, read_checkpoints
 
 
 class StoredRun:
@@ -113,8 +123,15 @@ def _committed_at(part: OpenPart) -> int:
 
 
 def _load_unfinished(folder: Path) -> StoredRun | None:
-    committed = read_parts(folder)
-    if not committed:
+    committed: list[OpenPart] = []
+
+    def tallies() -> Iterator[Tally]:
+        for part, tally in read_checkpoints(folder):
+            committed.append(part)
+            yield tally
+
+    total = added_up(tallies())  # Now, since the run may commit again at any moment.
+    if total is None:
         return None
     # An earlier attempt may have asked for another number of trials, or another precision.
     header = max(committed, key=_committed_at).header
@@ -126,10 +143,13 @@ def _load_unfinished(folder: Path) -> StoredRun | None:
             found = FilePart.read(out)
             is_extended = found.trials.stop <= committed[0].trials.start
             if is_extended and is_same_run(header, found.header):
+                total = found.tally + total
                 parts.insert(0, found)
         except InputError:
             pass
-    return StoredRun(header, parts, path=out)
+    run = StoredRun(header, parts, path=out)
+    run.tally = total
+    return run
 
 
 def open_run(path: str | os.PathLike[str]) -> StoredRun:

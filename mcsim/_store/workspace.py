@@ -1,6 +1,7 @@
 """OUT.partial: the folder that holds a run's progress until one rename makes it OUT."""
 
 import contextlib
+import dataclasses
 import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
@@ -10,19 +11,20 @@ import numpy as np
 
 from mcsim._base.batch_means import MOST_BATCHES
 from mcsim._base.errors import InputError, RunError, bad_value
+from mcsim._base.shortages import shortage_behind
 from mcsim._base.units import show
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.header import Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim_kernels.driver.batch_format import BATCH_SUMS
-from mcsim_kernels.system_calls import file_size_limit, remove, replace_keeping_access
+from mcsim_kernels.system_calls import remove, replace_keeping_access, resource_limit
 from . import to_hdf5
 from .additions import carry_additions
 from .claim import Claim
-from .parts import FilePart, OpenPart, Part, identity, read_slices
+from .parts import FilePart, OpenPart, Part, identity, read_checkpoint, read_slices
 from .schema import ArrayOffsets
-from .writer import DataFile, new_data_file, read_checkpoint
+from .writer import DataFile, new_data_file
 
 SUFFIX = ".partial"
 _TALLY_BYTES_PER_CELL = 64_000
@@ -32,21 +34,35 @@ def folder_of(out: Path) -> Path:
     return Path(os.path.realpath(out) + SUFFIX)
 
 
-def read_parts(folder: Path) -> list[OpenPart]:
-    """The parts that have been committed, in order."""
-    parts = []
-    for path in folder.glob("*.checkpoint"):
+def read_checkpoints(folder: Path) -> Iterator[tuple[OpenPart, Tally]]:
+    """Each committed part with its tally, one at a time. Equal headers are held once."""
+    headers: list[Header] = []
+    # A name starts with the number of the first trial.
+    for path in sorted(folder.glob("*.checkpoint"), key=lambda path: (len(path.name), path.name)):
         # Without its data file, a checkpoint is what is left of a run that has just finished.
         data = path.with_suffix(".data")
         try:
-            part = read_checkpoint(path)
+            part, tally = read_checkpoint(path)
             if data.stat().st_size < part.layout.size:
                 raise InputError(f"{data} is truncated")
-            parts.append(part)
         except (InputError, FileNotFoundError):
             if data.exists() and path.exists():
                 raise
-    return sorted(parts, key=lambda part: part.trials.start)
+        else:
+            yield dataclasses.replace(part, header=_held_once(part.header, headers)), tally
+
+
+def _held_once(header: Header, held: list[Header]) -> Header:
+    for other in held:
+        if other == header and other.answers == header.answers:
+            return other
+    held.append(header)
+    return header
+
+
+def read_parts(folder: Path) -> list[OpenPart]:
+    """The parts that have been committed, in order."""
+    return [part for part, _ in read_checkpoints(folder)]
 
 
 def check_target(out: Path) -> None:
@@ -107,7 +123,7 @@ class Workspace:
 
     def check_space(self, needed: int, largest_file: int, hint: str) -> None:
         free = shutil.disk_usage(self.folder).free
-        limit = file_size_limit()
+        limit = resource_limit("RLIMIT_FSIZE")
         if needed > free:
             problem = f"{show(needed, 'B', 3)} of disk, and {show(free, 'B', 3)} is free"
         elif largest_file > limit:
@@ -161,7 +177,15 @@ class Workspace:
 
 @contextlib.contextmanager
 def explained_write_errors(out: Path | None, advice: str) -> Iterator[None]:
+    """Blame the output only for what the file system has refused."""
     try:
         yield
-    except OSError as error:
-        raise RunError(f"cannot write {out}: {error.strerror or error}; {advice}") from error
+    except RunError:
+        raise
+    except (OSError, RuntimeError) as error:
+        if shortage := shortage_behind(error):
+            raise RunError(f"{shortage}; {advice}") from error
+        if not isinstance(error, OSError):
+            raise
+        cause = f"cannot write {out}: {error.strerror}" if out and error.errno else error
+        raise RunError(f"{cause}; {advice}") from error

@@ -25,7 +25,7 @@ from mcsim_kernels.system_calls import (
     reserve,
     write_at,
 )
-from . import from_hdf5, to_hdf5
+from . import to_hdf5
 from .parts import MemoryPart, OpenPart, RawArray, Row
 from .schema import ArrayOffsets
 
@@ -94,36 +94,27 @@ def new_data_file(
     return path
 
 
-def save_checkpoint(part: OpenPart, poll: Callable[[], None] = lambda: None) -> None:
+def save_checkpoint(part: OpenPart, tally: Tally, poll: Callable[[], None] = lambda: None) -> None:
     progress = {"capacity": part.layout.capacity, "size": part.layout.size, **part.layout.offsets}
     draft = part.path.with_suffix(".draft")
     try:
         remove(draft)
-        unsaved = to_hdf5.checkpoint_file(part.header, part.trials, part.tally, progress)
+        unsaved = to_hdf5.checkpoint_file(part.header, part.trials, tally, progress)
         unsaved.write_to(draft, poll)
         rename_durably(draft, part.checkpoint)
     finally:
         remove(draft)
 
 
-def read_checkpoint(path: Path) -> OpenPart:
-    with from_hdf5.open_file(path) as file:
-        offsets = from_hdf5.read_progress(file)
-        capacity, size = offsets.pop("capacity"), offsets.pop("size")
-        layout = ArrayOffsets(capacity, offsets, size)
-        header, trials = from_hdf5.read_header(file)
-        tally = from_hdf5.read_tally(file, header.experiment)
-        return OpenPart(header, trials, tally, path.with_suffix(".data"), layout)
-
-
 class PartWriter:
     """Work is queued in order, and none is done after a failure, so no commit covers a hole.
 
-    `part` stays as it was given: a large sweep's committed tally would only take up memory.
+    `part` and `tally` stay as given: a large sweep's committed tally would only take up memory.
     """
 
-    def __init__(self, part: OpenPart) -> None:
+    def __init__(self, part: OpenPart, tally: Tally) -> None:
         self.part = part
+        self.tally = tally
         self._data = DataFile(part.path, part.header.experiment, part.layout)
         self._thread = ThreadPoolExecutor(1, "mcsim-writer")
         self._tiles: collections.deque[Future[None]] = collections.deque()
@@ -173,10 +164,10 @@ class PartWriter:
 
         def work() -> None:
             trials = range(self.part.trials.start, end)
-            part = dataclasses.replace(self.part, trials=trials, tally=tally())
+            part = dataclasses.replace(self.part, trials=trials)
             self._data.flush()
             with contextlib.suppress(_GivenUp):
-                save_checkpoint(part, self._check_grace)
+                save_checkpoint(part, tally(), self._check_grace)
 
         self._commit = self._queue(work)
 
@@ -206,8 +197,8 @@ class MemoryWriter:
         experiment = header.experiment
         arrays = experiment.trial_arrays().items()
         values = {name: np.empty((*shape, len(trials)), dtype) for name, (shape, dtype) in arrays}
-        tally = Tally.empty(experiment.shape, experiment.cost_components)
-        self.part = MemoryPart(header, trials[:0], tally, values)
+        self.tally = Tally.empty(experiment.shape, experiment.cost_components)
+        self.part = MemoryPart(header, trials[:0], self.tally, values)
 
     def write(self, slices: Sequence[ArraySlice], trial: int) -> None:
         start = trial - self.part.trials.start

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib.util
 import inspect
 import numbers
 import os
@@ -20,6 +21,8 @@ from mcsim._base.errors import InputError, RunError, suggestion
 
 _CODE = re.compile(r".+\.py:\w+")
 REQUIRED = inspect.Parameter.empty
+_PRIVATE_PREFIX = "mcsim_policy_"  # Every file's module has this name too.
+_importable: list[types.ModuleType] = []  # the latest request's modules that have their own names
 
 
 class CodeError(InputError, RunError):
@@ -52,13 +55,39 @@ def silenced() -> Iterator[None]:
         yield
 
 
+def has_run_a_file() -> bool:
+    return any(name.startswith(_PRIVATE_PREFIX) for name in list(sys.modules))
+
+
+def _forget_importable() -> None:
+    """The next request's files may import others of the same names, or edited ones."""
+    while _importable:
+        sys.modules.pop(_importable.pop().__name__, None)
+
+
+def _is_importable(path: Path) -> bool:
+    """Whether its own name is free, and leads a spawned worker's `import` to this very file."""
+    if "." in path.stem or path.stem in sys.modules:
+        return False
+    importlib.invalidate_caches()
+    spec = importlib.util.find_spec(path.stem)
+    return bool(spec and spec.origin and os.path.realpath(spec.origin) == os.path.realpath(path))
+
+
 def _load_file(path: Path) -> types.ModuleType:
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
     folder = str(path.absolute().parent)
-    module = types.ModuleType(f"mcsim_policy_{path.stem}")
+    if folder not in sys.path:
+        sys.path.append(folder)  # For later imports. Its files must not hide what mcsim imports.
+    private_name = _PRIVATE_PREFIX + path.stem
+    is_importable = _is_importable(path)
+    module = types.ModuleType(path.stem if is_importable else private_name)
     module.__file__ = str(path.absolute())
-    sys.modules[module.__name__] = module  # Dataclasses and pickle look a module up by its name.
+    # Dataclasses and pickle look a module up by its name. Older pickles have the private one.
+    sys.modules[module.__name__] = sys.modules[private_name] = module
+    if is_importable:
+        _importable.append(module)
     sys.path.insert(0, folder)  # It may import its neighbours, as a script can.
     try:
         # Compiled afresh: cached bytecode can miss an edit within the same second.
@@ -66,10 +95,7 @@ def _load_file(path: Path) -> types.ModuleType:
     except (Exception, SystemExit) as error:
         raise ValueError(f"{path} could not be loaded: {describe_failure(error)}") from error
     finally:
-        # It may also import them later, but they must not hide what mcsim imports.
         sys.path.remove(folder)
-        if folder not in sys.path:
-            sys.path.append(folder)
     return module
 
 
@@ -83,6 +109,8 @@ class Loader:
         """What FILE.py:NAME names. Raises ValueError with a reason."""
         file, _, name = word.strip().rpartition(":")
         path = Path(file).expanduser()
+        if not self._modules:
+            _forget_importable()
         if path not in self._modules:
             self._modules[path] = _load_file(path)
         found = {key: value for key, value in vars(self._modules[path]).items() if fits(value)}

@@ -28,6 +28,11 @@ def started_children(monkeypatch):
     return found
 
 
+@pytest.fixture(autouse=True)
+def steps_for_children(monkeypatch):
+    monkeypatch.setattr(children, "_PACKAGES", (*children._PACKAGES, "compile_steps"))
+
+
 def test_a_child_does_a_step_and_this_process_then_loads_it(started_children):
     compile_together([steps.wait_for_a_child, steps.note], cores=2)
     (child,) = started_children
@@ -38,6 +43,21 @@ def test_a_child_does_a_step_and_this_process_then_loads_it(started_children):
 def test_the_step_of_a_child_that_dies_is_done_here():
     compile_together([steps.wait_for_a_child, partial(steps.die_unless, os.getpid())], cores=2)
     assert len(steps.doers()) == 2 and os.getpid() in steps.doers()
+
+
+def test_the_step_of_a_child_that_stalls_is_done_here(started_children, monkeypatch):
+    monkeypatch.setattr(children, "_PATIENCE_SECONDS", 0.1)
+    compile_together([steps.wait_for_a_child, partial(steps.stall_unless, os.getpid())], cores=2)
+    assert os.getpid() in steps.doers() and started_children[0].returncode is not None
+
+
+def test_a_child_runs_nothing_from_the_users_folders(tmp_path, monkeypatch):
+    for name in ("random", "sitecustomize", "usercustomize", "numpy", "yaml"):
+        Path(f"{name}.py").write_text(f"open('ran.{name}', 'w')")
+    monkeypatch.setattr(sys, "path", ["", str(tmp_path), *sys.path])
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    compile_together([steps.wait_for_a_child, steps.note], cores=2)
+    assert len(steps.doers()) == 2 and not list(Path().glob("ran.*"))
 
 
 @pytest.mark.parametrize(
@@ -94,8 +114,9 @@ WAITING = f"""
 import sys
 sys.path.append({str(ROOT / "tests")!r})
 import compile_steps as steps
-from mcsim_kernels.compiler.children import compile_together
-compile_together([steps.wait_for_a_child, steps.never_end], 2)
+from mcsim_kernels.compiler import children
+children._PACKAGES += ("compile_steps",)
+children.compile_together([steps.wait_for_a_child, steps.never_end], 2)
 """
 
 

@@ -12,6 +12,13 @@ from mcsim._running import orchestrator, output
 from mcsim_kernels.system_calls import STOP_SIGNALS
 
 
+@pytest.fixture(autouse=True)
+def without_nohup():
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGHUP, before)
+
+
 def signal_after(monkeypatch, owner, name, number):
     method = getattr(owner, name)
 

@@ -1,8 +1,13 @@
 import errno
 import os
+import pty
+import re
 import signal
+import subprocess
 import sys
+import termios
 import threading
+import time
 from pathlib import Path
 
 import h5py
@@ -12,6 +17,7 @@ import pytest
 import mcsim
 from helpers import (
     MCSIM,
+    PATIENCE,
     an_hour_passing_midway,
     assert_same_run,
     at_trial,
@@ -61,6 +67,53 @@ def test_a_signal_commits_and_says_how_to_resume(cli, number, flags):
     cli(f"run --keep summary {flags} --trials {trials} --out whole.h5")
     assert cli(f"run --keep summary {flags} --trials {trials}").code == 0
     assert_same_run("results.h5", "whole.h5")
+
+
+@pytest.mark.parametrize("name", ["SIGUSR2", "SIGHUP", "SIGXCPU"])
+def test_a_warning_commits_unless_it_is_ignored_or_has_a_handler(cli, frequent_commits, name):
+    number = signal.Signals[name]
+    received = []
+    handlers = [signal.SIG_DFL, signal.SIG_IGN, lambda *_: received.append(name)]
+    before = signal.getsignal(number)
+    codes = []
+    try:
+        for place, handler in enumerate(handlers):
+            signal.signal(number, handler)
+            with at_trial(8192, send(number)):
+                codes.append(cli(f"{SMALL} --out {place}.h5").code)
+    finally:
+        signal.signal(number, before)
+    assert codes == [75, 0, 0] and received and 8192 <= committed("0.h5") < 40000
+
+
+IN_A_TERMINAL = """
+import os, signal
+from mcsim._cli import main
+from mcsim._running import orchestrator
+os.login_tty(0)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+orchestrator.COMMIT_SECONDS = 3600  # So only the stop commits.
+main()
+"""
+
+
+@pytest.mark.exhaustive
+def test_a_lost_terminal_commits():
+    terminal, line = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    with subprocess.Popen(
+        [sys.executable, "-c", IN_A_TERMINAL, *ENDLESS.split()], stdin=line
+    ) as run:
+        try:
+            os.close(line)
+            shown = b""
+            while not re.search(rb"[1-9][\d.]*M/100G", shown):
+                shown += os.read(terminal, 1000)
+            os.close(terminal)
+            assert run.wait(PATIENCE) == 75
+        finally:
+            run.kill()
+    assert committed("results.h5")
 
 
 def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
@@ -134,15 +187,17 @@ def test_a_second_process_is_refused(cli):
         assert ended(process).code == 75
 
 
-def test_a_claim_from_another_machine_lives_by_its_heartbeat(cli, monkeypatch):
+@pytest.mark.parametrize("clock_error", [0, -15, 3600])
+def test_a_claim_from_another_machine_lives_by_its_heartbeat(cli, monkeypatch, clock_error):
     foreign = Path("results.h5.partial/node7+123+elsewhere+1+token.claim")
     foreign.parent.mkdir()
     foreign.touch()
+    os.utime(foreign, (time.time() + clock_error,) * 2)
     died = threading.Event()
 
     def beat():
         while not died.wait(0.02):
-            os.utime(foreign)
+            os.utime(foreign, (time.time() + clock_error,) * 2)
 
     heart = threading.Thread(target=beat)
     heart.start()

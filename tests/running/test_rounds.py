@@ -43,10 +43,10 @@ def test_rounds_grow_with_the_histograms_and_change_no_result(monkeypatch):
 def test_a_committed_tally_is_not_kept(monkeypatch):
     saved, still_held, save = [], [], writer.save_checkpoint
 
-    def noted(part, poll):
-        still_held.append(sum(tally() is not None for tally in saved))
-        saved.append(weakref.ref(part.tally))
-        save(part, poll)
+    def noted(part, tally, poll):
+        still_held.append(sum(earlier() is not None for earlier in saved))
+        saved.append(weakref.ref(tally))
+        save(part, tally, poll)
 
     monkeypatch.setattr(writer, "save_checkpoint", noted)
     monkeypatch.setattr(writer.PartWriter, "is_committing", False)
@@ -81,11 +81,11 @@ def test_a_file_that_is_written_in_steps_is_the_same(monkeypatch):
 def test_a_stop_gives_up_a_long_commit_and_keeps_the_one_before(cli, monkeypatch, grace, kept):
     save = writer.save_checkpoint
 
-    def stopped_in_the_last(part, poll):
+    def stopped_in_the_last(part, tally, poll):
         if len(part.trials) == 40_000:
             signal.raise_signal(signal.SIGTERM)
             wait_until(lambda: poll.__self__._give_up_at < math.inf)
-        save(part, poll)
+        save(part, tally, poll)
 
     command = "run --deadline 0.7,0.9 --trials 40000 --threads 1"
     with monkeypatch.context() as patch:
@@ -102,7 +102,7 @@ def test_a_stop_gives_up_a_long_commit_and_keeps_the_one_before(cli, monkeypatch
 
 
 def test_a_failed_last_commit_fails_the_run(cli, monkeypatch):
-    def full(part, poll):
+    def full(part, tally, poll):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(writer, "save_checkpoint", full)

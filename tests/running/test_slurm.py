@@ -3,13 +3,16 @@
 import contextlib
 import importlib.util
 import os
+import pty
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from helpers import (
     BRAKED,
+    PATIENCE,
     ROOT,
     assert_same_run,
     braking,
@@ -120,6 +123,26 @@ def test_an_mpi_job_requeues_and_resumes(cli):
         assert phrase in logs()
     cli(f"run {BRAKED} --out whole.h5")
     assert_same_run("results.h5", "whole.h5")
+
+
+@pytest.mark.exhaustive
+def test_an_interactive_shell_has_all_its_cpus_and_shares_them_among_real_tasks():
+    typed = "mcsim info >shell; srun --overlap -n 2 mcsim info >tasks; exit\n"
+    terminal, line = pty.openpty()
+    command = ["srun", "-n", "2", "--cpu-bind=none", "--pty", "bash", "--norc"]
+    with subprocess.Popen(command, stdin=line, stdout=line, stderr=line) as srun:
+        try:
+            shown = b""
+            while b"bash-" not in shown:  # the prompt
+                shown += os.read(terminal, 1000)
+            os.write(terminal, typed.encode())
+            assert srun.wait(PATIENCE) == 0
+        finally:
+            srun.kill()
+            os.close(terminal)
+            os.close(line)
+    assert "threads    2 " in Path("shell").read_text()
+    assert Path("tasks").read_text().count("one of 2 local ranks") == 2
 
 
 def test_the_ranks_of_an_mpi_job_get_the_cpus_that_it_asked_for():

@@ -2,15 +2,17 @@
 
 A step is a function of no arguments that loads or compiles some kernels. This process and its
 children take steps from one queue, and it then loads from the cache what they have compiled. It
-compiles whatever is still missing, so a child that fails costs only time.
+compiles whatever is still missing, so a child that fails or stalls costs only time.
 """
 
 import contextlib
+import importlib.util
 import os
 import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -20,6 +22,7 @@ from typing import IO, NamedTuple
 import numba
 
 from mcsim_kernels import compile_listeners
+from mcsim_kernels.background import end_if_abandoned, shielded
 from mcsim_kernels.system_calls import NO_WINDOW, physical_memory
 from . import cache
 
@@ -27,6 +30,11 @@ Step = Callable[[], object]
 
 _MOST_CHILDREN = 3  # With so many, each takes about as long as the longest step does.
 _BYTES_PER_PROCESS = 500e6  # One needs up to 350 MB, and a job that exceeds its limit is killed.
+_PATIENCE_SECONDS = 20.0  # with the children, once this process has no step left to take
+_DYING_SECONDS = 1.0  # One that waits for a file server may not die at once.
+# What the steps import. A child looks for modules only in Python's own folders and in theirs.
+_PACKAGES = ("mcsim", "mcsim_kernels", "numba", "llvmlite", "numpy", "scipy", "h5py")
+_CHILD = f"import sys; sys.path += sys.argv[1:]; import {__name__} as m; m.work_as_child()"
 _has_children = threading.Lock()  # Callers in several threads do not each get the cores.
 
 
@@ -41,6 +49,10 @@ def compile_together(steps: Sequence[Step], cores: int) -> None:
     The first is done here, and the others must be picklable. No child is started unless a kernel
     is missing from the cache.
     """
+    shielded(lambda: _share_steps(steps, cores))
+
+
+def _share_steps(steps: Sequence[Step], cores: int) -> None:
     first, *others = steps
     queue = deque(_Queued(step, threading.Event()) for step in others)
     left_to_children = list(queue)
@@ -49,8 +61,10 @@ def compile_together(steps: Sequence[Step], cores: int) -> None:
         while taken := _take(queue):
             taken.step()
             left_to_children.remove(taken)
+        give_up = time.monotonic() + _PATIENCE_SECONDS
         for each in left_to_children:
-            each.is_over.wait()
+            while not each.is_over.wait(0.05) and time.monotonic() < give_up:
+                end_if_abandoned()
     for each in left_to_children:
         each.step()
 
@@ -74,8 +88,7 @@ def _children_on_demand(queue: deque[_Queued], cores: int) -> Iterator[None]:
             for _ in range(min(_children_allowed(cores), len(queue))):
                 with contextlib.suppress(OSError, RuntimeError):  # no process or thread to be had
                     child = _start_child()
-                    exits.callback(child.wait)
-                    exits.callback(child.kill)
+                    exits.callback(_end_child, child)
                     threading.Thread(
                         target=_feed, args=(child, queue), name="mcsim-feed", daemon=True
                     ).start()
@@ -96,21 +109,37 @@ def _children_allowed(cores: int) -> int:
     return min(processes - 1, _MOST_CHILDREN)
 
 
+def _package_folders() -> list[str]:
+    """Where this process finds `_PACKAGES`, in the order in which it looks."""
+    specs = filter(None, map(importlib.util.find_spec, _PACKAGES))
+    folders = [os.path.abspath(Path(spec.origin).parents[1]) for spec in specs if spec.origin]
+    searched = [os.path.abspath(folder) for folder in sys.path]
+    # The folder of an editable install need not be among those.
+    return [folder for folder in dict.fromkeys(searched + folders) if folder in folders]
+
+
 def _start_child() -> "subprocess.Popen[bytes]":
     """A new interpreter, which imports none of the user's code and inherits no MPI or threads."""
     environment = {
-        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),  # It finds modules where this one does.
+        "PYTHONPATH": "",
         "NUMBA_CACHE_DIR": str(numba.config.CACHE_DIR),
         "OMP_NUM_THREADS": "1",  # So it has one core, and no children of its own.
     }
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+        # -S leaves out sitecustomize and the like, and -P the working folder.
+        [sys.executable, "-S", "-P", "-c", _CHILD, *_package_folders()],
         env=os.environ | environment,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         creationflags=NO_WINDOW,
     )
+
+
+def _end_child(child: "subprocess.Popen[bytes]") -> None:
+    child.kill()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        child.wait(_DYING_SECONDS)
 
 
 def _feed(child: "subprocess.Popen[bytes]", queue: deque[_Queued]) -> None:
@@ -127,16 +156,19 @@ def _feed(child: "subprocess.Popen[bytes]", queue: deque[_Queued]) -> None:
                 taken.is_over.set()
 
 
-def _work_as_child() -> None:
+def work_as_child() -> None:
     # On Windows, some libraries cannot be loaded while a thread waits to read standard input.
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     steps: SimpleQueue[Step] = SimpleQueue()
     threading.Thread(target=_receive, args=(pipe, steps), daemon=True).start()
-    while True:
-        print(flush=True)
-        step = steps.get()
-        step()
+    try:
+        while True:
+            print(flush=True)
+            step = steps.get()
+            step()
+    finally:
+        os._exit(1)  # A normal exit would wait for the thread that reads the pipe.
 
 
 def _receive(pipe: IO[bytes], steps: SimpleQueue[Step]) -> None:
@@ -146,10 +178,3 @@ def _receive(pipe: IO[bytes], steps: SimpleQueue[Step]) -> None:
             steps.put(pickle.load(pipe))
     finally:
         os._exit(0)
-
-
-if __name__ == "__main__":
-    try:
-        _work_as_child()
-    finally:
-        os._exit(1)  # A normal exit would wait for the thread that reads the pipe.

@@ -17,11 +17,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from mcsim_kernels.system_calls import at_fork
+from mcsim_kernels.background import end_if_abandoned, shielded
+from mcsim_kernels.system_calls import at_fork, untouched_memory
 from .cache import attach_cache
 from .choice import PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOM_FOR_LLVM = 64 << 20  # bytes of address space
 
 
 def _if_known(**options: Any) -> dict[str, Any]:
@@ -50,6 +53,22 @@ def _jit(function: Function, **options: Any) -> Any:
     return numba.njit(function, **options)
 
 
+def _cached(dispatcher: Any, name: str) -> Any:
+    """Keep a kernel on disk, and load or compile it where Ctrl-C cannot break in."""
+    attach_cache(dispatcher, name)
+    load_or_compile = dispatcher.compile
+
+    def compile_safely(signature: Any) -> Any:
+        end_if_abandoned()
+        untouched_memory(_ROOM_FOR_LLVM)  # This raises where LLVM would abort the process.
+        if compiler_lock._is_owned():  # Another thread would wait for it for ever.
+            return load_or_compile(signature)
+        return shielded(lambda: load_or_compile(signature))
+
+    dispatcher.compile = compile_safely  # Numba calls it only for arguments of new types.
+    return dispatcher
+
+
 def inline(function: Function) -> Function:
     """A function of one lane, which dissolves into the vector loop that calls it."""
     return cast(Function, _jit(function, forceinline=True, **_INNER_OPTIONS))
@@ -63,15 +82,13 @@ def stage(function: Function) -> Function:
 def entry(function: Function, name: str = "") -> Function:
     """A function that Python calls: cached on disk, and run without the GIL."""
     dispatcher = _jit(function, nogil=True, **_OPTIONS)
-    attach_cache(dispatcher, name or function.__name__)
-    return cast(Function, dispatcher)
+    return cast(Function, _cached(dispatcher, name or function.__name__))
 
 
 def parallel(function: Callable[..., None]) -> Any:
     """An entry with a `prange` loop. Merely loading one starts Numba's pool: see `pool`."""
     dispatcher = _jit(function, nogil=True, parallel=True, **_PLAIN_OPTIONS)
-    attach_cache(dispatcher, function.__name__)
-    return dispatcher
+    return _cached(dispatcher, function.__name__)
 
 
 def part(function: Function) -> Function:
@@ -79,8 +96,7 @@ def part(function: Function) -> Function:
     the parts that it needs, and each of them once."""
     dispatcher = _jit(function, **_PART_OPTIONS)
     module = function.__module__.rpartition(".")[2]
-    attach_cache(dispatcher, f"{module}.{function.__name__}")
-    return cast(Function, dispatcher)
+    return cast(Function, _cached(dispatcher, f"{module}.{function.__name__}"))
 
 
 def address_of(function: Any, *arguments: Any) -> int:

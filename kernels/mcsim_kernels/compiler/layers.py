@@ -8,12 +8,12 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 import numba
 
+from mcsim_kernels.background import wait_or_stop
 from mcsim_kernels.system_calls import at_fork
 
 _TBB_LIBRARIES = ("lib/libtbb.so.12", "lib/libtbb.12.dylib", "Library/bin/tbb12.dll")
@@ -42,8 +42,10 @@ def start() -> bool:
         if is_tbb and is_main:
             numba.get_num_threads()
         else:
+            # OpenMP sets the thread count of the thread that starts it, which PyTorch takes for
+            # its own. Under OMP_PROC_BIND, loading it pins that thread to one CPU.
             with _tbb_last():
-                _start_on_another_thread()
+                wait_or_stop(numba.get_num_threads)
     if running() == "omp":
         _keep_forks_working()
     return True
@@ -91,23 +93,6 @@ def _check_threads_can_start() -> None:
         done.set()
         for thread in threads:
             thread.join()
-
-
-def _start_on_another_thread() -> None:
-    """OpenMP sets the thread count of the thread that starts it, which PyTorch takes for its own.
-    Under OMP_PROC_BIND, loading it pins that thread to one CPU."""
-    outcome: Future[int] = Future()
-
-    def launch() -> None:
-        try:
-            outcome.set_result(numba.get_num_threads())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    thread = threading.Thread(target=launch, name="mcsim-launch")
-    thread.start()
-    thread.join()
-    outcome.result()
 
 
 @contextlib.contextmanager

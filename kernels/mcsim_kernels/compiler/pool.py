@@ -16,6 +16,7 @@ from typing import Any
 import numba
 
 from mcsim_kernels import warn_once
+from mcsim_kernels.background import shielded
 from mcsim_kernels.system_calls import affinity_kept, at_fork, cpu_affinity, has_loaded, is_forked
 from . import layers
 from .jit import compiler_lock
@@ -81,10 +82,13 @@ class Pool:
     def prepare(self) -> bool:
         """Start the threads and load the loop, and say whether it can run."""
         if not self._is_loaded and self.start():
-            with self._thread_flag("is_loading", True):
-                self._load()
-            self._is_loaded = True
+            shielded(self._load_loop)
         return self._is_loaded
+
+    def _load_loop(self) -> None:
+        with self._thread_flag("is_loading", True):
+            self._load()
+        self._is_loaded = True
 
     @contextlib.contextmanager
     def _thread_flag(self, name: str, value: bool) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Decide whether stored trials come from the code at hand, or from the same code as others."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from pathlib import Path
@@ -13,7 +14,7 @@ from mcsim._experiment.request import reopen_sampler
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.policy import Scheme
 from mcsim._store.answers import Answers, Difference, differences
-from mcsim._store.parts import Part
+from mcsim._store.parts import FilePart, Part
 from .asking import Asker
 from .draw_questions import ChannelQuestions, DistributionQuestions, own_distributions
 from .policy_questions import PolicyQuestions
@@ -27,7 +28,6 @@ _TRIALS_PER_QUESTION = 10
 _FEWEST_QUESTIONS = 256
 _QUESTIONS_PER_SECOND = 10  # of a time limit, at all points together
 _MOST_VALUES = 1 << 21  # that a file holds for one piece of code
-_MOST_VALUES_OF_A_FOLLOWER = 1 << 16  # The leader of an MPI job gathers them from every rank.
 _SURELY_SEEN = 20  # An event that is expected this often does not fail to occur.
 
 
@@ -155,67 +155,67 @@ class Recogniser:
         found = asker.first_difference(map(trials.stored, range(len(trials.sizes))))
         return _describe_change(asker, found, source) if found else ""
 
-    def answers(
-        self, parts: Sequence[Part] = (), is_follower: bool = False, processes: int = 1
-    ) -> dict[str, Answers]:
+    def answers(self, parts: Sequence[Part] = (), processes: int = 1) -> dict[str, Answers]:
         """What a run that builds on these parts is to store. So many processes share its trials."""
         count = _question_count(self._header, self._time_limit, processes)
-        most_values = _MOST_VALUES_OF_A_FOLLOWER if is_follower else _MOST_VALUES
         answers = {}
         for name, asker in self._askers.items():
-            asker.ask_within(count, most_values)
+            asker.ask_within(count, _MOST_VALUES)
             stored = [part.header.answers[name] for part in parts if name in part.header.answers]
             new = asker.unrepeated_answers() if stored else asker.answers()
             answers[name] = reduce(Answers.completed_by, dict.fromkeys([*stored, new]))
         return answers
 
-    def agreed_by(self, ranks: Sequence[dict[str, Answers]]) -> dict[str, Answers]:
+    def check_rank(self, rank: int, own: dict[str, Answers], leaders: dict[str, Answers]) -> None:
         """Ranks that each fit a model, or each read a file of their own, may well disagree."""
-        leader = ranks[0]
+        if own == leaders:
+            return
         for name, asker in self._askers.items():
-            for rank, answers in enumerate(ranks[1:], 1):
-                found = _first_difference(answers[name], leader[name])
-                if found and not _randomness_may_explain(answers[name], leader[name]):
-                    raise InputError(
-                        f"rank {rank} has other code than rank 0 "
-                        f"({asker.questions.describe(found)}); give every rank the same"
-                    )
-        return leader
+            found = _first_difference(own[name], leaders[name])
+            if found and not _randomness_may_explain(own[name], leaders[name]):
+                raise InputError(
+                    f"rank {rank} has other code than rank 0 "
+                    f"({asker.questions.describe(found)}); give every rank the same"
+                )
 
 
-def common_answers(shards: Sequence[tuple[Path, Header]], poll: Poll) -> dict[str, Answers]:
+def common_answers(first: Header, paths: Sequence[Path], poll: Poll) -> dict[str, Answers]:
     """The answers of a merged file. Raises if the shards disagree. No code is loaded."""
-    _, first = shards[0]
     sample = Sample(lambda: reopen_sampler(first), poll)
     common = {}
     for questions in _all_questions(first.experiment, {}, sample, poll):
-        name = questions.name
-        answered = [(path, x.answers[name]) for path, x in shards if name in x.answers]
-        unanswered = [path for path, header in shards if name not in header.answers]
-        if answered:
-            common[name] = _agreed(questions, answered, poll)
-        if unanswered:
-            common.pop(name, None)  # They would vouch for trials that nobody has checked.
-            warn(
-                f"{unanswered[0]} is from an older mcsim, so {name} cannot be checked against the "
-                "other shards; run the same command on the merged file to check it against its "
-                "trials"
-            )
+        if answers := _agreed(questions, paths, poll):
+            common[questions.name] = answers
     return common
 
 
-def _agreed(questions: Questions, shards: Sequence[tuple[Path, Answers]], poll: Poll) -> Answers:
-    first_path, common = shards[0]
-    seen = {common}
-    for path, answers in shards:
+def _agreed(questions: Questions, paths: Sequence[Path], poll: Poll) -> Answers | None:
+    """The shards are read one at a time, since each may have megabytes of answers."""
+    name = questions.name
+    common = None
+    seen = set()
+    unanswered = []
+    for path in paths:
         poll()
-        if answers in seen:
+        answers = FilePart.read(path).header.answers.get(name)
+        if answers is None:
+            unanswered.append(path)
             continue
-        seen.add(answers)
-        if found := _first_difference(answers, common):
-            if not _randomness_may_explain(answers, common):
-                change = questions.describe(found)
-                raise InputError(f"{path} has other settings than {first_path}: {change}")
-            _warn_of_randomness(questions.name, "the other shards")
-        common = common.completed_by(answers)
-    return common
+        digest = hashlib.sha256(answers.packed).digest(), answers.repeated, answers.unsteady
+        if common is None:
+            first_path, common = path, answers
+        elif digest not in seen:
+            if found := _first_difference(answers, common):
+                if not _randomness_may_explain(answers, common):
+                    change = questions.describe(found)
+                    raise InputError(f"{path} has other settings than {first_path}: {change}")
+                _warn_of_randomness(name, "the other shards")
+            common = common.completed_by(answers)
+        seen.add(digest)
+    if not unanswered:
+        return common
+    warn(
+        f"{unanswered[0]} is from an older mcsim, so {name} cannot be checked against the "
+        "other shards; run the same command on the merged file to check it against its trials"
+    )
+    return None  # The others would vouch for trials that nobody has checked.

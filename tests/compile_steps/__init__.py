@@ -37,3 +37,9 @@ def die_unless(parent):
 def never_end():
     note()
     time.sleep(3600)
+
+
+def stall_unless(parent):
+    note()
+    if os.getpid() != parent:
+        os.kill(os.getpid(), signal.SIGSTOP)
