@@ -76,6 +76,8 @@ def _start(thread: threading.Thread) -> bool:
     try:
         thread.start()
     except RuntimeError:
+        if thread.ident is not None:
+            raise
         return False
     return True
 

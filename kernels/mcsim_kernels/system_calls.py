@@ -191,15 +191,17 @@ def join_command(words: Sequence[str]) -> str:
     return shlex.join(words) if hasattr(os, "fork") else subprocess.list2cmdline(words)
 
 
-def at_fork_without_signals(in_child: Callable[[], None]) -> None:
-    """Call this in each forked child. Stop signals wait until then, or Python would drop them."""
-    this_thread = threading.local()
+def at_fork_without_signals(in_child: Callable[[], None], is_needed: Callable[[], bool]) -> None:
+    """Call this in a forked child. Stop signals wait until then, or Python would drop them."""
+    masks: dict[int, Any] = {}  # of the threads that are forking
 
     def block() -> None:
-        this_thread.mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        if is_needed():
+            masks[threading.get_ident()] = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
 
     def unblock() -> None:
-        signal.pthread_sigmask(signal.SIG_SETMASK, this_thread.mask)
+        if threading.get_ident() in masks:
+            signal.pthread_sigmask(signal.SIG_SETMASK, masks.pop(threading.get_ident()))
 
     at_fork(after_in_child=in_child)
     at_fork(before=block, after_in_parent=unblock, after_in_child=unblock)

@@ -80,4 +80,6 @@ def run_until_stopped(
         invocation.execute()
     except Stopped as reason:
         invocation.stopped_by = str(reason)
+    finally:
+        stop.interrupts_user_code = False
     return invocation

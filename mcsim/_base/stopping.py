@@ -110,4 +110,4 @@ def _release_fork() -> None:
 
 
 _entered: list[Stop] = []  # A policy may start a run of its own.
-at_fork_without_signals(_release_fork)
+at_fork_without_signals(_release_fork, is_needed=lambda: bool(_entered))

@@ -53,7 +53,8 @@ def cli() -> None:
 def _fail(message: str, code: int) -> int:
     # All ranks of an MPI run meet the same error, and one line is enough.
     if not (is_follower() and ("--mpi" in sys.argv or "mpi4py.MPI" in sys.modules)):
-        click.echo(f"mcsim: error: {' '.join(message.split())}", err=True)
+        with contextlib.suppress(OSError):  # The terminal may be lost.
+            click.echo(f"mcsim: error: {' '.join(message.split())}", err=True)
     return code
 
 

@@ -73,15 +73,10 @@ class Invocation:
             exits.callback(self._progress.close)
             self.processes.each(self._open_request)
             self.header = self.processes.lead(lambda: as_stored(self.header, self.options))
-            poll = self.processes.poll
-            out = self.options.out
-            if out:
-                self._output = FileOutput(self.header, self.options, out, self._code, poll)
-            else:
-                self._output = MemoryOutput(self.header, poll)
+            self._output = self.processes.each(self._new_output)
             with self._progress.explaining_compilation():
                 is_done = self.processes.lead(lambda: self._open_output(exits))
-                if out and not is_done:
+                if self.options.out and not is_done:
                     self._note_answers()
             exits.push(self._last_writing)
             while not is_done:
@@ -92,6 +87,12 @@ class Invocation:
         self.header, self._sampler = wait_or_stop(
             lambda: open_request(self._parameters, self.options), self.processes.poll
         )
+
+    def _new_output(self) -> MemoryOutput:
+        out, poll = self.options.out, self.processes.poll
+        if out:
+            return FileOutput(self.header, self.options, out, self._code, poll)
+        return MemoryOutput(self.header, poll)
 
     def _open_output(self, exits: contextlib.ExitStack) -> bool:
         self._output.open(exits)

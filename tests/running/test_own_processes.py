@@ -145,7 +145,8 @@ def mapped(halves):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGUSR1])
 def test_a_signal_to_all_processes_stops_a_policy_that_waits_for_its_workers(number):
     Path("mine.py").write_text(SHARE + STUCK)
-    with started(*MCSIM, *RUN.split(), "--trials", "1e10", "--keep", "summary") as process:
+    endless = RUN.replace("300", "1e10 --keep summary")
+    with started(*MCSIM, *endless.split()) as process:
         wait_until(lambda: committed("results.h5"))
         Path("stick").touch()
         wait_until(lambda: list(Path().glob("stuck.*")))
