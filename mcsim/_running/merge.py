@@ -43,7 +43,9 @@ def _read_inputs(paths: Sequence[Path], poll: Callable[[], None]) -> list[_Input
     for path in paths:
         poll()
         run = open_run(path)
-        header = dataclasses.replace(run.header, answers={})
+        header = run.header
+        if header.span.start > 0:  # The first shard may be the output, whose additions are kept.
+            header = dataclasses.replace(header, answers={})
         if shards:
             first = shards[0]
             _check_same_run(first, path, header)

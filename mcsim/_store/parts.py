@@ -189,8 +189,11 @@ def added_up(
     total = None
     for tally in tallies:
         poll()
-        total = tally if total is None else total + tally
-        del tally
+        if total is None:
+            total = tally
+            continue
+        total += tally
+        del tally  # Flattening needs its memory.
         if _histogram_bytes(total) > _MOST_LAYERED_BYTES:
             total = flattened(total, threads, poll)
     return total

@@ -85,6 +85,6 @@ def test_a_merge_holds_little_of_each_shard_and_may_flatten_as_it_goes(cli, monk
     assert three - one < 2000
     monkeypatch.setattr(parts, "_MOST_LAYERED_BYTES", 0)
     assert not parts.added_up(parts.FilePart.read(path).tally for path in paths).is_layered
-    cli(["merge", *paths, "--out", "merged.h5"])
+    cli(["merge", *paths, "--out", paths[0], "--overwrite"])
     cli(f"{RUN} --trials 3000 --out whole.h5")
-    assert_same_run("merged.h5", "whole.h5")
+    assert_same_run(paths[0], "whole.h5")
