@@ -16,7 +16,8 @@ import pytest
 
 import mcsim
 from mcsim._base import stopping
-from mcsim._experiment.request import check_settings, gather_settings, open_request
+from mcsim._experiment.gathering import gather_settings
+from mcsim._experiment.request import check_settings, open_request
 from mcsim._store import writer
 
 ROOT = Path(__file__).resolve().parent.parent

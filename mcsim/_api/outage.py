@@ -11,8 +11,10 @@ from mcsim._base.parsers import parsed
 from mcsim._base.text import counted
 from mcsim._base.units import is_axis, parse_value
 from mcsim._experiment.describe import describe_parameters
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.gathering import ScenarioLike, gather_settings
 from mcsim._experiment.options import OUTAGE_OPTIONS, Options
-from mcsim._experiment.request import ScenarioLike, check_settings, gather_settings, open_request
+from mcsim._experiment.request import check_settings, open_request
 from mcsim._model.parameters import PARAMETER_HELP, keyword_help
 from mcsim._results.outages import Outages
 from mcsim_kernels.background import shielded_import
@@ -54,11 +56,11 @@ def estimate_outages(
     """`mcsim.outage` and the command both come here."""
     budget = settings.pop("energy_budget", None)
     budget = None if budget is None else parsed("energy_budget", budget, _energy)
-    parameters, options = _checked_settings(scenario, sweep, settings, are_flags)
+    experiment, options = _checked_settings(scenario, sweep, settings, are_flags)
     # These import Numba and SciPy, and trying a user's channel may already need them.
     shielded_import("mcsim._running.rare_outages")
     shielded_import("scipy.special")
-    header, sampler = open_request(parameters, options)
+    header, sampler = open_request(experiment, options)
 
     from mcsim._running.rare_outages import OutageProgress, OutageSearch
 
@@ -98,7 +100,7 @@ def _checked_settings(
     sweep: Mapping[str, Any] | None,
     settings: Mapping[str, Any],
     are_flags: bool,
-) -> tuple[dict[str, Any], Options]:
+) -> tuple[Experiment, Options]:
     parameters, given = gather_settings(scenario, sweep, settings, are_flags)
     if "channels" in given and not callable(given["channels"]):
         raise InputError(

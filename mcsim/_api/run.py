@@ -5,8 +5,9 @@ from typing import Any
 
 from mcsim._base.errors import RunError, public
 from mcsim._base.stopping import EXIT_STOPPED, INTERRUPT, TIME_LIMIT, Stop, Stopped
+from mcsim._experiment.gathering import ScenarioLike, gather_settings
 from mcsim._experiment.options import OPTIONS
-from mcsim._experiment.request import ScenarioLike, check_settings, gather_settings
+from mcsim._experiment.request import check_settings
 from mcsim._model.parameters import PARAMETER_HELP, keyword_help
 from mcsim._results.results import Results, load
 from mcsim._running.orchestrator import Invocation

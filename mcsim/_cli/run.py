@@ -50,7 +50,7 @@ def command(scenario: Path | None, **flags: Any) -> int:
     # The signal handlers come first, before the slow imports.
     with Stop(ends_process=True) as stop:
         from mcsim._api.run import run_until_stopped
-        from mcsim._experiment.request import gather_settings
+        from mcsim._experiment.gathering import gather_settings
 
         keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
         parameters, options = gather_settings(scenario, None, keywords, are_flags=True)

@@ -15,23 +15,28 @@ from mcsim._model.settings import (
     resolve,
 )
 from .experiment import Experiment
-from .options import Options
 from .own_parameters import rename_advice
 from .values import each_of, greatest_of, least_of
 
 
-def check_antennas(options: Options) -> None:
-    if max(each_of(options.relay_antennas)) == 1:
-        return
+def check_experiment(experiment: Experiment) -> None:
+    _check_antennas(experiment)
+    _check_delay_is_bounded(experiment)
+    _ = experiment.points  # Checks every point.
+    _check_distributions(experiment)
+    _check_solver(experiment)
+
+
+def _check_antennas(experiment: Experiment) -> None:
     advice = (
         "give a channel of your own that returns complex coefficients of shape (n, 4, antennas), "
         "or its FILE.py:NAME, with --channels"
     )
-    if options.channels is not None:
-        raise InputError(
-            f"--relay-antennas does not apply to --channels; leave it out, and {advice}"
-        )
-    for model in each_of(options.fading):
+    for model in dict.fromkeys(x.fading for x in experiment.channels if x.antennas > 1):
+        if experiment.may_be_dependent:
+            raise InputError(
+                f"--relay-antennas does not apply to --channels; leave it out, and {advice}"
+            )
         if model != "rayleigh":
             raise InputError(
                 f"--relay-antennas is built in for Rayleigh fading, not {model}; {advice}"
@@ -52,18 +57,18 @@ def _check_weights(experiment: Experiment, point: int) -> None:
                 resolve({weight: value, peak: highest_peak})  # Refuses what a Scenario would.
 
 
-def check_delay_is_bounded(experiment: Experiment) -> None:
-    """Every deadline meets every weight, in a sweep as in independent draws."""
-    deadlines = each_of(experiment.parameters["deadline"])
-    weights = each_of(experiment.parameters.get("delay_weight", 0.0))
-    unlimited = [deadline for deadline in deadlines if greatest_of(deadline) == math.inf]
-    if not unlimited:
-        return
-    for weight in weights:
+def _check_delay_is_bounded(experiment: Experiment) -> None:
+    """Where both are random, every deadline meets every weight."""
+    weights = experiment.table["delay_weight"]
+    if "delay_weight" in experiment.own_parameters:
+        weights = [0.0] * len(weights)
+    for deadline, weight in dict.fromkeys(zip(experiment.table["deadline"], weights, strict=True)):
+        if greatest_of(deadline) < math.inf:
+            continue
         least = _least_weight(weight)
         if least == 0:
             reason = NEEDS_DELAY_WEIGHT.format(flag("delay_weight"))
-            raise bad_value("deadline", unlimited[0], reason + _why_no_weight(experiment, weight))
+            raise bad_value("deadline", deadline, reason + _why_no_weight(experiment, weight))
         check_delay_weight(math.inf, least)
 
 
@@ -85,7 +90,7 @@ def _why_no_weight(experiment: Experiment, weight: float | Distribution) -> str:
     return ""
 
 
-def check_distributions(experiment: Experiment) -> None:
+def _check_distributions(experiment: Experiment) -> None:
     for name, setting in experiment.parameters.items():
         for value in each_of(setting):
             if isinstance(value, Distribution) and not value.quantiles:
@@ -98,7 +103,7 @@ def check_distributions(experiment: Experiment) -> None:
             _check_weights(experiment, point)
 
 
-def check_solver(experiment: Experiment) -> None:
+def _check_solver(experiment: Experiment) -> None:
     if experiment.solver != "grid":
         return
     # Each user has a draw of its own, so that a distribution makes the users differ.

@@ -6,8 +6,7 @@ import numpy as np
 
 from mcsim._base.text import counted
 from mcsim._model.parameters import BEYOND_THE_PAPER, declaration, members_of
-from .experiment import Experiment
-from .header import Header
+from .experiment import Experiment, Header
 from .values import OwnName, Value
 
 _WIDTH = 100
@@ -19,23 +18,23 @@ def _fixed_values(experiment: Experiment) -> dict[str, Value]:
     fixed: dict[str, Value] = {}
     for name, column in experiment.distinct_columns.items():
         member = members_of(name)[0]
-        if name in experiment.axes or np.any(column != column[0]):
+        if name in experiment.sweep or np.any(column != column[0]):
             continue
         if member not in experiment.drawn:
             if name not in BEYOND_THE_PAPER or column[0] != declaration(name).default:
                 fixed[name] = float(column[0])
-        elif member in distributions and experiment.axes.keys().isdisjoint(
-            experiment.drawn[member]
-        ):
+        elif member in distributions and not experiment.swept_behind(member):
             fixed[name] = distributions[member]
-    own = {name: x for name, x in experiment.own_parameters.items() if name not in experiment.axes}
+    own = {name: x for name, x in experiment.own_parameters.items() if name not in experiment.sweep}
     return fixed | own
 
 
 def describe_parameters(experiment: Experiment) -> str:
     """The axes a line each, then the fixed parameters, with those that follow from them."""
     lines = [
-        f"{name} = {experiment.show(name, axis.values)}" for name, axis in experiment.sweep.items()
+        # The other columns of a table of points stand below its labels.
+        f"{'' if name in experiment.axes else '  '}{name} = {experiment.show(name, values)}"
+        for name, values in experiment.sweep.items()
     ]
     # No line may break between a number and its unit.
     fixed = [

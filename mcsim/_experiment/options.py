@@ -13,6 +13,7 @@ from mcsim._base import parsers
 from mcsim._base.units import as_typed, is_axis, number_text, own_decimals, parse_values
 from mcsim._channels.fading_models import SPELLINGS, parse_fading
 from mcsim._channels.recorded.values import VALUE_KINDS
+from mcsim._model.parameters import NAMES
 from mcsim._model.policy import Scheme, parse_schemes
 from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, SOLVERS
 from mcsim_kernels.problem.outputs import COLUMNS
@@ -230,10 +231,11 @@ class Options:
     channel_values: str | None = _option(
         parsers.one_of(*VALUE_KINDS), None, "|".join(VALUE_KINDS), "What it holds. [power]"
     )
-    in_dbm: tuple[str, ...] = ()  # No option, but the parameters that were written so.
 
 
-OPTIONS = {field.name: field.metadata for field in dataclasses.fields(Options) if field.metadata}
+OPTIONS = {field.name: field.metadata for field in dataclasses.fields(Options)}
+SETTINGS = [*NAMES, *OPTIONS]  # all that mcsim's own flags and keywords can set
+CHANNEL_FILE_OPTIONS = ("channel_variable", "channel_columns", "channel_values")
 
 
 def checked(name: str, value: Any) -> Any:

@@ -19,8 +19,8 @@ from mcsim._user_code.channel_calls import PILOT_CALLS, OwnChannel
 from mcsim._user_code.channel_function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
 from mcsim_kernels.array_types import Floats
 from .drawn_values import DrawnValues
-from .experiment import Experiment
-from .sharing import balance, grouped
+from .experiment import Experiment, balance
+from .point_table import grouped
 from .values import Setting
 
 if TYPE_CHECKING:
@@ -56,10 +56,10 @@ class Sampler:
 
     def of(self, experiment: Experiment) -> "Sampler":
         """For the same experiment as it was stored, which has none of the user's code."""
-        live = self.experiment.parameters
-        parameters = {name: _with_code(x, live[name]) for name, x in experiment.parameters.items()}
         if experiment.drawn:
-            experiment = dataclasses.replace(experiment, parameters=parameters)
+            live = self.experiment.values
+            values = {name: _with_code(x, live[name]) for name, x in experiment.values.items()}
+            experiment = dataclasses.replace(experiment, values=values)
         return Sampler(experiment, self.recording, self.function)
 
     def describe(self) -> str:
@@ -72,18 +72,18 @@ class Sampler:
                 words[0] += "; h1f and h2f serve both ways"
         else:
             words = [self._title(), *(["reciprocal"] if experiment.reciprocal else [])]
-        if channel.antennas > 1 and "relay_antennas" not in experiment.axes:
+        if channel.antennas > 1 and "relay_antennas" not in experiment.sweep:
             words.append(f"{channel.antennas:,} antennas at the relay")
-        if channel.shadowing and "shadowing" not in experiment.axes:
+        if channel.shadowing and "shadowing" not in experiment.sweep:
             words.append(f"{channel.shadowing:g} dB shadowing")
-        if not self.recording or experiment.shadowing or experiment.drawn:
+        if not self.recording or experiment.values["shadowing"] or experiment.drawn:
             words.append(f"seed {experiment.seed}")
         return ", ".join(words)
 
     def _title(self) -> str:
         if self.function:
             return f"the channel {self.function.name}"
-        if "fading" in self.experiment.axes:
+        if "fading" in self.experiment.sweep:
             return "fading by point"
         name, shape = split_fading(self.experiment.channels[0].fading)
         return FADING_MODELS[name].title.format(shape)

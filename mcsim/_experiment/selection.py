@@ -20,7 +20,6 @@ from .differences import SAME_VALUE
 from .experiment import Experiment
 from .options import checked
 from .own_parameters import parse_own_value
-from .sharing import setting_of
 from .values import CHANNEL_PARAMETERS, each_of, is_system_parameter, parse_values
 
 
@@ -33,19 +32,13 @@ class Selection:
     schemes: list[int]
 
     @property
-    def axes(self) -> dict[str, np.ndarray]:
-        axes = self.experiment.axes
-        return {name: np.array(axes[name])[chosen] for name, chosen in self.positions.items()}
-
-    @property
     def scheme_names(self) -> list[str]:
         return [self.experiment.scheme[index] for index in self.schemes]
 
     @property
     def point_grid(self) -> Integers:
         """The chosen points, with one dimension for each axis."""
-        shape = [len(axis) for axis in self.experiment.axes.values()]
-        points = np.arange(self.experiment.shape[0]).reshape(shape)
+        points = np.arange(self.experiment.point_count).reshape(list(self.experiment.axes.values()))
         return np.asarray(points[np.ix_(*self.positions.values())])
 
     @property
@@ -60,28 +53,27 @@ class Selection:
         return mask
 
 
+def _no_point(experiment: Experiment, name: str, wanted: Any, values: list[Any]) -> InputError:
+    known = tuple(dict.fromkeys(values))
+    return InputError(
+        f"no point has {name} = {experiment.show(name, wanted)}; "
+        f"the run has {experiment.show(name, known if len(known) > 1 else known[0])}"
+    )
+
+
 def _nearest(experiment: Experiment, name: str, values: Floats, wanted: float) -> float:
     """The run's own value for a wanted one. A typed value may lack some of its digits."""
     near = values[np.isclose(values, wanted, rtol=1e-6, atol=0)]
     if not near.size:  # Tables print six digits, and a geometric range has more.
         near = values[[float(f"{value:.6g}") == wanted for value in values]]
     if not near.size:
-        known = tuple(dict.fromkeys(values.tolist()))
-        raise InputError(
-            f"no point has {name} = {experiment.show(name, wanted)}; "
-            f"the run has {experiment.show(name, known if len(known) > 1 else known[0])}"
-        )
+        raise _no_point(experiment, name, wanted, values.tolist())
     if wanted in near:
         return wanted
     nearest = float(near[np.argmin(abs(near - wanted))])
     if not math.isclose(nearest, wanted, rel_tol=SAME_VALUE):
         warn(f"no point has {name} = {wanted!r}, so the nearest is taken: {nearest!r}")
     return nearest
-
-
-def _along_points(experiment: Experiment, name: str) -> list[Any]:
-    """A setting's value at each point."""
-    return [experiment.value(name, point) for point in range(experiment.shape[0])]
 
 
 def _is_same_distribution(value: Any, wanted: Distribution | str) -> bool:
@@ -94,19 +86,14 @@ def _is_same_distribution(value: Any, wanted: Distribution | str) -> bool:
 
 def _with_distribution(experiment: Experiment, name: str, wanted: Distribution | str) -> Flags:
     """The points that have this distribution of a parameter, or this fading model."""
-    if name in experiment.values:
-        settings = [name]
-    else:
-        settings = [setting_of(member, experiment.values) for member in members_of(name)]
-    if not experiment.values.keys() >= set(settings):
+    members = members_of(name)
+    if members[0] not in experiment.table:
         raise InputError(f"no point has {name} = {wanted}; it is not random in this run")
     is_found = np.ones(experiment.shape[0], bool)
-    for setting in settings:
-        values = _along_points(experiment, setting)
-        is_found &= [_is_same_distribution(value, wanted) for value in values]
+    for member in members:
+        is_found &= [_is_same_distribution(value, wanted) for value in experiment.table[member]]
     if not is_found.any():
-        known = experiment.show(name, experiment.values[settings[0]])
-        raise InputError(f"no point has {name} = {wanted}; the run has {known}")
+        raise _no_point(experiment, name, wanted, experiment.table[members[0]])
     return is_found
 
 
@@ -114,7 +101,7 @@ def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
     """The points that are set to it, or else those whose distribution has it as its mean."""
     members = (name,) if name in experiment.columns else members_of(name)
     if members[0] not in experiment.columns:
-        fix = suggestion(name, experiment.axes) if experiment.axes else "it sweeps nothing"
+        fix = suggestion(name, experiment.sweep) if experiment.sweep else "it sweeps nothing"
         raise InputError(f"{name} is not an axis of this run; {fix}")
     column = experiment.columns[members[0]]
     are_alike = np.isclose(column, experiment.columns[members[-1]], rtol=SAME_VALUE, atol=0)
@@ -144,7 +131,7 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
         models = wanted if is_the_runs_own else checked(name, wanted)
         return [_with_distribution(experiment, name, model) for model in each_of(models)]
     values = checked(name, wanted) if name in CHANNEL_PARAMETERS else parse_own_value(name, wanted)
-    column = np.array(_along_points(experiment, name))
+    column = np.array(experiment.table[name])
     return [column == _nearest(experiment, name, column, value) for value in each_of(values)]
 
 
@@ -179,16 +166,16 @@ def _scheme_names(experiment: Experiment, scheme: Any) -> tuple[str, ...]:
 def select(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Selection:
     """Choose by any parameter, swept or not, as long as the choice is a grid."""
     places = experiment.places
-    positions = {name: list(range(len(axis))) for name, axis in experiment.axes.items()}
+    positions = {name: list(range(length)) for name, length in experiment.axes.items()}
     is_chosen = np.ones(experiment.shape[0], bool)
     for name, wanted in _conditions(experiment, where).items():
         matches = _matching_points(experiment, name, wanted)
         is_chosen &= np.any(matches, axis=0)
         if name in places:  # An axis takes the order of the values that were asked for.
             in_order = np.concatenate([places[name][match] for match in matches])
-            positions[name] = list(dict.fromkeys(in_order.tolist()))
-    for name, place in places.items():
-        present = set(place[is_chosen].tolist())
+            positions[experiment.axis_of(name)] = list(dict.fromkeys(in_order.tolist()))
+    for name in experiment.axes:
+        present = set(places[name][is_chosen].tolist())
         positions[name] = [position for position in positions[name] if position in present]
     if not is_chosen.any():
         raise InputError(f"no point has all of these: {', '.join(where)}")

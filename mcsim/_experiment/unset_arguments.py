@@ -12,10 +12,10 @@ from mcsim._base.errors import warn
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, READABLE_PAIRS
 from mcsim._model.settings import expand_pairs
 from mcsim._user_code.loading import bound_keywords, optional_arguments
+from .experiment import Experiment
 from .options import Options
 from .own_parameters import is_reserved
-from .parameter_settings import has_delay_weight
-from .values import CHANNEL_PARAMETERS, Setting
+from .values import CHANNEL_PARAMETERS
 
 _OPTIONS_OF_THE_DRAWS = (*CHANNEL_PARAMETERS, "reciprocal", "seed")
 # How many arguments mcsim passes by position.
@@ -63,10 +63,11 @@ def _advice(name: str, is_channel: bool) -> str:
 
 
 def warn_of_unset_arguments(
-    options: Options, given: Collection[str], parameters: Mapping[str, Setting]
+    options: Options, given: Collection[str], experiment: Experiment
 ) -> None:
-    """`given` names what the run sets, and `parameters` also has the defaults of the rest."""
-    values = expand_pairs(parameters) | {x: getattr(options, x) for x in _OPTIONS_OF_THE_DRAWS}
+    """`given` names what the run sets. The experiment also has the defaults of the rest."""
+    values = expand_pairs(experiment.values)
+    values |= {"reciprocal": experiment.reciprocal, "seed": experiment.seed}
     if options.channels is not None and set(given).isdisjoint([*MEAN_GAINS, *GEOMETRY]):
         # Such gains are used as they are, so the code may well have a mean gain of its own.
         values = {name: value for name, value in values.items() if name not in MEAN_GAINS}
@@ -74,7 +75,7 @@ def warn_of_unset_arguments(
     def check(title: str, function: Callable[..., Any], is_channel: bool) -> None:
         positional = _CHANNEL_ARGUMENTS if is_channel else _POLICY_ARGUMENTS
         for name, default in optional_arguments(function, positional).items():
-            if name in (options.set or {}) or not is_reserved(name, has_delay_weight(parameters)):
+            if not is_reserved(name, experiment.has_delay_weight):
                 continue  # It is a parameter of the user's own.
             is_bound = name in bound_keywords(function)
             is_setting = name in NAMES or name in _OPTIONS_OF_THE_DRAWS

@@ -1,8 +1,9 @@
 """The values of a setting: numbers, distributions, or lists of them."""
 
 import math
+import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,11 +14,22 @@ from mcsim._base.units import MAX_POINTS, is_axis, is_written_in, show
 from mcsim._model.distribution_text import names_distribution, parse_distribution
 from mcsim._model.distributions import OWN, Distribution, mean_of
 from mcsim._model.own_distribution import titled
-from mcsim._model.parameters import NAMES, Parameter, declaration, parse, warn_if_unlikely
+from mcsim._model.parameters import (
+    NAMES,
+    PAIRS,
+    READABLE_PAIRS,
+    Parameter,
+    declaration,
+    parse,
+    warn_if_unlikely,
+)
+from mcsim._model.settings import expand_pairs, with_defaults
 from mcsim._user_code.loading import names_existing_code
 
-Value = float | str | Distribution  # Text is a fading model.
-Setting = Any  # A Value, or a tuple of them, which is a sweep axis.
+Value = float | str | Distribution  # Text is a fading model, or a `Label`.
+Setting = Any  # A Value, or a tuple of them if it is swept.
+
+LABEL = "label"  # names the rows of a user's table of points, and is their axis
 
 _COMMA_IN_A_NUMBER = re.compile(r":\s*[+-]?\d+,\d+(?![\d.e])")
 _NEGLIGIBLE_CHANCE = 1e-12  # once in the most trials that a run can have
@@ -36,6 +48,22 @@ class OwnName(str):
     """
 
     __slots__ = ()
+
+
+class Label(str):
+    """The text that names a row of a table of points."""
+
+    row = 0  # its place there, by which a figure orders it
+
+
+def labels_of(names: Sequence[Any]) -> tuple[Value, ...]:
+    """Numbers if all are numbers, and otherwise text."""
+    if all(isinstance(name, numbers.Real) and not isinstance(name, bool) for name in names):
+        return tuple(map(float, names))
+    labels = tuple(map(Label, names))
+    for row, label in enumerate(labels):
+        label.row = row
+    return labels
 
 
 def is_system_parameter(name: str) -> bool:
@@ -154,8 +182,32 @@ def for_a_file(name: str, setting: Setting) -> Any:
     return setting.text if isinstance(setting, Distribution) else declared(name).public(setting)
 
 
-def axes_among(settings: Mapping[str, Setting]) -> dict[str, tuple[Any, ...]]:
-    return {name: axis for name, axis in settings.items() if isinstance(axis, tuple)}
+def public_values(name: str, values: tuple[Value, ...], is_label: bool) -> tuple[Any, ...]:
+    """For programs: numbers, distributions' means, or words."""
+    if isinstance(values[0], str):
+        return tuple(map(str, values))
+    means = tuple(map(mean_of, values))
+    are_counts = name == "relay_antennas" or (is_label and all(x.is_integer() for x in means))
+    return tuple(map(int, means)) if are_counts else tuple(map(declared(name).public, means))
+
+
+def has_delay_weight(parameters: Mapping[str, Setting]) -> bool:
+    """Whether any point has one that is or may be above 0."""
+    return max(map(greatest_of, each_of(parameters.get("delay_weight", 0.0)))) > 0
+
+
+def completed(parameters: Mapping[str, Setting]) -> dict[str, Setting]:
+    """With defaults, in the declared order, and with one name where both users are alike."""
+    swept = {name: value for name, value in parameters.items() if isinstance(value, tuple)}
+    fixed = {name: value for name, value in parameters.items() if name not in swept}
+    complete = with_defaults(expand_pairs(fixed) | swept)
+    for pair in READABLE_PAIRS:
+        first, second = PAIRS[pair]
+        is_fixed = isinstance(complete.get(first), float | Distribution)
+        if is_fixed and complete[first] == complete.get(second):
+            complete[pair] = complete.pop(first)
+            del complete[second]
+    return {name: complete[name] for name in NAMES if name in complete}
 
 
 def show_setting(name: str, value: Any, digits: int = 10, in_dbm: bool = False) -> str:

@@ -1,9 +1,8 @@
 """Where along a parameter a scheme cannot meet its deadline, also between the swept values."""
 
-import dataclasses
-
 import numpy as np
 
+from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import declared
 from mcsim_kernels.array_types import Flags, Floats
 from .curves import Curve
@@ -28,14 +27,11 @@ def infeasible_spans(curve: Curve, axis: ParameterAxis) -> Floats:
 
     # Only a run that sweeps a parameter of the system gets this far. Random ones stay random.
     parameter = declared(axis.name)
-    fixed = {name: experiment.value(name, curve.points[0]) for name in experiment.parameters}
-    no_channel_axes = dataclasses.replace(
-        experiment, fading="none", shadowing=0.0, relay_antennas=1.0, own_parameters={}
-    )
+    fixed = {name: experiment.table[name][curve.points[0]] for name in experiment.parameters}
 
     def is_infeasible_at(positions: Floats) -> Flags:
         values = np.clip(axis.unit.to_si(positions), parameter.low, parameter.high)
-        finer = dataclasses.replace(no_channel_axes, parameters=fixed | {axis.name: tuple(values)})
+        finer = Experiment(values=fixed | {axis.name: tuple(values)}, scheme=experiment.scheme)
         return ~finer.is_feasible[:, curve.scheme]
 
     def limit_between(infeasible: float, feasible: float) -> float:

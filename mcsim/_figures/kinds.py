@@ -120,9 +120,9 @@ def _chosen_values(sources: Sequence[Source]) -> dict[str, set[Value]]:
     """For each parameter that some run sweeps."""
     values: dict[str, set[Value]] = {}
     for source in sources:
-        for name, places in source.selection.positions.items():
-            axis = source.experiment.sweep[name]
-            values.setdefault(name, set()).update(axis.values[place] for place in places)
+        for name, swept in source.experiment.sweep.items():
+            places = source.selection.positions[source.experiment.axis_of(name)]
+            values.setdefault(name, set()).update(swept[place] for place in places)
     return values
 
 

@@ -47,7 +47,7 @@ class Source:
     def values(self, name: str, points: Iterable[int]) -> list[Value]:
         """A setting at some points. Another run may sweep it, while this one holds it fixed."""
         if name in self.experiment.values:
-            return [self.experiment.value(name, point) for point in points]
+            return [self.experiment.table[name][point] for point in points]
         only = self._only_value(name)
         return [only for _ in points]
 

@@ -114,6 +114,8 @@ GEOMETRY = ("distance", "relay_position", "path_loss_exponent", "reference_gain"
 MEAN_GAINS = ("mean_gain", *PAIRS["mean_gain"])
 # The paper has none of these, so they are shown only where they are set.
 BEYOND_THE_PAPER = NAMES[NAMES.index("user_weight") :]
+# Programs of 1.2.0 were free to give these names to parameters of their own.
+ADDED_LATER = NAMES[NAMES.index("delay_weight") :]
 # What the command line and scenario files sweep unless they name a deadline.
 PAPER_DEADLINES = "0.4:1.2:0.1"
 

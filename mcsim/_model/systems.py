@@ -18,10 +18,7 @@ from mcsim_kernels.problem.constants import (
     INPUTS,
     NODE_CONSTANTS,
     NODE_COUNT,
-    RELAY,
     SETTINGS,
-    USER_1,
-    USER_2,
     work_out,
 )
 from mcsim_kernels.problem.system import (
@@ -68,17 +65,6 @@ _CHOICE_COUNT = len(SolverChoice._fields)
 _FLOAT_COUNT = len(SETTINGS) + len(INPUTS) + len(CONSTANTS) + NODE_COUNT * len(NODE_CONSTANTS)
 _UP_TO_ADDRESSES = struct.Struct(f"={_CHOICE_COUNT}q{_FLOAT_COUNT}dq")
 
-# A system as the statistics read it.
-_FOR_EACH_USER = ("bits", "snr")
-_FOR_EACH_NODE = ("cpu", "switching", "peak", "weight", "circuit")
-_READABLE = np.dtype(
-    [
-        *((name, float) for name in (*CONSTANTS, "least_shared", "most_shared")),
-        *((name, float, 2) for name in _FOR_EACH_USER),
-        *((name, float, NODE_COUNT) for name in (*_FOR_EACH_NODE, "is_adjustable")),
-    ]
-)
-
 
 def columns_of(points: Sequence[Mapping[str, float]]) -> Columns:
     return {name: np.array([point[name] for point in points])[:, None] for name in _PARAMETER_NAMES}
@@ -122,25 +108,6 @@ def system_records(columns: Columns, schemes: Sequence[str]) -> Record:
         as_floats[..., place] = values
     systems["is_infeasible"] = is_infeasible
     return systems
-
-
-def readable_systems(points: Sequence[Mapping[str, float]], schemes: Sequence[str]) -> Record:
-    """Records of shape (point, scheme) that can be read, but not solved. Needs no Numba."""
-    systems = system_records(columns_of(points), schemes)
-    constants = systems["lanes"]
-    table = np.zeros(systems.shape, _READABLE)
-    for name in CONSTANTS:
-        table[name] = constants[name]
-    for name in _FOR_EACH_USER:
-        table[name] = constants["nodes"][name][..., [USER_1, USER_2]]
-    for name in _FOR_EACH_NODE:
-        table[name] = constants["nodes"][name]
-    table["least_shared"] = constants["max_shared_bits"] * systems["least_share"]
-    table["most_shared"] = constants["max_shared_bits"] * systems["most_share"]
-    table["is_adjustable"][..., USER_1] = systems["users_have_dvfs"]
-    table["is_adjustable"][..., USER_2] = systems["users_have_dvfs"]
-    table["is_adjustable"][..., RELAY] = systems["relay_has_dvfs"]
-    return table
 
 
 def suits_fixed_cpus(columns: Columns, varying: Collection[str]) -> Any:

@@ -24,17 +24,13 @@ def distribution_text(value: Value) -> str:
     return value.text if isinstance(value, Distribution) else repr(value)
 
 
-def _is_random(experiment: Experiment, name: str) -> bool:
-    return any(isinstance(value, Distribution) for value in each_of(experiment.values[name]))
-
-
 def value_words(experiment: Experiment, name: str) -> dict[Any, str]:
     """What people read for each `distribution_text` of a random setting, or each power in dBm.
 
     It is empty for other settings, whose values a table prints by itself.
     """
     values = each_of(experiment.values[name])
-    if _is_random(experiment, name):
+    if experiment.is_random(name):
         return {distribution_text(value): experiment.show(name, value) for value in values}
     if experiment.is_in_dbm(name):
         return {value: experiment.show(name, value) for value in values}
@@ -53,17 +49,17 @@ def _derived_column(experiment: Experiment, name: str) -> list[Any]:
 
 def point_columns(experiment: Experiment) -> dict[str, list[Any]]:
     """The deadline, the axes and what varies with them, at each point."""
-    points = range(experiment.shape[0])
     columns = {}
     for name in dict.fromkeys(["deadline", *experiment.sweep]):
-        if axis := experiment.sweep.get(name):
-            columns[name] = [axis.public[place] for place in experiment.places[name].tolist()]
+        if name in experiment.sweep:
+            values = experiment.public(name)
+            columns[name] = [values[place] for place in experiment.places[name].tolist()]
         else:
             columns[name] = experiment.columns[name].tolist()
-        if _is_random(experiment, name):
-            columns[distribution_column(name)] = [
-                distribution_text(experiment.value(name, point)) for point in points
-            ]
+        if experiment.is_random(name):
+            columns[distribution_column(name)] = list(
+                map(distribution_text, experiment.table[name])
+            )
     for name, column in experiment.distinct_columns.items():
         if name not in columns and np.any(column != column[0]):
             columns[name] = _derived_column(experiment, name)

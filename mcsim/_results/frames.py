@@ -1,5 +1,6 @@
 """Stored trials as a pandas DataFrame."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -58,25 +59,29 @@ def trial_numbers(run: StoredRun, places: range) -> Any:
     return first.append(rest) if rest else first
 
 
-def _categories(codes: Integers, words: Any, repeats: int) -> Any:
-    smallest_signed_type = np.min_scalar_type(-len(words))
-    codes = np.repeat(codes.astype(smallest_signed_type), repeats)
-    return require("pandas", "analysis").Categorical.from_codes(codes, list(words))
+def _categories(words: Sequence[str], places: Integers, repeats: int) -> Any:
+    """The word at each of these places, so many times."""
+    code_of = {word: code for code, word in enumerate(dict.fromkeys(words))}
+    smallest_signed_type = np.min_scalar_type(-len(code_of))
+    codes = np.array([code_of[word] for word in words], smallest_signed_type)[places]
+    pandas = require("pandas", "analysis")
+    return pandas.Categorical.from_codes(np.repeat(codes, repeats), list(code_of))
 
 
-def _axis_columns(experiment: Experiment, points: Integers, trials: int) -> dict[str, Any]:
+def _swept_columns(experiment: Experiment, points: Integers, trials: int) -> dict[str, Any]:
     columns = {}
-    for name, axis in experiment.sweep.items():
+    for name, values in experiment.sweep.items():
         places = experiment.places[name][points]
+        public = experiment.public(name)
         if choices := declared(name).choices:
-            columns[name] = _categories(np.array(axis.positions)[places], choices, trials)
-        elif name == "fading":
-            columns[name] = _categories(places, axis.public, trials)
+            columns[name] = _categories(choices, np.array(values, int)[places], trials)
+        elif isinstance(public[0], str):
+            columns[name] = _categories(public, places, trials)
         elif name not in experiment.drawn:  # Otherwise the name is that of each trial's value.
-            columns[name] = np.repeat(np.array(axis.public)[places], trials)
-        if axis.has_distributions:
-            texts = [distribution_text(value) for value in axis.values]
-            columns[distribution_column(name)] = _categories(places, texts, trials)
+            columns[name] = np.repeat(np.array(public)[places], trials)
+        if experiment.is_random(name):
+            texts = list(map(distribution_text, values))
+            columns[distribution_column(name)] = _categories(texts, places, trials)
     return columns
 
 
@@ -93,16 +98,16 @@ def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: ra
     pandas = require("pandas", "analysis")
     experiment = selection.experiment
     cells = selection.cells
-    size = 8 * len(cells) * len(places) * (len(experiment.axes) + len(names) + len(LINKS))
+    size = 8 * len(cells) * len(places) * (len(experiment.sweep) + len(names) + len(LINKS))
     if size > physical_memory():
         raise InputError(
             f"this table would take {show(size, 'B', 3)}, which is more than the memory; "
             "choose points, a scheme or trials, or use to_xarray()"
         )
     points, schemes = np.transpose(cells)
-    columns = _axis_columns(experiment, points, len(places))
-    units = {name: unit_of_setting(name) for name in experiment.axes if name in columns}
-    scheme = _categories(schemes, experiment.scheme, len(places))
+    columns = _swept_columns(experiment, points, len(places))
+    units = {name: unit_of_setting(name) for name in experiment.sweep if name in columns}
+    scheme = _categories(experiment.scheme, schemes, len(places))
     columns["scheme"] = scheme.remove_unused_categories()
     columns["trial"] = np.tile(trial_numbers(run, places), len(cells))
     for name in names:

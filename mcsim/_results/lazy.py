@@ -63,13 +63,15 @@ def _dimension(experiment: Experiment, axis: str) -> str:
 def _axis_coordinates(selection: Selection) -> dict[str, Any]:
     experiment = selection.experiment
     coordinates: dict[str, Any] = {}
-    for name, places in selection.positions.items():
-        axis = experiment.sweep[name]
-        dimension = _dimension(experiment, name)
-        values = [axis.public[place] for place in places]
-        coordinates[dimension] = (dimension, values, {"units": unit_of_setting(name)})
-        if axis.has_distributions:
-            texts = [distribution_text(axis.values[place]) for place in places]
+    for name, values in experiment.sweep.items():
+        axis = experiment.axis_of(name)
+        dimension, places = _dimension(experiment, axis), selection.positions[axis]
+        if name not in experiment.drawn:
+            public = experiment.public(name)
+            attributes = {"units": unit_of_setting(name)}
+            coordinates[name] = (dimension, [public[place] for place in places], attributes)
+        if experiment.is_random(name):
+            texts = [distribution_text(values[place]) for place in places]
             coordinates[distribution_column(name)] = (dimension, texts)
     return coordinates
 
@@ -78,7 +80,7 @@ def _shared_rows(selection: Selection, name: str) -> tuple[list[str], Integers]:
     """The axes along which some draws differ, and their stored row at each place on those."""
     experiment = selection.experiment
     groups = experiment.groups[name]
-    grid = groups.of_point.reshape([len(axis) for axis in experiment.axes.values()])
+    grid = groups.of_point.reshape(list(experiment.axes.values()))
     axes = [axis for n, axis in enumerate(experiment.axes) if np.diff(grid, axis=n).any()]
     first_on_other_axes = tuple(slice(None) if axis in axes else 0 for axis in experiment.axes)
     points = selection.point_grid[first_on_other_axes]
@@ -115,7 +117,7 @@ def _fixed_settings(experiment: Experiment) -> dict[str, Any]:
     fixed = {
         name: for_a_file(name, value)
         for name, value in experiment.values.items()
-        if name not in experiment.axes
+        if name not in experiment.sweep
     }
     if fixed.get("relay_antennas") == 1:
         del fixed["relay_antennas"]

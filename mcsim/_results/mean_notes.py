@@ -91,11 +91,11 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags, everywhere: 
     if np.array_equal(applies, has_mean):
         return ""
     at_points = applies.any(axis=1)
-    for name, axis in experiment.sweep.items():
+    for name in experiment.axes:
         places = np.unique(experiment.places[name][at_points])
         has_these_values = np.isin(experiment.places[name], places)
         if np.array_equal(applies, has_mean & has_these_values[:, None]):
-            values = tuple(axis.values[place] for place in places)
+            values = tuple(experiment.sweep[name][place] for place in places)
             return (
                 f"At {name} = {experiment.show(name, values if len(values) > 1 else values[0])}: "
             )

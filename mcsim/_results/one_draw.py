@@ -10,7 +10,7 @@ from mcsim._base.units import show
 from mcsim._model.allocation import Allocation, Status
 from mcsim._model.scenario import Scenario, numbers
 from mcsim._model.schemes import is_built_in
-from mcsim._model.systems import readable_systems
+from mcsim._model.systems import columns_of, system_records
 from mcsim._stats.statistics import unit_of
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.problem.outputs import COLUMNS, OUTPUTS, STATUSES
@@ -62,7 +62,8 @@ def _digits_to_tell_apart(costs: Floats) -> int:
 def _why_infeasible(scenario: Scenario, name: str, allocation: Allocation) -> str:
     """Empty if it is feasible."""
     subject = name if is_built_in(name) else f"The {name}"
-    limit = readable_systems([numbers(scenario)], [name])["shortest_deadline"].item()
+    system = system_records(columns_of([numbers(scenario)]), [name])
+    limit = system["lanes"]["shortest_deadline"].item()
     if not is_feasible(scenario.deadline, limit):
         reason = f"the shortest deadline that works is just above {show(limit, 's', _DIGITS)}"
         return f"{subject} is infeasible: {reason}."

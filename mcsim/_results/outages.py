@@ -8,7 +8,7 @@ from mcsim._base.errors import public
 from mcsim._base.text import counted
 from mcsim._base.units import show
 from mcsim._channels.fading_models import FUNCTION
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Header
 from mcsim._experiment.selection import select
 from mcsim._stats.statistics import Statistics
 from . import tables

@@ -9,9 +9,10 @@ from mcsim._base.errors import public
 from mcsim._base.spelling import keep_as_written
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.describe import describe_parameters
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Header
 from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.selection import select, select_trials
+from mcsim._experiment.stored_settings import settings_of
 from mcsim._experiment.values import each_of
 from mcsim._model.distributions import Distribution
 from mcsim._store.stored_run import StoredRun, open_run
@@ -59,7 +60,8 @@ class Results:
     @property
     def sweep(self) -> dict[str, tuple[Any, ...]]:
         """The values of each axis, in SI units. A distribution stands at its mean."""
-        return {name: axis.public for name, axis in self.stored.experiment.sweep.items()}
+        experiment = self.stored.experiment
+        return {axis: experiment.public(axis) for axis in experiment.axes}
 
     @property
     def schemes(self) -> tuple[str, ...]:
@@ -135,14 +137,14 @@ def _describe_channel(header: Header) -> str:
     """Its axes are left to their own lines."""
     experiment = header.experiment
     channel = experiment.channels[0]
-    parts = ["fading: by point" if "fading" in experiment.axes else f"fading: {channel.fading}"]
+    parts = ["fading: by point" if "fading" in experiment.sweep else f"fading: {channel.fading}"]
     if channel.fading == FUNCTION:
         parts = [f"channel: {header.channels.get('function', FUNCTION)}"]
     if experiment.reciprocal:
         parts[0] += ", reciprocal"
-    if channel.shadowing and "shadowing" not in experiment.axes:
+    if channel.shadowing and "shadowing" not in experiment.sweep:
         parts.append(f"shadowing: {channel.shadowing:g} dB")
-    if channel.antennas > 1 and "relay_antennas" not in experiment.axes:
+    if channel.antennas > 1 and "relay_antennas" not in experiment.sweep:
         parts.append(f"relay antennas: {channel.antennas}")
     return "; ".join(parts)
 
@@ -151,7 +153,7 @@ def _scenario_file(run: StoredRun) -> str:
     header = run.header
     channels = dict(header.channels)
     remarks = []
-    settings = run.experiment.settings()
+    settings = settings_of(run.experiment)
     settings["trials"] = header.total_trials
     del settings["channels_sha256"]
     settings.pop("channel_axes", None)

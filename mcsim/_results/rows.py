@@ -14,7 +14,6 @@ import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, require
 from mcsim._base.parsers import file_path, one_of, parsed
-from mcsim._experiment.parameter_settings import cost_word
 from mcsim._experiment.selection import Selection
 from mcsim._stats.statistics import Statistics
 from .axis_labels import point_columns, value_words
@@ -56,7 +55,7 @@ class Rows(list[dict[str, Any]]):
             for row, (point, scheme) in enumerate(cells)
         )
         self._statistic_names = list(values)
-        self._has_delay_weight = experiment.has_delay_weight
+        self._cost_name = experiment.cost_name
         self.title = title
         self.axes = list(experiment.axes) or ["deadline"]
         self._axes = {name: value_words(experiment, name) for name in self.axes}
@@ -102,11 +101,10 @@ class Rows(list[dict[str, Any]]):
         if statistic is None:
             return _saved(to_latex(self._paper_table(), notes), path)
         known = [name for name in STATISTICS if name in self._statistic_names]
-        if statistic in tuple(ENERGY_AND_DELAY) and not self._has_delay_weight:
+        if statistic in tuple(ENERGY_AND_DELAY) and statistic not in known:
             raise bad_value("statistic", statistic, "needs a run with a --delay-weight above 0")
         name = parsed("statistic", statistic, one_of(*known))
-        cost = cost_word(self._has_delay_weight)
-        return _saved(wide_table(self, self._axes, name, notes, cost), path)
+        return _saved(wide_table(self, self._axes, name, notes, self._cost_name), path)
 
     def _paper_table(self) -> Table:
         return self.tables(self)[0]

@@ -1,36 +1,37 @@
 """`Results.scenario`: a run's Scenario, which can also be called to choose a point of a sweep."""
 
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.selection import select, select_trials
+from mcsim._experiment.selection import Selection, select, select_trials
 from mcsim._experiment.values import for_a_file, is_system_parameter
 from mcsim._model.parameters import NAMES, PAIRS, parse
 from mcsim._model.scenario import Scenario, cache_of, given_values, scenario_of, with_drawn_values
-from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._store.stored_run import StoredRun
 from .stored_draws import stored_values
 
 
 def _advice(experiment: Experiment, names: Iterable[str]) -> str:
-    first = {name: for_a_file(name, experiment.value(name, 0)) for name in names}
+    first = {name: for_a_file(name, experiment.table[name][0]) for name in names}
     example = ", ".join(f"{name}={value!r}" for name, value in first.items())
     return f"choose one point, as in scenario({example})"
 
 
-def _swept_parameters(axes: Mapping[str, Sized]) -> list[str]:
-    """Those of a Scenario's parameters that have several values."""
-    return [name for name, values in axes.items() if is_system_parameter(name) and len(values) > 1]
+def _open_axes(selection: Selection) -> list[str]:
+    """Those along which the chosen points may differ in a Scenario's parameters."""
+    experiment = selection.experiment
+    axes = (experiment.axis_of(name) for name in experiment.sweep if is_system_parameter(name))
+    return [axis for axis in dict.fromkeys(axes) if len(selection.positions[axis]) > 1]
 
 
 def _chosen_point(experiment: Experiment, where: dict[str, Any]) -> int:
     """The channel's axes and the user's own may be left open, as a Scenario has none of them."""
     selection = select(experiment, None, where)
-    if left := _swept_parameters(selection.positions):
+    if left := _open_axes(selection):
         raise InputError(f"this run sweeps {' and '.join(left)}; {_advice(experiment, left)}")
     return int(selection.point_grid.flat[0])
 
@@ -84,15 +85,14 @@ class OnlyScenario(Scenario):
         experiment = cache_of(self).get(Experiment)
         if experiment is None:  # A copy knows only its own parameters.
             given = {name: parse(name, value)[0] for name, value in given_values(self).items()}
-            experiment = Experiment(
-                dict(given), 0, "exact", DEFAULT_SCHEMES, "summary", "none", reciprocal=False
-            )
+            channel = {"fading": "none", "shadowing": 0.0, "relay_antennas": 1.0}
+            experiment = Experiment(values=given | channel)
         return scenario_of(experiment.point(_chosen_point(experiment, where)))
 
 
 def run_scenario(run: StoredRun) -> Any:
     experiment = run.experiment
-    if experiment.drawn or _swept_parameters(experiment.axes):
+    if experiment.drawn or _open_axes(select(experiment, None, {})):
         return SweptScenario(run)
     scenario = scenario_of(experiment.point(0), OnlyScenario)
     cache_of(scenario)[Experiment] = experiment

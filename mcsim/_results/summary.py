@@ -42,19 +42,19 @@ class Summary(Rows):
         ]
 
     def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
-        return tables.full(rows, self._axes, self._has_delay_weight)
+        return tables.full(rows, self._axes)
 
     def _paper_table(self) -> Table:
-        return tables.for_a_paper(self, self._axes, self._has_delay_weight)
+        return tables.for_a_paper(self, self._axes)
 
     def brief_text(self) -> str:
         """The short table that ends a run."""
-        table = tables.brief(self[:MOST_ROWS], self._axes, self._has_delay_weight)
+        table = tables.brief(self[:MOST_ROWS], self._axes)
         return "\n".join([table.to_text(), *self._cut_note(), *tables.wrapped(self._brief_notes)])
 
     def brief_html(self) -> str:
         """The short table that ends a run, as HTML for a notebook."""
-        table = tables.brief(self[:MOST_ROWS], self._axes, self._has_delay_weight)
+        table = tables.brief(self[:MOST_ROWS], self._axes)
         return table.to_html() + paragraphs(self._cut_note() + self._brief_notes)
 
 

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mcsim._base.units import prefixed
-from mcsim._experiment.parameter_settings import cost_word
 from mcsim._experiment.values import is_own_parameter, show_setting
 from mcsim_kernels.problem.outputs import OUTPUTS, Output
 from .axis_labels import distribution_column, point_of
@@ -95,6 +94,11 @@ def wrapped(notes: Iterable[str]) -> list[str]:
     return [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes]
 
 
+def has_delay(rows: Sequence[Row]) -> bool:
+    """Whether they are of a run with a delay weight. A user's parameter may have one such name."""
+    return {"delay_median_low", "delay_p95_high", "delay_mean"} <= rows[0].keys()
+
+
 def _unit(rows: Sequence[Row], names: Sequence[str], unit: str) -> tuple[float, str]:
     """One multiple of the unit for whole columns, chosen by their typical value."""
     values = [row[name] for row in rows for name in names if 0 < row[name] < math.inf]
@@ -177,7 +181,7 @@ def _energy_and_delay_units(rows: Sequence[Row]) -> tuple[tuple[float, str], tup
     return _unit(rows, ["energy_median"], "J"), _unit(rows, ["delay_median"], "s")
 
 
-def brief(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
+def brief(rows: Sequence[Row], axes: Axes) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
 
     def quantile(name: str) -> Callable[[Row], str]:
@@ -185,7 +189,7 @@ def brief(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
 
     title = f"Energy in {unit}"
     columns = [Column(label, quantile(_QUANTILES[label])) for label in ("median", "5%", "95%")]
-    if has_delay_weight:
+    if has_delay(rows):
         (joules, energy_unit), (seconds, delay_unit) = _energy_and_delay_units(rows)
         title = (
             f"Median cost in {unit} with its 5% and 95% quantiles, "
@@ -242,10 +246,10 @@ def _energy_and_delay_quantiles(rows: Sequence[Row]) -> list[Column]:
     ]
 
 
-def _mean_columns(rows: Sequence[Row], has_delay_weight: bool) -> list[Column]:
+def _mean_columns(rows: Sequence[Row]) -> list[Column]:
     scale, unit = _unit(rows, ["median"], "J")
     mean = _with_interval("mean", number, scale, 4)
-    if not has_delay_weight:
+    if not has_delay(rows):
         return [Column(f"mean ({unit})", mean, "mean")]
     _, (seconds, delay_unit) = _energy_and_delay_units(rows)
     return [
@@ -254,23 +258,23 @@ def _mean_columns(rows: Sequence[Row], has_delay_weight: bool) -> list[Column]:
     ]
 
 
-def _quantile_tables(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Iterator[Table]:
+def _quantile_tables(rows: Sequence[Row], axes: Axes) -> Iterator[Table]:
     scale, unit = _unit(rows, ["median"], "J")
-    cost = cost_word(has_delay_weight)
+    cost = "cost" if has_delay(rows) else "energy"
     ranking = "[95% interval]; an outage ranks as infinite"
     columns = [
         Column(label, _with_interval(name, number, scale, 4)) for label, name in _QUANTILES.items()
     ]
     yield _table(f"{cost.capitalize()} quantiles in {unit} {ranking} {cost}", rows, axes, columns)
-    if has_delay_weight:
+    if has_delay(rows):
         columns = _energy_and_delay_quantiles(rows)
         yield _table(f"Energy and delay quantiles {ranking} in both", rows, axes, columns)
 
 
-def full(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> list[Table]:
+def full(rows: Sequence[Row], axes: Axes) -> list[Table]:
     outcomes = [
         Column("outage", _with_interval("outage", percent)),
-        *_mean_columns(rows, has_delay_weight),
+        *_mean_columns(rows),
         *_saved_column(rows),
         *_unsolved_columns(rows),
         *_effective_trials_column(rows, axes),
@@ -283,17 +287,17 @@ def full(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> list[Table]
         ],
     }
     return [
-        *_quantile_tables(rows, axes, has_delay_weight),
+        *_quantile_tables(rows, axes),
         *(_table(title, rows, axes, columns) for title, columns in contents.items()),
         *_output_tables(rows, axes),
     ]
 
 
-def for_a_paper(rows: Sequence[Row], axes: Axes, has_delay_weight: bool) -> Table:
+def for_a_paper(rows: Sequence[Row], axes: Axes) -> Table:
     scale, unit = _unit(rows, ["median"], "J")
     median = _with_interval("median", number, scale, 4)
     medians, saved = [Column(f"median ({unit})", median)], _saved_column(rows)
-    if has_delay_weight:
+    if has_delay(rows):
         saved = []  # A page has no room for it beside three medians.
         medians = [Column(f"median cost ({unit})", median), *_energy_and_delay_quantiles(rows)[:2]]
     columns = [

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcsim._base.errors import InputError
-from mcsim._experiment.header import Header
+from mcsim._experiment.differences import differences
+from mcsim._experiment.experiment import Header
 from mcsim._experiment.request import command_line
 from mcsim._stats.statistics import summarise
 from mcsim._store import from_hdf5
@@ -59,7 +60,7 @@ def _read_inputs(paths: Sequence[Path], poll: Callable[[], None]) -> list[_Input
 
 
 def _check_same_run(first: _Input, path: Path, header: Header) -> None:
-    found = first.header.experiment.differences(header.experiment)
+    found = differences(first.header.experiment, header.experiment)
     if first.header.total_trials != header.total_trials:
         found.append(f"--trials {header.total_trials} there, {first.header.total_trials} here")
     if found:

@@ -6,12 +6,12 @@ import itertools
 import time
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mcsim._base.cpus import default_threads
 from mcsim._base.stopping import Stop, Stopped, wait_or_stop
 from mcsim._experiment.describe import describe_request
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.request import open_request
 from mcsim._experiment.sampler import Sampler
@@ -52,9 +52,9 @@ class Invocation:
     _sampler: Sampler
     _output: MemoryOutput
 
-    def __init__(self, parameters: dict[str, Any], options: Options, stop: Stop) -> None:
+    def __init__(self, experiment: Experiment, options: Options, stop: Stop) -> None:
         stop.time_limit = options.time_limit
-        self._parameters = parameters
+        self._experiment = experiment
         self.options = options
         self.processes = start_processes(options.mpi, stop)
         self.threads = options.threads or default_threads()
@@ -85,7 +85,7 @@ class Invocation:
 
     def _open_request(self) -> None:
         self.header, self._sampler = wait_or_stop(
-            lambda: open_request(self._parameters, self.options), self.processes.poll
+            lambda: open_request(self._experiment, self.options), self.processes.poll
         )
 
     def _new_output(self) -> MemoryOutput:

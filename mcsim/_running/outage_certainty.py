@@ -95,7 +95,7 @@ class OutageCertainty:
         return any(name != "delay_weight" for name in distributions)
 
     def _has_no_deadline(self, point: int) -> bool:
-        return bool(self._experiment.value("deadline", point) == math.inf)
+        return bool(self._experiment.table["deadline"][point] == math.inf)
 
     def _allows_any_share(self, point: int) -> bool:
         if self._has_budget or not self._has_no_deadline(point):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mcsim._base.errors import InputError
 from mcsim._base.units import show
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally

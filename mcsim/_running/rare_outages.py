@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._base.errors import RunError
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Header
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS

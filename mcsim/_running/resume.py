@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcsim._base.errors import InputError
-from mcsim._experiment.header import Header
+from mcsim._experiment.differences import differences, header_differences
+from mcsim._experiment.experiment import Header
 from mcsim._experiment.options import Options
 from mcsim._stats.statistics import median_precision
 from mcsim._store.parts import FilePart, OpenPart, Part
@@ -19,8 +20,8 @@ _WAY_OUT = "choose another --out, or add --overwrite"
 def _conflict(header: Header, code: Recogniser, parts: Sequence[Part], source: Path) -> str:
     """Why this run cannot build on these parts, or nothing if it can."""
     for part in parts:
-        if differences := header.differences(part.header):
-            return "; ".join(differences)
+        if found := header_differences(header, part.header):
+            return "; ".join(found)
         if part.trials.stop > header.span.stop:
             return f"--trials: {part.trials.stop:,} done there, only {header.span.stop:,} here"
     return code.change_since(parts, source)
@@ -79,6 +80,6 @@ def as_stored(header: Header, options: Options) -> Header:
     if options.out:
         with contextlib.suppress(InputError, OSError):
             earlier = _stored_header(options.out, options.overwrite)
-            if earlier and not header.experiment.differences(earlier.experiment):
+            if earlier and not differences(header.experiment, earlier.experiment):
                 return dataclasses.replace(header, experiment=earlier.experiment)
     return header

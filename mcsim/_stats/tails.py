@@ -15,7 +15,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from mcsim._channels.fading_models import FADING_MODELS, split_fading
-from mcsim._experiment.experiment import Channel, Experiment
+from mcsim._experiment.experiment import Experiment
+from mcsim._experiment.point_table import Channel
 from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF

@@ -8,7 +8,6 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF
 from mcsim_kernels.array_types import Flags, Floats, Record
-from mcsim_kernels.problem.constants import RELAY, USER_1
 from .boxes import CPUS, PEAKS, TIMING, Boxes, tasks
 from .intervals import UNSEEN
 from .tails import COST_OF_COMPUTING, diversity_of, is_bounded, is_random
@@ -24,11 +23,12 @@ _CIRCUITS = ("user_circuit_power", "user_circuit_power", "relay_circuit_power")
 
 def _fixed_computing_costs(systems: Record) -> Ends:
     """The cost is linear in m, so its extremes are at the ends. With DVFS it can be near 0."""
-    shared_bits = np.array([systems["least_shared"], systems["most_shared"]])
-    users = systems["user_energy"] * shared_bits
-    relay = systems["relay_energy"] * (systems["total_bits"] - 2 * shared_bits)
-    has_fixed_speed = 1 - systems["is_adjustable"]
-    least = users * has_fixed_speed[..., USER_1] + relay * has_fixed_speed[..., RELAY]
+    constants = systems["lanes"]
+    shares = np.array([systems["least_share"], systems["most_share"]])
+    shared_bits = constants["max_shared_bits"] * shares
+    users = constants["user_energy"] * shared_bits
+    relay = constants["relay_energy"] * (constants["total_bits"] - 2 * shared_bits)
+    least = users * (1 - systems["users_have_dvfs"]) + relay * (1 - systems["relay_has_dvfs"])
     return least.min(axis=0), (users + relay).max(axis=0)
 
 

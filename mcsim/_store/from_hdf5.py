@@ -15,9 +15,9 @@ from mcsim._base.hdf5_filters import missing_filter
 from mcsim._base.text import why_unreadable
 from mcsim._base.version import __version__
 from mcsim._channels.dependence import Dependence
-from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.options import Shard
+from mcsim._experiment.stored_settings import experiment_of
 from mcsim._stats.batches import Batches
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
@@ -102,7 +102,7 @@ def read_header(file: h5py.File) -> tuple[Header, range]:
     if version_of(file) >= 5:
         settings["in_dbm"] = attrs.get("in_dbm", "").split()
     header = Header(
-        experiment=Experiment.from_settings(settings),
+        experiment=experiment_of(settings),
         total_trials=int(attrs["total_trials"]),
         shard=Shard(*map(int, attrs["shard"].split("/"))) if "shard" in attrs else None,
         precision=float(attrs["precision"]) if "precision" in attrs else None,

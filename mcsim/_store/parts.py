@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError
 from mcsim._base.stopping import wait_or_stop
-from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim_kernels.system_calls import read_at

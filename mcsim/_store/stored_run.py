@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError, suggestion
-from mcsim._experiment.header import Header
+from mcsim._experiment.differences import header_differences
+from mcsim._experiment.experiment import Header
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
 from .answers import have_changed
@@ -114,7 +115,7 @@ class StoredRun:
 
 def is_same_run(one: Header, other: Header) -> bool:
     """As far as two stored headers can tell."""
-    return not (one.differences(other) or have_changed(one.answers, other.answers))
+    return not (header_differences(one, other) or have_changed(one.answers, other.answers))
 
 
 def _committed_at(part: OpenPart) -> int:

@@ -11,9 +11,9 @@ import numpy as np
 from mcsim._base.batch_means import batch_size_for, batches_of
 from mcsim._base.version import __version__
 from mcsim._channels.dependence import Dependence
-from mcsim._experiment.experiment import Experiment, array_of
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Experiment, Header, array_of
 from mcsim._experiment.scenario_file import format_scenario_file
+from mcsim._experiment.stored_settings import settings_of
 from mcsim._experiment.values import declared
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import declaration
@@ -98,7 +98,7 @@ def _write_header(file: h5py.File, header: Header, trials: range) -> Dimensions:
         total_trials=header.total_trials,
         solver=experiment.solver,
         keep=experiment.keep,
-        settings=format_scenario_file(experiment.settings()),
+        settings=format_scenario_file(settings_of(experiment)),
         versions=_versions(),
         command=header.command,
     )

@@ -30,10 +30,11 @@ def _derived(name: str, systems: Record, values: Callable[[str], Floats], draws:
     node = _NODES[suffix]
     if kind == "transmit_energy":  # Each node sends in the slot of its own number.
         return values(f"tau_{node + 1}") * values(f"power_{suffix}")
-    cpu = systems["cpu"][..., node]
+    nodes = systems["lanes"]["nodes"]
+    cpu = nodes["cpu"][..., node]
     if kind == "cpu":
         return cpu * draws
-    task_bits = systems["bits"]
+    task_bits = nodes["bits"]
     at_relay = {
         USER_1: values("alpha_1") * task_bits[..., USER_1],
         USER_2: values("alpha_2") * task_bits[..., USER_2],
@@ -42,7 +43,7 @@ def _derived(name: str, systems: Record, values: Callable[[str], Floats], draws:
         computed_bits = at_relay[USER_1] + at_relay[USER_2]
     else:
         computed_bits = task_bits[..., node] * draws - at_relay[node]
-    return np.maximum(computed_bits, 0.0) * systems["switching"][..., node] * cpu**2
+    return np.maximum(computed_bits, 0.0) * nodes["switching"][..., node] * cpu**2
 
 
 class AddedArray:

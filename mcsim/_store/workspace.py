@@ -13,8 +13,7 @@ from mcsim._base.batch_means import MOST_BATCHES
 from mcsim._base.errors import InputError, RunError, bad_value
 from mcsim._base.shortages import shortage_behind
 from mcsim._base.units import show
-from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim_kernels.driver.batch_format import BATCH_SUMS

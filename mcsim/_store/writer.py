@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.tally import Tally
 from mcsim_kernels.system_calls import (
     flush_to_disk,

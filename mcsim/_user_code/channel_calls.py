@@ -15,7 +15,6 @@ from mcsim._base.errors import warn
 from mcsim._channels.dependence import SEEDING, Dependence, dependence_of_calls
 from mcsim._experiment.drawn_values import DrawnValues
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.sharing import settings_behind
 from mcsim._model.parameters import NAMES, PAIRS
 from mcsim._model.scenario import Scenario, scenario_of, with_drawn_values
 from mcsim._user_code.channel_function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
@@ -44,8 +43,7 @@ class _WatchedScenario(Scenario):
 
 
 def _axes_behind(experiment: Experiment, fields: Iterable[str]) -> set[str]:
-    settings = {x for field in fields for x in settings_behind(field, experiment.parameters)}
-    return settings & experiment.sweep.keys()
+    return {swept for field in fields for swept in experiment.swept_behind(field)}
 
 
 def _watched(experiment: Experiment, point: int, values: Mapping[str, Floats]) -> Scenario:

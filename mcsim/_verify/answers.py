@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from mcsim._experiment.parameter_settings import cost_word
 from mcsim._model.allocation import Allocation, Status
 from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
 from mcsim._model.solve import solve_point
@@ -71,7 +70,7 @@ class Answers:
         self._point = {**point, **UNIT_MEAN_GAINS}  # The gains include the mean gains.
         self._gains = np.ascontiguousarray(gains)
         self._has_delay_weight = run_has_delay_weight or bool(np.any(point["delay_weight"]))
-        self._cost_name = cost_word(self._has_delay_weight)
+        self._cost_name = "cost" if self._has_delay_weight else "energy"
 
     def _add(self, name: str, limit: float, errors: Array, where: Array = True) -> None:
         draws = np.flatnonzero(np.broadcast_to(where, errors.shape))

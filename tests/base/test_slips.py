@@ -9,8 +9,9 @@ import pytest
 
 import mcsim
 from helpers import ROOT
+from mcsim._experiment.gathering import gather_settings
 from mcsim._experiment.options import checked
-from mcsim._experiment.request import check_settings, gather_settings
+from mcsim._experiment.request import check_settings
 from mcsim._model.parameters import NAMES
 
 SMALL = "--trials 2 --scheme relay --quiet"

@@ -10,7 +10,7 @@ from mcsim._experiment.request import check_settings, open_request
 from mcsim._model.draws import Draws
 from mcsim._model.scenario import numbers
 from mcsim._model.solve import solve_point
-from mcsim._model.systems import readable_systems
+from mcsim._model.systems import columns_of, system_records
 from mcsim._running.kernel_calls import KernelCalls
 from mcsim_kernels.driver.job import bytes_per_solve, results_in
 from mcsim_kernels.problem.constants import INPUTS
@@ -179,7 +179,7 @@ def test_points_with_draws_of_their_own_share_a_job():
 def test_a_dvfs_scale_is_a_correctly_rounded_cube_root():
     mpmath = pytest.importorskip("mpmath")
     points = [numbers(s) | {"dvfs": 3.0} for s, _ in general_systems(32, 200)]
-    s = readable_systems(points, ["proposed"])[:, 0]
+    s = system_records(columns_of(points), ["proposed"])["lanes"][:, 0]
     with mpmath.workdps(40):
         expected = [float(mpmath.cbrt(x)) for x in 2 * s["user_energy"] * s["a"] * s["a"]]
     np.testing.assert_array_equal(s["user_dvfs_scale"], expected)

@@ -51,7 +51,7 @@ class ChannelQuestions(Questions):
 
 
 def own_distributions(experiment: Experiment, name: str) -> list[Distribution]:
-    values = each_of(experiment.parameters[name])
+    values = dict.fromkeys(each_of(experiment.parameters[name]))
     return [value for value in values if isinstance(value, Distribution) and value.is_own]
 
 

@@ -8,8 +8,7 @@ from pathlib import Path
 from mcsim._base.errors import InputError, warn
 from mcsim._base.stopping import wait_or_stop
 from mcsim._channels.fading_models import FUNCTION
-from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.header import Header
+from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.request import reopen_sampler
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.policy import Scheme

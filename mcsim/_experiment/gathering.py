@@ -1,0 +1,159 @@
+"""Gather what a scenario, keywords and a sweep set, each value as it was written."""
+
+import os
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mcsim._base.errors import InputError, suggestion, warn
+from mcsim._base.parsers import parsed
+from mcsim._model.own_distribution import is_distribution
+from mcsim._model.parameters import MEAN_GAINS, NAMES, PAPER_DEADLINES, declaration
+from mcsim._model.policy import parse_schemes
+from mcsim._model.scenario import Scenario, draw_count, given_values
+from mcsim._model.settings import canonical, is_copy, override
+from mcsim._user_code.loading import Loader, names_code
+from .options import CHANNEL_FILE_OPTIONS, OPTIONS, SETTINGS
+from .own_parameters import assignments, claimed_names
+from .scenario_file import check_file_schemes, read_scenario_file
+from .values import CHANNEL_PARAMETERS, is_swept, items_of, parse_values, warn_if_unlikely_setting
+
+ScenarioLike = Scenario | str | os.PathLike[str] | None
+
+
+def _with_code(settings: Mapping[str, Any], loader: Loader) -> dict[str, Any]:
+    """The user's own flags or keywords, with what each FILE.py:NAME names in its place."""
+    loaded = dict(settings)
+    if names_code(word := settings.get("channels")):
+        loaded["channels"] = parsed("channels", word, lambda x: loader.load(x, "channel", callable))
+    if settings.get("scheme") is not None:
+        schemes = parsed("scheme", settings["scheme"], lambda x: parse_schemes(x, loader))
+        loaded["scheme"] = [scheme or name for name, scheme in schemes.items()]
+    load = partial(loader.load, noun="distribution", fits=is_distribution)
+    for name, written in settings.items():
+        if name in NAMES and any(map(names_code, items_of(written))):
+            items = [parsed(name, x, load) if names_code(x) else x for x in items_of(written)]
+            loaded[name] = items if is_swept(written) else items[0]
+    return loaded
+
+
+def _as_axis(name: str, value: Any) -> Any:
+    is_one_fading_model = name == "fading" and isinstance(value, str)
+    return value if is_swept(value) and not is_one_fading_model else [value]
+
+
+def _functions_among(keywords: Mapping[str, Any]) -> list[Callable[..., Any]]:
+    """The user's policies and channel."""
+    policies = [x.policy for x in keywords.get("scheme") or () if not isinstance(x, str)]
+    channel = keywords.get("channels")
+    return [*policies, channel] if callable(channel) else policies
+
+
+def _split_own(
+    settings: Mapping[str, Any], has_code: bool, claimed: Collection[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """mcsim's settings, and the user's own parameters, which include the `claimed` names."""
+    if is_copy(settings):  # What is still the default's own object came with the Scenario.
+        defaults = [x for x in NAMES if settings.get(x) is declaration(x).default]
+        claimed = [name for name in claimed if name not in defaults]
+    own = {name: x for name, x in settings.items() if name not in SETTINGS or name in claimed}
+    if own and not has_code:
+        name = next(iter(own))
+        raise InputError(f"{name} is not a setting; {suggestion(str(name), SETTINGS)}")
+    return {name: x for name, x in settings.items() if name not in own}, own
+
+
+def _gather_options(options: dict[str, Any], given: dict[str, Any], own: dict[str, Any]) -> None:
+    """Let the given options override those of a scenario file."""
+    # The two sources of draws replace each other.
+    if "channels" in given:
+        options.pop("fading", None)
+    if "fading" in given or callable(given.get("channels")):
+        for name in ("channels", *CHANNEL_FILE_OPTIONS):
+            options.pop(name, None)
+    own = assignments(options.get("set", {})) | assignments(given.get("set", {})) | own
+    options |= given
+    if own:
+        options["set"] = {name: value for name, value in own.items() if value is not None}
+
+
+def _axes_of(sweep: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    axes = {name: _as_axis(name, value) for name, value in sweep.items() if value is not None}
+    if not is_copy(keywords):  # A copy of a Scenario has every parameter.
+        for name in axes:
+            if keywords.get(name) is not None:
+                warn(f"{name} is both a keyword and in the sweep; the sweep is used")
+    return axes
+
+
+def _parameters_among(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name in NAMES}
+
+
+def _warn_of_slips(
+    parameters: Mapping[str, Any], has_channels: bool, warned_of: Collection[Any]
+) -> None:
+    for name, value in parameters.items():
+        # Beside recorded channels, a mean gain is a factor that may well exceed 1.
+        is_factor = name in MEAN_GAINS and has_channels
+        if not is_factor and not any(value is other for other in warned_of):
+            warn_if_unlikely_setting(name, value, parse_values(name, value))
+
+
+def gather_settings(
+    scenario: ScenarioLike,
+    sweep: Mapping[str, Any] | None,
+    keywords: Mapping[str, Any],
+    are_flags: bool = False,
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Parameters and options as written. Keywords override the scenario, and the sweep both.
+
+    A keyword may be a parameter of the user's own. A flag never is, since those come by --set.
+    """
+    if not isinstance(sweep, Mapping | None):
+        raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
+    sweep = sweep or {}
+    loader = Loader()
+    keywords = _with_code(keywords, loader)
+    functions = _functions_among(keywords)
+    claimed = set() if are_flags else claimed_names(functions, SETTINGS)
+    for name in sweep:
+        if name in OPTIONS and name not in (*CHANNEL_PARAMETERS, *claimed):
+            reason = "is not a parameter, and cannot be swept; give it as a keyword"
+            raise InputError(f"{name} {reason}")
+    axes = _axes_of(_with_code(sweep, loader), keywords)
+
+    keywords, own_keywords = _split_own(keywords, bool(functions), claimed)
+    axes, own_axes = _split_own(axes, bool(functions), claimed)
+
+    base, options = _read_scenario(scenario, needs_schemes=keywords.get("scheme") is None)
+    given = {name: x for name, x in (keywords | axes).items() if x is not None and name in OPTIONS}
+    _gather_options(options, given, own_keywords | own_axes)
+    parameters = override(base, _parameters_among(keywords))
+    parameters = override(parameters, canonical(_parameters_among(axes)))
+    warned_of = base.values() if isinstance(scenario, Scenario) else ()  # when it was made
+    _warn_of_slips(parameters, "channels" in options, warned_of)
+    return parameters, options
+
+
+def _read_scenario(
+    scenario: ScenarioLike, needs_schemes: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    if scenario is None:
+        return {}, {}
+    if isinstance(scenario, Scenario):
+        if draw_count(scenario) is not None:
+            raise InputError(
+                "this Scenario holds arrays, which are for solve and evaluate; give the values "
+                "as sweep={...} to run each as a point, or give a distribution to draw them"
+            )
+        return given_values(scenario), {}
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(
+            f"scenario must be a Scenario or the path of a TOML file, not {scenario!r}"
+        )
+    parameters, options = read_scenario_file(Path(scenario))
+    if "scheme" in options and needs_schemes:
+        check_file_schemes(scenario, options["scheme"])
+    return {"deadline": PAPER_DEADLINES} | parameters, options
