@@ -11,4 +11,14 @@ RUNS = {
         "user_peak_power": "17 dBm",
         "keep": "summary",
     },
+    "version_5_points.h5": {
+        "sweep": [
+            {"label": "sensor", "user_cpu": "0.2 GHz", "task_bits_1": "uniform:50kbit:150kbit"},
+            {"label": "phone", "user_cpu": "1 GHz", "fading": "rician:3"},
+        ],
+        "scheme": "proposed",
+        "deadline": [0.7, 0.9],
+        "user_peak_power": "17 dBm",
+        "keep": "summary",
+    },
 }

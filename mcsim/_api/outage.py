@@ -24,9 +24,7 @@ _EXPECTATION_SECONDS = 0.2  # between two updates of the progress's end
 
 
 @public
-def outage(
-    scenario: ScenarioLike = None, sweep: Mapping[str, Any] | None = None, **settings: Any
-) -> Outages:
+def outage(scenario: ScenarioLike = None, sweep: Any = None, **settings: Any) -> Outages:
     """Estimate outage probabilities down to 1e-13, which plain sampling cannot reach.
 
     `scenario` and `sweep` are as for `run`. Each point and scheme runs until its 95% interval is
@@ -49,7 +47,7 @@ outage.__doc__ = f"{outage.__doc__}{keyword_help(OUTAGE_OPTIONS | PARAMETER_HELP
 
 def estimate_outages(
     scenario: ScenarioLike,
-    sweep: Mapping[str, Any] | None,
+    sweep: Any,
     settings: dict[str, Any],
     are_flags: bool = False,
 ) -> Outages:
@@ -97,7 +95,7 @@ def estimate_outages(
 
 def _checked_settings(
     scenario: ScenarioLike,
-    sweep: Mapping[str, Any] | None,
+    sweep: Any,
     settings: Mapping[str, Any],
     are_flags: bool,
 ) -> tuple[Experiment, Options]:

@@ -1,6 +1,5 @@
 """`mcsim.run`: the Python face of a run."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from mcsim._base.errors import RunError, public
@@ -15,14 +14,13 @@ from mcsim._store.workspace import folder_of
 
 
 @public
-def run(
-    scenario: ScenarioLike = None, sweep: Mapping[str, Any] | None = None, **settings: Any
-) -> Results:
+def run(scenario: ScenarioLike = None, sweep: Any = None, **settings: Any) -> Results:
     """Run a Monte Carlo experiment, and return its results.
 
     `scenario` is a `Scenario` or the path of a scenario file. `sweep` maps parameter names to
-    lists or ranges, whose grid gives the points. Every flag of `mcsim run` is a keyword, with
-    `_` for `-`. With no `out`, the results stay in memory.
+    lists or ranges, whose grid gives the points. Or it is a table of points: a DataFrame, or a list
+    of dicts or Scenarios. That is one axis, which the column `label` names. Every flag of
+    `mcsim run` is a keyword, with `_` for `-`. With no `out`, the results stay in memory.
 
     A parameter is random if it is a distribution: "uniform:100kbit:300kbit" or anything with `ppf`.
     `channels(scenario, rng, n)` may return n draws of powers (n, 4), or of complex coefficients
@@ -65,6 +63,7 @@ _KEYWORDS = {
 _KEYWORDS |= {
     "out": "Result file. [none: the results stay in memory]",
     "channels": "A function of your own, or recorded channels: a file, or an array. [none]",
+    "points": "A table of points as `sweep` takes it, or the path of a CSV file. [none]",
     "set": "A dict of keyword-only arguments of your channel or policy, and their values. [none]",
     **PARAMETER_HELP,
 }

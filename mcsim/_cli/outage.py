@@ -36,8 +36,7 @@ def command(scenario: Path | None, form: str, out: str | None, style: str, **fla
     figure = None if out is None else _figures.check_figure_path(out)
     if figure:
         require("matplotlib", "plot")  # Before the wait, not after it.
-    keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
-    outages = estimate_outages(scenario, None, keywords, are_flags=True)
+    outages = estimate_outages(scenario, None, given(flags), are_flags=True)
     print_rows(outages.summary(), form)
     if figure:
         _figures.save_figure(outages.plot(style=style), figure)

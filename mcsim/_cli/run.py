@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mcsim._running.orchestrator import Invocation
 
 _GROUPS = {
-    "The experiment": ("trials", "seed", "scheme", "solver", "precision", "set"),
+    "The experiment": ("trials", "seed", "scheme", "solver", "precision", "points", "set"),
     "Channels": (
         "fading",
         "shadowing",
@@ -52,8 +52,7 @@ def command(scenario: Path | None, **flags: Any) -> int:
         from mcsim._api.run import run_until_stopped
         from mcsim._experiment.gathering import gather_settings
 
-        keywords = given(flags) if scenario else {"deadline": PAPER_DEADLINES} | given(flags)
-        parameters, options = gather_settings(scenario, None, keywords, are_flags=True)
+        parameters, options = gather_settings(scenario, None, given(flags), are_flags=True)
         options.setdefault("out", "results-{shard}.h5" if "shard" in options else "results.h5")
         invocation = run_until_stopped(parameters, options, stop)
         if invocation.processes.rank == 0:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mcsim._base.errors import InputError, suggestion, warn
+from mcsim._base.errors import InputError, flag, suggestion, warn
 from mcsim._base.parsers import parsed
 from mcsim._model.own_distribution import is_distribution
 from mcsim._model.parameters import MEAN_GAINS, NAMES, PAPER_DEADLINES, declaration
@@ -14,8 +14,9 @@ from mcsim._model.policy import parse_schemes
 from mcsim._model.scenario import Scenario, draw_count, given_values
 from mcsim._model.settings import canonical, is_copy, override
 from mcsim._user_code.loading import Loader, names_code
+from .listed_points import Row, names_in, rows_of
 from .options import CHANNEL_FILE_OPTIONS, OPTIONS, SETTINGS
-from .own_parameters import assignments, claimed_names
+from .own_parameters import assignments, own_names
 from .scenario_file import check_file_schemes, read_scenario_file
 from .values import CHANNEL_PARAMETERS, is_swept, items_of, parse_values, warn_if_unlikely_setting
 
@@ -87,6 +88,13 @@ def _axes_of(sweep: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str,
     return axes
 
 
+def _warn_of_unused(keywords: Mapping[str, Any], rows: list[Row]) -> None:
+    for name in () if is_copy(keywords) else rows[0]:
+        is_one_value = keywords.get(name) is not None and not is_swept(keywords[name])
+        if is_one_value and all(name in row for row in rows):
+            warn(f"{flag(name)} is not used, since every row of the table of points has its own")
+
+
 def _parameters_among(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if name in NAMES}
 
@@ -103,7 +111,7 @@ def _warn_of_slips(
 
 def gather_settings(
     scenario: ScenarioLike,
-    sweep: Mapping[str, Any] | None,
+    sweep: Any,
     keywords: Mapping[str, Any],
     are_flags: bool = False,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -111,13 +119,12 @@ def gather_settings(
 
     A keyword may be a parameter of the user's own. A flag never is, since those come by --set.
     """
-    if not isinstance(sweep, Mapping | None):
-        raise InputError('sweep must map names to values, as in {"deadline": [0.5, 0.7]}')
-    sweep = sweep or {}
+    table = None if isinstance(sweep, Mapping) else sweep
+    sweep = sweep if isinstance(sweep, Mapping) else {}
     loader = Loader()
     keywords = _with_code(keywords, loader)
     functions = _functions_among(keywords)
-    claimed = set() if are_flags else claimed_names(functions, SETTINGS)
+    claimed = [] if are_flags else own_names(functions)
     for name in sweep:
         if name in OPTIONS and name not in (*CHANNEL_PARAMETERS, *claimed):
             reason = "is not a parameter, and cannot be swept; give it as a keyword"
@@ -130,6 +137,16 @@ def gather_settings(
     base, options = _read_scenario(scenario, needs_schemes=keywords.get("scheme") is None)
     given = {name: x for name, x in (keywords | axes).items() if x is not None and name in OPTIONS}
     _gather_options(options, given, own_keywords | own_axes)
+    if table is not None:
+        if "points" in given:
+            raise InputError("sweep and points each give a table of points; give one")
+        options["points"] = table
+    if "points" in options:
+        options["points"] = rows_of(options["points"], own_names(functions), claimed)
+        _warn_of_unused(keywords, options["points"])
+    sweeps_deadline = are_flags or isinstance(scenario, str | os.PathLike)
+    if sweeps_deadline and "deadline" not in names_in(options.get("points", ())):
+        base = {"deadline": PAPER_DEADLINES} | base
     parameters = override(base, _parameters_among(keywords))
     parameters = override(parameters, canonical(_parameters_among(axes)))
     warned_of = base.values() if isinstance(scenario, Scenario) else ()  # when it was made
@@ -156,4 +173,4 @@ def _read_scenario(
     parameters, options = read_scenario_file(Path(scenario))
     if "scheme" in options and needs_schemes:
         check_file_schemes(scenario, options["scheme"])
-    return {"deadline": PAPER_DEADLINES} | parameters, options
+    return parameters, options

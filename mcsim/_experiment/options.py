@@ -210,6 +210,12 @@ class Options:
         "",
         "Count equal draws of --channels in full: the channel has only so many values.",
     )
+    points: list[dict[str, Any]] | None = _option(
+        lambda rows: rows,  # `gather_settings` has read them.
+        None,
+        "FILE.csv",
+        "A table with a row for each point, and a column for each parameter that differs. [none]",
+    )
     set: dict[str, Any] | None = _option(
         assignments,
         None,
@@ -256,6 +262,7 @@ _OF_OUTAGE_TOO = (
     "relay_antennas",
     "reciprocal",
     "independent",
+    "points",
     "set",
     "threads",
     "quiet",

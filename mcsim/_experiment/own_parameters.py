@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from mcsim._base.errors import InputError, flag, suggestion
 from mcsim._base.units import is_axis, parse_values
-from mcsim._model.parameters import NAMES
+from mcsim._model.parameters import ADDED_LATER, NAMES
 from mcsim._user_code.loading import REQUIRED, keyword_defaults
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 from .values import CHANNEL_PARAMETERS, OwnName, Setting, has_distributions
@@ -36,7 +36,7 @@ def _any_of(names: Iterable[str]) -> str:
 
 @cache
 def _reserved() -> re.Pattern[str]:
-    parameters = [name for name in NAMES if not _TAKEN_WITH_DELAY_WEIGHT.fullmatch(name)]
+    parameters = [name for name in NAMES if name not in ADDED_LATER]
     patterns = [
         _any_of([*parameters, *CHANNEL_PARAMETERS, *STATUSES, *_TAKEN.split()]),
         _any_of(_STATISTICS.split()) + "(_low|_high|_trials)?",
@@ -53,13 +53,13 @@ def is_reserved(name: str, has_delay_weight: bool = False) -> bool:
     return bool(_reserved().fullmatch(name))
 
 
-def claimed_names(functions: Iterable[Callable[..., Any]], settings: Collection[str]) -> set[str]:
-    """Names of mcsim's settings that mean an argument of these functions instead.
+def own_names(functions: Iterable[Callable[..., Any]]) -> list[str]:
+    """The arguments of these functions that can be set.
 
-    Those are all that a release has added since 1.2.0, because programs were free to use them.
+    They hide any setting that a release has added since 1.2.0, whose name they were free to take.
     """
-    arguments = {name for function in functions for name in keyword_defaults(function)}
-    return {name for name in arguments if name in settings and not is_reserved(name)}
+    arguments = (name for function in functions for name in keyword_defaults(function))
+    return [name for name in dict.fromkeys(arguments) if not is_reserved(name)]
 
 
 def told_apart(
@@ -150,24 +150,29 @@ def _refuse_missing(title: str, name: str, has_delay_weight: bool) -> NoReturn:
 
 def completed_own_parameters(
     given: Mapping[str, Any],
+    listed: Collection[str],
     channel: Callable[..., Any] | None,
     policies: Mapping[str, Callable[..., Any]],
     settings: list[str],
     has_delay_weight: bool,
 ) -> dict[str, Setting]:
-    """The values that were written, checked against the functions, and the channel's defaults."""
+    """The values that were written, checked against the functions, and the channel's defaults.
+
+    Those that are `listed` in a table of points need no value, and get any function's default.
+    """
     defaults_of = {f"the policy {name}": keyword_defaults(x) for name, x in policies.items()}
     defaults_of["the channel"] = keyword_defaults(channel) if channel else {}
     arguments = dict.fromkeys(name for defaults in defaults_of.values() for name in defaults)
-    for name in given:
+    for name in (*given, *listed):
         _check_name(name, arguments, settings, has_delay_weight)
     found = {name: parse_own_value(name, written) for name, written in given.items()}
-    for name, default in defaults_of["the channel"].items():
+    of_listed = {x: each[x] for each in defaults_of.values() for x in listed if x in each}
+    for name, default in (defaults_of["the channel"] | of_listed).items():
         all_agree = all(defaults.get(name, default) == default for defaults in defaults_of.values())
         if _is_float(default) and all_agree and not is_reserved(name, has_delay_weight):
             found.setdefault(name, float(default))
     for title, defaults in defaults_of.items():
         for name, default in defaults.items():
-            if default is REQUIRED and name not in found:
+            if default is REQUIRED and name not in (*found, *listed):
                 _refuse_missing(title, name, has_delay_weight)
-    return dict(sorted(found.items()))
+    return found

@@ -206,6 +206,11 @@ class PointTable:
         """A swept setting's values for programs: numbers, distributions' means, or words."""
         return public_values(name, self.sweep[name], is_label=name == LABEL and bool(self.listed))
 
+    @property
+    def has_labels(self) -> bool:
+        """Whether a user's table has labels that say more than the order of its rows."""
+        return bool(self.listed) and self.sweep[LABEL] != tuple(range(self.axes[LABEL]))
+
     def is_in_dbm(self, name: str) -> bool:
         """Whether this power was given so, by itself or as that of both users."""
         return not {name, PAIR_OF.get(name), *members_of(name)}.isdisjoint(self.in_dbm)

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,23 +12,28 @@ from mcsim._base.errors import InputError, bad_value, flag, warn
 from mcsim._base.slips import warn_of_other_format
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.distributions import Distribution
-from mcsim._model.parameters import GEOMETRY, PAIRS
+from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, PAIRS
 from mcsim._model.schemes import DEFAULT_SCHEMES
+from mcsim._model.settings import override
 from mcsim._user_code.channel_calls import probed
 from mcsim._user_code.channel_function import ChannelFunction
 from mcsim_kernels.system_calls import join_command
 from .checks import check_experiment
 from .experiment import Experiment, Header
+from .listed_points import checked_labels, names_in, other_columns, parse_rows, system_columns
 from .options import CHANNEL_FILE_OPTIONS, SETTINGS, Options, parse_options
 from .own_parameters import completed_own_parameters, told_apart
 from .sampler import Sampler
 from .unset_arguments import warn_of_unset_arguments
 from .values import (
     CHANNEL_PARAMETERS,
+    LABEL,
     completed,
     each_of,
     has_delay_weight,
     is_given_in_dbm,
+    is_own_parameter,
+    is_system_parameter,
     parse_setting,
 )
 
@@ -38,7 +43,7 @@ if TYPE_CHECKING:
 DEFAULT_TRIALS = 10**6
 
 
-def _check_combinations(options: Options, given: Mapping[str, Any]) -> None:
+def _check_combinations(options: Options, given: Collection[str]) -> None:
     for name in CHANNEL_FILE_OPTIONS:
         if name in given and (options.channels is None or callable(options.channels)):
             raise InputError(f"{flag(name)} needs --channels FILE")
@@ -63,6 +68,7 @@ def _experiment_of(parameters: Mapping[str, Any], options: Options) -> Experimen
     schemes = options.scheme or dict.fromkeys(DEFAULT_SCHEMES)
     policies = {name: scheme.policy for name, scheme in schemes.items() if scheme}
     function = options.channels if callable(options.channels) else None
+    written_rows = options.points or []
 
     channel = {name: getattr(options, name) for name in CHANNEL_PARAMETERS}
     if options.channels is not None:
@@ -70,14 +76,28 @@ def _experiment_of(parameters: Mapping[str, Any], options: Options) -> Experimen
         if parameters.keys().isdisjoint((*GEOMETRY, "mean_gain")):
             # Such gains are used as they are, unless a mean gain is asked for.
             parameters = dict.fromkeys(PAIRS["mean_gain"], 1.0) | dict(parameters)
-    system = completed({name: parse_setting(name, x) for name, x in parameters.items()})
+    rows = parse_rows(written_rows, factors=() if options.channels is None else MEAN_GAINS)
+
+    system = {name: parse_setting(name, written) for name, written in parameters.items()}
+    columns = system_columns(rows, system)
+    system = completed(override(system, columns))
+    listed_own = list(filter(is_own_parameter, names_in(rows)))
     own = completed_own_parameters(
-        options.set or {}, function, policies, SETTINGS, has_delay_weight(system)
+        options.set or {}, listed_own, function, policies, SETTINGS, has_delay_weight(system)
     )
-    system, own = told_apart(system, own)
+    columns |= other_columns(rows, channel | own)
+    channel = {name: columns.get(name, setting) for name, setting in channel.items()}
+    own |= {name: columns[name] for name in listed_own}
+    system, own = told_apart(system, dict(sorted(own.items())))
+    labels = {LABEL: checked_labels(written_rows, columns)} if rows else {}
+    values = labels | system | channel | own
+
+    written = [*parameters.items(), *(cell for row in written_rows for cell in row.items())]
+    in_dbm = (name for name, x in written if is_system_parameter(name) and is_given_in_dbm(name, x))
     return Experiment(
-        values=system | channel | own,
-        in_dbm=tuple(name for name, x in parameters.items() if is_given_in_dbm(name, x)),
+        values=values,
+        listed=tuple(name for name in values if name in labels or name in columns),
+        in_dbm=tuple(dict.fromkeys(in_dbm)),
         seed=options.seed,
         solver=options.solver,
         scheme=tuple(schemes),
@@ -93,7 +113,8 @@ def check_settings(
 ) -> tuple[Experiment, Options]:
     """Read what `gather_settings` gives, as far as that needs no file and calls no user's code."""
     options = parse_options(given)
-    _check_combinations(options, given)
+    names = {*parameters, *given, *names_in(options.points or ())}
+    _check_combinations(options, names)
     if options.out:
         warn_of_other_format(options.out)
     limit = given.get("time_limit")
@@ -101,7 +122,7 @@ def check_settings(
         warn(f"--time-limit {limit} is in seconds; for Slurm's minutes, write {limit.strip()}m")
     experiment = _experiment_of(parameters, options)
     experiment.check_size()
-    warn_of_unset_arguments(options, {*parameters, *given}, experiment)
+    warn_of_unset_arguments(options, names, experiment)
     return experiment, _fill_in_shard(options)
 
 

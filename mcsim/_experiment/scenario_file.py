@@ -94,6 +94,8 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             f"{path}: a scenario file never loads code, so give the channel, "
             "or its FILE.py:NAME, with --channels"
         )
+    if isinstance(options.get("points"), str):
+        options["points"] = path.parent / options["points"]
     if "channels" in options:
         options["channels"] = path.parent / checked("channels", options["channels"])
     return parameters, options

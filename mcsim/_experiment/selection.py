@@ -9,6 +9,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError, suggestion, warn
 from mcsim._base.parsers import MAX_TRIALS, comma_list, parsed, whole_number
+from mcsim._base.units import is_axis
 from mcsim._channels.fading_models import split_fading
 from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import NAMES, members_of
@@ -20,7 +21,7 @@ from .differences import SAME_VALUE
 from .experiment import Experiment
 from .options import checked
 from .own_parameters import parse_own_value
-from .values import CHANNEL_PARAMETERS, each_of, is_system_parameter, parse_values
+from .values import CHANNEL_PARAMETERS, LABEL, Label, each_of, is_system_parameter, parse_values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -116,6 +117,19 @@ def _with_number(experiment: Experiment, name: str, wanted: float) -> Flags:
     return is_set_to_it if is_set_to_it.any() else is_found
 
 
+def _labels_in(experiment: Experiment, wanted: Any) -> list[str]:
+    """A label may hold a comma."""
+    if isinstance(wanted, str):
+        return [wanted] if wanted in experiment.sweep[LABEL] else list(comma_list(wanted))
+    return list(map(str, wanted)) if is_axis(wanted) else [str(wanted)]
+
+
+def _with_label(experiment: Experiment, wanted: str) -> Flags:
+    if wanted not in experiment.sweep[LABEL]:
+        raise _no_point(experiment, LABEL, wanted, experiment.table[LABEL])
+    return np.array([label == wanted for label in experiment.table[LABEL]])
+
+
 def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Flags]:
     """For each wanted value, the points that have it."""
     if is_system_parameter(name):
@@ -125,6 +139,8 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
             else _with_number(experiment, name, value)
             for value in parse_values(name, wanted)
         ]
+    if isinstance(experiment.table[name][0], Label):
+        return [_with_label(experiment, label) for label in _labels_in(experiment, wanted)]
     if name == "fading":
         # The run's own word may be RECORDED or FUNCTION, which --fading does not take.
         is_the_runs_own = isinstance(wanted, str) and wanted == experiment.fading

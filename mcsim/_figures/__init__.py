@@ -43,7 +43,7 @@ def plot(
     **where: Any,
 ) -> Any:
     """The figure that `mcsim.plot` describes."""
-    if "label" in where:
+    if "label" in where and not any("label" in run.experiment.values for run in runs):
         raise InputError("label is not a keyword; did you mean labels?")
     sources = sources_of(runs, labels, scheme, where)
     kind = default_kind(runs) if kind is None else kind

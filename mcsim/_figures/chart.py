@@ -68,8 +68,9 @@ class Chart:
         """
         axis = trace.panel.axes["x"]
         is_explained = trace.curve.is_infeasible
-        # Between two cells, or two distributions, there is no value at which to look.
-        if axis.in_cells or axis.has_distributions:
+        # Between two cells, distributions or listed points, there is no value at which to look.
+        is_listed = getattr(axis, "name", "") in trace.curve.source.experiment.listed
+        if axis.in_cells or axis.has_distributions or is_listed:
             spans = {"infeasible": _spans_around(trace, is_explained)}
         else:
             spans = {"infeasible": infeasible_spans(trace.curve, axis)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, require
 from mcsim._base.parsers import one_of, parsed
-from mcsim._experiment.values import Value
+from mcsim._experiment.values import LABEL, Value
 from mcsim._store.stored_run import StoredRun
 from .sources import Source
 from .styles import STYLES, Style
@@ -126,6 +126,11 @@ def _chosen_values(sources: Sequence[Source]) -> dict[str, set[Value]]:
     return values
 
 
+def _share_an_axis(sources: Sequence[Source], name: str, others: Iterable[str]) -> bool:
+    axes_of = [source.experiment.axis_of for source in sources]
+    return any(axis_of(name) == axis_of(other) for other in others for axis_of in axes_of)
+
+
 def _parameters_along_axes(
     kind: str, sources: Sequence[Source], asked_axes: Mapping[str, str | None]
 ) -> tuple[str, ...]:
@@ -143,13 +148,18 @@ def _parameters_along_axes(
         if name not in values:
             swept = ", ".join(values) or "there is none"
             raise bad_value(direction, given, f"must be a swept parameter: {swept}")
-        if name in chosen.values():
-            raise bad_value(direction, given, "must differ from --x")
+        if _share_an_axis(sources, name, chosen.values()):
+            raise bad_value(direction, given, "must differ from --x, and not be listed with it")
         # The run's own key also tells whether the parameter is the user's.
         chosen[direction] = next(swept for swept in values if swept == name)
 
-    spare = [name for name in values if len(values[name]) > 1 and name not in chosen.values()]
+    varying = [name for name in values if len(values[name]) > 1]
+    if LABEL in varying and not any(source.experiment.has_labels for source in sources):
+        # A column that tells the rows apart says more than their numbers.
+        listed = {name for source in sources for name in source.experiment.listed} - {LABEL}
+        varying[:0] = [x for x in varying if x in listed and len(values[x]) == len(values[LABEL])]
     for direction in directions:
+        spare = [name for name in varying if not _share_an_axis(sources, name, chosen.values())]
         if direction not in chosen and spare:
-            chosen[direction] = spare.pop(0)
+            chosen[direction] = spare[0]
     return tuple(chosen[direction] for direction in directions if direction in chosen)

@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.ticker import Formatter, MaxNLocator, NullLocator, ScalarFormatter
 
 from mcsim._base.errors import InputError
-from mcsim._channels.fading_models import FADING_MODELS, FadingModel, split_fading
+from mcsim._channels.fading_models import FADING_MODELS, FadingModel
 from mcsim._experiment.values import Value, declared
 from mcsim_kernels.array_types import Floats
 from .log_with_zero import LogScaleWithZero
 from .parameters import (
     distinct_texts,
+    fading_kind,
     is_count,
     is_delay_weight,
     parameter_symbol,
@@ -31,7 +32,7 @@ _MOST_TICKS_AT_VALUES = 12
 
 def _common_fading_model(values: Sequence[Value]) -> FadingModel | None:
     """The fading model of which these are all, if it has a parameter."""
-    kinds = {split_fading(value)[0] if isinstance(value, str) else "" for value in values}
+    kinds = set(map(fading_kind, values))
     model = FADING_MODELS.get(kinds.pop()) if len(kinds) == 1 else None
     return model if model and model.letter else None
 
@@ -59,7 +60,8 @@ class ParameterAxis:
         fading_model = _common_fading_model(self.values)
         self.quantity = fading_model.parameter if fading_model else parameter_words(name)
         self._symbol = fading_model.letter if fading_model else parameter_symbol(name)
-        is_choice = bool(declared(name).choices) or (name == "fading" and not fading_model)
+        has_words = not fading_model and any(isinstance(value, str) for value in self.values)
+        is_choice = bool(declared(name).choices) or has_words
         self.has_categories = is_choice or any(map(_has_ties, curves))
         self._positions = np.unique(self._positions_of(self.values))
         self.unit = unit_for(name, self._positions)

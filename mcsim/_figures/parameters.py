@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim._base.units import prefixed
 from mcsim._channels.fading_models import FADING_MODELS, split_fading
-from mcsim._experiment.values import Value, declared, is_own_parameter, show_setting
+from mcsim._experiment.values import Label, Value, declared, is_own_parameter, show_setting
 from mcsim._model.distributions import mean_of
 from mcsim._model.parameters import PAIRS
 from mcsim_kernels.array_types import Floats
@@ -54,12 +54,19 @@ def unit_for(name: str, values: Iterable[float]) -> Unit:
 
 def position(value: Value) -> float:
     """A distribution stands at its mean, and a fading model at its parameter."""
+    if isinstance(value, Label):
+        return value.row
     return split_fading(value)[1] if isinstance(value, str) else float(mean_of(value))
+
+
+def fading_kind(value: Value) -> str:
+    """Nothing, unless it is a fading model."""
+    return split_fading(value)[0] if isinstance(value, str) and not isinstance(value, Label) else ""
 
 
 def rank(value: Value) -> tuple[int, float, str]:
     """The order along an axis, in which fading models of a kind stay together."""
-    kind = split_fading(value)[0] if isinstance(value, str) else ""
+    kind = fading_kind(value)
     return [*FADING_MODELS, kind].index(kind), position(value), str(value)
 
 
@@ -78,8 +85,8 @@ def value_texts(name: str, values: Iterable[Value]) -> dict[Value, str]:
     unit = unit_for(name, [value for value in values if isinstance(value, float)])
 
     def text(value: Value, digits: int) -> str:
-        if isinstance(value, str):
-            return _fading_words(value, digits)
+        if fading_kind(value):
+            return _fading_words(str(value), digits)
         if not isinstance(value, float):
             return str(value)
         if unit.is_level and 0 < value < math.inf:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mcsim._base.errors import InputError
 from mcsim._experiment.values import Value
 from mcsim_kernels.array_types import Integers
 from .parameters import parameter_words, rank, value_texts
@@ -34,8 +35,9 @@ class Slice:
 
 def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[list[Slice], str]:
     """About `most` slices, evenly spread, and a note if that leaves some out."""
-    swept = dict.fromkeys(name for source in sources for name in source.experiment.axes)
-    names = [name for name in swept if name not in along]
+    all_axes = dict.fromkeys(name for source in sources for name in source.experiment.axes)
+    shown_axes = {source.experiment.axis_of(name) for source in sources for name in along}
+    names = [name for name in all_axes if name not in shown_axes]
     groups = _grouped_points(sources, names)
     axes = [list(dict.fromkeys(values)) for values in zip(*groups, strict=True)]
 
@@ -92,4 +94,10 @@ def _spread(axes: list[list[Value]], most: int) -> list[_Key]:
 def _sorted(source: Source, points: list[int], along: Sequence[str]) -> Integers:
     """By y, and then by x."""
     ranks = [map(rank, source.values(name, points)) for name in reversed(along)]
-    return np.array([point for *_, point in sorted(zip(*ranks, points, strict=True))])
+    ordered = sorted(zip(*ranks, points, strict=True))
+    if len({tuple(place) for *place, _ in ordered}) < len(ordered):
+        raise InputError(
+            source.named(f"several rows of the table of points have the same {along[0]}, ")
+            + "so they form no curve; choose some with --where, or give --x label"
+        )
+    return np.array([point for *_, point in ordered])

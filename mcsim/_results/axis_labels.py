@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.values import Value, declared, each_of
+from mcsim._experiment.values import Label, Value, declared, each_of
 from mcsim._model.distributions import Distribution
 
 
@@ -25,14 +25,15 @@ def distribution_text(value: Value) -> str:
 
 
 def value_words(experiment: Experiment, name: str) -> dict[Any, str]:
-    """What people read for each `distribution_text` of a random setting, or each power in dBm.
+    """What people read for each `distribution_text` of a random setting, each power in dBm, or
+    each label of text.
 
     It is empty for other settings, whose values a table prints by itself.
     """
     values = each_of(experiment.values[name])
     if experiment.is_random(name):
         return {distribution_text(value): experiment.show(name, value) for value in values}
-    if experiment.is_in_dbm(name):
+    if experiment.is_in_dbm(name) or isinstance(values[0], Label):
         return {value: experiment.show(name, value) for value in values}
     return {}
 

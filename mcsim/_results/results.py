@@ -59,7 +59,10 @@ class Results:
 
     @property
     def sweep(self) -> dict[str, tuple[Any, ...]]:
-        """The values of each axis, in SI units. A distribution stands at its mean."""
+        """The values of each axis, in SI units. A distribution stands at its mean.
+
+        A table of points is the one axis `label`.
+        """
         experiment = self.stored.experiment
         return {axis: experiment.public(axis) for axis in experiment.axes}
 
@@ -157,6 +160,13 @@ def _scenario_file(run: StoredRun) -> str:
     settings["trials"] = header.total_trials
     del settings["channels_sha256"]
     settings.pop("channel_axes", None)
+    if listed := settings.pop("listed", ()):
+        own = settings["set"] = dict(settings.get("set", {}))
+        columns = [(own if name in own else settings).pop(name) for name in listed]
+        rows = zip(*columns, strict=True)
+        settings["points"] = [dict(zip(listed, row, strict=True)) for row in rows]
+        if not own:
+            del settings["set"]
     if policies := settings.pop("policies"):
         remarks.append(f"Give {', '.join(policies)} with --scheme: a file never loads code.")
     if function := channels.pop("function", None):
@@ -164,9 +174,9 @@ def _scenario_file(run: StoredRun) -> str:
     for name, setting in run.experiment.parameters.items():
         if any(isinstance(value, Distribution) and value.is_own for value in each_of(setting)):
             remarks.append(f"Give the distribution of {name} again: a file never loads code.")
-    if settings["fading"] == RECORDED and "channels" in channels:
+    if run.experiment.fading == RECORDED and "channels" in channels:
         del settings["fading"]
-    elif settings["fading"] == RECORDED:
+    elif run.experiment.fading == RECORDED:
         remarks.append("The channels were an array: give it again, as channels=.")
     if header.shard:
         settings["shard"] = str(header.shard)

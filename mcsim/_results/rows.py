@@ -15,6 +15,7 @@ import numpy as np
 from mcsim._base.errors import InputError, bad_value, require
 from mcsim._base.parsers import file_path, one_of, parsed
 from mcsim._experiment.selection import Selection
+from mcsim._experiment.values import LABEL
 from mcsim._stats.statistics import Statistics
 from .axis_labels import point_columns, value_words
 from .latex import to_latex
@@ -58,7 +59,9 @@ class Rows(list[dict[str, Any]]):
         self._cost_name = experiment.cost_name
         self.title = title
         self.axes = list(experiment.axes) or ["deadline"]
-        self._axes = {name: value_words(experiment, name) for name in self.axes}
+        # Rows that are only numbered are told apart by their values.
+        names = self.axes if experiment.has_labels else list(experiment.sweep) or self.axes
+        self._axes = {name: value_words(experiment, name) for name in names}
         self.notes: list[str] = []
 
     @abc.abstractmethod
@@ -74,8 +77,9 @@ class Rows(list[dict[str, Any]]):
         text = io.StringIO()
         writer = csv.DictWriter(text, list(self[0]), lineterminator="\n")
         writer.writerow({name: _no_formula(name) for name in self[0]})
+        names = [name for name in ("scheme", LABEL) if isinstance(self[0].get(name), str)]
         for row in self:
-            writer.writerow(row | {"scheme": _no_formula(row["scheme"])})
+            writer.writerow(row | {name: _no_formula(row[name]) for name in names})
         return _saved(text.getvalue(), path)
 
     def to_json(self, path: FileName = None) -> str:

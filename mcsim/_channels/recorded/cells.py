@@ -2,13 +2,17 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mcsim._base.errors import InputError
+
 WHITESPACE = " "
+DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 
 _SPACED_SIGN = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.])")  # MATLAB prints 1 + 2i
+_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
 _SIGN = re.compile(r"([+-])")
 _BARE_IMAGINARY_UNIT = re.compile(r"j(?<![\d.]j)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -66,3 +70,40 @@ def parse_uniform(cells: Sequence[str]) -> np.ndarray | None:
         return np.fromiter(map(kind, cells if plain == joined else plain.split("\n")), kind)
     except ValueError:
         return None
+
+
+class Spellings:
+    """How a table writes its numbers. Some ways could be read otherwise, or must not be mixed."""
+
+    def __init__(self, delimiter: str) -> None:
+        self.delimiter = delimiter
+        self._first_with: dict[str, str] = {}  # for each mark, a cell and its place
+        self._commas_are_decimal = delimiter == ";"
+
+    def note(self, cells: Sequence[str], locate_row: Callable[[int], str]) -> None:
+        joined = "".join(cells)
+        for mark in ",.ij":
+            if mark not in self._first_with and mark in joined:
+                row = next(row for row, cell in enumerate(cells) if mark in cell)
+                self._first_with[mark] = f"{cells[row].strip()[:60]!r} at {locate_row(row)}"
+        if not self._commas_are_decimal and "," in joined:
+            with_comma = (cell for cell in cells if "," in cell)
+            self._commas_are_decimal = not all(map(_THOUSANDS.fullmatch, with_comma))
+
+    def refuse_ambiguous_commas(self) -> None:
+        comma = self._first_with.get(",")
+        point = self._first_with.get(".")
+        if comma and point:
+            raise InputError(
+                f"{comma} has a comma but {point} has a point; "
+                "use one decimal mark and no thousands separators"
+            )
+        if comma and not self._commas_are_decimal:
+            raise InputError(
+                f"the comma in {comma} may mark decimals or thousands; "
+                "use decimal points and no thousands separators"
+            )
+
+    @property
+    def first_complex(self) -> str:
+        return self._first_with.get("j") or self._first_with["i"]

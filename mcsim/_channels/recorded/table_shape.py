@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from mcsim._base.errors import InputError
 from mcsim._model.column_names import link_named, topics
-from .cells import WHITESPACE, parse_number, split_cells
+from .cells import DELIMITERS, WHITESPACE, parse_number, split_cells
 
-_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _SAMPLED_LINES = 300
 _SAMPLED_CHARACTERS = 2000
 _BLANK = re.compile(r'[\s,;|"]*')
@@ -56,7 +55,7 @@ def find_table_shape(lines: Sequence[str]) -> TableShape:
     filled = (line for line in lines if not is_blank(line))
     uncommented = (line for line in filled if not line.lstrip().startswith(("#", "%")))
     sample = list(islice(uncommented, _SAMPLED_LINES))
-    delimiter = max(_DELIMITERS, key=lambda candidate: _amount_of_numbers(sample, candidate))
+    delimiter = max(DELIMITERS, key=lambda candidate: _amount_of_numbers(sample, candidate))
     rows = [split_cells(line, delimiter) for line in sample]
 
     # The data start no later than the first line that is as full as the usual row.

@@ -11,7 +11,7 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted, read_text
 from mcsim._model.column_names import link_named
-from .cells import parse_number, parse_uniform, split_cells
+from .cells import Spellings, parse_number, parse_uniform, split_cells
 from .columns import choose_columns, has_link_in_each_row, is_row_counter, labels_of
 from .source import Flags, Locate, Source
 from .table_shape import TableShape, are_consecutive
@@ -19,7 +19,6 @@ from .text_rows import find_rows
 
 _ROWS_AT_ONCE = 512
 _LEADING_ROWS = 100
-_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average|avg|median|std|min|max)\W*", re.I)
 
 
@@ -116,42 +115,6 @@ def _starts_with_index(
     return is_row_counter(np.array(first, complex), np.array(second, complex))
 
 
-class _Spellings:
-    """How a table writes its numbers. Some ways could be read otherwise, or must not be mixed."""
-
-    def __init__(self, delimiter: str) -> None:
-        self._first_with: dict[str, str] = {}  # for each mark, a cell and its place
-        self._commas_are_decimal = delimiter == ";"
-
-    def note(self, cells: Sequence[str], locate_row: Callable[[int], str]) -> None:
-        joined = "".join(cells)
-        for mark in ",.ij":
-            if mark not in self._first_with and mark in joined:
-                row = next(row for row, cell in enumerate(cells) if mark in cell)
-                self._first_with[mark] = f"{cells[row].strip()[:60]!r} at {locate_row(row)}"
-        if not self._commas_are_decimal and "," in joined:
-            with_comma = (cell for cell in cells if "," in cell)
-            self._commas_are_decimal = not all(map(_THOUSANDS.fullmatch, with_comma))
-
-    def refuse_ambiguous_commas(self) -> None:
-        comma = self._first_with.get(",")
-        point = self._first_with.get(".")
-        if comma and point:
-            raise InputError(
-                f"{comma} has a comma but {point} has a point; "
-                "use one decimal mark and no thousands separators"
-            )
-        if comma and not self._commas_are_decimal:
-            raise InputError(
-                f"the comma in {comma} may mark decimals or thousands; "
-                "use decimal points and no thousands separators"
-            )
-
-    @property
-    def first_complex(self) -> str:
-        return self._first_with.get("j") or self._first_with["i"]
-
-
 def _parse(
     rows: Iterator[Sequence[str]],
     positions: Sequence[int],
@@ -161,7 +124,7 @@ def _parse(
 ) -> np.ndarray:
     """The chosen columns, one a row, checked for spellings that could be read two ways."""
     blocks: list[np.ndarray] = []
-    spellings = _Spellings(delimiter)
+    spellings = Spellings(delimiter)
     rows_done = complex_cells = 0
     while block := list(islice(rows, _ROWS_AT_ONCE)):
         columns = []
