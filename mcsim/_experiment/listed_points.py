@@ -7,6 +7,7 @@ import itertools
 import math
 import numbers
 import os
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -138,10 +139,11 @@ def _parse_column(name: str, cells: Mapping[int, Any], is_factor: bool) -> dict[
     values = {row: _parse_cell(name, cells[row], row) for row in first_rows.values()}
     if is_system_parameter(name):
         # As one list, the text 800 is refused beside 700ms, and two distributions get two titles.
+        bare = [row for row in values if isinstance(cells[row], numbers.Real)]
         if others := [row for row in values if not isinstance(cells[row], numbers.Real)]:
             values |= zip(others, parse_values(name, [cells[row] for row in others]), strict=True)
-        if not is_factor:
-            warn_if_unlikely_setting(name, [cells[row] for row in values], tuple(values.values()))
+        for rows in () if is_factor else filter(None, (bare, others)):
+            warn_if_unlikely_setting(name, [cells[x] for x in rows], tuple(values[x] for x in rows))
     return {row: values[first] for row, first in source.items()}
 
 
@@ -211,7 +213,7 @@ def checked_labels(rows: Sequence[Row], columns: Columns) -> tuple[Value, ...]:
     """They count from 0 where they are absent. Refuses rows that repeat a label, or all else."""
     labels = labels_of([as_typed(row.get(LABEL, number)) for number, row in enumerate(rows)])
     for number, label in enumerate(labels):
-        if not str(label).isprintable() or label in (math.inf, -math.inf):
+        if re.search(r"[\x00-\x1f\ud800-\udfff]", str(label)) or label in (math.inf, -math.inf):
             raise _refusal(f"row {number + 1}: a label is a finite number or one line of text")
     points = [tuple(x[number] for x in columns.values()) for number in range(len(rows))]
     for keys, noun in ((points, "values"), (labels, "label")):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted, read_text
+from mcsim._base.units import is_other_than_a_ratio
 from mcsim._channels.recorded.cells import DELIMITERS, Spellings, parse_number, split_cells
 from mcsim._channels.recorded.table_shape import are_consecutive, is_blank, is_comment
 from .values import LABEL
@@ -81,6 +82,14 @@ def _data_rows(
     return rows
 
 
+def _are_units(cells: Sequence[str]) -> bool:
+    """Whether they are such as `-,ms,[kbit]`, and not a point such as `s,rayleigh,inf`."""
+    units = [cell.strip("()[]") for cell in cells]
+    return all(unit in ("", "-") or is_other_than_a_ratio(unit) for unit in units) and any(
+        units[1:]
+    )
+
+
 def _with_decimal_points(cells: dict[int, str], name: str, spellings: Spellings) -> list[str]:
     numbers = list(cells)
     # A unit may follow a number, and must not hide that 1,500 can be read in two ways.
@@ -96,8 +105,10 @@ def _with_decimal_points(cells: dict[int, str], name: str, spellings: Spellings)
 
 
 def _labels(cells: Sequence[str]) -> Sequence[Any]:
-    """Numbers, unless that would lose something, as of 007, or of 1.1 beside 1.10."""
-    plain = r"[+-]?(0|[1-9]\d*)?([.,]\d+)?(e[+-]?\d+)?"
+    """Numbers, unless that could lose something, as of 007, 1,500, or 1.1 beside 1.10."""
+    if len(cells) > 2 and re.fullmatch(r"(grand )?totals?|sum", cells[-1], re.IGNORECASE):
+        raise InputError(f"the last row is labelled {cells[-1]!r}, so it is no point; remove it")
+    plain = r"[+-]?(0|[1-9]\d*)?(\.\d+|,(?!\d{3}$)\d+)?(e[+-]?\d+)?"
     numbers = [parse_number(cell) if re.fullmatch(plain, cell, re.I) else None for cell in cells]
     are_numbers = None not in numbers and len(set(numbers)) == len(set(cells))
     # mcsim's own CSV has an apostrophe before what a spreadsheet would take for a formula.
@@ -110,6 +121,11 @@ def _columns(lines: Sequence[str], known: Collection[str]) -> list[tuple[str, Se
     while not headings[-1].name:
         headings.pop()
     rows = _data_rows(lines, header, delimiter, len(headings))
+    if rows and _are_units(rows[min(rows)]):
+        units = (cell.strip("()[]") for cell in rows.pop(min(rows)))
+        headings = [
+            _Heading(x.name, unit or x.unit) for x, unit in zip(headings, units, strict=True)
+        ]
     spellings = Spellings(delimiter)
     columns: list[tuple[str, Sequence[Any]]] = []
     for place, (name, unit) in enumerate(headings):

@@ -171,6 +171,7 @@ FILES = {
     "plain": "label,deadline,task_bits\na,0.7,100kbit\nb,0.9,\n",
     "German": "\ufeffPoints;;\r\n;;\r\nLabel;Deadline;Task bits\r\na;0,7;1E+05\r\nb;0,9;\r\n;;\r\n",
     "units": "label\tdeadline (ms)\ttask-bits [kbit]\t\na\t700\t100\t\nb\t0.9 s\t\t\n",
+    "a row of units": "label,deadline,task_bits\n-,ms,[kbit]\na,700,100\nb,900,\n",
     "pandas": ",label,deadline,task_bits\n0,a,0.7,100000.0\n# a remark\n1,b,0.9,\n",
     "an index of words": ',deadline,task_bits\n"a", "700 ms",1e5\nb,0.9,\n',
 }
@@ -208,6 +209,7 @@ def test_a_file_as_a_spreadsheet_saves_it(cli, text):
         ('task_bits\n"180,000"', "", "may mark decimals or thousands"),
         ("label;task_bits\na;180.000", "", "may mark decimals or thousands"),
         ("label,deadline\na,0,7", "", "line 2 has 3 columns but the header has 2"),
+        ("label,deadline\na,1\nb,2\nTotal,3", "", "the last row is labelled 'Total'"),
         ("label,deadline", "", "there must be 1 to 10,000 rows"),
         ("task_bits\nmine.py:tasks", "", "never a file"),
         ("fading,relay_antennas\nnone,2", "", "built in for Rayleigh fading"),
@@ -242,7 +244,7 @@ def test_a_label_stays_text(cli):
     assert cli("summary r.h5 --where label=1e-3,phone --format csv").out.count("\n") == 3
     with h5py.File("r.h5") as file:
         assert file["label"].asstr()[:].tolist() == labels
-    assert tick_labels(results.plot())[::2] == ["phone", "1e-3"]
+    assert tick_labels(results.plot().xaxis)[::2] == ["phone", "1e-3"]
 
 
 def test_any_column_may_be_the_x_axis():
