@@ -207,6 +207,15 @@ def at_fork_without_signals(in_child: Callable[[], None], is_needed: Callable[[]
     at_fork(before=block, after_in_parent=unblock, after_in_child=unblock)
 
 
+def signal_main_thread(number: int) -> None:
+    """Where the system can, this also wakes the thread from a wait."""
+    main = threading.main_thread().ident
+    if main and hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(main, number)
+    else:
+        signal.raise_signal(number)
+
+
 def _has_proc() -> bool:
     # Where paths have drives, this one could be any folder.
     return _PROC.is_absolute() and (_PROC / "self/stat").exists()

@@ -1,5 +1,6 @@
 """Stop at a safe point on a signal or a time limit."""
 
+import contextlib
 import signal
 import threading
 import time
@@ -7,7 +8,7 @@ from types import FrameType
 from typing import Any
 
 from mcsim_kernels.background import wait_or_stop as wait_or_stop
-from mcsim_kernels.system_calls import STOP_SIGNALS, at_fork_without_signals
+from mcsim_kernels.system_calls import STOP_SIGNALS, at_fork_without_signals, signal_main_thread
 
 EXIT_STOPPED = 75
 INTERRUPT = "Ctrl-C"
@@ -17,6 +18,7 @@ ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _REASONS = {number: number.name for number in STOP_SIGNALS} | {signal.SIGINT: INTERRUPT}
 # If these are ignored, as under nohup, or the program has a use for them, they are left alone.
 _ONLY_IF_FATAL = ("SIGHUP", "SIGUSR2", "SIGXCPU")
+_REPEAT_SECONDS = 2.0  # for a user's code to return by itself, or to clean up
 _OWN_PACKAGES = ("mcsim", "mcsim_kernels")
 _CALLERS_OF_USER_CODE = (
     "mcsim._user_code.policy_calls",
@@ -43,12 +45,13 @@ class Stop:
         self.began = time.monotonic()
         self.time_limit: float | None = None
         self.reason = ""
-        # A user's code may be waiting for workers that the same signal has killed.
-        self.interrupts_user_code = False
+        self.interrupts_user_code = False  # whether a second signal raises Stopped in it
         self._ends_process = ends_process
         self._signalled = ""  # by the first signal, which may come after the time limit
         self._is_handled = False  # whether a signal has been raised as Stopped
         self._handlers: dict[signal.Signals, Any] = {}
+        self._repeater: threading.Thread | None = None
+        self._has_left = threading.Event()
 
     def __enter__(self) -> "Stop":
         if threading.current_thread() is threading.main_thread():
@@ -64,6 +67,9 @@ class Stop:
     def __exit__(self, *_error: object) -> None:
         if self in _entered:
             _entered.remove(self)
+        self._has_left.set()
+        if self._repeater and self._repeater.is_alive():
+            self._repeater.join()
         # SIGINT comes last, since its own handler can raise in the middle of this loop.
         for number, handler in reversed(self._handlers.items()):
             signal.signal(number, handler)
@@ -73,8 +79,22 @@ class Stop:
     def _note(self, number: int, frame: FrameType | None) -> None:
         self._signalled = self._signalled or _REASONS[signal.Signals(number)]
         self.reason = self.reason or self._signalled
-        if self.interrupts_user_code and _innermost_own_module(frame) in _CALLERS_OF_USER_CODE:
+        if not self.interrupts_user_code:
+            return
+        if self._repeater is None:
+            self._repeater = threading.Thread(
+                target=self._repeat, args=[number], name="mcsim-repeat", daemon=True
+            )
+            with contextlib.suppress(RuntimeError):  # No thread is to be had.
+                self._repeater.start()
+        elif _innermost_own_module(frame) in _CALLERS_OF_USER_CODE:
             raise Stopped(self.reason)
+
+    def _repeat(self, number: int) -> None:
+        """A user's code may wait for ever for workers that the same signal has killed, and then
+        again for a lock that one of them held."""
+        while not self._has_left.wait(_REPEAT_SECONDS):
+            signal_main_thread(number)
 
     def release_fork(self) -> None:
         """A user's forked worker can be ended as in any program. It outlives a warning, since a

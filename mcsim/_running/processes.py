@@ -10,6 +10,7 @@ from mcsim._base.cpus import launched_ranks
 from mcsim._base.errors import InputError, MissingExtraError, RunError, require
 from mcsim._base.shortages import shortage_behind
 from mcsim._base.stopping import Stop, Stopped
+from mcsim._user_code.loading import CodeError
 
 Result = TypeVar("Result")
 
@@ -44,19 +45,24 @@ class SingleProcess:
 
     def each(self, work: Callable[[], Result]) -> Result:
         """Do the work on every process. Each keeps its own result, and all get any error."""
-        return work()
+        try:
+            return work()
+        except CodeError:
+            if self._stop.reason:  # The signal may have killed the workers of a user's code.
+                raise self._stop.stopped(self._stop.reason) from None
+            raise
 
     def gather(self, work: Callable[[], Result]) -> list[Result]:
         """The same, and the leader gets all results, which must therefore be small."""
-        return [work()]
+        return [self.each(work)]
 
     def lead(self, work: Callable[[], Result]) -> Result:
         """Do the work on the leader, and give its result to all."""
-        return work()
+        return self.each(work)
 
     def share_out(self, work: Callable[[], Sequence[Result]]) -> Result:
         """Do the work on the leader, and give each process its own of the small results."""
-        return work()[0]
+        return self.each(work)[0]
 
 
 class MpiProcesses(SingleProcess):
@@ -106,7 +112,7 @@ class MpiProcesses(SingleProcess):
         failure: Exception | None = None
         has_stopped = False
         try:
-            result = work()
+            result = super().each(work)
         except Stopped:
             has_stopped = True
         except (InputError, RunError) as known:

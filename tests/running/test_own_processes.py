@@ -136,13 +136,13 @@ def work(half):
     return share(half)
 
 def mapped(halves):
-    with multiprocessing.get_context("fork").Pool(2) as pool:
+    with multiprocessing.get_context("fork").Pool(3) as pool:  # The idle one holds a lock.
         return pool.map(work, halves)
 """
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGUSR1])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_to_all_processes_stops_a_policy_that_waits_for_its_workers(number):
     Path("mine.py").write_text(SHARE + STUCK)
     endless = RUN.replace("300", "1e10 --keep summary")
@@ -153,6 +153,19 @@ def test_a_signal_to_all_processes_stops_a_policy_that_waits_for_its_workers(num
         os.killpg(process.pid, number)
         outcome = ended(process)
     assert outcome.code == 75 and "Stopped by" in outcome.err
+
+
+def test_a_policy_that_fails_because_of_the_signal_has_only_been_stopped(cli):
+    Path("mine.py").write_text(
+        "import os, signal\n"
+        "def policy(scenario, gains):\n"
+        "    if not any(name.endswith('data') for name in os.listdir('results.h5.partial')):\n"
+        "        return 0.5\n"
+        "    try: signal.raise_signal(signal.SIGTERM)\n"
+        "    finally: raise RuntimeError('a worker has died')\n"
+    )
+    outcome = cli(RUN)
+    assert outcome.code == 75 and "Stopped by SIGTERM" in outcome.err
 
 
 def module_of(path):

@@ -372,13 +372,12 @@ def test_answers_take_little_space(every_question):
             assert 0 < file["summary/answers/packed"].size < most
 
 
-def test_a_stop_while_asking_ends_the_call_and_harms_nothing():
+def test_a_stop_while_asking_waits_for_one_call_and_harms_nothing():
     run(smooth)
     before, calls = Path("r.h5").read_bytes(), []
 
     def interrupted(scenario, gains):
-        calls.append(len(gains))
-        os.kill(os.getpid(), signal.SIGINT)
+        calls.append(os.kill(os.getpid(), signal.SIGINT))
         return smooth(scenario, gains)
 
     for out in ("r.h5", "new.h5"):
