@@ -28,7 +28,7 @@ from mcsim_kernels.compiler.records import wide_example
 from .problem.allocation import allocate
 from .problem.block import BLOCK_FIELDS, LANES, OUTPUT_FIELDS, mark_outages
 from .problem.outputs import COLUMN_COUNT, NOT_CONVERGED, OPTIMAL, OUTPUTS
-from .problem.system import BY_SCHEME, BY_SOLVER, BY_USER, SYSTEM, WIDE_SYSTEM, SolverChoice
+from .problem.system import BY_SCHEME, BY_SOLVER, BY_USER, SYSTEM, WIDE_SYSTEM
 from .schemes import binary, equal_time, given_share, given_times
 from .schemes.equal_time import delay_weight as weighted_equal_time
 from .solvers import fallback
@@ -113,8 +113,8 @@ class PartToCompile:
     name: str
     is_wide: bool
 
-    def __call__(self) -> None:
-        address(self.name, self.is_wide)
+    def __call__(self) -> int:
+        return address(self.name, self.is_wide)
 
 
 def parts_for(name: str | None, inner_name: str, has_delay_weight: bool) -> dict[str, str]:
@@ -135,16 +135,3 @@ def parts_for(name: str | None, inner_name: str, has_delay_weight: bool) -> dict
         if has_delay_weight and replacement:
             parts |= {field: replacement, "deadline_solver": part_name}
     return parts | {"solve_block": "solve_block"}
-
-
-def choose(
-    name: str | None, inner_name: str, is_wide: bool, has_delay_weight: bool
-) -> SolverChoice:
-    """The fields by which a system calls its `parts_for`. Compiles those, and no others."""
-    parts = parts_for(name, inner_name, has_delay_weight)
-    fields: dict[str, Any] = {field: address(part, is_wide) for field, part in parts.items()}
-    if name is not None:
-        fields["share_chosen_by"] = SOLVERS[name].share_chosen_by
-        fields["times_are_given"] = SOLVERS[name].times_are_given
-        fields["has_delay_weight"] = has_delay_weight
-    return SolverChoice(**fields)

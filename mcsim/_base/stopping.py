@@ -4,11 +4,14 @@ import contextlib
 import signal
 import threading
 import time
+from collections.abc import Callable, Iterator
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
-from mcsim_kernels.background import wait_or_stop as wait_or_stop
+from mcsim_kernels import background
 from mcsim_kernels.system_calls import STOP_SIGNALS, at_fork_without_signals, signal_main_thread
+
+Result = TypeVar("Result")
 
 EXIT_STOPPED = 75
 INTERRUPT = "Ctrl-C"
@@ -113,6 +116,34 @@ class Stop:
             self.reason = self.reason or TIME_LIMIT
         if self.reason:
             raise self.stopped(self.reason)
+
+
+class _ThisThread(threading.local):
+    poll: Callable[[], None] | None = None
+
+
+_this_thread = _ThisThread()
+
+
+@contextlib.contextmanager
+def polling(check: Callable[[], None]) -> Iterator[None]:
+    """Have each `poll` of this thread call `check`, which may raise Stopped."""
+    before, _this_thread.poll = _this_thread.poll, check
+    try:
+        yield
+    finally:
+        _this_thread.poll = before
+
+
+def poll() -> None:
+    """A safe point in long work, at which a run can stop. Outside a run it does nothing."""
+    if _this_thread.poll:
+        _this_thread.poll()
+
+
+def wait_or_stop(work: Callable[[], Result]) -> Result:
+    """Do work that has no safe points, such as compiling, on a thread that a stop leaves behind."""
+    return background.wait_or_stop(work, poll)
 
 
 def _innermost_own_module(frame: FrameType | None) -> str:

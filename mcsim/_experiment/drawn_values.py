@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from mcsim._base.errors import flag
+from mcsim._base.stopping import poll
 from mcsim._model.distributions import Distribution
 from mcsim._model.links import MAX_GAIN
 from mcsim._model.own_distribution import QuantileError
@@ -29,20 +30,18 @@ _RowKey = tuple[str, int]  # a parameter, and a group of points that share its v
 
 
 class DrawnValues:
-    """`poll` lets a stop through between calls of a user's ppf. `room` gives an empty row."""
+    """`room` gives an empty row."""
 
     def __init__(
         self,
         experiment: Experiment,
         trials: range,
         threads: int,
-        poll: Callable[[], None] = lambda: None,
         room: Callable[[], Floats] | None = None,
     ) -> None:
         self._experiment = experiment
         self._trials = trials
         self._threads = threads
-        self._poll = poll
         self._room = room or partial(np.empty, len(trials))
         self._rows: dict[_RowKey, Floats] = {}
 
@@ -91,7 +90,7 @@ class DrawnValues:
         done = 0
         size = _FIRST_CALL
         while done < values.size:
-            self._poll()
+            poll()
             began = time.perf_counter()
             piece = values[done : done + size]
             try:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 _PILOT_RANGES = 32  # into which a pilot of dependent draws is divided
 _FORWARD, _BACKWARD = slice(0, 2), slice(2, 4)  # among LINKS
 _NO_MEMORY = np.empty(0)
-Poll = Callable[[], None]
 
 
 def _with_code(stored: Setting, live: Setting) -> Setting:
@@ -107,19 +106,17 @@ class Sampler:
         per_channel = 2 * len(LINKS) if self.function else len(LINKS)
         return per_channel * sizes.pop("fading") + sum(sizes.values())
 
-    def round(
-        self, trials: range, threads: int, poll: Poll = lambda: None, memory: Floats = _NO_MEMORY
-    ) -> "Round":
-        return Round(self, trials, threads, poll, memory)
+    def round(self, trials: range, threads: int, memory: Floats = _NO_MEMORY) -> "Round":
+        return Round(self, trials, threads, memory)
 
     def draw(self, point: int, trials: range, threads: int = 1) -> Draws:
         return self.round(trials, threads).at([point])[0]
 
-    def dependence(self, point: int, poll: Poll = lambda: None) -> Dependence:
+    def dependence(self, point: int) -> Dependence:
         """What the gains alone show of it. Warns once if the draws repeat."""
         found = self.recording.dependence if self.recording else Dependence()
         if self.own_channel:
-            found = self.own_channel.dependence(point, poll)
+            found = self.own_channel.dependence(point)
         if self.experiment.independent:
             found = found._replace(pool=math.inf)
         if not self._has_warned and (fault := repeat_warning(found, bool(self.function))):
@@ -128,24 +125,24 @@ class Sampler:
             warn(f"{self._title() if self.function else 'the recording'}{place} {fault}")
         return found
 
-    def pilot(self, points: Iterable[int], trials: int, poll: Poll = lambda: None) -> list[Draws]:
+    def pilot(self, points: Iterable[int], trials: int) -> list[Draws]:
         """A few draws that stand for all, whichever of them a run or a shard covers."""
         kinds = [self.kinds[point] for point in points]
         by_extent: dict[int, list[int]] = {}
         for kind in dict.fromkeys(kinds):
-            by_extent.setdefault(self._pilot_extent(kind, trials, poll), []).append(kind)
+            by_extent.setdefault(self._pilot_extent(kind, trials), []).append(kind)
         found: dict[int, Draws] = {}
         for extent, some in by_extent.items():
-            rounds = [self.round(span, 1, poll).at(some) for span in _spread_out(trials, extent)]
+            rounds = [self.round(span, 1).at(some) for span in _spread_out(trials, extent)]
             for place, kind in enumerate(some):
                 found[kind] = _joined([draws[place] for draws in rounds])
         return [found[kind] for kind in kinds]
 
-    def _pilot_extent(self, point: int, trials: int, poll: Poll) -> int:
+    def _pilot_extent(self, point: int, trials: int) -> int:
         """Dependent draws may drift, so their pilot is spread over many trials."""
         if self.recording:
             return self.recording.rows
-        if self.dependence(point, poll).inflation > 1:
+        if self.dependence(point).inflation > 1:
             return PILOT_CALLS * DRAWS_PER_CALL
         return trials
 
@@ -192,18 +189,15 @@ class Round:
     If those of all points fit into `memory`, each is made once. If not, only the last are kept.
     """
 
-    def __init__(
-        self, sampler: Sampler, trials: range, threads: int, poll: Poll, memory: Floats
-    ) -> None:
+    def __init__(self, sampler: Sampler, trials: range, threads: int, memory: Floats) -> None:
         self.trials = trials
         self._sampler = sampler
         self._experiment = sampler.experiment
         self._threads = threads
-        self._poll = poll
         self.is_kept = sampler.rows() * _padded(len(trials)) <= memory.size
         arena = _Arena(memory if self.is_kept else _NO_MEMORY, len(trials))
         self._room = partial(arena.take, len(LINKS))
-        self._values = DrawnValues(self._experiment, trials, threads, poll, arena.take)
+        self._values = DrawnValues(self._experiment, trials, threads, arena.take)
         # By the group of points that share them: the gains, and any estimates of them.
         self._channels: dict[int, tuple[Floats, Floats | None]] = {}
         self._draws: dict[int, Draws] = {}  # by the first point that has them
@@ -264,7 +258,7 @@ class Round:
             powers, self._begun = self._begun, None
             return ChannelDraws(Links(powers), None)
         if own := self._sampler.own_channel:
-            return own.draw(point, self.trials, values, self._room, self._poll)
+            return own.draw(point, self.trials, values, self._room)
         settings = self._experiment.channels[point]
         seed = self._experiment.seed
         powers = self._room()

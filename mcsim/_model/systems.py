@@ -3,10 +3,10 @@
 import math
 import struct
 from collections import namedtuple
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from operator import attrgetter, itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,9 +30,6 @@ from mcsim_kernels.problem.system import (
     is_feasible,
 )
 from .schemes import OPTIMAL_SOLVER, scheme_of
-
-if TYPE_CHECKING:
-    from mcsim_kernels.compiler.children import Step
 
 UNIT_MEAN_GAINS = {"mean_gain_1": 1.0, "mean_gain_2": 1.0}  # For gains that are used as they are.
 Columns = Mapping[str, Any]  # Each parameter as a number, or as an array of shape (point, 1).
@@ -125,51 +122,46 @@ def optimal_solver(solver: str, is_fixed_cpus: bool) -> str:
     return "fixed_cpus" if is_fixed_cpus else "general"
 
 
-@cache
-def choose_solvers(
-    solved_by: str | None, optimal: str, is_wide: bool, has_delay_weight: bool
-) -> SolverChoice:
-    """Load or compile what a scheme needs, with `is_wide` for a system for each draw.
+class SolverNeeds(NamedTuple):
+    """What decides the kernels that a system calls."""
 
-    `solved_by` is as in `SchemeKind`, or None to find the outages alone. `optimal` is the system's
-    `optimal_solver`, which a scheme that does not call it ignores.
-    """
-    from mcsim_kernels import dispatch
+    solved_by: str | None  # as in `SchemeKind`, or None to find the outages alone
+    optimal: str  # the system's `optimal_solver`, which a scheme that does not call it ignores
+    is_wide: bool  # whether each draw has a system of its own
+    has_delay_weight: bool
 
-    name = optimal if solved_by == OPTIMAL_SOLVER else solved_by
-    choice = dispatch.choose(name, optimal, is_wide, has_delay_weight)
-    if not is_wide:
-        return choice
-    from mcsim_kernels.driver.varying import widen_address
+    @property
+    def solver(self) -> str | None:
+        return self.optimal if self.solved_by == OPTIMAL_SOLVER else self.solved_by
 
-    return choice._replace(widen=widen_address())
+    def steps(self) -> dict[str, Callable[[], int]]:
+        """For each address in a `SolverChoice`, what loads or compiles its kernel."""
+        from mcsim_kernels import dispatch
 
+        parts = dispatch.parts_for(self.solver, self.optimal, self.has_delay_weight)
+        steps: dict[str, Callable[[], int]]
+        steps = {field: dispatch.PartToCompile(x, self.is_wide) for field, x in parts.items()}
+        if self.is_wide:
+            from mcsim_kernels.driver.varying import widen_address
 
-def solver_steps(
-    solved_by: str | None, optimal: str, is_wide: bool, has_delay_weight: bool
-) -> list["Step"]:
-    """What `choose_solvers` loads or compiles, as steps for `compile_together`."""
-    from mcsim_kernels import dispatch
-
-    name = optimal if solved_by == OPTIMAL_SOLVER else solved_by
-    parts = dispatch.parts_for(name, optimal, has_delay_weight).values()
-    steps: list[Step] = [dispatch.PartToCompile(part, is_wide) for part in parts]
-    if is_wide:
-        from mcsim_kernels.driver.varying import widen_address
-
-        steps.append(widen_address)
-    return steps
+            steps["widen"] = widen_address
+        return steps
 
 
 @cache
-def _compile_kernels(
-    solved_by: str,
-    optimal: str,
-    is_wide: bool,
-    has_delay_weight: bool,
-    is_few: bool,
-    threads: int | None,
-) -> None:
+def choose_solvers(needs: SolverNeeds) -> SolverChoice:
+    from mcsim_kernels.dispatch import SOLVERS
+
+    fields: dict[str, Any] = {field: step() for field, step in needs.steps().items()}
+    if needs.solver is not None:
+        fields["share_chosen_by"] = SOLVERS[needs.solver].share_chosen_by
+        fields["times_are_given"] = SOLVERS[needs.solver].times_are_given
+        fields["has_delay_weight"] = needs.has_delay_weight
+    return SolverChoice(**fields)
+
+
+@cache
+def _compile_kernels(needs: SolverNeeds, is_few: bool, threads: int | None) -> None:
     cores = threads or default_threads()
 
     def import_and_compile() -> None:
@@ -180,8 +172,7 @@ def _compile_kernels(
         else:
             from mcsim_kernels.driver.simulate import compile_simulate as compile_driver
 
-        steps = [compile_driver, *solver_steps(solved_by, optimal, is_wide, has_delay_weight)]
-        compile_together(steps, cores)
+        compile_together([compile_driver, *needs.steps().values()], cores)
 
     shielded(import_and_compile)
 
@@ -203,10 +194,10 @@ def solvable_system(
     kind = scheme_of(scheme)
     is_wide = bool(varying)
     optimal = optimal_solver(solver, suits_fixed_cpus(point, varying))
-    solved_by = solved_by or kind.solved_by
     has_delay_weight = "delay_weight" in varying or bool(point["delay_weight"] > 0)
-    _compile_kernels(solved_by, optimal, is_wide, has_delay_weight, is_few, threads)
-    choice = choose_solvers(solved_by, optimal, is_wide, has_delay_weight)
+    needs = SolverNeeds(solved_by or kind.solved_by, optimal, is_wide, has_delay_weight)
+    _compile_kernels(needs, is_few, threads)
+    choice = choose_solvers(needs)
     if is_wide:  # The kernels work out each draw's constants, so any number will do here.
         point = {**point, **dict.fromkeys(varying, 1.0)}
     floats, is_infeasible = _floats(point, *kind.shares, kind.solved_by == "binary")

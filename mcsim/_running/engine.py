@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._base.stopping import wait_or_stop
+from mcsim._base.stopping import poll, wait_or_stop
 from mcsim._experiment.experiment import Experiment, array_of
-from mcsim._experiment.sampler import Poll, Round, Sampler
+from mcsim._experiment.sampler import Round, Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.schemes import OPTIMUM
 from mcsim._stats.batches import Batches
@@ -83,58 +83,56 @@ class Engine:
             steps.append(compile_component_tally)
         return steps
 
-    def rounds(
-        self, trials: range, tally: Tally, writer: TrialWriter, poll: Poll
-    ) -> Iterator[Reached]:
+    def rounds(self, trials: range, tally: Tally, writer: TrialWriter) -> Iterator[Reached]:
         """Add trials to a tally, and yield after each round."""
         self._is_small = self._sizing.is_small(PILOT_TRIALS + len(trials))
         if self._threads > 1 and not self._is_small and pool.start():
-            wait_or_stop(pool.prepare, poll)  # It may have to compile.
-        self._pilot = self._pilot or Pilot(self._experiment, self._pilot_tiles(poll))
-        dependence = self._dependence(poll)
+            wait_or_stop(pool.prepare)  # It may have to compile.
+        self._pilot = self._pilot or Pilot(self._experiment, self._pilot_tiles())
+        dependence = self._dependence()
         slices = 1 if self._is_small else self._sizing.slices
         running = SlicedTally(self._pilot.prepared(tally, dependence), slices)
         counting_since = trials.start
-        current = self._next_round(trials, poll, running.nbytes)
+        current = self._next_round(trials, running.nbytes)
         while span := current.trials:
             if span.stop - counting_since > _MOST_IN_A_BIN:
                 running = SlicedTally(running.snapshot()(), slices)
                 counting_since = span.start
             running.start_round(span)
-            current = self._solve_round(running, current, trials.stop, writer, poll)
+            current = self._solve_round(running, current, trials.stop, writer)
             yield Reached(span.stop, running.snapshot())
 
-    def _dependence(self, poll: Poll) -> Floats | None:
+    def _dependence(self) -> Floats | None:
         """Of each point's channel. None where the draws are known to be independent."""
         if not self._experiment.may_be_dependent:
             return None
         points = range(self._experiment.shape[0])
-        return np.array([self._sampler.dependence(point, poll) for point in points], float)
+        return np.array([self._sampler.dependence(point) for point in points], float)
 
-    def _pilot_tiles(self, poll: Poll) -> Iterator[tuple[range, Job]]:
+    def _pilot_tiles(self) -> Iterator[tuple[range, Job]]:
         points, schemes = self._experiment.shape
         length = self._sizing.pilot_tile_length(PILOT_TRIALS)
         for first in range(0, points, length):
             poll()
             tile = range(first, min(first + length, points))
-            draws = self._sampler.pilot(tile, PILOT_TRIALS, poll)
+            draws = self._sampler.pilot(tile, PILOT_TRIALS)
             trials = draws[0].count
             arrays = self._new_results((len(tile), schemes, trials), is_detailed=False)
             with pool.spared(self._is_small):
-                job = self._calls.solve(tile, draws, None, np.array([0, trials]), arrays, poll)
+                job = self._calls.solve(tile, draws, None, np.array([0, trials]), arrays)
             yield tile, job
 
     def _new_results(self, shape: tuple[int, int, int], is_detailed: bool) -> dict[str, Any]:
         with_delay = self._experiment.has_delay_weight
         return results_in(next(self._result_buffers), shape, is_detailed, with_delay)
 
-    def _next_round(self, trials_left: range, poll: Poll, packed_bytes: int) -> Round:
+    def _next_round(self, trials_left: range, packed_bytes: int) -> Round:
         span = trials_left[: self._sizing.round_length(len(trials_left), packed_bytes)]
         threads = 1 if self._is_small else self._threads
-        return self._sampler.round(span, threads, poll, next(self._draw_buffers))
+        return self._sampler.round(span, threads, next(self._draw_buffers))
 
     def _solve_round(
-        self, running: SlicedTally, current: Round, goal: int, writer: TrialWriter, poll: Poll
+        self, running: SlicedTally, current: Round, goal: int, writer: TrialWriter
     ) -> Round:
         """Returns the next round."""
         span = current.trials
@@ -147,11 +145,11 @@ class Engine:
             afterwards = []
             if not points_left:
                 # Threads that run out of tasks draw the next round's fading, instead of waiting.
-                following = self._next_round(range(span.stop, goal), poll, running.nbytes)
+                following = self._next_round(range(span.stop, goal), running.nbytes)
                 afterwards = following.begin()
             began = time.perf_counter()
             draws = current.at(tile)
-            job = self._solve_tile(running, tile, draws, span, poll, afterwards)
+            job = self._solve_tile(running, tile, draws, span, afterwards)
             with pool.spared(self._is_small):
                 self._tally_components(running, tile, job)
                 self._add_to_batches(running, tile, job, span.start)
@@ -167,7 +165,6 @@ class Engine:
         points: range,
         draws: Sequence[Draws],
         span: range,
-        poll: Poll,
         afterwards: Sequence[Work] = (),
     ) -> Job:
         experiment, schemes = self._experiment, self._experiment.shape[1]
@@ -181,7 +178,7 @@ class Engine:
         rows = slice(points.start, points.stop)
         arrays |= running.open(rows, int(np.diff(bounds).max()))
         with pool.spared(self._is_small):
-            job = self._calls.solve(points, draws, span.start, bounds, arrays, poll, afterwards)
+            job = self._calls.solve(points, draws, span.start, bounds, arrays, afterwards)
         running.close(rows, job)
         return job
 

@@ -1,7 +1,7 @@
 """Solve draws at some of an experiment's points, with each scheme's solver or policy."""
 
 import itertools
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -12,19 +12,18 @@ from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
 from mcsim._model.schemes import OPTIMAL_SOLVER, scheme_of
 from mcsim._model.systems import (
+    SolverNeeds,
     choose_solvers,
     columns_of,
     give_decisions,
     input_addresses,
     optimal_solver,
     row_addresses,
-    solver_steps,
     suits_fixed_cpus,
-    system_records,
 )
 from mcsim._user_code.loading import CodeError
 from mcsim._user_code.policy_calls import PolicyAtPoint
-from mcsim_kernels.array_types import Floats, Integers, Record
+from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.compiler.children import Step, compile_together
 from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver.job import Job, new_scratch
@@ -57,11 +56,10 @@ class KernelCalls:
         callers_steps: Sequence[Step] = (),
     ) -> None:
         self._experiment = experiment
-        self._has_delay_weight = experiment.has_delay_weight
         self._threads = threads
         self._scratch = new_scratch(threads)
         self._columns = columns_of(experiment.points)
-        self._systems = system_records(self._columns, experiment.scheme)
+        self._systems = experiment.systems
         self._policies = {
             experiment.scheme.index(name): policy for name, policy in policies.items() if policy
         }
@@ -74,9 +72,11 @@ class KernelCalls:
             needs_no_solver = only_outages and solved_by == OPTIMAL_SOLVER
             self._solved_by.append(None if needs_no_solver else solved_by)
         self._known_choices: dict[frozenset[str], Record] = {}
-        varying_inputs = [_INPUTS.intersection(names) for names in varying]
-        steps = [*callers_steps, compile_simulate, *self._solver_steps(varying_inputs)]
-        compile_together(steps, threads)
+        steps = [*callers_steps, compile_simulate]
+        for names in varying:
+            for _, of_schemes in self._needs(_INPUTS.intersection(names)):
+                steps += [step for needs in of_schemes for step in needs.steps().values()]
+        compile_together(list(dict.fromkeys(steps)), threads)
 
     def solve(
         self,
@@ -85,7 +85,6 @@ class KernelCalls:
         first: int | None,
         bounds: Integers,
         arrays: Mapping[str, Any],
-        poll: Callable[[], None],
         afterwards: Sequence[Work] = (),
     ) -> Job:
         """Fill the job's `arrays`, from one `Draws` for each point.
@@ -99,7 +98,7 @@ class KernelCalls:
             if system["is_infeasible"] or not draws[row].count:
                 continue
             try:
-                decisions = self._policy_at(scheme, point).decide(draws[row], first or 0, poll)
+                decisions = self._policy_at(scheme, point).decide(draws[row], first or 0)
             except CodeError:
                 if first is not None:
                     raise
@@ -111,33 +110,29 @@ class KernelCalls:
             has_times = len(decisions) > 1
             if has_times:  # Only a policy's answer tells.
                 is_wide = bool(system["widen"])
-                choice = choose_solvers("given_times", "", is_wide, self._has_delay_weight)
-                systems[_CHOICE_FIELDS][row, scheme] = choice
+                needs = SolverNeeds("given_times", "", is_wide, self._experiment.has_delay_weight)
+                systems[_CHOICE_FIELDS][row, scheme] = choose_solvers(needs)
         job = Job(systems, bounds, **arrays, **self._scratch)
         simulate(job, len(points) * (len(bounds) - 1), self._threads, *afterwards)
         return job
 
-    def _solver_steps(self, varying_inputs: Iterable[frozenset[str]]) -> list[Step]:
-        steps = []
-        for varying in varying_inputs:
-            for is_fixed_cpus in set(suits_fixed_cpus(self._columns, varying)[:, 0].tolist()):
-                optimal = optimal_solver(self._experiment.solver, is_fixed_cpus)
-                for name in self._solved_by:
-                    steps += solver_steps(name, optimal, bool(varying), self._has_delay_weight)
-        return list(dict.fromkeys(steps))
+    def _needs(self, varying: frozenset[str]) -> Iterator[tuple[Flags, list[SolverNeeds]]]:
+        """The points that are solved alike if these inputs vary, and each scheme's needs there."""
+        are_fixed_cpus = suits_fixed_cpus(self._columns, varying)[:, 0]
+        for is_fixed_cpus in set(are_fixed_cpus.tolist()):
+            optimal = optimal_solver(self._experiment.solver, is_fixed_cpus)
+            shared = optimal, bool(varying), self._experiment.has_delay_weight
+            yield (
+                are_fixed_cpus == is_fixed_cpus,
+                [SolverNeeds(x, *shared) for x in self._solved_by],
+            )
 
     def _choices(self, varying: frozenset[str]) -> Record:
         """The `SolverChoice` of each point and scheme, if these inputs vary."""
         if varying not in self._known_choices:
             choices = np.empty(self._systems.shape, _CHOICE)
-            are_fixed_cpus = suits_fixed_cpus(self._columns, varying)[:, 0]
-            for is_fixed_cpus in set(are_fixed_cpus.tolist()):
-                optimal = optimal_solver(self._experiment.solver, is_fixed_cpus)
-                row = [
-                    choose_solvers(name, optimal, bool(varying), self._has_delay_weight)
-                    for name in self._solved_by
-                ]
-                choices[are_fixed_cpus == is_fixed_cpus] = np.array(row, _CHOICE)
+            for points, needs in self._needs(varying):
+                choices[points] = np.array(list(map(choose_solvers, needs)), _CHOICE)
             self._known_choices[varying] = choices
         return self._known_choices[varying]
 

@@ -2,11 +2,12 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from mcsim._base.errors import InputError
+from mcsim._base.stopping import poll
 from mcsim._experiment.differences import differences
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.request import command_line
@@ -38,7 +39,7 @@ def array_indices(indices: Sequence[int]) -> str:
     return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
-def _read_inputs(paths: Sequence[Path], poll: Callable[[], None]) -> list[_Input]:
+def _read_inputs(paths: Sequence[Path]) -> list[_Input]:
     """They must be of one run. What is large, or the same in all, is not kept for each."""
     shards: list[_Input] = []
     for path in paths:
@@ -106,25 +107,25 @@ def _check_coverage(shards: Sequence[_Input]) -> None:
         raise InputError("; ".join(problems))
 
 
-def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], None]) -> StoredRun:
+def merge(paths: Sequence[Path], out: Path, overwrite: bool) -> StoredRun:
     """Stream the shards, in any order, into a file equal to that of one unbroken run."""
     check_target(out)
     if out.exists() and not overwrite:
         raise InputError(f"--out {out} exists already; choose another, or add --overwrite")
     absent = [path for path in paths if not (path.exists() or folder_of(path).exists())]
-    shards = _read_inputs([path for path in paths if path not in absent], poll)
+    shards = _read_inputs([path for path in paths if path not in absent])
     if shards:
         _check_coverage(shards)  # Says more than the names of absent files would.
     if absent:
         raise InputError(f"{absent[0]}: no such file")
     parts = sorted((x.part for x in shards if x.part), key=lambda part: part.trials.start)
     _check_same_hashes(parts)
-    answers = common_answers(shards[0].header, paths, poll)
+    answers = common_answers(shards[0].header, paths)
     header = dataclasses.replace(
         parts[0].header, shard=None, command=command_line(), answers=answers
     )
     experiment, trials = header.experiment, header.total_trials
-    with Workspace(out, poll) as workspace, explained_write_errors(out, "the shards are unharmed"):
+    with Workspace(out) as workspace, explained_write_errors(out, "the shards are unharmed"):
         if any(workspace.folder.glob("*.checkpoint")) and not overwrite:
             raise InputError(
                 f"--out {out} has an unfinished run; choose another, or add --overwrite"
@@ -132,8 +133,8 @@ def merge(paths: Sequence[Path], out: Path, overwrite: bool, poll: Callable[[], 
         workspace.keep_only([])
         size = trials * experiment.bytes_per_trial + tally_bytes(experiment, trials)
         workspace.check_space(size, size, "free some space, or choose another --out")
-        tally = added_up((part.tally for part in parts), poll=poll)
+        tally = added_up(part.tally for part in parts)
         assert tally is not None
-        tally = flattened(tally, 1, poll)
-        statistics = summarise(experiment, tally, poll)
+        tally = flattened(tally, 1)
+        statistics = summarise(experiment, tally)
         return StoredRun.of_file(workspace.finish(header, parts, tally, statistics))

@@ -85,14 +85,14 @@ class Invocation:
 
     def _open_request(self) -> None:
         self.header, self._sampler = wait_or_stop(
-            lambda: open_request(self._experiment, self.options), self.processes.poll
+            lambda: open_request(self._experiment, self.options)
         )
 
     def _new_output(self) -> MemoryOutput:
-        out, poll = self.options.out, self.processes.poll
+        out = self.options.out
         if out:
-            return FileOutput(self.header, self.options, out, self._code, poll)
-        return MemoryOutput(self.header, poll)
+            return FileOutput(self.header, self.options, out, self._code)
+        return MemoryOutput(self.header)
 
     def _open_output(self, exits: contextlib.ExitStack) -> bool:
         self._output.open(exits)
@@ -103,7 +103,7 @@ class Invocation:
     @cached_property
     def _code(self) -> Recogniser:
         policies, time_limit = self.options.scheme or {}, self.options.time_limit
-        return Recogniser(self.header, policies, self._sampler, time_limit, self.processes.poll)
+        return Recogniser(self.header, policies, self._sampler, time_limit)
 
     def _note_answers(self) -> None:
         """Put what the user's code answers in the header, which every checkpoint holds."""
@@ -146,7 +146,7 @@ class Invocation:
             with self._progress.explaining_compilation():
                 return Engine(experiment, self._sampler, policies, self.threads)
 
-        return wait_or_stop(load, self.processes.poll)
+        return wait_or_stop(load)
 
     def _compute(self, plan: _Plan) -> None:
         own = plan.assignments
@@ -166,7 +166,7 @@ class Invocation:
         with contextlib.closing(self._output.writer(assignment)) as writer:
             try:
                 yield writer
-                writer.wait(self.processes.poll)
+                writer.wait()
             except Stopped:
                 writer.prepare_to_stop()
                 raise
@@ -177,7 +177,7 @@ class Invocation:
         before = self.processes.own_trials
         with contextlib.ExitStack() as exits:
             writer = exits.enter_context(self._writing(assignment))
-            rounds = self._engine.rounds(trials, writer.tally, writer, self.processes.poll)
+            rounds = self._engine.rounds(trials, writer.tally, writer)
             committed_at = time.monotonic()
             pending = None  # the last round, unless it is committed
             try:
@@ -205,9 +205,8 @@ class Invocation:
     def _conclude(self) -> bool:
         """Finish the run, unless it is to a precision that is not reached yet."""
         header = self.header
-        poll = self.processes.poll
         tally = self._output.total_tally(self.threads)
-        statistics = summarise(header.experiment, tally, poll)
+        statistics = summarise(header.experiment, tally)
         self._last_writing.close()
         is_precise = bool(header.precision and median_precision(statistics) <= header.precision)
         if self._goal < header.span.stop and not is_precise:

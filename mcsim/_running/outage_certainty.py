@@ -109,6 +109,6 @@ class OutageCertainty:
         policy = PolicyAtPoint(scheme, self._experiment, point)
         try:
             with silenced():
-                return len(policy.ask(self._sampler.draw(point, _FEW_TRIALS), lambda: None)) == 1
+                return len(policy.ask(self._sampler.draw(point, _FEW_TRIALS))) == 1
         except DecisionError:  # The search meets it again, and names the trial.
             return False

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import errno
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,9 +55,8 @@ def _hint(header: Header) -> str:
 class MemoryOutput:
     """`writer` and `written` are for every process, and the rest is for the leader."""
 
-    def __init__(self, header: Header, poll: Callable[[], None]) -> None:
+    def __init__(self, header: Header) -> None:
         self.header = header
-        self._poll = poll
         self.parts: list[Part] = []
         self.complete: FilePart | None = None  # A file that leaves nothing to do.
         self._newest: _KnownTally | None = None  # Its commit may still be under way.
@@ -97,9 +96,9 @@ class MemoryOutput:
 
     def total_tally(self, threads: int) -> Tally:
         """Of all parts, which by now have no gaps between them."""
-        total = added_up(self._tallies(), threads, self._poll)
+        total = added_up(self._tallies(), threads)
         assert total is not None
-        total = flattened(total, threads, self._poll)
+        total = flattened(total, threads)
         trials = range(self.parts[0].trials.start, self.parts[-1].trials.stop)
         self._so_far = _KnownTally(trials, total)
         return total
@@ -131,9 +130,8 @@ class FileOutput(MemoryOutput):
         options: Options,
         out: Path,
         code: Recogniser,
-        poll: Callable[[], None],
     ) -> None:
-        super().__init__(header, poll)
+        super().__init__(header)
         self._out = out
         self._options = options
         self._code = code
@@ -150,7 +148,7 @@ class FileOutput(MemoryOutput):
         found = finished_file(out, header, self._code, overwrite)
         # A finished file needs no claim, so it may lie in a read-only folder.
         if not is_enough(found, header) or folder_of(out).exists():
-            self._workspace = workspace = exits.enter_context(Workspace(out, self._poll))
+            self._workspace = workspace = exits.enter_context(Workspace(out))
             # Whoever held the claim until now may have finished the file.
             found = finished_file(out, header, self._code, overwrite)
             if found and is_enough(found, header):
@@ -190,7 +188,7 @@ class FileOutput(MemoryOutput):
         trials = assignment.trials
         layout = schema.plan_layout(experiment, len(trials))
         try:
-            path = new_data_file(folder_of(self._out), experiment, layout, trials.start, self._poll)
+            path = new_data_file(folder_of(self._out), experiment, layout, trials.start)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise

@@ -9,7 +9,7 @@ import numpy as np
 from mcsim._base.cpus import launched_ranks
 from mcsim._base.errors import InputError, MissingExtraError, RunError, require
 from mcsim._base.shortages import shortage_behind
-from mcsim._base.stopping import Stop, Stopped
+from mcsim._base.stopping import Stop, Stopped, polling
 from mcsim._user_code.loading import CodeError
 
 Result = TypeVar("Result")
@@ -46,7 +46,8 @@ class SingleProcess:
     def each(self, work: Callable[[], Result]) -> Result:
         """Do the work on every process. Each keeps its own result, and all get any error."""
         try:
-            return work()
+            with polling(self.poll):
+                return work()
         except CodeError:
             if self._stop.reason:  # The signal may have killed the workers of a user's code.
                 raise self._stop.stopped(self._stop.reason) from None

@@ -125,7 +125,7 @@ class OutageSearch:
             }
             some = [draws.part(trials)]
             bounds = np.append(np.arange(0, stop - start, solver.least_draws), stop - start)
-            self._calls_of(scheme).solve([point], some, first + start, bounds, arrays, lambda: None)
+            self._calls_of(scheme).solve([point], some, first + start, bounds, arrays)
 
     def _outages(
         self, point: int, scheme: str, draws: Draws, weights: Floats, first: int

@@ -1,7 +1,5 @@
 """The cost's two components in a run with a delay weight: the energy and the delay."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mcsim._experiment.experiment import Experiment
@@ -24,14 +22,13 @@ def component_statistics(
     tally: Tally,
     trials: int,
     effective: dict[str, EffectiveTrials],
-    poll: Callable[[], None],
 ) -> dict[str, Floats]:
     """`tally` is the cost's, and `effective` is by component."""
     found: dict[str, Floats] = {}
     for name, component in tally.components.items():
         limits = limits_of(experiment, name)
         reported = _REPORTED_QUANTILES[name]
-        ranked = quantiles(component, trials, effective[name].of, poll, reported, limits)
+        ranked = quantiles(component, trials, effective[name].of, reported, limits)
         found |= {f"{name}_{statistic}": values for statistic, values in ranked.items()}
     delay = tally.components["delay"]
     mean = delay.mean("cost", delay.count("optimal"))

@@ -6,10 +6,11 @@ fewer values than bins, lists the bin of each value. A full one lists the runnin
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mcsim._base.stopping import poll
 from mcsim_kernels.array_types import Bytes, Floats, Integers
 from mcsim_kernels.driver.tally_format import LAYER_HEAD, LAYER_TAIL, PAGE, PAGE_COUNT, STARTS
 from .packed_pages import HEAD, Layout, Lists, Pages, as_leb128, damaged, joined_ranges, starts_of
@@ -137,7 +138,7 @@ class Ranking:
     The value of rank 0 is a histogram's least. `totals` has the values of each cell and histogram.
     """
 
-    def __init__(self, cells: Sequence[Bytes], poll: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, cells: Sequence[Bytes]) -> None:
         layers = []
         for cell in cells:
             poll()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcsim._base.stopping import poll
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from mcsim_kernels.driver.tally_format import LIMIT_ROUNDING, QUANTITIES
 from .intervals import quantile_ranks
@@ -29,9 +30,7 @@ class _Places(NamedTuple):
     ceiling: Floats  # the most that its value can be: the upper edge, unless bins overlap
 
 
-def _find_places(
-    tally: Tally, quantities: Integers, ranks: Integers, poll: Callable[[], None]
-) -> _Places:
+def _find_places(tally: Tally, quantities: Integers, ranks: Integers) -> _Places:
     """`ranks` count among all draws, and `quantities` says of what each is a rank."""
     feasible = tally.count("optimal")
     is_cost = quantities == COST
@@ -42,7 +41,7 @@ def _find_places(
     for first in range(0, occupied.size, _CELLS_AT_ONCE):
         some = occupied[first : first + _CELLS_AT_ONCE]
         cells = np.unravel_index(some, feasible.shape)
-        ranking = Ranking([tally.histograms[cell] for cell in some], poll)
+        ranking = Ranking([tally.histograms[cell] for cell in some])
         # Costs lie in two histograms: their own up to the origin, and then that of the excess.
         up_to_origin = ranking.totals[:, COST, None]
         above_origin = ranking.totals[:, EXCESS, None]
@@ -122,7 +121,6 @@ def quantiles(
     tally: Tally,
     trials: int,
     fraction_of: Callable[[str], Floats],
-    poll: Callable[[], None],
     names: Sequence[str] = (*QUANTILES, *MEDIAN_OUTPUTS),
     limits: Floats | None = None,
 ) -> dict[str, Floats]:
@@ -148,7 +146,7 @@ def quantiles(
         [COST if name in QUANTILES else QUANTITIES.index(name) for name, _ in wanted]
     )
     ranks = np.stack(np.broadcast_arrays(*wanted.values()), axis=-1)
-    places = _find_places(tally, quantities, ranks, poll)
+    places = _find_places(tally, quantities, ranks)
     extremes = tally.extremes[:, :, quantities]
     values = _order_statistics(places, extremes[..., LEAST], extremes[..., GREATEST])
     if limits is not None:

@@ -1,7 +1,6 @@
 """Statistics and their 95% intervals, from a run's tallies. See docs/statistics.md."""
 
 import math
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -94,16 +93,14 @@ def _allocation(tally: Tally) -> Statistics:
     }
 
 
-def summarise(
-    experiment: Experiment, tally: Tally, poll: Callable[[], None] = lambda: None
-) -> Statistics:
+def summarise(experiment: Experiment, tally: Tally) -> Statistics:
     """Every statistic. One that is undefined, such as a mean of no draws, is NaN."""
     counts = {name: tally.count(name) for name in STATUSES}
     all_counts = np.sum(list(counts.values()), axis=0)
     trials = int(all_counts.flat[0])
     effective = effective_trials(experiment, tally.batches, trials)
     with np.errstate(all="ignore"):
-        ranked = quantiles(tally, trials, effective.of, poll)
+        ranked = quantiles(tally, trials, effective.of)
         medians = {f"{name}_median": ranked.pop(f"{name}_median") for name in MEDIAN_OUTPUTS}
         means = {f"{name}_mean": tally.mean(name, counts["optimal"]) for name in AVERAGED}
         # Columns are only ever added at the end, for programs that read them by position.
@@ -131,7 +128,7 @@ def summarise(
         statistics = with_effective_trials(statistics, of_row.fraction, of_row.has_intervals)
     if experiment.has_delay_weight:
         with np.errstate(all="ignore"):
-            added = component_statistics(experiment, tally, trials, of_components, poll)
+            added = component_statistics(experiment, tally, trials, of_components)
         statistics |= _with_intervals_where(added, of_row.has_intervals)
     return statistics
 

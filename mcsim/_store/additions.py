@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from mcsim._base.errors import RunError
+from mcsim._base.stopping import poll
 from mcsim_kernels.system_calls import flush_to_disk, write_at
 from .memory_file import MemoryFile
 from .own_names import OwnNames
@@ -72,10 +73,9 @@ def _has_additions(old: h5py.HLObject, own: OwnNames) -> bool:
 class _Copier:
     """Objects are copied first, and then what refers to them: attributes and dimensions."""
 
-    def __init__(self, old: h5py.File, new: h5py.File, own: OwnNames, poll: Callable[[], None]):
+    def __init__(self, old: h5py.File, new: h5py.File, own: OwnNames):
         self._old, self._new = old, new
         self._own = own
-        self._poll = poll
         # For an object of the old file, the one that stands for it in the new file.
         self._counterparts: dict[h5py.HLObject, h5py.HLObject] = {}
         self._copies: dict[h5py.HLObject, h5py.HLObject] = {}  # the same, of the user's alone
@@ -105,7 +105,7 @@ class _Copier:
                 self._pair_own(old[name], new[name])
 
     def _copy_link(self, old: h5py.Group, new: h5py.Group, name: str) -> None:
-        self._poll()
+        poll()
         link = old.get(name, getlink=True)
         new_name = _free_name(name, new, old)
         if not isinstance(link, h5py.HardLink):
@@ -168,9 +168,7 @@ class _Copier:
         return self._former_scales[scale]
 
 
-def carry_additions(
-    old: FilePart, without_additions: MemoryFile, path: Path, poll: Callable[[], None]
-) -> None:
+def carry_additions(old: FilePart, without_additions: MemoryFile, path: Path) -> None:
     """Copy into the result file at `path` all that `old` has and `without_additions` lacks."""
     failure = None
     with old.arrays() as source, h5py.File(without_additions, "r") as own_file:
@@ -178,7 +176,7 @@ def carry_additions(
         try:
             if _has_additions(source["/"], own):
                 with _DeferredErrorFile(path, "r+") as stream, h5py.File(stream, "r+") as target:
-                    _Copier(source, target, own, poll).copy()
+                    _Copier(source, target, own).copy()
         except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
             failure = error  # Raised in here, it would be taken for damage to the old file.
     if isinstance(failure, OSError) and failure.errno:

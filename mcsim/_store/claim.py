@@ -12,10 +12,10 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Callable
 from pathlib import Path
 
 from mcsim._base.errors import InputError, RunError
+from mcsim._base.stopping import poll
 from mcsim_kernels.system_calls import machine_id, process_start_time, remove
 
 _HEARTBEAT_SECONDS = 1.0
@@ -30,12 +30,11 @@ def _modified(path: Path) -> float:
 
 
 class Claim:
-    def __init__(self, folder: Path, out: Path, poll: Callable[[], None]) -> None:
+    def __init__(self, folder: Path, out: Path) -> None:
         process = os.getpid()
         owner = (socket.gethostname(), process, machine_id(), process_start_time(process))
         self._path = folder / ("+".join(map(str, (*owner, uuid.uuid4().hex[:8]))) + ".claim")
         self._out = out
-        self._poll = poll
         self._released = threading.Event()
         try:
             self._acquire()
@@ -80,7 +79,7 @@ class Claim:
             last_beat = _modified(rival)
             began = time.monotonic()
             while time.monotonic() - began < STALE_SECONDS:
-                self._poll()
+                poll()
                 time.sleep(0.05)
                 self._path.touch()
                 if _modified(rival) != last_beat:

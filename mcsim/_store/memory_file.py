@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from mcsim._base.stopping import poll
 from mcsim_kernels.system_calls import flush_to_disk, open_for_update, write_at
 
 _WRITE_BYTES = 1 << 20  # Small arrays are joined, and written about so many at a time.
@@ -70,10 +71,10 @@ class MemoryFile(io.RawIOBase):
                     first = stop
                     size = 0
 
-    def write_to(self, path: Path, poll: Callable[[], None] = lambda: None) -> None:
+    def write_to(self, path: Path, check: Callable[[], None] = poll) -> None:
         """Write the extents, leave the bytes between them as they are, and flush to disk.
 
-        Only a large file polls. It is flushed in steps, each while the next is being written.
+        Only a large file calls `check`. It is flushed in steps, each while the next is written.
         """
         with open_for_update(path) as file, ThreadPoolExecutor(1, "mcsim-flusher") as flusher:
             unflushed = 0
@@ -82,7 +83,7 @@ class MemoryFile(io.RawIOBase):
                 if unflushed >= _FLUSH_BYTES:
                     if flushing:
                         flushing.result()
-                    poll()
+                    check()
                     flushing = flusher.submit(flush_to_disk, file.fileno())
                     unflushed = 0
                 write_at(file, data, offset)

@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError
-from mcsim._base.stopping import wait_or_stop
+from mcsim._base.stopping import poll, wait_or_stop
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
@@ -181,9 +181,7 @@ _TRIALS_PER_READ = 1 << 21
 _MOST_LAYERED_BYTES = 8 << 20  # Flattening needs Numba, and smaller histograms can do without.
 
 
-def added_up(
-    tallies: Iterable[Tally], threads: int = 1, poll: Callable[[], None] = lambda: None
-) -> Tally | None:
+def added_up(tallies: Iterable[Tally], threads: int = 1) -> Tally | None:
     """Their sum, in memory that does not grow with their number. It may still have layers."""
     total = None
     for tally in tallies:
@@ -194,12 +192,12 @@ def added_up(
         total += tally
         del tally  # Flattening needs its memory.
         if _histogram_bytes(total) > _MOST_LAYERED_BYTES:
-            total = flattened(total, threads, poll)
+            total = flattened(total, threads)
     return total
 
 
-def flattened(tally: Tally, threads: int, poll: Callable[[], None]) -> Tally:
-    return wait_or_stop(partial(tally.flattened, threads), poll) if tally.is_layered else tally
+def flattened(tally: Tally, threads: int) -> Tally:
+    return wait_or_stop(partial(tally.flattened, threads)) if tally.is_layered else tally
 
 
 def _histogram_bytes(tally: Tally) -> int:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from mcsim._base.batch_means import MOST_BATCHES
 from mcsim._base.errors import InputError, RunError, bad_value
 from mcsim._base.shortages import shortage_behind
+from mcsim._base.stopping import poll
 from mcsim._base.units import show
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.statistics import Statistics
@@ -90,12 +91,11 @@ def tally_bytes(experiment: Experiment, trials: int) -> int:
 class Workspace:
     """Exclusive access to one output. Leaving it removes the folder if that is empty."""
 
-    def __init__(self, out: Path, poll: Callable[[], None]) -> None:
+    def __init__(self, out: Path) -> None:
         self.out = out
         self.folder = folder_of(out)
-        self._poll = poll
         try:
-            self.claim = Claim(self.folder, out, poll)
+            self.claim = Claim(self.folder, out)
         except OSError as error:
             place = self.folder if self.folder.is_file() else self.folder.parent
             reason = f"must be writable, but {place} is not ({error.strerror})"
@@ -144,14 +144,14 @@ class Workspace:
                 path = first.path  # Its trials already lie where the finished file has them.
             else:
                 experiment, start = header.experiment, header.span.start
-                path = new_data_file(self.folder, experiment, layout, start, self._poll)
+                path = new_data_file(self.folder, experiment, layout, start)
                 on_failure.callback(remove, path)
                 self._join(path, header, parts, layout)
-            unsaved.write_to(path, self._poll)
+            unsaved.write_to(path)
             if isinstance(first, FilePart) and first.found_as == self._found_as:
                 # The output is being extended, and its user may have added to it.
                 without_additions, _ = to_hdf5.result_file(first.header, tally, statistics)
-                carry_additions(first, without_additions, path, self._poll)
+                carry_additions(first, without_additions, path)
             self.claim.check()
             if identity(self.out) != self._found_as:
                 raise RunError(
@@ -170,7 +170,7 @@ class Workspace:
             for name, (shape, _) in header.experiment.trial_arrays().items():
                 rows = list(np.ndindex(shape))
                 for place, start, values in read_slices(parts, name, rows, header.span):
-                    self._poll()
+                    poll()
                     data.write(name, rows[place], start, values)
 
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim._base.stopping import poll
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._stats.tally import Tally
 from mcsim_kernels.system_calls import (
@@ -59,7 +60,7 @@ class DataFile:
         }
         self._unflushed = 0
 
-    def reserve(self, poll: Callable[[], None]) -> None:
+    def reserve(self) -> None:
         for start in range(0, self._size, _RESERVE_STEP):
             poll()
             reserve(self._file, start, min(start + _RESERVE_STEP, self._size))
@@ -79,27 +80,25 @@ class DataFile:
         self._file.close()
 
 
-def new_data_file(
-    folder: Path, experiment: Experiment, layout: ArrayOffsets, first: int, poll: Callable[[], None]
-) -> Path:
+def new_data_file(folder: Path, experiment: Experiment, layout: ArrayOffsets, first: int) -> Path:
     """Create a data file with its space reserved, or leave nothing behind."""
     path = folder / f"{first}-{uuid.uuid4().hex[:8]}.data"
     try:
         with contextlib.closing(DataFile(path, experiment, layout)) as data:
-            data.reserve(poll)
+            data.reserve()
     except BaseException:
         remove(path)
         raise
     return path
 
 
-def save_checkpoint(part: OpenPart, tally: Tally, poll: Callable[[], None] = lambda: None) -> None:
+def save_checkpoint(part: OpenPart, tally: Tally, check: Callable[[], None] = poll) -> None:
     progress = {"capacity": part.layout.capacity, "size": part.layout.size, **part.layout.offsets}
     draft = part.path.with_suffix(".draft")
     try:
         remove(draft)
         unsaved = to_hdf5.checkpoint_file(part.header, part.trials, tally, progress)
-        unsaved.write_to(draft, poll)
+        unsaved.write_to(draft, check)
         rename_durably(draft, part.checkpoint)
     finally:
         remove(draft)
@@ -178,7 +177,7 @@ class PartWriter:
         """The run is to stop, so a large commit is given up unless it ends soon."""
         self._give_up_at = min(self._give_up_at, time.monotonic() + _GRACE_SECONDS)
 
-    def wait(self, poll: Callable[[], None]) -> None:
+    def wait(self) -> None:
         """Until the last commit is on disk."""
         while self._commit and not wait([self._commit], timeout=0.05).done:
             poll()
@@ -211,7 +210,7 @@ class MemoryWriter:
     def prepare_to_stop(self) -> None:
         """Nothing takes time."""
 
-    def wait(self, poll: Callable[[], None]) -> None:
+    def wait(self) -> None:
         """Nothing is pending."""
 
     def close(self) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from mcsim._base.batch_means import batches_of
 from mcsim._base.errors import warn
+from mcsim._base.stopping import poll
 from mcsim._channels.dependence import SEEDING, Dependence, dependence_of_calls
 from mcsim._experiment.drawn_values import DrawnValues
 from mcsim._experiment.experiment import Experiment
@@ -27,7 +28,6 @@ _MOST_PROBES = 16  # channels of a sweep that are tried before the run
 _UNSCALED = 1e-2  # A gain above this has no path loss in it.
 _SCALED = 1e-3  # And one below this has.
 _IMPLAUSIBLE_SNR = 1e5  # per watt, of a link with no path loss
-Poll = Callable[[], None]
 
 
 class _WatchedScenario(Scenario):
@@ -108,7 +108,7 @@ class OwnChannel:
         return draws
 
     def _calls(
-        self, point: int, trials: range, values: Mapping[str, Floats] | None, poll: Poll
+        self, point: int, trials: range, values: Mapping[str, Floats] | None
     ) -> list[ChannelDraws]:
         """Those that hold the trials. `values` are the trials' random parameters, if at hand."""
         channel, scenario = self._channel_of(point), None
@@ -123,7 +123,7 @@ class OwnChannel:
                     place = slice(whole.start - trials.start, whole.stop - trials.start)
                     own_values = {name: row[place] for name, row in values.items()}
                 else:
-                    own_values = DrawnValues(self._experiment, whole, 1, poll).at(point)
+                    own_values = DrawnValues(self._experiment, whole, 1).at(point)
                 if scenario is None or own_values:
                     scenario = _watched(self._experiment, point, own_values)
                 call = self._checked_call(point, number, scenario)
@@ -140,10 +140,9 @@ class OwnChannel:
         trials: range,
         values: Mapping[str, Floats],
         room: Callable[[], Floats],
-        poll: Poll,
     ) -> ChannelDraws:
         """`values` are the trials' random parameters, and `room` gives an array for the links."""
-        calls = self._calls(point, trials, values, poll)
+        calls = self._calls(point, trials, values)
         skipped = trials.start % DRAWS_PER_CALL
         gains = _joined([call.gains for call in calls], skipped, room())
         if not any(call.estimates for call in calls):
@@ -151,12 +150,12 @@ class OwnChannel:
         estimates = [call.estimates or call.gains for call in calls]
         return ChannelDraws(gains, _joined(estimates, skipped, room()))
 
-    def dependence(self, point: int, poll: Poll) -> Dependence:
+    def dependence(self, point: int) -> Dependence:
         """What the first two calls show."""
         channel = self._channel_of(point)
         if channel not in self._dependence:
             try:
-                calls = self._calls(point, range(2 * DRAWS_PER_CALL), None, poll)
+                calls = self._calls(point, range(2 * DRAWS_PER_CALL), None)
             except CodeError:  # It is raised again if the run gets so far.
                 return Dependence()
             links = slice(2 if self._experiment.reciprocal else None)

@@ -4,12 +4,13 @@ import contextlib
 import math
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from mcsim._base.arrays import as_array
 from mcsim._base.errors import warn
+from mcsim._base.stopping import poll
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.allocation import Allocation
@@ -23,8 +24,6 @@ from . import mixing
 from .call_size import CallSize
 from .loading import CodeError, describe_failure, keyword_defaults, keywords_for, silenced
 from .policy_inputs import chosen, seen_gains
-
-Poll = Callable[[], None]
 
 # A run warns once of a policy's fault, at whichever point. The keys are an experiment's id, the
 # policy's name and the fault.
@@ -70,12 +69,12 @@ class PolicyAtPoint:
         self._least_share = math.inf  # so far
         self._greatest_share = -math.inf
 
-    def decide(self, draws: Draws, first: int, poll: Poll) -> Floats:
+    def decide(self, draws: Draws, first: int) -> Floats:
         """The decisions for the trials from `first` on, with shape (row, trial)."""
         pieces = []
         done = 0
         try:
-            for piece in self._short_calls(draws, poll, finds_draw=True):
+            for piece in self._short_calls(draws, finds_draw=True):
                 pieces.append(piece)
                 done += piece.shape[1]
         except DecisionError as error:
@@ -85,12 +84,12 @@ class PolicyAtPoint:
             raise CodeError(message) from error.__cause__
         decisions = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
         if self._widen_range(decisions[0]):
-            self._check_for_mixing(draws, decisions, poll)
+            self._check_for_mixing(draws, decisions)
         return decisions
 
-    def ask(self, draws: Draws, poll: Poll) -> Floats:
+    def ask(self, draws: Draws) -> Floats:
         """The decisions for draws that are not the run's trials. Raises DecisionError."""
-        return np.hstack(list(self._short_calls(draws, poll, finds_draw=False)))
+        return np.hstack(list(self._short_calls(draws, finds_draw=False)))
 
     def normalised(self, decisions: Floats, draws: Draws) -> Floats:
         """The decisions with any times in a unit that makes them as large as a share."""
@@ -107,7 +106,7 @@ class PolicyAtPoint:
             unit = (values["task_bits_1"] + values["task_bits_2"]) / values["bandwidth"]
         return unit
 
-    def _short_calls(self, draws: Draws, poll: Poll, finds_draw: bool) -> Iterator[Floats]:
+    def _short_calls(self, draws: Draws, finds_draw: bool) -> Iterator[Floats]:
         """The decisions, in calls that are short enough for a stop to wait for."""
         done = 0
         while done < draws.count:
@@ -183,7 +182,7 @@ class PolicyAtPoint:
         self._greatest_share = max(self._greatest_share, shares.max())
         return before != (self._least_share, self._greatest_share)
 
-    def _check_for_mixing(self, draws: Draws, decisions: Floats, poll: Poll) -> None:
+    def _check_for_mixing(self, draws: Draws, decisions: Floats) -> None:
         key = id(self._experiment), self._scheme.name, "mixing"
         if key in _warned:
             return

@@ -244,7 +244,7 @@ def test_a_label_stays_text(cli):
     assert cli("summary r.h5 --where label=1e-3,phone --format csv").out.count("\n") == 3
     with h5py.File("r.h5") as file:
         assert file["label"].asstr()[:].tolist() == labels
-    assert tick_labels(results.plot().xaxis)[::2] == ["phone", "1e-3"]
+    assert [x.get_text() for x in tick_labels(results.plot().xaxis)][::2] == ["phone", "1e-3"]
 
 
 def test_any_column_may_be_the_x_axis():

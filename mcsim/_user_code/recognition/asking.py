@@ -1,10 +1,11 @@
 """Put questions to a piece of a user's code. How many follows from counts, never from the clock."""
 
 import collections
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mcsim._base.stopping import poll
 from mcsim._store.answers import (
     FAILED,
     UNKNOWN,
@@ -40,11 +41,10 @@ def _longest_within(lengths: Integers, room: int) -> int:
 class Asker:
     """It remembers the replies, so that no question is asked again without need."""
 
-    def __init__(self, questions: Questions, poll: Callable[[], None]) -> None:
+    def __init__(self, questions: Questions) -> None:
         self.questions = questions
         self.lists: list[Replies] = [np.empty((0, 1), np.float32) for _ in questions.sizes]
         self.failures: dict[int, str] = {}  # the first in each list
-        self._poll = poll
 
     def ask_up_to(self, lengths: Iterable[int]) -> None:
         for list_index, length in enumerate(lengths):
@@ -110,7 +110,7 @@ class Asker:
         groups = collections.deque(self.questions.grouped(list_index, questions))
         halvings = 0
         while groups:
-            self._poll()
+            poll()
             # The smallest group first until one failure is pinned down, and then the largest.
             group = groups.popleft() if list_index in self.failures else groups.pop()
             try:

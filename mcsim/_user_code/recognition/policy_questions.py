@@ -1,7 +1,6 @@
 """A policy is asked two lists at each point: the run's own draws, and then extreme ones."""
 
 import contextlib
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -41,9 +40,9 @@ def _exponents(questions: Integers) -> Floats:
     return _WEAKEST + (_STRONGEST - _WEAKEST) * place / SAMPLE_SIZE
 
 
-def decisions_of(policy: PolicyAtPoint, draws: Draws, poll: Callable[[], None]) -> Floats:
+def decisions_of(policy: PolicyAtPoint, draws: Draws) -> Floats:
     try:
-        return policy.ask(draws, poll)
+        return policy.ask(draws)
     except DecisionError as error:
         raise NoAnswer(error.fault) from None
 
@@ -66,13 +65,11 @@ class PolicyQuestions(Questions):
         name: str,
         scheme: Scheme | None,
         sample: Sample,
-        poll: Callable[[], None],
     ) -> None:
         self.name = f"the policy {name}"
         self._experiment = experiment
         self._scheme = scheme
         self._sample = sample
-        self._poll = poll
         self._policy_at = cache(self._new_policy_at)
         # Its answers do not matter where no draw is feasible.
         is_feasible = experiment.is_feasible[:, experiment.scheme.index(name)]
@@ -108,7 +105,7 @@ class PolicyQuestions(Questions):
     def answer(self, list_index: int, questions: Integers) -> Floats:
         policy = self._policy_at(list_index // len(_LIST_SIZES))
         draws = self._draws(list_index, questions)
-        return policy.normalised(decisions_of(policy, draws, self._poll), draws).T
+        return policy.normalised(decisions_of(policy, draws), draws).T
 
     def describe_question(self, list_index: int, question: int) -> str:
         point, is_extreme = divmod(list_index, len(_LIST_SIZES))

@@ -1,12 +1,12 @@
 """Decide whether stored trials come from the code at hand, or from the same code as others."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 
 from mcsim._base.errors import InputError, warn
-from mcsim._base.stopping import wait_or_stop
+from mcsim._base.stopping import poll, wait_or_stop
 from mcsim._channels.fading_models import FUNCTION
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.request import reopen_sampler
@@ -20,8 +20,6 @@ from .policy_questions import PolicyQuestions
 from .questions import Questions
 from .sample import SAMPLE_SIZE, Sample
 from .stored_trials import StoredTrials
-
-Poll = Callable[[], None]
 
 _TRIALS_PER_QUESTION = 10
 _FEWEST_QUESTIONS = 256
@@ -42,7 +40,7 @@ def _question_count(header: Header, time_limit: float | None, processes: int) ->
 
 
 def _all_questions(
-    experiment: Experiment, policies: Mapping[str, Scheme | None], sample: Sample, poll: Poll
+    experiment: Experiment, policies: Mapping[str, Scheme | None], sample: Sample
 ) -> list[Questions]:
     """A change to one piece of code shows in those after it too, so the first is to blame."""
     random = [name for name in experiment.parameters if own_distributions(experiment, name)]
@@ -50,7 +48,7 @@ def _all_questions(
     if experiment.fading == FUNCTION:
         found.append(ChannelQuestions(experiment, sample))
     for name in experiment.policies:
-        found.append(PolicyQuestions(experiment, name, policies.get(name), sample, poll))
+        found.append(PolicyQuestions(experiment, name, policies.get(name), sample))
     return found
 
 
@@ -107,18 +105,16 @@ class Recogniser:
         policies: Mapping[str, Scheme | None],
         sampler: Sampler,
         time_limit: float | None,
-        poll: Poll,
     ) -> None:
         self._header = header
         self._policies = {f"the policy {name}": x for name, x in policies.items() if x}
         self._time_limit = time_limit
-        self._poll = poll
         # The header's experiment may be the stored one, whose distributions have no code.
-        sample = Sample(lambda: sampler.of(header.experiment), poll)
+        sample = Sample(lambda: sampler.of(header.experiment))
         experiment = sampler.of(header.experiment).experiment
         self._askers = {
-            questions.name: Asker(questions, poll)
-            for questions in _all_questions(experiment, policies, sample, poll)
+            questions.name: Asker(questions)
+            for questions in _all_questions(experiment, policies, sample)
         }
         self._changes: dict[object, str] = {}  # Each is looked for, and warned of, once.
 
@@ -147,9 +143,9 @@ class Recogniser:
             )
             return ""
         count = _question_count(self._header, self._time_limit, processes=1)
-        trials = StoredTrials(parts, self._policies[name], count, self._poll)
-        wait_or_stop(trials.load_kernels, self._poll)
-        asker = Asker(trials, self._poll)
+        trials = StoredTrials(parts, self._policies[name], count)
+        wait_or_stop(trials.load_kernels)
+        asker = Asker(trials)
         asker.ask_within(count, _MOST_VALUES)
         found = asker.first_difference(map(trials.stored, range(len(trials.sizes))))
         return _describe_change(asker, found, source) if found else ""
@@ -178,17 +174,17 @@ class Recogniser:
                 )
 
 
-def common_answers(first: Header, paths: Sequence[Path], poll: Poll) -> dict[str, Answers]:
+def common_answers(first: Header, paths: Sequence[Path]) -> dict[str, Answers]:
     """The answers of a merged file. Raises if the shards disagree. No code is loaded."""
-    sample = Sample(lambda: reopen_sampler(first), poll)
+    sample = Sample(lambda: reopen_sampler(first))
     common = {}
-    for questions in _all_questions(first.experiment, {}, sample, poll):
-        if answers := _agreed(questions, paths, poll):
+    for questions in _all_questions(first.experiment, {}, sample):
+        if answers := _agreed(questions, paths):
             common[questions.name] = answers
     return common
 
 
-def _agreed(questions: Questions, paths: Sequence[Path], poll: Poll) -> Answers | None:
+def _agreed(questions: Questions, paths: Sequence[Path]) -> Answers | None:
     """The shards are read one at a time, since each may have megabytes of answers."""
     name = questions.name
     common = None

@@ -36,9 +36,8 @@ def _draw_block(sampler: Sampler, point: int, number: int) -> Draws:
 class Sample:
     """A block is a batch of the first trials, or else of rows from all over a recording."""
 
-    def __init__(self, open_sampler: Callable[[], Sampler], poll: Callable[[], None]) -> None:
+    def __init__(self, open_sampler: Callable[[], Sampler]) -> None:
         self._open_sampler = open_sampler
-        self._poll = poll
         self._sampler: Sampler | None = None
         self._remembered = lru_cache(_REMEMBERED_BLOCKS)(self._block_or_failure)
 
@@ -48,7 +47,7 @@ class Sample:
 
     def block(self, point: int, number: int) -> Draws:
         """Raises NoAnswer if a user's channel or distribution fails."""
-        self._sampler = self._sampler or wait_or_stop(self._open_sampler, self._poll)
+        self._sampler = self._sampler or wait_or_stop(self._open_sampler)
         found = self._remembered(self._sampler, self._sampler.kinds[point], number)
         if isinstance(found, str):
             raise NoAnswer(found)
@@ -57,6 +56,6 @@ class Sample:
     def _block_or_failure(self, sampler: Sampler, point: int, number: int) -> Draws | str:
         try:
             # It may have to compile, and a user's channel may be slow.
-            return wait_or_stop(lambda: _draw_block(sampler, point, number), self._poll)
+            return wait_or_stop(lambda: _draw_block(sampler, point, number))
         except CodeError as error:
             return str(error)

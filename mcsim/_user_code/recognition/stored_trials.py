@@ -1,6 +1,6 @@
 """A run of format version 2 has no answers, but its stored energies serve as such."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -33,12 +33,9 @@ def _spans(trials: int, count: int) -> list[range]:
 class StoredTrials(Questions):
     """A list of trials for each point. A reply is the cost, which is what the policy scored."""
 
-    def __init__(
-        self, parts: Sequence[Part], scheme: Scheme, count: int, poll: Callable[[], None]
-    ) -> None:
+    def __init__(self, parts: Sequence[Part], scheme: Scheme, count: int) -> None:
         self.name = f"the policy {scheme.name}"
         self._run = run = StoredRun(parts[0].header, parts)
-        self._poll = poll
         self._cost_name = run.experiment.cost_name
         self._column = run.experiment.scheme.index(scheme.name)
         self._policy_at = cache(lambda point: PolicyAtPoint(scheme, run.experiment, point))
@@ -63,7 +60,7 @@ class StoredTrials(Questions):
     def answer(self, list_index: int, questions: Integers) -> Floats:
         policy = self._policy_at(list_index)
         draws = Draws(self._fading[:, questions])
-        share, *times = decisions_of(policy, draws, self._poll)
+        share, *times = decisions_of(policy, draws)
         tau = np.transpose(times) if times else None
         gains = seen_gains(policy.scenario, draws)
         return evaluate(policy.scenario, gains, share, tau, threads=1).cost[:, None]
