@@ -25,7 +25,7 @@ _REPEAT_SECONDS = 2.0  # for a user's code to return by itself, or to clean up
 _OWN_PACKAGES = ("mcsim", "mcsim_kernels")
 _CALLERS_OF_USER_CODE = (
     "mcsim._user_code.policy_calls",
-    "mcsim._user_code.channel_function",
+    "mcsim._channels.function",
     "mcsim._model.own_distribution",
 )
 

@@ -96,7 +96,7 @@ def main() -> NoReturn:
 
 
 def _exit(code: int) -> NoReturn:
-    loading = sys.modules.get("mcsim._user_code.loading")
+    loading = sys.modules.get("mcsim._base.user_code")
     has_user_code = loading is not None and loading.has_run_a_file()
     # A late signal must not change the exit code, but an exit that waits for a user's threads and
     # processes can be interrupted.

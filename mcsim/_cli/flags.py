@@ -10,12 +10,12 @@ from typing import Any
 import click
 
 from mcsim._base.errors import InputError, InputWarning, bad_value, flag, warn
+from mcsim._base.user_code import names_code
 from mcsim._experiment.options import OPTIONS
 from mcsim._experiment.own_parameters import is_reserved
 from mcsim._experiment.values import CHANNEL_PARAMETERS
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, declaration, parameter_help
 from mcsim._model.schemes import is_built_in
-from mcsim._user_code.loading import names_code
 
 PATH = click.Path(path_type=Path, readable=False)
 ROW_FORMATS = ("table", "csv", "json", "latex")

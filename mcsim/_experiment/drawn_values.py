@@ -11,12 +11,12 @@ import numpy as np
 
 from mcsim._base.errors import flag
 from mcsim._base.stopping import poll
+from mcsim._base.user_code import CodeError
 from mcsim._model.distributions import Distribution
 from mcsim._model.links import MAX_GAIN
 from mcsim._model.own_distribution import QuantileError
 from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import LEAST_WEIGHT, PEAK_OF, followers
-from mcsim._user_code.loading import CodeError
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.random.distribution_form import DistributionForm
 from .experiment import Experiment

@@ -8,12 +8,12 @@ from typing import Any
 
 from mcsim._base.errors import InputError, flag, suggestion, warn
 from mcsim._base.parsers import parsed
+from mcsim._base.user_code import Loader, names_code
 from mcsim._model.own_distribution import is_distribution
 from mcsim._model.parameters import MEAN_GAINS, NAMES, PAPER_DEADLINES, declaration
 from mcsim._model.policy import parse_schemes
 from mcsim._model.scenario import Scenario, draw_count, given_values
 from mcsim._model.settings import canonical, is_copy, override
-from mcsim._user_code.loading import Loader, names_code
 from .listed_points import Row, names_in, rows_of
 from .options import CHANNEL_FILE_OPTIONS, OPTIONS, SETTINGS
 from .own_parameters import assignments, own_names

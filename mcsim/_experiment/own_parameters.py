@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 from mcsim._base.errors import InputError, flag, suggestion
 from mcsim._base.units import is_axis, parse_values
+from mcsim._base.user_code import REQUIRED, keyword_defaults
 from mcsim._model.parameters import ADDED_LATER, NAMES
-from mcsim._user_code.loading import REQUIRED, keyword_defaults
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 from .values import CHANNEL_PARAMETERS, OwnName, Setting, has_distributions
 

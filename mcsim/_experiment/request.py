@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 from mcsim._base.errors import InputError, bad_value, flag, warn
 from mcsim._base.slips import warn_of_other_format
 from mcsim._channels.fading_models import FUNCTION, RECORDED
+from mcsim._channels.function import ChannelFunction
 from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, PAIRS
 from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._model.settings import override
-from mcsim._user_code.channel_calls import probed
-from mcsim._user_code.channel_function import ChannelFunction
 from mcsim_kernels.system_calls import join_command
 from .checks import check_experiment
 from .experiment import Experiment, Header
 from .listed_points import checked_labels, names_in, other_columns, parse_rows, system_columns
 from .options import CHANNEL_FILE_OPTIONS, SETTINGS, Options, parse_options
+from .own_channel import probed
 from .own_parameters import completed_own_parameters, told_apart
 from .sampler import Sampler
 from .unset_arguments import warn_of_unset_arguments

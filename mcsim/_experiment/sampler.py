@@ -11,15 +11,15 @@ import numpy as np
 from mcsim._base.errors import warn
 from mcsim._channels.dependence import Dependence, repeat_warning
 from mcsim._channels.fading_models import FADING_MODELS, split_fading
+from mcsim._channels.function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
 from mcsim._model.distributions import Distribution
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import PAIRS
-from mcsim._user_code.channel_calls import PILOT_CALLS, OwnChannel
-from mcsim._user_code.channel_function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
 from mcsim_kernels.array_types import Floats
 from .drawn_values import DrawnValues
 from .experiment import Experiment, balance
+from .own_channel import PILOT_CALLS, OwnChannel
 from .point_table import grouped
 from .values import Setting
 

@@ -11,11 +11,11 @@ import tomli_w
 from mcsim._base.errors import InputError, suggestion
 from mcsim._base.parsers import comma_list
 from mcsim._base.text import read_text
+from mcsim._base.user_code import names_code
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.parameters import NAMES
 from mcsim._model.schemes import SCHEME_SPELLINGS, is_built_in
 from mcsim._model.settings import canonical
-from mcsim._user_code.loading import names_code
 from .options import OPTIONS, checked
 from .values import parse_values
 

@@ -9,9 +9,9 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from mcsim._base.errors import warn
+from mcsim._base.user_code import bound_keywords, optional_arguments
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, READABLE_PAIRS
 from mcsim._model.settings import expand_pairs
-from mcsim._user_code.loading import bound_keywords, optional_arguments
 from .experiment import Experiment
 from .options import Options
 from .own_parameters import is_reserved

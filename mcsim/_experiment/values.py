@@ -11,6 +11,7 @@ import numpy as np
 
 from mcsim._base.errors import bad_value, warn
 from mcsim._base.units import MAX_POINTS, is_axis, is_written_in, show
+from mcsim._base.user_code import names_existing_code
 from mcsim._model.distribution_text import names_distribution, parse_distribution
 from mcsim._model.distributions import OWN, Distribution, mean_of
 from mcsim._model.own_distribution import titled
@@ -24,7 +25,6 @@ from mcsim._model.parameters import (
     warn_if_unlikely,
 )
 from mcsim._model.settings import expand_pairs, with_defaults
-from mcsim._user_code.loading import names_existing_code
 
 Value = float | str | Distribution  # Text is a fading model, or a `Label`.
 Setting = Any  # A Value, or a tuple of them if it is swept.

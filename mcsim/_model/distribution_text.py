@@ -10,7 +10,7 @@ import numpy as np
 
 from mcsim._base import units
 from mcsim._base.errors import suggestion
-from mcsim._user_code.loading import names_code
+from mcsim._base.user_code import names_code
 from mcsim_kernels.random.distribution_form import (
     CHOICE,
     EXPONENTIAL,

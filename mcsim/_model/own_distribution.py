@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim._base.arrays import as_array
 from mcsim._base.errors import InputError
-from mcsim._user_code.loading import describe_failure
+from mcsim._base.user_code import describe_failure
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.random.distribution_form import DistributionForm
 from .distributions import (

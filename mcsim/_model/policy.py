@@ -6,7 +6,7 @@ from typing import Any
 
 from mcsim._base.errors import InputError, public
 from mcsim._base.parsers import comma_list
-from mcsim._user_code.loading import Loader, names_code, names_existing_code
+from mcsim._base.user_code import Loader, names_code, names_existing_code
 from .schemes import SCHEME_SPELLINGS, in_scheme_order, is_built_in, parse_scheme
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcsim._base.user_code import CodeError
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.draws import Draws
 from mcsim._model.policy import Scheme
@@ -21,7 +22,6 @@ from mcsim._model.systems import (
     row_addresses,
     suits_fixed_cpus,
 )
-from mcsim._user_code.loading import CodeError
 from mcsim._user_code.policy_calls import PolicyAtPoint
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.compiler.children import Step, compile_together

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mcsim._base.cpus import default_threads
 from mcsim._base.stopping import Stop, Stopped, wait_or_stop
+from mcsim._base.user_code import CodeError
 from mcsim._experiment.describe import describe_request
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.options import Options
@@ -20,7 +21,6 @@ from mcsim._store.parts import Location, MemoryPart
 from mcsim._store.stored_run import StoredRun
 from mcsim._store.workspace import explained_write_errors
 from mcsim._store.writer import TrialWriter
-from mcsim._user_code.loading import CodeError
 from mcsim._user_code.recognition.recogniser import Recogniser
 from .output import FileOutput, MemoryOutput
 from .plan import Assignment, assign, next_check

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim._base.user_code import silenced
 from mcsim._experiment.sampler import Sampler
 from mcsim._experiment.values import least_of
 from mcsim._model.decisions import DecisionError
@@ -13,7 +14,6 @@ from mcsim._model.links import MAX_GAIN
 from mcsim._model.parameters import PAIRS
 from mcsim._model.schemes import OPTIMUM
 from mcsim._model.settings import PEAK_OF
-from mcsim._user_code.loading import silenced
 from mcsim._user_code.policy_calls import PolicyAtPoint
 from mcsim_kernels.array_types import Floats
 from .kernel_calls import Policies

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from mcsim._channels.function import Links
 from mcsim._channels.importance import WeightedChannels
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
-from mcsim._user_code.channel_function import Links
 from mcsim_kernels.array_types import Floats, aligned
 
 

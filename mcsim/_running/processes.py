@@ -10,7 +10,7 @@ from mcsim._base.cpus import launched_ranks
 from mcsim._base.errors import InputError, MissingExtraError, RunError, require
 from mcsim._base.shortages import shortage_behind
 from mcsim._base.stopping import Stop, Stopped, polling
-from mcsim._user_code.loading import CodeError
+from mcsim._base.user_code import CodeError
 
 Result = TypeVar("Result")
 

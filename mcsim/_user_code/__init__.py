@@ -1,1 +1,1 @@
-"""A user's policy, channel or distribution: load it, call it and check it."""
+"""Call and check a user's policy, and recognise any of a user's code by its answers."""

@@ -11,6 +11,13 @@ import numpy as np
 from mcsim._base.arrays import as_array
 from mcsim._base.errors import warn
 from mcsim._base.stopping import poll
+from mcsim._base.user_code import (
+    CodeError,
+    describe_failure,
+    keyword_defaults,
+    keywords_for,
+    silenced,
+)
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.allocation import Allocation
@@ -22,7 +29,6 @@ from mcsim._model.solve import evaluate
 from mcsim_kernels.array_types import Floats
 from . import mixing
 from .call_size import CallSize
-from .loading import CodeError, describe_failure, keyword_defaults, keywords_for, silenced
 from .policy_inputs import chosen, seen_gains
 
 # A run warns once of a policy's fault, at whichever point. The keys are an experiment's id, the

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mcsim._base.stopping import poll
+from mcsim._base.user_code import silenced
 from mcsim._store.answers import (
     FAILED,
     UNKNOWN,
@@ -16,7 +17,6 @@ from mcsim._store.answers import (
     is_answered,
     widened,
 )
-from mcsim._user_code.loading import silenced
 from mcsim_kernels.array_types import Integers
 from .questions import NoAnswer, Questions
 

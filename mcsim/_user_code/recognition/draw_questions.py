@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from mcsim._channels.function import DRAWS_PER_CALL
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.values import each_of, show_setting
 from mcsim._model.distributions import Distribution
 from mcsim._model.links import LINKS
 from mcsim._model.own_distribution import QuantileError
 from mcsim._store.answers import ABSENT, Replies
-from mcsim._user_code.channel_function import DRAWS_PER_CALL
 from mcsim._user_code.policy_inputs import chosen
 from mcsim_kernels.array_types import Floats, Integers
 from .questions import NoAnswer, Questions

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from mcsim._base.errors import InputError
+from mcsim._channels.function import DRAWS_PER_CALL
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.decisions import DecisionError
 from mcsim._model.draws import Draws
@@ -13,7 +14,6 @@ from mcsim._model.links import LINKS
 from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of
 from mcsim._store.answers import ABSENT, Replies
-from mcsim._user_code.channel_function import DRAWS_PER_CALL
 from mcsim._user_code.policy_calls import PolicyAtPoint
 from mcsim._user_code.policy_inputs import chosen, seen_fading, seen_gains
 from mcsim_kernels.array_types import Floats, Integers

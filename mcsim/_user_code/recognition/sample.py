@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from mcsim._base.stopping import wait_or_stop
+from mcsim._base.user_code import CodeError
+from mcsim._channels.function import DRAWS_PER_CALL
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
-from mcsim._user_code.channel_function import DRAWS_PER_CALL
-from mcsim._user_code.loading import CodeError
 from mcsim._user_code.policy_inputs import chosen
 from mcsim_kernels.array_types import Integers
 from .questions import NoAnswer

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._base.errors import InputError, RunError, suggestion
+from .errors import InputError, RunError, suggestion
 
 _CODE = re.compile(r".+\.py:\w+")
 REQUIRED = inspect.Parameter.empty

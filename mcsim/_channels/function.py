@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._model.links import LINKS, MAX_GAIN, gain_array
-from mcsim._model.scenario import Scenario
-from mcsim._user_code.loading import (
+from mcsim._base.user_code import (
     CodeError,
     describe_failure,
     keyword_defaults,
     keywords_for,
     name_of,
 )
+from mcsim._model.links import LINKS, MAX_GAIN, gain_array
+from mcsim._model.scenario import Scenario
 from mcsim_kernels.array_types import Floats
 
 DRAWS_PER_CALL = 4096  # A seed's draws depend on it, so it never changes.

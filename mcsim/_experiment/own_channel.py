@@ -13,14 +13,14 @@ import numpy as np
 from mcsim._base.batch_means import batches_of
 from mcsim._base.errors import warn
 from mcsim._base.stopping import poll
+from mcsim._base.user_code import CodeError
 from mcsim._channels.dependence import SEEDING, Dependence, dependence_of_calls
-from mcsim._experiment.drawn_values import DrawnValues
-from mcsim._experiment.experiment import Experiment
+from mcsim._channels.function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
 from mcsim._model.parameters import NAMES, PAIRS
 from mcsim._model.scenario import Scenario, scenario_of, with_drawn_values
-from mcsim._user_code.channel_function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
-from mcsim._user_code.loading import CodeError
 from mcsim_kernels.array_types import Floats
+from .drawn_values import DrawnValues
+from .experiment import Experiment
 
 PILOT_CALLS = 8  # over which the pilot of a dependent channel is spread
 _REMEMBERED_CALLS = 256
