@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mcsim._base.errors import require
 from mcsim._experiment.experiment import Experiment, array_of
 from mcsim._experiment.selection import Selection
+from mcsim._experiment.stored_settings import is_stored
 from mcsim._experiment.values import for_a_file
 from mcsim._model.links import LINKS
 from mcsim._store.stored_run import StoredRun
@@ -117,12 +118,10 @@ def _fixed_settings(experiment: Experiment) -> dict[str, Any]:
     fixed = {
         name: for_a_file(name, value)
         for name, value in experiment.values.items()
-        if name not in experiment.sweep
+        if name not in experiment.sweep and is_stored(experiment, name)
     }
     if fixed.get("relay_antennas") == 1:
         del fixed["relay_antennas"]
-    if not experiment.has_delay_weight and "delay_weight" not in experiment.own_parameters:
-        fixed.pop("delay_weight", None)
     return fixed | {"seed": experiment.seed, "solver": experiment.solver}
 
 

@@ -50,7 +50,7 @@ def assign(span: range, parts: Sequence[Part], workers: int) -> list[list[Assign
     ending_at = {
         part.trials.stop: part.location
         for part in parts
-        if isinstance(part, OpenPart) and part.has_all_arrays
+        if isinstance(part, OpenPart) and not part.absent
     }
 
     def place(trials: range) -> list[Assignment]:

@@ -51,7 +51,7 @@ def add_bins(layers: Iterable[Bins]) -> Bins:
     return bins[firsts], np.add.reduceat(counts, firsts)
 
 
-def unpack(packed: Bytes) -> list[Bins]:
+def unpack(packed: Bytes, starts: Sequence[int] = STARTS) -> list[Bins]:
     """Each histogram's sum over all layers."""
     pages = Pages(split_layers(packed))
     every_page = np.arange(pages.totals.size)
@@ -70,10 +70,10 @@ def unpack(packed: Bytes) -> list[Bins]:
 
     is_occupied = counts > 0
     bins, counts = add_bins([(bins[is_occupied], counts[is_occupied])])
-    edges = itertools.pairwise(np.searchsorted(bins, _STARTS))
+    edges = itertools.pairwise(np.searchsorted(bins, starts))
     return [
         (bins[first:stop] - start, counts[first:stop])
-        for start, (first, stop) in zip(STARTS[:-1], edges, strict=True)
+        for start, (first, stop) in zip(starts[:-1], edges, strict=True)
     ]
 
 

@@ -162,5 +162,7 @@ def quantiles(
         found[f"{name}_high"] = upper[name, "high"]
     for name in outputs:
         median = estimate[name, "below"] / 2 + estimate[name, "above"] / 2
-        found[f"{name}_median"] = np.where(feasible, median, np.nan)
+        # Trials from a file that lacks the output make its extremes NaN.
+        is_known = tally.extremes[:, :, QUANTITIES.index(name), GREATEST] >= 0
+        found[f"{name}_median"] = np.where((feasible > 0) & is_known, median, np.nan)
     return found if trials else {name: np.full(feasible.shape, np.nan) for name in found}

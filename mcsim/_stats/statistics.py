@@ -34,6 +34,10 @@ def unit_of(name: str) -> str:
     return output.unit if output else "1"
 
 
+def statistic_of(output: str) -> str:
+    return f"{output}_{COLUMNS[output].statistic}"
+
+
 def _outage(tally: Tally, trials: int, effective: EffectiveTrials) -> Statistics:
     events = tally.count("infeasible")
     fraction = effective.of("outage")

@@ -172,7 +172,7 @@ def carry_additions(old: FilePart, without_additions: MemoryFile, path: Path) ->
     """Copy into the result file at `path` all that `old` has and `without_additions` lacks."""
     failure = None
     with old.arrays() as source, h5py.File(without_additions, "r") as own_file:
-        own = OwnNames(own_file, int(source.attrs["format_version"]))
+        own = OwnNames(own_file, int(source.attrs["format_version"]), old.absent)
         try:
             if _has_additions(source["/"], own):
                 with _DeferredErrorFile(path, "r+") as stream, h5py.File(stream, "r+") as target:

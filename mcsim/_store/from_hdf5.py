@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +19,19 @@ from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.options import Shard
 from mcsim._experiment.stored_settings import experiment_of
 from mcsim._stats.batches import Batches
-from mcsim._stats.statistics import Statistics
+from mcsim._stats.statistics import Statistics, statistic_of
 from mcsim._stats.tally import Tally
 from mcsim_kernels.array_types import Bytes, Floats
-from . import answers, version_1
-from .old_histograms import repacked
+from mcsim_kernels.driver.tally_format import HISTOGRAMS
+from mcsim_kernels.problem.outputs import COLUMNS
+from . import answers, old_formats
 from .schema import (
     ANSWERS_GROUP,
     BATCH_AXES,
     FINDINGS,
     FORMAT_VERSION,
     LABELLED_AXES,
+    LABELS_IN_TALLY,
     TALLIES_GROUP,
     TallyGroup,
 )
@@ -127,10 +129,9 @@ def read_progress(file: h5py.File) -> dict[str, Any]:
 
 
 def read_tally(file: h5py.File, experiment: Experiment) -> Tally:
-    if is_version_1(file):
-        histograms = _read_histograms(file[TALLIES_GROUP])
-        return version_1.upgraded_tally(file[TALLIES_GROUP], histograms, experiment)
     tally = _read_one_tally(file, TallyGroup.of_cost(experiment))
+    if is_version_1(file):
+        old_formats.complete_tally(tally, experiment)
     if version_of(file) >= 3 and experiment.policies:
         tally.count("near_misses")[...] = file[TALLIES_GROUP]["near_misses"][:]
     components = {
@@ -140,21 +141,42 @@ def read_tally(file: h5py.File, experiment: Experiment) -> Tally:
     return dataclasses.replace(tally, components=components)
 
 
+def _labels(group: h5py.Group, axis: str) -> list[str]:
+    return [LABELS_IN_TALLY.get(label, label) for label in group[axis].asstr()[:]]
+
+
+def absent_outputs(file: h5py.File) -> frozenset[str]:
+    """Those that the mcsim that wrote the file did not have. A dataset so named is the user's."""
+    group = file[TALLIES_GROUP]
+    return frozenset(COLUMNS).difference(_labels(group, "sum"), _labels(group, "quantity"))
+
+
 def _read_one_tally(file: h5py.File, form: TallyGroup) -> Tally:
+    """An absent count is 0, and an absent output is NaN wherever a draw had it."""
     group = file[form.path]
-    origins = group["origins"][:]
-    tally = Tally.empty(origins.shape)
-    for name, (_, labels) in LABELLED_AXES.items():
-        getattr(tally, name)[:, :, form.stored(labels)] = group[name][:]
-    return dataclasses.replace(
-        tally, origins=origins, histograms=_read_histograms(group), batches=_read_batches(group)
-    )
+    tally = Tally.empty(group["histogram_ends"].shape)
+    for name, (axis, labels) in LABELLED_AXES.items():
+        stored = _labels(group, form.axis(axis))
+        array = getattr(tally, name)
+        array[:, :, [labels.index(label) for label in stored]] = group[name][:]
+        for place in form.stored(labels):
+            if labels[place] in COLUMNS and labels[place] not in stored:
+                array[tally.count("optimal") > 0, place] = np.nan
+    if not is_version_1(file):
+        tally.origins[...] = group["origins"][:]
+    histograms = _read_histograms(group)
+    return dataclasses.replace(tally, histograms=histograms, batches=_read_batches(group))
 
 
 def _read_histograms(group: h5py.Group) -> list[Bytes]:
+    *cells, _spare_byte = np.split(group["histograms"][:], group["histogram_ends"][:].ravel())
     version = version_of(group.file)
-    *histograms, _spare_byte = np.split(group["histograms"][:], group["histogram_ends"][:].ravel())
-    return [repacked(cell, version) for cell in histograms] if version < 3 else histograms
+    names = _labels(group.file[TALLIES_GROUP], "quantity")
+    if version >= 2:
+        names.append("excess")
+    if version >= 3 and tuple(names) == HISTOGRAMS:
+        return cells
+    return [old_formats.repacked(cell, version, names) for cell in cells]
 
 
 def _read_batches(tally_group: h5py.Group) -> Batches | None:
@@ -174,12 +196,15 @@ def _read_dependence(dataset: h5py.Dataset) -> Floats:
     return np.column_stack(np.broadcast_arrays(*Dependence(**found)))
 
 
-def read_statistics(file: h5py.File, experiment: Experiment) -> Statistics:
+def read_statistics(file: h5py.File, experiment: Experiment, absent: Iterable[str]) -> Statistics:
     found = {
         name: array[:] for name, array in file["summary"].items() if _is_statistic(file, array)
     }
     if is_version_1(file):
-        found = version_1.upgraded_statistics(found, experiment, read_tally(file, experiment))
+        found = old_formats.upgraded_statistics(found, experiment, read_tally(file, experiment))
+        absent = set(absent) - set(old_formats.DERIVED)
+    for name in sorted(absent):
+        found[statistic_of(name)] = np.full(experiment.shape, np.nan)
     if version_of(file) == 2 and experiment.policies:
         found.pop("near_misses", None)  # It would be the user's.
         found["near_misses"] = np.zeros_like(found["trials"])

@@ -1,6 +1,10 @@
 """Tell what mcsim wrote into a result file from what its user has added."""
 
+from collections.abc import Iterable
+
 import h5py
+
+from mcsim._stats.statistics import statistic_of
 
 # Later versions only add names, which the user of an older file was free to take.
 _VERSION_1_OBJECTS = """
@@ -42,16 +46,19 @@ _OLD_ATTRIBUTES = """
 class OwnNames:
     """The names in `current`, a file as mcsim writes it, that format `version` had too."""
 
-    def __init__(self, current: h5py.File, version: int) -> None:
+    def __init__(self, current: h5py.File, version: int, absent: Iterable[str]) -> None:
         self._current = current
         self._version = version
+        self._of_later_outputs = {
+            path for name in absent for path in (f"/{name}", f"/summary/{statistic_of(name)}")
+        }
 
     def has_object(self, path: str) -> bool:
         if self._version in _OLD_OBJECTS and path.split("/")[-1] not in _OLD_OBJECTS[self._version]:
             return False
         if self._version < 4 and path in _ADDED_IN_VERSION_4:
             return False
-        return path in self._current
+        return path in self._current and path not in self._of_later_outputs
 
     def has_attribute(self, path: str, name: str) -> bool:
         if self._version in _OLD_OBJECTS and name not in _OLD_ATTRIBUTES.split():

@@ -17,8 +17,8 @@ from mcsim._stats.statistics import Statistics
 from mcsim._stats.tally import Tally
 from mcsim_kernels.system_calls import read_at
 from . import from_hdf5
+from .old_formats import AbsentArray
 from .schema import ArrayOffsets
-from .version_1 import ADDED_ARRAYS, AddedArray
 
 Row = tuple[int, ...]  # the indices before the trial's, of which there are up to two
 
@@ -52,6 +52,7 @@ class FilePart:
     path: Path
     statistics: Statistics
     found_as: Identity | None
+    absent: frozenset[str] = frozenset()  # the outputs that are younger than the file
 
     @classmethod
     def read(cls, path: Path) -> "FilePart":
@@ -60,12 +61,12 @@ class FilePart:
             if "progress" in file.attrs:
                 raise InputError(f"{path} is a checkpoint; name the folder that holds it")
             header, trials = from_hdf5.read_header(file)
+            absent = from_hdf5.absent_outputs(file)
             for name, (shape, _) in header.experiment.trial_arrays().items():
-                is_added = name in ADDED_ARRAYS and from_hdf5.is_version_1(file)
-                if not is_added and file[name].shape != (*shape, len(trials)):
+                if name not in absent and file[name].shape != (*shape, len(trials)):
                     raise ValueError(f"{name} has shape {file[name].shape}")
-            statistics = from_hdf5.read_statistics(file, header.experiment)
-            return cls(header, trials, path.absolute(), statistics, found_as)
+            statistics = from_hdf5.read_statistics(file, header.experiment, absent)
+            return cls(header, trials, path.absolute(), statistics, found_as, absent)
 
     @contextlib.contextmanager
     def arrays(self) -> Iterator[Any]:
@@ -135,9 +136,9 @@ class OpenPart:
         return tally
 
     @property
-    def has_all_arrays(self) -> bool:
-        """One of an older format may lack some, and is then not added to."""
-        return self.layout.offsets.keys() == self.header.experiment.trial_arrays().keys()
+    def absent(self) -> frozenset[str]:
+        """The arrays that one of an older format lacks. It is then not added to."""
+        return frozenset(self.header.experiment.trial_arrays()).difference(self.layout.offsets)
 
     @property
     def checkpoint(self) -> Path:
@@ -170,6 +171,7 @@ class MemoryPart:
     trials: range
     tally: Tally
     values: Mapping[str, NDArray[Any]]
+    absent: frozenset[str] = frozenset()
 
     def arrays(self) -> contextlib.AbstractContextManager[Any]:
         return contextlib.nullcontext(self.values)
@@ -219,8 +221,8 @@ def read_slices(
             continue
         per_read = max(_TRIALS_PER_READ // trials.step, 1)
         with part.arrays() as arrays:
-            is_added = name in ADDED_ARRAYS and name not in arrays
-            array = AddedArray(arrays, part.header.experiment, name) if is_added else arrays[name]
+            is_absent = name in part.absent
+            array = AbsentArray(arrays, part.header.experiment, name) if is_absent else arrays[name]
             for place, row in enumerate(rows):
                 for start in range(0, len(inside), per_read):
                     wanted = inside[start : start + per_read]

@@ -28,6 +28,8 @@ LAST_AXES = {
     "sums": ("term", ("rounded", "lost")),
     "extremes": ("end", ("least_positive", "greatest")),
 }
+# What a tally calls the labels that a file has otherwise. Only version 1 has the last.
+LABELS_IN_TALLY = {"energy": "cost", "delay": "cost", "energy_squared": "excess_squared"}
 # A component's tally fills no more than these.
 _OF_COMPONENTS = ("optimal", "at_limit", "rebinned", "cost", "excess_squared")
 # Near misses lie beside the other counts, and only in a run with policies.

@@ -12,7 +12,7 @@ import mcsim
 from mcsim._base.errors import InputError
 from mcsim._stats.packing import Ranking, add_bins, pack, unpack
 from mcsim._stats.tally import Tally
-from mcsim._store.old_histograms import repacked
+from mcsim._store.old_formats import repacked
 from mcsim_kernels.driver.flatten import Flattener
 from mcsim_kernels.driver.histogram import room_for
 from mcsim_kernels.driver.tally_format import HISTOGRAMS, PAGE, QUANTITY_COUNT, STARTS
@@ -151,6 +151,7 @@ def test_damage_is_an_error_or_another_histogram_and_never_a_crash():
 def test_the_older_coding_is_read(version, ends):
     # Skip 300 bins, count 2 and 200, skip 1, count 1.
     layer = [0xD9, 0x04, 4, 0x90, 0x03, 3, 2, 0, *ends]
-    first, *others = unpack(repacked(np.array(layer * 2, np.uint8), version))
+    names = HISTOGRAMS[: len(ends) + 1]
+    first, *others = unpack(repacked(np.array(layer * 2, np.uint8), version, names))
     np.testing.assert_array_equal(first, [[300, 301, 303], [4, 400, 2]])
     assert [bins.size for bins, _ in others] == [0] * 4

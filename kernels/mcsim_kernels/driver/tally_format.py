@@ -5,6 +5,7 @@ further tally, in which they take the cost's place.
 """
 
 import itertools
+from collections.abc import Iterable
 
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
 
@@ -42,9 +43,17 @@ HISTOGRAMS = (*QUANTITIES, "excess")
 HISTOGRAM_COUNT = len(HISTOGRAMS)
 # A value's bin is its float64 bit pattern shifted right, which keeps 10 bits of a cost's
 # mantissa, 9 of a power's and 12 of an excess's.
-BIN_SHIFTS = (42, *[43] * (QUANTITY_COUNT - 1), 40)
-# The histograms' bins are numbered as one run, in which each starts here and spans all of float64.
-STARTS = tuple(itertools.accumulate((1 << (63 - shift) for shift in BIN_SHIFTS), initial=0))
+_BIN_SHIFT_OF = dict.fromkeys(HISTOGRAMS, 43) | {"cost": 42, "excess": 40}
+BIN_SHIFTS = tuple(_BIN_SHIFT_OF.values())
+
+
+def starts_of(histograms: Iterable[str]) -> tuple[int, ...]:
+    """Their bins are numbered as one run, in which each starts here and spans all of float64."""
+    sizes = (1 << (63 - _BIN_SHIFT_OF[name]) for name in histograms)
+    return tuple(itertools.accumulate(sizes, initial=0))
+
+
+STARTS = starts_of(HISTOGRAMS)
 BIN_COUNT = STARTS[-1]
 
 # Bins are packed in pages, into layers. docs/file-format.md has the coding.
