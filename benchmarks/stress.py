@@ -18,7 +18,7 @@ import numpy as np
 import mcsim
 from mcsim._model.parameters import BEYOND_THE_PAPER, PARAMETERS, READABLE_PAIRS
 from mcsim._model.scenario import numbers, scenario_of
-from mcsim._model.schemes import SOLVERS, scheme_of
+from mcsim._model.schemes import SOLVER_OPTIONS, scheme_of
 from mcsim._verify.answers import Answers, convex_parts, problem_of
 from mcsim._verify.problem import least_time
 from mcsim._verify.report import Report
@@ -315,7 +315,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=float, default=1e8)
     parser.add_argument("--model", choices=MODELS, default="paper")
-    parser.add_argument("--solver", choices=SOLVERS, default="exact")
+    parser.add_argument("--solver", choices=SOLVER_OPTIONS, default="exact")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--per-draw", action="store_true", help="a system for each draw")
     parser.add_argument("--delay", action="store_true", help="with delay weights")

@@ -12,7 +12,6 @@ from mcsim._base.version import __version__
 
 if TYPE_CHECKING:
     from ._api.outage import outage
-    from ._api.plot import plot
     from ._api.run import run
     from ._model.allocation import Allocation, Status
     from ._model.lambert import lambertw
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from ._model.scenario import Scenario
     from ._model.solve import evaluate, solve
     from ._results.outages import Outages
+    from ._results.plot import plot
     from ._results.results import Results, load
     from ._results.summary import Summary
 
@@ -30,7 +30,7 @@ _HOMES = {
     **dict.fromkeys(("Allocation", "Status"), "_model.allocation"),
     "lambertw": "_model.lambert",
     "run": "_api.run",
-    "plot": "_api.plot",
+    "plot": "_results.plot",
     "outage": "_api.outage",
     "Outages": "_results.outages",
     **dict.fromkeys(("Results", "load"), "_results.results"),

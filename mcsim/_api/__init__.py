@@ -1,1 +1,1 @@
-"""The calls that join running to results and figures."""
+"""The calls that join running to results."""

@@ -1,7 +1,8 @@
-"""Recognise an error that only means that the system has refused memory or a thread."""
+"""Recognise an error that only means a lack of memory, of a thread or of an HDF5 filter."""
 
 import errno
 import math
+from typing import Any
 
 from mcsim_kernels.system_calls import resource_limit
 
@@ -28,3 +29,17 @@ def _memory_limit() -> str:
     if limit == math.inf:
         return ""
     return f", with the address space limited to {limit / 1e6:,.0f} MB (ulimit -v)"
+
+
+def missing_filter(dataset: Any) -> str:
+    """What follows a subject in a message, if the dataset needs such a filter. Else nothing."""
+    import h5py
+
+    properties = dataset.id.get_create_plist()
+    for place in range(properties.get_nfilters()):
+        code, _flags, _options, description = properties.get_filter(place)
+        if not h5py.h5z.filter_avail(code):
+            name = description.decode(errors="replace").partition(";")[0].strip()
+            words = f"{code} ({name})" if name else code
+            return f"is compressed with the HDF5 filter {words}, which is not loaded"
+    return ""

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from mcsim._base.slips import warn_of_other_format
 from mcsim._base.stopping import EXIT_STOPPED, Stop, Stopped, polling
 from mcsim._base.text import counted
+from mcsim._base.unlikely_input import warn_of_other_format
 from mcsim._experiment.options import checked
 from .flags import PATH, Command, option_flag
 

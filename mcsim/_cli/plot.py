@@ -30,8 +30,8 @@ def command(
     files: tuple[Path, ...], out: str | None, kind: str | None, where: tuple[str, ...], **flags: Any
 ) -> None:
     """Draw a figure of one run, or of several."""
-    from mcsim._api.plot import plot
     from mcsim._results.notes import title
+    from mcsim._results.plot import plot
     from mcsim._results.results import load
 
     target = check_figure_path(out) if out else None

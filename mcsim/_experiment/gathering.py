@@ -18,7 +18,7 @@ from .listed_points import Row, names_in, rows_of
 from .options import CHANNEL_FILE_OPTIONS, OPTIONS, SETTINGS
 from .own_parameters import assignments, own_names
 from .scenario_file import check_file_schemes, read_scenario_file
-from .values import CHANNEL_PARAMETERS, is_swept, items_of, parse_values, warn_if_unlikely_setting
+from .values import CHANNEL_PARAMETERS, is_swept, items_of, parse_items, warn_if_unlikely_setting
 
 ScenarioLike = Scenario | str | os.PathLike[str] | None
 
@@ -99,14 +99,14 @@ def _parameters_among(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if name in NAMES}
 
 
-def _warn_of_slips(
+def _warn_of_unlikely_settings(
     parameters: Mapping[str, Any], has_channels: bool, warned_of: Collection[Any]
 ) -> None:
     for name, value in parameters.items():
         # Beside recorded channels, a mean gain is a factor that may well exceed 1.
         is_factor = name in MEAN_GAINS and has_channels
         if not is_factor and not any(value is other for other in warned_of):
-            warn_if_unlikely_setting(name, value, parse_values(name, value))
+            warn_if_unlikely_setting(name, value, parse_items(name, value))
 
 
 def gather_settings(
@@ -150,7 +150,7 @@ def gather_settings(
     parameters = override(base, _parameters_among(keywords))
     parameters = override(parameters, canonical(_parameters_among(axes)))
     warned_of = base.values() if isinstance(scenario, Scenario) else ()  # when it was made
-    _warn_of_slips(parameters, "channels" in options, warned_of)
+    _warn_of_unlikely_settings(parameters, "channels" in options, warned_of)
     return parameters, options
 
 

@@ -29,8 +29,8 @@ from .values import (
     declared,
     is_system_parameter,
     labels_of,
+    parse_items,
     parse_setting,
-    parse_values,
     warn_if_unlikely_setting,
 )
 
@@ -141,7 +141,7 @@ def _parse_column(name: str, cells: Mapping[int, Any], is_factor: bool) -> dict[
         # As one list, the text 800 is refused beside 700ms, and two distributions get two titles.
         bare = [row for row in values if isinstance(cells[row], numbers.Real)]
         if others := [row for row in values if not isinstance(cells[row], numbers.Real)]:
-            values |= zip(others, parse_values(name, [cells[row] for row in others]), strict=True)
+            values |= zip(others, parse_items(name, [cells[row] for row in others]), strict=True)
         for rows in () if is_factor else filter(None, (bare, others)):
             warn_if_unlikely_setting(name, [cells[x] for x in rows], tuple(values[x] for x in rows))
     return {row: values[first] for row, first in source.items()}

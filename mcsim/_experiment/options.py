@@ -15,7 +15,7 @@ from mcsim._channels.fading_models import SPELLINGS, parse_fading
 from mcsim._channels.recorded.values import VALUE_KINDS
 from mcsim._model.parameters import NAMES
 from mcsim._model.policy import Scheme, parse_schemes
-from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, SOLVERS
+from mcsim._model.schemes import DEFAULT_SCHEMES, SCHEME_SPELLINGS, SOLVER_OPTIONS
 from mcsim_kernels.problem.outputs import COLUMNS
 from .own_parameters import assignments
 from .values import CHANNEL_PARAMETERS, MOST_ANTENNAS, Setting, has_distributions
@@ -138,7 +138,7 @@ class Options:
     seed: int = _option(parsers.whole_number(0, 2**64 - 1), 0, "N", "Seed of the draws. [0]")
     out: Path | None = _option(parsers.file_path, None, "FILE", "Result file. [results.h5]")
     solver: str = _option(
-        parsers.one_of(*SOLVERS),
+        parsers.one_of(*SOLVER_OPTIONS),
         "exact",
         "exact|grid",
         "The exact solution or the paper's search. [exact]",

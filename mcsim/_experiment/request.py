@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import InputError, bad_value, flag, warn
-from mcsim._base.slips import warn_of_other_format
+from mcsim._base.unlikely_input import warn_of_other_format
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._channels.function import ChannelFunction
 from mcsim._model.distributions import Distribution

@@ -17,7 +17,7 @@ from mcsim._model.parameters import NAMES
 from mcsim._model.schemes import SCHEME_SPELLINGS, is_built_in
 from mcsim._model.settings import canonical
 from .options import OPTIONS, checked
-from .values import parse_values
+from .values import parse_items
 
 # Tables only group keys for the reader.
 _TABLES = ("scenario", "parameters", "sweep", "run")
@@ -78,7 +78,7 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         parameters = canonical({name: settings[name] for name in settings if name in NAMES})
         options = {name: settings[name] for name in settings if name in OPTIONS}
         for name, value in parameters.items():
-            parse_values(name, value)
+            parse_items(name, value)
         for name, value in options.items():
             # These two may stand for code or an array, which a flag or a keyword has to give.
             names_other_channels = name == "fading" and value in (RECORDED, FUNCTION)

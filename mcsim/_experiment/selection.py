@@ -21,7 +21,7 @@ from .differences import SAME_VALUE
 from .experiment import Experiment
 from .options import checked
 from .own_parameters import parse_own_value
-from .values import CHANNEL_PARAMETERS, LABEL, Label, each_of, is_system_parameter, parse_values
+from .values import CHANNEL_PARAMETERS, LABEL, Label, each_of, is_system_parameter, parse_items
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _matching_points(experiment: Experiment, name: str, wanted: Any) -> list[Fla
             _with_distribution(experiment, name, value)
             if isinstance(value, Distribution)
             else _with_number(experiment, name, value)
-            for value in parse_values(name, wanted)
+            for value in parse_items(name, wanted)
         ]
     if isinstance(experiment.table[name][0], Label):
         return [_with_label(experiment, label) for label in _labels_in(experiment, wanted)]
@@ -179,7 +179,7 @@ def _scheme_names(experiment: Experiment, scheme: Any) -> tuple[str, ...]:
     return in_scheme_order(names)
 
 
-def select(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Selection:
+def select_cells(experiment: Experiment, scheme: Any, where: Mapping[str, Any]) -> Selection:
     """Choose by any parameter, swept or not, as long as the choice is a grid."""
     places = experiment.places
     positions = {name: list(range(length)) for name, length in experiment.axes.items()}

@@ -6,7 +6,7 @@ from typing import Any
 from mcsim._model.parameters import ADDED_LATER, NAMES, declaration
 from .experiment import Experiment
 from .own_parameters import told_apart
-from .values import CHANNEL_PARAMETERS, LABEL, completed, for_a_file, labels_of, parse_values
+from .values import CHANNEL_PARAMETERS, LABEL, completed, for_a_file, labels_of, parse_items
 
 # In the order that they are stored, after the system's parameters.
 _ALWAYS = (
@@ -18,8 +18,8 @@ _IF_NOT = {"relay_antennas": 1, "channel_axes": (), "independent": False, "liste
 
 def is_stored(experiment: Experiment, name: str) -> bool:
     """A later parameter is not while it has its default, so that older runs keep their form."""
-    default = declaration(name).default
-    return name not in ADDED_LATER or experiment.parameters.get(name, default) != default
+    is_later = name in ADDED_LATER and name in experiment.parameters
+    return not is_later or experiment.parameters[name] != declaration(name).default
 
 
 def settings_of(experiment: Experiment) -> dict[str, Any]:
@@ -50,7 +50,7 @@ def experiment_of(settings: Mapping[str, Any]) -> Experiment:
 
 
 def _parameter(name: str, stored: Any) -> Any:
-    values = parse_values(name, stored)
+    values = parse_items(name, stored)
     return values if isinstance(stored, tuple) else values[0]
 
 

@@ -104,7 +104,7 @@ def is_swept(written: Any) -> bool:
     return not names_distribution(written) and is_axis(written)
 
 
-def parse_values(name: str, written: Any) -> tuple[float | Distribution, ...]:
+def parse_items(name: str, written: Any) -> tuple[float | Distribution, ...]:
     """The SI values and the distributions of one of the system's parameters."""
     if not has_distributions(written):
         return parse(name, written)
@@ -130,7 +130,7 @@ def parse_values(name: str, written: Any) -> tuple[float | Distribution, ...]:
 
 
 def parse_setting(name: str, written: Any) -> Setting:
-    values = parse_values(name, written)
+    values = parse_items(name, written)
     if len(set(values)) < len(values):
         raise bad_value(name, written, "a value is repeated; give each once")
     return values if is_swept(written) else values[0]
@@ -139,7 +139,7 @@ def parse_setting(name: str, written: Any) -> Setting:
 def warn_if_unlikely_setting(
     name: str, written: Any, values: tuple[float | Distribution, ...]
 ) -> None:
-    """Warn if what `parse_values` has accepted was probably not meant."""
+    """Warn if what `parse_items` has accepted was probably not meant."""
     means = tuple(map(mean_of, values))
     warn_if_unlikely(name, list(means) if has_distributions(written) else written, means)
     is_distribution_text = isinstance(written, str) and names_distribution(written)

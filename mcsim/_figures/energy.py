@@ -1,4 +1,4 @@
-"""The median or the mean of the cost, or of the energy, against a swept parameter."""
+"""A quantile or the mean of the cost, the energy or the delay, against a swept parameter."""
 
 from collections.abc import Sequence
 
@@ -13,6 +13,9 @@ from .means import add_marker_key, mean_warnings, shown_means
 from .value_axis import range_to_show
 from .value_curves import ZERO, draw_curves, draw_quantiles, shown_quantiles
 from .weights import cost_quantity, cost_words, energy_words, explain_cost, has_delay_weight
+
+_DELAY_WORDS = {"median": "median", "p95": "95% quantile"}
+_DELAY_TITLES = {"median": "Median delay", "p95": "95% quantile of delay"}
 
 
 def draw_cost(request: Request) -> np.ndarray:
@@ -88,3 +91,10 @@ def _widest_middle_bin(chart: Chart) -> float:
             middle = np.searchsorted(counts.cumsum(), counts.sum() / 2)
             widest = max(widest, stops[middle] - starts[middle])
     return widest
+
+
+def draw_delay(request: Request) -> np.ndarray:
+    chart = Chart(request, arrange(request))
+    statistic = request.statistic
+    names = [f"delay_{statistic}"] * len(chart.traces)
+    return draw_quantiles(chart, _DELAY_WORDS[statistic], "Delay", _DELAY_TITLES[statistic], names)

@@ -32,7 +32,7 @@ KINDS = {
     "map": Kind("maps", ("x", "y"), ("saving", "best")),
     "saving": Kind("saving", ("x",)),
     "cost": Kind("energy", ("x",), ("median", "mean")),
-    "delay": Kind("delay", ("x",), ("median", "p95"), needs_delay_weight=True),
+    "delay": Kind("energy", ("x",), ("median", "p95"), needs_delay_weight=True),
     "tradeoff": Kind("tradeoff", (), needs_delay_weight=True),
 }
 STATISTICS = tuple(dict.fromkeys(word for kind in KINDS.values() for word in kind.statistics))

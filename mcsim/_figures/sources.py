@@ -7,7 +7,7 @@ from typing import Any
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.selection import Selection, select
+from mcsim._experiment.selection import Selection, select_cells
 from mcsim._experiment.values import Value
 from mcsim._model.parameters import PAIRS
 from mcsim._model.schemes import OPTIMUM
@@ -80,7 +80,7 @@ def sources_of(
     sources = []
     for run, label, names in zip(runs, _labels(runs, labels), _schemes(runs, scheme), strict=True):
         try:
-            selection = select(run.experiment, names, where)
+            selection = select_cells(run.experiment, names, where)
             if not run.trials:
                 raise InputError("a figure needs trials, and this run has committed none yet")
         except InputError as error:
@@ -127,6 +127,6 @@ def _schemes(runs: Sequence[StoredRun], scheme: Any) -> list[Any]:
 
 def _has_scheme(run: StoredRun, word: Any) -> bool:
     try:
-        return bool(select(run.experiment, [word], {}).schemes)
+        return bool(select_cells(run.experiment, [word], {}).schemes)
     except InputError:
         return False

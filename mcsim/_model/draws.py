@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from mcsim_kernels.array_types import Floats
+from mcsim_kernels.array_types import Floats, Integers
 
 
 class Draws(NamedTuple):
@@ -17,7 +17,12 @@ class Draws(NamedTuple):
     def count(self) -> int:  # type: ignore[override]
         return int(self.fading.shape[1])
 
-    def part(self, trials: slice) -> "Draws":
+    @property
+    def seen_fading(self) -> Floats:
+        """What a policy sees, before the mean gains."""
+        return self.fading if self.estimates is None else self.estimates
+
+    def part(self, trials: slice | Integers) -> "Draws":
         values = {name: row[trials] for name, row in self.values.items()}
         estimates = None if self.estimates is None else self.estimates[:, trials]
         return Draws(self.fading[:, trials], values, estimates)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from mcsim._base.arrays import as_array, labelled_axes, places_of, stacked
 from mcsim._base.errors import InputError, bad_value, warn
-from mcsim._base.slips import warn_of_slips
 from mcsim._base.units import parse_values
+from mcsim._base.unlikely_input import warn_of_unlikely_values
 from mcsim_kernels.array_types import Floats
 from .column_names import contradict_order, link_named, topics, unread_parameters
 
@@ -105,5 +105,5 @@ def parse_gains(text: str) -> tuple[float, ...]:
         raise bad_value("gains", text, f"{error}; {allowed}") from None
     if len(gains) != len(LINKS) or not all(0 <= gain <= MAX_GAIN for gain in gains):
         raise bad_value("gains", text, allowed)
-    warn_of_slips("gains", "1", text, gains)
+    warn_of_unlikely_values("gains", "1", text, gains)
     return gains

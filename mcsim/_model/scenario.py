@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcsim._base.errors import bad_value, public
-from mcsim._base.slips import usual_range
 from mcsim._base.units import is_axis
+from mcsim._base.unlikely_input import usual_range
 from mcsim_kernels.array_types import Floats
 from .distribution_text import names_distribution
-from .parameter_arrays import common_length, parse_array
 from .parameters import (
     NAMES,
     PAIR_OF,
@@ -21,9 +20,11 @@ from .parameters import (
     PARAMETER_HELP,
     PARAMETERS,
     READABLE_PAIRS,
+    common_length,
     declaration,
     keyword_help,
     parse,
+    parse_array,
     warn_if_unlikely,
 )
 from .settings import ALTERNATIVES, check_delay_weight, expand_pairs, override, resolve, sources_of

@@ -84,7 +84,7 @@ class SolverOption(NamedTuple):
     gap: float  # the relative distance from the optimum that `verify` allows
 
 
-SOLVERS = {
+SOLVER_OPTIONS = {
     "exact": SolverOption(seconds=2e-7, least_draws=4096, gap=1e-9),
     "grid": SolverOption(seconds=5e-5, least_draws=128, gap=1e-6),
 }

@@ -19,7 +19,7 @@ from .allocation import Allocation, allocation_of
 from .decisions import DecisionError, check_decision, decision_arrays
 from .links import check_gains
 from .scenario import Scenario, cache_of, draw_count, given_names, given_values, numbers
-from .schemes import OPTIMUM, SCHEMES, SOLVERS, check_grid_covers, parse_scheme
+from .schemes import OPTIMUM, SCHEMES, SOLVER_OPTIONS, check_grid_covers, parse_scheme
 from .systems import (
     UNIT_MEAN_GAINS,
     give_decisions,
@@ -56,8 +56,8 @@ def solve(
     """
     if type(scheme) is not str or scheme not in SCHEMES:
         scheme = parsed("scheme", scheme, parse_scheme)
-    if type(solver) is not str or solver not in SOLVERS:
-        solver = parsed("solver", solver, one_of(*SOLVERS))
+    if type(solver) is not str or solver not in SOLVER_OPTIONS:
+        solver = parsed("solver", solver, one_of(*SOLVER_OPTIONS))
     return _solve(scenario, _draws_of(scenario, gains), _NO_DECISIONS, scheme, solver, "", threads)
 
 
@@ -145,7 +145,7 @@ def _solve(
     if threads is not None:
         threads = parsed("threads", threads, thread_count)
     is_uniform = draw_count(scenario) is None
-    is_few = is_uniform and 0 < len(gains) <= LANES
+    is_one_block = is_uniform and 0 < len(gains) <= LANES
 
     systems = cache_of(scenario)  # It keeps its records for the next call.
     key = (scheme, solver, solved_by)
@@ -154,23 +154,25 @@ def _solve(
             check_grid_covers(numbers(scenario), [scheme])
         point = {**numbers(scenario), **UNIT_MEAN_GAINS}
         names = () if is_uniform else _varying_inputs(point)
-        systems[key] = solvable_system(point, scheme, solver, solved_by, names, is_few, threads)
+        systems[key] = solvable_system(
+            point, scheme, solver, solved_by, names, is_one_block, threads
+        )
 
-    if is_few:
-        return _solve_few(systems[key], gains, decisions)
+    if is_one_block:
+        return _solve_one_block(systems[key], gains, decisions)
     varying = _varying_inputs({**numbers(scenario), **UNIT_MEAN_GAINS})
     return _solve_many(systems[key], varying, gains, decisions, solver, threads)
 
 
 @cache
-def _kernel_for_few() -> Any:
+def _one_block_kernel() -> Any:
     """Numba is imported at the first solve. An import statement in every solve would be slow."""
-    from mcsim_kernels.driver.few import solve_few
+    from mcsim_kernels.driver.one_block import solve_one_block
 
-    return solve_few
+    return solve_one_block
 
 
-def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
+def _solve_one_block(system: Record, gains: Floats, decisions: Floats) -> Allocation:
     """Up to one block of draws of a uniform system, in the caller's thread."""
     if not hasattr(_this_thread, "blocks"):
         from mcsim_kernels import dispatch
@@ -179,7 +181,7 @@ def _solve_few(system: Record, gains: Floats, decisions: Floats) -> Allocation:
     out = np.empty((COST_ROW + 1, len(gains)))
     status = np.empty(len(gains), np.int8)
     gains = np.array(gains, order="C")
-    _kernel_for_few()(_this_thread.blocks, system, gains, out, status, decisions)
+    _one_block_kernel()(_this_thread.blocks, system, gains, out, status, decisions)
     return allocation_of(out[ENERGY_ROW], out, status, out[COST_ROW])
 
 
@@ -196,7 +198,7 @@ def _solve_many(
     from mcsim_kernels.driver.simulate import simulate
 
     draws = len(gains)
-    draws_per_task = SOLVERS[solver].least_draws
+    draws_per_task = SOLVER_OPTIONS[solver].least_draws
     if draws < _LEAST_TASKS_FOR_THREADS * draws_per_task:
         threads = 1
     threads = threads or default_threads()

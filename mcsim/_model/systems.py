@@ -161,14 +161,14 @@ def choose_solvers(needs: SolverNeeds) -> SolverChoice:
 
 
 @cache
-def _compile_kernels(needs: SolverNeeds, is_few: bool, threads: int | None) -> None:
+def _compile_kernels(needs: SolverNeeds, is_one_block: bool, threads: int | None) -> None:
     cores = threads or default_threads()
 
     def import_and_compile() -> None:
         from mcsim_kernels.compiler.children import compile_together
 
-        if is_few:
-            from mcsim_kernels.driver.few import compile_solve_few as compile_driver
+        if is_one_block:
+            from mcsim_kernels.driver.one_block import compile_solve_one_block as compile_driver
         else:
             from mcsim_kernels.driver.simulate import compile_simulate as compile_driver
 
@@ -183,20 +183,20 @@ def solvable_system(
     solver: str,
     solved_by: str = "",
     varying: Collection[str] = (),
-    is_few: bool = False,
+    is_one_block: bool = False,
     threads: int | None = 1,
 ) -> Record:
     """An array of one record, with its solvers compiled. `solved_by` overrides the scheme's own.
 
     Inputs that are `varying` make it a system for each draw. The caller gives it their addresses.
-    The kernel that it will call, `solve_few` or else `simulate`, is compiled beside the solvers.
+    Its driver, `solve_one_block` or else `simulate`, is compiled beside the solvers.
     """
     kind = scheme_of(scheme)
     is_wide = bool(varying)
     optimal = optimal_solver(solver, suits_fixed_cpus(point, varying))
     has_delay_weight = "delay_weight" in varying or bool(point["delay_weight"] > 0)
     needs = SolverNeeds(solved_by or kind.solved_by, optimal, is_wide, has_delay_weight)
-    _compile_kernels(needs, is_few, threads)
+    _compile_kernels(needs, is_one_block, threads)
     choice = choose_solvers(needs)
     if is_wide:  # The kernels work out each draw's constants, so any number will do here.
         point = {**point, **dict.fromkeys(varying, 1.0)}

@@ -88,3 +88,17 @@ def _near_miss_notes(experiment: Experiment, statistics: Statistics, is_shown: F
                 "Only 1e-6 counts as rounding: leave a margin, or decide in higher precision."
             )
     return found
+
+
+def cost_notes(experiment: Experiment) -> list[str]:
+    """An exported column's name does not say that it is of the cost."""
+    if not experiment.has_delay_weight:
+        return []
+    weight = experiment.values["delay_weight"]
+    factor = (
+        experiment.show("delay_weight", weight) if isinstance(weight, float) else "delay_weight"
+    )
+    return [
+        f"The cost is energy + {factor} x delay. Savings are of the cost, and so are the "
+        "statistics named median, p05, p95, p99 and mean."
+    ]

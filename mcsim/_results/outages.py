@@ -9,7 +9,7 @@ from mcsim._base.text import counted
 from mcsim._base.units import show
 from mcsim._channels.fading_models import FUNCTION
 from mcsim._experiment.experiment import Header
-from mcsim._experiment.selection import select
+from mcsim._experiment.selection import select_cells
 from mcsim._stats.statistics import Statistics
 from . import tables
 from .dependence_notes import dependence_notes
@@ -45,7 +45,7 @@ class Outages:
         own it also has `effective_trials`. Points are chosen as in `Results`.
         """
         experiment = self._header.experiment
-        selection = select(experiment, scheme, where)
+        selection = select_cells(experiment, scheme, where)
         rows = OutageTable(selection, self._statistics, self._title())
         if capped := sum(row["ended_by"] == "trials" for row in rows):
             rows.notes.append(

@@ -11,7 +11,7 @@ from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.describe import describe_parameters
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.scenario_file import format_scenario_file
-from mcsim._experiment.selection import select, select_trials
+from mcsim._experiment.selection import select_cells, select_trials
 from mcsim._experiment.stored_settings import settings_of
 from mcsim._experiment.values import each_of
 from mcsim._model.distributions import Distribution
@@ -81,7 +81,7 @@ class Results:
 
     def summary(self, *, scheme: Any = None, **where: Any) -> Summary:
         """The statistics: a list with one dict for each point and scheme, in SI units."""
-        selection = select(self.stored.experiment, scheme, where)
+        selection = select_cells(self.stored.experiment, scheme, where)
         return Summary(selection, self.stored, title(self.stored))
 
     def to_pandas(
@@ -104,9 +104,9 @@ class Results:
 
     def plot(self, kind: str | None = None, **keywords: Any) -> Any:
         """Draw a figure, and return its matplotlib axes. The keywords are those of `mcsim.plot`."""
-        from mcsim._figures import plot
+        from .plot import plot
 
-        return plot([self.stored], kind, **keywords)
+        return plot(self, kind, **keywords)
 
     def to_toml(self) -> str:
         """A scenario file that gives this run again."""
@@ -131,7 +131,7 @@ class Results:
     def _choose(self, variables: Any, scheme: Any, trials: Any, where: Any) -> tuple[Any, ...]:
         return (
             variable_names(self.stored, variables),
-            select(self.stored.experiment, scheme, where),
+            select_cells(self.stored.experiment, scheme, where),
             select_trials(trials, self.trials),
         )
 

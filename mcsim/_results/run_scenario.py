@@ -7,12 +7,11 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.selection import Selection, select, select_trials
+from mcsim._experiment.selection import Selection, select_cells, select_trials
 from mcsim._experiment.values import for_a_file, is_system_parameter
 from mcsim._model.parameters import NAMES, PAIRS, parse
 from mcsim._model.scenario import Scenario, cache_of, given_values, scenario_of, with_drawn_values
 from mcsim._store.stored_run import StoredRun
-from .stored_draws import stored_values
 
 
 def _advice(experiment: Experiment, names: Iterable[str]) -> str:
@@ -30,7 +29,7 @@ def _open_axes(selection: Selection) -> list[str]:
 
 def _chosen_point(experiment: Experiment, where: dict[str, Any]) -> int:
     """The channel's axes and the user's own may be left open, as a Scenario has none of them."""
-    selection = select(experiment, None, where)
+    selection = select_cells(experiment, None, where)
     if left := _open_axes(selection):
         raise InputError(f"this run sweeps {' and '.join(left)}; {_advice(experiment, left)}")
     return int(selection.point_grid.flat[0])
@@ -56,7 +55,7 @@ class SweptScenario:
                 f"a Scenario holds each trial's {', '.join(experiment.distributions(point))}, "
                 "which needs --keep energy, and this run has --keep summary"
             )
-        return with_drawn_values(scenario, stored_values(self._run, point, places))
+        return with_drawn_values(scenario, self._run.drawn_values(point, places))
 
     def __getattr__(self, name: str) -> Any:
         if name not in NAMES:
@@ -92,7 +91,7 @@ class OnlyScenario(Scenario):
 
 def run_scenario(run: StoredRun) -> Any:
     experiment = run.experiment
-    if experiment.drawn or _open_axes(select(experiment, None, {})):
+    if experiment.drawn or _open_axes(select_cells(experiment, None, {})):
         return SweptScenario(run)
     scenario = scenario_of(experiment.point(0), OnlyScenario)
     cache_of(scenario)[Experiment] = experiment

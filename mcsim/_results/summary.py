@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcsim._base.errors import public
-from mcsim._experiment.selection import Selection, select
+from mcsim._experiment.selection import Selection, select_cells
 from mcsim._store.stored_run import StoredRun
 from . import tables
-from .cost_notes import cost_notes
 from .dependence_notes import shortness_notes
 from .mean_notes import mean_notes
-from .notes import notes
+from .notes import cost_notes, notes
 from .rows import MOST_ROWS, Rows
 from .tables import Table, paragraphs
 
@@ -60,4 +59,4 @@ class Summary(Rows):
 
 def brief_summary(run: StoredRun) -> Summary:
     """With only the rows that a short table shows, as a large sweep's take seconds to build."""
-    return Summary(select(run.experiment, None, {}), run, "", MOST_ROWS)
+    return Summary(select_cells(run.experiment, None, {}), run, "", MOST_ROWS)

@@ -20,8 +20,7 @@ from mcsim._experiment.sampler import Round, Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.schemes import OPTIMUM
 from mcsim._stats.batches import Batches
-from mcsim._stats.components import limits_of
-from mcsim._stats.origins import PILOT_TRIALS
+from mcsim._stats.statistics import limits_of
 from mcsim._stats.tally import Tally
 from mcsim._store.writer import ArraySlice, TrialWriter
 from mcsim_kernels.array_types import Floats, Integers, aligned
@@ -37,7 +36,7 @@ from mcsim_kernels.driver.job import Job, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
 from mcsim_kernels.problem.outputs import COLUMNS
 from .kernel_calls import KernelCalls, Policies
-from .pilot import Pilot
+from .pilot import PILOT_TRIALS, Pilot
 from .sizing import Sizing
 from .sliced_tally import SlicedTally
 

@@ -16,7 +16,7 @@ from mcsim._experiment.experiment import Header
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
-from mcsim._model.schemes import SOLVERS
+from mcsim._model.schemes import SOLVER_OPTIONS
 from mcsim._stats.intervals import weighted_interval
 from mcsim._stats.statistics import Statistics, with_effective_trials
 from mcsim_kernels.array_types import Floats, Integers
@@ -110,7 +110,7 @@ class OutageSearch:
 
     def _solve(self, point: int, scheme: str, draws: Draws, first: int) -> None:
         """Fill the energies and statuses, in calls between which Ctrl-C is noticed."""
-        solver = SOLVERS[self._experiment.solver]
+        solver = SOLVER_OPTIONS[self._experiment.solver]
         step = int(_CALL_SECONDS * self._threads / solver.seconds)
         for start in range(0, draws.count, step):
             stop = min(start + step, draws.count)

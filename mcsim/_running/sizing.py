@@ -9,7 +9,7 @@ import math
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.links import LINKS
-from mcsim._model.schemes import SOLVERS
+from mcsim._model.schemes import SOLVER_OPTIONS
 from mcsim._store.writer import TILES_IN_FLIGHT
 from mcsim_kernels.driver.job import bytes_per_solve
 from mcsim_kernels.driver.tally_format import CHUNK
@@ -36,7 +36,9 @@ class Sizing:
         self._sampler, self._threads = sampler, threads
         self._points, self._schemes = experiment.shape
         # A policy can be far slower than the run's solver.
-        solvers = SOLVERS.values() if experiment.policies else [SOLVERS[experiment.solver]]
+        solvers = (
+            SOLVER_OPTIONS.values() if experiment.policies else [SOLVER_OPTIONS[experiment.solver]]
+        )
         self.least_draws = min(solver.least_draws for solver in solvers)
         self._slowest_solve = max(solver.seconds for solver in solvers)
         self._mean_solve = self._slowest_solve

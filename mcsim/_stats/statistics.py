@@ -11,7 +11,6 @@ from mcsim._experiment.experiment import Experiment
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.driver.tally_format import AVERAGED
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
-from .components import component_statistics
 from .effective_trials import EffectiveTrials, effective_trials
 from .intervals import UNSEEN, clopper_pearson, student_margin
 from .quantiles import MEDIAN_OUTPUTS, QUANTILES, quantiles
@@ -22,6 +21,7 @@ from .unseen import may_cost_nothing, mean_margins
 Statistics = dict[str, NDArray[Any]]  # Each has shape (point, scheme).
 # With fewer, a run would tend to stop just when its dependence is underestimated.
 _LEAST_EFFECTIVE_TO_STOP = 100
+_REPORTED_QUANTILES = {"energy": ("median",), "delay": ("median", "p95")}
 
 
 def unit_of(name: str) -> str:
@@ -177,3 +177,29 @@ def median_precision(statistics: Statistics) -> float:
     with np.errstate(all="ignore"):
         distance = np.where(low == high, 0.0, np.maximum(high - median, median - low) / median)
     return float(np.max(np.where(np.isfinite(high), distance, np.inf), initial=0.0))
+
+
+def limits_of(experiment: Experiment, component: str) -> Floats:
+    """At each point, the value at which a component's draws pile up, or inf."""
+    deadlines = experiment.longest_deadline
+    return deadlines if component == "delay" else np.full(deadlines.shape, np.inf)
+
+
+def component_statistics(
+    experiment: Experiment,
+    tally: Tally,
+    trials: int,
+    effective: dict[str, EffectiveTrials],
+) -> dict[str, Floats]:
+    """`tally` is the cost's, and `effective` is by component."""
+    found: dict[str, Floats] = {}
+    for name, component in tally.components.items():
+        limits = limits_of(experiment, name)
+        reported = _REPORTED_QUANTILES[name]
+        ranked = quantiles(component, trials, effective[name].of, reported, limits)
+        found |= {f"{name}_{statistic}": values for statistic, values in ranked.items()}
+    delay = tally.components["delay"]
+    mean = delay.mean("cost", delay.count("optimal"))
+    # The sum's rounding must not put the mean past a deadline that every draw has met.
+    found["delay_mean"] = np.minimum(mean, delay.extremes[..., COST, GREATEST])
+    return found

@@ -22,7 +22,7 @@ from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF
 from mcsim_kernels.array_types import Flags, Floats, Integers
 from mcsim_kernels.problem.system import is_feasible
-from .boxes import (
+from .parameter_ranges import (
     CPUS,
     GAINS,
     PEAKS,

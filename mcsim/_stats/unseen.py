@@ -8,8 +8,8 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._model.parameters import PAIRS
 from mcsim._model.settings import PEAK_OF
 from mcsim_kernels.array_types import Flags, Floats, Record
-from .boxes import CPUS, PEAKS, TIMING, Boxes, tasks
 from .intervals import UNSEEN
+from .parameter_ranges import CPUS, PEAKS, TIMING, Boxes, tasks
 from .tails import COST_OF_COMPUTING, diversity_of, is_bounded, is_random
 
 Ends = tuple[Floats, Floats]  # the least and the greatest

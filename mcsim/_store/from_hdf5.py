@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._base.hdf5_filters import missing_filter
+from mcsim._base.shortages import missing_filter
 from mcsim._base.text import why_unreadable
 from mcsim._base.version import __version__
 from mcsim._channels.dependence import Dependence

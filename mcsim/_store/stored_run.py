@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError, suggestion
 from mcsim._experiment.differences import header_differences
-from mcsim._experiment.experiment import Header
+from mcsim._experiment.experiment import Header, array_of
 from mcsim._stats.statistics import Statistics, summarise
 from mcsim._stats.tally import Tally, combined
+from mcsim_kernels.array_types import Floats
 from .answers import have_changed
 from .parts import (
     FilePart,
@@ -101,6 +102,13 @@ class StoredRun:
                 raise
             self.parts = fresh.parts
             return self._read_parts(name, rows, places)
+
+    def drawn_values(self, point: int, places: range) -> dict[str, Floats]:
+        """Each parameter that varies by trial at this point."""
+        return {
+            name: self.read(array_of(name), [self.experiment.shared_row(name, point)], places)[0]
+            for name in self.experiment.varying(point)
+        }
 
     def _read_parts(self, name: str, rows: Sequence[Row], places: range) -> NDArray[Any]:
         _, dtype = self.experiment.trial_arrays()[name]

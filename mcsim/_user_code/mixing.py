@@ -12,7 +12,6 @@ import numpy as np
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
 from mcsim_kernels.array_types import Floats
-from .policy_inputs import chosen, seen_fading
 
 # Gives the share and any times, normalised to a like size, with shape (row, draw), or None.
 Ask = Callable[[Draws], Floats | None]
@@ -64,7 +63,7 @@ def _disagree(ask: Ask, draws: Draws, earlier: Floats, later: Floats) -> bool:
         return False
     nearby = [later]
     for nudge in (-_NUDGE, _NUDGE):
-        nudged = Draws(seen_fading(draws) * (1 + nudge), draws.values)
+        nudged = Draws(draws.seen_fading * (1 + nudge), draws.values)
         answer, repeated = ask(nudged), ask(nudged)
         if answer is None or repeated is None or not answer.shape == repeated.shape == later.shape:
             return True
@@ -82,7 +81,7 @@ def differs_when_asked_again(ask: Ask, draws: Draws, decisions: Floats) -> bool:
     greatest = np.flatnonzero(shares == shares.max())[:half]
     least = np.flatnonzero(shares == shares.min())[:half]
     places = np.concatenate([np.resize(greatest, half), np.resize(least, half)])
-    some = chosen(draws, places)
+    some = draws.part(places)
     again = ask(some)
     return again is not None and _disagree(ask, some, decisions[:, places], again)
 
@@ -114,13 +113,13 @@ def differs_among_other_draws(ask: Ask, draws: Draws, has_fading_model: bool) ->
     typical = draws.part(slice(_TYPICAL_DRAWS))
     values = {name: _test_values(row) for name, row in typical.values.items()}
     # A fading model has mean 1, which the deep fades of importance sampling would not show.
-    mean = 1.0 if has_fading_model else seen_fading(typical).mean(axis=1, keepdims=True)
+    mean = 1.0 if has_fading_model else typical.seen_fading.mean(axis=1, keepdims=True)
     for db_scale in _DB_SCALES:
         test_draws = Draws(mean * _test_fading(db_scale), values)
         earlier = np.empty((0, _TEST_DRAWS))  # each draw's last answer, or NaN
         has_failed = False
         for call in map(np.array, _CALLS):
-            some = chosen(test_draws, call)
+            some = test_draws.part(call)
             answers = ask(some)
             if answers is None:
                 has_failed = True

@@ -23,13 +23,12 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._model.allocation import Allocation
 from mcsim._model.decisions import DecisionError, decision_of
 from mcsim._model.draws import Draws
+from mcsim._model.parameters import PAIRS
 from mcsim._model.policy import Scheme
 from mcsim._model.scenario import Scenario, numbers, scenario_of, with_drawn_values
 from mcsim._model.solve import evaluate
 from mcsim_kernels.array_types import Floats
 from . import mixing
-from .call_size import CallSize
-from .policy_inputs import chosen, seen_gains
 
 # A run warns once of a policy's fault, at whichever point. The keys are an experiment's id, the
 # policy's name and the fault.
@@ -38,6 +37,52 @@ _warned = weakref.WeakValueDictionary()
 _DRAWS_FOR_SPEEDS = 64  # of each call
 _SPEED_ROUNDING = 1e-4
 _CPUS = ("user_cpu_1", "user_cpu_2", "relay_cpu")
+_FEWEST_DRAWS = 8
+_MOST_DRAWS = 1 << 15
+_MOST_GROWTH = 16  # from one call to the next
+_CALL_SECONDS = 0.25
+_TIMES_THE_QUICKEST = 2.5  # A policy that is slow however few its draws may take this much longer.
+
+
+def _power_of_2_within(draws: float) -> int:
+    """Some libraries compile anew for each shape, so there should be few."""
+    return 1 << int(math.log2(max(draws, _FEWEST_DRAWS)))
+
+
+class CallSize:
+    """Keeps calls short, since a stop waits for one. Their size changes no result."""
+
+    def __init__(self) -> None:
+        self.draws = _FEWEST_DRAWS  # for the next call
+        self._quickest_seconds = math.inf
+        self._quickest_draws = 0  # of that call
+
+    def note(self, draws: int, seconds: float) -> None:
+        """Learn from a call of so many draws."""
+        if seconds < self._quickest_seconds:
+            self._quickest_seconds = seconds
+            self._quickest_draws = draws
+        seconds_per_draw = seconds / draws
+        if draws >= 2 * self._quickest_draws:  # Then the two tell it from a call's fixed cost.
+            seconds_per_draw = (seconds - self._quickest_seconds) / (draws - self._quickest_draws)
+        allowed = max(_CALL_SECONDS, _TIMES_THE_QUICKEST * self._quickest_seconds)
+        in_time = draws + (allowed - seconds) / max(seconds_per_draw, 1e-12)
+        fitting = _power_of_2_within(min(in_time, _MOST_GROWTH * self.draws, _MOST_DRAWS))
+        if draws == self.draws or seconds > allowed:
+            self.draws = fitting
+        else:  # A short last call says only that so many draws are not too many.
+            self.draws = max(self.draws, fitting)
+
+
+def seen_gains(scenario: Scenario, draws: Draws) -> Floats:
+    """What a policy gets, with shape (draw, link)."""
+    fading = draws.seen_fading
+    of_users = [draws.values.get(name, numbers(scenario)[name]) for name in PAIRS["mean_gain"]]
+    of_links = [*of_users, *of_users]  # forward, and backward
+    gains = np.empty(fading.shape)
+    for link, mean_gain in enumerate(of_links):
+        np.multiply(mean_gain, fading[link], out=gains[link])
+    return gains.T
 
 
 @np.errstate(all="ignore")
@@ -133,7 +178,7 @@ class PolicyAtPoint:
         except DecisionError:
             if draws.count == 1:  # `squeeze` and batch normalisation need two.
                 with contextlib.suppress(DecisionError):
-                    return self._call_once(chosen(draws, np.array([0, 0])), False)[:, :1]
+                    return self._call_once(draws.part(np.array([0, 0])), False)[:, :1]
             raise
 
     def _call_once(self, draws: Draws, finds_draw: bool) -> Floats:

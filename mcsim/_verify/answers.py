@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from mcsim._model.allocation import Allocation, Status
-from mcsim._model.schemes import OPTIMUM, SOLVERS, scheme_of
+from mcsim._model.schemes import OPTIMUM, SOLVER_OPTIONS, scheme_of
 from mcsim._model.solve import solve_point
 from mcsim._model.systems import UNIT_MEAN_GAINS
 from mcsim_kernels.problem.system import DECISION_SLACK
@@ -179,7 +179,7 @@ class Answers:
         else:
             self.check_allocation(scheme, claimed)
         gap = excess(claimed.cost, bound.highest, claimed.cost)
-        self._add("duality gap", SOLVERS[solver].gap, gap, is_feasible)
+        self._add("duality gap", SOLVER_OPTIONS[solver].gap, gap, is_feasible)
         lacks_cause = ~self._has_cause(scheme, claimed.status)
         self._add("outage or overflow without cause", 0, lacks_cause, ~is_feasible)
 

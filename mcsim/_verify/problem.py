@@ -1,7 +1,7 @@
 """The problem that a scheme poses for some draws, and the shortest time in which it can be met.
 
-This module, `equations`, `finishing` and `dual` use NumPy and SciPy alone, and share nothing with
-the kernels. The problem is the paper's (13), with the generalisations and symbols of docs/model.md.
+This module, `equations` and `dual` use NumPy and SciPy alone, and share nothing with the kernels.
+The problem is the paper's (13), with the generalisations and symbols of docs/model.md.
 """
 
 import dataclasses

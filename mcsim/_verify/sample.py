@@ -7,7 +7,6 @@ import numpy as np
 from mcsim._experiment.request import reopen_sampler
 from mcsim._experiment.sampler import Sampler
 from mcsim._model.draws import Draws
-from mcsim._results.stored_draws import stored_draws
 from mcsim._store.stored_run import StoredRun
 
 _BATCH = 1 << 16
@@ -50,7 +49,8 @@ class Sample:
 
     def _fetch(self, point: int, places: range) -> Draws:
         if self._run.experiment.keep != "summary":
-            return stored_draws(self._run, point, places)
+            fading = self._run.read("fading", self._run.experiment.fading_rows(point), places)
+            return Draws(fading, self._run.drawn_values(point, places))
         pieces = []
         for span in self._run.trial_ranges(places):
             count = _BATCH // span.step if span.step < _WIDEST_GAP else 1

@@ -6,9 +6,9 @@ import numpy as np
 
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import EDGE_ROUNDING, Tally
-from mcsim._store.columns import stored_columns
 from mcsim._store.from_hdf5 import is_version_1
 from mcsim._store.parts import FilePart
+from mcsim._store.schema import stored_columns
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats
 from mcsim_kernels.driver.tally_format import COST_SUM_SCALE, LIMIT_ROUNDING, SUMS

@@ -14,8 +14,8 @@ from mcsim._experiment.request import needs_code
 from mcsim._model.allocation import Allocation, allocation_of
 from mcsim._model.solve import solve_point
 from mcsim._results.notes import title
-from mcsim._stats.components import limits_of
 from mcsim._stats.quantiles import QUANTILES
+from mcsim._stats.statistics import limits_of
 from mcsim._store.parts import read_slices
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Floats

@@ -11,10 +11,11 @@ from scipy import stats
 import mcsim
 from helpers import opened
 from mcsim import InputError
+from mcsim._experiment import stored_settings
+from mcsim._experiment.differences import differences
 from mcsim._experiment.drawn_values import DrawnValues
-from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.scenario_file import format_scenario_file
-from mcsim._experiment.selection import select
+from mcsim._experiment.selection import select_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 INF = math.inf
@@ -134,15 +135,16 @@ def test_grid_refuses_a_weight(cli, weight):
 @pytest.mark.parametrize("weight", ["50mW", "log:1mW:1W:4", ["uniform:0dBm:20dBm", 0.1]])
 def test_stored_settings_read_back(deadline, weight):
     experiment = experiment_of(deadline=deadline, delay_weight=weight)
-    stored = Experiment.from_settings(tomllib.loads(format_scenario_file(experiment.settings())))
+    stored = stored_settings.experiment_of(
+        tomllib.loads(format_scenario_file(stored_settings.settings_of(experiment)))
+    )
     assert stored == experiment
-    assert stored.differences(experiment) == []
+    assert differences(stored, experiment) == []
 
 
 def test_a_run_without_a_weight_stores_none_and_differs_from_one_with():
-    assert "delay_weight" not in experiment_of(delay_weight=0).settings()
-    differences = experiment_of(delay_weight=0.05, deadline=INF).differences(experiment_of())
-    assert differences == [
+    assert "delay_weight" not in stored_settings.settings_of(experiment_of(delay_weight=0))
+    assert differences(experiment_of(delay_weight=0.05, deadline=INF), experiment_of()) == [
         "--deadline 0.7 s there, inf s here",
         "--delay-weight 0 W there, 50 mW here",
     ]
@@ -157,10 +159,10 @@ def test_scenario_files(deadline):
 @pytest.mark.parametrize("deadline", [INF, "inf", "inf s", np.inf])
 def test_points_are_chosen_by_an_infinite_deadline(deadline):
     experiment = experiment_of(deadline=[1e12, INF], delay_weight="log:1mW:1W:4")
-    selection = select(experiment, None, {"deadline": deadline, "delay_weight": "10dBm"})
+    selection = select_cells(experiment, None, {"deadline": deadline, "delay_weight": "10dBm"})
     assert selection.positions == {"deadline": [1], "delay_weight": [1]}
     with pytest.raises(InputError, match="no point has deadline = inf s"):
-        select(experiment_of(deadline=[1, 1e12]), None, {"deadline": deadline})
+        select_cells(experiment_of(deadline=[1, 1e12]), None, {"deadline": deadline})
 
 
 @pytest.mark.exhaustive

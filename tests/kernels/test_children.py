@@ -15,7 +15,7 @@ import mcsim
 from helpers import MCSIM, ROOT, assert_same_run, need_tools, started, succeed, wait_until
 from mcsim_kernels.compiler import cache, children
 from mcsim_kernels.compiler.children import compile_together
-from mcsim_kernels.driver.few import solve_few
+from mcsim_kernels.driver.one_block import solve_one_block
 from mcsim_kernels.driver.simulate import simulate
 from mcsim_kernels.system_calls import process_start_time
 
@@ -133,7 +133,7 @@ def test_what_is_compiled_ahead_is_what_is_called():
     mcsim.run(trials=10, quiet=True, keep="all")
     for count in (1, 1000):
         mcsim.solve(mcsim.Scenario(), [[1e-6] * 4] * count)
-    assert len(simulate._addresses.signatures) == len(solve_few.signatures) == 1
+    assert len(simulate._addresses.signatures) == len(solve_one_block.signatures) == 1
 
 
 FIRST_SOLVE = """

@@ -58,4 +58,4 @@ def test_an_interrupted_script_ends_after_the_kernel_that_is_under_way(tmp_path)
         outcome = ended(process)
     # Python forgets the interrupt, and exits with 1, if another thread then runs `exec`.
     assert outcome.code in (1, -signal.SIGINT) and outcome.err.endswith("KeyboardInterrupt\n")
-    assert [path.name.partition("-")[0] for path in tmp_path.glob("mcsim/*")] == ["solve_few"]
+    assert [path.name.partition("-")[0] for path in tmp_path.glob("mcsim/*")] == ["solve_one_block"]

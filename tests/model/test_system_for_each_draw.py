@@ -168,7 +168,7 @@ def test_points_with_draws_of_their_own_share_a_job():
     shape = (*experiment.shape, count)
     arrays = results_in(np.empty(np.prod(shape) * bytes_per_solve(False), np.uint8), shape, False)
     bounds = np.array([0, 1000, count])
-    job = KernelCalls(experiment, {}, 2).solve(range(4), draws, 0, bounds, arrays, lambda: None)
+    job = KernelCalls(experiment, {}, 2).solve(range(4), draws, 0, bounds, arrays)
     for point, scheme in np.ndindex(experiment.shape):
         values = {**experiment.points[point], **draws[point].values}
         expected = solve_point(values, draws[point].fading, experiment.scheme[scheme], "exact")

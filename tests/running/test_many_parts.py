@@ -81,7 +81,7 @@ def test_a_merge_holds_little_of_each_shard_and_may_flatten_as_it_goes(cli, monk
     for shard in range(3):
         cli(f"{RUN} --trials 3000 --shard {shard}/3")
     paths = sorted(Path().glob("results-*.h5"))
-    one, three = (len(pickle.dumps(_read_inputs(paths[:n], lambda: None))) for n in (1, 3))
+    one, three = (len(pickle.dumps(_read_inputs(paths[:n]))) for n in (1, 3))
     assert three - one < 2000
     monkeypatch.setattr(parts, "_MOST_LAYERED_BYTES", 0)
     assert not parts.added_up(parts.FilePart.read(path).tally for path in paths).is_layered

@@ -9,7 +9,7 @@ from scipy import stats
 import mcsim
 from dependent_channels import placed_once, rayleigh
 from mcsim._running import pilot
-from mcsim._stats.origins import origins_of
+from mcsim._running.pilot import origins_of
 from mcsim._stats.statistics import summarise, unit_of
 from mcsim._stats.tally import combined
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mcsim
 from helpers import opened
-from mcsim._stats.boxes import Boxes
+from mcsim._stats.parameter_ranges import Boxes
 from mcsim._stats.tails import Tail, tails
 
 PEAKS = {"user_peak_power": 1, "relay_peak_power": 1}

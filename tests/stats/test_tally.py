@@ -6,7 +6,7 @@ from scipy import stats
 
 import mcsim
 from mcsim._running import pilot
-from mcsim._stats.origins import origins_of
+from mcsim._running.pilot import origins_of
 from mcsim._stats.statistics import summarise
 from mcsim._stats.tally import combined
 from mcsim._store.stored_run import StoredRun

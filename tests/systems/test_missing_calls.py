@@ -11,6 +11,7 @@ import pytest
 
 from helpers import MCSIM, assert_same_run, execute, need_tools, started, succeed
 from mcsim._base.errors import InputError
+from mcsim._base.stopping import polling
 from mcsim._store.claim import Claim
 from mcsim_kernels import system_calls
 
@@ -75,9 +76,10 @@ def test_a_claim_lives_as_long_as_its_process_without_proc(like_macos):
     with started(sys.executable, "-c", "import signal; signal.pause()") as process:
         owner = process.pid, system_calls.machine_id(), system_calls.process_start_time(process.pid)
         (folder / "laptop+{}+{}+{}+token.claim".format(*owner)).touch()
-        with pytest.raises(InputError, match=f"{process.pid} on laptop"):
-            Claim(folder, Path("out"), never_wait)
-    Claim(folder, Path("out"), never_wait).release()
+        with polling(never_wait), pytest.raises(InputError, match=f"{process.pid} on laptop"):
+            Claim(folder, Path("out"))
+    with polling(never_wait):
+        Claim(folder, Path("out")).release()
     assert not folder.exists()
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from helpers import PATIENCE, assert_same_bits, ended, started
 from mcsim._channels.fading_models import FADING_MODELS
-from mcsim._model.schemes import SOLVERS
+from mcsim._model.schemes import SOLVER_OPTIONS
 
 CASES = [
     "--trials 1e4",
@@ -18,7 +18,7 @@ CASES = [
     # Powers and logarithms outside the kernels come from each system's own library.
     "--trials 50 --deadline 0.7 --relay-position 0.05:0.95:0.05 --path-loss-exponent 2.1:3.7:0.4"
     " --user-peak-power 11dBm:29dBm:3dB",
-    *(f"--trials 200 --solver {name}" for name in SOLVERS),
+    *(f"--trials 200 --solver {name}" for name in SOLVER_OPTIONS),
     *(f"--trials 2000 --fading {name}:1.5" for name, x in FADING_MODELS.items() if x.symbol),
 ]
 

@@ -6,6 +6,7 @@ its LLVM instructions.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -57,24 +58,17 @@ def polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
     return coefficients[0](coefficients[0], coefficients), emit
 
 
-@intrinsic
-def to_bits(_typing: Any, value: Any) -> Any:
-    return types.int64(types.float64), _emit_bitcast
+def _reinterpreting(source: Any, target: Any) -> Any:
+    def reinterpret(_typing: Any, value: Any) -> Any:
+        return target(source), _emit_bitcast
+
+    return intrinsic(reinterpret)
 
 
-@intrinsic
-def from_bits(_typing: Any, bits: Any) -> Any:
-    return types.float64(types.int64), _emit_bitcast
-
-
-@intrinsic
-def single_to_bits(_typing: Any, value: Any) -> Any:
-    return types.int32(types.float32), _emit_bitcast
-
-
-@intrinsic
-def single_from_bits(_typing: Any, bits: Any) -> Any:
-    return types.float32(types.int32), _emit_bitcast
+to_bits = _reinterpreting(types.float64, types.int64)
+from_bits = _reinterpreting(types.int64, types.float64)
+single_to_bits = _reinterpreting(types.float32, types.int32)
+single_from_bits = _reinterpreting(types.int32, types.float32)
 
 
 def _comparing(operator: str) -> Any:
@@ -174,3 +168,26 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64), emit
+
+
+def _comparing_integers(operator: str) -> Any:
+    """`min` or `max`. Numba compiles its own anew for each type."""
+
+    def choose(_typing: Any, x: Any, y: Any) -> Any:
+        if not (isinstance(x, types.Integer) and isinstance(y, types.Integer)):
+            return None
+        if x.signed != y.signed:
+            return None
+
+        def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            compare = builder.icmp_signed if x.signed else builder.icmp_unsigned
+            return builder.select(compare(operator, *values), *values)
+
+        kind = types.int64 if x.signed else types.uint64
+        return kind(kind, kind), emit
+
+    return intrinsic(choose)
+
+
+smaller, larger = _comparing_integers("<"), _comparing_integers(">")
+integer: Any = np.int64

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim_kernels.array_types import Floats
-from mcsim_kernels.compiler.integers import larger, smaller
-from mcsim_kernels.compiler.intrinsics import greater, select
+from mcsim_kernels.compiler.intrinsics import greater, larger, select, smaller
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks
 from .batch_format import COST, FEASIBLE, PAIRED, SAVED, TRIALS

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim_kernels.array_types import Bytes, Floats, Integers, Record
-from mcsim_kernels.compiler.integers import smaller
+from mcsim_kernels.compiler.intrinsics import smaller
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.problem.block import LANES, UNUSED

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.integers import smaller
-from mcsim_kernels.compiler.intrinsics import lesser
+from mcsim_kernels.compiler.intrinsics import lesser, smaller
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import floats_at, lane
 from mcsim_kernels.problem.block import LANES, is_users_decision, opening_status

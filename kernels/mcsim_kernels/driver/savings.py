@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers, Record
-from mcsim_kernels.compiler.integers import smaller
-from mcsim_kernels.compiler.intrinsics import greater, lesser
+from mcsim_kernels.compiler.intrinsics import greater, lesser, smaller
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.problem.block import LANES
 from .tally import SQUARES, VALUES, add_terms, collect_sums

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.compiler.integers import integer, smaller
-from mcsim_kernels.compiler.intrinsics import call_compiled, trailing_zeros
+from mcsim_kernels.compiler.intrinsics import call_compiled, integer, smaller, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.problem.block import LANES, UNUSED, count_unsolved

@@ -14,14 +14,15 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers, Record
-from mcsim_kernels.compiler.integers import larger, smaller
 from mcsim_kernels.compiler.intrinsics import (
     call_compiled,
     fma,
     from_bits,
     greater,
+    larger,
     lesser,
     prefetch,
+    smaller,
     to_bits,
 )
 from mcsim_kernels.compiler.jit import inline, stage

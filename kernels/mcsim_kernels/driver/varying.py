@@ -8,8 +8,7 @@ import numpy as np
 
 from mcsim_kernels import dispatch
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.integers import smaller
-from mcsim_kernels.compiler.intrinsics import greater, lesser, prefetch, select
+from mcsim_kernels.compiler.intrinsics import greater, lesser, prefetch, select, smaller
 from mcsim_kernels.compiler.jit import address_of, inline, part, stage
 from mcsim_kernels.compiler.records import floats_at, lane, wide_example
 from mcsim_kernels.maths.elementary import inverse_cube_root

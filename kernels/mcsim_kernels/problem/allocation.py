@@ -6,8 +6,7 @@ Equations are the paper's. docs/model.md adds the weights, the efficiency and th
 import math
 
 from mcsim_kernels.array_types import Record
-from mcsim_kernels.compiler.integers import integer
-from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select, trailing_zeros
+from mcsim_kernels.compiler.intrinsics import fma, greater, integer, lesser, select, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from .block import LANES, relay_bits

@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,34 +10,19 @@ from mcsim._base.errors import InputError
 from mcsim._model.column_names import link_named
 from .columns import choose_columns, has_link_in_each_row, is_row_counter, labels_of
 from .slices import split_slice, squeezed
-from .source import NUMERIC_KINDS, Array, Source, Wanted, unit_of
+from .source import NUMERIC_KINDS, Array, LazyArray, LinkColumns, Wanted, unit_of
 
 _CELLS_AT_ONCE = 1 << 20
 _LEADING_ROWS = 100
 
 
-@dataclass(frozen=True)
-class _Field:
-    """One field of a structured array."""
-
-    records: Array
-    name: str
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.records.shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.records.dtype[self.name]
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        return self.records[key][self.name]
+def _field(records: Array, name: str) -> Array:
+    return LazyArray(records.shape, records.dtype[name], lambda key: records[key][name])
 
 
 def table_source(
     name: str, array: Array | str, wanted: Wanted, link_labels: Sequence[Sequence[str]]
-) -> Source:
+) -> LinkColumns:
     """`link_labels` are lists of words beside the array, which may name its columns or rows."""
     noun = f"variable {name}" if name else "the array"
     subject = f"{noun} ({summary(array)})"
@@ -51,7 +34,7 @@ def table_source(
     if 0 in table.shape:
         raise InputError(f"{subject} is empty")
     if fields := table.dtype.names:
-        return vector_source(name, fields, [_Field(table, field) for field in fields], wanted)
+        return vector_source(name, fields, [_field(table, field) for field in fields], wanted)
     try:
         return _matrix_source(name, table, wanted, link_labels)
     except InputError as error:
@@ -68,7 +51,7 @@ def _hint_to_slice(name: str, array: Array | str) -> str:
 
 def vector_source(
     group: str, names: Sequence[str], vectors: Sequence[Array], wanted: Wanted
-) -> Source:
+) -> LinkColumns:
     """A table that keeps each column apart."""
     first_is_index = (
         len(names) > 1
@@ -124,7 +107,7 @@ def _column_names(width: int, link_labels: Sequence[Sequence[str]], wanted: Want
 
 def _matrix_source(
     name: str, array: Array, wanted: Wanted, link_labels: Sequence[Sequence[str]]
-) -> Source:
+) -> LinkColumns:
     rows, width = array.shape
     # The `fading` of a result file is 4 x N even when N is 2 or 4.
     is_fading = split_slice(name)[0] == "fading" and rows == 4

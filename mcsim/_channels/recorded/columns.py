@@ -17,7 +17,7 @@ from mcsim._model.column_names import (
     topics,
 )
 from mcsim._model.links import LINKS
-from .source import Locate, Read, Source, Wanted, join_parts
+from .source import LinkColumns, Locate, Read, Wanted, join_parts
 
 # The position of a column, or those of a real and an imaginary part.
 Column = tuple[int, ...]
@@ -48,7 +48,7 @@ class Choice:
         notes: Sequence[str] = (),
         variable: str = "",
         units: Sequence[str] = (),
-    ) -> Source:
+    ) -> LinkColumns:
         """`read` and `locate` work on the stored columns, in the order of `positions`."""
         labels = [JOIN.join(labels_of(names, column)) for column in self.columns]
         if len(self.positions) > len(self.columns):
@@ -56,7 +56,9 @@ class Choice:
             locate = partial(_locate_pair, locate)
         others = [name for at, name in enumerate(names) if at not in self.positions]
         unread = [] if self.is_asked_for else others
-        return Source(rows, labels, read, locate, notes, variable, self.by_position, units, unread)
+        return LinkColumns(
+            rows, labels, read, locate, notes, variable, self.by_position, units, unread
+        )
 
 
 def are_link_labels(labels: Sequence[str]) -> bool:

@@ -4,7 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from .mat5_tags import check_tags
-from .source import Variables
+from .source import LazyArray, Variables
 
 
 @contextmanager
@@ -27,15 +27,9 @@ def explaining_damage(kind: str) -> Iterator[None]:
         raise InputError(f"the {kind} file is truncated or damaged ({detail})") from error
 
 
-@dataclass(frozen=True)
-class _NpyArray:
-    path: Path
-    shape: tuple[int, ...]
-    dtype: np.dtype
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        # Mapped pages count as resident memory, so a map lasts for one block only.
-        return np.array(np.load(self.path, mmap_mode="r", allow_pickle=False)[key])
+def _read_npy(path: Path, key: Any) -> np.ndarray:
+    # Mapped pages count as resident memory, so a map lasts for one block only.
+    return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[key])
 
 
 def _holds_objects(error: ValueError) -> bool:
@@ -54,7 +48,7 @@ def npy_variables(path: Path) -> Variables:
             "the .npy file has data after its array, as when several are saved to one file; "
             "join them and save one array"
         )
-    return {"": _NpyArray(path, mapped.shape, mapped.dtype)}
+    return {"": LazyArray(mapped.shape, mapped.dtype, partial(_read_npy, path))}
 
 
 def npz_variables(path: Path) -> Variables:

@@ -7,7 +7,7 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._base.units import is_other_than_a_ratio
 from mcsim._model.column_names import JOIN, topics
-from .source import Flags, Source
+from .source import Flags, LinkColumns
 from .values import MEANINGS, read_gains
 
 _SAMPLED_ROWS = 1 << 16
@@ -19,7 +19,7 @@ _FEW_ODD_VALUES = 2
 _PLACEHOLDER_GAP = 1e3  # Fading leaves such a gap below its other gains once in 1,000 samples.
 
 
-def choose_meaning(source: Source, flags: Flags) -> str:
+def choose_meaning(source: LinkColumns, flags: Flags) -> str:
     """How the values are taken, as a key of MEANINGS."""
     stored = list(source.read(0, min(source.rows, _SAMPLED_ROWS)))
     is_complex = [np.iscomplexobj(column) for column in stored]
@@ -39,7 +39,7 @@ def choose_meaning(source: Source, flags: Flags) -> str:
     return meaning
 
 
-def _check_complex(source: Source, is_complex: list[bool], values: str | None) -> None:
+def _check_complex(source: LinkColumns, is_complex: list[bool], values: str | None) -> None:
     if values not in (None, "amplitude"):
         raise InputError(
             f"the values are complex coefficients, so --channel-values {values} does not "
@@ -58,7 +58,7 @@ def _could_be_other(numbers: np.ndarray) -> bool:
     return bool(np.any(numbers >= _LARGEST_PLAIN_GAIN))
 
 
-def _refuse_other_variable(source: Source, sample: np.ndarray) -> None:
+def _refuse_other_variable(source: LinkColumns, sample: np.ndarray) -> None:
     name = source.variable.rpartition("/")[2]
     if source.by_position and "other" in topics(name) and _could_be_other(sample):
         raise InputError(
@@ -67,7 +67,7 @@ def _refuse_other_variable(source: Source, sample: np.ndarray) -> None:
         )
 
 
-def _refuse_other_columns(source: Source, sample: np.ndarray) -> None:
+def _refuse_other_columns(source: LinkColumns, sample: np.ndarray) -> None:
     has_fractions = np.mean(sample != sample.round(), axis=1).max() > 0.5
     are_axes = [label.lower() for label in source.labels] == ["x", "y"]
     for label, column in zip(source.labels, sample, strict=True):
@@ -78,7 +78,7 @@ def _refuse_other_columns(source: Source, sample: np.ndarray) -> None:
             raise _not_a_link(label, "holds only whole numbers, as an index or a label does")
 
 
-def _refuse_unlike_columns(source: Source, gains: np.ndarray) -> None:
+def _refuse_unlike_columns(source: LinkColumns, gains: np.ndarray) -> None:
     typical = np.median(gains, axis=1)
     largest = typical.max()
     if gains.shape[1] < _FEWEST_ROWS or largest < _LARGEST_PLAIN_GAIN:
@@ -106,7 +106,7 @@ def _usual_losses(sample: np.ndarray) -> np.ndarray:
     return usual if are_few else usual[:0]
 
 
-def _refuse_other_units(source: Source, sample: np.ndarray) -> None:
+def _refuse_other_units(source: LinkColumns, sample: np.ndarray) -> None:
     losses = _usual_losses(sample)
     is_like_loss = losses.size > 0
     # Fractions are linear gains, whether called `pathloss` or tagged with an SNR as `H_10dB` is.
@@ -152,7 +152,7 @@ def _lone_extremes(gains: np.ndarray) -> Iterator[float]:
             yield extreme
 
 
-def placeholder_among(source: Source, start: int, gains: np.ndarray) -> str:
+def placeholder_among(source: LinkColumns, start: int, gains: np.ndarray) -> str:
     """A warning of a value that stands for a gap, as -200 dB or 9999 may. Otherwise nothing.
 
     `gains` are those of the rows from `start` on. A gain of 0 is taken to be meant.

@@ -4,7 +4,6 @@ import importlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +11,10 @@ import numpy as np
 
 from mcsim._base.attributes import ENCODING, decoded, texts_in, unit_attribute
 from mcsim._base.errors import InputError
-from mcsim._base.hdf5_filters import missing_filter
+from mcsim._base.shortages import missing_filter
 from .columns import are_link_labels
 from .containers import explaining_damage
-from .source import Array, Variables, join_parts
+from .source import Array, LazyArray, Variables, join_parts
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
@@ -43,25 +42,25 @@ def _read(dataset: Any, key: Any) -> Any:
     return dataset[key]
 
 
-@dataclass(frozen=True)
-class _Hdf5Array:
-    path: Path
-    name: str
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    axes_reversed: bool  # as MATLAB stores them
-    encoding: dict[str, Any]
-    unit: str
+def _lazy_array(path: Path, dataset: Any, axes_reversed: bool) -> Array:
+    """MATLAB stores the axes in reverse."""
+    name = dataset.name
+    encoding = {key: dataset.attrs[key] for key in ENCODING if key in dataset.attrs}
+    is_complex = tuple(map(str.lower, dataset.dtype.names or ())) in _COMPLEX_FIELDS
 
-    def __getitem__(self, key: Any) -> np.ndarray:
-        if self.axes_reversed and isinstance(key, tuple):
+    def read(key: Any) -> np.ndarray:
+        if axes_reversed and isinstance(key, tuple):
             key = key[::-1]
-        with explaining_damage("HDF5"), _open(self.path) as file:
-            block = decoded(_read(file[self.name], key), self.encoding)
-        if block.dtype.names and self.dtype.kind == "c":
+        with explaining_damage("HDF5"), _open(path) as file:
+            block = decoded(_read(file[name], key), encoding)
+        if block.dtype.names and is_complex:
             real, imaginary = block.dtype.names
             block = join_parts(block[real], block[imaginary])
-        return block.T if self.axes_reversed else block
+        return block.T if axes_reversed else block
+
+    shape = dataset.shape[::-1] if axes_reversed else dataset.shape
+    dtype = np.dtype(complex) if is_complex else dataset.dtype
+    return LazyArray(shape, dtype, read, unit_attribute(dataset.attrs))
 
 
 def _text_array(dataset: Any) -> np.ndarray:
@@ -86,17 +85,7 @@ def _array_of(path: Path, dataset: Any, is_matlab: bool) -> Array | str:
         return "part of a pandas frame"
     if h5py.check_string_dtype(dataset.dtype) and dataset.size <= _MOST_CHARACTERS:
         return _text_array(dataset)
-    is_complex = tuple(map(str.lower, dataset.dtype.names or ())) in _COMPLEX_FIELDS
-    axes_reversed = is_matlab or bool(matlab_class)
-    return _Hdf5Array(
-        path,
-        dataset.name,
-        shape=dataset.shape[::-1] if axes_reversed else dataset.shape,
-        dtype=np.dtype(complex) if is_complex else dataset.dtype,
-        axes_reversed=axes_reversed,
-        encoding={name: attributes[name] for name in ENCODING if name in attributes},
-        unit=unit_attribute(attributes),
-    )
+    return _lazy_array(path, dataset, axes_reversed=is_matlab or bool(matlab_class))
 
 
 def _link_labels_in_attributes(name: str, dataset: Any) -> Variables:

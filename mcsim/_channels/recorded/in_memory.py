@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -15,30 +14,13 @@ from mcsim._base.quantities import split_unit
 from mcsim._model.column_names import link_named
 from .arrays import vector_source
 from .columns import are_link_labels
-from .source import NUMERIC_KINDS, Array, Flags, Source, Variables
+from .source import NUMERIC_KINDS, Array, Flags, LazyArray, LinkColumns, Variables
 from .variables import variable_source
 
 _MOST_LABELS = 1000  # enough to tell names from an index of any length
 
 
-@dataclass(frozen=True)
-class _WithUnit:
-    numbers: np.ndarray
-    unit: str
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.numbers.shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.numbers.dtype
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        return self.numbers[key]
-
-
-def memory_source(data: Any, flags: Flags) -> Source:
+def memory_source(data: Any, flags: Flags) -> LinkColumns:
     if isinstance(data, Mapping):
         return variable_source(_variables(data), flags)
     name = ""
@@ -106,4 +88,4 @@ def _copy(data: Any) -> Array:
             items = np.array(array.tolist())
             array = items if items.dtype.kind in f"{NUMERIC_KINDS}U" else array
     unit = _unit_of(data)
-    return _WithUnit(array, unit) if unit else array
+    return LazyArray(array.shape, array.dtype, array.__getitem__, unit) if unit else array

@@ -9,7 +9,7 @@ from mcsim._base.errors import InputError
 from . import containers
 from .hdf5 import hdf5_variables
 from .octave_text import is_octave_text, octave_variables
-from .source import Flags, Source, Variables
+from .source import Flags, LinkColumns, Variables
 from .text_table import text_source
 from .variables import variable_source
 
@@ -18,7 +18,7 @@ class Reader(NamedTuple):
     expected: str  # what a file with one of the suffixes must be
     suffixes: tuple[str, ...]
     recognises: Callable[[bytes], bool]  # by the start of the file
-    open: Callable[[Path, Flags], Source]
+    open: Callable[[Path, Flags], LinkColumns]
 
 
 def _marked(*marks: tuple[int, bytes]) -> Callable[[bytes], bool]:
@@ -26,7 +26,9 @@ def _marked(*marks: tuple[int, bytes]) -> Callable[[bytes], bool]:
     return lambda head: any(head.startswith(mark, offset) for offset, mark in marks)
 
 
-def _container(kind: str, read: Callable[[Path], Variables], path: Path, flags: Flags) -> Source:
+def _container(
+    kind: str, read: Callable[[Path], Variables], path: Path, flags: Flags
+) -> LinkColumns:
     with containers.explaining_damage(kind):
         variables = read(path)
     return variable_source(variables, flags)
@@ -76,7 +78,7 @@ _OTHER_FORMATS = {
 }
 
 
-def open_source(path: Path, flags: Flags) -> Source:
+def open_source(path: Path, flags: Flags) -> LinkColumns:
     with path.open("rb") as file:
         head = file.read(4096)
     if not head:

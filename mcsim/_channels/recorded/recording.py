@@ -19,7 +19,7 @@ from mcsim._model.links import LINKS
 from .evidence import choose_meaning, placeholder_among
 from .in_memory import memory_source
 from .readers import open_source
-from .source import Flags, Source, Wanted
+from .source import Flags, LinkColumns, Wanted
 from .values import MEANINGS, VALUE_KINDS, read_gains
 
 _BLOCK_ROWS = 1 << 16
@@ -56,7 +56,7 @@ class _Origin:
 class Recording:
     """Power gains in link order h1f, h2f, h1b, h2b. Made by `open_recording`."""
 
-    def __init__(self, origin: _Origin, source: Source, meaning: str) -> None:
+    def __init__(self, origin: _Origin, source: LinkColumns, meaning: str) -> None:
         self._origin, self._source, self._meaning = origin, source, meaning
         self.rows = source.rows
         self.reciprocal = len(source.labels) == 2

@@ -1,42 +1,30 @@
 """Parts of an array, such as `H[:,1,:]`: parsed, never evaluated, and read only when needed."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mcsim._base.errors import InputError
-from .source import Array, unit_of
+from .source import Array, LazyArray, unit_of
 
 _INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 
-@dataclass(frozen=True)
-class _View:
-    array: Array
-    picks: tuple[int | range, ...]  # one for each axis of the array
+def _view(array: Array, picks: tuple[int | range, ...]) -> Array:
+    """`picks` has one for each axis of the array."""
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(pick) for pick in self.picks if isinstance(pick, range))
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.array.dtype
-
-    @property
-    def unit(self) -> str:
-        return unit_of(self.array)
-
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def read(key: Any) -> np.ndarray:
         keys = iter(key if isinstance(key, tuple) else (key,))
         array_key: list[int | slice] = []
-        for pick in self.picks:
+        for pick in picks:
             if isinstance(pick, range):  # This axis is one of the view's, so it has a key.
                 pick = pick[next(keys, slice(None))]
             array_key.append(as_slice(pick) if isinstance(pick, range) else pick)
-        return self.array[tuple(array_key)]
+        return array[tuple(array_key)]
+
+    shape = tuple(len(pick) for pick in picks if isinstance(pick, range))
+    return LazyArray(shape, array.dtype, read, unit_of(array))
 
 
 def as_slice(indices: range) -> slice:
@@ -79,7 +67,7 @@ def parse_slice(inside: str, shape: tuple[int, ...]) -> tuple[int | range, ...]:
 
 
 def sliced(array: Array, inside: str) -> Array:
-    return _View(array, parse_slice(inside, array.shape))
+    return _view(array, parse_slice(inside, array.shape))
 
 
 def squeezed(array: Array) -> Array:
@@ -91,7 +79,7 @@ def squeezed(array: Array) -> Array:
     dropped = of_length_1[::-1][:spare]
     for axis in dropped:
         picks[axis] = 0
-    return _View(array, tuple(picks)) if dropped else array
+    return _view(array, tuple(picks)) if dropped else array
 
 
 def _bad_slice(inside: str, cause: str) -> InputError:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +13,20 @@ Locate = Callable[[int, int], str]  # takes a row, and the index of a chosen col
 NUMERIC_KINDS = "iufc"
 
 
-class Array(Protocol):
-    """An array in memory or on disk. Indexing it gives a NumPy array."""
+@dataclass(frozen=True)
+class LazyArray:
+    """On disk, or a part of another array. Indexing it reads a NumPy array."""
 
-    @property
-    def shape(self) -> tuple[int, ...]: ...
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Callable[[Any], np.ndarray]
+    unit: str = ""
 
-    @property
-    def dtype(self) -> np.dtype: ...
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return self.read(key)
 
-    def __getitem__(self, key: Any, /) -> np.ndarray: ...
+
+Array = np.ndarray | LazyArray
 
 
 def unit_of(array: Array) -> str:
@@ -44,7 +48,7 @@ class Flags:
 
 
 @dataclass(frozen=True)
-class Source:
+class LinkColumns:
     """The chosen columns of a file, with their values as stored."""
 
     rows: int

@@ -13,7 +13,7 @@ from mcsim._base.text import counted, read_text
 from mcsim._model.column_names import link_named
 from .cells import Spellings, parse_number, parse_uniform, split_cells
 from .columns import choose_columns, has_link_in_each_row, is_row_counter, labels_of
-from .source import Flags, Locate, Source
+from .source import Flags, LinkColumns, Locate
 from .table_shape import TableShape, are_consecutive
 from .text_rows import find_rows
 
@@ -22,7 +22,7 @@ _LEADING_ROWS = 100
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average|avg|median|std|min|max)\W*", re.I)
 
 
-def text_source(path: Path, flags: Flags) -> Source:
+def text_source(path: Path, flags: Flags) -> LinkColumns:
     lines = read_text(path).split("\n")
     found = find_rows(lines, flags.variable)
     table = found.table

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._model.links import MAX_GAIN
-from .source import Source
+from .source import LinkColumns
 
 VALUE_KINDS = ("power", "amplitude", "db", "loss-db")
 MEANINGS = {
@@ -17,7 +17,7 @@ MEANINGS = {
 _MAX_LOSS_DB = 1000  # beyond this a linear loss would pass for a gain of zero
 
 
-def read_gains(source: Source, meaning: str, start: int, stop: int) -> np.ndarray:
+def read_gains(source: LinkColumns, meaning: str, start: int, stop: int) -> np.ndarray:
     """The power gains of rows start to stop, one chosen column a row."""
     stored = source.read(start, stop)
     gains = np.empty((len(stored), stop - start))

@@ -2,8 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from mcsim._model.column_names import JOIN, link_named, pair_parts, topics
 from .arrays import is_table, is_vector, summary, table_source, vector_source
 from .columns import are_link_labels, listing
 from .slices import sliced, split_slice, squeezed
-from .source import Array, Flags, Source, Variables, Wanted, join_parts
+from .source import Array, Flags, LazyArray, LinkColumns, Variables, Wanted, join_parts
 
 # The vectors of each group or struct, by their short names.
 Groups = dict[str, dict[str, Array]]
@@ -22,21 +21,11 @@ _NUMBERED_CHANNEL = re.compile(r"h_?[0-9]", re.IGNORECASE)
 _MOST_LABELS = 1000
 
 
-@dataclass(frozen=True)
-class _Complex:
-    real: Array
-    imaginary: Array
-    dtype = np.dtype(complex)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.real.shape
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        return join_parts(self.real[key], self.imaginary[key])
+def _complex(real: Array, imaginary: Array) -> Array:
+    return LazyArray(real.shape, np.dtype(complex), lambda at: join_parts(real[at], imaginary[at]))
 
 
-def variable_source(variables: Variables, flags: Flags) -> Source:
+def variable_source(variables: Variables, flags: Flags) -> LinkColumns:
     if not variables:
         raise InputError("found no arrays")
     source = _chosen_source(variables, flags)
@@ -56,7 +45,7 @@ def _link_labels(variables: Variables) -> list[list[str]]:
     return list(filter(are_link_labels, texts))
 
 
-def _chosen_source(variables: Variables, flags: Flags) -> Source:
+def _chosen_source(variables: Variables, flags: Flags) -> LinkColumns:
     groups: Groups = {}
     for name, array in variables.items():
         if not isinstance(array, str) and is_vector(vector := squeezed(array)):
@@ -113,7 +102,7 @@ def _joined(real: Array | str, imaginary: Array | str) -> Array | None:
     if isinstance(real, str) or isinstance(imaginary, str) or real.shape != imaginary.shape:
         return None
     are_real = real.dtype.kind in "iuf" and imaginary.dtype.kind in "iuf"
-    return _Complex(real, imaginary) if are_real else None
+    return _complex(real, imaginary) if are_real else None
 
 
 def _pairs(variables: Variables) -> list[tuple[str, str, str]]:
@@ -133,7 +122,7 @@ def _only_candidate(variables: Variables, groups: Groups, wanted: Wanted) -> str
     arrays = {name: array for name, array in variables.items() if not isinstance(array, str)}
     for _, real, imaginary in _pairs(variables):
         if real in arrays and imaginary in arrays:
-            arrays[real + JOIN + imaginary] = _Complex(arrays.pop(real), arrays.pop(imaginary))
+            arrays[real + JOIN + imaginary] = _complex(arrays.pop(real), arrays.pop(imaginary))
     candidates = _groups_with(groups, wanted) or _likely_channels(groups, arrays)
     if len(candidates) != 1 or _others_are_likelier(candidates[0], arrays):
         raise InputError(
@@ -175,7 +164,7 @@ def _others_are_likelier(table: str, arrays: dict[str, Array]) -> bool:
     return sum(size for size in sizes if size > 4) >= 2 * max(arrays[table].shape)
 
 
-def _group_source(group: str, vectors: dict[str, Array], wanted: Wanted) -> Source:
+def _group_source(group: str, vectors: dict[str, Array], wanted: Wanted) -> LinkColumns:
     names = list(vectors)
     if wanted is None:  # scalars and other vectors beside the links are not columns
         stems = {names[at]: stem for stem, *parts in pair_parts(names) for at in parts}

@@ -9,10 +9,8 @@ from mcsim._model.distributions import Distribution
 from mcsim._model.links import LINKS
 from mcsim._model.own_distribution import QuantileError
 from mcsim._store.answers import ABSENT, Replies
-from mcsim._user_code.policy_inputs import chosen
 from mcsim_kernels.array_types import Floats, Integers
-from .questions import NoAnswer, Questions
-from .sample import SAMPLE_SIZE, Sample, scattered
+from .questions import SAMPLE_SIZE, NoAnswer, Questions, Sample, scattered
 
 
 def _listed(gains: Replies) -> str:
@@ -35,7 +33,7 @@ class ChannelQuestions(Questions):
         self._sample.forget()
 
     def answer(self, list_index: int, questions: Integers) -> Floats:
-        draws = chosen(self._sample.block(self._points[list_index], 0), questions)
+        draws = self._sample.block(self._points[list_index], 0).part(questions)
         if draws.estimates is None:
             return draws.fading.T
         return np.vstack([draws.fading, draws.estimates]).T

@@ -14,11 +14,9 @@ from mcsim._model.links import LINKS
 from mcsim._model.policy import Scheme
 from mcsim._model.scenario import scenario_of
 from mcsim._store.answers import ABSENT, Replies
-from mcsim._user_code.policy_calls import PolicyAtPoint
-from mcsim._user_code.policy_inputs import chosen, seen_fading, seen_gains
+from mcsim._user_code.policy_calls import PolicyAtPoint, seen_gains
 from mcsim_kernels.array_types import Floats, Integers
-from .questions import NoAnswer, Questions
-from .sample import BLOCKS, SAMPLE_SIZE, Sample, scattered
+from .questions import BLOCKS, SAMPLE_SIZE, NoAnswer, Questions, Sample, scattered
 
 _LIST_SIZES = (SAMPLE_SIZE, 1024)  # ordinary draws, and extreme ones
 # The links that an extreme draw scales: each alone, each direction, each user's, and all.
@@ -85,10 +83,10 @@ class PolicyQuestions(Questions):
         point, is_extreme = divmod(list_index, len(_LIST_SIZES))
         block = (int(questions[0]) // DRAWS_PER_CALL + point) % BLOCKS
         places = (questions + scattered(np.array(point // BLOCKS))) % DRAWS_PER_CALL
-        draws = chosen(self._sample.block(point, block), places)
+        draws = self._sample.block(point, block).part(places)
         if is_extreme:
             is_scaled = _SCALED_LINKS[_patterns(questions)].T
-            fading = seen_fading(draws)
+            fading = draws.seen_fading
             fading *= np.where(is_scaled, 10 ** _exponents(questions), 1)
         return draws
 

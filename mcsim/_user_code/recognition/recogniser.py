@@ -17,8 +17,7 @@ from mcsim._store.parts import FilePart, Part
 from .asking import Asker
 from .draw_questions import ChannelQuestions, DistributionQuestions, own_distributions
 from .policy_questions import PolicyQuestions
-from .questions import Questions
-from .sample import SAMPLE_SIZE, Sample
+from .questions import SAMPLE_SIZE, Questions, Sample
 from .stored_trials import StoredTrials
 
 _TRIALS_PER_QUESTION = 10

@@ -13,8 +13,7 @@ from mcsim._model.solve import evaluate
 from mcsim._store.answers import Replies
 from mcsim._store.parts import Part, Row
 from mcsim._store.stored_run import StoredRun
-from mcsim._user_code.policy_calls import PolicyAtPoint
-from mcsim._user_code.policy_inputs import seen_gains
+from mcsim._user_code.policy_calls import PolicyAtPoint, seen_gains
 from mcsim_kernels.array_types import Floats, Integers
 from .policy_questions import decisions_of, describe_draw
 from .questions import Questions

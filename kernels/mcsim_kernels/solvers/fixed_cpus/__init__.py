@@ -26,7 +26,7 @@ steps in `refine._attempt`:
 
     guess.py, in float32, where a vector holds twice as many lanes
       _pose                 the gains and times, in units that float32 can hold
-      set_guess_constants   (guess_constants.py) the system's constants in those units
+      set_guess_constants   the system's constants in those units
       choose_regime         (regime.py) the time taken at one threshold of theta tells the regime
       _search               Halley's steps in ln theta, which give the three rates
     refine.py, in float64

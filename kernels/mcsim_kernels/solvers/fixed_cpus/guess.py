@@ -10,15 +10,56 @@ from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths import single
 from mcsim_kernels.maths.single import FOUR, HALF, ONE, SIX, THREE, TWO, ZERO
-from mcsim_kernels.problem.block import LANES, chooses_share, relay_computing_time, useful_rate
-from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
+from mcsim_kernels.problem.block import (
+    LANES,
+    chooses_share,
+    distinct_lanes,
+    relay_computing_time,
+    useful_rate,
+)
+from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
 from mcsim_kernels.solvers.approximations import LEAST_FRACTION
-from .guess_constants import set_guess_constants
 from .regime import choose_regime, keep_share, uplink_loads
 from .rows import BALANCED, FIXED_SHARE
-from .shifted_rate import set_shifted_rate
+from .shifted_rate import level_map, set_shifted_rate
 
 _LARGEST_STEP = np.float32(6)  # in ln(excess)
+
+
+@stage
+def set_guess_constants(constants: Record, system: Record) -> None:
+    """Writes `uplink_load` and, if there is a regime to choose, all other rows of `constants`.
+
+    They are in float32, since a loop that reads one float64 for each lane handles only half as many
+    lanes at a time. A uniform system has them in lane 0 alone: see `lane_of_constants`.
+    """
+    for i in range(distinct_lanes(system)):
+        s = lane(system, i)
+        constants.uplink_load[UPLINK_1, i] = s.nodes[USER_1].load
+        constants.uplink_load[UPLINK_2, i] = s.nodes[USER_2].load
+    if not chooses_share(system):
+        return
+    for i in range(distinct_lanes(system)):
+        s = lane(system, i)
+        deadline = s.deadline_in_units
+        constants.filling_offset[i] = s.filling_offset
+        constants.per_filling_offset[i] = 1.0 / s.filling_offset
+        constants.level_per_margin[i] = -0.5 * s.b / s.r
+        constants.balanced_offset[i] = s.balanced_offset
+        constants.balanced_part[i] = s.balanced_part
+        constants.balanced_load[i] = s.balanced_load * s.per_time_unit
+        constants.balanced_allowance[i] = deadline - s.balanced_fixed * s.per_time_unit
+        constants.all_shared_load[i] = s.b * s.max_shared_bits * s.per_time_unit
+        constants.all_shared_allowance[i] = deadline - s.a * s.max_shared_bits * s.per_time_unit
+        relay_alone_time = relay_computing_time(s, 0.0)
+        constants.none_shared_allowance[i] = deadline - relay_alone_time * s.per_time_unit
+    for i in range(distinct_lanes(system)):
+        floor, scale = level_map(constants.filling_offset[i])
+        constants.filling_floor[i] = floor
+        constants.filling_scale[i] = scale
+        floor, scale = level_map(constants.balanced_offset[i])
+        constants.balanced_floor[i] = floor
+        constants.balanced_scale[i] = scale
 
 
 @stage

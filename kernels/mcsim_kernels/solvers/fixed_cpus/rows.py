@@ -37,7 +37,7 @@ _GUESS_ROWS = [
     *rows("overrun", kind=np.float32),  # the fraction by which the adjustable time is too long
 ]
 
-# The system's constants in those units. guess_constants.py has their formulas.
+# The system's constants in those units. `set_guess_constants` has their formulas.
 _CONSTANT_ROWS = [
     *rows("uplink_load", count=2, kind=np.float32),
     # Of the threshold, and so of FILLING. The floor and the scale are those of `level_map`.

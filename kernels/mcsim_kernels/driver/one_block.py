@@ -7,8 +7,7 @@ import numpy as np
 
 from mcsim_kernels import dispatch
 from mcsim_kernels.array_types import Floats, Record
-from mcsim_kernels.compiler.integers import smaller
-from mcsim_kernels.compiler.intrinsics import call_compiled
+from mcsim_kernels.compiler.intrinsics import call_compiled, smaller
 from mcsim_kernels.compiler.jit import address_of, entry
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.problem.block import LANES, UNUSED
@@ -25,7 +24,7 @@ from .loading import set_gains
 
 
 @entry
-def solve_few(
+def solve_one_block(
     blocks: Record,
     systems: Record,
     gains: Floats,
@@ -64,9 +63,9 @@ def solve_few(
             out[row, i] = block.outputs[row, i] if status[i] == OPTIMAL else math.nan
 
 
-def compile_solve_few() -> None:
+def compile_solve_one_block() -> None:
     """Load or compile it."""
     blocks = np.empty(0, dispatch.BLOCK)
     systems = np.empty(0, SYSTEM)
     rows = np.empty((0, 0))
-    address_of(solve_few, blocks, systems, rows, rows, np.empty(0, np.int8), rows)
+    address_of(solve_one_block, blocks, systems, rows, rows, np.empty(0, np.int8), rows)

@@ -82,7 +82,7 @@ def likely_meaning(name: str, unit: str, written: Any, number: float) -> str:
     return ""
 
 
-def _range_slip(text: str, unit: str) -> str:
+def _range_meaning(text: str, unit: str) -> str:
     """What a range of only one point was probably meant to be, or nothing."""
     if len(parse_values(text, unit)) > 1:
         return ""
@@ -125,7 +125,7 @@ def _lacks_last_unit(bare_number: float, last_number: float, last_value: float) 
     return (bare_number < last_number) != (bare_number < last_value)
 
 
-def _list_slip(text: str, unit: str, is_one_word: bool) -> str:
+def _list_meaning(text: str, unit: str, is_one_word: bool) -> str:
     """What a list was probably meant to be, or nothing."""
     items = [item.strip() for item in text.split(",")]
     if len(items) < 2 or ":" in text:
@@ -148,22 +148,22 @@ def _list_slip(text: str, unit: str, is_one_word: bool) -> str:
 
 
 @own_decimals
-def warn_of_slips(name: str, unit: str, written: Any, values: Sequence[float]) -> None:
-    """Warn once of a valid setting that looks like a slip."""
+def warn_of_unlikely_values(name: str, unit: str, written: Any, values: Sequence[float]) -> None:
+    """Warn once of a valid setting that looks like a mistake."""
     written = as_typed(written)
     items = written if isinstance(written, list | tuple) else [written]
     texts = [item for item in items if isinstance(item, str)]
-    slips = []
+    hints = []
     if texts:
-        slips.append(_list_slip(_as_text(items), unit, is_one_word=isinstance(written, str)))
+        hints.append(_list_meaning(_as_text(items), unit, is_one_word=isinstance(written, str)))
     for text in texts:
-        slips += [_range_slip(part, unit) for part in text.split(",") if ":" in part]
+        hints += [_range_meaning(part, unit) for part in text.split(",") if ":" in part]
     low, high = usual_range(name, unit, 0.0, math.inf)
     for end in (min(values), max(values)):
         if end and (texts or not low <= end <= high):
-            slips.append(likely_meaning(name, unit, written, end))
-    if slip := next(filter(None, slips), ""):
-        warn(str(bad_value(name, _as_text(written), slip)))
+            hints.append(likely_meaning(name, unit, written, end))
+    if hint := next(filter(None, hints), ""):
+        warn(str(bad_value(name, _as_text(written), hint)))
 
 
 def warn_of_other_format(out: Path) -> None:

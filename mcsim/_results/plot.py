@@ -6,7 +6,7 @@ from typing import Any
 
 from mcsim import _figures
 from mcsim._base.errors import InputError, public
-from mcsim._results.results import Results, load
+from .results import Results, load
 
 RunLike = Results | str | os.PathLike[str]
 
@@ -57,8 +57,11 @@ def plot(
     given: Any = results_or_paths
     is_many = isinstance(given, Iterable) and not isinstance(given, str)
     runs = [_results(item).stored for item in (given if is_many else [given])]
-    choices = {"x": x, "y": y, "statistic": statistic, "scheme": scheme}
-    return _figures.plot(runs, kind, labels=labels, style=style, ax=ax, **choices, **where)
+    if "label" in where and not any("label" in run.experiment.values for run in runs):
+        raise InputError("label is not a keyword; did you mean labels?")
+    sources = _figures.sources_of(runs, labels, scheme, where)
+    kind = _figures.default_kind(runs) if kind is None else kind
+    return _figures.draw(kind, sources, {"x": x, "y": y}, statistic, style, ax)
 
 
 def _results(item: object) -> Results:
