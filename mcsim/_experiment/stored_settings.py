@@ -6,7 +6,15 @@ from typing import Any
 from mcsim._model.parameters import ADDED_LATER, NAMES, declaration
 from .experiment import Experiment
 from .own_parameters import told_apart
-from .values import CHANNEL_PARAMETERS, LABEL, completed, for_a_file, labels_of, parse_items
+from .values import (
+    CHANNEL_PARAMETERS,
+    LABEL,
+    completed,
+    for_a_file,
+    is_system_parameter,
+    labels_of,
+    parse_items,
+)
 
 # In the order that they are stored, after the system's parameters.
 _ALWAYS = (
@@ -18,8 +26,10 @@ _IF_NOT = {"relay_antennas": 1, "channel_axes": (), "independent": False, "liste
 
 def is_stored(experiment: Experiment, name: str) -> bool:
     """A later parameter is not while it has its default, so that older runs keep their form."""
-    is_later = name in ADDED_LATER and name in experiment.parameters
-    return not is_later or experiment.parameters[name] != declaration(name).default
+    if not (is_system_parameter(name) and name in ADDED_LATER):
+        return True
+    default = declaration(name).default
+    return bool(experiment.parameters.get(name, default) != default)
 
 
 def settings_of(experiment: Experiment) -> dict[str, Any]:

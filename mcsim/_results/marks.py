@@ -1,5 +1,6 @@
 """The marks on a table's values that omit draws, and the footnotes that explain them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -26,7 +27,7 @@ class Marks:
             self._at_point.setdefault(point_of(row, self._axes), []).append(row)
 
     def of(self, row: Row, name: str) -> str:
-        if not (name and omitted_part(row, name)):
+        if not (name and omitted_part(row, name)) or math.isnan(row[name]):
             return ""
         others = self._at_point[point_of(row, self._axes)] if name == "mean" else []
         return LOW_BY_OMISSION if any(is_low_by_omission(row, x) for x in others) else OMITS_DRAWS

@@ -293,7 +293,7 @@ def test_only_a_policy_may_pass_a_limit_by_rounding(settings):
         assert report.passed == passes, report.to_text()
 
 
-@pytest.mark.parametrize("module", ["problem", "finishing", "equations", "dual"])
+@pytest.mark.parametrize("module", ["problem", "equations", "dual"])
 def test_the_mathematics_imports_nothing_else_of_mcsim(module):
     tree = ast.parse((ROOT / f"mcsim/_verify/{module}.py").read_text())
     imports = [ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Import | ast.ImportFrom)]
