@@ -11,7 +11,7 @@ from measure import MCSIM, PEAKS, child, paired, release
 from rows import Row, at_least, at_most
 from studies import ANTENNAS, RANDOM_PARAMETERS
 
-LAST_RELEASE, ITS_VERSION = "7a2f075", "1.2.0"
+LAST_RELEASE, ITS_VERSION = "c643f35", "1.3.0"
 AS_FAST = 0.97
 _THREE = {"scheme": ["proposed", "relay", "local"]}
 _AT_ONE_DEADLINE = {"deadline": 0.8, "trials": 4e6}
@@ -25,6 +25,7 @@ _CASES = {
     "the general model": ("per_solve", peers.GENERAL),
     "`--dvfs all`": ("per_solve", {"dvfs": "all"}),
     "circuit power alone": ("per_solve", {"user_circuit_power": 1e-3}),
+    "a delay weight": ("per_solve", {"delay_weight": 0.05}),
     "`binary`": ("per_solve", {"scheme": "binary"}),
     "`equal-time`": ("per_solve", {"scheme": "equal-time"}),
     "`grid`": ("per_solve", {"solver": "grid", "trials": 8192}),
@@ -58,7 +59,7 @@ def previous() -> Iterator[Row]:
         for what, (name, settings) in _CASES.items():
             yield compared(what, name, settings, AS_FAST)
         for what, settings in _OWN_CHANNEL_CASES.items():
-            yield compared(what, "per_own_channel_solve", settings, 0.91)
+            yield compared(what, "per_own_channel_solve", settings, AS_FAST)
 
         our_run = partial(child, *MCSIM, "run")
         their_run = partial(our_run, PYTHONPATH=paths)
@@ -81,7 +82,7 @@ def first() -> Iterator[Row]:
         for what, command in _FIRST_COMMANDS.items():
             ours = partial(_with_empty_cache, *command)
             pair = paired(ours, partial(ours, PYTHONPATH=paths), rounds=3, warms_up=False)
-            yield at_most(f"{what}, with an empty cache, against {ITS_VERSION}", pair, 0.6)
+            yield at_most(f"{what}, with an empty cache, against {ITS_VERSION}", pair, 1.03)
 
         what = "random tasks, cycles and position, in fixed solves"
         pair = paired(partial(measure.per_solve, **RANDOM_PARAMETERS), measure.per_solve, 15)

@@ -1,5 +1,6 @@
 """What random parameters, antennas, a user's channel and large sweeps cost."""
 
+import itertools
 import statistics
 from collections.abc import Iterator
 from functools import partial
@@ -67,6 +68,21 @@ def studies() -> Iterator[Row]:
         "flat",
         peaks[1] < 1.1 * peaks[0],
     )
+
+
+def tables() -> Iterator[Row]:
+    """The same 10,000 points as a table and as a grid. Few trials show the cost of the settings."""
+    grid = {"deadline": np.linspace(0.61, 1.6, 100), "task_bits": np.linspace(81e3, 180e3, 100)}
+    rows = [dict(zip(grid, x, strict=True)) for x in itertools.product(*map(list, grid.values()))]
+    for trials in (10, 2000):
+
+        def run(sweep: object, trials: int = trials) -> float:
+            return seconds(
+                partial(mcsim.run, None, sweep, trials=trials, keep="summary", quiet=True)
+            )
+
+        pair = paired(partial(run, rows), partial(run, grid), 5)
+        yield at_most(f"10,000 rows against a grid of 10,000, {trials:,} trials", pair, 1.03)
 
 
 def maps() -> Iterator[Row]:

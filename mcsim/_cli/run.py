@@ -1,3 +1,4 @@
+import contextlib
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,8 +56,11 @@ def command(scenario: Path | None, **flags: Any) -> int:
         parameters, options = gather_settings(scenario, None, given(flags), are_flags=True)
         options.setdefault("out", "results-{shard}.h5" if "shard" in options else "results.h5")
         invocation = run_until_stopped(parameters, options, stop)
-        if invocation.processes.rank == 0:
-            click.echo(_report(invocation), err=bool(invocation.stopped_by))
+        if invocation.processes.rank == 0 and invocation.stopped_by:
+            with contextlib.suppress(OSError):  # The terminal may be lost.
+                click.echo(_report(invocation), err=True)
+        elif invocation.processes.rank == 0:
+            click.echo(_report(invocation))
     return EXIT_STOPPED if invocation.stopped_by else 0
 
 
