@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mcsim._base.arrays import labelled_axes
@@ -17,7 +17,7 @@ from mcsim._base.parsers import file_path, parsed
 from mcsim._base.units import MAX_POINTS, as_typed, check_unit_attribute
 from mcsim._model.parameters import NAMES, PAIRS, members_of
 from mcsim._model.scenario import Scenario, draw_count, given_values
-from mcsim._model.settings import ALTERNATIVES, expand_pairs, override, with_defaults
+from mcsim._model.settings import ALTERNATIVES, expand_pairs, is_copy, override, with_defaults
 from .options import OPTIONS, checked
 from .own_parameters import parse_own_value
 from .values import (
@@ -37,6 +37,7 @@ from .values import (
 Row = dict[str, Any]
 Columns = dict[str, tuple[Value, ...]]
 _MISSING = ("nan", "<NA>", "NaT", "--")  # as NumPy, pandas and a masked array print it
+_NOT_IN_A_LINE = re.compile(r"[\x00-\x1f\ud800-\udfff]")
 
 
 def _refusal(fault: str) -> InputError:
@@ -147,20 +148,25 @@ def _parse_column(name: str, cells: Mapping[int, Any], is_factor: bool) -> dict[
     return {row: values[first] for row, first in source.items()}
 
 
-def _without_two_ways(row: Row, number: int) -> Row:
-    """With a density as such, and refused if it sets something twice."""
-    system = {name: cell for name, cell in row.items() if is_system_parameter(name)}
-    try:
-        return {name: cell for name, cell in row.items() if name not in system} | override(
-            {}, system
-        )
-    except InputError as error:
-        raise _refusal(f"row {number + 1}: {error}") from None
+def _without_two_ways(rows: Sequence[Row]) -> Iterator[Row]:
+    """With a density as such. Refuses a row that sets something twice."""
+    checked_names = set()
+    for number, row in enumerate(rows):
+        if tuple(row) not in checked_names or "noise_power" in row or is_copy(row):
+            checked_names.add(tuple(row))
+            system = {name: cell for name, cell in row.items() if is_system_parameter(name)}
+            try:
+                row = {name: x for name, x in row.items() if name not in system} | override(
+                    {}, system
+                )
+            except InputError as error:
+                raise _refusal(f"row {number + 1}: {error}") from None
+        yield row
 
 
 def parse_rows(rows: Sequence[Row], factors: Collection[str]) -> list[Row]:
     """In SI units, and without labels. `factors` are the gains that may well exceed 1."""
-    rows = [_without_two_ways(row, number) for number, row in enumerate(rows)]
+    rows = list(_without_two_ways(rows))
     values: list[Row] = [{} for _ in rows]
     for name in names_in(rows):
         if name != LABEL:
@@ -182,16 +188,20 @@ def system_columns(rows: Sequence[Row], system: Mapping[str, Setting]) -> Column
     names = list(filter(is_system_parameter, names_in(rows)))
     _refuse_swept(names, system)
     in_use: dict[tuple[str, ...], Row] = {}  # beside each set of filled cells
+    members = [member for name in names for member in members_of(name)]
     filled = []
     for number, row in enumerate(rows):
         cells = {name: row[name] for name in names if name in row}
         if tuple(cells) not in in_use:
-            in_use[tuple(cells)] = with_defaults(expand_pairs(override(system, cells)))
-        filled.append(in_use[tuple(cells)] | expand_pairs(cells))
-        if unshared := sorted(filled[0].keys() ^ filled[-1].keys()):
-            noun = "noise" if "noise_power" in unshared else "mean gains"
-            raise _refusal(f"rows 1 and {number + 1} set the {noun} in two ways; use one in all")
-    columns = {x: tuple(row[x] for row in filled) for name in names for x in members_of(name)}
+            in_use[tuple(cells)] = values = with_defaults(expand_pairs(override(system, cells)))
+            if unshared := values.keys() ^ next(iter(in_use.values())).keys():
+                noun = "noise" if "noise_power" in unshared else "mean gains"
+                raise _refusal(
+                    f"rows 1 and {number + 1} set the {noun} in two ways; use one in all"
+                )
+        given, defaults = expand_pairs(cells), in_use[tuple(cells)]
+        filled.append(tuple(given.get(member, defaults[member]) for member in members))
+    columns = dict(zip(members, zip(*filled, strict=True), strict=True))
     for pair, (first, second) in PAIRS.items():
         if pair in names and columns[first] == columns[second]:
             columns[pair] = columns.pop(first)
@@ -203,19 +213,24 @@ def other_columns(rows: Sequence[Row], settings: Mapping[str, Setting]) -> Colum
     """Those of the channel and of the user, whose `settings` the empty cells take."""
     names = [name for name in names_in(rows) if not is_system_parameter(name)]
     _refuse_swept(names, settings)
-    for name, (number, row) in itertools.product(names, enumerate(rows)):
-        if name not in row and name not in settings:
-            raise _refusal(f"row {number + 1} needs a value for {name}")
+    for name in names:
+        for number, row in enumerate(rows):
+            if name not in row and name not in settings:
+                raise _refusal(f"row {number + 1} needs a value for {name}")
     return {name: tuple((row if name in row else settings)[name] for row in rows) for name in names}
 
 
 def checked_labels(rows: Sequence[Row], columns: Columns) -> tuple[Value, ...]:
     """They count from 0 where they are absent. Refuses rows that repeat a label, or all else."""
-    labels = labels_of([as_typed(row.get(LABEL, number)) for number, row in enumerate(rows)])
+    labels = labels_of([as_typed(x[LABEL]) if LABEL in x else n for n, x in enumerate(rows)])
     for number, label in enumerate(labels):
-        if re.search(r"[\x00-\x1f\ud800-\udfff]", str(label)) or label in (math.inf, -math.inf):
+        if (
+            _NOT_IN_A_LINE.search(label)
+            if isinstance(label, str)
+            else label in (math.inf, -math.inf)
+        ):
             raise _refusal(f"row {number + 1}: a label is a finite number or one line of text")
-    points = [tuple(x[number] for x in columns.values()) for number in range(len(rows))]
+    points = list(zip(*columns.values(), strict=True)) or [()] * len(rows)
     for keys, noun in ((points, "values"), (labels, "label")):
         first_rows: dict[Any, int] = {}
         for number, key in enumerate(keys):

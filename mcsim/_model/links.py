@@ -47,6 +47,8 @@ def gain_array(values: Any, ndim: int, given: Collection[str] = ()) -> np.ndarra
 
     `given` are the parameters that are known to be set, whose columns need no warning.
     """
+    if type(values) is np.ndarray and values.dtype.kind == "f" and values.ndim <= ndim:
+        return values  # One draw a call has no time to look for labels and units.
     unnamed: Sequence[str] = ()  # labels that name no link, but may yet say something
     for axis in labelled_axes(values):
         if places := places_of(LINKS, axis.labels, _link_in):
