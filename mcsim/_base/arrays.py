@@ -92,11 +92,14 @@ class LabelledAxis(NamedTuple):
     take: Callable[[int], Any]  # gives the part at a place along the axis
 
 
+def label_text(label: Any) -> str:
+    """A tuple is a label on several levels, as in ("h1", "f")."""
+    return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def _axis_of_keys(keys: Any, parts: Any) -> LabelledAxis:
     keys = list(keys)
-    # A tuple is a label on several levels, as in ("h1", "f").
-    labels = ["_".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in keys]
-    return LabelledAxis(labels, lambda place: parts[keys[place]])
+    return LabelledAxis(list(map(label_text, keys)), lambda place: parts[keys[place]])
 
 
 def _take_along(array: Any, dimension: str, place: int) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._base.arrays import as_array, labelled_axes
+from mcsim._base.arrays import as_array, label_text, labelled_axes
 from mcsim._base.attributes import attributes_of, unit_attribute
 from mcsim._base.errors import InputError
 from mcsim._base.quantities import split_unit
@@ -37,7 +37,7 @@ def memory_source(data: Any, flags: Flags) -> LinkColumns:
     if flags.variable is not None:
         raise InputError("named columns have no variables; leave out --channel-variable")
     vectors = [_copy(data.iloc[:, at] if is_pandas else data[key]) for at, key in enumerate(labels)]
-    return vector_source(name, list(map(_text, labels)), vectors, flags.columns)
+    return vector_source(name, list(map(label_text, labels)), vectors, flags.columns)
 
 
 def _variables(arrays: Mapping[Any, Any]) -> Variables:
@@ -61,13 +61,11 @@ def _frame_of_xarray(data: Any) -> Any:
     return frame
 
 
-def _text(label: Any) -> str:
-    return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
-
-
 def _names_among(labels: Any) -> list[str]:
     return [
-        _text(label) for label in islice(labels, _MOST_LABELS) if isinstance(label, str | tuple)
+        label_text(label)
+        for label in islice(labels, _MOST_LABELS)
+        if isinstance(label, str | tuple)
     ]
 
 
