@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._model.policy import Scheme
     from ._model.scenario import Scenario
     from ._model.solve import evaluate, solve
+    from ._results.combine import combine
     from ._results.outages import Outages
     from ._results.plot import plot
     from ._results.results import Results, load
@@ -31,6 +32,7 @@ _HOMES = {
     "lambertw": "_model.lambert",
     "run": "_api.run",
     "plot": "_results.plot",
+    "combine": "_results.combine",
     "outage": "_api.outage",
     "Outages": "_results.outages",
     **dict.fromkeys(("Results", "load"), "_results.results"),

@@ -13,7 +13,7 @@ from mcsim._base.errors import InputError, InputWarning, bad_value, flag, warn
 from mcsim._base.user_code import names_code
 from mcsim._experiment.options import OPTIONS
 from mcsim._experiment.own_parameters import is_reserved
-from mcsim._experiment.values import CHANNEL_PARAMETERS
+from mcsim._experiment.values import CHANNEL_PARAMETERS, RUN_PARAMETERS
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, declaration, parameter_help
 from mcsim._model.schemes import is_built_in
 
@@ -150,7 +150,9 @@ def parse_where(conditions: Iterable[str]) -> dict[str, str]:
     for condition in conditions:
         name, equals, value = (part.strip() for part in condition.partition("="))
         name = name.replace("-", "_")
-        is_parameter = name in _SWEPT or (name.isidentifier() and not is_reserved(name))
+        is_parameter = name in (*_SWEPT, *RUN_PARAMETERS) or (
+            name.isidentifier() and not is_reserved(name)
+        )
         if not equals or not is_parameter:
             raise bad_value("where", condition, "must be a parameter and a value: deadline=0.7")
         if name in where:
@@ -159,11 +161,26 @@ def parse_where(conditions: Iterable[str]) -> dict[str, str]:
     return where
 
 
-def print_rows(rows: Any, form: str) -> None:
+def parse_renames(pairs: Iterable[str]) -> dict[str, str]:
+    names = {}
+    for pair in pairs:
+        scheme, equals, name = pair.partition("=")
+        if not equals or not scheme.strip():
+            raise bad_value("rename", pair, 'must be a scheme and its name: proposed="Optimal [5]"')
+        names[scheme.strip()] = name
+    return names
+
+
+def rename_flag(where: str) -> click.Option:
+    text = f"Your name for a scheme {where}. Schemes take the order of their names."
+    return click.Option(["--rename", "renames"], metavar="SCHEME=TEXT", multiple=True, help=text)
+
+
+def print_rows(rows: Any, form: str, **keywords: Any) -> None:
     """With a format for programs, the notes go to stderr."""
     if form == "table":
         click.echo(repr(rows))
         return
-    click.echo(getattr(rows, f"to_{form}")(), nl=False)
+    click.echo(getattr(rows, f"to_{form}")(**keywords), nl=False)
     for note in rows.notes:
         click.echo(note, err=True)

@@ -3,11 +3,11 @@ from typing import Any
 
 import click
 
-from mcsim._base.errors import require
 from mcsim._base.parsers import one_of, parsed
 from mcsim._experiment.options import OPTIONS, OUTAGE_OPTIONS
 from mcsim._model.parameters import NAMES, PAPER_DEADLINES
 from .flags import PATH, ROW_FORMATS, Command, given, option_flag, parameter_flags, print_rows
+from .plot import write_figure
 
 _GROUPS = {"The estimate": OUTAGE_OPTIONS, "Parameters": NAMES}
 _FLAGS = [
@@ -20,7 +20,7 @@ _FLAGS = [
 @click.command("outage", cls=Command, params=list(_FLAGS), groups=_GROUPS)
 @click.argument("scenario", metavar="[SCENARIO.toml]", required=False, type=PATH)
 @click.option("--format", "form", metavar="|".join(ROW_FORMATS), default="table", help="[table]")
-@click.option("--out", metavar="FIGURE", help="Also draw a .png, .pdf or .svg file.")
+@click.option("--out", metavar="FIGURE", help="Also draw a figure: .png, .pdf, .eps and so on.")
 @click.option("--style", default="screen", metavar="screen|ieee", help="Of that figure. [screen]")
 def command(scenario: Path | None, form: str, out: str | None, style: str, **flags: Any) -> None:
     """Estimate rare outages by importance sampling.
@@ -34,10 +34,8 @@ def command(scenario: Path | None, form: str, out: str | None, style: str, **fla
     form = parsed("format", form, one_of(*ROW_FORMATS))
     style = parsed("style", style, one_of(*_figures.STYLES))
     figure = None if out is None else _figures.check_figure_path(out)
-    if figure:
-        require("matplotlib", "plot")  # Before the wait, not after it.
     outages = estimate_outages(scenario, None, given(flags), are_flags=True)
     print_rows(outages.summary(), form)
     if figure:
-        _figures.save_figure(outages.plot(style=style), figure)
+        write_figure(outages.plot(style=style), figure, style)
         click.echo(f"Wrote {figure}", err=True)

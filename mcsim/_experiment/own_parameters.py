@@ -75,7 +75,7 @@ def rename_advice(name: str) -> str:
     return f"rename that argument to use mcsim's {name}"
 
 
-def parse_own_value(name: str, written: Any) -> Setting:
+def parse_own_value(name: str, written: Any, unit: str = "1") -> Setting:
     """A plain number or a ratio in dB, or a list or a range of them."""
     if isinstance(written, list | tuple):
         written = [int(x) if isinstance(x, bool) else x for x in written]
@@ -84,7 +84,7 @@ def parse_own_value(name: str, written: Any) -> Setting:
             raise ValueError(
                 "a parameter of your own takes no distribution; draw it in your channel"
             )
-        values = parse_values(int(written) if isinstance(written, bool) else written, "1")
+        values = parse_values(int(written) if isinstance(written, bool) else written, unit)
         if len(set(values)) < len(values):
             raise ValueError("a value is repeated; give each once")
     except ValueError as error:

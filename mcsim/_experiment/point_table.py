@@ -11,7 +11,7 @@ import numpy as np
 from mcsim._base.errors import InputError, flag
 from mcsim._base.units import MAX_POINTS
 from mcsim._model.distributions import Distribution, mean_of
-from mcsim._model.parameters import NAMES, PAIR_OF, PAIRS, PARAMETERS, READABLE_PAIRS, members_of
+from mcsim._model.parameters import NAMES, PAIRS, PARAMETERS, READABLE_PAIRS, members_of
 from mcsim._model.settings import resolve, sources_of
 from mcsim_kernels.array_types import Floats, Integers
 from .values import (
@@ -19,6 +19,7 @@ from .values import (
     LABEL,
     Setting,
     each_of,
+    is_in_dbm,
     is_own_parameter,
     is_system_parameter,
     public_values,
@@ -202,6 +203,25 @@ class PointTable:
 
     # For people and programs
 
+    @cached_property
+    def settings(self) -> dict[str, list[Any]]:
+        """`table` for each user, with the parameters that follow from others."""
+        settings = {name: self.table[name] for name in self.own_parameters}  # These keep a name.
+        for name in (*filter(PARAMETERS.__contains__, self.columns), *self.values):
+            if name not in settings and name not in PAIRS:
+                settings[name] = self.table.get(name) or self._derived(name)
+        return settings
+
+    def _derived(self, name: str) -> list[Any]:
+        """Where it is random, a distribution that stands at what the sources' means give."""
+        values = self.columns[name].tolist()
+        for point, value in enumerate(values if name in self.drawn else ()):
+            random = self.distributions(point)
+            if sources := [f"{x} = {random[x].text}" for x in self.drawn[name] if x in random]:
+                text = f"from {' and '.join(sources)}"
+                values[point] = Distribution(text, text, value, math.nan, math.nan, None)
+        return list(values)
+
     def public(self, name: str) -> tuple[Any, ...]:
         """A swept setting's values for programs: numbers, distributions' means, or words."""
         return public_values(name, self.sweep[name], is_label=name == LABEL and bool(self.listed))
@@ -211,13 +231,9 @@ class PointTable:
         """Whether a user's table has labels that say more than the order of its rows."""
         return bool(self.listed) and self.sweep[LABEL] != tuple(range(self.axes[LABEL]))
 
-    def is_in_dbm(self, name: str) -> bool:
-        """Whether this power was given so, by itself or as that of both users."""
-        return not {name, PAIR_OF.get(name), *members_of(name)}.isdisjoint(self.in_dbm)
-
     def show(self, name: str, value: Setting) -> str:
         """A setting's value or values, as people read them."""
-        return show_setting(name, value, in_dbm=self.is_in_dbm(name))
+        return show_setting(name, value, in_dbm=is_in_dbm(name, self.in_dbm))
 
     def point_words(self, point: int) -> list[str]:
         """Where a point lies on each axis, as in `deadline = 0.7 s`."""

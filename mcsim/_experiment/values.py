@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,10 +17,12 @@ from mcsim._model.distributions import OWN, Distribution, mean_of
 from mcsim._model.own_distribution import titled
 from mcsim._model.parameters import (
     NAMES,
+    PAIR_OF,
     PAIRS,
     READABLE_PAIRS,
     Parameter,
     declaration,
+    members_of,
     parse,
     warn_if_unlikely,
 )
@@ -38,6 +40,11 @@ CHANNEL_PARAMETERS = {
     "fading": Parameter("", "", None, 0.0, math.inf, "Fading"),
     "shadowing": Parameter("sigma_s", "dB", 0.0, 0.0, 30.0, "Shadowing"),
     "relay_antennas": Parameter("N", "", 1.0, 1.0, MOST_ANTENNAS, "Relay's antennas"),
+}
+# What rows of several runs may differ in, besides their points. The others are words.
+RUN_PARAMETERS = {
+    name: Parameter("", "J" if name == "energy_budget" else "", None, 0.0, math.inf, name)
+    for name in ("channels", "reciprocal", "solver", "shard", "seed", "energy_budget")
 }
 
 
@@ -71,14 +78,15 @@ def is_system_parameter(name: str) -> bool:
 
 
 def is_own_parameter(name: str) -> bool:
-    return not is_system_parameter(name) and name not in CHANNEL_PARAMETERS
+    return not (is_system_parameter(name) or name in CHANNEL_PARAMETERS or name in RUN_PARAMETERS)
 
 
 def declared(name: str) -> Parameter:
-    """Of the system, of the channel, or else the user's own."""
+    """Of the system, of the channel, of a run, or else the user's own."""
     if is_system_parameter(name):
         return declaration(name)
-    return CHANNEL_PARAMETERS.get(name) or Parameter("", "", None, -math.inf, math.inf, name)
+    known = CHANNEL_PARAMETERS.get(name) or RUN_PARAMETERS.get(name)
+    return known or Parameter("", "", None, -math.inf, math.inf, name)
 
 
 def items_of(written: Any) -> list[Any]:
@@ -156,6 +164,11 @@ def is_given_in_dbm(name: str, written: Any) -> bool:
         return is_written_in("dBm", written)
     level = 10 * math.log10(written)
     return math.isclose(level, round(level, 1), rel_tol=1e-13) and round(level) % 10 != 0
+
+
+def is_in_dbm(name: str, given_in_dbm: Collection[str]) -> bool:
+    """Whether a power was given so, by itself or as that of both users."""
+    return not {name, PAIR_OF.get(name), *members_of(name)}.isdisjoint(given_in_dbm)
 
 
 def each_of(setting: Setting) -> tuple[Any, ...]:

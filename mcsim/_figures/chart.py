@@ -1,25 +1,26 @@
-"""Curves against a swept parameter, with strips where they have no value."""
+"""Curves against a swept parameter: their places, their lines, their bars and their gaps."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from mcsim_kernels.array_types import Flags, Floats
+from mcsim._rows.parameters import value_texts
+from mcsim_kernels.array_types import Flags, Floats, Integers
 from .colours import ink, tint
-from .curves import Arrangement, Curve, Look
-from .feasibility import infeasible_spans
-from .kinds import Request
+from .curves import Arrangement, Curve
+from .looks import Look
 from .panel import Panel
 from .parameter_axis import NameAxis, ParameterAxis
-from .sheet import finish, open_panels
-from .strips import Strip, merged, unbroken_ranges
+from .request import Request, literal
+from .text import percent
 
 _MOST_MARKERS = 15
-_BAR_SPACING = 2.5  # in points
-_BAR = {"linewidth": 0.7, "marker": "_", "markersize": 3, "markeredgewidth": 0.7, "zorder": 1.8}
+_MOST_RANGES = 3  # that a note lists
 
 
 class Trace(NamedTuple):
@@ -29,76 +30,57 @@ class Trace(NamedTuple):
     curve: Curve
     x: Floats
     look: Look
-    number: int  # among the panel's curves, from 0
-    curves_in_panel: int
+    from_middle: float  # of its panel's curves, in their order
 
 
-class Chart:
-    """Panels with a parameter along x, or at a single point the curves' names, and their traces."""
-
-    def __init__(
-        self,
-        request: Request,
-        arrangement: Arrangement,
-        panels: list[Panel] | None = None,
-        in_cells: bool = False,
-    ) -> None:
-        self.panels = panels or open_panels(request, arrangement.titles)
-        self.traces: list[Trace] = []
-        self._note = arrangement.note
-        self._strips: dict[Panel, list[Strip]] = {}
-        for panel, (_, curves) in zip(self.panels, arrangement.panels, strict=True):
-            panel.legend_title = arrangement.legend_title or panel.legend_title
-            if request.along:
-                (name,) = request.along
-                values = [curve.values(name) for curve in arrangement.curves]
-                axis = panel.use("x", ParameterAxis(name, values, in_cells))
-                places = [axis.place(curve.values(name)) for curve in curves]
-            else:
-                start = panel.use("x", NameAxis([curve.short_name for curve in curves])).start
-                places = [np.array([start + number], float) for number in range(len(curves))]
-            for number, (curve, x) in enumerate(zip(curves, places, strict=True)):
-                look = panel.distinct(curve.look)
-                self.traces.append(Trace(panel, curve, x, look, number, len(curves)))
-
-    def explain(self, trace: Trace, gaps: Mapping[str, Flags], is_named: bool = True) -> None:
-        """Add a strip where the curve is infeasible, and one for each reason in `gaps`.
-
-        A point gets only the first reason that applies to it.
-        """
-        axis = trace.panel.axes["x"]
-        is_explained = trace.curve.is_infeasible
-        # Between two cells, distributions or listed points, there is no value at which to look.
-        is_listed = getattr(axis, "name", "") in trace.curve.source.experiment.listed
-        if axis.in_cells or axis.has_distributions or is_listed:
-            spans = {"infeasible": _spans_around(trace, is_explained)}
+def place_curves(
+    request: Request, arrangement: Arrangement, panels: Sequence[Panel], in_cells: bool = False
+) -> list[Trace]:
+    """With a parameter along x, or at a single point the curves' names."""
+    traces = []
+    for panel, (_, curves) in zip(panels, arrangement.panels, strict=True):
+        if request.along:
+            (name,) = request.along
+            values = [curve.values(name) for curve in arrangement.curves]
+            axis = panel.use("x", ParameterAxis(name, values, in_cells))
+            places = [axis.place(curve.values(name)) for curve in curves]
         else:
-            spans = {"infeasible": infeasible_spans(trace.curve, axis)}
-        for reason, applies in gaps.items():
-            spans[reason] = _spans_around(trace, applies & ~is_explained)
-            is_explained = is_explained | applies
-
-        name = trace.curve.short_name if is_named else ""
-        colour = trace.look["color"] if is_named else ink(0.6)
-        strips = self._strips.setdefault(trace.panel, [])
-        for reason, found in spans.items():
-            if found.size:
-                strips.append(Strip(name, reason, found, colour, trace.panel.calls))
-
-    def add_strips(self) -> None:
-        for panel, strips in self._strips.items():
-            curves = sum(trace.panel is panel for trace in self.traces)
-            panel.strips += merged(strips, curves) if panel.calls == 1 else strips
-
-    def finish(self, notes: Iterable[str], warnings: Iterable[str]) -> np.ndarray:
-        self.add_strips()
-        return finish(self.panels, notes, [*warnings, self._note])
+            names = [curve.name.removesuffix(" computing") for curve in curves]
+            start = panel.use("x", NameAxis(names)).start
+            places = [np.array([start + number], float) for number in range(len(curves))]
+        for number, (curve, x) in enumerate(zip(curves, places, strict=True)):
+            from_middle = number - (len(curves) - 1) / 2
+            traces.append(Trace(panel, curve, x, panel.distinct(curve.look), from_middle))
+    return traces
 
 
-def _spans_around(trace: Trace, mask: Flags) -> Floats:
-    """(span, 2): the parts of the x axis around these points."""
-    axis = trace.panel.axes["x"]
-    return np.reshape([axis.around(*trace.x[ends]) for ends in unbroken_ranges(mask)], (-1, 2))
+def unbroken_ranges(mask: Flags) -> Integers:
+    """The first and the last place of each unbroken range of true values."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return np.stack([changes[::2], changes[1::2] - 1], axis=1)
+
+
+def explain(panel: Panel, curve: Curve, along: Sequence[str], gaps: Mapping[str, Flags]) -> None:
+    """Note why the curve has no value at some points."""
+    for reason, applies in gaps.items():
+        if applies.all():
+            panel.gaps.append((curve.name, reason))
+        elif applies.any():
+            values = curve.values(along[0])
+            texts = value_texts(along[0], dict.fromkeys(values))
+            ranges = [
+                " to ".join(dict.fromkeys(texts[values[place]] for place in ends))
+                for ends in unbroken_ranges(applies)
+            ]
+            where = ", ".join(ranges) if len(ranges) <= _MOST_RANGES else f"{applies.sum()} points"
+            panel.gaps.append((curve.name, f"{reason} at {literal(where)}"))
+
+
+def above_the_frame(panel: Panel, values: Floats, unit: str) -> dict[str, Flags]:
+    """As a reason for a gap."""
+    is_above = values > max(panel.scales["y"].high, 0) * (1 + 1e-9)
+    greatest = f"{values[is_above].max(initial=0):.2g} {unit}".strip()
+    return {f"above the frame (up to {greatest})": is_above}
 
 
 def marker_places(mask: Flags) -> list[int]:
@@ -107,22 +89,42 @@ def marker_places(mask: Flags) -> list[int]:
     return [int(place) for place in np.union1d(spaced[mask[spaced]], unbroken_ranges(mask))]
 
 
+class _BrokenLine(Line2D):
+    """Some points keep their markers, but no line leads to them."""
+
+    apart: Floats  # their x
+
+    def draw(self, renderer: Any) -> None:
+        joined, markers = copy.copy(self), copy.copy(self)
+        joined.set_ydata(np.where(np.isin(self.get_xdata(), self.apart), np.nan, self.get_ydata()))
+        joined.set_marker("")
+        markers.set_linestyle("")
+        Line2D.draw(joined, renderer)
+        Line2D.draw(markers, renderer)
+
+
 def draw_line(trace: Trace, y: Floats, shows: str, is_apart: Flags | None = None) -> None:
-    """The points that are apart keep their markers, and no line leads to them."""
-    ax = trace.panel.ax
     places = marker_places(~np.isnan(y)) or None
-    look = trace.look | {"markerfacecolor": "none", "markevery": places, "zorder": 3}
-    (line,) = ax.plot(trace.x, y, label=trace.curve.name, **look)
-    if is_apart is not None and is_apart.any():
-        line.set_linestyle("")
-        (line,) = ax.plot(trace.x, np.where(is_apart, np.nan, y), **look)
-    trace.panel.add_entry(line, trace.curve.name, shows)
+    look: Look = {"markerfacecolor": "none", "markevery": places, "label": trace.curve.name}
+    look |= trace.look
+    if is_apart is None or not is_apart.any():
+        line = trace.panel.add_line(trace.x, y, **look)
+    else:
+        line = trace.panel.ax.add_artist(_BrokenLine(trace.x, y, **look))
+        line.apart = trace.x[is_apart]
+    trace.panel.add_entry(line, shows)
 
 
 def fill_markers(trace: Trace, y: Floats, omits_draws: Flags) -> None:
     if places := marker_places(omits_draws):
         look = trace.look | {"linestyle": ""}
-        trace.panel.ax.plot(trace.x[places], y[places], gid="omits_draws", zorder=3, **look)
+        trace.panel.add_line(trace.x[places], y[places], gid="omits_draws", **look)
+
+
+def add_marker_key(panel: Panel, omitted: Iterable[Floats]) -> None:
+    """Say in the legend what a filled marker means."""
+    if most := max(fractions.max() for fractions in omitted):
+        panel.add_key(f"Filled: omits outages (up to {percent(most)})", marker="o", color=ink(0.8))
 
 
 def shifted(ax: Any, right: float, up: float) -> Any:
@@ -130,22 +132,12 @@ def shifted(ax: Any, right: float, up: float) -> Any:
     return ax.transData + ScaledTranslation(right / 72, up / 72, ax.figure.figure.dpi_scale_trans)
 
 
-def draw_bars(trace: Trace, low: Floats, high: Floats, side_by_side: bool = False) -> None:
-    """Thin bars behind the curve, wherever both ends are numbers."""
-    ax = trace.panel.ax
-    offset = 0.0
-    if side_by_side and isinstance(trace.panel.axes["x"], ParameterAxis):
-        offset = (trace.number - (trace.curves_in_panel - 1) / 2) * _BAR_SPACING
-    places = marker_places(~np.isnan(low + high))
-    x, ends = trace.x[places], [low[places], high[places]]
-    draw_segments(ax, [x, x], ends, trace.look["color"], transform=shifted(ax, offset, 0))
-
-
-def draw_segments(
-    ax: Any, x_ends: Sequence[Floats], y_ends: Sequence[Floats], colour: Any, **look: Any
+def draw_bars(
+    panel: Panel, x_ends: Sequence[Floats], y_ends: Sequence[Floats], colour: Any, **look: Any
 ) -> None:
-    """Bars from the first of the ends to the second."""
+    """Thin bars behind the curve, from the first of the ends to the second."""
     # All bars are one line, which a NaN breaks after each.
     x = np.stack([*x_ends, x_ends[1]], axis=1).ravel()
     y = np.stack([*y_ends, np.full_like(y_ends[0], np.nan)], axis=1).ravel()
-    ax.plot(x, y, color=tint(colour, 0.6), **{"gid": "bars"} | _BAR | look)
+    usual = {"gid": "bars", "color": tint(colour, 0.7), "linewidth": 0.8, "linestyle": "-"}
+    panel.add_line(x, y, zorder=1.8, solid_capstyle="butt", **usual | look)

@@ -25,6 +25,15 @@ def page() -> Colour:
     return page_of(matplotlib.rcParams["axes.facecolor"], matplotlib.rcParams["figure.facecolor"])
 
 
+def page_settings(given_axes: np.ndarray) -> dict[str, Any]:
+    """A caller's axes may have been made under a style that no longer holds."""
+    first: Any = next(iter(given_axes), None)
+    if not hasattr(first, "xaxis"):
+        return {}
+    ground = page_of(first.get_facecolor(), first.figure.figure.get_facecolor())
+    return {"axes.facecolor": ground, "text.color": ink(on=ground)}
+
+
 def _is_dark(colour: Any) -> bool:
     return bool(_LUMA @ to_rgb(colour) < 0.5)
 

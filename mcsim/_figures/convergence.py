@@ -3,14 +3,15 @@
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers
+from .chart import above_the_frame, add_marker_key
 from .colours import readable
-from .curves import Curve, Look, one_by_one
-from .kinds import Request
-from .means import add_marker_key
+from .curves import Curve, one_by_one
+from .gaps import explain_cost
+from .looks import Look
 from .panel import Panel
+from .request import Request
 from .sheet import finish, open_panels
 from .value_axis import ValueAxis, range_to_show
-from .weights import cost_quantity, cost_words, explain_cost
 
 _MOST_TRIALS = 10**7
 _MEAN_LOOK = {"color": "#D55E00", "linestyle": "-"}
@@ -18,17 +19,17 @@ _MEDIAN_LOOK = {"color": "#0072B2", "linestyle": "--"}
 
 
 def draw_convergence(request: Request) -> np.ndarray:
-    for source in request.sources:
-        source.run.require(source.experiment.cost_name)
     arrangement = one_by_one(request, request.most_panels, first_only=True)
-    panels = open_panels(request, arrangement.titles, sharey=False)
+    for curve in arrangement.curves:
+        curve.run.require(curve.run.experiment.cost_name)
+    panels = open_panels(request, arrangement, sharey=False)
     for panel, curve in zip(panels, arrangement.curves, strict=True):
-        _draw_panel(panel, curve)
-    add_marker_key(panels[-1], [curve.omitted("mean") for curve in arrangement.curves])
-    explain_cost(panels[0], request.sources)
-    is_cut = any(source.run.trials > _MOST_TRIALS for source in request.sources)
-    notes = [f"The first {_MOST_TRIALS:,} trials."] if is_cut else []
-    return finish(panels, notes, [arrangement.note])
+        _draw_panel(request, panel, curve)
+    add_marker_key(panels[0], (curve.omitted("mean") for curve in arrangement.curves))
+    explain_cost(panels[0], request)
+    if any(curve.run.trials > _MOST_TRIALS for curve in arrangement.curves):
+        panels[0].notes.append(f"The first {_MOST_TRIALS:,} trials.")
+    return finish(panels)
 
 
 def _trial_counts(trials: int, most: int) -> Integers:
@@ -49,10 +50,10 @@ def _running_median(cost: Floats, counts: Integers) -> Floats:
     return np.where(np.isfinite(median), median, np.nan)
 
 
-def _draw_panel(panel: Panel, curve: Curve) -> None:
-    trials = min(curve.source.run.trials, _MOST_TRIALS)
-    cell = int(curve.points[0]), curve.scheme
-    cost = curve.source.run.read(curve.source.experiment.cost_name, [cell], range(trials))[0]
+def _draw_panel(request: Request, panel: Panel, curve: Curve) -> None:
+    run, (row,) = curve.run, curve.rows
+    trials = min(run.trials, _MOST_TRIALS)
+    cost = run.read(run.experiment.cost_name, [row.cell], range(trials))[0]
     mean_counts = _trial_counts(trials, 600)
     median_counts = _trial_counts(trials, 50)  # Each median is a pass over the trials.
     mean = _running_mean(cost, mean_counts)
@@ -60,23 +61,24 @@ def _draw_panel(panel: Panel, curve: Curve) -> None:
 
     panel.use("x", ValueAxis("Trials", ["Trials"], 10 if trials > 30 else 1, max(trials, 10)))
     low, high = range_to_show([mean, median], largest_step=1e4)
-    title = cost_words([curve.source]).capitalize()
-    panel.use("y", ValueAxis.of(cost_quantity([curve.source]), title, low, high))
+    column = request.column("mean")._replace(title=request.cost_words.capitalize())
+    axis = panel.use("y", ValueAxis.of(column, low, high))
     _draw_line(panel, mean_counts, mean, "Running mean of feasible draws", _MEAN_LOOK)
     if curve.omitted("mean")[0] and not np.isnan(mean[-1]):
-        end = panel.axes["y"].place(mean[-1:])
-        panel.ax.plot([trials], end, "o", color=readable(_MEAN_LOOK["color"]), gid="omits_draws")
+        look = {"marker": "o", "color": readable(_MEAN_LOOK["color"])}
+        panel.add_line([trials], axis.place(mean[-1:]), gid="omits_draws", **look)
     _draw_line(panel, median_counts, median, "Running median", _MEDIAN_LOOK)
     if np.isnan(low):
-        has_feasible_draws = curve.statistic("optimal")[0] > 0
-        panel.add_full_strip("", "0 J if feasible" if has_feasible_draws else "No feasible draw")
+        panel.gaps.append((curve.name, "0 J if feasible" if row["optimal"] else "no feasible draw"))
     elif np.isnan(median[-1]):
-        panel.add_full_strip("", "No finite median")
+        panel.gaps.append((curve.name, "no finite median"))
 
 
 def _draw_line(panel: Panel, counts: Integers, values: Floats, name: str, look: Look) -> None:
     look = panel.distinct(look)
     look |= {"color": readable(look["color"]), "marker": "o" if counts.size == 1 else ""}
-    (line,) = panel.ax.plot(counts, panel.axes["y"].place(values), label=name, **look)
-    panel.add_entry(line, name, "convergence")
-    panel.mark_if_above(counts[-1:].astype(float), values[-1:], look["color"])
+    line = panel.add_line(counts, panel.scales["y"].place(values), label=name, **look)
+    panel.add_entry(line, "convergence")
+    for reason, is_above in above_the_frame(panel, values[-1:], "J").items():
+        if is_above.any():
+            panel.gaps.append((name, f"ends {reason}"))

@@ -1,68 +1,60 @@
-"""Which curves go into which panel, and how each looks.
+"""Which rows form a curve, and which curves go into which panel."""
 
-Colour is never the only thing that tells two curves apart.
-"""
-
+import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import matplotlib
 import numpy as np
-from numpy.typing import NDArray
 
+from mcsim._base.errors import InputError
 from mcsim._experiment.values import Value
-from mcsim._model.schemes import SCHEMES, scheme_of
+from mcsim._model.schemes import in_scheme_order
+from mcsim._rows.columns import INTERVAL
+from mcsim._rows.table import Row
 from mcsim._stats.omitted_draws import omitted_part
-from mcsim_kernels.array_types import Flags, Floats, Integers
-from .colours import readable
-from .kinds import Request
-from .slices import Slice, slices
-from .sources import Source
-from .text import literal
+from mcsim._store.stored_run import StoredRun
+from mcsim_kernels.array_types import Flags, Floats
+from .looks import Look, scheme_looks, varied
+from .request import Request, literal
+from .slices import Slice, in_order, slices, with_values_of
 
-Look = dict[str, Any]  # keywords of a matplotlib line
-
-_MOST_LINES = 8
-_SPARE_COLOURS = ("#000000", "#882255", "#999933", "#332288", "#777777", "#44AA99", "#AA4499")
-_MARKERS = "os^Dv<>PXp*hd"
+_MOST_UNASKED = 8  # curves of one scheme that share a panel without `by`
+_MOST_WITH_BY = 40
 
 
 class Curve(NamedTuple):
-    """One scheme of one run, at some of its points."""
+    """Rows of one scheme, in rising order along the axes."""
 
-    source: Source
-    scheme: int
-    points: Integers
-    name: str  # ready for matplotlib
+    rows: Sequence[Row]
+    name: str  # ready for Matplotlib
     look: Look
 
-    def of(self, table: NDArray[Any]) -> NDArray[Any]:
-        """This curve's values in a table of points and schemes."""
-        return table[self.points, self.scheme]
-
     def values(self, name: str) -> list[Value]:
-        return self.source.values(name, self.points)
+        return [row.setting(name) for row in self.rows]
 
-    def statistic(self, name: str) -> NDArray[Any]:
-        return self.of(self.source.statistics[name])
+    def statistic(self, name: str) -> Floats:
+        return np.array([row[name] for row in self.rows], float)
 
-    def with_interval(self, name: str) -> Floats:
-        """A statistic and the ends of its interval, as three rows. NaN ends mean no interval."""
-        return np.array([self.statistic(name + end) for end in ("", "_low", "_high")])
+    def interval(self, name: str) -> Floats:
+        """Its two ends, which are NaN where there is none."""
+        return np.array([self.statistic(name + end) for end in INTERVAL])
 
     def omitted(self, name: str) -> Floats:
         """The fraction of the draws that a statistic omits."""
-        return self.of(omitted_part(self.source.statistics, name))
+        return np.nan_to_num([omitted_part(row, name) for row in self.rows])
 
     @property
     def is_infeasible(self) -> Flags:
         """The points at which no channel meets the deadline."""
-        return ~self.of(self.source.experiment.is_feasible)
+        return np.array([not row.is_feasible for row in self.rows])
 
     @property
-    def short_name(self) -> str:
-        return self.name.removesuffix(" computing")
+    def run(self) -> StoredRun:
+        stored = self.rows[0].origin.stored
+        assert stored, "a kind that needs a run says so"
+        return stored
 
 
 class Arrangement(NamedTuple):
@@ -79,102 +71,78 @@ class Arrangement(NamedTuple):
         return [curve for _, curves in self.panels for curve in curves]
 
 
-def dashes() -> Iterator[Any]:
-    """Endless different line styles."""
-    yield from ("-", "--", ":", "-.")
-    for dots in itertools.count():
-        yield from ((0, (length, 1.5, *(1, 1.5) * dots)) for length in (8, 2.2))
+def _run_labels(request: Request) -> list[str]:
+    """The runs that were combined share one."""
+    return list(dict.fromkeys(origin.label for origin in request.table.origins))
 
 
-def scheme_label(source: Source, scheme: int) -> str:
-    return scheme_of(source.experiment.scheme[scheme]).label
+def _rows_and_other_axes(request: Request) -> tuple[list[Row], list[str]]:
+    table, placed = request.table, [*request.along, *request.by]
+    others = [name for name in table.axes if not table.share_an_axis(name, placed)]
+    return with_values_of([*placed, *others], table.chosen_rows), others
 
 
-def scheme_looks(sources: Iterable[Source]) -> dict[str, Look]:
-    """Built-in schemes always look the same, and the others take what those leave."""
-    used_lines = [scheme.line for scheme in SCHEMES.values()]
-    used_markers = [scheme.marker for scheme in SCHEMES.values()]
-    colours = itertools.cycle(_SPARE_COLOURS)
-    lines = (line for line in dashes() if line not in used_lines)
-    markers = itertools.cycle(marker for marker in _MARKERS if marker not in used_markers)
-    names = dict.fromkeys(name for source in sources for name in source.experiment.scheme)
-    return {
-        name: {
-            "color": readable(scheme_of(name).colour or next(colours)),
-            "linestyle": scheme_of(name).line or next(lines),
-            "marker": scheme_of(name).marker or next(markers),
-        }
-        for name in names
-    }
+def _curves(request: Request, panel: Slice, parts: Sequence[Slice]) -> list[Curve]:
+    """One for each run and scheme in each part. `parts` are the values of `by`, in every panel."""
+    schemes, labels = request.table.schemes, _run_labels(request)
+    looks = scheme_looks(name for origin in request.table.origins for name in origin.schemes)
+    variants = list(itertools.product(labels, range(len(parts))))
+    part_of = {row: number for number, part in enumerate(parts) for row in part.rows}
+    rows_of: dict[tuple[str, str, int], list[Row]] = {}
+    for row in panel.rows:
+        rows_of.setdefault((row.origin.label, row.scheme, part_of[row]), []).append(row)
 
-
-def _graded_looks(count: int) -> list[Look]:
-    """For curves that have an order, such as the values of a parameter."""
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.65, count))
-    return [
-        {"color": readable(tuple(colour)), "linestyle": line, "marker": marker}
-        for colour, line, marker in zip(colours, dashes(), itertools.cycle(_MARKERS))
-    ]
-
-
-def _chosen_schemes(request: Request) -> set[str]:
-    return {name for source in request.sources for name in source.selection.scheme_names}
-
-
-def _curves_of(request: Request, part: Slice) -> list[Curve]:
-    """Each run's chosen schemes. With several runs, the line tells the run."""
-    sources = request.sources
-    has_one_scheme = len(_chosen_schemes(request)) == 1
-    looks = scheme_looks(sources)
     curves = []
-    for source, run_look in zip(sources, _graded_looks(len(sources)), strict=True):
-        if source not in part.points:
-            continue
-        for scheme in source.selection.schemes:
-            look = looks[source.experiment.scheme[scheme]]
-            if len(sources) > 1:
-                look = run_look if has_one_scheme else look | {"linestyle": run_look["linestyle"]}
-            name = literal(source.named(scheme_label(source, scheme)))
-            curves.append(Curve(source, scheme, part.points[source], name, look))
+    for label, scheme, part in itertools.product(labels, schemes, range(len(parts))):
+        if rows := rows_of.get((label, scheme, part)):
+            words = [literal(value) for value in parts[part].values.values()]
+            if len(schemes) > 1 or not words:
+                words.insert(0, request.label(scheme))
+            name = ": ".join(filter(None, [literal(label), ", ".join(words)]))
+            variant = variants.index((label, part))
+            look = varied(looks[scheme], variant, len(variants), len(schemes) == 1)
+            curves.append(Curve(in_order(rows, request.along), name, look))
     return curves
 
 
-def _overlaid(request: Request, parts: list[Slice], scheme: str) -> Arrangement:
-    """One panel, with a curve for each slice."""
-    run_lines = dict(zip(request.sources, dashes(), strict=False))
-    curves = []
-    for part, look in zip(parts, _graded_looks(len(parts)), strict=True):
-        for curve in _curves_of(request, part):
-            if len(request.sources) > 1:
-                look = look | {"linestyle": run_lines[curve.source]}
-            name = literal(curve.source.named(", ".join(part.values.values())))
-            curves.append(curve._replace(name=name, look=look))
-    legend_title = f"{', '.join(parts[0].values)} ({literal(scheme)})"
-    return Arrangement([("", curves)], "", legend_title)
-
-
 def arrange(request: Request, may_overlay: bool = True) -> Arrangement:
-    """A panel for each slice, or if there is one scheme and they are few, a curve for each."""
-    sources = request.sources
-    schemes = _chosen_schemes(request)
-    if may_overlay and len(schemes) == 1:
-        parts, left_out = slices(sources, request.along, _MOST_LINES // len(sources))
+    """A panel for each value of the other axes, or if there is one scheme, a few curves in one."""
+    rows, others = _rows_and_other_axes(request)
+    schemes, by = request.table.schemes, request.by
+    if may_overlay and len(schemes) == 1 and not by:
+        parts, left_out = slices(rows, others, _MOST_UNASKED // len(_run_labels(request)))
         if len(parts) > 1 and not left_out:
-            return _overlaid(request, parts, schemes.pop())
-    parts, left_out = slices(sources, request.along, request.most_panels)
-    return Arrangement([(part.title, _curves_of(request, part)) for part in parts], left_out)
+            by, others = tuple(others), []
+    parts, _ = slices(rows, by, math.inf)
+    if by and len(parts) * len(schemes) > _MOST_WITH_BY:
+        count = len(parts) * len(schemes)
+        raise InputError(f"--by {by[0]} gives {count} curves; choose some with --where or --scheme")
+
+    panels, left_out = slices(rows, others, request.most_panels)
+    legend_title = literal(", ".join(parts[0].values))
+    if by and len(schemes) == 1:
+        legend_title += f" ({request.label(schemes[0])})"
+    curves = [(panel.title_below(), _curves(request, panel, parts)) for panel in panels]
+    return Arrangement(curves, left_out, legend_title if len(schemes) == 1 else "")
 
 
-def one_by_one(request: Request, most_panels: int, first_only: bool) -> Arrangement:
-    """A panel for each curve, or for each run's first."""
-    panels_per_slice = sum(
-        1 if first_only else len(source.selection.schemes) for source in request.sources
-    )
-    parts, left_out = slices(request.sources, request.along, most_panels // panels_per_slice)
+def one_by_one(request: Request, most_panels: int, first_only: bool = False) -> Arrangement:
+    """A panel for each curve, or for each run's first scheme."""
+    table = request.table
+    if first_only:
+        first_of: dict[str, str] = {}
+        for scheme in in_scheme_order(table.schemes):
+            for row in table.rows:
+                if row.scheme == scheme:
+                    first_of.setdefault(row.origin.label, scheme)
+        firsts = [row for row in table.rows if row.scheme == first_of[row.origin.label]]
+        request = dataclasses.replace(request, table=dataclasses.replace(table, rows=firsts))
+    rows, others = _rows_and_other_axes(request)
+    curves_in_slice = len({(row.origin.label, row.scheme) for row in rows})
+    parts, left_out = slices(rows, others, most_panels // curves_in_slice)
     panels = [
         (part.title_below(curve.name), [curve])
         for part in parts
-        for curve in _curves_of(request, part)
-        if not first_only or curve.scheme == curve.source.selection.schemes[0]
+        for curve in _curves(request, part, [Slice({}, part.rows)])
     ]
     return Arrangement(panels, left_out)

@@ -7,11 +7,11 @@ import numpy as np
 
 from mcsim_kernels.array_types import Floats
 from .curves import Arrangement, Curve, arrange
-from .kinds import Request
+from .gaps import explain_cost
 from .panel import Panel
+from .request import Request
 from .sheet import finish, open_panels
 from .value_axis import ValueAxis
-from .weights import cost_quantity, cost_words, explain_cost, has_delay_weight
 
 _MARKER_GAP = 0.17  # in sides of the frame
 
@@ -34,7 +34,7 @@ class _View(NamedTuple):
 def draw_distribution(request: Request) -> np.ndarray:
     """The chance of exceeding each cost, on log scales, where a heavy tail is a straight line."""
     title = _chance_title(request, r"\geq")
-    one_draw = 1 / max(source.run.trials for source in request.sources)
+    one_draw = 1 / max(row["trials"] for row in request.table.rows)
     view = _View(
         ValueAxis(title, [title], min(one_draw, 0.1), 1.0),
         height=lambda sample: np.maximum(sample.above, 1e-3 * one_draw),  # 0 is below the frame.
@@ -56,19 +56,18 @@ def draw_cdf(request: Request) -> np.ndarray:
 
 
 def _chance_title(request: Request, relation: str) -> str:
-    word = cost_quantity(request.sources).lower()
+    word = request.column("mean").quantity.lower()
     return f"P({word} ${relation}{{}}{word[0]}$)"
 
 
 def _sample(curve: Curve) -> _Sample:
-    run = curve.source.run
-    point = int(curve.points[0])
-    low, high, counts = run.tally.cost_bins(point, curve.scheme)
+    run, (row,) = curve.run, curve.rows
+    low, high, counts = run.tally.cost_bins(*row.cell)
     # The outer bins end at the extremes, so that a constant cost is a step.
-    least, greatest = run.tally.extremes[point, curve.scheme, 0]
+    least, greatest = run.tally.extremes[row.cell][0]
     edges = np.clip(np.stack([low, high], axis=1).ravel(), least, greatest)
     edges = np.minimum.accumulate(edges[::-1])[::-1]  # A coarse bin ends where fine ones begin.
-    cost_nothing = curve.statistic("optimal")[0] - counts.sum()  # These draws are in no bin.
+    cost_nothing = row["optimal"] - counts.sum()  # These draws are in no bin.
     below_high = cost_nothing + np.cumsum(counts)
     below = np.stack([below_high - counts, below_high], axis=1).ravel()
     return _Sample(edges, below / run.trials, (run.trials - below) / run.trials)
@@ -98,50 +97,43 @@ def _marker_places(x: Floats, y: Floats, offset: float) -> list[int]:
     return np.unique(np.abs(length - places[:, None]).argmin(axis=1)).tolist()
 
 
+def _fraction(axis: ValueAxis, values: Floats) -> Floats:
+    """How far along the axis these SI values lie, from 0 to 1."""
+    scale = np.log if axis.is_log else np.asarray
+    return np.interp(scale(values), scale([axis.low, axis.high]), [0, 1])
+
+
 def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray:
-    is_cut = has_outage = False
-    panels = open_panels(request, arrangement.titles)
-    explain_cost(panels[0], request.sources)
-    quantity = cost_quantity(request.sources)
-    title = f"{cost_words(request.sources).capitalize()} ${quantity[0].lower()}$"
+    panels = open_panels(request, arrangement)
+    explain_cost(panels[0], request)
+    word = request.column("mean").quantity.lower()
+    column = request.column("mean")._replace(title=f"{request.cost_words.capitalize()} ${word[0]}$")
     for panel, (_, curves) in zip(panels, arrangement.panels, strict=True):
         samples = [_sample(curve) for curve in curves]
-        x_axis = panel.use("x", ValueAxis.of(quantity, title, *_cost_range(samples, view)))
+        x_axis = panel.use("x", ValueAxis.of(column, *_cost_range(samples, view)))
         panel.use("y", view.y_axis)
-        panel.legend_title = arrangement.legend_title or panel.legend_title
-        _draw_curves(panel, curves, samples, view)
+        for number, (curve, sample) in enumerate(zip(curves, samples, strict=True)):
+            _draw_curve(panel, curve, sample, view, offset=number / len(curves))
 
         drawn = [sample for sample in samples if sample.cost.size]
-        right_edge = x_axis.limits()[1] * x_axis.size
-        is_cut |= any(sample.cost[-1] > right_edge for sample in drawn)
-        has_outage |= any(sample.above[-1] > 0 for sample in drawn)
-    notes = []
-    if has_outage:
-        notes.append(f"An outage counts as infinite {quantity.lower()}.")
-    if is_cut:
-        plural = "costs" if has_delay_weight(request.sources) else "energies"
-        notes.append(f"The highest finite {plural} lie beyond the frame.")
-    return finish(panels, notes, [arrangement.note])
+        if any(sample.above[-1] > 0 for sample in drawn):
+            panel.notes.append(f"An outage counts as infinite {word}.")
+        if any(sample.cost[-1] > x_axis.high for sample in drawn):
+            panel.notes.append("The highest finite values lie beyond the frame.")
+    return finish(panels)
 
 
-def _draw_curves(panel: Panel, curves: list[Curve], samples: list[_Sample], view: _View) -> None:
-    x_axis, y_axis = panel.axes["x"], panel.axes["y"]
-    has_strips = not all(sample.cost.size for sample in samples)
-    for number, (curve, sample) in enumerate(zip(curves, samples, strict=True)):
-        if not sample.cost.size:
-            has_feasible_draws = curve.statistic("optimal")[0] > 0
-            reason = "0 J if feasible" if has_feasible_draws else "no feasible draw"
-            panel.add_full_strip(curve.short_name, reason, curve.look["color"])
-            continue
-        cost = sample.cost
-        chance = view.height(sample)
-        if has_strips and chance[-1] < y_axis.low:  # It would fall through their words.
-            chance = np.maximum(chance, y_axis.low)
-        else:  # Beyond the greatest finite cost the curve stays level.
-            cost = np.append(cost, np.inf)
-            chance = np.append(chance, chance[-1])
-        offset = number / len(curves)
-        places = _marker_places(x_axis.fraction(cost), y_axis.fraction(chance), offset)
-        look = panel.distinct(curve.look) | {"markevery": places, "markerfacecolor": "none"}
-        (line,) = panel.ax.plot(x_axis.place(cost), chance, label=curve.name, **look)
-        panel.add_entry(line, curve.name, view.y_axis.quantity)
+def _draw_curve(panel: Panel, curve: Curve, sample: _Sample, view: _View, offset: float) -> None:
+    if not sample.cost.size:
+        reason = "0 J if feasible" if curve.rows[0]["optimal"] else "no feasible draw"
+        panel.gaps.append((curve.name, reason))
+        return
+    x_axis, y_axis = panel.scales["x"], panel.scales["y"]
+    # Beyond the greatest finite cost the curve stays level.
+    cost = np.append(sample.cost, np.inf)
+    chance = view.height(sample)
+    chance = np.append(chance, chance[-1])
+    places = _marker_places(_fraction(x_axis, cost), _fraction(y_axis, chance), offset)
+    look = panel.distinct(curve.look) | {"markevery": places, "markerfacecolor": "none"}
+    line = panel.add_line(x_axis.place(cost), chance, label=curve.name, **look)
+    panel.add_entry(line, y_axis.quantity)

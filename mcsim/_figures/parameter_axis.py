@@ -10,9 +10,7 @@ from matplotlib.ticker import Formatter, MaxNLocator, NullLocator, ScalarFormatt
 from mcsim._base.errors import InputError
 from mcsim._channels.fading_models import FADING_MODELS, FadingModel
 from mcsim._experiment.values import Value, declared
-from mcsim_kernels.array_types import Floats
-from .log_with_zero import LogScaleWithZero
-from .parameters import (
+from mcsim._rows.parameters import (
     distinct_texts,
     fading_kind,
     is_count,
@@ -24,8 +22,11 @@ from .parameters import (
     unit_for,
     value_texts,
 )
-from .text import axis_length, font_size, literal, width_of, wrapped
-from .value_axis import set_log_scale
+from mcsim_kernels.array_types import Floats
+from .log_scale import set_log_scale, set_log_scale_with_zero
+from .request import literal
+from .text import axis_length, font_size, width_of, wrapped
+from .value_axis import show_range
 
 _MOST_TICKS_AT_VALUES = 12
 
@@ -68,13 +69,7 @@ class ParameterAxis:
         self._has_numbers = self._can_measure(self._positions) and not self.has_categories
         self.in_cells = in_cells or not self._has_numbers
         self._is_log = not (self.in_cells or self.unit.is_level) and self._suits_a_log_scale()
-        self._zero_scale: LogScaleWithZero | None = None
-        if self._is_log and self._positions[0] == 0:
-            self._zero_scale = LogScaleWithZero(self._place(self._positions[1:]))
-
-    @property
-    def has_distributions(self) -> bool:
-        return not all(isinstance(value, float | str) for value in self.values)
+        self._has_zero = self._is_log and self._positions[0] == 0
 
     @property
     def _has_counts(self) -> bool:
@@ -103,7 +98,7 @@ class ParameterAxis:
         wanted = position(value)
         if wanted in self._positions:
             return True
-        if self.in_cells or (self._is_log and wanted <= 0 and not self._zero_scale):
+        if self.in_cells or (self._is_log and wanted <= 0 and not self._has_zero):
             return False
         return self._can_measure(np.array([wanted]))
 
@@ -127,56 +122,30 @@ class ParameterAxis:
             return np.searchsorted(self._positions, positions).astype(float)
         return self.unit.from_si(positions)
 
-    def _to_linear(self, places: Floats) -> Floats:
-        """In proportion to the distances on the page."""
-        if self._zero_scale:
-            return self._zero_scale.to_linear(places)
-        return np.log(places) if self._is_log else places
-
-    def _from_linear(self, distances: Floats) -> Floats:
-        if self._zero_scale:
-            return self._zero_scale.from_linear(distances)
-        return np.exp(distances) if self._is_log else distances
-
-    @property
-    def _margin(self) -> float:
-        """What lies between the outer values and the frame, in terms of `_to_linear`."""
-        if self.in_cells:
-            return 0.5
-        first, last = self._to_linear(self._place(self._positions[[0, -1]]))
-        return float(0.04 * (last - first) or 0.1 * abs(first) or 1)
-
-    def around(self, first: float, last: float, margins: float = 0.5) -> Floats:
-        """From one place to another, with so many margins beyond: in cells, the whole of them."""
-        beyond = self._margin * (1 if self.in_cells else margins)
-        ends = self._to_linear(np.array([first, last])) + np.array([-beyond, beyond])
-        return self._from_linear(ends)
-
     def edges(self, values: Sequence[Value]) -> Floats:
         """The borders of the cells of these values."""
         cells = np.unique(self.place(values))
         return np.concatenate([cells[:1] - 0.5, (cells[1:] + cells[:-1]) / 2, cells[-1:] + 0.5])
 
-    def limits(self) -> Floats:
-        first, last = self._place(self._positions[[0, -1]])
-        return self.around(first, last, margins=1)
-
-    def apply(self, ax: Any, direction: str) -> None:
-        axis = getattr(ax, f"{direction}axis")
-        ax.set(**{f"{direction}lim": self.limits()})
-        if self._zero_scale:
-            self._zero_scale.apply(ax, direction)
+    def set_scale(self, ax: Any, direction: str) -> None:
+        if self._has_zero:
+            set_log_scale_with_zero(ax, direction, self._place(self._positions[1:]))
         elif self._is_log:
             set_log_scale(ax, direction)
-        axis.set_label_text(self._label())
+
+    def apply(self, ax: Any, direction: str) -> None:
+        getattr(ax, f"{direction}axis").set_label_text(self._label())
         if self.in_cells:
+            ax.set(**{f"{direction}lim": (-0.5, self._positions.size - 0.5)})
             self._label_cells(ax, direction)
-        elif self._has_counts:
+            return
+        show_range(ax, direction, self._place(self._positions[[0, -1]]))
+        if self._has_counts:
             self._tick_counts(ax, direction)
 
     def _label(self) -> str:
         label = f"{self.quantity} ${self._symbol}$" if self._symbol else self.quantity
-        if self._has_numbers and self.has_distributions:
+        if self._has_numbers and not all(isinstance(x, float | str) for x in self.values):
             label += ", on average"
         if self._has_numbers and self.unit.name:
             label += f" ({self.unit.name})".replace("^2", "\N{SUPERSCRIPT TWO}")
@@ -187,8 +156,9 @@ class ParameterAxis:
         axis = getattr(ax, f"{direction}axis")
         size = font_size(f"{direction}tick.labelsize")
         texts = [Formatter.fix_minus(f"{value:.9g}") for value in self._positions]
-        step = np.diff(self._to_linear(self._positions)).min(initial=np.inf)
-        room = step / np.ptp(self._to_linear(self.limits())) * axis_length(ax, direction)
+        linear = axis.get_transform().transform
+        step = np.diff(linear(self._positions)).min(initial=np.inf)
+        room = step / np.ptp(linear(axis.get_view_interval())) * axis_length(ax, direction)
         widest = max(width_of(text, size) for text in texts[-1:] + texts[:1])
         if len(texts) <= _MOST_TICKS_AT_VALUES and room > widest + size / 2:
             axis.set_ticks(self._positions, texts)
@@ -256,8 +226,8 @@ class NameAxis:
         self.start = len(self.names)
         self.names += other.names
 
-    def around(self, first: float, last: float) -> Floats:
-        return np.array([first - 0.5, last + 0.5])
+    def set_scale(self, ax: Any, direction: str) -> None:
+        """Cells are evenly spaced."""
 
     def apply(self, ax: Any, direction: str) -> None:
         _name_cells(ax, self.names)

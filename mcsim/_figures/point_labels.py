@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.transforms import Bbox
 
-from .text import small_size
+from .text import font_size
 
 _GAPS = (4.5, 8.0)  # from the point to its words, in points
 # Above and to the right first, which is the outside of a curve that falls.
@@ -24,12 +24,12 @@ class PointLabel(NamedTuple):
     colour: Any
 
 
-def write_point_labels(ax: Any, labels: Sequence[PointLabel]) -> list[Any]:
-    """Those for which there is no free place are left out. Returns the artists."""
+def write_point_labels(ax: Any, labels: Sequence[PointLabel]) -> None:
+    """Those for which there is no free place are left out."""
     if not labels:
-        return []
+        return
     lines = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
-    taken = [artist.get_window_extent() for artist in (*ax.texts, *ax.patches)]
+    taken = [artist.get_window_extent() for artist in (*ax.texts, ax.get_legend()) if artist]
     pixels = ax.transData.transform([(label.x, label.y) for label in labels])
     clearance = 1.5 * ax.figure.dpi / 72
 
@@ -42,17 +42,18 @@ def write_point_labels(ax: Any, labels: Sequence[PointLabel]) -> list[Any]:
             return False
         return not any(line.intersects_bbox(room, filled=False) for line in lines)
 
-    written = []
     for number, label in enumerate(labels):
-        look = {"color": label.colour, "fontsize": small_size(), "in_layout": False}
+        look = {
+            "color": label.colour,
+            "fontsize": font_size("legend.fontsize") - 1,
+            "in_layout": False,
+        }
         text = ax.annotate(label.text, label[1:3], (0, 0), textcoords="offset points", **look)
         for gap, (right, up) in itertools.product(_GAPS, _DIRECTIONS):
             step = gap / math.hypot(right, up)
             text.set(position=(right * step, up * step), ha=_HORIZONTAL[right], va=_VERTICAL[up])
             if is_free(box := text.get_window_extent(), number):
                 taken.append(box)
-                written.append(text)
                 break
         else:
             text.remove()
-    return written

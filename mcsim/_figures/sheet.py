@@ -1,7 +1,8 @@
-"""The figure around the panels: its size, its legend and its notes."""
+"""The figure around the panels: its size, and its notes."""
 
+import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -10,35 +11,43 @@ import numpy as np
 from mcsim._base.errors import InputError
 from mcsim._base.text import counted
 from .colours import ink, page_of
-from .files import embed_outline_fonts
-from .kinds import Request
-from .legend import legend_above, legend_inside
-from .memory import Frame, recall, remember
+from .curves import Arrangement
+from .legend import add_legend
 from .panel import Panel
-from .strips import row_height
+from .request import Request
+from .styles import keep_style
 from .text import axis_length, font_size, wrapped
 
 
 def open_panels(
-    request: Request, titles: Sequence[str], columns: int = 0, sharey: Any = True
+    request: Request, arrangement: Arrangement, columns: int = 0, sharey: Any = True
 ) -> list[Panel]:
     """The caller's axes, or those of a new figure."""
-    count = len(titles)
-    if request.ax is None:
-        axes = _new_axes(request, count, columns or min(count, request.style.columns), sharey)
+    style, count = request.style, len(arrangement.panels)
+    is_new = request.ax is None
+    if is_new:
+        axes = _new_axes(request, count, columns or min(count, style.columns), sharey)
     else:
         axes = _given_axes(request, count)
-    if request.ax is None or request.style.is_for_print:
-        embed_outline_fonts(axes[0].figure.figure)
-    panels = [recall(ax, Panel) or remember(ax, Panel(ax)) for ax in axes]
-    for panel, title in zip(panels, titles, strict=True):
+    panels = [Panel.of(ax) or Panel(ax) for ax in axes]
+    for panel, title in zip(panels, arrangement.titles, strict=True):
         if not panel.calls:
             panel.title = title
+            panel.ax.grid(True, color=ink(0.1), linewidth=0.5)
+            panel.ax.set_axisbelow(True)
         elif panel.title != title:  # A title that is not true of every curve must go.
             panel.title = ""
             panel.ax.set_title("")
         panel.calls += 1
-        _restyle(panel.ax, request)
+        panel.legend_title = arrangement.legend_title or panel.legend_title
+        if is_new:
+            panel.own_height = panel.ax.figure.get_figheight()
+            panel.shows_notes = not style.is_for_print
+        if is_new or style.is_for_print:
+            keep_style(panel.ax, style)
+        if style.is_for_print:
+            set_fonts(panel.ax)
+    panels[-1].notes += filter(None, [arrangement.note])
     return panels
 
 
@@ -55,26 +64,16 @@ def _given_axes(request: Request, count: int) -> np.ndarray:
 def _new_axes(request: Request, count: int, columns: int, sharey: Any) -> np.ndarray:
     from matplotlib import pyplot
 
-    style = request.style
     rows = math.ceil(count / columns)
-    width = style.width
-    height = rows * style.row_height
+    size = request.style.width, rows * request.style.row_height
     if columns == 1:
-        width = style.single_width
-        height = max(height, style.single_height)
-    figure = pyplot.figure(figsize=(width, height), layout="constrained")
-    remember(figure, Frame(style, height))
+        width, least_height = matplotlib.rcParams["figure.figsize"]
+        size = width, max(size[1], least_height)
+    figure = pyplot.figure(figsize=size, layout="constrained")
     axes = figure.subplots(rows, columns, sharey=sharey, squeeze=False).ravel()
     for spare in axes[count:]:
         spare.remove()
     return axes[:count]
-
-
-def _restyle(ax: Any, request: Request) -> None:
-    ax.grid(True, color=ink(0.1), linewidth=0.5)
-    ax.set_axisbelow(True)
-    if request.style.is_for_print:
-        set_fonts(ax)
 
 
 def set_fonts(ax: Any) -> None:
@@ -83,45 +82,38 @@ def set_fonts(ax: Any) -> None:
     fonts = {"family": family, "math_fontfamily": matplotlib.rcParams["mathtext.fontset"]}
     ax.tick_params(which="both", labelfontfamily=family, labelsize=font_size("xtick.labelsize"))
     for axis in (ax.xaxis, ax.yaxis):
-        ticks = [tick.label1 for tick in axis.get_major_ticks(1)]
+        ticks = [tick.label1 for tick in (*axis.get_major_ticks(1), *axis.get_minor_ticks(1))]
         for text in (axis.label, axis.get_offset_text(), ax.title, *ticks):
             text.set(size=font_size("axes.labelsize"), **fonts)
 
 
-def finish(panels: Sequence[Panel], notes: Iterable[str], warnings: Iterable[str]) -> np.ndarray:
+def finish(panels: Sequence[Panel]) -> np.ndarray:
     """Label the panels, and add the legend and the notes. Returns the axes."""
-    panels[0].notes += filter(None, notes)
-    panels[0].warnings += filter(None, warnings)
     figure = panels[0].ax.figure
-    # An inset in one of mcsim's figures is the caller's.
-    is_inset = not all(panel.ax.get_subplotspec() for panel in panels)
-    frame = None if is_inset else recall(figure, Frame)
-    all_panels = [panel for ax in figure.axes if (panel := recall(ax, Panel))]
-
+    is_own = bool(panels[0].own_height)
+    in_figure = list(dict.fromkeys([*filter(None, map(Panel.of, figure.axes)), *panels]))
     # The labels decide the layout, and are then fitted to the sizes that it gives the panels.
     for panel in panels:
         panel.draw_labels()
-    if frame:
-        _add_legend_and_notes(figure, frame, all_panels)
-    if layout := figure.figure.get_layout_engine():
-        layout.execute(figure.figure)
-    changed = _sharing_axes_with(panels, all_panels)
-    for panel in changed:
-        panel.make_room_for_strips()
-    for panel in changed:
+    _lay_out(figure)
+    for panel in panels:
         panel.draw_labels()
-        _fit_labels(panel.ax, is_own=bool(frame))
-        panel.draw_marks()
-    if not frame:
-        legend_inside(panels)
+        _fit_labels(panel.ax, is_own)
+
+    inches = _add_notes(figure, in_figure)
+    if is_own:
+        inches += _height_of_long_labels(panels)
+        figure.set_figheight(panels[0].own_height + inches)
+        _lay_out(figure)
+    if above := add_legend([x for x in in_figure if x.own_height] if is_own else panels):
+        figure.set_figheight(figure.get_figheight() + above)
+        _lay_out(figure)
     return np.array([panel.ax for panel in panels], dtype=object)
 
 
-def _sharing_axes_with(panels: Sequence[Panel], all_panels: list[Panel]) -> list[Panel]:
-    """These panels, and the others whose limits move with theirs."""
-    used = [axis for panel in panels for axis in panel.axes.values()]
-    sharing = [panel for panel in all_panels if any(axis in used for axis in panel.axes.values())]
-    return sharing + [panel for panel in panels if panel not in sharing]
+def _lay_out(figure: Any) -> None:
+    if layout := figure.figure.get_layout_engine():
+        layout.execute(figure.figure)
 
 
 def _fit_labels(ax: Any, is_own: bool) -> None:
@@ -133,28 +125,51 @@ def _fit_labels(ax: Any, is_own: bool) -> None:
         axis.label.set_text(wrapped(axis.label.get_text(), room, axis.label.get_size()))
 
 
-def _add_legend_and_notes(figure: Any, frame: Frame, panels: list[Panel]) -> None:
-    """Put the legend above and the notes below, and grow so that the panels keep their size."""
-    size = font_size("figure.labelsize")
-    texts = [text for panel in panels for text in panel.notes + panel.warnings]
-    text = wrapped(" ".join(dict.fromkeys(texts)), 0.94 * 72 * figure.get_figwidth(), size)
-    added = [legend_above(figure, panels)]
-    if text or figure.get_supxlabel():
-        colour = ink(0.75, on=page_of(figure.get_facecolor()))
-        added.append(figure.supxlabel(text, fontsize=size, color=colour))
-    inches = sum(part.get_window_extent().height for part in added if part) / figure.dpi
-    rows = figure.axes[0].get_subplotspec().get_gridspec().nrows
-    # What each row of panels needs besides, in points.
-    strips = max(max(len(panel.strips) for panel in panels) - 2, 0) * row_height()
-    titles = max(panel.ax.get_title().count("\n") for panel in panels) * 1.3 * size
-    names = max(_height_of_names(panel) for panel in panels)
-    figure.set_figheight(frame.height + inches + rows * (strips + titles + names) / 72)
+def _height_of_long_labels(panels: Sequence[Panel]) -> float:
+    """What titles and the names along x take beyond a line each, in inches."""
+    rows = panels[0].ax.get_subplotspec().get_gridspec().nrows
+    line = 1.3 * font_size("xtick.labelsize") / 72
+    titles = [panel.ax.title for panel in panels]
+    names = [label for panel in panels for label in panel.ax.get_xticklabels()]
+    pixels = [
+        max((x.get_window_extent().height for x in some), default=0) for some in (titles, names)
+    ]
+    return float(rows * sum(max(height / panels[0].ax.figure.dpi - line, 0) for height in pixels))
 
 
-def _height_of_names(panel: Panel) -> float:
-    """What the names of cells along x take beyond a line, in points."""
-    if not getattr(panel.axes.get("x"), "in_cells", False):
+def _gap_notes(panels: Sequence[Panel]) -> list[str]:
+    """What holds for several curves, or in several panels, is said once."""
+    titles_of: dict[tuple[str, str], list[str]] = {}
+    for panel in panels:
+        for gap in dict.fromkeys(panel.gaps):
+            titles_of.setdefault(gap, []).append(panel.title.replace("\n", ", "))
+    names_of: dict[str, list[str]] = {}
+    for (name, text), titles in titles_of.items():
+        if len(titles) < len(panels) and all(titles) and titles != [name]:
+            text += f" ({'; '.join(titles)})"
+        names_of.setdefault(text, []).append(name)
+    return [f"{' and '.join(names)}: {text}." for text, names in names_of.items()]
+
+
+def _add_notes(figure: Any, panels: Sequence[Panel]) -> float:
+    """They are the figure's `supxlabel`, seen or not. Returns the inches that they take."""
+    if figure.get_supxlabel() and not any(text.get_gid() == "notes" for text in figure.texts):
+        return 0.0  # It is the caller's.
+    notes = dict.fromkeys([*_gap_notes(panels), *(x for panel in panels for x in panel.notes)])
+    text = " ".join(notes)
+    if not text:
         return 0.0
-    heights = [label.get_window_extent().height for label in panel.ax.get_xticklabels()]
-    line = 1.3 * font_size("xtick.labelsize")
-    return float(max(max(heights, default=0.0) * 72 / panel.ax.figure.dpi - line, 0.0))
+    if not panels[0].shows_notes:
+        type(figure).supxlabel(figure, text, gid="notes", visible=False, in_layout=False)
+        figure.supxlabel = functools.partial(_replace_hidden_notes, figure)
+        return 0.0
+    text = wrapped(text, 0.94 * 72 * figure.get_figwidth(), font_size("figure.labelsize"))
+    colour = ink(0.75, on=page_of(figure.get_facecolor()))
+    label = figure.supxlabel(text, gid="notes", color=colour)
+    return float(label.get_window_extent().height / figure.dpi)
+
+
+def _replace_hidden_notes(figure: Any, /, *args: Any, **keywords: Any) -> Any:
+    """Matplotlib would use the same text again, and leave it hidden."""
+    seen = {"gid": None, "visible": True, "in_layout": True}
+    return type(figure).supxlabel(figure, *args, **seen | keywords)

@@ -1,62 +1,82 @@
-"""Cut the chosen points into slices, each of which becomes a panel or a curve."""
+"""Cut rows into slices, each of which becomes a panel or a curve."""
 
 import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from mcsim._base.errors import InputError
-from mcsim._experiment.values import Value
-from mcsim_kernels.array_types import Integers
-from .parameters import parameter_words, rank, value_texts
-from .sources import Source
-from .text import literal
+from mcsim._experiment.values import Value, is_own_parameter
+from mcsim._rows.parameters import parameter_words, rank, value_texts
+from mcsim._rows.table import Row
+from .request import literal
 
 _Key = tuple[Value, ...]
+Item = TypeVar("Item")
 
 
-@dataclasses.dataclass(frozen=True)
-class Slice:
-    """The chosen points at one value of every parameter that is not along an axis."""
+class Slice(NamedTuple):
+    """The rows at one value of each of some parameters."""
 
     values: dict[str, str]  # as they are to be shown
-    points: dict[Source, Integers]  # in rising order along the axes, for the runs that have any
+    rows: list[Row]
 
-    @property
-    def title(self) -> str:
-        """Ready for matplotlib."""
-        return literal("\n".join(f"{name} = {value}" for name, value in self.values.items()))
-
-    def title_below(self, heading: str) -> str:
-        return "\n".join(filter(None, [heading, self.title]))
+    def title_below(self, heading: str = "") -> str:
+        lines = [literal(f"{name} = {value}") for name, value in self.values.items()]
+        return "\n".join(filter(None, [heading, *lines]))
 
 
-def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[list[Slice], str]:
+def with_values_of(names: Sequence[str], rows: Sequence[Row]) -> list[Row]:
+    """A row holds at every value of a parameter of the user's own that its run has not."""
+    for name in names:
+        values = dict.fromkeys(x for row in rows if (x := row.setting(name)) is not None)
+        filled = []
+        for row in rows:
+            if row.setting(name) is not None:
+                filled.append(row)
+            elif is_own_parameter(name) and values:
+                settings = ({**row.settings, name: value} for value in values)
+                filled += [dataclasses.replace(row, settings=some) for some in settings]
+            else:
+                raise InputError(
+                    row.origin.named(
+                        f"this run neither sweeps {name}, as another does, nor has one"
+                    )
+                    + " value of it; draw them apart"
+                )
+        rows = filled
+    return list(rows)
+
+
+def slices(rows: Sequence[Row], names: Sequence[str], most: float) -> tuple[list[Slice], str]:
     """About `most` slices, evenly spread, and a note if that leaves some out."""
-    all_axes = dict.fromkeys(name for source in sources for name in source.experiment.axes)
-    shown_axes = {source.experiment.axis_of(name) for source in sources for name in along}
-    names = [name for name in all_axes if name not in shown_axes]
-    groups = _grouped_points(sources, names)
+    groups: dict[_Key, list[Row]] = {}
+    for row in rows:
+        values = map(row.setting, names)
+        # Two runs may have rounded one value differently.
+        key = tuple(float(f"{x:.14g}") if isinstance(x, float) else x for x in values)
+        groups.setdefault(key, []).append(row)
     axes = [list(dict.fromkeys(values)) for values in zip(*groups, strict=True)]
 
     keys = list(groups)
     if len(keys) > most:
-        keys = [key for key in _spread(axes, most) if key in groups]
-    for source in sources:  # No run is left out altogether.
-        if not any(source in groups[key] for key in keys):
-            keys.append(next(key for key in groups if source in groups[key]))
+        is_grid = len(keys) == math.prod(map(len, axes))
+        keys = _coarser_grid(axes, int(most)) if is_grid else _spread(keys, max(int(most), 1))
+        shown = {row.origin.label for key in keys for row in groups[key]}
+        for key, some in groups.items():  # No run is left out altogether.
+            if labels := {row.origin.label for row in some} - shown:
+                keys.append(key)
+                shown |= labels
 
     texts = {name: value_texts(name, axis) for name, axis in zip(names, axes, strict=True)}
     found = []
     for key in keys:
-        values = {
-            parameter_words(name): texts[name][value]
-            for name, value in zip(names, key, strict=True)
-        }
-        points = {source: _sorted(source, some, along) for source, some in groups[key].items()}
-        found.append(Slice(values, points))
+        named = zip(names, key, strict=True)
+        words = {parameter_words(name): texts[name][value] for name, value in named}
+        found.append(Slice(words, groups[key]))
     if len(found) == len(groups):
         return found, ""
     varying = " and ".join(name for name in names if len(texts[name]) > 1)
@@ -64,40 +84,25 @@ def slices(sources: Sequence[Source], along: Sequence[str], most: int) -> tuple[
     return found, note
 
 
-def _grouped_points(
-    sources: Sequence[Source], names: Sequence[str]
-) -> dict[_Key, dict[Source, list[int]]]:
-    """Each run's chosen points, by their values of these parameters."""
-    groups: dict[_Key, dict[Source, list[int]]] = {}
-    for source in sources:
-        points = source.selection.point_grid.ravel().tolist()
-        columns = [source.values(name, points) for name in names]
-        for point, *values in zip(points, *columns, strict=True):
-            # Two runs may have rounded one value differently.
-            key = tuple(float(f"{x:.14g}") if isinstance(x, float) else x for x in values)
-            groups.setdefault(key, {}).setdefault(source, []).append(point)
-    return groups
+def _spread(items: Sequence[Item], count: int) -> list[Item]:
+    return [items[place] for place in np.linspace(0, len(items) - 1, count).round().astype(int)]
 
 
-def _spread(axes: list[list[Value]], most: int) -> list[_Key]:
-    """A coarser grid of at most so many keys."""
+def _coarser_grid(axes: list[list[Value]], most: int) -> list[_Key]:
     counts = [len(axis) for axis in axes]
     while math.prod(counts) > max(most, 1):
         counts[counts.index(max(counts))] -= 1
-    chosen = [
-        [axis[place] for place in np.linspace(0, len(axis) - 1, count).round().astype(int)]
-        for axis, count in zip(axes, counts, strict=True)
-    ]
-    return list(itertools.product(*chosen))
+    return list(itertools.product(*map(_spread, axes, counts)))
 
 
-def _sorted(source: Source, points: list[int], along: Sequence[str]) -> Integers:
+def in_order(rows: Sequence[Row], along: Sequence[str]) -> list[Row]:
     """By y, and then by x."""
-    ranks = [map(rank, source.values(name, points)) for name in reversed(along)]
-    ordered = sorted(zip(*ranks, points, strict=True))
-    if len({tuple(place) for *place, _ in ordered}) < len(ordered):
+    ranked = {tuple(rank(row.setting(name)) for name in reversed(along)): row for row in rows}
+    if len(ranked) < len(rows):
+        same = f"have the same {along[0]}" if along else "would share a name"
         raise InputError(
-            source.named(f"several rows of the table of points have the same {along[0]}, ")
-            + "so they form no curve; choose some with --where, or give --x label"
+            rows[0].origin.named(f"several rows of the table of points {same}, ")
+            + "so they form no curve; choose some with --where, or name the rows by their label"
+            + (", as in --x label" if along else "")
         )
-    return np.array([point for *_, point in ordered])
+    return [ranked[place] for place in sorted(ranked)]

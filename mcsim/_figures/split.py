@@ -1,29 +1,29 @@
 """The partition factors alpha_i and the times of the four slots, against a swept parameter."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from mcsim._base.units import prefixed
+from mcsim._rows.columns import Column
 from mcsim_kernels.array_types import Floats
-from .chart import Chart, Trace, draw_line, fill_markers
+from . import chart
 from .colours import ink
 from .curves import one_by_one
-from .kinds import Request
-from .means import add_marker_key, mean_delay_warnings
+from .gaps import add_warnings, shown_values
+from .looks import Look
+from .request import Request
 from .sheet import finish, open_panels
-from .strips import unbroken_ranges
-from .value_axis import ValueAxis
+from .value_axis import ValueAxis, extremes
 
 _USERS = {
-    "alpha_1": (r"$\alpha_1$", "-", "o"),
-    "alpha_2": (r"$\alpha_2$", "--", "x"),
+    "alpha_1_mean": (r"$\alpha_1$", "-", "o"),
+    "alpha_2_mean": (r"$\alpha_2$", "--", "x"),
 }
 _SLOTS = {
-    "tau_1": (r"$\tau_1$: user 1 sends", "#0072B2", ""),
-    "tau_2": (r"$\tau_2$: user 2 sends", "#56B4E9", "////"),
-    "tau_3": (r"$\tau_3$: relay broadcasts", "#E69F00", "xxxx"),
-    "tau_4": (r"$\tau_4$: computing", "#E8E8E8", ""),
+    "tau_1_mean": (r"$\tau_1$: user 1 sends", "#0072B2", ""),
+    "tau_2_mean": (r"$\tau_2$: user 2 sends", "#56B4E9", "////"),
+    "tau_3_mean": (r"$\tau_3$: relay broadcasts", "#E69F00", "xxxx"),
+    "tau_4_mean": (r"$\tau_4$: computing", "#E8E8E8", ""),
 }
 
 
@@ -32,67 +32,62 @@ def draw_split(request: Request) -> np.ndarray:
     most_columns = max(request.style.columns + 1, request.given_axes.size // 2)
     arrangement = one_by_one(request, most_columns, first_only=True)
     columns = len(arrangement.panels)
-    panels = open_panels(request, arrangement.titles + [""] * columns, columns, sharey="row")
-    upper = Chart(request, arrangement, panels[:columns])
-    lower = Chart(request, arrangement, panels[columns:])
+    untitled = [("", curves) for _, curves in arrangement.panels]
+    both_rows = arrangement._replace(panels=arrangement.panels + untitled)
+    panels = open_panels(request, both_rows, columns, sharey="row")
+    upper = chart.place_curves(request, arrangement, panels[:columns])
     _draw_partition_factors(upper)
-    _draw_times(lower)
+    _draw_times(chart.place_curves(request, arrangement, panels[columns:]))
 
-    add_marker_key(panels[-1], [curve.omitted("mean") for curve in arrangement.curves])
-    note = "All values are means over feasible draws."
-    warnings = mean_delay_warnings(arrangement.curves)
-    return finish(panels, [note], [*warnings, arrangement.note]).reshape(2, columns)
+    shown = shown_values(request, arrangement.curves, "tau_1_mean")
+    for trace, times in zip(upper, shown, strict=True):
+        chart.explain(trace.panel, trace.curve, request.along, times.gaps)
+    chart.add_marker_key(panels[0], (times.omitted for times in shown))
+    panels[0].notes.append("All values are means over feasible draws.")
+    add_warnings(panels[0], request, shown, "tau_1_mean")
+    return finish(panels).reshape(2, columns)
 
 
-def _draw_partition_factors(chart: Chart) -> None:
+def _draw_partition_factors(traces: Sequence[chart.Trace]) -> None:
     title = "Fraction computed\nat the relay"
-    y_axis = ValueAxis(title, [title], -0.05, 1.0, is_log=False)
-    for trace in chart.traces:
+    y_axis = ValueAxis(title, [title], 0.0, 1.0, is_log=False)
+    for trace in traces:
         trace.panel.use("y", y_axis)
         for name, (label, line, marker) in _USERS.items():
             look = trace.panel.distinct({"color": ink(0.9), "linestyle": line, "marker": marker})
             user_trace = trace._replace(curve=trace.curve._replace(name=label), look=look)
-            means = trace.curve.statistic(f"{name}_mean")
-            draw_line(user_trace, means, "split")
-            fill_markers(user_trace, means, trace.curve.omitted(f"{name}_mean") > 0)
-        feasible = trace.curve.statistic("optimal")
-        chart.explain(trace, {"no feasible draw": feasible == 0}, is_named=False)
-    chart.add_strips()
+            means = trace.curve.statistic(name)
+            chart.draw_line(user_trace, means, "split")
+            chart.fill_markers(user_trace, means, trace.curve.omitted(name) > 0)
 
 
-def _draw_times(chart: Chart) -> None:
-    tables = [
-        np.array([trace.curve.statistic(f"{name}_mean") for name in _SLOTS])
-        for trace in chart.traces
-    ]
-    longest = np.fmax.reduce(np.concatenate([times.sum(axis=0) for times in tables]))
-    size, unit = prefixed(longest, "s")
-    y_axis = ValueAxis("Time", ["Time"], 0.0, longest, size, unit, is_log=False)
-    for trace, times in zip(chart.traces, tables, strict=True):
-        _draw_stacked(trace, trace.panel.use("y", y_axis).place(times))
-        total = trace.panel.axes["y"].place(times.sum(axis=0))
+def _draw_times(traces: Sequence[chart.Trace]) -> None:
+    tables = [np.array([trace.curve.statistic(name) for name in _SLOTS]) for trace in traces]
+    _, longest = extremes(times.sum(axis=0) for times in tables)
+    y_axis = ValueAxis.of(Column("Time", "Time", "s"), 0.0, longest, is_log=False)
+    for trace, times in zip(traces, tables, strict=True):
+        placed = trace.panel.use("y", y_axis).place(times)
+        _draw_stacked(trace, placed)
         dots = trace._replace(look={"color": ink(0.8), "marker": "o"})
-        fill_markers(dots, total, trace.curve.omitted("tau_1_mean") > 0)
+        chart.fill_markers(dots, placed.sum(axis=0), trace.curve.omitted("tau_1_mean") > 0)
 
 
-def _draw_stacked(trace: Trace, times: Floats) -> None:
+def _draw_stacked(trace: chart.Trace, times: Floats) -> None:
     """Areas for (slot, point), which are columns where a value stands alone or has a cell."""
-    ax = trace.panel.ax
-    axis = trace.panel.axes["x"]
-    tops = np.cumsum(times, axis=0)
+    ax, in_cells = trace.panel.ax, trace.panel.scales["x"].in_cells
     has_value = ~np.isnan(times[0])
-    is_area = has_value & (not axis.in_cells)
-    if axis.in_cells:
-        columns = np.flatnonzero(has_value).tolist()
-    else:
-        columns = [first for first, last in unbroken_ranges(has_value) if first == last]
-    column_width = 0.6 if axis.in_cells else 1
+    alone = [first for first, last in chart.unbroken_ranges(has_value) if first == last]
+    columns = np.flatnonzero(has_value).tolist() if in_cells else alone
+    tops = np.cumsum(times, axis=0)
     for (label, colour, hatch), top, time in zip(_SLOTS.values(), tops, times, strict=True):
-        look: dict[str, Any] = {"facecolor": colour, "hatch": hatch, "edgecolor": "0.2", "lw": 0.5}
+        look: Look = {"facecolor": colour, "hatch": hatch, "edgecolor": "0.2", "linewidth": 0.5}
         bottom = top - time
-        area = ax.fill_between(trace.x, bottom, top, where=is_area, label=label, **look)
-        trace.panel.add_entry(area, label)
+        area = ax.fill_between(
+            trace.x, bottom, top, has_value & (not in_cells), label=label, **look
+        )
+        area.sticky_edges.y.append(0)
+        trace.panel.add_entry(area)
         for point in columns:
             x = trace.x[point]
-            ends = x + (axis.around(x, x) - x) * column_width
-            ax.fill_between(ends, bottom[point], top[point], **look)
+            half_width = 0.3 if in_cells else 0.03 * (abs(x) or np.abs(trace.x).max() or 1)
+            ax.fill_between([x - half_width, x + half_width], bottom[point], top[point], **look)

@@ -1,65 +1,72 @@
-"""The sizes and fonts of a figure, for each place where it may be read."""
+"""A style is a Matplotlib style sheet, and the room that it gives to several panels."""
 
+import functools
+from importlib import resources
 from typing import Any, NamedTuple
+
+# Labels are escaped for Matplotlib's own typesetting, which TeX would read differently.
+_TEXT = {"text.usetex": False, "text.parse_math": True}
+_OUTLINE_FONTS = ("pdf.fonttype", "ps.fonttype")
+# Matplotlib gives what these methods add the style that is in force when they are called.
+_OF_AXES = (
+    *("legend", "plot", "errorbar", "scatter", "axhline", "axvline"),
+    *("text", "annotate", "set_title", "inset_axes", "twinx", "twiny"),
+)
 
 
 class Style(NamedTuple):
-    # Lengths are in inches.
-    single_width: float  # of a figure with one column of panels
-    single_height: float  # the least
-    width: float  # of a figure with several columns
+    name: str
+    width: float  # of a figure with several columns of panels, in inches
     row_height: float
     columns: int
     most_panels: int
-    dpi: int
-    settings: dict[str, Any]  # matplotlib's, in force while the figure is drawn
-    is_for_print: bool = False  # Its fonts then replace those of a caller's axes.
+    dpi: int  # of a picture that a command writes
+    is_for_print: bool = False  # It shows data alone, and sets the fonts of a caller's axes.
+
+    @property
+    def settings(self) -> dict[Any, Any]:
+        return _style_sheet(self.name) | _TEXT
 
 
-# Labels are escaped for matplotlib's own typesetting, which TeX would read differently.
-_TEXT = {"text.usetex": False, "text.parse_math": True}
-_SCREEN = {
-    "lines.markersize": 5,
-    "legend.fontsize": 9,
-    "legend.title_fontsize": 9,
-    "axes.titlesize": 9,
-    "figure.labelsize": 8,
-}
-# STIX looks like Times, and comes with matplotlib.
-_IEEE = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
-    "mathtext.fontset": "stix",
-    "figure.dpi": 200,
-    "font.size": 8,
-    **dict.fromkeys(("axes.labelsize", "axes.titlesize", "xtick.labelsize", "ytick.labelsize"), 8),
-    **dict.fromkeys(("legend.fontsize", "legend.title_fontsize"), 8),
-    "figure.labelsize": 7,
-    "lines.linewidth": 1.0,
-    "lines.markersize": 4,
-    "lines.markeredgewidth": 0.7,
-    "axes.linewidth": 0.6,
-    "hatch.linewidth": 0.4,
-}
 STYLES = {
-    "screen": Style(
-        single_width=6.0,
-        single_height=3.7,
-        width=7.2,
-        row_height=2.5,
-        columns=2,
-        most_panels=6,
-        dpi=200,
-        settings=_TEXT | _SCREEN,
-    ),
+    "screen": Style("screen", width=7.2, row_height=2.5, columns=2, most_panels=6, dpi=200),
     "ieee": Style(
-        single_width=3.5,
-        single_height=2.3,
-        width=3.5,
-        row_height=1.7,
-        columns=1,
-        most_panels=3,
-        dpi=600,
-        settings=_TEXT | _IEEE,
-        is_for_print=True,
+        "ieee", width=3.5, row_height=1.7, columns=1, most_panels=3, dpi=600, is_for_print=True
     ),
 }
+
+
+@functools.cache
+def _style_sheet(name: str) -> dict[Any, Any]:
+    import matplotlib
+
+    with resources.as_file(resources.files("mcsim") / f"{name}.mplstyle") as path:
+        return dict(matplotlib.rc_params_from_file(path, use_default_template=False))
+
+
+def keep_style(ax: Any, style: Style) -> None:
+    """Make the style hold for later calls on these axes, and leave the global settings alone."""
+    for method in _OF_AXES:
+        setattr(ax, method, functools.partial(_call_in_style, ax, method, style))
+    figure = ax.figure.figure  # The first may be a subfigure.
+    figure.savefig = functools.partial(_save_with_outline_fonts, figure, style)
+
+
+def _call_in_style(ax: Any, method: str, style: Style, /, *args: Any, **keywords: Any) -> Any:
+    import matplotlib
+
+    if method == "legend":  # It replaces the one that several panels share.
+        ax.figure.legends[:] = [x for x in ax.figure.legends if x.get_gid() != "shared"]
+    with matplotlib.rc_context(style.settings):
+        return getattr(type(ax), method)(ax, *args, **keywords)
+
+
+def _save_with_outline_fonts(figure: Any, style: Style, /, fname: Any, **keywords: Any) -> None:
+    import matplotlib
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    # PdfPages embeds its fonts when it closes, and they must be of the type that its pages used.
+    names = () if isinstance(fname, PdfPages) else _OUTLINE_FONTS
+    fonts: Any = {name: style.settings[name] for name in names}
+    with matplotlib.rc_context(fonts):
+        type(figure).savefig(figure, fname, **keywords)

@@ -1,4 +1,4 @@
-"""Keep a user's words as they are, and make text fit. Widths are in points."""
+"""Make text fit. Widths are in points."""
 
 import bisect
 import itertools
@@ -11,23 +11,16 @@ from matplotlib.cbook import is_math_text
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-# An escaped dollar is one character.
+from mcsim._base.errors import InputError
+
+# An escaped dollar is one character, and mathematics is never broken.
 _CHARACTER = re.compile(r"\\\$|.")
-
-
-def literal(text: str) -> str:
-    """Text that matplotlib will not read as mathematics."""
-    return text.replace("$", r"\$")
+_WORD = re.compile(r"(?:\\\$|\$[^$]*\$|[^ ])+")
 
 
 def font_size(setting: str) -> float:
     settings: dict[str, float] = matplotlib.rcParams  # type: ignore[assignment]
     return FontProperties(size=settings[setting]).get_size_in_points()
-
-
-def small_size() -> float:
-    """For the words inside a panel."""
-    return font_size("figure.labelsize") - 1
 
 
 def axis_length(ax: Any, direction: str) -> float:
@@ -46,6 +39,13 @@ def width_of(text: str, size: float) -> float:
     return max(widths)
 
 
+def check_mathematics(label: str) -> None:
+    try:
+        width_of(label, 10)
+    except ValueError:
+        raise InputError(f"Matplotlib cannot set the mathematics in the name {label}") from None
+
+
 def wrapped(text: str, width: float, size: float) -> str:
     """Break between words, and inside a word that is too long by itself."""
     if width_of(text, size) <= width:
@@ -53,7 +53,7 @@ def wrapped(text: str, width: float, size: float) -> str:
     lines: list[str] = []
     for paragraph in text.splitlines():
         line = ""
-        for word in paragraph.split(" "):
+        for word in _WORD.findall(paragraph):
             if line and width_of(f"{line} {word}", size) > width:
                 lines.append(line)
                 line = ""
@@ -63,19 +63,6 @@ def wrapped(text: str, width: float, size: float) -> str:
                 line = line.removeprefix(lines[-1])
         lines.append(line)
     return "\n".join(lines)
-
-
-def shortened(text: str, width: float, size: float) -> str:
-    """One line, without its middle if need be: a label's start and a scheme's end both matter."""
-    text = " ".join(text.split())
-    if width_of(text, size) <= width:
-        return text
-    characters = _CHARACTER.findall(text)
-    for kept in range(min(len(characters) // 2, int(width / size) + 3), 0, -1):
-        text = "".join([*characters[:kept], "\N{HORIZONTAL ELLIPSIS}", *characters[-kept:]])
-        if width_of(text, size) <= width:
-            break
-    return text
 
 
 def _fitting_start(word: str, width: float, size: float) -> str:

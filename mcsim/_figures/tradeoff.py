@@ -1,101 +1,62 @@
 """The median energy against the median delay, along a sweep of the delay weight."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.values import Value
+from mcsim._rows.parameters import position, value_texts
 from mcsim_kernels.array_types import Floats
-from .chart import draw_segments
-from .curves import Curve, Look, arrange
-from .kinds import Request
+from .chart import above_the_frame, draw_bars, explain
+from .curves import arrange
+from .gaps import Shown
+from .looks import Look
 from .panel import Panel
-from .parameters import position, value_texts
-from .point_labels import PointLabel
+from .point_labels import PointLabel, write_point_labels
+from .request import Request, literal
 from .sheet import finish, open_panels
-from .text import literal
-from .value_axis import ValueAxis
-from .value_curves import quantile_gaps, range_with_bars, wider_than_bins
-from .weights import energy_words
+from .statistic import values_and_axis
+from .value_axis import extremes
 
 _WEIGHT = "delay_weight"
 _MOST_NAMED = 5  # weights
 _ROOM_FOR_NAMES = 0.12  # to the right of the curves, as a fraction of their width
 
 
-class _Medians(NamedTuple):
-    """Each has three rows, as `Curve.with_interval`, with NaN at the points that are not drawn."""
-
-    delay: Floats
-    energy: Floats
-    gaps: dict[str, int]  # how many points are not drawn, for each reason
-
-
 def draw_tradeoff(request: Request) -> np.ndarray:
-    _require_a_sweep(request)
-    arrangement = arrange(request._replace(along=(_WEIGHT,)))
-    curves = arrangement.curves
-    all_medians = [_medians(curve) for curve in curves]
-    x_axis = _delay_axis([medians.delay for medians in all_medians])
-    title = f"Median {energy_words(request.sources)}"
-    y_axis = ValueAxis.of("Energy", title, *_range([medians.energy for medians in all_medians]))
-    names = _named_weights([weight for curve in curves for weight in curve.values(_WEIGHT)])
-
-    panels = open_panels(request, arrangement.titles)
-    for panel, (_, some) in zip(panels, arrangement.panels, strict=True):
-        panel.legend_title = arrangement.legend_title or panel.legend_title
-        panel.use("x", x_axis)
-        panel.use("y", y_axis)
-        for curve in some:
-            _draw_curve(panel, curve, names)
-    notes = []
-    if any(panel.point_labels for panel in panels):
-        notes.append(f"Filled: delay weights of {', '.join(names.values())}.")
-    if any((medians.delay[1] <= medians.delay[2]).any() for medians in all_medians):
-        notes.append("Bars are 95% intervals.")
-    return finish(panels, notes, [arrangement.note])
-
-
-def _require_a_sweep(request: Request) -> None:
-    weights = {
-        weight
-        for source in request.sources
-        for weight in source.values(_WEIGHT, source.selection.point_grid.ravel())
-    }
-    if len(weights) < 2:
+    weights = [row.setting(_WEIGHT) for row in request.table.chosen_rows]
+    if len(set(weights)) < 2 or _WEIGHT in request.by:
         raise InputError(
-            "--kind tradeoff needs several delay weights, and these points have one; "
+            "--kind tradeoff needs several delay weights, and each curve here has one; "
             "give --delay-weight a range, such as log:1mW:1W:13"
         )
+    request = dataclasses.replace(request, along=(_WEIGHT,))
+    arrangement = arrange(request)
+    delays, x_axis = values_and_axis(request, arrangement.curves, "delay_median")
+    energies, y_axis = values_and_axis(request, arrangement.curves, "energy_median")
+    _, longest = extremes([np.array(x_axis.high), *(delay.values for delay in delays)])
+    x_axis.high = longest * (longest / x_axis.low) ** _ROOM_FOR_NAMES
+    names = _named_weights(weights)
 
-
-def _medians(curve: Curve) -> _Medians:
-    # An outage makes both medians infinite, and only the energy can be 0.
-    reasons = {"infeasible": curve.is_infeasible} | quantile_gaps(curve, "energy_median")
-    is_missing = np.zeros(len(curve.points), bool)
-    gaps = {}
-    for reason, applies in reasons.items():
-        if count := np.count_nonzero(applies & ~is_missing):
-            gaps[reason] = int(count)
-        is_missing |= applies
-    delay = np.where(is_missing, np.nan, curve.with_interval("delay_median"))
-    energy = np.where(is_missing, np.nan, curve.with_interval("energy_median"))
-    return _Medians(delay, energy, gaps)
-
-
-def _range(tables: Sequence[Floats]) -> tuple[float, float]:
-    values, bars = [table[0] for table in tables], [table[1:] for table in tables]
-    return wider_than_bins(*range_with_bars(values, bars))
-
-
-def _delay_axis(tables: Sequence[Floats]) -> ValueAxis:
-    low, high = _range(tables)
-    # No arrowhead would mark a point beyond the right edge.
-    high = np.fmax.reduce([high, *(delay for table in tables for delay in table[0])])
-    return ValueAxis.of("Delay", "Median delay", low, high * (high / low) ** _ROOM_FOR_NAMES)
+    panels = open_panels(request, arrangement)
+    medians = zip(delays, energies, strict=True)
+    labels: dict[Panel, list[PointLabel]] = {panel: [] for panel in panels}
+    for panel, (_, curves) in zip(panels, arrangement.panels, strict=True):
+        panel.use("x", x_axis)
+        panel.use("y", y_axis)
+        for _ in curves:
+            labels[panel] += _draw_curve(panel, *next(medians), names)
+    if any(labels.values()):
+        panels[0].notes.append(f"Filled: delay weights of {', '.join(names.values())}.")
+    if any((delay.interval[0] <= delay.interval[1]).any() for delay in delays):
+        panels[0].notes.append("Bars are 95% intervals.")
+    axes = finish(panels)
+    for panel in panels:
+        write_point_labels(panel.ax, labels[panel])
+    return axes
 
 
 def _named_weights(weights: Sequence[Value]) -> dict[Value, str]:
@@ -116,36 +77,38 @@ def _is_round(weight: Value) -> bool:
     return isinstance(weight, float) and f"{weight:.6e}".startswith(("1.000000", "0"))
 
 
-def _draw_curve(panel: Panel, curve: Curve, names: dict[Value, str]) -> None:
-    medians = _medians(curve)
-    x, *x_ends = panel.axes["x"].place(medians.delay)
-    y, *y_ends = panel.axes["y"].place(medians.energy)
-    look = panel.distinct(curve.look) | {"zorder": 3}
-    (line,) = panel.ax.plot(x, y, label=curve.name, markerfacecolor="none", **look)
-    panel.add_entry(line, curve.name, "trade-off")
-    draw_segments(panel.ax, [x, x], y_ends, look["color"], gid="energy_bars", marker="")
-    draw_segments(panel.ax, x_ends, [y, y], look["color"], gid="delay_bars", marker="")
-    panel.mark_if_above(x, medians.energy[0], look["color"])
-    _mark_weights(panel, [names.get(weight) for weight in curve.values(_WEIGHT)], x, y, look)
-    for reason, count in medians.gaps.items():
-        scope = "" if count == x.size else f" at {count} of {x.size} weights"
-        panel.add_full_strip(curve.short_name, reason + scope, look["color"])
+def _draw_curve(
+    panel: Panel, delay: Shown, energy: Shown, names: dict[Value, str]
+) -> list[PointLabel]:
+    # An outage makes both medians infinite, and only the energy can be 0.
+    curve, is_gap = energy.curve, np.isnan(energy.values)
+    x, *x_ends = panel.scales["x"].place(np.where(is_gap, np.nan, [delay.values, *delay.interval]))
+    y, *y_ends = panel.scales["y"].place(np.array([energy.values, *energy.interval]))
+    look = panel.distinct(curve.look)
+    line = panel.add_line(x, y, label=curve.name, markerfacecolor="none", **look)
+    panel.add_entry(line, "trade-off")
+    draw_bars(panel, [x, x], y_ends, look["color"], gid="energy_bars")
+    draw_bars(panel, x_ends, [y, y], look["color"], gid="delay_bars")
+    explain(panel, curve, [_WEIGHT], energy.gaps | above_the_frame(panel, energy.values, "J"))
+    return _mark_weights(panel, [names.get(x) for x in curve.values(_WEIGHT)], x, y, look)
 
 
 def _mark_weights(
     panel: Panel, names: Sequence[str | None], x: Floats, y: Floats, look: Look
-) -> None:
-    """Fill the markers of the points that have a name, and have it written beside them."""
+) -> list[PointLabel]:
+    """Fill the markers of the points that have a name, and give the words to write beside them."""
     named = {point: name for point, name in enumerate(names) if name and not np.isnan(x[point])}
     points = list(named)
-    panel.ax.plot(x[points], y[points], gid="named_weights", **look | {"linestyle": ""})
+    panel.add_line(x[points], y[points], gid="named_weights", **look | {"linestyle": ""})
+    labels = []
     for first, last in _coinciding(points, x, y):
         text = named[last]
         if first != last:
             text = (
                 f"\N{LESS-THAN OR EQUAL TO} {text}" if first == 0 else f"{named[first]} to {text}"
             )
-        panel.point_labels.append(PointLabel(text, x[first], y[first], look["color"]))
+        labels.append(PointLabel(text, x[first], y[first], look["color"]))
+    return labels
 
 
 def _coinciding(points: Sequence[int], x: Floats, y: Floats) -> list[tuple[int, int]]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mcsim._experiment.experiment import Experiment
-from mcsim._experiment.values import Label, Value, declared, each_of
+from mcsim._experiment.values import Label, Value, declared, is_in_dbm, show_setting
 from mcsim._model.distributions import Distribution
+from mcsim._rows.table import RowTable
 
 
 def distribution_column(name: str) -> str:
@@ -15,8 +16,8 @@ def distribution_column(name: str) -> str:
 
 
 def point_of(row: Mapping[str, Any], axes: Iterable[str]) -> tuple[Any, ...]:
-    """Equal for the rows of one point."""
-    return tuple((row[name], row.get(distribution_column(name))) for name in axes)
+    """Equal for the rows of one point, also where a setting that its run lacks is NaN."""
+    return tuple((str(row[name]), row.get(distribution_column(name))) for name in axes)
 
 
 def distribution_text(value: Value) -> str:
@@ -24,17 +25,19 @@ def distribution_text(value: Value) -> str:
     return value.text if isinstance(value, Distribution) else repr(value)
 
 
-def value_words(experiment: Experiment, name: str) -> dict[Any, str]:
+def value_words(table: RowTable, name: str) -> dict[Any, str]:
     """What people read for each `distribution_text` of a random setting, each power in dBm, or
     each label of text.
 
     It is empty for other settings, whose values a table prints by itself.
     """
-    values = each_of(experiment.values[name])
-    if experiment.is_random(name):
-        return {distribution_text(value): experiment.show(name, value) for value in values}
-    if experiment.is_in_dbm(name) or isinstance(values[0], Label):
-        return {value: experiment.show(name, value) for value in values}
+    values = {row.setting(name) for row in table.rows}
+    in_dbm = is_in_dbm(name, table.in_dbm)
+    words = {value: show_setting(name, value, in_dbm=in_dbm) for value in values}
+    if any(isinstance(value, Distribution) for value in values):
+        return {distribution_text(value): text for value, text in words.items()}
+    if in_dbm or any(isinstance(value, Label) for value in values):
+        return {row[name]: words[row.setting(name)] for row in table.rows}
     return {}
 
 

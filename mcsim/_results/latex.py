@@ -4,7 +4,9 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
-from .marks import LOW_BY_OMISSION, OMITS_DRAWS, split_mark
+from mcsim._model.schemes import OPTIMUM
+from mcsim._rows.names import with_mathematics
+from .marks import LOW_BY_OMISSION, OMITS_DRAWS, Omitted, footnotes, split_mark
 from .tables import Table
 
 _ESCAPES = str.maketrans(
@@ -14,6 +16,7 @@ _ESCAPES = str.maketrans(
 )
 # In a paper, a star would be taken for the optimum's.
 _MARKS = {OMITS_DRAWS: r"$^\dagger$", LOW_BY_OMISSION: r"$^\ddagger$"}
+_TIE = "\N{NO-BREAK SPACE}"
 # Widths in points.
 _DIGIT = 5
 _FOOTNOTE_CHARACTER = 3.5
@@ -24,6 +27,10 @@ def escaped(cell: str) -> str:
     text = re.sub("-(?=-)", "-{}", cell.translate(_ESCAPES))  # Or -- would be one dash.
     # After the line break that ends a row, [ and * would be taken for its options.
     return "{}" + text if cell.startswith(("[", "*")) else text
+
+
+def scheme_name(scheme: str, names: Mapping[str, str]) -> str:
+    return with_mathematics(names[scheme], escaped) if scheme in names else escaped(scheme)
 
 
 def typeset(cell: str) -> str:
@@ -38,12 +45,18 @@ def with_mark(cell: str, mark: str) -> str:
     return rf"{cell}\rlap{{{_MARKS[mark]}}}" if mark else cell
 
 
-def footnote_lines(footnotes: Mapping[str, str], columns: int, width: float) -> list[str]:
+def footnote_lines(
+    omitted: Omitted, names: Mapping[str, str], columns: int, width: float
+) -> list[str]:
     """Rows below a table that is about so many points wide."""
     characters = int(max(width, _LEAST_FOOTNOTE_WIDTH) / _FOOTNOTE_CHARACTER)
     texts = []
-    for mark, footnote in footnotes.items():
-        first, *others = map(escaped, textwrap.wrap(footnote, characters))
+    # A line must not break inside a name's mathematics.
+    unbroken = {scheme: name.replace(" ", _TIE) for scheme, name in names.items()}
+    for mark, footnote in footnotes(omitted, unbroken).items():
+        lines = textwrap.wrap(footnote, characters, break_long_words=False, break_on_hyphens=False)
+        lines = [part.replace(_TIE, " ") for part in lines]
+        first, *others = (with_mathematics(x, escaped) if names else escaped(x) for x in lines)
         texts += [_MARKS[mark] + first, *others]
     rows = [rf"\multicolumn{{{columns}}}{{@{{}}l@{{}}}}{{\footnotesize {text}}}" for text in texts]
     return [r"\noalign{\smallskip}", *(rf"{row} \\" for row in rows)] if rows else []
@@ -57,13 +70,19 @@ def comments(notes: Iterable[str]) -> list[str]:
     return [f"% {' '.join(note.split())}" for note in notes if note]
 
 
-def to_latex(table: Table, notes: Sequence[str]) -> str:
+def to_latex(table: Table, notes: Sequence[str], names: Mapping[str, str]) -> str:
     def cell(column: int, text: str) -> str:
-        is_scheme = column == table.labels - 1
-        if is_scheme or text in table.verbatim:
+        if column == table.labels - 1:
+            return scheme_name(text, names)
+        if text in table.verbatim:
             return escaped(text)
         value, mark = split_mark(text)
         return with_mark(typeset(value), mark)
+
+    def heading(text: str) -> str:
+        if text == f"saved by {OPTIMUM}":
+            return f"saved by {scheme_name(OPTIMUM, names)}"
+        return escaped(text if text in table.verbatim else text.replace("_", " "))
 
     body = [line(cell(*place) for place in enumerate(row)) for row in table.body]
     columns = zip(table.header, *table.body, strict=True)
@@ -72,11 +91,11 @@ def to_latex(table: Table, notes: Sequence[str]) -> str:
         *comments([*notes, table.title]),
         rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",
         r"\hline",
-        line(escaped(x if x in table.verbatim else x.replace("_", " ")) for x in table.header),
+        line(map(heading, table.header)),
         r"\hline\noalign{\smallskip}",  # Or the rule would touch the first row's powers.
         *body,
         r"\hline",
-        *footnote_lines(table.footnotes, len(table.header), _DIGIT * characters),
+        *footnote_lines(table.omitted, names, len(table.header), _DIGIT * characters),
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

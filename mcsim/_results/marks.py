@@ -1,7 +1,7 @@
 """The marks on a table's values that omit draws, and the footnotes that explain them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from mcsim._stats.omitted_draws import is_low_by_omission, omitted_part
@@ -9,6 +9,7 @@ from .axis_labels import point_of
 from .digits import percent
 
 Row = dict[str, Any]
+Omitted = Mapping[str, Mapping[str, float]]  # by mark and scheme, the most that a value omits
 OMITS_DRAWS, LOW_BY_OMISSION = "*", "**"
 _MEANINGS = {
     OMITS_DRAWS: "Omits the draws in outage, which differ between schemes: up to {}.",
@@ -32,23 +33,25 @@ class Marks:
         others = self._at_point[point_of(row, self._axes)] if name == "mean" else []
         return LOW_BY_OMISSION if any(is_low_by_omission(row, x) for x in others) else OMITS_DRAWS
 
-    def footnotes(self, names: Sequence[str]) -> dict[str, str]:
-        """For each mark that these statistics have, what it means."""
-        most_omitted: dict[str, dict[str, float]] = {OMITS_DRAWS: {}, LOW_BY_OMISSION: {}}
+    def most_omitted(self, names: Sequence[str]) -> Omitted:
+        """Among these statistics."""
+        most: dict[str, dict[str, float]] = {OMITS_DRAWS: {}, LOW_BY_OMISSION: {}}
         for row in self._rows:
             for name in names:
                 if mark := self.of(row, name):
-                    so_far = most_omitted[mark].get(row["scheme"], 0.0)
-                    most_omitted[mark][row["scheme"]] = max(so_far, omitted_part(row, name))
-        return {
-            mark: _MEANINGS[mark].format(_listing(by_scheme))
-            for mark, by_scheme in most_omitted.items()
-            if by_scheme
-        }
+                    so_far = most[mark].get(row["scheme"], 0.0)
+                    most[mark][row["scheme"]] = max(so_far, omitted_part(row, name))
+        return {mark: by_scheme for mark, by_scheme in most.items() if by_scheme}
 
 
-def _listing(omitted: dict[str, float]) -> str:
-    return ", ".join(f"{percent(part)} for {scheme}" for scheme, part in omitted.items())
+def footnotes(omitted: Omitted, names: Mapping[str, str] | None = None) -> dict[str, str]:
+    """What each mark means, with the author's names for the schemes."""
+    names = names or {}
+    texts = {}
+    for mark, by_scheme in omitted.items():
+        parts = [f"{percent(part)} for {names.get(x, x)}" for x, part in by_scheme.items()]
+        texts[mark] = _MEANINGS[mark].format(", ".join(parts))
+    return texts
 
 
 def split_mark(cell: str) -> tuple[str, str]:

@@ -1,7 +1,6 @@
 """`Outages`: what `mcsim.outage` returns."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from mcsim._base.errors import public
@@ -11,18 +10,10 @@ from mcsim._channels.fading_models import FUNCTION
 from mcsim._experiment.experiment import Header
 from mcsim._experiment.selection import select_cells
 from mcsim._stats.statistics import Statistics
-from . import tables
 from .dependence_notes import dependence_notes
 from .notes import infeasibility_notes
-from .rows import Rows
-from .tables import Table
-
-
-class OutageTable(Rows):
-    """A list with one dict for each point and scheme. It prints as a table."""
-
-    def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
-        return [tables.outages(rows, self._axes)]
+from .rows import options_of, rows_of
+from .summary import Summary
 
 
 @public
@@ -37,8 +28,8 @@ class Outages:
     def __init__(self, header: Header, statistics: Statistics, budget: float | None) -> None:
         self._header, self._statistics, self._budget = header, statistics, budget
 
-    def summary(self, *, scheme: Any = None, **where: Any) -> OutageTable:
-        """A list with one dict for each point and scheme, which prints and exports as a `Summary`.
+    def summary(self, *, scheme: Any = None, **where: Any) -> Summary:
+        """A list with one dict for each point and scheme.
 
         Each has the swept parameters in SI units, `scheme`, `trials`, `outage`, `outage_low`,
         `outage_high` and `ended_by`: precision, trials (the cap) or exact. With a channel of your
@@ -46,7 +37,8 @@ class Outages:
         """
         experiment = self._header.experiment
         selection = select_cells(experiment, scheme, where)
-        rows = OutageTable(selection, self._statistics, self._title())
+        options = options_of(self._header, self._budget)
+        rows = Summary(rows_of(selection, self._statistics, options), self._title(), notes=[])
         if capped := sum(row["ended_by"] == "trials" for row in rows):
             rows.notes.append(
                 f"{counted(capped, 'row')} reached the cap of "
@@ -79,14 +71,10 @@ class Outages:
         return rows
 
     def plot(self, **keywords: Any) -> Any:
-        """Draw the outages, and return the matplotlib axes.
+        """Draw the outages, and return the matplotlib axes. The keywords are `mcsim.plot`'s."""
+        from .plot import plot
 
-        `x`, `style`, `ax`, `scheme` and the choice of points are as for `mcsim.plot`.
-        """
-        from mcsim._figures import plot_outage
-
-        experiment = self._header.experiment
-        return plot_outage(experiment, self._statistics, energy_budget=self._budget, **keywords)
+        return plot(self, **keywords)
 
     def _title(self) -> str:
         budget = "" if self._budget is None else f", or costs more than {show(self._budget, 'J')}"

@@ -19,7 +19,7 @@ from mcsim._store.stored_run import StoredRun, open_run
 from .frames import to_pandas, variable_names
 from .notes import title
 from .run_scenario import run_scenario
-from .summary import Summary, brief_summary
+from .summary import Summary, brief_summary, run_summary
 
 if TYPE_CHECKING:
     import pandas
@@ -82,7 +82,7 @@ class Results:
     def summary(self, *, scheme: Any = None, **where: Any) -> Summary:
         """The statistics: a list with one dict for each point and scheme, in SI units."""
         selection = select_cells(self.stored.experiment, scheme, where)
-        return Summary(selection, self.stored, title(self.stored))
+        return run_summary(selection, self.stored, title(self.stored))
 
     def to_pandas(
         self, *, variables: Any = None, scheme: Any = None, trials: Any = None, **where: Any

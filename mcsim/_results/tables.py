@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from mcsim._base.units import prefixed
 from mcsim._experiment.values import is_own_parameter, show_setting
+from mcsim._rows.names import named_first
 from mcsim_kernels.problem.outputs import OUTPUTS, Output
 from .axis_labels import distribution_column, point_of
 from .dependence_notes import FAR_BELOW
@@ -23,9 +24,10 @@ from .digits import (
     probability,
     with_interval,
 )
-from .marks import Marks, Row, split_mark
+from .marks import Marks, Omitted, Row, footnotes, split_mark
 
 Axes = Mapping[str, Mapping[Any, str]]  # each axis's `value_words`
+NOT_SET = show_setting("", None)
 _WIDTH = 100  # of a terminal
 _LABELS_WIDTH = 16  # a guess at what the point and the scheme take of it
 _QUANTILES = {"median": "median", "5%": "p05", "95%": "p95", "99%": "p99"}
@@ -44,14 +46,14 @@ class Table:
     body: list[list[str]]
     labels: int  # The first so many columns name the row.
     verbatim: frozenset[str] = frozenset()  # the user's own words among the labels and headings
-    footnotes: Mapping[str, str] = dataclasses.field(default_factory=dict)  # for each mark
+    omitted: Omitted = dataclasses.field(default_factory=dict)  # for the footnotes
 
     def to_text(self) -> str:
         """Columns that would pass the width of a terminal go into a further block."""
         columns = []
         for place, cells in enumerate(zip(self.header, *self.body, strict=True)):
             pad = str.ljust if place < self.labels else str.rjust
-            if self.footnotes and place >= self.labels:
+            if self.omitted and place >= self.labels:
                 cells = _with_marks_aligned(cells)
             width = max(map(len, cells))
             columns.append([pad(cell, width) for cell in cells])
@@ -67,7 +69,7 @@ class Table:
         return "\n".join([self.title, "\n\n".join(texts), *wrapped(self._marked_footnotes())])
 
     def _marked_footnotes(self) -> list[str]:
-        return [f"{mark} {footnote}" for mark, footnote in self.footnotes.items()]
+        return [f"{mark} {text}" for mark, text in footnotes(self.omitted).items()]
 
     def to_html(self) -> str:
         def line(cells: list[str], tag: str) -> str:
@@ -76,8 +78,8 @@ class Table:
         body = "".join(line(cells, "td") for cells in self.body)
         caption = f"<caption>{html.escape(self.title)}</caption>"
         head = f"<thead>{line(self.header, 'th')}</thead>"
-        footnotes = paragraphs(self._marked_footnotes())
-        return f"<table>{caption}{head}<tbody>{body}</tbody></table>{footnotes}"
+        below = paragraphs(self._marked_footnotes())
+        return f"<table>{caption}{head}<tbody>{body}</tbody></table>{below}"
 
 
 def _with_marks_aligned(cells: Sequence[str]) -> tuple[str, ...]:
@@ -140,6 +142,12 @@ def _unsolved_columns(rows: Sequence[Row]) -> list[Column]:
     return [Column(name.replace("_", " "), f"{{{name}:,}}".format_map) for name in statuses]
 
 
+def _trials_column(rows: Sequence[Row]) -> list[Column]:
+    """The rows of several runs may differ in it."""
+    differs = len({row["trials"] for row in rows}) > 1
+    return [Column("trials", "{trials:,}".format_map)] if differs else []
+
+
 def _effective_trials_column(rows: Sequence[Row], axes: Axes) -> list[Column]:
     if "effective_trials" in axes:  # It is the user's own parameter.
         return []
@@ -150,14 +158,15 @@ def _effective_trials_column(rows: Sequence[Row], axes: Axes) -> list[Column]:
 
 def point_texts(name: str, rows: Sequence[Row], axes: Axes) -> list[str]:
     """Each row's value of an axis, with enough digits to tell the points apart."""
+    keys = [row.get(distribution_column(name), row[name]) for row in rows]
     if axes[name]:
-        return [axes[name][row.get(distribution_column(name), row[name])] for row in rows]
-    values = {row[name] for row in rows}
+        return [axes[name].get(key, NOT_SET) for key in keys]
+    values = {key for key in keys if key == key}  # NaN is a setting that the row's run lacks.
     for digits in (6, 10, 15):
         texts = {value: show_setting(name, value, digits) for value in values}
         if len(set(texts.values())) == len(values):
             break
-    return [texts[row[name]] for row in rows]
+    return [texts.get(key, NOT_SET) for key in keys]
 
 
 def _table(title: str, rows: Sequence[Row], axes: Axes, columns: list[Column]) -> Table:
@@ -173,8 +182,8 @@ def _table(title: str, rows: Sequence[Row], axes: Axes, columns: list[Column]) -
     header = [*axes, "scheme", *(column.heading for column in columns)]
     distributions = (x for axis in axes.values() for key, x in axis.items() if isinstance(key, str))
     verbatim = frozenset([*filter(is_own_parameter, axes), *distributions])
-    footnotes = marks.footnotes([column.statistic for column in columns if column.statistic])
-    return Table(title, header, body, len(axes) + 1, verbatim, footnotes)
+    omitted = marks.most_omitted([column.statistic for column in columns if column.statistic])
+    return Table(title, header, body, len(axes) + 1, verbatim, omitted)
 
 
 def _energy_and_delay_units(rows: Sequence[Row]) -> tuple[tuple[float, str], tuple[float, str]]:
@@ -277,6 +286,7 @@ def full(rows: Sequence[Row], axes: Axes) -> list[Table]:
         *_mean_columns(rows),
         *_saved_column(rows),
         *_unsolved_columns(rows),
+        *_trials_column(rows),
         *_effective_trials_column(rows, axes),
     ]
     fractions = ("saving", "all_relay", "all_local", "split")
@@ -317,3 +327,31 @@ def outages(rows: Sequence[Row], axes: Axes) -> Table:
         Column("ended by", "{ended_by}".format_map),
     ]
     return _table("Outage [95% interval]", rows, axes, columns)
+
+
+class Layout(NamedTuple):
+    """The tables for rows of one kind."""
+
+    full: Callable[[Sequence[Row], Axes], list[Table]]
+    brief: Callable[[Sequence[Row], Axes], Table]
+    for_a_paper: Callable[[Sequence[Row], Axes], Table]
+
+
+def layout_of(rows: Sequence[Row]) -> Layout:
+    if "ended_by" in rows[0]:
+        return Layout(lambda rows, axes: [outages(rows, axes)], outages, outages)
+    return Layout(full, brief, for_a_paper)
+
+
+def by_point(rows: Iterable[Row], axes: Axes) -> list[dict[str, Row]]:
+    """Each point's rows, by their schemes."""
+    points: dict[Any, dict[str, Row]] = {}
+    for row in rows:
+        points.setdefault(point_of(row, axes), {})[row["scheme"]] = row
+    return list(points.values())
+
+
+def in_order_of(schemes: Sequence[str], rows: Iterable[Row], axes: Axes) -> list[Row]:
+    """Within each point."""
+    points = by_point(rows, axes)
+    return [point[name] for point in points for name in named_first(list(point), schemes)]

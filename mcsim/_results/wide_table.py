@@ -1,43 +1,30 @@
-"""One statistic as a LaTeX table for a column of a paper: a row a point, a column a scheme."""
+"""One statistic, with a row a point and a column a scheme: as CSV, or for a column of a paper."""
 
 import math
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim._base.units import prefixed
-from mcsim._figures.parameters import distinct_texts, parameter_words, unit_for
 from mcsim._model.schemes import OPTIMUM
+from mcsim._rows.columns import INTERVAL, PERCENT, describe_column
+from mcsim._rows.names import named_first, with_mathematics
+from mcsim._rows.parameters import distinct_texts, parameter_words, unit_for
+from mcsim._rows.table import RowTable
 from mcsim_kernels.array_types import Floats
 from .axis_labels import distribution_column
 from .digits import UP, number
 from .latex import comments, escaped, footnote_lines, line, typeset, with_mark
 from .marks import Marks
-from .tables import Axes, Row, point_texts
+from .tables import Axes, Row, by_point, in_order_of, point_texts
 
-
-class Statistic(NamedTuple):
-    title: str
-    unit: str  # empty for a fraction
-
-
-ENERGY_AND_DELAY = {  # Only a run with a delay weight has these.
-    "energy_median": Statistic("Median energy", "J"),
-    "delay_median": Statistic("Median delay", "s"),
-    "delay_p95": Statistic("95% delay", "s"),
-    "delay_mean": Statistic("Mean delay of feasible draws", "s"),
-}
-STATISTICS = {
-    "median": Statistic("Median {cost}", "J"),
-    "mean": Statistic("Mean {cost} of feasible draws", "J"),
-    "p05": Statistic("5% quantile of {cost}", "J"),
-    "p95": Statistic("95% quantile of {cost}", "J"),
-    "p99": Statistic("99% quantile of {cost}", "J"),
-    "outage": Statistic("Outage", ""),
-    "saved_by_proposed": Statistic("Saved by proposed", ""),
-    **ENERGY_AND_DELAY,
+# A column of a paper has no room for the words of a figure's axis.
+_SHORT_TITLES = {
+    "outage": "Outage",
+    "saved_by_proposed": "Saved by {optimum}",
+    "delay_p95": "95% delay",
 }
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-3, 1e5  # Other values need a power of ten.
 # In points. A column of IEEEtran has 252, and widths are estimated for its 10 pt text.
@@ -59,7 +46,7 @@ class _Estimates(NamedTuple):
 def _decimals(estimates: _Estimates, digits: int) -> int:
     """Enough for the least value, and to tell apart in a row or a column what differs for sure."""
     value = estimates.value
-    plain = value[(value > 0) & (value < _LARGEST_PLAIN)]
+    plain = abs(value[(value != 0) & (abs(value) < _LARGEST_PLAIN)])
     if not plain.size:
         return 0
     steps = [max(plain.min(), _SMALLEST_PLAIN) / 10 ** (digits - 1)]
@@ -80,20 +67,22 @@ def _cell(value: float, decimals: int | None) -> str:
         return "-"
     if decimals is None:
         return f"{value:g}" if value in (0, 1) else f"{value:.2e}"
-    is_lost = value > 0 and not round(value, decimals)
-    return f"{value:.1e}" if value >= _LARGEST_PLAIN or is_lost else f"{value:.{decimals}f}"
+    is_lost = value != 0 and not round(value, decimals)
+    return f"{value:.1e}" if abs(value) >= _LARGEST_PLAIN or is_lost else f"{value:.{decimals}f}"
 
 
-def _cells(statistic: Statistic, estimates: _Estimates) -> tuple[list[list[str]], str]:
+def _cells(name: str, si_unit: str, estimates: _Estimates) -> tuple[list[list[str]], str]:
     """The text of each value, and the unit."""
     values = estimates.value
     positive = values[(values > 0) & (values < np.inf)]
     decimals: int | None
-    if statistic.unit:
+    if not si_unit and (positive % 1 == 0).all():  # counts
+        size, unit, decimals = 1.0, "", 0
+    elif si_unit != PERCENT:
         typical = np.quantile(positive, 0.25, method="lower") if positive.size else 1
-        size, unit = prefixed(typical, statistic.unit)
+        size, unit = prefixed(typical, si_unit)
         decimals = _decimals(estimates.in_units_of(size), digits=3)
-    elif statistic is STATISTICS["outage"] and (100 * positive < _SMALLEST_PLAIN).any():
+    elif name.startswith("outage") and (100 * positive < _SMALLEST_PLAIN).any():
         size, unit, decimals = 1.0, "", None
     else:
         size, unit = 0.01, "%"
@@ -109,10 +98,10 @@ def _interval_note(estimates: _Estimates) -> str:
     is_finite = np.isfinite(estimates.value)
     value, low, high = (x[is_finite] for x in estimates)
     has_interval = ~np.isnan(low + high)
-    is_bounded = np.isfinite(high) & (value > 0)
+    is_bounded = np.isfinite(high) & (value != 0)
     parts = []
     if is_bounded.any():
-        reach = np.maximum(high - value, value - low)[is_bounded] / value[is_bounded]
+        reach = np.maximum(high - value, value - low)[is_bounded] / abs(value[is_bounded])
         parts.append(
             f"Each 95% interval lies within {_rounded_up(100 * reach.max())}% of its value."
         )
@@ -132,7 +121,8 @@ def _rounded_up(value: float) -> str:
 def _axis_column(name: str, rows: Sequence[Row], axes: Axes) -> tuple[str, list[str]]:
     """The unit and the cells. Numbers share one unit, and their decimals."""
     values = [row[name] for row in rows]
-    if distribution_column(name) in rows[0] or isinstance(values[0], str):
+    are_numbers = all(type(value) in (int, float) and not math.isnan(value) for value in values)
+    if distribution_column(name) in rows[0] or not are_numbers or name == "seed":
         return "", [escaped(text) for text in point_texts(name, rows, axes)]
     unit = unit_for(name, values)
     distinct = list(dict.fromkeys(values))
@@ -159,13 +149,25 @@ def _character_width(character: str) -> float:
     return 5.0 if character.isascii() else 10.0
 
 
-def _broken(text: str, room: float) -> list[str]:
-    """A heading in as many lines as its words need."""
+class _Heading(NamedTuple):
+    words: list[str]  # Each ends where a line may break.
+    has_mathematics: bool
+
+
+def _words(text: str, has_mathematics: bool = False) -> _Heading:
+    word = r"(?:\$[^$]*\$|[^ _:-])*[ _:-]?" if has_mathematics else r"[^ _:-]*[ _:-]?"
+    return _Heading(list(filter(None, re.findall(word, text))), has_mathematics)
+
+
+def _broken(heading: _Heading, room: float) -> list[str]:
+    """In as many lines as its words need."""
     lines = [""]
-    for word in filter(None, re.findall(r"[^ _:-]*[ _:-]?", text)):
+    for word in heading.words:
         if lines[-1] and _width((lines[-1] + word).rstrip()) > room:
             lines.append("")
         lines[-1] += word
+    if heading.has_mathematics:
+        return [with_mathematics(part.strip(), escaped) for part in lines]
     return [escaped(part.strip()) for part in lines]
 
 
@@ -175,7 +177,7 @@ def _stacked(lines: list[str]) -> str:
     return r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
-def _fitted(names: list[str], body: list[list[str]]) -> tuple[list[str], int, float]:
+def _fitted(names: list[_Heading], body: list[list[str]]) -> tuple[list[str], int, float]:
     """The headings and the gap between columns with which the table fits if it can, and its width.
 
     Both lengths are in points.
@@ -203,37 +205,71 @@ def _aligned(column: Sequence[str]) -> list[str]:
     ]
 
 
-def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str], cost: str) -> str:
-    """The rows are in the order of points, and within each in that of schemes.
+def _shown_schemes(rows: Sequence[Row], schemes: Sequence[str], name: str) -> list[str]:
+    """The optimum saves nothing on itself."""
+    present = list(dict.fromkeys(row["scheme"] for row in rows))
+    shown = list(named_first(present, schemes))
+    if name == "saved_by_proposed" and OPTIMUM in shown and len(shown) > 1:
+        shown.remove(OPTIMUM)
+    return shown
 
-    `cost` is the word for what the run minimises.
-    """
-    statistic = STATISTICS[name]
-    schemes = list(dict.fromkeys(row["scheme"] for row in rows))
-    if name == "saved_by_proposed" and OPTIMUM in schemes[:-1]:
-        schemes.remove(OPTIMUM)
-        rows = [row for row in rows if row["scheme"] != OPTIMUM]
-    points = rows[:: len(schemes)]
-    ends = ("", "_low", "_high")  # The mean delay has no interval.
-    table = np.array([[row.get(name + end, math.nan) for row in rows] for end in ends])
-    estimates = _Estimates(*table.reshape(3, len(points), len(schemes)))
-    cells, unit = _cells(statistic, estimates)
-    units, labels = zip(*(_axis_column(axis, points, axes) for axis in axes), strict=True)
+
+def _values(points: Sequence[Mapping[str, Row]], schemes: Sequence[str], name: str) -> list[Any]:
+    """(point, scheme), with NaN where there is no such row or column."""
+    return [[point.get(x, {}).get(name, math.nan) for x in schemes] for point in points]
+
+
+def wide_csv(rows: Sequence[Row], axes: Axes, order: Sequence[str], name: str) -> list[list[Any]]:
+    """The headings, and then a line for each point."""
+    schemes = _shown_schemes(rows, order, name)
+    points = by_point(rows, axes)
+    of_point = [x for axis in axes for x in (axis, distribution_column(axis)) if x in rows[0]]
+    ends = [end for end in ("", *INTERVAL) if name + end in rows[0]]
+    lines = [[*of_point, *(scheme + end for scheme in schemes for end in ends)]]
+    for point in points:
+        any_row = next(iter(point.values()))
+        values = [point.get(x, {}).get(name + end, math.nan) for x in schemes for end in ends]
+        lines.append([*(any_row[column] for column in of_point), *values])
+    return lines
+
+
+def wide_latex(
+    rows: Sequence[Row],
+    axes: Axes,
+    table: RowTable,
+    name: str,
+    notes: Sequence[str],
+    names: Mapping[str, str],
+) -> str:
+    """`table` has the order of the schemes, and `names` the author's for them."""
+    schemes = _shown_schemes(rows, table.schemes, name)
+    rows = in_order_of(schemes, (row for row in rows if row["scheme"] in schemes), axes)
+    points = by_point(rows, axes)
+    estimates = _Estimates(
+        *(np.array(_values(points, schemes, name + end), float) for end in ("", *INTERVAL))
+    )
+    optimum = names.get(OPTIMUM, OPTIMUM)
+    column = describe_column(table, name, "energy", optimum)
+    cells, unit = _cells(name, column.unit, estimates)
+    first_rows = [next(iter(point.values())) for point in points]
+    units, labels = zip(*(_axis_column(axis, first_rows, axes) for axis in axes), strict=True)
     body = [
         [*point, *map(typeset, row)]
         for point, row in zip(zip(*labels, strict=True), cells, strict=True)
     ]
-    names = [_with_unit(parameter_words(x), y) for x, y in zip(axes, units, strict=True)]
-    header, gap, width = _fitted([*names, *schemes], body)
-    title = escaped(_with_unit(statistic.title.format(cost=cost), unit))
+    headings = [_words(_with_unit(parameter_words(x), y)) for x, y in zip(axes, units, strict=True)]
+    headings += [_words(names.get(x, x), has_mathematics=x in names) for x in schemes]
+    header, gap, width = _fitted(headings, body)
+    words = _SHORT_TITLES[name].format(optimum=optimum) if name in _SHORT_TITLES else column.title
+    title = with_mathematics(_with_unit(words, unit), escaped)
     separator = rf"@{{\hspace{{{gap}pt}}}}" if gap < _USUAL_GAP else ""
     columns = separator.join("r" * len(header))
     aligned_columns = [_aligned(column) for column in zip(*body, strict=True)]
     marks = Marks(rows, axes)
-    for place, row in enumerate(rows):
-        point, scheme = divmod(place, len(schemes))
-        column = aligned_columns[len(axes) + scheme]
-        column[point] = with_mark(column[point], marks.of(row, name))
+    for place, point in enumerate(points):
+        for scheme, row in point.items():
+            texts = aligned_columns[len(axes) + schemes.index(scheme)]
+            texts[place] = with_mark(texts[place], marks.of(row, name))
     lines = [
         *comments([*notes, _interval_note(estimates)]),
         rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
@@ -243,7 +279,7 @@ def wide_table(rows: Sequence[Row], axes: Axes, name: str, notes: Sequence[str],
         r"\hline\noalign{\smallskip}",
         *map(line, zip(*aligned_columns, strict=True)),
         r"\hline",
-        *footnote_lines(marks.footnotes([name]), len(header), width),
+        *footnote_lines(marks.most_omitted([name]), names, len(header), width),
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

@@ -65,7 +65,10 @@ def _check_same_run(first: _Input, path: Path, header: Header) -> None:
     if first.header.total_trials != header.total_trials:
         found.append(f"--trials {header.total_trials} there, {first.header.total_trials} here")
     if found:
-        raise InputError(f"{path} has other settings than {first.path}: {'; '.join(found)}")
+        raise InputError(
+            f"{path} has other settings than {first.path}: {'; '.join(found)}. Only shards merge; "
+            "`summary` and `plot --combine` join the rows of different runs"
+        )
 
 
 def _check_same_hashes(parts: Sequence[FilePart]) -> None:

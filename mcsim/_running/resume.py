@@ -15,6 +15,7 @@ from mcsim._store.workspace import folder_of, read_checkpoints, read_parts
 from mcsim._user_code.recognition.recogniser import Recogniser
 
 _WAY_OUT = "choose another --out, or add --overwrite"
+_COMBINE = ". To add points or schemes, run those alone into another file, and combine the two"
 
 
 def _conflict(header: Header, code: Recogniser, parts: Sequence[Part], source: Path) -> str:
@@ -36,7 +37,9 @@ def finished_file(out: Path, header: Header, code: Recogniser, overwrite: bool) 
     except InputError as error:
         raise InputError(f"--out exists already, and {error}; {_WAY_OUT}") from None
     if conflict := _conflict(header, code, [found], out):
-        raise InputError(f"{out} holds a run with other settings ({conflict}); {_WAY_OUT}")
+        raise InputError(
+            f"{out} holds a run with other settings ({conflict}); {_WAY_OUT}" + _COMBINE
+        )
     return found
 
 

@@ -88,7 +88,7 @@ def value_texts(name: str, values: Iterable[Value]) -> dict[Value, str]:
         if fading_kind(value):
             return _fading_words(str(value), digits)
         if not isinstance(value, float):
-            return str(value)
+            return show_setting(name, value)
         if unit.is_level and 0 < value < math.inf:
             return f"{unit.number(value, digits)} {unit.name}"
         if value == math.inf and not is_own_parameter(name):
