@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
 _LEVELS = {"dB": 1, "dBm": 1e-3, "dBm/Hz": 1e-3}
 
 
@@ -52,23 +52,17 @@ def texts(ax):
     return [flat(text.get_text()) for text in ax.texts]
 
 
-def legend(ax):
+def legend_of(ax):
     (found,) = ax.figure.legends or [ax.get_legend()]
-    return [flat(text.get_text()) for text in found.get_texts()]
+    return found
+
+
+def legend(ax):
+    return [flat(text.get_text()) for text in legend_of(ax).get_texts()]
 
 
 def notes(ax):
     return flat(ax.figure.get_supxlabel())
-
-
-def strips(ax, text):
-    """Where the strips with this text start and stop, in SI units."""
-    (label,) = (found for found in ax.texts if found.get_text() == text)
-    height, spans = label.get_window_extent().intervaly.mean(), []
-    for box in (patch.get_window_extent() for patch in ax.patches):
-        if box.y0 < height < box.y1:
-            spans.append(read(ax, "x", ax.transData.inverted().transform(box.get_points())[:, 0]))
-    return np.array(spans)
 
 
 def tick_labels(axis):
@@ -80,9 +74,11 @@ def tick_labels(axis):
 def assert_legible(figure):
     """No words leave the figure or cover other words, and no two ticks read the same."""
     figure.draw_without_rendering()
-    words = [*figure.legends, *figure.texts]
+    words = [*figure.legends, *(text for text in figure.texts if text.get_visible())]
     for ax in figure.axes:
-        words += [ax.title, ax.xaxis.label, ax.yaxis.label, *ax.texts]
+        words += filter(
+            None, [ax.get_legend(), ax.title, ax.xaxis.label, ax.yaxis.label, *ax.texts]
+        )
         for axis in (ax.xaxis, ax.yaxis):
             labels = tick_labels(axis)
             assert len({label.get_text() for label in labels}) == len(labels), labels

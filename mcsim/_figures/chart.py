@@ -62,18 +62,27 @@ def unbroken_ranges(mask: Flags) -> Integers:
 
 def explain(panel: Panel, curve: Curve, along: Sequence[str], gaps: Mapping[str, Flags]) -> None:
     """Note why the curve has no value at some points."""
-    for reason, applies in gaps.items():
-        if applies.all():
-            panel.gaps.append((curve.name, reason))
-        elif applies.any():
-            values = curve.values(along[0])
-            texts = value_texts(along[0], dict.fromkeys(values))
-            ranges = [
-                " to ".join(dict.fromkeys(texts[values[place]] for place in ends))
-                for ends in unbroken_ranges(applies)
-            ]
-            where = ", ".join(ranges) if len(ranges) <= _MOST_RANGES else f"{applies.sum()} points"
-            panel.gaps.append((curve.name, f"{reason} at {literal(where)}"))
+    texts = {
+        int(applies.argmax()): reason + _where(curve, along, applies)
+        for reason, applies in gaps.items()
+        if applies.any()
+    }
+    if texts:
+        panel.add_gap(curve.name, "; ".join(texts[first] for first in sorted(texts)))
+
+
+def _where(curve: Curve, along: Sequence[str], applies: Flags) -> str:
+    if applies.all():
+        return ""
+    values = curve.values(along[0])
+    texts = value_texts(along[0], dict.fromkeys(values))
+    ranges = [
+        " to ".join(dict.fromkeys(literal(texts[values[place]]) for place in ends))
+        for ends in unbroken_ranges(applies)
+    ]
+    if len(ranges) > _MOST_RANGES:
+        return f" at {applies.sum()} points"
+    return f" at {', '.join(ranges)}"
 
 
 def above_the_frame(panel: Panel, values: Floats, unit: str) -> dict[str, Flags]:

@@ -69,9 +69,9 @@ def _draw_panel(request: Request, panel: Panel, curve: Curve) -> None:
         panel.add_line([trials], axis.place(mean[-1:]), gid="omits_draws", **look)
     _draw_line(panel, median_counts, median, "Running median", _MEDIAN_LOOK)
     if np.isnan(low):
-        panel.gaps.append((curve.name, "0 J if feasible" if row["optimal"] else "no feasible draw"))
+        panel.add_gap(curve.name, "0 J if feasible" if row["optimal"] else "no feasible draw")
     elif np.isnan(median[-1]):
-        panel.gaps.append((curve.name, "no finite median"))
+        panel.add_gap(curve.name, "no finite median")
 
 
 def _draw_line(panel: Panel, counts: Integers, values: Floats, name: str, look: Look) -> None:
@@ -81,4 +81,4 @@ def _draw_line(panel: Panel, counts: Integers, values: Floats, name: str, look: 
     panel.add_entry(line, "convergence")
     for reason, is_above in above_the_frame(panel, values[-1:], "J").items():
         if is_above.any():
-            panel.gaps.append((name, f"ends {reason}"))
+            panel.add_gap(name, f"ends {reason}")

@@ -126,7 +126,7 @@ def _draw(request: Request, arrangement: Arrangement, view: _View) -> np.ndarray
 def _draw_curve(panel: Panel, curve: Curve, sample: _Sample, view: _View, offset: float) -> None:
     if not sample.cost.size:
         reason = "0 J if feasible" if curve.rows[0]["optimal"] else "no feasible draw"
-        panel.gaps.append((curve.name, reason))
+        panel.add_gap(curve.name, reason)
         return
     x_axis, y_axis = panel.scales["x"], panel.scales["y"]
     # Beyond the greatest finite cost the curve stays level.

@@ -15,12 +15,13 @@ _MOST_COLUMNS = 6
 
 def _handles(panels: Sequence[Panel]) -> dict[str, Any]:
     """By their labels: the curves, what the caller has drawn, and then the keys to marks."""
+    keys = [Entry(key, "", 0) for panel in panels for key in panel.keys.values()]
     entries = [entry for panel in panels for entry in panel.entries if entry.handle in _held(panel)]
-    known = [entry.handle for entry in entries]
+    known = {id(entry.handle) for entry in entries + keys}
     for panel in panels:
         handles, _ = panel.ax.get_legend_handles_labels()
-        entries += [Entry(x, "", -1) for x in handles if not any(x is y for y in known)]
-    entries.sort(key=lambda entry: not entry.shows and entry.call > 0)
+        entries += [Entry(handle, "", 0) for handle in handles if id(handle) not in known]
+    entries += keys
 
     is_mixed = len({entry.shows for entry in entries if entry.shows}) > 1
     calls_of: dict[str, dict[int, Any]] = {}
@@ -88,11 +89,11 @@ def add_legend(panels: Sequence[Panel]) -> float:
 
 
 def _legend_above(panels: Sequence[Panel], handles: dict[str, Any], title: str) -> Any:
-    """In as few rows as fit the figure's width. That of several panels is the figure's."""
+    """In as few rows as fit the figure's width. Above several axes, it is the figure's."""
     ax, figure = panels[0].ax, panels[0].ax.figure
     owner = figure
     place: dict[str, Any] = {"loc": "outside upper center"}
-    if len(panels) == 1:
+    if len(figure.axes) == 1:
         title_height = max(ax.title.get_window_extent().y1 - ax.bbox.y1, 0) * bool(ax.get_title())
         above_title = ScaledTranslation(0, title_height / figure.dpi, figure.dpi_scale_trans)
         anchor = blended_transform_factory(figure.transFigure, ax.transAxes + above_title)

@@ -5,14 +5,17 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import matplotlib
+
 from mcsim._model.schemes import scheme_of
 from .colours import ink, readable, tint
 
 Look = dict[str, Any]  # keywords of a Matplotlib line
 
 # For schemes without a look of their own. The counts differ, so that later pairs are new ones.
-_COLOURS = ("#882255", "#332288", "#999933", "#56B4E9", "#777777", "#8C510A", "#AA4499")
-_MARKERS = "P<X>p*hd"
+_COLOURS = ("#999933", "#882255", "#7B3FBF", "#56B4E9", "#555555", "#8C510A", "#E7298A")
+_MARKERS = "p<d>h*PX"
+_THIN_MARKERS = "*PX"  # At the usual size, a hollow one would pass for filled.
 _LINES = ((0, (8, 1.5)), (0, (2.2, 1.5)), (0, (8, 1.5, 1, 1.5)), (0, (4, 1.5, 1, 1.5, 1, 1.5)))
 _MOST_OF_ONE_SHADE = 3
 
@@ -51,6 +54,8 @@ def scheme_looks(schemes: Iterable[str]) -> dict[str, Look]:
             line = _LINES[number % len(_LINES)]
             marker = _MARKERS[number % len(_MARKERS)]
         looks[name] = {"color": readable(colour), "linestyle": line, "marker": marker}
+        if marker in _THIN_MARKERS:
+            looks[name]["markersize"] = 1.4 * matplotlib.rcParams["lines.markersize"]
     return looks
 
 

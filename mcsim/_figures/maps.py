@@ -39,7 +39,7 @@ class _Grid(NamedTuple):
     cells: tuple[Integers, Integers]  # of each row: along y, and along x
 
     def table(self, values: Floats | Flags, missing: float = np.nan) -> Floats:
-        table = np.full((self.y.size - 1, self.x.size - 1), missing)
+        table = np.full((self.y.size - 1, self.x.size - 1), missing, float)
         table[self.cells] = values
         return table
 
@@ -89,13 +89,11 @@ def _grids(
 
 
 def _titled(request: Request, title: str, curve: Curve, name: str) -> str:
-    """A saving's map is named for what it is against."""
+    """A saving's map is named for what it is against, unless its colour bar says that."""
     scheme = request.label(curve.rows[0].scheme)
-    against = {"saving": "the best other scheme on each draw", "saved_by_proposed": scheme}.get(
-        name
-    )
-    heading = curve.name.removesuffix(scheme) + (f"Against {against}" if against else scheme)
-    return heading + title.removeprefix(curve.name)
+    subject = {"saving": "", "saved_by_proposed": f"Against {scheme}"}.get(name, scheme)
+    heading = literal(curve.rows[0].origin.label), subject
+    return (": ".join(filter(None, heading)) + title.removeprefix(curve.name)).lstrip("\n")
 
 
 def _draw_column(request: Request, name: str) -> np.ndarray:

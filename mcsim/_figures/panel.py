@@ -19,7 +19,7 @@ class Entry(NamedTuple):
     """A line of the legend."""
 
     handle: Any
-    shows: str  # tells a curve from one of the same label; nothing for the key to a mark
+    shows: str  # tells a curve from one of the same label; nothing for a fill
     call: int
 
 
@@ -37,8 +37,9 @@ class Panel(Artist):
         self.legend_title = ""
         self.scales: dict[str, Any] = {}  # the axis along "x", and that along "y"
         self.entries: list[Entry] = []
+        self.keys: dict[str, Line2D] = {}  # to marks, by their labels
         self.notes: list[str] = []
-        self.gaps: list[tuple[str, str]] = []  # a curve's name, and why and where it has no value
+        self._gaps: list[tuple[str, str, int]] = []  # a curve's name, the reason, and the call
         self._lines: dict[tuple[int, Any], Any] = {}  # what each call got for a line style
         if not ax.has_data():
             ax.relim()  # Cleared axes still have their old limits.
@@ -74,8 +75,20 @@ class Panel(Artist):
 
     def add_key(self, label: str, **look: Any) -> None:
         """A line without points, so that the caller's own `legend` has it too."""
-        if all(entry.handle.get_label() != label for entry in self.entries):
-            self.add_entry(self.add_line([], [], label=label, **{"linestyle": ""} | look))
+        if label not in self.keys:
+            self.keys[label] = self.add_line([], [], label=label, **{"linestyle": ""} | look)
+
+    def add_gap(self, name: str, reason: str) -> None:
+        """Note why, and where, a curve has no value."""
+        self._gaps.append((name, reason, self.calls))
+
+    def gaps(self) -> list[tuple[str, str]]:
+        """Names and reasons. A name is numbered as in the legend, if several calls have used it."""
+        found = []
+        for name, reason, call in self._gaps:
+            calls = {entry.call for entry in self.entries if entry.handle.get_label() == name}
+            found.append((f"{name} ({call})" if len(calls) > 1 else name, reason))
+        return found
 
     def warn(self, fact: str, consequence: str) -> None:
         """What keeps a reader from a wrong conclusion is in the figure, with or without notes."""

@@ -25,7 +25,7 @@ from mcsim._rows.parameters import (
 from mcsim_kernels.array_types import Floats
 from .log_scale import set_log_scale, set_log_scale_with_zero
 from .request import literal
-from .text import axis_length, font_size, width_of, wrapped
+from .text import axis_length, font_size, width_of, with_unit, wrapped
 from .value_axis import show_range
 
 _MOST_TICKS_AT_VALUES = 12
@@ -147,9 +147,7 @@ class ParameterAxis:
         label = f"{self.quantity} ${self._symbol}$" if self._symbol else self.quantity
         if self._has_numbers and not all(isinstance(x, float | str) for x in self.values):
             label += ", on average"
-        if self._has_numbers and self.unit.name:
-            label += f" ({self.unit.name})".replace("^2", "\N{SUPERSCRIPT TWO}")
-        return label
+        return with_unit(label, self.unit.name if self._has_numbers else "")
 
     def _tick_counts(self, ax: Any, direction: str) -> None:
         """At the values themselves if there is room, and never between whole numbers."""

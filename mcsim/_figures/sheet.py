@@ -141,7 +141,7 @@ def _gap_notes(panels: Sequence[Panel]) -> list[str]:
     """What holds for several curves, or in several panels, is said once."""
     titles_of: dict[tuple[str, str], list[str]] = {}
     for panel in panels:
-        for gap in dict.fromkeys(panel.gaps):
+        for gap in dict.fromkeys(panel.gaps()):
             titles_of.setdefault(gap, []).append(panel.title.replace("\n", ", "))
     names_of: dict[str, list[str]] = {}
     for (name, text), titles in titles_of.items():

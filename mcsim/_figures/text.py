@@ -72,6 +72,12 @@ def _fitting_start(word: str, width: float, size: float) -> str:
     return starts[fitting - 1]
 
 
+def with_unit(title: str, unit: str) -> str:
+    """An axis's label."""
+    unit = re.sub(r"^u(?=[A-Zsm])", "\N{MICRO SIGN}", unit).replace("^2", "\N{SUPERSCRIPT TWO}")
+    return f"{title} ({unit})" if unit else title
+
+
 def percent(fraction: float) -> str:
     """Two digits, or as many as keep it from reading as all."""
     texts = (f"{100 * fraction:.{digits}g}" for digits in range(2, 16))

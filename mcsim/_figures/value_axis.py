@@ -11,6 +11,7 @@ from mcsim._base.units import prefixed
 from mcsim._rows.columns import PERCENT, Column
 from mcsim_kernels.array_types import Floats
 from .log_scale import set_log_scale
+from .text import with_unit
 
 _APART = 1e6  # A whole curve this far above another leaves the frame.
 _BAR_REACH = 10  # Bars may widen a logarithmic axis by this factor, and then leave the frame.
@@ -50,7 +51,7 @@ class ValueAxis:
     @property
     def label(self) -> str:
         title = self.titles[0] if len(self.titles) == 1 else self.quantity
-        return f"{title} ({self.unit})" if self.unit else title
+        return with_unit(title, self.unit)
 
     def set_scale(self, ax: Any, direction: str) -> None:
         if self.is_log:

@@ -81,7 +81,7 @@ def _notes(table: RowTable, summaries: Mapping[str, Summary]) -> list[str]:
             "Savings compare the schemes of one run on the same draws. So `saving` is on the best "
             f"other scheme of the row's own run, and saved_by_proposed needs {OPTIMUM} in that run."
         )
-    return notes
+    return list(dict.fromkeys(notes))
 
 
 def _public(name: str, value: Any) -> Any:

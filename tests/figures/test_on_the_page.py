@@ -11,7 +11,7 @@ import pytest
 from matplotlib.colors import to_rgb
 
 import mcsim
-from figure_reading import assert_legible, curve, marks, texts
+from figure_reading import assert_legible, curve, legend_of, marks, notes
 from helpers import need_tools
 
 MINE = mcsim.Scheme("my_learned_policy", lambda scenario, gains: 0.9)
@@ -105,7 +105,7 @@ def test_a_saving_needs_the_optimum_and_another_scheme():
         with pytest.raises(mcsim.InputError, match="needs a run with proposed"):
             results.plot("saving", scheme=scheme)
     ax = run(user_peak_power="10dBm").plot("saving", scheme="relay")
-    assert marks(ax, "omits_draws") and texts(ax) == ["Relay: infeasible"]
+    assert marks(ax, "omits_draws") and "Relay computing: infeasible at 0.5 s" in notes(ax)
 
 
 def contrast(one, other):
@@ -123,10 +123,8 @@ def test_a_dark_page(kind, is_in_force):
         ax = results.plot(kind, **where) if is_in_force else plt.subplots()[1]
     if not is_in_force:
         results.plot(kind, ax=ax, **where)
-    assert ax.texts and all(contrast(line.get_color(), "k") > 2 for line in ax.lines)
-    for text in ax.texts:
-        assert all(contrast(text.get_color(), strip.get_facecolor()) > 7 for strip in ax.patches)
-    (legend,) = ax.figure.legends or [ax.get_legend()]
+    assert all(contrast(line.get_color(), "k") > 2 for line in ax.lines)
+    legend = legend_of(ax)
     assert contrast(legend.get_texts()[0].get_color(), legend.get_frame().get_facecolor()) > 7
 
 
@@ -140,6 +138,5 @@ def test_no_words_cover_a_curve(kind, style, settings):
     assert_legible(ax.figure)
     line = curve(ax, "Proposed")
     path = line.get_transform().transform_path(line.get_path())
-    assert ax.texts
-    for text in ax.texts:
-        assert not path.intersects_bbox(text.get_window_extent(), filled=False), text
+    assert "Relay computing and Local computing: " in notes(ax) and not ax.texts
+    assert not path.intersects_bbox(legend_of(ax).get_window_extent(), filled=False)

@@ -11,12 +11,11 @@ from figure_reading import (
     assert_legible,
     curve,
     legend,
+    legend_of,
     marks,
     notes,
     points,
     read,
-    strips,
-    texts,
     tick_labels,
 )
 from helpers import ROOT
@@ -46,7 +45,7 @@ def test_the_curve_is_the_statistic_on_the_given_axes(statistic):
     assert results.plot(statistic=statistic, ax=ax) is ax
     np.testing.assert_allclose(curve(ax, "Proposed").get_ydata(), 1e3 * column(results, statistic))
     assert ax.get_xlabel() == "Deadline $T$ (s)" and ax.get_ylabel().endswith("(mJ)")
-    assert "Relay: infeasible" in texts(ax)
+    assert "Relay computing and Local computing: infeasible at 0.5 s." in notes(ax)
     assert ("true mean is infinite" in legend(ax)[-1]) == (statistic == "mean")
 
 
@@ -61,7 +60,7 @@ def test_bars_span_the_quantiles_and_nothing_covers_a_curve():
 @pytest.mark.parametrize("kind", sorted(set(plots.KINDS) - {"map", "cost", "delay", "tradeoff"}))
 def test_every_kind_says_when_nothing_is_feasible(kind):
     ax = np.ravel(run(deadline=0.1, scheme="proposed,relay").plot(kind))[0]
-    assert any("infeasible" in text or "o feasible draw" in text for text in texts(ax))
+    assert kind == "outage" or "infeasible" in notes(ax) or "no feasible draw" in notes(ax)
     drawn = np.concatenate([[], *(line.get_ydata() for line in ax.lines if not line.get_gid())])
     assert set(drawn[~np.isnan(drawn)]) == ({1} if kind == "outage" else set())
 
@@ -78,13 +77,15 @@ def test_at_a_single_point_the_schemes_stand_side_by_side():
 def test_a_huge_value_stays_off_the_scale():
     results = run(deadline=[0.301, 0.5, 0.7, 0.9])
     ax = results.plot()
-    assert ax.get_ylim()[1] < 1000 and f"{column(results, 'median')[0]:.2g} J" in texts(ax)
+    assert ax.get_ylim()[1] < 1000 and f"{column(results, 'median')[0]:.2g} J) at 0.301 s" in notes(
+        ax
+    )
 
 
 def test_an_overflow_is_not_taken_for_an_outage():
     results = run(deadline=[0.3000001, 0.5], scheme="proposed")
     assert column(results, "overflow")[0] == 400
-    assert texts(results.plot()) == ["Proposed: median overflows"]
+    assert "Proposed: median overflows at 0.3 s." in notes(results.plot())
 
 
 def test_no_mean_seems_to_beat_the_optimum():
@@ -92,7 +93,7 @@ def test_no_mean_seems_to_beat_the_optimum():
     is_lower = column(results, "mean", "local") < column(results, "mean")
     ax = results.plot(statistic="mean")
     assert is_lower.any() and list(np.isnan(points(ax, "Local computing")[1])) == list(is_lower)
-    assert any(text.startswith("Local: left out") for text in texts(ax))
+    assert "Local computing: left out" in notes(ax)
     assert len(marks(ax, "omits_draws")) == 3 and "omits outages" in legend(ax)[-1]
     alone = results.plot(statistic="mean", scheme="local")
     np.testing.assert_allclose(
@@ -103,7 +104,8 @@ def test_no_mean_seems_to_beat_the_optimum():
 def test_a_mean_that_one_draw_decides_is_left_out():
     results = run(user_peak_power="10dBm:20dBm:5dB", trials=4000)
     ax = results.plot(statistic="mean")
-    assert column(results, "mean", "local").max() > 1e20 and "Local: no finite mean" in texts(ax)
+    assert column(results, "mean", "local").max() > 1e20
+    assert "Local computing: no finite mean" in notes(ax)
     assert np.isnan(points(ax, "Local computing")[1]).all()
 
 
@@ -124,18 +126,17 @@ def test_the_distribution_is_the_samples():
 
 
 @pytest.mark.parametrize(
-    ("sweep", "text", "start", "stop"),
+    ("sweep", "note"),
     [
-        ({"task_bits": "100kbit:400kbit:100kbit"}, "Local: infeasible", 0.7 * 3e8 / 1e3, None),
-        ({"deadline": [0.4, 0.9, 1.2]}, "Relay: infeasible", None, 2 * 1.8e8 / 6e8),
-        ({"relay_cpu": [1e8, 1e9, 1e10]}, "Relay: infeasible", None, 2 * 1.8e8 / 0.7),
-        ({"user_cpu": [1e8, 5e8]}, "Local: infeasible", None, 1.8e8 / 0.7),
+        ({"task_bits": "100kbit:400kbit:100kbit"}, "infeasible at 300 kbit to 400 kbit."),
+        ({"deadline": [0.4, 0.9, 1.2]}, "infeasible at 0.4 s."),
+        ({"relay_cpu": [1e8, 1e9, 1e10]}, "infeasible at 100 MHz."),
+        ({"user_cpu": [1e8, 5e8], "deadline": 0.5}, "infeasible."),
+        ({"deadline": [0.5, 0.9], "relay_cpu": [6e8, 9e8]}, "0.5 s (Relay CPU speed = 600 MHz)."),
     ],
 )
-def test_the_infeasible_range_ends_at_the_true_limit(sweep, text, start, stop):
-    ax = run(**sweep).plot()
-    left, right = read(ax, "x", ax.get_xlim())
-    np.testing.assert_allclose(strips(ax, text), [[start or left, stop or right]], rtol=1e-6)
+def test_the_notes_say_where_a_scheme_is_infeasible(sweep, note):
+    assert note in notes(np.ravel(run(**sweep, scheme="proposed,relay").plot())[0])
 
 
 @pytest.mark.parametrize(
@@ -208,7 +209,7 @@ def test_nine_points_get_fewer_panels_unless_the_caller_brings_nine():
 def test_every_scheme_differs_from_the_others_in_greyscale():
     built_in = ["proposed", "relay", "local", "binary", "equal-time"]
     ax = run(scheme=built_in + [f"fixed:0.{n}" for n in range(1, 6)], deadline=[0.8, 0.9]).plot()
-    lines = ax.figure.legends[0].get_lines()
+    lines = legend_of(ax).get_lines()
     assert len(lines) == 10
     for one, other in itertools.combinations(lines, 2):
         assert one.get_marker() != other.get_marker()
@@ -217,7 +218,7 @@ def test_every_scheme_differs_from_the_others_in_greyscale():
 @pytest.mark.parametrize("kind", ["energy", "cdf"])
 def test_an_energy_of_zero_is_not_taken_for_an_outage(kind):
     ax = run(user_weight=0, relay_capacitance=0, scheme="relay", **CAPPED).plot(kind)
-    assert texts(ax)[0].startswith("Relay: 0 J")
+    assert notes(ax).startswith("Relay computing: 0 J")
 
 
 def test_weighted_energy_is_called_so():
@@ -241,19 +242,28 @@ def test_an_old_file_says_what_it_cannot_show():
 
 
 def test_rare_and_impossible_outages():
-    experiment = run(deadline=[0.5, 0.7, 0.9, 1.1], scheme="relay").stored.experiment
-    values = np.array([[1, 1, 1], [1e-12, 0.9e-12, 1.1e-12], [0, 0, 1e-13], [0, 0, 0]])
-    table = dict(zip(["outage", "outage_low", "outage_high"], values.T[..., None], strict=True))
-    ax = plots.plot_outage(experiment, table, energy_budget=0.05)
+    settings = {"deadline": [0.5, 0.7, 0.9, 1.1], "scheme": "relay", "precision": 0.3}
+    rows = mcsim.outage(**settings, energy_budget=0.05, quiet=True).summary()
+    values = [[1, 1, 1], [1e-12, 0.9e-12, 1.1e-12], [0, 0, 1e-13], [0, 0, 0]]
+    for row, three in zip(rows, values, strict=True):
+        row.update(zip(["outage", "outage_low", "outage_high"], three, strict=True))
+    ax = rows.plot()
     assert ax.get_ylabel() == "P(outage or energy > 50 mJ)"
     np.testing.assert_array_equal(points(ax, "Relay computing")[1], [1, 1e-12, np.nan, np.nan])
     assert marks(ax, "bound")[0].get_xydata().tolist() == [[0.9, 1e-13]]
-    ((start, stop),) = strips(ax, "Relay: never in outage")
-    assert 0.9 < start < 1.1 < stop and ax.get_ylim()[0] < 1e-13
+    assert "never in outage at 1.1 s" in notes(ax) and ax.get_ylim()[0] < 1e-13
 
 
 def test_no_line_leads_from_an_infeasible_point():
-    peaks = {"user_peak_power": 0.1, "relay_peak_power": 0.1}
-    results = mcsim.run(deadline=[0.5, 0.7, 0.8], scheme="relay", trials=2000, quiet=True, **peaks)
-    joined = [line for line in results.plot("outage").lines if line.get_linestyle() == "--"]
-    assert [list(np.isnan(line.get_ydata())) for line in joined] == [[True, False, False]]
+    ax = run(deadline=[0.5, 0.7, 0.8], scheme="relay", trials=2000, **CAPPED).plot("outage")
+    ax.grid(False)
+    ax.get_legend().remove()
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+    ends = ax.transData.transform(curve(ax, "Relay computing").get_xydata())
+
+    def is_inked(start, stop):
+        x, y = np.linspace(start, stop, 50)[15:35].round().astype(int).T
+        return (pixels[y, x] < 200).any()
+
+    assert not is_inked(ends[0], ends[1]) and is_inked(ends[1], ends[2])

@@ -12,7 +12,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.text import Text
 
 import mcsim
-from figure_reading import assert_legible, curve, legend, points, read, texts
+from figure_reading import assert_legible, curve, legend, legend_of, notes, points, read
 from helpers import need_tools, succeed
 from mcsim import plot
 from mcsim._figures import KINDS
@@ -56,11 +56,11 @@ def test_curves_of_a_later_call_can_be_told_apart():
     results = run(scheme="relay")
     ax = run(scheme="relay", relay_cpu=9e8).plot(ax=results.plot())
     assert legend(ax) == ["Relay computing (1)", "Relay computing (2)"]
-    assert texts(ax) == ["Relay (1): infeasible"]
+    assert notes(ax).startswith("Relay computing (1): infeasible at 0.5 s.")
     ax = results.plot(statistic="mean", ax=results.plot())
     assert legend(ax) == ["Relay computing (median)", "Relay computing (mean)"]
     assert ax.get_ylabel() == "Energy (mJ)"
-    assert len({line.get_linestyle() for line in ax.figure.legends[0].get_lines()}) == 2
+    assert len({line.get_linestyle() for line in legend_of(ax).get_lines()}) == 2
 
 
 def test_axes_hold_one_quantity_until_they_are_cleared():
@@ -157,7 +157,8 @@ def test_a_pdf_of_several_pages_keeps_its_text():
     ("given", "keywords", "phrase"),
     [
         (lambda: [], {}, "nothing to plot"),
-        (lambda: [run().summary()], {}, "not Summary"),
+        (lambda: [run().summary()[0]], {}, "not dict"),
+        (lambda: run().summary(), {"kind": "cdf"}, "only rows"),
         (lambda: [run(), run()], {"labels": "one"}, "1 label for 2 runs"),
         (lambda: [run(), run()], {"labels": ["a", "a"]}, "same label"),
         (lambda: [run(), run(deadline=0.8)], {"deadline": 0.7}, "Run 2: no point has deadline"),
@@ -173,7 +174,14 @@ def test_bad_calls(given, keywords, phrase):
 
 @pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
-    ("name", "start"), [("f.png", b"\x89PNG"), ("f.pdf", b"%PDF"), ("f.svg", b"<?xml")]
+    ("name", "start"),
+    [
+        ("f.eps", b"%!PS"),
+        ("f.TIFF", b"II"),
+        ("f.png", b"\x89PNG"),
+        ("f.pdf", b"%PDF"),
+        ("f.svg", b"<?xml"),
+    ],
 )
 def test_the_command_writes_each_format(cli, name, start):
     run(out="results.h5")
@@ -192,7 +200,7 @@ def test_the_command_takes_several_files(cli):
 @pytest.mark.parametrize(
     ("flags", "phrase"),
     [
-        ("--out f.docx", ".png, .pdf, .svg"),
+        ("--out f.docx", ".eps, "),
         ("--out nowhere/f.png", "writable"),
         ("--kind pie", "energy, distribution"),
         ("--style nature", "screen, ieee"),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from figure_reading import assert_legible, curve, flat, legend, points, strips, texts, tick_labels
+from figure_reading import assert_legible, curve, flat, legend, notes, points, tick_labels
 from mcsim._figures import KINDS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -98,17 +98,17 @@ def test_one_antenna_has_no_mean_to_show():
     results = run(relay_antennas=[1, 2, 4], scheme="proposed")
     ax = results.plot(statistic="mean")
     np.testing.assert_allclose(points(ax, "Proposed")[1], [np.nan, *column(results, "mean")[1:]])
-    assert texts(ax) == ["Proposed: no finite mean"]
+    assert "Proposed: no finite mean at 1." in notes(ax)
 
 
 def test_nothing_is_infeasible_by_the_mean_of_a_distribution():
     ax = run(task_bits=WIDE, deadline=[0.2, 0.4, 0.9], scheme="relay").plot()
-    assert texts(ax) == ["Relay: half or more in outage"]
+    assert notes(ax).startswith("Relay computing: half or more in outage at 0.2 s to 0.4 s.")
     # The longest deadline that is drawn decides: 0.6 s suffices for 180 kbit.
     results = run(
         deadline="uniform:0.2:0.6", task_bits=[1e5, 2e5], relay_antennas=[2], scheme="relay"
     )
-    np.testing.assert_allclose(strips(results.plot(), "Relay: infeasible")[0, 0], 1.8e5, rtol=1e-4)
+    assert "infeasible at 200 kbit." in notes(results.plot())
 
 
 @pytest.mark.exhaustive_but_first

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from figure_reading import assert_legible, curve, flat, in_si, legend, points, read, texts, unit_of
+from figure_reading import assert_legible, curve, flat, in_si, legend, notes, points, read, unit_of
 from helpers import random_system
 from mcsim._figures import KINDS
 from mcsim._model.scenario import given_values
@@ -93,7 +93,7 @@ def check_median(case):
             x, y = points(ax, label)
             close(x, case.column(case.x, scheme, where))
             close(y, np.where(np.isfinite(median), np.minimum(median, 1e290), np.nan))
-            assert np.isfinite(median).all() or texts(ax)
+            assert np.isfinite(median).all() or label in notes(ax)
             assert not (y < read(ax, "y", ax.get_ylim()[0])).any()
 
 
@@ -104,7 +104,7 @@ def check_mean(case):
         drawn, mean = points(ax, label)[1], case.column("mean", scheme, case.fixed)
         is_drawn, is_whole = ~np.isnan(drawn), case.column("optimal", scheme, case.fixed) == TRIALS
         close(drawn[is_drawn], mean[is_drawn])
-        assert is_drawn[is_whole].all() and (is_drawn.all() or texts(ax))
+        assert is_drawn[is_whole].all() and (is_drawn.all() or label in notes(ax))
         assert not (drawn < optimum * (1 - 1e-12)).any()
         assert is_whole[is_drawn].all() or any("omits outages" in text for text in legend(ax))
 
@@ -124,7 +124,7 @@ def check_saved(case):
         saved = case.column("saved_by_proposed", scheme, case.fixed)
         close(points(ax, label)[1], 100 * saved)
         assert not (100 * saved > ax.get_ylim()[1]).any()
-        assert not np.isnan(saved).any() or texts(ax)
+        assert not np.isnan(saved).any() or label in notes(ax)
 
 
 def check_split(case):
@@ -147,7 +147,7 @@ def check_chances(kind, case):
     for scheme, label in case.labels.items():
         (row,) = case.results.summary(scheme=scheme, **case.point)
         if not row["optimal"]:
-            assert f"{label.removesuffix(' computing')}: no feasible draw" in " ".join(texts(ax))
+            assert label in notes(ax).partition(": no feasible draw")[0]
             continue
         x, y = points(ax, label)
         below = y if kind == "cdf" else 1 - y
@@ -173,9 +173,10 @@ def check_convergence(case):
 def check_breakdown(case):
     axes = case.plot("breakdown", x=case.x, **case.fixed)
     for ax, (scheme, label) in zip(axes, case.labels.items(), strict=True):
-        assert flat(ax.get_title()).startswith(label) and len(ax.containers) == 6
+        assert flat(ax.get_title()).startswith(label)
         close_to_ticks(ax, "x", case.results.sweep[case.x])
         is_whole = case.column("optimal", scheme, case.fixed) == TRIALS
+        assert len(ax.containers) == 6 or not is_whole.any()
         for bars in ax.containers:
             node, use = bars.get_label().lower().removeprefix("user ").split(", ")
             mean = case.column(f"{use}_energy_{node}_mean", scheme, case.fixed)

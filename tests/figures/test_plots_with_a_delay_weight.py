@@ -105,7 +105,7 @@ def test_a_tradeoff_of_further_axes_and_several_runs():
     tight, free = mcsim.plot([swept, single], "tradeoff", labels=["swept", "single"])
     assert_legible(free.figure)
     assert (tight.get_title(), free.get_title()) == ("Deadline = 0.5 s", "Deadline = no limit")
-    assert "swept: Relay: infeasible" in texts(tight)
+    assert "swept: Relay computing: infeasible (Deadline = 0.5 s)" in notes(tight)
     assert points(free, "single: Proposed")[0] == pytest.approx(column(single, "delay_median"))
 
     ax = swept.plot("tradeoff", scheme="proposed", delay_weight=[1.0, 0.01])
@@ -177,13 +177,13 @@ def test_a_cost_and_an_energy_never_share_an_axis_silently():
 def test_a_quantile_among_the_outages_is_explained():
     results = run(deadline=0.7, **PEAKS)
     assert 0.05 < column(results, "outage")[0] < 0.5
-    assert "Proposed: 5% or more in outage" in texts(results.plot("delay", statistic="p95"))
+    assert "Local computing: 5% or more in outage" in notes(results.plot("delay", statistic="p95"))
     weak = run(deadline=0.7, user_peak_power="2dBm")
     assert column(weak, "outage", "local")[0] > 0.5
-    assert "Local: half or more in outage" in texts(weak.plot("tradeoff"))
+    assert "Local computing: half or more in outage" in notes(weak.plot("tradeoff"))
     hopeless = run(deadline=0.1)
     for kind in ("delay", "tradeoff", "energy"):
-        assert "Proposed: infeasible" in texts(hopeless.plot(kind))
+        assert "Local computing: infeasible." in notes(hopeless.plot(kind))
 
 
 @pytest.mark.exhaustive
@@ -200,8 +200,8 @@ def test_a_run_that_cannot_give_a_figure_is_refused():
         run().plot("tradeoff", delay_weight=0.1)
     with pytest.raises(mcsim.InputError, match="mean is that of the cost"):
         run().plot("energy", statistic="mean")
-    with pytest.raises(mcsim.InputError, match='kind="delay" alone'):
-        run().plot("cost", statistic="p95")
+    with pytest.raises(mcsim.InputError, match='kind="cost" alone'):
+        run().plot("delay", statistic="p99")
 
 
 @pytest.mark.exhaustive

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from figure_reading import legend, marks, notes, points, texts
+from figure_reading import legend, marks, notes, points
 from mcsim._figures import KINDS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -71,7 +71,7 @@ def test_a_figure_that_shows_no_interval_stays_the_same(kind):
 
 def test_an_outage_of_zero_without_a_bound_is_explained():
     ax = without_intervals(run(fading="none", scheme="proposed")).plot("outage")
-    assert texts(ax) == ["Proposed: no outage occurred"] and not marks(ax, "bound")
+    assert notes(ax) == "Proposed: no outage occurred." and not marks(ax, "bound")
 
 
 def test_the_least_median_is_the_best():

@@ -21,8 +21,8 @@ from helpers import ROOT, succeed
 from mcsim._base.errors import flag
 from mcsim._cli import cli as commands
 from mcsim._experiment.options import OPTIONS
-from mcsim._figures.parameters import parameter_symbol
 from mcsim._model.parameters import NAMES, PARAMETERS
+from mcsim._rows.parameters import parameter_symbol
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"

@@ -156,7 +156,7 @@ def test_a_parameter_of_ones_own_keeps_its_name_in_a_run_without_a_weight(name):
     ax = results.plot(x=name)
     assert (ax.get_xlabel(), ax.get_ylabel()) == (name, "Median energy (mJ)")
     with pytest.raises(mcsim.InputError, match="needs a run with a `delay_weight`"):
-        summary.to_latex(statistic="delay_median")
+        summary.to_latex(statistic="delay_p95")
 
 
 @pytest.mark.parametrize("command", ["solve --scheme proposed", "evaluate --share 0.3"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from figure_reading import legend, marks, points, texts
+from figure_reading import legend, marks, notes, points
 
 PEAKS = {"user_peak_power": "23dBm", "relay_peak_power": "23dBm", "mean_gain": "-70dB"}
 
@@ -56,7 +56,7 @@ def test_a_figure_leaves_out_what_a_table_marks_as_low(results, schemes):
     drawn = points(ax, "Local computing")[1]
     assert np.isnan(drawn).tolist() == is_low
     assert is_low[0] == (len(schemes) > 1) and not is_low[-1]
-    assert any("left out" in text for text in texts(ax)) == any(is_low)
+    assert ("left out" in notes(ax)) == any(is_low)
     if "binary" in schemes:
         assert not (drawn < points(ax, "Binary offloading")[1]).any()
 
