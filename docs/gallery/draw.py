@@ -44,6 +44,8 @@ def main() -> None:
         "best": (grid, {"kind": "map", "statistic": "best"}),
         "saved": (run(scheme="proposed,relay,local,equal-time"), {"kind": "saving"}),
         "split": (paper, {"kind": "split"}),
+        "by": (run(distance=[10, 20, 30], scheme="proposed,relay"), {"by": "distance"}),
+        "power": (paper, {"statistic": "power_relay_median"}),
         "delay": (priced, {"kind": "delay"}),
         "tradeoff": (priced, {"kind": "tradeoff"}),
     }

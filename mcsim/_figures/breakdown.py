@@ -122,6 +122,17 @@ def _draw_stacks(trace: chart.Trace, values: Floats) -> None:
         bars = panel.ax.bar(trace.x[is_shown], top - bottom, 0.7, bottom, **named | edge)
         if is_first:
             panel.add_entry(bars)
+    if not is_shown.all():  # An empty place would pass for an energy of 0.
+        cross: Look = {"marker": "x", "linestyle": "", "color": ink(0.8)}
+        x = trace.x[~is_shown]
+        panel.add_line(
+            x,
+            np.full(x.size, 0.03),
+            transform=panel.ax.get_xaxis_transform(),
+            gid="no_mean",
+            **cross,
+        )
+        panel.add_key("No mean to show", **cross)
     panel.ax.grid(False, axis="x")
     if axis.high > 0:  # Matplotlib would make room for a bar that is to leave the frame.
         panel.ax.set_ylim(0, 1.06 * axis.high / axis.size)

@@ -24,8 +24,8 @@ _number_of: dict[str, int] = {}  # the look that each such scheme has had in thi
 
 def dashes() -> Iterator[Any]:
     """Endless different line styles."""
-    yield from ("-", "--", ":", "-.")
-    for dots in itertools.count():
+    yield from ("-", "--", ":", "-.", (0, (1, 3)), (0, (3, 3)))
+    for dots in itertools.count(1):
         yield from ((0, (length, 1.5, *(1, 1.5) * dots)) for length in (8, 2.2))
 
 

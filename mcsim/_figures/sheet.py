@@ -148,7 +148,11 @@ def _gap_notes(panels: Sequence[Panel]) -> list[str]:
         if len(titles) < len(panels) and all(titles) and titles != [name]:
             text += f" ({'; '.join(titles)})"
         names_of.setdefault(text, []).append(name)
-    return [f"{' and '.join(names)}: {text}." for text, names in names_of.items()]
+    return [f"{_listed(names)}: {text}." for text, names in names_of.items()]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _add_notes(figure: Any, panels: Sequence[Panel]) -> float:

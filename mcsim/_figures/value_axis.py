@@ -58,9 +58,14 @@ class ValueAxis:
             set_log_scale(ax, direction)
 
     def apply(self, ax: Any, direction: str) -> None:
-        getattr(ax, f"{direction}axis").set_label_text(self.label)
-        if not np.isnan(self.high):
-            show_range(ax, direction, np.minimum([self.low, self.high], 1e280) / self.size)
+        axis = getattr(ax, f"{direction}axis")
+        axis.set_label_text(self.label)
+        if np.isnan(self.high):  # Its numbers would be taken for results.
+            axis.set_tick_params(labelcolor="none")
+            return
+        if axis.get_tick_params().get("labelcolor") == "none":
+            axis.set_tick_params(labelcolor=axis.label.get_color())
+        show_range(ax, direction, np.minimum([self.low, self.high], 1e280) / self.size)
 
 
 def show_range(ax: Any, direction: str, ends: Floats) -> None:
