@@ -8,7 +8,7 @@ from matplotlib import ticker
 
 from mcsim_kernels.array_types import Floats
 
-_NARROW = 3.0  # Below this ratio of its limits, an axis gets the ticks of a linear one.
+_NARROW = 5.0  # Below this ratio of its limits, an axis gets the ticks of a linear one.
 
 
 def _is_plain(low: float, high: float) -> bool:
@@ -34,7 +34,7 @@ class _Locator(ticker.LogLocator):
             linear = ticker.MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=count // 2 + 1)
             return [tick for tick in linear.tick_values(low, high) if tick > 0]
         if _is_short(axis, low, high):
-            steps = (1, 2, 5) if high > 8 * low else (1, 2, 3, 5, 7)
+            steps = (1, 2, 5) if high > 10 * low else (1, 2, 3, 5, 7)
             return ticker.LogLocator(subs=steps, numticks=9).tick_values(low, high)
         return super().tick_values(low, high)
 
