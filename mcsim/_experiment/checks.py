@@ -113,4 +113,5 @@ def _check_solver(experiment: Experiment) -> None:
                 "--solver grid is the paper's algorithm, which does not cover a random "
                 f"{flag(name)}; use --solver exact"
             )
-    check_grid_covers(experiment.columns, experiment.scheme)
+    solved_here = [name for name in experiment.scheme if name not in experiment.solvers]
+    check_grid_covers(experiment.columns, solved_here)

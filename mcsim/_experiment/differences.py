@@ -66,6 +66,9 @@ def differences(experiment: Experiment, other: Experiment) -> list[str]:
         spelling, name = key
         if not _is_same(here.get(key), there.get(key)):
             found.append(f"{spelling} {_show_difference(name, there.get(key), here.get(key))}")
+    for name in sorted(set(experiment.policies) & set(other.policies)):
+        if experiment.title_of(name) != other.title_of(name):
+            found.append(f"{other.title_of(name)} there, {experiment.title_of(name)} here")
     if experiment.channels_sha256 != other.channels_sha256:
         found.append("the gains of --channels")
     if not found and experiment.channel_axes != other.channel_axes:

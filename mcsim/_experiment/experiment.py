@@ -11,6 +11,7 @@ import numpy as np
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import PAIRS
+from mcsim._model.policy import title_of
 from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._model.systems import columns_of, system_records
 from mcsim_kernels.array_types import Flags, Floats, Record
@@ -31,6 +32,7 @@ class Experiment(PointTable):
     solver: str = "exact"
     scheme: tuple[str, ...] = DEFAULT_SCHEMES
     policies: tuple[str, ...] = ()  # the schemes that are a user's
+    solvers: tuple[str, ...] = ()  # those of them that bring a model of their own
     keep: str = "summary"
     reciprocal: bool = False
     channels_sha256: str = ""
@@ -50,6 +52,15 @@ class Experiment(PointTable):
     def may_be_dependent(self) -> bool:
         """Whether one trial's channel may depend on another's. mcsim's own draws never do."""
         return self.fading in (FUNCTION, RECORDED)
+
+    @cached_property
+    def is_solver(self) -> Flags:
+        """For each scheme, whether it is a user's solver, of whose model nothing is known."""
+        return np.array([name in self.solvers for name in self.scheme])
+
+    def title_of(self, scheme: str) -> str:
+        """Of a user's scheme."""
+        return title_of(scheme, scheme in self.solvers)
 
     @cached_property
     def has_delay_weight(self) -> bool:
@@ -90,12 +101,15 @@ class Experiment(PointTable):
     @cached_property
     def systems(self) -> Record:
         """The kernels' records, with shape (point, scheme). They have no solvers."""
-        return system_records(columns_of(self.points), self.scheme)
+        systems = system_records(columns_of(self.points), self.scheme)
+        systems["is_infeasible"][:, self.is_solver] = False
+        return systems
 
     @cached_property
     def shortest_deadline(self) -> Floats:
-        """What the deadline must exceed at each point and scheme; NaN where that is random."""
+        """What the deadline must exceed at each point and scheme; NaN if random or unknown."""
         shortest = np.array(self.systems["lanes"]["shortest_deadline"])
+        shortest[:, self.is_solver] = np.nan
         for point in range(self.point_count) if self.drawn else ():
             if not self.distributions(point).keys().isdisjoint(_TIMING):
                 shortest[point] = np.nan

@@ -11,7 +11,7 @@ from mcsim._base.parsers import parsed
 from mcsim._base.user_code import Loader, names_code
 from mcsim._model.own_distribution import is_distribution
 from mcsim._model.parameters import MEAN_GAINS, NAMES, PAPER_DEADLINES, declaration
-from mcsim._model.policy import parse_schemes
+from mcsim._model.policy import function_of, parse_schemes
 from mcsim._model.scenario import Scenario, draw_count, given_values
 from mcsim._model.settings import canonical, is_copy, override
 from .listed_points import Row, names_in, rows_of
@@ -45,8 +45,8 @@ def _as_axis(name: str, value: Any) -> Any:
 
 
 def _functions_among(keywords: Mapping[str, Any]) -> list[Callable[..., Any]]:
-    """The user's policies and channel."""
-    policies = [x.policy for x in keywords.get("scheme") or () if not isinstance(x, str)]
+    """The user's policies, solvers and channel."""
+    policies = [function_of(x) for x in keywords.get("scheme") or () if not isinstance(x, str)]
     channel = keywords.get("channels")
     return [*policies, channel] if callable(channel) else policies
 

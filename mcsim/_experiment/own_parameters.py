@@ -1,4 +1,4 @@
-"""The user's own parameters: keyword-only arguments of a channel or a policy."""
+"""The user's own parameters: keyword-only arguments of a channel, a policy or a solver."""
 
 import numbers
 import re
@@ -152,7 +152,7 @@ def completed_own_parameters(
     given: Mapping[str, Any],
     listed: Collection[str],
     channel: Callable[..., Any] | None,
-    policies: Mapping[str, Callable[..., Any]],
+    schemes: Mapping[str, Callable[..., Any]],
     settings: list[str],
     has_delay_weight: bool,
 ) -> dict[str, Setting]:
@@ -160,7 +160,7 @@ def completed_own_parameters(
 
     Those that are `listed` in a table of points need no value, and get any function's default.
     """
-    defaults_of = {f"the policy {name}": keyword_defaults(x) for name, x in policies.items()}
+    defaults_of = {title: keyword_defaults(x) for title, x in schemes.items()}
     defaults_of["the channel"] = keyword_defaults(channel) if channel else {}
     arguments = dict.fromkeys(name for defaults in defaults_of.values() for name in defaults)
     for name in (*given, *listed):

@@ -14,6 +14,7 @@ from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._channels.function import ChannelFunction
 from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, PAIRS
+from mcsim._model.policy import functions_by_title
 from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._model.settings import override
 from mcsim_kernels.system_calls import join_command
@@ -66,7 +67,7 @@ def _fill_in_shard(options: Options) -> Options:
 
 def _experiment_of(parameters: Mapping[str, Any], options: Options) -> Experiment:
     schemes = options.scheme or dict.fromkeys(DEFAULT_SCHEMES)
-    policies = {name: scheme.policy for name, scheme in schemes.items() if scheme}
+    own_schemes = [scheme for scheme in schemes.values() if scheme]
     function = options.channels if callable(options.channels) else None
     written_rows = options.points or []
 
@@ -83,7 +84,12 @@ def _experiment_of(parameters: Mapping[str, Any], options: Options) -> Experimen
     system = completed(override(system, columns))
     listed_own = list(filter(is_own_parameter, names_in(rows)))
     own = completed_own_parameters(
-        options.set or {}, listed_own, function, policies, SETTINGS, has_delay_weight(system)
+        options.set or {},
+        listed_own,
+        function,
+        functions_by_title(schemes),
+        SETTINGS,
+        has_delay_weight(system),
     )
     columns |= other_columns(rows, channel | own)
     channel = {name: columns.get(name, setting) for name, setting in channel.items()}
@@ -101,7 +107,8 @@ def _experiment_of(parameters: Mapping[str, Any], options: Options) -> Experimen
         seed=options.seed,
         solver=options.solver,
         scheme=tuple(schemes),
-        policies=tuple(policies),
+        policies=tuple(x.name for x in own_schemes),
+        solvers=tuple(x.name for x in own_schemes if x.solver is not None),
         keep=options.keep,
         reciprocal=options.reciprocal,
         independent=options.independent and options.channels is not None,

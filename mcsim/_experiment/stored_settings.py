@@ -21,7 +21,13 @@ _ALWAYS = (
     *("seed", "solver", "scheme", "keep", "fading", "reciprocal"),
     *("channels_sha256", "shadowing", "policies"),
 )
-_IF_NOT = {"relay_antennas": 1, "channel_axes": (), "independent": False, "listed": ()}
+_IF_NOT = {
+    "relay_antennas": 1,
+    "channel_axes": (),
+    "independent": False,
+    "listed": (),
+    "solvers": (),
+}
 
 
 def is_stored(experiment: Experiment, name: str) -> bool:

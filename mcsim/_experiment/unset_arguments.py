@@ -11,6 +11,7 @@ from typing import Any
 from mcsim._base.errors import warn
 from mcsim._base.user_code import bound_keywords, optional_arguments
 from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, NAMES, PAIRS, READABLE_PAIRS
+from mcsim._model.policy import functions_by_title
 from mcsim._model.settings import expand_pairs
 from .experiment import Experiment
 from .options import Options
@@ -87,6 +88,5 @@ def warn_of_unset_arguments(
 
     if callable(options.channels):
         check("the channel", options.channels, is_channel=True)
-    for name, scheme in (options.scheme or {}).items():
-        if scheme:
-            check(f"the policy {name}", scheme.policy, is_channel=False)
+    for title, function in functions_by_title(options.scheme or {}).items():
+        check(title, function, is_channel=False)

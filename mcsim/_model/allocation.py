@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim._base.errors import public
-from mcsim_kernels.array_types import Floats
+from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.problem.outputs import OUTPUTS, STATUSES
 
-_NOT_GIVEN: Any = None  # A caller may make an Allocation of the paper's variables alone.
+_NOT_GIVEN: Any = None  # A user's solver may make an Allocation of the energy alone.
 
 
 @public
@@ -47,15 +47,17 @@ class Allocation:
     delay             (n,) in s: the time until the last node has finished
     share             (n,): m / M, the fraction of the shorter task that is broadcast
 
+    A solver of your own may make one from the energy and any of the other fields.
+
     >>> mcsim.solve(mcsim.Scenario(), [[1e-6] * 4] * 5).tau.shape
     (5, 4)
     """
 
     energy: Floats
-    alpha: Floats
-    tau: Floats
-    power: Floats
-    status: NDArray[np.int8]
+    alpha: Floats = _NOT_GIVEN
+    tau: Floats = _NOT_GIVEN
+    power: Floats = _NOT_GIVEN
+    status: NDArray[np.int8] = _NOT_GIVEN
     cpu: Floats = _NOT_GIVEN
     transmit_energy: Floats = _NOT_GIVEN
     computing_energy: Floats = _NOT_GIVEN
@@ -69,7 +71,7 @@ class Allocation:
         >>> print(f"{mcsim.solve(scenario, [1e-6] * 4).delay[0]:.4f} s")
         0.3782 s
         """
-        return np.where(np.equal(self.status, Status.OPTIMAL), np.sum(self.tau, axis=-1), np.inf)
+        return np.where(has_optimum(self), np.sum(self.tau, axis=-1), np.inf)
 
     @property
     def share(self) -> Floats:
@@ -82,8 +84,14 @@ class Allocation:
         return np.asarray(1 - np.min(self.alpha, axis=-1))
 
 
+def has_optimum(allocation: Allocation) -> Flags:
+    if allocation.status is None:
+        return np.isfinite(allocation.energy)
+    return np.equal(allocation.status, Status.OPTIMAL)
+
+
 _ENDS = list(itertools.accumulate(len(output.columns) for output in OUTPUTS))
-_COLUMNS_OF = {
+COLUMNS_OF = {
     output.name: slice(end - len(output.columns), end)
     for output, end in zip(OUTPUTS, _ENDS, strict=True)
 }
@@ -100,6 +108,6 @@ def allocation_of(
     fields["cost"] = energy.copy() if cost is None else cost
     fields["status"] = status
     table = columns.T
-    for name, place in _COLUMNS_OF.items():
+    for name, place in COLUMNS_OF.items():
         fields[name] = table[:, place]
     return allocation

@@ -11,7 +11,7 @@ from mcsim._base.errors import InputError
 from mcsim_kernels.array_types import Flags, Floats
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.problem.system import DECISION_SLACK
-from .allocation import Allocation, Status
+from .allocation import Allocation, has_optimum
 
 _SLOTS = 3  # whose times a decision may give: the two uplinks and the broadcast
 _TIMES = ("tau_1", "tau_2", "tau_3")
@@ -50,7 +50,7 @@ def _share_array(share: Any) -> np.ndarray:
     return as_array(share, "", 1)
 
 
-def _numbers(values: Any, name: str, read: Callable[[Any], np.ndarray]) -> Floats:
+def real_numbers(values: Any, name: str, read: Callable[[Any], np.ndarray]) -> Floats:
     if type(values) is np.ma.MaskedArray and values.dtype.kind in "fiub":
         # What lies under a mask was not decided.
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
@@ -67,11 +67,11 @@ def _numbers(values: Any, name: str, read: Callable[[Any], np.ndarray]) -> Float
 
 def decision_arrays(share: Any, tau: Any) -> tuple[Floats, Floats | None]:
     """Both as plain numbers, with the times in seconds. Their shapes are not checked yet."""
-    shares = _numbers(share, "share", _share_array)
-    return shares, None if tau is None else _numbers(tau, "tau", _time_array)
+    shares = real_numbers(share, "share", _share_array)
+    return shares, None if tau is None else real_numbers(tau, "tau", _time_array)
 
 
-def _refuse_unless(is_valid: Flags, values: Floats, demand: str) -> None:
+def refuse_unless(is_valid: Flags, values: Floats, demand: str) -> None:
     if not is_valid.all():
         place = tuple(np.argwhere(~is_valid)[0])
         raise DecisionError(f"{demand}, but is {values[place]}", int(place[0]))
@@ -83,7 +83,7 @@ def _take_shares(given: Floats, out: Floats) -> None:
     out[:] = given
     if out.size and not (out.min() >= 0 and out.max() <= 1):
         is_valid = (out >= -DECISION_SLACK) & (out <= 1 + DECISION_SLACK)
-        _refuse_unless(is_valid, out, "share must be from 0 to 1")
+        refuse_unless(is_valid, out, "share must be from 0 to 1")
         out.clip(0, 1, out=out)
 
 
@@ -94,7 +94,7 @@ def _take_times(given: Floats, out: Floats) -> None:
     if out.size and not (out.min() >= 0 and out.max() < np.inf):
         longest = np.max(out, axis=1, keepdims=True, where=np.isfinite(out), initial=0)
         is_valid = (out >= -DECISION_SLACK * longest) & (out < np.inf)
-        _refuse_unless(is_valid, out, "tau must be finite and at least 0")
+        refuse_unless(is_valid, out, "tau must be finite and at least 0")
         out.clip(0, None, out=out)
 
 
@@ -123,11 +123,13 @@ def check_decision(share: Floats, tau: Floats | None, draws: int) -> Floats:
 
 def _decision_of_allocation(allocation: Allocation, draws: int) -> Floats:
     """A draw with no allocation gets no time to send in, which the kernels score as an outage."""
-    is_feasible = np.asarray(allocation.status) == Status.OPTIMAL
+    if allocation.alpha is None or allocation.tau is None:
+        raise DecisionError("its Allocation needs alpha and tau; or give it as Scheme(solver=...)")
+    is_feasible = has_optimum(allocation)
     if is_feasible.shape not in ((draws,), (1,)):
         raise DecisionError(f"its Allocation must have {draws} draws, not {is_feasible.size}")
-    alpha = _numbers(allocation.alpha, "alpha", _share_array)
-    all_times = _numbers(allocation.tau, "tau", _time_array)
+    alpha = real_numbers(allocation.alpha, "alpha", _share_array)
+    all_times = real_numbers(allocation.tau, "tau", _time_array)
     share = np.where(is_feasible, 1 - alpha.min(axis=-1), 0.0)
     tau = np.where(is_feasible[:, None], all_times[:, :_SLOTS], 0.0)
     # A solver means even a tiny share with its tiny slot, so they are not taken for rounding.

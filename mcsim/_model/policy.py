@@ -1,7 +1,7 @@
-"""A user's own scheme: a vectorised policy under a name."""
+"""A user's own scheme: a vectorised policy or solver under a name."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mcsim._base.errors import InputError, public
@@ -22,8 +22,12 @@ class Scheme:
     where it has none. Its CPU speeds are not: the run warns if it uses others. A policy's answer
     for a draw must not depend on the other draws of the call.
 
-    A random parameter of the scenario is an array of shape (n,). The policy's keyword-only
-    arguments are parameters of your own, which can be set and swept like any other.
+    For a model of your own, give `solver(scenario, gains)` instead. It returns each draw's energy
+    in J, of shape (n,), with inf for an outage and NaN where it failed. Or it returns
+    `(energy, delay)`, or an `Allocation` with any of its fields. mcsim takes these as they are.
+
+    A random parameter of the scenario is an array of shape (n,). The function's keyword-only
+    arguments are parameters of your own, which can be set, swept and drawn like any other.
 
     >>> def strong_broadcast(scenario, gains):
     ...     return 1.0 * (gains[:, 2:].min(axis=1) > 3e-7)
@@ -33,7 +37,8 @@ class Scheme:
     """
 
     name: str
-    policy: Callable[..., Any]
+    policy: Callable[..., Any] | None = None
+    solver: Callable[..., Any] | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         name = self.name
@@ -41,11 +46,28 @@ class Scheme:
             raise InputError(f"a scheme's name must be printable text, unpadded, not {name!r}")
         if is_built_in(name):
             raise InputError(f"{name} is a built-in scheme; give yours another name")
-        if not callable(self.policy):
-            raise InputError(f"the policy of {name} must be a function of a scenario and gains")
+        if self.policy is not None and self.solver is not None:
+            raise InputError(f"{name} has both a policy and a solver; give one")
+        if not callable(function_of(self)):
+            noun = "policy" if self.solver is None else "solver"
+            raise InputError(f"the {noun} of {name} must be a function of a scenario and gains")
 
     def __str__(self) -> str:
         return self.name
+
+
+def function_of(scheme: Scheme) -> Any:
+    return scheme.policy if scheme.solver is None else scheme.solver
+
+
+def title_of(name: str, is_solver: bool) -> str:
+    """For messages. Files know a scheme's answers by it."""
+    return f"the {'solver' if is_solver else 'policy'} {name}"
+
+
+def functions_by_title(schemes: Mapping[str, Scheme | None]) -> dict[str, Callable[..., Any]]:
+    own = filter(None, schemes.values())
+    return {title_of(x.name, x.solver is not None): function_of(x) for x in own}
 
 
 def _load(word: str, loader: Loader) -> Scheme:
@@ -62,7 +84,10 @@ def _words_of(value: Any) -> list[Any]:
     words: list[Any] = []
     for item in items or [""]:
         if callable(item):
-            raise ValueError('give a policy a name, as in mcsim.Scheme("mine", policy)')
+            raise ValueError(
+                'give a policy a name, as in mcsim.Scheme("mine", policy), '
+                'and a solver as in mcsim.Scheme("mine", solver=function)'
+            )
         is_one = isinstance(item, Scheme) or names_existing_code(item)
         words += [item] if is_one else comma_list(item)
     return words

@@ -225,6 +225,11 @@ def give_decisions(system: Record, decisions: Floats, count: int) -> None:
         system["given_times"] = times
 
 
+def give_outcomes(system: Record, outcomes: Floats, count: int) -> None:
+    """Have a system take what a user's solver has found, and solve nothing."""
+    system["given_outcomes"][: len(outcomes)] = row_addresses(outcomes, count)
+
+
 def _address(rows: Floats, count: int) -> int:
     """A kernel cannot check what lies at an address."""
     is_contiguous = rows.strides[-1] == rows.itemsize or count <= 1

@@ -106,12 +106,14 @@ def _scope(experiment: Experiment, applies: Flags, has_mean: Flags, everywhere: 
     return f"For {', '.join(np.array(experiment.scheme)[of_schemes])}, {where}: "
 
 
-def _what_is_unknown(experiment: Experiment) -> str:
+def _what_is_unknown(experiment: Experiment, cells: Flags) -> str:
     causes = {
         RECORDED: "the distribution of recorded channels",
         FUNCTION: "the distribution of your channel",
     }
-    return causes.get(experiment.channels[0].fading, "a policy's worst case")
+    has_solver = cells[:, experiment.is_solver].any()
+    of_scheme = "your scheme's worst case" if has_solver else "a policy's worst case"
+    return causes.get(experiment.channels[0].fading, of_scheme)
 
 
 def _delay_notes(experiment: Experiment, has_mean: Flags) -> list[str]:
@@ -121,8 +123,24 @@ def _delay_notes(experiment: Experiment, has_mean: Flags) -> list[str]:
         applies = has_mean & (tail_of_cell == tail)
         if applies.any():
             scope = _scope(experiment, applies, has_mean, everywhere="at every point")
-            notes.append(scope + explanation.format(unknown=_what_is_unknown(experiment)))
+            if tail == Tail.UNKNOWN and applies[:, experiment.is_solver].any():
+                explanation = explanation.replace("there is no deadline and ", "")
+            notes.append(scope + explanation.format(unknown=_what_is_unknown(experiment, applies)))
     return notes
+
+
+def _saving_notes(experiment: Experiment, statistics: Statistics, is_shown: Flags) -> list[str]:
+    has_saving = is_shown & (statistics["saved_by_proposed_trials"] > 1)
+    lacks_interval = np.isnan(statistics["saved_by_proposed_low"])
+    has_other_intervals = ~np.isnan(statistics["outage_low"])
+    applies = has_saving & experiment.is_solver & lacks_interval & has_other_intervals
+    if not applies.any():
+        return []
+    return [
+        _scope(experiment, applies, has_saving, everywhere="at every point")
+        + "On rare draws proposed costs many times as much as your solver, so the true mean of "
+        "saved_by_proposed may not exist, and it has no interval. Compare the quantiles."
+    ]
 
 
 def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndarray) -> list[str]:
@@ -131,7 +149,7 @@ def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndar
     tail_of_cell = tails(experiment)
     words = {
         "cost": experiment.cost_name,
-        "unknown": _what_is_unknown(experiment),
+        "unknown": _what_is_unknown(experiment, has_mean),
         "with_deadline": " with a deadline" if np.isinf(experiment.longest_deadline).any() else "",
     }
     notes = []
@@ -144,7 +162,8 @@ def mean_notes(experiment: Experiment, statistics: Statistics, is_shown: np.ndar
             notes.append(scope + explanation.format(**words))
     if experiment.has_delay_weight:
         notes += _delay_notes(experiment, has_mean)
-    if np.isnan(statistics["transmit_energy_1_mean"][has_mean]).any():
+    notes += _saving_notes(experiment, statistics, is_shown)
+    if np.isnan(statistics["transmit_energy_1_mean"][has_mean & ~experiment.is_solver]).any():
         notes.append(
             "Trials from format version 1 lack the nodes' mean transmit energies, and do not count "
             "towards saved_by_proposed."

@@ -17,12 +17,13 @@ from mcsim._model.systems import (
     choose_solvers,
     columns_of,
     give_decisions,
+    give_outcomes,
     input_addresses,
     optimal_solver,
     row_addresses,
     suits_fixed_cpus,
 )
-from mcsim._user_code.policy_calls import PolicyAtPoint
+from mcsim._user_code.solver_calls import scheme_at_point
 from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.compiler.children import Step, compile_together
 from mcsim_kernels.compiler.tasks import Work
@@ -64,12 +65,14 @@ class KernelCalls:
             experiment.scheme.index(name): policy for name, policy in policies.items() if policy
         }
         self._policy_at = cache(
-            lambda scheme, point: PolicyAtPoint(self._policies[scheme], experiment, point)
+            lambda scheme, point: scheme_at_point(self._policies[scheme], experiment, point)
         )
         self._solved_by: list[str | None] = []
         for name in experiment.scheme:
             solved_by = scheme_of(name).solved_by
-            needs_no_solver = only_outages and solved_by == OPTIMAL_SOLVER
+            needs_no_solver = name in experiment.solvers or (
+                only_outages and solved_by == OPTIMAL_SOLVER
+            )
             self._solved_by.append(None if needs_no_solver else solved_by)
         self._known_choices: dict[frozenset[str], Record] = {}
         steps = [*callers_steps, compile_simulate]
@@ -89,7 +92,8 @@ class KernelCalls:
     ) -> Job:
         """Fill the job's `arrays`, from one `Draws` for each point.
 
-        `first` is the first trial. Without one a policy may fail, and its draws are then outages.
+        `first` is the first trial. A pilot has none, and draws that a user's code fails on are
+        then outages.
         """
         systems = self._systems_of(np.asarray(points, np.int64), draws, int(bounds[-1]))
         kept_alive: list[Floats] = []  # The kernel has only the decisions' addresses.
@@ -97,8 +101,12 @@ class KernelCalls:
             system = systems[row, scheme]
             if system["is_infeasible"] or not draws[row].count:
                 continue
+            policy = self._policy_at(scheme, point)
             try:
-                decisions = self._policy_at(scheme, point).decide(draws[row], first or 0)
+                if first is None:
+                    decisions = policy.decide_pilot(draws[row])
+                else:
+                    decisions = policy.decide(draws[row], first)
             except CodeError:
                 if first is not None:
                     raise
@@ -106,6 +114,9 @@ class KernelCalls:
                 continue
             decisions = np.ascontiguousarray(decisions)
             kept_alive.append(decisions)
+            if self._experiment.is_solver[scheme]:
+                give_outcomes(system, decisions, draws[row].count)
+                continue
             give_decisions(system, decisions, draws[row].count)
             has_times = len(decisions) > 1
             if has_times:  # Only a policy's answer tells.

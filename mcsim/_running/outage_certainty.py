@@ -11,7 +11,7 @@ from mcsim._experiment.sampler import Sampler
 from mcsim._experiment.values import least_of
 from mcsim._model.decisions import DecisionError
 from mcsim._model.links import MAX_GAIN
-from mcsim._model.parameters import PAIRS
+from mcsim._model.parameters import PAIRS, PARAMETERS
 from mcsim._model.schemes import OPTIMUM
 from mcsim._model.settings import PEAK_OF
 from mcsim._user_code.policy_calls import PolicyAtPoint
@@ -30,6 +30,7 @@ class Verdict(NamedTuple):
 
     is_infeasible: bool
     is_outage: bool  # infeasible, or over the budget
+    has_failed: bool  # as a user's solver may
 
 
 # Solves a point and a scheme with one gain on every link, and random parameters at their means.
@@ -59,13 +60,18 @@ class OutageCertainty:
     def _of_row(self, point: int, scheme: str) -> float:
         experiment = self._experiment
         is_policy = scheme in experiment.policies
-        if is_policy and self._allows_any_share(point) and self._gives_no_times(point, scheme):
+        is_solver = scheme in experiment.solvers
+        may_share_freely = is_policy and not is_solver and self._allows_any_share(point)
+        if may_share_freely and self._gives_no_times(point, scheme):
             return 0.0
         if self._random_parameters_matter(point, is_policy):
             return math.nan
         channel = experiment.channels[point]
         if channel.fading == "none" and not channel.shadowing:
-            return float(self._judge(point, scheme, 1.0).is_outage)
+            verdict = self._judge(point, scheme, 1.0)
+            return math.nan if verdict.has_failed else float(verdict.is_outage)
+        if is_solver:  # Nothing is known of its model.
+            return math.nan
         return self._from_extreme_gains(point, scheme, is_policy)
 
     def _from_extreme_gains(self, point: int, scheme: str, is_policy: bool) -> float:
@@ -92,7 +98,7 @@ class OutageCertainty:
         if self._has_no_deadline(point):
             factors = [x for name, x in distributions.items() if name in _LINK_FACTORS]
             return any(least_of(factor) == 0 for factor in factors)
-        return any(name != "delay_weight" for name in distributions)
+        return any(name in PARAMETERS and name != "delay_weight" for name in distributions)
 
     def _has_no_deadline(self, point: int) -> bool:
         return bool(self._experiment.table["deadline"][point] == math.inf)

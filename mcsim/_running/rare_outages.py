@@ -6,6 +6,7 @@ fixed trial counts. So neither the threads nor the other rows change a row's res
 
 import dataclasses
 import math
+import time
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from mcsim._stats.statistics import Statistics, with_effective_trials
 from mcsim_kernels.array_types import Floats, Integers
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.outage_sums import PIECE, PieceSums, sum_outages
-from mcsim_kernels.problem.outputs import INFEASIBLE
+from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED
 from .kernel_calls import KernelCalls, Policies
 from .outage_batches import OutageBatches
 from .outage_certainty import OutageCertainty, Verdict
@@ -47,10 +48,13 @@ class _Sums(NamedTuple):
     total: Floats
     squares: Floats
     greatest_weight: Floats
+    not_converged: Integers  # draws on which a user's solver failed, which count as outages
+    not_converged_weight: Floats
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> "_Sums":
-        return cls(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape))
+        is_count = (name in ("trials", "not_converged") for name in cls._fields)
+        return cls._make(np.zeros(shape, np.int64 if x else float) for x in is_count)
 
     def copy(self) -> "_Sums":
         return _Sums(*(table.copy() for table in self))  # type: ignore[arg-type]
@@ -61,6 +65,11 @@ class _Sums(NamedTuple):
         self.total[row] = np.cumsum(np.append(self.total[row], pieces.total))[-1]
         self.squares[row] = np.cumsum(np.append(self.squares[row], pieces.squares))[-1]
         self.greatest_weight[row] = pieces.greatest_weight.max(initial=self.greatest_weight[row])
+
+    def add_failures(self, row: tuple[int, int], weights: Floats) -> None:
+        self.not_converged[row] += weights.size
+        total = np.cumsum(np.append(self.not_converged_weight[row], weights))[-1]
+        self.not_converged_weight[row] = total
 
 
 class OutageSearch:
@@ -132,6 +141,8 @@ class OutageSearch:
     ) -> PieceSums:
         self._solve(point, scheme, draws, first)
         energy, status = self._energy[: weights.size], self._status[: weights.size]
+        if scheme in self._experiment.solvers:
+            status = np.where(status == NOT_CONVERGED, np.int8(INFEASIBLE), status)
         sums = sum_outages(weights, energy, status, self._budget or math.inf, self._threads)
         if sums.not_converged.any():
             raise RunError(f"a draw of {scheme} did not converge, so its outage is unknown")
@@ -148,7 +159,11 @@ class OutageSearch:
         """With this gain on every link."""
         draws = Draws(np.full((len(LINKS), 1), gain))
         sums = self._outages(point, scheme, draws, np.ones(1), 0)
-        return Verdict(is_infeasible=self._status[0] == INFEASIBLE, is_outage=bool(sums.total[0]))
+        return Verdict(
+            is_infeasible=self._status[0] == INFEASIBLE,
+            is_outage=bool(sums.total[0]),
+            has_failed=self._status[0] == NOT_CONVERGED,
+        )
 
     def _add_round(self, trials: range) -> None:
         """To every open row, or to none if it is interrupted."""
@@ -162,6 +177,9 @@ class OutageSearch:
                     name = self._experiment.scheme[scheme]
                     pieces = self._outages(point, name, draws, weights, trials.start)
                     sums.add((point, scheme), len(trials), pieces)
+                    if name in self._experiment.solvers:
+                        has_failed = self._status[: weights.size] == NOT_CONVERGED
+                        sums.add_failures((point, scheme), weights[has_failed])
                     if self._batches:
                         by_piece[point, scheme] = pieces.total
         if self._batches:
@@ -171,18 +189,32 @@ class OutageSearch:
     def rounds(self) -> Generator[int, None, None]:
         """Yields the trials so far after each round, until every row is precise or at the cap."""
         done = 0
+        # A user's solver may be slow, so its rounds grow only while they are quick.
+        length = PIECE if self._experiment.solvers else self._round_length
         while self._is_open.any() and done < self._cap:
             goal = min(_STEP * max(math.ceil(done * _GROWTH / _STEP), 1), self._cap)
             while done < goal:
-                trials = range(done, min(done + self._round_length, goal))
+                trials = range(done, min(done + length, goal))
+                began = time.monotonic()
                 self._add_round(trials)
+                if time.monotonic() - began < _CALL_SECONDS:
+                    length = min(2 * length, self._round_length)
                 done = trials.stop
                 yield done
             self._is_open = self._is_open & ~(self._precision_reached() <= self._precision)
 
     @property
     def statistics(self) -> Statistics:
-        trials, total, squares, greatest_seen = self._sums
+        found = self._estimates()
+        if self._experiment.solvers:
+            # The draws on which a solver failed may all be feasible.
+            failed = self._sums.not_converged_weight / np.maximum(self._sums.trials, 1)
+            found["outage_low"] = np.maximum(found["outage_low"] - failed, 0.0)
+            found["not_converged"] = self._sums.not_converged
+        return found
+
+    def _estimates(self) -> Statistics:
+        trials, total, squares, greatest_seen, *_ = self._sums
         has_enough = total > _ENOUGH_OUTAGES * greatest_seen
         greatest_weight = np.where(has_enough, greatest_seen, self._draws.greatest_weight)
         fraction: Any = 1.0  # of the trials, which count as independent
@@ -210,7 +242,7 @@ class OutageSearch:
 
     def _precision_reached(self) -> Floats:
         """The relative distance from each estimate to the further end of its interval."""
-        table = self.statistics
+        table = self._estimates()
         outage, low, high = table["outage"], table["outage_low"], table["outage_high"]
         with np.errstate(all="ignore"):
             reached = np.maximum(high - outage, outage - low) / outage

@@ -26,6 +26,8 @@ _MAX_SLICE = 64 * CHUNK
 _MAX_ROUND = 1 << 22
 _DRAWN_NUMBERS = 1 << 22  # in a round of many channels or distributions
 _TASKS_PER_THREAD = 8
+_OWN_SOLVER_SECONDS = 2e-3  # a guess for one draw of a user's solver, until it is measured
+_OWN_SOLVER_LEAST_DRAWS = 16
 _SMALL_RUN = 32  # times the least draws of a solver. Starting the pool would take longer.
 
 
@@ -41,6 +43,9 @@ class Sizing:
         )
         self.least_draws = min(solver.least_draws for solver in solvers)
         self._slowest_solve = max(solver.seconds for solver in solvers)
+        if experiment.solvers:  # It is called on one thread, while the others wait.
+            self.least_draws = _OWN_SOLVER_LEAST_DRAWS
+            self._slowest_solve = _OWN_SOLVER_SECONDS * threads
         self._mean_solve = self._slowest_solve
         self._is_timed = False
         self.start_round()

@@ -47,7 +47,7 @@ def _ends(name: str, distribution: Distribution, tail_mass: float) -> Ends:
     if distribution.choices and name in GAINS:  # A gain of 0 is an outage.
         return min((gain for gain in distribution.choices if gain), default=0.0), distribution.high
     # A file does not hold the quantiles of a user's own distribution, so no statistic may use them.
-    if not tail_mass or distribution.is_own or distribution.kind in ("uniform", "choice"):
+    if not tail_mass or not distribution.form or distribution.kind in ("uniform", "choice"):
         return distribution.low, distribution.high
     assert distribution.quantiles
     low, high = distribution.quantiles(np.array([tail_mass, 1 - tail_mass])).tolist()
@@ -101,7 +101,10 @@ class Boxes:
 
     def __init__(self, experiment: Experiment, tail_mass: float = 0.0) -> None:
         points, _ = experiment.shape
-        self.distributions = [experiment.distributions(point) for point in range(points)]
+        self.distributions = [
+            {name: x for name, x in experiment.distributions(point).items() if name in PARAMETERS}
+            for point in range(points)
+        ]
         boxes = [
             _boxes_of_point(distributions, tail_mass, _MOST_BOXES // points)
             for distributions in self.distributions
@@ -121,6 +124,7 @@ class Boxes:
         self._schemes = experiment.scheme
         schemes = [scheme_of(name) for name in experiment.scheme]
         self.solved_by = np.array([scheme.solved_by for scheme in schemes])
+        self.is_solver = experiment.is_solver
         self.least_share, self.most_share = np.array([scheme.shares for scheme in schemes], float).T
 
     def of_points(self, values: Any) -> Any:

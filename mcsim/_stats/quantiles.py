@@ -120,14 +120,16 @@ def _enclosing_ranks(trials: int, level: float, fractions: Floats) -> Integers:
 def quantiles(
     tally: Tally,
     trials: int,
+    failed: Integers,
     fraction_of: Callable[[str], Floats],
     names: Sequence[str] = (*QUANTILES, *MEDIAN_OUTPUTS),
     limits: Floats | None = None,
 ) -> dict[str, Floats]:
     """Named quantiles with their intervals, and named outputs' medians over feasible draws.
 
-    `fraction_of` gives the fraction of the trials that counts for a quantile's interval. `limits`
-    are those of each point in a component's tally.
+    `failed` draws rank as infinite, but may have any value. `fraction_of` gives the fraction of the
+    trials that counts for a quantile's interval. `limits` are those of each point in a component's
+    tally.
     """
     feasible = tally.count("optimal")
     levels = {name: QUANTILES[name] for name in names if name in QUANTILES}
@@ -138,7 +140,8 @@ def quantiles(
         ends = _enclosing_ranks(trials, level, fraction_of(name))
         wanted[name, "below"] = math.floor(positions[name])
         wanted[name, "above"] = math.floor(positions[name]) + 1
-        wanted[name, "low"], wanted[name, "high"] = np.moveaxis(ends, -1, 0)
+        low, high = np.moveaxis(ends, -1, 0)
+        wanted[name, "low"], wanted[name, "high"] = low - failed, high
     for name in outputs:
         wanted[name, "below"], wanted[name, "above"] = (feasible - 1) // 2, feasible // 2
 

@@ -42,6 +42,8 @@ def _outage(tally: Tally, trials: int, effective: EffectiveTrials) -> Statistics
     events = tally.count("infeasible")
     fraction = effective.of("outage")
     low, high = clopper_pearson(events * fraction, trials * fraction)
+    if (failed := tally.count("not_converged")).any():  # They may all be outages.
+        _, high = clopper_pearson((events + failed) * fraction, trials * fraction)
     return {"outage": events / trials, "outage_low": low, "outage_high": high}
 
 
@@ -68,18 +70,26 @@ def _mean(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> S
 
 
 def _saved(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> Statistics:
-    """A fraction is bounded, so its interval can allow for draws too rare to have been seen."""
+    """A fraction is bounded, so its interval can allow for draws too rare to have been seen.
+
+    That of a user's solver has no lower bound, and an unseen draw lies as low as any seen one can.
+    """
     pairs = tally.count("paired")
-    mean = np.maximum(tally.mean("saved", pairs), 0.0)  # Rounding alone can take it below.
+    least = np.where(experiment.is_solver, -np.inf, 0.0)
+    mean = np.maximum(tally.mean("saved", pairs), least)  # Rounding alone can take it below.
     spread = np.maximum(tally.mean("saved_squared", pairs) - mean**2, 0.0)
     distinct_pairs = pairs * effective.distinct
     margin = student_margin(spread, distinct_pairs, distinct_pairs > 1)
     margin = np.maximum(margin, effective.saved_margin)
     unseen = UNSEEN / (pairs * effective.of("p99"))
     margin, unseen = np.where(is_random(experiment), [margin, unseen], 0.0)
+    farthest_seen = np.maximum(np.sqrt(pairs * spread), np.maximum(1 - mean, 1.0))
+    below = np.where(experiment.is_solver, farthest_seen, mean)
+    # Where rare draws dominate the ratio of the two costs, its mean may not exist.
+    margin = np.where(spread <= np.maximum(1 - mean, 1.0) ** 2, margin, np.nan)
     return {
         "saved_by_proposed": mean,
-        "saved_by_proposed_low": np.maximum(mean - np.hypot(margin, unseen * mean), 0.0),
+        "saved_by_proposed_low": np.maximum(mean - np.hypot(margin, unseen * below), least),
         "saved_by_proposed_high": np.minimum(mean + np.hypot(margin, unseen * (1 - mean)), 1.0),
         "saved_by_proposed_trials": pairs,
     }
@@ -87,7 +97,10 @@ def _saved(experiment: Experiment, tally: Tally, effective: EffectiveTrials) -> 
 
 def _allocation(tally: Tally) -> Statistics:
     feasible = tally.count("optimal")
-    relay, local = tally.count("all_relay"), tally.count("all_local")
+    has_shares = ~np.isnan(tally.total("alpha_1") + tally.total("alpha_2"))  # A solver may not.
+    relay, local = np.where(
+        has_shares, [tally.count("all_relay"), tally.count("all_local")], np.nan
+    )
     return {
         "saving": tally.total("saving") / tally.count("compared"),
         "saving_trials": tally.count("compared"),
@@ -104,7 +117,7 @@ def summarise(experiment: Experiment, tally: Tally) -> Statistics:
     trials = int(all_counts.flat[0])
     effective = effective_trials(experiment, tally.batches, trials)
     with np.errstate(all="ignore"):
-        ranked = quantiles(tally, trials, effective.of)
+        ranked = quantiles(tally, trials, counts["not_converged"], effective.of)
         medians = {f"{name}_median": ranked.pop(f"{name}_median") for name in MEDIAN_OUTPUTS}
         means = {f"{name}_mean": tally.mean(name, counts["optimal"]) for name in AVERAGED}
         # Columns are only ever added at the end, for programs that read them by position.
@@ -193,10 +206,11 @@ def component_statistics(
 ) -> dict[str, Floats]:
     """`tally` is the cost's, and `effective` is by component."""
     found: dict[str, Floats] = {}
+    failed = tally.count("not_converged")
     for name, component in tally.components.items():
         limits = limits_of(experiment, name)
         reported = _REPORTED_QUANTILES[name]
-        ranked = quantiles(component, trials, effective[name].of, reported, limits)
+        ranked = quantiles(component, trials, failed, effective[name].of, reported, limits)
         found |= {f"{name}_{statistic}": values for statistic, values in ranked.items()}
     delay = tally.components["delay"]
     mean = delay.mean("cost", delay.count("optimal"))

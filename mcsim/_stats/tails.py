@@ -198,11 +198,11 @@ def _uplink_rate_is_unbounded(boxes: Boxes) -> Flags:
     user_1_has_peak, user_2_has_peak, relay_has_peak = boxes.has_peak
     relay_bounds_slots = relay_has_peak & (boxes.solved_by == "equal_time")
     has_no_peak = ~user_1_has_peak & ~user_2_has_peak & ~relay_bounds_slots
-    # A user's own distribution may be discrete, and so are choices that were too many to separate.
+    # A user's distribution or trace may be discrete, as are choices too many to separate.
     is_continuous = np.ones_like(user_1_has_peak)
     for name in TIMING:
         of_points = [distributions.get(name) for distributions in boxes.distributions]
-        may_have_gaps = [x is not None and (x.is_own or bool(x.choices)) for x in of_points]
+        may_have_gaps = [x is not None and (not x.form or bool(x.choices)) for x in of_points]
         is_continuous &= ~boxes.of_points(may_have_gaps) | (boxes.low[name] == boxes.high[name])
     return np.asarray(boxes.may_leave_no_time & has_no_peak & is_continuous)
 
@@ -261,13 +261,10 @@ def _heaviest(
 ) -> Integers:
     """A point is a mixture of its boxes, and has the heaviest of their tails."""
     is_constant = ~boxes.of_points(is_random(experiment))
+    first = [(is_constant, Tail.FINITE_VARIANCE), (boxes.is_solver, Tail.UNKNOWN)]
     heaviness = np.maximum(
-        _heaviness(
-            [(is_constant | ~boxes.may_have_deadline, Tail.FINITE_VARIANCE), *with_deadline]
-        ),
-        _heaviness(
-            [(is_constant | ~boxes.may_lack_deadline, Tail.FINITE_VARIANCE), *without_deadline]
-        ),
+        _heaviness([*first, (~boxes.may_have_deadline, Tail.FINITE_VARIANCE), *with_deadline]),
+        _heaviness([*first, (~boxes.may_lack_deadline, Tail.FINITE_VARIANCE), *without_deadline]),
     )
     return np.array(_LIGHTEST_FIRST)[boxes.greatest(heaviness)]
 

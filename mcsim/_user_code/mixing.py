@@ -4,8 +4,9 @@ Some draws are asked about twice, in calls whose other draws differ as much as t
 has 8 or 16 draws, as the first calls of a run have, and one that fails is left out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,17 @@ _WEAK_DB, _STRONG_DB = -120, 60  # from the mean
 _RISING_DB = np.array([-60, -20, 20, 60])
 _DB_SCALES = (1, 1 / 4, 1 / 16)  # A policy that fails on such extremes gets milder ones.
 
+
+class Calls(NamedTuple):
+    test_draws: Sequence[Sequence[int]]
+    db_scales: Sequence[float]
+
+
+ALL_CALLS = Calls(_CALLS, _DB_SCALES)
+# A numerical solver is slow, and may be inexact on gains that no draw has.
+MILD_DB_SCALE = 1 / 4
+FEW_MILD_CALLS = Calls(_CALLS[:2], [MILD_DB_SCALE])
+
 # A network in single precision may round differently in a call of another size,
 _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-3, 2e-5
 # and so cross a threshold. Moving the links by these fractions of their gains crosses it too.
@@ -49,7 +61,8 @@ _NUDGE = np.array([[1.0e-3], [-1.7e-3], [2.9e-3], [-0.6e-3]])
 def _are_close(one: Floats, other: Floats) -> bool:
     if one.tobytes() == other.tobytes():  # This is the usual case, and far quicker to test.
         return True
-    return np.allclose(one, other, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING)
+    has_failed = np.isnan(one) | np.isnan(other)  # as a solver may
+    return bool(np.all(has_failed | np.isclose(one, other, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING)))
 
 
 def _disagree(ask: Ask, draws: Draws, earlier: Floats, later: Floats) -> bool:
@@ -76,7 +89,7 @@ def _disagree(ask: Ask, draws: Draws, earlier: Floats, later: Floats) -> bool:
 
 def differs_when_asked_again(ask: Ask, draws: Draws, decisions: Floats) -> bool:
     """Ask again about the draws of least and greatest share: those that crossed a threshold."""
-    shares = decisions[0]
+    shares = np.nan_to_num(decisions[0])
     half = _SMALL_CALL // 2
     greatest = np.flatnonzero(shares == shares.max())[:half]
     least = np.flatnonzero(shares == shares.min())[:half]
@@ -108,17 +121,17 @@ def _test_values(values: Floats) -> Floats:
     return row
 
 
-def differs_among_other_draws(ask: Ask, draws: Draws, has_fading_model: bool) -> bool:
+def differs_among_other_draws(ask: Ask, draws: Draws, has_fading_model: bool, calls: Calls) -> bool:
     """Make the fixed calls. The run's first draws give the scale and the random parameters."""
     typical = draws.part(slice(_TYPICAL_DRAWS))
     values = {name: _test_values(row) for name, row in typical.values.items()}
     # A fading model has mean 1, which the deep fades of importance sampling would not show.
     mean = 1.0 if has_fading_model else typical.seen_fading.mean(axis=1, keepdims=True)
-    for db_scale in _DB_SCALES:
+    for db_scale in calls.db_scales:
         test_draws = Draws(mean * _test_fading(db_scale), values)
         earlier = np.empty((0, _TEST_DRAWS))  # each draw's last answer, or NaN
         has_failed = False
-        for call in map(np.array, _CALLS):
+        for call in map(np.array, calls.test_draws):
             some = test_draws.part(call)
             answers = ask(some)
             if answers is None:

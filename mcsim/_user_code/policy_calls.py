@@ -5,6 +5,7 @@ import math
 import time
 import weakref
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +24,16 @@ from mcsim._experiment.experiment import Experiment
 from mcsim._model.allocation import Allocation
 from mcsim._model.decisions import DecisionError, decision_of
 from mcsim._model.draws import Draws
+from mcsim._model.links import LINKS
 from mcsim._model.parameters import PAIRS
-from mcsim._model.policy import Scheme
+from mcsim._model.policy import Scheme, function_of
 from mcsim._model.scenario import Scenario, numbers, scenario_of, with_drawn_values
 from mcsim._model.solve import evaluate
 from mcsim_kernels.array_types import Floats
 from . import mixing
 
 # A run warns once of a policy's fault, at whichever point. The keys are an experiment's id, the
-# policy's name and the fault.
+# policy's title and the fault.
 _warned: weakref.WeakValueDictionary[tuple[int, str, str], Experiment]
 _warned = weakref.WeakValueDictionary()
 _DRAWS_FOR_SPEEDS = 64  # of each call
@@ -104,15 +106,26 @@ def _has_other_speeds(
     return bool(np.any(is_too_fast | (differs & is_busy)))
 
 
+def describe_draw(experiment: Experiment, point: int, draw: Draws) -> str:
+    (gains,) = seen_gains(scenario_of(experiment.point(point)), draw)
+    words = [f"the gains {','.join(LINKS)} = {','.join(f'{gain:.7g}' for gain in gains)}"]
+    words += [f"{name} = {draw.values[name][0]:.7g}" for name in experiment.distributions(point)]
+    return " and ".join(words) + experiment.place(point)
+
+
 class PolicyAtPoint:
     """A policy with the scenario and the keywords of one point."""
 
+    _mixing_calls = mixing.ALL_CALLS
+    _change_of_form = "it must return times in every call or in none"
+
     def __init__(self, scheme: Scheme, experiment: Experiment, point: int) -> None:
         self.scenario = scenario_of(experiment.point(point))
-        self._scheme = scheme
+        self._function = function_of(scheme)
+        self._title = experiment.title_of(scheme.name)
         self._experiment = experiment
         self._point = point
-        defaults = keyword_defaults(scheme.policy) if experiment.own_parameters else {}
+        defaults = keyword_defaults(self._function) if experiment.own_parameters else {}
         self._keywords = keywords_for(defaults, experiment.own_values(point))
         self._call_size = CallSize()
         self._rows = 0  # of a decision, once there has been one
@@ -120,8 +133,16 @@ class PolicyAtPoint:
         self._least_share = math.inf  # so far
         self._greatest_share = -math.inf
 
+    def seen(self, draws: Draws) -> Draws:
+        """What the code is to know of these draws."""
+        return draws
+
+    def decide_pilot(self, draws: Draws) -> Floats:
+        return self.decide(draws, 0)
+
     def decide(self, draws: Draws, first: int) -> Floats:
         """The decisions for the trials from `first` on, with shape (row, trial)."""
+        draws = self.seen(draws)
         pieces = []
         done = 0
         try:
@@ -131,10 +152,10 @@ class PolicyAtPoint:
         except DecisionError as error:
             place = self._experiment.place(self._point)
             fault = error.describe("trial", first + done)
-            message = f"the policy {self._scheme.name} failed{place}: {fault}"
+            message = f"{self._title} failed{place}: {fault}"
             raise CodeError(message) from error.__cause__
         decisions = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
-        if self._widen_range(decisions[0]):
+        if self._is_worth_checking(decisions):
             self._check_for_mixing(draws, decisions)
         return decisions
 
@@ -168,7 +189,7 @@ class PolicyAtPoint:
             self._call_size.note(some.count, time.perf_counter() - began)
             self._rows = self._rows or len(decisions)
             if len(decisions) != self._rows:
-                raise DecisionError("it must return times in every call or in none")
+                raise DecisionError(self._change_of_form)
             yield decisions
             done += some.count
 
@@ -184,30 +205,40 @@ class PolicyAtPoint:
     def _call_once(self, draws: Draws, finds_draw: bool) -> Floats:
         scenario = with_drawn_values(self.scenario, draws.values) if draws.values else self.scenario
         gains = seen_gains(self.scenario, draws)
+        drawn = {name: row.copy() for name, row in draws.values.items() if name in self._keywords}
         try:
-            answer = self._scheme.policy(scenario, gains, **self._keywords)
+            answer = self._function(scenario, gains, **self._keywords | drawn)
         except (Exception, SystemExit) as error:
             draw = self._failing_draw(draws) if finds_draw else None
             raise DecisionError(f"it raised {describe_failure(error)}", draw) from error
+        return self._read(answer, draws, is_trial=finds_draw)
+
+    def _read(self, answer: Any, draws: Draws, is_trial: bool) -> Floats:
         decisions = decision_of(answer, draws.count)
-        if finds_draw and isinstance(answer, Allocation) and answer.cpu is not None:
+        if is_trial and isinstance(answer, Allocation) and answer.cpu is not None:
             self._check_speeds(answer, draws, decisions)
         return decisions
 
+    def _has_warned(self, fault: str) -> bool:
+        return (id(self._experiment), self._title, fault) in _warned
+
+    def _warn(self, fault: str, message: str) -> None:
+        _warned[id(self._experiment), self._title, fault] = self._experiment
+        warn(f"{self._title} {message}")
+
     def _check_speeds(self, allocation: Allocation, draws: Draws, decisions: Floats) -> None:
-        key = id(self._experiment), self._scheme.name, "speeds"
-        if key in _warned:
+        if self._has_warned("speeds"):
             return
         some = draws.part(slice(_DRAWS_FOR_SPEEDS))
         scenario = with_drawn_values(self.scenario, some.values) if some.values else self.scenario
         gains = seen_gains(self.scenario, some)
         if _has_other_speeds(allocation, scenario, gains, decisions[:, : some.count]):
-            _warned[key] = self._experiment
-            warn(
-                f"the policy {self._scheme.name} returns an Allocation whose CPU speeds are not "
+            self._warn(
+                "speeds",
+                "returns an Allocation whose CPU speeds are not "
                 f"kept{self._experiment.place(self._point)}: its share and times are scored with "
                 "the run's CPUs, which with DVFS slow down to fit. For a baseline with other CPUs, "
-                "give it a run of its own; if this is meant, return (share, tau)"
+                "give it as Scheme(name, solver=...); if this is meant, return (share, tau)",
             )
 
     def _failing_draw(self, draws: Draws) -> int | None:
@@ -226,16 +257,16 @@ class PolicyAtPoint:
             suspects = half if raises(half) else suspects[len(half) :]
         return suspects[0] if raises(suspects) else None
 
-    def _widen_range(self, shares: Floats) -> bool:
+    def _is_worth_checking(self, decisions: Floats) -> bool:
         """Whether a share is the least or the greatest so far, as when a threshold is first met."""
+        shares = decisions[0]
         before = self._least_share, self._greatest_share
         self._least_share = min(self._least_share, shares.min())
         self._greatest_share = max(self._greatest_share, shares.max())
         return before != (self._least_share, self._greatest_share)
 
     def _check_for_mixing(self, draws: Draws, decisions: Floats) -> None:
-        key = id(self._experiment), self._scheme.name, "mixing"
-        if key in _warned:
+        if self._has_warned("mixing"):
             return
 
         def ask(some: Draws) -> Floats | None:
@@ -250,14 +281,17 @@ class PolicyAtPoint:
             mixes = mixing.differs_when_asked_again(ask, draws, self.normalised(decisions, draws))
             if not mixes and not self._is_checked:
                 has_fading_model = self._experiment.fading not in (FUNCTION, RECORDED)
-                mixes = mixing.differs_among_other_draws(ask, draws, has_fading_model)
+                mixes = mixing.differs_among_other_draws(
+                    ask, draws, has_fading_model, self._mixing_calls
+                )
         self._is_checked = True
         if mixes:
-            _warned[key] = self._experiment
-            warn(
-                f"the policy {self._scheme.name} gave two answers for one draw"
+            self._warn(
+                "mixing",
+                "gave two answers for one draw"
                 f"{self._experiment.place(self._point)}, so its results cannot be repeated, and "
                 "may not be those that you meant. The usual causes are a min, mean, sum or sort "
                 "without axis=1; a network in training mode (call model.eval()); a scaler that is "
-                "fitted in the call; and randomness"
+                "fitted in the call; and randomness, for which a parameter of your own can be a "
+                "distribution",
             )

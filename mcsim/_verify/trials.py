@@ -75,6 +75,10 @@ class _Verifier:
         self._has_cvxpy = importlib.util.find_spec("cvxpy") is not None
         self.report = Report(f"{title(run)}; checking {self._sample.size:,} at every point")
         self.report.notes += self._notes()
+        if solvers := ", ".join(run.experiment.solvers):
+            self.report.verdict = f"Verified, apart from the answers of {solvers}."
+        if run.experiment.is_solver.all():
+            self.report.verdict = "The file is consistent, but no answer could be verified."
 
     def _notes(self) -> Iterator[str]:
         """On what is not checked."""
@@ -89,19 +93,24 @@ class _Verifier:
         if self._experiment.keep == "summary" and not self._sample.is_whole:
             unchecked += ". With --all, its quantiles are held against the optimum's"
         for name in self._experiment.policies:
-            yield f"{name} is a policy, whose code is never loaded. Not checked: {unchecked}."
+            if name in self._experiment.solvers:
+                yield f"{name} is a solver with a model of its own. Not checked: any of its answers."
+            else:
+                yield f"{name} is a policy, whose code is never loaded. Not checked: {unchecked}."
 
     def check_cell(self, cell: Cell, cvxpy_draws: int) -> None:
         """Check one scheme at one point, and count its values against its tallies."""
         run = self._run
         has_trials = self._experiment.keep != "summary"
         is_policy = self._scheme(cell) in self._experiment.policies
+        is_solver = self._scheme(cell) in self._experiment.solvers
         if is_policy and not has_trials:
-            self._check_policy_quantiles(cell)
+            if not is_solver:
+                self._check_policy_quantiles(cell)
             return
 
         recounts = self._recounts(cell, are_solved_again=not has_trials)
-        for batch in self._batches(cell):
+        for batch in () if is_solver else self._batches(cell):
             if has_trials and self._experiment.has_delay_weight:
                 stored = (self._stored(name, cell, batch) for name in ("cost", "energy", "delay"))
                 batch.answers.check_sum(*stored)

@@ -265,7 +265,9 @@ def collect_extremes(scratch: Record, origin: float, extremes: Floats) -> None:
         first, last = np.int64(least), np.int64(greatest)
         if histogram != _EXCESS:
             extremes[histogram, LEAST] = lesser(extremes[histogram, LEAST], from_bits(first))
-            extremes[histogram, GREATEST] = greater(extremes[histogram, GREATEST], from_bits(last))
+            # By its bits, the NaN of an output that a user's solver has not given stays greatest.
+            greatest_so_far = to_bits(extremes[histogram, GREATEST])
+            extremes[histogram, GREATEST] = from_bits(larger(greatest_so_far, last))
         if histogram == _COST:  # Above the origin, it is binned by its excess.
             last = to_bits(lesser(greatest_cost, origin))
         shift = _SHIFTS[histogram]

@@ -31,3 +31,7 @@ OUTPUTS = (
 COLUMNS = {column: output for output in OUTPUTS for column in output.columns}
 COLUMN_COUNT = len(COLUMNS)
 ENERGY_ROW, COST_ROW = COLUMN_COUNT, COLUMN_COUNT + 1  # where a table has them after the columns
+
+# The rows of what a user's solver has found. They may end before the energy, or before the columns.
+GIVEN_COST, GIVEN_STATUS, GIVEN_ENERGY, GIVEN_DELAY, GIVEN_COLUMNS = range(5)
+GIVEN_ROWS = GIVEN_COLUMNS + COLUMN_COUNT

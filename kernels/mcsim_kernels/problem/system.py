@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .constants import CONSTANTS, INPUTS, NODE_CONSTANTS, NODE_COUNT, SENDING_SLOTS, SETTINGS
+from .outputs import GIVEN_ROWS
 
 LANES = 128  # The draws in a block.
 # A deadline within rounding of its limit leaves no time to transmit.
@@ -82,6 +83,7 @@ def _uniform_type() -> np.dtype:
             ("varying", np.int64, (len(INPUTS),)),  # 0 for an input that is as in `inputs`
             ("given_shares", np.int64),
             ("given_times", np.int64, (SENDING_SLOTS,)),
+            ("given_outcomes", np.int64, (GIVEN_ROWS,)),  # 0 for a row that is not given
         ]
     )
 

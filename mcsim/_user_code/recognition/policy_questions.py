@@ -10,11 +10,11 @@ from mcsim._channels.function import DRAWS_PER_CALL
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.decisions import DecisionError
 from mcsim._model.draws import Draws
-from mcsim._model.links import LINKS
 from mcsim._model.policy import Scheme
-from mcsim._model.scenario import scenario_of
 from mcsim._store.answers import ABSENT, Replies
-from mcsim._user_code.policy_calls import PolicyAtPoint, seen_gains
+from mcsim._user_code.mixing import MILD_DB_SCALE
+from mcsim._user_code.policy_calls import PolicyAtPoint, describe_draw
+from mcsim._user_code.solver_calls import COST_UNIT, scheme_at_point
 from mcsim_kernels.array_types import Floats, Integers
 from .questions import BLOCKS, SAMPLE_SIZE, NoAnswer, Questions, Sample, scattered
 
@@ -45,17 +45,11 @@ def decisions_of(policy: PolicyAtPoint, draws: Draws) -> Floats:
         raise NoAnswer(error.fault) from None
 
 
-def describe_draw(experiment: Experiment, point: int, draw: Draws) -> str:
-    (gains,) = seen_gains(scenario_of(experiment.point(point)), draw)
-    words = [f"the gains {','.join(LINKS)} = {','.join(f'{gain:.7g}' for gain in gains)}"]
-    words += [f"{name} = {draw.values[name][0]:.7g}" for name in experiment.distributions(point)]
-    return " and ".join(words) + experiment.place(point)
-
-
 class PolicyQuestions(Questions):
     """A reply is the share, and any times as `PolicyAtPoint.normalised` gives them."""
 
     floor = 2e-5
+    _db_scale = 1.0
 
     def __init__(
         self,
@@ -64,7 +58,7 @@ class PolicyQuestions(Questions):
         scheme: Scheme | None,
         sample: Sample,
     ) -> None:
-        self.name = f"the policy {name}"
+        self.name = experiment.title_of(name)
         self._experiment = experiment
         self._scheme = scheme
         self._sample = sample
@@ -75,7 +69,7 @@ class PolicyQuestions(Questions):
 
     def _new_policy_at(self, point: int) -> PolicyAtPoint:
         assert self._scheme
-        return PolicyAtPoint(self._scheme, self._experiment, point)
+        return scheme_at_point(self._scheme, self._experiment, point)
 
     def _draws(self, list_index: int, questions: Integers) -> Draws:
         """The questions must be of one block. Each point starts elsewhere in the sample, so that
@@ -83,12 +77,15 @@ class PolicyQuestions(Questions):
         point, is_extreme = divmod(list_index, len(_LIST_SIZES))
         block = (int(questions[0]) // DRAWS_PER_CALL + point) % BLOCKS
         places = (questions + scattered(np.array(point // BLOCKS))) % DRAWS_PER_CALL
-        draws = self._sample.block(point, block).part(places)
+        draws = self._block(point, block).part(places)
         if is_extreme:
             is_scaled = _SCALED_LINKS[_patterns(questions)].T
             fading = draws.seen_fading
-            fading *= np.where(is_scaled, 10 ** _exponents(questions), 1)
+            fading *= np.where(is_scaled, 10 ** (self._db_scale * _exponents(questions)), 1)
         return draws
+
+    def _block(self, point: int, number: int) -> Draws:
+        return self._sample.block(point, number)
 
     def grouped(self, list_index: int, questions: Integers) -> list[Integers]:
         is_extreme = list_index % len(_LIST_SIZES)
@@ -121,3 +118,22 @@ class PolicyQuestions(Questions):
             return "an outage"
         unit = "times (L_1 + L_2) / B" if self._experiment.has_delay_weight else "of the deadline"
         return f"share {share:.6g} with {', '.join(f'{x:.6g}' for x in times)} {unit}"
+
+
+class SolverQuestions(PolicyQuestions):
+    """A reply is the cost. Nearly any change moves every cost, so a few questions tell."""
+
+    trials_per_question = 40
+    fewest_questions = 16
+    _db_scale = MILD_DB_SCALE
+
+    def _block(self, point: int, number: int) -> Draws:
+        return super()._block(point, number)._replace(estimates=None)
+
+    def describe_reply(self, reply: Replies) -> str:
+        return describe_cost(self._experiment, float(reply[0]) * COST_UNIT)
+
+
+def describe_cost(experiment: Experiment, cost: float) -> str:
+    noun = "a cost" if experiment.has_delay_weight else "an energy"
+    return f"{noun} of {cost:.6g} J" if np.isfinite(cost) else "an outage"

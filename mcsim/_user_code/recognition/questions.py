@@ -35,6 +35,8 @@ class Questions(abc.ABC):
     sizes: list[int]  # the length of each list
     floor = 0.0  # A difference this small is noise, however small the value.
     is_limited_by_count = True  # False if a whole list costs no more than a run's first call
+    trials_per_question = 10  # of each list, if it is limited
+    fewest_questions = 256
 
     @abc.abstractmethod
     def answer(self, list_index: int, questions: Integers) -> Floats:

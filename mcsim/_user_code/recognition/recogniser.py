@@ -16,26 +16,26 @@ from mcsim._store.answers import Answers, Difference, differences
 from mcsim._store.parts import FilePart, Part
 from .asking import Asker
 from .draw_questions import ChannelQuestions, DistributionQuestions, own_distributions
-from .policy_questions import PolicyQuestions
+from .policy_questions import PolicyQuestions, SolverQuestions
 from .questions import SAMPLE_SIZE, Questions, Sample
 from .stored_trials import StoredTrials
 
-_TRIALS_PER_QUESTION = 10
-_FEWEST_QUESTIONS = 256
 _QUESTIONS_PER_SECOND = 10  # of a time limit, at all points together
 _MOST_VALUES = 1 << 21  # that a file holds for one piece of code
 _SURELY_SEEN = 20  # An event that is expected this often does not fail to occur.
 
 
-def _question_count(header: Header, time_limit: float | None, processes: int) -> int:
+def _question_count(
+    kind: type[Questions], header: Header, time_limit: float | None, processes: int
+) -> int:
     """How many of each list a policy is asked: few beside the trials that it is to decide."""
     trials = float(len(header.span))
     if header.precision:  # Then they are a cap, and about so many reach the precision.
         trials = min(trials, header.precision**-2)
-    count = trials / processes / _TRIALS_PER_QUESTION
+    count = trials / processes / kind.trials_per_question
     if time_limit:
         count = min(count, time_limit * _QUESTIONS_PER_SECOND / header.experiment.shape[0])
-    return min(max(round(count), _FEWEST_QUESTIONS), SAMPLE_SIZE)
+    return min(max(round(count), kind.fewest_questions), SAMPLE_SIZE)
 
 
 def _all_questions(
@@ -47,7 +47,8 @@ def _all_questions(
     if experiment.fading == FUNCTION:
         found.append(ChannelQuestions(experiment, sample))
     for name in experiment.policies:
-        found.append(PolicyQuestions(experiment, name, policies.get(name), sample))
+        kind = SolverQuestions if name in experiment.solvers else PolicyQuestions
+        found.append(kind(experiment, name, policies.get(name), sample))
     return found
 
 
@@ -106,7 +107,7 @@ class Recogniser:
         time_limit: float | None,
     ) -> None:
         self._header = header
-        self._policies = {f"the policy {name}": x for name, x in policies.items() if x}
+        self._policies = {header.experiment.title_of(name): x for name, x in policies.items() if x}
         self._time_limit = time_limit
         # The header's experiment may be the stored one, whose distributions have no code.
         sample = Sample(lambda: sampler.of(header.experiment))
@@ -141,7 +142,7 @@ class Recogniser:
                 "checked against it; if it has changed, run again with --overwrite"
             )
             return ""
-        count = _question_count(self._header, self._time_limit, processes=1)
+        count = _question_count(StoredTrials, self._header, self._time_limit, processes=1)
         trials = StoredTrials(parts, self._policies[name], count)
         wait_or_stop(trials.load_kernels)
         asker = Asker(trials)
@@ -151,9 +152,11 @@ class Recogniser:
 
     def answers(self, parts: Sequence[Part] = (), processes: int = 1) -> dict[str, Answers]:
         """What a run that builds on these parts is to store. So many processes share its trials."""
-        count = _question_count(self._header, self._time_limit, processes)
         answers = {}
         for name, asker in self._askers.items():
+            count = _question_count(
+                type(asker.questions), self._header, self._time_limit, processes
+            )
             asker.ask_within(count, _MOST_VALUES)
             stored = [part.header.answers[name] for part in parts if name in part.header.answers]
             new = asker.unrepeated_answers() if stored else asker.answers()

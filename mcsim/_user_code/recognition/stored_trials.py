@@ -13,9 +13,9 @@ from mcsim._model.solve import evaluate
 from mcsim._store.answers import Replies
 from mcsim._store.parts import Part, Row
 from mcsim._store.stored_run import StoredRun
-from mcsim._user_code.policy_calls import PolicyAtPoint, seen_gains
+from mcsim._user_code.policy_calls import PolicyAtPoint, describe_draw, seen_gains
 from mcsim_kernels.array_types import Floats, Integers
-from .policy_questions import decisions_of, describe_draw
+from .policy_questions import decisions_of, describe_cost
 from .questions import Questions
 
 _SPANS = 16  # of consecutive trials, which are quick to read
@@ -68,5 +68,4 @@ class StoredTrials(Questions):
         return describe_draw(self._run.experiment, list_index, Draws(self._fading[:, [question]]))
 
     def describe_reply(self, reply: Replies) -> str:
-        noun = "a cost" if self._run.experiment.has_delay_weight else "an energy"
-        return f"{noun} of {reply[0]:.6g} J" if np.isfinite(reply[0]) else "an outage"
+        return describe_cost(self._run.experiment, reply[0])
