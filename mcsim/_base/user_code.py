@@ -158,14 +158,16 @@ def optional_arguments(function: Callable[..., Any], positional: int) -> dict[st
     return defaults | bound_keywords(function)
 
 
-def keywords_for(defaults: Mapping[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
-    """Those of a point's own parameters that a function takes.
+def keywords_for(defaults: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a point's own parameters that a function takes: numbers, or each draw's values.
 
     A whole number is an int, since it may be a size, unless the default is a float.
     """
-    keywords = {}
+    keywords: dict[str, Any] = {}
     for name, value in values.items():
-        if name in defaults:
+        if name in defaults and isinstance(value, np.ndarray):
+            keywords[name] = value.copy()  # Other schemes and the file get the same values.
+        elif name in defaults:
             is_int = value.is_integer() and not isinstance(defaults[name], float)
             keywords[name] = int(value) if is_int else value
     return keywords

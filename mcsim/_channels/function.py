@@ -90,7 +90,7 @@ class ChannelFunction:
         self.name, self.keywords = name_of(function), keyword_defaults(function)
         self._function, self._seed, self._is_reciprocal = function, seed, is_reciprocal
 
-    def _answer(self, scenario: Scenario, own: Mapping[str, float], number: int) -> ChannelDraws:
+    def _answer(self, scenario: Scenario, own: Mapping[str, Any], number: int) -> ChannelDraws:
         rng = np.random.Generator(
             np.random.PCG64(np.random.SeedSequence(self._seed, spawn_key=[number]))
         )
@@ -108,7 +108,7 @@ class ChannelFunction:
         )
 
     def batch(
-        self, scenario: Scenario, own: Mapping[str, float], number: int, place: str
+        self, scenario: Scenario, own: Mapping[str, Any], number: int, place: str
     ) -> ChannelDraws:
         """The draws of the call with this number. `place` names the point in an error."""
         try:

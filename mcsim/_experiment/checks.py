@@ -20,11 +20,18 @@ from .values import each_of, greatest_of, least_of
 
 
 def check_experiment(experiment: Experiment) -> None:
+    _check_own_names(experiment)
     _check_antennas(experiment)
     _check_delay_is_bounded(experiment)
     _ = experiment.points  # Checks every point.
     _check_distributions(experiment)
     _check_solver(experiment)
+
+
+def _check_own_names(experiment: Experiment) -> None:
+    for name in filter(experiment.is_random, experiment.own_parameters):
+        if f"{name}_law" in experiment.own_parameters:
+            raise InputError(f"{name}_law names the distribution of {name}; rename that argument")
 
 
 def _check_antennas(experiment: Experiment) -> None:
@@ -91,12 +98,15 @@ def _why_no_weight(experiment: Experiment, weight: float | Distribution) -> str:
 
 
 def _check_distributions(experiment: Experiment) -> None:
-    for name, setting in experiment.parameters.items():
-        for value in each_of(setting):
+    for name, values in experiment.values.items():
+        for value in each_of(values):
             if isinstance(value, Distribution) and not value.quantiles:
+                setting = (
+                    f"--set {name}=" if name in experiment.own_parameters else f"{flag(name)} "
+                )
                 raise InputError(
                     f"{name} was drawn from {value}, and a file never loads code; give it again, "
-                    f"with {flag(name)} FILE.py:NAME or {name}="
+                    f"with {setting}FILE.py:NAME or {name}="
                 )
     if any(name in experiment.drawn for name in (*PEAK_OF, *PEAK_OF.values())):
         for point in range(len(experiment.points)):

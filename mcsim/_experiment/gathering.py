@@ -31,12 +31,21 @@ def _with_code(settings: Mapping[str, Any], loader: Loader) -> dict[str, Any]:
     if settings.get("scheme") is not None:
         schemes = parsed("scheme", settings["scheme"], lambda x: parse_schemes(x, loader))
         loaded["scheme"] = [scheme or name for name, scheme in schemes.items()]
-    load = partial(loader.load, noun="distribution", fits=is_distribution)
+    if settings.get("set") is not None:
+        own = assignments(settings["set"])
+        loaded["set"] = {name: _with_distributions(name, x, loader) for name, x in own.items()}
     for name, written in settings.items():
-        if name in NAMES and any(map(names_code, items_of(written))):
-            items = [parsed(name, x, load) if names_code(x) else x for x in items_of(written)]
-            loaded[name] = items if is_swept(written) else items[0]
+        if name not in OPTIONS:
+            loaded[name] = _with_distributions(name, written, loader)
     return loaded
+
+
+def _with_distributions(name: str, written: Any, loader: Loader) -> Any:
+    if not any(map(names_code, items_of(written))):
+        return written
+    load = partial(loader.load, noun="distribution", fits=is_distribution)
+    items = [parsed(name, x, load) if names_code(x) else x for x in items_of(written)]
+    return items if is_swept(written) else items[0]
 
 
 def _as_axis(name: str, value: Any) -> Any:

@@ -58,10 +58,12 @@ def _call(
     point: int,
     number: int,
     scenario: Scenario,
+    values: Mapping[str, Floats],
 ) -> tuple[ChannelDraws, set[str]]:
     """A batch, and the axes on which it depends. The scenario must be watched."""
     read: set[str] = scenario.read
-    batch = function.batch(scenario, experiment.own_values(point), number, experiment.place(point))
+    arguments = experiment.arguments(point, values)
+    batch = function.batch(scenario, arguments, number, experiment.place(point))
     if any(links and links.misalignment is not None for links in batch):
         read.update(PAIRS["mean_gain"])  # They turn the beam.
     return batch, _axes_behind(experiment, read)
@@ -97,8 +99,10 @@ class OwnChannel:
     def _channel_of(self, point: int) -> int:
         return int(self._experiment.groups["fading"].of_point[point])
 
-    def _checked_call(self, point: int, number: int, scenario: Scenario) -> ChannelDraws:
-        draws, axes = _call(self._function, self._experiment, point, number, scenario)
+    def _checked_call(
+        self, point: int, number: int, scenario: Scenario, values: Mapping[str, Floats]
+    ) -> ChannelDraws:
+        draws, axes = _call(self._function, self._experiment, point, number, scenario, values)
         for name in sorted(axes - set(self._experiment.channel_axes)):
             fault = (
                 f"its draws are shared along the axis {name}, which it had not read so far; "
@@ -126,7 +130,7 @@ class OwnChannel:
                     own_values = DrawnValues(self._experiment, whole, 1).at(point)
                 if scenario is None or own_values:
                     scenario = _watched(self._experiment, point, own_values)
-                call = self._checked_call(point, number, scenario)
+                call = self._checked_call(point, number, scenario, own_values)
             if number < PILOT_CALLS and len(self._first) < _REMEMBERED_CALLS:
                 self._first[channel, number] = call
             calls.append(call)
@@ -196,7 +200,8 @@ def probed(function: ChannelFunction, experiment: Experiment) -> Experiment:
     values = DrawnValues(experiment, range(DRAWS_PER_CALL), 1)
 
     def ask(point: int) -> tuple[ChannelDraws, set[str]]:
-        return _call(function, experiment, point, 0, _watched(experiment, point, values.at(point)))
+        drawn = values.at(point)
+        return _call(function, experiment, point, 0, _watched(experiment, point, drawn), drawn)
 
     (first, axes), (again, _) = ask(0), ask(0)
     if not all(map(_is_repeated, first, again)):

@@ -1,5 +1,6 @@
 """The user's own parameters: keyword-only arguments of a channel, a policy or a solver."""
 
+import math
 import numbers
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -7,11 +8,20 @@ from functools import cache
 from typing import Any, NoReturn
 
 from mcsim._base.errors import InputError, flag, suggestion
-from mcsim._base.units import is_axis, parse_values
+from mcsim._base.units import parse_values
 from mcsim._base.user_code import REQUIRED, keyword_defaults
-from mcsim._model.parameters import ADDED_LATER, NAMES
+from mcsim._model.distribution_text import names_distribution, parse_distribution
+from mcsim._model.parameters import ADDED_LATER, NAMES, Parameter
 from mcsim_kernels.problem.outputs import COLUMNS, STATUSES
-from .values import CHANNEL_PARAMETERS, OwnName, Setting, has_distributions
+from .values import (
+    CHANNEL_PARAMETERS,
+    OwnName,
+    Setting,
+    Value,
+    has_distributions,
+    is_swept,
+    items_of,
+)
 
 # The names of options, and of what stands beside a parameter in a file, a row or a call.
 # Programs of 1.2.0 may use any other, so none is added: `share` stays free, and so does
@@ -23,6 +33,7 @@ _TAKEN = """
     point link trial channel energy status summary answers
     all_relay all_local split shortest_deadline near_misses ended_by
 """
+OWN_PARAMETER = Parameter("", "1", None, -1e30, math.inf, "")  # what any of them may be drawn from
 _STATISTICS = "outage median p05 p95 p99 mean saving saved_by_proposed"
 # These were free in 1.2.0 too, so they are taken only in a run that has a delay weight.
 _TAKEN_WITH_DELAY_WEIGHT = re.compile(
@@ -75,16 +86,27 @@ def rename_advice(name: str) -> str:
     return f"rename that argument to use mcsim's {name}"
 
 
+def _with_distributions(name: str, written: Any) -> tuple[Value, ...]:
+    if name in NAMES:
+        raise ValueError("under this name it cannot differ by trial")
+    values: list[Value] = []
+    for item in items_of(written):
+        if names_distribution(item):
+            values.append(parse_distribution(item, OWN_PARAMETER))
+        else:
+            values += parse_values(item, OWN_PARAMETER.unit)
+    return tuple(values)
+
+
 def parse_own_value(name: str, written: Any, unit: str = "1") -> Setting:
-    """A plain number or a ratio in dB, or a list or a range of them."""
+    """A plain number, a ratio in dB or a distribution, or a list or a range of them."""
     if isinstance(written, list | tuple):
         written = [int(x) if isinstance(x, bool) else x for x in written]
     try:
         if has_distributions(written):
-            raise ValueError(
-                "a parameter of your own takes no distribution; draw it in your channel"
-            )
-        values = parse_values(int(written) if isinstance(written, bool) else written, unit)
+            values = _with_distributions(name, written)
+        else:
+            values = parse_values(int(written) if isinstance(written, bool) else written, unit)
         if len(set(values)) < len(values):
             raise ValueError("a value is repeated; give each once")
     except ValueError as error:
@@ -92,7 +114,7 @@ def parse_own_value(name: str, written: Any, unit: str = "1") -> Setting:
         if name in NAMES:
             reason += f"; {name} is an argument of your own code here, so {rename_advice(name)}"
         raise InputError(f"--set {name}={written}: {reason}") from None
-    return values if is_axis(written) else values[0]
+    return values if is_swept(written) else values[0]
 
 
 def assignments(written: Any) -> dict[str, Any]:

@@ -199,7 +199,7 @@ def command_line() -> str:
 
 def needs_code(experiment: Experiment) -> bool:
     """Whether a stored run's draws came from a user's channel or distribution."""
-    values = (value for setting in experiment.parameters.values() for value in each_of(setting))
+    values = (value for setting in experiment.values.values() for value in each_of(setting))
     has_own_distribution = any(isinstance(x, Distribution) and x.is_own for x in values)
     return has_own_distribution or experiment.fading == FUNCTION
 

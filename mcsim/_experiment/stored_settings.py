@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mcsim._model.distribution_text import parse_distribution
 from mcsim._model.parameters import ADDED_LATER, NAMES, declaration
 from .experiment import Experiment
-from .own_parameters import told_apart
+from .own_parameters import OWN_PARAMETER, told_apart
 from .values import (
     CHANNEL_PARAMETERS,
     LABEL,
@@ -49,7 +50,9 @@ def settings_of(experiment: Experiment) -> dict[str, Any]:
     if experiment.listed:
         settings[LABEL] = experiment.public(LABEL)
     if experiment.own_parameters:
-        settings["set"] = experiment.own_parameters
+        settings["set"] = {
+            name: for_a_file(name, x) for name, x in experiment.own_parameters.items()
+        }
     return settings
 
 
@@ -59,7 +62,7 @@ def experiment_of(settings: Mapping[str, Any]) -> Experiment:
     fields.update(seed=int(settings["seed"]), policies=tuple(settings.get("policies", ())))
     parameters = {name: _parameter(name, fields.pop(name)) for name in NAMES if name in fields}
     channel = {name: fields.pop(name, x.default) for name, x in CHANNEL_PARAMETERS.items()}
-    own = {name: _frozen(value) for name, value in fields.pop("set", {}).items()}
+    own = {name: _own_parameter(value) for name, value in fields.pop("set", {}).items()}
     parameters, own = told_apart(completed(parameters), own)
     labels = {LABEL: labels_of(fields.pop(LABEL))} if "listed" in fields else {}
     return Experiment(values=labels | parameters | channel | own, **fields)
@@ -68,6 +71,12 @@ def experiment_of(settings: Mapping[str, Any]) -> Experiment:
 def _parameter(name: str, stored: Any) -> Any:
     values = parse_items(name, stored)
     return values if isinstance(stored, tuple) else values[0]
+
+
+def _own_parameter(stored: Any) -> Any:
+    if isinstance(stored, list):
+        return tuple(map(_own_parameter, stored))
+    return parse_distribution(stored, OWN_PARAMETER) if isinstance(stored, str) else stored
 
 
 def _frozen(value: Any) -> Any:

@@ -68,7 +68,7 @@ class _Scale(NamedTuple):
         if not self.decibels:
             return low, high
         reference = self.to_si(0.0)
-        lowest = 10 * math.log10(low / reference) if low else -math.inf
+        lowest = 10 * math.log10(low / reference) if low > 0 else -math.inf
         return lowest, 10 * math.log10(high / reference)
 
     def form_in_si(self, form: DistributionForm) -> DistributionForm:

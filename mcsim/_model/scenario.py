@@ -202,7 +202,8 @@ def with_drawn_values(
     scenario: Scenario, values: Mapping[str, Floats], kind: type[Scenario] = Scenario
 ) -> Scenario:
     """A point's Scenario with the values of some trials, which include all that follows."""
-    resolved = scenario._numbers | {name: row.view() for name, row in values.items()}
+    values = {name: row.view() for name, row in values.items() if name in PARAMETERS}
+    resolved = {**scenario._numbers, **values}
     drawn = {name: resolved[name] for name in values if sources_of(name, resolved) == (name,)}
     given = scenario._given
     if drawn:

@@ -29,7 +29,7 @@ def variable_names(run: StoredRun, variables: Any) -> list[str]:
     elif isinstance(variables, str):
         variables = [variables]
     for name in variables:
-        if name not in NAMES:
+        if name not in NAMES and name not in experiment.drawn:
             run.require(name)
             names.append(name)
             continue

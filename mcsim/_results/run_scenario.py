@@ -9,7 +9,7 @@ from mcsim._base.errors import InputError
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.selection import Selection, select_cells, select_trials
 from mcsim._experiment.values import for_a_file, is_system_parameter
-from mcsim._model.parameters import NAMES, PAIRS, parse
+from mcsim._model.parameters import NAMES, PAIRS, PARAMETERS, parse
 from mcsim._model.scenario import Scenario, cache_of, given_values, scenario_of, with_drawn_values
 from mcsim._store.stored_run import StoredRun
 
@@ -48,7 +48,7 @@ class SweptScenario:
         point = _chosen_point(experiment, where)
         scenario = scenario_of(experiment.point(point))
         places = select_trials(trials, self._run.trials)
-        if not experiment.varying(point):
+        if PARAMETERS.keys().isdisjoint(experiment.varying(point)):
             return scenario
         if experiment.keep == "summary":
             raise InputError(
@@ -91,7 +91,8 @@ class OnlyScenario(Scenario):
 
 def run_scenario(run: StoredRun) -> Any:
     experiment = run.experiment
-    if experiment.drawn or _open_axes(select_cells(experiment, None, {})):
+    is_random = not PARAMETERS.keys().isdisjoint(experiment.drawn)
+    if is_random or _open_axes(select_cells(experiment, None, {})):
         return SweptScenario(run)
     scenario = scenario_of(experiment.point(0), OnlyScenario)
     cache_of(scenario)[Experiment] = experiment

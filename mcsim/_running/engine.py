@@ -237,7 +237,8 @@ class Engine:
             return draws.fading
         if name in draws.values:
             return draws.values[name]
-        return np.full(draws.count, self._experiment.points[point][name])
+        numbers = self._experiment.points[point] | self._experiment.own_values(point)
+        return np.full(draws.count, numbers[name])
 
 
 def _buffers(count: int, kind: type, size: int) -> Iterator[NDArray[Any]]:

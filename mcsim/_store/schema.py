@@ -15,7 +15,7 @@ from mcsim._channels.fading_models import FADING_MODELS, split_fading
 from mcsim._experiment.experiment import Experiment
 from mcsim._experiment.stored_settings import is_stored
 from mcsim._experiment.values import LABEL
-from mcsim._model.distributions import Distribution
+from mcsim._model.distributions import Distribution, mean_of
 from mcsim._stats.tally import COUNTS
 from mcsim_kernels.driver.tally_format import QUANTITIES, SUMS
 from .memory_file import MemoryFile
@@ -117,7 +117,7 @@ def stored_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
     """Distributions, the channel and the user's parameters have one only if the run uses them."""
     table = experiment.table
     columns = {name: x for name, x in experiment.columns.items() if is_stored(experiment, name)}
-    for name in filter(experiment.is_random, experiment.parameters):
+    for name in filter(experiment.is_random, experiment.values):
         texts = [value.text if isinstance(value, Distribution) else "" for value in table[name]]
         columns[f"{name}_law"] = np.array(texts, object)
     if "fading" in experiment.sweep:
@@ -132,4 +132,6 @@ def stored_columns(experiment: Experiment) -> dict[str, NDArray[Any]]:
     if experiment.listed:
         labels = np.array(experiment.public(LABEL))[experiment.places[LABEL]]
         columns[LABEL] = labels.astype(object) if labels.dtype.kind == "U" else labels
-    return columns | {name: np.array(table[name], float) for name in experiment.own_parameters}
+    for name in experiment.own_parameters:
+        columns[name] = np.array(list(map(mean_of, table[name])), float)
+    return columns

@@ -16,7 +16,6 @@ from mcsim._experiment.scenario_file import format_scenario_file
 from mcsim._experiment.stored_settings import settings_of
 from mcsim._experiment.values import declared
 from mcsim._model.links import LINKS
-from mcsim._model.parameters import declaration
 from mcsim._stats.batches import Batches
 from mcsim._stats.statistics import Statistics, unit_of
 from mcsim._stats.tally import Tally
@@ -236,7 +235,7 @@ def _describe_draws(file: h5py.File, dimensions: Dimensions, experiment: Experim
         if name == "fading":
             dimensions.attach(file[array], [*leading, "link", "trial"], unit_of(name))
         else:
-            dimensions.attach(file[array], [*leading, "trial"], declaration(name).unit)
+            dimensions.attach(file[array], [*leading, "trial"], declared(name).unit)
 
 
 def _add_flags(array: h5py.Dataset, meanings: Sequence[str]) -> None:

@@ -125,8 +125,7 @@ class PolicyAtPoint:
         self._title = experiment.title_of(scheme.name)
         self._experiment = experiment
         self._point = point
-        defaults = keyword_defaults(self._function) if experiment.own_parameters else {}
-        self._keywords = keywords_for(defaults, experiment.own_values(point))
+        self._defaults = keyword_defaults(self._function) if experiment.own_parameters else {}
         self._call_size = CallSize()
         self._rows = 0  # of a decision, once there has been one
         self._is_checked = False
@@ -205,9 +204,11 @@ class PolicyAtPoint:
     def _call_once(self, draws: Draws, finds_draw: bool) -> Floats:
         scenario = with_drawn_values(self.scenario, draws.values) if draws.values else self.scenario
         gains = seen_gains(self.scenario, draws)
-        drawn = {name: row.copy() for name, row in draws.values.items() if name in self._keywords}
+        keywords = keywords_for(
+            self._defaults, self._experiment.arguments(self._point, draws.values)
+        )
         try:
-            answer = self._function(scenario, gains, **self._keywords | drawn)
+            answer = self._function(scenario, gains, **keywords)
         except (Exception, SystemExit) as error:
             draw = self._failing_draw(draws) if finds_draw else None
             raise DecisionError(f"it raised {describe_failure(error)}", draw) from error

@@ -94,7 +94,7 @@ class _Verifier:
             unchecked += ". With --all, its quantiles are held against the optimum's"
         for name in self._experiment.policies:
             if name in self._experiment.solvers:
-                yield f"{name} is a solver with a model of its own. Not checked: any of its answers."
+                yield f"{name} is a solver of another model. Not checked: any of its answers."
             else:
                 yield f"{name} is a policy, whose code is never loaded. Not checked: {unchecked}."
 
@@ -155,7 +155,8 @@ class _Verifier:
         point_index, _ = cell
         for places in self._sample.batches:
             draws = self._sample.draws(point_index, places)
-            point = {**self._experiment.points[point_index], **draws.values}
+            numbers = self._experiment.points[point_index]
+            point = {name: draws.values.get(name, number) for name, number in numbers.items()}
             links = zip(_USER_OF_LINK, draws.fading, strict=True)
             gains = np.array([point[f"mean_gain_{user}"] * fading for user, fading in links])
             name_of_draw = partial(self._name_of_draw, cell, places)

@@ -191,7 +191,7 @@ def test_a_policys_argument_may_still_share_a_name_with_a_setting():
         ({"deadlin": "700 ms"}, "did you mean deadline"),
         ({"set": {"deadline": 3}}, "give it as `deadline`"),
         ({"elements": "many"}, "elements=many"),
-        ({"elements": "choice:1:2"}, "takes no distribution"),
+        ({"elements": "choice:1"}, "write it as choice:A:B"),
         ({"elements": [2, 2]}, "repeated"),
         ({"fading": "rayleigh"}, "replaces `fading`"),
         ({"channels": lambda scenario, rng, n, *, k: 0}, "needs a value for k"),

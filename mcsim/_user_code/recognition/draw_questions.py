@@ -49,7 +49,7 @@ class ChannelQuestions(Questions):
 
 
 def own_distributions(experiment: Experiment, name: str) -> list[Distribution]:
-    values = dict.fromkeys(each_of(experiment.parameters[name]))
+    values = dict.fromkeys(each_of(experiment.values[name]))
     return [value for value in values if isinstance(value, Distribution) and value.is_own]
 
 
@@ -62,6 +62,8 @@ class DistributionQuestions(Questions):
     def __init__(self, experiment: Experiment, parameter: str) -> None:
         # Files hold this name, so it has the flag's spelling in a Python call too.
         self.name = f"the distribution of --{parameter.replace('_', '-')}"
+        if parameter in experiment.own_parameters:
+            self.name = f"the distribution of your {parameter}"
         self._parameter = parameter
         even = (scattered(np.arange(1024)) + 0.5) / SAMPLE_SIZE
         tails = np.array([end for n in range(10, 41) for end in (2.0**-n, 1 - 2.0**-n)])

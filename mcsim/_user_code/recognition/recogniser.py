@@ -42,7 +42,7 @@ def _all_questions(
     experiment: Experiment, policies: Mapping[str, Scheme | None], sample: Sample
 ) -> list[Questions]:
     """A change to one piece of code shows in those after it too, so the first is to blame."""
-    random = [name for name in experiment.parameters if own_distributions(experiment, name)]
+    random = [name for name in experiment.values if own_distributions(experiment, name)]
     found: list[Questions] = [DistributionQuestions(experiment, name) for name in random]
     if experiment.fading == FUNCTION:
         found.append(ChannelQuestions(experiment, sample))
