@@ -109,7 +109,13 @@ def _checked_settings(
         if settings.get(name) is not None:  # A scenario file's are meant for `run`.
             raise InputError(f"{flag(name)} is an option of run, and does not apply to outage")
         del given[name]
-    return check_settings(parameters, _DEFAULTS | given)
+    experiment, options = check_settings(parameters, _DEFAULTS | given)
+    if experiment.traces:
+        raise InputError(
+            "outage takes no trace, whose rows could run out; "
+            "give distributions, or let `mcsim run` count the outages among the rows"
+        )
+    return experiment, options
 
 
 def _energy(value: Any) -> float:

@@ -23,9 +23,10 @@ def run(scenario: ScenarioLike = None, sweep: Any = None, **settings: Any) -> Re
     `mcsim run` is a keyword, with `_` for `-`. With no `out`, the results stay in memory.
 
     A parameter is random if it is a distribution: "uniform:100kbit:300kbit" or anything with `ppf`.
+    A `Scenario` with arrays is a trace, which gives each trial its row, and so is `trace`.
     `channels(scenario, rng, n)` may return n draws of powers (n, 4), or of complex coefficients
     (n, 4) or (n, 4, antennas), or a pair of those: the gains and their estimates. Keyword-only
-    arguments of a channel or a policy are keywords here too.
+    arguments of a channel, a policy or a solver are keywords here too.
 
     With a `delay_weight` above 0, the schemes minimise and are compared by their cost, which is
     energy + delay_weight x delay, and `deadline` may be inf. If your channel or policy has a
@@ -64,7 +65,8 @@ _KEYWORDS |= {
     "out": "Result file. [none: the results stay in memory]",
     "channels": "A function of your own, or recorded channels: a file, or an array. [none]",
     "points": "A table of points as `sweep` takes it, or the path of a CSV file. [none]",
-    "set": "A dict of keyword-only arguments of your channel or policy, and their values. [none]",
+    "trace": "A row for each trial: a DataFrame, a dict of arrays or a CSV file's path. [none]",
+    "set": "A dict of keyword-only arguments of your own code, and their values. [none]",
     **PARAMETER_HELP,
 }
 run.__doc__ = f"{run.__doc__}{keyword_help(_KEYWORDS)}"

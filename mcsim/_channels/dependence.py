@@ -172,6 +172,43 @@ def dependence_of_calls(first: Floats, second: Floats) -> Dependence:
     return found._replace(pool=pool_of(first, second))
 
 
+def _as_gains(columns: Floats) -> Floats:
+    """The Rayleigh fading of the same ranks, so that neither sign nor scale matters."""
+    gains = np.empty(columns.shape)
+    for column, row in zip(columns, gains, strict=True):
+        _, places, counts = np.unique(column, return_inverse=True, return_counts=True)
+        ranks = np.cumsum(counts) - counts / 2
+        row[:] = -np.log1p(-ranks / column.size)[places]
+    return gains
+
+
+def _period_of(columns: Floats) -> int | None:
+    """After so many rows a trace repeats itself, unless it has only a few different ones."""
+    count = columns.shape[1]
+    periods = np.arange(1, count - _LEAST_POOL + 1)
+    for row in range(_LEAST_POOL if periods.size else 0):
+        periods = periods[(columns[:, periods + row] == columns[:, [row]]).all(axis=0)]
+    if not periods.size:
+        return None
+    period = int(periods[0])
+    is_repeated = np.array_equal(columns[:, period:], columns[:, :-period])
+    is_varied = np.unique(columns[:, :period], axis=1).shape[1] >= _LEAST_POOL
+    return period if is_repeated and is_varied else None
+
+
+def dependence_of_trace(columns: Floats, counts_repeats: bool) -> Dependence:
+    """Rows that recur are usual, as of a few task sizes. Only a whole trace that does is not."""
+    varying = columns[(columns != columns[:, :1]).any(axis=1)]
+    if not varying.size:
+        return Dependence(columns.shape[1])
+    gains = _as_gains(varying)
+    found = dependence_of_gains(gains)
+    if not counts_repeats and (period := _period_of(varying)):
+        inflation = dependence_of_gains(gains[:, :period]).inflation
+        return found._replace(distinct_draws=period / inflation)
+    return found
+
+
 def repeat_warning(dependence: Dependence, is_function: bool) -> str:
     """What follows the channel's name, if its draws repeat. Otherwise nothing."""
     if is_function and dependence.distinct_draws < math.inf:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mcsim._running.orchestrator import Invocation
 
 _GROUPS = {
-    "The experiment": ("trials", "seed", "scheme", "solver", "precision", "points", "set"),
+    "The experiment": ("trials", "seed", "scheme", "solver", "precision", "points", "trace", "set"),
     "Channels": (
         "fading",
         "shadowing",

@@ -1,6 +1,9 @@
 """What a request must satisfy beyond each setting's own range."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from mcsim._base.errors import InputError, bad_value, flag
 from mcsim._model.distributions import Distribution
@@ -40,7 +43,7 @@ def _check_antennas(experiment: Experiment) -> None:
         "or its FILE.py:NAME, with --channels"
     )
     for model in dict.fromkeys(x.fading for x in experiment.channels if x.antennas > 1):
-        if experiment.may_be_dependent:
+        if not experiment.has_fading_model:
             raise InputError(
                 f"--relay-antennas does not apply to --channels; leave it out, and {advice}"
             )
@@ -50,6 +53,13 @@ def _check_antennas(experiment: Experiment) -> None:
             )
 
 
+def _exact_values(value: float | Distribution) -> Sequence[float]:
+    """Those that are used as they were given, which a continuous distribution's are not."""
+    if not isinstance(value, Distribution):
+        return [value]
+    return value.choices if value.rows is None else np.unique(value.rows).tolist()
+
+
 def _check_weights(experiment: Experiment, point: int) -> None:
     """A choice may make a node's energy free, which needs a peak power in every draw."""
     distributions = experiment.distributions(point)
@@ -57,7 +67,7 @@ def _check_weights(experiment: Experiment, point: int) -> None:
     for weight, peak in PEAK_OF.items():
         if weight not in distributions and peak not in distributions:
             continue
-        weights = distributions[weight].choices if weight in distributions else [numbers[weight]]
+        weights = _exact_values(distributions.get(weight, numbers[weight]))
         highest_peak = distributions[peak].high if peak in distributions else numbers[peak]
         for value in weights:
             if value < LEAST_WEIGHT:
@@ -98,9 +108,12 @@ def _why_no_weight(experiment: Experiment, weight: float | Distribution) -> str:
 
 
 def _check_distributions(experiment: Experiment) -> None:
+    for name, trace in experiment.traces.items():
+        if trace.rows is None:
+            raise InputError(f"{name} was a trace, whose rows are not here; give it with --trace")
     for name, values in experiment.values.items():
         for value in each_of(values):
-            if isinstance(value, Distribution) and not value.quantiles:
+            if isinstance(value, Distribution) and value.is_own and not value.quantiles:
                 setting = (
                     f"--set {name}=" if name in experiment.own_parameters else f"{flag(name)} "
                 )

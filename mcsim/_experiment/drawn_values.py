@@ -73,6 +73,10 @@ class DrawnValues:
         from mcsim_kernels.random.parameters import draw_values
 
         values = self._room()
+        if distribution.rows is not None:
+            # Only checks, and the last call of a user's channel, reach beyond the last row.
+            trials = np.arange(self._trials.start, self._trials.stop)
+            return distribution.rows.take(trials % distribution.rows.size, out=values)
         form = distribution.form or DistributionForm()  # A user's own needs the uniform numbers.
         draw_values(name, form, self._experiment.seed, self._trials.start, values, self._threads)
         if distribution.is_own:

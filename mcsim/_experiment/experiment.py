@@ -19,7 +19,7 @@ from mcsim_kernels.array_types import Flags, Floats, Record
 from mcsim_kernels.problem import system
 from .options import KEPT, Shard
 from .point_table import Groups, PointTable, grouped
-from .values import Setting, greatest_of, has_delay_weight
+from .values import Setting, each_of, greatest_of, has_delay_weight
 
 # The shortest deadline depends on these.
 _TIMING = (*PAIRS["task_bits"], "cycles_per_bit", *PAIRS["user_cpu"], "relay_cpu")
@@ -50,9 +50,19 @@ class Experiment(PointTable):
         return self.values["fading"]
 
     @property
+    def has_fading_model(self) -> bool:
+        return self.fading not in (FUNCTION, RECORDED)
+
+    @cached_property
+    def traces(self) -> dict[str, Distribution]:
+        """The settings that have a given value for each trial, at any point."""
+        values = ((name, x) for name, setting in self.values.items() for x in each_of(setting))
+        return {name: x for name, x in values if isinstance(x, Distribution) and x.is_trace}
+
+    @property
     def may_be_dependent(self) -> bool:
-        """Whether one trial's channel may depend on another's. mcsim's own draws never do."""
-        return self.fading in (FUNCTION, RECORDED)
+        """Whether one trial's draw may depend on another's. mcsim's own draws never do."""
+        return not self.has_fading_model or bool(self.traces)
 
     @cached_property
     def _random(self) -> list[str]:
@@ -208,7 +218,7 @@ class Header:
     precision: float | None = None
     ended_by: str = ""  # "trials" or "precision", once the run is finished
     command: str = ""
-    channels: dict[str, Any] = dataclasses.field(default_factory=dict)  # the --channel* options
+    channels: dict[str, Any] = dataclasses.field(default_factory=dict)  # --channel* and --trace
     # What each piece of a user's code answered, by which it is known again.
     answers: Mapping[str, Any] = dataclasses.field(default_factory=dict, compare=False)
 

@@ -1,5 +1,6 @@
 """Gather what a scenario, keywords and a sweep set, each value as it was written."""
 
+import itertools
 import os
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -10,14 +11,15 @@ from mcsim._base.errors import InputError, flag, suggestion, warn
 from mcsim._base.parsers import parsed
 from mcsim._base.user_code import Loader, names_code
 from mcsim._model.own_distribution import is_distribution
-from mcsim._model.parameters import MEAN_GAINS, NAMES, PAPER_DEADLINES, declaration
+from mcsim._model.parameters import MEAN_GAINS, NAMES, PAPER_DEADLINES, declaration, members_of
 from mcsim._model.policy import function_of, parse_schemes
-from mcsim._model.scenario import Scenario, draw_count, given_values
-from mcsim._model.settings import canonical, is_copy, override
+from mcsim._model.scenario import Scenario
+from mcsim._model.settings import ALTERNATIVES, canonical, is_copy, override
 from .listed_points import Row, names_in, rows_of
 from .options import CHANNEL_FILE_OPTIONS, OPTIONS, SETTINGS
 from .own_parameters import assignments, own_names
 from .scenario_file import check_file_schemes, read_scenario_file
+from .trace_table import read_trace, settings_of_scenario
 from .values import CHANNEL_PARAMETERS, is_swept, items_of, parse_items, warn_if_unlikely_setting
 
 ScenarioLike = Scenario | str | os.PathLike[str] | None
@@ -118,6 +120,25 @@ def _warn_of_unlikely_settings(
             warn_if_unlikely_setting(name, value, parse_items(name, value))
 
 
+def _take_trace(
+    options: dict[str, Any], own: Collection[str], others: Collection[str]
+) -> dict[str, Any]:
+    """The system's columns. Those of the user's `own` parameters go among the options.
+
+    Columns override a scenario, but must not be set again by one of the `others`.
+    """
+    traces = read_trace(options["trace"], own)
+    if not isinstance(options["trace"], str | os.PathLike):
+        del options["trace"]  # Only a file can be found again.
+    for name, other in itertools.product(traces, others):
+        is_alternative = other in ALTERNATIVES.get(name, ())
+        if other == name or is_alternative or name in members_of(other):
+            raise InputError(f"the trace has a column {name}, so {other} cannot be set too")
+    if of_user := {name: trace for name, trace in traces.items() if name in own}:
+        options["set"] = options.get("set", {}) | of_user
+    return {name: trace for name, trace in traces.items() if name not in own}
+
+
 def gather_settings(
     scenario: ScenarioLike,
     sweep: Any,
@@ -153,12 +174,18 @@ def gather_settings(
     if "points" in options:
         options["points"] = rows_of(options["points"], own_names(functions), claimed)
         _warn_of_unused(keywords, options["points"])
+    warned_of = list(base.values()) if isinstance(scenario, Scenario) else []  # when it was made
+    if "trace" in options:
+        others = [*own_keywords, *own_axes, *assignments(given.get("set", {})), *axes]
+        others += [*canonical(_parameters_among(keywords)), *names_in(options.get("points", ()))]
+        traced = _take_trace(options, own_names(functions), others)
+        base = override(base, traced)
+        warned_of += traced.values()
     sweeps_deadline = are_flags or isinstance(scenario, str | os.PathLike)
     if sweeps_deadline and "deadline" not in names_in(options.get("points", ())):
         base = {"deadline": PAPER_DEADLINES} | base
     parameters = override(base, _parameters_among(keywords))
     parameters = override(parameters, canonical(_parameters_among(axes)))
-    warned_of = base.values() if isinstance(scenario, Scenario) else ()  # when it was made
     _warn_of_unlikely_settings(parameters, "channels" in options, warned_of)
     return parameters, options
 
@@ -169,12 +196,7 @@ def _read_scenario(
     if scenario is None:
         return {}, {}
     if isinstance(scenario, Scenario):
-        if draw_count(scenario) is not None:
-            raise InputError(
-                "this Scenario holds arrays, which are for solve and evaluate; give the values "
-                "as sweep={...} to run each as a point, or give a distribution to draw them"
-            )
-        return given_values(scenario), {}
+        return settings_of_scenario(scenario), {}
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(
             f"scenario must be a Scenario or the path of a TOML file, not {scenario!r}"

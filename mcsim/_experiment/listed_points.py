@@ -98,7 +98,7 @@ def rows_of(table: Any, own_names: Collection[str], claimed: Collection[str]) ->
     """From a file, rows or columns. Of the user's `own_names`, the `claimed` hide mcsim's."""
     known = [LABEL, *NAMES, *CHANNEL_PARAMETERS, *own_names]
     if isinstance(table, str | os.PathLike):
-        from .points_file import read_points_file
+        from .table_file import read_points_file
 
         table = _rows_of_columns(read_points_file(parsed("points", table, file_path), known))
     elif any(labelled_axes(table)):

@@ -133,7 +133,7 @@ class Options:
         parsers.whole_number(1, parsers.MAX_TRIALS),
         None,
         "N",
-        "Fading draws. [1e6, or all recorded rows]",
+        "Fading draws. [1e6, or all rows of a recording or a trace]",
     )
     seed: int = _option(parsers.whole_number(0, 2**64 - 1), 0, "N", "Seed of the draws. [0]")
     out: Path | None = _option(parsers.file_path, None, "FILE", "Result file. [results.h5]")
@@ -208,7 +208,7 @@ class Options:
         parsers.switch,
         False,
         "",
-        "Count equal draws of --channels in full: the channel has only so many values.",
+        "Count equal draws of --channels, or a --trace that repeats itself, in full.",
     )
     points: list[dict[str, Any]] | None = _option(
         lambda rows: rows,  # `gather_settings` has read them.
@@ -216,11 +216,17 @@ class Options:
         "FILE.csv",
         "A table with a row for each point, and a column for each parameter that differs. [none]",
     )
+    trace: Path | None = _option(
+        parsers.file_path,  # `gather_settings` has read its columns into the settings.
+        None,
+        "FILE.csv",
+        "A table with a row for each trial, and a column for each parameter that varies. [none]",
+    )
     set: dict[str, Any] | None = _option(
         assignments,
         None,
         "NAME=X",
-        "Set or sweep a keyword-only argument of your channel or policy. May be repeated. [none]",
+        "Set or sweep a keyword-only argument of your own code. May be repeated. [none]",
     )
     channel_variable: str | None = _option(
         parsers.any_name,

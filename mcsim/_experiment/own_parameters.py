@@ -41,6 +41,9 @@ _TAKEN_WITH_DELAY_WEIGHT = re.compile(
 )
 
 
+_LATER_OPTIONS = ("points", "independent", "trace")
+
+
 def _any_of(names: Iterable[str]) -> str:
     return f"({'|'.join(names)})"
 
@@ -111,7 +114,7 @@ def parse_own_value(name: str, written: Any, unit: str = "1") -> Setting:
             raise ValueError("a value is repeated; give each once")
     except ValueError as error:
         reason = str(error)
-        if name in NAMES:
+        if name in (*NAMES, *_LATER_OPTIONS):
             reason += f"; {name} is an argument of your own code here, so {rename_advice(name)}"
         raise InputError(f"--set {name}={written}: {reason}") from None
     return values if is_swept(written) else values[0]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from mcsim._base.errors import InputError, bad_value, flag, warn
 from mcsim._base.unlikely_input import warn_of_other_format
+from mcsim._base.user_code import silenced
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._channels.function import ChannelFunction
 from mcsim._model.distributions import Distribution
@@ -17,6 +18,7 @@ from mcsim._model.parameters import GEOMETRY, MEAN_GAINS, PAIRS
 from mcsim._model.policy import functions_by_title
 from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._model.settings import override
+from mcsim._model.trace import row_count
 from mcsim_kernels.system_calls import join_command
 from .checks import check_experiment
 from .experiment import Experiment, Header
@@ -25,6 +27,7 @@ from .options import CHANNEL_FILE_OPTIONS, SETTINGS, Options, parse_options
 from .own_channel import probed
 from .own_parameters import completed_own_parameters, told_apart
 from .sampler import Sampler
+from .trace_table import read_trace
 from .unset_arguments import warn_of_unset_arguments
 from .values import (
     CHANNEL_PARAMETERS,
@@ -100,7 +103,7 @@ def _experiment_of(parameters: Mapping[str, Any], options: Options) -> Experimen
 
     written = [*parameters.items(), *(cell for row in written_rows for cell in row.items())]
     in_dbm = (name for name, x in written if is_system_parameter(name) and is_given_in_dbm(name, x))
-    return Experiment(
+    experiment = Experiment(
         values=values,
         listed=tuple(name for name in values if name in labels or name in columns),
         in_dbm=tuple(dict.fromkeys(in_dbm)),
@@ -111,8 +114,10 @@ def _experiment_of(parameters: Mapping[str, Any], options: Options) -> Experimen
         solvers=tuple(x.name for x in own_schemes if x.solver is not None),
         keep=options.keep,
         reciprocal=options.reciprocal,
-        independent=options.independent and options.channels is not None,
+        independent=options.independent,
     )
+    is_moot = options.independent and not experiment.may_be_dependent
+    return dataclasses.replace(experiment, independent=False) if is_moot else experiment
 
 
 def check_settings(
@@ -133,14 +138,15 @@ def check_settings(
     return experiment, _fill_in_shard(options)
 
 
-def _recorded_source(options: Options) -> dict[str, Any]:
-    """The options that find recorded channels again. An array cannot be found again."""
-    path = str(options.channels.absolute()) if isinstance(options.channels, Path) else None
-    source = {"channels": path} | {name: getattr(options, name) for name in CHANNEL_FILE_OPTIONS}
+def _source_of(options: Options, file: str, *others: str) -> dict[str, Any]:
+    """The options that find a file's rows again. An array cannot be found again."""
+    given = getattr(options, file)
+    path = str(given.absolute()) if isinstance(given, Path) else None
+    source = {file: path} | {name: getattr(options, name) for name in others}
     has_surrogates = re.search("[\\ud800-\\udfff]", "".join(map(str, source.values())))
     if has_surrogates:
         reason = "its path is not UTF-8, so a result cannot record it; rename it or its folder"
-        raise bad_value("channels", ascii(str(options.channels)), reason)
+        raise bad_value(file, ascii(str(given)), reason)
     return {name: value for name, value in source.items() if value is not None}
 
 
@@ -150,30 +156,45 @@ def _open_recorded(options: Mapping[str, Any]) -> "Recording":
     return open_recording(options["channels"], *map(options.get, CHANNEL_FILE_OPTIONS))
 
 
+def _trial_count(trials: int | None, rows_of: Mapping[str, int]) -> int:
+    """By default, all the rows of a recording or a trace. No row is used twice."""
+    if not rows_of:
+        return trials or DEFAULT_TRIALS
+    shortest = min(rows_of, key=rows_of.__getitem__)
+    longest = max(rows_of, key=rows_of.__getitem__)
+    rows = rows_of[shortest]
+    if not trials and rows < rows_of[longest]:
+        raise InputError(
+            f"{shortest} has {rows:,} rows and {longest} has {rows_of[longest]:,}; "
+            f"to use the first of each, give --trials {rows}"
+        )
+    if trials and trials > rows:
+        raise bad_value("trials", trials, f"{shortest} has only {rows:,} rows")
+    return trials or rows
+
+
 def open_request(experiment: Experiment, options: Options) -> tuple[Header, Sampler]:
     """The run's header and its source of draws. Reads recorded channels, or tries a function."""
     check_experiment(experiment)
-    trials = options.trials or DEFAULT_TRIALS
+    rows_of = {f"the trace of {name}": row_count(x) for name, x in experiment.traces.items()}
     source: dict[str, Any] = {}
     recording = function = None
     if callable(options.channels):
         function = ChannelFunction(options.channels, options.seed, options.reciprocal)
         source = {"function": function.name}
     elif options.channels is not None:
-        source = _recorded_source(options)
+        source = _source_of(options, "channels", *CHANNEL_FILE_OPTIONS)
         recording = _open_recorded({"channels": options.channels} | source)
-        for warning in recording.warnings:
+        for warning in recording.warnings(experiment.traces):
             warn(warning)
-        trials = options.trials or recording.rows
-        if trials > recording.rows:
-            name = options.channels if "channels" in source else "the array"
-            raise bad_value("trials", trials, f"{name} has only {recording.rows:,} rows")
+        rows_of[str(options.channels) if "channels" in source else "the array"] = recording.rows
         experiment = dataclasses.replace(
             experiment,
             seed=options.seed if experiment.values["shadowing"] or experiment.drawn else 0,
             reciprocal=options.reciprocal or recording.reciprocal,
             channels_sha256=recording.digest,
         )
+    trials = _trial_count(options.trials, rows_of)
     if options.shard and options.shard.total > trials:
         raise bad_value("shard", options.shard, f"more shards than the {trials:,} trials")
     if function:
@@ -184,7 +205,7 @@ def open_request(experiment: Experiment, options: Options) -> tuple[Header, Samp
         options.shard,
         options.precision,
         command=command_line(),
-        channels=source,
+        channels=source | _source_of(options, "trace"),
     )
     return header, Sampler(experiment, recording, function)
 
@@ -202,6 +223,23 @@ def needs_code(experiment: Experiment) -> bool:
     values = (value for setting in experiment.values.values() for value in each_of(setting))
     has_own_distribution = any(isinstance(x, Distribution) and x.is_own for x in values)
     return has_own_distribution or experiment.fading == FUNCTION
+
+
+def _with_trace_again(header: Header) -> Experiment:
+    run = header.experiment
+    path = header.channels.get("trace")
+    with silenced():  # The run has warned of it.
+        found = read_trace(path, run.own_parameters) if path else {}
+    with_rows = {trace: trace for trace in found.values()}  # A stored one equals its own.
+    if not all(trace in with_rows for trace in run.traces.values()):
+        raise InputError(
+            f"{path} has changed since the run"
+            if path
+            else "the run's trace was arrays, which --keep summary does not store; "
+            'run it again with keep="energy", or from a file'
+        )
+    values = {name: with_rows.get(setting, setting) for name, setting in run.values.items()}
+    return dataclasses.replace(run, values=values)
 
 
 def reopen_sampler(header: Header) -> Sampler:
@@ -222,4 +260,4 @@ def reopen_sampler(header: Header) -> Sampler:
         recording = _open_recorded(header.channels)
         if recording.digest != run.channels_sha256:
             raise InputError(f"{header.channels['channels']} has changed since the run")
-    return Sampler(run, recording)
+    return Sampler(_with_trace_again(header) if run.traces else run, recording)

@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcsim._base.errors import warn
-from mcsim._channels.dependence import Dependence, repeat_warning
+from mcsim._base.errors import InputError, warn
+from mcsim._base.text import counted
+from mcsim._channels.dependence import Dependence, dependence_of_trace, repeat_warning, worse_of
 from mcsim._channels.fading_models import FADING_MODELS, split_fading
 from mcsim._channels.function import DRAWS_PER_CALL, ChannelDraws, ChannelFunction, Links
 from mcsim._model.distributions import Distribution
 from mcsim._model.draws import Draws
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import PAIRS
+from mcsim._model.trace import row_count
 from mcsim_kernels.array_types import Floats
 from .drawn_values import DrawnValues
 from .experiment import Experiment, balance
@@ -33,9 +35,12 @@ _NO_MEMORY = np.empty(0)
 
 
 def _with_code(stored: Setting, live: Setting) -> Setting:
+    """Or with the rows of a trace."""
     if isinstance(stored, tuple):
         return tuple(map(_with_code, stored, live))
-    return live if isinstance(stored, Distribution) and stored.is_own else stored
+    if isinstance(stored, Distribution) and stored.is_trace and stored != live:
+        raise InputError("the ranks have read different traces; give every rank the same")
+    return live if isinstance(stored, Distribution) and not stored.form else stored
 
 
 class Sampler:
@@ -75,6 +80,8 @@ class Sampler:
             words.append(f"{channel.antennas:,} antennas at the relay")
         if channel.shadowing and "shadowing" not in experiment.sweep:
             words.append(f"{channel.shadowing:g} dB shadowing")
+        if experiment.traces:
+            words.append(f"a trace of {counted(self._trace_rows, 'row')}")
         if not self.recording or experiment.values["shadowing"] or experiment.drawn:
             words.append(f"seed {experiment.seed}")
         return ", ".join(words)
@@ -86,6 +93,23 @@ class Sampler:
             return "fading by point"
         name, shape = split_fading(self.experiment.channels[0].fading)
         return FADING_MODELS[name].title.format(shape)
+
+    @property
+    def _trace_rows(self) -> int:
+        return min(map(row_count, self.experiment.traces.values()))
+
+    @cached_property
+    def given_rows(self) -> int | None:
+        """The trials for which a recording and a trace both have rows, if there is either."""
+        lengths = [self.recording.rows] if self.recording else []
+        lengths += map(row_count, self.experiment.traces.values())
+        return min(lengths, default=None)
+
+    @cached_property
+    def _dependence_of_trace(self) -> Dependence:
+        traces = self.experiment.traces.values()
+        columns = [x.rows[: self._trace_rows] for x in traces if x.rows is not None]
+        return dependence_of_trace(np.array(columns), self.experiment.independent)
 
     @cached_property
     def kinds(self) -> list[int]:
@@ -113,7 +137,7 @@ class Sampler:
         return self.round(trials, threads).at([point])[0]
 
     def dependence(self, point: int) -> Dependence:
-        """What the gains alone show of it. Warns once if the draws repeat."""
+        """What the gains and any trace alone show of it. Warns once if the draws repeat."""
         found = self.recording.dependence if self.recording else Dependence()
         if self.own_channel:
             found = self.own_channel.dependence(point)
@@ -123,6 +147,8 @@ class Sampler:
             self._has_warned = True
             place = self.experiment.place(point) if self.experiment.channel_axes else ""
             warn(f"{self._title() if self.function else 'the recording'}{place} {fault}")
+        if self.experiment.traces:
+            found = Dependence(*worse_of(np.array(found), np.array(self._dependence_of_trace)))
         return found
 
     def pilot(self, points: Iterable[int], trials: int) -> list[Draws]:
@@ -140,8 +166,8 @@ class Sampler:
 
     def _pilot_extent(self, point: int, trials: int) -> int:
         """Dependent draws may drift, so their pilot is spread over many trials."""
-        if self.recording:
-            return self.recording.rows
+        if self.given_rows:
+            return self.given_rows
         if self.dependence(point).inflation > 1:
             return PILOT_CALLS * DRAWS_PER_CALL
         return trials

@@ -96,8 +96,8 @@ def read_scenario_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         )
     if isinstance(options.get("points"), str):
         options["points"] = path.parent / options["points"]
-    if "channels" in options:
-        options["channels"] = path.parent / checked("channels", options["channels"])
+    for name in options.keys() & {"channels", "trace"}:
+        options[name] = path.parent / checked(name, options[name])
     return parameters, options
 
 

@@ -23,12 +23,14 @@ from .distributions import (
     LEAST_INSIDE,
     MOST_AT_EXCLUDED_ENDS,
     OWN,
+    TRACE,
     Distribution,
     check_part_inside,
     integrated_mean,
 )
 from .own_distribution import is_distribution, own_distribution, stored_distribution
 from .parameters import Parameter
+from .trace import stored_trace
 
 _SPELLINGS = {
     "uniform": "uniform:A:B",
@@ -245,6 +247,8 @@ def parse_distribution(value: Any, parameter: Parameter) -> Distribution:
         return own_distribution(value, parameter)
     if value.startswith(f"{OWN}:"):
         return stored_distribution(value)
+    if value.startswith(f"{TRACE}:"):
+        return stored_trace(value, parameter)
     if names_code(value):
         raise ValueError("only a flag or a keyword of run or outage loads code, never a file")
     return _built_in(value, parameter)

@@ -12,6 +12,7 @@ from .parameters import Parameter
 
 Quantiles = Callable[[Floats], Floats]
 OWN = "distribution"  # The kind of a user's own.
+TRACE = "trace"  # The kind of one that has a value for each trial, in place of quantiles.
 # The part of a distribution that may lie between a parameter's range and an excluded end of it,
 # as the tasks of less than one bit do in uniform:0:300kbit.
 MOST_AT_EXCLUDED_ENDS = 0.01
@@ -31,6 +32,8 @@ class Distribution:
     quantiles: Quantiles | None = dataclasses.field(compare=False, repr=False)
     # Only a built-in one has a form, from which a kernel draws.
     form: DistributionForm | None = dataclasses.field(default=None, compare=False, repr=False)
+    # A trace's values. It loses them as a user's own loses its quantiles.
+    rows: Floats | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @property
     def choices(self) -> tuple[float, ...]:
@@ -44,8 +47,12 @@ class Distribution:
     def is_own(self) -> bool:
         return self.kind == OWN
 
+    @property
+    def is_trace(self) -> bool:
+        return self.kind == TRACE
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"quantiles": None} if self.is_own else vars(self)
+        return vars(self) if self.form else vars(self) | {"quantiles": None, "rows": None}
 
     def __str__(self) -> str:
         return self.words

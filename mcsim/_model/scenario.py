@@ -54,7 +54,7 @@ class Scenario:
     800000000.0
 
     Any numeric parameter may be an array of shape (n,), which gives `solve` and `evaluate` a
-    system for each draw.
+    system for each draw, and `run` one for each trial.
 
     >>> mcsim.solve(mcsim.Scenario(task_bits_1=[1e5, 2e5, 3e5]), [1e-6] * 4).energy.shape
     (3,)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim._base.errors import InputError, require
 from mcsim._base.units import show
@@ -13,11 +14,20 @@ from mcsim._experiment.values import declared
 from mcsim._model.links import LINKS
 from mcsim._model.parameters import NAMES, PAIRS
 from mcsim._stats.statistics import unit_of
+from mcsim._store.parts import Row
 from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Integers
 from mcsim_kernels.problem.outputs import STATUSES
 from mcsim_kernels.system_calls import physical_memory
 from .axis_labels import distribution_column, distribution_text
+
+SHARE = "share"  # m / M, which follows from the stored alphas
+ALPHAS = ("alpha_1", "alpha_2")
+
+
+def is_share(experiment: Experiment, name: str) -> bool:
+    """A user's own parameter of that name keeps it."""
+    return name == SHARE and SHARE not in experiment.own_parameters
 
 
 def variable_names(run: StoredRun, variables: Any) -> list[str]:
@@ -26,10 +36,17 @@ def variable_names(run: StoredRun, variables: Any) -> list[str]:
     names = []
     if variables is None:
         variables = [*experiment.drawn, *(experiment.kept or ["energy"])]
+        if experiment.keep == "all" and is_share(experiment, SHARE):
+            variables.append(SHARE)
     elif isinstance(variables, str):
         variables = [variables]
     for name in variables:
-        if name not in NAMES and name not in experiment.drawn:
+        if is_share(experiment, name):
+            if (keep := experiment.keep) != "all":
+                raise InputError(f"the share needs --keep all, and this run has --keep {keep}")
+            names.append(name)
+            continue
+        if name not in NAMES and name not in experiment.own_parameters:
             run.require(name)
             names.append(name)
             continue
@@ -42,6 +59,13 @@ def variable_names(run: StoredRun, variables: Any) -> list[str]:
             )
         names += drawn
     return list(dict.fromkeys(names))
+
+
+def read_variable(run: StoredRun, name: str, rows: Sequence[Row], places: range) -> NDArray[Any]:
+    """values[row, place] of a stored array, or of the share."""
+    if name != SHARE:
+        return run.read(name, rows, places)
+    return np.asarray(1 - np.minimum(*(run.read(alpha, rows, places) for alpha in ALPHAS)))
 
 
 def unit_of_variable(name: str) -> str:
@@ -111,16 +135,18 @@ def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: ra
     columns["scheme"] = scheme.remove_unused_categories()
     columns["trial"] = np.tile(trial_numbers(run, places), len(cells))
     for name in names:
-        if name == "fading":  # Its four columns come last.
+        if name == "fading":  # Its four columns come after those that every release has had.
             continue
         if name in experiment.drawn:
             columns[name] = _column_of_draws(run, name, points, places)
         else:
-            columns[name] = run.read(name, cells, places).ravel()
+            columns[name] = read_variable(run, name, cells, places).ravel()
         units[name] = unit_of_variable(name)
     if "fading" in names:
         for index, link in enumerate(LINKS):
             columns[f"fading_{link}"] = _column_of_draws(run, "fading", points, places, index)
+    if SHARE in columns and is_share(experiment, SHARE):
+        columns[SHARE] = columns.pop(SHARE)
     if "status" in columns:
         columns["status"] = pandas.Categorical.from_codes(columns["status"], STATUSES)
     frame = pandas.DataFrame(columns, copy=False)

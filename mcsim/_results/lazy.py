@@ -3,6 +3,7 @@
 A class here derives from one of xarray's, so this module is imported only when a Dataset is wanted.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from mcsim._store.stored_run import StoredRun
 from mcsim_kernels.array_types import Integers
 from mcsim_kernels.problem.outputs import STATUSES
 from .axis_labels import distribution_column, distribution_text
-from .frames import trial_numbers, unit_of_setting, unit_of_variable
+from .frames import ALPHAS, SHARE, read_variable, trial_numbers, unit_of_setting, unit_of_variable
 
 require("xarray", "analysis")
 import xarray  # noqa: E402
@@ -40,7 +41,7 @@ class _TrialArray(xarray.backends.BackendArray):
         self._rows = rows
         self._places = places
         self.shape = (*rows.shape[:-1], len(places))
-        self.dtype = run.experiment.trial_arrays()[name][1]
+        self.dtype = run.experiment.trial_arrays()[ALPHAS[0] if name == SHARE else name][1]
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.BASIC
@@ -51,9 +52,10 @@ class _TrialArray(xarray.backends.BackendArray):
         places = self._places[key[-1]]
         shape = rows.shape[:-1]
         flat_rows = [tuple(rows[position].tolist()) for position in np.ndindex(shape)]
+        read = partial(read_variable, self._run, self._name, flat_rows)
         if isinstance(places, range):
-            return self._run.read(self._name, flat_rows, places).reshape(*shape, len(places))
-        return self._run.read(self._name, flat_rows, range(places, places + 1)).reshape(shape)
+            return read(places).reshape(*shape, len(places))
+        return read(range(places, places + 1)).reshape(shape)
 
 
 def _dimension(experiment: Experiment, axis: str) -> str:

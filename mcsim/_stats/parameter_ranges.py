@@ -61,7 +61,8 @@ def _ranges(
     if distribution.choices and name in TIMING and separates_timing:
         return [(value, value) for value in sorted(set(distribution.choices))]
     if name in PEAKS and distribution.low < distribution.high == math.inf:
-        highest_finite = max(peak for peak in distribution.choices if peak < math.inf)
+        finite = (peak for peak in distribution.choices if peak < math.inf)
+        highest_finite = max(finite, default=PARAMETERS[name].highest_finite)
         return [(distribution.low, highest_finite), (math.inf, math.inf)]
     return [_ends(name, distribution, tail_mass)]
 

@@ -19,7 +19,6 @@ from mcsim._base.user_code import (
     keywords_for,
     silenced,
 )
-from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._experiment.experiment import Experiment
 from mcsim._model.allocation import Allocation
 from mcsim._model.decisions import DecisionError, decision_of
@@ -281,9 +280,8 @@ class PolicyAtPoint:
             # The run's own draws come first, since a model in training mode learns from any.
             mixes = mixing.differs_when_asked_again(ask, draws, self.normalised(decisions, draws))
             if not mixes and not self._is_checked:
-                has_fading_model = self._experiment.fading not in (FUNCTION, RECORDED)
                 mixes = mixing.differs_among_other_draws(
-                    ask, draws, has_fading_model, self._mixing_calls
+                    ask, draws, self._experiment.has_fading_model, self._mixing_calls
                 )
         self._is_checked = True
         if mixes:

@@ -25,7 +25,7 @@ UNKNOWN_FILTER = 305  # HDF5 keeps this number for tests.
 def assert_read(path, **flags):
     recording = open_recording(path, **flags)
     np.testing.assert_allclose(recording.read(0, recording.rows).T, GAINS, rtol=1e-12)
-    assert recording.warnings == []
+    assert recording.warnings() == []
 
 
 def save_vectors(values, attributes=None, **encoding):
@@ -142,7 +142,7 @@ def test_fading_and_blocked_links_are_no_placeholders():
     for seed in range(100):
         gains = np.random.default_rng(seed).exponential(1e-7, (200, 4))
         gains[::9, 0] = 0
-        assert open_recording(gains).warnings == []
+        assert open_recording(gains).warnings() == []
 
 
 def test_a_parameter_beside_the_channels_is_not_dropped_unsaid():

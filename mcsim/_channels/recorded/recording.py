@@ -4,7 +4,7 @@ import hashlib
 import math
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -72,8 +72,13 @@ class Recording:
         self.digest = digest.hexdigest()
         self.mean_gains: tuple[float, ...] = tuple((totals / self.rows).tolist())
         self.dependence = self._with_repeats(batches.dependence(), period)
-        doubts = filter(None, [placeholder, unread_parameters(source.unread)])
-        self.warnings = [f"{origin.name}: {doubt}" for doubt in doubts]
+        self._placeholder = placeholder
+
+    def warnings(self, traced: Collection[str] = ()) -> list[str]:
+        """The same file may hold the trace, whose columns are `traced`."""
+        unread = unread_parameters(self._source.unread, traced)
+        doubts = [self._placeholder, unread and f"{unread}; to use each row's, give --trace too"]
+        return [f"{self._origin.name}: {doubt}" for doubt in doubts if doubt]
 
     def _with_repeats(self, dependence: Dependence, period: int | None) -> Dependence:
         distinct_rows = self._distinct_rows(period)
