@@ -1,8 +1,9 @@
-"""What random parameters, antennas, a user's channel and large sweeps cost."""
+"""What random parameters, antennas, a user's channel or solver, and large sweeps cost."""
 
 import itertools
 import statistics
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 import mcsim
 import peers
 from measure import MCSIM, child, exponentials, paired, per_solve, seconds
-from rows import Row, at_least, at_most
+from rows import Row, at_least, at_most, show_time
 
 RANDOM_PARAMETERS = {
     "task_bits": "uniform:100kbit:260kbit",
@@ -68,6 +69,46 @@ def studies() -> Iterator[Row]:
         "flat",
         peaks[1] < 1.1 * peaks[0],
     )
+
+
+def _inverse_gain(_scenario: object, gains: np.ndarray) -> np.ndarray:
+    return 1e-8 / gains[:, 0]
+
+
+def _added_by_solver(solver: Callable[..., object], deadline: object) -> float:
+    """Seconds a draw of a whole run, with its draws and tallies, beyond those inside the solver."""
+    inside = []
+
+    def timed(scenario: object, gains: np.ndarray) -> object:
+        began = time.perf_counter()
+        answer = solver(scenario, gains)
+        inside.append(time.perf_counter() - began)
+        return answer
+
+    trials = 2**21
+    whole = per_solve(trials, deadline, scheme=mcsim.Scheme("mine", solver=timed))
+    return whole - sum(inside) / trials / np.size(deadline)
+
+
+def own() -> Iterator[Row]:
+    """A user's solver, and a trace."""
+    cases = (
+        ("energies, at nine deadlines", _inverse_gain, list(peers.DEADLINES), 30e-9),
+        ("energies, at one deadline", _inverse_gain, [0.7], None),
+        ("an `Allocation`, at nine deadlines", mcsim.solve, list(peers.DEADLINES), None),
+    )
+    for name, solver, deadline, target in cases:
+        pair = paired(
+            partial(_added_by_solver, solver, deadline), partial(per_solve, 2**21, deadline), 5
+        )
+        what, measured, *_ = at_most(
+            f"a user's solver of {name}, beyond its own time, against the default", pair, None
+        )
+        yield what, measured, show_time(target) if target else "", target and pair.ours < target
+    sizes = np.random.default_rng(0).uniform(1e5, 2.6e5, 10**6)
+    traced = partial(per_solve, scenario=mcsim.Scenario(task_bits_1=sizes))
+    drawn = partial(per_solve, task_bits_1=RANDOM_PARAMETERS["task_bits"])
+    yield at_most("a trace of tasks, against a distribution", paired(traced, drawn, 5), None)
 
 
 def tables() -> Iterator[Row]:
