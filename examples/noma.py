@@ -10,7 +10,6 @@ import numpy as np
 
 import mcsim
 
-
 tau = cp.Variable(nonneg=True)  # the time in which both users send
 tau_3 = cp.Variable(nonneg=True)
 share = cp.Variable(nonneg=True)

@@ -168,7 +168,7 @@ def test_a_solver_that_mixes_its_draws_is_noticed():
         run(lambda scenario, gains: inverse_gain(scenario, gains) / gains.max())
 
 
-@pytest.mark.parametrize(("trials", "most"), [(200, 1.75), (1000, 1.2), (10_000, 1.11)])
+@pytest.mark.parametrize(("trials", "most"), [(200, 1.75), (1000, 1.2), (100_000, 1.012)])
 def test_the_checks_take_few_draws_beside_the_runs(trials, most):
     sizes = []
 

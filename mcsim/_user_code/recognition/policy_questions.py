@@ -125,6 +125,7 @@ class SolverQuestions(PolicyQuestions):
 
     trials_per_question = 40
     fewest_questions = 16
+    most_at_all_points = 256  # The run waits for them before its first trial.
     _db_scale = MILD_DB_SCALE
 
     def _block(self, point: int, number: int) -> Draws:

@@ -1,6 +1,7 @@
 """What is asked of a user's code, and the run's own draws that serve as questions."""
 
 import abc
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -37,6 +38,7 @@ class Questions(abc.ABC):
     is_limited_by_count = True  # False if a whole list costs no more than a run's first call
     trials_per_question = 10  # of each list, if it is limited
     fewest_questions = 256
+    most_at_all_points = math.inf  # unless that leaves fewer than the fewest
 
     @abc.abstractmethod
     def answer(self, list_index: int, questions: Integers) -> Floats:

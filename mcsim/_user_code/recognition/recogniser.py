@@ -32,9 +32,10 @@ def _question_count(
     trials = float(len(header.span))
     if header.precision:  # Then they are a cap, and about so many reach the precision.
         trials = min(trials, header.precision**-2)
-    count = trials / processes / kind.trials_per_question
+    points = header.experiment.point_count
+    count = min(trials / processes / kind.trials_per_question, kind.most_at_all_points / points)
     if time_limit:
-        count = min(count, time_limit * _QUESTIONS_PER_SECOND / header.experiment.shape[0])
+        count = min(count, time_limit * _QUESTIONS_PER_SECOND / points)
     return min(max(round(count), kind.fewest_questions), SAMPLE_SIZE)
 
 
