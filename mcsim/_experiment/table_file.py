@@ -104,6 +104,15 @@ def _are_units(cells: Sequence[str]) -> bool:
     )
 
 
+def _one_unit(heading: _Heading, below: str) -> str:
+    """Of a column that has a row of units below its heading."""
+    if below in _NO_UNIT:
+        return heading.unit
+    if heading.unit not in (*_NO_UNIT, below):
+        raise InputError(f"{heading.name} has two units, {heading.unit} and {below}; give one")
+    return below
+
+
 def _labels(cells: Sequence[str]) -> Sequence[Any]:
     """Numbers, unless that could lose something, as of 007, 1,500, or 1.1 beside 1.10."""
     plain = r"[+-]?(0|[1-9]\d*)?(\.\d+|,(?!\d{3}$)\d+)?(e[+-]?\d+)?"
@@ -134,7 +143,7 @@ class Table:
         self._units = [heading.unit for heading in headings]
         if rows and _are_units(rows[min(rows)]):
             below = (cell.strip("()[]") for cell in rows.pop(min(rows)))
-            self._units = [x or above for x, above in zip(below, self._units, strict=True)]
+            self._units = list(map(_one_unit, headings, below))
         self.line_numbers = list(rows)
         self._rows = list(rows.values())
         self.spellings = Spellings(delimiter)
@@ -164,7 +173,8 @@ class Table:
                     f"the point in {cell!r} at {locate(row)} may mark decimals or "
                     f"thousands; write {cell}0, or {cell.replace('.', '')}"
                 )
-        return [_DECIMAL_COMMA.sub(".", cell) for cell in cells]
+        # Beside a point, a comma marks no decimals, and the cell is refused as it was written.
+        return [cell if "." in cell else _DECIMAL_COMMA.sub(".", cell) for cell in cells]
 
     def texts(self, place: int) -> list[str]:
         """As a flag would take them."""

@@ -83,6 +83,7 @@ def test_every_way_to_give_it_is_the_same_run(cli):
         "A title\n\ntime;Deadline (ms);Task bits [kbit]\n12:00;500;150\n12:01;750;80,5\n",
         "deadline\ttask_bits\n500 ms\t150kbit\n0.75 s\t80.5 kbit\n",
         "deadline,task_bits\nms,kbit\n500,150\n750,80.5\n",
+        "deadline,task_bits (kbit)\ns,-\n0.5,150\n0.75,80.5\n",
         "# deadline task_bits\n5.0e-01 1.5e+05\n7.5e-01 8.05e+04\n",
     ],
 )
@@ -105,6 +106,7 @@ def test_files_as_people_write_them(text, cli):
         ("task_bits_1 (ms)\n1e5\n", "", "line 2"),
         ("task_bits_1\n100 kbit\n200\n", "", "only some cells"),
         ("task_bits_1\n", "", "no rows"),
+        ("deadline,task_bits (kbit)\ns,Mbit\n1,1\n", "", "two units, kbit and Mbit"),
         ("task_bits_1,dvfs\n1e5,all\n", "", "dvfs cannot differ by trial"),
         ("task_bits_1,task_bits_1\n1e5,2e5\n", "", "two columns"),
         ("id,task_bits_1\na,1e5\nb,1e5\nc,1e5\nTotal,3e5\n", "", "labelled 'Total'"),
