@@ -36,8 +36,6 @@ def variable_names(run: StoredRun, variables: Any) -> list[str]:
     names = []
     if variables is None:
         variables = [*experiment.drawn, *(experiment.kept or ["energy"])]
-        if experiment.keep == "all" and is_share(experiment, SHARE):
-            variables.append(SHARE)
     elif isinstance(variables, str):
         variables = [variables]
     for name in variables:
@@ -121,6 +119,8 @@ def _column_of_draws(run: StoredRun, name: str, points: Integers, places: range,
 def to_pandas(run: StoredRun, names: list[str], selection: Selection, places: range) -> Any:
     pandas = require("pandas", "analysis")
     experiment = selection.experiment
+    if is_share(experiment, SHARE) and set(names) >= set(experiment.kept_with("all")):
+        names = list(dict.fromkeys([*names, SHARE]))
     cells = selection.cells
     size = 8 * len(cells) * len(places) * (len(experiment.sweep) + len(names) + len(LINKS))
     if size > physical_memory():

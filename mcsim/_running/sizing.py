@@ -13,7 +13,6 @@ from mcsim._model.schemes import SOLVER_OPTIONS
 from mcsim._store.writer import TILES_IN_FLIGHT
 from mcsim_kernels.driver.job import bytes_per_solve
 from mcsim_kernels.driver.tally_format import CHUNK
-from mcsim_kernels.problem.outputs import GIVEN_ROWS
 
 _TILE_SECONDS = 0.4
 _ROUND_SECONDS = 2.5
@@ -29,7 +28,7 @@ _DRAWN_NUMBERS = 1 << 22  # in a round of many channels or distributions
 _TASKS_PER_THREAD = 8
 _OWN_SOLVER_SECONDS = 2e-3  # a guess for one draw of a user's solver, until it is measured
 _OWN_SOLVER_LEAST_DRAWS = 16
-_OWN_SOLVER_MAX_ROUND = 1 << 16  # Longer ones copy its answers into fresh pages, which is slow.
+_OWN_SOLVER_ANSWERS = 1 << 20  # They wait until their tile is tallied, at up to 176 bytes each.
 _SMALL_RUN = 32  # times the least draws of a solver. Starting the pool would take longer.
 
 
@@ -45,7 +44,9 @@ class Sizing:
         )
         self.least_draws = min(solver.least_draws for solver in solvers)
         self._slowest_solve = max(solver.seconds for solver in solvers)
+        self._most_solves = math.inf  # in a tile, whatever it keeps
         if experiment.solvers:  # It is called on one thread, while the others wait.
+            self._most_solves = _OWN_SOLVER_ANSWERS * self._schemes / len(experiment.solvers)
             self.least_draws = _OWN_SOLVER_LEAST_DRAWS
             self._slowest_solve = _OWN_SOLVER_SECONDS * threads
         self._mean_solve = self._slowest_solve
@@ -59,18 +60,13 @@ class Sizing:
         self.tiles_in_flight = 1 if experiment.keep == "summary" else TILES_IN_FLIGHT
         self.tile_bytes = threads * _BUFFER_BYTES_PER_THREAD // self.tiles_in_flight
         solve_bytes = bytes_per_solve(experiment.keep == "all", experiment.has_delay_weight)
-        if experiment.solvers:  # What they return lasts until its tile is tallied.
-            solve_bytes += 8 * GIVEN_ROWS * len(experiment.solvers) // self._schemes
         self._tile_solves = self.tile_bytes // solve_bytes
         # Batches and the cost's components are tallied from the results of a whole tile.
         has_second_pass = experiment.may_be_dependent or experiment.has_delay_weight
         self._needs_costs = experiment.keep != "summary" or has_second_pass
-        self._is_limited_by_memory = self._needs_costs or bool(experiment.solvers)
 
         # However many rounds of draws wait for the writer, they take the same memory.
         longest = min(2 * _MAX_SLICE // (self.tiles_in_flight + 1) * self.slices, _MAX_ROUND)
-        if experiment.solvers:
-            longest = min(longest, _OWN_SOLVER_MAX_ROUND)
         rows = sampler.rows()
         self.drawn_numbers = min(rows * longest, max(_DRAWN_NUMBERS, len(LINKS) * longest))
         if rows * CHUNK > self.drawn_numbers:  # Then each tile has its own points' draws alone.
@@ -88,6 +84,7 @@ class Sizing:
             _TILE_SECONDS / self._slowest_solve * self.slices / self._schemes,
             self._tile_solves / (self._least_tile * self._schemes),
             self._max_round,
+            self._most_solves / (self._least_tile * self._schemes),
         )
         if trials_left <= min(_LAST_ROUND_ALLOWANCE * in_time, longest):
             return trials_left
@@ -109,8 +106,8 @@ class Sizing:
 
     def _tile_length(self, trials: int) -> int:
         solves_per_point = max(trials, self.least_draws) * self._schemes
-        solves = _TILE_SECONDS * self._threads / self._slowest_solve
-        if self._is_limited_by_memory or self._threads * solves_per_point > self._tile_solves:
+        solves = min(_TILE_SECONDS * self._threads / self._slowest_solve, self._most_solves)
+        if self._needs_costs or self._threads * solves_per_point > self._tile_solves:
             solves = min(solves, self._tile_solves)
         return max(int(solves // solves_per_point // self._least_tile), 1) * self._least_tile
 

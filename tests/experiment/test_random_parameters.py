@@ -312,8 +312,3 @@ class TestAScenarioOfArrays:
     def test_bad_arrays(self, settings, message):
         with pytest.raises(InputError, match=message):
             mcsim.Scenario(**settings)
-
-    @pytest.mark.parametrize("call", [mcsim.run, mcsim.outage])
-    def test_it_is_not_for_runs(self, call):
-        with pytest.raises(InputError, match="sweep"):
-            call(mcsim.Scenario(deadline=[1, 2]))

@@ -50,7 +50,7 @@ def test_each_trial_is_solved_with_its_row(channel, mean_gain, cli):
     solved = mcsim.solve(mcsim.Scenario(**COLUMNS, **SYSTEM, deadline=0.4), gains)
     np.testing.assert_allclose(frame.energy, solved.energy, 1e-9)
     np.testing.assert_allclose(frame.share, solved.share, atol=1e-7)
-    np.testing.assert_array_equal(results.to_xarray().share[0, 0], frame.share)
+    np.testing.assert_array_equal(results.to_xarray(variables="share").share[0, 0], frame.share)
     assert 0 < np.isinf(frame.energy).sum() < ROWS
     assert cli("verify r.h5").code == 0
 

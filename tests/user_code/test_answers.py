@@ -31,6 +31,7 @@ from mcsim._store.answers import Answers, to_stored
 from mcsim._store.stored_run import open_run
 from mcsim._user_code import policy_calls
 from mcsim._user_code.recognition import recogniser
+from mcsim._user_code.recognition.questions import Questions
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*cannot be repeated")
 CHANGED = "the policy mine has changed"
@@ -73,7 +74,7 @@ def lengths(path="r.h5"):
 @pytest.fixture
 def every_question(monkeypatch):
     """A run of few trials is asked as much as one of millions."""
-    monkeypatch.setattr(recogniser, "_FEWEST_QUESTIONS", 16384)
+    monkeypatch.setattr(Questions, "fewest_questions", 16384)
 
 
 def forest(seed):
@@ -290,7 +291,7 @@ def test_the_questions_are_a_tenth_of_the_trials_within_limits(settings, count):
 
 def test_ranks_are_asked_by_their_own_part_of_the_trials():
     run(smooth, trials=20_000)
-    assert recogniser._question_count(open_run("r.h5").header, None, processes=4) == 500
+    assert recogniser._question_count(Questions, open_run("r.h5").header, None, processes=4) == 500
 
 
 @pytest.mark.parametrize("trials", [3000, 30_000])
