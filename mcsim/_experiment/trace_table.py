@@ -99,6 +99,9 @@ def _columns_in_memory(table: Any, known: Collection[str]) -> dict[str, Floats]:
 def _traces_of(columns: Mapping[str, Floats]) -> Traces:
     if not all(column.size for column in columns.values()):
         raise InputError("the trace has no rows")
+    if len({column.size for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {column.size:,}" for name, column in columns.items())
+        raise InputError(f"the columns of a trace need one length, but {lengths} values")
     return {name: trace_of(column, _parameter(name)) for name, column in columns.items()}
 
 

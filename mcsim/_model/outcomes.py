@@ -24,6 +24,8 @@ from mcsim_kernels.problem.outputs import (
 from .allocation import COLUMNS_OF, Allocation
 from .decisions import DecisionError, real_numbers, refuse_unless
 
+_ROUNDING_OF_A_POWER = 1e-6  # in W, by which a numerical solver may miss 0
+
 
 def _array(values: Any, name: str, unit: str, shape: tuple[int, ...]) -> Floats:
     array = real_numbers(values, name, partial(as_array, unit=unit, ndim=len(shape)))
@@ -42,6 +44,11 @@ def _take_columns(allocation: Allocation, columns: Floats) -> None:
             rows[:] = np.nan
         else:
             rows[:] = _array(values, output.name, output.unit, rows.T.shape).T
+    # The histograms of powers have no sign. A level in dBm would pass for a power.
+    powers = columns[COLUMNS_OF["power"]]
+    if np.fmin.reduce(powers, axis=None) < -_ROUNDING_OF_A_POWER:
+        is_negative = powers.T < -_ROUNDING_OF_A_POWER
+        refuse_unless(~is_negative, powers.T, "power must be at least 0, in W")
 
 
 def _take_status(given: Any, status: Floats) -> None:

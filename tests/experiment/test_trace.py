@@ -136,6 +136,8 @@ def test_no_row_is_left_out_or_used_twice_unasked():
     with pytest.raises(mcsim.InputError, match=r"has 100 rows and the trace of .* has 5,000"):
         run(scenario, channels=GAINS[:100])
     assert run(scenario, channels=GAINS[:100], trials=100).trials == 100
+    with pytest.raises(mcsim.InputError, match="need one length"):
+        run(trace=COLUMNS | {"deadline": [0.5, 0.7]}, trials=2)
     assert run(scenario, precision="0.01%").trials == ROWS
     with pytest.raises(mcsim.InputError, match="outage takes no trace"):
         mcsim.outage(scenario)

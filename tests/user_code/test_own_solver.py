@@ -136,6 +136,7 @@ def test_nan_counts_as_not_converged_and_widens_the_intervals():
         (lambda gains: gains[:, 0] > 0, "not bool"),
         (lambda gains: mcsim.Allocation(gains[:, 0], status=np.full(len(gains), 9)), "status"),
         (lambda gains: mcsim.Allocation(gains[:, 0], tau=gains[:, :3]), "tau must have shape"),
+        (lambda gains: mcsim.Allocation(gains[:, 0], power=np.log10(gains[:, :3])), "in W"),
         (lambda gains: 1 / 0, "ZeroDivisionError"),
     ],
 )
