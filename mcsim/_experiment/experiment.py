@@ -11,7 +11,7 @@ import numpy as np
 from mcsim._channels.fading_models import FUNCTION, RECORDED
 from mcsim._model.distributions import Distribution
 from mcsim._model.links import LINKS
-from mcsim._model.parameters import PAIRS, PARAMETERS, members_of
+from mcsim._model.parameters import PAIRS
 from mcsim._model.policy import title_of
 from mcsim._model.schemes import DEFAULT_SCHEMES
 from mcsim._model.systems import columns_of, system_records
@@ -65,24 +65,9 @@ class Experiment(PointTable):
         return not self.has_fading_model or bool(self.traces)
 
     @cached_property
-    def _random(self) -> list[str]:
-        return [x for name in filter(self.is_random, self.values) for x in members_of(name)]
-
-    @cached_property
-    def drawn(self) -> dict[str, tuple[str, ...]]:
-        names = (*PARAMETERS, *self.own_parameters) if self._random else ()
-        sources = {name: self.sources(name) for name in names}
-        return {name: x for name, x in sources.items() if not set(x).isdisjoint(self._random)}
-
-    @cached_property
     def is_solver(self) -> Flags:
         """For each scheme, whether it is a user's solver, of whose model nothing is known."""
         return np.array([name in self.solvers for name in self.scheme])
-
-    def arguments(self, point: int, drawn: Mapping[str, Floats]) -> dict[str, Any]:
-        """The user's own parameters, with the `drawn` values of those that are random."""
-        own = self.own_values(point)
-        return own | {name: drawn[name] for name in own if isinstance(own[name], Distribution)}
 
     def title_of(self, scheme: str) -> str:
         """Of a user's scheme."""

@@ -64,12 +64,7 @@ class Points:
     def _with(self, name: str, wanted: Any) -> list[Flags]:
         """For each wanted value, the points that have it."""
         if is_system_parameter(name):
-            return [
-                self._with_distribution(name, value)
-                if isinstance(value, Distribution)
-                else self._with_number(name, value)
-                for value in parse_items(name, wanted)
-            ]
+            return [self._with_value(name, value) for value in parse_items(name, wanted)]
         column = self.columns[name]
         if any(isinstance(value, Label) for value in column):
             return [self._with_label(name, label) for label in _labels_in(column, wanted)]
@@ -83,8 +78,12 @@ class Points:
         else:
             unit = RUN_PARAMETERS[name].unit if name in RUN_PARAMETERS else "1"
             values = parse_own_value(name, wanted, unit)
-        numbers = self._numbers(name)
-        return [numbers == self._nearest(name, numbers, value) for value in each_of(values)]
+        return [self._with_value(name, value) for value in each_of(values)]
+
+    def _with_value(self, name: str, wanted: float | Distribution) -> Flags:
+        if isinstance(wanted, Distribution):
+            return self._with_distribution(name, wanted)
+        return self._with_number(name, wanted)
 
     def _numbers(self, name: str) -> Floats:
         return np.array([mean_of(value) for value in self.columns[name]], float)

@@ -62,7 +62,7 @@ def _call(
 ) -> tuple[ChannelDraws, set[str]]:
     """A batch, and the axes on which it depends. The scenario must be watched."""
     read: set[str] = scenario.read
-    arguments = experiment.arguments(point, values)
+    arguments = experiment.own_values(point, values)
     batch = function.batch(scenario, arguments, number, experiment.place(point))
     if any(links and links.misalignment is not None for links in batch):
         read.update(PAIRS["mean_gain"])  # They turn the beam.

@@ -21,6 +21,7 @@ from .values import (
     has_distributions,
     is_swept,
     items_of,
+    trace_advice,
 )
 
 # The names of options, and of what stands beside a parameter in a file, a row or a call.
@@ -113,7 +114,7 @@ def parse_own_value(name: str, written: Any, unit: str = "1") -> Setting:
         if len(set(values)) < len(values):
             raise ValueError("a value is repeated; give each once")
     except ValueError as error:
-        reason = str(error)
+        reason = f"{error}{trace_advice(written)}"
         if name in (*NAMES, *_LATER_OPTIONS):
             reason += f"; {name} is an argument of your own code here, so {rename_advice(name)}"
         raise InputError(f"--set {name}={written}: {reason}") from None

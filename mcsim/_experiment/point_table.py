@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from mcsim_kernels.array_types import Floats, Integers
 from .values import (
     CHANNEL_PARAMETERS,
     LABEL,
+    TRACE_ADVICE,
     Setting,
     each_of,
     is_in_dbm,
@@ -100,9 +101,10 @@ class PointTable:
         if self.point_count > MAX_POINTS:
             names = {axis: "points" if axis in self.listed else axis for axis in self.axes}
             grid = " x ".join(f"{n:,} of {flag(names[axis])}" for axis, n in self.axes.items())
+            may_be_columns = len(set(self.axes.values())) < len(self.axes)
             raise InputError(
                 f"the sweep has {self.point_count:,} points ({grid}), "
-                f"and the limit is {MAX_POINTS:,}"
+                f"and the limit is {MAX_POINTS:,}{TRACE_ADVICE if may_be_columns else ''}"
             )
 
     @cached_property
@@ -130,8 +132,10 @@ class PointTable:
         """The system's parameters as they were set, at one point."""
         return {name: mean_of(self.table[name][index]) for name in self.parameters}
 
-    def own_values(self, point: int) -> dict[str, float]:
-        return {name: self.table[name][point] for name in self.own_parameters}
+    def own_values(self, point: int, drawn: Mapping[str, Floats]) -> dict[str, Any]:
+        """The user's own parameters, with the `drawn` values of those that are random."""
+        own = {name: self.table[name][point] for name in self.own_parameters}
+        return own | {name: drawn[name] for name in own if isinstance(own[name], Distribution)}
 
     @cached_property
     def points(self) -> list[dict[str, float]]:
@@ -172,7 +176,7 @@ class PointTable:
     @cached_property
     def _random(self) -> list[str]:
         """For each user."""
-        return [x for name in filter(self.is_random, self.parameters) for x in members_of(name)]
+        return [x for name in filter(self.is_random, self.values) for x in members_of(name)]
 
     def distributions(self, point: int) -> dict[str, Distribution]:
         """The parameters that are random at a point, for each user."""
@@ -193,7 +197,8 @@ class PointTable:
     @cached_property
     def drawn(self) -> dict[str, tuple[str, ...]]:
         """The parameters that vary by trial at some point, each with its `sources`."""
-        sources = {name: self.sources(name) for name in PARAMETERS} if self._random else {}
+        names = (*PARAMETERS, *self.own_parameters) if self._random else ()
+        sources = {name: self.sources(name) for name in names}
         return {name: x for name, x in sources.items() if not set(x).isdisjoint(self._random)}
 
     def varying(self, point: int) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._base.errors import bad_value, warn
+from mcsim._base.errors import InputError, bad_value, warn
 from mcsim._base.units import MAX_POINTS, is_axis, is_written_in, show
 from mcsim._base.user_code import names_existing_code
 from mcsim._model.distribution_text import names_distribution, parse_distribution
@@ -32,6 +32,11 @@ Value = float | str | Distribution  # Text is a fading model, or a `Label`.
 Setting = Any  # A Value, or a tuple of them if it is swept.
 
 LABEL = "label"  # names the rows of a user's table of points, and is their axis
+
+TRACE_ADVICE = (
+    ". A list is a sweep; for a value in each trial, give a trace: "
+    "a Scenario with arrays, or --trace"
+)
 
 _COMMA_IN_A_NUMBER = re.compile(r":\s*[+-]?\d+,\d+(?![\d.e])")
 _NEGLIGIBLE_CHANCE = 1e-12  # once in the most trials that a run can have
@@ -112,10 +117,21 @@ def is_swept(written: Any) -> bool:
     return not names_distribution(written) and is_axis(written)
 
 
+def trace_advice(written: Any) -> str:
+    """What to add where a list is refused as a sweep. Text is too short to hold a trace."""
+    if isinstance(written, str) or not (is_axis(written) and hasattr(written, "__len__")):
+        return ""
+    is_too_long = len(written) > MAX_POINTS
+    return TRACE_ADVICE if is_too_long or len(set(map(str, written))) < len(written) else ""
+
+
 def parse_items(name: str, written: Any) -> tuple[float | Distribution, ...]:
     """The SI values and the distributions of one of the system's parameters."""
     if not has_distributions(written):
-        return parse(name, written)
+        try:
+            return parse(name, written)
+        except InputError as error:
+            raise InputError(f"{error}{trace_advice(written)}") from None
     values: list[float | Distribution] = []
     items = items_of(written)
     for place, item in enumerate(items):
@@ -140,7 +156,9 @@ def parse_items(name: str, written: Any) -> tuple[float | Distribution, ...]:
 def parse_setting(name: str, written: Any) -> Setting:
     values = parse_items(name, written)
     if len(set(values)) < len(values):
-        raise bad_value(name, written, "a value is repeated; give each once")
+        raise bad_value(
+            name, written, f"a value is repeated; give each once{trace_advice(written)}"
+        )
     return values if is_swept(written) else values[0]
 
 

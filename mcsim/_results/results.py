@@ -90,7 +90,8 @@ class Results:
         """The stored trials, with one row for each point, scheme and trial.
 
         A random parameter's value in each trial is under its name, as `task_bits_1`. A run with a
-        delay weight has `cost` and `delay` beside `energy`.
+        delay weight has `cost` and `delay` beside `energy`. With keep="all", the last column is the
+        `share`, on which a policy can be trained.
         """
         return to_pandas(self.stored, *self._choose(variables, scheme, trials, where))
 
@@ -160,6 +161,7 @@ def _scenario_file(run: StoredRun) -> str:
     settings["trials"] = header.total_trials
     del settings["channels_sha256"]
     settings.pop("channel_axes", None)
+    settings.pop("solvers", None)
     if listed := settings.pop("listed", ()):
         own = settings["set"] = dict(settings.get("set", {}))
         columns = [(own if name in own else settings).pop(name) for name in listed]
@@ -171,9 +173,11 @@ def _scenario_file(run: StoredRun) -> str:
         remarks.append(f"Give {', '.join(policies)} with --scheme: a file never loads code.")
     if function := channels.pop("function", None):
         remarks.append(f"Give {function} with --channels: a file never loads code.")
-    for name, setting in run.experiment.parameters.items():
+    for name, setting in run.experiment.values.items():
         if any(isinstance(value, Distribution) and value.is_own for value in each_of(setting)):
             remarks.append(f"Give the distribution of {name} again: a file never loads code.")
+    if run.experiment.traces and "trace" not in channels:
+        remarks.append("The trace was arrays: give them again, as trace=.")
     if run.experiment.fading == RECORDED and "channels" in channels:
         del settings["fading"]
     elif run.experiment.fading == RECORDED:

@@ -49,6 +49,10 @@ class Row:
             name = name.removeprefix("energy_")  # The cost is then the energy.
         return self.values.get(name, math.nan)
 
+    def get(self, name: str) -> Any:
+        """As of a row's dict, for code that takes either."""
+        return self.values.get(name)
+
     def setting(self, name: str) -> Any:
         """None if its run has no such setting, or if that is for both users and they differ."""
         members = members_of(name) if is_system_parameter(name) else (name,)

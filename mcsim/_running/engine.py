@@ -237,7 +237,7 @@ class Engine:
             return draws.fading
         if name in draws.values:
             return draws.values[name]
-        numbers = self._experiment.points[point] | self._experiment.own_values(point)
+        numbers = self._experiment.points[point] | self._experiment.own_values(point, draws.values)
         return np.full(draws.count, numbers[name])
 
 

@@ -15,6 +15,8 @@ from mcsim_kernels.problem.outputs import COLUMNS
 class Values(Protocol):
     def __getitem__(self, name: str, /) -> Any: ...
 
+    def get(self, name: str, /) -> Any: ...
+
 
 _SAVINGS = ("saving", "saved_by_proposed")
 _OVER_FEASIBLE_DRAWS = ("mean", "delay_mean", "all_relay", "all_local", "split")
@@ -38,7 +40,7 @@ def is_low_by_omission(one: Values, other: Values) -> Any:
 
     The other is then feasible on costly draws that this one omits.
     """
-    if not costs_no_more(other["scheme"], one["scheme"]):
+    if one.get("own_model") == 1 or not costs_no_more(other["scheme"], one["scheme"]):
         return False
     is_lower = (one["mean"] < other["mean"]) & np.isfinite(other["mean"])
     return is_lower & (one["optimal"] * other["trials"] < other["optimal"] * one["trials"])

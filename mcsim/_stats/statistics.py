@@ -136,6 +136,10 @@ def summarise(experiment: Experiment, tally: Tally) -> Statistics:
         }
     if experiment.policies:
         statistics["near_misses"] = tally.count("near_misses")
+    if experiment.solvers:
+        statistics["own_model"] = np.broadcast_to(experiment.is_solver, experiment.shape).astype(
+            np.int64
+        )
     of_components = {
         name: effective_trials(experiment, component.batches, trials).at_most(effective)
         for name, component in tally.components.items()

@@ -204,7 +204,7 @@ class PolicyAtPoint:
         scenario = with_drawn_values(self.scenario, draws.values) if draws.values else self.scenario
         gains = seen_gains(self.scenario, draws)
         keywords = keywords_for(
-            self._defaults, self._experiment.arguments(self._point, draws.values)
+            self._defaults, self._experiment.own_values(self._point, draws.values)
         )
         try:
             answer = self._function(scenario, gains, **keywords)

@@ -143,6 +143,20 @@ def test_no_row_is_left_out_or_used_twice_unasked():
         mcsim.outage(scenario)
 
 
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"task_bits_1": RNG.choice([1e5, 2e5], 100)},
+        {"task_bits_1": pd.Series(np.linspace(1e5, 2e5, 20_000))},
+        {"task_bits_1": np.linspace(1e5, 2e5, 200), "relay_cpu": np.linspace(6e8, 9e8, 200)},
+        {"u": [0.1, 0.2, 0.1], "scheme": mcsim.Scheme("mine", lambda scenario, gains, *, u: u)},
+    ],
+)
+def test_an_array_that_is_refused_as_a_sweep_points_to_the_trace(arrays):
+    with pytest.raises(mcsim.InputError, match="give a trace: a Scenario with arrays"):
+        run(**arrays)
+
+
 def test_ends_of_the_ranges_are_used_as_they_are():
     columns = {
         "user_peak_power_1": np.tile([np.inf, 0.02, 0.05], 100),

@@ -107,6 +107,14 @@ def test_the_interval_of_a_negative_saving_holds():
     assert max(row["saved_by_proposed_high"] for row in rows) < 0
 
 
+def test_a_mean_below_the_optimums_is_not_put_down_to_omitted_draws():
+    results = run(lambda s, gains: np.where(gains[:, 0] < 3e-7, np.inf, optimum(s, gains) / 2))
+    assert row_of(results)["saved_by_proposed"] == pytest.approx(-1)
+    assert "*" in repr(results.summary()) and "**" not in repr(results.summary())
+    low, high = results.plot("saving").get_ylim()
+    assert low < -100 < high
+
+
 def test_a_saving_that_rare_draws_dominate_has_no_interval():
     results = run(lambda scenario, gains: 1e3 * gains[:, 0], trials=20_000)
     assert np.isnan(row_of(results)["saved_by_proposed_low"])

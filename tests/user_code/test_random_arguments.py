@@ -43,6 +43,7 @@ def test_numbers_and_distributions_make_an_axis(cli):
     rows = results.summary(scheme="random", relay_cpu=8e8)
     assert [row["u"] for row in rows] == pytest.approx([0.25, 0.5, 2 / 7])
     assert rows[1]["u_law"] == "uniform:0:1"
+    assert results.summary(scheme="random", relay_cpu=8e8, u="uniform:0:1")[0]["u"] == 0.5
     assert cli("verify r.h5").code == 0
     with pytest.raises(mcsim.InputError, match="other settings"):
         run(u=[0.25, "uniform:0:1", stats.beta(4, 10)], out="r.h5", relay_cpu=[6e8, 8e8])
