@@ -31,6 +31,7 @@ def own_channel(scenario, rng, n):
     return rng.exponential(size=(n, 4)) * (1e-11 * scenario.task_bits_1)[:, None]
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize(
     ("channel", "mean_gain"),
     [
@@ -192,6 +193,7 @@ def test_the_share_needs_the_allocation():
         run(trials=10).to_pandas(variables="share")
 
 
+@pytest.mark.exhaustive
 def test_it_resumes_extends_and_shards_and_a_changed_row_is_noticed(cli):
     sizes = np.random.default_rng(0).uniform(5e4, 2e5, 300_000)
     scenario = mcsim.Scenario(task_bits_1=sizes)
@@ -210,6 +212,7 @@ def test_it_resumes_extends_and_shards_and_a_changed_row_is_noticed(cli):
     assert_same_run("merged.h5", "whole.h5")
 
 
+@pytest.mark.exhaustive
 def test_verify_reads_the_file_again_if_no_trials_are_kept(cli):
     pd.DataFrame(COLUMNS)[:300].to_csv("t.csv")
     run(trace="t.csv", keep="summary", out="r.h5")

@@ -84,6 +84,7 @@ def test_noma_has_the_energies_of_a_direct_search():
     assert np.all(searched < mcsim.solve(scenario, gains).energy)
 
 
+@pytest.mark.exhaustive
 def test_the_baselines_are_what_they_are_called():
     settings = {"user_peak_power": 0.1, "relay_peak_power": 0.05, "trials": 500, "quiet": True}
     settings |= UNEQUAL | {"keep": "all", "deadline": 0.8}

@@ -34,6 +34,7 @@ def inverse_gain(scenario, gains, *, factor=1.0):
     return factor * 1e-9 / gains[:, 0]
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("weight", [{}, {"delay_weight": "uniform:5mW:50mW"}])
 def test_the_optimum_as_a_solver_has_the_trials_and_statistics_of_proposed(weight):
     results = run(mcsim.solve, deadline=[0.5, 0.8], keep="all", trials=3000, **weight)

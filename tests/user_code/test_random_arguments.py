@@ -76,6 +76,7 @@ def test_a_channel_and_a_policy_get_the_same_values():
     np.testing.assert_allclose(1 - frame.alpha_1, frame.u, 1e-12)
 
 
+@pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("law", ["uniform:0:1", "mine.py:law"])
 def test_shards_and_the_scenario_file_repeat_it(cli, law):
     Path("mine.py").write_text(
