@@ -72,7 +72,7 @@ def paper_algorithm(scenario, gains, *, grid_size=64):
 paper = mcsim.Scheme("Paper's algorithm", solver=paper_algorithm)
 
 if __name__ == "__main__":
-    sizes = [4, 8, 16, 32, 64, 128]
+    sizes = [8, 16, 32, 64, 128]
     results = mcsim.run(scheme=["proposed", paper], grid_size=sizes, deadline=0.7, trials=200)
     energy = results.to_xarray().energy
     error = energy.sel(scheme=paper.name) / energy.sel(scheme="proposed") - 1

@@ -79,10 +79,11 @@ def _parts(means: Shown, with_delay: bool) -> Floats:
     values = np.array([curve.statistic(name) for name in _PARTS])
     for row in means.rows:
         if any(np.isnan(row[name]) for name in _PARTS):
-            raise InputError(
-                row.origin.named(f"--kind breakdown needs each node's energy for {row.scheme}, ")
-                + "which this file from an older mcsim does not hold; run it again with --overwrite"
-            )
+            needed = f"--kind breakdown needs each node's energy for {row.scheme}"
+            why = "this file from an older mcsim does not hold; run it again with --overwrite"
+            if row["own_model"] == 1:
+                why = "its solver does not give; choose other schemes with --scheme"
+            raise InputError(row.origin.named(f"{needed}, which {why}"))
     if with_delay:
         values = np.vstack([values, [_weighted_delay(row) for row in curve.rows]])
     return np.where(is_shown, values, np.nan)

@@ -85,6 +85,7 @@ def _reasons_for_no_value(curve: Curve, name: str) -> dict[str, Flags]:
         )
         is_in_outage = curve.statistic("outage") >= least_outage
         reasons[f"{part} or more in outage"] = is_missing & is_in_outage
+        reasons["the solver failed"] = np.isinf(values) & (curve.statistic("not_converged") > 0)
         reasons[f"{word} overflows"] = np.isinf(values)
     reasons["no feasible draw"] = np.isnan(values) & (curve.statistic("optimal") == 0)
     if name == "saved_by_proposed":

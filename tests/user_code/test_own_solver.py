@@ -67,6 +67,8 @@ def test_energies_are_taken_as_they_are_and_other_columns_are_nan():
     assert row["mean"] == pytest.approx(frame.energy.mean(), rel=1e-12)
     absent = ("alpha_1_mean", "power_1_median", "split", "all_relay", "shortest_deadline")
     assert np.isnan([row[name] for name in absent]).all()
+    with pytest.raises(mcsim.InputError, match="for mine, which its solver does not give"):
+        results.plot("breakdown", scheme="mine")
     assert (row["outage"], row_of(results, "proposed", factor=3)["outage"]) == (0, 1)
 
 
