@@ -77,6 +77,6 @@ def noma_energy(scenario, gains):
 noma = mcsim.Scheme("NOMA", solver=noma_energy)
 
 if __name__ == "__main__":
-    results = mcsim.run(scheme=["proposed", noma], deadline="0.4:0.8:0.1", trials=500)
+    results = mcsim.run(scheme=["proposed", noma], deadline="0.4:0.8:0.1", trials=300)
     print(results.summary().to_latex(statistic="saved_by_proposed"))
     results.plot(style="ieee").figure.savefig("noma.pdf")

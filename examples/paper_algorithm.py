@@ -73,12 +73,12 @@ paper = mcsim.Scheme("Paper's algorithm", solver=paper_algorithm)
 
 if __name__ == "__main__":
     sizes = [8, 16, 32, 64, 128]
-    results = mcsim.run(scheme=["proposed", paper], grid_size=sizes, deadline=0.7, trials=200)
+    results = mcsim.run(scheme=["proposed", paper], grid_size=sizes, deadline=0.7, trials=100)
     energy = results.to_xarray().energy
     error = energy.sel(scheme=paper.name) / energy.sel(scheme="proposed") - 1
 
     figure, axes = plt.subplots(figsize=(4, 3), layout="constrained")
-    axes.loglog(sizes, error.max("trial"), "s--", label="Worst of 200 draws")
+    axes.loglog(sizes, error.max("trial"), "s--", label="Worst of 100 draws")
     axes.loglog(sizes, error.median("trial"), "o-", label="Median")
     axes.set(xlabel="Values of $P_r$ in the grid", ylabel="Relative error of the energy")
     axes.set_xticks(sizes, sizes)
