@@ -191,7 +191,7 @@ def test_the_command_combines_renames_and_gives_the_notes(cli):
     flags = "--combine --by distance --rename relay=Edge --style ieee"
     done = cli(f"plot a.h5 b.h5 {flags} --out f.eps")
     assert done.out == "Wrote f.eps\n" and "Edge, 20 m: infeasible at 0.5 s" in done.err
-    assert "FontType 3" not in Path("f.eps").read_text()
+    assert "/FontType 42" in Path("f.eps").read_text()
     ax = plt.gcf().axes[0]
     assert list(points(ax, "Edge, 10 m")[0]) == [0.5, 0.7, 0.9, 1.1]
     assert cli("plot a.h5 --statistic tau_1_mean").out == "Wrote a-tau_1_mean.png\n"
