@@ -39,7 +39,7 @@ from measure import (
 )
 from previous import first, previous
 from rows import Row, at_least, at_most, show_ratio, show_time
-from studies import maps, own, studies, tables
+from studies import finding, maps, own, studies, tables
 
 HERE = Path(__file__).resolve().parent
 CPUS = {
@@ -280,6 +280,7 @@ GROUPS = {
         delay,
         studies,
         own,
+        finding,
         maps,
         tables,
         previous,

@@ -111,6 +111,18 @@ def own() -> Iterator[Row]:
     yield at_most("a trace of tasks, against a distribution", paired(traced, drawn, 5), None)
 
 
+def finding() -> Iterator[Row]:
+    """Nine points and three schemes."""
+    for trials, target in ((1e6, 25), (1e5, 25)):
+        settings = {"deadline": peers.DEADLINES, "trials": trials, "quiet": True}
+        find = partial(
+            mcsim.find, "task_bits", ("10 kbit", "1 Mbit"), {"median": "10 mJ"}, **settings
+        )
+        run = partial(mcsim.run, keep="summary", **settings)
+        pair = paired(partial(seconds, find), partial(seconds, run), 5)
+        yield at_most(f"`find` with {trials:,.0f} trials, against one run", pair, target)
+
+
 def tables() -> Iterator[Row]:
     """The same 10,000 points as a table and as a grid. Few trials show the cost of the settings."""
     grid = {"deadline": np.linspace(0.61, 1.6, 100), "task_bits": np.linspace(81e3, 180e3, 100)}

@@ -11,6 +11,7 @@ from mcsim._base.errors import InputError, RunError
 from mcsim._base.version import __version__
 
 if TYPE_CHECKING:
+    from ._api.find import find
     from ._api.outage import outage
     from ._api.run import run
     from ._model.allocation import Allocation, Status
@@ -33,6 +34,7 @@ _HOMES = {
     "run": "_api.run",
     "plot": "_results.plot",
     "combine": "_results.combine",
+    "find": "_api.find",
     "outage": "_api.outage",
     "Outages": "_results.outages",
     **dict.fromkeys(("Results", "load"), "_results.results"),

@@ -17,6 +17,7 @@ from mcsim._experiment.options import OUTAGE_OPTIONS, Options
 from mcsim._experiment.request import check_settings, open_request
 from mcsim._model.parameters import PARAMETER_HELP, keyword_help
 from mcsim._results.outages import Outages
+from mcsim._running.progress import Progress
 from mcsim_kernels.background import shielded_import
 
 _DEFAULTS = {"precision": 0.01, "trials": 10**8}
@@ -52,19 +53,18 @@ def estimate_outages(
     are_flags: bool = False,
 ) -> Outages:
     """`mcsim.outage` and the command both come here."""
-    budget = settings.pop("energy_budget", None)
-    budget = None if budget is None else parsed("energy_budget", budget, _energy)
+    budget = parsed_budget(settings.pop("energy_budget", None))
     experiment, options = _checked_settings(scenario, sweep, settings, are_flags)
     # These import Numba and SciPy, and trying a user's channel may already need them.
     shielded_import("mcsim._running.rare_outages")
     shielded_import("scipy.special")
     header, sampler = open_request(experiment, options)
 
-    from mcsim._running.rare_outages import OutageProgress, OutageSearch
+    from mcsim._running.rare_outages import OutageSearch
 
     threads = options.threads or default_threads()
     search = OutageSearch(header, sampler, options.scheme or {}, budget, threads)
-    progress = OutageProgress(options.quiet)
+    progress = Progress(options.quiet)
     progress.say(
         f"Estimating outages at {counted(header.experiment.shape[0], 'point')}, "
         f"in at most {counted(header.total_trials, 'trial')}\n"
@@ -116,6 +116,10 @@ def _checked_settings(
             "give distributions, or let `mcsim run` count the outages among the rows"
         )
     return experiment, options
+
+
+def parsed_budget(written: Any) -> float | None:
+    return None if written is None else parsed("energy_budget", written, _energy)
 
 
 def _energy(value: Any) -> float:

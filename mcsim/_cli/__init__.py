@@ -23,7 +23,7 @@ from mcsim_kernels.system_calls import STOP_SIGNALS
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 _COMMANDS = (
-    *("run", "summary", "plot", "outage", "solve", "evaluate"),
+    *("run", "summary", "plot", "outage", "find", "solve", "evaluate"),
     *("verify", "merge", "scenario", "info"),
 )
 

@@ -69,6 +69,12 @@ class Experiment(PointTable):
         """For each scheme, whether it is a user's solver, of whose model nothing is known."""
         return np.array([name in self.solvers for name in self.scheme])
 
+    def with_scheme(self, scheme: str) -> "Experiment":
+        """With that one alone."""
+        policies = (scheme,) if scheme in self.policies else ()
+        solvers = (scheme,) if scheme in self.solvers else ()
+        return dataclasses.replace(self, scheme=(scheme,), policies=policies, solvers=solvers)
+
     def title_of(self, scheme: str) -> str:
         """Of a user's scheme."""
         return title_of(scheme, scheme in self.solvers)

@@ -273,6 +273,7 @@ _OF_OUTAGE_TOO = (
     "threads",
     "quiet",
 )
+NOT_OF_FIND = ("out", "keep", "overwrite", "precision", "shard", "mpi", "time_limit")
 OUTAGE_OPTIONS = {
     "energy_budget": "Also count a draw that uses more energy than this, in J.",
     "precision": "Stop once each outage is this certain. [1%]",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim._model.schemes import OPTIMUM
-from mcsim._rows.table import Row
+from mcsim._rows.table import TARGET, Row
 from mcsim._stats.omitted_draws import is_low_by_omission
 from mcsim._stats.tails import Tail
 from mcsim_kernels.array_types import Flags, Floats
@@ -22,6 +22,12 @@ _INFINITE = (Tail.DEEP_FADES, *_NEXT_TO_OUTAGE)
 # The outage that makes each quantile infinite.
 _QUANTILES = {"median": 0.5, "p05": 0.95, "p95": 0.05, "p99": 0.01}
 _QUANTILES |= {"energy_median": 0.5, "delay_median": 0.5, "delay_p95": 0.05}
+_NOT_FOUND = {
+    "everywhere": "meets the target in the whole range",
+    "nowhere": "meets the target nowhere in the range",
+    "in part": "crosses the target more than once",
+    "unknown": "not known to cross the target",
+}
 
 
 class Shown(NamedTuple):
@@ -79,6 +85,9 @@ def _reasons_for_no_value(curve: Curve, name: str) -> dict[str, Flags]:
     values = curve.statistic(name)
     is_missing = ~np.isfinite(values)
     reasons = {"infeasible": is_missing & curve.is_infeasible}
+    if "target_met" in curve.rows[0].values:  # These are rows of `find`.
+        words = np.array([_NOT_FOUND.get(row["target_met"], row["crossing"]) for row in curve.rows])
+        return {str(word): is_missing & (words == word) for word in dict.fromkeys(words)}
     if least_outage := _QUANTILES.get(name):
         part, word = (
             ("half", "median") if least_outage == 0.5 else (percent(least_outage), "quantile")
@@ -140,6 +149,12 @@ def add_warnings(panel: Panel, request: Request, shown: Sequence[Shown], name: s
         _warn_of_tails(panel, [row.delay_tail for row in rows], "mean delay")
     if name == "saving" and len({x.schemes for x in request.table.origins if not x.label}) > 1:
         panel.warn("Against the schemes of one run", "since savings need the same draws")
+    if request.table.found:
+        panel.notes.append(
+            f"The target is {' or '.join(dict.fromkeys(x[TARGET] for x in request.table.rows))}."
+        )
+        if any(row["reaches_end"] for row in rows):
+            panel.warn("Some intervals reach the range's end", "and may go beyond it")
     if request.column(name).quantity.startswith("Cost"):
         explain_cost(panel, request)
 

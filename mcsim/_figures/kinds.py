@@ -108,6 +108,8 @@ def _check_origins(kind: str, table: RowTable) -> None:
 
 def _statistic(kind: str, table: RowTable, asked: Asked) -> str:
     """The column to draw. A kind is a short name for a few of them."""
+    if table.found and asked.statistic is None and (asked.kind is None or kind == "map"):
+        return table.found
     columns = KINDS[kind].columns
     word = next(iter(columns)) if asked.statistic is None else str(asked.statistic).strip().lower()
     takes_any_column = asked.statistic is not None and (asked.kind is None or kind == "map")

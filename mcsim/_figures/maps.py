@@ -106,7 +106,9 @@ def _draw_column(request: Request, name: str) -> np.ndarray:
     is_varied = greatest - least > 1e-9 * max(abs(greatest), axis.high - axis.low)
     low = least if is_varied and axis.is_log else axis.low
     high = min(greatest, axis.high) if is_varied else axis.high
-    norm = (LogNorm if axis.is_log else Normalize)(low / axis.size, high / axis.size)
+    norm = (LogNorm if axis.is_log and not axis.is_level else Normalize)(
+        *axis.place(np.array([low, high]))
+    )
 
     fills: dict[str, Look] = {}
     for panel, some in zip(panels, shown, strict=True):

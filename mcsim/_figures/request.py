@@ -45,7 +45,7 @@ class Request:
 
     @cached_property
     def has_node_weights(self) -> bool:
-        return any(row.settings[name] != 1 for row in self.table.rows for name in NODE_WEIGHTS)
+        return any(row.settings.get(x, 1) != 1 for row in self.table.rows for x in NODE_WEIGHTS)
 
     @property
     def energy_words(self) -> str:
@@ -65,5 +65,9 @@ class Request:
         return literal(scheme_of(scheme).label)
 
     def column(self, name: str) -> Column:
-        optimum = self.label(OPTIMUM) if OPTIMUM in self.names else "the optimum"
-        return describe_column(self.table, name, self.energy_words, optimum)
+        return describe_column(self.table, name, self.energy_words, self._optimum_words)
+
+    @cached_property
+    def _optimum_words(self) -> str:
+        may_be_beaten = any(row.get("own_model") for row in self.table.rows)
+        return self.label(OPTIMUM) if OPTIMUM in self.names or may_be_beaten else "the optimum"

@@ -102,7 +102,14 @@ def values_and_axis(
         low, high = linear_range(values, intervals, is_fraction=column.unit == PERCENT)
     if is_quantile(name) or name.endswith("_median"):
         low, high = wider_than_bins(low, high, intervals)
-    return shown, ValueAxis.of(column, low, high, is_log)
+    axis = ValueAxis.of(column, low, high, is_log)
+    if name == request.table.found and (unit := request.table.found_unit).is_level:
+        shown = shown_values(request, curves, name, is_log=True)
+        low, high = log_range(values, intervals)
+        axis = ValueAxis(
+            column.quantity, [column.title], low, high, True, unit.size, unit.name, True
+        )
+    return shown, axis
 
 
 def _outage_axis(request: Request, column: Column, curves: Sequence[Curve]) -> ValueAxis:

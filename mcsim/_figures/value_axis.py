@@ -28,6 +28,7 @@ class ValueAxis:
     is_log: bool = True
     size: float = 1.0  # of the unit, in SI units
     unit: str = ""
+    is_level: bool = False  # It is logarithmic by its unit, in decibels, and `size` is at 0 dB.
 
     @classmethod
     def of(cls, column: Column, low: float, high: float, is_log: bool = True) -> "ValueAxis":
@@ -46,7 +47,8 @@ class ValueAxis:
 
     def place(self, values: Floats) -> Floats:
         """What is infinite, or would become so, lies far beyond the frame."""
-        return np.clip(values, -_FAR, _FAR) / self.size
+        ratios = np.clip(values, -_FAR, _FAR) / self.size
+        return 10 * np.log10(ratios) if self.is_level else ratios
 
     @property
     def label(self) -> str:
@@ -54,7 +56,7 @@ class ValueAxis:
         return with_unit(title, self.unit)
 
     def set_scale(self, ax: Any, direction: str) -> None:
-        if self.is_log:
+        if self.is_log and not self.is_level:
             set_log_scale(ax, direction)
 
     def apply(self, ax: Any, direction: str) -> None:
@@ -65,7 +67,7 @@ class ValueAxis:
             return
         if axis.get_tick_params().get("labelcolor") == "none":
             axis.set_tick_params(labelcolor=axis.label.get_color())
-        show_range(ax, direction, np.minimum([self.low, self.high], 1e280) / self.size)
+        show_range(ax, direction, self.place(np.minimum([self.low, self.high], 1e280)))
 
 
 def show_range(ax: Any, direction: str, ends: Floats) -> None:

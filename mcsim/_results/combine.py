@@ -11,7 +11,7 @@ from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import NAMES, PAIRS
 from mcsim._model.schemes import OPTIMUM
 from mcsim._rows.joining import joined
-from mcsim._rows.table import Row, RowTable
+from mcsim._rows.table import TARGET, Row, RowTable
 from .axis_labels import distribution_column, distribution_text
 from .outages import Outages
 from .plot import Source, listed_sources, run_labels
@@ -76,7 +76,7 @@ def _notes(table: RowTable, summaries: Mapping[str, Summary]) -> list[str]:
     if any("ended_by" in row.values for row in table.rows):
         if any("median" in row.values for row in table.rows):
             notes.append("With the rows of `outage` among them, all rows have the outage alone.")
-    elif len({origin.schemes for origin in table.origins}) > 1:
+    elif not table.found and len({origin.schemes for origin in table.origins}) > 1:
         notes.append(
             "Savings compare the schemes of one run on the same draws. So `saving` is on the best "
             f"other scheme of the row's own run, and saved_by_proposed needs {OPTIMUM} in that run."
@@ -95,7 +95,7 @@ def _public(name: str, value: Any) -> Any:
 
 def _point_columns(table: RowTable) -> dict[str, list[Any]]:
     """The deadline, and each setting that differs between the rows."""
-    names = ["deadline", *table.swept]
+    names = [TARGET if table.found else "deadline", *table.swept]
     covered = {member for name in names for member in PAIRS.get(name, ())}
     for name in table.setting_names:
         is_implied = name in NAMES or name in RUN_PARAMETERS  # by an axis, or by a row's run

@@ -8,7 +8,7 @@ from mcsim._base.errors import InputError, public, require
 from mcsim._experiment.selection import Selection, select_cells
 from mcsim._rows.columns import checked_column
 from mcsim._rows.names import check_names_fit, checked_names, named_first
-from mcsim._rows.table import RowTable
+from mcsim._rows.table import TARGET, RowTable
 from mcsim._store.stored_run import StoredRun
 from . import exports, tables
 from .axis_labels import value_words
@@ -55,7 +55,7 @@ class Summary(list[dict[str, Any]]):
         self.title = title
         self.notes = list(notes)
         self._brief_notes = self.notes if brief_notes is None else brief_notes
-        self.axes = table.axes or ["deadline"]
+        self.axes = table.axes or [TARGET if table.found else "deadline"]
         # Rows that are only numbered are told apart by their values.
         names = self.axes if table.has_labels else table.swept or self.axes
         self._axes = {name: value_words(table, name) for name in names}
@@ -109,24 +109,28 @@ class Summary(list[dict[str, Any]]):
         comments = [self.title, *self.notes]
         if statistic is None:
             rows = tables.in_order_of(schemes, self, self._axes)
-            table = tables.layout_of(self).for_a_paper(rows, self._axes)
+            table = self._layout.for_a_paper(rows, self._axes)
             return exports.saved(to_latex(table, comments, names), path)
         table_of_rows = dataclasses.replace(self._table, schemes=schemes)
         name = checked_column(self._table, statistic)
         text = wide_latex(self, self._axes, table_of_rows, name, comments, names)
         return exports.saved(text, path)
 
+    @property
+    def _layout(self) -> tables.Layout:
+        return tables.layout_of(self._table)
+
     def tables(self, rows: Sequence[dict[str, Any]]) -> list[Table]:
-        return tables.layout_of(rows).full(rows, self._axes)
+        return self._layout.full(rows, self._axes)
 
     def brief_text(self) -> str:
         """The short table that ends a run."""
-        table = tables.layout_of(self).brief(self[:MOST_ROWS], self._axes)
+        table = self._layout.brief(self[:MOST_ROWS], self._axes)
         return "\n".join([table.to_text(), *self._cut_note(), *wrapped(self._brief_notes)])
 
     def brief_html(self) -> str:
         """The short table that ends a run, as HTML for a notebook."""
-        table = tables.layout_of(self).brief(self[:MOST_ROWS], self._axes)
+        table = self._layout.brief(self[:MOST_ROWS], self._axes)
         return table.to_html() + paragraphs(self._cut_note() + self._brief_notes)
 
     def _cut_note(self) -> list[str]:

@@ -6,11 +6,17 @@ import math
 import statistics
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mcsim._base.units import prefixed
 from mcsim._experiment.values import is_own_parameter, show_setting
+from mcsim._rows.columns import INTERVAL
 from mcsim._rows.names import named_first
+from mcsim._rows.parameters import is_count
+from mcsim._rows.table import RowTable
 from mcsim_kernels.problem.outputs import OUTPUTS, Output
 from .axis_labels import distribution_column, point_of
 from .dependence_notes import FAR_BELOW
@@ -329,6 +335,27 @@ def outages(rows: Sequence[Row], axes: Axes) -> Table:
     return _table("Outage [95% interval]", rows, axes, columns)
 
 
+def found_values(table: RowTable, rows: Sequence[Row], axes: Axes) -> Table:
+    name, unit = table.found, table.found_unit
+
+    def cell(row: Row) -> str:
+        with np.errstate(divide="ignore"):
+            value, low, high = unit.from_si(np.array([row[name + end] for end in ("", *INTERVAL)]))
+        if math.isnan(low):
+            return number(value)
+        if all(is_count(name, x) for x in (value, low, high)):
+            return f"{value:.0f} [{low:.0f}, {high:.0f}]"
+        return with_interval(value, low, high, number, 4)
+
+    columns = [
+        Column(f"{name} ({unit.name})" if unit.name else name, cell),
+        Column("target met", "{target_met}".format_map),
+        Column("crossing", "{crossing}".format_map),
+        *_trials_column(rows),
+    ]
+    return _table("The value that meets the target [95% interval]", rows, axes, columns)
+
+
 class Layout(NamedTuple):
     """The tables for rows of one kind."""
 
@@ -337,9 +364,10 @@ class Layout(NamedTuple):
     for_a_paper: Callable[[Sequence[Row], Axes], Table]
 
 
-def layout_of(rows: Sequence[Row]) -> Layout:
-    if "ended_by" in rows[0]:
-        return Layout(lambda rows, axes: [outages(rows, axes)], outages, outages)
+def layout_of(table: RowTable) -> Layout:
+    if table.found or "ended_by" in table.rows[0].values:
+        only = partial(found_values, table) if table.found else outages
+        return Layout(lambda rows, axes: [only(rows, axes)], only, only)
     return Layout(full, brief, for_a_paper)
 
 

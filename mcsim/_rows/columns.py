@@ -63,8 +63,9 @@ def _of_an_output(name: str) -> Column | None:
 
 
 def _column(table: RowTable, name: str) -> Column:
-    if name in table.setting_names or name in table.swept or is_system_parameter(name):
-        setting = next((x for x in table.setting_names if x == name), name)  # It may be a user's.
+    settings = [*table.setting_names, *table.swept, table.found]
+    if name in settings or is_system_parameter(name):
+        setting = next((x for x in settings if x == name), name)  # It may be a user's.
         return Column(parameter_words(setting), parameter_words(setting), declared(setting).unit)
     if found := _DECLARED.get(name) or _of_an_output(name):
         return found

@@ -39,7 +39,7 @@ def joined(tables: Mapping[str, RowTable]) -> RowTable:
         groups.setdefault((row.scheme, *map(row.setting, swept)), []).append(row)
     for group in groups.values():
         for one, other in itertools.combinations(group, 2):
-            if fault := _contradiction(one, other):
+            if fault := _contradiction(one, other, table.found):
                 runs = f"{run_of[one.origin]} and {run_of[other.origin]}"
                 point = [f"{name} = {show_setting(name, one.setting(name))}" for name in swept]
                 raise InputError(
@@ -56,7 +56,14 @@ def joined(tables: Mapping[str, RowTable]) -> RowTable:
         listed = frozenset(x for x in listed if len(_values(rows, LABEL, x)) == len(labels))
     schemes = in_scheme_order(table.schemes)
     rows.sort(key=lambda row: (*(_rank(row.setting(x)) for x in swept), schemes.index(row.scheme)))
-    return RowTable(rows, schemes, tuple(swept), listed - dropped, has_labels, table.in_dbm)
+    return dataclasses.replace(
+        table,
+        rows=rows,
+        schemes=schemes,
+        swept=tuple(swept),
+        listed=listed - dropped,
+        has_labels=has_labels,
+    )
 
 
 def _check_own_names(tables: Sequence[RowTable]) -> None:
@@ -150,7 +157,7 @@ def _widened(row: Row, name: str) -> tuple[float, float]:
     return value - _WIDENING * (value - low) - slack, value + _WIDENING * (high - value) + slack
 
 
-def _contradiction(one: Row, other: Row) -> str:
+def _contradiction(one: Row, other: Row, found: str) -> str:
     """Why two rows cannot be of the same thing, or nothing."""
     have_means = "mean" in one.values and "mean" in other.values
     if have_means and (one.setting(SEED), one["trials"]) == (other.setting(SEED), other["trials"]):
@@ -158,7 +165,7 @@ def _contradiction(one: Row, other: Row) -> str:
             is_close = math.isclose(one[name], other[name], rel_tol=_ROUNDING)
             if not is_close and not math.isnan(one[name] + other[name]):
                 return f"the same draws give {name} = {one[name]:.7g} and {other[name]:.7g}"
-    for name in _COMPARED:
+    for name in [found] if found else _COMPARED:
         (low, high), (other_low, other_high) = _widened(one, name), _widened(other, name)
         if high < other_low or other_high < low:
             return f"{name} is {one[name]:.4g} and {other[name]:.4g}, far outside their intervals"

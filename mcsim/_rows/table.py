@@ -8,10 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from mcsim._base.errors import InputError
 from mcsim._experiment.matching import Points, chosen_schemes
-from mcsim._experiment.values import LABEL, is_system_parameter
+from mcsim._experiment.values import LABEL, is_in_dbm, is_system_parameter
 from mcsim._model.parameters import members_of
 from mcsim._store.stored_run import StoredRun
+from .parameters import Unit, unit_for
+
+TARGET = "target"  # the setting of the rows of `find` that says what they meet
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -69,6 +73,7 @@ class RowTable:
     has_labels: bool  # whether that table's labels say more than the order of its rows
     in_dbm: frozenset[str]  # powers that were given so
     is_order_asked: bool = False  # of the schemes
+    found: str = ""  # the parameter whose values the rows have, if they are of `find`
 
     @cached_property
     def chosen_rows(self) -> list[Row]:
@@ -92,6 +97,12 @@ class RowTable:
     def setting_names(self) -> list[str]:
         one_of_each_run = {row.origin: row for row in self.rows}.values()
         return list(dict.fromkeys(name for row in one_of_each_run for name in row.settings))
+
+    @property
+    def found_unit(self) -> Unit:
+        """A power is in dBm if its range was."""
+        values = [row[f"{self.found}_high"] for row in self.rows]
+        return unit_for(self.found, [1.0] if is_in_dbm(self.found, self.in_dbm) else values)
 
     def share_an_axis(self, name: str, others: Iterable[str]) -> bool:
         return any(name == other or {name, other} <= self.listed for other in others)
@@ -119,6 +130,8 @@ class RowTable:
 
 def side_by_side(tables: Sequence[RowTable]) -> RowTable:
     """All the rows of several runs, with the axes that any of them has."""
+    if len({table.found for table in tables}) > 1:
+        raise InputError("the rows of find go only with others that find the same parameter")
     return RowTable(
         rows=[row for table in tables for row in table.rows],
         schemes=tuple(dict.fromkeys(name for table in tables for name in table.schemes)),
@@ -126,4 +139,5 @@ def side_by_side(tables: Sequence[RowTable]) -> RowTable:
         listed=frozenset(name for table in tables for name in table.listed),
         has_labels=any(table.has_labels for table in tables),
         in_dbm=frozenset(name for table in tables for name in table.in_dbm),
+        found=tables[0].found,
     )

@@ -52,7 +52,14 @@ class Invocation:
     _sampler: Sampler
     _output: MemoryOutput
 
-    def __init__(self, experiment: Experiment, options: Options, stop: Stop) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        options: Options,
+        stop: Stop,
+        progress: Progress | None = None,
+        request: tuple[Header, Sampler] | None = None,  # if the caller has opened it
+    ) -> None:
         stop.time_limit = options.time_limit
         self._experiment = experiment
         self.options = options
@@ -62,7 +69,8 @@ class Invocation:
         self.stopped_by = ""
         self.computed = 0  # trials, by this invocation
         self.seconds = 0.0  # spent on them, without start-up and compiling
-        self._progress = Progress(options.quiet or self.processes.rank > 0)
+        self._request = request
+        self._progress = progress or Progress(options.quiet or self.processes.rank > 0)
         self._goal = 0  # the trial at which the current plan ends
         self._last_writing = contextlib.ExitStack()  # Closing it waits for the last commit.
 
@@ -84,7 +92,7 @@ class Invocation:
                 is_done = self.processes.lead(self._conclude)
 
     def _open_request(self) -> None:
-        self.header, self._sampler = wait_or_stop(
+        self.header, self._sampler = self._request or wait_or_stop(
             lambda: open_request(self._experiment, self.options)
         )
 

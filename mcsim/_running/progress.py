@@ -53,6 +53,12 @@ class Progress:
                 total=total, initial=resumed, unit=" trials", unit_scale=True, leave=False
             )
 
+    def expect(self, total: int) -> None:
+        """Move an end that is only estimated."""
+        self._total = total
+        if self._bar is not None:
+            self._bar.total = total
+
     def update(self, computed: int) -> None:
         done = self._resumed + computed
         seconds = time.monotonic() - self._began

@@ -4,7 +4,6 @@ Weights are summed in pieces of one size, whose sums are added in order, and eac
 fixed trial counts. So neither the threads nor the other rows change a row's result.
 """
 
-import dataclasses
 import math
 import time
 from collections.abc import Generator
@@ -28,7 +27,6 @@ from .kernel_calls import KernelCalls, Policies
 from .outage_batches import OutageBatches
 from .outage_certainty import OutageCertainty, Verdict
 from .outage_draws import OutageDraws
-from .progress import Progress
 
 _ROUND_PER_THREAD = 16 * PIECE
 _MAX_ROUND = 1 << 21
@@ -109,7 +107,7 @@ class OutageSearch:
     def _calls_of(self, scheme: str) -> KernelCalls:
         """Each scheme is solved alone, so that a row that has ended costs nothing."""
         if scheme not in self._calls:
-            alone = dataclasses.replace(self._experiment, scheme=(scheme,))
+            alone = self._experiment.with_scheme(scheme)
             policies = {scheme: policy} if (policy := self._policies.get(scheme)) else {}
             only_outages = self._budget is None
             self._calls[scheme] = KernelCalls(
@@ -255,12 +253,3 @@ class OutageSearch:
         shortfall = min(worst / self._precision, 1e6)
         growth = max(shortfall**2, _GROWTH)  # An interval narrows with the root of the trials.
         return int(min(done * growth, self._cap))
-
-
-class OutageProgress(Progress):
-    """Progress towards an end that is only estimated."""
-
-    def expect(self, total: int) -> None:
-        self._total = total
-        if self._bar is not None:
-            self._bar.total = total
