@@ -17,7 +17,7 @@ from mcsim._experiment.gathering import ScenarioLike, gather_settings
 from mcsim._experiment.options import NOT_OF_FIND, Options
 from mcsim._experiment.own_parameters import assignments, rename_advice
 from mcsim._experiment.request import check_settings, open_request
-from mcsim._experiment.values import CHANNEL_PARAMETERS, LABEL, declared, is_own_parameter
+from mcsim._experiment.values import CHANNEL_PARAMETERS, LABEL, Label, declared, is_own_parameter
 from mcsim._model.parameters import NAMES, members_of
 from mcsim._model.policy import function_of
 from mcsim._results.found import COLUMNS, found_notes, found_rows
@@ -83,7 +83,8 @@ def find_values(
 
     finder = Finder(question, header, sampler, options)
     name, span = question.parameter, question.span
-    goal = f"{question.statistic} <= {show(question.target, _UNITS[question.statistic])}"
+    goal = Label(f"{question.statistic} <= {show(question.target, _UNITS[question.statistic])}")
+    goal.row = question.target
     ends = " to ".join(experiment.show(name, end) for end in (span.low, span.high))
     title = f"{name} from {ends} for {goal}: {counted(header.total_trials, 'trial')}"
 
@@ -152,8 +153,10 @@ def _range(name: str, experiment: Experiment, options: Options) -> Range:
     ends = experiment.sweep.get(name, ())
     are_numbers = all(isinstance(end, float) and math.isfinite(end) for end in ends)
     if len(ends) != 2 or not are_numbers or declared(name).choices:
-        shown = experiment.show(name, experiment.values.get(name))
-        raise bad_value("between", shown, f"must be two finite values of {name}, a number")
+        fault = f"--between needs two finite values of {name}, which must be a number"
+        if name == "noise_power" and "noise_density" in experiment.sweep:
+            fault = "these are values of noise_density, so find that"
+        raise InputError(fault)
     low, high = sorted(ends)
     is_whole = name == "relay_antennas"
     if is_own_parameter(name):  # It may be a size, as in a run, unless its default is a float.

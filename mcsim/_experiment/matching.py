@@ -41,7 +41,7 @@ class Points:
     def matching(self, where: Mapping[str, Any]) -> tuple[dict[str, list[Flags]], Flags]:
         """The points that have each wanted value of each setting, and those that meet it all."""
         matches = {name: self._with(name, x) for name, x in self._conditions(where).items()}
-        is_chosen = np.ones(len(self.columns["deadline"]), bool)
+        is_chosen = np.ones(len(self.columns["fading"]), bool)
         for of_each_value in matches.values():
             is_chosen &= np.any(of_each_value, axis=0)
         if not is_chosen.any():

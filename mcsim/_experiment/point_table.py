@@ -242,7 +242,10 @@ class PointTable:
 
     def point_words(self, point: int) -> list[str]:
         """Where a point lies on each axis, as in `deadline = 0.7 s`."""
-        return [f"{axis} = {self.show(axis, self.table[axis][point])}" for axis in self.axes]
+        names = list(self.axes)
+        if self.listed and not self.has_labels:  # The columns say more than a row's number.
+            names = [name for name in self.sweep if name != LABEL]
+        return [f"{name} = {self.show(name, self.table[name][point])}" for name in names]
 
     def place(self, point: int) -> str:
         """For a message: ` at deadline = 0.7 s`, or nothing if there is no axis."""

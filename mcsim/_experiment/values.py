@@ -65,7 +65,7 @@ class OwnName(str):
 class Label(str):
     """The text that names a row of a table of points."""
 
-    row = 0  # its place there, by which a figure orders it
+    row: float = 0  # its place there, by which a figure orders it
 
 
 def labels_of(names: Sequence[Any]) -> tuple[Value, ...]:

@@ -8,10 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mcsim._base.errors import InputError
+from mcsim._base.errors import InputError, warn
 from mcsim._experiment.values import Value, is_own_parameter
+from mcsim._model.schemes import is_built_in
 from mcsim._rows.parameters import parameter_words, rank, value_texts
-from mcsim._rows.table import Row
+from mcsim._rows.table import Row, schemes_at_a_default
 from .request import literal
 
 _Key = tuple[Value, ...]
@@ -31,24 +32,37 @@ class Slice(NamedTuple):
 
 def with_values_of(names: Sequence[str], rows: Sequence[Row]) -> list[Row]:
     """A row holds at every value of a parameter of the user's own that its run has not."""
+
+    def place(row: Row) -> tuple[object, ...]:
+        return row.origin.label, row.scheme, *map(row.setting, names)
+
     for name in names:
-        values = dict.fromkeys(x for row in rows if (x := row.setting(name)) is not None)
-        filled = []
-        for row in rows:
-            if row.setting(name) is not None:
-                filled.append(row)
-            elif is_own_parameter(name) and values:
-                settings = ({**row.settings, name: value} for value in values)
-                filled += [dataclasses.replace(row, settings=some) for some in settings]
-            else:
-                raise InputError(
-                    row.origin.named(
-                        f"this run neither sweeps {name}, as another does, nor has one"
-                    )
-                    + " value of it; draw them apart"
-                )
-        rows = filled
+        lacking = [row for row in rows if row.setting(name) is None]
+        if not lacking:
+            continue
+        _check_may_lack(name, lacking, rows)
+        rows = [row for row in rows if row.setting(name) is not None]
+        values = dict.fromkeys(row.setting(name) for row in rows)
+        taken = set(map(place, rows))
+        copies = [
+            dataclasses.replace(x, settings={**x.settings, name: y})
+            for x in lacking
+            for y in values
+        ]
+        rows += [row for row in copies if place(row) not in taken]
     return list(rows)
+
+
+def _check_may_lack(name: str, lacking: Sequence[Row], rows: Sequence[Row]) -> None:
+    if not is_own_parameter(name) or len(lacking) == len(rows):
+        fault = f"this run neither sweeps {name}, as another does, nor has one value of it"
+        raise InputError(lacking[0].origin.named(f"{fault}; draw them apart"))
+    for scheme in sorted(schemes_at_a_default(rows, name)):
+        raise InputError(
+            f"one run of {scheme} does not set {name}; set it there too, or draw them apart"
+        )
+    if own := dict.fromkeys(row.scheme for row in lacking if not is_built_in(row.scheme)):
+        warn(f"{' and '.join(own)} was run without {name}, and is drawn as if that had no effect")
 
 
 def slices(rows: Sequence[Row], names: Sequence[str], most: float) -> tuple[list[Slice], str]:

@@ -21,7 +21,9 @@ _NOTES = {
     crossing.NO_CROSSING: "the statistic does not cross the target in the range",
     crossing.SEVERAL: "the statistic crosses the target more than once; choose a narrower range",
     crossing.NO_INTERVAL: "the statistic has no interval near the target, so there is no value. "
-    "A mean may have none at any number of trials; take a quantile",
+    "Many means have none, nor has anything of a sorted trace or a drifting recording",
+    crossing.TOO_FEW: "no outage occurred in part of the range, but so few trials cannot show "
+    "that it is below the target",
     crossing.UNFINISHED: "the search was interrupted, and any interval is its bracket so far",
 }
 
@@ -32,7 +34,7 @@ def found_rows(
     name: str,
     found: Mapping[tuple[int, int], Found],
     trials: int,
-    target: str,
+    target: Label,
 ) -> RowTable:
     """`points` has some value for the parameter, so nothing that may follow from it is kept."""
     table = rows_of(select_cells(points, None, {}), {}, dict(options))
@@ -43,13 +45,11 @@ def found_rows(
     for row in table.rows:
         result = found[row.cell]
         values = {column: row.values[column] for column in columns if column in row.values}
-        values |= {TARGET: target, "scheme": row.scheme, "trials": trials}
+        values |= {TARGET: str(target), "scheme": row.scheme, "trials": trials}
         values |= {name: result.value, f"{name}_low": result.low, f"{name}_high": result.high}
         values |= {"target_met": result.target_met, "crossing": result.crossing}
         values["reaches_end"] = result.reaches_end
-        settings = {x: row.settings[x] for x in row.settings if x in given} | {
-            TARGET: Label(target)
-        }
+        settings = {x: row.settings[x] for x in row.settings if x in given} | {TARGET: target}
         changes = {"values": values, "settings": settings, "origin": origin, "is_feasible": True}
         rows.append(dataclasses.replace(row, **changes))  # type: ignore[arg-type]
     return dataclasses.replace(table, rows=rows, found=name)

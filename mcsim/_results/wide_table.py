@@ -251,6 +251,10 @@ def wide_latex(
     optimum = names.get(OPTIMUM, OPTIMUM)
     column = describe_column(table, name, "energy", optimum)
     cells, unit = _cells(name, column.unit, estimates)
+    if name == table.found and (level := table.found_unit).is_level:
+        with np.errstate(divide="ignore"):
+            cells = [[_cell(x, decimals=2) for x in row] for row in level.from_si(estimates.value)]
+        unit = level.name
     first_rows = [next(iter(point.values())) for point in points]
     units, labels = zip(*(_axis_column(axis, first_rows, axes) for axis in axes), strict=True)
     body = [

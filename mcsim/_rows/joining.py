@@ -6,13 +6,14 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from mcsim._base.errors import InputError
+from mcsim._base.errors import InputError, warn
+from mcsim._channels.fading_models import FUNCTION
 from mcsim._experiment.values import LABEL, Label, OwnName, show_setting
 from mcsim._model.distributions import Distribution
 from mcsim._model.parameters import PAIR_OF, PAIRS
-from mcsim._model.schemes import in_scheme_order
+from mcsim._model.schemes import in_scheme_order, is_built_in
 from .parameters import rank
-from .table import Row, RowTable, side_by_side
+from .table import TARGET, Origin, Row, RowTable, schemes_at_a_default, side_by_side
 
 SEED = "seed"
 # Two 95% intervals may lie apart by chance, but not once each is this many times as wide.
@@ -46,7 +47,8 @@ def joined(tables: Mapping[str, RowTable]) -> RowTable:
                     f"{runs} contradict each other on {', '.join([one.scheme, *point])}: {fault}; "
                     "if your code has changed, give its scheme another name, or leave one run out"
                 )
-    kept = [_best_rows(group) for group in groups.values()]
+    _warn_of_unchecked_code(list(groups.values()), run_of)
+    kept = [_best_rows(group, table.found) for group in groups.values()]
     if any(len(rows) > 1 for rows in kept):
         swept.append(SEED)
 
@@ -64,6 +66,37 @@ def joined(tables: Mapping[str, RowTable]) -> RowTable:
         listed=listed - dropped,
         has_labels=has_labels,
     )
+
+
+def _have_the_same_draws(one: Row, other: Row) -> bool:
+    are_of_one_kind = ("ended_by" in one.values) == ("ended_by" in other.values)
+    has_same_seed = one.setting(SEED) == other.setting(SEED)
+    return are_of_one_kind and has_same_seed and one["trials"] == other["trials"]
+
+
+def _code_of(row: Row) -> list[str]:
+    scheme = [] if is_built_in(row.scheme) else [row.scheme]
+    has_function = row.settings["fading"] == FUNCTION
+    return scheme + [f"the channel {row.settings['channels']}"] * has_function
+
+
+def _warn_of_unchecked_code(groups: Sequence[Sequence[Row]], run_of: Mapping[Origin, str]) -> None:
+    """Rows know a user's code by its name alone. A row that two runs share shows a change."""
+    runs_with: dict[str, set[str]] = {}
+    checked_in: dict[str, set[str]] = {}
+    for group in groups:
+        for row in group:
+            is_checked = any(
+                other is not row and _have_the_same_draws(row, other) for other in group
+            )
+            for code in _code_of(row):
+                runs_with.setdefault(code, set()).add(run_of[row.origin])
+                checked_in.setdefault(code, set()).update([run_of[row.origin]] * is_checked)
+    if unchecked := [x for x, runs in runs_with.items() if len(runs) > 1 and runs != checked_in[x]]:
+        warn(
+            f"these runs are taken to have the same code for {' and '.join(unchecked)}. "
+            "To have that checked, let them share one point, with the same trials and seed"
+        )
 
 
 def _check_own_names(tables: Sequence[RowTable]) -> None:
@@ -93,7 +126,7 @@ def _with_common_values(rows: Sequence[Row], dropped: set[str]) -> list[Row]:
             mean = f", of mean {value.mean:.6g}"
             if first_seen.setdefault((name, value.text), mean) != mean:
                 return dataclasses.replace(value, text=value.text + mean, words=value.words + mean)
-        if isinstance(value, Label):
+        if isinstance(value, Label) and name != TARGET:
             label = Label(value)
             label.row = len(first_seen)
             return first_seen.setdefault((name, label), label)
@@ -110,13 +143,15 @@ def _with_common_values(rows: Sequence[Row], dropped: set[str]) -> list[Row]:
 def _differing_settings(table: RowTable, swept: Sequence[str]) -> list[str]:
     """The runs' own axes, and what else some run has set to another value than the others have.
 
-    A setting that a run lacks, such as a parameter of another run's policy, makes no difference.
+    A setting that a run lacks, such as a parameter of another run's policy, makes no difference,
+    unless one scheme of the user's was run with it and without it.
     """
     rows = list({id(row.settings): row for row in table.rows}.values())
     given = {name for origin in table.origins for name in origin.given} - {SEED}
     names = [member for name in swept for member in PAIRS.get(name, [name])]
     for name in table.setting_names:
-        if name in given and len(_values(rows, name) - {(None,)}) > 1:
+        differs = len(_values(rows, name) - {(None,)}) > 1
+        if name in given and (differs or schemes_at_a_default(table.rows, name)):
             names.append(name)
 
     def shared_name(name: str) -> str:
@@ -128,10 +163,12 @@ def _differing_settings(table: RowTable, swept: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(map(shared_name, names)))
 
 
-def _best_rows(rows: Sequence[Row]) -> list[Row]:
+def _best_rows(rows: Sequence[Row], found: str) -> list[Row]:
     """The one with most trials. Of equally many on other draws, none is better, and each stays."""
 
-    def merit(row: Row) -> tuple[bool, float]:
+    def merit(row: Row) -> tuple[int, float]:
+        if found:  # A search of another range may have missed the crossing.
+            return math.isfinite(row[found]) * (2 - row["reaches_end"]), row["trials"]
         # A trial of `outage` counts for far more than a plain one, and its exact rows have none.
         ended_by = row.values.get("ended_by")
         return bool(ended_by), math.inf if ended_by == "exact" else row["trials"]
@@ -159,8 +196,7 @@ def _widened(row: Row, name: str) -> tuple[float, float]:
 
 def _contradiction(one: Row, other: Row, found: str) -> str:
     """Why two rows cannot be of the same thing, or nothing."""
-    have_means = "mean" in one.values and "mean" in other.values
-    if have_means and (one.setting(SEED), one["trials"]) == (other.setting(SEED), other["trials"]):
+    if _have_the_same_draws(one, other):
         for name in ("outage", "mean"):
             is_close = math.isclose(one[name], other[name], rel_tol=_ROUNDING)
             if not is_close and not math.isnan(one[name] + other[name]):

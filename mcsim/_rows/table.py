@@ -10,8 +10,9 @@ import numpy as np
 
 from mcsim._base.errors import InputError
 from mcsim._experiment.matching import Points, chosen_schemes
-from mcsim._experiment.values import LABEL, is_in_dbm, is_system_parameter
+from mcsim._experiment.values import LABEL, is_in_dbm, is_own_parameter, is_system_parameter
 from mcsim._model.parameters import members_of
+from mcsim._model.schemes import is_built_in
 from mcsim._store.stored_run import StoredRun
 from .parameters import Unit, unit_for
 
@@ -126,6 +127,15 @@ class RowTable:
                 rank = np.argmax(matches[name], axis=0)[places]
                 places = places[np.argsort(rank, kind="stable")]
         return dataclasses.replace(self, rows=[self.rows[place] for place in places.tolist()])
+
+
+def schemes_at_a_default(rows: Sequence[Row], name: str) -> set[str]:
+    """The user's schemes to which only some runs give this parameter. No file has defaults."""
+    if not is_own_parameter(name):
+        return set()
+    with_it = {row.scheme for row in rows if name in row.settings}
+    without = {row.scheme for row in rows if name not in row.settings}
+    return {scheme for scheme in with_it & without if not is_built_in(scheme)}
 
 
 def side_by_side(tables: Sequence[RowTable]) -> RowTable:

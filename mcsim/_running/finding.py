@@ -14,7 +14,7 @@ from mcsim._experiment.checks import check_experiment
 from mcsim._experiment.experiment import Experiment, Header
 from mcsim._experiment.options import Options
 from mcsim._experiment.sampler import Sampler
-from mcsim._experiment.values import LABEL, Label
+from mcsim._experiment.values import LABEL, labels_of
 from mcsim._stats.crossing import Found, Range, Sample, Search
 from mcsim._stats.statistics import Statistics
 from .orchestrator import Invocation
@@ -104,13 +104,10 @@ class Finder:
     def _experiment(self, scheme: str, tried: Sequence[tuple[int, float]]) -> Experiment:
         """A table of points: each is one of the user's, with a value of the parameter."""
         base, name = self.points, self._question.parameter
-        places = [
-            [*base.point_words(point), f"{name} = {base.show(name, x)}"] for point, x in tried
-        ]
         columns = {
             axis: tuple(base.table[axis][point] for point, _ in tried) for axis in base.sweep
         }
-        columns[LABEL] = tuple(Label(f"({', '.join(words)})") for words in places)
+        columns[LABEL] = labels_of(range(len(tried)))
         columns[name] = tuple(x for _, x in tried)
         values = {LABEL: ()} | base.values | columns
         listed = tuple(setting for setting in values if setting in columns)

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 CROSSING, JUMP, NO_CROSSING = "smooth", "jump", "none"
-SEVERAL, NO_INTERVAL, UNFINISHED = "several", "no interval", "unfinished"
+SEVERAL, NO_INTERVAL, TOO_FEW, UNFINISHED = "several", "no interval", "too few trials", "unfinished"
 _SCAN = 17  # values
-_PART_OF_INTERVAL = 0.1  # A bracket ends at this fraction of the interval's width,
-_RESOLUTION = 1e-6  # or of the range.
+# A bracket ends at a part of the interval's width, but within these parts of its own value.
+_PART_OF_INTERVAL, _FINEST, _COARSEST = 0.1, 1e-6, 0.05
+_LEAST_PART_OF_RANGE = 1e-18  # for a crossing at 0
 _LEAST_JUMP = 1.05  # a factor across such a bracket
 
 
@@ -38,24 +39,10 @@ class Range(NamedTuple):
     high: float
     is_whole: bool  # Only whole numbers may be tried.
 
-    @property
-    def is_log(self) -> bool:
-        return self.high > 4 * self.low > 0
-
-    def fraction(self, x: float) -> float:
-        scale = math.log if self.is_log else float
-        return (scale(x) - scale(self.low)) / (scale(self.high) - scale(self.low))
-
-    def at(self, fraction: float) -> float:
-        if self.is_log:
-            x = self.low * (self.high / self.low) ** fraction
-        else:
-            x = self.low + (self.high - self.low) * fraction
-        return float(round(x)) if self.is_whole else x
-
     def scan(self) -> list[float]:
-        inner = map(self.at, np.linspace(0, 1, _SCAN)[1:-1].tolist())
-        return sorted({self.low, *inner, self.high})
+        spaced = np.geomspace if self.high > 4 * self.low > 0 else np.linspace
+        values = spaced(self.low, self.high, _SCAN)
+        return sorted(set((values.round() if self.is_whole else values).tolist()))
 
 
 class Found(NamedTuple):
@@ -68,6 +55,16 @@ class Found(NamedTuple):
 
 
 Bracket = tuple[Sample, Sample]
+
+
+def _between(bracket: Bracket, fraction: float) -> float:
+    """Geometrically if it can be, since the answer may lie decades below the end of the range."""
+    a, b = (sample.x for sample in bracket)
+    return float(a * (b / a) ** fraction if a > 0 else a + (b - a) * fraction)
+
+
+def _middle(bracket: Bracket) -> float:
+    return _between(bracket, 0.5 if bracket[0].x else 0.01)
 
 
 class Search:
@@ -103,6 +100,8 @@ class Search:
         deciding = [*filter(self._meets, self.samples), *itertools.chain(*flips)]
         if any(math.isfinite(x.value) and math.isnan(x.high) for x in deciding):
             return Found(NO_INTERVAL, "unknown")
+        if 1 not in sure and any(sample.value == 0 for sample in self.samples):
+            return Found(TOO_FEW, "unknown")  # Even with no outage, the bound is above the target.
         if len(sure) > 2 or (flips and len(flips) % 2 == 0):
             return Found(SEVERAL, "in part")
         if not flips and not all(verdicts):
@@ -126,13 +125,12 @@ class Search:
         return found
 
     def _interpolated(self, bracket: Bracket, end: str) -> float:
-        """As a fraction of the range: in logarithms, or half way if there are none."""
-        a, b = (self._span.fraction(sample.x) for sample in bracket)
+        """In the logarithms of the statistic, or half way if there are none."""
         ends = [sample.end(end) for sample in bracket]
         if not all(0 < y < math.inf for y in ends):
-            return (a + b) / 2
+            return _middle(bracket)
         start, stop, target = map(math.log, (*ends, self._target))
-        return a + (b - a) * (target - start) / ((stop - start) or math.inf)
+        return _between(bracket, (target - start) / ((stop - start) or math.inf))
 
     def next_values(self) -> list[float]:
         """None, once every bracket is narrow beside the interval."""
@@ -141,23 +139,23 @@ class Search:
         brackets = self._three_brackets()
         guesses = {end: self._interpolated(bracket, end) for end, bracket in brackets.items()}
         width = max(guesses.values()) - min(guesses.values())
-        tolerance = max(_PART_OF_INTERVAL * width, _RESOLUTION)
+        least = _LEAST_PART_OF_RANGE * (self._span.high - self._span.low)
         values = set()
         for end, (left, right) in brackets.items():
-            a, b = self._span.fraction(left.x), self._span.fraction(right.x)
             # The estimate is interpolated, while the interval takes the outer ends.
-            is_smooth = (
-                end == "value" and width > _RESOLUTION and left.value + right.value < math.inf
-            )
-            if b - a <= tolerance * (5 if is_smooth else 1):
+            is_smooth = end == "value" and left.value + right.value < math.inf
+            wanted = width * _PART_OF_INTERVAL * (5 if is_smooth else 1)
+            size = max(abs(left.x), abs(right.x))
+            tolerance = max(min(wanted, _COARSEST * size), _FINEST * size, least)
+            if right.x - left.x <= tolerance:
                 continue
             # A little towards the further end, so that this one moves too.
-            guess = guesses[end] + math.copysign(0.45 * tolerance, a + b - 2 * guesses[end])
-            if self._rounds % 3 == 0:  # Interpolation alone would creep towards a jump.
-                guess = (a + b) / 2
-            x = self._span.at(guess)
+            shift = min(0.45 * tolerance, _COARSEST * abs(guesses[end]))
+            x = guesses[end] + math.copysign(shift, left.x + right.x - 2 * guesses[end])
+            if self._rounds % 3 == 0 or not left.x < x < right.x:
+                x = _middle((left, right))  # Interpolation alone would creep towards a jump.
             if self._span.is_whole:
-                x = min(max(x, left.x + 1), right.x - 1)
+                x = float(min(max(round(x), left.x + 1), right.x - 1))
             if left.x < x < right.x:
                 values.add(x)
         return sorted(values)
@@ -198,5 +196,5 @@ class Search:
         is_sudden = are_sure and missed.value > _LEAST_JUMP * met.value
         if self._span.is_whole or missed.value == math.inf or is_sudden:
             return interval._replace(crossing=JUMP, value=met.x)
-        value = self._span.at(self._interpolated(brackets["value"], "value"))
+        value = self._interpolated(brackets["value"], "value")
         return interval._replace(crossing=CROSSING, value=value)

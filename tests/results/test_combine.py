@@ -94,6 +94,33 @@ def test_a_baseline_without_a_policys_parameter_holds_at_each_of_its_values():
     np.testing.assert_allclose(points(ax, "Proposed"), [[0.2, 0.4], [level, level]])
 
 
+def test_the_optimum_may_be_in_runs_with_and_without_a_policys_parameter():
+    mine = mcsim.Scheme("mine", lambda scenario, gains, *, part=0.5: part)
+    runs = [run(scheme=["proposed", mine], part=[0.2, 0.4]), run(scheme="proposed,binary")]
+    assert legend(mcsim.combine(runs).plot()) == ["Proposed", "Binary offloading", "mine"]
+
+
+@pytest.mark.parametrize("part", [0.2, [0.2, 0.4]])
+def test_a_scheme_at_its_default_is_not_taken_for_one_at_other_values(part):
+    mine = mcsim.Scheme("mine", lambda scenario, gains, *, part=0.5: part)
+    with pytest.warns(UserWarning, match="same code for mine"):
+        rows = mcsim.combine([run(scheme=mine, deadline=0.6), run(scheme=mine, part=part)])
+    assert math.isnan(rows[0]["part"])
+    with pytest.raises(mcsim.InputError, match="one run of mine does not set part"):
+        rows.plot()
+
+
+def test_code_is_known_by_its_name_until_a_shared_point_checks_it():
+    def with_gain(mean, deadline):
+        return run(channels=lambda _, rng, n: rng.exponential(mean, (n, 4)), deadline=deadline)
+
+    with pytest.warns(UserWarning, match="same code for the channel"):
+        mcsim.combine([with_gain(1, 0.7), with_gain(1.1, 0.8)])
+    with pytest.raises(mcsim.InputError, match="contradict"):
+        mcsim.combine([with_gain(1, [0.7, 0.8]), with_gain(1.1, 0.8)])
+    assert len(mcsim.combine([with_gain(1, [0.7, 0.8]), with_gain(1, [0.8, 0.9])])) == 9
+
+
 def test_outages_join_each_other_and_runs():
     settings = CELL | {"task_bits_2": 1e5, "scheme": "proposed", "precision": 0.2, "quiet": True}
     rare = [mcsim.outage(deadline=0.8, energy_budget=x, **settings) for x in (None, "50 mJ")]

@@ -167,6 +167,9 @@ def test_the_rows_export_combine_and_plot():
     assert "Relay computing: meets the target nowhere in the range at 0.5 s" in notes(ax)
     assert json.loads(rows.to_json())[1]["user_peak_power"] is None
     assert "user peak power (dBm)" in rows.to_latex()
+    assert f"& {10 * math.log10(powers[0]) + 30:.2f} &" in rows.to_latex(
+        statistic="user_peak_power"
+    )
     assert "proposed_low" in rows.to_csv(statistic="user_peak_power")
 
     both = mcsim.combine([rows, looser]).plot(by="target", scheme="proposed")
@@ -224,3 +227,29 @@ def test_ctrl_c_gives_the_brackets_so_far():
         said = child.stderr.read()
     low, high = map(float, re.search(r"\[([\d.]+), ([\d.]+)\] +below +unfinished", said).groups())
     assert child.returncode == 130 and low < 208.3 and high > 208.1
+
+
+def test_a_range_from_zero_is_searched_down_to_its_crossing():
+    question = {"target": {"outage": 0.05}, "noise_density": "-174 dBm/Hz"}
+    (row,), (near,) = (find("user_peak_power", x, **question) for x in [(0, "10 W"), (1e-8, 1e-6)])
+    assert row["crossing"] == "smooth"
+    assert row["user_peak_power"] == pytest.approx(near["user_peak_power"], rel=0.05)
+
+
+def test_a_recording_too_short_for_an_outage_gives_no_value():
+    gains = np.random.default_rng(0).exponential(1e-6, (4000, 4))
+    (row,) = find("user_peak_power", ("0 dBm", "90 dBm"), {"outage": 1e-6}, channels=gains)
+    assert row["crossing"] == "too few trials" and math.isnan(row["user_peak_power"])
+
+
+def test_combined_searches_keep_the_values_and_order_their_targets():
+    missed, found = (find("deadline", (0.2, end), {"median": 0.007}) for end in (0.5, 2))
+    looser = find("deadline", (0.2, 2), {"median": 0.011})
+    rows = mcsim.combine([looser, missed, found], scheme="proposed", fading="rayleigh")
+    assert [row["deadline"] for row in rows] == [found[0]["deadline"], looser[0]["deadline"]]
+
+
+def test_an_error_names_the_value_that_was_tried():
+    mine = mcsim.Scheme("mine", lambda scenario, gains, *, part=0.5: part)
+    with pytest.raises(mcsim.InputError, match=r"mine failed at part = 1\.125:"):
+        find("part", (0, 2), {"median": 0.01}, scheme=mine)
