@@ -11,7 +11,7 @@ import mcsim
 import outage_oracle as oracle
 from helpers import ROOT
 from mcsim._channels.importance import WeightedChannels
-from mcsim._running import progress, rare_outages
+from mcsim._running import progress
 
 PEAKS = "--user-peak-power 1 --relay-peak-power 1"
 ENDS = ("outage_low", "outage", "outage_high")
@@ -223,7 +223,7 @@ def test_ctrl_c_prints_the_estimates_so_far(cli, monkeypatch, threads):
         if trials > 2e5:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(rare_outages.OutageProgress, "update", update)
+    monkeypatch.setattr(progress.Progress, "update", update)
     outcome = cli(f"outage {PEAKS} --precision 0.001% --trials 1e12 --threads {threads}")
     outcome.assert_refused("interrupted", code=130)
     assert re.search(r"proposed .*\] +262,144 +Ctrl-C", outcome.err)
