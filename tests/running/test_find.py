@@ -4,8 +4,6 @@ import json
 import math
 import re
 import signal
-import subprocess
-import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -214,19 +212,21 @@ def test_settings_that_do_not_apply_are_refused():
             find(*TASKS, sweep=[{name: 1e5}, {name: 2e5}])
 
 
-@pytest.mark.exhaustive
-def test_ctrl_c_gives_the_brackets_so_far():
-    line = "find task_bits --between 10kbit,1Mbit --target median=10mJ --deadline 0.7"
-    command = [sys.executable, "-m", "mcsim", *line.split(), "--scheme", "proposed"]
-    with subprocess.Popen(
-        [*command, "--trials", "3e8"], stderr=subprocess.PIPE, text=True
-    ) as child:
-        # The first line of progress comes after 5 s, when the first brackets are known.
-        assert any("to go" in said for said in child.stderr)
-        child.send_signal(signal.SIGINT)
-        said = child.stderr.read()
-    low, high = map(float, re.search(r"\[([\d.]+), ([\d.]+)\] +below +unfinished", said).groups())
-    assert child.returncode == 130 and low < 208.3 and high > 208.1
+@pytest.mark.parametrize("draws", [1e5, 4e5, 8e5])
+def test_ctrl_c_gives_the_brackets_so_far(capsys, draws):
+    """During the first search, before the second has an answer, and later."""
+    sizes = []
+
+    def interrupted(scenario, gains):
+        sizes.append(len(gains))
+        if sum(sizes) - sizes[-1] <= draws < sum(sizes):
+            signal.raise_signal(signal.SIGINT)
+        return mcsim.solve(scenario, gains).energy
+
+    with pytest.raises(KeyboardInterrupt):
+        find(*TASKS, scheme=mcsim.Scheme("mine", solver=interrupted), trials=1e5, quiet=False)
+    bracket = re.search(r"\[([\d.]+), ([\d.]+)\] +below +unfinished", capsys.readouterr().err)
+    assert float(bracket[1]) < 208.2 < float(bracket[2])
 
 
 def test_a_range_from_zero_is_searched_down_to_its_crossing():
