@@ -14,7 +14,7 @@ from .delay_weight import start_at_delay_weight, stop_at_delay_weight
 from .path import set_relay, set_shared_bit, set_uplinks
 from .piece import choose_piece, find_break_even, pays_at_zero
 from .rows import BALANCED, FILLING_RELAY, FILLING_USERS, SEARCH_MU, SEARCH_NU
-from .search import bounded_step, find_newton_step, keep_step_in_bracket, start_search
+from .search import bounded_step, find_newton_step, keep_step_in_bracket, start_search, start_under_load
 
 
 @stage
@@ -44,6 +44,8 @@ def find_guess(block: Record, system: Record, steps: int) -> None:
     choose_piece(guess, is_share_free)
 
     start_search(guess)
+    if is_share_free:
+        start_under_load(guess)
     if system.has_delay_weight:
         start_at_delay_weight(guess)
     for steps_left in range(steps - 1, -1, -1):

@@ -8,7 +8,7 @@ from mcsim_kernels.array_types import Record
 from mcsim_kernels.compiler.intrinsics import fma, greater, lesser, select
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.maths import single
-from mcsim_kernels.maths.single import HALF, ONE, THREE, TWO, ZERO
+from mcsim_kernels.maths.single import HALF, ONE, SIX, THREE, TWO, ZERO
 from mcsim_kernels.problem.block import LANES
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from mcsim_kernels.solvers.approximations import (
@@ -78,6 +78,42 @@ def start_search(guess: Record) -> None:
         guess.step[i] = ZERO
         guess.inverse_slope[i] = ZERO
         guess.bracket[i] = INFINITY
+
+
+@inline
+def _loaded_rate(guess: Record, slot: int, i: int, log_multiplier: Any) -> Any:
+    """Roughly U(G p) for a large G p, within the cap."""
+    log_level = single.rough_log(guess.snr_per_cost[slot, i]) + log_multiplier
+    return lesser(greater(log_level - ONE, ONE), guess.cap[slot, i])
+
+
+@stage
+def start_under_load(guess: Record) -> None:
+    """Raise the first value where the users are at full speed, and a relay with DVFS does the rest.
+
+    Only the relay's speed then follows mu. It must fill the deadline with a balanced m, and a bit
+    must break even at it. Newton's steps from below would cross the kinks of both CPUs.
+    """
+    for i in range(LANES):
+        r = guess.r[i]
+        relay_energy = guess.relay_energy[i]
+        log_multiplier = single.rough_log(TWO * relay_energy / r)  # nu at the relay's full speed
+        uplink_time = guess.load[UPLINK_1, i] / _loaded_rate(guess, UPLINK_1, i, log_multiplier)
+        uplink_time += guess.load[UPLINK_2, i] / _loaded_rate(guess, UPLINK_2, i, log_multiplier)
+        rate = _loaded_rate(guess, BROADCAST, i, log_multiplier)
+        s_3 = guess.load[BROADCAST, i] / rate
+        bit_time = s_3 + guess.a[i]
+
+        total_bits = fma(TWO, guess.most_share[i], guess.least_relay_bits[i])
+        speed = r * (total_bits / (ONE - uplink_time) - TWO / bit_time)  # r / s_r
+        power = single.expm1(rate) / guess.snr_per_cost[BROADCAST, i]
+        energy = fma(s_3, power + guess.circuit_cost[BROADCAST, i], guess.user_energy[i])
+        mu = fma(SIX * relay_energy, speed * speed, -energy) / bit_time
+
+        applies = (guess.piece[i] == BALANCED) & (guess.relay_dvfs_scale[i] > ZERO)
+        applies &= (speed > ZERO) & (speed < ONE) & (guess.excess[i] > ZERO)
+        is_higher = applies & (mu - guess.base[i] > guess.excess[i])
+        guess.excess[i] = select(is_higher, mu - guess.base[i], guess.excess[i])
 
 
 @stage
