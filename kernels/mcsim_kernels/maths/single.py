@@ -78,14 +78,24 @@ def inverse_cube_root(x: float) -> float:
 
 
 @inline
-def log1p(x: float) -> float:
-    """ln(1 + x) for x > -1, within 1e-5."""
-    value = ONE + x
+def _log(value: Any, value_less_one: Any) -> Any:
     # value = 2^n mantissa, with the mantissa near 1. `doublings` is n, in the exponent's bits.
     doublings = np.int32(np.int32(single_to_bits(value) - _SQRT_HALF_BITS) & -(1 << _MANTISSA_BITS))
     mantissa = single_from_bits(np.int32(single_to_bits(value) - doublings))
-    rest = mantissa - ONE if doublings else x
+    rest = mantissa - ONE if doublings else value_less_one
     return fma(np.float32(doublings), _LN2_PER_BIT, rest * polynomial(rest, _LOG_SERIES))
+
+
+@inline
+def log(x: float) -> Any:
+    """ln x within 1e-5."""
+    return _log(x, x - ONE)
+
+
+@inline
+def log1p(x: float) -> float:
+    """ln(1 + x) for x > -1, within 1e-5."""
+    return _log(ONE + x, x)
 
 
 @inline

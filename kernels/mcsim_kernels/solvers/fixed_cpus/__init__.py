@@ -40,6 +40,7 @@ steps in `refine._attempt`:
 
 problem/allocation.py then works out the powers and the energy, the paper's (14). A guess need not
 be right, since nothing is accepted unchecked. The few draws in a thousand that fail get a longer
-guess, and then the fallback solver: see ../attempts.py. rows.py lists what the steps hand on, and
-shifted_rate.py solves the broadcast's condition.
+guess, which high_rates.py mends near the shortest deadline, and then the fallback solver: see
+../attempts.py. rows.py lists what the steps hand on, and shifted_rate.py solves the broadcast's
+condition.
 """

@@ -20,6 +20,7 @@ from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_
 from mcsim_kernels.solvers.approximations import LEAST_RATE, snr_after
 from mcsim_kernels.solvers.attempts import solver_from
 from .guess import find_guess, snr_per_cost, time_for_slots
+from .high_rates import guess_high_rates
 from .optimality import accept, break_even_terms, check_optimality
 from .rows import ALL_SHARED, BALANCED, FIELDS, FILLING, FIXED_SHARE
 from .shifted_rate import offset_in
@@ -37,6 +38,8 @@ def _attempt(block: Record, system: Record, is_thorough: bool) -> None:
     is_share_free = chooses_share(system)
     has_broadcast = system.most_share > 0.0
     find_guess(block, system, has_broadcast, _THOROUGH_STEPS if is_thorough else _QUICK_STEPS)
+    if is_thorough:
+        guess_high_rates(block, system)
     _take_guess(block, system, is_share_free, has_broadcast)
     _linearise_slots(block, system, is_share_free, has_broadcast)
     _find_theta(block, system, is_share_free)

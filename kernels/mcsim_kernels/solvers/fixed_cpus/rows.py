@@ -49,6 +49,14 @@ _CONSTANT_ROWS = [
     *rows("all_shared_load", "all_shared_allowance", "none_shared_allowance", kind=np.float32),
 ]
 
+# The same search in logarithms, for high_rates.py.
+_HIGH_RATE_ROWS = [
+    *rows("applies", kind=np.float32),  # 1 or 0
+    *rows("load", "slope", "offset", "rate", count=3, kind=np.float32),  # The rate is shifted.
+    *rows("log_theta", "rise", kind=np.float32),  # The rates have yet to take the rise.
+    *rows("time", "adjustable_time", "sensitivity", kind=np.float32),  # -d time / d rate
+]
+
 # In SI units.
 _REFINED_ROWS = [
     *rows("rate", "snr", count=3),  # those of the guess, until they are corrected
@@ -67,5 +75,6 @@ _REFINED_ROWS = [
 FIELDS = [
     ("fixed_cpus_guess", np.dtype(_GUESS_ROWS)),
     ("fixed_cpus_constants", np.dtype(_CONSTANT_ROWS)),
+    ("fixed_cpus_high_rates", np.dtype(_HIGH_RATE_ROWS)),
     ("fixed_cpus_refined", np.dtype(_REFINED_ROWS)),
 ]

@@ -14,7 +14,13 @@ from .delay_weight import start_at_delay_weight, stop_at_delay_weight
 from .path import set_relay, set_shared_bit, set_uplinks
 from .piece import choose_piece, find_break_even, pays_at_zero
 from .rows import BALANCED, FILLING_RELAY, FILLING_USERS, SEARCH_MU, SEARCH_NU
-from .search import bounded_step, find_newton_step, keep_step_in_bracket, start_search, start_under_load
+from .search import (
+    bounded_step,
+    find_newton_step,
+    keep_step_in_bracket,
+    start_search,
+    start_under_load,
+)
 
 
 @stage
