@@ -2,7 +2,8 @@
 
 The cost is convex in t and m. `length_search` finds t, and at each t that it tries, `best_bits`
 gives m and `slope` the cost's derivative. `bounds` has the feasible pairs, and `costs` the
-derivatives of each part of the cost. `delay_weight` adds a cost of delay. See docs/solvers.md.
+derivatives of each part of the cost. `delay_cost` adds a cost of delay, and `delay_weight` does
+that with DVFS or without a deadline. See docs/solvers.md.
 """
 
 from . import best_bits, bounds, costs, length_search, slope

@@ -13,10 +13,12 @@ from mcsim_kernels.problem.block import LANES, MAX_LEVEL, relay_bits, rows
 from mcsim_kernels.problem.constants import BROADCAST
 from .bounds import set_bounds_on_bits
 from .costs import COST_SCALE, relay_computing, users_computing
+from .delay_cost import balanced_bits
 
 FIELDS = [
     *rows("seeks_length", "seeks_bits", kind=np.int64),  # whether t is still sought, and m
     *rows("paying_bit_rate"),  # No broadcast of more bits per second pays for itself.
+    *rows("least_bit_rate"),  # With a delay weight: the same, where the users end last.
 ]
 
 _MAX_ITERATIONS = 200
@@ -24,23 +26,40 @@ _TOLERANCE = 1e-5  # of the broadcast's rate, in a step that leaves the square o
 
 
 @inline
-def set_paying_bit_rate(block: Record, s: Record, i: int) -> None:
-    """That of the rate x at which b c e^x is the most computing that a bit can save."""
-    # With DVFS, a bit saves most if the relay runs at its limit and the users stand still.
-    saving = select(s.relay_dvfs_scale > 0.0, 6.0, 2.0) * s.relay_energy
-    saving -= select(s.user_dvfs_scale > 0.0, 0.0, s.user_energy)
+def _bit_rate_for(block: Record, s: Record, i: int, saving: float) -> float:
+    """That of the rate x at which b c e^x is what a bit saves."""
     growth = COST_SCALE * saving / (s.b * block.snr_cost[BROADCAST, i])
-    block.paying_bit_rate[i] = log(clamp(growth, 1.0, MAX_LEVEL)) * s.per_b
+    return log(clamp(growth, 1.0, MAX_LEVEL)) * s.per_b
 
 
 @stage
-def choose_bits(block: Record, system: Record, has_dvfs: bool) -> None:
+def set_paying_bit_rates(block: Record, system: Record, weighs_delay: bool) -> None:
+    for i in range(LANES):
+        s = lane(system, i)
+        # With DVFS, a bit saves most if the relay runs at its limit and the users stand still.
+        saving = select(s.relay_dvfs_scale > 0.0, 6.0, 2.0) * s.relay_energy
+        saving -= select(s.user_dvfs_scale > 0.0, 0.0, s.user_energy)
+        saving += select(weighs_delay, 2.0 * s.r * s.delay_weight, 0.0)
+        block.paying_bit_rate[i] = _bit_rate_for(block, s, i, saving)
+    for i in range(LANES if weighs_delay else 0):
+        s = lane(system, i)
+        saving = 2.0 * s.relay_energy - s.user_energy - s.a * s.delay_weight
+        block.least_bit_rate[i] = _bit_rate_for(block, s, i, saving)
+
+
+@stage
+def choose_bits(block: Record, system: Record, has_dvfs: bool, weighs_delay: bool) -> None:
     """Reads `slot_length`. Writes m's bounds and `shared_bits`, from which DVFS starts its search.
-    Without DVFS the broadcast has one best rate."""
+    Without DVFS the broadcast has one best rate, or one on each side of the balanced m."""
     for i in range(LANES):
         set_bounds_on_bits(block, lane(system, i), i)
     if has_dvfs:
         _break_even(block, system)
+    elif weighs_delay:
+        for i in range(LANES):
+            length = block.slot_length[i]
+            best = greater(balanced_bits(lane(system, i), length), block.least_bit_rate[i] * length)
+            block.shared_bits[i] = _within_bounds(block, i, best)
     else:
         for i in range(LANES):
             block.shared_bits[i] = _most_that_pays(block, i)

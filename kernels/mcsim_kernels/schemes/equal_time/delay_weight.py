@@ -1,4 +1,4 @@
-"""`equal-time` with a delay weight, one draw at a time, by the method of solvers/fallback.
+"""`equal-time` with a delay weight, and DVFS or no deadline, by the method of solvers/fallback.
 
 Either the deadline binds, or mu + nu = lambda. The users end at 3t + m s_u and the relay at
 2t + (S - 2m) s_r. So a second in each slot costs 3 mu + 2 nu and the circuit powers, and a
@@ -54,7 +54,9 @@ class Slots(NamedTuple):
 @part
 def solve(block: Record, system: Record, may_defer: bool) -> None:
     """The solver for a deadline goes first, since it writes to all lanes. The optimum without a
-    deadline then replaces its result, if that is in time."""
+    deadline then replaces its result, if that is in time. With fixed CPUs, that solver has
+    weighed the delay itself."""
+    has_dvfs = system.users_have_dvfs + system.relay_has_dvfs > 0.0
     for i in range(LANES):
         has_no_deadline = lane(system, i).deadline == math.inf
         is_skipped = has_no_deadline & (block.status[i] == NOT_CONVERGED)
@@ -63,7 +65,8 @@ def solve(block: Record, system: Record, may_defer: bool) -> None:
         call_compiled(system.deadline_solver, (block, system, may_defer))
     for i in range(LANES):
         s = lane(system, i)
-        if block.status[i] != OPTIMAL or s.delay_weight == 0.0:
+        is_weighed = s.delay_weight == 0.0 or (s.deadline < math.inf and not has_dvfs)
+        if block.status[i] != OPTIMAL or is_weighed:
             continue
         draw = read_draw(block, s, i)
         slots = _optimum(draw, s.delay_weight)

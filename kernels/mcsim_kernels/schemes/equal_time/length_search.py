@@ -23,7 +23,7 @@ from mcsim_kernels.problem.constants import (
 )
 from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OVERFLOW
 from mcsim_kernels.schemes.given_times import take_times
-from .best_bits import choose_bits, set_paying_bit_rate
+from .best_bits import choose_bits, set_paying_bit_rates
 from .bounds import feasible_lengths, set_corners
 from .costs import differentiate_slots, set_snr_cost
 from .slope import find_slopes
@@ -43,12 +43,14 @@ _SLACK = 1e-12  # Rounding alone must not make the length that is found infeasib
 @part
 def solve(block: Record, system: Record, may_defer: bool) -> None:
     has_dvfs = system.users_have_dvfs + system.relay_has_dvfs > 0.0
+    weighs_delay = bool(system.has_delay_weight) and not has_dvfs
     _start(block, system)
     _prepare(block, system)
+    set_paying_bit_rates(block, system, weighs_delay)
     for iteration in range(_MAX_ITERATIONS):
-        choose_bits(block, system, has_dvfs)
+        choose_bits(block, system, has_dvfs, weighs_delay)
         differentiate_slots(block, system)
-        unfinished = find_slopes(block, system, has_dvfs)
+        unfinished = find_slopes(block, system, has_dvfs, weighs_delay)
         if unfinished <= (_FEW_ENOUGH_TO_DEFER if may_defer else 0):
             break
         _take_step(block, iteration >= _ENLARGE_AFTER)
@@ -80,14 +82,12 @@ def _start(block: Record, system: Record) -> None:
 
 @stage
 def _prepare(block: Record, system: Record) -> None:
-    """Write what does not depend on t: `snr_cost`, the corners and `paying_bit_rate`."""
+    """Write what does not depend on t: `snr_cost` and the corners."""
     for slot in range(SENDING_SLOTS):
         for i in range(LANES):
             set_snr_cost(block, lane(system, i), slot, i)
     for i in range(LANES):
         set_corners(block, lane(system, i), i)
-    for i in range(LANES):
-        set_paying_bit_rate(block, lane(system, i), i)
 
 
 @stage

@@ -14,6 +14,7 @@ from mcsim_kernels.problem.block import LANES, MAX_LEVEL, rows
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2
 from .bounds import edge
 from .costs import circuit_cost, relay_computing, users_computing
+from .delay_cost import delay_cost
 
 FIELDS = [
     # The slope is what one more second in each slot costs, less what it saves.
@@ -28,21 +29,24 @@ _TOLERANCE = 1e-9  # of the slope, as a fraction of its terms
 
 
 @stage
-def find_slopes(block: Record, system: Record, has_dvfs: bool) -> int:
+def find_slopes(block: Record, system: Record, has_dvfs: bool, weighs_delay: bool) -> int:
     """Reads the rows of `costs` and `bounds`. Writes those of FIELDS but `shortest_length`, and
     clears `seeks_length` at the optimum. Returns the number of lanes that search on."""
     unfinished = 0
     if has_dvfs:
         for i in range(LANES):
-            unfinished += _find_slope(block, lane(system, i), i, True)
+            unfinished += _find_slope(block, lane(system, i), i, True, False)
+    elif weighs_delay:
+        for i in range(LANES):
+            unfinished += _find_slope(block, lane(system, i), i, False, True)
     else:
         for i in range(LANES):
-            unfinished += _find_slope(block, lane(system, i), i, False)
+            unfinished += _find_slope(block, lane(system, i), i, False, False)
     return unfinished
 
 
 @inline
-def _find_slope(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
+def _find_slope(block: Record, s: Record, i: int, has_dvfs: bool, weighs_delay: bool) -> bool:
     """Returns whether the lane searches on."""
     length = block.slot_length[i]
     shared = block.shared_bits[i]
@@ -55,6 +59,11 @@ def _find_slope(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
     uplinks_save = block.slot_saving[UPLINK_1, i] + block.slot_saving[UPLINK_2, i]
     broadcast_saves = block.slot_saving[BROADCAST, i]
     waiting = circuit_cost(s) + users.per_second + relay.per_second
+    delay = delay_cost(s, shared, length, sending + computing)
+    is_held = weighs_delay & delay.is_held
+    if weighs_delay:
+        computing += delay.per_bit
+        waiting += delay.per_second
     per_bit = sending + computing
     per_second = waiting - uplinks_save - broadcast_saves
 
@@ -63,6 +72,10 @@ def _find_slope(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
     is_bound = is_lower | ((shared >= block.most_bits[i]) & (per_bit < 0.0))
     drift_up, corner_up = edge(block, s, i, is_lower, 1.0)
     drift_down, corner_down = edge(block, s, i, is_lower, -1.0)
+    if is_held:  # The kink is then the edge that m follows.
+        drift_up = drift_down = delay.drift
+        corner_up, corner_down = math.inf, 0.0
+        is_bound = True
     per_bit = select(is_bound, per_bit, 0.0)
     margin = _TOLERANCE * lesser(waiting + uplinks_save + broadcast_saves, MAX_LEVEL)
     must_grow = ~(fma(drift_up, per_bit, per_second) >= -margin)  # also if an uplink overflows
