@@ -227,6 +227,9 @@ def give_decisions(system: Record, decisions: Floats, count: int) -> None:
 
 def give_outcomes(system: Record, outcomes: Floats, count: int) -> None:
     """Have a system take what a user's solver has found, and solve nothing."""
+    from mcsim_kernels.driver.outcomes import load_outcomes_address
+
+    system["load_outcomes"] = load_outcomes_address()
     system["given_outcomes"][: len(outcomes)] = row_addresses(outcomes, count)
 
 

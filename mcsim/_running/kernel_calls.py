@@ -28,6 +28,7 @@ from mcsim_kernels.array_types import Flags, Floats, Integers, Record
 from mcsim_kernels.compiler.children import Step, compile_together
 from mcsim_kernels.compiler.tasks import Work
 from mcsim_kernels.driver.job import Job, new_scratch
+from mcsim_kernels.driver.outcomes import load_outcomes_address
 from mcsim_kernels.driver.simulate import compile_simulate, simulate
 from mcsim_kernels.problem.constants import INPUTS
 from mcsim_kernels.problem.system import SolverChoice
@@ -76,6 +77,8 @@ class KernelCalls:
             self._solved_by.append(None if needs_no_solver else solved_by)
         self._known_choices: dict[frozenset[str], Record] = {}
         steps = [*callers_steps, compile_simulate]
+        if experiment.solvers:
+            steps.append(load_outcomes_address)
         for names in varying:
             for _, of_schemes in self._needs(_INPUTS.intersection(names)):
                 steps += [step for needs in of_schemes for step in needs.steps().values()]

@@ -20,6 +20,7 @@ from mcsim_kernels.driver.component_tally import compile_component_tally
 from mcsim_kernels.driver.histogram import repack_address
 from mcsim_kernels.driver.one_block import compile_solve_one_block
 from mcsim_kernels.driver.outage_sums import sum_outages
+from mcsim_kernels.driver.outcomes import load_outcomes_address
 from mcsim_kernels.driver.simulate import compile_simulate
 from mcsim_kernels.driver.varying import widen_address
 from .orchestrator import Invocation
@@ -63,7 +64,7 @@ def warm_cache() -> None:
     for is_wide in (False, True):
         for name in (*dispatch.SOLVERS, "solve_block"):
             steps.append(dispatch.PartToCompile(name, is_wide))
-    steps += [repack_address, widen_address, _draw_the_rest]
+    steps += [repack_address, widen_address, load_outcomes_address, _draw_the_rest]
     steps += [compile_solve_one_block, _sum_outages, Batches.compile, compile_component_tally]
     for name, model in FADING_MODELS.items():
         steps.append(partial(_draw, f"{name}:1" if model.symbol else name))

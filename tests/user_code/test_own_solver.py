@@ -37,7 +37,8 @@ def inverse_gain(scenario, gains, *, factor=1.0):
 @pytest.mark.exhaustive_but_first
 @pytest.mark.parametrize("weight", [{}, {"delay_weight": "uniform:5mW:50mW"}])
 def test_the_optimum_as_a_solver_has_the_trials_and_statistics_of_proposed(weight):
-    results = run(mcsim.solve, deadline=[0.5, 0.8], keep="all", trials=3000, **weight)
+    exact = {"mean_gain": 2.0**-20, "noise_power": 2.0**-30}  # Both then get the same SNRs.
+    results = run(mcsim.solve, deadline=[0.5, 0.8], keep="all", trials=3000, **exact, **weight)
     data = results.to_xarray()
     for name in data.data_vars:
         if "scheme" in data[name].dims:

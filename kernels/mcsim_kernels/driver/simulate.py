@@ -13,12 +13,11 @@ from mcsim_kernels.compiler.intrinsics import call_compiled, integer, smaller, t
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.tasks import Tasks
 from mcsim_kernels.problem.block import LANES, UNUSED, count_unsolved
-from mcsim_kernels.problem.outputs import GIVEN_COST, INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from mcsim_kernels.problem.outputs import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from mcsim_kernels.problem.system import SYSTEM
 from . import tally
 from .job import Job, new_scratch, results_in
 from .loading import is_consecutive, load
-from .outcomes import load_outcomes
 from .savings import add_savings
 from .tally import Cell
 from .tally_format import CHUNK
@@ -86,8 +85,8 @@ def _solve_chunk(job: Job, cell: Cell, worker: int, cost: Floats, first: int, st
             for i in range(count):
                 scratch.trial[i] = scratch.deferred[deferred + i]
 
-        if system.given_outcomes[GIVEN_COST]:
-            load_outcomes(block, scratch, system, count)
+        if system.load_outcomes:
+            call_compiled(system.load_outcomes, (block, scratch, system, count))
         elif system.widen:
             call_compiled(system.widen, (block, scratch, system, scratch.wide, count, is_first))
             call_compiled(system.solve_block, (block, scratch.wide, may_defer))

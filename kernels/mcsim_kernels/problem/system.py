@@ -83,6 +83,7 @@ def _uniform_type() -> np.dtype:
             ("varying", np.int64, (len(INPUTS),)),  # 0 for an input that is as in `inputs`
             ("given_shares", np.int64),
             ("given_times", np.int64, (SENDING_SLOTS,)),
+            ("load_outcomes", np.int64),  # the part that reads them, or 0
             ("given_outcomes", np.int64, (GIVEN_ROWS,)),  # 0 for a row that is not given
         ]
     )
