@@ -2,6 +2,7 @@
 
 import compileall
 import contextlib
+import importlib
 import math
 import os
 import shutil
@@ -44,6 +45,18 @@ def paired(
     ratios = [theirs / mine for mine, theirs in samples]
     medians = (statistics.median(values) for values in (*zip(*samples, strict=True), ratios))
     return Pair(*medians, (min(ratios), max(ratios)))
+
+
+@contextlib.contextmanager
+def pinned() -> Iterator[None]:
+    """Keep this thread, and the processes that it starts, on one core. Cores differ in speed."""
+    importlib.import_module("numba")  # It counts the cores once, when it is imported.
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -136,7 +149,7 @@ for line in sys.stdin:
 
 
 @contextlib.contextmanager
-def release(commit: str) -> Iterator[tuple[Callable[..., float], str]]:
+def release(commit: str, **environment: str) -> Iterator[tuple[Callable[..., float], str]]:
     """This module's functions on an earlier commit, in a process of its own, and its PYTHONPATH."""
     here = Path(__file__).resolve().parent
     with tempfile.TemporaryDirectory() as folder:
@@ -150,7 +163,7 @@ def release(commit: str) -> Iterator[tuple[Callable[..., float], str]]:
         with subprocess.Popen(
             [sys.executable, "-c", _SERVER],
             cwd=folder,
-            env=os.environ | {"PYTHONPATH": paths},
+            env=os.environ | {"PYTHONPATH": paths} | environment,
             **pipes,
         ) as server:
 

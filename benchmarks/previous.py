@@ -2,24 +2,24 @@
 
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import measure
 import peers
-from measure import MCSIM, PEAKS, child, paired, release
+from measure import MCSIM, PEAKS, child, paired, pinned, release
 from rows import Row, at_least, at_most
 from studies import ANTENNAS, RANDOM_PARAMETERS
 
 LAST_RELEASE, ITS_VERSION = "c643f35", "1.3.0"
 AS_FAST = 0.97
+_PAIRS = 21
 _THREE = {"scheme": ["proposed", "relay", "local"]}
 _AT_ONE_DEADLINE = {"deadline": 0.8, "trials": 4e6}
 # Each is a function of `measure`, and its keywords.
 _CASES = {
     "`proposed` on one thread": ("per_solve", {}),
     "the default run's computing on one thread": ("per_solve", _THREE),
-    "the same on two threads": ("per_solve", _THREE | {"threads": 2}),
     "the shortest deadline of the benchmark": ("per_solve", {"deadline": 0.35, "trials": 4e6}),
     "peak powers": ("per_solve", PEAKS),
     "the general model": ("per_solve", peers.GENERAL),
@@ -48,19 +48,26 @@ _OWN_CHANNEL_CASES = {
 }
 
 
+def _compared(theirs: Callable[..., float], what: str, name: str, settings: dict) -> Row:
+    ours = partial(getattr(measure, name), **settings)
+    pair = paired(ours, partial(theirs, name, **settings), _PAIRS)
+    return at_least(f"{what}, against {ITS_VERSION}", pair, AS_FAST)
+
+
 def previous() -> Iterator[Row]:
-    with release(LAST_RELEASE) as (theirs, paths):
-
-        def compared(what: str, name: str, settings: dict, target: float) -> Row:
-            ours = partial(getattr(measure, name), **settings)
-            pair = paired(ours, partial(theirs, name, **settings), 11)
-            return at_least(f"{what}, against {ITS_VERSION}", pair, target)
-
+    with pinned(), release(LAST_RELEASE) as (theirs, _):
         for what, (name, settings) in _CASES.items():
-            yield compared(what, name, settings, AS_FAST)
+            yield _compared(theirs, what, name, settings)
         for what, settings in _OWN_CHANNEL_CASES.items():
-            yield compared(what, "per_own_channel_solve", settings, AS_FAST)
+            yield _compared(theirs, what, "per_own_channel_solve", settings)
 
+    with release(LAST_RELEASE) as (theirs, paths):
+        yield _compared(
+            theirs,
+            "the default run's computing on two threads",
+            "per_solve",
+            _THREE | {"threads": 2},
+        )
         our_run = partial(child, *MCSIM, "run")
         their_run = partial(our_run, PYTHONPATH=paths)
         pair = paired(lambda: our_run().seconds, lambda: their_run().seconds, 15)
@@ -82,7 +89,8 @@ def first() -> Iterator[Row]:
         for what, command in _FIRST_COMMANDS.items():
             ours = partial(_with_empty_cache, *command)
             pair = paired(ours, partial(ours, PYTHONPATH=paths), rounds=3, warms_up=False)
-            yield at_most(f"{what}, with an empty cache, against {ITS_VERSION}", pair, 1.03)
+            target = 0.8 if what == "`run --trials 1e6`" else 1.03
+            yield at_most(f"{what}, with an empty cache, against {ITS_VERSION}", pair, target)
 
         what = "random tasks, cycles and position, in fixed solves"
         pair = paired(partial(measure.per_solve, **RANDOM_PARAMETERS), measure.per_solve, 15)

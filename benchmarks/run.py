@@ -26,6 +26,7 @@ import mcsim_kernels
 import peers
 from clusters import merging, ranks
 from delay import delay
+from limits import limits
 from measure import (
     CONSTANT_POLICY,
     MCSIM,
@@ -278,6 +279,7 @@ GROUPS = {
         solvers,
         models,
         delay,
+        limits,
         studies,
         own,
         finding,
