@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcsim_kernels.array_types import Floats, Integers, Record
-from mcsim_kernels.compiler.intrinsics import greater, lesser, smaller
+from mcsim_kernels.compiler.intrinsics import greater, lesser, select, smaller
 from mcsim_kernels.compiler.jit import stage
 from mcsim_kernels.problem.block import LANES
 from .tally import SQUARES, VALUES, add_terms, collect_sums
@@ -32,8 +32,8 @@ def add_savings(
             other = cost[scheme, first:]
             for i in range(size):
                 is_paired = greater(optimum[i], other[i]) < math.inf
-                fraction = 1.0 - optimum[i] / other[i] if other[i] > 0.0 else 0.0
-                saved = fraction if is_paired else math.inf
+                fraction = select(other[i] > 0.0, 1.0 - optimum[i] / other[i], 0.0)
+                saved = select(is_paired, fraction, math.inf)
                 scratch.saved[i] = saved
                 scratch.least_saved[i] = lesser(saved, scratch.least_saved[i])
             for i in range(size, CHUNK):

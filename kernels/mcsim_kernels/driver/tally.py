@@ -22,6 +22,7 @@ from mcsim_kernels.compiler.intrinsics import (
     larger,
     lesser,
     prefetch,
+    select,
     smaller,
     to_bits,
 )
@@ -161,8 +162,8 @@ def _bin_costs(scratch: Record, block: Record, origin: float) -> None:
     least_excess = scratch.least[_EXCESS]
     for i in range(LANES):
         is_optimal = block.status[i] == OPTIMAL
-        cost = block.cost[i] if is_optimal else 0.0
-        excess = block.cost[i] - origin if is_optimal else 0.0
+        cost = select(is_optimal, block.cost[i], 0.0)
+        excess = select(is_optimal, block.cost[i] - origin, 0.0)
         scratch.terms[VALUES, i] = cost
         scratch.terms[SQUARES, i] = excess * excess
         cost_bits = np.uint64(to_bits(cost))

@@ -10,7 +10,7 @@ from mcsim_kernels.compiler.intrinsics import fma, greater, integer, lesser, sel
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.records import lane
 from .block import LANES, relay_bits
-from .constants import BROADCAST, COMPUTING, RELAY, UPLINK_1, UPLINK_2, USER_1, USER_2
+from .constants import BROADCAST, COMPUTING, NODE_COUNT, RELAY, UPLINK_1, UPLINK_2, USER_1, USER_2
 from .outputs import COLUMN_COUNT, OPTIMAL, OVERFLOW
 
 
@@ -22,6 +22,7 @@ def allocate(block: Record, system: Record) -> None:
 
     A draw that is not OPTIMAL gets inf for those three, and outputs of 0.
     """
+    _set_powers(block, system)
     optimal = 0
     if system.users_have_dvfs or system.relay_has_dvfs:
         _set_speeds(block, system)
@@ -34,6 +35,18 @@ def allocate(block: Record, system: Record) -> None:
         optimal = _add_cost_of_delay(block, system)
     if optimal < LANES:
         _clear_other_lanes(block, LANES - optimal)
+
+
+@stage
+def _set_powers(block: Record, system: Record) -> None:
+    """Reads `snr` and `gain`, and writes `power`, by equation (15)."""
+    for node in range(NODE_COUNT):
+        for i in range(LANES):
+            snr = block.snr[node, i]
+            power = select(snr > 0.0, snr / block.gain[node, i], 0.0)
+            peak = lane(system, i).nodes[node].peak
+            # Only rounding is cut.
+            block.power[node, i] = select(power < math.inf, lesser(power, peak), power)
 
 
 @inline
@@ -67,12 +80,9 @@ def _allocate_lane(block: Record, s: Record, i: int, has_dvfs: bool) -> bool:
 def _allocate_node(block: Record, s: Record, node: int, i: int, speed: float, bits: float) -> float:
     """Fill the outputs of a node that computes so many bits. Returns its weighted energy."""
     own = s.nodes[node]
-    snr = block.snr[node, i]
-    power = snr / block.gain[node, i] if snr > 0.0 else 0.0  # equation (15)
-    power = lesser(power, own.peak) if power < math.inf else power  # Only rounding is cut.
+    power = block.power[node, i]
     transmit_energy = block.tau[node, i] * fma(power, s.loss, own.circuit)  # (2) and (5)
     computing_energy = own.switching * speed * speed * bits  # (8) and (10)
-    block.power[node, i] = power
     block.transmit_energy[node, i] = transmit_energy
     block.cpu[node, i] = speed
     block.computing_energy[node, i] = computing_energy

@@ -19,7 +19,7 @@ from mcsim_kernels.problem.block import (
 )
 from mcsim_kernels.problem.constants import BROADCAST, UPLINK_1, UPLINK_2, USER_1, USER_2
 from mcsim_kernels.solvers.approximations import LEAST_FRACTION
-from .regime import choose_regime, keep_share, uplink_loads
+from .regime import choose_regime, finish_uplink_rates, keep_share, uplink_loads
 from .rows import BALANCED, FIXED_SHARE
 from .shifted_rate import level_map, set_shifted_rate
 
@@ -133,6 +133,7 @@ def _search(
             guess.rate[UPLINK_1, i] = single.inverse_u_start(level_1)
             level_2 = fma(guess.uplink_2_slope[i], excess, guess.base_level[UPLINK_2, i])
             guess.rate[UPLINK_2, i] = single.inverse_u_start(level_2)
+        finish_uplink_rates(guess)
         if has_broadcast:
             for i in range(LANES):
                 base = guess.base_level[BROADCAST, i]
@@ -173,16 +174,13 @@ def _least_excess(guess: Record, i: int) -> float:
 def _slot_terms(
     guess: Record, slot: int, i: int, load: float, excess_level: float
 ) -> tuple[Any, Any, Any, Any]:
-    """Finish the slot's `rate` and write its `rate_slope`. Returns its time, and its terms of
-    `adjustable_time`, `sensitivity` and `curvature`."""
+    """Write the slot's `rate_slope`. Returns its time, and its terms of `adjustable_time`,
+    `sensitivity` and `curvature`."""
     rate = guess.rate[slot, i]
-    if slot != BROADCAST:  # `set_shifted_rate` has finished that one.
-        rate = single.inverse_u_end(rate)
     cap = guess.cap[slot, i]
     level = guess.base_level[slot, i] + excess_level
     # d ln(rate) / d ln(excess), by the same form of u(x) as in `rough_multiplier`.
     elasticity = excess_level * (THREE + rate) / (level * fma(rate, FOUR + rate, SIX))
-    guess.rate[slot, i] = rate
     guess.rate_slope[slot, i] = rate * elasticity
     time = load / lesser(rate, cap)
     adjustable_time = time if rate < cap else ZERO

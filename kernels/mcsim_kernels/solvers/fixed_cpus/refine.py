@@ -79,7 +79,7 @@ def _take_guess(block: Record, system: Record, is_share_free: bool, has_broadcas
     if has_broadcast:
         for i in range(LANES):
             rate = lesser(guess.rate[BROADCAST, i], refined.broadcast_cap[i])
-            rate = rate if guess.broadcast_load[i] > 0.0 else 1.0  # Any will do if it is unused.
+            rate = select(guess.broadcast_load[i] > 0.0, rate, 1.0)  # Any will do if it is unused.
             refined.rate[BROADCAST, i] = rate
             refined.snr[BROADCAST, i] = expm1(rate)
 
@@ -164,7 +164,7 @@ def _linearise_slots(
 def _adjustable_time(block: Record, slot: int, i: int) -> float:
     """The slot's time, or 0 if it is at its cap."""
     refined = block.fixed_cpus_refined
-    return refined.time[slot, i] if refined.rate[slot, i] < _cap(block, slot, i) else 0.0
+    return select(refined.rate[slot, i] < _cap(block, slot, i), refined.time[slot, i], 0.0)
 
 
 @inline
@@ -210,8 +210,8 @@ def _find_theta(block: Record, system: Record, is_share_free: bool) -> None:
             theta = refined.first_theta[i]
             step = refined.theta_step[i]
             is_filling = block.fixed_cpus_guess.regime[i] == FILLING
-            refined.first_theta[i] = saving / time if is_filling else theta
-            refined.theta_step[i] = 0.0 if is_filling else step
+            refined.first_theta[i] = select(is_filling, saving / time, theta)
+            refined.theta_step[i] = select(is_filling, 0.0, step)
 
 
 @stage

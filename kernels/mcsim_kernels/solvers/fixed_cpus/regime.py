@@ -26,6 +26,14 @@ def uplink_loads(constants: Record, system: Record, i: int) -> tuple[Any, Any]:
 
 
 @stage
+def finish_uplink_rates(guess: Record) -> None:
+    """The second half of U. The CPU overlaps more lanes of two short loops than of a long one."""
+    for slot in range(UPLINK_1, UPLINK_2 + 1):
+        for i in range(LANES):
+            guess.rate[slot, i] = single.inverse_u_end(guess.rate[slot, i])
+
+
+@stage
 def keep_share(guess: Record, constants: Record, system: Record) -> None:
     """For a given m, the search is as posed. Writes `base_level`, which is 0, and `excess`."""
     for i in range(LANES):
@@ -79,6 +87,7 @@ def choose_regime(guess: Record, constants: Record, system: Record) -> None:
         guess.base_level[UPLINK_2, i] = level_2
         guess.rate[UPLINK_1, i] = single.inverse_u_start(level_1)
         guess.rate[UPLINK_2, i] = single.inverse_u_start(level_2)
+    finish_uplink_rates(guess)
 
     for i in range(LANES):
         _set_regime(guess, constants, system, i)
@@ -108,8 +117,8 @@ def _set_regime(guess: Record, constants: Record, system: Record, i: int) -> Non
     none_shared_allowance = constants.none_shared_allowance[j]
 
     rate = guess.break_even_rate[i]
-    rate_1 = lesser(single.inverse_u_end(guess.rate[UPLINK_1, i]), guess.cap[UPLINK_1, i])
-    rate_2 = lesser(single.inverse_u_end(guess.rate[UPLINK_2, i]), guess.cap[UPLINK_2, i])
+    rate_1 = lesser(guess.rate[UPLINK_1, i], guess.cap[UPLINK_1, i])
+    rate_2 = lesser(guess.rate[UPLINK_2, i], guess.cap[UPLINK_2, i])
     uplink_time = load_1 / rate_1 + load_2 / rate_2
     time = uplink_time + balanced_load / (rate + offset)
 
@@ -129,10 +138,10 @@ def _set_regime(guess: Record, constants: Record, system: Record, i: int) -> Non
     guess.base_time[i] = time if is_balanced else _INFINITY
     guess.base_level[UPLINK_1, i] = select(starts_at_zero, ZERO, guess.base_level[UPLINK_1, i])
     guess.base_level[UPLINK_2, i] = select(starts_at_zero, ZERO, guess.base_level[UPLINK_2, i])
-    guess.base_level[BROADCAST, i] = fma(scale, y, floor) if is_balanced else ZERO
-    guess.broadcast_slope[i] *= theta_part if is_balanced else ONE
+    guess.base_level[BROADCAST, i] = select(is_balanced, fma(scale, y, floor), ZERO)
+    guess.broadcast_slope[i] *= select(is_balanced, theta_part, ONE)
     guess.level_scale[i] = scale if is_balanced else ONE
-    guess.cap[BROADCAST, i] += offset if is_balanced else ZERO
+    guess.cap[BROADCAST, i] += select(is_balanced, offset, ZERO)
 
     load = all_shared_load if bit_pays else ZERO
     guess.broadcast_load[i] = balanced_load if is_balanced else load
