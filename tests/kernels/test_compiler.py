@@ -1,6 +1,7 @@
 """What the compiler's set-up adds to Numba."""
 
 import importlib
+import itertools
 import sys
 from pathlib import Path
 
@@ -37,6 +38,35 @@ def test_records_in_a_record_are_read_and_written_in_place():
     assert nodes["row"].tolist() == np.diag([31, 32, 33]).tolist()
     assert nodes["level"].tolist() == [2**62 + 1, -7, -7]
     assert nodes["peak"].tolist() == [0.5, 2, 3]
+
+
+def _go_through_ranges(start, stop, step):
+    """Every value and its place count towards the result."""
+    digest = 0
+    for i in range(start, stop, step):
+        for j in range(i):
+            if j == 3:
+                break
+            digest = (7 * digest + j) % 1_000_003
+        if i % 2:
+            continue
+        for j in range(i, stop):
+            digest = (11 * digest + i - j // 2) % 1_000_003
+    return digest
+
+
+_compiled_ranges = jit.stage(_go_through_ranges)
+
+
+def _call_ranges(start, stop, step):
+    return _compiled_ranges(start, stop, step)
+
+
+def test_a_kernel_goes_through_ranges_as_python_does():
+    compiled = jit._jit(_call_ranges, **jit._PART_OPTIONS)
+    ends = range(-7, 8)
+    for arguments in itertools.product(ends, ends, (-5, -2, -1, 1, 2, 5)):
+        assert compiled(*arguments) == _go_through_ranges(*arguments), arguments
 
 
 def _first(out):

@@ -53,6 +53,15 @@ def _jit(function: Function, **options: Any) -> Any:
     return numba.njit(function, **options)
 
 
+def _with_room_for_frames(function: Callable[[Any], Any], argument: Any) -> Any:
+    """CPython keeps frames in chunks of 16 kB, which it maps and unmaps whenever a call crosses
+    the end of one: 150,000 times in a first run. A frame of over 512 kB gets a chunk of 1 MB."""
+    return function(argument)
+
+
+_with_room_for_frames.__code__ = _with_room_for_frames.__code__.replace(co_stacksize=1 << 16)
+
+
 def _cached(dispatcher: Any, name: str) -> Any:
     """Keep a kernel on disk, and load or compile it where Ctrl-C cannot break in."""
     attach_cache(dispatcher, name)
@@ -63,7 +72,7 @@ def _cached(dispatcher: Any, name: str) -> Any:
         untouched_memory(_ROOM_FOR_LLVM)  # This raises where LLVM would abort the process.
         if compiler_lock._is_owned():  # Another thread would wait for it for ever.
             return load_or_compile(signature)
-        return shielded(lambda: load_or_compile(signature))
+        return shielded(lambda: _with_room_for_frames(load_or_compile, signature))
 
     dispatcher.compile = compile_safely  # Numba calls it only for arguments of new types.
     return dispatcher

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim_kernels.array_types import Bytes, Integers, Record
+from mcsim_kernels.compiler.intrinsics import larger, smaller
 from mcsim_kernels.compiler.jit import address_of, inline, part, stage
 from mcsim_kernels.compiler.words import load_word, store_word
 from mcsim_kernels.system_calls import untouched_memory
@@ -93,8 +94,8 @@ def clear_spans(spans: Integers) -> None:
 def widen_span(spans: Integers, histogram: int, first: int, last: int) -> None:
     """These bins count from the histogram's own start."""
     if first <= last:
-        spans[histogram, _FIRST] = min(spans[histogram, _FIRST], first)
-        spans[histogram, _LAST] = max(spans[histogram, _LAST], last)
+        spans[histogram, _FIRST] = smaller(spans[histogram, _FIRST], first)
+        spans[histogram, _LAST] = larger(spans[histogram, _LAST], last)
 
 
 @inline
@@ -149,7 +150,7 @@ def _unpack_layer(layer: Bytes, dense: Any, scratch: Record) -> int:
     histogram = values = 0
     while entry < directory_end:
         skipped, entry = _read_leb128(layer, entry)
-        total, entry = _read_leb128(layer, min(entry, directory_end))
+        total, entry = _read_leb128(layer, smaller(entry, directory_end))
         page += skipped + 1
         values += total
         if page >= PAGE_COUNT or total == 0 or values > _MOST_VALUES:

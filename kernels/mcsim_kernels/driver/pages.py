@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from mcsim_kernels.array_types import Bytes, Record
-from mcsim_kernels.compiler.intrinsics import to_bits, trailing_zeros
+from mcsim_kernels.compiler.intrinsics import larger, smaller, to_bits, trailing_zeros
 from mcsim_kernels.compiler.jit import inline, stage
 from mcsim_kernels.compiler.words import load_word, nonzero_bits, store_word
 from .tally_format import PAGE
@@ -39,8 +39,8 @@ _IN_EACH_HALF = 0x0000_0001_0000_0001
 def layout(total: int) -> tuple[int, int, int, int]:
     """For a page of so many values: the length of its list, the low bits of each number, and the
     bytes of all high parts and of all low bits."""
-    length = min(total, PAGE)
-    bound = max(total, PAGE)  # No number is greater.
+    length = smaller(total, PAGE)
+    bound = larger(total, PAGE)  # No number is greater.
     low_bits = (to_bits(bound / length) >> 52) - 1023  # The exponent, which is log2 rounded down.
     high_bytes = (length + (bound >> low_bits) + 7) >> 3
     low_bytes = (length * low_bits + 7) >> 3

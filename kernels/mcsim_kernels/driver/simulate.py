@@ -28,14 +28,15 @@ def _task(job: Job, index: int, worker: int) -> None:
     point, slice_index = divmod(index, job.bounds.size - 1)
     start, stop = job.bounds[slice_index], job.bounds[slice_index + 1]
     scratch = job.scratch[worker]
+    costs = job.cost[point if job.keeps_cost else worker]
     is_tallied = job.counts.size > 0
     for scheme in range(job.systems.shape[1]):
         system = job.systems[point, scheme]
         cell = (point, slice_index, scheme)
+        cost = costs[scheme]
         if system.is_infeasible:
-            _store_outages(job, cell, worker, start, stop)
+            _store_outages(job, cell, cost, start, stop)
             continue
-        cost = job.cost[_cost_row(job, point, worker), scheme]
         if not (job.keeps_cost or job.compares):
             cost = cost[:0]  # Nothing would read them.
         tally.start_cell(scratch)
@@ -48,7 +49,6 @@ def _task(job: Job, index: int, worker: int) -> None:
             tally.collect_extremes(scratch, job.origins[point, scheme], job.extremes[cell])
             tally.pack_histograms(job, cell, worker)
     if job.compares:
-        costs = job.cost[_cost_row(job, point, worker)]
         counts = job.counts[point, slice_index]
         sums = job.sums[point, slice_index]
         add_savings(scratch, costs, start, stop, counts, sums)
@@ -127,11 +127,6 @@ def _defer_unsolved(block: Record, scratch: Record, deferred: int) -> int:
     return deferred
 
 
-@inline
-def _cost_row(job: Job, point: int, worker: int) -> int:
-    return point if job.keeps_cost else worker
-
-
 @stage
 def _store_row(row: Floats, scratch: Record, count: int, by_trial: Floats) -> None:
     """A deferred draw is stored too, and again once it is solved."""
@@ -170,10 +165,10 @@ def _store_details(block: Record, scratch: Record, count: int, job: Job, cell: C
 
 
 @stage
-def _store_outages(job: Job, cell: Cell, worker: int, start: int, stop: int) -> None:
+def _store_outages(job: Job, cell: Cell, cost: Floats, start: int, stop: int) -> None:
     """For a system in which no draw can meet the deadline."""
     point, _, scheme = cell
-    cost = job.cost[_cost_row(job, point, worker), scheme, start:stop]
+    cost = cost[start:stop]
     for trial in range(cost.size):
         cost[trial] = math.inf
     if job.delay.size:
