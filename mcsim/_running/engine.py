@@ -31,6 +31,7 @@ from mcsim_kernels.driver.component_tally import (
     compile_component_tally,
     tally_component,
 )
+from mcsim_kernels.driver.flatten import compile_flatten
 from mcsim_kernels.driver.histogram import dense_bins, repack_address
 from mcsim_kernels.driver.job import Job, results_in
 from mcsim_kernels.driver.tally_format import CHUNK
@@ -80,6 +81,8 @@ class Engine:
             steps.append(Batches.compile)
         if self._experiment.has_delay_weight:
             steps.append(compile_component_tally)
+        if self._threads > 1:  # Each may tally a slice of the trials.
+            steps.append(compile_flatten)
         return steps
 
     def rounds(self, trials: range, tally: Tally, writer: TrialWriter) -> Iterator[Reached]:

@@ -17,6 +17,7 @@ from mcsim_kernels import dispatch
 from mcsim_kernels.compiler.children import Step, compile_together
 from mcsim_kernels.compiler.tasks import pool
 from mcsim_kernels.driver.component_tally import compile_component_tally
+from mcsim_kernels.driver.flatten import compile_flatten
 from mcsim_kernels.driver.histogram import repack_address
 from mcsim_kernels.driver.one_block import compile_solve_one_block
 from mcsim_kernels.driver.outage_sums import sum_outages
@@ -26,12 +27,8 @@ from mcsim_kernels.driver.varying import widen_address
 from .orchestrator import Invocation
 
 
-def _run_and_merge() -> None:
-    run = Invocation(*check_settings({}, {"trials": 1, "quiet": True}), Stop())
-    run.execute()
-    if run.results:
-        for part in run.results.parts:
-            (part.tally + part.tally).flattened()
+def _run_one_trial() -> None:
+    Invocation(*check_settings({}, {"trials": 1, "quiet": True}), Stop()).execute()
 
 
 def _draw(fading: str) -> None:
@@ -64,11 +61,11 @@ def warm_cache() -> None:
     for is_wide in (False, True):
         for name in (*dispatch.SOLVERS, "solve_block"):
             steps.append(dispatch.PartToCompile(name, is_wide))
-    steps += [repack_address, widen_address, load_outcomes_address, _draw_the_rest]
+    steps += [repack_address, compile_flatten, widen_address, load_outcomes_address, _draw_the_rest]
     steps += [compile_solve_one_block, _sum_outages, Batches.compile, compile_component_tally]
     for name, model in FADING_MODELS.items():
         steps.append(partial(_draw, f"{name}:1" if model.symbol else name))
     steps += [partial(_lambertw, shifted) for shifted in (False, True)]
     compile_together(steps, default_threads())
-    _run_and_merge()
+    _run_one_trial()
     pool.prepare()

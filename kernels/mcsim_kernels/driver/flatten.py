@@ -41,6 +41,13 @@ def _task(job: _Job, cell: int, worker: int) -> None:
 _flatten = Tasks("flatten", _task)
 
 
+def compile_flatten() -> None:
+    """Load or compile the kernel for bins of 32 bits, by preparing a job of no cells."""
+    no_bytes, no_places = np.empty(0, np.uint8), np.empty(0, np.int64)
+    dense, scratch = np.empty((0, 0), np.uint32), np.empty(0, PACKING)
+    _flatten.of(_Job(0, 0, no_bytes, no_places, no_bytes, no_places, dense, scratch), 0)
+
+
 class Flattener:
     """For cells of which none has more than so many trials."""
 
