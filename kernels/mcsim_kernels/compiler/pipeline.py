@@ -78,7 +78,13 @@ _PRIVATE_NAMES = {
     JITCPUCodegen: ("set_env",),
     Lower: (
         *("pre_lower", "lower_block", "lower_expr", "lower_inst", "lower_binop"),
-        *("_lower_call_normal", "fold_call_args", "loadvar", "typeof"),
+        *(
+            "_lower_call_normal",
+            "_find_singly_assigned_variable",
+            "fold_call_args",
+            "loadvar",
+            "typeof",
+        ),
     ),
     NativeLowering: ("lowering_class",),
     NopythonTypeInference: ("run_pass",),

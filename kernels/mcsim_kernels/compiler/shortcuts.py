@@ -1,21 +1,47 @@
-"""Lower loops, calls and operators in fewer steps than Numba takes, to the same results.
+"""Lower variables, loops, calls and operators in fewer steps than Numba takes, to the same results.
 
 Compiling takes time in proportion to the LLVM instructions that are first written out, and
 Numba's provide for much that no kernel does.
 """
 
 import operator
+from collections import defaultdict
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs
 from numba.core.cgutils import alloca_once, alloca_once_value
+from numba.core.ir import Assign
 from numba.core.lowering import Lower
 
 _INTEGER = ir.IntType(64)
 
 
 class ShortLower(Lower):
+    def _find_singly_assigned_variable(self) -> None:
+        """Numba holds these as values, with no place on the stack, but only within one block.
+
+        One that is assigned once is as good in every block that comes after, and cannot be reached
+        without it. With reference counts, variables are also deleted, and Numba's rule stays.
+        """
+        if self.flags.nrt:
+            super()._find_singly_assigned_variable()
+            return
+        blocks = self.func_ir.blocks
+        assigned_in = defaultdict(list)
+        for label, block in blocks.items():
+            for statement in block.find_insts(Assign):
+                assigned_in[statement.target.name].append(label)
+        once = {name: labels[0] for name, labels in assigned_in.items() if len(labels) == 1}
+        dominators = compute_cfg_from_blocks(blocks).dominators()
+        for label, names in compute_use_defs(blocks).usemap.items():
+            for name in names & once.keys():
+                if once[name] >= label or once[name] not in dominators[label]:
+                    del once[name]
+        self._singly_assigned_vars = set(once)
+        self._blk_local_varmap: dict[str, Any] = {}
+
     def load_as(self, name: str, kind: Any) -> Any:
         """A variable's value, cast to this type."""
         return self.context.cast(self.builder, self.loadvar(name), self.typeof(name), kind)
