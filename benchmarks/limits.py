@@ -1,11 +1,11 @@
-"""A realistic cell under load, and deadlines near their limits, beside the last release."""
+"""A realistic cell under load, and deadlines near their limits and AVX2, beside the last release."""
 
 import statistics
 from collections.abc import Iterator
 from functools import partial
 
 import peers
-from measure import paired, per_solve, pinned, release
+from measure import AVX2_ALONE, other_process, paired, per_solve, pinned, release
 from previous import ITS_VERSION, LAST_RELEASE
 from rows import Row, at_least, at_most, show_ratio
 
@@ -45,3 +45,11 @@ def limits() -> Iterator[Row]:
                 theirs("per_solve", **settings) / theirs("per_solve") for _ in range(3)
             )
             yield what, f"{measured}; {show_ratio(before)}x in {ITS_VERSION}", *verdict
+
+    with (
+        pinned(),
+        other_process(**AVX2_ALONE) as ours,
+        release(LAST_RELEASE, **AVX2_ALONE) as (theirs, _),
+    ):
+        pair = paired(partial(ours, "per_solve"), partial(theirs, "per_solve"), 21)
+        yield at_least(f"the default with AVX2 alone, against {ITS_VERSION}", pair, 1.15)

@@ -19,8 +19,10 @@ import numpy as np
 
 import mcsim
 
+HERE = Path(__file__).resolve().parent
 MCSIM = [sys.executable, "-m", "mcsim"]
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+AVX2_ALONE = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 SWEEP = "0.4:1.2:0.1"
 PEAKS = {"user_peak_power": "100mW", "relay_peak_power": "100mW"}
 CONSTANT_POLICY = mcsim.Scheme("constant", lambda _, gains: np.full(len(gains), 0.5))
@@ -149,26 +151,28 @@ for line in sys.stdin:
 
 
 @contextlib.contextmanager
+def other_process(**environment: str) -> Iterator[Callable[..., float]]:
+    """This module's functions, called by name in a process with these variables."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", _SERVER]
+    with subprocess.Popen(command, cwd=HERE, env=os.environ | environment, **pipes) as server:
+
+        def timed(function: str, **settings: object) -> float:
+            print(f"{function}(**{settings!r})", file=server.stdin, flush=True)
+            return float(server.stdout.readline())
+
+        yield timed
+
+
+@contextlib.contextmanager
 def release(commit: str, **environment: str) -> Iterator[tuple[Callable[..., float], str]]:
-    """This module's functions on an earlier commit, in a process of its own, and its PYTHONPATH."""
-    here = Path(__file__).resolve().parent
+    """The same on an earlier commit, and its PYTHONPATH."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
-            ["git", "-C", here.parent, "archive", commit], capture_output=True, check=True
+            ["git", "-C", HERE.parent, "archive", commit], capture_output=True, check=True
         )
         subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
         compileall.compile_dir(folder, quiet=2)
-        paths = os.pathsep.join([folder, f"{folder}/kernels", str(here)])
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        with subprocess.Popen(
-            [sys.executable, "-c", _SERVER],
-            cwd=folder,
-            env=os.environ | {"PYTHONPATH": paths} | environment,
-            **pipes,
-        ) as server:
-
-            def timed(function: str, **settings: object) -> float:
-                print(f"{function}(**{settings!r})", file=server.stdin, flush=True)
-                return float(server.stdout.readline())
-
+        paths = os.pathsep.join([folder, f"{folder}/kernels"])
+        with other_process(PYTHONPATH=paths, **environment) as timed:
             yield timed, paths

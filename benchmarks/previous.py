@@ -88,9 +88,13 @@ def first() -> Iterator[Row]:
     with release(LAST_RELEASE) as (theirs, paths):
         for what, command in _FIRST_COMMANDS.items():
             ours = partial(_with_empty_cache, *command)
-            pair = paired(ours, partial(ours, PYTHONPATH=paths), rounds=3, warms_up=False)
+            pair = paired(ours, partial(ours, PYTHONPATH=paths), rounds=5, warms_up=False)
             target = 0.8 if what == "`run --trials 1e6`" else 1.03
             yield at_most(f"{what}, with an empty cache, against {ITS_VERSION}", pair, target)
+        with pinned():
+            ours = partial(_with_empty_cache, *_FIRST_COMMANDS["`run --trials 1e6`"])
+            pair = paired(ours, partial(ours, PYTHONPATH=paths), rounds=5, warms_up=False)
+            yield at_most(f"that `run` on one core, against {ITS_VERSION}", pair, 0.8)
 
         what = "random tasks, cycles and position, in fixed solves"
         pair = paired(partial(measure.per_solve, **RANDOM_PARAMETERS), measure.per_solve, 15)

@@ -1,6 +1,6 @@
 """Measure every speed and memory target beside its peer: `python benchmarks/run.py [GROUP...]`.
 
-Run it on an idle machine. It needs the test and mpi extras, 10 GB of disk and 20 minutes.
+Run it on an idle machine. It needs the test and mpi extras, 10 GB of disk and about an hour.
 """
 
 import os
@@ -16,7 +16,6 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import scipy.special
@@ -28,7 +27,9 @@ from clusters import merging, ranks
 from delay import delay
 from limits import limits
 from measure import (
+    AVX2_ALONE,
     CONSTANT_POLICY,
+    HERE,
     MCSIM,
     MPIEXEC,
     PEAKS,
@@ -42,9 +43,8 @@ from previous import first, previous
 from rows import Row, at_least, at_most, show_ratio, show_time
 from studies import finding, maps, own, studies, tables
 
-HERE = Path(__file__).resolve().parent
 CPUS = {
-    "AVX2 only": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"},
+    "AVX2 only": AVX2_ALONE,
     "no vector extensions": {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
 }
 
