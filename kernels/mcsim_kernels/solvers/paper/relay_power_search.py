@@ -8,6 +8,7 @@ has the shared bits m = (1 - alpha_1) L_1 in place of alpha_1.
 import math
 
 from mcsim_kernels.array_types import Record
+from mcsim_kernels.compiler.intrinsics import select
 from mcsim_kernels.compiler.jit import inline, part, stage
 from mcsim_kernels.compiler.records import lane
 from mcsim_kernels.maths.elementary import GOLDEN, clamp, exp, log, log1p
@@ -130,8 +131,8 @@ def _search_grid(block: Record, system: Record) -> None:
         for i in range(LANES):
             is_lower = block.energy[i] < block.best_energy[i]
             is_better = is_lower | (block.best_energy[i] == math.inf)
-            block.best_position[i] = block.position[i] if is_better else block.best_position[i]
-            block.best_energy[i] = block.energy[i] if is_better else block.best_energy[i]
+            block.best_position[i] = select(is_better, block.position[i], block.best_position[i])
+            block.best_energy[i] = select(is_better, block.energy[i], block.best_energy[i])
 
 
 @stage
@@ -165,10 +166,10 @@ def _narrow_section(block: Record, i: int) -> None:
     is_better = (energy < block.best_energy[i]) | wins_tie
     worse = best if is_better else position
     worse_is_left = is_left != is_better
-    block.left_position[i] = worse if worse_is_left else block.left_position[i]
-    block.right_position[i] = block.right_position[i] if worse_is_left else worse
-    block.best_position[i] = position if is_better else best
-    block.best_energy[i] = energy if is_better else block.best_energy[i]
+    block.left_position[i] = select(worse_is_left, worse, block.left_position[i])
+    block.right_position[i] = select(worse_is_left, block.right_position[i], worse)
+    block.best_position[i] = select(is_better, position, best)
+    block.best_energy[i] = select(is_better, energy, block.best_energy[i])
 
 
 @stage

@@ -134,5 +134,5 @@ def _fill_tau_hat(block: Record, s: Record, i: int) -> None:
         rate_1 = nats_1 / (tau_hat - nats_2 / cap_2)
         rate_2 = cap_2
     fits = uplink_time(s, cap_1, cap_2) <= tau_hat
-    block.rate_tried[UPLINK_1, i] = min(abs(rate_1), cap_1) if fits else math.inf
-    block.rate_tried[UPLINK_2, i] = min(abs(rate_2), cap_2) if fits else math.inf
+    block.rate_tried[UPLINK_1, i] = select(fits, min(abs(rate_1), cap_1), math.inf)
+    block.rate_tried[UPLINK_2, i] = select(fits, min(abs(rate_2), cap_2), math.inf)
