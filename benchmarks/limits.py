@@ -1,4 +1,4 @@
-"""A realistic cell under load, and deadlines near their limits and AVX2, beside the last release."""
+"""A realistic cell, deadlines near their limits and AVX2 alone, beside the last release."""
 
 import statistics
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """Measure every speed and memory target beside its peer: `python benchmarks/run.py [GROUP...]`.
 
-Run it on an idle machine. It needs the test and mpi extras, 10 GB of disk and about an hour.
+Run it on an idle machine. It needs the test and mpi extras, 10 GB of disk and about 50 minutes.
 """
 
 import os
@@ -250,6 +250,7 @@ _INTERRUPTED_SOLVE = """
 import numpy, os, signal, threading, time, mcsim
 gains = numpy.random.default_rng(0).exponential(1e-6, (10**6, 4))
 mcsim.solve(mcsim.Scenario(), gains[:999], solver="grid")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
 began = time.perf_counter()
 try:
